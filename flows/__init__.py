@@ -1,0 +1,1 @@
+"""Settings, stages, the result store, Prefect flows and the command line."""

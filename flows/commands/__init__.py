@@ -1,0 +1,1 @@
+"""What each `fungp` command does; `flows.cli` imports a module only when its command runs."""

@@ -1,0 +1,1 @@
+"""Compare two functions from noisy, scattered samples."""

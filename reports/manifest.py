@@ -1,0 +1,60 @@
+"""What a run records about itself, as `manifest.json`."""
+
+from datetime import datetime
+from typing import Any
+
+from pydantic import BaseModel
+
+FORMAT_VERSION = 1
+
+
+class InputFile(BaseModel, frozen=True):
+    """A file that was read, and how."""
+
+    path: str
+    bytes: int
+    sha256: str
+    rows: int
+    notes: tuple[str, ...] = ()
+
+
+class SkippedFile(BaseModel, frozen=True):
+    """A file that holds no SCADA data."""
+
+    path: str
+    reason: str
+
+
+class Failure(BaseModel, frozen=True):
+    """A file, turbine or pair on which a stage failed."""
+
+    stage: str
+    name: str
+    message: str
+
+
+class ClearedFinding(BaseModel, frozen=True):
+    """A finding of the previous run that this run does not have."""
+
+    site: str
+    turbine: str
+    kind: str
+
+
+class Manifest(BaseModel, frozen=True):
+    """The settings, inputs and failures of one run."""
+
+    format_version: int = FORMAT_VERSION
+    package_version: str
+    run_id: str
+    created: datetime
+    settings: dict[str, Any]
+    inputs: tuple[InputFile, ...] = ()
+    skipped: tuple[SkippedFile, ...] = ()
+    failures: tuple[Failure, ...] = ()
+    notes: tuple[str, ...] = ()
+    whole_fleet: bool = True
+    previous_run: str | None = None
+    cleared: tuple[ClearedFinding, ...] = ()
+    computed: dict[str, int] = {}  # for each stage, the jobs that ran
+    reused: dict[str, int] = {}  # and those that the cache answered

@@ -1,0 +1,30 @@
+"""Column types and the keys that tables share."""
+
+from typing import TypeAlias
+
+import polars as pl
+
+Columns: TypeAlias = dict[str, pl.DataType]
+
+TEXT: pl.DataType = pl.String()
+NUMBER: pl.DataType = pl.Float64()
+COUNT: pl.DataType = pl.Int64()
+FLAG: pl.DataType = pl.Boolean()
+DATE: pl.DataType = pl.Date()
+TIME: pl.DataType = pl.Datetime("us", "UTC")
+
+TURBINE: Columns = {"site": TEXT, "turbine": TEXT}
+PERIOD: Columns = {**TURBINE, "period": TEXT}
+PAIR: Columns = {**TURBINE, "period_1": TEXT, "period_2": TEXT}
+
+ENERGY: Columns = dict.fromkeys(
+    (
+        "energy_change_pct",
+        "energy_change_low_pct",
+        "energy_change_high_pct",
+        "energy_change_mwh",  # a year's worth; null where power is in percent
+        "energy_change_low_mwh",
+        "energy_change_high_mwh",
+    ),
+    NUMBER,
+)
