@@ -1,0 +1,87 @@
+"""The `[input]` settings: what to assume where the files do not say."""
+
+import codecs
+import re
+from pathlib import Path
+from typing import Literal
+from zoneinfo import available_timezones
+
+from pydantic import Field, field_validator
+
+from preprocessing.options import Options
+
+FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])\s*(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+
+
+class InputOptions(Options):
+    """How to read the files."""
+
+    assets: Path | None = Field(
+        None, description="The table of rated power, rotor and coordinates; by default an assets.csv beside the input."
+    )
+    time_zone: str | None = Field(
+        None,
+        description="The zone of times that carry none, as Europe/Paris or +01:00; by default the file's, else UTC.",
+    )
+    day_first: bool | None = Field(
+        None, description="Whether 03/04/2021 is the third of April; needed only where no row of a file settles it."
+    )
+    time_format: str | None = Field(
+        None, min_length=2, description="The spelling of times that are not recognised, such as %y%m%d %H%M."
+    )
+    stamped_at: Literal["start", "end"] | None = Field(
+        None, description="Which end of its interval a time marks; by default the start, unless the header says end."
+    )
+    decimal_mark: Literal[".", ","] | None = Field(
+        None, description="The decimal mark; needed only where no number of a file settles what 1,234 means."
+    )
+    encoding: str | None = Field(
+        None, description="The encoding of text files that are neither Unicode nor Western European, such as cp1251."
+    )
+    missing_values: tuple[float | str, ...] = Field(
+        (), description="Numbers or words that mean no value, besides the usual ones such as NaN and -9999."
+    )
+    turbine_pattern: str | None = Field(
+        None, description="A regular expression whose first group finds the turbine in the path of a file without one."
+    )
+    power_unit: Literal["W", "kW", "MW", "percent", "fraction", "Wh", "kWh", "MWh"] | None = Field(
+        None,
+        description="The unit of power (percent or fraction of rated, energy per row); by default the header's, or kW.",
+    )
+    wind_speed_unit: Literal["m/s", "km/h", "knots", "mph"] | None = Field(
+        None, description="The unit of wind speed; by default the header's, or m/s."
+    )
+    temperature_unit: Literal["C", "K", "F"] | None = Field(
+        None, description="The unit of temperature; by default the header's, or degrees Celsius."
+    )
+    pressure_unit: Literal["hPa", "Pa", "kPa", "bar", "inHg", "mmHg"] | None = Field(
+        None, description="The unit of air pressure; by default the header's, or hPa."
+    )
+
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, zone: str | None) -> str | None:
+        if zone is None or FIXED_OFFSET.fullmatch(zone) or zone in available_timezones():
+            return zone
+        raise ValueError(f"{zone!r} is not a time zone. Give a name such as Europe/Paris, or an offset such as +01:00")
+
+    @field_validator("encoding")
+    @classmethod
+    def _known_encoding(cls, encoding: str | None) -> str | None:
+        try:
+            if encoding is not None:
+                "".encode(encoding)
+                return codecs.lookup(encoding).name
+        except LookupError:
+            raise ValueError(f"{encoding!r} is not a text encoding. Give a name such as cp1251") from None
+        return None
+
+    @field_validator("turbine_pattern")
+    @classmethod
+    def _one_group(cls, pattern: str | None) -> str | None:
+        try:
+            if pattern is None or re.compile(pattern).groups:
+                return pattern
+        except re.error as error:
+            raise ValueError(f"{pattern!r} is not a regular expression: {error}") from None
+        raise ValueError(f"{pattern!r} needs brackets around the turbine's name, as in '(T[0-9]+)_'")

@@ -1,0 +1,65 @@
+"""Files to one frame, for use from Python."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import polars as pl
+
+from preprocessing.errors import InputError
+from preprocessing.reading.assets import read_assets
+from preprocessing.reading.discovery import find_files
+from preprocessing.reading.merge import merge_parts
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parts import VALUES
+from preprocessing.reading.records import NotScada
+from preprocessing.reading.split import split_file
+
+
+def read_scada(
+    paths: str | Path | Iterable[str | Path],
+    columns: Mapping[str, str] | None = None,
+    options: InputOptions | Mapping[str, object] | None = None,
+) -> pl.DataFrame:
+    """Read files, folders or globs into canonical columns and units: sorted, unfiltered, one row a turbine and time.
+
+    `columns` maps canonical names to the files' names, where detection does not find them; `options` holds the
+    `[input]` settings. Conflicting copies of a row become one row of nulls. Unrelated files in a folder or glob are
+    skipped. Any other fault raises `InputError`, which lists the faults of all files.
+    """
+    settings = InputOptions.model_validate(options or {})
+    inputs = [paths] if isinstance(paths, str | Path) else list(paths)
+    with TemporaryDirectory(prefix="fungp-") as scratch:
+        turbines = _split_all(inputs, Path(scratch), columns or {}, settings)
+        frame = pl.concat([_turbine(*key, turbines[key], settings) for key in sorted(turbines)], how="diagonal")
+    return frame.select("site", "turbine", "timestamp", *(n for n in VALUES if n in frame.columns), "power_unit")
+
+
+def _split_all(
+    inputs: list[str | Path], scratch: Path, columns: Mapping[str, str], options: InputOptions
+) -> dict[tuple[str, str], list[Path]]:
+    found = find_files(inputs)
+    assets = read_assets([options.assets] if options.assets else found.assets)
+    named = {Path(given).resolve() for given in inputs}
+    turbines = defaultdict(list)
+    faults: list[str] = []
+    unrelated: list[str] = []
+    for index, path in enumerate(found.files):
+        folder = scratch / str(index)
+        try:
+            for part in split_file(path, folder, columns=columns, options=options, assets=assets).parts:
+                turbines[part.site, part.turbine].append(folder / part.file_name)
+        except InputError as error:
+            (unrelated if isinstance(error, NotScada) and path.resolve() not in named else faults).append(str(error))
+    if faults or not turbines:
+        raise InputError("\n".join(faults or unrelated))
+    return turbines
+
+
+def _turbine(site: str, turbine: str, parts: list[Path], options: InputOptions) -> pl.DataFrame:
+    try:
+        merged = merge_parts(parts, options=options)
+    except InputError as error:
+        raise InputError(f"Turbine {turbine}: {error}") from None
+    return merged.frame.with_columns(site=pl.lit(site), turbine=pl.lit(turbine), power_unit=pl.lit(merged.power_unit))
