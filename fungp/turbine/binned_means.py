@@ -1,0 +1,72 @@
+"""Means in bins of wind speed, and their bootstrap. The rows are read once; replicates reweigh the blocks' sums."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.special import stdtrit
+
+Floats = NDArray[np.float64]
+Labels = NDArray[np.integer]
+
+BIN_WIDTH = 0.5  # m/s, centred on its multiples as in IEC 61400-12-1
+REPLICATES = 100  # gives the standard error to 7 %
+LEAST_BLOCKS = 5  # fewer have too few distinct resamples to carry an interval
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A metric and its bootstrap interval, whose ends are None where there were too few blocks to resample."""
+
+    value: float
+    low: float | None
+    high: float | None
+
+
+@dataclass(frozen=True)
+class BinnedMeans:
+    """Rows and mean of each bin (0 where it is empty), and the means of each bootstrap replicate."""
+
+    rows: Floats
+    means: Floats
+    replicates: Floats  # (replicates, bins); of length 0 where blocks are too few
+    blocks: int
+
+    def estimate(self, statistic: Callable[[Floats], Floats], confidence: float) -> Estimate:
+        """A statistic of the means (along their last axis), ± Student's quantile times its bootstrap error.
+
+        Percentiles would need many more replicates, and for a maximum they can leave the estimate itself outside.
+        """
+        if not 0 < confidence < 1:
+            raise ValueError(f"confidence must lie between 0 and 1, received {confidence}")
+        value = float(statistic(self.means))
+        if not len(self.replicates):
+            return Estimate(value, None, None)
+        half_width = float(stdtrit(self.blocks - 1, (1 + confidence) / 2) * statistic(self.replicates).std(ddof=1))
+        return Estimate(value, value - half_width, value + half_width)
+
+
+def speed_bins(wind_speed: Floats) -> NDArray[np.intp]:
+    """The bin of each speed (m/s): bin `k` is centred on `k * BIN_WIDTH`."""
+    return np.floor(wind_speed / BIN_WIDTH + 0.5).astype(np.intp)
+
+
+def binned_means(bins: Labels, values: Floats, blocks: Labels, *, size: int, seed: int) -> BinnedMeans:
+    """Average `values` in `size` bins, and again for each resample of the blocks (rows that share a label).
+
+    A bin that a resample leaves empty keeps the sample's mean.
+    """
+    labels, block = np.unique(blocks, return_inverse=True)
+    count = len(labels)
+    cells = block * size + bins
+    rows = np.bincount(cells, minlength=count * size).reshape(count, size).astype(np.float64)
+    sums = np.bincount(cells, values, minlength=count * size).reshape(count, size)
+    means = sums.sum(axis=0) / np.maximum(rows.sum(axis=0), 1)
+    if count < LEAST_BLOCKS:
+        return BinnedMeans(rows.sum(axis=0), means, np.empty((0, size)), count)
+    # Drawing one block fewer than there are makes the bootstrap variance of a mean unbiased.
+    weights = np.random.default_rng(seed).multinomial(count - 1, np.full(count, 1 / count), REPLICATES).astype(float)
+    drawn = weights @ rows
+    replicates = np.where(drawn > 0, weights @ sums / np.maximum(drawn, 1), means)
+    return BinnedMeans(rows.sum(axis=0), means, replicates, count)
