@@ -1,0 +1,188 @@
+"""The `fungp` command line. Each command imports its module when it runs, so that `--help` stays quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+from importlib.metadata import version
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import App, CycloptsError, Parameter, validators
+
+if TYPE_CHECKING:
+    from flows.settings import Settings
+
+_QUIET = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+}
+_DEFAULT_CONFIG = Path("fleet.toml")
+
+app = App(
+    name="fungp",
+    help="Find the wind turbines that produce less than they used to: at which speeds, since when, and at what cost.",
+    help_epilogue="Exit status: 0 done; 2 bad input or settings, nothing run; 3 done, but some files or turbines failed.",
+    version=lambda: version("fungp-fleet"),
+    default_parameter=Parameter(negative=(), show_default=False),
+    result_action="return_value",
+)
+
+Inputs = Annotated[str, Parameter(name="INPUT", help="SCADA files, folders or globs; by default run.inputs.")]
+Config = Annotated[Path | None, Parameter(help="The settings file; by default ./fleet.toml, where there is one.")]
+Out = Annotated[Path | None, Parameter(help="The folder for runs and reports; by default run.out, or ./fungp-out.")]
+Direct = Annotated[bool, Parameter(help="Run on a local pool of processes, without Prefect. The numbers are the same.")]
+Positive = Parameter(validator=validators.Number(gte=1))
+
+
+@app.command(sort_key=0)
+def demo(
+    *,
+    out: Annotated[Path, Parameter(help="The folder for the data and the run; by default ./fungp-demo.")] = Path(
+        "fungp-demo"
+    ),
+    direct: Direct = False,
+) -> int:
+    """Simulate a wind farm with planted faults, run it, and print the report's path."""
+    from flows.commands.run import demo
+
+    return demo(out, direct=direct)
+
+
+@app.command(sort_key=1)
+def run(*inputs: Inputs, config: Config = None, out: Out = None, direct: Direct = False) -> int:
+    """Compare each turbine's power curve, period against period, and write the tables and the report."""
+    from flows.commands.run import run
+
+    return run(_settings(config, inputs, out), direct=direct)
+
+
+@app.command(sort_key=2)
+def check(*inputs: Inputs, config: Config = None) -> int:
+    """Show how the files are read and what the filters remove. Compares nothing and writes nothing."""
+    from flows.commands.check import check
+
+    return check(_settings(config, inputs))
+
+
+@app.command(sort_key=3)
+def init(
+    *inputs: Annotated[str, Parameter(name="INPUT", help="SCADA files, folders or globs.")],
+    config: Annotated[Path, Parameter(help="The file to write; by default ./fleet.toml.")] = _DEFAULT_CONFIG,
+) -> int:
+    """Write a commented settings file from what the input holds. Never overwrites one."""
+    from flows.commands.init import init
+
+    return init(inputs, config)
+
+
+@app.command(sort_key=4)
+def compare(
+    a: Annotated[str, Parameter(help="The file to compare against: the earlier period, or the reference turbine.")],
+    b: Annotated[str, Parameter(help="The other file. Changes are B against A.")],
+    /,
+    *,
+    config: Config = None,
+    out: Out = None,
+) -> int:
+    """Compare two files: two periods, or two turbines."""
+    from flows.commands.compare import compare
+
+    return compare(_settings(config, (a, b), out))
+
+
+@app.command(sort_key=5)
+def placebo(
+    *inputs: Inputs,
+    config: Config = None,
+    deals: Annotated[int, Positive, Parameter(help="Random deals of the weeks for each rate; by default 100.")] = 100,
+    out: Annotated[Path | None, Parameter(help="A folder to write the table to, as CSV.")] = None,
+) -> int:
+    """Measure false alarms and detection on your own data."""
+    from flows.commands.placebo import placebo
+
+    settings = _settings(config, inputs)
+    return placebo(settings.run.inputs, settings, deals=deals, out=out)
+
+
+@app.command(sort_key=6)
+def serve(
+    *inputs: Inputs,
+    config: Config = None,
+    out: Out = None,
+    cron: Annotated[str | None, Parameter(help="When the scheduled run starts, as a cron expression.")] = None,
+) -> int:
+    """Serve a scheduled and an on-demand run, with the Prefect UI."""
+    from flows.commands.serve import serve
+
+    return serve(_config(config), inputs, out, cron)
+
+
+@app.command(sort_key=7)
+def report(run_dir: Annotated[Path, Parameter(help="A run's folder: OUT/runs/<id>.")], /) -> int:
+    """Draw the report again from a stored run, without the input files."""
+    from flows.commands.report import report
+
+    return report(run_dir)
+
+
+@app.command(sort_key=8)
+def study(
+    name: Annotated[
+        str, Parameter(help="errors, sample-size, grid-size, truncation, munk-dette, cox-lee or turbines.")
+    ],
+    /,
+    *,
+    runs: Annotated[int, Positive, Parameter(help="Simulation runs for each entry; by default 1000.")] = 1000,
+    out: Annotated[Path, Parameter(help="The folder for NAME.csv and the figures; by default ./fungp-study.")] = Path(
+        "fungp-study"
+    ),
+    data: Annotated[Path | None, Parameter(help="For turbines: the folder of the paper's turbine files.")] = None,
+    seed: Annotated[int, Parameter(validator=validators.Number(gte=0), help="The seed; by default 0.")] = 0,
+) -> int:
+    """Reproduce a table of the funGP paper, with its figures."""
+    from flows.commands.study import study
+
+    return study(name, runs=runs, out=out, data=data, seed=seed)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    for name, value in _QUIET.items():  # Prefect reads these when it is imported
+        os.environ.setdefault(name, value)
+    try:
+        status: int | None = app(arguments, exit_on_error=False)
+    except CycloptsError:  # already shown
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        print(
+            f"Error: {place}{error.strerror or error}. Mend that and run again; earlier runs are intact.",
+            file=sys.stderr,
+        )
+        return 1
+    except ValueError as error:
+        from preprocessing.errors import InputError
+
+        if not isinstance(error, InputError):
+            raise
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    return status or 0
+
+
+def _config(config: Path | None) -> Path | None:
+    if config is None and _DEFAULT_CONFIG.is_file():
+        print(f"Using the settings in {_DEFAULT_CONFIG}", file=sys.stderr)
+        return _DEFAULT_CONFIG
+    return config
+
+
+def _settings(config: Path | None, inputs: Sequence[str], out: Path | None = None) -> "Settings":
+    from flows.settings import load_settings
+
+    return load_settings(_config(config), inputs=inputs, out=out)

@@ -1,0 +1,89 @@
+"""`fungp check`: how the files are read, and what the filters remove."""
+
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+
+import polars as pl
+
+from flows.commands.outcome import SOME_FAILED, show_failures, with_place
+from flows.commands.terminal import say, show_table
+from flows.direct import DirectDriver
+from flows.dispatch import Dispatcher
+from flows.loading import Fleet, read_fleet, span
+from flows.planning import clean_all, require_two
+from flows.settings import Settings
+from flows.stages.clean import CleanTurbine, plan_clean
+from flows.stages.job import read_table
+from flows.store import Store
+from preprocessing.errors import InputError
+from preprocessing.periods import resolve_periods
+
+_MOST_FILES = 5
+_SMALL_BYTES = 30_000_000  # below this, starting workers takes longer than the work
+
+
+def check(settings: Settings) -> int:
+    """Read and filter in a scratch folder, and report every fault together."""
+    with tempfile.TemporaryDirectory(prefix="fungp-") as scratch, DirectDriver(settings.run.workers) as pool:
+        dispatcher = Dispatcher(Store(Path(scratch)), DirectDriver(workers=1))
+        fleet = read_fleet(settings.run.inputs, settings, dispatcher)
+        _show_files(fleet)
+        if sum(file.bytes for file, _ in fleet.files) > _SMALL_BYTES:
+            dispatcher.driver = pool
+        periods = resolve_periods(*span(fleet.turbines), settings.periods)
+        jobs = [
+            plan_clean(dispatcher.store, raw.name, raw.asset, [raw.source(periods)], settings) for raw in fleet.turbines
+        ]
+        sound = [turbine for turbine in clean_all(jobs, dispatcher).values() if isinstance(turbine, CleanTurbine)]
+        for turbine in sound:
+            _show_turbine(turbine)
+    show_failures(dispatcher.failures)
+    if not sound:
+        raise InputError("No turbine could be read; the faults are above.")
+    try:
+        require_two(
+            [period for period in periods if any(period.name in turbine.periods for turbine in sound)], settings.periods
+        )
+    except InputError as error:
+        say(f"Note: {error}", style="yellow")
+    return SOME_FAILED if dispatcher.failures else 0
+
+
+def _show_files(fleet: Fleet) -> None:
+    """Files that are read alike are shown together."""
+    alike = defaultdict(list)
+    for file, reading in fleet.files:
+        columns = tuple((name, source, reading.units.get(name, "")) for name, source in reading.columns.items())
+        alike[columns, reading.notes].append(file)
+    for (columns, notes), files in alike.items():
+        for file in files[:_MOST_FILES]:
+            say(f"{file.path}: {file.rows:,} rows", style="bold")
+        if more := files[_MOST_FILES:]:
+            say(f"and {len(more)} more files, read alike: {sum(file.rows for file in more):,} rows", style="bold")
+        show_table(("Column", "In the file", "Unit"), columns)
+        for note in notes:
+            say(f"  {note}")
+        say()
+    for skipped in fleet.skipped:
+        say(f"Skipped {with_place(skipped.path, skipped.reason)}")
+
+
+def _show_turbine(turbine: CleanTurbine) -> None:
+    facts = read_table("turbines", [turbine.entry]).row(0, named=True)
+    extent = "no power readings"
+    if facts["first_timestamp"] is not None:
+        extent = f"{facts['first_timestamp']:%Y-%m-%d %H:%M} to {facts['last_timestamp']:%Y-%m-%d %H:%M} UTC"
+    unit = "kW" if turbine.power_unit == "kW" else "%"
+    say(f"\n{turbine.name}: {extent}, rated power {facts['rated_power']:,.0f} {unit}", style="bold")
+    if facts["note"]:
+        say(f"  {facts['note']}")
+    quality = read_table("quality", [turbine.entry])
+    counts = {
+        key: rows for *parts, rows in quality.select("period", "reason", "rows").iter_rows() for key in [tuple(parts)]
+    }
+    periods: list[str | None] = [*turbine.periods, *([None] if quality["period"].has_nulls() else [])]
+    reasons = quality.group_by("reason").agg(pl.sum("rows")).sort(pl.col("reason") != "kept", -pl.col("rows"), "reason")
+    rows = [["read", *(f"{sum(n for (p, _), n in counts.items() if p == period):,}" for period in periods)]]
+    rows += [[reason, *(f"{counts.get((period, reason), 0):,}" for period in periods)] for reason in reasons["reason"]]
+    show_table(["Rows", *(period or "in no period" for period in periods)], rows, numbers_from=1)

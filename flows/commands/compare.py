@@ -1,0 +1,78 @@
+"""`fungp compare`: two files, each taken as one period."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+from pathlib import Path
+
+from flows import publish
+from flows.aggregation import Outcome
+from flows.commands.outcome import show_outcome
+from flows.commands.terminal import say
+from flows.direct import DirectDriver
+from flows.dispatch import Dispatcher
+from flows.loading import Fleet, RawTurbine, read_fleet, span
+from flows.pipeline import finish_run
+from flows.planning import Subject, clean_all
+from flows.settings import Settings
+from flows.stages.clean import plan_clean
+from flows.store import Store
+from preprocessing.errors import InputError
+from preprocessing.periods import Period, PeriodOptions
+from reports.tables import conform
+
+
+def compare(settings: Settings) -> int:
+    """Compare the second input against the first. The run never replaces the fleet's newest report."""
+    settings = settings.model_copy(update={"periods": PeriodOptions()})
+    with publish.claim(settings.run.out):
+        dispatcher = Dispatcher(Store(settings.run.out / "cache"), DirectDriver(workers=1))
+        a, b = (read_fleet([path], settings, dispatcher) for path in settings.run.inputs)
+        first, second = (
+            _period(name, fleet) for name, fleet in zip(_period_names(settings.run.inputs), (a, b), strict=True)
+        )
+        jobs = [
+            plan_clean(dispatcher.store, one.name, one.asset, [one.source([first]), other.source([second])], settings)
+            for one, other in _counterparts(a, b, settings.run.inputs)
+        ]
+        cleaned = clean_all(jobs, dispatcher)
+        outcomes = [Outcome(Subject(asset, turbine, ((first, second),))) for asset, turbine in cleaned.items()]
+        both = Fleet((), a.files + b.files, a.skipped + b.skipped)
+        result = finish_run(both, outcomes, conform("neighbours", []), settings, dispatcher, whole_fleet=False)
+    for turbine, note in result.tables["comparisons"].select("turbine", "note").drop_nulls().iter_rows():
+        say(f"{turbine}: {note}")
+    return show_outcome(result)
+
+
+def _period_names(inputs: Sequence[str]) -> tuple[str, str]:
+    """The shortest of the usual names that tells the two files apart."""
+    a, b = map(Path, inputs)
+    names = (a.name.partition(".")[0], b.name.partition(".")[0]), (a.name, b.name), (a.parent.name, b.parent.name)
+    return next(((one, other) for one, other in names if one and other and one != other), ("A", "B"))
+
+
+def _period(name: str, fleet: Fleet) -> Period:
+    """From the start of the first day to the end of the last."""
+    first, last = (stamp.replace(hour=0, minute=0, second=0, microsecond=0) for stamp in span(fleet.turbines))
+    return Period(name, first, last + timedelta(days=1))
+
+
+def _counterparts(a: Fleet, b: Fleet, inputs: Sequence[str]) -> list[tuple[RawTurbine, RawTurbine]]:
+    """The only turbine of each file, whatever their names; else the turbines that are in both."""
+    if len(a.turbines) == len(b.turbines) == 1:
+        one, other = a.turbines[0], b.turbines[0]
+        if one.asset.turbine != other.asset.turbine:
+            name = f"{one.name} - {other.name}"
+            one = replace(one, name=name, asset=replace(one.asset, turbine=name))
+        return [(one, other)]
+    in_b = {(turbine.asset.site, turbine.asset.turbine): turbine for turbine in b.turbines}
+    pairs = [(one, in_b[key]) for one in a.turbines if (key := (one.asset.site, one.asset.turbine)) in in_b]
+    if not pairs:
+        raise InputError(
+            f"{inputs[0]} and {inputs[1]} have no turbine in common, and hold {len(a.turbines)} and {len(b.turbines)}. "
+            "Give two files of one turbine each, or two files of the same turbines."
+        )
+    paired = {turbine.name for pair in pairs for turbine in pair}
+    if alone := sorted({turbine.name for turbine in (*a.turbines, *b.turbines)} - paired):
+        say(f"In one file only, so not compared: {', '.join(alone)}")
+    return pairs

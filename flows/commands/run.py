@@ -1,0 +1,33 @@
+"""`fungp run` and `fungp demo`."""
+
+from pathlib import Path
+
+from flows.commands.outcome import show_outcome
+from flows.commands.terminal import say
+from flows.direct import DirectDriver
+from flows.pipeline import run_fleet
+from flows.settings import Settings, load_settings
+from preprocessing.reading.discovery import find_files
+from preprocessing.simulation import write_fleet
+from reports.options import ReportOptions
+
+_DEMO_REPORT = ReportOptions(title="Demo wind farm (simulated)", price_per_mwh=70)
+
+
+def run(settings: Settings, *, direct: bool) -> int:
+    """Run the fleet, through Prefect unless `direct`."""
+    find_files(settings.run.inputs, exclude=[settings.run.out])  # a wrong path is refused before a server starts
+    if direct:
+        with DirectDriver(settings.run.workers) as driver:
+            return show_outcome(run_fleet(settings, driver))
+    from flows.orchestration.launch import run_flow
+
+    return show_outcome(run_flow(settings))
+
+
+def demo(out: Path, *, direct: bool) -> int:
+    """Simulate a farm in `out/data`, and run it like any other."""
+    scada = write_fleet(out / "data")
+    say(f"Simulated a wind farm in {out / 'data'}, with the truth about its faults beside the data.")
+    settings = load_settings(None, inputs=[scada], out=out)
+    return run(settings.model_copy(update={"report": _DEMO_REPORT}), direct=direct)
