@@ -18,6 +18,9 @@ TABLES: dict[str, Columns] = {
         "wind_effect_se_pct": NUMBER,
         "implied_change_pct": NUMBER,  # the change of the curve that these imply: power change plus wind effect
         "implied_se_pct": NUMBER,
+        "curve_change_pct": NUMBER,  # of the turbine's own curve, on the same rows and without the neighbour's help
+        "curve_se_pct": NUMBER,
+        "energy_share_pct": NUMBER,  # of these speeds in the energy
         "supports": FLAG,  # whether this neighbour bears out the curve's change
     },
     "north_offsets": {

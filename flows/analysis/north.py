@@ -1,0 +1,40 @@
+"""Steps in a turbine's wind direction: found against its neighbours, and taken out of its rows."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import polars as pl
+
+from flows.analysis.neighbour_options import NeighbourOptions
+from flows.analysis.neighbourhood_rows import Running, day_number
+from fungp.turbine import north
+
+MIN_SPEED_MS = 4.0  # in less wind a nacelle stops following it
+
+_SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
+
+
+def find_offsets(rows: pl.DataFrame, others: Mapping[str, pl.DataFrame], options: NeighbourOptions) -> pl.DataFrame:
+    """The `north_offsets` table of one turbine. `others` holds its neighbours' rows, not yet corrected."""
+    own = Running(rows)
+    direction = np.where(own.wind_speed >= MIN_SPEED_MS, own.direction, np.nan)
+    series = []
+    for name in sorted(others):
+        other = Running(others[name])
+        shared = own.shared_with(other)
+        difference = direction[shared.own] - other.direction[shared.theirs]
+        known = np.isfinite(difference)
+        series.append(north.daily_differences(own.days[shared.own[known]], difference[known]))
+    offsets = north.find_offsets(series, options.min_north_step_deg)
+    records = [(offset.day, offset.degrees, offset.certain) for offset in offsets]
+    return pl.DataFrame(records, schema=_SCHEMA, orient="row").cast({"date": pl.Date})
+
+
+def correct(rows: pl.DataFrame, offsets: pl.DataFrame) -> pl.DataFrame:
+    """Turn `wind_direction` back to the north that it had at the start. Rows without an offset keep their bits."""
+    steps = offsets.filter("corrected").select(pl.col("date").cast(pl.Int32), "offset_deg")
+    if steps.is_empty() or "wind_direction" not in rows.columns:
+        return rows
+    total = pl.sum_horizontal((day_number() >= day) * degrees for day, degrees in steps.iter_rows()) % 360
+    direction = pl.col("wind_direction")
+    return rows.with_columns(pl.when(total == 0).then(direction).otherwise((direction - total) % 360))

@@ -1,0 +1,26 @@
+"""What a turbine's neighbours agree on, when any one of them may itself be at fault."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.int64]
+
+QUORUM = 2  # a change against one neighbour may as well be that neighbour's
+
+
+def consensus(changes: ArrayLike) -> Floats:
+    """The change that a majority of neighbours bear out, along the first axis; NaN is a neighbour without data.
+
+    This is the median, except that of two middle values the one nearer to zero counts, and zero where their signs
+    differ. Their mean would hand a healthy turbine half of the fault of one of its two neighbours.
+    """
+    ordered = np.sort(np.asarray(changes, dtype=np.float64), axis=0)
+    if len(ordered) == 0:
+        return np.full(ordered.shape[1:], np.nan)
+    count = np.isfinite(ordered).sum(axis=0, keepdims=True)
+    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=0)[0]
+    high = np.take_along_axis(ordered, count // 2, axis=0)[0]
+    return np.asarray(np.clip(0.0, low, high))
