@@ -1,0 +1,76 @@
+"""Cutting two periods to the same part of the year."""
+
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+YEAR = 365
+FULL_DAYS = 273  # nine months
+BRIDGED_DAYS = 45  # a shorter hole leaves its season represented by the weeks around it
+LEAST_SHARED_DAYS = 56
+UNLIKE = (
+    "The periods cover different parts of the year and cannot be cut to like seasons, so the season may pass for a "
+    "change."
+)
+
+
+def like_seasons(first: pl.DataFrame, second: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, str | None]:
+    """Where a period's kept rows span less than nine months, cut both periods to the days of the year they share.
+
+    The note says what was cut, or warns that the periods share too little; it is None where nothing needs saying.
+    """
+    frames = (first, second)
+    days = [_day_of_year(frame) for frame in frames]
+    seen = [_days_seen(frame, day) for frame, day in zip(frames, days, strict=True)]
+    seasons = [_bridge(each) for each in seen]
+    if not all(each.any() for each in seen) or all(season.sum() >= FULL_DAYS for season in seasons):
+        return first, second, None
+    if (seen[0] & seen[1]).sum() < min(LEAST_SHARED_DAYS, 0.6 * min(each.sum() for each in seen)):
+        return first, second, UNLIKE
+    shared = seasons[0] & seasons[1]
+    if all((season & ~shared).sum() <= 3 for season in seasons):
+        return first, second, None
+    note = f"Only {_describe(shared)} is compared, the part of the year that both periods cover."
+    return first.filter(shared[days[0]]), second.filter(shared[days[1]]), note
+
+
+def _day_of_year(frame: pl.DataFrame) -> NDArray[np.int64]:
+    """0 to 364; 29 February counts as the 28th, so that a date has one number in all years."""
+    days = frame["timestamp"].dt.epoch("d").to_numpy()
+    if not len(days):
+        return np.zeros(0, np.int64)
+    calendar = pl.Series(np.arange(days.min(), days.max() + 1), dtype=pl.Int32).cast(pl.Date)
+    ordinal = calendar.dt.ordinal_day().cast(pl.Int64)
+    numbers = ordinal - 1 - (calendar.dt.is_leap_year() & (ordinal >= 60)).cast(pl.Int64)
+    return np.asarray(numbers.to_numpy()[days - days.min()])
+
+
+def _days_seen(frame: pl.DataFrame, day: NDArray[np.int64]) -> NDArray[np.bool_]:
+    if "reason" in frame.columns:
+        day = day[frame["reason"].is_null().to_numpy()]
+    return np.bincount(day, minlength=YEAR) > 0
+
+
+def _bridge(seen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    season = seen.copy()
+    days = np.flatnonzero(seen)
+    steps = np.diff(days, append=days[:1] + YEAR)
+    holes = (steps > 1) & (steps <= BRIDGED_DAYS)
+    for day, step in zip(days[holes], steps[holes], strict=True):
+        season[np.arange(day, day + step) % YEAR] = True
+    return season
+
+
+def _describe(season: NDArray[np.bool_]) -> str:
+    starts = np.flatnonzero(season & ~np.roll(season, 1))
+    ends = np.flatnonzero(season & ~np.roll(season, -1))
+    if ends[0] < starts[0]:
+        ends = np.roll(ends, -1)
+    return " and ".join(f"{_spell(start)} to {_spell(end)}" for start, end in zip(starts, ends, strict=True))
+
+
+def _spell(day_of_year: int) -> str:
+    day = date(2001, 1, 1) + timedelta(days=int(day_of_year))
+    return f"{day.day} {day:%B}"
