@@ -63,6 +63,12 @@ class PeriodOptions(Options):
     )
     ranges: tuple[NamedRange, ...] = Field(
         default=(),
+        examples=[
+            [
+                {"name": "before", "first_day": "2023-04-01", "last_day": "2024-03-31"},
+                {"name": "after", "first_day": "2024-04-15", "last_day": "2025-04-14"},
+            ]
+        ],
         description="Your own periods instead, each with a name, a first_day and a last_day, such as before and "
         "after a repair.",
     )
@@ -74,6 +80,7 @@ class PeriodOptions(Options):
     baseline: str | None = Field(
         default=None,
         coerce_numbers_to_str=True,
+        examples=["2023"],
         description="The name of the period that others are judged against; by default the first full one.",
     )
 

@@ -1,0 +1,79 @@
+"""A period's own rated power and median power curve: the yardsticks of its filters.
+
+Both come from the period alone. A yardstick shared between periods would call the rows of a turbine that has changed
+abnormal, and so remove the change.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from preprocessing.filters.series import Floats, Mask, Series, group_medians
+
+BIN = 0.5  # m/s
+IDLE = 0.003  # share of rated power up to which a turbine is not producing
+LEAST_ROWS = 5  # in a bin
+TABLE = np.arange(0, 40, 0.01)  # m/s; curves are tabulated, since a look-up is far quicker than an interpolation
+
+
+def estimate_rated_power(wind: Floats, power: Floats) -> float | None:
+    """The highest level of power that many rows share in strong wind; spikes are few, or come in any wind."""
+    rows = np.flatnonzero((power > 0) & np.isfinite(wind))
+    if len(rows) < 20:
+        return None
+    wind, power = wind[rows], power[rows]
+    strong = wind >= np.quantile(wind, 0.7)
+    if strong.all() or np.quantile(power[strong], 0.9) < 1.05 * np.median(power[~strong]):
+        return None
+    levels = np.floor(np.log(power) / 0.02)
+    values, counts = np.unique(levels[strong], return_counts=True)
+    for level in values[counts >= max(LEAST_ROWS, len(power) // 2000)][::-1]:
+        near = np.abs(levels - level) <= 1
+        if strong[near].mean() > 0.7:
+            return float(np.median(power[near]))
+    return float(np.quantile(power, 0.99))
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Median power and its robust standard deviation, as shares of rated power, at the speeds of `TABLE`."""
+
+    medians: Floats
+    spreads: Floats
+
+    def power(self, wind: Floats) -> Floats:
+        return look_up(self.medians, wind)
+
+    def spread(self, wind: Floats) -> Floats:
+        return look_up(self.spreads, wind)
+
+    def speed_for(self, power: float) -> float:
+        """The lowest wind speed (m/s) at which the curve reaches `power`."""
+        return float(TABLE[min(self.medians.searchsorted(power), len(TABLE) - 1)])
+
+
+def fit_curve(series: Series, rows: Mask) -> Curve | None:
+    """The rising curve through the producing ones of `rows`; None where they are too few to give one."""
+    producing = np.flatnonzero(rows & (series.power > IDLE))
+    wind, power = series.wind[producing], series.power[producing]
+    speeds, medians = binned_medians(wind, power)
+    if len(speeds) < 4 or medians.max() < 0.05:
+        return None
+    # Power in a calm is a fault of the anemometer, and would lift the whole of a curve that may only rise.
+    lowest = medians[: len(medians) // 2].argmin()
+    speeds, medians = speeds[lowest:], np.maximum.accumulate(medians[lowest:])
+    table = np.interp(TABLE, np.append(speeds[0] - 1, speeds), np.append(0, medians))
+    speeds, deviations = binned_medians(wind, np.abs(power - look_up(table, wind)))
+    return Curve(table, np.interp(TABLE, speeds, 1.4826 * deviations))
+
+
+def binned_medians(wind: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The median wind speed and the median value in each bin of wind speed that has enough rows."""
+    wind = wind.clip(0, TABLE[-1])
+    bins = (wind / BIN).astype(np.intp)
+    return group_medians(bins, wind, least=LEAST_ROWS)[1], group_medians(bins, values, least=LEAST_ROWS)[1]
+
+
+def look_up(table: Floats, wind: Floats) -> Floats:
+    """The entries of a table over `TABLE` at these wind speeds."""
+    return table.take((100 * wind.clip(0, TABLE[-1]) + 0.5).astype(np.intp))

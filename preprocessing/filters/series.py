@@ -1,0 +1,98 @@
+"""One period's rows as arrays, and the operations on stretches of time that the filters share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
+
+
+@dataclass(frozen=True)
+class Series:
+    """The rows whose wind speed and power can be believed, in order of time. Absent optional values are NaN."""
+
+    minutes: NDArray[np.int64]
+    step: int  # minutes that a row stands for
+    wind: Floats  # m/s, normalised
+    power: Floats  # share of rated power
+    setpoint: Floats  # share of rated power
+    pitch: Floats  # degrees
+    temperature: Floats  # °C
+
+    def rows_in(self, minutes: int, *, least: int) -> int:
+        """How many rows make up a length of time."""
+        return max(minutes // self.step, least)
+
+    def follows(self, missing_minutes: int = 0) -> Mask:
+        """Whether each row follows the one before it with no more than `missing_minutes` between them."""
+        return np.diff(self.minutes, prepend=-(2**40)) <= 1.5 * self.step + missing_minutes
+
+
+def column(rows: pl.DataFrame, name: str) -> Floats:
+    """A column with NaN for null; all NaN where it is absent."""
+    return rows[name].to_numpy() if name in rows.columns else np.full(rows.height, np.nan)
+
+
+def usual_step(minutes: NDArray[np.int64]) -> int:
+    """The length (minutes) of a row: the shortest common distance of timestamps, which thinning leaves as it is."""
+    if len(minutes) < 10:
+        return 10
+    return int(np.clip(np.quantile(np.diff(minutes), 0.05, method="lower"), 10, 60))
+
+
+def runs(mask: Mask, follows: Mask) -> tuple[Indices, Indices]:
+    """The first row of each unbroken run of `mask`, and the row after its last."""
+    joined = mask[1:] & mask[:-1] & follows[1:]
+    return np.flatnonzero(mask & np.append(True, ~joined)), np.flatnonzero(mask & np.append(~joined, True)) + 1
+
+
+def spans(starts: Indices, ends: Indices, length: int) -> Mask:
+    """The rows from each start up to its end."""
+    edges = np.bincount(starts, minlength=length + 1) - np.bincount(ends, minlength=length + 1)
+    return np.asarray(edges.cumsum()[:length] > 0)
+
+
+def sums(values: Mask | Floats, starts: Indices, ends: Indices) -> Floats:
+    """The sum of `values` from each start up to its end."""
+    totals = np.append(0.0, values.cumsum())
+    return np.asarray(totals[ends] - totals[starts])
+
+
+def grow(seeds: Mask, within: Mask, follows: Mask, *, least: int = 1) -> Mask:
+    """The runs of `within` that hold at least `least` seeds."""
+    starts, ends = runs(within, follows)
+    seeded = sums(seeds, starts, ends) >= least
+    return spans(starts[seeded], ends[seeded], len(seeds))
+
+
+def between(seeds: Mask, within: Mask, follows: Mask) -> Mask:
+    """In each run of `within`, the rows from its first seed to its last."""
+    starts, ends = runs(within, follows)
+    places = np.flatnonzero(seeds)
+    first, last = places.searchsorted(starts), places.searchsorted(ends) - 1
+    seeded = first <= last
+    return spans(places[first[seeded]], places[last[seeded]] + 1, len(seeds))
+
+
+def beside(mask: Mask, follows: Mask) -> Mask:
+    """The rows just before or just after a row of `mask`."""
+    near = np.zeros(len(mask), bool)
+    near[1:] = mask[:-1] & follows[1:]
+    near[:-1] |= mask[1:] & follows[1:]
+    return near
+
+
+def group_medians(groups: Indices, values: Floats, *, least: int) -> tuple[Indices, Floats]:
+    """The groups (small whole numbers) that have at least `least` values, and the median of each."""
+    counts = np.bincount(groups)
+    full = np.flatnonzero(counts >= least)
+    if not len(full):
+        return full, np.zeros(0)
+    room = 2.0 ** np.ceil(np.log2(np.ptp(values) + 1))  # one sort orders by group and, within it, by value
+    ordered = np.sort(groups * room + values)
+    starts = (counts.cumsum() - counts)[full]
+    return full, (ordered[starts + (counts[full] - 1) // 2] + ordered[starts + counts[full] // 2]) / 2 - full * room
