@@ -1,15 +1,17 @@
 """What the neighbours say about each pair of periods, and the cause that follows from it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import polars as pl
 
-from flows.analysis.neighbourhood_rows import EPOCH_MONDAY, Running
+from flows.analysis.neighbourhood_rows import EPOCH_MONDAY, Alongside, Running
 from fungp.turbine.attribution import Attribution, Evidence, find_cause
-from fungp.turbine.attribution_ratios import BANDS, Readings, ratio_changes, sum_cells
+from fungp.turbine.attribution_ratios import BANDS, ratio_changes, sum_cells
+from fungp.turbine.index import sectors_of
 from fungp.turbine.neighbour_vote import Floats, Integers
+from preprocessing.periods import like_seasons
 from reports.tables import SCHEMAS
 from reports.tables.columns import PAIR, TURBINE
 
@@ -38,45 +40,39 @@ _DOUBTS = {
 
 
 def gather(
-    rows: pl.DataFrame, others: Mapping[str, pl.DataFrame], pairs: Sequence[tuple[str, str]], options: object = None
+    own: Running, neighbours: Sequence[Alongside], period: pl.Series, pairs: Sequence[tuple[str, str]]
 ) -> pl.DataFrame:
     """One turbine's `evidence`: a row for each pair, neighbour and band of wind speeds that has enough data.
 
-    `attribute` keeps one band of each pair. `others` holds the neighbours' rows, whose periods are not read.
+    `period` labels the frame that `own` came from. `attribute` keeps one band of each pair.
     """
-    own = Running(rows)
-    weeks, calendar = _weeks(own, rows["period"])
+    weeks, calendar = _weeks(own, period.gather(own.places))
+    count = int(weeks.max(initial=-1)) + 1
     sides = [_like_weeks(calendar, *pair) for pair in pairs]
+    sectors = sectors_of(own.direction)
     records: list[dict[str, Any]] = []
-    for name, theirs in others.items():
-        other = Running(theirs)
-        shared = own.shared_with(other)
-        readings = _readings(own, shared.own), _readings(other, shared.theirs)
-        cells = sum_cells(weeks[shared.own], calendar.height, own.direction[shared.own], *readings)
+    for other in neighbours:
+        cells = sum_cells(weeks[other.places], count, sectors[other.places], other.own, other.theirs)
         for pair, (first, second) in zip(pairs, sides, strict=True):
-            records += _records(pair, name, ratio_changes(cells[:, first], cells[:, second]))
+            records += _records(pair, other.name, ratio_changes(cells[:, first], cells[:, second]))
     return pl.DataFrame(records, schema=_SCHEMA)
 
 
-def _readings(turbine: Running, places: Integers) -> Readings:
-    power, expected = turbine.loads
-    return Readings(power[places], expected[places], turbine.wind_speed[places])
-
-
 def _weeks(own: Running, period: pl.Series) -> tuple[Integers, pl.DataFrame]:
-    """Each row's week, cut where periods end, and those weeks' `period` and first `timestamp`."""
-    period = period.gather(own.places)
-    change = np.diff((own.days - EPOCH_MONDAY) // 7, prepend=-(2**40)) != 0
-    change |= period.ne_missing(period.shift()).to_numpy()
-    starts = np.flatnonzero(change)
+    """Each row's week, cut where a period ends, and a calendar: each day's `period`, `timestamp` and `week`."""
+    new_period = period.ne_missing(period.shift()).to_numpy()
+    starts = np.flatnonzero(new_period | (np.diff(own.days, prepend=own.days[:1] - 1) != 0))
+    monday = (own.days[starts] - EPOCH_MONDAY) // 7
+    weeks = np.cumsum(new_period[starts] | (np.diff(monday, prepend=monday[:1] - 1) != 0)) - 1
     timestamp = pl.Series(own.times[starts]).cast(pl.Datetime("us", "UTC"))
-    calendar = pl.DataFrame({"period": period.gather(starts).cast(pl.String), "timestamp": timestamp})
-    return np.cumsum(change) - 1, calendar.with_row_index("week")
+    calendar = pl.DataFrame({"period": period.gather(starts).cast(pl.String), "timestamp": timestamp, "week": weeks})
+    return np.repeat(weeks, np.diff(starts, append=len(period))), calendar
 
 
 def _like_weeks(calendar: pl.DataFrame, first: str, second: str) -> tuple[Integers, Integers]:
-    one, two = (calendar.filter(period=name)["week"].to_numpy().astype(np.int64) for name in (first, second))
-    return one, two
+    """The weeks of two periods, cut to like seasons as the pair's own comparison is."""
+    one, two, _ = like_seasons(calendar.filter(period=first), calendar.filter(period=second))
+    return np.unique(one["week"].to_numpy()), np.unique(two["week"].to_numpy())
 
 
 def _records(pair: tuple[str, str], neighbour: str, changes: dict[str, Floats]) -> list[dict[str, Any]]:

@@ -1,14 +1,16 @@
-"""Which turbines each turbine is set against."""
+"""Each turbine's neighbours, and all that setting it against them gives."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from flows.analysis import evidence, north, onset
 from flows.analysis.neighbour_options import NeighbourOptions
-from flows.analysis.neighbourhood_rows import day_number, kept
+from flows.analysis.neighbourhood_rows import day_number, kept, line_up, running
 from fungp.turbine.neighbour_search import find_neighbours
 from preprocessing.vocabulary import Asset
 from reports.tables import SCHEMAS
@@ -19,11 +21,11 @@ MIN_ROWS_A_DAY = 24
 
 def signature(rows: pl.DataFrame) -> pl.DataFrame:
     """The mean power of each day's kept rows: `day` (since 1970) and `power`, 3 kB a year."""
-    running = rows.select(day_number().alias("day"), "power", kept().alias("kept")).filter("kept")
-    days = running["day"].to_numpy()
+    ran = rows.select(day_number().alias("day"), "power", kept().alias("kept")).filter("kept")
+    days = ran["day"].to_numpy()
     starts = np.flatnonzero(np.diff(days, prepend=days[:1] - 1))
     counts = np.diff(starts, append=len(days))
-    means = np.add.reduceat(running["power"].to_numpy(), starts) / counts
+    means = np.add.reduceat(ran["power"].to_numpy(), starts) / counts
     frame = pl.DataFrame({"day": days[starts].astype(np.int32), "power": means.astype(np.float32)})
     return frame.filter(counts >= MIN_ROWS_A_DAY)
 
@@ -51,6 +53,25 @@ def choose_neighbours(
             for rank, neighbour in enumerate(neighbours, start=1)
         ]
     return pl.DataFrame(records, schema=SCHEMAS["neighbours"], orient="row").fill_nan(None)
+
+
+def survey(
+    rows: pl.DataFrame, others: Mapping[str, pl.DataFrame], pairs: Sequence[tuple[str, str]], options: NeighbourOptions
+) -> dict[str, pl.DataFrame]:
+    """One turbine against its neighbours: `north_offsets`, `evidence`, `monthly` and `onsets`, without site and turbine.
+
+    `rows` are all of the turbine's cleaned rows, and `others` the neighbours' by name; no direction is corrected yet.
+    """
+    own = running(rows)
+    neighbours = line_up(own, others)
+    offsets = north.find_offsets(own, neighbours, options)
+    if offsets["corrected"].any():
+        own = replace(own, direction=north.correct(rows, offsets)["wind_direction"].to_numpy()[own.places])
+    return {
+        "north_offsets": offsets,
+        "evidence": evidence.gather(own, neighbours, rows["period"], pairs),
+        **onset.track(own, neighbours, options),
+    }
 
 
 def _daily_power(signatures: Sequence[pl.DataFrame]) -> NDArray[np.float32]:

@@ -1,12 +1,12 @@
-"""A turbine's running rows as arrays, and the rows that two turbines share."""
+"""A turbine's running rows as arrays, lined up with each neighbour's."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import polars as pl
 
-from fungp.turbine.index import loads
+from fungp.turbine.index import Readings, read_against_reference
 from fungp.turbine.neighbour_vote import Floats, Integers
 
 DAY_US = 86_400_000_000
@@ -23,55 +23,50 @@ def day_number() -> pl.Expr:
     return pl.col("timestamp").dt.epoch("us") // DAY_US
 
 
+@dataclass(frozen=True)
 class Running:
-    """The kept rows of a turbine, in order of time. Each array is made when it is first used."""
+    """A turbine's kept rows, in order of time."""
 
-    def __init__(self, rows: pl.DataFrame) -> None:
-        self._rows = rows
-        self.places: Integers = np.flatnonzero(rows.select(kept()).to_series().to_numpy())
-        self.times: Integers = rows["timestamp"].dt.epoch("us").to_numpy()[self.places]
-
-    def _column(self, name: str) -> Floats:
-        if name not in self._rows.columns:
-            return np.full(len(self.places), np.nan)
-        return self._rows[name].cast(pl.Float64).to_numpy()[self.places]
-
-    @cached_property
-    def days(self) -> Integers:
-        """Days since 1970-01-01."""
-        return self.times // DAY_US
-
-    @cached_property
-    def direction(self) -> Floats:
-        """Degrees; NaN where unknown."""
-        return self._column("wind_direction")
-
-    @cached_property
-    def wind_speed(self) -> Floats:
-        """In m/s."""
-        return self._column("wind_speed")
-
-    @cached_property
-    def loads(self) -> tuple[Floats, Floats]:
-        """Power and expected power, as shares of the reference curve's peak."""
-        return loads(self.days, self.wind_speed, self._column("power"))
-
-    def shared_with(self, other: "Running") -> "Shared":
-        """The timestamps at which both turbines ran."""
-        if len(other.times) == 0:
-            return Shared(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64))
-        theirs = np.minimum(np.searchsorted(other.times, self.times), len(other.times) - 1)
-        own = np.flatnonzero(other.times[theirs] == self.times)
-        return Shared(own, theirs[own])
+    places: Integers  # in the frame that they came from
+    times: Integers  # microseconds since 1970
+    days: Integers
+    direction: Floats  # degrees; NaN where unknown
+    readings: Readings
 
 
 @dataclass(frozen=True)
-class Shared:
-    """Places in two turbines' arrays that have the same timestamps."""
+class Alongside:
+    """The timestamps at which a turbine and one neighbour both ran."""
 
-    own: Integers
-    theirs: Integers
+    name: str
+    places: Integers  # in the turbine's `Running`
+    own: Readings
+    theirs: Readings
+    their_direction: Floats
 
-    def where(self, mask: np.typing.NDArray[np.bool_]) -> "Shared":
-        """Those of the rows that the mask marks."""
-        return Shared(self.own[mask], self.theirs[mask])
+
+def running(rows: pl.DataFrame) -> Running:
+    """The kept rows of a frame that is sorted by time."""
+    places = np.flatnonzero(rows.select(kept()).to_series().to_numpy())
+    times = rows["timestamp"].dt.epoch("us").to_numpy()[places]
+    days = times // DAY_US
+    wind_speed, power = (rows[name].cast(pl.Float64).to_numpy()[places] for name in ("wind_speed", "power"))
+    direction = np.full(len(places), np.nan)
+    if "wind_direction" in rows.columns:
+        direction = rows["wind_direction"].cast(pl.Float64).to_numpy()[places]
+    return Running(places, times, days, direction, read_against_reference(days, wind_speed, power))
+
+
+def line_up(own: Running, others: Mapping[str, pl.DataFrame]) -> list[Alongside]:
+    """The turbine beside each neighbour that has kept rows."""
+    lined = []
+    for name, rows in others.items():
+        other = running(rows)
+        if len(other.times):
+            found = np.minimum(np.searchsorted(other.times, own.times), len(other.times) - 1)
+            places = np.flatnonzero(other.times[found] == own.times)
+            theirs = found[places]
+            lined.append(
+                Alongside(name, places, own.readings.take(places), other.readings.take(theirs), other.direction[theirs])
+            )
+    return lined

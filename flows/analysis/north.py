@@ -1,12 +1,12 @@
 """Steps in a turbine's wind direction: found against its neighbours, and taken out of its rows."""
 
-from collections.abc import Mapping
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from flows.analysis.neighbour_options import NeighbourOptions
-from flows.analysis.neighbourhood_rows import Running, day_number
+from flows.analysis.neighbourhood_rows import Alongside, Running, day_number
 from fungp.turbine import north
 
 MIN_SPEED_MS = 4.0  # in less wind a nacelle stops following it
@@ -14,17 +14,14 @@ MIN_SPEED_MS = 4.0  # in less wind a nacelle stops following it
 _SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
 
 
-def find_offsets(rows: pl.DataFrame, others: Mapping[str, pl.DataFrame], options: NeighbourOptions) -> pl.DataFrame:
-    """The `north_offsets` table of one turbine. `others` holds its neighbours' rows, not yet corrected."""
-    own = Running(rows)
-    direction = np.where(own.wind_speed >= MIN_SPEED_MS, own.direction, np.nan)
+def find_offsets(own: Running, neighbours: Sequence[Alongside], options: NeighbourOptions) -> pl.DataFrame:
+    """The `north_offsets` table of one turbine, from directions that are not yet corrected."""
+    direction = np.where(own.readings.wind_speed >= MIN_SPEED_MS, own.direction, np.nan)
     series = []
-    for name in sorted(others):
-        other = Running(others[name])
-        shared = own.shared_with(other)
-        difference = direction[shared.own] - other.direction[shared.theirs]
+    for neighbour in neighbours:
+        difference = direction[neighbour.places] - neighbour.their_direction
         known = np.isfinite(difference)
-        series.append(north.daily_differences(own.days[shared.own[known]], difference[known]))
+        series.append(north.daily_differences(own.days[neighbour.places[known]], difference[known]))
     offsets = north.find_offsets(series, options.min_north_step_deg)
     records = [(offset.day, offset.degrees, offset.certain) for offset in offsets]
     return pl.DataFrame(records, schema=_SCHEMA, orient="row").cast({"date": pl.Date})

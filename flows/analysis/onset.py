@@ -1,13 +1,13 @@
 """A turbine's monthly performance index, and the dates at which it changed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
 
 from flows.analysis.neighbour_options import NeighbourOptions
-from flows.analysis.neighbourhood_rows import EPOCH_MONDAY, Running
-from fungp.turbine.index import MIN_LOAD, DailyEnergy, daily_energy
+from flows.analysis.neighbourhood_rows import EPOCH_MONDAY, Alongside, Running
+from fungp.turbine.index import DailyEnergy, daily_energy, sectors_of
 from fungp.turbine.neighbour_vote import consensus
 from fungp.turbine.onset import Onset, find_onsets
 from reports.tables import SCHEMAS
@@ -16,26 +16,15 @@ from reports.tables.columns import TURBINE
 MIN_ROWS_A_MONTH = 144
 
 
-def track(rows: pl.DataFrame, others: Mapping[str, pl.DataFrame], options: NeighbourOptions) -> dict[str, pl.DataFrame]:
-    """The `monthly` and `onsets` tables of one turbine. `others` holds its neighbours' rows."""
-    own = Running(rows)
-    actual, expected = own.loads
-    loaded = expected >= MIN_LOAD
-    if not loaded.any():
+def track(own: Running, neighbours: Sequence[Alongside], options: NeighbourOptions) -> dict[str, pl.DataFrame]:
+    """The `monthly` and `onsets` tables of one turbine."""
+    if len(own.days) == 0:
         return {name: pl.DataFrame(schema=_schema(name)) for name in ("monthly", "onsets")}
     first = int(own.days[0] - (own.days[0] - EPOCH_MONDAY) % 7)
-    days = own.days - first
+    days, sectors = own.days - first, sectors_of(own.direction)
     span = int(days[-1]) + 1
-    alone = daily_energy(days[loaded], actual[loaded], expected[loaded], span)
-    pairs = []
-    for name in sorted(others):
-        other = Running(others[name])
-        their_actual, their_expected = other.loads
-        shared = own.shared_with(other)
-        shared = shared.where(loaded[shared.own] & (their_expected[shared.theirs] >= MIN_LOAD))
-        when = days[shared.own]
-        mine = daily_energy(when, actual[shared.own], expected[shared.own], span)
-        pairs.append((mine, daily_energy(when, their_actual[shared.theirs], their_expected[shared.theirs], span)))
+    (alone,) = daily_energy(days, sectors, [own.readings], span)
+    pairs = [daily_energy(days[n.places], sectors[n.places], [n.own, n.theirs], span) for n in neighbours]
     onsets = find_onsets(alone, pairs, options.min_onset_change_pct)
     return {"monthly": _monthly(first, alone, pairs), "onsets": _onsets(first, onsets)}
 
@@ -44,7 +33,7 @@ def _schema(name: str) -> pl.Schema:
     return pl.Schema({column: kind for column, kind in SCHEMAS[name].items() if column not in TURBINE})
 
 
-def _monthly(first: int, alone: DailyEnergy, pairs: Sequence[tuple[DailyEnergy, DailyEnergy]]) -> pl.DataFrame:
+def _monthly(first: int, alone: DailyEnergy, pairs: Sequence[Sequence[DailyEnergy]]) -> pl.DataFrame:
     """Every month from the first with data to the last; one with too few rows has no index."""
     dates = (first + np.arange(len(alone.rows))).astype("datetime64[D]")
     months, starts = np.unique(dates.astype("datetime64[M]"), return_index=True)

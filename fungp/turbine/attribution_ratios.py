@@ -5,13 +5,11 @@ change in wakes or in the wind climate is not taken for a change in either machi
 a pair of periods then costs a few small matrix products.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
+from fungp.turbine.index import SECTORS, Readings
 from fungp.turbine.neighbour_vote import Floats, Integers
 
-SECTORS = 24
 SPEED_EDGES = np.array([4.0, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 16])  # m/s; the last bin is open
 # The whole curve, then overlapping parts of it, for a change that is confined to some speeds.
 BANDS = (
@@ -37,24 +35,10 @@ _CELL_SPEEDS = np.repeat(SPEED_EDGES, SECTORS)
 _IN_BAND = np.array([(low <= _CELL_SPEEDS) & (high > _CELL_SPEEDS) for low, high in BANDS], dtype=np.float64).T
 
 
-@dataclass(frozen=True)
-class Readings:
-    """One turbine's rows: power and expected power as shares of its peak, and wind speed (m/s)."""
-
-    power: Floats
-    expected: Floats
-    wind_speed: Floats
-
-
-def sum_cells(weeks: Integers, count: int, direction: Floats, own: Readings, other: Readings) -> Floats:
-    """Sums by signal, week and cell, over rows that the two turbines share.
-
-    `weeks` numbers each row's week from 0 to `count` - 1, or is `count` for a row to leave out. `direction` is in
-    degrees; rows without one share the first sector.
-    """
+def sum_cells(weeks: Integers, count: int, sectors: Integers, own: Readings, other: Readings) -> Floats:
+    """Sums by signal, week and cell, over rows that the two turbines share; `weeks` runs from 0 to `count` - 1."""
     speed = np.clip((own.wind_speed + other.wind_speed) / 2, 0, SPEED_EDGES[-1]).astype(np.int64)
     bins = (np.searchsorted(SPEED_EDGES, np.arange(SPEED_EDGES[-1] + 1), side="right") - 1)[speed]
-    sectors = (np.nan_to_num(direction) * (SECTORS / 360)).astype(np.int64) % SECTORS
     cells = len(_CELL_SPEEDS)
     keys = np.where(bins >= 0, weeks * cells + bins * SECTORS + sectors, count * cells)
     signals = (None, own.power, own.expected, own.wind_speed, other.power, other.expected, other.wind_speed)

@@ -1,5 +1,6 @@
 """The performance index: a turbine's energy over what its own reference curve gives for the same wind."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,22 @@ MIN_BIN_ROWS = 5
 TABLE_STEP_MS = 0.005
 TOP_SPEED_MS = 40.0
 MIN_LOAD = 0.03  # of the curve's peak; around cut-in, power says more about starts and stops than about health
+SECTORS = 24
+SPELL_DAYS = 28  # sectors are compared within spells this long, so that a change in time is not put down to them
+SECTOR_PRIOR = 20.0  # rows at full load that a sector needs before half of its effect is believed
+
+
+@dataclass(frozen=True)
+class Readings:
+    """Rows of one turbine: power and the reference curve's power, as shares of that curve's peak; wind speed (m/s)."""
+
+    power: Floats
+    expected: Floats
+    wind_speed: Floats
+
+    def take(self, places: Integers) -> "Readings":
+        """The rows at these places."""
+        return Readings(self.power[places], self.expected[places], self.wind_speed[places])
 
 
 @dataclass(frozen=True)
@@ -31,11 +48,10 @@ class DailyEnergy:
         return 100 * (self.actual / np.where(self.rows >= min_rows, self.expected, np.nan) - 1)
 
 
-def loads(days: Integers, wind_speed: Floats, power: Floats) -> tuple[Floats, Floats]:
-    """Each row's power, and the power that the reference curve gives, as shares of that curve's peak.
+def read_against_reference(days: Integers, wind_speed: Floats, power: Floats) -> Readings:
+    """Set rows, in order of time, against the curve through the means of their first year's bins of wind speed.
 
-    The rows are in order of time. The curve joins the means of bins of wind speed (m/s) over the first year of data.
-    Both shares are zero where there is too little data for a curve.
+    Power and expected power are zero where there is too little data for a curve.
     """
     dates = days[np.flatnonzero(np.diff(days, prepend=days[:1] - 1))]
     end = int(np.searchsorted(days, dates[REFERENCE_DAYS])) if len(dates) > REFERENCE_DAYS else len(days)
@@ -45,11 +61,44 @@ def loads(days: Integers, wind_speed: Floats, power: Floats) -> tuple[Floats, Fl
     full = rows >= MIN_BIN_ROWS
     speeds, powers = (np.bincount(bins, values[:end])[full] / rows[full] for values in (speed, power))
     if len(powers) < 2 or powers.max() <= 0:
-        return np.zeros(len(days)), np.zeros(len(days))
+        return Readings(np.zeros(len(days)), np.zeros(len(days)), speed)
     table = np.interp(np.arange(0.5, TOP_SPEED_MS / TABLE_STEP_MS + 1) * TABLE_STEP_MS, speeds, powers / powers.max())
-    return power / powers.max(), table[(speed / TABLE_STEP_MS).astype(np.int64)]
+    return Readings(power / powers.max(), table[(speed / TABLE_STEP_MS).astype(np.int64)], speed)
 
 
-def daily_energy(days: Integers, actual: Floats, expected: Floats, span: int) -> DailyEnergy:
-    """Sum rows by day; `days` counts from the start of a span of `span` days."""
-    return DailyEnergy(*(np.bincount(days, part, span).astype(np.float64) for part in (None, actual, expected)))
+def sectors_of(direction: Floats) -> Integers:
+    """The sector of each direction (degrees), from 0 to SECTORS - 1; an unknown direction joins the first."""
+    return (np.nan_to_num(direction) * (SECTORS / 360)).astype(np.int64) % SECTORS
+
+
+def daily_energy(days: Integers, sectors: Integers, sides: Sequence[Readings], span: int) -> list[DailyEnergy]:
+    """Sum each side's rows by day, over the rows at which all sides are under load.
+
+    `days` counts from the start of a span of `span` days. The expected power allows for each sector's wakes.
+    """
+    size = span * SECTORS
+    loaded = np.logical_and.reduce([side.expected >= MIN_LOAD for side in sides])
+    keys = np.where(loaded, days * SECTORS + sectors, size)
+
+    def total(values: Floats | None) -> Floats:
+        return np.bincount(keys, values, size)[:size].astype(np.float64).reshape(span, SECTORS)
+
+    rows = total(None).sum(axis=1)
+    reference = np.flatnonzero(rows)[:REFERENCE_DAYS]
+    energies = []
+    for side in sides:
+        actual, expected = total(side.power), total(side.expected)
+        expected *= _sector_effects(actual[reference], expected[reference])
+        energies.append(DailyEnergy(rows, actual.sum(axis=1), expected.sum(axis=1)))
+    return energies
+
+
+def _sector_effects(actual: Floats, expected: Floats) -> Floats:
+    """Each sector's factor on the expected power, from sums by day and sector."""
+    starts = np.arange(0, len(actual), SPELL_DAYS)
+    actual, expected = np.add.reduceat(np.maximum(actual, 0), starts), np.add.reduceat(expected, starts)
+    effects = np.ones(SECTORS)
+    for _ in range(3):
+        spells = actual.sum(axis=1) / (expected @ effects)
+        effects = (actual.sum(axis=0) + SECTOR_PRIOR) / (spells @ expected + SECTOR_PRIOR)
+    return effects

@@ -58,9 +58,7 @@ class _Track:
         return _Track(self.values - shapes(shifts, np.arange(len(self.values))) @ sizes, self.weights, self.rows)
 
 
-def find_onsets(
-    own: DailyEnergy, pairs: Sequence[tuple[DailyEnergy, DailyEnergy]], min_change_pct: float
-) -> list[Onset]:
+def find_onsets(own: DailyEnergy, pairs: Sequence[Sequence[DailyEnergy]], min_change_pct: float) -> list[Onset]:
     """The turbine's steps and drifts, in order of time.
 
     `pairs` holds, for each neighbour, the turbine's and the neighbour's sums over the rows that they share. A change
