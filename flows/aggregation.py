@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import polars as pl
 
@@ -68,10 +69,13 @@ def _comparisons(outcome: Outcome, settings: Settings) -> pl.DataFrame:
             continue
         row = done[first.name, second.name]
         notes = [row["note"], imbalance(quality, first.name, second.name)]
-        notes += [
-            f"The wind direction stepped by {step['offset_deg']:+.0f}° on {step['date']}, which was corrected."
-            for step in offsets
-            if first.start.date() <= step["date"] < second.end.date()
-        ]
+        notes += [_north_note(step) for step in offsets if first.start.date() <= step["date"] < second.end.date()]
         rows.append({**row, "note": " ".join(filter(None, notes)) or None})
     return pl.DataFrame(rows, schema=SCHEMAS["comparisons"])
+
+
+def _north_note(step: dict[str, Any]) -> str:
+    stepped = f"The wind direction stepped by {step['offset_deg']:+.0f}° on {step['date']}"
+    if step["corrected"]:
+        return f"{stepped}, which was corrected."
+    return f"{stepped} against the only neighbour's. Either vane may have moved, so nothing was corrected."

@@ -12,7 +12,7 @@ from cyclopts import App, CycloptsError, Parameter, validators
 if TYPE_CHECKING:
     from flows.settings import Settings
 
-_QUIET = {
+QUIET_PREFECT = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
     "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
@@ -23,7 +23,7 @@ _DEFAULT_CONFIG = Path("fleet.toml")
 app = App(
     name="fungp",
     help="Find the wind turbines that produce less than they used to: at which speeds, since when, and at what cost.",
-    help_epilogue="Exit status: 0 done; 2 bad input or settings, nothing run; 3 done, but some files or turbines failed.",
+    help_epilogue="Exit status: 0 done; 2 bad input or settings, nothing run; 3 some files or turbines failed.",
     version=lambda: version("fungp-fleet"),
     default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
@@ -149,7 +149,7 @@ def study(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    for name, value in _QUIET.items():  # Prefect reads these when it is imported
+    for name, value in QUIET_PREFECT.items():  # Prefect reads these when it is imported
         os.environ.setdefault(name, value)
     try:
         status: int | None = app(arguments, exit_on_error=False)

@@ -1,5 +1,6 @@
 """Gets each job's result: from the store where it is there, else through the driver."""
 
+import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
@@ -25,6 +26,7 @@ class Dispatcher:
     failures: list[Failure] = field(default_factory=list)
     computed: Counter[str] = field(default_factory=Counter)
     reused: Counter[str] = field(default_factory=Counter)
+    seconds: dict[str, float] = field(default_factory=dict)
 
     def run(self, title: str, stage: Callable[[S], Entry], jobs: Sequence[S]) -> list[Entry | Failure]:
         """The results, in the order of the jobs."""
@@ -37,6 +39,7 @@ class Dispatcher:
     def _run(
         self, title: str, stage: str, jobs: Sequence[S], compute: Callable[[Sequence[S]], Results]
     ) -> list[Entry | Failure]:
+        start = time.perf_counter()
         found: dict[int, Entry | Failure] = {
             position: entry for position, job in enumerate(jobs) if (entry := job.slot.load())
         }
@@ -50,6 +53,7 @@ class Dispatcher:
                 found[missing[index]] = result
         results = [found[position] for position in range(len(jobs))]
         self.failures += [result for result in results if isinstance(result, Failure)]
+        self.seconds[stage] = round(self.seconds.get(stage, 0) + time.perf_counter() - start, 3)
         return results
 
     def _map_pairs(self, jobs: Sequence[PairJob]) -> Results:

@@ -35,7 +35,7 @@ def run_fleet(settings: Settings, driver: Driver) -> RunResult:
         fleet = read_fleet(settings.run.inputs, settings, dispatcher)
         chosen = select(fleet.turbines, settings.run.turbines)
         periods = resolve_periods(*span(fleet.turbines), settings.periods)
-        require_two(periods, settings.periods)
+        require_two(periods)
         jobs = [
             plan_clean(dispatcher.store, turbine.name, turbine.asset, [turbine.source(periods)], settings)
             for turbine in fleet.turbines

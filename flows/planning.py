@@ -10,7 +10,7 @@ from flows.settings import Settings, suggest
 from flows.stages.clean import CleanJob, CleanTurbine, clean_turbine
 from flows.store import Entry
 from preprocessing.errors import InputError
-from preprocessing.periods import Period, PeriodOptions, period_pairs
+from preprocessing.periods import Period, period_pairs
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
 
@@ -60,7 +60,7 @@ def plan_subjects(
             "\n".join(f"{fault.name}: {fault.message}" for fault in cleaned.values() if isinstance(fault, Failure))
         )
     of_fleet = set().union(*of_site.values())
-    require_two([period for period in periods if period.name in of_fleet], settings.periods)
+    require_two([period for period in periods if period.name in of_fleet])
 
     subjects = []
     for asset, turbine in cleaned.items():
@@ -72,14 +72,16 @@ def plan_subjects(
             own = [period for period in periods if period.name in names or period.name == wanted]
             baseline = next((period for period in own if period.name == wanted), own[0])
             subjects.append(Subject(asset, turbine, period_pairs(own, settings.periods, baseline)))
+    if not any(subject.pairs for subject in subjects):
+        raise InputError(f'periods.pairs = "{settings.periods.pairs}" gives no pair of these periods. Set it to "all".')
     return subjects
 
 
-def require_two(periods: Sequence[Period], options: PeriodOptions) -> None:
+def require_two(periods: Sequence[Period]) -> None:
     """Refuse input that gives nothing to compare."""
     if len(periods) < 2:
         held = f"only the period {periods[0].name}" if periods else "none of the periods"
         raise InputError(
-            f"The input covers {held}, and a comparison needs two. Add the files of another period; or, under [periods] "
-            'in fleet.toml, set kind = "quarters" or name two date ranges; or compare two turbines with `fungp compare`.'
+            f"The input covers {held}, and a comparison needs two. Add the files of another period; or, in fleet.toml, "
+            'set periods.kind = "quarter" or name two periods.ranges; or compare two turbines with `fungp compare`.'
         )

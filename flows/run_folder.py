@@ -63,6 +63,7 @@ def write_run_folder(
         cleared=cleared,
         computed=dispatcher.computed,
         reused=dispatcher.reused,
+        seconds=dispatcher.seconds,
     )
     run_dir = out / "runs" / manifest.run_id
     with publish.drafting(run_dir) as draft:

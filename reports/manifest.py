@@ -58,3 +58,4 @@ class Manifest(BaseModel, frozen=True):
     cleared: tuple[ClearedFinding, ...] = ()
     computed: dict[str, int] = {}  # for each stage, the jobs that ran
     reused: dict[str, int] = {}  # and those that the cache answered
+    seconds: dict[str, float] = {}  # and its wall time

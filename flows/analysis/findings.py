@@ -127,7 +127,8 @@ def _describe(kind: str, name: str, against: Mapping[str, Row], period: Row, own
         onset
         for onset in own["onsets"]
         if onset["change_pct"] * change > 0
-        and (onset["kind"] == "drift" or start <= onset["date"] <= period["end"].date())
+        and start <= (onset["date_end"] or onset["date"])
+        and onset["date"] <= period["end"].date()
     ]
     if onsets:
         onset = max(onsets, key=lambda onset: abs(onset["change_pct"]))

@@ -42,9 +42,7 @@ def check(settings: Settings) -> int:
     if not sound:
         raise InputError("No turbine could be read; the faults are above.")
     try:
-        require_two(
-            [period for period in periods if any(period.name in turbine.periods for turbine in sound)], settings.periods
-        )
+        require_two([period for period in periods if any(period.name in turbine.periods for turbine in sound)])
     except InputError as error:
         say(f"Note: {error}", style="yellow")
     return SOME_FAILED if dispatcher.failures else 0
@@ -79,11 +77,11 @@ def _show_turbine(turbine: CleanTurbine) -> None:
     if facts["note"]:
         say(f"  {facts['note']}")
     quality = read_table("quality", [turbine.entry])
-    counts = {
-        key: rows for *parts, rows in quality.select("period", "reason", "rows").iter_rows() for key in [tuple(parts)]
-    }
     periods: list[str | None] = [*turbine.periods, *([None] if quality["period"].has_nulls() else [])]
-    reasons = quality.group_by("reason").agg(pl.sum("rows")).sort(pl.col("reason") != "kept", -pl.col("rows"), "reason")
-    rows = [["read", *(f"{sum(n for (p, _), n in counts.items() if p == period):,}" for period in periods)]]
-    rows += [[reason, *(f"{counts.get((period, reason), 0):,}" for period in periods)] for reason in reasons["reason"]]
-    show_table(["Rows", *(period or "in no period" for period in periods)], rows, numbers_from=1)
+    totals = [pl.col("rows").filter(pl.col("period").eq_missing(pl.lit(period))).sum() for period in periods]
+    counts = [total.alias(str(position)) for position, total in enumerate(totals)]
+    by_reason = quality.group_by("reason").agg(counts)
+    by_reason = by_reason.sort(pl.col("reason") != "kept", -pl.sum_horizontal(pl.exclude("reason")), "reason")
+    rows = [("read", *quality.select(counts).row(0)), *by_reason.rows()]
+    cells = ([reason, *(f"{count:,}" for count in row)] for reason, *row in rows)
+    show_table(["Rows", *(period or "in no period" for period in periods)], cells, numbers_from=1)

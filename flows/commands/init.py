@@ -63,7 +63,8 @@ def _found(fleet: Fleet) -> str:
     first, last = span(fleet.turbines)
     names = [turbine.name for turbine in fleet.turbines]
     listed = ", ".join(names[:_MOST_REMARKS]) + (", …" if len(names) > _MOST_REMARKS else "")
-    return f"The input runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}. Files: {len(fleet.files)}. Turbines: {len(names)} ({listed})."
+    counts = f"Files: {len(fleet.files)}. Turbines: {len(names)} ({listed})."
+    return f"The input runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}. {counts}"
 
 
 def _common_columns(fleet: Fleet) -> dict[str, object]:

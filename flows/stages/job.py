@@ -33,6 +33,6 @@ def read_table(name: str, entries: Iterable[Entry]) -> pl.DataFrame:
 
 
 def read_frame(path: Path, columns: Iterable[str] | None = None) -> pl.DataFrame:
-    """A stored frame, cut to those of `columns` that it has. A user's folder may be named like a glob or a partition."""
+    """A stored frame, cut to those of `columns` that it has. The output folder may be named like a glob."""
     scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     return (scan if columns is None else scan.select(pl.selectors.by_name(columns, require_all=False))).collect()

@@ -45,7 +45,7 @@ def relate_turbine(job: RelateJob) -> Entry:
         rows = north.correct(rows, offsets)
         tables = {
             "north_offsets": offsets,
-            "evidence": evidence.gather(rows, others, job.pairs, job.options),
+            "evidence": evidence.gather(rows, others, job.pairs),
             **onset.track(rows, others, job.options),
         }
         write_tables(folder, tables, **job.turbine.key)
