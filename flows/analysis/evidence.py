@@ -1,6 +1,7 @@
 """What the neighbours say about each pair of periods, and the cause that follows from it."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -48,7 +49,8 @@ def gather(
     """
     weeks, calendar = _weeks(own, period.gather(own.places))
     count = int(weeks.max(initial=-1)) + 1
-    sides = [_like_weeks(calendar, *pair) for pair in pairs]
+    days = {name: calendar.filter(calendar["period"] == name) for name in set(chain(*pairs))}
+    sides = [_like_weeks(days[first], days[second]) for first, second in pairs]
     sectors = sectors_of(own.direction)
     records: list[dict[str, Any]] = []
     for other in neighbours:
@@ -69,9 +71,9 @@ def _weeks(own: Running, period: pl.Series) -> tuple[Integers, pl.DataFrame]:
     return np.repeat(weeks, np.diff(starts, append=len(period))), calendar
 
 
-def _like_weeks(calendar: pl.DataFrame, first: str, second: str) -> tuple[Integers, Integers]:
+def _like_weeks(first: pl.DataFrame, second: pl.DataFrame) -> tuple[Integers, Integers]:
     """The weeks of two periods, cut to like seasons as the pair's own comparison is."""
-    one, two, _ = like_seasons(calendar.filter(period=first), calendar.filter(period=second))
+    one, two, _ = like_seasons(first, second)
     return np.unique(one["week"].to_numpy()), np.unique(two["week"].to_numpy())
 
 

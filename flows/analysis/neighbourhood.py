@@ -10,18 +10,18 @@ from numpy.typing import NDArray
 
 from flows.analysis import evidence, north, onset
 from flows.analysis.neighbour_options import NeighbourOptions
-from flows.analysis.neighbourhood_rows import day_number, kept, line_up, running
+from flows.analysis.neighbourhood_rows import day_number, line_up, running
 from fungp.turbine.neighbour_search import find_neighbours
 from preprocessing.vocabulary import Asset
 from reports.tables import SCHEMAS
 
-NEIGHBOUR_COLUMNS = ("timestamp", "reason", "wind_speed", "power", "wind_direction")  # the last may be absent
+NEIGHBOUR_COLUMNS = ("timestamp", "reason", "measured_wind_speed", "power", "wind_direction")  # the last may be absent
 MIN_ROWS_A_DAY = 24
 
 
 def signature(rows: pl.DataFrame) -> pl.DataFrame:
     """The mean power of each day's kept rows: `day` (since 1970) and `power`, 3 kB a year."""
-    ran = rows.select(day_number().alias("day"), "power", kept().alias("kept")).filter("kept")
+    ran = rows.select(day_number().alias("day"), "power").filter(rows["reason"].is_null())
     days = ran["day"].to_numpy()
     starts = np.flatnonzero(np.diff(days, prepend=days[:1] - 1))
     counts = np.diff(starts, append=len(days))
