@@ -1,0 +1,63 @@
+"""What befalls a turbine for hours or days: stops, curtailment, ice, gaps in the record and sensor faults."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from preprocessing.simulation.scenario import Disturbances
+from preprocessing.simulation.weather import ROWS_A_DAY, Signal, Weather
+
+
+@dataclass(frozen=True)
+class Events:
+    """A value for each row."""
+
+    running: Signal  # share of the ten minutes
+    setpoint: Signal  # share of rated power
+    ice: Signal  # share of the rotor's power that is lost
+    recorded: NDArray[np.bool_]  # the row is in the file
+    blank: NDArray[np.bool_]  # it is, but without values
+    anemometer_row: NDArray[np.intp]  # the row whose wind speed is recorded: an earlier one while the sensor is stuck
+    spike: NDArray[np.bool_]
+
+
+def draw_events(rng: np.random.Generator, weather: Weather, rates: Disturbances) -> Events:
+    rows = len(weather.wind)
+    running, setpoint = np.ones((2, rows), np.float32)
+    ice = np.zeros(rows, np.float32)
+    recorded, blank, spike = np.ones(rows, bool), np.zeros(rows, bool), np.zeros(rows, bool)
+    anemometer_row = np.arange(rows)
+    everywhere = np.ones(rows, bool)
+
+    for span in _episodes(rng, everywhere, rates.stops, hours=3, spread=1.3):
+        edges = [max(span.start - 1, 0), min(span.stop, rows - 1)]
+        running[edges] *= rng.uniform(0.1, 0.9, 2)
+        running[span] = 0
+    for span in _episodes(rng, weather.wind > 8, rates.curtailments, hours=6, spread=0.7):
+        setpoint[span] = rng.choice([0.2, 0.3, 0.4, 0.5, 0.6, 0.7])
+    for span in _episodes(rng, weather.temperature < -1, rates.icings, hours=16, spread=0.6):
+        length = int(np.append(weather.temperature[span] > 1.5, True).argmax())  # until it thaws
+        built_up = np.minimum(np.arange(1, length + 1) / 6, 1)
+        ice[span][:length] = rng.uniform(0.3, 0.75) * built_up
+    for span in _episodes(rng, everywhere, rates.gaps / 2, hours=5, spread=1.2):
+        recorded[span] = False
+    for span in _episodes(rng, everywhere, rates.gaps / 2, hours=2, spread=1.2):
+        blank[span] = True
+    for span in _episodes(rng, everywhere, rates.sensor_faults, hours=5, spread=0.5):
+        anemometer_row[span] = span.start
+    for span in _episodes(rng, everywhere, rates.sensor_faults, hours=0, spread=0):
+        spike[span] = True
+    return Events(running, setpoint, ice, recorded, blank, anemometer_row, spike)
+
+
+def _episodes(
+    rng: np.random.Generator, may_start: NDArray[np.bool_], a_year: float, *, hours: float, spread: float
+) -> Iterator[slice]:
+    """Spans of rows that start at random and last a log-normal time with a median of `hours`."""
+    rows = len(may_start)
+    count = rng.poisson(a_year * rows / (365 * ROWS_A_DAY)) if may_start.any() else 0
+    starts = rng.choice(np.flatnonzero(may_start), count)
+    for start, length in zip(starts, 6 * hours * rng.lognormal(0, spread, count), strict=True):
+        yield slice(start, min(start + 1 + int(length), rows))

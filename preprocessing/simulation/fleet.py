@@ -1,0 +1,147 @@
+"""The simulated farm: its layout, its turbines one at a time, and its files."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from preprocessing.errors import InputError
+from preprocessing.simulation import machine
+from preprocessing.simulation.scenario import FIRST_YEAR, Disturbances, Fault, WeatherShift, demo_faults
+from preprocessing.simulation.truth import true_pairs
+from preprocessing.simulation.turbine import DEGREES, TRUTH_COLUMNS, simulate_turbine
+from preprocessing.simulation.weather import Signal, Weather, simulate_weather
+from preprocessing.vocabulary import DEFAULT_SITE, Asset
+
+SPACING_M = (450.0, 600.0)  # eastward and northward
+ORIGIN = (52.0, 10.0)  # latitude and longitude
+METRES_A_DEGREE = 111_200
+USUAL = Disturbances()
+
+
+@dataclass(frozen=True)
+class Fleet:
+    """A farm whose turbines are simulated when asked for, so that memory holds one at a time."""
+
+    assets: tuple[Asset, ...]
+    faults: tuple[Fault, ...]
+    years: int
+    seed: int
+    disturbances: Disturbances
+    weather: Weather
+
+    def __iter__(self) -> Iterator[tuple[Asset, pl.DataFrame]]:
+        return ((asset, self.rows(asset.turbine)) for asset in self.assets)
+
+    def rows(self, turbine: str, *, truth: bool = False) -> pl.DataFrame:
+        """One turbine's rows in canonical columns, without `site` and `turbine`.
+
+        `truth` adds `true_state` (normal, stopped, start_stop, curtailed, icing or sensor_fault), `true_wind_speed`,
+        `available_power` (kW, had nothing passing befallen it) and `healthy_power` (nor any planted fault).
+        """
+        names = [asset.turbine for asset in self.assets]
+        if turbine not in names:
+            raise InputError(f"The simulated farm has no turbine {turbine!r}; it has {names[0]} to {names[-1]}.")
+        place = names.index(turbine)
+        seed = np.random.SeedSequence([self.seed, place + 1])
+        rows = simulate_turbine(seed, self.weather, _wakes(place, len(names)), self._own(turbine), self.disturbances)
+        return rows if truth else rows.drop(TRUTH_COLUMNS)
+
+    def truth(self) -> pl.DataFrame:
+        """For each turbine and pair of years: whether it `changed`, by which `fault`, and the right answers."""
+        return pl.concat(
+            true_pairs(self._own(asset.turbine), self.weather, self.years).select(
+                pl.lit(asset.site).alias("site"), pl.lit(asset.turbine).alias("turbine"), pl.all()
+            )
+            for asset in self.assets
+        )
+
+    def _own(self, turbine: str) -> list[Fault]:
+        return [fault for fault in self.faults if fault.turbine == turbine]
+
+
+def simulate_fleet(
+    *,
+    turbines: int = 8,
+    years: int = 3,
+    seed: int = 0,
+    faults: Sequence[Fault] | None = None,
+    weather: Sequence[WeatherShift] = (),
+    disturbances: Disturbances = USUAL,
+) -> Fleet:
+    """A farm of turbines T01, T02 and so on, from 2021 on. `faults` are by default the demo's; `()` plants none."""
+    if turbines < 1 or years < 1 or seed < 0:
+        raise InputError(
+            f"A simulated farm needs a turbine, a year and a seed from 0 up; received {turbines}, {years} and {seed}."
+        )
+    names = [f"T{place + 1:02}" for place in range(turbines)]
+    planted = demo_faults(names, years) if faults is None else tuple(faults)
+    if strangers := sorted({fault.turbine for fault in planted} - set(names)):
+        raise InputError(f"A fault is planted on {', '.join(strangers)}, but the farm has {names[0]} to {names[-1]}.")
+    if outside := [shift.year for shift in weather if not 0 <= shift.year - FIRST_YEAR < years]:
+        raise InputError(
+            f"The weather of {outside[0]} is set, but the years are {FIRST_YEAR} to {FIRST_YEAR + years - 1}."
+        )
+    assets = tuple(_asset(name, *position) for name, position in zip(names, _positions(turbines), strict=True))
+    altitude = machine.ELEVATION_M + machine.HUB_HEIGHT_M
+    shared = simulate_weather(np.random.default_rng([seed, 0]), years, weather, altitude)
+    return Fleet(assets, planted, years, seed, disturbances, shared)
+
+
+def write_fleet(
+    folder: Path,
+    *,
+    turbines: int = 8,
+    years: int = 3,
+    seed: int = 0,
+    faults: Sequence[Fault] | None = None,
+    weather: Sequence[WeatherShift] = (),
+    disturbances: Disturbances = USUAL,
+) -> Path:
+    """Write a farm and give the folder to run: `scada`, with `assets.csv`. `truth.csv` and `faults.csv` lie beside it."""
+    fleet = simulate_fleet(
+        turbines=turbines, years=years, seed=seed, faults=faults, weather=weather, disturbances=disturbances
+    )
+    scada = folder / "scada"
+    scada.mkdir(parents=True, exist_ok=True)
+    for asset, rows in fleet:
+        named = rows.select(pl.lit(asset.turbine).alias("turbine"), pl.all())
+        named.write_parquet(scada / f"{asset.turbine}.parquet", compression_level=1)
+    pl.DataFrame([asdict(asset) for asset in fleet.assets]).drop("site").write_csv(scada / "assets.csv")
+    fleet.truth().write_csv(folder / "truth.csv")
+    planted = [[None if value is None else str(value) for value in asdict(fault).values()] for fault in fleet.faults]
+    pl.DataFrame(planted, dict.fromkeys(Fault.__annotations__, pl.String), orient="row").write_csv(
+        folder / "faults.csv"
+    )
+    return scada
+
+
+def _positions(turbines: int) -> Signal:
+    """Metres east and north, on a grid."""
+    north, east = np.divmod(np.arange(turbines), max(4, math.isqrt(turbines)))
+    return np.asarray(np.column_stack([east, north]) * SPACING_M, np.float32)
+
+
+def _asset(name: str, east: float, north: float) -> Asset:
+    return Asset(
+        DEFAULT_SITE,
+        name,
+        rated_power_kw=machine.RATED_POWER_KW,
+        rotor_diameter_m=machine.ROTOR_DIAMETER_M,
+        hub_height_m=machine.HUB_HEIGHT_M,
+        elevation_m=machine.ELEVATION_M,
+        latitude=round(ORIGIN[0] + float(north) / METRES_A_DEGREE, 6),
+        longitude=round(ORIGIN[1] + float(east) / (METRES_A_DEGREE * math.cos(math.radians(ORIGIN[0]))), 6),
+    )
+
+
+def _wakes(place: int, turbines: int) -> Signal:
+    """The share of wind speed that the other turbines take from this one, for wind from each whole degree."""
+    positions = _positions(turbines)
+    east, north = np.delete(positions - positions[place], place, axis=0).T
+    off_axis = (DEGREES[:, None] - np.degrees(np.arctan2(east, north)) + 180) % 360 - 180
+    deficits = 0.12 * (SPACING_M[0] / np.hypot(east, north)) ** 1.5 * np.exp(-0.5 * (off_axis / 8) ** 2)
+    return np.asarray(np.sqrt((deficits**2).sum(axis=1)), np.float32)
