@@ -8,10 +8,12 @@ one point with several places, so that coarsely rounded data cost no more.
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from preprocessing.matching_search import GRID_AXES, Floats, Indices, Links, Search, Space
+from preprocessing.matching_search import GRID_AXES, Floats, Indices, Links, Search, Space, stable_order
 
-CANDIDATES_PER_POINT = 6  # a radius that gives many more is tried again, smaller
+CANDIDATES_PER_POINT = 20  # a radius that gives many more is tried again, smaller
+GROWTH = 1.7  # of the radius; any value gives the same pairs, and this one soonest
 MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
@@ -51,8 +53,7 @@ def closest_first(first: Floats, second: Floats, space: Space) -> tuple[Indices,
             search = Search(*points, radius, space)
         links = search.links()
         matched += _settle(Links(left[links.first], right[links.second], links.distance), one, two)
-        growth = 2.0 if axes > 2 else 3.0
-        done, radius = radius, radius * growth if radius * growth < 0.8 else 1.0
+        done, radius = radius, radius * GROWTH if radius * GROWTH < 0.9 else 1.0
     return np.concatenate([pair[0] for pair in matched]), np.concatenate([pair[1] for pair in matched])
 
 
@@ -69,21 +70,15 @@ def _distinct(points: Floats) -> _Side:
     keys = np.zeros(count, np.uint64)
     for values in points:
         keys = (keys ^ keys >> np.uint64(29) ^ values.view(np.uint64)) * MIXER
-    shuffled = np.sort(np.arange(count, dtype=np.uint64) * MIXER >> np.uint64(32) << np.uint64(32) | _places(count))
-    rows = _low_half(shuffled)
-    rows = rows[_low_half(np.sort(keys[rows] >> np.uint64(32) << np.uint64(32) | _places(count)))]
+    rows = stable_order(_top_bits(np.arange(count, dtype=np.uint64) * MIXER))
+    rows = rows[stable_order(_top_bits(keys)[rows])]
     points = points.take(rows, axis=1)
     starts = np.flatnonzero(np.concatenate([[True], (points[:, 1:] != points[:, :-1]).any(axis=0)]))
     return _Side(points.take(starts, axis=1), rows, starts, np.diff(starts, append=count))
 
 
-def _places(count: int) -> np.ndarray[tuple[int, ...], np.dtype[np.uint64]]:
-    return np.arange(count, dtype=np.uint64)
-
-
-def _low_half(packed: np.ndarray[tuple[int, ...], np.dtype[np.uint64]]) -> Indices:
-    """The places packed under sorted keys: a stable argsort at the speed of a plain sort."""
-    return (packed & np.uint64(0xFFFFFFFF)).astype(np.intp)
+def _top_bits(hashes: NDArray[np.uint64]) -> Indices:
+    return (hashes >> np.uint64(33)).view(np.intp)
 
 
 def _settle(links: Links, one: _Side, two: _Side) -> list[tuple[Indices, Indices]]:

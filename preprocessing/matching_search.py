@@ -5,6 +5,7 @@ Points are the columns of an array with a row for each covariate, in units of th
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -33,9 +34,6 @@ class Links(NamedTuple):
     second: Indices
     distance: Floats
 
-    def take(self, rows: Indices) -> "Links":
-        return Links(self.first[rows], self.second[rows], self.distance[rows])
-
 
 class Search:
     """The second points sorted into the cells of a grid, and the runs of them that each first point must check.
@@ -62,45 +60,79 @@ class Search:
             else:
                 shifts = np.concatenate([shifts, shifts + 1])
             corners += _cell(first[axis], low + reach, width, size)
-        order = np.sort(cells << 32 | np.arange(len(cells))) & 0xFFFFFFFF
+        order = stable_order(cells)
         self._second, self._owners = second.take(order, axis=1), owners[order]
-        before = np.bincount(cells + 1, minlength=int(np.prod(sizes + 1)) + 1).cumsum()
-        self._starts = before[shifts[:, None] + corners].ravel()
-        self._counts = before[shifts[:, None] + ends].ravel() - self._starts
-        self._axes = [*(axis for axis in range(len(first)) if axis not in axes), *axes]
-        self.candidates = int(self._counts.sum())
+        before = _points_before(cells[order], int(np.prod(sizes + 1)) + 1)
+        self._runs = []
+        for shift in shifts:
+            starts = before[shift:].take(corners)
+            counts = before[shift:].take(ends) - starts
+            points = np.flatnonzero(counts > 0)
+            self._runs.append((points, starts[points], counts[points].astype(np.intp)))
+        self.candidates = sum(int(counts.sum()) for _, _, counts in self._runs)
 
     def links(self) -> Links:
-        none = Links(np.zeros(0, np.intp), np.zeros(0, np.intp), np.zeros(0))
-        found = [none, *(self._check(first, second) for first, second in self._candidates())]
-        return Links(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
-
-    def _candidates(self) -> Iterator[tuple[Indices, Indices]]:
-        runs = np.flatnonzero(self._counts > 0)
-        counts = self._counts[runs]
-        totals = counts.cumsum()
-        shifts = self._starts[runs] - totals + counts
-        points = np.tile(np.arange(self._first.shape[1]), len(self._counts) // self._first.shape[1])[runs]
-        begin = 0
-        while begin < len(runs):
-            done = totals[begin] - counts[begin]
-            end = max(int(totals.searchsorted(done + CHUNK)), begin + 1)
-            run = np.bincount(totals[begin : end - 1] - done, minlength=totals[end - 1] - done).cumsum()
-            yield points[begin:end][run], shifts[begin:end][run] + np.arange(done, totals[end - 1])
-            begin = end
-
-    def _check(self, first: Indices, second: Indices) -> Links:
+        none = np.zeros(0, np.intp)
+        first, second = (np.concatenate(ends) for ends in zip((none, none), *self._roughly_near(), strict=True))
         distance = np.zeros(len(first))
-        for done, axis in enumerate(self._axes, start=1):
-            difference = self._first[axis].take(first)
-            difference -= self._second[axis].take(second)
+        for axis, (ones, twos) in enumerate(zip(self._first, self._second, strict=True)):
+            difference = ones.take(first)
+            difference -= twos.take(second)
             if axis in self._space.ceilings:
                 difference[difference > self._space.ceilings[axis]] = np.inf
             np.maximum(distance, np.abs(difference, out=difference), out=distance)
-            if done % 2 == 0 or done == len(self._axes):
-                near = np.flatnonzero(distance <= self._radius)
-                first, second, distance = first[near], second[near], distance[near]
-        return Links(first, self._owners[second], distance)
+        near = np.flatnonzero(distance <= self._radius)
+        return Links(first[near], self._owners[second[near]], distance[near])
+
+    def _roughly_near(self) -> Iterator[tuple[Indices, Indices]]:
+        """The candidates that pass a coarse test on all axes at once, which no pair within the radius fails."""
+        ones, twos, mask = _pack(self._first, self._second, self._radius)
+        for points, starts, counts in self._runs:
+            totals = counts.cumsum()
+            shifts = starts - totals + counts
+            cuts = np.unique([0, *totals.searchsorted(np.arange(CHUNK, counts.sum(), CHUNK)), len(points)])
+            for begin, end in pairwise(cuts):
+                first = points[begin:end].repeat(counts[begin:end])
+                second = shifts[begin:end].repeat(counts[begin:end])
+                second += np.arange(totals[end - 1] - len(second), totals[end - 1])
+                difference = ones.take(first)
+                difference -= twos.take(second)
+                difference &= mask
+                near = np.flatnonzero(difference == 0)
+                yield first.take(near), second.take(near)
+
+
+def stable_order(keys: Indices) -> Indices:
+    """A stable argsort of whole numbers below 2³¹, at the speed of a plain sort."""
+    packed = keys << 32
+    packed |= np.arange(len(keys))
+    packed.sort()
+    packed &= 0xFFFFFFFF
+    return packed
+
+
+def _points_before(cells: Indices, size: int) -> NDArray[np.int32]:
+    """For each cell, how many of the sorted `cells` are lower."""
+    return np.arange(len(cells) + 1, dtype=np.int32).repeat(np.diff(cells, prepend=-1, append=size - 1))
+
+
+def _pack(first: Floats, second: Floats, radius: float) -> tuple[Indices, Indices, np.int64]:
+    """Each point's rounded coordinates as the fields of one integer, and the mask of the fields' high bits.
+
+    Fields count in steps of a little over 1/64 of the radius (coarser with many axes), and the first points are moved
+    up by 64 steps. So within the radius every field of a difference lies in 0..127, and no masked bit is set.
+    """
+    axes = min(len(first), 8)
+    field = 64 // axes
+    window = min(field - 3, 7)
+    half = 1 << (window - 1)
+    ones, twos, low_bits = np.zeros(first.shape[1], np.intp), np.zeros(second.shape[1], np.intp), 0
+    for axis in range(axes):
+        for packed, points, lift in ((ones, first, half), (twos, second, 0)):
+            packed <<= field % 64
+            packed += np.floor(points[axis] * ((half - 1.01) / radius) + lift).astype(np.intp)
+        low_bits = low_bits << field | (2 * half - 1)
+    return ones, twos, np.int64(~low_bits)
 
 
 def _wrap(points: Floats, radius: float, space: Space) -> tuple[Floats, Indices]:

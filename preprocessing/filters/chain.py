@@ -13,10 +13,11 @@ from preprocessing.filters.curve import Curve, estimate_rated_power
 from preprocessing.filters.expectation import Expectation, expect
 from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.quality import COSTLY, REASON, REASONS, SCHEMA, heavy_losses
-from preprocessing.filters.series import Floats, Indices, Mask, Series, column, usual_step
+from preprocessing.filters.series import Floats, Indices, Mask, Series, beside, column, usual_step
 from preprocessing.vocabulary import OPTIONAL, Asset, PowerUnit
 
 KEPT = len(REASONS)
+SIGNALS = ("pitch", "temperature", "wind_direction")
 CUT_OUT = 25.0  # m/s; above it a stop is by design, and costs nothing
 
 
@@ -91,8 +92,8 @@ def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options
 
     sound = np.flatnonzero(reasons == KEPT)
     minutes = rows["timestamp"].dt.epoch("s").to_numpy() // 60
-    signals = (column(rows, "wind_speed"), share, column(rows, "power_setpoint") / (rated_power or np.nan))
-    signals += (column(rows, "pitch"), column(rows, "temperature"))  # type: ignore[assignment]
+    setpoint = column(rows, "power_setpoint") / (rated_power or np.nan)
+    signals = (column(rows, "wind_speed"), share, setpoint, *(column(rows, name) for name in SIGNALS))
     series = Series(minutes[sound], usual_step(minutes), *(values[sound] for values in signals))
     expectation = expect(series, options)
     running = reasons[sound]
@@ -127,12 +128,15 @@ def _abnormal_operation(
         return
     if options.stuck:
         yield "stuck", operation.frozen_power(series, expected)
-    iced = operation.icing(series, expected, options.icing_below_celsius) if options.icing else np.zeros_like(stopped)
-    yield "icing", iced
+    if options.icing:
+        yield "icing", operation.icing(series, expected, options.icing_below_celsius)
     if options.curtailed_by_setpoint:
         yield "curtailed", curtailment.by_setpoint(series, expected)
     if options.curtailed_by_pitch:
-        yield "curtailed", curtailment.by_pitch(series, expected)
+        pitched = curtailment.by_pitch(series, expected)
+        yield "curtailed", pitched
+        # One such row alone is a pause shorter than a row.
+        yield "start_stop", pitched & ~beside(pitched, series.follows(20)) & options.start_stop
     if options.curtailed_by_flat_power:
         yield "curtailed", curtailment.by_flat_power(series, expected)
     if options.outliers:

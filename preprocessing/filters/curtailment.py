@@ -4,12 +4,13 @@ import numpy as np
 
 from preprocessing.filters.curve import IDLE, TABLE, binned_medians, look_up
 from preprocessing.filters.expectation import AT_LIMIT, Expectation
-from preprocessing.filters.series import Mask, Series, between, grow, spans, sums
+from preprocessing.filters.series import Indices, Mask, Series, runs, sums
 
 # Power above this share of the expected is not curtailed without a set point to say so: a loss confined to one sector
 # or one range of speeds looks the same.
 HELD_BACK = 0.87
 EXTRA_PITCH = 2.5  # degrees
+AROUND_MINUTES = 480  # how far from a level stretch its limit is looked for
 
 
 def by_setpoint(series: Series, expected: Expectation) -> Mask:
@@ -19,9 +20,10 @@ def by_setpoint(series: Series, expected: Expectation) -> Mask:
     clearly short.
     """
     setpoint = series.setpoint
-    if np.isnan(setpoint).all():
-        return np.zeros(len(setpoint), bool)
     obeyed = series.power < setpoint + 2 * AT_LIMIT
+    tried = (expected.power > setpoint + 0.1) & (setpoint > 0.02)
+    if np.isnan(setpoint).all() or 2 * (tried & obeyed).sum() < tried.sum():  # it is in another unit, or no limit
+        return np.zeros(len(setpoint), bool)
     lowered = obeyed & (setpoint < expected.limit - AT_LIMIT) & (series.power > IDLE)
     still = np.diff(setpoint, prepend=np.inf) == 0
     # By the wind, not by the power: to drop only the rows that reached the set point would keep the poor ones.
@@ -44,22 +46,37 @@ def by_pitch(series: Series, expected: Expectation) -> Mask:
 
 
 def by_flat_power(series: Series, expected: Expectation) -> Mask:
-    """Power stays level, for half an hour closely or for an hour roughly, while the wind would give clearly more."""
+    """Power stays level while the wind would give clearly more, or while the wind moves and power should follow."""
     follows = series.follows(20)
-    short = _is_short(series, expected, 2.0) & (series.power > 0.02)
-    flat = _level(series, series.rows_in(30, least=3), 0.01, short, follows)
-    flat |= _level(series, series.rows_in(60, least=4), 0.035, short, follows)
-    if not flat.any():
-        return flat
-    # The limit also binds before and after, in wind that would give only a little more.
-    places = np.flatnonzero(flat)
-    found = flat.copy()
-    for nearest in (flat.cumsum() - 1, flat.cumsum()):
-        limit = series.power[places.take(nearest, mode="clip")]
-        episode = grow(flat, flat | (series.power < limit + AT_LIMIT), follows)
-        at_limit = np.abs(series.power - limit) < 0.015
-        touching = grow(flat, flat | at_limit, follows) & (expected.power > limit)
-        found |= touching | (between(flat, episode, follows) & at_limit & (expected.power > limit + expected.spread))
+    low = (series.power > 0.02) & (series.power < HELD_BACK * expected.limit)
+    short = low & _is_short(series, expected, 2.0)
+    behind = low & (series.power < expected.power - 0.5 * expected.spread) & (series.power > 0.1)
+    half_hour, hour = series.rows_in(30, least=3), series.rows_in(60, least=4)
+    steady = _level_windows(series, hour, 0.025, behind, follows)
+    windows = (
+        _level_windows(series, half_hour, 0.012, short, follows),
+        _level_windows(series, hour, 0.04, short, follows),
+        steady[np.ptp(expected.power[steady], axis=1) > np.maximum(5 * np.ptp(series.power[steady], axis=1), 0.05)],
+    )
+    flat = np.zeros(len(low), bool)
+    for rows in windows:
+        flat[rows] = True
+    return flat | _same_limit(series, expected, flat, follows) if flat.any() else flat
+
+
+def _same_limit(series: Series, expected: Expectation, flat: Mask, follows: Mask) -> Mask:
+    """Around each level stretch, until power passes its level: the rows in which that limit binds less plainly."""
+    starts, ends = runs(flat, follows)
+    levels = sums(series.power, starts, ends) / (ends - starts)
+    found = np.zeros(len(flat), bool)
+    reach = series.rows_in(AROUND_MINUTES, least=1)
+    for edges, direction in ((starts, -1), (ends - 1, 1)):
+        rows = (edges[:, None] + direction * np.arange(1, reach + 1)).clip(0, len(flat) - 1)
+        above = series.power[rows] - levels[:, None]
+        near = np.abs(series.minutes[rows] - series.minutes[edges, None]) <= AROUND_MINUTES
+        holds = np.logical_and.accumulate((above < AT_LIMIT) & near, axis=1)
+        binds = (above > -AT_LIMIT) & (expected.power[rows] + 2 * expected.spread[rows] > levels[:, None])
+        found[rows[holds & binds]] = True
     return found
 
 
@@ -67,13 +84,11 @@ def _is_short(series: Series, expected: Expectation, deviations: float, *, share
     return series.power < np.minimum(share * expected.power, expected.power - deviations * expected.spread) - 0.01
 
 
-def _level(series: Series, rows: int, tolerance: float, short: Mask, follows: Mask) -> Mask:
-    """The windows of `rows` rows, most of them short, in which power varies by less than `tolerance` and the wind by more."""
-    count = max(len(short) - rows + 1, 0)
-    starts = np.flatnonzero(sums(short, np.arange(count), np.arange(count) + rows) > 0.6 * rows)
-    windows = starts[:, None] + np.arange(rows)
+def _level_windows(series: Series, length: int, tolerance: float, suspect: Mask, follows: Mask) -> Indices:
+    """The rows of each unbroken window that is mostly `suspect` and in which power varies by less than `tolerance`."""
+    totals = np.append(0, suspect.cumsum())
+    windows = np.flatnonzero(totals[length:] - totals[:-length] > 0.6 * length) + np.arange(length)[:, None]
     power = series.power[windows]
     # At low power everything is level, so the tolerance shrinks with the power.
-    level = np.ptp(power, axis=1) < tolerance * np.minimum(power.min(axis=1) / 0.3, 1)
-    starts = starts[level & follows[windows[:, 1:]].all(axis=1)]
-    return spans(starts, starts + rows, len(short))
+    level = np.ptp(power, axis=0) < tolerance * np.minimum(power.min(axis=0) / 0.3, 1)
+    return np.asarray(windows[:, level & follows[windows[1:]].all(axis=0)].T)

@@ -14,6 +14,8 @@ from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.series import Floats, Indices, Mask, Series, group_medians, runs
 
 DAY = 1440  # minutes
+LEAST_DAYS = 7  # with a figure, for a level
+SECTOR = 10  # degrees
 AT_LIMIT = 0.025  # share of rated power within which a row sits at a limit
 
 
@@ -24,6 +26,7 @@ class Expectation:
     curve: Curve
     limit: Floats  # the most that the turbine gives around this time
     level: Floats  # its lasting share of the curve, at most 1
+    lift: Floats  # the same, at least 1: above 1 on the better side of a change
     power: Floats
     spread: Floats
 
@@ -42,11 +45,17 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     warm = ~(series.temperature < options.icing_below_celsius)
     limit = _lasting_limit(series, days, curve, options.lasting_days)
     free = ~_is_level(series) & (warm if options.icing and warm.mean() > 0.3 else everything)
+    free &= (limit > 0.9 * np.quantile(series.power, 0.998)) | (curve.power(series.wind) < 0.7 * limit)
     curve = _refit(series, free, curve)
-    level = _lasting_level(series, days, curve, limit, warm | (not options.icing), options.lasting_days)
     limit = np.minimum(limit, curve.medians[-1])
-    power = np.minimum(level * curve.power(series.wind), limit)
-    return Expectation(curve, limit, level, power, curve.spread(series.wind))
+    usual = curve.power(series.wind)
+    telling = (usual > 0.08) & (usual < 0.9 * limit) & (series.power > IDLE) & (warm | (not options.icing))
+    rows = np.flatnonzero(telling)
+    ratios = series.power[rows] / usual[rows]
+    level, lift = _lasting_level(series, days, rows, ratios, options.lasting_days)
+    sector = _sector_level(series, days, rows, ratios / level[rows])
+    level, limit = level * sector, limit * sector
+    return Expectation(curve, limit, level, lift, np.minimum(level * usual, limit), curve.spread(series.wind))
 
 
 def _is_level(series: Series) -> Mask:
@@ -65,6 +74,7 @@ def _refit(series: Series, rows: Mask, rough: Curve) -> Curve:
 def _lasting_limit(series: Series, days: Indices, curve: Curve, lasting_days: int) -> Floats:
     """A limit lasts where power stays under it for `lasting_days` and is held at it on days spread over half of them.
 
+    Half as long will do at either end of the period, since the rest of it may lie outside.
     A calm month has low power too, so a day shows a limit only if power sat at the day's top in wind enough for more.
     """
     tops = _daily_tops(series, days)
@@ -77,7 +87,8 @@ def _lasting_limit(series: Series, days: Indices, curve: Curve, lasting_days: in
     for level in np.unique(np.round(tops[held], 2))[::-1]:
         for start, end in zip(*runs(tops < level + AT_LIMIT, joined), strict=True):
             shown = np.flatnonzero(held[start:end] & (tops[start:end] > level - AT_LIMIT))
-            if end - start >= lasting_days and len(shown) >= 3 and shown[-1] - shown[0] >= lasting_days / 2:
+            needed = lasting_days / 2 if start == 0 or end == len(tops) else lasting_days
+            if end - start >= needed and len(shown) >= 3 and shown[-1] - shown[0] >= needed / 2:
                 limits[start:end] = np.median(tops[start:end][shown])
     return limits[days]
 
@@ -89,17 +100,31 @@ def _daily_tops(series: Series, days: Indices) -> Floats:
     return np.asarray(ordered[counts.cumsum() - 1 - (counts > 24)] - 4.0 * np.arange(len(counts)))
 
 
-def _lasting_level(series: Series, days: Indices, curve: Curve, limit: Floats, usable: Mask, lasting: int) -> Floats:
-    """The running median, over days, of power as a share of the curve; a median keeps the edges of what lasts."""
-    expected = curve.power(series.wind)
-    partial = (expected > 0.08) & (expected < 0.9 * np.minimum(limit, curve.medians[-1]))
-    rows = np.flatnonzero(usable & partial & (series.power > IDLE))
-    known, ratios = group_medians(days[rows], series.power[rows] / expected[rows], least=series.rows_in(60, least=2))
-    if len(known) < lasting:
+def _lasting_level(
+    series: Series, days: Indices, rows: Indices, ratios: Floats, lasting_days: int
+) -> tuple[Floats, Floats]:
+    """The running median over days of the `rows`' shares of the curve: its part below 1, and its part above.
+
+    A median keeps the edges of what lasts. The days around a step get the benefit of both levels.
+    """
+    known, daily = group_medians(days[rows], ratios, least=series.rows_in(60, least=2))
+    if len(known) < LEAST_DAYS:
+        return np.ones(len(days)), np.ones(len(days))
+    reach = int(np.clip(lasting_days * len(known) / (days[-1] + 1) - 1, 3, len(known) // 2))
+    levels = np.median(sliding_window_view(np.pad(daily, reach, mode="reflect"), 2 * reach + 1), axis=1)
+    around = levels.take(known.searchsorted(np.arange(days[-1] + 1)) + np.arange(-2, 2)[:, None], mode="clip")
+    return np.minimum(around.min(axis=0), 1)[days], np.maximum(around.max(axis=0), 1)[days]
+
+
+def _sector_level(series: Series, days: Indices, rows: Indices, ratios: Floats) -> Floats:
+    """The share of the curve in the sectors that fall clearly short day after day, and in those next to them; else 1."""
+    sectors = (np.nan_to_num(series.direction, nan=360) / SECTOR).astype(np.intp)  # the last is for no direction
+    count = 360 // SECTOR
+    levels = np.ones(count + 1)
+    known, medians = group_medians(sectors[rows], ratios, least=LEAST_DAYS)
+    levels[known] = np.where(medians < 0.93, medians, 1)
+    if (levels[:count] == 1).all():
         return np.ones(len(days))
-    reach = max(round(lasting * len(known) / len(np.unique(days[usable]))) - 1, 3)
-    levels = np.median(sliding_window_view(np.pad(ratios, reach, mode="reflect"), 2 * reach + 1), axis=1)
-    # The day of a step, and any day without a figure, takes the lower of the levels around it.
-    after = known.searchsorted(np.arange(days[-1] + 1))
-    daily = np.minimum.reduce([levels.take(after + shift, mode="clip") for shift in (-1, 0, 1)])
-    return np.asarray(np.minimum(daily, 1)[days])
+    seen = np.bincount(np.unique(days[rows] * (count + 1) + sectors[rows]) % (count + 1), minlength=count + 1)
+    levels = np.where(seen >= 2 * LEAST_DAYS, levels, 1)[:count]
+    return np.asarray(np.append(np.minimum.reduce([np.roll(levels, shift) for shift in (-1, 0, 1)]), 1)[sectors])

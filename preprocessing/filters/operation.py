@@ -5,46 +5,59 @@ import numpy as np
 from preprocessing.filters.curve import IDLE, Curve
 from preprocessing.filters.expectation import Expectation
 from preprocessing.filters.sensors import STUCK_ROWS, repeats
-from preprocessing.filters.series import Mask, Series, beside, between, grow, runs, spans, sums
+from preprocessing.filters.series import Mask, Series, beside, between, grow, sums
 
-# Shares of rated power on the curve. Below the first a healthy turbine often idles; above the second it never does.
-SHOULD_RUN = 0.035
-MUST_RUN = 0.08
-USUAL_SPEEDS = (4.5, 5.5)  # m/s at which turbines reach those shares; used where a period has no curve
+# Shares of rated power on the curve at which a healthy turbine may run, should run and must run.
+RUNNING_SHARES = (0.01, 0.035, 0.08)
+USUAL_SPEEDS = (3.5, 4.5, 5.5)  # m/s at which turbines reach those shares; used where a period has no curve
 
 
 def stops(series: Series, curve: Curve | None) -> tuple[Mask, Mask]:
     """The rows without power in usable wind, and the row on either side of each clear stop.
 
-    The lulls within a long stop belong to it: their zeros would pull the foot of the curve down.
+    The lulls within a clear stop belong to it: their zeros would pull the foot of the curve down.
     """
-    should, must = (curve.speed_for(SHOULD_RUN), curve.speed_for(MUST_RUN)) if curve else USUAL_SPEEDS
-    idle = series.power <= IDLE
-    clear = idle & (series.wind > must)
-    found = (idle & (series.wind > should)) | (clear := clear | (series.power < 3 * IDLE) & (series.wind > must + 2))
-    unbroken = series.follows(360)
-    found |= between(found, grow(clear, idle | clear, unbroken, least=2), unbroken)
-    return found, beside(grow(clear, found, series.follows()), series.follows()) & ~idle
+    may, should, must = map(curve.speed_for, RUNNING_SHARES) if curve else USUAL_SPEEDS
+    idle = (series.power <= IDLE) | ((series.power < 3 * IDLE) & (series.wind > must + 2))
+    found = idle & (series.wind > should)
+    follows, unbroken = series.follows(), series.follows(360)
+    clear = (idle & (series.wind > must)) | grow(found, found, follows, least=series.rows_in(40, least=2))
+    found |= between(idle & (series.wind > may), grow(clear, idle, unbroken, least=2), unbroken)
+    # Beside a stop of a row or two, which some records are full of, the power must show the partial row.
+    partial = series.power < curve.power(series.wind) - 2 * curve.spread(series.wind) if curve else False
+    edges = beside(grow(clear, found, follows, least=3), follows) | (beside(found, follows) & partial)
+    return found, edges & ~idle
 
 
 def icing(series: Series, expected: Expectation, below_celsius: float) -> Mask:
-    """Cold spells in which power is short for hours, and for at least an hour of them by a quarter or more.
+    """Cold spells in which power is short by a quarter for an hour, or by a sixth for four.
 
-    A spell goes as a whole, by the sums over its hours. To drop each low row of a cold day would lift the winter's curve.
+    A spell goes as a whole, lulls included, and is judged by sums over hours. To drop each low row of a cold day would
+    lift the winter's curve.
     """
     cold = series.temperature < below_celsius
     if not cold.any():
         return cold
     follows = series.follows(60)
-    reach = series.rows_in(30, least=1)
-    rows = np.arange(len(cold))
-    starts, ends = np.maximum(rows - reach, 0), np.minimum(rows + reach + 1, len(rows))
-    telling = cold & (series.power > IDLE) & (expected.power > 0.04)
-    power, due, spread = (sums(x * telling, starts, ends) for x in (series.power, expected.power, expected.spread))
-    deep = telling & (power < np.minimum(0.78 * due, due - 2.5 * spread)) & (expected.power > MUST_RUN)
-    short = telling & (power < np.minimum(0.92 * due, due - spread))
-    spell = grow(deep, short | (cold & ~telling), follows, least=series.rows_in(60, least=2))
-    return between(short, spell, follows)
+    # In a lull there is no power to lose, and in a gale an iced rotor still reaches the limit.
+    telling = cold & (series.power > IDLE) & (expected.power > 0.02)
+    telling &= (series.power < 0.97 * expected.limit) | (expected.at(0.85 * series.wind) < 0.97 * expected.limit)
+    rows, reach = np.flatnonzero(telling), series.rows_in(30, least=1)
+    starts, ends = (
+        series.minutes[rows].searchsorted(series.minutes[rows] + k * series.step) for k in (-reach, reach + 1)
+    )
+    power, due, spread = (sums(x[rows], starts, ends) for x in (series.power, expected.power, expected.spread))
+
+    def below(share: float, deviations: float) -> Mask:
+        found = np.zeros(len(cold), bool)
+        found[rows] = power < np.minimum(share * due, due - deviations * spread)
+        return found
+
+    short = below(0.93, 0.8)
+    spells = short | (cold & ~telling)
+    iced = grow(below(0.77, 2.2), spells, follows, least=series.rows_in(60, least=2))
+    iced |= grow(below(0.84, 1.7), spells, follows, least=series.rows_in(240, least=4))
+    return between(short | (expected.power > 0.01) & (series.power < 0.7 * expected.power), iced, follows)
 
 
 def frozen_power(series: Series, expected: Expectation) -> Mask:
@@ -54,19 +67,16 @@ def frozen_power(series: Series, expected: Expectation) -> Mask:
 
 
 def outliers(series: Series, expected: Expectation) -> Mask:
-    """Rows that neither a far other wind speed nor the scatter of the period explains."""
+    """Rows that neither a far other wind speed nor the scatter of the period explains.
+
+    A row far above the curve is mostly an iced anemometer, so the high rows next to it go with it.
+    """
     margin = 5 * expected.spread + 0.02
     least = np.minimum(0.7 * expected.at(0.93 * series.wind - 0.3), expected.power - margin)
-    # Above the curve the wind alone decides: where most of a period is derated, full power is no outlier.
-    windier = expected.curve.power(1.25 * series.wind + 0.5)
-    most = np.maximum(1.2 * windier, expected.curve.power(series.wind) + margin)
-    high = (series.power > most) & (windier < 0.9 * expected.curve.medians[-1])
-    return ((series.power < least) & (series.power > IDLE)) | (high & ~_persistent(series, high))
-
-
-def _persistent(series: Series, found: Mask) -> Mask:
-    """The weeks in which a fifth of the producing rows are `found`: the better side of a large change."""
-    starts, ends = runs(np.ones(len(found), bool), np.diff(series.minutes // (7 * 1440), prepend=0) == 0)
-    many = sums(found, starts, ends) > 0.2 * sums(series.power > MUST_RUN, starts, ends)
-    many &= np.convolve(many, np.ones(3), "full")[1:-1] >= 2
-    return spans(starts[many], ends[many], len(found))
+    # Above the curve the wind decides: where most of a period is derated, full power is no outlier.
+    windier = expected.curve.power(1.15 * series.wind + 0.3)
+    rising = windier < 0.95 * expected.curve.medians[-1]
+    usual = expected.lift * expected.curve.power(series.wind)
+    high = rising & (series.power > np.maximum(1.1 * expected.lift * windier, usual + expected.lift * margin))
+    raised = rising & (series.power > 1.1 * usual + expected.lift * margin / 2)
+    return ((series.power < least) & (series.power > IDLE)) | grow(high, raised, series.follows(20))

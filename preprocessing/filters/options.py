@@ -54,7 +54,7 @@ class FilterOptions(Options):
         default=True, description="Leave out stretches in which power stays level well below the curve."
     )
     lasting_days: int = Field(
-        default=21,
+        default=42,
         ge=7,
         le=366,
         description="A power limit or a loss that holds for this many days is a change to report, and its rows stay.",

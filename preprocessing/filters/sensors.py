@@ -56,12 +56,12 @@ def impossible_power(power: Floats) -> Mask:
 
 
 def stuck_wind(wind: Floats, power: Floats) -> Mask:
-    """A wind speed that does not move, unless it is a calm in which the turbine idles."""
-    return repeats(wind, STUCK_ROWS["wind_speed"], telling=(wind >= CALM) | (power > 0.02))
+    """A wind speed that does not move, unless it is a calm of less than a day in which the turbine idles."""
+    return repeats(wind, STUCK_ROWS["wind_speed"], telling=(wind >= CALM) | (power > 0.02), enough=144)
 
 
-def repeats(values: Floats, least: int, *, telling: Mask | None = None) -> Mask:
-    """The runs of equal values that are too long for chance and hold a `telling` row.
+def repeats(values: Floats, least: int, *, telling: Mask | None = None, enough: float = np.inf) -> Mask:
+    """The runs of equal values that are too long for chance and hold a `telling` row, or are `enough` rows long.
 
     A coarsely rounded sensor repeats itself often, so the length comes from how often this one does.
     """
@@ -75,7 +75,7 @@ def repeats(values: Floats, least: int, *, telling: Mask | None = None) -> Mask:
     long = ends - starts >= max(least, 1 + np.log(CHANCE) / np.log(max(chance, CHANCE)))
     starts, ends = starts[long], ends[long]
     if len(starts):
-        told = sums(telling[rows], starts, ends) > 0 if telling is not None else slice(None)
+        told = (ends - starts >= enough) | (sums(telling[rows], starts, ends) > 0 if telling is not None else True)
         found[rows] = spans(starts[told], ends[told], len(rows))
     return found
 

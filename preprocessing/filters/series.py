@@ -22,6 +22,7 @@ class Series:
     setpoint: Floats  # share of rated power
     pitch: Floats  # degrees
     temperature: Floats  # °C
+    direction: Floats  # degrees
 
     def rows_in(self, minutes: int, *, least: int) -> int:
         """How many rows make up a length of time."""
