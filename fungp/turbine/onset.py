@@ -55,7 +55,7 @@ class _Track:
         return Series(starts[full], total[full] / weights[full], weights[full], season_sd)
 
     def less(self, shifts: Sequence[Shift], sizes: Floats) -> "_Track":
-        return _Track(self.values - shapes(shifts, np.arange(len(self.values))) @ sizes, self.weights, self.rows)
+        return _Track(self.values - shapes(shifts, np.arange(len(self.values)), 1) @ sizes, self.weights, self.rows)
 
 
 def find_onsets(own: DailyEnergy, pairs: Sequence[Sequence[DailyEnergy]], min_change_pct: float) -> list[Onset]:
@@ -69,8 +69,9 @@ def find_onsets(own: DailyEnergy, pairs: Sequence[Sequence[DailyEnergy]], min_ch
     series = alone.series(OWN_SEASON_SD)
     if series is None:
         return []
-    onsets, known = _against_neighbours([_track(*pair) for pair in pairs], series)
-    series, shifts = _fit(series, known)
+    fitted, shifts = series.fit()
+    onsets, known = _against_neighbours([_track(*pair) for pair in pairs], fitted, shifts)
+    series, shifts = series.fit(known) if known else (fitted, shifts)
     onsets += _describe("own", alone, series, shifts, known)
     return sorted((onset for onset in onsets if abs(onset.change) >= min_change_pct), key=lambda onset: onset.day)
 
@@ -83,16 +84,6 @@ def _track(own: DailyEnergy, other: DailyEnergy | None = None) -> _Track:
     return _Track(100 * (logs[0] - sum(logs[1:])), own.expected * sound, own.rows * sound)
 
 
-def _fit(series: Series, fixed: Sequence[Shift]) -> tuple[Series, list[Shift]]:
-    """Search twice, since the shifts that are not yet known make the noise look larger than it is."""
-    series = series.knowing(fixed) if fixed else series
-    shifts = series.search(fixed)
-    if not shifts:
-        return series, []
-    series = series.knowing([*fixed, *shifts])
-    return series, series.search(fixed)
-
-
 def _pool(tracks: Sequence[_Track], *, robust: bool) -> _Track:
     weights = np.array([track.weights for track in tracks])
     values = np.array([track.values for track in tracks])
@@ -103,16 +94,18 @@ def _pool(tracks: Sequence[_Track], *, robust: bool) -> _Track:
     return _Track(pooled, weights.max(axis=0), np.max([track.rows for track in tracks], axis=0))
 
 
-def _against_neighbours(tracks: list[_Track], own: Series) -> tuple[list[Onset], list[Shift]]:
+def _against_neighbours(tracks: list[_Track], own: Series, hints: list[Shift]) -> tuple[list[Onset], list[Shift]]:
     """Find candidates against all neighbours at once, put them to each, and measure those that pass on clean tracks."""
     pooled = _pool(tracks, robust=True).series(RELATIVE_SEASON_SD) if tracks else None
-    candidates = _fit(pooled, ())[1] if pooled else []
+    candidates = pooled.fit()[1] if pooled else []
+    # A neighbour's change at about the same time can hide the turbine's in the pooled track, but not in its own.
+    candidates += [hint for hint in hints if not any(hint.resembles(shift) for shift in candidates)]
     if not candidates:
         return [], []
     cleared, sizes, errors = [], [], []
     for track in tracks:
         if series := track.series(RELATIVE_SEASON_SD):
-            series, theirs = _fit(series, candidates)
+            series, theirs = series.fit(candidates)
             size, error = series.sizes([*candidates, *theirs])
             cleared.append(track.less([*candidates, *theirs], size))
             sizes.append(size[: len(candidates)])
@@ -128,7 +121,7 @@ def _against_neighbours(tracks: list[_Track], own: Series) -> tuple[list[Onset],
     if series is None:
         return [], []
     series = series.knowing(shifts)
-    shifts = series.settle(shifts)
+    shifts = series.prune(series.settle(shifts))
     return _describe("neighbours", track, series, shifts, []), shifts
 
 
@@ -157,19 +150,31 @@ def _describe(
     reference: Reference, track: _Track, series: Series, shifts: Sequence[Shift], fixed: Sequence[Shift]
 ) -> list[Onset]:
     every = [*shifts, *fixed]
-    sizes, errors = series.sizes(every)
+    rough, _ = series.sizes(every)
+    exact = list(every)
+    for i, shift in enumerate(shifts):
+        if shift.start == shift.end:
+            day = _exact_day(track.less(every[:i] + every[i + 1 :], np.delete(rough, i)), series.days, shift, rough[i])
+            exact[i] = Shift(day, day)
+    sizes, errors = series.sizes(exact)
     last = int(np.flatnonzero(track.weights)[-1])
     onsets = []
-    for i, shift in enumerate(shifts):
-        others = every[:i] + every[i + 1 :]
-        low, high = series.start_range(shift, others)
-        if shift.start == shift.end:
-            day, end = _exact_day(track.less(others, np.delete(sizes, i)), series.days, shift, sizes[i]), None
-        else:
-            day, end = shift.start, last if shift.end == series.days[-1] else shift.end
+    for i, shift in enumerate(exact[: len(shifts)]):
+        low, high = series.start_range(shifts[i], every[:i] + every[i + 1 :])
         change = 100 * np.expm1((sizes[i] + Z_95 * errors[i] * np.array([0, -1, 1])) / 100)
-        p_value = series.p_value(sizes[i] / errors[i])
-        onsets.append(Onset(reference, day, min(low, day), max(min(high + 6, last), day), end, *change, p_value))  # type: ignore[call-arg]
+        onsets.append(
+            Onset(
+                reference=reference,
+                day=shift.start,
+                day_low=min(low, shift.start),
+                day_high=max(min(high + 6, last), shift.start),
+                end=None if shift.start == shift.end else last if shift.end == series.days[-1] else shift.end,
+                change=float(change[0]),
+                change_low=float(change[1]),
+                change_high=float(change[2]),
+                p_value=series.p_value(sizes[i] / errors[i]),
+            )
+        )
     return onsets
 
 
@@ -178,7 +183,7 @@ def _exact_day(track: _Track, weeks: Integers, step: Shift, size: float) -> int:
     week = int(np.searchsorted(weeks, step.start))
     days = np.flatnonzero(track.weights)
     around = days[(days >= weeks[max(week - 5, 0)]) & (days < weeks[min(week + 4, len(weeks) - 1)] + 7)]
-    before = np.average(track.values[around] - size * step.shape(around), weights=track.weights[around])
+    before = np.average(track.values[around] - size * step.shape(around, 1), weights=track.weights[around])
     near = around[(around >= weeks[week - 1]) & (around < step.start + 7)]
     progress = np.clip((track.values[near] - before) / size, -0.5, 1.5)
     gain = np.cumsum((track.weights[near] * (progress - 0.5))[::-1])[::-1]

@@ -16,10 +16,12 @@ MIN_SLOW_SHARE = 0.1  # of the quick part's variance; a short series cannot show
 MIN_NOISE_PCT = 0.05
 MIN_WEEKS = 16
 MIN_SIDE_WEEKS = 3
-MIN_RAMP_DAYS = 84
-RAMP_PENALTY = 5.0  # of chi-square, for the second date that a ramp may choose
+MIN_RAMP_DAYS = 182  # a quicker change counts as a step
+RAMP_PENALTY = 2.5  # of chi-square, for each end of a ramp that lies within the series
 LEVEL = 0.01  # the chance of finding a change in a series that has none
 RANGE_CHI2 = 7.35  # the 95 % point of the likelihood ratio for a change point's place
+LENIENCY = 0.7
+SAME_DAYS = 21
 MAX_SHIFTS = 8
 
 
@@ -30,16 +32,20 @@ class Shift:
     start: int
     end: int
 
-    def shape(self, days: Integers) -> Floats:
-        """The share of the change that has come about by each day."""
+    def resembles(self, other: "Shift") -> bool:
+        """Whether the two may be one change, seen through different noise."""
+        return max(self.start, other.start) - min(self.end, other.end) <= SAME_DAYS
+
+    def shape(self, days: Integers, width: int = 7) -> Floats:
+        """The share of the change that holds over the `width` days from each of `days` on."""
         if self.start == self.end:
-            return (days >= self.start).astype(np.float64)
+            return np.asarray(np.clip((days + width - self.start) / width, 0.0, 1.0))
         return np.asarray(np.clip((days - self.start) / (self.end - self.start), 0.0, 1.0))
 
 
-def shapes(shifts: Sequence[Shift], days: Integers) -> Floats:
+def shapes(shifts: Sequence[Shift], days: Integers, width: int = 7) -> Floats:
     """The shifts' shapes as columns."""
-    return np.array([shift.shape(days) for shift in shifts]).reshape(len(shifts), len(days)).T
+    return np.array([shift.shape(days, width) for shift in shifts]).reshape(len(shifts), len(days)).T
 
 
 class Series:
@@ -53,7 +59,7 @@ class Series:
         self, days: Integers, values: Floats, weights: Floats, season_sd: float, known: Sequence[Shift] = ()
     ) -> None:
         self.days, self._given = days, (values, weights, season_sd)
-        self._dof = len(days) / 2  # of the estimated noise
+        self._dof = len(days) / 4 + 10  # of the estimated noise
         phase = 2 * np.pi * days / YEAR_DAYS
         season = season_sd * np.column_stack([f(k * phase) / k for k in (1, 2) for f in (np.sin, np.cos)])
         relative = np.clip(np.median(weights) / weights, 0.5, 25.0) ** 0.75
@@ -66,7 +72,19 @@ class Series:
 
     def knowing(self, shifts: Sequence[Shift]) -> "Series":
         """The same series, with its noise estimated apart from these shifts."""
-        return Series(self.days, *self._given, shifts)
+        return Series(self.days, *self._given, shifts) if shifts else self
+
+    def fit(self, fixed: Sequence[Shift] = ()) -> tuple["Series", list[Shift]]:
+        """The significant shifts beyond the `fixed` ones, and the series with its noise estimated apart from all.
+
+        A shift that is not yet known makes the noise look larger than it is, so a lenient search comes first.
+        """
+        series = self.knowing(fixed)
+        suspects = series._search(fixed, LENIENCY * self._threshold)
+        if not suspects:
+            return series, []
+        series = self.knowing([*fixed, *suspects])
+        return series, series._search(fixed, self._threshold)
 
     def sizes(self, shifts: Sequence[Shift]) -> tuple[Floats, Floats]:
         """The shifts' sizes and standard errors (%); one that the data cannot show gets a huge error."""
@@ -78,14 +96,14 @@ class Series:
         """For a shift of `z` standard errors, allowing for its date having been chosen among all the weeks."""
         return min(1.0, float(2 * len(self.days) * special.stdtr(self._dof, -abs(z))))
 
-    def search(self, fixed: Sequence[Shift] = ()) -> list[Shift]:
-        """The significant shifts beyond the `fixed` ones, added one at a time, or two for a spell that ended."""
+    def _search(self, fixed: Sequence[Shift], threshold: float) -> list[Shift]:
+        """Add shifts that gain `threshold` of chi-square: one at a time, or two for a spell that ended."""
         found: list[Shift] = []
         for _ in range(MAX_SHIFTS):
-            added, score = self._best([*fixed, *found], spells=True)
+            added, score = self._best([*fixed, *found], threshold, spells=True)
             if score <= 0 or len(found) + len(added) > MAX_SHIFTS:
                 break
-            before, found = found, self._prune(self.settle([*found, *added], fixed), fixed)
+            before, found = found, self.prune(self.settle([*found, *added], fixed), fixed, threshold)
             if found == before:
                 break
         return found
@@ -96,7 +114,7 @@ class Series:
         for _ in range(3 if len(settled) > 1 else 1):
             before = list(settled)
             for i in range(len(settled)):
-                settled[i] = self._best([*fixed, *settled[:i], *settled[i + 1 :]], spells=False)[0][0]
+                settled[i] = self._best([*fixed, *settled[:i], *settled[i + 1 :]], self._threshold, spells=False)[0][0]
             if settled == before:
                 break
         return sorted(set(settled))
@@ -108,25 +126,26 @@ class Series:
         likely = np.flatnonzero(gains >= gains[np.searchsorted(self.days, shift.start)] - RANGE_CHI2)
         return int(self.days[max(likely[0] - 1, 0)]), int(self.days[likely[-1]])
 
-    def _prune(self, shifts: list[Shift], fixed: Sequence[Shift]) -> list[Shift]:
+    def prune(self, shifts: list[Shift], fixed: Sequence[Shift] = (), threshold: float | None = None) -> list[Shift]:
+        """Drop the weakest shift until each that is left is significant."""
         while shifts:
             size, error = self.sizes([*shifts, *fixed])
             chi2 = (size / error)[: len(shifts)] ** 2
-            if chi2.min() >= self._threshold:
+            if chi2.min() >= (threshold or self._threshold):
                 break
             shifts = self.settle([shift for i, shift in enumerate(shifts) if i != chi2.argmin()], fixed)
         return shifts
 
-    def _best(self, others: Sequence[Shift], *, spells: bool) -> tuple[list[Shift], float]:
+    def _best(self, others: Sequence[Shift], threshold: float, *, spells: bool) -> tuple[list[Shift], float]:
         """The step, ramp or pair of steps that explains most beyond `others`, and its gain less its penalty."""
         steps, ramps, pairs = self._gains(others, spells=spells)
         step = int(self.days[steps.argmax()])
         start, end = (int(self.days[i]) for i in np.unravel_index(ramps.argmax(), ramps.shape))
         first, last = (int(self.days[i]) for i in np.unravel_index(pairs.argmax(), pairs.shape))
         options = [
-            ([Shift(step, step)], float(steps.max()) - self._threshold),
-            ([Shift(start, end)], float(ramps.max()) - self._threshold - RAMP_PENALTY),
-            ([Shift(first, first), Shift(last, last)], float(pairs.max()) - 1.5 * self._threshold),
+            ([Shift(step, step)], float(steps.max()) - threshold),
+            ([Shift(start, end)], float(ramps.max()) - threshold),
+            ([Shift(first, first), Shift(last, last)], float(pairs.max()) - 1.5 * threshold),
         ]
         return max(options, key=lambda option: option[1])
 
@@ -139,10 +158,15 @@ class Series:
         gram, score = _tail(_tail(precision).T), _tail(precision @ self.values)
         weeks = np.arange(len(self.days))
         inside = (weeks >= MIN_SIDE_WEEKS) & (weeks <= len(weeks) - MIN_SIDE_WEEKS)
+        for other in others:
+            if other.start == other.end:  # else the week that a step falls in would make it two
+                inside &= np.abs(self.days - other.start) >= 7 * MIN_SIDE_WEEKS
         steps = np.where(inside, _ratio(score**2, np.diag(gram), gram), 0.0)
 
         gaps = np.diff(self.days, prepend=self.days[0]) / YEAR_DAYS
         ramps = _between(np.cumsum(gaps * score), np.cumsum(np.cumsum(gram * np.outer(gaps, gaps), 0), 1))
+        ramps[1:] -= RAMP_PENALTY
+        ramps[:, :-1] -= RAMP_PENALTY
         ramps *= (self.days - self.days[:, None] >= MIN_RAMP_DAYS) & (weeks - weeks[:, None] >= MIN_RAMP_DAYS // 14)
         if not spells:
             return steps, ramps, np.zeros((1, 1))
