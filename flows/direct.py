@@ -1,47 +1,51 @@
 """The driver behind `--direct`: the stages on a local pool of processes, without Prefect."""
 
-import multiprocessing
-import os
+import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
-from types import TracebackType
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Self
 
-from flows.driver import J, R, failure
-from reports.manifest import Failure
+from threadpoolctl import threadpool_limits
 
-_ONE_THREAD = {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
+from flows.children import cores
+from flows.driver import J, R
+from flows.faults import RETRY_DELAYS_SECONDS, give_up, worth_retrying
+from flows.pool import Pool
+from reports.manifest import Failure
 
 
 class DirectDriver:
-    """Runs jobs in spawned processes (Polars hangs under fork), or in this one where there is one worker."""
+    """Runs jobs in worker processes, or in this one where there is one worker. Leaving its block ends them at once."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or os.cpu_count() or 1
-        self._pool: ProcessPoolExecutor | None = None
+        self.workers = workers or cores()
+        self._pool = Pool()
+        self._threads = ThreadPoolExecutor(self.workers)
 
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
-        if self._pool is not None:
-            self._pool.shutdown(cancel_futures=True)
+    def __exit__(self, *_: object) -> None:
+        self._threads.shutdown(wait=False, cancel_futures=True)
+        self._pool.close()
+        self._threads.shutdown()
 
     def map(self, stage: Callable[[J], R], jobs: Sequence[J]) -> Iterator[tuple[int, R | Failure]]:
         """Yield each job's position and result as it finishes."""
         if self.workers == 1:
-            yield from enumerate(_attempt(stage, job) for job in jobs)
+            with threadpool_limits(1):
+                yield from enumerate(self._attempt(stage, job) for job in jobs)
             return
-        if self._pool is None:
-            os.environ.update(_ONE_THREAD)
-            self._pool = ProcessPoolExecutor(self.workers, mp_context=multiprocessing.get_context("spawn"))
-        futures = {self._pool.submit(_attempt, stage, job): position for position, job in enumerate(jobs)}
+        futures = {self._threads.submit(self._attempt, stage, job): position for position, job in enumerate(jobs)}
         for future in as_completed(futures):
             yield futures[future], future.result()
 
-
-def _attempt(stage: Callable[[J], R], job: J) -> R | Failure:
-    try:
-        return stage(job)
-    except Exception as error:
-        return failure(stage, job, error)
+    def _attempt(self, stage: Callable[[J], R], job: J) -> R | Failure:
+        delays = list(RETRY_DELAYS_SECONDS)
+        while True:
+            try:
+                return stage(job) if self.workers == 1 else self._pool.run(stage, job)
+            except Exception as error:
+                if not (delays and worth_retrying(error)):
+                    return give_up(stage, job, error)
+            time.sleep(delays.pop(0))

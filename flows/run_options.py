@@ -1,8 +1,9 @@
 """The `[run]` settings: what to read, where to write, and with how many workers."""
 
 from pathlib import Path
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from preprocessing.options import Options
 
@@ -19,3 +20,40 @@ class RunOptions(Options):
         description="Compare only these turbines, each as `name` or `site/name`; the others still serve as neighbours.",
     )
     workers: int | None = Field(default=None, ge=1, description="Jobs that run at once; by default one for each core.")
+    runner: Literal["processes", "threads", "dask"] = Field(
+        default="processes",
+        description="Where a Prefect flow's jobs run: processes are the fastest, threads need the least memory, and "
+        "Dask can span machines.",
+    )
+    dask_scheduler: str | None = Field(
+        default=None,
+        pattern=r"^\S+:\d+$",
+        examples=["tcp://127.0.0.1:8786"],
+        description="The address of a running Dask scheduler; without one, the dask runner starts a local cluster.",
+    )
+    pair_tasks: bool = Field(
+        default=True,
+        description="Whether each pair of periods is a Prefect task of its own; off spares the server on huge fleets.",
+    )
+    stalled_days: float = Field(
+        default=7.0, ge=0, description="An alert goes out once runs have found no newer data at a site for this long."
+    )
+    keep_runs: int | None = Field(
+        default=None,
+        ge=1,
+        examples=[30],
+        description="Keep only this many of the newest runs, and the newest on the whole fleet; by default all stay.",
+    )
+    keep_cache_days: float | None = Field(
+        default=None,
+        ge=0,
+        le=36_500,
+        examples=[14],
+        description="Delete cached results that no run has used for this long; by default all stay.",
+    )
+
+    @model_validator(mode="after")
+    def _scheduler_is_used(self) -> Self:
+        if self.dask_scheduler and self.runner != "dask":
+            raise ValueError(f'dask_scheduler is set, but runner is "{self.runner}"; set runner = "dask"')
+        return self

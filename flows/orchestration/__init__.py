@@ -1,0 +1,1 @@
+"""Everything that touches Prefect: the flows, their tasks, the local server, deployments and alerts."""

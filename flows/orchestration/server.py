@@ -1,0 +1,88 @@
+"""Which Prefect API a command talks to: the configured one, or a server of its own on loopback."""
+
+import os
+import subprocess
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from prefect.settings import get_current_settings
+
+from flows import children
+from flows.orchestration.server_process import PORT_TAKEN
+from preprocessing.errors import InputError
+
+_DEFAULTS = {  # the user's own variables win
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+    "PREFECT_SERVER_LOGGING_LEVEL": "ERROR",
+    "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
+    # By default each task's event is a transaction of its own, which costs more than comparing the pair.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "200",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
+}
+_TEMPORARY = {  # it only records: no UI, no scheduler, no automations
+    "PREFECT__SERVER_EPHEMERAL": "1",
+    "PREFECT_UI_ENABLED": "false",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+    "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
+}
+_GRACE_SECONDS = 10
+
+
+@dataclass(frozen=True)
+class LocalServer:
+    """A server that is starting."""
+
+    process: "subprocess.Popen[bytes]"
+    ports: Sequence[int]
+
+    def address(self) -> str:
+        """Wait until it answers, and return the address of its UI; the API is under `/api`. Call this once."""
+        assert self.process.stdout is not None
+        if address := self.process.stdout.readline().decode().strip():
+            return address
+        if self.process.wait() == PORT_TAKEN:
+            raise InputError(f"Port {self.ports[0]} is taken or not allowed. Choose another with --port.")
+        raise InputError(
+            f"The Prefect server did not start. Check that {get_current_settings().home} is writable and that its "
+            "database is sound; or set PREFECT_HOME to a new folder; or run with --direct."
+        )
+
+
+def configured_api() -> str | None:
+    """The address in PREFECT_API_URL or in the active Prefect profile."""
+    return get_current_settings().api.url or None
+
+
+def require_reachable() -> None:
+    """Refuse a configured API that does not answer, before any work is done."""
+    from prefect.client.orchestration import get_client
+
+    with get_client(sync_client=True) as client:
+        error = client.api_healthcheck()
+        if error is not None:
+            raise InputError(
+                f"The Prefect API at {client.api_url.copy_with(userinfo=b'')} does not answer ({error}). "
+                "Start it; or unset PREFECT_API_URL, and a local server is started."
+            )
+
+
+@contextmanager
+def local_server(*, temporary: bool, ports: Sequence[int] = (0,)) -> Iterator[LocalServer]:
+    """Start a server on the database in PREFECT_HOME, without waiting for it. It stops when the block ends."""
+    get_current_settings().home.mkdir(parents=True, exist_ok=True)
+    env = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
+    env |= {"PREFECT_HOME": str(get_current_settings().home), **(_TEMPORARY if temporary else {})}
+    process = children.start("flows.orchestration.server_process", *map(str, ports), env=env)
+    grace_seconds = _GRACE_SECONDS
+    try:
+        yield LocalServer(process, ports)
+    except KeyboardInterrupt:
+        grace_seconds = 1
+        raise
+    finally:
+        children.stop(process, grace_seconds=grace_seconds)
