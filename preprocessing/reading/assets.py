@@ -1,23 +1,130 @@
-"""The asset table."""
+"""The asset table: rated power, rotor, height and position of each turbine."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict, replace
+from functools import lru_cache
 from pathlib import Path
 
 import polars as pl
 
+from preprocessing.errors import InputError
+from preprocessing.reading.aliases import ASSET_ALIASES
+from preprocessing.reading.formats.sources import find_sources
+from preprocessing.reading.formats.table import LINE, Table, as_text
+from preprocessing.reading.layout import Column, choose
+from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.names import Glossary
+from preprocessing.reading.numbers import NumberReader
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.records import NotScada
+from preprocessing.reading.units import UNITS_OF, convert
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
+_GLOSSARY = Glossary(ASSET_ALIASES, UNITS_OF)
+_RANGES = {
+    "rated_power_kw": (0.1, 30_000),
+    "rotor_diameter_m": (1, 400),
+    "hub_height_m": (1, 400),
+    "elevation_m": (-450, 6000),
+    "latitude": (-90, 90),
+    "longitude": (-180, 360),
+}
+_LARGE = ("rated_power_kw", "elevation_m")
 
-def read_assets(paths: Sequence[Path]) -> tuple[Asset, ...]:
-    names = {"wind_turbine_name": "turbine", "rated_power": "rated_power_kw"}
-    found = []
+
+def read_assets(paths: Sequence[Path], options: InputOptions | None = None) -> tuple[Asset, ...]:
+    """The rows of all tables, sorted. They come in the formats and dialects of SCADA files; faults are raised together."""
+    assets: dict[tuple[str, str], Asset] = {}
+    faults: list[str] = []
     for path in paths:
-        for row in pl.read_csv(path, infer_schema=False).iter_rows(named=True):
-            row = {names.get(key.lower(), key.lower()): value for key, value in row.items()}
-            facts = {k: float(v) for k, v in row.items() if v and k in list(Asset.__annotations__)[2:]}
-            found.append(Asset(row.get("site") or DEFAULT_SITE, row["turbine"], **facts))
-    return tuple(found)
+        try:
+            for asset in _read_file(path, options or InputOptions()):
+                known = assets.get((asset.site, asset.turbine), asset)
+                given = {name: value for name, value in asdict(asset).items() if value is not None}
+                if differing := [name for name, value in given.items() if getattr(known, name) not in (None, value)]:
+                    faults.append(
+                        f"{path}: turbine {quoted(asset.turbine)} is listed twice, with differing {differing[0]}. "
+                        "Keep one row, or add a site column if these are two turbines."
+                    )
+                assets[asset.site, asset.turbine] = replace(known, **given)
+        except InputError as error:
+            faults += [f"{path}: {line}" for line in str(error).splitlines()]
+    if faults:
+        raise InputError("\n".join(faults))
+    return tuple(assets[key] for key in sorted(assets))
 
 
 def find_asset(assets: Sequence[Asset], site: str, turbine: str) -> Asset:
-    return next((a for a in assets if (a.site, a.turbine) == (site, turbine)), Asset(site, turbine))
+    """The turbine's row, or an empty one. A row without a site serves at any site."""
+    rows = [asset for asset in assets if asset.turbine == turbine and asset.site == site]
+    for wanted in (site, DEFAULT_SITE):
+        rows = rows or [a for a in assets if same_name(a.turbine, turbine) and same_name(a.site, wanted)]
+    return replace(rows[0], site=site, turbine=turbine) if len(rows) == 1 else Asset(site, turbine)
+
+
+def same_name(first: str, second: str) -> bool:
+    """Whether two names differ only in case, punctuation or leading zeros, which spreadsheets drop."""
+    return _plain(first) == _plain(second)
+
+
+@lru_cache(maxsize=2**16)
+def _plain(name: str) -> tuple[str, ...]:
+    return tuple(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name.casefold()))
+
+
+def _read_file(path: Path, options: InputOptions) -> list[Asset]:
+    log, unrelated = Log(), []
+    for source in find_sources(path, options.encoding, _GLOSSARY.role, log):
+        try:
+            return list(_read_table(source.open(), options, log))
+        except NotScada as error:
+            unrelated.append(error)
+    raise InputError(str(unrelated[0]) if unrelated else "holds no table.")
+
+
+def _read_table(table: Table, options: InputOptions, log: Log) -> Iterator[Asset]:
+    columns = _columns(table, log)
+    facts = {name: column for name, column in columns.items() if name in _RANGES}
+    reader = NumberReader(table, {column.position: name in _LARGE for name, column in facts.items()}, options, log)
+    for batch in table.batches([column.position for column in columns.values()]):
+        turbines = as_text(batch[str(columns["turbine"].position)])
+        batch = batch.filter((turbines != columns["turbine"].name).fill_null(False))
+        numbers = reader.read(batch)
+        frame = pl.DataFrame({n: as_text(batch[str(c.position)]) for n, c in columns.items() if n not in facts})
+        for name, column in facts.items():
+            unit = reader.units.get(column.position) or column.unit
+            values = convert(numbers[column.position], name, unit if unit in UNITS_OF[name] else UNITS_OF[name][0])
+            frame = frame.with_columns(values.set(values.is_in([-9999.0, -999.0]).fill_null(False), None).alias(name))
+        for line, row in zip(batch[LINE], frame.to_dicts(), strict=True):
+            asset = Asset(**row | {"site": row.get("site") or DEFAULT_SITE})
+            if not re.fullmatch(r"(?i)(?:total|sum|summe|gesamt)\W*", asset.turbine):
+                _check(asset, facts, f"{table.line_word} {line}", log)
+                yield asset
+    reader.finish({column.position for column in facts.values()}, strict=True)
+    log.raise_faults()
+
+
+def _columns(table: Table, log: Log) -> dict[str, Column]:
+    columns: dict[str, Column] = {}
+    for role in ASSET_ALIASES:
+        free = [p for p in range(len(table.header)) if p not in {column.position for column in columns.values()}]
+        candidates = [(p, m) for p in free for m in _GLOSSARY.meanings(table.header[p]) if m.role == role]
+        if column := choose(table.header, role, candidates, log, mappable=False):
+            columns[role] = column
+    if "turbine" not in columns:
+        raise NotScada(f"no column of the asset table names the turbine. Name the columns {', '.join(ASSET_ALIASES)}.")
+    log.raise_faults()
+    return columns
+
+
+def _check(asset: Asset, facts: dict[str, Column], where: str, log: Log) -> None:
+    for name, column in facts.items():
+        (low, high), value = _RANGES[name], getattr(asset, name)
+        if name == "rated_power_kw" and (column.unit is None or (asset.rotor_diameter_m or 0) > 30):
+            low = 20  # else it is megawatts
+        if value is not None and not low <= value <= high:
+            log.fault(
+                f"{where}: {quoted(column.name)} of {quoted(asset.turbine)} reads as {value:,g} {UNITS_OF[name][0]}, "
+                f"outside {low:,g} to {high:,g}. Correct it, or put its unit in brackets after the column's name."
+            )

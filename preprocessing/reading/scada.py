@@ -1,5 +1,6 @@
 """Files to one frame, for use from Python."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -10,11 +11,12 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.assets import read_assets
 from preprocessing.reading.discovery import find_files
+from preprocessing.reading.layout import check_mapping
 from preprocessing.reading.merge import merge_parts
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parts import VALUES
 from preprocessing.reading.records import NotScada
-from preprocessing.reading.split import split_file
+from preprocessing.reading.split import FileReading, check_columns_used, split_file
 
 
 def read_scada(
@@ -26,7 +28,7 @@ def read_scada(
 
     `columns` maps canonical names to the files' names, where detection does not find them; `options` holds the
     `[input]` settings. Conflicting copies of a row become one row of nulls. Unrelated files in a folder or glob are
-    skipped. Any other fault raises `InputError`, which lists the faults of all files.
+    skipped, and logged. Any other fault raises `InputError`, which lists the faults of all files.
     """
     settings = InputOptions.model_validate(options or {})
     inputs = [paths] if isinstance(paths, str | Path) else list(paths)
@@ -39,21 +41,27 @@ def read_scada(
 def _split_all(
     inputs: list[str | Path], scratch: Path, columns: Mapping[str, str], options: InputOptions
 ) -> dict[tuple[str, str], list[Path]]:
+    check_mapping(columns)
     found = find_files(inputs)
-    assets = read_assets([options.assets] if options.assets else found.assets)
+    assets = read_assets([options.assets] if options.assets else found.assets, options)
     named = {Path(given).resolve() for given in inputs}
     turbines = defaultdict(list)
+    readings: list[FileReading] = []
     faults: list[str] = []
     unrelated: list[str] = []
     for index, path in enumerate(found.files):
         folder = scratch / str(index)
         try:
-            for part in split_file(path, folder, columns=columns, options=options, assets=assets).parts:
+            readings.append(split_file(path, folder, columns=columns, options=options, assets=assets))
+            for part in readings[-1].parts:
                 turbines[part.site, part.turbine].append(folder / part.file_name)
         except InputError as error:
             (unrelated if isinstance(error, NotScada) and path.resolve() not in named else faults).append(str(error))
     if faults or not turbines:
         raise InputError("\n".join(faults or unrelated))
+    check_columns_used(columns, readings)
+    for reason in [*unrelated, *(f"{path}: {reason}" for path, reason in found.skipped)]:
+        logging.getLogger(__name__).warning("Skipped %s", reason)
     return turbines
 
 

@@ -1,68 +1,110 @@
 """One file to one canonical Parquet file a turbine."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from preprocessing.errors import InputError
+from preprocessing.reading.discovery import is_asset_table
+from preprocessing.reading.formats.sources import find_sources
+from preprocessing.reading.layout import check_mapping, is_named, recogniser
+from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parts import VALUES, Rows, write_part
+from preprocessing.reading.parts import Rows, join_parts, write_part
 from preprocessing.reading.records import FileReading, NotScada, Part
-from preprocessing.vocabulary import DEFAULT_SITE, Asset
+from preprocessing.reading.turbines import TurbineReader
+from preprocessing.vocabulary import Asset
 
-__all__ = ["FileReading", "NotScada", "Part", "split_file"]
-
-_NAMES = dict(
-    Wind_turbine_name="turbine", Date_time="timestamp", Ba_avg="pitch", P_avg="power", Ws_avg="wind_speed",
-    Va_avg="yaw_error", Ot_avg="temperature", Ya_avg="nacelle_position", Wa_avg="wind_direction", date="timestamp",
-    time="timestamp", V="wind_speed", D="wind_direction", rho="air_density", I="turbulence_intensity", S="wind_shear",
-    H="humidity", normPW="power", blade_angle="pitch",
-) | {name: name for name in ("site", "turbine", "timestamp", *VALUES)}  # fmt: skip
+__all__ = ["FileReading", "NotScada", "Part", "check_columns_used", "split_file"]
 
 
 def split_file(
     path: Path, folder: Path, *, columns: Mapping[str, str], options: InputOptions, assets: Sequence[Asset]
 ) -> FileReading:
-    if path.suffix == ".parquet":
-        raw = pl.read_parquet(path)
-    elif path.suffix == ".xlsx":
-        raw = pl.read_excel(path)
-    else:
-        raw = pl.read_csv(
-            path, separator=" " if path.suffix == ".txt" else ",", try_parse_dates=True, infer_schema_length=5000
-        )
-    found = {_NAMES[key]: name for name in raw.columns if (key := name.replace(" ", "_")) in _NAMES} | dict(columns)
-    if not {"timestamp", "wind_speed", "power"} <= set(found):
-        raise NotScada(f"{path.name}: no columns for timestamp, wind_speed and power. Map them under [columns].")
-    frame = raw.select(pl.col(name).alias(key) for key, name in found.items())
-    named = re.search(r"\((\w+)\)", path.stem)
-    frame = frame.select(
-        pl.col("site") if "site" in found else pl.lit(assets[0].site if assets else DEFAULT_SITE).alias("site"),
-        pl.col("turbine") if "turbine" in found else pl.lit(named[1] if named else path.stem).alias("turbine"),
-        pl.col("timestamp").cast(pl.Datetime("us", "UTC")),
-        *(
-            pl.col(n).cast(pl.String) if n == "status" else pl.col(n).cast(pl.Float64).fill_nan(None)
-            for n in VALUES
-            if n in found
-        ),
-    )
+    """Write each turbine's rows into `folder`, in one pass and with the memory that one turbine needs.
+
+    Raises `NotScada` for an unrelated file, and `InputError` with all the faults of a bad one; `folder` then gets nothing.
+    """
+    check_mapping(columns)
     folder.mkdir(parents=True, exist_ok=True)
-    parts = []
-    for (site, turbine), rows in sorted(frame.partition_by("site", "turbine", as_dict=True, include_key=False).items()):
-        stored = Rows(rows, "percent" if found["power"] == "normPW" else "kW")
-        name = f"{len(parts):05}.parquet"
-        write_part(stored, folder / name)
-        first, last = rows.select(a=pl.min("timestamp"), b=pl.max("timestamp")).row(0)
-        parts.append(
-            Part(
-                site=site,
-                turbine=turbine,
-                file_name=name,
-                rows=len(rows),
-                first_timestamp=first,
-                last_timestamp=last,
-                power_unit=stored.power_unit,
-            )
-        )
-    return FileReading(parts=tuple(parts), rows=len(frame), columns=found, units={}, notes=())
+    reader = TurbineReader(columns, options, assets, Log())
+    with TemporaryDirectory(dir=folder, prefix=".") as scratch:
+        pieces = _write_pieces(path, reader, Path(scratch))
+        joined = [_join(pieces[key], path, Path(scratch)) for key in sorted(pieces)]
+        parts = tuple(part.model_copy(update={"file_name": f"{index:05}.parquet"}) for index, part in enumerate(joined))
+        for piece, part in zip(joined, parts, strict=True):
+            Path(scratch, piece.file_name).replace(folder / part.file_name)
+    rows = sum(part.rows for part in parts)
+    return FileReading(parts=parts, rows=rows, columns=reader.columns, units=reader.units, notes=reader.log.notes)
+
+
+def check_columns_used(columns: Mapping[str, str], readings: Iterable[FileReading]) -> None:
+    """Refuse a name in `[columns]` that no file has. A single file may lack it, since a fleet mixes layouts."""
+    used = [reading.columns for reading in readings]
+    faults = [
+        f"[columns]: no file has the column {quoted(wanted)} that is given for {role}. Correct the name, or remove it."
+        for role, wanted in columns.items()
+        if wanted and used and not any(is_named(name, wanted) for each in used for name in _names(each.get(role, "")))
+    ]
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def _names(used: str) -> list[str]:
+    """A time may come from several columns."""
+    return [used, *used.split(" + ")]
+
+
+def _write_pieces(path: Path, reader: TurbineReader, scratch: Path) -> dict[tuple[str, str], list[Part]]:
+    """A piece for each turbine of each table in the file."""
+    pieces = defaultdict(list)
+    faults: list[str] = []
+    unrelated: list[str] = []
+    count = 0
+    for source in find_sources(path, reader.options.encoding, recogniser(reader.mapping), reader.log):
+        try:
+            for asset, rows in reader.read(source, scratch):
+                count += 1
+                pieces[asset.site, asset.turbine].append(_write(asset.site, asset.turbine, rows, scratch / str(count)))
+        except NotScada as error:
+            unrelated.append(f"{source.place}: {error}")
+            name = source.sheet or source.path.name
+            advice = "; to use it as the asset table, put it beside the archive" if is_asset_table(name) else ""
+            reader.log.note(f"{quoted(name)} holds no SCADA rows and was skipped{advice}.")
+        except InputError as error:
+            lines = [*reader.log.faults, *str(error).splitlines()]
+            faults += [f"{source.place}: {line}" for line in lines]
+            reader.log.faults.clear()
+    if faults:
+        raise InputError("\n".join(faults))
+    if not pieces:
+        raise NotScada("\n".join(unrelated) or f"{path}: is an empty archive. Pack it again.")
+    return pieces
+
+
+def _join(pieces: list[Part], path: Path, scratch: Path) -> Part:
+    first = pieces[0]
+    if len(pieces) == 1:
+        return first
+    try:
+        rows = join_parts([scratch / piece.file_name for piece in pieces])
+    except InputError as error:
+        raise InputError(f"{path}: turbine {quoted(first.turbine)}: {error}") from None
+    return _write(first.site, first.turbine, rows, scratch / first.file_name)
+
+
+def _write(site: str, turbine: str, rows: Rows, path: Path) -> Part:
+    write_part(rows, path)
+    first, last = rows.frame.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
+    return Part(
+        site=site,
+        turbine=turbine,
+        file_name=path.name,
+        rows=len(rows.frame),
+        first_timestamp=first,
+        last_timestamp=last,
+        power_unit=rows.power_unit,
+    )

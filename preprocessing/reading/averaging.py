@@ -1,0 +1,55 @@
+"""Faster data to ten-minute means. Sums run in order of time, so the bits do not depend on threads."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from preprocessing.reading.parts import STEP_US, VALUES
+from preprocessing.vocabulary import ANGLES
+
+Values = NDArray[np.float64]
+
+
+def average(frame: pl.DataFrame) -> pl.DataFrame:
+    """One row for each ten minutes of `frame`, which is sorted and has the columns of `Merged.frame`."""
+    slots = frame["timestamp"].to_physical().to_numpy() // STEP_US * STEP_US
+    starts = np.flatnonzero(np.diff(slots, prepend=slots[0] - 1))
+    sizes = np.diff(starts, append=len(slots))
+    means = {name: _mean_of(name, frame, starts) for name in VALUES if name in frame.columns and name != "status"}
+    # A row that is alone in its ten minutes keeps its bits.
+    means = {name: np.where(sizes == 1, frame[name].to_numpy()[starts], mean) for name, mean in means.items()}
+    averaged = pl.DataFrame(means, nan_to_null=True).with_columns(
+        *(
+            pl.Series(n, np.add.reduceat(frame[n].to_numpy(), starts), pl.UInt32)
+            for n in ("rows_read", "rows_repeated")
+        ),
+        timestamp=pl.Series(slots[starts]).cast(frame["timestamp"].dtype),
+        conflict=pl.Series(np.logical_or.reduceat(frame["conflict"].to_numpy(), starts)),
+    )
+    if "status" in frame.columns:
+        commonest = pl.col("status").drop_nulls().mode().min()
+        statuses = frame.group_by(pl.Series("slot", slots), maintain_order=True).agg(commonest)
+        averaged = averaged.with_columns(statuses["status"])
+    return averaged.select(frame.columns)
+
+
+def _mean_of(name: str, frame: pl.DataFrame, starts: NDArray[np.intp]) -> Values:
+    values = frame[name].to_numpy()
+    if name in ANGLES:
+        radians = np.radians(values)
+        degrees = np.degrees(np.arctan2(_mean(np.sin(radians), starts), _mean(np.cos(radians), starts))).round(10)
+        return np.asarray(degrees if name == "yaw_error" else degrees % 360)
+    if name not in ("wind_speed_std", "turbulence_intensity"):
+        return _mean(values, starts)
+    # The spread over ten minutes is that within the rows plus that between them.
+    wind = frame["wind_speed"].to_numpy()
+    mean = _mean(wind, starts)
+    between = (wind - np.repeat(mean, np.diff(starts, append=len(wind)))) ** 2
+    spread = np.sqrt(_mean((values if name == "wind_speed_std" else values * wind) ** 2 + between, starts))
+    return spread if name == "wind_speed_std" else spread / np.where(mean > 0, mean, np.nan)
+
+
+def _mean(values: Values, starts: NDArray[np.intp]) -> Values:
+    present = ~np.isnan(values)
+    counts = np.add.reduceat(present.astype(np.int64), starts)
+    return np.asarray(np.add.reduceat(np.where(present, values, 0), starts) / np.where(counts, counts, np.nan))

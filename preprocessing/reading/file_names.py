@@ -1,0 +1,100 @@
+"""The turbine in the name of a file, a sheet or a folder.
+
+A name may also hold a year or a month. Figures count as a date only where the rows agree: in farm_2020_03.csv the 03
+is a month if the rows are those of March, and a turbine if they are not.
+"""
+
+import re
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
+from preprocessing.reading.discovery import TABLE_SUFFIXES
+from preprocessing.reading.formats.sources import Source
+from preprocessing.reading.spellings import MONTH_NAMES
+
+_START, _END = r"(?<![^\W_])", r"(?![^\W_])"
+_GAP = "[ _.-]"
+_ID = re.compile(
+    rf"{_START}(?:(?:wtg|wea|wec|wka|wt|turbine|turbina|turb|anlage|eolienne|unit){_GAP}?[a-z]?|t|e|r|ag)\d+[a-z]?{_END}",
+    re.IGNORECASE,
+)
+_DATES = re.compile(
+    rf"(?<!\d)(?:(?:19|20)\d\d({_GAP}?)(?:0[1-9]|1[0-2])\1(?:0[1-9]|[12]\d|3[01])(?:[T_ -]\d\d[-.:]?\d\d(?:[-.:]?\d\d)?Z?)?"
+    r"|[0-3]\d([.-])[0-3]\d\2(?:19|20)\d\d)(?!\d)"
+)
+_GENERIC = re.compile(
+    rf"{_START}(?:(?:part|chunk|batch|sheet|tabelle|feuille|feuil|hoja|blad|foglio|planilha|data|dataset|export|file|rev)"
+    rf"{_GAP}?\d*|[0-9a-f]{{8}}-[0-9a-f-]{{27}}|[0-9a-f]{{32}}(?:-\d+)?|c\d{{3}}|0{{5}}\d*|10{_GAP}?min(?:utes?)?"
+    rf"|scada|daten|donn[ée]es|datos|raw|csv|xlsx|parquet|snappy|zstd|copy|kopie|copie|final|old|new|before|after|v\d"
+    rf"|q[1-4]|h[12]|year|month|to|bis|{MONTH_NAMES}){_END}|\(\d\)",
+    re.IGNORECASE,
+)
+_SLACK = timedelta(hours=15)  # a local month or year begins up to this far from the UTC one
+
+
+def holds_name(text: str, name: str) -> bool:
+    """Whether `name` stands in `text` as whole words, in any case and punctuation."""
+    words = re.findall(r"[^\W_]+", name)
+    return bool(words) and re.search(_START + f"{_GAP}*".join(words) + _END, text, re.IGNORECASE) is not None
+
+
+def turbine_in_path(source: Source, first: datetime, last: datetime, known: Sequence[str]) -> str:
+    """The innermost name that says more than a date or "data". `known` are the turbines of the asset table."""
+    parts = [_stem(part) for part in source.path.parts[1:] if "=" not in part] or [_stem(source.path.name)]
+    if source.sheet and (not source.is_only_sheet or (_ID.search(source.sheet) and not _ID.search(parts[-1]))):
+        parts.append(source.sheet)
+    span = (first + _SLACK, last - _SLACK) if last - first > 2 * _SLACK else (first + (last - first) / 2,) * 2
+    names = [_telling(part, above, *span) for above, part in zip(["", *parts], parts, strict=False)]
+    names = [name for name in reversed(names) if name]
+    if not names:
+        return parts[-1]
+    name = names[0]
+    if (
+        len(names) > 1
+        and not _ID.search(name)
+        and (_ID.fullmatch(names[1]) or (names[1] in known and name not in known))
+    ):
+        name = names[1]
+    listed = [turbine for turbine in set(known) if holds_name(name, turbine)]
+    longest = [turbine for turbine in listed if all(holds_name(turbine, other) for other in listed)]
+    return min(longest) if longest else name
+
+
+def _stem(name: str) -> str:
+    stem, dot, suffix = name.rpartition(".")
+    return _stem(stem) if stem and (dot + suffix).lower() in TABLE_SUFFIXES else name
+
+
+def _telling(name: str, above: str, first: datetime, last: datetime) -> str:
+    """What is left of a name without its dates and everyday words. `above` is the name of its folder."""
+    if (bracket := re.search(r"\(([^()]+)\)", name)) and _ID.fullmatch(bracket[1]):
+        return bracket[1]
+    name = _GENERIC.sub("\0", _without_dates(_DATES.sub("\0", name), above, first, last))
+    if found := _ID.search(name):
+        figures = re.match(rf"(?:{_GAP}\d+{_END})*", name[found.end() :])
+        name = name[: found.end()] + (figures[0] if figures else "")
+    return re.sub(r"[\0 _.-]*\0[\0 _.-]*", "_", name.replace("(\0)", "")).strip(" _.-")
+
+
+def _without_dates(name: str, above: str, first: datetime, last: datetime) -> str:
+    year = "(?:" + "|".join(map(str, range(first.year, last.year + 1))) + ")"
+    month, end_month = (f"0?{time.month}" for time in (first, last))
+    patterns = [rf"{year}{_GAP}?{month}[ _-]+(?:to[ _-])?{year}{_GAP}?{end_month}"]
+    if (first.year, first.month) == (last.year, last.month):
+        patterns += [
+            rf"{year}{_GAP}?m?{month}",
+            rf"{month}{_GAP}?{year}",
+            rf"(?:{MONTH_NAMES}){_GAP}?(?:{year}|{first:%y})",
+        ]
+        if re.fullmatch(year, above):
+            patterns.append(f"^{month}$")
+        if found := _ID.search(name):
+            patterns.append(rf"(?<={re.escape(found[0])}{_GAP})(?:{first:%y}{_GAP}?)?{first:%m}$")
+    if first.date() == last.date() and re.fullmatch(rf"(?:{year}{_GAP}?)?{month}", above):
+        patterns.append(f"^0?{first.day}$")
+    if last - first < timedelta(days=8):
+        patterns.append(rf"(?:w|kw|cw|week){_GAP}?0?{first.isocalendar().week}")
+    patterns.append(rf"(?:fy|y)?{year}(?:-\d\d(?<={last:%y}))?(?:q[1-4]|h[12])?")
+    for pattern in patterns:
+        name = re.sub(_START + pattern + _END, "\0", name, flags=re.IGNORECASE)
+    return re.sub(rf"(?<=[^\W\d_]{{4}}){year}{_END}", "\0", name)

@@ -1,0 +1,94 @@
+"""Finding the header among title rows, comments and unit rows."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+
+from preprocessing.reading.formats.table import Cells, Recognise
+from preprocessing.reading.labels import is_qualifier
+
+HEAD_ROWS = 300  # the header is looked for among these
+_DATUM = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?$|.*\d[-/.:]\d")
+_RULE = re.compile(r"[-=_+:| ]*")
+
+
+@dataclass(frozen=True)
+class Heading:
+    """Where a table starts. Names include what the rows above and below add to them, such as a unit."""
+
+    names: tuple[str, ...]
+    preamble: tuple[str, ...]
+    row: int
+    first_data_row: int
+    score: int  # how many wanted things the names stand for
+
+
+def find_heading(rows: Cells, recognise: Recognise) -> Heading:
+    """The row with most wanted names; failing any, the first of the widest. `rows` is not empty."""
+    merits = [_merit(row, recognise) for row in rows]
+    best = max(range(len(rows)), key=lambda index: (merits[index], -index))
+    if merits[best][0] < 2:
+        best = max(range(len(rows)), key=lambda index: (sum(map(bool, rows[index])), -index))
+    names = [cell.strip() for cell in rows[best]]
+    names[:1] = [name.lstrip("#").strip() for name in names[:1]]
+    top, below = best, best + 1
+    if _repeats(names) and best > 0 and _is_group_row(rows[best - 1]):
+        top -= 1
+        names = _grouped(rows[top], names)
+    elif _repeats(names) and below < len(rows) and _is_group_row(rows[below]) and not _adds_to_names(rows[below]):
+        names = _grouped(rows[below], names)
+        below += 1
+    while below < len(rows) and _adds_to_names(rows[below]):
+        names = _qualified(names, rows[below])
+        below += 1
+    preamble = (" ".join(cell.strip() for cell in _keyed(row)).strip() for row in rows[:top])
+    return Heading(tuple(names), tuple(filter(None, preamble)), best, below, merits[best][0])
+
+
+def _merit(row: Sequence[str], recognise: Recognise) -> tuple[int, bool]:
+    """Of two rows that name the same columns, the one that is no comment is the header."""
+    if _holds_data(row):
+        return 0, False
+    return len({recognise(cell) for cell in row if cell} - {None}), bool(row) and not row[0].startswith("#")
+
+
+def _holds_data(row: Sequence[str]) -> bool:
+    filled = [cell.strip() for cell in row[:50] if cell.strip()]
+    return 3 * sum(bool(_DATUM.match(cell)) for cell in filled) > len(filled)
+
+
+def _repeats(names: Sequence[str]) -> bool:
+    filled = [name for name in names if name]
+    return len(set(filled)) < len(filled)
+
+
+def _is_group_row(row: Sequence[str]) -> bool:
+    return len({cell for cell in row[1:] if cell.strip()}) >= 2 and not _holds_data(row)
+
+
+def _grouped(groups: Sequence[str], names: Sequence[str]) -> list[str]:
+    """A group's title, as in a merged cell, holds until the next one."""
+    padded = [*groups, *[""] * len(names)][: len(names)]
+    titles = accumulate(padded, lambda last, cell: cell.strip() or last)
+    return [f"{title} {name}".strip() for title, name in zip(titles, names, strict=True)]
+
+
+def _adds_to_names(row: Sequence[str]) -> bool:
+    """Blank rows, rules, and rows of units or of words such as Avg and Max."""
+    filled = [cell.strip() for cell in row if not _RULE.fullmatch(cell)]
+    return not filled or (any(map(is_qualifier, filled)) and not any(map(_DATUM.match, filled)))
+
+
+def _qualified(names: Sequence[str], row: Sequence[str]) -> list[str]:
+    extras = [cell.strip().lstrip("#").strip(" ()[]") for cell in row] + [""] * len(names)
+    return [
+        name if _RULE.fullmatch(extra) else f"{name} [{extra}]".strip()
+        for name, extra in zip(names, extras, strict=False)
+    ]
+
+
+def _keyed(row: Sequence[str]) -> Sequence[str]:
+    """Two cells, as in Turbine | T01, are a key and its value."""
+    filled = [cell for cell in row if cell.strip()]
+    return [filled[0].strip() + ":", filled[1]] if len(filled) == 2 and not re.search("[:=]", filled[0]) else filled

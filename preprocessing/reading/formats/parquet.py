@@ -1,0 +1,56 @@
+"""Parquet, read in batches whatever the size of its row groups."""
+
+from collections.abc import Iterator, Sequence
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from preprocessing.errors import InputError
+from preprocessing.reading.formats.table import LINE, Cells, Table
+from preprocessing.reading.formats.text import Opener
+from preprocessing.reading.limits import check_columns, check_unpacked
+from preprocessing.reading.log import quoted
+
+BATCH_CELLS = 4_000_000
+_SAMPLE_ROWS = 100
+
+
+def open_parquet(opener: Opener) -> Table:
+    """The table in a Parquet file."""
+    with opener() as stream:
+        file = pq.ParquetFile(stream)
+        schema, rows = file.schema_arrow, file.metadata.num_rows
+        check_columns(len(schema))
+        check_unpacked(8 * rows, stream.seek(0, 2) * 8)  # a time alone unpacks to eight bytes, and packs very well
+    flat = [index for index, field in enumerate(schema) if not pa.types.is_nested(field.type)]
+
+    def read(positions: Sequence[int], size: int) -> Iterator[pl.DataFrame]:
+        names = [schema.names[position] for position in positions]
+        for position, name in zip(positions, names, strict=True):
+            if position not in flat or schema.names.count(name) > 1:
+                raise InputError(f"column {quoted(name)} is nested, or its name is used twice. Export a plain table.")
+        line = 1
+        with opener() as stream:
+            file = pq.ParquetFile(stream, buffer_size=2**16, pre_buffer=False)
+            for batch in file.iter_batches(size, columns=names, use_threads=False):
+                frame = pl.DataFrame({str(p): _series(batch[name]) for p, name in zip(positions, names, strict=True)})
+                yield frame.with_row_index(LINE, line)
+                line += len(frame)
+
+    def sample() -> Cells:
+        shown = [position for position in flat if schema.names.count(schema.names[position]) == 1]
+        first = next(read(shown, _SAMPLE_ROWS), pl.DataFrame())
+        cells = [{name: str(cell) for name, cell in row.items() if cell is not None} for row in first.to_dicts()]
+        return [[row.get(str(position), "") for position in range(len(schema))] for row in cells]
+
+    return Table(
+        tuple(schema.names), (), sample, lambda positions: read(positions, BATCH_CELLS // (len(positions) + 1))
+    )
+
+
+def _series(array: pa.Array) -> pl.Series:
+    """A zoned time is stored as UTC, so its zone's name, which Polars may not know, is not needed."""
+    if pa.types.is_timestamp(array.type) and array.type.tz:
+        array = array.cast(pa.timestamp(array.type.unit, "UTC"))
+    return pl.Series(array)

@@ -1,0 +1,72 @@
+"""Numbers that stand for "no value"."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from preprocessing.reading.log import Log
+
+LARGE = ("power", "power_setpoint", "pressure")  # the signals that can reach a thousand
+_ALWAYS = (
+    9999,
+    9999.9,
+    9999.99,
+    9999.999,
+    99999,
+    99999.9,
+    99999.99,
+    999999,
+    9999999,
+    32767,
+    32768,
+    65535,
+    2**31 - 1,
+    2**31,
+)
+_MARKS = np.array([sign * mark for mark in (999, 999.9, 999.99, *_ALWAYS) for sign in (1, -1)])
+_OVERFLOW = 1e20  # such as the largest 32-bit float
+
+
+def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) -> pl.DataFrame:
+    """Null the usual marks, and those `given`, in one turbine's rows while they are in the file's units."""
+    numbers = [number for mark in given if (number := _number(mark)) is not None]
+    for name in [name for name, dtype in rows.schema.items() if dtype == pl.Float64]:  # wind speed comes first
+        values = rows[name].to_numpy()
+        is_mark = np.isin(values, numbers) if numbers else np.zeros(len(values), bool)
+        large = np.flatnonzero(np.abs(values) >= 999)
+        is_mark[large] |= np.abs(values[large]) > _OVERFLOW
+        rounded = values[large].astype(np.float32)  # a mark may have been stored so
+        for mark in _MARKS[np.isin(_MARKS.astype(np.float32), rounded[np.isin(rounded, _MARKS.astype(np.float32))])]:
+            at = large[rounded == np.float32(mark)]
+            if name in LARGE and _may_be_measured(mark, values, len(at)):
+                at = (
+                    at[rows["wind_speed"].gather(at).is_null().to_numpy()]
+                    if abs(mark) > 1000 and name == "power"
+                    else at[:0]
+                )
+            is_mark[at] = True
+        if is_mark.any():
+            shown = ", ".join(f"{mark:g}" for mark in np.unique(values[is_mark])[:3])
+            log.count(f"Values of {name} read as missing, since they are marks ({shown})", int(is_mark.sum()))
+            rows = rows.with_columns(rows[name].set(pl.Series(is_mark), None))
+    return rows
+
+
+def _may_be_measured(mark: float, values: np.ndarray, count: int) -> bool:
+    """9999 is a real power for a 10 MW turbine, or in watts, unless it is far more frequent than its neighbours."""
+    if 0 < mark < 1000:
+        return True
+    others = values[~np.isin(values, _MARKS) & ~np.isnan(values)]
+    if not len(others):
+        return False
+    low, high = np.quantile(others, [0.002, 0.998])
+    neighbours = np.count_nonzero(np.abs(others - mark) <= 0.01 * abs(mark))
+    return bool(low - 0.1 * abs(low) <= mark <= high + 0.1 * abs(high)) and count <= 2 + neighbours
+
+
+def _number(mark: float | str) -> float | None:
+    try:
+        return float(mark)
+    except ValueError:
+        return None

@@ -1,0 +1,48 @@
+"""How far apart the rows are."""
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from preprocessing.reading.parts import STEP_US
+
+_SECOND, _MINUTE, _HOUR = 10**6, 60 * 10**6, 3600 * 10**6
+_JITTER_US = 30 * _SECOND
+
+
+def gaps_between(times: pl.Series) -> NDArray[np.int64]:
+    """Microseconds between successive distinct times."""
+    stamps = times.drop_nulls().to_physical().to_numpy()
+    gaps: NDArray[np.int64] = np.diff(stamps)
+    if (gaps < 0).any():
+        gaps = np.diff(np.sort(stamps))
+    return gaps[gaps > 0]
+
+
+def usual_step(gaps: NDArray[np.int64]) -> int:
+    """The interval that a row stands for, in microseconds.
+
+    Rows that lie further apart than ten minutes, but not evenly or by more than an hour, are ten-minute rows with gaps.
+    """
+    if 2 * np.count_nonzero(gaps == STEP_US) >= len(gaps):
+        return STEP_US
+    grain = np.where(gaps > 150 * _SECOND, _MINUTE, np.where(gaps >= _SECOND, _SECOND, 1000))
+    steps, counts = np.unique(np.maximum(np.round(gaps / grain), 1).astype(np.int64) * grain, return_counts=True)
+    step = int(steps[counts.argmax()])
+    is_even = 2 * counts.max() > len(gaps) and 20 * counts[steps == STEP_US].sum() <= len(gaps)
+    return step if step < STEP_US or (is_even and step <= _HOUR) else STEP_US
+
+
+def without_jitter(times: pl.Series, step: int) -> pl.Series:
+    """Move 00:09:58 to 00:10, as rounded serials and slow loggers need. Faster data keep their times."""
+    stamps = times.to_physical()
+    if step < STEP_US or not (stamps % (5 * _MINUTE) != 0).any():
+        return times
+    nearest = (stamps + 150 * _SECOND) // (5 * _MINUTE) * (5 * _MINUTE)
+    return nearest.zip_with(((nearest - stamps).abs() <= _JITTER_US).fill_null(False), stamps).cast(times.dtype)
+
+
+def spoken(step: int) -> str:
+    """A step in words."""
+    count, unit = (step / _MINUTE, "minute") if step >= _MINUTE else (step / _SECOND, "second")
+    return f"{count:g} {unit}{'' if count == 1 else 's'}"

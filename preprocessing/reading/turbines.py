@@ -1,0 +1,110 @@
+"""One table to the canonical rows of each of its turbines."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from pathlib import Path
+from tempfile import TemporaryFile
+
+import polars as pl
+
+from preprocessing.errors import InputError
+from preprocessing.reading.assets import find_asset
+from preprocessing.reading.conversion import Converter
+from preprocessing.reading.formats.sources import Source
+from preprocessing.reading.identity import Identifier
+from preprocessing.reading.layout import Column, Layout, find_layout
+from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.marks import without_marks
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parts import Rows
+from preprocessing.reading.records import NotScada
+from preprocessing.reading.scan import Scan
+from preprocessing.reading.spacing import gaps_between, usual_step, without_jitter
+from preprocessing.reading.spool import Spool
+from preprocessing.reading.zones import Zone, find_zone, to_utc
+from preprocessing.vocabulary import Asset
+
+
+@dataclass
+class TurbineReader:
+    """Reads the tables of one file, and remembers the columns and units that it used."""
+
+    mapping: Mapping[str, str]
+    options: InputOptions
+    assets: Sequence[Asset]
+    log: Log
+    columns: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+
+    def read(self, source: Source, scratch: Path) -> Iterator[tuple[Asset, Rows]]:
+        """Each turbine's rows. Raises InputError, without the place, at the latest after the last turbine."""
+        table = source.open()
+        layout = find_layout(table, self.mapping, f"{source.path.name} {source.sheet or ''}", self.log)
+        identifier = Identifier(
+            source, table.preamble, self.mapping, self.options.turbine_pattern, self.assets, self.log
+        )
+        zone = find_zone(table.preamble, layout.time.name, self.options.time_zone)
+        scan = Scan(table, layout, self.options, self.log)
+        with TemporaryFile(dir=scratch) as file:
+            spool = Spool(file)
+            for key, rows in scan:
+                spool.add(key, rows)
+            if scan.repeats_header and "turbine" not in layout.keys and identifier.in_preamble():
+                self.log.fault("holds several exports, whose turbines may differ. Give each as a file of its own.")
+            is_sound, found = not self.log.faults, False
+            for (site, turbine), rows in spool.drain():
+                first, last = rows.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
+                if first is None:
+                    self.log.count("Rows left out, since their turbine has no time in any row", len(rows))
+                    continue
+                chosen = layout.signals.get(None) or layout.signals[turbine]
+                chosen = {role: _with_unit(column, scan.numbers.units, self.log) for role, column in chosen.items()}
+                if turbine is None and is_sound:
+                    _check_one_turbine(rows, self.log)
+                name = turbine or identifier.turbine(first, last)
+                asset = find_asset(self.assets, site or identifier.site(name), name)
+                found = True
+                yield asset, self._canonical(rows, asset, layout, chosen, zone)
+        self.log.raise_faults()
+        if not found:
+            raise NotScada("has a header, but no rows under it. Export it again.")
+
+    def _canonical(
+        self, rows: pl.DataFrame, asset: Asset, layout: Layout, chosen: dict[str, Column], zone: Zone
+    ) -> Rows:
+        rows = without_marks(rows, self.options.missing_values, self.log)
+        step = usual_step(gaps_between(rows["timestamp"]))
+        at_end = self.options.stamped_at == "end" or (self.options.stamped_at is None and layout.time.marks_end)
+        if at_end:
+            self.log.note("Times mark the end of each interval, and were moved to its start.")
+        rows = rows.with_columns(without_jitter(rows["timestamp"], step))
+        try:
+            times = to_utc(rows, zone, timedelta(microseconds=step * at_end), self.log)
+        except InputError as error:
+            self.log.fault(str(error))
+            times = rows["timestamp"]
+        rows = rows.with_columns(timestamp=times).drop("zoned")
+        converted, units = Converter(chosen, asset, step, self.options, self.log).convert(rows)
+        used = {role: column.name for role, column in layout.keys.items()} | {"timestamp": layout.time.name}
+        for role, name in (used | {role: column.name for role, column in chosen.items()}).items():
+            self.columns.setdefault(role, name)
+        self.units = units | self.units
+        return converted
+
+
+def _with_unit(column: Column, in_cells: Mapping[int, str], log: Log) -> Column:
+    unit = in_cells.get(column.position)
+    if unit and column.unit not in (None, "relative", "energy", unit):
+        log.fault(f"{quoted(column.name)} has cells in {unit}. Correct its name or its cells.")
+    return replace(column, unit=unit or column.unit)
+
+
+def _check_one_turbine(rows: pl.DataFrame, log: Log) -> None:
+    """Several turbines under a column that was not recognised would all conflict with each other."""
+    stamps = len(gaps_between(rows["timestamp"])) + 1
+    if stamps >= 3 and len(rows) >= 1.8 * stamps and len(rows.drop_nulls("power").unique()) >= 1.8 * stamps:
+        log.fault(
+            "has several differing rows for each time, but no column for turbine. "
+            'Give its name under [columns] in fleet.toml, as in turbine = "...".'
+        )
