@@ -1,0 +1,37 @@
+"""Array types, and the matrix factorisations that solvers and bands share."""
+
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import lapack
+
+Floats: TypeAlias = NDArray[np.float64]
+Integers: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
+
+
+def square_root(matrix: Floats, tolerance: float = 0.0) -> Floats:
+    """A factor `L` of a semi-definite matrix, largest columns first, with `L Lᵀ` within `tolerance` of it."""
+    packed, pivots, rank, _ = lapack.dpstrf(matrix, tol=tolerance, lower=1)
+    factor = np.empty((len(matrix), rank))
+    factor[pivots - 1] = np.tril(packed[:, :rank])
+    return factor
+
+
+def principal_components(factor: Floats, tolerance: float) -> Floats:
+    """Eigenvectors of `factor @ factor.T` times the roots of their eigenvalues, down to `tolerance` of the largest.
+
+    Signs follow a fixed rule, so that all factors of one covariance give the same draws from the same seed.
+    """
+    wide = factor.shape[1] > len(factor)
+    values, vectors = np.linalg.eigh(factor @ factor.T if wide else factor.T @ factor)
+    kept = np.flatnonzero(values > max(tolerance * values[-1], 0))[::-1]
+    components = vectors[:, kept] * np.sqrt(values[kept]) if wide else factor @ vectors[:, kept]
+    probe = np.sin(np.arange(1.0, len(factor) + 1) ** 2)  # shares no symmetry with any grid
+    return np.asarray(components * np.where(probe @ components < 0, -1.0, 1.0))
+
+
+def row_norms(matrix: Floats) -> Floats:
+    """The Euclidean length of each row."""
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", matrix, matrix)))

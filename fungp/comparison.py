@@ -1,0 +1,114 @@
+"""`compare`: from two samples to where their functions differ."""
+
+from collections.abc import Sequence
+from numbers import Integral, Real
+from typing import Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from fungp.bands import SimultaneousBand, paper_band
+from fungp.blocks import Labels, read_blocks
+from fungp.dependence import Dependence
+from fungp.fitting import Solver, estimate, solve
+from fungp.grids import read_grid
+from fungp.kernels import Hyperparameters, KernelName
+from fungp.result import Comparison
+from fungp.samples import check_choice, read_samples
+
+Band: TypeAlias = Literal["simultaneous", "paper"]
+Noise: TypeAlias = Literal["shared", "separate"]
+
+
+def compare(
+    x1: ArrayLike,
+    y1: ArrayLike,
+    x2: ArrayLike,
+    y2: ArrayLike,
+    *,
+    grid: ArrayLike | None = None,
+    confidence: float = 0.95,
+    band: Band = "simultaneous",
+    blocks: tuple[Labels, Labels] | None = None,
+    dependence: Dependence | None = None,
+    hyperparameters: Hyperparameters | None = None,
+    kernel: KernelName = "squared_exponential",
+    noise: Noise = "shared",
+    periodic: float | Sequence[float | None] | None = None,
+    solver: Solver = "auto",
+    seed: int = 0,
+) -> Comparison:
+    """Test whether two noisy samples come from the same function, and find where they do not.
+
+    The method is funGP: Prakash, Tuo and Ding, "Gaussian process aided function comparison using noisy scattered
+    data", Technometrics 64(1), 2022. Every row is used.
+
+    Args:
+        x1: The first sample's inputs, with shape (n,) or (n, d), in any units.
+        y1: Its values, with shape (n,).
+        x2: The second sample's inputs.
+        y2: Its values.
+        grid: The points to test, in any order. By default an even grid over the box that both samples span: 500 points
+            for one input, 50 × 50 for two.
+        confidence: The probability that the band holds the whole difference when the functions are the same.
+        band: "simultaneous" has that level and gives a p-value. "paper" is the published envelope of 1,000 draws.
+        blocks: A label for each row of each sample. Rows with one label, in either sample, may be dependent and may
+            have any noise.
+        dependence: Lets neighbouring blocks be dependent too; their labels must then be whole numbers.
+        hyperparameters: Fixed values, in place of those of greatest likelihood on the merged samples.
+        kernel: "squared_exponential" is `signal_sd² · exp(-½(d/θ)²)`; "matern32" and "matern52" are rougher.
+        noise: "separate" fits a noise level for each sample.
+        periodic: The period of each input, or None where it has none, such as `(None, 360)`.
+        solver: "dense" uses the paper's formulas on full matrices. "auto" is linear in rows where it can be.
+        seed: Of the draws of the paper's band, and of the simultaneous band on several inputs.
+
+    Raises:
+        ValueError: For input that cannot be compared, or a problem too large for any solver.
+    """
+    _check_options(confidence, band, noise, solver, seed)
+    _check_model(hyperparameters, dependence, has_blocks=blocks is not None)
+    samples = read_samples(x1, y1, x2, y2, kernel=kernel, periodic=periodic)
+    given = read_grid(grid, samples)
+    points = given.reshape(len(given), -1)
+    labels = None if blocks is None else read_blocks(blocks, samples)
+    prior = hyperparameters or estimate(samples, solver=solver, separate_noise=noise == "separate")
+    posterior = solve(samples, prior, points, solver=solver, blocks=labels, dependence=dependence)
+    field = posterior.at(points)
+    if band == "paper":
+        half_width, p_value = paper_band(field, confidence, seed), None
+    else:
+        test, sd = SimultaneousBand.over(field, points, seed), field.sd
+        half_width, p_value = test.half_width(sd, field.dof, confidence), test.p_value(field.difference, sd, field.dof)
+    return Comparison(
+        grid=given,
+        mean1=prior.mean + prior.signal_sd * field.means[0],
+        mean2=prior.mean + prior.signal_sd * field.means[1],
+        difference=prior.signal_sd * field.difference,
+        band=prior.signal_sd * half_width,
+        p_value=p_value,
+        confidence=float(confidence),
+        hyperparameters=prior,
+        evaluated=np.ones(len(given), dtype=bool),
+        _posterior=posterior,
+        _periodic=samples.kernel.periodic,
+    )
+
+
+def _check_options(confidence: object, band: object, noise: object, solver: object, seed: object) -> None:
+    if not isinstance(confidence, Real) or not 0.01 <= float(confidence) < 1:
+        raise ValueError(f"confidence must be at least 0.01 and below 1, such as 0.95, got {confidence!r}.")
+    if not isinstance(seed, Integral) or int(seed) < 0:
+        raise ValueError(f"seed must be a whole number, 0 or more, got {seed!r}.")
+    for name, value, choices in (("band", band, Band), ("noise", noise, Noise), ("solver", solver, Solver)):
+        check_choice(name, value, get_args(choices))
+
+
+def _check_model(hyperparameters: object, dependence: object, *, has_blocks: bool) -> None:
+    for name, value, kind in (
+        ("hyperparameters", hyperparameters, Hyperparameters),
+        ("dependence", dependence, Dependence),
+    ):
+        if value is not None and not isinstance(value, kind):
+            raise ValueError(f"{name} must be a fungp.{kind.__name__} or None, got {value!r}.")
+    if dependence is not None and not has_blocks:
+        raise ValueError("dependence describes neighbouring blocks, so it needs blocks=(labels1, labels2).")
