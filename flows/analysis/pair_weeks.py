@@ -2,7 +2,7 @@
 
 import polars as pl
 
-WEEKS_A_YEAR = 52
+from fungp.turbine.curves import WEEKS_A_YEAR
 
 
 def week_of_year() -> pl.Expr:

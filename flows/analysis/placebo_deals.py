@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from flows.analysis.pair_weeks import WEEKS_A_YEAR, week_of_year
+from flows.analysis.pair_weeks import week_of_year
+from fungp.turbine.curves import WEEKS_A_YEAR
 
 FIRST, SECOND = "first", "second"
 YEAR = timedelta(days=365)

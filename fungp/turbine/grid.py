@@ -1,10 +1,8 @@
 """The wind speeds at which two periods can be compared."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Weeks = NDArray[np.int64]
+from fungp.arrays import Floats, Integers
 
 STEP_MS = 0.1
 MAX_POINTS = 150
@@ -13,7 +11,7 @@ MIN_ROWS = 12  # two hours
 MIN_WEEKS = 4  # one storm is one observation, however long it blows
 
 
-def tested_speeds(speed1: Floats, weeks1: Weeks, speed2: Floats, weeks2: Weeks) -> Floats:
+def tested_speeds(speed1: Floats, weeks1: Integers, speed2: Floats, weeks2: Integers) -> Floats:
     """An even grid (m/s) on which each period has enough rows, from enough weeks, within 0.5 m/s of every point.
 
     Where such speeds form several stretches, the grid is the one with most rows. It is empty where there is none.
@@ -29,7 +27,7 @@ def tested_speeds(speed1: Floats, weeks1: Weeks, speed2: Floats, weeks2: Weeks) 
     return np.round(steps[:: -(-len(steps) // MAX_POINTS)] * STEP_MS, 6)
 
 
-def _support(points: Floats, speed: Floats, weeks: Weeks) -> NDArray[np.int64]:
+def _support(points: Floats, speed: Floats, weeks: Integers) -> Integers:
     """The rows within reach of each point; 0 where they are too few or come from too few weeks."""
     counts = np.zeros((len(points), 1), dtype=np.int64)
     if len(points):

@@ -1,0 +1,81 @@
+"""One turbine, two periods: from their rows to the tables of the pair."""
+
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+import polars as pl
+
+from flows.analysis.options import CompareOptions, Covariate, MatchingOptions
+from flows.analysis.pair_rows import Indices, MatchedPair, match_all, match_pair
+from flows.analysis.pair_tables import Tables, tested_tables, untested_tables
+from flows.analysis.pair_weeks import week_of_year
+from fungp.arrays import Floats
+from fungp.turbine.adjustment import Cycle
+from fungp.turbine.curves import Sample, compare_as_published, compare_curves
+from fungp.turbine.energy import HOURS_A_YEAR, annual_hours
+from fungp.turbine.grid import tested_speeds
+from preprocessing.vocabulary import ANGLES, PowerUnit
+
+__all__ = ["INPUT_COLUMNS", "compare_periods", "match_all"]
+
+INPUT_COLUMNS = ("timestamp", "reason", "valid", "power", "measured_wind_speed", "density_source", *get_args(Covariate))
+
+DIRECTION_HARMONICS = 8  # resolves a wake some 25° wide
+MIN_SPAN_MS = 2.0
+
+
+def compare_periods(
+    first: pl.DataFrame,
+    second: pl.DataFrame,
+    *,
+    power_unit: PowerUnit,
+    matching: MatchingOptions,
+    options: CompareOptions,
+    matched: Sequence[Indices] | None = None,
+) -> Tables:
+    """Compare the cleaned rows (kept and removed) of two periods; `matched` are two of the results of `match_all`.
+
+    Gives a one-row `comparisons`, not yet judged, and `curves`, `regions` and `balance`. With too little data the row
+    is `insufficient_data` and its note says why.
+    """
+    pair = match_pair(first, second, matching, matched)
+    if reason := pair.shortfall(options):
+        return untested_tables(pair, reason, power_unit, options.method)
+    sample = _sample(pair)
+    (speed1, speed2), (weeks1, weeks2) = sample.split(sample.speed), sample.split(sample.weeks)
+    grid = tested_speeds(speed1, weeks1, speed2, weeks2)
+    if reason := _untestable(sample, grid):
+        return untested_tables(pair, reason, power_unit, options.method)
+    if options.method == "paper":
+        result = compare_as_published(sample, grid, confidence=options.confidence, seed=options.seed)
+    else:
+        result = compare_curves(sample, _weather(pair), grid, confidence=options.confidence, seed=options.seed)
+    hours = annual_hours(grid, pair.site_speeds)
+    if hours @ result.mean1 <= 0:
+        reason = "The first period made no energy at the wind speeds that both periods cover."
+        return untested_tables(pair, reason, power_unit, options.method)
+    return tested_tables(pair, result, hours, power_unit, options.method)
+
+
+def _sample(pair: MatchedPair) -> Sample:
+    return Sample(pair.both("wind_speed"), pair.both("power"), pair.both(week_of_year()), pair.first.height)
+
+
+def _untestable(sample: Sample, grid: Floats) -> str | None:
+    if not len(grid) or grid[-1] - grid[0] < MIN_SPAN_MS:
+        return f"The periods share less than {MIN_SPAN_MS:g} m/s of wind speeds with enough rows from enough weeks."
+    if np.ptp(sample.power) == 0:
+        return "The power is the same in every matched row, so there is no curve to compare."
+    return None
+
+
+def _weather(pair: MatchedPair) -> list[Floats | Cycle]:
+    """The covariates, and the times of day and of year, which stand in for what no sensor measured."""
+    hours = pair.both(pl.col("timestamp").dt.epoch("s")) / 3600
+    measured = [
+        Cycle(pair.both(name) / 360, DIRECTION_HARMONICS) if name in ANGLES else pair.both(name)
+        for name in pair.covariates
+        if name != "wind_speed"
+    ]
+    return [*measured, Cycle(hours / 24, 1), Cycle(hours / HOURS_A_YEAR, 1)]

@@ -1,0 +1,52 @@
+"""The power curves of two periods, compared with allowance for the weather and for how long it lasts."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fungp.arrays import Floats, Integers
+from fungp.comparison import compare
+from fungp.dependence import Dependence
+from fungp.result import Comparison
+from fungp.turbine.adjustment import Cycle, adjust
+
+WEEKS_A_YEAR = 52
+WINDOW_WEEKS = 6
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The matched rows of two periods, the first's before the second's."""
+
+    speed: Floats  # m/s
+    power: Floats
+    weeks: Integers  # of the year, 0 to 51
+    first_rows: int
+
+    def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first period's values and the second's."""
+        return values[: self.first_rows], values[self.first_rows :]
+
+
+def week_dependence(weeks1: Integers, weeks2: Integers) -> Dependence:
+    """Weeks up to six apart on the circle of the year count as dependent; fewer where a period is too short to tell."""
+    fewest = min(np.count_nonzero(np.bincount(weeks)) for weeks in (weeks1, weeks2))
+    return Dependence(window=int(np.clip(fewest // 3, 2, WINDOW_WEEKS)), circle=WEEKS_A_YEAR)
+
+
+def compare_curves(
+    sample: Sample, weather: Sequence[Floats | Cycle], grid: Floats, *, confidence: float, seed: int
+) -> Comparison:
+    """Remove the weather's effects, and test the curves with weeks as blocks."""
+    second = np.arange(len(sample.speed)) >= sample.first_rows
+    adjusted = adjust(sample.speed, sample.power, second, sample.weeks, weather)
+    (x1, x2), (y1, y2), weeks = sample.split(sample.speed), sample.split(adjusted.power), sample.split(sample.weeks)
+    dependence = week_dependence(*weeks)
+    return compare(x1, y1, x2, y2, grid=grid, confidence=confidence, blocks=weeks, dependence=dependence, seed=seed)
+
+
+def compare_as_published(sample: Sample, grid: Floats, *, confidence: float, seed: int) -> Comparison:
+    """The paper's test: its band, independent rows and no adjustment."""
+    (x1, x2), (y1, y2) = sample.split(sample.speed), sample.split(sample.power)
+    return compare(x1, y1, x2, y2, grid=grid, confidence=confidence, band="paper", seed=seed)
