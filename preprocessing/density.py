@@ -73,12 +73,10 @@ def _apply(rows: pl.DataFrame, density: pl.Expr | None, source: str | None) -> p
     if density is None:
         return rows.with_columns(air_density=pl.lit(None, pl.Float64)) if "air_density" in rows.columns else rows
     rows = rows.with_columns(air_density=density)
-    filled = pl.col("air_density")
-    kept = filled
-    if rows["air_density"].has_nulls():
-        known = pl.when(filled.is_not_null()).then(pl.col("timestamp"))
-        short = known.backward_fill() - known.forward_fill() <= pl.duration(minutes=BRIDGED_MINUTES)
-        filled = _interpolated(filled)
-        kept = pl.when(short).then(filled)
-    factor = (filled / REFERENCE_DENSITY).cbrt()
-    return rows.with_columns(wind_speed=pl.col("measured_wind_speed") * factor, air_density=kept)
+    filled = rows["air_density"]
+    if filled.has_nulls():
+        known = pl.when(pl.col("air_density").is_not_null()).then(pl.col("timestamp").dt.epoch("s"))
+        short = known.backward_fill() - known.forward_fill() <= 60 * BRIDGED_MINUTES
+        filled = rows.select(_interpolated(pl.col("air_density"))).to_series()
+        rows = rows.with_columns(air_density=pl.when(short).then(filled))
+    return rows.with_columns(wind_speed=pl.col("measured_wind_speed") * (filled / REFERENCE_DENSITY).cbrt())

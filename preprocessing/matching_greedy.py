@@ -32,7 +32,7 @@ class _Side:
         places = self.starts[points] + self.free[points]
         if counts.sum() > len(counts):
             places = np.repeat(places - counts.cumsum() + counts, counts) + np.arange(counts.sum())
-        return self.rows[places]
+        return np.asarray(self.rows[places])
 
 
 def closest_first(first: Floats, second: Floats, space: Space) -> tuple[Indices, Indices]:

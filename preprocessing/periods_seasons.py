@@ -71,6 +71,6 @@ def _describe(season: NDArray[np.bool_]) -> str:
     return " and ".join(f"{_spell(start)} to {_spell(end)}" for start, end in zip(starts, ends, strict=True))
 
 
-def _spell(day_of_year: int) -> str:
+def _spell(day_of_year: np.intp) -> str:
     day = date(2001, 1, 1) + timedelta(days=int(day_of_year))
     return f"{day.day} {day:%B}"

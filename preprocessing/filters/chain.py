@@ -13,11 +13,12 @@ from preprocessing.filters.curve import Curve, estimate_rated_power
 from preprocessing.filters.expectation import Expectation, expect
 from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.quality import COSTLY, REASON, REASONS, SCHEMA, heavy_losses
-from preprocessing.filters.series import Floats, Indices, Mask, Series, beside, column, usual_step
+from preprocessing.filters.series import Floats, Indices, Mask, Series, beside, column, mostly, usual_step
 from preprocessing.vocabulary import OPTIONAL, Asset, PowerUnit
 
 KEPT = len(REASONS)
 SIGNALS = ("pitch", "temperature", "wind_direction")
+USUAL_RATED_KW = 2000.0  # tells power from noise where neither the asset table nor the rows give a rated power
 CUT_OUT = 25.0  # m/s; above it a stop is by design, and costs nothing
 
 
@@ -79,8 +80,8 @@ def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options
     rows = normalise(rows, (asset.elevation_m or 0) + (asset.hub_height_m or 0))
     wind, power = column(rows, "measured_wind_speed"), column(rows, "power")
     rated_power = given or estimate_rated_power(wind, power)
-    # Without a rated power the turbine never ran, and any power that it shows is a sensor's noise.
-    share = power / rated_power if rated_power else 0 * power
+    scale = rated_power or max(USUAL_RATED_KW, float(np.median(np.append(power[power > 0], 0))))
+    share = power / scale
     bad_wind = sensors.impossible_wind(wind, share) & options.impossible
     stuck_wind = sensors.stuck_wind(wind, share) & options.stuck
     reasons = np.full(rows.height, KEPT)
@@ -92,7 +93,7 @@ def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options
 
     sound = np.flatnonzero(reasons == KEPT)
     minutes = rows["timestamp"].dt.epoch("s").to_numpy() // 60
-    setpoint = column(rows, "power_setpoint") / (rated_power or np.nan)
+    setpoint = column(rows, "power_setpoint") / scale
     signals = (column(rows, "wind_speed"), share, setpoint, *(column(rows, name) for name in SIGNALS))
     series = Series(minutes[sound], usual_step(minutes), *(values[sound] for values in signals))
     expectation = expect(series, options)
@@ -128,8 +129,8 @@ def _abnormal_operation(
         return
     if options.stuck:
         yield "stuck", operation.frozen_power(series, expected)
-    if options.icing:
-        yield "icing", operation.icing(series, expected, options.icing_below_celsius)
+    iced = operation.icing(series, expected, options.icing_below_celsius) if options.icing else np.zeros_like(stopped)
+    yield "icing", iced
     if options.curtailed_by_setpoint:
         yield "curtailed", curtailment.by_setpoint(series, expected)
     if options.curtailed_by_pitch:
@@ -138,7 +139,9 @@ def _abnormal_operation(
         # One such row alone is a pause shorter than a row.
         yield "start_stop", pitched & ~beside(pitched, series.follows(20)) & options.start_stop
     if options.curtailed_by_flat_power:
-        yield "curtailed", curtailment.by_flat_power(series, expected)
+        flat = curtailment.by_flat_power(series, expected)
+        # Iced power is level now and then; a limit in cold weather is level for most of its spell.
+        yield "curtailed", flat & (~iced | mostly(flat, iced, series.follows(60)))
     if options.outliers:
         yield "outlier", operation.outliers(series, expected)
 

@@ -29,7 +29,7 @@ def by_setpoint(series: Series, expected: Expectation) -> Mask:
     # By the wind, not by the power: to drop only the rows that reached the set point would keep the poor ones.
     within_reach = expected.power + 2 * expected.spread > setpoint
     binding = (series.power > setpoint - AT_LIMIT) & _is_short(series, expected, 2.5, share=0.95)
-    return lowered & (((still | np.roll(still, -1)) & within_reach & (setpoint > 0.08)) | binding)
+    return np.asarray(lowered & (((still | np.roll(still, -1)) & within_reach & (setpoint > 0.08)) | binding))
 
 
 def by_pitch(series: Series, expected: Expectation) -> Mask:

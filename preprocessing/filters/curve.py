@@ -17,13 +17,17 @@ TABLE = np.arange(0, 40, 0.01)  # m/s; curves are tabulated, since a look-up is 
 
 
 def estimate_rated_power(wind: Floats, power: Floats) -> float | None:
-    """The highest level of power that many rows share in strong wind; spikes are few, or come in any wind."""
+    """The highest level of power that many rows share in strong wind; spikes are few, or come in any wind.
+
+    None where power does not rise with the wind, as in a standstill or in a few hours of rows.
+    """
     rows = np.flatnonzero((power > 0) & np.isfinite(wind))
     if len(rows) < 20:
         return None
     wind, power = wind[rows], power[rows]
     strong = wind >= np.quantile(wind, 0.7)
-    if strong.all() or np.quantile(power[strong], 0.9) < 1.05 * np.median(power[~strong]):
+    shares = (0.1, 0.5, 0.9, 0.99)
+    if strong.all() or (np.quantile(power[strong], shares) < 1.5 * np.quantile(power[~strong], shares)).all():
         return None
     levels = np.floor(np.log(power) / 0.02)
     values, counts = np.unique(levels[strong], return_counts=True)
@@ -49,7 +53,7 @@ class Curve:
 
     def speed_for(self, power: float) -> float:
         """The lowest wind speed (m/s) at which the curve reaches `power`."""
-        return float(TABLE[min(self.medians.searchsorted(power), len(TABLE) - 1)])
+        return float(TABLE[min(int(self.medians.searchsorted(power)), len(TABLE) - 1)])
 
 
 def fit_curve(series: Series, rows: Mask) -> Curve | None:
@@ -68,12 +72,13 @@ def fit_curve(series: Series, rows: Mask) -> Curve | None:
 
 
 def binned_medians(wind: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The median wind speed and the median value in each bin of wind speed that has enough rows."""
+    """The mean wind speed and the median value in each bin of wind speed that has enough rows."""
     wind = wind.clip(0, TABLE[-1])
     bins = (wind / BIN).astype(np.intp)
-    return group_medians(bins, wind, least=LEAST_ROWS)[1], group_medians(bins, values, least=LEAST_ROWS)[1]
+    full, medians = group_medians(bins, values, least=LEAST_ROWS)
+    return np.bincount(bins, wind)[full] / np.bincount(bins)[full], medians
 
 
 def look_up(table: Floats, wind: Floats) -> Floats:
     """The entries of a table over `TABLE` at these wind speeds."""
-    return table.take((100 * wind.clip(0, TABLE[-1]) + 0.5).astype(np.intp))
+    return np.asarray(table.take((100 * wind + 0.5).astype(np.intp), mode="clip"))

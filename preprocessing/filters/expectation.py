@@ -1,7 +1,7 @@
 """What each row should have produced, given what the turbine lastingly does at that time.
 
 A derating or a loss that begins within a period makes the rows on one side of it look abnormal against the period's
-curve. It is the very thing being looked for, so the expectation follows whatever lasts, and only what passes is removed.
+curve. It is the very thing being looked for, so the expectation follows whatever lasts. Only what passes goes.
 """
 
 from dataclasses import dataclass
@@ -15,6 +15,7 @@ from preprocessing.filters.series import Floats, Indices, Mask, Series, group_me
 
 DAY = 1440  # minutes
 LEAST_DAYS = 7  # with a figure, for a level
+KNEE = 0.5  # share of a limit, on either side of it, over which the corner is round
 SECTOR = 10  # degrees
 AT_LIMIT = 0.025  # share of rated power within which a row sits at a limit
 
@@ -55,7 +56,12 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     level, lift = _lasting_level(series, days, rows, ratios, options.lasting_days)
     sector = _sector_level(series, days, rows, ratios / level[rows])
     level, limit = level * sector, limit * sector
-    return Expectation(curve, limit, level, lift, np.minimum(level * usual, limit), curve.spread(series.wind))
+    power = np.minimum(level * usual, limit)
+    # Lulls round off the corner at a lowered limit, as they do the one that the curve has at rated power.
+    lowered = np.flatnonzero(limit < 0.95 * sector * curve.medians[-1])
+    knee = KNEE * limit[lowered]
+    power[lowered] -= np.maximum(knee - np.abs(level * usual - limit)[lowered], 0) ** 2 / (4 * knee)
+    return Expectation(curve, limit, level, lift, power, curve.spread(series.wind))
 
 
 def _is_level(series: Series) -> Mask:
@@ -84,7 +90,7 @@ def _lasting_limit(series: Series, days: Indices, curve: Curve, lasting_days: in
     held = (np.bincount(days, at_top & spare_wind) >= series.rows_in(30, least=1)) & (tops > 0.1)
     limits = np.full(len(tops), np.inf)
     joined = np.ones(len(tops), bool)
-    for level in np.unique(np.round(tops[held], 2))[::-1]:
+    for level in np.unique(np.round(tops[held & (tops < tops.max() - AT_LIMIT)], 2))[::-1]:
         for start, end in zip(*runs(tops < level + AT_LIMIT, joined), strict=True):
             shown = np.flatnonzero(held[start:end] & (tops[start:end] > level - AT_LIMIT))
             needed = lasting_days / 2 if start == 0 or end == len(tops) else lasting_days
@@ -117,7 +123,7 @@ def _lasting_level(
 
 
 def _sector_level(series: Series, days: Indices, rows: Indices, ratios: Floats) -> Floats:
-    """The share of the curve in the sectors that fall clearly short day after day, and in those next to them; else 1."""
+    """The share of the curve in sectors that fall clearly short day after day, and next to them; else 1."""
     sectors = (np.nan_to_num(series.direction, nan=360) / SECTOR).astype(np.intp)  # the last is for no direction
     count = 360 // SECTOR
     levels = np.ones(count + 1)

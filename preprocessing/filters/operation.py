@@ -50,7 +50,10 @@ def icing(series: Series, expected: Expectation, below_celsius: float) -> Mask:
 
     def below(share: float, deviations: float) -> Mask:
         found = np.zeros(len(cold), bool)
-        found[rows] = power < np.minimum(share * due, due - deviations * spread)
+        # Near rated power a rotor that draws this share of the wind's power loses less than that share.
+        drawn = sums(expected.at(np.cbrt(share) * series.wind)[rows], starts, ends)
+        bound = drawn.clip(share * due, (0.6 + 0.4 * share) * due)
+        found[rows] = power < np.minimum(bound, due - deviations * spread)
         return found
 
     short = below(0.93, 0.8)

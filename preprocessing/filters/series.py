@@ -70,6 +70,13 @@ def grow(seeds: Mask, within: Mask, follows: Mask, *, least: int = 1) -> Mask:
     return spans(starts[seeded], ends[seeded], len(seeds))
 
 
+def mostly(seeds: Mask, within: Mask, follows: Mask) -> Mask:
+    """The runs of `within` in which most rows are seeds."""
+    starts, ends = runs(within, follows)
+    seeded = 2 * sums(seeds, starts, ends) > ends - starts
+    return spans(starts[seeded], ends[seeded], len(seeds))
+
+
 def between(seeds: Mask, within: Mask, follows: Mask) -> Mask:
     """In each run of `within`, the rows from its first seed to its last."""
     starts, ends = runs(within, follows)

@@ -101,7 +101,7 @@ def write_fleet(
     weather: Sequence[WeatherShift] = (),
     disturbances: Disturbances = USUAL,
 ) -> Path:
-    """Write a farm and give the folder to run: `scada`, with `assets.csv`. `truth.csv` and `faults.csv` lie beside it."""
+    """Write a farm and give the folder to run, `scada`; `truth.csv` and `faults.csv` lie beside it."""
     fleet = simulate_fleet(
         turbines=turbines, years=years, seed=seed, faults=faults, weather=weather, disturbances=disturbances
     )

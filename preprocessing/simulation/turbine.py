@@ -70,7 +70,7 @@ def simulate_turbine(
         {
             "timestamp": weather.timestamp,
             **{name: _as_logged(name, values, events) for name, values in signals.items()},
-            "true_state": _states(events, running, free),
+            "true_state": _states(events, running, free, available),
             "true_wind_speed": wind.astype(float),
             "healthy_power": machine.RATED_POWER_KW * healthy.astype(float),
             "available_power": machine.RATED_POWER_KW * (available * state.output).astype(float),
@@ -101,7 +101,8 @@ def _as_logged(name: str, values: Signal, events: Events) -> pl.Series:
     return pl.Series(values.astype(float).round(decimals)).scatter(np.flatnonzero(events.blank), None)
 
 
-def _states(events: Events, running: Signal, free: Signal) -> pl.Series:
+def _states(events: Events, running: Signal, free: Signal, available: Signal) -> pl.Series:
+    """A limit or ice counts in the rows in which it costs power; in a gale an iced rotor still gives all."""
     faulty = events.blank | events.spike | (events.anemometer_row != np.arange(len(free)))
-    holds = [faulty, running == 0, running < 1, free > events.setpoint, events.ice > 0]
+    holds = [faulty, running == 0, running < 1, free > events.setpoint, free < 0.99 * available]
     return pl.Series(STATES, dtype=pl.Enum(STATES)).gather(np.select(holds, range(1, len(STATES))))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from preprocessing.density import GAS_CONSTANT, standard_pressure
 from preprocessing.simulation.scenario import FIRST_YEAR, WeatherShift
 
-Signal = NDArray[np.float32]
+Signal = NDArray[np.floating[Any]]  # single precision, for speed
 ROWS_A_DAY = 144
 
 
@@ -34,7 +35,7 @@ def row_of(day: date) -> int:
 
 
 def persistent(rng: np.random.Generator, rows: int, hours: float) -> Signal:
-    """Noise of unit variance whose correlation falls to 1/e in `hours`. Slow noise is drawn coarsely and interpolated."""
+    """Noise of unit variance whose correlation falls to 1/e in `hours`. Slow noise is interpolated."""
     stride = max(1, int(hours * 6 / 24))
     memory = float(np.exp(-stride / (6 * hours)))
     gain = ((1 + memory) / (1 - memory)) ** 0.5
@@ -59,7 +60,7 @@ def simulate_weather(
     afternoon = np.cos(2 * np.pi * (days - 14 / 24)).astype(np.float32)
 
     def component(mean: float) -> Signal:
-        return mean + 4.3 * persistent(rng, rows, 40) + 1.7 * persistent(rng, rows, 6)
+        return np.asarray(mean + 4.3 * persistent(rng, rows, 40) + 1.7 * persistent(rng, rows, 6))
 
     west, south = component(2.9), component(1.9)
     wind = (0.9 + 0.87 * np.hypot(west, south)) * (1 + 0.14 * winter - 0.04 * afternoon)
