@@ -1,15 +1,20 @@
 """The null law when rows are dependent within blocks, and between neighbouring blocks."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fungp.arrays import Floats, square_root
+from fungp.arrays import Floats, Integers
 from fungp.blocks import Blocks
+from fungp.dependence_sandwich import Regression, RegressionSandwich, Sandwich
 from fungp.null_law import NullLaw, narrow
 from fungp.solvers.weight_space import BlockSums, SampleFit
 
-MAX_NEIGHBOURING_BLOCKS = 4000
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MAX_WINDOW_PAIRS = 20_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,16 +38,31 @@ class Dependence:
             raise ValueError(f"circle must be a whole number, at least twice the window, got {self.circle!r}.")
 
 
+@dataclass(frozen=True, kw_only=True)
+class AfterRegression(Dependence):
+    """The same, for a y from which a regression was taken out: the law then holds that regression's error too."""
+
+    regression: Regression
+
+
 def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: Dependence | None) -> NullLaw:
-    """The sandwich of the blocks' scores between the `Q`s, plus the prior's term for `Q₁ - Q₂`."""
+    """The spread of the pulls of all windows of consecutive blocks, plus the prior's term for `Q₁ - Q₂`.
+
+    Two blocks `d` apart share `window - d` windows, which gives Bartlett's weights.
+    """
+    fits = first, second
     sums = first.block_sums(blocks.codes[0], blocks.count), second.block_sums(blocks.codes[1], blocks.count)
-    influence = sums[1].scores(second.weights) @ second.q - sums[0].scores(first.weights) @ first.q
-    window = None if dependence is None else _bartlett(blocks, dependence)
-    # Residuals sum to nothing, which takes this share from the variance of a sum of blocks.
-    lost = 1 / blocks.count if window is None else min(float(window.mean()), 0.9)
-    noise = influence.T if window is None else influence.T @ square_root(window, 1e-12)
-    factor = narrow(np.hstack([first.q - second.q, noise / np.sqrt(1 - lost)]))
-    return NullLaw(factor, _Satterthwaite(sums, (first.q, second.q), window))
+    windows, length = _windows(blocks, dependence), dependence.window if dependence else 1
+    priors = [first.q - second.q]
+    if isinstance(dependence, AfterRegression):
+        joint = RegressionSandwich(fits, sums, windows, dependence.regression)
+        pulls, priors = joint.factor(), [*priors, joint.shrinkage()]
+    else:
+        pulls = Sandwich(fits, sums, windows).factor()
+    together = (windows.T @ windows / length).power(2).tocsr()
+    return NullLaw(
+        narrow(np.hstack([*priors, pulls / length**0.5])), _Satterthwaite(sums, (first.q, second.q), together)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,27 +71,40 @@ class _Satterthwaite:
 
     sums: tuple[BlockSums, BlockSums]
     qs: tuple[Floats, Floats]
-    window: Floats | None
+    together: "csr_array[np.float64]"  # the square of the weight of each two blocks
 
     def __call__(self, functionals: Floats) -> Floats:
         step = max(1, 4_000_000 // len(self.sums[0].values))
         return np.concatenate([self._of(functionals[at : at + step]) for at in range(0, len(functionals), step)])
 
     def _of(self, functionals: Floats) -> Floats:
-        shares = self.sums[0].information(functionals @ self.qs[0]) + self.sums[1].information(functionals @ self.qs[1])
-        shares /= np.maximum(shares.sum(axis=0), 1e-300)
-        spread = shares if self.window is None else self.window**2 @ shares
-        return np.asarray(np.maximum(1 / np.maximum((shares * spread).sum(axis=0), 1e-12) - 1, 1))
+        shares = sum(side.information(functionals @ q) for side, q in zip(self.sums, self.qs, strict=True))
+        shares = shares / np.maximum(np.sum(shares, axis=0), 1e-300)
+        return np.asarray(np.maximum(1 / np.maximum((shares * (self.together @ shares)).sum(axis=0), 1e-12) - 1, 1))
 
 
-def _bartlett(blocks: Blocks, dependence: Dependence) -> Floats:
-    if blocks.positions is None:
-        raise ValueError("dependence needs block labels that are whole numbers, to tell which blocks are neighbours.")
-    if blocks.count > MAX_NEIGHBOURING_BLOCKS:
+def _windows(blocks: Blocks, dependence: Dependence | None) -> "csr_array[np.float64]":
+    """A row for each run of `window` labels that holds a block, with a one for each block in it."""
+    from scipy.sparse import csr_array
+
+    starts = np.arange(blocks.count)[:, None]
+    if dependence is not None:
+        if blocks.positions is None:
+            raise ValueError("dependence needs block labels that are whole numbers, to tell which are neighbours.")
+        starts = _starts(blocks.positions, dependence)
+    window = np.unique(starts, return_inverse=True)[1].ravel()
+    return csr_array((np.ones(starts.size), (window, np.repeat(np.arange(blocks.count), starts.shape[1]))))
+
+
+def _starts(positions: Integers, dependence: Dependence) -> Integers:
+    """The first label of each window that holds each block, with shape (blocks, window)."""
+    places = positions if dependence.circle is None else positions % dependence.circle
+    span = int(np.ptp(places)) + 1
+    if dependence.window > max(span // 2, 1):
         raise ValueError(
-            f"dependence allows at most {MAX_NEIGHBOURING_BLOCKS:,} blocks, got {blocks.count:,}. Use longer blocks."
+            f"A window of {dependence.window} is too long for labels that span {span}: at least two windows must fit."
         )
-    distance = np.abs(np.subtract.outer(blocks.positions, blocks.positions))
-    if dependence.circle is not None:
-        distance = np.minimum(distance % dependence.circle, -distance % dependence.circle)
-    return np.asarray(np.maximum(1 - distance / dependence.window, 0))
+    if len(places) ** 2 / len(np.unique(places)) * dependence.window > MAX_WINDOW_PAIRS:
+        raise ValueError(f"{len(places):,} blocks have too many neighbours in this window. Use longer blocks.")
+    starts = places[:, None] - np.arange(dependence.window)
+    return starts if dependence.circle is None else starts % dependence.circle

@@ -8,13 +8,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 from sklearn.linear_model import Ridge
 
-from fungp.arrays import Flags, Floats, Integers
+from fungp.arrays import Flags, Floats, Integers, square_root
+from fungp.dependence_sandwich import Regression
 
 KNOT_SPACING_MS = 0.5
+MAX_KNOTS = 120
 
 
 @dataclass(frozen=True)
@@ -25,85 +27,135 @@ class Cycle:
     harmonics: int
 
 
-@dataclass(frozen=True)
-class Adjusted:
-    """Power at the average weather of its wind speed, and the regression that gave it."""
+def adjust(
+    speed: Floats, power: Floats, second: Flags, weeks: Integers, weather: Sequence[Floats | Cycle]
+) -> tuple[Floats, Regression]:
+    """Power at the average weather of its wind speed, and the regression that gave it.
 
-    power: Floats
-    design: Floats
-    penalty: float
-    prior_sd: float
-
-
-def adjust(speed: Floats, power: Floats, second: Flags, weeks: Integers, weather: Sequence[Floats | Cycle]) -> Adjusted:
-    """Remove the effects of `weather` from `power`. All arrays hold both periods; `second` marks the later one's rows.
-
-    The penalty is worth one week of rows: before the data speak, an effect is taken to be about as large as the
-    scatter between weeks.
+    All arrays hold both periods; `second` marks the later one's rows. The penalty is worth one week of rows: before the
+    data speak, an effect is taken to be about as large as the scatter between weeks.
     """
-    pooled, separate = _Curve(speed), _Curve(speed, second)
-    residual = power - separate.fit(power)
-    design = _design(_shapes(pooled, power, residual), weather)
-    cells = np.unique(2 * weeks + second, return_inverse=True)[1]
-    rows = np.bincount(cells)
-    penalty = float(rows.mean())
-    model = Ridge(alpha=penalty, fit_intercept=False, copy_X=False, solver="cholesky")
-    effect = design @ model.fit(design - separate.fit(design), residual).coef_
-    scatter = np.sqrt(np.sum(np.bincount(cells, residual) ** 2 / rows) / len(power))
-    return Adjusted(power - effect + pooled.fit(effect), design, penalty, float(scatter))
+    curves = _Curves(speed, second)
+    residual = power - curves.separate(power)
+    design = _Design(_shapes(curves, power, residual), weather)
+    labels, blocks = np.unique(weeks, return_inverse=True)
+    cells = blocks + len(labels) * second
+    rows = np.bincount(cells, minlength=2 * len(labels))
+    penalty = len(power) / np.count_nonzero(rows)
+
+    cross, gram, response = (
+        sums.reshape(2, -1, *sums.shape[1:]) for sums in design.sums(curves, residual, cells, rows)
+    )
+    explained = np.linalg.solve(curves.grams, cross.sum(axis=1))  # each period's curve through each column
+    within = gram.sum(axis=(0, 1)) - (cross.sum(axis=1).mT @ explained).sum(axis=0)
+    coefficients = _ridge(within, response.sum(axis=(0, 1)), penalty)
+    effect = design.times(coefficients)
+    adjusted = power - effect + curves.pooled(effect)
+
+    scores = response - gram @ coefficients + np.vecmat((explained @ coefficients)[:, None], cross)
+    weekly_sd = np.sqrt(np.sum(np.bincount(cells, residual, len(rows)) ** 2 / np.maximum(rows, 1)) / len(power))
+    unit = float(np.hypot(adjusted[~second].std(), adjusted[second].std())) or 1.0
+    precision = within + penalty * np.eye(len(within))
+    return adjusted, Regression(
+        curves.knots[:, None], cross, gram.sum(axis=0), scores.sum(axis=0) / unit, precision, penalty * weekly_sd / unit
+    )
 
 
-class _Curve:
-    """Least squares on broken lines in wind speed: one for all rows, or one for each period."""
+def _ridge(gram: Floats, response: Floats, penalty: float) -> Floats:
+    """Fit on as many made-up rows as there are columns, which have the sums of products of the real ones."""
+    rows = square_root(gram + 1e-3 * penalty * np.eye(len(gram))).T  # rounding must not leave the sums singular
+    model = Ridge(alpha=0.999 * penalty, fit_intercept=False).fit(rows, np.linalg.solve(rows.T, response))
+    return np.asarray(model.coef_)
 
-    def __init__(self, speed: Floats, second: Flags | None = None) -> None:
-        self.position = (speed - speed.min()) / KNOT_SPACING_MS
-        left = self.position.astype(np.int64)
-        share = self.position - left
-        knots = left.max() + 2
-        if second is not None:
-            left, knots = left + knots * second, 2 * knots
-        entries = np.column_stack([1 - share, share]).ravel(), np.column_stack([left, left + 1]).ravel()
-        self.basis = sparse.csr_array((*entries, 2 * np.arange(len(speed) + 1)), shape=(len(speed), knots))
-        self.gram = (self.basis.T @ self.basis).toarray() + 1e-9 * np.eye(knots)
 
-    def fit(self, values: Floats) -> Floats:
-        """The fitted value of each row, for one column of values or many."""
-        return np.asarray(self.basis @ np.linalg.solve(self.gram, self.basis.T @ values))
+class _Curves:
+    """Least squares on broken lines in wind speed."""
+
+    def __init__(self, speed: Floats, second: Flags) -> None:
+        count = min(int(np.ptp(speed) / KNOT_SPACING_MS) + 2, MAX_KNOTS)
+        self.knots = np.linspace(speed.min(), speed.max(), count)
+        position = (speed - self.knots[0]) / (self.knots[1] - self.knots[0])
+        self.left = np.minimum(position.astype(np.intp), count - 2)
+        self.share = position - self.left
+        self._own = self.left + count * second
+        lower, upper = self._sums(1 - self.share), self._sums(self.share)
+        beside = np.bincount(self._own, self.share * (1 - self.share), 2 * count).reshape(2, count)[:, :-1]
+        self._rows = (lower + upper).sum(axis=0)
+        self.grams = np.array([np.diag(total + 1e-6) for total in lower + upper])
+        for gram, side in zip(self.grams, beside, strict=True):
+            gram += np.diag(side, 1) + np.diag(side, -1) - np.diag(np.append(side, 0) + np.append(0, side))
+
+    def separate(self, values: Floats) -> Floats:
+        """Each row's value on its own period's curve."""
+        return self._at(np.linalg.solve(self.grams, self._sums(values)[..., None]).ravel(), self._own)
+
+    def pooled(self, values: Floats) -> Floats:
+        """Each row's value on one curve through both periods."""
+        return self._at(np.linalg.solve(self.grams.sum(axis=0), self._sums(values).sum(axis=0)), self.left)
 
     def average(self, values: Floats) -> Floats:
-        """A local mean at each row, which unlike `fit` stays within the range of the values."""
-        total, rows = (gaussian_filter1d(self.basis.T @ column, 0.7) for column in (values, np.ones(len(values))))
-        return np.asarray(self.basis @ (total / np.maximum(rows, 1e-12)))
+        """A local mean at each knot, which unlike a fit stays within the range of the values."""
+        total, rows = gaussian_filter1d([self._sums(values).sum(axis=0), self._rows], 0.7)
+        return np.asarray(total / np.maximum(rows, 1e-12))
+
+    def at_rows(self, heights: Floats) -> Floats:
+        """Interpolate values at the knots."""
+        return self._at(heights, self.left)
+
+    def _at(self, heights: Floats, left: Integers) -> Floats:
+        return np.asarray(heights[left] + np.diff(heights)[left] * self.share)
+
+    def _sums(self, values: Floats) -> Floats:
+        whole, upper = (np.bincount(self._own, part, 2 * len(self.knots)) for part in (values, values * self.share))
+        return np.asarray(whole - upper + np.roll(upper, 1)).reshape(2, -1)
 
 
-def _shapes(curve: _Curve, power: Floats, residual: Floats) -> list[Floats]:
+def _shapes(curves: _Curves, power: Floats, residual: Floats) -> Floats:
     """How an effect may vary with wind speed: as the scatter does, tilted, and bent along the way to rated power.
 
     Following the scatter keeps the adjustment away from calms and the rated plateau, where the weather does nothing.
     """
-    scatter = np.sqrt(curve.average(residual**2))
-    scatter /= np.sqrt(np.mean(scatter**2)) or 1.0
-    level = curve.average(power)
-    load = 2 * (level - level.min()) / (np.ptp(level) or 1.0) - 1
-    return [scatter, scatter * load, scatter * (load**2 - 1 / 3)]
+    scatter = np.sqrt(np.maximum(curves.average(residual**2), 0) / (np.mean(residual**2) or 1.0))
+    level = curves.average(power)
+    load = 2 * level / (np.abs(level).max() or 1.0) - 1
+    return np.array([curves.at_rows(scatter * form) for form in (1, load, load**2 - 1 / 3)])
 
 
-def _design(shapes: list[Floats], weather: Sequence[Floats | Cycle]) -> Floats:
-    terms = [(term, shape) for covariate in weather for term, count in _terms(covariate) for shape in shapes[:count]]
-    design = np.empty((len(terms), len(shapes[0])))
-    for column, (term, shape) in zip(design, terms, strict=True):
-        np.multiply(term, shape, out=column)
-    return design.T
+class _Design:
+    """Each column is a function of one covariate times a shape. Single precision is ample, and twice as fast."""
+
+    def __init__(self, shapes: Floats, weather: Sequence[Floats | Cycle]) -> None:
+        terms = [term for covariate in weather for term in _terms(covariate)]
+        self.terms, self.shapes = np.array([values for values, _ in terms], np.float32), shapes.astype(np.float32)
+        self.term_of, self.shape_of = np.array([(at, s) for at, (_, count) in enumerate(terms) for s in range(count)]).T
+
+    def sums(self, curves: _Curves, residual: Floats, cells: Integers, rows: Integers) -> list[Floats]:
+        """Each cell's sums of the columns times the knots' hat functions, times the columns and times the residual."""
+        knots, columns = len(curves.knots), len(self.term_of)
+        products = np.zeros((len(rows), knots + columns + 1, columns))
+        order = np.argsort(cells.astype(np.int16), kind="stable")
+        for product, own in zip(products, np.split(order, rows.cumsum()[:-1]), strict=True):
+            table, place = np.zeros((knots + columns + 1, len(own)), np.float32), np.arange(len(own))
+            left, share = curves.left[own], curves.share[own]
+            table[left, place], table[left + 1, place], table[-1] = 1 - share, share, residual[own]
+            design = table[knots:-1]
+            np.multiply(self.terms.take(own, 1)[self.term_of], self.shapes.take(own, 1)[self.shape_of], out=design)
+            product[:] = table @ design.T
+        return [products[:, :knots], products[:, knots:-1], products[:, -1]]
+
+    def times(self, coefficients: Floats) -> Floats:
+        """The sum of the columns, each times its coefficient."""
+        weights = np.zeros((len(self.shapes), len(self.terms)), np.float32)
+        weights[self.shape_of, self.term_of] = coefficients
+        return np.asarray((weights @ self.terms * self.shapes).sum(axis=0), np.float64)
 
 
-def _terms(covariate: Floats | Cycle) -> Iterator[tuple[Floats, int]]:
+def _terms(covariate: Floats | Cycle) -> Iterator[tuple[ArrayLike, int]]:
     """The functions of one covariate, each with the number of shapes that it gets: fewer for the finer detail."""
     if isinstance(covariate, Cycle):
-        first = wave = np.exp(2j * np.pi * covariate.turns)
-        for harmonic in range(covariate.harmonics):
-            yield from ((part, 2 if harmonic < 3 else 1) for part in (wave.real, wave.imag))
-            wave = wave * first
+        angle = (2 * np.pi * (covariate.turns - np.floor(covariate.turns))).astype(np.float32)
+        for harmonic in range(1, covariate.harmonics + 1):
+            yield from ((wave(harmonic * angle), 2 if harmonic <= 3 else 1) for wave in (np.cos, np.sin))
     else:
         score = np.clip((covariate - covariate.mean()) / (covariate.std() or 1.0), -4, 4)
         yield score, 3

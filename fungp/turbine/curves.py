@@ -7,7 +7,7 @@ import numpy as np
 
 from fungp.arrays import Floats, Integers
 from fungp.comparison import compare
-from fungp.dependence import Dependence
+from fungp.dependence import AfterRegression, Dependence
 from fungp.result import Comparison
 from fungp.turbine.adjustment import Cycle, adjust
 
@@ -40,9 +40,9 @@ def compare_curves(
 ) -> Comparison:
     """Remove the weather's effects, and test the curves with weeks as blocks."""
     second = np.arange(len(sample.speed)) >= sample.first_rows
-    adjusted = adjust(sample.speed, sample.power, second, sample.weeks, weather)
-    (x1, x2), (y1, y2), weeks = sample.split(sample.speed), sample.split(adjusted.power), sample.split(sample.weeks)
-    dependence = week_dependence(*weeks)
+    power, regression = adjust(sample.speed, sample.power, second, sample.weeks, weather)
+    (x1, x2), (y1, y2), weeks = sample.split(sample.speed), sample.split(power), sample.split(sample.weeks)
+    dependence = AfterRegression(window=week_dependence(*weeks).window, circle=WEEKS_A_YEAR, regression=regression)
     return compare(x1, y1, x2, y2, grid=grid, confidence=confidence, blocks=weeks, dependence=dependence, seed=seed)
 
 

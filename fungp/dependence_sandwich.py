@@ -1,0 +1,118 @@
+"""Each window of blocks' pull on the difference of two fits, corrected for leverage (Bell and McCaffrey's CR2).
+
+Both fits, and any regression that was taken out of y beforehand, are one linear model. Its parameters are the first
+sample's weights, the second's, and the regression's coefficients; its penalised Gram matrix is `H`.
+"""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fungp.arrays import Floats
+from fungp.solvers.weight_space import BlockSums, SampleFit
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+LEVERAGE_TERMS = 8  # within 1 % up to a leverage of 0.65, and a factor of 3.3 at most where one window holds all
+_CHUNK_VALUES = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """A ridge regression on columns `Z` that was fitted beside each sample's own function and then taken out of y.
+
+    Sums are by block, in the order of the labels. The unit of y is the root of the sum of the samples' variances.
+    """
+
+    knots: Floats  # (knots, inputs): sums with a function of x interpolate it linearly between these
+    cross: Floats  # (2, blocks, knots, columns): each sample's sums of Z times the knots' hat functions
+    gram: Floats  # (blocks, columns, columns): ZᵀZ
+    scores: Floats  # (blocks, columns): Zᵀ residual
+    precision: Floats  # (columns, columns): the penalised ZᵀZ, less what the samples' functions explain
+    shrinkage: float  # the penalty times the prior sd of a coefficient
+
+
+class Sandwich:
+    """The linear model's sums over windows; `windows` has a row for each, with a one for each of its blocks."""
+
+    def __init__(
+        self, fits: tuple[SampleFit, SampleFit], sums: tuple[BlockSums, BlockSums], windows: "csr_array[np.float64]"
+    ) -> None:
+        self.fits, self.sums, self.windows = fits, sums, windows
+        self.masses = [windows @ side.mass for side in sums]
+
+    def factor(self) -> Floats:
+        """A column for each window: its pull on the second sample's weights less the first's."""
+        # (I - H⁻¹G)^(-1/2) H⁻¹ score as a binomial series, G being the window's own Gram matrix: no window needs a
+        # factorisation of its own.
+        total = term = self._solve(self._scores())
+        for power in range(1, LEVERAGE_TERMS + 1):
+            term = [part * (1 - 0.5 / power) for part in self._solve(self._times_gram(term))]
+            total = [before + part for before, part in zip(total, term, strict=True)]
+        return np.asarray((total[1] - total[0]).T)
+
+    def _scores(self) -> list[Floats]:
+        return [self.windows @ side.scores(fit.weights) for fit, side in zip(self.fits, self.sums, strict=True)]
+
+    def _solve(self, parts: list[Floats]) -> list[Floats]:
+        return [part @ fit.q for part, fit in zip(parts, self.fits, strict=True)]
+
+    def _times_gram(self, parts: list[Floats]) -> list[Floats]:
+        return [_times_gram(self.sums[side].points, self.masses[side], parts[side]) for side in (0, 1)]
+
+
+class RegressionSandwich(Sandwich):
+    """With the coefficients of a regression as a third part, so that their error and their leverage count too."""
+
+    def __init__(
+        self,
+        fits: tuple[SampleFit, SampleFit],
+        sums: tuple[BlockSums, BlockSums],
+        windows: "csr_array[np.float64]",
+        regression: Regression,
+    ) -> None:
+        super().__init__(fits, sums, windows)
+        self.regression, self.unit = regression, float(np.hypot(fits[0].y.std(), fits[1].y.std()))
+        by_block = [
+            fit.gain * fit.features(regression.knots).T @ cross
+            for fit, cross in zip(fits, regression.cross, strict=True)
+        ]
+        self.crosses = [self._by_window(cross) for cross in by_block]
+        self.gram = self._by_window(regression.gram)
+        # What a unit of each coefficient takes from each sample's weights.
+        self.slopes = [fit.q @ cross.sum(axis=0) for fit, cross in zip(fits, by_block, strict=True)]
+        self.covariance = np.linalg.inv(regression.precision)
+
+    def shrinkage(self) -> Floats:
+        """A factor of the error that the penalty leaves: large where a covariate is confounded with the samples."""
+        return np.asarray((self.slopes[1] - self.slopes[0]) @ self.covariance * self.regression.shrinkage * self.unit)
+
+    def _by_window(self, sums: Floats) -> Floats:
+        return np.asarray(self.windows @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:])
+
+    def _scores(self) -> list[Floats]:
+        return [*super()._scores(), self.windows @ self.regression.scores * self.unit]
+
+    def _solve(self, parts: list[Floats]) -> list[Floats]:
+        shared = (parts[2] - parts[0] @ self.slopes[0] - parts[1] @ self.slopes[1]) @ self.covariance
+        own = super()._solve(parts[:2])
+        return [own[0] - shared @ self.slopes[0].T, own[1] - shared @ self.slopes[1].T, shared]
+
+    def _times_gram(self, parts: list[Floats]) -> list[Floats]:
+        own = [part + np.matvec(self.crosses[side], parts[2]) for side, part in enumerate(super()._times_gram(parts))]
+        shared = np.matvec(self.gram, parts[2]) + sum(np.vecmat(parts[side], self.crosses[side]) for side in (0, 1))
+        return [*own, shared]
+
+
+def _times_gram(points: Floats, mass: "Floats | csr_array[np.float64]", vectors: Floats) -> Floats:
+    """Each window's `FᵀF` times its own row of `vectors`."""
+    if isinstance(mass, np.ndarray):
+        return np.asarray((mass * (vectors @ points.T)) @ points)
+    weighted, window = mass.copy(), np.repeat(np.arange(len(vectors)), np.diff(mass.indptr))
+    step = max(1, _CHUNK_VALUES // points.shape[1])
+    for at in range(0, len(window), step):
+        part = slice(at, at + step)
+        weighted.data[part] *= np.vecdot(points[mass.indices[part]], vectors[window[part]])
+    return np.asarray(weighted @ points)
