@@ -111,12 +111,28 @@ def serve(
     *inputs: Inputs,
     config: Config = None,
     out: Out = None,
-    cron: Annotated[str | None, Parameter(help="When the scheduled run starts, as a cron expression.")] = None,
+    cron: Annotated[
+        str | None,
+        Parameter(help='When the scheduled run starts, as a cron expression in UTC; by default "0 6 * * *".'),
+    ] = None,
+    webhook: Annotated[
+        str | None, Parameter(env_var="FUNGP_WEBHOOK", help="An address to which each alert is posted as JSON.")
+    ] = None,
+    port: Annotated[
+        int | None,
+        Parameter(
+            validator=validators.Number(gte=0, lte=65535),
+            help="The port of the UI, where no Prefect API is configured; by default 4200 if free, else any.",
+        ),
+    ] = None,
+    name: Annotated[
+        str | None, Parameter(help="Goes before the deployments' names, where several fleets share a server.")
+    ] = None,
 ) -> int:
     """Serve a scheduled and an on-demand run, with the Prefect UI."""
     from flows.commands.serve import serve
 
-    return serve(_config(config), inputs, out, cron)
+    return serve(_config(config), inputs, out, cron, port=port, webhook=webhook, name=name)
 
 
 @app.command(sort_key=7)

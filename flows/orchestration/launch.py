@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
+import httpx
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from flows.orchestration.server import configured_api, local_server, require_reachable
@@ -18,7 +19,6 @@ def run_flow(settings: Settings) -> RunResult:
         server = None if configured_api() else stack.enter_context(local_server(temporary=True))
         if server is not None:
             print("Starting a temporary Prefect server (--direct needs none)", file=sys.stderr)
-        from prefect.events.worker import EventsWorker
         from prefect.logging.handlers import APILogWorker
 
         from flows.orchestration.flow import command_flow  # imported while the server starts
@@ -28,9 +28,11 @@ def run_flow(settings: Settings) -> RunResult:
         else:
             stack.enter_context(temporary_settings({PREFECT_API_URL: f"{server.address()}/api"}))
         stack.enter_context(_quiet_console())
-        stack.callback(EventsWorker.drain_all)
         stack.callback(APILogWorker.drain_all)
-        result: RunResult = command_flow(settings, alerts=server is None, return_state=True).result()
+        try:
+            result: RunResult = command_flow(settings, alerts=server is None, return_state=True).result()
+        except httpx.HTTPError as error:
+            raise ConnectionError(f"the Prefect API failed during the run ({error!r})") from error
         return result
 
 

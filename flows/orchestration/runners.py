@@ -34,7 +34,9 @@ class TaskDriver:
         """Yield each job's position and result as it finishes."""
         get_run_logger().info("%s: %d to do, %d at a time", stage.__name__, len(jobs), self.workers)
         task = stage_task(stage.__name__)
-        futures = [self.runner.submit(task, {"work": Work(job.name, partial(self.execute, stage, job))}) for job in jobs]
+        futures = [
+            self.runner.submit(task, {"work": Work(job.name, partial(self.execute, stage, job))}) for job in jobs
+        ]
         positions = {future.wrapped_future: position for position, future in enumerate(futures)}
         for done in self.completed(list(positions)):
             position = positions[done]

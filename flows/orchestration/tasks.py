@@ -7,9 +7,12 @@ from typing import Any
 from prefect import Task
 from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
+from prefect.transactions import Transaction
 
 from flows import driver
 from flows.faults import RETRY_DELAYS_SECONDS, worth_retrying
+
+TASK_KEY = "fungp."
 
 
 class Work:
@@ -32,13 +35,20 @@ def stage_task(stage: str, *, retried: bool = True) -> Task[[Work], Any]:
         retry_delay_seconds=list(RETRY_DELAYS_SECONDS) if retried else None,
         retry_condition_fn=_is_io_fault if retried else None,
     )
-    task.task_key = stage  # by default it comes from the function, which all stages share
+    task.task_key = TASK_KEY + stage  # by default it comes from the function, which all stages share
     return task
 
 
 def watch_as_task(stage: str, name: str, wait: Callable[[], Any]) -> Any:
-    """Run `wait` as a task run within the current one."""
-    return stage_task(stage, retried=False)(Work(name, wait))
+    """Run `wait` as a task run within the current one, but outside its transaction.
+
+    Within it, one failed pair would turn all the turbine's completed pairs to RolledBack, though their results stand.
+    """
+    token = Transaction.__var__.set(None)  # type: ignore[arg-type]
+    try:
+        return stage_task(stage, retried=False)(Work(name, wait))
+    finally:
+        Transaction.__var__.reset(token)
 
 
 def run_here(stage: Callable[[driver.J], driver.R], job: driver.J, *, pair_tasks: bool) -> driver.R:

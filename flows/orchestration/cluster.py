@@ -1,0 +1,118 @@
+"""Dask for the flow's tasks: a local cluster on loopback, or a scheduler whose workers are checked first."""
+
+import asyncio
+import logging
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import dask.config
+from distributed import Client, LocalCluster
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect_dask import DaskTaskRunner
+from threadpoolctl import threadpool_limits
+
+from flows.children import ONE_THREAD
+from flows.driver import J, R
+from flows.orchestration.tasks import run_here
+from flows.run_options import RunOptions
+from flows.store import code_version
+from preprocessing.errors import InputError
+
+_LOOPBACK = "127.0.0.1"
+_CONNECT_SECONDS = 30
+_WORKER_SECONDS = 300
+
+
+@contextmanager
+def dask_runner(options: RunOptions, workers: int) -> Iterator[tuple[DaskTaskRunner, int]]:
+    """A started runner, and how many jobs its cluster runs at once."""
+    with ExitStack() as stack:
+        address = options.dask_scheduler or stack.enter_context(_local_cluster(workers))
+        runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": _CONNECT_SECONDS}))
+        try:
+            client = runner.client
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except OSError as error:
+            raise InputError(
+                f"run.dask_scheduler: {address} does not answer or has no worker ({error}). Start them, or remove "
+                "the setting for a local cluster."
+            ) from None
+        if options.dask_scheduler:
+            _require_alike(client, options.out)
+        yield runner, sum(client.nthreads().values())
+        client.run(_flush, on_error="ignore")
+
+
+def run_on_worker(stage: Callable[[J], R], job: J, *, pair_tasks: bool) -> R:
+    """A task's body on a Dask worker."""
+    _limit_threads()
+    return run_here(stage, job, pair_tasks=pair_tasks)
+
+
+@cache
+def _limit_threads() -> None:
+    threadpool_limits(1)
+
+
+@contextmanager
+def _local_cluster(workers: int) -> Iterator[str]:
+    with (
+        dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}),  # Polars hangs under fork
+        LocalCluster(
+            n_workers=workers,
+            threads_per_worker=1,
+            memory_limit=0,
+            host=_LOOPBACK,
+            dashboard_address=f"{_LOOPBACK}:0",  # without one, its HTTP server listens on every interface
+            worker_dashboard_address=f"{_LOOPBACK}:0",
+            scheduler_kwargs={"dashboard": False},
+            env={**ONE_THREAD, "PREFECT_LOGGING_LEVEL": "CRITICAL"},
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+    ):
+        yield cluster.scheduler_address
+
+
+def _require_alike(client: Client, out: Path) -> None:
+    """A worker with other code would store its results under our keys, and one with another disk would lose them."""
+
+    def inspect(marker: str) -> tuple[bool, str]:  # nested, so that it travels whole to a worker without our package
+        from pathlib import Path
+
+        from flows.store import code_version
+
+        return Path(marker).exists(), code_version()
+
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError:
+        return  # the pipeline says what is wrong with the folder
+    with tempfile.NamedTemporaryFile(prefix=".seen-", dir=out) as marker:
+        answers: dict[str, Any] = client.run(inspect, marker.name, on_error="return")
+    faults = []
+    for worker, answer in sorted(answers.items()):
+        if isinstance(answer, OSError):  # it has just died, and the others take its jobs
+            continue
+        if isinstance(answer, Exception) or answer[1] != code_version():
+            faults.append(
+                f"Dask worker {worker} runs other code. Install fungp-fleet {version('fungp-fleet')} there with the "
+                "same libraries as here, and start it again from a folder without a `flows` package."
+            )
+        elif not answer[0]:
+            faults.append(
+                f"Dask worker {worker} cannot see {out}. Mount the inputs and this folder there at the same paths."
+            )
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+async def _flush() -> None:
+    """Send a worker's last task states and log lines, before it or the temporary server stops."""
+    await asyncio.to_thread(EventsWorker.drain_all)
+    await asyncio.to_thread(APILogWorker.drain_all)
