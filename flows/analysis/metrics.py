@@ -5,11 +5,12 @@ import polars as pl
 from fungp.turbine.binned_means import Estimate
 from fungp.turbine.efficiency import PeriodRows, productive_efficiency
 from fungp.turbine.power_coefficient import peak_power_coefficient
+from preprocessing.density import REFERENCE_DENSITY
 from preprocessing.vocabulary import Asset, PowerUnit
 from reports.tables import SCHEMAS
 from reports.tables.columns import PAIR, TURBINE
 
-REFERENCE_DENSITY = 1.225  # kg/m³, to which `wind_speed` is normalised
+WEEK = (pl.col("timestamp").dt.epoch("d") + 3) // 7  # from Monday
 METRICS = {"peak_cp": "cp_differs", "efficiency": "efficiency_differs"}
 
 
@@ -22,8 +23,7 @@ def turbine_metrics(
     weeks. Cp is null where the rotor or the power in kW is unknown, and either metric where rows are too few.
     """
     kept = rows.lazy().filter(pl.col("reason").is_null(), pl.col("period").is_not_null())
-    week = (pl.col("timestamp").dt.epoch("d") + 3) // 7  # from Monday
-    frames = kept.select("period", "wind_speed", "power", week=week).collect().partition_by("period", as_dict=True)
+    frames = kept.select("period", "wind_speed", "power", week=WEEK).collect().partition_by("period", as_dict=True)
     periods = [PeriodRows(*(f[name].to_numpy() for name in ("wind_speed", "power", "week"))) for f in frames.values()]
     efficiencies = productive_efficiency(periods, confidence=confidence, seed=seed)
     diameter = asset.rotor_diameter_m if power_unit == "kW" else None

@@ -4,13 +4,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from scipy.sparse import coo_array
 from scipy.special import ndtr
 
-from fungp.studies.functions import Floats
-
-Indices = NDArray[np.intp]
+from fungp.arrays import Floats, Integers
+from fungp.samples import check_choice, read_numbers
 
 
 @dataclass(frozen=True)
@@ -38,8 +37,7 @@ def munk_dette(
     given the two sets of x. `"paper"` is the formula behind the funGP paper's table: it is too small for scattered x,
     and changes when the samples are swapped.
     """
-    if variance not in ("design", "paper"):
-        raise ValueError(f"variance must be 'design' or 'paper', received {variance!r}")
+    check_choice("variance", variance, ("design", "paper"))
     if not 0 < confidence < 1:
         raise ValueError(f"confidence must lie between 0 and 1, received {confidence}")
     (t1, v1), (t2, v2) = _sorted_sample(x1, y1, 1), _sorted_sample(x2, y2, 2)
@@ -55,7 +53,7 @@ def munk_dette(
 
 
 def _sorted_sample(x: ArrayLike, y: ArrayLike, number: int) -> tuple[Floats, Floats]:
-    inputs, values = np.asarray(x, dtype=np.float64), np.asarray(y, dtype=np.float64)
+    inputs, values = read_numbers(f"x{number}", x), read_numbers(f"y{number}", y)
     if values.ndim != 1 or inputs.shape not in (values.shape, (*values.shape, 1)):
         raise ValueError(
             f"x{number} and y{number} must both have shape (n,), since the test takes one input; "
@@ -63,13 +61,11 @@ def _sorted_sample(x: ArrayLike, y: ArrayLike, number: int) -> tuple[Floats, Flo
         )
     if len(values) < 3:
         raise ValueError(f"sample {number} needs at least 3 rows, received {len(values)}")
-    if not (np.isfinite(inputs).all() and np.isfinite(values).all()):
-        raise ValueError(f"sample {number} holds NaN or infinite values; drop those rows")
     order = np.argsort(inputs.ravel(), kind="stable")  # ties must not be ordered by y, which would hide noise
     return inputs.ravel()[order], values[order]
 
 
-def _overlaps(t1: Floats, t2: Floats) -> tuple[Indices, Indices, Floats]:
+def _overlaps(t1: Floats, t2: Floats) -> tuple[Integers, Integers, Floats]:
     """Each interval `i` of one design that meets an interval `j` of the other, and their share of the common range."""
     low, high = max(t1[0], t2[0]), min(t1[-1], t2[-1])
     if low >= high:
@@ -79,7 +75,7 @@ def _overlaps(t1: Floats, t2: Floats) -> tuple[Indices, Indices, Floats]:
     return i, j, np.diff(edges) / (high - low)
 
 
-def _design_factors(i: Indices, j: Indices, overlap: Floats) -> tuple[float, float, float]:
+def _design_factors(i: Integers, j: Integers, overlap: Floats) -> tuple[float, float, float]:
     """The factors of σ₁⁴, σ₂⁴ and σ₁²σ₂²: the squared coefficients of all products of two errors, summed."""
     cross = coo_array((np.tile(overlap, 2), (np.concatenate([i + 1, i]), np.concatenate([j, j + 1]))))
     cross.sum_duplicates()

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from fungp.arrays import Floats
+
 Function = Callable[[Floats], Floats]  # (n, inputs) -> (n,)
 
 GP_SIGNAL_SD, GP_LENGTH_SCALE = 5.0, 0.2

@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from fungp.studies.functions import Floats
+from fungp.arrays import Floats
 
 TIE = 1e-9  # statistics are correlations, so this is far above their rounding and far below any real gap
 CHUNK = 64  # points at a time, so that their permuted statistics stay in the processor's cache

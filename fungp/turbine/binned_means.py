@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-Floats = NDArray[np.float64]
+from fungp.arrays import Floats
+
 Labels = NDArray[np.integer]
 
 BIN_WIDTH = 0.5  # m/s, centred on its multiples as in IEC 61400-12-1

@@ -11,7 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from fungp.turbine.binned_means import BIN_WIDTH, Estimate, Floats, Labels, binned_means, speed_bins
+from fungp.arrays import Floats
+from fungp.turbine.binned_means import BIN_WIDTH, Estimate, Labels, binned_means, speed_bins
 from fungp.turbine.efficiency_curve import SShape
 
 CUT_IN, CUT_OUT = 3.0, 25.0  # m/s; areas span the speeds between them that have data

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import nnls
 
-from fungp.turbine.binned_means import Floats
+from fungp.arrays import Floats
 
 
 @dataclass(frozen=True)

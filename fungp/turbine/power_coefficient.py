@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from fungp.turbine.binned_means import Estimate, Floats, Labels, binned_means, speed_bins
+from fungp.arrays import Floats
+from fungp.turbine.binned_means import Estimate, Labels, binned_means, speed_bins
 
 # Nearer to cut-in, rows without production have been filtered out and v³ magnifies the anemometer's error, so the
 # mean of a bin is too high, at times above the Betz limit. No rotor peaks outside these speeds (m/s).

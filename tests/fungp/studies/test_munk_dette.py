@@ -61,7 +61,7 @@ def test_the_default_holds_its_level_with_unequal_sizes_and_noise(decimals):
     [
         ((X1, Y2, X2, Y2), {}, r"x1 and y1 must both have shape"),
         ((X1, Y1, np.ones((4, 2)), Y2), {}, "one input"),
-        (([], [], X2, Y2), {}, "at least 3 rows"),
+        (([0, 1], [1, 2], X2, Y2), {}, "at least 3 rows"),
         ((X1, [1, np.nan, 2], X2, Y2), {}, "NaN"),
         ((np.add(X1, 5), Y1, X2, Y2), {}, "share a range"),
         ((X1, [1, 1, 1], X2, [2, 2, 2, 2]), {}, "constant"),

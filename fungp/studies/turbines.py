@@ -1,0 +1,74 @@
+"""The paper's application: four turbines, each over four years of filtered and matched rows."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from fungp.arrays import Floats
+from fungp.bands import paper_band
+from fungp.comparison import compare
+from fungp.fitting import solve
+from fungp.result import Comparison
+from fungp.samples import read_samples
+from fungp.turbine.binned_means import Estimate, Labels
+from fungp.turbine.efficiency import PeriodRows, productive_efficiency
+from fungp.turbine.power_coefficient import peak_power_coefficient
+
+CONFIDENCE = 0.9
+GRID = np.linspace(3.0, 15.0, 1000)  # m/s. The text says 5 to 15, which does not give its table.
+
+# Rated power (kW) and rotor (m), which the files do not hold. These ratings make every power a whole tenth of a kW.
+# The rotors are assumed: they scale a turbine's Cp in all years alike, and cannot change which years differ.
+MACHINES = {"WT1": (1650.0, 80.0), "WT2": (1650.0, 80.0), "WT3": (3000.0, 90.0), "WT4": (3000.0, 90.0)}
+
+
+@dataclass(frozen=True, eq=False)
+class Year:
+    """One turbine's rows of one year: wind speed as measured (m/s), power (% of rated) and density (kg/m³)."""
+
+    wind_speed: Floats
+    power: Floats
+    air_density: Floats
+    weeks: Labels
+
+
+@dataclass(frozen=True, eq=False)
+class YearPair:
+    """Two years compared. The paper's band is random, so its share of significant points is given for each seed."""
+
+    percent_significant: Floats
+    comparison: Comparison  # with the paper's band, from the first seed
+    simultaneous: Comparison
+
+
+def compare_years(first: Year, second: Year, seeds: Sequence[int]) -> YearPair:
+    """Compare two years as the paper does. The fit does not depend on the seed, and is made once."""
+    arrays = first.wind_speed, first.power, second.wind_speed, second.power
+    comparison = compare(*arrays, grid=GRID, confidence=CONFIDENCE, band="paper", seed=seeds[0])
+    prior = comparison.hyperparameters
+    field = solve(read_samples(*arrays), prior, GRID[:, None]).at(GRID[:, None])
+    shares = [np.mean(np.abs(field.difference) > paper_band(field, CONFIDENCE, seed)) for seed in seeds]
+    simultaneous = compare(*arrays, grid=GRID, confidence=CONFIDENCE, hyperparameters=prior)
+    return YearPair(100 * np.array(shares), comparison, simultaneous)
+
+
+def year_metrics(
+    turbine: str, years: Sequence[Year], *, by_week: bool, seed: int
+) -> list[tuple[Estimate | None, Estimate | None]]:
+    """Each year's peak Cp and productive efficiency, with intervals that resample weeks or else single rows."""
+    rated_power_kw, rotor_diameter_m = MACHINES[turbine]
+    periods = [PeriodRows(y.wind_speed, y.power, y.weeks if by_week else np.arange(len(y.power))) for y in years]
+    peaks = [
+        peak_power_coefficient(
+            year.wind_speed,
+            year.power * rated_power_kw / 100,
+            air_density=year.air_density,
+            rotor_diameter_m=rotor_diameter_m,
+            blocks=period.blocks,
+            confidence=CONFIDENCE,
+            seed=seed,
+        )
+        for year, period in zip(years, periods, strict=True)
+    ]
+    return list(zip(peaks, productive_efficiency(periods, confidence=CONFIDENCE, seed=seed), strict=True))
