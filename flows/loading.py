@@ -18,7 +18,7 @@ from preprocessing.periods import Period
 from preprocessing.reading.assets import find_asset, read_assets
 from preprocessing.reading.discovery import find_files
 from preprocessing.reading.merge import Merged, merge_parts
-from preprocessing.reading.split import FileReading, Part
+from preprocessing.reading.split import FileReading, Part, check_columns_used
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure, InputFile, SkippedFile
 
@@ -55,14 +55,9 @@ def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dis
     if not inputs:
         raise InputError("No input was given. Name files, folders or globs, or set run.inputs in fleet.toml.")
     found = find_files(inputs, exclude=[settings.run.out])
-    assets = read_assets([settings.input.assets] if settings.input.assets else found.assets)
-    jobs: list[ReadJob] = []
-    for path in found.files:
-        try:
-            jobs.append(plan_read(dispatcher.store, path, assets, settings))
-        except OSError as error:
-            message = f"{printable(path)}: cannot be opened ({error.strerror}). Check that it is there and readable."
-            dispatcher.failures.append(Failure(stage=read_file.__name__, name=printable(path), message=message))
+    assets = read_assets([settings.input.assets] if settings.input.assets else found.assets, settings.input)
+    named = {Path(given).resolve() for given in inputs}
+    jobs = _plan_reads(found.files, named, assets, settings, dispatcher)
 
     files, unrelated = [], []
     parts: dict[tuple[str, str], list[tuple[Entry, Part]]] = defaultdict(list)
@@ -83,6 +78,8 @@ def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dis
     if not parts:
         faults = [fault.message for fault in dispatcher.failures] + [reason for _, reason in unrelated]
         raise InputError("\n".join(faults) or f"{', '.join(map(printable, inputs))}: no rows. Export the data again.")
+    if not dispatcher.failures:  # a file that failed may be the one with the column
+        check_columns_used(settings.columns, [reading for _, reading in files])
     skipped = [SkippedFile(path=printable(path), reason=reason) for path, reason in found.skipped]
     skipped += [SkippedFile(path=job.name, reason=reason) for job, reason in unrelated]
     several = len({site for site, _ in parts}) > 1
@@ -91,6 +88,19 @@ def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dis
         for (site, name), own in sorted(parts.items())
     ]
     return Fleet(tuple(turbines), tuple(files), tuple(skipped))
+
+
+def _plan_reads(
+    paths: Sequence[Path], named: set[Path], assets: tuple[Asset, ...], settings: Settings, dispatcher: Dispatcher
+) -> list[ReadJob]:
+    jobs = []
+    for path in paths:
+        try:
+            jobs.append(plan_read(dispatcher.store, path, assets, settings, named=path.resolve() in named))
+        except OSError as error:
+            message = f"{printable(path)}: cannot be opened ({error.strerror}). Check that it is there and readable."
+            dispatcher.failures.append(Failure(stage=read_file.__name__, name=printable(path), message=message))
+    return jobs
 
 
 def span(turbines: Sequence[RawTurbine]) -> tuple[datetime, datetime]:
@@ -110,4 +120,8 @@ def load_turbines(inputs: Sequence[str], settings: Settings) -> Iterator[tuple[A
         if dispatcher.failures:
             raise InputError("\n".join(fault.message for fault in dispatcher.failures))
         for turbine in fleet.turbines:
-            yield turbine.asset, merge_parts(turbine.paths, options=settings.input)
+            try:
+                merged = merge_parts(turbine.paths)
+            except InputError as error:
+                raise InputError(f"{turbine.name}: {error}") from None
+            yield turbine.asset, merged

@@ -8,6 +8,9 @@ from importlib.metadata import version
 from pathlib import Path
 
 import polars as pl
+from reports.names import turbine_folder
+from reports.site import write_landing, write_site
+from reports.storage import Run, write_run
 
 from flows import publish
 from flows.analysis.findings import since
@@ -18,9 +21,6 @@ from flows.stages.job import read_frame
 from flows.store import Entry
 from preprocessing.vocabulary import Asset
 from reports.manifest import ClearedFinding, Manifest
-from reports.names import turbine_folder
-from reports.site import write_landing, write_site
-from reports.storage import Run, write_run
 
 
 @dataclass(frozen=True)
@@ -76,6 +76,7 @@ def write_run_folder(
         write_site(Run(manifest, tables), draft / "report")
     if whole_fleet:
         write_landing(out, manifest.run_id)
+    publish.prune(settings.run, run_dir)
     return RunResult(run_dir, manifest, tables)
 
 

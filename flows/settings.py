@@ -20,8 +20,8 @@ from preprocessing.errors import InputError
 from preprocessing.filters.options import FilterOptions
 from preprocessing.options import Options
 from preprocessing.periods import PeriodOptions
+from preprocessing.reading.layout import check_mapping
 from preprocessing.reading.options import InputOptions
-from preprocessing.vocabulary import OPTIONAL, REQUIRED
 from reports.options import ReportOptions
 
 
@@ -31,7 +31,8 @@ class Settings(Options):
     run: RunOptions = RunOptions()
     input: InputOptions = InputOptions()
     columns: dict[str, str] = Field(
-        default={}, description="The file's name for a canonical column; those left out are detected."
+        default={},
+        description='The name in your files of a canonical column, or "" to leave it out; the others are detected.',
     )
     filters: FilterOptions = FilterOptions()
     periods: PeriodOptions = PeriodOptions()
@@ -46,11 +47,7 @@ class Settings(Options):
     @field_validator("columns")
     @classmethod
     def _canonical(cls, columns: dict[str, str]) -> dict[str, str]:
-        known = REQUIRED + OPTIONAL
-        if faults := [
-            f"{name} is no canonical column. {suggest(name, known)}" for name in columns if name not in known
-        ]:
-            raise ValueError(" ".join(faults) + ' The canonical name comes first: power = "kw".')
+        check_mapping(columns)
         return columns
 
 
@@ -116,7 +113,8 @@ def _explain(fault: ErrorDetails) -> str:
     if fault["type"] == "extra_forbidden":
         return f"{place} is not a setting. {_nearest_key(fault['loc'])}"
     if fault["type"] == "value_error":
-        return f"{place}: {fault['msg'].removeprefix('Value error, ')}"
+        message = fault["msg"].removeprefix("Value error, ")
+        return message if message.startswith(f"[{place}]") else f"{place}: {message}"
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
     wanted = {

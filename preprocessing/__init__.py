@@ -1,1 +1,7 @@
-"""Files to clean, matched rows."""
+"""Files to clean, matched rows. The names in `__all__` are public; the modules are not."""
+
+from preprocessing.errors import InputError
+from preprocessing.matching import match
+from preprocessing.reading import read_scada
+
+__all__ = ["InputError", "match", "read_scada"]

@@ -17,7 +17,7 @@ def summarise(
     """One period's `periods`, `scatter` and `profiles`, from its rows and its part of `quality`."""
     return {
         "periods": _extent(rows, period, quality, in_kw=in_kw),
-        "scatter": _scatter(rows, rated_power),
+        "scatter": _scatter(rows, rated_power) if rated_power else pl.DataFrame(),
         "profiles": _profiles(rows),
     }
 
@@ -26,7 +26,7 @@ def _extent(rows: pl.DataFrame, period: Period, quality: pl.DataFrame, *, in_kw:
     read = rows.filter(pl.col("power").is_not_null())
     stamp = pl.col("timestamp")
     step_hours = stamp.diff().median().dt.total_seconds() / 3600
-    impossible = pl.col("reason").cast(pl.String).is_in(["impossible"]).fill_null(False)
+    impossible = pl.col("reason").eq_missing("impossible")
     return read.select(
         start=pl.lit(period.start),
         end=pl.lit(period.end),

@@ -73,7 +73,8 @@ def _show_turbine(turbine: CleanTurbine) -> None:
     if facts["first_timestamp"] is not None:
         extent = f"{facts['first_timestamp']:%Y-%m-%d %H:%M} to {facts['last_timestamp']:%Y-%m-%d %H:%M} UTC"
     unit = "kW" if turbine.power_unit == "kW" else "%"
-    say(f"\n{turbine.name}: {extent}, rated power {facts['rated_power']:,.0f} {unit}", style="bold")
+    rated = "unknown" if facts["rated_power"] is None else f"{facts['rated_power']:,.0f} {unit}"
+    say(f"\n{turbine.name}: {extent}, rated power {rated}", style="bold")
     if facts["note"]:
         say(f"  {facts['note']}")
     quality = read_table("quality", [turbine.entry])

@@ -11,7 +11,7 @@ from flows.dispatch import Dispatcher
 from flows.loading import Fleet, read_fleet, span
 from flows.settings import load_settings
 from flows.store import Store
-from flows.template import settings_file
+from flows.template import settings_file, toml_value
 from preprocessing.errors import InputError
 from preprocessing.reading.discovery import find_files
 from preprocessing.vocabulary import OPTIONAL, REQUIRED
@@ -39,7 +39,7 @@ def init(inputs: Sequence[str], config: Path) -> int:
             faults = str(error).splitlines()
         else:
             faults = [failure.message for failure in dispatcher.failures]
-            chosen["columns"] = {} if faults else _common_columns(fleet)
+            remarks["columns"] += _detected(fleet)
             remarks["input"] = list(dict.fromkeys(note for file, _ in fleet.files for note in file.notes))[
                 :_MOST_REMARKS
             ]
@@ -67,7 +67,7 @@ def _found(fleet: Fleet) -> str:
     return f"The input runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}. {counts}"
 
 
-def _common_columns(fleet: Fleet) -> dict[str, object]:
-    """The columns that have one name in every file."""
-    first, *others = (reading.columns for _, reading in fleet.files)
-    return {name: source for name, source in first.items() if all(other.get(name) == source for other in others)}
+def _detected(fleet: Fleet) -> list[str]:
+    """As comments: a name that is set would have to be in next year's files too."""
+    found = dict.fromkeys(column for _, reading in fleet.files for column in reading.columns.items())
+    return ["Detected, so there is no need to set them:", *(f"{name} = {toml_value(source)}" for name, source in found)]

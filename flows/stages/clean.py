@@ -89,7 +89,7 @@ class CleanTurbine:
 def plan_clean(store: Store, name: str, asset: Asset, sources: Sequence[Source], settings: Settings) -> CleanJob:
     """The job of cleaning one turbine."""
     content = [(sorted(source.digests), source.periods) for source in sources]
-    used = settings.input, settings.filters, settings.periods, settings.compare.confidence, settings.compare.seed
+    used = settings.filters, settings.periods, settings.compare.confidence, settings.compare.seed
     return CleanJob(name, store.slot("clean", content, asset, used), asset, tuple(sources), settings)
 
 
@@ -99,7 +99,7 @@ def clean_turbine(job: CleanJob) -> Entry:
 
 
 def _fill(job: CleanJob, folder: Path) -> dict[str, Any]:
-    merged = [merge_parts(source.paths, options=job.settings.input) for source in job.sources]
+    merged = [merge_parts(source.paths) for source in job.sources]
     unit = merged[0].power_unit
     if any(other.power_unit != unit for other in merged):
         raise InputError(
@@ -141,7 +141,7 @@ def _fill(job: CleanJob, folder: Path) -> dict[str, Any]:
     tables["turbines"] = rows.filter(pl.col("power").is_not_null()).select(
         **{name: pl.lit(value) for name, value in asdict(job.asset).items() if name in SCHEMAS["turbines"]},
         power_unit=pl.lit(unit),
-        rated_power=pl.lit(rated_power),
+        rated_power=pl.lit(rated_power or None),
         first_timestamp=pl.min("timestamp"),
         last_timestamp=pl.max("timestamp"),
         baseline=pl.lit(baseline),

@@ -21,27 +21,19 @@ class ReadJob(StoredJob):
     sha256: str
     size: int
     modified_ns: int
+    named: bool  # by the user, rather than found in a folder: it may not be skipped
     columns: dict[str, str]
     options: InputOptions
     assets: tuple[Asset, ...]
 
 
-def plan_read(store: Store, path: Path, assets: tuple[Asset, ...], settings: Settings) -> ReadJob:
+def plan_read(store: Store, path: Path, assets: tuple[Asset, ...], settings: Settings, *, named: bool) -> ReadJob:
     """The path is part of the key, since folders and the file's name may hold the site and the turbine."""
     status = path.stat()
     sha256 = file_digest(path)
-    slot = store.slot("read", sha256, ascii(path), settings.columns, settings.input, assets)
-    return ReadJob(
-        printable(path),
-        slot,
-        path,
-        sha256,
-        status.st_size,
-        status.st_mtime_ns,
-        settings.columns,
-        settings.input,
-        assets,
-    )
+    how = named, settings.columns, settings.input, assets
+    slot = store.slot("read", sha256, ascii(path), how)
+    return ReadJob(printable(path), slot, path, sha256, status.st_size, status.st_mtime_ns, *how)
 
 
 def read_file(job: ReadJob) -> Entry:
@@ -52,6 +44,8 @@ def read_file(job: ReadJob) -> Entry:
             reading = split_file(job.path, folder, columns=job.columns, options=job.options, assets=job.assets)
             record: dict[str, Any] = {"reading": reading}
         except NotScada as error:
+            if job.named:
+                raise
             record = {"unrelated": printable(error)}
         status = job.path.stat()
         if (status.st_size, status.st_mtime_ns) != (job.size, job.modified_ns):

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flows.analysis import evidence, north, onset
 from flows.analysis.neighbour_options import NeighbourOptions
-from flows.analysis.neighbourhood import NEIGHBOUR_COLUMNS
+from flows.analysis.neighbourhood import NEIGHBOUR_COLUMNS, survey
 from flows.stages.clean import CleanTurbine
 from flows.stages.job import StoredJob, write_tables
 from flows.store import Entry, Store
@@ -39,16 +38,8 @@ def relate_turbine(job: RelateJob) -> Entry:
     """Writes `north_offsets`, `evidence`, `monthly` and `onsets`."""
 
     def fill(folder: Path) -> dict[str, Any]:
-        rows = job.turbine.rows()
         others = {other.asset.turbine: other.rows(columns=NEIGHBOUR_COLUMNS) for other in job.neighbours}
-        offsets = north.find_offsets(rows, others, job.options)
-        rows = north.correct(rows, offsets)
-        tables = {
-            "north_offsets": offsets,
-            "evidence": evidence.gather(rows, others, job.pairs),
-            **onset.track(rows, others, job.options),
-        }
-        write_tables(folder, tables, **job.turbine.key)
+        write_tables(folder, survey(job.turbine.rows(), others, job.pairs, job.options), **job.turbine.key)
         return {}
 
     return job.slot.save(fill)

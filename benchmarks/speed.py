@@ -1,0 +1,115 @@
+"""The product's pace against dswe, the method's own package: `python -m benchmarks.speed [pair] [fleet] [prefect]`.
+
+Every figure is a ratio within this run. The pair needs La Haute Borne, through FUNGP_TEST_DATA.
+"""
+
+import argparse
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import venv
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+
+from benchmarks.processes import BIN, measure, prefect_server
+from preprocessing.simulation import write_fleet
+
+HERE = Path(__file__).parent
+PEER = HERE.parent / ".bench" / "peer"
+PARTS = ("pair", "fleet", "prefect")
+ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
+
+
+def show(name, value, target=""):
+    print(f"{name:<58}{value:>24}   {target}", flush=True)
+
+
+def help_against_import():
+    commands = [BIN / "fungp", "--help"], [sys.executable, "-c", "import prefect"]
+    ours, theirs = (statistics.median(measure(command).seconds for _ in range(5)) for command in commands)
+    show("fungp --help / import prefect", f"{ours / theirs:.2f}", "below 1")
+
+
+def pair(scratch):
+    """Returns the wall time of dswe's one pair."""
+    if not (PEER / "ready").exists():
+        venv.create(PEER, with_pip=True, clear=True)
+        install = ["-m", "pip", "install", "--quiet", "--no-deps", "-r", HERE / "peer-requirements.txt"]
+        subprocess.run([PEER / "bin" / "python", *install], check=True)
+        (PEER / "ready").touch()
+    rows = scratch / "pair.npz"
+    commands = [sys.executable, "-m", "benchmarks.own_pair"], [PEER / "bin" / "python", HERE / "peer_pair.py"]
+    ours, peer = (json.loads(subprocess.check_output([*command, rows], env=ONE_THREAD)) for command in commands)
+    for stage in ("match", "compare"):
+        show(f"  {stage}: dswe, ours", f"{peer[stage]:.0f} s, {ours[stage] * 1000:.0f} ms")
+    ratio = (peer["match"] + peer["compare"]) / (ours["match"] + ours["compare"])
+    with np.load(rows) as data:
+        size = len(data["y1"]) + len(data["y2"])
+    show(f"One pair of {size:,} rows: dswe / ours", f"{ratio:,.0f}", "at least 1,000")
+    return peer["wall"]
+
+
+def run(name, data, out, *flags, environment=None):
+    cost = measure([BIN / "fungp", "run", data, "--out", out, *flags], environment)
+    stages = json.loads(max((out / "runs").glob("*/manifest.json")).read_text())["seconds"]
+    stages["start, judge, pages"] = cost.seconds - sum(stages.values())
+    show(name, f"{cost.seconds:.0f} s, {cost.peak_bytes / 1e9:.2f} GB")
+    print("    " + ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in stages.items()), flush=True)
+    return cost
+
+
+def one_file(folder):
+    """The fleet as a single Parquet file, beside its asset table."""
+    whole = folder.parent / "whole" / "scada.parquet"
+    whole.parent.mkdir()
+    pl.scan_parquet(folder / "*.parquet").sink_parquet(whole)
+    (whole.parent / "assets.csv").write_bytes(next(folder.parent.rglob("assets.csv")).read_bytes())
+    return whole
+
+
+def fleet(scratch, turbines, peer_seconds, *, with_prefect):
+    """Both fleets come as one file each, which is the harder case for memory."""
+    small, large = (
+        one_file(write_fleet(scratch / f"data-{n}", turbines=n, years=5)) for n in (turbines // 10, turbines)
+    )
+    few = run(f"{turbines // 10} turbines, --direct", small, scratch / "few", "--direct")
+    many = run(f"{turbines} turbines, --direct", large, scratch / "many", "--direct")
+    again = run("The same again", large, scratch / "many", "--direct")
+    if peer_seconds:
+        show("Fleet / dswe's one pair", f"{many.seconds / peer_seconds:.2f}", "below 2")
+    show("Ten times the turbines: time", f"{many.seconds / few.seconds:.1f}", "at most 12")
+    show("Ten times the turbines: peak memory", f"{many.peak_bytes / few.peak_bytes:.2f}", "at most 2")
+    show("Rerun / first run, --direct", f"{again.seconds / many.seconds:.1%}", "at most 15 %")
+    if with_prefect:
+        with prefect_server(scratch / "prefect") as environment:
+            flow = run(f"{turbines} turbines, Prefect", large, scratch / "flow", environment=environment)
+            flow_again = run("The same again", large, scratch / "flow", environment=environment)
+        show("Prefect adds", f"{flow.seconds / many.seconds - 1:.1%}", "at most 25 %")
+        show("Rerun / first run, Prefect", f"{flow_again.seconds / flow.seconds:.1%}", "at most 15 %")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--turbines", type=int, default=100)
+    arguments = parser.parse_args()
+    parts = set(arguments.parts or PARTS)
+    if parts - set(PARTS):
+        parser.error(f"choose from {', '.join(PARTS)}")
+    start = time.perf_counter()
+    help_against_import()
+    with tempfile.TemporaryDirectory(prefix="fungp-bench-") as folder:
+        peer_seconds = pair(Path(folder)) if "pair" in parts else None
+        if parts - {"pair"}:
+            fleet(Path(folder), arguments.turbines, peer_seconds, with_prefect="prefect" in parts)
+    print(f"Done in {(time.perf_counter() - start) / 60:.0f} minutes on {os.cpu_count()} cores.")
+
+
+if __name__ == "__main__":
+    main()
