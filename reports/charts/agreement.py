@@ -1,0 +1,63 @@
+"""Where the curves and the two scalar metrics say the same."""
+
+import numpy as np
+import polars as pl
+
+from reports.charts import style
+from reports.charts.chart import SIZE, Chart, Margins
+from reports.names import label_width, shorten
+
+_LETTER = 7.2  # points
+_ROW = 22
+
+
+def draw_agreement(agreement: pl.DataFrame) -> bytes:
+    """Rows of the `agreement` table as SVG: turbines by pairs, upright lines where they agree and level ones where not.
+
+    Turbines are told apart by `turbine` alone, and both they and the pairs come in the table's order.
+    """
+    turbines = {name: row for row, name in enumerate(dict.fromkeys(agreement["turbine"]))}
+    keys = agreement.select("period_1", "period_2").rows()
+    pairs = {pair: column for column, pair in enumerate(dict.fromkeys(keys))}
+    x = np.array([pairs[pair] + 0.5 for pair in keys])
+    y = np.array([turbines[name] + 0.5 for name in agreement["turbine"]])
+    with style.chart_style():
+        chart = _grid([shorten(name, 20) for name in turbines], list(pairs))
+        agrees = agreement["agrees"]
+        for chosen, upright in ((agrees.fill_null(False), True), (~agrees.fill_null(True), False)):
+            _hatch(chart, x[chosen.to_numpy()], y[chosen.to_numpy()], upright=upright)
+        chart.key(4, 12, "Agree (upright lines)", style.GAIN, "s")
+        chart.key(180, 12, "Disagree (level lines)", style.LOSS, "s")
+        return chart.svg()
+
+
+def _grid(turbines: list[str], pairs: list[tuple[str, str]]) -> Chart:
+    heads = [f"{shorten(first, 14)} → {shorten(second, 14)}" for first, second in pairs]
+    left = 12 + _LETTER * max(map(label_width, turbines), default=0)
+    head = _LETTER * max(map(label_width, heads), default=0)
+    width = max(SIZE[0], left + 8 + 18 * len(pairs))
+    upright = head * len(pairs) > width - left
+    top = head + 10 if upright else 26
+    size = (width, top + _ROW * max(len(turbines), 1) + 32)
+    chart = Chart((0, max(len(pairs), 1)), (max(len(turbines), 1), 0), size, Margins(left, 8, 32, top))
+    for row, name in enumerate(turbines):
+        chart.text(left - 6, chart.y(row + 0.5), name, align="right", colour=style.INK)
+    for column, words in enumerate(heads):
+        align, lift = ("left", 4) if upright else ("center", 11)
+        chart.text(chart.x(column + 0.5), chart.top + lift, words, align=align, upright=upright)  # type: ignore[arg-type]
+    return chart
+
+
+def _hatch(chart: Chart, x: np.ndarray, y: np.ndarray, *, upright: bool) -> None:
+    cell = float(chart.x(1) - chart.x(0))
+    half_width, half_height = 0.5 - 1.5 / cell, 0.5 - 1.5 / _ROW
+    tint, colour = (style.GAIN_TINT, style.GAIN) if upright else (style.LOSS_TINT, style.LOSS)
+    chart.strokes((x - half_width, y), (x + half_width, y), tint, _ROW - 3)
+    lines = max(2, int(cell // 9)) if upright else 3
+    offsets = (2 * np.arange(lines) + 1) / lines - 1
+    if upright:
+        across, down = (x[:, None] + half_width * offsets).ravel(), np.repeat(y, lines)
+        chart.strokes((across, down - half_height), (across, down + half_height), colour, 0.8)
+    else:
+        across, down = np.repeat(x, lines), (y[:, None] + half_height * offsets).ravel()
+        chart.strokes((across - half_width, down), (across + half_width, down), colour, 1.8)

@@ -1,0 +1,199 @@
+"""A matplotlib figure with one plotting area.
+
+A fleet needs thousands of charts, and matplotlib's Axes spend nine tenths of their time on ticks and on measuring text.
+Here the layout is fixed, so artists go straight on the figure. Words are put into the finished SVG: matplotlib never
+sees them, so no name is read as mathematics or lacks a glyph.
+"""
+
+import re
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple
+from xml.sax.saxutils import escape
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import Bbox, IdentityTransform
+from numpy.typing import ArrayLike, NDArray
+
+from reports.charts import style
+from reports.names import literal
+
+Floats = NDArray[np.float64]
+Limits = tuple[float, float]
+Align = Literal["left", "center", "right"]
+
+SIZE = (400, 270)  # points; on a phone, a point is nearly a pixel
+WIND_SPEED = "Wind speed, m/s"
+
+_WORDS = re.compile(r'<g id="words-(\d+)">(<text [^>]*?)(?: transform="rotate\(-0 [^"]*")?>x</text></g>')
+
+
+class Margins(NamedTuple):
+    """The points around the plotting area."""
+
+    left: float = 46
+    right: float = 12
+    bottom: float = 42
+    top: float = 28
+
+
+class Chart:
+    """Methods take data coordinates, but for `text` and `key`, which take points from the lower left corner."""
+
+    def __init__(self, x: Limits, y: Limits, size: tuple[float, float] = SIZE, margins: Margins | None = None) -> None:
+        margins = margins or Margins()
+        self.x_limits, self.y_limits = x, y
+        self.left, self.right = margins.left, size[0] - margins.right
+        self.bottom, self.top = margins.bottom, size[1] - margins.top
+        self._figure = Figure(figsize=(size[0] / 72, size[1] / 72), dpi=72)
+        self._area = Bbox.from_extents(self.left, self.bottom, self.right, self.top)
+        self._words: list[str] = []
+
+    def x(self, values: ArrayLike) -> Any:
+        """Points from the left edge."""
+        return _scale(values, self.x_limits, self.left, self.right)
+
+    def y(self, values: ArrayLike) -> Any:
+        """Points from the lower edge."""
+        return _scale(values, self.y_limits, self.bottom, self.top)
+
+    def x_axis(self, title: str, ticks: Sequence[tuple[float, str]] | None = None, *, grid: bool = False) -> None:
+        """Labels below the area, and their title."""
+        ticks = round_ticks(self.x_limits, 6) if ticks is None else ticks
+        at = self.x([value for value, _ in ticks])
+        if grid:
+            self._draw(_segments(at, self.bottom, at, self.top), edge=style.GRID, clip=False)
+        strokes = _segments(
+            [*at, self.left], self.bottom, [*at, self.right], [*[self.bottom - 4] * len(at), self.bottom]
+        )
+        self._draw(strokes, edge=style.FAINT, clip=False)
+        for place, (_, label) in zip(at, ticks, strict=True):
+            self.text(place, self.bottom - 13, label, align="center")
+        self.text((self.left + self.right) / 2, self.bottom - 32, title, align="center")
+
+    def y_axis(self, title: str, ticks: Sequence[tuple[float, str]] | None = None, *, signed: bool = False) -> None:
+        """Grid lines with labels at the left, and their title above, where it reads without turning the head."""
+        ticks = round_ticks(self.y_limits, 5, signed=signed) if ticks is None else ticks
+        at = self.y([value for value, _ in ticks])
+        self._draw(_segments(self.left, at, self.right, at), edge=style.GRID, clip=False)
+        for place, (_, label) in zip(at, ticks, strict=True):
+            self.text(self.left - 6, place, label, align="right")
+        self.text(2, self.top + 17, title, colour=style.INK)
+
+    def line(self, x: ArrayLike, y: ArrayLike, colour: str, width: float = 2, *, dashed: bool = False) -> None:
+        """A line, broken wherever a value is NaN."""
+        self._draw(Path(np.column_stack([self.x(x), self.y(y)])), edge=colour, width=width, dashed=dashed)
+
+    def strokes(
+        self, start: tuple[ArrayLike, ArrayLike], end: tuple[ArrayLike, ArrayLike], colour: str, width: float = 1
+    ) -> None:
+        """Separate straight lines, each from an (x, y) of `start` to one of `end`."""
+        path = _segments(self.x(start[0]), self.y(start[1]), self.x(end[0]), self.y(end[1]))
+        self._draw(path, edge=colour, width=width)
+
+    def dots(self, x: ArrayLike, y: ArrayLike, colour: str, diameter: float) -> None:
+        """Many round dots, as one small path."""
+        across, up = self.x(x), self.y(y)
+        self._draw(_segments(across, up, across + 0.05, up), edge=colour, width=diameter, cap="round")
+
+    def markers(self, x: ArrayLike, y: ArrayLike, colour: str, marker: str, size: float = 8) -> None:
+        """A few marks in one of matplotlib's shapes."""
+        self._mark(self.x(x), self.y(y), colour, marker, size)
+
+    def band(self, x: ArrayLike, low: ArrayLike, high: ArrayLike, colour: str) -> None:
+        """The area between two lines."""
+        across, lower, upper = np.broadcast_arrays(self.x(x), self.y(low), self.y(high))
+        self._draw(Path(np.column_stack([np.r_[across, across[::-1]], np.r_[lower, upper[::-1]]])), face=colour)
+
+    def span(self, low: float, high: float, colour: str) -> None:
+        """A stripe over the whole height."""
+        self.band([low, high], *self.y_limits, colour)
+
+    def rule(self, y: float) -> None:
+        """A level across the whole width."""
+        self.line(self.x_limits, [y, y], style.MUTED, 1)
+
+    def key(self, x: float, y: float, label: str, colour: str, shape: str = "line") -> None:
+        """An entry of a legend; `shape` is line, dashed, area or a marker."""
+        if shape in ("line", "dashed", "area"):
+            width = 10 if shape == "area" else 2
+            self._draw(_segments(x, y, x + 18, y), edge=colour, width=width, dashed=shape == "dashed", clip=False)
+        else:
+            self._mark([x + 9], [y], colour, shape, 8)
+        self.text(x + 24, y, label, colour=style.INK)
+
+    def text(
+        self, x: float, y: float, words: str, *, align: Align = "left", colour: str = style.MUTED, upright: bool = False
+    ) -> None:
+        """One line of words, centred on `y`; `upright` ones read from the bottom up, centred on `x`."""
+        middle = 0.35 * style.FONT_SIZE
+        x, y, turn = (x + middle, y, 90) if upright else (x, y - middle, 0)
+        artist = Text(x, y, "x", colour, "baseline", align, rotation=turn, rotation_mode="anchor")
+        artist.set_fontsize(style.FONT_SIZE)
+        artist.set_gid(f"words-{len(self._words)}")
+        self._words.append(words)
+        self._add(artist)
+
+    def svg(self) -> bytes:
+        """The finished image."""
+        svg = style.compact(style.to_svg(self._figure).decode())
+        return _WORDS.sub(lambda at: f"{at[2]}>{escape(literal(self._words[int(at[1])]))}</text>", svg).encode()
+
+    def _mark(self, x: ArrayLike, y: ArrayLike, colour: str, marker: str, size: float) -> None:
+        self._add(Line2D(x, y, linestyle="", marker=marker, markersize=size, color=colour, markeredgewidth=0))
+
+    def _draw(
+        self,
+        path: Path,
+        *,
+        edge: str = "none",
+        face: str = "none",
+        width: float = 1,
+        dashed: bool = False,
+        cap: Literal["butt", "round"] = "butt",
+        clip: bool = True,
+    ) -> None:
+        if not len(path):
+            return
+        dashes = (0, (2.5, 1.5)) if dashed else "solid"
+        patch = PathPatch(path, ec=edge, fc=face, lw=width, ls=dashes, capstyle=cap, joinstyle="round")
+        if clip:
+            patch.set_clip_box(self._area)
+        self._add(patch)
+
+    def _add(self, artist: Line2D | PathPatch | Text) -> None:
+        artist.set_transform(IdentityTransform())
+        artist.set_zorder(3 if isinstance(artist, Text) else 1)
+        self._figure.add_artist(artist)
+
+
+def round_ticks(limits: Limits, most: int, *, signed: bool = False) -> list[tuple[float, str]]:
+    """Round values within the limits, with their labels."""
+    values = np.asarray(MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(*limits)).round(9) + 0.0
+    shown = [float(value) for value in values if limits[0] <= value <= limits[1]]
+    return [(value, format(value, "+,g" if signed and value else ",g").replace("-", "−")) for value in shown]
+
+
+def padded(values: Iterable[ArrayLike], *, least: float, share: float = 0.08) -> Limits:
+    """Limits that hold every finite value with room to spare, and are at least `least` apart."""
+    pooled = np.concatenate([np.ravel(np.asarray(each, dtype=float)) for each in values])
+    finite = pooled[np.isfinite(pooled)]
+    low, high = (float(finite.min()), float(finite.max())) if finite.size else (0.0, 0.0)
+    room = max(share * (high - low), (least - (high - low)) / 2)
+    return low - room, high + room
+
+
+def _scale(values: ArrayLike, limits: Limits, start: float, end: float) -> Floats:
+    return start + (np.asarray(values, dtype=float) - limits[0]) * ((end - start) / (limits[1] - limits[0]))
+
+
+def _segments(x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike) -> Path:
+    vertices = np.column_stack(np.broadcast_arrays(x0, y0, x1, y1)).reshape(-1, 2)
+    path = Path(vertices, np.tile([Path.MOVETO, Path.LINETO], len(vertices) // 2))
+    path.should_simplify = False
+    return path

@@ -1,0 +1,71 @@
+"""The rows behind the curves: their density, and those that the filters removed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from reports.charts import style
+from reports.charts.chart import WIND_SPEED, Chart, Floats
+
+# The reasons that have a colour of their own, from the bottom layer to the top one.
+OTHER_COLOUR = style.GREEN
+REASON_COLOURS = {"outlier": style.SHAPE, "icing": style.GAIN, "curtailed": style.SENSOR, "stopped": style.LOSS}
+KEPT_COLOUR = "#bfc8d2"
+
+_CELL_SPEED, _CELL_SHARE = 0.25, 0.025  # a cell of the `scatter` table: m/s, and share of rated power
+_SHADES = ((0.0, "#edf0f3"), (0.01, "#dce1e7"), (0.08, KEPT_COLOUR), (0.35, "#a3afbc"))  # by share of the fullest cell
+_DOTS = ((1, 3, 1.3), (3, 20, 2.4), (20, np.inf, 3.8))  # rows from, rows below, diameter
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The axes that all of a turbine's power charts share, so that they can be compared by eye."""
+
+    top_speed: float
+    rated_power: float
+    unit: str
+
+    def power_chart(self) -> Chart:
+        """An empty chart of power against wind speed."""
+        chart = Chart((0, self.top_speed), (-0.05 * self.rated_power, 1.1 * self.rated_power))
+        chart.y_axis(f"Power, {self.unit}")
+        return chart
+
+
+def draw_density(chart: Chart, cells: pl.DataFrame, scale: Scale) -> None:
+    """Shade the cells of `scatter`, darker where rows are more; cells that repeat are added up."""
+    if cells.is_empty():
+        return
+    height = _CELL_SHARE * scale.rated_power
+    column = np.floor(cells["wind_speed"].to_numpy() / _CELL_SPEED).astype(int)
+    row = np.floor(cells["power"].to_numpy() / height).astype(int)
+    left, below = column.min(), row.min() - 1
+    counts = np.zeros((column.max() - left + 1, row.max() - below + 2))
+    np.add.at(counts, (column - left, row - below), cells["rows"].to_numpy())
+    width = float(chart.x(_CELL_SPEED) - chart.x(0)) + 0.4  # an overlap hides the seams
+    for share, colour in _SHADES:
+        edges = np.diff((counts > share * np.quantile(counts[counts > 0], 0.98)).astype(int), axis=1)
+        (columns, starts), (_, ends) = np.nonzero(edges > 0), np.nonzero(edges < 0)
+        speeds = (columns + left + 0.5) * _CELL_SPEED
+        chart.strokes((speeds, (starts + below + 1) * height), (speeds, (ends + below + 1) * height), colour, width)
+
+
+def draw_removed(cells: pl.DataFrame, scale: Scale) -> bytes:
+    """One period's `scatter`: the kept rows in grey, and the removed ones as dots coloured by reason."""
+    chart = scale.power_chart()
+    reasons = cells["reason"].to_numpy()
+    draw_density(chart, cells.filter(reasons == "kept"), scale)
+    speed, power, rows = (cells[name].to_numpy() for name in ("wind_speed", "power", "rows"))
+    layers = [(~np.isin(reasons, ["kept", *REASON_COLOURS]), OTHER_COLOUR)]
+    layers += [(reasons == reason, colour) for reason, colour in REASON_COLOURS.items()]
+    for chosen, colour in layers:
+        _draw_dots(chart, speed[chosen], power[chosen], rows[chosen], colour)
+    chart.x_axis(WIND_SPEED)
+    return chart.svg()
+
+
+def _draw_dots(chart: Chart, speed: Floats, power: Floats, rows: Floats, colour: str) -> None:
+    for least, beyond, diameter in _DOTS:
+        sized = (least <= rows) & (rows < beyond)
+        chart.dots(speed[sized], power[sized], colour, diameter)

@@ -1,0 +1,54 @@
+"""The two charts of a pair of periods: both curves, and their difference."""
+
+import numpy as np
+import polars as pl
+
+from reports.charts import style
+from reports.charts.chart import WIND_SPEED, Chart, Limits, padded
+from reports.charts.cloud import KEPT_COLOUR, Scale, draw_density
+from reports.names import shorten
+
+
+def draw_curves(curve: pl.DataFrame, kept: pl.DataFrame, periods: tuple[str, str], scale: Scale) -> bytes:
+    """Both power curves over the density of the two periods' kept rows."""
+    chart = scale.power_chart()
+    draw_density(chart, kept, scale)
+    speed = curve["wind_speed"].to_numpy()
+    chart.line(speed, curve["power_2"].to_numpy(), style.GREEN, 2.2)
+    chart.line(speed, curve["power_1"].to_numpy(), style.INK, 1.6, dashed=True)
+    x = chart.right - 140  # below the plateau, where a power curve leaves room
+    chart.key(x, chart.bottom + 62, shorten(periods[0], 17), style.INK, "dashed")
+    chart.key(x, chart.bottom + 44, shorten(periods[1], 17), style.GREEN)
+    if not kept.is_empty():
+        chart.key(x, chart.bottom + 26, "Kept rows", KEPT_COLOUR, "area")
+    chart.x_axis(WIND_SPEED)
+    return chart.svg()
+
+
+def difference_limits(curves: pl.DataFrame, scale: Scale) -> Limits:
+    """One range for all of a turbine's pairs, so that noise does not look as large as a fault.
+
+    A band's ends flare where rows are few, and are left to run off the chart.
+    """
+    band = float(np.quantile(curves["band"].to_numpy(), 0.9))
+    return padded([curves["difference"].to_numpy(), [-band, band]], least=0.04 * scale.rated_power, share=0.12)
+
+
+def draw_difference(curve: pl.DataFrame, regions: pl.DataFrame, limits: Limits, scale: Scale) -> bytes:
+    """The second curve less the first, against the band that chance stays within, with the regions shaded."""
+    speed, difference, band = (curve[name].to_numpy() for name in ("wind_speed", "difference", "band"))
+    chart = Chart((0, scale.top_speed), limits)
+    half_step = (speed[-1] - speed[0]) / max(len(speed) - 1, 1) / 2
+    stretches = regions.select("wind_speed_low", "wind_speed_high", "sign").rows()
+    for low, high, sign in stretches:
+        chart.span(low - half_step, high + half_step, style.GAIN_TINT if sign > 0 else style.LOSS_TINT)
+    chart.y_axis(f"Change in power, {scale.unit}", signed=True)
+    chart.band(speed, -band, band, style.BAND)
+    chart.rule(0)
+    chart.line(speed, difference, style.INK, 1.6)
+    for low, high, sign in stretches:
+        inside = (low <= speed) & (speed <= high)
+        chart.line(speed[inside], difference[inside], style.GAIN if sign > 0 else style.LOSS, 2.8)
+    chart.key(chart.right - 128, chart.top + 17, "Range of chance", style.BAND, "area")
+    chart.x_axis(WIND_SPEED)
+    return chart.svg()

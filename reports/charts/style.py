@@ -1,0 +1,71 @@
+"""The one look of every chart. Hues follow Okabe and Ito, and none carries a meaning without a shape or a word."""
+
+import io
+import re
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib.style
+from cycler import cycler
+from matplotlib.backends.backend_svg import FigureCanvasSVG
+from matplotlib.figure import Figure
+
+INK = "#17222e"
+MUTED = "#566270"
+FAINT = "#98a3af"
+GRID = "#e6e9ed"
+BAND = "#d5dbe2"
+LOSS = "#c4420f"
+GAIN = "#0a69ad"
+SENSOR = "#c48a00"
+SHAPE = "#a8508c"
+GREEN = "#00866b"
+SKY = "#56b4e9"
+LOSS_TINT = "#fbe4d9"
+GAIN_TINT = "#dcecf8"
+SERIES = (GAIN, LOSS, GREEN, SENSOR, SHAPE, SKY)
+FONT_SIZE = 12.5
+
+_FONTS = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
+_RC: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fungp",
+    "text.parse_math": False,
+    "text.color": INK,
+    "font.family": "DejaVu Sans",  # comes with matplotlib, so that layout is the same on every machine
+    "axes.prop_cycle": cycler(color=SERIES),
+    "axes.edgecolor": FAINT,
+    "axes.labelcolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": GRID,
+    "xtick.color": MUTED,
+    "ytick.color": MUTED,
+    "legend.frameon": False,
+}
+_ONE_AT_A_TIME = threading.RLock()  # matplotlib's settings are global
+
+
+@contextmanager
+def chart_style() -> Iterator[None]:
+    """Make and save figures within this; the user's own matplotlib settings neither count nor change."""
+    with _ONE_AT_A_TIME, matplotlib.style.context(["default", _RC]):
+        yield
+
+
+def to_svg(figure: Figure) -> bytes:
+    """A figure as SVG, the same bytes every time. Its text stays text, which the reader's browser sets."""
+    out = io.StringIO()
+    FigureCanvasSVG(figure).print_svg(out, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))  # type: ignore[no-untyped-call]
+    svg = out.getvalue()
+    svg = svg[svg.index("<svg ") :].replace("; font-family: 'DejaVu Sans'", "")
+    return svg.replace("<svg ", f'<svg font-family="{_FONTS}" ', 1).encode()
+
+
+def compact(svg: str) -> str:
+    """SVG without indentation, and with coordinates cut to a hundredth of a point."""
+    return re.sub(r"(\.\d\d)\d{2,}", r"\1", re.sub(r"\n *", "", svg))

@@ -1,0 +1,86 @@
+"""A run folder's manifest and tables, written and read."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import polars as pl
+import polars.selectors as cs
+
+from reports.manifest import FORMAT_VERSION, Manifest
+from reports.tables import SCHEMAS, conform
+
+Tables = Mapping[str, pl.DataFrame]
+
+_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
+
+
+class RunFolderError(ValueError):
+    """A folder that holds no run that this version can read."""
+
+
+@dataclass(frozen=True)
+class Run:
+    """All that a report is drawn from."""
+
+    manifest: Manifest
+    tables: Tables
+
+
+def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
+    """Write `manifest.json`, and every table as Parquet and as CSV; one that `tables` lacks is written empty."""
+    run_dir.mkdir(parents=True, exist_ok=True)
+    for name in SCHEMAS:
+        table = conform(name, [tables[name]] if name in tables else [])
+        table.write_parquet(run_dir / f"{name}.parquet")
+        write_csv(table, run_dir / f"{name}.csv")
+    (run_dir / "manifest.json").write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+
+
+def write_csv(table: pl.DataFrame, path: Path) -> None:
+    """Write a table for a spreadsheet: text that would be run as a formula gets an apostrophe in front.
+
+    A file with more than ASCII in it begins with a byte-order mark, without which Excel garbles it.
+    """
+    texts = (text for column in table.select(cs.string()) for text in column.unique().drop_nulls())
+    safe = table.with_columns(cs.string().str.replace(_FORMULA, "'${1}"))
+    safe.write_csv(path, include_bom=not all(map(str.isascii, texts)), datetime_format="%Y-%m-%dT%H:%M:%SZ")
+
+
+def load_run(run_dir: Path) -> Run:
+    """Read a stored run. Raises `RunFolderError`, which names the file, the fault and the mend."""
+    manifest = _load_manifest(run_dir)
+    return Run(manifest, {name: _load_table(run_dir, name) for name in SCHEMAS})
+
+
+def _load_manifest(run_dir: Path) -> Manifest:
+    path = run_dir / "manifest.json"
+    if not path.is_file():
+        runs = sorted(run_dir.glob("runs/[0-9]*/manifest.json"))
+        example = runs[-1].parent if runs else "OUT/runs/<id>"
+        raise RunFolderError(f"{run_dir}: there is no manifest.json here. Name the folder of one run: {example}")
+    try:
+        stored = json.loads(path.read_bytes())
+        version = int(stored["format_version"])
+        if version <= FORMAT_VERSION:
+            return Manifest.model_validate(stored)
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise RunFolderError(f"{path}: this is not a readable manifest of a run. Run the fleet again.") from error
+    raise RunFolderError(
+        f"{path}: the run is stored in format {version}, and this version reads up to format {FORMAT_VERSION}. "
+        "Upgrade fungp-fleet."
+    )
+
+
+def _load_table(run_dir: Path, name: str) -> pl.DataFrame:
+    path = run_dir / f"{name}.parquet"
+    try:
+        with path.open("rb") as file:
+            table = pl.read_parquet(file)
+        if SCHEMAS[name].keys().isdisjoint(table.columns):
+            raise ValueError("none of the table's columns")
+        return conform(name, [table.select(cs.by_name(*SCHEMAS[name], require_all=False))])
+    except (OSError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
+        fault = "damaged" if path.exists() else "missing"
+        raise RunFolderError(f"{path}: the table is {fault}. Restore it, or run the fleet again.") from error
