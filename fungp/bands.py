@@ -15,7 +15,7 @@ _TINY = 1e-300
 
 
 def paper_band(field: Field, confidence: float, seed: int, truncation: int | None = None) -> Floats:
-    """The envelope of 1,000 draws of the Karhunen-Loève expansion from inside the chi-square ball.
+    """The largest absolute value of 1,000 draws of the Karhunen-Loève expansion from inside the chi-square ball.
 
     The expansion stops at 1e-6 of the largest eigenvalue, or after `truncation` terms. Terms beyond the covariance's
     rank are 0 and only widen the ball. With finite degrees of freedom each point is widened to Student's quantile.
@@ -27,11 +27,12 @@ def paper_band(field: Field, confidence: float, seed: int, truncation: int | Non
         normal = rng.standard_normal((PAPER_DRAWS, terms))
         draws = np.vstack([draws, normal[np.square(normal).sum(axis=1) <= radius]])
     inside, sd = draws[:PAPER_DRAWS, : components.shape[1]].T, field.sd
-    band = np.concatenate([(components[at : at + 128] @ inside).max(axis=1) for at in range(0, len(sd), 128)])
+    chunks = (components[at : at + 64] @ inside for at in range(0, len(sd), 64))
+    band = np.concatenate([np.abs(values, out=values).max(axis=1) for values in chunks])
     # Where the truncation leaves next to nothing of a point's variance, the envelope says nothing about that point.
     lost = row_norms(components) < sd / 2
     if truncation is None and lost.any():
-        band[lost] = -ndtri(1 / PAPER_DRAWS) * sd[lost]
+        band[lost] = -ndtri(0.5 / PAPER_DRAWS) * sd[lost]
     return band if np.isinf(field.dof).all() else sd * _student(band / sd, field.dof)
 
 

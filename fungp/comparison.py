@@ -7,12 +7,15 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
+from fungp.adaptive import Refinement, read_lattice
+from fungp.arrays import Floats
 from fungp.bands import SimultaneousBand, paper_band
 from fungp.blocks import Labels, read_blocks
 from fungp.dependence import Dependence
 from fungp.fitting import Solver, estimate, solve
 from fungp.grids import read_grid
 from fungp.kernels import Hyperparameters, KernelName
+from fungp.posterior import Field
 from fungp.result import Comparison
 from fungp.samples import check_choice, read_samples
 
@@ -35,6 +38,7 @@ def compare(
     kernel: KernelName = "squared_exponential",
     noise: Noise = "shared",
     periodic: float | Sequence[float | None] | None = None,
+    adaptive: bool = False,
     solver: Solver = "auto",
     seed: int = 0,
 ) -> Comparison:
@@ -59,6 +63,8 @@ def compare(
         kernel: "squared_exponential" is `signal_sd² · exp(-½(d/θ)²)`; "matern32" and "matern52" are rougher.
         noise: "separate" fits a noise level for each sample.
         periodic: The period of each input, or None where it has none, such as `(None, 360)`.
+        adaptive: Computes a lattice's points only where the difference is near the simultaneous band, and interpolates
+            the rest.
         solver: "dense" uses the paper's formulas on full matrices. "auto" is linear in rows where it can be.
         seed: Of the draws of the paper's band, and of the simultaneous band on several inputs.
 
@@ -67,31 +73,43 @@ def compare(
     """
     _check_options(confidence, band, noise, solver, seed)
     _check_model(hyperparameters, dependence, has_blocks=blocks is not None)
+    if adaptive and band == "paper":
+        raise ValueError('adaptive=True needs band="simultaneous": the paper\'s band is made from every grid point.')
     samples = read_samples(x1, y1, x2, y2, kernel=kernel, periodic=periodic)
     given = read_grid(grid, samples)
     points = given.reshape(len(given), -1)
+    lattice = read_lattice(points) if adaptive else None
     labels = None if blocks is None else read_blocks(blocks, samples)
     prior = hyperparameters or estimate(samples, solver=solver, separate_noise=noise == "separate")
     posterior = solve(samples, prior, points, solver=solver, blocks=labels, dependence=dependence)
-    field = posterior.at(points)
-    if band == "paper":
-        half_width, p_value = paper_band(field, confidence, seed), None
+    if lattice is None:
+        field, evaluated = posterior.at(points), np.ones(len(given), dtype=bool)
+        first, difference = field.means[0], field.difference
+        half_width, p_value = _test(field, points, band, confidence, seed)
     else:
-        test, sd = SimultaneousBand.over(field, points, seed), field.sd
-        half_width, p_value = test.half_width(sd, field.dof, confidence), test.p_value(field.difference, sd, field.dof)
+        refinement = Refinement(posterior, lattice, confidence, seed)
+        (first, difference, half_width), p_value = refinement.results(), refinement.p_value
+        evaluated = refinement.evaluated
     return Comparison(
         grid=given,
-        mean1=prior.mean + prior.signal_sd * field.means[0],
-        mean2=prior.mean + prior.signal_sd * field.means[1],
-        difference=prior.signal_sd * field.difference,
+        mean1=prior.mean + prior.signal_sd * first,
+        mean2=prior.mean + prior.signal_sd * (first + difference),
+        difference=prior.signal_sd * difference,
         band=prior.signal_sd * half_width,
         p_value=p_value,
         confidence=float(confidence),
         hyperparameters=prior,
-        evaluated=np.ones(len(given), dtype=bool),
+        evaluated=evaluated,
         _posterior=posterior,
         _periodic=samples.kernel.periodic,
     )
+
+
+def _test(field: Field, points: Floats, band: Band, confidence: float, seed: int) -> tuple[Floats, float | None]:
+    if band == "paper":
+        return paper_band(field, confidence, seed), None
+    test, sd = SimultaneousBand.over(field, points, seed), field.sd
+    return test.half_width(sd, field.dof, confidence), test.p_value(field.difference, sd, field.dof)
 
 
 def _check_options(confidence: object, band: object, noise: object, solver: object, seed: object) -> None:

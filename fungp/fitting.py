@@ -1,5 +1,6 @@
 """From samples to hyperparameters, and from those to the posterior, by the quickest solver that is accurate."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import Literal, TypeAlias
@@ -11,6 +12,7 @@ from fungp.blocks import Blocks
 from fungp.dependence import Dependence, block_law
 from fungp.kernels import Hyperparameters, noise_sds
 from fungp.likelihood import MAX_CONDITION
+from fungp.misfit import missed_scale
 from fungp.null_law import independent_law
 from fungp.posterior import Posterior
 from fungp.samples import Samples
@@ -21,8 +23,10 @@ from fungp.solvers.weight_space import Features, SampleFit
 Solver: TypeAlias = Literal["auto", "dense"]
 
 QUICK_DENSE_ROWS = 3000
-SEARCH_RANK = 400
-AIM, WORST = 1e-3, 0.1  # what a pivoted factor leaves out, in noise sds
+DENSE_SEARCH_ROWS = 700
+FIRST_ANCHORS = 128
+MAX_SEARCH_WORK = 1e10  # rows × features² in one likelihood: about a second
+AIM, WORST = 0.01, 0.1  # what a pivoted factor leaves out, in noise sds
 
 
 def estimate(samples: Samples, *, solver: Solver = "auto", separate_noise: bool = False) -> Hyperparameters:
@@ -35,15 +39,25 @@ def estimate(samples: Samples, *, solver: Solver = "auto", separate_noise: bool 
     if _interpolable(samples):
         with suppress(TooFineError):
             return fit(tensor.TensorSums(samples))
-    if rows <= 2 * SEARCH_RANK:
+    if rows <= DENSE_SEARCH_ROWS:
         return fit(partial(dense.dense_sums, samples))
-    limit = min(SEARCH_RANK, pivoted.rank_limit(rows))
-    found = fit(partial(pivoted.pivoted_sums, samples, limit))
-    if limit == pivoted.rank_limit(rows) or _pivot(samples, found, samples.x, WORST, limit)[1] <= WORST:
+    return _estimate_on_anchors(samples, fit)
+
+
+def _estimate_on_anchors(samples: Samples, fit: Callable[..., Hyperparameters]) -> Hyperparameters:
+    """Search with every row but few features, and again with more while the best fit shows that they were too few."""
+    rows, count = len(samples.y), FIRST_ANCHORS
+    limit = min(pivoted.rank_limit(rows), max(count, int((MAX_SEARCH_WORK / rows) ** 0.5)))
+    while True:
+        found = fit(partial(pivoted.anchored_sums, samples, pivoted.spread(samples, count)))
+        noise_variance = (max(noise_sds(found)) / samples.scale) ** 2
+        if count >= limit or not missed_scale(samples, noise_variance):
+            break
+        count = min(3 * count, limit)
+    factor, accuracy = _pivot(samples, found, WORST / 2, limit)
+    if factor.rank <= count / 2 or (accuracy > 4 * WORST and rows > dense.MAX_ROWS):  # enough, or beyond hope
         return found
-    if rows <= QUICK_DENSE_ROWS:
-        return fit(partial(dense.dense_sums, samples), start=found)
-    return fit(partial(pivoted.pivoted_sums, samples, pivoted.rank_limit(rows)), start=found)
+    return fit(partial(pivoted.anchored_sums, samples, factor.pivots), start=found)
 
 
 def solve(
@@ -67,7 +81,7 @@ def solve(
             return regress(features, "interpolated", error**0.5 * _gain(hyperparameters))
     if solver == "auto" and rows > QUICK_DENSE_ROWS:
         limit = pivoted.rank_limit(rows)
-        factor, accuracy = _pivot(samples, hyperparameters, samples.x, AIM, limit)
+        factor, accuracy = _pivot(samples, hyperparameters, AIM, limit)
         if accuracy <= WORST:
             return regress(factor, "pivoted", accuracy)
         if rows > dense.MAX_ROWS:
@@ -78,7 +92,7 @@ def solve(
                 "Use fewer rows or inputs, or a smoother kernel."
             )
     if blocks is not None:  # the law of blocks needs features: the rows' full Cholesky factor gives them
-        factor, accuracy = _pivot(samples, hyperparameters, samples.x, 0.0, rows)
+        factor, accuracy = _pivot(samples, hyperparameters, 0.0, rows)
         return regress(factor, "dense", accuracy)
     signal = hyperparameters.signal_sd
     noise = samples.by_row(*noise_sds(hyperparameters)) / signal
@@ -107,10 +121,10 @@ def _regress(
 
 
 def _pivot(
-    samples: Samples, hyperparameters: Hyperparameters, points: Floats, aim: float, limit: int
-) -> tuple[Features, float]:
+    samples: Samples, hyperparameters: Hyperparameters, aim: float, limit: int
+) -> tuple[pivoted.PivotedFeatures, float]:
     gain, scales = _gain(hyperparameters), _scales(samples, hyperparameters)
-    features, _, left = pivoted.factorise(samples.kernel, scales, points, min((aim / gain) ** 2, 1e-4), limit)
+    features, left = pivoted.factorise(samples.kernel, scales, samples.x, min((aim / gain) ** 2, 1e-4), limit)
     return features, left**0.5 * gain
 
 

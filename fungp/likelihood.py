@@ -14,7 +14,7 @@ from fungp.samples import Samples
 
 MAX_CONDITION = 1e12  # of rows × ratio: beyond it, rounding in the sums over rows outweighs the noise
 MIN_CONDITION = 1e-2
-_COARSE, _FINE = np.linspace(0, 1, 33), np.linspace(-1, 1, 17)
+_COARSE, _FINE = np.linspace(0, 1, 33), np.linspace(-1, 1, 33)
 
 
 class Sums(NamedTuple):
@@ -56,14 +56,13 @@ class Likelihood:
         """Maximise over the ratio. `precision` is the first sample's noise variance over the second's."""
         eigenvalues, vectors = np.linalg.eigh(sums.gram)
         ones, values = sums.ones @ vectors, sums.values @ vectors
-        spectrum = np.maximum(eigenvalues, 0), np.stack([ones * ones, ones * values, values * values], axis=1)
+        spectrum = np.maximum(eigenvalues, 0), np.array([ones * ones, ones * values, values * values]).T
         totals = self.totals[0] + precision * self.totals[1]
         high = np.log(MAX_CONDITION / totals[0])
         low = min(np.log(self.least_ratio), high - 1)
         trials = low + (high - low) * _COARSE
-        for _ in range(2):
-            step, best = trials[1] - trials[0], trials[self._at(trials, *spectrum, totals)[0].argmax()]
-            trials = min(max(best, low + step), high - step) + step * _FINE
+        step, best = trials[1] - trials[0], trials[self._at(trials, *spectrum, totals)[0].argmax()]
+        trials = min(max(best, low + step), high - step) + step * _FINE
         best = _vertex(trials, self._at(trials, *spectrum, totals)[0])
         score, mean, variance = (float(part[0]) for part in self._at(np.array([best]), *spectrum, totals))
         constant = (self.rows[1] * np.log(precision) - sum(self.rows) * np.log(2 * np.pi)) / 2

@@ -17,7 +17,7 @@ Exceedance: TypeAlias = Callable[[float], float]
 
 _BODY = 0.03  # plain draws are trusted down to this probability
 _TAIL_STEP, _TAIL_DRAWS = 2.5, 1024
-_GROUPS = 256
+_GROUPS = 128
 
 
 def critical_level(exceedance: Exceedance, alpha: float, points: int) -> float:
@@ -25,7 +25,7 @@ def critical_level(exceedance: Exceedance, alpha: float, points: int) -> float:
     from scipy.optimize import brentq
 
     low, high = -ndtri(alpha / 2), -ndtri(alpha / (2 * points))
-    return float(brentq(lambda level: np.log(exceedance(level) / alpha), 0.99 * low, high + 0.01, xtol=1e-10))
+    return float(brentq(lambda level: np.log(exceedance(level) / alpha), 0.99 * low, high + 0.01, xtol=1e-12))
 
 
 def _roughness(level: float, dof: Floats) -> Floats:
@@ -83,14 +83,12 @@ class SampledMaximum:
         cosines = np.sort(largest / np.linalg.norm(normal, axis=0)).astype(np.float64)
         ends = np.unique(np.rint(draws * (1 - np.linspace(1, 0, _GROUPS + 1) ** 2)).astype(np.intp))
         self._shares, self._cosines = np.diff(ends) / draws, np.add.reduceat(cosines, ends[:-1]) / np.diff(ends)
-        self._edge = critical_level(self._body, _BODY, points)
 
     def __call__(self, level: float) -> float:
         """The probability that `level` is exceeded."""
         single = 2 * float(ndtr(-level))
-        if level <= self._edge:
-            normal = self._body(level)
-        else:
+        normal = self._body(level)
+        if normal < _BODY:
             normal = single * _BODY / (2 * float(ndtr(-self._edge))) * (level / self._edge) ** self._exponent
         if not 0 < single <= normal < 1:
             return normal
@@ -102,6 +100,10 @@ class SampledMaximum:
         single = 2 * float(ndtr(-level))
         sampled = float(self._shares @ chdtrc(self._components.shape[1], (level / self._cosines) ** 2))
         return min(max(sampled, single), self._points * single, 1.0)
+
+    @cached_property
+    def _edge(self) -> float:
+        return critical_level(self._body, _BODY, self._points)
 
     @cached_property
     def _exponent(self) -> float:

@@ -11,7 +11,7 @@ from fungp.null_law import NullLaw
 from fungp.solvers.weight_space import MAX_VALUES
 
 _CHUNK_VALUES = 4_000_000
-_FAINT = 1e-5  # of the largest sd: far from all rows both fits are the prior mean, and their difference is rounding
+FAINT = 1e-5  # of the largest sd: far from all rows both fits are the prior mean, and their difference is rounding
 
 
 class Field(NamedTuple):
@@ -30,7 +30,7 @@ class Field(NamedTuple):
     def sd(self) -> Floats:
         """The null standard deviation of the difference, kept above rounding error."""
         sd = row_norms(self.factor)
-        return np.maximum(sd, max(_FAINT * sd.max(), 1e-13))
+        return np.maximum(sd, max(FAINT * sd.max(), 1e-13))
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,7 @@ The likelihood often has several maxima in the length scales, so ladders of scal
 are refined. Where the fit then leaves structure that the noise does not explain, the ladders go on to finer scales.
 """
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -13,6 +14,7 @@ from fungp.arrays import Flags, Floats
 from fungp.ascent import ascend
 from fungp.kernels import Hyperparameters, noise_sds
 from fungp.likelihood import Likelihood, Profile, Sums
+from fungp.misfit import missed_scale
 from fungp.samples import Samples
 
 # From length scales, the second sample's precision and the error allowed in the correlations, to the rows' sums.
@@ -21,6 +23,7 @@ Summarise: TypeAlias = Callable[[Floats, float, float], Sums]
 LONGEST = 100.0  # in ranges of the input: the function is then as good as constant along it
 SHORTEST = 1e-9
 MAX_NOISE_RATIO = 1e3
+ROUGH, FINE = 0.1, 1e-4  # errors of the log-likelihood that a scan and a refinement can bear
 RIVAL = 4.0  # a maximum this far below the best rung, in log-likelihood, may still end above it
 
 
@@ -33,39 +36,40 @@ class _Search:
 
     def __init__(self, samples: Samples, summarise: Summarise) -> None:
         self.samples, self.summarise, self.likelihood = samples, summarise, Likelihood.of(samples)
-        self.seen: dict[tuple[float, ...], Profile] = {}
+        self.seen: dict[tuple[float, ...], tuple[Profile, float]] = {}
         self.ratio = 1.0
 
-    def profile(self, point: Floats) -> Profile:
+    def profile(self, point: Floats, slack: float = FINE) -> Profile:
+        """The profile at a point, with the kernel's truncation changing the log-likelihood by about `slack`."""
         key = tuple(point.tolist())
-        if key not in self.seen:
-            self.seen[key] = self._evaluate(point)
-        return self.seen[key]
+        if key not in self.seen or self.seen[key][1] > slack:
+            self.seen[key] = self._evaluate(point, slack), slack
+        return self.seen[key][0]
 
-    def score(self, point: Floats) -> float:
-        return self.profile(point).log_likelihood
+    def score(self, point: Floats, slack: float = FINE) -> float:
+        return self.profile(point, slack).log_likelihood
 
     def best(self) -> Floats:
-        return np.array(max(self.seen, key=lambda key: self.seen[key].log_likelihood))
+        return np.array(max(self.seen, key=lambda key: self.seen[key][0].log_likelihood))
 
-    def _evaluate(self, point: Floats) -> Profile:
+    def _evaluate(self, point: Floats, slack: float) -> Profile:
         """A kernel's error counts in proportion to rows × ratio, so the last ratio sets the accuracy to try."""
         scales, precision = self.samples.ranges * np.exp(point[:-1]), float(np.exp(point[-1]))
         rows = len(self.samples.y) * max(precision, 1.0)
         while True:
-            tolerance = min(max(1e-4 / (rows * self.ratio), 1e-15), 1e-7)
-            profile = self.likelihood.profile(self.summarise(scales, precision, tolerance), precision)
+            digits = min(max(math.ceil(math.log10(rows * self.ratio / slack)), 5), 15)
+            profile = self.likelihood.profile(self.summarise(scales, precision, 10.0**-digits), precision)
             self.ratio = profile.ratio
-            if tolerance * rows * self.ratio < 1e-2:
+            if digits == 15 or 10.0**-digits * rows * self.ratio < 30 * slack:
                 return profile
 
     def ladder(self, start: Floats, axes: Flags, depth: float, factor: float) -> list[Floats]:
         """Scan the scales of `axes` to `depth` and on while the likelihood rises; return the maxima, best first."""
         points, scores, scale = list[Floats](), list[float](), 16.0
-        while scale > SHORTEST and (scale >= 0.99 * depth or scores[-1] > scores[-2] + 0.1):
+        while scale > SHORTEST and (scale >= 0.99 * depth or scores[-1] > scores[-2] + 1):
             point = np.where(np.append(axes, False), np.log(scale), start)
             try:
-                scores.append(self.score(point))
+                scores.append(self.score(point, ROUGH))
             except TooFineError:
                 if len(scores) < 2 or scores[-1] >= max(scores):
                     raise
@@ -75,7 +79,7 @@ class _Search:
         padded = np.pad(scores, 1, mode="reflect")
         rise = np.array(scores) - [padded[:-2], padded[2:]]
         hopeful = (rise.min(axis=0) >= 0) & (scores + rise.max(axis=0) / 4 + RIVAL >= max(scores))
-        return sorted((points[rung] for rung in np.flatnonzero(hopeful)), key=self.score, reverse=True)
+        return [points[rung] for rung in np.argsort(scores)[::-1] if hopeful[rung]]
 
     def explore(self, depth: float, lone_depth: float) -> None:
         """Scan all scales together down to `depth` and each alone to `lone_depth`, then refine the best maxima."""
@@ -91,7 +95,8 @@ class _Search:
 
     def refine(self, start: Floats, *, separate_noise: bool) -> None:
         inputs = self.samples.inputs
-        lower = np.append(np.full(inputs, np.log(SHORTEST)), -2 * np.log(MAX_NOISE_RATIO))
+        # The ladders went on while the likelihood rose markedly. Far below them it has little to give, at great cost.
+        lower = np.append(np.min([start, *self.seen], axis=0)[:-1] - 1.5, -2 * np.log(MAX_NOISE_RATIO))
         upper = np.append(np.full(inputs, np.log(LONGEST)), 2 * np.log(MAX_NOISE_RATIO))
         free = inputs + separate_noise
         ascend(lambda head: self.score(np.concatenate([head, start[free:]])), start[:free], lower[:free], upper[:free])
@@ -108,9 +113,8 @@ def fit_hyperparameters(
     if start is None:
         lone_depth = min(max(1 / 16, 1 / rows), 1 / 4)
         search.explore({1: lone_depth, 2: 1 / 4}.get(inputs, 1 / 2), lone_depth)
-        if _misses_structure(samples, search.profile(search.best())):
-            spacing = rows ** (-1 / inputs)  # of the rows, in ranges: no shorter scale can be told from noise
-            search.explore(min(max(spacing, 1 / 512), 1 / 4), min(max(1 / rows, 1 / 128), 1 / 4))
+        if missed := missed_scale(samples, search.profile(search.best()).noise_variance):
+            search.explore(min(missed, 1 / 4), min(missed / inputs**2, 1 / 4))
         if separate_noise:
             search.refine(search.best(), separate_noise=True)
     else:
@@ -126,22 +130,3 @@ def fit_hyperparameters(
         noise_sd=(noise, noise * float(np.exp(-point[-1] / 2))) if separate_noise else noise,
         length_scales=tuple(samples.ranges * np.exp(point[:-1])),
     )
-
-
-def _misses_structure(samples: Samples, profile: Profile) -> bool:
-    """Whether rows in one small cell agree much better than the fitted noise allows."""
-    rows = len(samples.y)
-    side = int(min(np.ceil(rows ** (1 / samples.inputs)), 4096))
-    cells = np.zeros(rows, dtype=np.intp)
-    for column, low, high in zip(samples.x.T, *samples.bounds, strict=True):
-        cells = cells * side + ((column - low) / (high - low) * (side - 0.5)).astype(np.intp)
-        if cells.max() > 4 * rows:
-            cells = np.unique(cells, return_inverse=True)[1]
-    mass, total = np.bincount(cells), np.bincount(cells, samples.y)
-    filled = mass > 0
-    freedom = rows - int(filled.sum())
-    within = float(np.square(samples.y).sum() - (total[filled] ** 2 / mass[filled]).sum())
-    if freedom < 4:
-        return False
-    margin = 0.03 + 3.5 * np.sqrt(2 / freedom * (1 - freedom / rows))
-    return bool(within / freedom < profile.noise_variance * np.exp(-margin) and profile.noise_variance > 1e-6)

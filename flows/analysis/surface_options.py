@@ -16,6 +16,7 @@ class SurfaceOptions(Options):
 
     covariate: SurfaceCovariate | None = Field(
         default=None,
+        examples=["wind_direction"],
         description='The second input, such as "wind_direction" to find a loss confined to one sector; '
         "unset, the test is not run.",
     )

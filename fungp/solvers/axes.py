@@ -4,6 +4,7 @@ In both bases the product of two functions of `size` terms has `2 size - 1` term
 basis are the smaller one.
 """
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -11,6 +12,9 @@ import numpy as np
 
 from fungp.arrays import Floats, square_root
 from fungp.kernels import gaussian, squared_distance
+
+
+_REMEMBERED_TERMS = 100
 
 
 @dataclass(frozen=True)
@@ -32,28 +36,41 @@ class Axis:
 
     def size(self, length_scale: float, tolerance: float) -> int:
         """The terms that should interpolate the Gaussian kernel within `tolerance`: one more than a multiple of 4."""
-        sigmas = (-2 * np.log(tolerance)) ** 0.5
+        sigmas = (-2 * math.log(tolerance)) ** 0.5
         frequency = min(self.width / length_scale / (2 * np.pi if self.periodic else 2), 1e9)
         if self.periodic:
             terms = 2 * sigmas * (frequency + 0.3 + 0.7 * min(frequency, 1.0) ** 0.4)
         else:
             terms = sigmas * (frequency + 0.4 + 1.25 * min(frequency, 2.0) ** 0.4)
-        return 4 * int(np.ceil(terms / 4)) + 1
+        return 4 * math.ceil(terms / 4) + 1
 
-    def factor(self, length_scale: float, size: int, tolerance: float) -> tuple[Floats, Floats]:
-        """Coefficients (size × rank) of functions whose products sum to the kernel, and each one's largest square."""
-        nodes = _nodes(size, self.periodic)
-        values = square_root(self._kernel(nodes, nodes, length_scale), tolerance)
-        return analysis(size, self.periodic) @ values, np.square(values).max(axis=0)
+    def factor(self, length_scale: float, size: int, tolerance: float) -> "AxisFactor":
+        """The Gaussian kernel along this input, from `size` terms."""
+        make = _small_factor if size <= _REMEMBERED_TERMS else AxisFactor
+        return make(float(length_scale / self.width), size, tolerance, self.periodic)
 
-    def error(self, length_scale: float, coefficients: Floats) -> float:
-        """The largest error of the kernel that `coefficients` give, on points between the nodes."""
-        points = _nodes(len(coefficients) + 3, self.periodic)
-        values = _basis(points, len(coefficients), self.periodic).T @ coefficients
-        return float(np.abs(values @ values.T - self._kernel(points, points, length_scale)).max())
 
-    def _kernel(self, first: Floats, second: Floats, length_scale: float) -> Floats:
-        return gaussian(squared_distance(first, second, length_scale / self.width, 1.0 if self.periodic else None))
+class AxisFactor:
+    """Functions whose products sum to the Gaussian kernel on the unit interval or circle, the largest first."""
+
+    def __init__(self, length_scale: float, size: int, tolerance: float, periodic: bool) -> None:
+        self._length_scale, self._periodic = length_scale, periodic
+        values = square_root(self._kernel(_nodes(size, periodic)), tolerance)
+        self.coefficients = analysis(size, periodic) @ values  # (size, functions)
+        self.magnitudes = np.square(values).max(axis=0)
+        self.values = synthesis(2 * size - 1, periodic)[:, :size] @ self.coefficients  # at the nodes of products
+
+    def error(self) -> float:
+        """The largest error of the kernel, measured between the nodes that it was made on."""
+        exact = self._kernel(_nodes(len(self.values), self._periodic))
+        return float(np.abs(self.values @ self.values.T - exact).max())
+
+    def _kernel(self, points: Floats) -> Floats:
+        return gaussian(squared_distance(points, points, self._length_scale, 1.0 if self._periodic else None))
+
+
+# Every search scans the same ladder of scales, and steps along one input at a time.
+_small_factor = lru_cache(maxsize=256)(AxisFactor)
 
 
 @lru_cache(maxsize=48)
@@ -74,12 +91,11 @@ def analysis(size: int, periodic: bool) -> Floats:
     return matrix
 
 
-def chebyshev(x: Floats, size: int) -> Floats:
-    """Chebyshev polynomials of degrees below `size` at x in [-1, 1], a row for each."""
-    rows = np.empty((size, len(x)))
+def chebyshev(x: Floats, rows: Floats) -> Floats:
+    """Fill `rows` with the Chebyshev polynomials of degree 0, 1, ... at x in [-1, 1]."""
     rows[0], rows[1:2] = 1, x
     twice = 2 * x
-    for degree in range(2, size):
+    for degree in range(2, len(rows)):
         row = np.multiply(twice, rows[degree - 1], out=rows[degree])
         row -= rows[degree - 2]
     return rows
@@ -92,7 +108,7 @@ def _nodes(size: int, periodic: bool) -> Floats:
 
 def _basis(unit: Floats, size: int, periodic: bool) -> Floats:
     if not periodic:
-        return chebyshev(2 * unit - 1, size)
+        return chebyshev(2 * unit - 1, np.empty((size, len(unit))))
     rows = np.ones((size, len(unit)))
     turn = np.exp(2j * np.pi * (unit % 1))
     wave = turn.copy()

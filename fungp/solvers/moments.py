@@ -11,28 +11,30 @@ import numpy as np
 from fungp.arrays import Floats, Integers
 from fungp.solvers.axes import Axis, analysis, chebyshev
 
-CHUNK = 4096  # rows whose basis fits the processor's cache
+CHUNK = 3000  # rows whose basis fits the processor's cache
 STRIDE = 16
 
 
 def moments(axes: Sequence[Axis], sizes: Sequence[int], x: Floats, y: Floats, ends: Integers) -> Floats:
     """The moments of each run of rows that stops at one of `ends`, with shape (runs, 2, *sizes)."""
     folded = len(axes) == 1 and not axes[0].periodic
-    shape = (-(-sizes[0] // STRIDE), STRIDE) if folded else (sizes[0], sizes[1] if len(axes) == 2 else 1)
-    sums = np.zeros((len(ends), 2, *shape))
+    high, low = (-(-sizes[0] // STRIDE), STRIDE) if folded else (sizes[0], sizes[1] if len(axes) == 2 else 1)
+    sums, width = np.zeros((len(ends), 2 * high, low)), min(CHUNK, len(y))
+    lefts, rights = np.empty((2 * high, width)), np.empty((STRIDE + 1, width))
     for start in range(0, len(y), CHUNK):
         rows = slice(start, min(start + CHUNK, len(y)))
+        left = lefts[:, : rows.stop - start]
         if folded:
-            right = chebyshev(2 * axes[0].unit(x[rows, 0]) - 1, STRIDE + 1)
-            left, right = chebyshev(right[STRIDE], shape[0]), right[:STRIDE]
+            right = chebyshev(2 * axes[0].unit(x[rows, 0]) - 1, rights[:, : rows.stop - start])
+            chebyshev(right[STRIDE], left[:high])
         else:
-            left = axes[0].basis(x[rows, 0], shape[0])
-            right = axes[-1].basis(x[rows, -1], shape[1])
-        weighted = left * y[rows]
+            left[:high], right = axes[0].basis(x[rows, 0], high), axes[-1].basis(x[rows, -1], low)
+        np.multiply(left[:high], y[rows], out=left[high:])
         for run, part in _parts(rows, ends):
-            sums[run, 0] += left[:, part] @ right[:, part].T
-            sums[run, 1] += weighted[:, part] @ right[:, part].T
-    return _unfold(sums)[..., : sizes[0]] if folded else sums.reshape(len(ends), 2, *sizes)
+            sums[run] += left[:, part] @ right[:low, part].T
+    if folded:
+        return _unfold(sums.reshape(len(ends), 2, high, low))[..., : sizes[0]]
+    return sums.reshape(len(ends), 2, *sizes)
 
 
 def node_weights(axes: Sequence[Axis], sums: Floats) -> Floats:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from fungp.arrays import Floats, Integers
 from fungp.kernels import Kernel
@@ -13,7 +13,9 @@ from fungp.solvers.weight_space import BlockSums, row_block_sums
 
 MAX_RANK = 2000
 MAX_VALUES = 6e7  # rows × rank: 480 MB
-_CHUNK = 4096
+_CHUNK = 1024
+_CANDIDATES = 256
+_ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +37,19 @@ class PivotedFeatures:
         features = np.empty((len(x), self.rank))
         for start in range(0, len(x), _CHUNK):
             correlation = self.kernel.correlation(self.pivots, x[start : start + _CHUNK], self.scales)
-            features[start : start + _CHUNK] = solve_triangular(self.triangle, correlation, lower=True).T
+            features[start : start + _CHUNK] = solve_triangular(
+                self.triangle, correlation, lower=True, check_finite=False
+            ).T
         return features
 
-    def sums(self, x: Floats, y: Floats) -> Sums:
+    def sums(self, x: Floats, y: Floats, weights: Floats | None = None) -> Sums:
         """The sums over some rows."""
-        return weighted_sums(self(x), y, np.ones(len(y)))
+        weights = np.ones(len(y)) if weights is None else weights
+        chunks = (slice(start, start + _CHUNK) for start in range(0, len(y), _CHUNK))
+        total = Sums(np.zeros((self.rank, self.rank)), np.zeros(self.rank), np.zeros(self.rank))
+        for rows in chunks:
+            total = Sums(*map(np.add, total, weighted_sums(self(x[rows]), y[rows], weights[rows])))
+        return total
 
     def block_sums(self, x: Floats, y: Floats, codes: Integers, count: int) -> BlockSums:
         """The sums over each block."""
@@ -54,21 +63,49 @@ def rank_limit(points: int) -> int:
 
 def factorise(
     kernel: Kernel, scales: Floats, points: Floats, tolerance: float, limit: int
-) -> tuple[PivotedFeatures, Floats, float]:
-    """Features, their values at the points, and the largest share of the variance that they leave out at any point.
+) -> tuple[PivotedFeatures, float]:
+    """Features, and the largest share of the variance that they leave out at any of the points.
 
-    Each step takes the point that is worst explained, until that share is below `tolerance` or `limit` are taken.
+    Each round takes pivots among the points that are worst explained, until that share is below `tolerance` or `limit`
+    are taken.
     """
-    columns, left, chosen = np.empty((limit, len(points))), np.ones(len(points)), list[int]()
-    while len(chosen) < limit and left[pivot := int(left.argmax())] > max(tolerance, 1e-14):
-        rank = len(chosen)
-        column = kernel.correlation(points[pivot : pivot + 1], points, scales)[0]
-        columns[rank] = (column - columns[:rank, pivot] @ columns[:rank]) / np.sqrt(left[pivot])
-        left -= columns[rank] ** 2
-        left[pivot] = 0
-        chosen.append(pivot)
-    values = columns[: len(chosen)].T
-    return PivotedFeatures(kernel, scales, points[chosen], np.tril(values[chosen])), values, max(float(left.max()), 0)
+    columns, left, chosen = np.empty((limit, len(points))), np.ones(len(points)), np.empty(0, dtype=np.intp)
+    tolerance = max(tolerance, _ROUNDING)
+    while (rank := len(chosen)) < limit and left.max() > tolerance:
+        bar = max(left.max() / 8, tolerance)
+        worst = np.flatnonzero(left > bar)
+        worst = np.union1d(worst[:: -(-len(worst) // _CANDIDATES)], left.argmax())
+        known = columns[:rank, worst]
+        order, triangle = pivots(kernel.correlation(points[worst], points[worst], scales) - known.T @ known, bar)
+        new = worst[order[: limit - rank]]
+        if not len(new):  # what seemed left is rounding error
+            break
+        rest = kernel.correlation(points[new], points, scales) - columns[:rank, new].T @ columns[:rank]
+        added = solve_triangular(triangle[: len(new), : len(new)], rest, lower=True, check_finite=False)
+        columns[rank : rank + len(new)] = added
+        left -= np.square(added).sum(axis=0)
+        chosen = np.append(chosen, new)
+        left[chosen] = 0
+    triangle = np.tril(columns[: len(chosen), chosen].T)
+    return PivotedFeatures(kernel, scales, points[chosen], triangle), max(float(left.max()), 0)
+
+
+def pivots(matrix: Floats, tolerance: float) -> tuple[Integers, Floats]:
+    """The rows that explain a semi-definite matrix within `tolerance`, and the Cholesky factor of their part of it."""
+    packed, order, rank, _ = lapack.dpstrf(matrix, tol=tolerance, lower=1)
+    return order[:rank].astype(np.intp) - 1, np.tril(packed[:rank, :rank])
+
+
+def spread(samples: Samples, count: int) -> Floats:
+    """Up to `count` rows, each as far as can be from those before it."""
+    unit, chosen = samples.x / samples.ranges, [int(samples.x[:, 0].argmin())]
+    distance = np.full(len(unit), np.inf)
+    while len(chosen) < count:
+        np.minimum(distance, np.square(unit - unit[chosen[-1]]).sum(axis=1), out=distance)
+        if not distance.any():
+            break
+        chosen.append(int(distance.argmax()))
+    return samples.x[chosen]
 
 
 def weighted_sums(features: Floats, y: Floats, weights: Floats) -> Sums:
@@ -78,7 +115,8 @@ def weighted_sums(features: Floats, y: Floats, weights: Floats) -> Sums:
     return Sums(features.T @ features, roots @ features, (roots * y) @ features)
 
 
-def pivoted_sums(samples: Samples, limit: int, scales: Floats, precision: float, tolerance: float) -> Sums:
-    """The merged rows' sums from at most `limit` features, with the second sample weighted by `precision`."""
-    _, values, _ = factorise(samples.kernel, scales, samples.x, tolerance, limit)
-    return weighted_sums(values, samples.y, samples.by_row(1.0, precision))
+def anchored_sums(samples: Samples, anchors: Floats, scales: Floats, precision: float, tolerance: float) -> Sums:
+    """The merged rows' sums with the pivots among fixed `anchors`, which keeps the likelihood smooth in the scales."""
+    order, triangle = pivots(samples.kernel.correlation(anchors, anchors, scales), max(tolerance, _ROUNDING))
+    features = PivotedFeatures(samples.kernel, scales, anchors[order], triangle)
+    return features.sums(samples.x, samples.y, samples.by_row(1.0, precision))

@@ -1,8 +1,8 @@
 """The exact solver, linear in rows: the Gaussian kernel of one or two inputs, interpolated to rounding error."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from fungp.arrays import Floats, Integers
 from fungp.likelihood import Sums
 from fungp.samples import Samples
 from fungp.search import TooFineError
-from fungp.solvers.axes import Axis, synthesis
+from fungp.solvers.axes import Axis, AxisFactor
 from fungp.solvers.moments import moments, node_weights
 from fungp.solvers.weight_space import BlockSums, row_block_sums
 
@@ -26,21 +26,21 @@ class TensorFeatures:
     """Products of one function of each input; those too small to matter are left out."""
 
     axes: tuple[Axis, ...]
-    coefficients: tuple[Floats, ...]  # of each input's functions in its basis
+    factors: tuple[AxisFactor, ...]
     kept: tuple[Integers, ...]  # for each feature, its function of each input
 
     @classmethod
     def build(cls, axes: Sequence[Axis], scales: Floats, tolerance: float, extra: int = 0) -> "TensorFeatures":
         """Factor each input's kernel. Raises TooFineError before anything large is made."""
         sizes = [axis.size(scale, tolerance) + extra for axis, scale in zip(axes, scales, strict=True)]
-        if max(sizes) > MAX_TERMS or np.prod(sizes) > 8 * MAX_RANK:
+        if max(sizes) > MAX_TERMS or math.prod(sizes) > 8 * MAX_RANK:
             raise TooFineError(f"These length scales need {sizes} terms.")
         factors = [axis.factor(scale, size, tolerance) for axis, scale, size in zip(axes, scales, sizes, strict=True)]
-        magnitudes = factors[0][1] if len(axes) == 1 else np.outer(factors[0][1], factors[1][1])
+        magnitudes = factors[0].magnitudes if len(axes) == 1 else factors[0].magnitudes[:, None] * factors[1].magnitudes
         kept = np.nonzero(magnitudes >= tolerance)
         if len(kept[0]) > MAX_RANK:
             raise TooFineError(f"These length scales need {len(kept[0])} features.")
-        return cls(tuple(axes), tuple(coefficients for coefficients, _ in factors), kept)
+        return cls(tuple(axes), tuple(factors), kept)
 
     @property
     def rank(self) -> int:
@@ -50,13 +50,13 @@ class TensorFeatures:
     @property
     def sizes(self) -> tuple[int, ...]:
         """The terms, along each input, of the product of two features."""
-        return tuple(2 * len(coefficients) - 1 for coefficients in self.coefficients)
+        return tuple(len(factor.values) for factor in self.factors)
 
     def __call__(self, x: Floats) -> Floats:
         """The features of each point. Beyond an interval, whose ends lie out of the rows' reach, they are 0."""
         features = np.ones((self.rank, len(x)))
-        for axis, coefficients, kept, column in zip(self.axes, self.coefficients, self.kept, x.T, strict=True):
-            values = coefficients.T @ axis.basis(column, len(coefficients))
+        for axis, factor, kept, column in zip(self.axes, self.factors, self.kept, x.T, strict=True):
+            values = factor.coefficients.T @ axis.basis(column, len(factor.coefficients))
             if not axis.periodic:
                 values[:, np.abs((column - axis.low) / axis.width - 0.5) > 0.5 + 1e-9] = 0
             features *= values[kept]
@@ -70,32 +70,25 @@ class TensorFeatures:
         """The sums over the rows that have these moments, of which there may be more than needed."""
         mass, response = node_weights(self.axes, sums[(slice(None), *map(slice, self.sizes))])
         if len(self.axes) == 1:
-            (values,) = self._at_nodes
+            values = self.factors[0].values[:, self.kept[0]]
             return Sums((values.T * mass) @ values, mass @ values, response @ values)
-        first, second = self._at_nodes
+        first, second = (factor.values for factor in self.factors)
         pairs = [(values[:, :, None] * values[:, None, :]).reshape(len(values), -1) for values in (first, second)]
-        rows, columns = (kept[:, None] * (kept.max() + 1) + kept for kept in self.kept)
-        gram = np.linalg.multi_dot([pairs[0].T, mass, pairs[1]])[rows, columns]
+        rows, columns = (k[:, None] * f.shape[1] + k for k, f in zip(self.kept, (first, second), strict=True))
+        gram = (pairs[0].T @ mass @ pairs[1])[rows, columns]
         return Sums(gram, (first.T @ mass @ second)[self.kept], (first.T @ response @ second)[self.kept])
 
     def block_sums(self, x: Floats, y: Floats, codes: Integers, count: int) -> BlockSums:
         """Each block's rows as weights at the nodes, where that is the shorter form."""
-        nodes = int(np.prod(self.sizes))
+        nodes = math.prod(self.sizes)
         if nodes > len(y) or 16 * count > len(y) or nodes * max(count, self.rank) > _MAX_NODE_VALUES:
             return row_block_sums(self, x, y, codes, count)
         order = np.argsort(codes.astype(np.min_scalar_type(count)), kind="stable")
         sums = moments(self.axes, self.sizes, x[order], y[order], np.bincount(codes, minlength=count).cumsum())
         weights = node_weights(self.axes, sums).reshape(count, 2, nodes)
-        values = [values[:, kept] for values, kept in zip(self._at_nodes, self.kept, strict=True)]
+        values = [factor.values[:, kept] for factor, kept in zip(self.factors, self.kept, strict=True)]
         features = values[0] if len(values) == 1 else (values[0][:, None] * values[1]).reshape(nodes, -1)
         return BlockSums(features, np.ascontiguousarray(weights[:, 0]), weights[:, 1] @ features)
-
-    @cached_property
-    def _at_nodes(self) -> list[Floats]:
-        return [
-            synthesis(size, axis.periodic)[:, : len(coefficients)] @ coefficients[:, : kept.max() + 1]
-            for axis, coefficients, kept, size in zip(self.axes, self.coefficients, self.kept, self.sizes, strict=True)
-        ]
 
 
 class TensorSums:
@@ -103,14 +96,14 @@ class TensorSums:
 
     def __init__(self, samples: Samples) -> None:
         self._samples, self._axes = samples, _axes(samples, *samples.bounds)
-        self._read((256,) if samples.inputs == 1 else (65, 65))
+        self._read((160,) if samples.inputs == 1 else (113, 113))
 
     def __call__(self, scales: Floats, precision: float, tolerance: float) -> Sums:
         """The sums with the second sample's rows weighted by `precision`."""
         features = TensorFeatures.build(self._axes, scales, tolerance)
         sizes = list(zip(features.sizes, self._moments.shape[2:], strict=True))
         if any(needed > held for needed, held in sizes):
-            self._read([held if needed <= held else 2 * needed - 1 for needed, held in sizes])
+            self._read([held if needed <= held else needed * 3 // 4 * 2 + 1 for needed, held in sizes])
         first, second = self._moments[(..., *map(slice, features.sizes))]
         return features.from_moments(first + precision * second)
 
@@ -121,15 +114,14 @@ class TensorSums:
 
 
 def exact_features(samples: Samples, scales: Floats, grid: Floats) -> tuple[TensorFeatures, float]:
-    """Features that span the rows and the grid, refined until the kernel's measured error is rounding; and that error."""
+    """Features that span the rows and the grid, refined until the kernel's error is rounding; and that error."""
     low, high = samples.bounds
     low = np.clip(grid.min(axis=0), low - REACH * scales, low)
     high = np.clip(grid.max(axis=0), high, high + REACH * scales)
     axes, extra = _axes(samples, low, high), 0
     while True:
         features = TensorFeatures.build(axes, scales, EXACT, extra)
-        parts = list(zip(axes, scales, features.coefficients, strict=True))
-        error = sum(axis.error(scale, coefficients) for axis, scale, coefficients in parts)
+        error = sum(factor.error() for factor in features.factors)
         if error < 4 * EXACT * sum(features.sizes):
             return features, error
         extra = 2 * extra + 4
