@@ -133,7 +133,7 @@ class Chart:
         """One line of words, centred on `y`; `upright` ones read from the bottom up, centred on `x`."""
         middle = 0.35 * style.FONT_SIZE
         x, y, turn = (x + middle, y, 90) if upright else (x, y - middle, 0)
-        artist = Text(x, y, "x", colour, "baseline", align, rotation=turn, rotation_mode="anchor")
+        artist = Text(x, y, "x", color=colour, va="baseline", ha=align, rotation=turn, rotation_mode="anchor")
         artist.set_fontsize(style.FONT_SIZE)
         artist.set_gid(f"words-{len(self._words)}")
         self._words.append(words)
