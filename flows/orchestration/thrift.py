@@ -1,9 +1,9 @@
-"""Fewer events and log lines for each task run. A server spends nearly as much on three events as a worker on a pair."""
+"""Fewer events and log lines for each task run. Three events cost a server half as much as a pair costs a worker."""
 
 import asyncio
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from prefect.events import Event
 from prefect.events.worker import EventsWorker, ProcessPoolForwardingEventsClient
@@ -45,7 +45,12 @@ def thrifty() -> Iterator[None]:
     """Sieve this process's task events, drop the log line that says that a task completed, and flush at the end."""
     logger = logging.getLogger("prefect.task_runs")
     sender = EventsWorker.instance()
-    EventsWorker.set_client_override(ProcessPoolForwardingEventsClient, event_queue=Sieve(sender.send))
+
+    def send(event: Event) -> None:
+        with suppress(RuntimeError):  # the sender could not connect, and has said so
+            sender.send(event)
+
+    EventsWorker.set_client_override(ProcessPoolForwardingEventsClient, event_queue=Sieve(send))
     forwarder = EventsWorker.instance()
     logger.addFilter(_has_news)
     try:
