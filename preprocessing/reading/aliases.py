@@ -28,10 +28,10 @@ ALIASES = {
         "parc parceolien parque parqueeolico | plant plantname plantid project projectname standort"
     ),
     "timestamp": (
-        "timestamp time datetime date dateandtime datetimestamp tmstamp ttimestamp pctimestamp timedate "
-        "zeit zeitstempel zeitpunkt datum datumzeit datumuhrzeit datumundzeit datumunduhrzeit uhrzeit "
-        "horodatage horodate dateheure dateetheure heure fecha fechahora fechayhora hora datahora dataora tijd tid 时间 "
-        "| ts dt t epoch unixtime unixtimestamp epochtime logtime recordtime readingtime sampletime measurementtime "
+        "timestamp time datetime date dateandtime datetimestamp tmstamp ttimestamp pctimestamp timedate zeit "
+        "zeitstempel zeitpunkt datum datumzeit datumuhrzeit datumundzeit datumunduhrzeit uhrzeit horodatage "
+        "horodate dateheure dateetheure heure fecha fechahora fechayhora hora datahora dataora tijd tid 时间 | ts dt "
+        "t epoch unixtime unixtimestamp epochtime logtime recordtime readingtime sampletime measurementtime "
         "timeofday day data ora tag jour dia hour period interval"
     ),
     "wind_speed": f"{_WIND_SPEED} | wind speed v vent viento vento velocity vitesse velocidad wtcprwindsp",
@@ -42,17 +42,21 @@ ALIASES = {
         "potencia potenciaactiva potenciaativa potenza potenzaattiva vermogen effekt mocczynna 有功功率 "
         "| p gridpower gridactivepower netpower generatorpower totalactivepower output moc 功率"
     ),
-    "relative_power": "normpw | normalizedpower normalisedpower powernormalized powernormalised normpower relativepower",
+    "relative_power": (
+        "normpw | normalizedpower normalisedpower powernormalized powernormalised normpower relativepower"
+    ),
     "energy": (
         "energy activeenergy energyexport energyproduced energyproduction energyyield energie energia ertrag "
         "| production produktion produccion generation yield"
     ),
     "wind_direction": (
         "winddirection winddir wd wdir waavg absolutewinddirection winddirectionabsolute ambwinddirabs wmethorwddir "
-        "ambientwinddirabsolute horwddir wtcactualwinddirection windrichtung directionvent direccionviento "
+        "ambientwinddirabsolute horwddir wtcwinddirection windrichtung directionvent direccionviento "
         "direcaovento direzionevento windrichting vindretning 风向 | direction dir direccion"
     ),
-    "air_density": "airdensity rho airdens wmetairden luftdichte densiteair densitelair densidadaire | density densidad",
+    "air_density": (
+        "airdensity rho airdens wmetairden luftdichte densiteair densitelair densidadaire | density densidad"
+    ),
     "temperature": (
         "temperature ambienttemperature ambienttemp ambtemp tempamb tamb temperatureambient outdoortemperature "
         "outdoortemp outsidetemperature outsidetemp externaltemperature exttemp airtemperature airtemp otavg etmp "
@@ -84,9 +88,9 @@ ALIASES = {
         "| rpm drehzahl rotation"
     ),
     "nacelle_position": (
-        "nacelleposition nacelledirection nacelleangle nacelleorientation nacelleheading nacdirection nacpos ndir yaavg "
-        "wnacdir wtcnacelpos gondelposition gondelrichtung positionnacelle orientationnacelle posiciongondola "
-        "| yaw yawangle yawposition azimuth"
+        "nacelleposition nacelledirection nacelleangle nacelleorientation nacelleheading nacdirection nacpos ndir "
+        "yaavg wnacdir wtcnacelpos gondelposition gondelrichtung positionnacelle orientationnacelle "
+        "posiciongondola | yaw yawangle yawposition azimuth"
     ),
     "yaw_error": (
         "yawerror yawmisalignment vaavg relativewinddirection winddirectionrelative ambwinddirrelative "

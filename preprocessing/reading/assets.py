@@ -11,7 +11,7 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.aliases import ASSET_ALIASES
 from preprocessing.reading.formats.sources import find_sources
-from preprocessing.reading.formats.table import LINE, Table, as_text
+from preprocessing.reading.formats.table import LINE, Table, as_name
 from preprocessing.reading.layout import Column, choose
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.names import Glossary
@@ -34,7 +34,7 @@ _LARGE = ("rated_power_kw", "elevation_m")
 
 
 def read_assets(paths: Sequence[Path], options: InputOptions | None = None) -> tuple[Asset, ...]:
-    """The rows of all tables, sorted. They come in the formats and dialects of SCADA files; faults are raised together."""
+    """The rows of all tables, sorted. They may come in any format and dialect; all faults are raised together."""
     assets: dict[tuple[str, str], Asset] = {}
     faults: list[str] = []
     for path in paths:
@@ -88,17 +88,17 @@ def _read_table(table: Table, options: InputOptions, log: Log) -> Iterator[Asset
     facts = {name: column for name, column in columns.items() if name in _RANGES}
     reader = NumberReader(table, {column.position: name in _LARGE for name, column in facts.items()}, options, log)
     for batch in table.batches([column.position for column in columns.values()]):
-        turbines = as_text(batch[str(columns["turbine"].position)])
+        turbines = as_name(batch[str(columns["turbine"].position)])
         batch = batch.filter((turbines != columns["turbine"].name).fill_null(False))
         numbers = reader.read(batch)
-        frame = pl.DataFrame({n: as_text(batch[str(c.position)]) for n, c in columns.items() if n not in facts})
+        frame = pl.DataFrame({n: as_name(batch[str(c.position)]) for n, c in columns.items() if n not in facts})
         for name, column in facts.items():
             unit = reader.units.get(column.position) or column.unit
             values = convert(numbers[column.position], name, unit if unit in UNITS_OF[name] else UNITS_OF[name][0])
             frame = frame.with_columns(values.set(values.is_in([-9999.0, -999.0]).fill_null(False), None).alias(name))
         for line, row in zip(batch[LINE], frame.to_dicts(), strict=True):
-            asset = Asset(**row | {"site": row.get("site") or DEFAULT_SITE})
-            if not re.fullmatch(r"(?i)(?:total|sum|summe|gesamt)\W*", asset.turbine):
+            asset = Asset(row.pop("site", None) or DEFAULT_SITE, **row)
+            if not re.fullmatch(r"(?i)(?:total|sum|summe|gesamt)?\W*", asset.turbine):
                 _check(asset, facts, f"{table.line_word} {line}", log)
                 yield asset
     reader.finish({column.position for column in facts.values()}, strict=True)

@@ -96,6 +96,8 @@ class Converter:
             "temperature": plausibility.doubt_temperature(values["temperature"]) if "temperature" in values else None,
             "pressure": plausibility.doubt_pressure(values["pressure"]) if "pressure" in values else None,
         }
+        if rated is None and 95 <= plausibility.high_level(power) <= 105:
+            self.log.note('Power tops out near 100 kW; if it is in percent of rated, set input.power_unit = "percent".')
         for name, doubt in doubts.items():
             start = f"{quoted(self.columns[name].name)} does not look like {units[name]}" if doubt else None
             if start and not any(fault.startswith(start) for fault in self.log.faults):

@@ -14,12 +14,11 @@ from preprocessing.reading.spellings import MONTH_NAMES
 
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"
 _GAP = "[ _.-]"
-_ID = re.compile(
-    rf"{_START}(?:(?:wtg|wea|wec|wka|wt|turbine|turbina|turb|anlage|eolienne|unit){_GAP}?[a-z]?|t|e|r|ag)\d+[a-z]?{_END}",
-    re.IGNORECASE,
-)
+_KINDS = "wtg|wea|wec|wka|wt|turbine|turbina|turb|anlage|eolienne|unit"
+_ID = re.compile(rf"{_START}(?:(?:{_KINDS}){_GAP}?[a-z]?|t|e|r|ag)\d+[a-z]?{_END}", re.IGNORECASE)
 _DATES = re.compile(
-    rf"(?<!\d)(?:(?:19|20)\d\d({_GAP}?)(?:0[1-9]|1[0-2])\1(?:0[1-9]|[12]\d|3[01])(?:[T_ -]\d\d[-.:]?\d\d(?:[-.:]?\d\d)?Z?)?"
+    rf"(?<!\d)(?:(?:19|20)\d\d({_GAP}?)(?:0[1-9]|1[0-2])\1(?:0[1-9]|[12]\d|3[01])"
+    r"(?:[T_ -]\d\d[-.:]?\d\d(?:[-.:]?\d\d)?Z?)?"
     r"|[0-3]\d([.-])[0-3]\d\2(?:19|20)\d\d)(?!\d)"
 )
 _GENERIC = re.compile(
@@ -35,7 +34,9 @@ _SLACK = timedelta(hours=15)  # a local month or year begins up to this far from
 def holds_name(text: str, name: str) -> bool:
     """Whether `name` stands in `text` as whole words, in any case and punctuation."""
     words = re.findall(r"[^\W_]+", name)
-    return bool(words) and re.search(_START + f"{_GAP}*".join(words) + _END, text, re.IGNORECASE) is not None
+    if not words or words[-1].lower() not in text.lower():
+        return False
+    return re.search(_START + f"{_GAP}*".join(words) + _END, text, re.IGNORECASE) is not None
 
 
 def turbine_in_path(source: Source, first: datetime, last: datetime, known: Sequence[str]) -> str:
@@ -48,16 +49,17 @@ def turbine_in_path(source: Source, first: datetime, last: datetime, known: Sequ
     names = [name for name in reversed(names) if name]
     if not names:
         return parts[-1]
-    name = names[0]
-    if (
-        len(names) > 1
-        and not _ID.search(name)
-        and (_ID.fullmatch(names[1]) or (names[1] in known and name not in known))
-    ):
-        name = names[1]
+    name = names[1] if len(names) > 1 and _is_turbine_folder(names[1], names[0], known) else names[0]
     listed = [turbine for turbine in set(known) if holds_name(name, turbine)]
     longest = [turbine for turbine in listed if all(holds_name(turbine, other) for other in listed)]
     return min(longest) if longest else name
+
+
+def _is_turbine_folder(folder: str, name: str, known: Sequence[str]) -> bool:
+    """As in T01/measurements.csv or T01/003.csv, where the file's own name is not like a turbine's."""
+    if name in known or re.search(r"[^\W\d_].*\d", name):
+        return False
+    return folder in known or (_ID.fullmatch(folder) is not None and not re.fullmatch(r"[a-z]\d", folder))
 
 
 def _stem(name: str) -> str:
@@ -83,9 +85,9 @@ def _without_dates(name: str, above: str, first: datetime, last: datetime) -> st
     if (first.year, first.month) == (last.year, last.month):
         patterns += [
             rf"{year}{_GAP}?m?{month}",
-            rf"{month}{_GAP}?{year}",
             rf"(?:{MONTH_NAMES}){_GAP}?(?:{year}|{first:%y})",
         ]
+        patterns.append(rf"(?<=\d{_GAP}){month}{_GAP}?{year}")  # without figures before it, 02_2020 is a turbine's year
         if re.fullmatch(year, above):
             patterns.append(f"^{month}$")
         if found := _ID.search(name):
@@ -97,4 +99,5 @@ def _without_dates(name: str, above: str, first: datetime, last: datetime) -> st
     patterns.append(rf"(?:fy|y)?{year}(?:-\d\d(?<={last:%y}))?(?:q[1-4]|h[12])?")
     for pattern in patterns:
         name = re.sub(_START + pattern + _END, "\0", name, flags=re.IGNORECASE)
-    return re.sub(rf"(?<=[^\W\d_]{{4}}){year}{_END}", "\0", name)
+    name = re.sub(rf"(?<=[^\W\d_]{{4}}){year}{_END}", "\0", name)
+    return re.sub(rf"(?<=\d){_GAP}(?:19|20)\d\d{_END}", "\0", name)  # after the turbine's figures, any year is one

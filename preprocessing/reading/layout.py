@@ -165,7 +165,7 @@ def _signals(table: Table, found: Candidates, settled: set[str], log: Log) -> di
 def _keys(
     table: Table, found: Candidates, mapped: dict[str, Column], settled: set[str], time: TimeColumns | None, log: Log
 ) -> dict[str, Column]:
-    keys = {role: mapped[role] for role in ("turbine", "site") if role in mapped}
+    keys: dict[str, Column] = {role: mapped[role] for role in ("turbine", "site") if role in mapped}
     for role in ("turbine", "site"):
         used = {column.position for column in keys.values()}
         candidates = [

@@ -62,7 +62,7 @@ def _may_be_measured(mark: float, values: np.ndarray, count: int) -> bool:
         return False
     low, high = np.quantile(others, [0.002, 0.998])
     neighbours = np.count_nonzero(np.abs(others - mark) <= 0.01 * abs(mark))
-    return bool(low - 0.1 * abs(low) <= mark <= high + 0.1 * abs(high)) and count <= 2 + neighbours
+    return bool(low - 0.1 * abs(low) <= mark <= high + 0.1 * abs(high) and count <= 2 + neighbours)
 
 
 def _number(mark: float | str) -> float | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -94,7 +95,7 @@ def _check_steps(times: pl.Series, log: Log) -> None:
         )
     if np.count_nonzero(gaps > STEP_US) < _TELLING_ROWS:
         return
-    months = {}
+    months: dict[int, datetime] = {}
     for (month,), rows in times.to_frame().group_by(pl.col("timestamp").dt.truncate("1mo"), maintain_order=True):
         gaps = gaps_between(rows["timestamp"])
         step = max(usual_step(gaps), STEP_US)

@@ -17,8 +17,9 @@ from preprocessing.reading.options import InputOptions
 
 _OTHER = {".": ",", ",": "."}
 _DOUBTFUL = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
-_SPELT_WITH = {
-    mark: rf"^[-+]?(?:\d*[{mark}]\d*(?:[eE][-+]?\d+)?|[1-9]\d{{0,2}}(?:\d?[{other}]\d{{2,3}})*[{other}]\d{{3}}(?:[{mark}]\d*)?)$"
+_SPELT_WITH = {  # by decimal mark: without thousands marks, or with them (also in the Indian way)
+    mark: rf"^[-+]?(?:\d*[{mark}]\d*(?:[eE][-+]?\d+)?"
+    rf"|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}}(?:[{mark}]\d*)?)$"
     for mark, other in _OTHER.items()
 }
 _USUAL_GAPS = (
@@ -76,7 +77,7 @@ class NumberReader:
             bad, name = garbled if garbled.count else words, quoted(self._table.header[position])
             where = f"{self._table.line_word} {bad.line}"
             is_many = (garbled.count > 1 and garbled.is_excessive(count)) or (bad.count and not count)
-            if position in required and (is_many or (strict and garbled.count)):
+            if position in required and (is_many or (strict and bad.count)):
                 self._log.fault(
                     f"{where}: {quoted(bad.text)} in {name} is not a number ({bad.count:,} such cells). "
                     "Mend the cells, or if they mean no value, add them to input.missing_values."
@@ -91,8 +92,11 @@ class NumberReader:
         text = as_text(cells)
         if words := [mark for mark in self._options.missing_values if isinstance(mark, str)]:
             text = text.set(text.is_in(words).fill_null(False), None)
-        if not (text.str.contains(r"[^\d.,+-].*\d|\d.*[^\d.,]") & text.cast(pl.Float64, strict=False).is_null()).any():
+        if not (
+            text.str.contains(r"[^0-9.,+-].*\d|\d.*[^0-9.,]|[０-９]") & text.cast(pl.Float64, strict=False).is_null()
+        ).any():
             return text
+        text = text.str.normalize("NFKC")
         text = text.str.replace(r"^[−–]\s*(\d)", "-$1").str.replace(r"^\(([\d.,]+)\)$|^([\d.,]+)-$", "-$1$2")
         text = text.str.replace(r"^(?:'|=\")([^\"]*)\"?$", "$1")
         for _ in range(2):  # matches overlap in 1 234 567

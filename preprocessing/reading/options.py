@@ -17,64 +17,66 @@ class InputOptions(Options):
     """How to read the files."""
 
     assets: Path | None = Field(
-        None,
+        default=None,
         examples=["assets.csv"],
         description="The table of rated power, rotor and coordinates; by default an assets.csv beside the input.",
     )
     time_zone: str | None = Field(
-        None,
+        default=None,
         examples=["Europe/Paris"],
         description="The zone of times that carry none, as Europe/Paris or +01:00; by default the file's, else UTC.",
     )
     day_first: bool | None = Field(
-        None,
+        default=None,
         examples=[True],
         description="Whether 03/04/2021 is the third of April; needed only where no row of a file settles it.",
     )
     time_format: str | None = Field(
-        None,
+        default=None,
         min_length=2,
         examples=["%y%m%d %H%M"],
         description="The spelling of times that are not recognised, such as %y%m%d %H%M.",
     )
     stamped_at: Literal["start", "end"] | None = Field(
-        None,
+        default=None,
         examples=["end"],
         description="Which end of its interval a time marks; by default the start, unless the header says end.",
     )
     decimal_mark: Literal[".", ","] | None = Field(
-        None,
+        default=None,
         examples=[","],
         description="The decimal mark; needed only where no number of a file settles what 1,234 means.",
     )
     encoding: str | None = Field(
-        None,
+        default=None,
         examples=["cp1251"],
         description="The encoding of text files that are neither Unicode nor Western European, such as cp1251.",
     )
     missing_values: tuple[float | str, ...] = Field(
-        (),
+        default=(),
         examples=[[-99, "Bad"]],
         description="Numbers or words that mean no value, besides the usual ones such as NaN and -9999.",
     )
     turbine_pattern: str | None = Field(
-        None,
+        default=None,
         examples=["(T[0-9]+)_"],
         description="A regular expression whose first group finds the turbine in the path of a file without one.",
     )
     power_unit: Literal["W", "kW", "MW", "percent", "fraction", "Wh", "kWh", "MWh"] | None = Field(
-        None,
+        default=None,
         examples=["MW"],
         description="The unit of power (percent or fraction of rated, energy per row); by default the header's, or kW.",
     )
     wind_speed_unit: Literal["m/s", "km/h", "knots", "mph"] | None = Field(
-        None, examples=["km/h"], description="The unit of wind speed; by default the header's, or m/s."
+        default=None, examples=["km/h"], description="The unit of wind speed; by default the header's, or m/s."
     )
     temperature_unit: Literal["C", "K", "F"] | None = Field(
-        None, examples=["K"], description="The unit of temperature; by default the header's, or degrees Celsius."
+        default=None,
+        examples=["K"],
+        description="The unit of temperature; by default the header's, or degrees Celsius.",
     )
     pressure_unit: Literal["hPa", "Pa", "kPa", "bar", "inHg", "mmHg"] | None = Field(
-        None, examples=["Pa"], description="The unit of air pressure; by default the header's, or hPa."
+        default=None, examples=["Pa"], description="The unit of air pressure; by default the header's, or hPa."
     )
 
     @field_validator("time_zone")

@@ -89,4 +89,4 @@ def _follows(power: Values, wind: Values, least_rows: int) -> bool:
     """Whether the power rises with the wind, as that of a turbine at work does."""
     both = ~np.isnan(power) & ~np.isnan(wind)
     ranks = [np.unique(values[both], return_inverse=True)[1] for values in (power, wind)]
-    return both.sum() >= least_rows and all(map(np.any, ranks)) and bool(np.corrcoef(*ranks)[0, 1] > 0.6)
+    return len(ranks[0]) >= least_rows and all(map(np.any, ranks)) and bool(np.corrcoef(ranks[0], ranks[1])[0, 1] > 0.6)

@@ -18,6 +18,8 @@ from preprocessing.reading.parts import VALUES
 from preprocessing.reading.records import NotScada
 from preprocessing.reading.split import FileReading, check_columns_used, split_file
 
+_LOG = logging.getLogger(__name__)
+
 
 def read_scada(
     paths: str | Path | Iterable[str | Path],
@@ -28,13 +30,13 @@ def read_scada(
 
     `columns` maps canonical names to the files' names, where detection does not find them; `options` holds the
     `[input]` settings. Conflicting copies of a row become one row of nulls. Unrelated files in a folder or glob are
-    skipped, and logged. Any other fault raises `InputError`, which lists the faults of all files.
+    skipped; they and all assumptions are logged. Any other fault raises `InputError`, with the faults of all files.
     """
     settings = InputOptions.model_validate(options or {})
     inputs = [paths] if isinstance(paths, str | Path) else list(paths)
     with TemporaryDirectory(prefix="fungp-") as scratch:
         turbines = _split_all(inputs, Path(scratch), columns or {}, settings)
-        frame = pl.concat([_turbine(*key, turbines[key], settings) for key in sorted(turbines)], how="diagonal")
+        frame = pl.concat([_turbine(*key, turbines[key]) for key in sorted(turbines)], how="diagonal")
     return frame.select("site", "turbine", "timestamp", *(n for n in VALUES if n in frame.columns), "power_unit")
 
 
@@ -53,6 +55,8 @@ def _split_all(
         folder = scratch / str(index)
         try:
             readings.append(split_file(path, folder, columns=columns, options=options, assets=assets))
+            for note in readings[-1].notes:
+                _LOG.info("%s: %s", path, note)
             for part in readings[-1].parts:
                 turbines[part.site, part.turbine].append(folder / part.file_name)
         except InputError as error:
@@ -61,13 +65,13 @@ def _split_all(
         raise InputError("\n".join(faults or unrelated))
     check_columns_used(columns, readings)
     for reason in [*unrelated, *(f"{path}: {reason}" for path, reason in found.skipped)]:
-        logging.getLogger(__name__).warning("Skipped %s", reason)
+        _LOG.warning("Skipped %s", reason)
     return turbines
 
 
-def _turbine(site: str, turbine: str, parts: list[Path], options: InputOptions) -> pl.DataFrame:
+def _turbine(site: str, turbine: str, parts: list[Path]) -> pl.DataFrame:
     try:
-        merged = merge_parts(parts, options=options)
+        merged = merge_parts(parts)
     except InputError as error:
         raise InputError(f"Turbine {turbine}: {error}") from None
     return merged.frame.with_columns(site=pl.lit(site), turbine=pl.lit(turbine), power_unit=pl.lit(merged.power_unit))

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.formats.table import LINE, Table, as_text
+from preprocessing.reading.formats.table import LINE, Table, as_name, as_text
 from preprocessing.reading.layout import Layout
 from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.marks import LARGE
@@ -82,7 +82,7 @@ class Scan:
         for turbine, chosen in self._layout.signals.items():
             positions = {role: chosen[role].position for role in VALUES if role in chosen}
             rows = times.with_columns(
-                (as_text(batch[str(position)]) if role == "status" else numbers[position]).alias(role)
+                (as_name(batch[str(position)]) if role == "status" else numbers[position]).alias(role)
                 for role, position in positions.items()
             )
             for names, group in self._groups(batch, rows):
@@ -91,9 +91,9 @@ class Scan:
     def _groups(self, batch: pl.DataFrame, rows: pl.DataFrame) -> Iterator[tuple[dict[str, str | None], pl.DataFrame]]:
         keys = {role: batch[str(column.position)] for role, column in self._layout.keys.items()}
         is_one = all(cells.eq_missing(cells.head(1)).all() for cells in keys.values())
-        names = {role: as_text(cells.head(1) if is_one else cells) for role, cells in keys.items()}
+        names = {role: as_name(cells.head(1) if is_one else cells) for role, cells in keys.items()}
         if "turbine" in names and names["turbine"].has_nulls():
-            nameless = batch[LINE].filter(as_text(keys["turbine"]).is_null() & rows["timestamp"].is_not_null())
+            nameless = batch[LINE].filter(as_name(keys["turbine"]).is_null() & rows["timestamp"].is_not_null())
             if len(nameless):
                 self._nameless.add(len(nameless), nameless[0], self._layout.keys["turbine"].name)
         if is_one:

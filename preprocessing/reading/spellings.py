@@ -33,7 +33,16 @@ _HOURS_EAST = {
     **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
     **dict.fromkeys(["cet", "mez", "bst", "west"], 1),
     **dict.fromkeys(["cest", "mesz", "eet"], 2),
-    "eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11,
+    "eest": 3,
+    "est": -5,
+    "edt": -4,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "aest": 10,
+    "aedt": 11,
 }
 
 

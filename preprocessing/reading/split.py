@@ -26,7 +26,7 @@ def split_file(
 ) -> FileReading:
     """Write each turbine's rows into `folder`, in one pass and with the memory that one turbine needs.
 
-    Raises `NotScada` for an unrelated file, and `InputError` with all the faults of a bad one; `folder` then gets nothing.
+    Raises `NotScada` for an unrelated file, and `InputError` with all the faults of a bad one.
     """
     check_mapping(columns)
     folder.mkdir(parents=True, exist_ok=True)

@@ -11,9 +11,11 @@ from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.names import Meaning
 from preprocessing.reading.spellings import DATE, NO_DATE
 
-_CLOCK = re.compile(rf"(?:{NO_DATE})?\d{{1,2}}[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.? ?m\.?|uhr|z)?", re.IGNORECASE)
-_TIME_OF_DAY = re.compile(r"\d:\d\d")
-_MIDNIGHT = re.compile(r"[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM")
+_CLOCK = rf"(?i)(?:{NO_DATE})?\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.? ?m\.?|uhr|z)?$"
+_CLOCK_IN_FIGURES = r"(?:0(?:[.,]\d+)?|[0-2]\d[0-5]\d(?:[0-5]\d)?)$"  # a fraction of a day, or 1520
+_SERIAL_DAY = r"[3-6]\d{4}$"
+_SERIAL_OR_EPOCH = r"(?:\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?)$"
+_AFTER_MIDNIGHT = r"(?!.*(?:[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM)).*\d:\d\d"
 
 
 @dataclass(frozen=True)
@@ -29,46 +31,67 @@ class TimeColumns:
         return _says_end(self.name)
 
 
+class _Sample:
+    """What the first rows of each column look like."""
+
+    def __init__(self, table: Table) -> None:
+        self._rows = table.sample()
+
+    def mostly(self, position: int, *patterns: str) -> bool:
+        matches = self._matches(position, "|".join(patterns))
+        return 2 * sum(matches) > len(matches)
+
+    def has_time_of_day(self, position: int) -> bool:
+        return any(self._matches(position, f"{_AFTER_MIDNIGHT}|{_SERIAL_OR_EPOCH}"))
+
+    def _matches(self, position: int, pattern: str) -> list[bool]:
+        cells = (row[position].strip() for row in self._rows if position < len(row))
+        return [re.match(pattern, cell) is not None for cell in cells if cell]
+
+
 def choose_time(
     table: Table, candidates: Sequence[tuple[int, Meaning]], given: int | None, log: Log
 ) -> TimeColumns | None:
     """Choose by name and by the first rows; `given` is the user's choice."""
     header = table.header
-    if [header[position] for position, _ in candidates] == ["timestamp"] and given is None:
-        return _columns(header, candidates[0][0])
-    sample = table.sample()
-    cells = [[row[p].strip() for row in sample if p < len(row) and row[p].strip()] for p in range(len(header))]
     named = [position for position, _ in candidates] + ([] if given is None else [given])
-    clocks = [position for position in named if _mostly(cells[position], _CLOCK.fullmatch)]
-    dated = [p for p in range(len(header)) if p not in clocks and _mostly(cells[p], re.compile(DATE).match)]
-    clear = [position for position, meaning in candidates if not meaning.is_vague]
+    if named and ([header[position] for position in named] == ["timestamp"] or not table.sample()):
+        return _columns(header, named[-1])
+    sample = _Sample(table)
+    clocks = [position for position in named if sample.mostly(position, _CLOCK)]
+    dated = [p for p in named if p not in clocks and sample.mostly(p, DATE, _SERIAL_OR_EPOCH, _SERIAL_DAY)]
+    clear = [position for position, meaning in candidates if not meaning.is_vague and position not in clocks]
     if given is not None and given not in clocks:
         options = [given]
-    elif not set(named) & set(dated) and (fields := _calendar_fields(header)):
+    elif not dated and (fields := _calendar_fields(header)):
         return _columns(header, *fields)
     else:
-        options = [p for p in named if p not in clocks and (p in clear or p in dated or _mostly(cells[p], _is_large))]
-        options = options or dated
-    for preferred in (
-        lambda p: p in dated or _mostly(cells[p], _is_large),
-        lambda p: _mostly(cells[p], _TIME_OF_DAY.search) or _mostly(cells[p], _is_large),
-        lambda p: not all(_MIDNIGHT.search(cell) for cell in cells[p]),
-        lambda p: "utc" in header[p].lower(),
-        lambda p: not _says_end(header[p]),
-        lambda p: p in clear,
-    ):
-        options = list(filter(preferred, options)) or options
+        options = dated or clear or [p for p in range(len(header)) if p not in clocks and sample.mostly(p, DATE)]
+    if not options:
+        return _columns(header, clocks[0]) if clocks else None
+    chosen = _best(header, options, sample, clear, log)
+    clocks = clocks or [p for p in named if p != chosen and sample.mostly(p, _CLOCK_IN_FIGURES)]
+    clocks.sort(key=lambda position: (position != given, _says_end(header[position]) != _says_end(header[chosen])))
+    is_whole = (chosen not in dated and chosen in named) or sample.has_time_of_day(chosen)
+    return _columns(header, chosen, *([] if is_whole else clocks[:1]))
+
+
+def _best(header: Sequence[str], options: list[int], sample: _Sample, clear: Sequence[int], log: Log) -> int:
+    preferences: tuple[Callable[[int], bool], ...] = (
+        lambda position: sample.mostly(position, r".*\d:\d\d", _SERIAL_OR_EPOCH),
+        lambda position: "utc" in header[position].lower(),
+        lambda position: not _says_end(header[position]),
+        sample.has_time_of_day,
+        lambda position: position in clear,
+    )
+    for is_preferred in preferences:
+        options = list(filter(is_preferred, options)) or options
     if len(options) > 1:
         names = [quoted(header[position]) for position in options]
         log.fault(
             f"{' and '.join(names)} could each be timestamp. Choose one under [columns], as in timestamp = {names[0]}."
         )
-    if not options:
-        return _columns(header, clocks[0]) if clocks else None
-    timed = [cell for cell in cells[options[0]] if _TIME_OF_DAY.search(cell) and not _MIDNIGHT.search(cell)]
-    clocks = clocks or [p for p in named if p != options[0] and options[0] in dated and _mostly(cells[p], _is_fraction)]
-    clocks.sort(key=lambda position: (position != given, _says_end(header[position]) != _says_end(header[options[0]])))
-    return _columns(header, options[0], *([] if timed else clocks[:1]))
+    return options[0]
 
 
 def _columns(header: Sequence[str], *positions: int) -> TimeColumns:
@@ -77,20 +100,6 @@ def _columns(header: Sequence[str], *positions: int) -> TimeColumns:
 
 def _says_end(name: str) -> bool:
     return bool({"end", "ending", "endtime", "ende"} & set(words_of(name)))
-
-
-def _mostly(cells: Sequence[str], test: Callable[[str], object]) -> bool:
-    return 2 * sum(bool(test(cell)) for cell in cells) > len(cells)
-
-
-def _is_large(cell: str) -> bool:
-    """A spreadsheet's serial, or an epoch."""
-    return bool(re.fullmatch(r"\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?", cell))
-
-
-def _is_fraction(cell: str) -> bool:
-    """A spreadsheet's time of day."""
-    return bool(re.fullmatch(r"0(?:[.,]\d+)?", cell))
 
 
 def _calendar_fields(header: Sequence[str]) -> list[int]:

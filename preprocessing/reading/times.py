@@ -1,5 +1,6 @@
 """Cells to times. A time that carries its offset becomes UTC here; one that does not is left for `zones`."""
 
+import re
 from collections.abc import Iterator
 from datetime import datetime
 
@@ -125,10 +126,10 @@ class TimeReader:
         is_serial = number.is_between(29_000, 73_000)
         self._has_clock |= bool(pl.select((~is_serial | (number % 1 != 0)).any()).item())
         _check_epochs(cells)
-        micros = pl.when(is_serial).then(((number - _SERIAL_OF_1970) * 86_400).round() * 1e6)
-        for per_second in (1, 1e3, 1e6, 1e9):
-            seconds = number / per_second
-            micros = micros.when(seconds.is_between(*_EPOCH_SECONDS)).then((seconds * 1e3).round() * 1e3)
+        serial = pl.when(is_serial).then(((number - _SERIAL_OF_1970) * 86_400).round())
+        epochs = [number / per_second for per_second in (1, 1e3, 1e6, 1e9)]
+        seconds = pl.coalesce(serial, *(pl.when(epoch.is_between(*_EPOCH_SECONDS)).then(epoch) for epoch in epochs))
+        micros = (seconds * 1e3).round() * 1e3
         return pl.select(timestamp=micros.cast(pl.Int64).cast(NAIVE), zoned=~is_serial.fill_null(True))
 
     def _all_dates(self) -> Iterator[list[str]]:
@@ -171,12 +172,13 @@ def _time_of_day(cells: pl.Series) -> pl.Series:
     # A spreadsheet's 24:00 is the day after its day zero.
     text = text.str.replace(r"^1900-01-01 00:00:00.*", "24:00").str.replace(f"^{NO_DATE}", "")
     known = text.drop_nulls().unique().to_list()
-    fractions = pl.Series(known, dtype=pl.String).str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-    micros = [
-        read_clock(clock)[0] if fraction is None else round(fraction * 86_400) * 10**6 if 0 <= fraction <= 1 else None
-        for clock, fraction in zip(known, fractions, strict=True)
-    ]
-    return _look_up(text, known, pl.Series(micros, dtype=pl.Int64))
+    return _look_up(text, known, pl.Series(map(_read_time_of_day, known), dtype=pl.Int64))
+
+
+def _read_time_of_day(text: str) -> int | None:
+    if re.fullmatch(r"0(?:[.,]\d+)?|1", text):
+        return round(float(text.replace(",", ".")) * 86_400) * 10**6
+    return None if text.isdigit() and len(text) not in (4, 6) else read_clock(text)[0]
 
 
 def _check_epochs(cells: pl.Series) -> None:

@@ -12,6 +12,7 @@ from preprocessing.errors import InputError
 from preprocessing.reading.assets import find_asset
 from preprocessing.reading.conversion import Converter
 from preprocessing.reading.formats.sources import Source
+from preprocessing.reading.formats.table import tidy_name
 from preprocessing.reading.identity import Identifier
 from preprocessing.reading.layout import Column, Layout, find_layout
 from preprocessing.reading.log import Log, quoted
@@ -62,8 +63,8 @@ class TurbineReader:
                 chosen = {role: _with_unit(column, scan.numbers.units, self.log) for role, column in chosen.items()}
                 if turbine is None and is_sound:
                     _check_one_turbine(rows, self.log)
-                name = turbine or identifier.turbine(first, last)
-                asset = find_asset(self.assets, site or identifier.site(name), name)
+                name = tidy_name(turbine or identifier.turbine(first, last))
+                asset = find_asset(self.assets, site or tidy_name(identifier.site(name)), name)
                 found = True
                 yield asset, self._canonical(rows, asset, layout, chosen, zone)
         self.log.raise_faults()

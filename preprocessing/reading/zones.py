@@ -16,8 +16,8 @@ from preprocessing.reading.spellings import read_offset
 
 _STATED = re.compile(r"(?:time ?_?zone|\btz|zeitzone|fuseau horaire|zona horaria)\s*[:=]\s*(.+)", re.IGNORECASE)
 _MENTIONED = re.compile(
-    r"(?<![a-z])(?:(?:UTC|GMT)(?:\s*[-+]\s*\d[\d:]*)?|[CEW]ES?T|MES?Z|BST|[ECMP][SD]T|(?-i:[A-Z][a-z]+/[A-Z][\w/-]+))(?![a-z])",
-    re.IGNORECASE,
+    r"(?:UTC|GMT|utc|gmt|Utc)(?:\s*[-+]\s*\d[\d:]*)?"
+    r"|(?<![A-Za-z])(?:[CEW]ES?T|ces?t|MES?Z|BST|[ECMP][SD]T|[A-Z][a-z]+/[A-Z][\w/-]+)(?![A-Za-z])"
 )
 # People write these for "the local time", with its summer time, as often as for the fixed offset.
 _LOOSE = {"CET": "Europe/Berlin", "MEZ": "Europe/Berlin", "CEST": "Europe/Berlin", "MESZ": "Europe/Berlin"}
@@ -37,11 +37,8 @@ def find_zone(preamble: Sequence[str], column: str, setting: str | None) -> Zone
     """An exact statement in the file, else the setting, else a loose statement, else UTC."""
     stated = [match[0] for match in _MENTIONED.finditer(column) if "/" not in match[0] or match[0] in _zone_names()]
     stated += [match[1].strip() for line in preamble if (match := _STATED.search(line))]
-    stated += [
-        m[0]
-        for line in preamble
-        if re.search(r"(?i)\b(times?|timestamps?) (are )?in\b", line) and (m := _MENTIONED.search(line))
-    ]
+    remarks = [line for line in preamble if re.search(r"(?i)\btime(?:stamp)?s? (?:are )?in\b", line)]
+    stated += [match[0] for line in remarks if (match := _MENTIONED.search(line))]
     if stated and (exact := _exact(stated[0])):
         return Zone(exact, "the file says")
     if setting:
@@ -140,6 +137,4 @@ def _note_clock_changes(times: pl.Series, log: Log) -> None:
         repeated = times.filter(times.is_duplicated()).drop_nulls()
         at_change = (repeated.dt.weekday() == 7) & (repeated.dt.hour() <= 3) & repeated.dt.month().is_in([4, 10, 11])
         if len(repeated) and at_change.all():
-            log.note(
-                f"An hour of {repeated[0]:%Y-%m-%d} occurs twice, as in local time with summer time. Set input.time_zone."
-            )
+            log.note(f"An hour of {repeated[0]:%Y-%m-%d} occurs twice, as in local time. Set input.time_zone.")

@@ -47,7 +47,13 @@ class Dialect:
                 else:
                     yield index, [inner or bare for inner, bare in words.findall(line)]
             return
-        reader = csv.reader(lines, delimiter=self.separator, quotechar=self.quote, skipinitialspace=True, strict=strict)
+        reader = csv.reader(
+            (line + "\n" for line in lines),
+            delimiter=self.separator,
+            quotechar=self.quote,
+            skipinitialspace=True,
+            strict=strict,
+        )
         start = 0
         for row in reader:
             yield start, row
@@ -74,7 +80,7 @@ def find_dialect(lines: Sequence[str], recognise: Recognise) -> Start:
     if 2 * sum(_unwrapped(line) != line for line in lines) > len(lines):
         dialects += [replace(dialect, wrapped=True) for dialect in dialects]
     starts = [_start(lines, dialect, recognise) for dialect in dialects if not dialect.is_spaced]
-    if not any(_merit(start) >= (True, 3) for start in starts):
+    if not any(score >= 3 or fitting > max(2, len(lines) / 2) for _, score, fitting in map(_merit, starts)):
         spaced = [dialect for dialect in dialects if dialect.is_spaced]
         starts += [_start(lines, dialect, recognise) for dialect in spaced]
         starts += [_start(lines, replace(dialect, joins_stamps=True), recognise) for dialect in spaced]

@@ -1,7 +1,7 @@
 """Finding the header among title rows, comments and unit rows."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
@@ -9,7 +9,7 @@ from preprocessing.reading.formats.table import Cells, Recognise
 from preprocessing.reading.labels import is_qualifier
 
 HEAD_ROWS = 300  # the header is looked for among these
-_DATUM = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?$|.*\d[-/.:]\d")
+_DATUM = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?$|\d+:\d\d|\d+[-/.]\w+[-/.]\d\d")
 _RULE = re.compile(r"[-=_+:| ]*")
 
 
@@ -42,8 +42,8 @@ def find_heading(rows: Cells, recognise: Recognise) -> Heading:
     while below < len(rows) and _adds_to_names(rows[below]):
         names = _qualified(names, rows[below])
         below += 1
-    preamble = (" ".join(cell.strip() for cell in _keyed(row)).strip() for row in rows[:top])
-    return Heading(tuple(names), tuple(filter(None, preamble)), best, below, merits[best][0])
+    preamble = [statement for row in rows[:top] for statement in _statements(row)]
+    return Heading(tuple(names), tuple(preamble), best, below, merits[best][0])
 
 
 def _merit(row: Sequence[str], recognise: Recognise) -> tuple[int, bool]:
@@ -70,7 +70,7 @@ def _is_group_row(row: Sequence[str]) -> bool:
 def _grouped(groups: Sequence[str], names: Sequence[str]) -> list[str]:
     """A group's title, as in a merged cell, holds until the next one."""
     padded = [*groups, *[""] * len(names)][: len(names)]
-    titles = accumulate(padded, lambda last, cell: cell.strip() or last)
+    titles: Iterable[str] = accumulate(padded, lambda last, cell: cell.strip() or last)
     return [f"{title} {name}".strip() for title, name in zip(titles, names, strict=True)]
 
 
@@ -88,7 +88,15 @@ def _qualified(names: Sequence[str], row: Sequence[str]) -> list[str]:
     ]
 
 
-def _keyed(row: Sequence[str]) -> Sequence[str]:
-    """Two cells, as in Turbine | T01, are a key and its value."""
-    filled = [cell for cell in row if cell.strip()]
-    return [filled[0].strip() + ":", filled[1]] if len(filled) == 2 and not re.search("[:=]", filled[0]) else filled
+def _statements(row: Sequence[str]) -> list[str]:
+    """A title row as lines such as "Turbine: T01", whether key and value share a cell or not."""
+    filled = [cell.strip() for cell in row if cell.strip("# ")]
+    if len(filled) == 2 and not re.search("[:=]", filled[0]):
+        return [f"{filled[0]}: {filled[1]}"]
+    statements: list[str] = []
+    for cell in filled:
+        if not statements or (re.match(r"[^\d:]+:", cell) and ":" in statements[-1]):
+            statements.append(cell)
+        else:
+            statements[-1] += f" {cell}"
+    return statements

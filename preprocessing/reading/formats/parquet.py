@@ -1,6 +1,7 @@
 """Parquet, read in batches whatever the size of its row groups."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 
 import polars as pl
 import pyarrow as pa
@@ -22,7 +23,7 @@ def open_parquet(opener: Opener) -> Table:
         file = pq.ParquetFile(stream)
         schema, rows = file.schema_arrow, file.metadata.num_rows
         check_columns(len(schema))
-        check_unpacked(8 * rows, stream.seek(0, 2) * 8)  # a time alone unpacks to eight bytes, and packs very well
+        check_unpacked(rows, stream.seek(0, 2))  # at a byte a row; the stated size is that of packed values
     flat = [index for index, field in enumerate(schema) if not pa.types.is_nested(field.type)]
 
     def read(positions: Sequence[int], size: int) -> Iterator[pl.DataFrame]:
@@ -38,6 +39,7 @@ def open_parquet(opener: Opener) -> Table:
                 yield frame.with_row_index(LINE, line)
                 line += len(frame)
 
+    @cache
     def sample() -> Cells:
         shown = [position for position in flat if schema.names.count(schema.names[position]) == 1]
         first = next(read(shown, _SAMPLE_ROWS), pl.DataFrame())

@@ -55,7 +55,7 @@ class Source:
 
 def find_sources(path: Path, encoding: str | None, recognise: Recognise, log: Log) -> Iterator[Source]:
     """The sources in a file. Each can be read only until the next is asked for."""
-    return _Finder(encoding, recognise, log).find(path, partial(path.open, "rb"), 0)
+    return _Finder(encoding, recognise, log).find(path, lambda: path.open("rb"), 0)
 
 
 @dataclass(frozen=True)

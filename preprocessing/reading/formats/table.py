@@ -1,5 +1,7 @@
 """The one shape that every format is reduced to."""
 
+import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -31,3 +33,18 @@ def as_text(cells: pl.Series) -> pl.Series:
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
     text = cells.cast(pl.String).str.strip_chars()
     return text.set(text == "", None)
+
+
+def as_name(cells: pl.Series) -> pl.Series:
+    """Cells that name something, of which few are distinct, so that what looks alike is alike."""
+    cells = cells if cells.dtype == pl.String else as_text(cells)
+    changed = {
+        text: name or None for text in cells.drop_nulls().unique() if (name := tidy_name(text)) != text or not name
+    }
+    return cells.replace(changed) if changed else cells
+
+
+def tidy_name(text: str) -> str:
+    """Plain single spaces and composed accents; without the ="007" that keeps a spreadsheet from dropping zeros."""
+    storable = text.encode(errors="backslashreplace").decode()  # a file's name need not be valid Unicode
+    return re.sub(r'^="(.*)"$', r"\1", " ".join(unicodedata.normalize("NFC", storable).split()))

@@ -1,5 +1,6 @@
 """Spreadsheets: each sheet is a table."""
 
+import logging
 import re
 from collections.abc import Iterator, Sequence
 from io import BytesIO
@@ -15,6 +16,8 @@ from preprocessing.reading.formats.text import open_text
 from preprocessing.reading.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, check_unpacked
 from preprocessing.reading.log import Log
 from preprocessing.reading.records import NotScada
+
+logging.getLogger("fastexcel.types.dtype").setLevel(logging.ERROR)  # it warns of every empty column
 
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>/]*>')
 _DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
@@ -46,11 +49,15 @@ def open_sheet(book: fastexcel.ExcelReader, name: str, recognise: Recognise, log
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
         if first < len(rows):
-            sheet = book.load_sheet(name, header_row=None, skip_rows=first, schema_sample_rows=None).to_polars()
-            frame = pl.DataFrame({str(position): sheet.to_series(position) for position in positions})
-            yield frame.with_row_index(LINE, first + 1)
+            yield _load(book, name, first, sorted(positions)).with_row_index(LINE, first + 1)
 
     return Table(heading.names, heading.preamble, lambda: [row for row in rows[first:] if any(row)], batches)
+
+
+def _load(book: fastexcel.ExcelReader, name: str, first_row: int, positions: list[int]) -> pl.DataFrame:
+    """Numbers and dates keep their types, unless their column also holds text."""
+    sheet = book.load_sheet(name, header_row=None, skip_rows=first_row, schema_sample_rows=None).to_polars()
+    return pl.DataFrame({str(position): sheet.to_series(position) for position in positions})
 
 
 def _check_extent(archive: ZipFile, name: str) -> None:
