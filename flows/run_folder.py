@@ -8,9 +8,6 @@ from importlib.metadata import version
 from pathlib import Path
 
 import polars as pl
-from reports.names import turbine_folder
-from reports.site import write_landing, write_site
-from reports.storage import Run, write_run
 
 from flows import publish
 from flows.analysis.findings import since
@@ -21,6 +18,9 @@ from flows.stages.job import read_frame
 from flows.store import Entry
 from preprocessing.vocabulary import Asset
 from reports.manifest import ClearedFinding, Manifest
+from reports.names import turbine_folder
+from reports.site import write_landing, write_site
+from reports.storage import Run, write_run
 
 
 @dataclass(frozen=True)

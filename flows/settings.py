@@ -32,7 +32,7 @@ class Settings(Options):
     input: InputOptions = InputOptions()
     columns: dict[str, str] = Field(
         default={},
-        description='The name in your files of a canonical column, or "" to leave it out; the others are detected.',
+        description='Your own name for a canonical column, or "" to leave it out. Others are detected.',
     )
     filters: FilterOptions = FilterOptions()
     periods: PeriodOptions = PeriodOptions()

@@ -9,7 +9,7 @@ class FindingOptions(Options):
     """When downtime and missing data are listed as needing attention."""
 
     min_lost_pct: float = Field(
-        default=2.0,
+        default=5.0,  # availability is usually warranted at 95 to 97 %
         ge=0,
         le=100,
         description="Stops, curtailment or icing are listed once they cost this share of a period's possible energy.",

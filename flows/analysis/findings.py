@@ -70,7 +70,7 @@ def _curve(turbine: Row, own: Mapping[str, list[Row]]) -> Iterator[Row]:
 
 def _choose(against: Mapping[str, Row]) -> tuple[str, str] | None:
     """The kind of finding, and the comparison that shows it. A known cause outranks an unknown one."""
-    by_loss = sorted(against, key=lambda name: against[name]["energy_change_pct"])
+    by_size = sorted(against, key=lambda name: -abs(against[name]["energy_change_pct"]))
     for kind, verdicts, causes in (
         ("loss", {"degraded"}, {"turbine", "mixed"}),
         ("anemometer", {"degraded", "improved", "reshaped"}, {"anemometer"}),
@@ -78,7 +78,7 @@ def _choose(against: Mapping[str, Row]) -> tuple[str, str] | None:
         ("reshaped", {"reshaped"}, {"turbine", "mixed", "unverified"}),
         ("gain", {"improved"}, {"turbine", "mixed", "unverified"}),
     ):
-        for name in by_loss:
+        for name in by_size:
             shown = against[name]["verdict"] in verdicts and against[name]["attribution"] in causes
             if shown and (kind == "loss" or not _back_at_baseline(name, against)):
                 return kind, name

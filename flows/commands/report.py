@@ -3,14 +3,13 @@
 import tempfile
 from pathlib import Path
 
+from flows.commands.terminal import say
+from flows.progress import track
+from preprocessing.errors import InputError
 from reports.charts.turbine import CHART_TABLES, draw_turbine
 from reports.names import turbine_folder
 from reports.site import write_site
 from reports.storage import Run, load_run
-
-from flows.commands.terminal import say
-from flows.progress import track
-from preprocessing.errors import InputError
 
 
 def report(run_dir: Path) -> int:

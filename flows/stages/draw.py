@@ -5,10 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from reports.charts.turbine import CHART_TABLES, draw_turbine
-
 from flows.stages.job import StoredJob, read_table
 from flows.store import Entry, Store
+from reports.charts.turbine import CHART_TABLES, draw_turbine
 
 
 @dataclass(frozen=True)

@@ -87,7 +87,9 @@ def test_changed_threshold_is_judged_afresh_without_fitting(warm):
     assert [(gone.turbine, gone.kind) for gone in result.manifest.cleared] == [("T02", "loss")]
 
 
-@pytest.mark.parametrize("sections", [{"compare": {"confidence": 0.8}}, {"filters": {"outliers": False}}])
+@pytest.mark.parametrize(
+    "sections", [{"compare": {"confidence": 0.8}}, {"filters": {"icing": False, "stopped": False}}]
+)
 def test_changed_setting_equals_a_clean_run(first, warm, tmp_path, sections):
     result = run(*warm, turbines=["T01"], **sections)
     assert result.manifest.computed["compare_pair"] == 1
@@ -119,7 +121,7 @@ def test_run_on_some_turbines_keeps_neighbours_and_the_fleet_report(first, warm)
 
 
 def test_unknown_turbine_suggests_the_nearest(warm):
-    with pytest.raises(InputError, match="no t02. Did you mean T02"):
+    with pytest.raises(InputError, match=r"no t02\. Did you mean T02"):
         run(*warm, turbines=["t02"])
 
 
