@@ -1,0 +1,71 @@
+"""`fungp study`: a table of the paper beside the published one, and its figures."""
+
+from difflib import get_close_matches
+from pathlib import Path
+
+import polars as pl
+
+from flows.commands.study_files import read_turbines
+from flows.commands.study_simulations import simulate, simulation_figures
+from flows.commands.study_turbines import study_turbines
+from flows.commands.terminal import say, show_table
+from flows.direct import DirectDriver
+from fungp.studies.experiments import EXPERIMENTS
+from preprocessing.errors import InputError
+from reports.storage import write_csv
+
+NAMES = (*EXPERIMENTS, "turbines")
+DECIMALS = 4
+
+
+def study(name: str, *, runs: int, out: Path, data: Path | None, seed: int, workers: int | None = None) -> int:
+    """Write `out/NAME.csv` and the study's figures. The numbers depend on `runs` and `seed`, and not on `workers`."""
+    _check(name, runs, out, data, seed)
+    turbines = read_turbines(data) if data else None
+    out.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder costs none
+    with DirectDriver(workers) as driver:
+        if turbines:
+            tables, figures = study_turbines(turbines, driver, runs=runs, seed=seed)
+        else:
+            tables = simulate([name], driver, runs=runs, seed=seed)
+            figures = simulation_figures(name, tables[name], seed=seed)
+    for stem, table in tables.items():
+        write_csv(table.with_columns(pl.col(pl.Float64).round(DECIMALS)), out / f"{stem}.csv")
+    for file_name, image in figures.items():
+        (out / file_name).write_bytes(image)
+    _show(tables[name])
+    say(f"Table: {out / f'{name}.csv'}")
+    say(f"Beside it: {', '.join([*(f'{stem}.csv' for stem in tables if stem != name), *figures])}")
+    return 0
+
+
+def _check(name: str, runs: int, out: Path, data: Path | None, seed: int) -> None:
+    if name not in NAMES:
+        guess = "".join(f" Did you mean {near}?" for near in get_close_matches(name, NAMES, n=1))
+        raise InputError(f"There is no study {name!r}.{guess} The studies are {', '.join(NAMES)}.")
+    if runs < 1 or seed < 0:
+        raise InputError(f"--runs must be at least 1 and --seed at least 0; received {runs} and {seed}.")
+    if name == "turbines" and data is None:
+        raise InputError(
+            "The turbines study reads the paper's sixteen matched files (GitHub: TAMU-AML/funGP-Paper). "
+            "Name their folder with --data."
+        )
+    if name != "turbines" and data is not None:
+        raise InputError(f"The {name} study simulates its samples and reads nothing. Leave out --data.")
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out} is a file. Name a folder with --out.")
+
+
+def _show(table: pl.DataFrame) -> None:
+    """Print the columns that vary, but for the details that the file holds."""
+    always = {"function", "ours", "published", "monte_carlo_error"}
+    details = {"simultaneous_error", "lowest", "highest"}
+    shown = [name for name in table.columns if name in always or (name not in details and table[name].n_unique() > 1)]
+    headers = [{"monte_carlo_error": "± error"}.get(name, name.replace("_", " ")) for name in shown]
+    decimals = 1 if "turbine" in shown else 3  # percentages or rates
+    rows = [[_cell(value, decimals) for value in row] for row in table.select(shown).iter_rows()]
+    show_table(headers, rows, numbers_from=shown.index("ours"))
+
+
+def _cell(value: object, decimals: int) -> str:
+    return "" if value is None else f"{value:.{decimals}f}" if isinstance(value, float) else str(value)

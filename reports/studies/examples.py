@@ -1,0 +1,95 @@
+"""A test function, its perturbation, their noisy samples, and where the comparison finds them to differ."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from fungp.arrays import Floats
+from fungp.studies.trials import Example
+from reports.charts import style
+from reports.studies.panels import name_panel, panels, plot_difference, shared_legend
+
+_DIVERGING = LinearSegmentedColormap.from_list("difference", [style.LOSS, "white", style.GAIN])
+
+
+def draw_example(example: Example) -> dict[str, bytes]:
+    """The figures of one function, by file name."""
+    stem = example.problem.name.lower().replace(" ", "-")
+    samples, difference = (_curves, _curve_difference) if example.draw.x1.shape[1] == 1 else (_surfaces, _regions)
+    with style.chart_style():
+        return {
+            f"{stem}.svg": style.to_svg(samples(example)),
+            f"{stem}-difference.svg": style.to_svg(difference(example)),
+        }
+
+
+def _curves(example: Example) -> Figure:
+    problem, x = example.problem, example.comparison.grid
+    figure, (curves, samples) = panels(problem.name, 1, 2)
+    curves.plot(x, example.function, label="f")
+    curves.plot(x, example.perturbed, "--", label="g, its perturbation")
+    name_panel(curves, "The functions", problem.inputs[0], problem.output)
+    _scatter(samples, example, 0)
+    shared_legend(figure, [curves, samples])
+    return figure
+
+
+def _curve_difference(example: Example) -> Figure:
+    problem = example.problem
+    figure, (axes,) = panels(f"{problem.name}: where g differs from f", 1, 1)
+    plot_difference(axes, example.comparison)
+    axes.plot(example.comparison.grid, example.perturbed - example.function, "--", color=style.GREEN, label="True")
+    name_panel(axes, "", problem.inputs[0], "g − f")
+    shared_legend(figure, [axes])
+    return figure
+
+
+def _surfaces(example: Example) -> Figure:
+    problem = example.problem
+    figure, axes = panels(problem.name.capitalize(), 2, 2)
+    both = np.concatenate([example.function, example.perturbed])
+    levels = MaxNLocator(20).tick_values(both.min(), both.max())
+    for panel, title, values in ((axes[0], "f", example.function), (axes[1], "g, its perturbation", example.perturbed)):
+        filled = panel.contourf(*_mesh(example, values), levels=levels, cmap="cividis")
+        name_panel(panel, title, *problem.inputs)
+    figure.colorbar(filled, ax=axes[1], label=problem.output)
+    for column, panel in enumerate(axes[2:]):
+        _scatter(panel, example, column)
+    shared_legend(figure, axes)
+    return figure
+
+
+def _regions(example: Example) -> Figure:
+    problem, comparison, true = example.problem, example.comparison, example.perturbed - example.function
+    figure, axes = panels(f"{problem.name.capitalize()}: where g differs from f", 1, 2, height=3.4)
+    reach = float(max(np.abs(true).max(), np.abs(comparison.difference).max()))
+    for panel, title, values in ((axes[0], "True", true), (axes[1], "Estimated", comparison.difference)):
+        filled = panel.pcolormesh(*_mesh(example, values), cmap=_DIVERGING, vmin=-reach, vmax=reach, rasterized=True)
+        name_panel(panel, title, *problem.inputs)
+    for region in comparison.regions:
+        _outline(axes[1], *_mesh(example, np.isin(np.arange(len(true)), region.indices).astype(np.float64)))
+    found = "Outside the paper's band" if comparison.regions else "Nowhere outside the paper's band"
+    axes[1].plot([], [], color=style.INK, label=found)
+    figure.colorbar(filled, ax=axes[1], label=f"g − f: {problem.output.lower()}")
+    shared_legend(figure, axes)
+    return figure
+
+
+def _outline(axes: Axes, x: Floats, y: Floats, inside: Floats) -> None:
+    """A margin of cells that are outside closes the outline of a region that meets the edge."""
+    x, y = (np.pad(values, 1, mode="reflect", reflect_type="odd") for values in (x, y))
+    axes.contour(x, y, np.pad(inside, 1), levels=[0.5], colors=style.INK, linewidths=1.6)
+
+
+def _mesh(example: Example, values: Floats) -> tuple[Floats, Floats, Floats]:
+    x, y = (np.unique(column) for column in example.comparison.grid.T)
+    return x, y, values.reshape(len(x), len(y)).T
+
+
+def _scatter(axes: Axes, example: Example, column: int) -> None:
+    draw = example.draw
+    for x, y, marker, label in ((draw.x1, draw.y1, "o", "Sample of f"), (draw.x2, draw.y2, "^", "Sample of g")):
+        axes.plot(x[:, column], y, marker, ms=2.5, mew=0, alpha=0.6, label=label, rasterized=True)
+    name_panel(axes, "Noisy samples", example.problem.inputs[column], example.problem.output)
