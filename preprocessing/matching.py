@@ -118,7 +118,7 @@ def _rescale(values: Sequence[Floats], names: Sequence[str], caliper: float, rel
             ceilings[axis] = float(np.log1p(caliper) / -np.log1p(-caliper))
         elif any(np.ptp(column) > 0 for column in columns):
             width = caliper * _pooled_sd(columns, angle=False)
-            scaled = [column / width for column in columns]
+            scaled = [(column - columns[-1][0]) / width for column in columns]
         else:
             scaled = [np.full(len(column), APART * (column[0] != columns[-1][0])) for column in columns]
         for column, new in zip(columns, scaled, strict=True):

@@ -46,7 +46,7 @@ class Search:
     def __init__(self, first: Floats, second: Floats, radius: float, space: Space) -> None:
         self._first, self._radius, self._space = first, radius, space
         second, owners = _wrap(second, radius, space)
-        axes, lows, widths, sizes = _lay_out(second, radius)
+        axes, lows, widths, sizes = _lay_out(first, second, radius)
         cells = np.zeros(second.shape[1], np.intp)
         corners = np.zeros(first.shape[1], np.intp)
         shifts = np.zeros(1, np.intp)
@@ -119,7 +119,7 @@ def _points_before(cells: Indices, size: int) -> NDArray[np.int32]:
 def _pack(first: Floats, second: Floats, radius: float) -> tuple[Indices, Indices, np.int64]:
     """Each point's rounded coordinates as the fields of one integer, and the mask of the fields' high bits.
 
-    Fields count in steps of a little over 1/64 of the radius (coarser with many axes), and the first points are moved
+    Fields count in steps of about 1/63 of the radius (coarser with many axes), and the first points are moved
     up by 64 steps. So within the radius every field of a difference lies in 0..127, and no masked bit is set.
     """
     axes = min(len(first), 8)
@@ -130,7 +130,8 @@ def _pack(first: Floats, second: Floats, radius: float) -> tuple[Indices, Indice
     for axis in range(axes):
         for packed, points, lift in ((ones, first, half), (twos, second, 0)):
             packed <<= field % 64
-            packed += np.floor(points[axis] * ((half - 1.01) / radius) + lift).astype(np.intp)
+            steps = points[axis] * ((half - 1.01) / radius)
+            packed += np.floor(steps.clip(-(2**44), 2**44, out=steps), out=steps).astype(np.intp) + lift
         low_bits = low_bits << field | (2 * half - 1)
     return ones, twos, np.int64(~low_bits)
 
@@ -147,15 +148,16 @@ def _wrap(points: Floats, radius: float, space: Space) -> tuple[Floats, Indices]
     return points, owners
 
 
-def _lay_out(points: Floats, radius: float) -> tuple[list[int], Floats, Floats, Indices]:
+def _lay_out(first: Floats, second: Floats, radius: float) -> tuple[list[int], Floats, Floats, Indices]:
     """The grid's axes and, along each, its origin, cell width and number of cells. Far points share the outer cells."""
-    sample = np.sort(points[:, :: max(1, points.shape[1] // 500)], axis=1)
+    sample = np.sort(np.hstack([each[:, :: max(1, each.shape[1] // 500)] for each in (first, second)]), axis=1)
     trim = sample.shape[1] // 200
     lows, spans = sample[:, trim], sample[:, -1 - trim] - sample[:, trim]
     axes = np.argsort(spans, kind="stable")[-GRID_AXES:]
     widths = np.full(len(axes), 2.00001 * radius)
-    widths[-1] = radius / 2
-    while np.prod(spans[axes] // widths + 2) > CELLS_PER_POINT * points.shape[1] + 64:
+    strips = np.prod(spans[axes[:-1]] // widths[:-1] + 2)
+    widths[-1] = np.clip(spans[axes[-1]] * strips / (2 * second.shape[1]), radius / 1000, radius / 2)
+    while np.prod(spans[axes] // widths + 2) > CELLS_PER_POINT * second.shape[1] + 64:
         if widths[-1] < widths[0]:
             widths[-1] *= 1.25
         else:

@@ -86,7 +86,7 @@ def _lasting_limit(series: Series, days: Indices, curve: Curve, lasting_days: in
     tops = _daily_tops(series, days)
     at_top = np.abs(series.power - tops[days]) < AT_LIMIT
     # Where most of the period is limited the median curve is too, and only says that the wind would do for the limit.
-    spare_wind = curve.power(series.wind - 0.7) > np.minimum(tops[days], 0.97 * curve.medians[-1])
+    spare_wind = curve.power(series.wind - 0.7) > 0.97 * np.minimum(tops[days], curve.medians[-1])
     held = (np.bincount(days, at_top & spare_wind) >= series.rows_in(30, least=1)) & (tops > 0.1)
     limits = np.full(len(tops), np.inf)
     joined = np.ones(len(tops), bool)

@@ -92,7 +92,7 @@ def simulate_fleet(
 
 
 def write_fleet(
-    folder: Path,
+    folder: str | Path,
     *,
     turbines: int = 8,
     years: int = 3,
@@ -105,7 +105,13 @@ def write_fleet(
     fleet = simulate_fleet(
         turbines=turbines, years=years, seed=seed, faults=faults, weather=weather, disturbances=disturbances
     )
+    folder = Path(folder)
     scada = folder / "scada"
+    names = {asset.turbine for asset in fleet.assets}
+    if others := sorted(path.name for path in scada.glob("*.parquet") if path.stem not in names):
+        raise InputError(
+            f"{scada} holds {others[0]}, which would be read as part of this farm. Choose an empty folder."
+        )
     scada.mkdir(parents=True, exist_ok=True)
     for asset, rows in fleet:
         named = rows.select(pl.lit(asset.turbine).alias("turbine"), pl.all())

@@ -69,7 +69,7 @@ def demo_faults(names: Sequence[str], years: int) -> tuple[Fault, ...]:
     planted = {
         0: Fault("", "erosion", 12, date(middle, 1, 1), ramp_days=450),
         3: Fault("", "upgrade", 8, date(last, 2, 10)),
-        4: Fault("", "derating", 25, date(last, 2, 20)),
-        7: Fault("", "anemometer", 4, date(middle, 6, 1)),
+        4: Fault("", "derating", 25, date(last, 1, 15)),
+        7: Fault("", "anemometer", 4, date(middle, 1, 1)),
     }
     return tuple(replace(fault, turbine=names[place]) for place, fault in planted.items() if place < len(names))

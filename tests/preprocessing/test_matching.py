@@ -55,6 +55,14 @@ def test_gives_the_pairs_of_sorting_every_distance(count, caliper, seed):
     assert dict(zip(*match(frames, NAMES[:count], caliper=caliper), strict=True)) == expected
 
 
+def test_two_clouds_that_face_each_other_are_matched_from_the_gap_outwards():
+    rng = np.random.default_rng(0)
+    frames = [pl.DataFrame({"x": rng.uniform(start, start + 1, 600)}) for start in (0, 1)]
+    expected = greedy(distances(frames, ["x"]), 3.0)
+    assert len(expected) > 200
+    assert dict(zip(*match(frames, ["x"], caliper=3.0), strict=True)) == expected
+
+
 def test_leaves_no_pair_within_the_caliper_on_a_year_of_rounded_rows():
     rng = np.random.default_rng(0)
     frames = [

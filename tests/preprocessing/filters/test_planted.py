@@ -70,6 +70,12 @@ def test_a_loss_of_five_percent_survives_all_filters(seed):
     assert 100 * (binned_energy(after, weights) / binned_energy(before, weights) - 1) == pytest.approx(-5, abs=0.5)
 
 
+@pytest.mark.parametrize("seed", [4, 12, 14])
+def test_a_derating_stays_where_the_only_gales_came_before_it(seed):
+    rows = cleaned(simulated(CHANGES["derating by 50 % from February"], seed=seed)).rows
+    assert abs(bias_pct(rows)) < 0.3
+
+
 def test_a_lasting_loss_with_more_pitch_stays(healthy):
     late = (STAMP.dt.month() > 8).cast(pl.Float64)
     rows = cleaned(healthy.with_columns(POWER * (1 - 0.2 * late), pl.col("pitch") + 5 * late)).rows

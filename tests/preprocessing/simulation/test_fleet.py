@@ -81,7 +81,7 @@ def test_the_truth_names_the_pairs_that_changed():
         ("T01", "erosion", "degraded", "turbine", 3),
         ("T04", "upgrade", "improved", "turbine", 2),
         ("T05", "derating", "degraded", "turbine", 2),
-        ("T08", "anemometer", "degraded", "anemometer", 3),
+        ("T08", "anemometer", "degraded", "anemometer", 2),
     ]
     assert changed["energy_change_pct"].abs().min() > 3
     planted = simulate_fleet(turbines=1, faults=[Fault("T01", "loss", 3, SECOND_YEAR)]).truth()
@@ -95,6 +95,8 @@ def test_the_files_read_back_without_the_truth(tmp_path):
     assert read["power"].equals(simulate_fleet(turbines=2, years=1).rows("T02")["power"])
     assert "true_state" not in pl.read_parquet_schema(scada / "T01.parquet")
     assert pl.read_csv(tmp_path / "faults.csv").select("turbine", "kind").rows() == [("T01", "erosion")]
+    with pytest.raises(InputError, match="holds T02"):
+        write_fleet(tmp_path, turbines=1, years=1)
 
 
 @pytest.mark.parametrize(
