@@ -19,12 +19,12 @@ from threadpoolctl import threadpool_limits
 
 from flows.children import ONE_THREAD
 from flows.driver import J, R
+from flows.orchestration.server_process import LOOPBACK
 from flows.orchestration.tasks import run_here
 from flows.run_options import RunOptions
 from flows.store import code_version
 from preprocessing.errors import InputError
 
-_LOOPBACK = "127.0.0.1"
 _CONNECT_SECONDS = 30
 _WORKER_SECONDS = 300
 
@@ -68,9 +68,9 @@ def _local_cluster(workers: int) -> Iterator[str]:
             n_workers=workers,
             threads_per_worker=1,
             memory_limit=0,
-            host=_LOOPBACK,
-            dashboard_address=f"{_LOOPBACK}:0",  # without one, its HTTP server listens on every interface
-            worker_dashboard_address=f"{_LOOPBACK}:0",
+            host=LOOPBACK,
+            dashboard_address=f"{LOOPBACK}:0",  # without one, its HTTP server listens on every interface
+            worker_dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
             env={**ONE_THREAD, "PREFECT_LOGGING_LEVEL": "CRITICAL"},
             silence_logs=logging.CRITICAL,

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from prefect.settings import get_current_settings
 
 from flows import children
-from flows.orchestration.server_process import PORT_TAKEN
+from flows.orchestration.server_process import LOOPBACK, PORT_TAKEN
 from preprocessing.errors import InputError
 
 _DEFAULTS = {  # the user's own variables win
@@ -77,12 +77,30 @@ def local_server(*, temporary: bool, ports: Sequence[int] = (0,)) -> Iterator[Lo
     get_current_settings().home.mkdir(parents=True, exist_ok=True)
     env = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
     env |= {"PREFECT_HOME": str(get_current_settings().home), **(_TEMPORARY if temporary else {})}
-    process = children.start("flows.orchestration.server_process", *map(str, ports), env=env)
-    grace_seconds = _GRACE_SECONDS
+    with _no_proxy():
+        process = children.start("flows.orchestration.server_process", *map(str, ports), env=env)
+        grace_seconds = _GRACE_SECONDS
+        try:
+            yield LocalServer(process, ports)
+        except KeyboardInterrupt:
+            grace_seconds = 1
+            raise
+        finally:
+            children.stop(process, grace_seconds=grace_seconds)
+
+
+@contextmanager
+def _no_proxy() -> Iterator[None]:
+    """Keep requests for our own server away from the web proxy, where one is set."""
+    saved = {name: os.environ.get(name) for name in ("no_proxy", "NO_PROXY")}
+    exempt = saved["no_proxy"] or saved["NO_PROXY"]
+    if exempt != "*":
+        os.environ.update(dict.fromkeys(saved, f"{exempt},{LOOPBACK}" if exempt else LOOPBACK))
     try:
-        yield LocalServer(process, ports)
-    except KeyboardInterrupt:
-        grace_seconds = 1
-        raise
+        yield
     finally:
-        children.stop(process, grace_seconds=grace_seconds)
+        for name, value in saved.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value

@@ -13,7 +13,7 @@ from filelock import FileLock
 from flows import children
 
 PORT_TAKEN = 98  # the exit status
-_HOST = "127.0.0.1"
+LOOPBACK = "127.0.0.1"
 _SHUTDOWN_SECONDS = 10
 
 
@@ -23,7 +23,7 @@ def main(ports: list[int]) -> None:
     orphaned = threading.Event()
     threading.Thread(target=_watch_parent, args=(orphaned,), daemon=True).start()
     listener = _listen(ports)
-    address = f"http://{_HOST}:{listener.getsockname()[1]}"
+    address = f"http://{LOOPBACK}:{listener.getsockname()[1]}"
     os.environ.update(PREFECT_API_URL=f"{address}/api", PREFECT_UI_API_URL="/api", PREFECT_UI_URL=address)
     os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", address)  # no other site's page may drive it
 
@@ -54,7 +54,7 @@ def main(ports: list[int]) -> None:
 def _listen(ports: list[int]) -> socket.socket:
     for port in ports:
         with suppress(OSError):
-            return socket.create_server((_HOST, port))
+            return socket.create_server((LOOPBACK, port))
     os._exit(PORT_TAKEN)
 
 

@@ -1,0 +1,41 @@
+"""Made-up runs, with just the columns that alerts and artifacts read."""
+
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from flows.publish import run_id
+from flows.run_folder import RunResult
+from reports.manifest import Failure, Manifest
+from reports.tables import conform
+
+NEWEST = datetime(2024, 12, 31, 23, 50, tzinfo=UTC)
+
+
+def loss(turbine="T1", change=-4.0, **columns):
+    energy = {"energy_change_pct": change, "energy_change_low_pct": change - 1, "energy_change_high_pct": change + 1}
+    periods = {"period": "2024", "reference_period": "2023"}
+    return {"site": "A", "turbine": turbine, "kind": "loss", "new": True, **energy, **periods, **columns}
+
+
+def made_up(
+    day, *findings, turbines=("T1", "T2"), rows=1000, newest=NEWEST, failed=(), verdict="no_change", **manifest
+):
+    created = datetime(2025, 1, 1, tzinfo=UTC) + timedelta(days=day)
+    keys = pl.DataFrame({"site": "A", "turbine": turbines})
+    pair = {"period_1": pl.lit("2023"), "period_2": pl.lit("2024"), "verdict": pl.lit(verdict)}
+    frames = {
+        "turbines": [keys.with_columns(last_timestamp=newest)],
+        "periods": [keys.with_columns(rows_read=rows)],
+        "comparisons": [keys.with_columns(**pair)],
+        "findings": [pl.DataFrame([finding]) for finding in findings],
+    }
+    failures = [Failure(stage="read_file", name=name, message="broken") for name in failed]
+    return RunResult(
+        Path("out/runs/1"),
+        Manifest(
+            package_version="1", run_id=run_id(created), created=created, settings={}, failures=failures, **manifest
+        ),
+        {name: conform(name, parts) for name, parts in frames.items()},
+    )
