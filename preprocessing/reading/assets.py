@@ -68,6 +68,13 @@ def same_name(first: str, second: str) -> bool:
     return _plain(first) == _plain(second)
 
 
+def is_total(turbine: str) -> bool:
+    """Whether a row's "turbine" is a sum over the farm, or a mere rule."""
+    return (
+        re.fullmatch(r"(?i)(?:(?:farm |grand |sub)?totals?|sum|summe|gesamt|average):?|[-=`]{3,}", turbine) is not None
+    )
+
+
 @lru_cache(maxsize=2**16)
 def _plain(name: str) -> tuple[str, ...]:
     return tuple(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name.casefold()))
@@ -98,7 +105,7 @@ def _read_table(table: Table, options: InputOptions, log: Log) -> Iterator[Asset
             frame = frame.with_columns(values.set(values.is_in([-9999.0, -999.0]).fill_null(False), None).alias(name))
         for line, row in zip(batch[LINE], frame.to_dicts(), strict=True):
             asset = Asset(row.pop("site", None) or DEFAULT_SITE, **row)
-            if not re.fullmatch(r"(?i)(?:total|sum|summe|gesamt)?\W*", asset.turbine):
+            if not is_total(asset.turbine):
                 _check(asset, facts, f"{table.line_word} {line}", log)
                 yield asset
     reader.finish({column.position for column in facts.values()}, strict=True)

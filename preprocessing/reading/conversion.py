@@ -8,6 +8,7 @@ import polars as pl
 from preprocessing.reading import plausibility
 from preprocessing.reading.layout import Column
 from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.names import POWERS
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parts import Rows
 from preprocessing.reading.units import ENERGY, RELATIVE, UNITS_OF, convert
@@ -52,7 +53,7 @@ class Converter:
         if column.unit in UNITS_OF[name]:
             return column.unit
         unit = _implied_unit(name, column.unit, values, known)
-        if column.unit not in (None, "relative", "energy"):
+        if column.unit not in POWERS.values():
             self.log.fault(f"{quoted(column.name)} is in {column.unit}, which is no unit of {name}. Correct [columns].")
         elif column.name != name and name in _SETTINGS:
             self.log.note(
@@ -79,12 +80,18 @@ class Converter:
 
     def _setpoint(self, frame: pl.DataFrame, units: Mapping[str, str], *, is_percent: bool) -> pl.DataFrame:
         """In the unit of the power, or not at all."""
-        if "power_setpoint" not in units or (units["power_setpoint"] in RELATIVE) == is_percent:
+        if "power_setpoint" not in units:
             return frame
-        if self.asset.rated_power_kw:
-            return frame.with_columns(pl.col("power_setpoint") * (self.asset.rated_power_kw / 100))
-        self.log.note("The power set point was left out: without the rated power it cannot be compared with the power.")
-        return frame.drop("power_setpoint")
+        name = quoted(self.columns["power_setpoint"].name)
+        if (units["power_setpoint"] in RELATIVE) != is_percent:
+            if not self.asset.rated_power_kw:
+                self.log.note(f"{name} was left out: without the rated power it cannot be compared with the power.")
+                return frame.drop("power_setpoint")
+            frame = frame.with_columns(pl.col("power_setpoint") * (self.asset.rated_power_kw / 100))
+        if plausibility.is_overrun(frame["power_setpoint"].to_numpy(), frame["power"].to_numpy()):
+            self.log.note(f"{name} was left out: the power is often far above it. Put its unit in its name.")
+            return frame.drop("power_setpoint")
+        return frame
 
     def _check(self, frame: pl.DataFrame, units: Mapping[str, str], rated: float | None) -> None:
         sample = frame.select(name for name in _SETTINGS if name in units).gather_every(len(frame) // _SAMPLE_ROWS | 1)
@@ -99,25 +106,29 @@ class Converter:
         if rated is None and 95 <= plausibility.high_level(power) <= 105:
             self.log.note('Power tops out near 100 kW; if it is in percent of rated, set input.power_unit = "percent".')
         for name, doubt in doubts.items():
-            start = f"{quoted(self.columns[name].name)} does not look like {units[name]}" if doubt else None
-            if start and not any(fault.startswith(start) for fault in self.log.faults):
-                other = {"power": ", or give the rated power in the asset table", "wind_speed": ""}
-                self.log.fault(
-                    f"{start}: read so, the {name.replace('_', ' ')} of {quoted(self.asset.turbine)} {doubt}. "
-                    f"Set input.{name}_unit in fleet.toml"
-                    + other.get(name, f', or leave the column out with {name} = "" under [columns]')
-                    + "."
-                )
+            if doubt:
+                self._contradiction(name, units[name], doubt)
+
+    def _contradiction(self, name: str, unit: str, doubt: str) -> None:
+        """One fault a column, however many turbines show it."""
+        start = f"{quoted(self.columns[name].name)} does not look like {unit}"
+        mends = {"power": ", or give the rated power in the asset table", "wind_speed": ""}
+        other_mend = mends.get(name, f', or leave the column out with {name} = "" under [columns]')
+        if not any(fault.startswith(start) for fault in self.log.faults):
+            self.log.fault(
+                f"{start}: read so, the {name.replace('_', ' ')} of {quoted(self.asset.turbine)} {doubt}. "
+                f"Set input.{name}_unit in fleet.toml{other_mend}."
+            )
 
 
 def _implied_unit(name: str, kind: str | None, values: pl.Series, known: Mapping[str, str]) -> str:
     """The unit of a column that names none. Only a share is told by its values, as either 0 to 1 or 0 to 100."""
     if kind == "energy":
         return "kWh"
-    if kind == "relative" or name in ("humidity", "turbulence_intensity"):
+    if name == "turbulence_intensity":
+        return "percent" if (values > 1.5).sum() > 0.5 * values.count() else "fraction"
+    if kind == "relative" or name == "humidity":
         high = plausibility.high_level(values.gather_every(len(values) // _SAMPLE_ROWS | 1).to_numpy())
-        if name == "turbulence_intensity":
-            return "percent" if (values > 1.5).sum() > 0.5 * values.count() else "fraction"
         return "fraction" if 0 < high <= 1.2 else "percent"
     if name == "wind_speed_std":
         return known["wind_speed"]

@@ -65,7 +65,8 @@ def find_files(inputs: Sequence[str | Path], *, exclude: Sequence[Path] = ()) ->
         )
     found = sorted(files.values())
     aside = sorted(item for item in skipped.items() if item[0].resolve() not in files)
-    return Discovery(tuple(found), tuple(aside), _asset_tables(folders))
+    above = {root.parent for root in map(_absolute, inputs) if root.is_dir()}
+    return Discovery(tuple(found), tuple(aside), _asset_tables(folders) or _asset_tables(above))
 
 
 def _absolute(path: str | Path) -> Path:

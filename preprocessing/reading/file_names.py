@@ -15,7 +15,7 @@ from preprocessing.reading.spellings import MONTH_NAMES
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"
 _GAP = "[ _.-]"
 _KINDS = "wtg|wea|wec|wka|wt|turbine|turbina|turb|anlage|eolienne|unit"
-_ID = re.compile(rf"{_START}(?:(?:{_KINDS}){_GAP}?[a-z]?|t|e|r|ag)\d+[a-z]?{_END}", re.IGNORECASE)
+_ID = re.compile(rf"{_START}(?:(?:{_KINDS}){_GAP}?[a-z]?|t|r|ag)\d+[a-z]?{_END}", re.IGNORECASE)
 _DATES = re.compile(
     rf"(?<!\d)(?:(?:19|20)\d\d({_GAP}?)(?:0[1-9]|1[0-2])\1(?:0[1-9]|[12]\d|3[01])"
     r"(?:[T_ -]\d\d[-.:]?\d\d(?:[-.:]?\d\d)?Z?)?"
@@ -23,9 +23,9 @@ _DATES = re.compile(
 )
 _GENERIC = re.compile(
     rf"{_START}(?:(?:part|chunk|batch|sheet|tabelle|feuille|feuil|hoja|blad|foglio|planilha|data|dataset|export|file|rev)"
-    rf"{_GAP}?\d*|[0-9a-f]{{8}}-[0-9a-f-]{{27}}|[0-9a-f]{{32}}(?:-\d+)?|c\d{{3}}|0{{5}}\d*|10{_GAP}?min(?:utes?)?"
-    rf"|scada|daten|donn[ée]es|datos|raw|csv|xlsx|parquet|snappy|zstd|copy|kopie|copie|final|old|new|before|after|v\d"
-    rf"|q[1-4]|h[12]|year|month|to|bis|{MONTH_NAMES}){_END}|\(\d\)",
+    rf"{_GAP}?\d*|[0-9a-f]{{8}}-[0-9a-f-]{{27}}|[0-9a-f]{{32}}(?:-\d+)?|c00\d|0{{5}}\d*|10{_GAP}?min(?:utes?)?"
+    rf"|scada|daten|donn[ée]es|datos|raw|csv|xlsx|parquet|snappy|zstd|copy|kopie|copie|final|old|new|before|after"
+    rf"|year|month|to|bis|{MONTH_NAMES}){_END}|\(\d\)",
     re.IGNORECASE,
 )
 _SLACK = timedelta(hours=15)  # a local month or year begins up to this far from the UTC one
@@ -72,7 +72,7 @@ def _telling(name: str, above: str, first: datetime, last: datetime) -> str:
     if (bracket := re.search(r"\(([^()]+)\)", name)) and _ID.fullmatch(bracket[1]):
         return bracket[1]
     name = _GENERIC.sub("\0", _without_dates(_DATES.sub("\0", name), above, first, last))
-    if found := _ID.search(name):
+    if found := max(_ID.finditer(name), key=re.Match.end, default=None):
         figures = re.match(rf"(?:{_GAP}\d+{_END})*", name[found.end() :])
         name = name[: found.end()] + (figures[0] if figures else "")
     return re.sub(r"[\0 _.-]*\0[\0 _.-]*", "_", name.replace("(\0)", "")).strip(" _.-")
@@ -96,7 +96,10 @@ def _without_dates(name: str, above: str, first: datetime, last: datetime) -> st
         patterns.append(f"^0?{first.day}$")
     if last - first < timedelta(days=8):
         patterns.append(rf"(?:w|kw|cw|week){_GAP}?0?{first.isocalendar().week}")
-    patterns.append(rf"(?:fy|y)?{year}(?:-\d\d(?<={last:%y}))?(?:q[1-4]|h[12])?")
+    for letter, months in (("q", 3), ("h", 6)):
+        if timedelta(days=15 * months) < last - first < timedelta(days=31 * months):
+            patterns.append(rf"(?:{year}{_GAP}?)?{letter}{(first.month - 1) // months + 1}")
+    patterns.append(rf"(?:fy|y)?{year}(?:-\d\d(?<={last:%y}))?")
     for pattern in patterns:
         name = re.sub(_START + pattern + _END, "\0", name, flags=re.IGNORECASE)
     name = re.sub(rf"(?<=[^\W\d_]{{4}}){year}{_END}", "\0", name)

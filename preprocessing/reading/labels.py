@@ -88,4 +88,9 @@ def unit_of(text: str) -> str | None:
 
 def is_qualifier(cell: str) -> bool:
     """Whether a cell under a header belongs to the name above: a unit, or a word such as Avg."""
-    return unit_of(cell.strip(" #()[]")) is not None or "".join(words_of(cell)) in _STATISTICS
+    return unit_of(cell.strip(" #()[]")) is not None or is_statistic(cell)
+
+
+def is_statistic(cell: str) -> bool:
+    """Whether a cell is a word such as Avg or Max."""
+    return "".join(words_of(cell)) in _STATISTICS

@@ -11,7 +11,7 @@ from preprocessing.reading.aliases import ALIASES, PAPER_LETTERS, PAPER_MARKS
 from preprocessing.reading.formats.table import Recognise, Table
 from preprocessing.reading.labels import parse_label
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.names import SIGNALS, Meaning
+from preprocessing.reading.names import POWERS, SIGNALS, Meaning
 from preprocessing.reading.parts import VALUES
 from preprocessing.reading.records import NotScada
 from preprocessing.reading.time_columns import TimeColumns, choose_time
@@ -85,8 +85,12 @@ def find_layout(table: Table, columns: Mapping[str, str], file_name: str, log: L
     given_time = mapped["timestamp"].position if "timestamp" in mapped else None
     time = choose_time(table, found["timestamp"], given_time, log)
     keys = _keys(table, found, mapped, settled, time, log)
-    side_by_side = {} if "turbine" in keys or {"power", "wind_speed"} & set(mapped) else _side_by_side(table.header)
+    side_by_side = (
+        {} if "turbine" in keys or {"power", "wind_speed"} & set(mapped) else _side_by_side(table.header, log)
+    )
     given = {role: column for role, column in mapped.items() if role in VALUES}
+    if "power_unit" in table.header:  # as in a frame that `read_scada` gave
+        given["power_unit"] = Column(table.header.index("power_unit"), "power_unit")
     signals: dict[str | None, dict[str, Column]]
     if len(side_by_side) > 1 or (side_by_side and not (found["power"] and found["wind_speed"])):
         signals = {turbine: _signals(table, found | own, settled, log) | given for turbine, own in side_by_side.items()}
@@ -126,18 +130,18 @@ def _candidates(header: Sequence[str], taken: set[int]) -> Candidates:
     return found
 
 
-def _side_by_side(header: Sequence[str]) -> dict[str, Candidates]:
+def _side_by_side(header: Sequence[str], log: Log) -> dict[str, Candidates]:
     """The turbines that have both a wind speed and a power under their own name."""
     turbines: dict[str, Candidates] = defaultdict(dict)
     for position, name in enumerate(header):
         for turbine, meaning in split_name(name):
             turbines[turbine].setdefault(meaning.role, []).append((position, meaning))
-    powers = {"power", "relative_power", "energy"}
-    return {
-        turbine: {role: [] for role in powers} | own
-        for turbine, own in turbines.items()
-        if "wind_speed" in own and powers & set(own)
-    }
+    powers = set(POWERS)
+    whole = {turbine: own for turbine, own in turbines.items() if "wind_speed" in own and powers & set(own)}
+    for turbine, own in turbines.items() if whole else ():
+        if turbine not in whole and {"wind_speed", *powers} & set(own):
+            log.note(f"{quoted(turbine)} was left out, since it has a wind speed or a power but not both.")
+    return {turbine: {role: [] for role in powers} | own for turbine, own in whole.items()}
 
 
 def choose(
@@ -155,9 +159,7 @@ def choose(
 
 
 def _signals(table: Table, found: Candidates, settled: set[str], log: Log) -> dict[str, Column]:
-    relative = [(p, Meaning("power", m.is_vague, m.unit or "relative")) for p, m in found.get("relative_power", ())]
-    energy = [(p, Meaning("power", m.is_vague, m.unit or "energy")) for p, m in found.get("energy", ())]
-    found = found | {"power": found.get("power") or relative or energy}
+    found = found | {"power": next((found[role] for role in POWERS if found.get(role)), [])}
     chosen = {role: choose(table.header, role, found.get(role, ()), log) for role in VALUES if role not in settled}
     return {role: column for role, column in chosen.items() if column}
 
@@ -167,7 +169,7 @@ def _keys(
 ) -> dict[str, Column]:
     keys: dict[str, Column] = {role: mapped[role] for role in ("turbine", "site") if role in mapped}
     for role in ("turbine", "site"):
-        used = {column.position for column in keys.values()}
+        used = {*(column.position for column in keys.values()), *(time.positions if time else ())}
         candidates = [
             (position, meaning)
             for position, meaning in found[role]

@@ -4,27 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from preprocessing.reading.log import Log
 
 LARGE = ("power", "power_setpoint", "pressure")  # the signals that can reach a thousand
-_ALWAYS = (
-    9999,
-    9999.9,
-    9999.99,
-    9999.999,
-    99999,
-    99999.9,
-    99999.99,
-    999999,
-    9999999,
-    32767,
-    32768,
-    65535,
-    2**31 - 1,
-    2**31,
-)
-_MARKS = np.array([sign * mark for mark in (999, 999.9, 999.99, *_ALWAYS) for sign in (1, -1)])
+_NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
+_MARKS = np.array([sign * mark for mark in (*_NINES, 32767, 32768, 65535, 2**31) for sign in (1, -1)], np.float32)
 _OVERFLOW = 1e20  # such as the largest 32-bit float
 
 
@@ -34,18 +20,17 @@ def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) ->
     for name in [name for name, dtype in rows.schema.items() if dtype == pl.Float64]:  # wind speed comes first
         values = rows[name].to_numpy()
         is_mark = np.isin(values, numbers) if numbers else np.zeros(len(values), bool)
-        large = np.flatnonzero(np.abs(values) >= 999)
+        size = np.abs(values)
+        large = np.flatnonzero((size >= 999) & ((size < 1000) | (size >= 9999)))
         is_mark[large] |= np.abs(values[large]) > _OVERFLOW
-        rounded = values[large].astype(np.float32)  # a mark may have been stored so
-        for mark in _MARKS[np.isin(_MARKS.astype(np.float32), rounded[np.isin(rounded, _MARKS.astype(np.float32))])]:
-            at = large[rounded == np.float32(mark)]
-            if name in LARGE and _may_be_measured(mark, values, len(at)):
-                at = (
-                    at[rows["wind_speed"].gather(at).is_null().to_numpy()]
-                    if abs(mark) > 1000 and name == "power"
-                    else at[:0]
-                )
-            is_mark[at] = True
+        with np.errstate(over="ignore"):
+            rounded = values[large].astype(np.float32)  # a mark may have been stored so
+        for mark in np.intersect1d(_MARKS, rounded):
+            at = large[rounded == mark]
+            if name not in LARGE or not _may_be_measured(float(mark), values, len(at)):
+                is_mark[at] = True
+            elif name == "power" and abs(mark) > 1000:  # in a row whose wind speed is missing, it is a mark after all
+                is_mark[at] = rows["wind_speed"].gather(at).is_null().to_numpy()
         if is_mark.any():
             shown = ", ".join(f"{mark:g}" for mark in np.unique(values[is_mark])[:3])
             log.count(f"Values of {name} read as missing, since they are marks ({shown})", int(is_mark.sum()))
@@ -53,11 +38,12 @@ def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) ->
     return rows
 
 
-def _may_be_measured(mark: float, values: np.ndarray, count: int) -> bool:
+def _may_be_measured(mark: float, values: NDArray[np.float64], count: int) -> bool:
     """9999 is a real power for a 10 MW turbine, or in watts, unless it is far more frequent than its neighbours."""
     if 0 < mark < 1000:
         return True
-    others = values[~np.isin(values, _MARKS) & ~np.isnan(values)]
+    others = values[np.abs(values) < _OVERFLOW]
+    others = others[~np.isin(others.astype(np.float32), _MARKS)]
     if not len(others):
         return False
     low, high = np.quantile(others, [0.002, 0.998])

@@ -11,7 +11,6 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.averaging import average
 from preprocessing.reading.log import Log
-from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parts import STEP_US, VALUES, join_parts
 from preprocessing.reading.spacing import gaps_between, spoken, usual_step
 from preprocessing.vocabulary import PowerUnit
@@ -34,16 +33,17 @@ class Merged:
     notes: tuple[str, ...]
 
 
-def merge_parts(paths: Sequence[Path], *, options: InputOptions | None = None) -> Merged:
+def merge_parts(paths: Sequence[Path]) -> Merged:
     """Merge copies and average faster data. Raises `InputError` where the parts cannot be one turbine's record."""
     rows, log = join_parts(paths), Log()
     frame = rows.frame.drop_nulls("timestamp")
     if not frame["timestamp"].is_sorted():
         frame = frame.sort("timestamp")
     frame = _without_copies(frame, log)
-    _check_steps(frame["timestamp"], log)
-    if (frame["timestamp"].to_physical() % STEP_US != 0).any():
+    step = _check_steps(frame["timestamp"], log)
+    if off_grid := int((frame["timestamp"].to_physical() % STEP_US != 0).sum()):
         frame = average(frame)
+        log.count("Times that were moved back to the whole ten minutes", off_grid * (step >= STEP_US))
     if frame["conflict"].any():
         frame = frame.with_columns(pl.when(~pl.col("conflict")).then(pl.col(n)) for n in VALUES if n in frame.columns)
     return Merged(frame.rechunk(), rows.power_unit, rows.frame["timestamp"].null_count(), log.notes)
@@ -83,8 +83,8 @@ def _differs(name: str) -> pl.Expr:
     return low != high if name == "status" else high - low > _SAME * (high.abs() + 0.01)
 
 
-def _check_steps(times: pl.Series, log: Log) -> None:
-    """Longer means flatten a power curve, so a change of the interval would read as a change of the turbine."""
+def _check_steps(times: pl.Series, log: Log) -> int:
+    """The usual step in microseconds, with a note unless it is ten minutes."""
     gaps = gaps_between(times)
     if (step := usual_step(gaps)) < STEP_US:
         log.note(f"Rows are {spoken(step)} apart, and were averaged to ten minutes.")
@@ -93,8 +93,13 @@ def _check_steps(times: pl.Series, log: Log) -> None:
             f"Rows are {spoken(step)} apart. Each counts as one ten-minute row, so hours and totals of energy are "
             f"{step / STEP_US:g} times too low."
         )
-    if np.count_nonzero(gaps > STEP_US) < _TELLING_ROWS:
-        return
+    if np.count_nonzero(gaps > STEP_US) >= _TELLING_ROWS:
+        _check_one_step(times)
+    return step
+
+
+def _check_one_step(times: pl.Series) -> None:
+    """Longer means flatten a power curve, so a change of the interval would read as a change of the turbine."""
     months: dict[int, datetime] = {}
     for (month,), rows in times.to_frame().group_by(pl.col("timestamp").dt.truncate("1mo"), maintain_order=True):
         gaps = gaps_between(rows["timestamp"])

@@ -16,6 +16,9 @@ _ABOUT_TIME = re.compile(
     r"|(?:europe|america|asia|africa|australia|pacific|atlantic)\w+|(?<=time)m?s$|(?<=stamp)m?s$|(?<=epoch)m?s$"
 )
 
+# What can serve as the power, best first, with the kind of unit that it has where its name gives none.
+POWERS = {"power": None, "relative_power": "relative", "energy": "energy"}
+
 
 @dataclass(frozen=True)
 class Meaning:
@@ -45,7 +48,7 @@ class Glossary:
     def unit(self, name: str, role: str) -> str | None:
         """The unit in the name of a column that the user has given `role`."""
         for meaning in self.meanings(name):
-            if meaning.role == role:
+            if meaning.role == role or (role == "power" and meaning.role in POWERS):
                 return meaning.unit
         label = parse_label(name)
         endings = (UNITS.get("".join(label.words[-count:])) for count in (3, 2, 1))
@@ -67,7 +70,7 @@ class Glossary:
 
     def _look_up(self, key: str, unit: str | None) -> tuple[Meaning, ...]:
         return tuple(
-            Meaning(role, is_vague, unit)
+            Meaning(role, is_vague, unit or POWERS.get(role))
             for role, is_vague in self._roles.get(key, ())
             if unit is None or unit in self._units.get(role, ())
         )

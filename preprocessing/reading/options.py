@@ -10,7 +10,7 @@ from pydantic import Field, field_validator
 
 from preprocessing.options import Options
 
-FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])\s*(0?\d|1[0-4])(?::?([0-5]\d))?", re.IGNORECASE)
+FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])\s*(0?\d|1[0-4])(?::?(00|30|45))?", re.IGNORECASE)
 
 
 class InputOptions(Options):

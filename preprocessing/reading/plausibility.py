@@ -25,7 +25,7 @@ def doubt_power(power: Values, wind: Values, rated: float | None) -> str | None:
     if high > (2 * rated if rated else _LARGEST_KW) and _varies(power[power > 0.5 * high], power):
         return f"reaches {high:,.6g}, far above " + (f"the rated {rated:,g}" if rated else "any turbine's")
     strong = high_level(power[wind > _STRONG_WIND])
-    if 0 < strong < (0.06 * rated if rated else _SMALLEST_KW) and _follows(power, wind, 3):
+    if 0 < strong < (0.06 * rated if rated else _SMALLEST_KW) and _follows(power, wind, 10):
         return f"reaches only {strong:,.3g} in strong wind" + (f", of a rated {rated:,g}" if rated else "")
     return None
 
@@ -67,7 +67,13 @@ def is_counter(values: Values) -> bool:
     """Whether energies, in order of time, are a meter's running total."""
     finite = values[~np.isnan(values)]
     steps = np.diff(finite)
-    return len(steps) >= 20 and np.mean(steps < 0) < 0.02 and np.mean(steps > 0) > 0.3
+    return bool(len(steps) >= 20 and np.mean(steps < 0) < 0.02 and np.mean(steps > 0) > 0.3)
+
+
+def is_overrun(setpoint: Values, power: Values) -> bool:
+    """Whether the power often far exceeds its set point, which must then be in another unit."""
+    is_set = (setpoint > 0) & (power > 0)
+    return bool(np.count_nonzero(is_set & (power > 3 * setpoint)) > max(5, 0.2 * np.count_nonzero(is_set)))
 
 
 def _middle(values: Values) -> float:

@@ -15,6 +15,8 @@ from preprocessing.reading.parts import VALUES
 from preprocessing.reading.spool import Key
 from preprocessing.reading.times import TimeReader
 
+_TEXTS = ("status", "power_unit")
+
 
 class Scan:
     """Yields rows in the file's units and zone: `timestamp`, `zoned` and the signals. Faults go to the log."""
@@ -26,7 +28,9 @@ class Scan:
         keys = [column.position for column in layout.keys.values()]
         self._positions = sorted({*layout.time.positions, *keys, *(position for _, position in signals)})
         self._times = TimeReader(table, layout.time, options, log)
-        self.numbers = NumberReader(table, {p: role in LARGE for role, p in signals if role != "status"}, options, log)
+        self.numbers = NumberReader(
+            table, {p: role in LARGE for role, p in signals if role not in _TEXTS}, options, log
+        )
         self.repeats_header = False
         self._nameless, self._rows = Tally(), 0
 
@@ -80,9 +84,9 @@ class Scan:
             return
         numbers = self.numbers.read(batch)
         for turbine, chosen in self._layout.signals.items():
-            positions = {role: chosen[role].position for role in VALUES if role in chosen}
+            positions = {role: chosen[role].position for role in (*VALUES, "power_unit") if role in chosen}
             rows = times.with_columns(
-                (as_name(batch[str(position)]) if role == "status" else numbers[position]).alias(role)
+                (as_name(batch[str(position)]) if role in _TEXTS else numbers[position]).alias(role)
                 for role, position in positions.items()
             )
             for names, group in self._groups(batch, rows):

@@ -25,9 +25,9 @@ MONTH_NAMES = (
     "jan(?:uary?|vier)?|feb(?:ruary?)?|mar(?:ch|s)?|märz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?|sept?|september"
     "|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?"
 )
-_CLOCK = re.compile(
-    r"[\s,_:.@日t-]*(?:at |um )?(?:(\d\d)(\d\d)(\d\d)?|(\d\d?)(?:[:.h-](\d\d?)(?:[:.-](\d\d?))?)?)(?:[.,:](\d+))?"
-    r"\s*(?:([ap])\.? ?m\.?|uhr|h\b)?\s*(.*)"
+_CLOCK = re.compile(  # seconds follow the same mark as minutes: the -05 of 15:20-05:00 is an offset
+    r"[\s,_:.@日t-]*(?:at |um )?(?P<figures>\d{4}(?:\d\d)?|\d\d?(?:(?P<mark>[:.h-])\d\d?(?:(?P=mark)\d\d?)?)?)"
+    r"(?:[.,:](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h\b)?\s*(?P<zone>.*)"
 )
 _HOURS_EAST = {
     **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
@@ -80,18 +80,13 @@ def read_clock(text: str) -> tuple[int | None, int | None]:
     match = _CLOCK.fullmatch(text)
     if not match:
         return None, None
-    hour, minute, second = (int(match[index] or match[index + 3] or 0) for index in (1, 2, 3))
-    fraction, half, zone = match[7], match[8], match[9]
-    if half and hour <= 12:
-        hour = hour % 12 + 12 * (half == "p")
-    seconds, offset = 3600 * hour + 60 * minute + second, read_offset(zone)
-    if (
-        minute > 59
-        or second > 60
-        or seconds > 86_400
-        or (zone and offset is None)
-        or (fraction and not (match[3] or match[6]))
-    ):
+    fields = [int(field) for field in re.findall(r"\d\d?", match["figures"])]
+    hour, minute, second = [*fields, 0, 0][:3]
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    seconds, fraction, offset = 3600 * hour + 60 * minute + second, match["fraction"], read_offset(match["zone"])
+    is_time = minute < 60 and second <= 60 and seconds <= 86_400 and (not fraction or len(fields) == 3)
+    if not is_time or (match["zone"] and offset is None):
         return None, None
     return seconds * 10**6 + int((fraction or "0")[:6].ljust(6, "0")), offset
 

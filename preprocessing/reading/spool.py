@@ -33,9 +33,14 @@ class Spool:
         if self._bytes > MEMORY_BYTES:
             self._store()
 
+    @property
+    def keys(self) -> list[Key]:
+        """Those that have rows, sorted."""
+        return sorted(self._stored, key=lambda key: (key[0] or "", key[1] or ""))
+
     def drain(self) -> Iterator[tuple[Key, pl.DataFrame]]:
         """All rows of one key after another."""
-        for key in sorted(self._stored, key=lambda key: (key[0] or "", key[1] or "")):
+        for key in self.keys:
             frames = []
             for offset, length in self._stored[key]:
                 self._scratch.seek(offset)

@@ -1,5 +1,6 @@
 """One table to the canonical rows of each of its turbines."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
@@ -9,14 +10,16 @@ from tempfile import TemporaryFile
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.assets import find_asset
+from preprocessing.reading.assets import find_asset, is_total
 from preprocessing.reading.conversion import Converter
 from preprocessing.reading.formats.sources import Source
 from preprocessing.reading.formats.table import tidy_name
 from preprocessing.reading.identity import Identifier
+from preprocessing.reading.labels import unit_of
 from preprocessing.reading.layout import Column, Layout, find_layout
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.marks import without_marks
+from preprocessing.reading.names import POWERS
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parts import Rows
 from preprocessing.reading.records import NotScada
@@ -42,34 +45,43 @@ class TurbineReader:
         """Each turbine's rows. Raises InputError, without the place, at the latest after the last turbine."""
         table = source.open()
         layout = find_layout(table, self.mapping, f"{source.path.name} {source.sheet or ''}", self.log)
-        identifier = Identifier(
-            source, table.preamble, self.mapping, self.options.turbine_pattern, self.assets, self.log
-        )
-        zone = find_zone(table.preamble, layout.time.name, self.options.time_zone)
+        names = Identifier(source, table.preamble, self.mapping, self.options.turbine_pattern, self.assets, self.log)
+        zone = find_zone(table, layout.time.name, self.options.time_zone)
         scan = Scan(table, layout, self.options, self.log)
+        found = False
         with TemporaryFile(dir=scratch) as file:
             spool = Spool(file)
             for key, rows in scan:
                 spool.add(key, rows)
-            if scan.repeats_header and "turbine" not in layout.keys and identifier.in_preamble():
+            if scan.repeats_header and "turbine" not in layout.keys and names.in_preamble():
                 self.log.fault("holds several exports, whose turbines may differ. Give each as a file of its own.")
-            is_sound, found = not self.log.faults, False
-            for (site, turbine), rows in spool.drain():
-                first, last = rows.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
-                if first is None:
-                    self.log.count("Rows left out, since their turbine has no time in any row", len(rows))
-                    continue
-                chosen = layout.signals.get(None) or layout.signals[turbine]
-                chosen = {role: _with_unit(column, scan.numbers.units, self.log) for role, column in chosen.items()}
-                if turbine is None and is_sound:
-                    _check_one_turbine(rows, self.log)
-                name = tidy_name(turbine or identifier.turbine(first, last))
-                asset = find_asset(self.assets, site or tidy_name(identifier.site(name)), name)
+            for asset, lane, rows in self._named(spool, names):
+                chosen = _with_units(
+                    layout.signals.get(None) or layout.signals[lane], rows, scan.numbers.units, self.log
+                )
                 found = True
-                yield asset, self._canonical(rows, asset, layout, chosen, zone)
+                yield asset, self._canonical(rows.drop("power_unit", strict=False), asset, layout, chosen, zone)
         self.log.raise_faults()
         if not found:
             raise NotScada("has a header, but no rows under it. Export it again.")
+
+    def _named(self, spool: Spool, names: Identifier) -> Iterator[tuple[Asset, str | None, pl.DataFrame]]:
+        """Each turbine's asset, its name in the table if it has one there, and its rows."""
+        sites: dict[str | None, list[str]] = defaultdict(list)
+        for site, turbine in spool.keys:
+            sites[turbine] += [site] if site else []
+        for (site, turbine), rows in spool.drain():
+            first, last = rows.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
+            if first is None or (turbine and is_total(turbine)):
+                self.log.count(
+                    "Rows left out, since they are totals or their turbine has no time in any row", len(rows)
+                )
+                continue
+            if turbine is None and not self.log.faults:
+                _check_one_turbine(rows, self.log)
+            name = tidy_name(turbine or names.turbine(first, last))
+            site = site or (sites[turbine][0] if len(sites[turbine]) == 1 else tidy_name(names.site(name)))
+            yield find_asset(self.assets, site, name), turbine, rows
 
     def _canonical(
         self, rows: pl.DataFrame, asset: Asset, layout: Layout, chosen: dict[str, Column], zone: Zone
@@ -94,11 +106,19 @@ class TurbineReader:
         return converted
 
 
-def _with_unit(column: Column, in_cells: Mapping[int, str], log: Log) -> Column:
-    unit = in_cells.get(column.position)
-    if unit and column.unit not in (None, "relative", "energy", unit):
-        log.fault(f"{quoted(column.name)} has cells in {unit}. Correct its name or its cells.")
-    return replace(column, unit=unit or column.unit)
+def _with_units(
+    columns: Mapping[str, Column], rows: pl.DataFrame, in_cells: Mapping[int, str], log: Log
+) -> dict[str, Column]:
+    """Add the units that stand in the cells, or in a column `power_unit`, to those of the header."""
+    stated = {role: in_cells.get(column.position) for role, column in columns.items() if role != "power_unit"}
+    if "power_unit" in columns and (spellings := rows["power_unit"].drop_nulls().unique().sort().to_list()):
+        if len(spellings) > 1:
+            log.fault(f"power_unit changes from {quoted(spellings[0])} to {quoted(spellings[1])}. Use one a turbine.")
+        stated["power"] = unit_of(spellings[0]) or quoted(spellings[0])
+    for role, unit in stated.items():
+        if unit and columns[role].unit not in (*POWERS.values(), unit):
+            log.fault(f"{quoted(columns[role].name)} has cells in {unit}. Correct its name or its cells.")
+    return {role: replace(columns[role], unit=unit or columns[role].unit) for role, unit in stated.items()}
 
 
 def _check_one_turbine(rows: pl.DataFrame, log: Log) -> None:

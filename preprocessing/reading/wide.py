@@ -18,6 +18,7 @@ def split_name(name: str) -> tuple[tuple[str, Meaning], ...]:
     """The best reading, if any, as a turbine and a signal in either order: "T01 Power (kW)", "power_T01_avg"."""
     if len(name) > 120 or not re.search(r"\d", name):
         return ()
+    name = re.sub(r"(?i)(?<=avg)\.? \(\d+\)$", "", name)  # Vestas numbers its columns
     tail = _TAIL.search(name)
     body, ending = (name[: tail.start()], tail[0]) if tail else (name, "")
     found = []

@@ -1,7 +1,6 @@
 """Local times to UTC, across clock changes."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
 from functools import cache
@@ -11,6 +10,8 @@ import numpy as np
 import polars as pl
 
 from preprocessing.errors import InputError
+from preprocessing.reading.formats.table import Table
+from preprocessing.reading.labels import words_of
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.spellings import read_offset
 
@@ -33,8 +34,9 @@ class Zone:
     is_default: bool = False
 
 
-def find_zone(preamble: Sequence[str], column: str, setting: str | None) -> Zone:
+def find_zone(table: Table, column: str, setting: str | None) -> Zone:
     """An exact statement in the file, else the setting, else a loose statement, else UTC."""
+    preamble = table.preamble
     stated = [match[0] for match in _MENTIONED.finditer(column) if "/" not in match[0] or match[0] in _zone_names()]
     stated += [match[1].strip() for line in preamble if (match := _STATED.search(line))]
     remarks = [line for line in preamble if re.search(r"(?i)\btime(?:stamp)?s? (?:are )?in\b", line)]
@@ -45,6 +47,11 @@ def find_zone(preamble: Sequence[str], column: str, setting: str | None) -> Zone
         return Zone(setting, "input.time_zone says")
     if stated:
         return Zone(_LOOSE.get(re.split(r"[/ ]", stated[0].upper())[0]), f"the file says {quoted(stated[0])}")
+    for position, name in enumerate(table.header):  # it may be the zone of the times, or just that of the farm
+        if "".join(words_of(name)) in ("timezone", "tz", "utcoffset", "zeitzone"):
+            told = {row[position].strip() for row in table.sample() if position < len(row)} - {"", "0"}
+            if any(read_offset(text) != 0 for text in told):
+                return Zone(None, f"there is a column {quoted(name)}, which may or may not apply to the times")
     return Zone("UTC", "", is_default=True)
 
 

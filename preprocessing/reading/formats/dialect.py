@@ -122,7 +122,7 @@ def _merit(start: Start) -> tuple[bool, int, int]:
     width = len(start.heading.names)
     fitting = sum(len(row) == width for row in start.sample) if width > 1 else 0
     split = width > 1 and (not start.sample or any(len(row) > 1 for row in start.sample))
-    return split, start.heading.score, fitting
+    return split and (not start.dialect.is_spaced or 2 * fitting >= len(start.sample)), start.heading.score, fitting
 
 
 def _with_row_names(start: Start) -> Start:

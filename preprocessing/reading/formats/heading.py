@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from itertools import accumulate
 
 from preprocessing.reading.formats.table import Cells, Recognise
-from preprocessing.reading.labels import is_qualifier
+from preprocessing.reading.labels import is_qualifier, is_statistic
 
 HEAD_ROWS = 300  # the header is looked for among these
+_UNIT_ROWS = 10
 _DATUM = re.compile(r"[-+]?[\d.,]+(?:[eE][-+]?\d+)?$|\d+:\d\d|\d+[-/.]\w+[-/.]\d\d")
 _RULE = re.compile(r"[-=_+:| ]*")
 
@@ -39,9 +40,14 @@ def find_heading(rows: Cells, recognise: Recognise) -> Heading:
     elif _repeats(names) and below < len(rows) and _is_group_row(rows[below]) and not _adds_to_names(rows[below]):
         names = _grouped(rows[below], names)
         below += 1
-    while below < len(rows) and _adds_to_names(rows[below]):
-        names = _qualified(names, rows[below])
-        below += 1
+    elif best > 0 and sum(map(is_qualifier, rows[best - 1])) >= 2:
+        top -= 1
+        names = _qualified(names, rows[top])
+    for index, row in enumerate(rows[below : below + _UNIT_ROWS], below):  # descriptions may stand in between
+        if any(_DATUM.match(cell.strip()) for cell in row):
+            break
+        if _adds_to_names(row) and (index == below or any(map(is_qualifier, row))):
+            names, below = _qualified(names, row), index + 1
     preamble = [statement for row in rows[:top] for statement in _statements(row)]
     return Heading(tuple(names), tuple(preamble), best, below, merits[best][0])
 
@@ -68,10 +74,13 @@ def _is_group_row(row: Sequence[str]) -> bool:
 
 
 def _grouped(groups: Sequence[str], names: Sequence[str]) -> list[str]:
-    """A group's title, as in a merged cell, holds until the next one."""
-    padded = [*groups, *[""] * len(names)][: len(names)]
-    titles: Iterable[str] = accumulate(padded, lambda last, cell: cell.strip() or last)
-    return [f"{title} {name}".strip() for title, name in zip(titles, names, strict=True)]
+    titles = _carried([*groups, *[""] * len(names)])
+    return [f"{title} {name}".strip() for title, name in zip(titles, names, strict=False)]
+
+
+def _carried(cells: Sequence[str]) -> Iterable[str]:
+    """A title in a merged cell holds until the next one."""
+    return accumulate((cell.strip() for cell in cells), lambda last, cell: cell or last)
 
 
 def _adds_to_names(row: Sequence[str]) -> bool:
@@ -81,10 +90,11 @@ def _adds_to_names(row: Sequence[str]) -> bool:
 
 
 def _qualified(names: Sequence[str], row: Sequence[str]) -> list[str]:
+    """The Max under a merged cell "Power" belongs to that name too."""
     extras = [cell.strip().lstrip("#").strip(" ()[]") for cell in row] + [""] * len(names)
     return [
-        name if _RULE.fullmatch(extra) else f"{name} [{extra}]".strip()
-        for name, extra in zip(names, extras, strict=False)
+        name if _RULE.fullmatch(extra) else f"{name or title * is_statistic(extra)} [{extra}]".strip()
+        for name, title, extra in zip(names, _carried(names), extras, strict=False)
     ]
 
 

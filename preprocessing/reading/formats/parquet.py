@@ -8,13 +8,14 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from preprocessing.errors import InputError
-from preprocessing.reading.formats.table import LINE, Cells, Table
+from preprocessing.reading.formats.table import LINE, Cells, Table, as_text
 from preprocessing.reading.formats.text import Opener
 from preprocessing.reading.limits import check_columns, check_unpacked
 from preprocessing.reading.log import quoted
 
 BATCH_CELLS = 4_000_000
 _SAMPLE_ROWS = 100
+_YEAR_9999_S = 253_370_764_800
 
 
 def open_parquet(opener: Opener) -> Table:
@@ -43,8 +44,9 @@ def open_parquet(opener: Opener) -> Table:
     def sample() -> Cells:
         shown = [position for position in flat if schema.names.count(schema.names[position]) == 1]
         first = next(read(shown, _SAMPLE_ROWS), pl.DataFrame())
-        cells = [{name: str(cell) for name, cell in row.items() if cell is not None} for row in first.to_dicts()]
-        return [[row.get(str(position), "") for position in range(len(schema))] for row in cells]
+        texts = {int(name): as_text(first[name]).fill_null("") for name in first.columns if name != LINE}
+        blank = [""] * len(first)
+        return list(zip(*(texts.get(position, blank) for position in range(len(schema))), strict=True))
 
     return Table(
         tuple(schema.names), (), sample, lambda positions: read(positions, BATCH_CELLS // (len(positions) + 1))
@@ -55,4 +57,14 @@ def _series(array: pa.Array) -> pl.Series:
     """A zoned time is stored as UTC, so its zone's name, which Polars may not know, is not needed."""
     if pa.types.is_timestamp(array.type) and array.type.tz:
         array = array.cast(pa.timestamp(array.type.unit, "UTC"))
-    return pl.Series(array)
+    cells = pl.Series(array)
+    if cells.dtype == pl.Binary:  # older writers do not mark text as such
+        try:
+            return cells.cast(pl.String)
+        except pl.exceptions.PolarsError:
+            return cells.bin.encode("hex")
+    if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_unit != "ns":
+        ticks, last = cells.to_physical(), _YEAR_9999_S * {"ms": 10**3, "us": 10**6}[cells.dtype.time_unit]
+        if not (is_time := ticks.is_between(0, last)).all():  # such as the largest integer, for "never"
+            return ticks.set(~is_time.fill_null(True), None).cast(cells.dtype)
+    return cells

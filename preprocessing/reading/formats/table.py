@@ -31,6 +31,8 @@ def as_text(cells: pl.Series) -> pl.Series:
     """Cells as trimmed text, null where blank. Whole numbers have no decimals, so that turbine 7 is not 7.0."""
     if cells.dtype.is_float():
         cells = cells.fill_nan(None).cast(pl.String).str.strip_suffix(".0")
+    elif cells.dtype == pl.Duration:
+        cells = cells.dt.to_string("polars")
     text = cells.cast(pl.String).str.strip_chars()
     return text.set(text == "", None)
 

@@ -198,3 +198,22 @@ def test_missing_inputs_are_all_named(tmp_path):
 def test_assumptions_are_told(write):
     told = notes(write("time,ws,power\n14/03/2021 00:00,7.5,100\n"))
     assert all(words in told for words in ("taken as UTC", "day first", "taken as m/s", "'T01' was taken from"))
+
+
+def test_odd_parquet_types_are_read_or_refused(write):
+    frame = pl.DataFrame({"turbine": [b"A1"] * 3, "ws": [5, 6, 7], "power": [100, 200, 300], "key": [b"\xff"] * 3})
+    ticks = pl.Series([2**62, 1_615_680_000_000, 1_615_680_600_000])
+    read = read_scada(write(parquet(frame.with_columns(time=ticks.cast(pl.Datetime("ms")))), "a.parquet"))
+    assert read.select("turbine", "timestamp", "power").rows() == [
+        ("A1", row[0], power) for row, power in zip(PLAIN_ROWS, (200, 300), strict=True)
+    ]
+    durations = frame.with_columns(time=pl.duration(days="ws"))
+    assert "is not a date and time" in refusal(write(parquet(durations), "a.parquet"))
+
+
+def test_an_asset_table_beside_an_input_folder(write, tmp_path):
+    write(PLAIN, "scada/T01.csv")
+    beside = write("turbine\nT01\n", "assets.csv")
+    assert find_files([tmp_path / "scada"]).assets == (beside,)
+    inside = write("turbine\nT01\n", "scada/Assets.CSV")
+    assert find_files([tmp_path / "scada"]).assets == (inside,)

@@ -155,6 +155,9 @@ YEAR, MARCH = ["2021-01-01 00:00", "2021-12-31 23:50"], ["2021-02-28 23:00", "20
         ("Hill 2 March 2021.csv", MARCH, "Hill 2"),
         ("WEA_2014_2021.csv", YEAR, "WEA_2014"),
         ("north_T07_before.csv", YEAR, "north_T07"),
+        ("E82_north.csv", YEAR, "E82_north"),
+        ("H1.csv", YEAR, "H1"),
+        ("hill_2021_Q2.csv", ["2021-04-01 00:00", "2021-06-30 23:50"], "hill"),
         ("T07/2021/03.csv", MARCH, "T07"),
         ("T07/measurements.csv", YEAR, "T07"),
         ("Alpha/year=2021/part-0.csv", YEAR, "Alpha"),
@@ -177,3 +180,8 @@ def test_the_turbine_by_pattern(write):
 def test_several_statements_in_a_title_row(write):
     frame = read_scada(write("Farm: Hill,Turbine:,A 1,Time zone: +01:00\n" + PLAIN))
     assert (frame["turbine"][0], frame["timestamp"][0].hour) == ("A 1", 23)
+
+
+def test_totals_are_no_turbine_and_a_blank_site_is_the_turbines(write):
+    frame = read_scada(write(with_values("site;turbine;ws;power", "A;T1;5;100", ";T1;5;100", "A;Total;5;90000")))
+    assert frame.select("site", "turbine").rows() == [("A", "T1")] * 2

@@ -68,6 +68,6 @@ def test_any_dialect_gives_the_same_values(write, monkeypatch, seed):
     if seed % 4 == 0:
         monkeypatch.setattr(lines, "BLOCK_BYTES", 501)
         monkeypatch.setattr(lines, "CHUNK_LINES", 20)
-    rows, zone = random_rows(rng), rng.choice(["UTC", "Europe/Paris", "Europe/London"])
+    rows, zone = random_rows(rng), rng.choice(["UTC", "Europe/Paris", "Europe/London", "America/St_Johns"])
     frame = read_scada(write(in_random_dialect(rows, zone, rng)), options={"time_zone": zone})
     assert frame.select(list(NAMES)[:-1]).rows() == rows

@@ -36,6 +36,7 @@ def local(times):
         *("14 03 2021 15:20", "14/03/2021 15h20", "14-Mar-21 15:20", "14MAR2021:15:20:00", "March 14, 2021 3:20 pm"),
         *("14. März 2021 15:20", "14 mars 2021 15:20", "Sun, 14 Mar 2021 15:20:00 GMT", "Sun Mar 14 15:20:00 2021"),
         *("15:20 14/03/2021", "2021年3月14日 15:20", "2021-03-14 15:19:58", "2021-03-14 15:20:02"),
+        *("2021-03-14T10:20-05:00", "2021-03-14T10:20-0500", "2021-03-14 10:20-05"),
         *("1615735200", "1615735200.0", "1615735200000", "1615735200000000", "1615735200000000000"),
         *("44269.6388888889", "44269,6389"),
     ],
@@ -86,6 +87,7 @@ def test_day_or_month_first(write):
         (["21-03-14 00:00", "21-03-15 00:00"], "year first or last"),
         (["2021-03-14", "2021-03-15"], "without a time of day"),
         (["00:10", "00:20"], "line 2: '00:10' in 'timestamp' is not a date and time"),
+        (["2021-03-14 10:00-10:10", "2021-03-14 10:10-10:20"], "is not a date and time"),
         (["1", "2", "3"], "is not a date and time"),
         (["1.61574E+09", "1.61574E+09"], "is not a date and time"),
         (["2021-03-14 00:00 IST"], "is not a date and time"),
@@ -168,3 +170,10 @@ def test_stamps_at_the_end(write, minutes):
 def test_bad_settings(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         InputOptions(**bad)
+
+
+def test_a_column_of_zones_needs_the_setting(write):
+    path = write(with_times(["2021-03-14 16:20;Europe/Paris"], "time;Time zone"))
+    assert "may or may not apply" in refusal(path)
+    assert times_of(path, **PARIS) == [MOMENT]
+    assert times_of(write(with_times(["2021-03-14 15:20;UTC"], "time;Time zone"))) == [MOMENT]

@@ -5,7 +5,7 @@ from preprocessing.errors import InputError
 from preprocessing.reading import read_scada
 from preprocessing.reading.assets import find_asset, read_assets
 from preprocessing.vocabulary import Asset
-from tests.preprocessing.reading.samples import PLAIN, refusal, with_values, workbook, working
+from tests.preprocessing.reading.samples import PLAIN, notes, refusal, with_values, workbook, working
 
 
 @pytest.mark.parametrize(
@@ -172,3 +172,38 @@ def test_two_sites_with_one_turbine_name_stay_apart(write, tmp_path):
     paths = [write(rows, "north/T01.csv"), write(rows, "south_T01_2021.csv")]
     assert read_scada(paths).select("site", "turbine", "power").rows() == expected
     assert "at 'North' and 'South'. Add a site column" in refusal(write(rows))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ";km/h;MW;\ntime;Wind speed;Power;x\n{};18;0.1;1",
+        "time;Wind speed;Power\nOf the record;At the nacelle;Produced\n-;km/h;MW\n{};18;0.1",
+        "time;Wind speed;;Power;\n;Max;Avg;Max;Avg\n{};7;5;200;100",
+        ";Max;Max;Mean;Mean\ntime;Wind speed;Power;Wind speed;Power\n{};7;200;5;100",
+        ",power,power,wind_speed,wind_speed\nturbine,T1,T2,T1,T2\ntime,,,,\n{},100,200,5,6\n2021-03-15 00:00,1,2,3,4",
+        "PCTimeStamp,WTG01_Ambient WindSpeed Avg. (1),WTG01_Grid Production Power Avg. (2)\n{},5,100",
+    ],
+    ids=["units above", "descriptions", "merged names", "statistics above", "pandas", "numbered"],
+)
+def test_headers_of_several_rows(write, text):
+    frame = read_scada(write(text.format("2021-03-14 00:00") + "\n"))
+    assert frame.select("wind_speed", "power").row(0) == pytest.approx((5, 100))
+
+
+def test_a_mapped_energy_is_still_an_energy(write):
+    assert read_scada(write(with_values("ws;Energy;power", "5;20;3")), {"power": "Energy"})["power"][0] == 120
+
+
+def test_a_frame_that_was_read_reads_back_the_same(write, tmp_path):
+    frame = read_scada([write(PLAIN), write(with_values("ws;Power (%)", "8;50"), "T02.csv")])
+    frame.write_parquet(tmp_path / "both.parquet")
+    assert frame["power_unit"].to_list() == ["kW", "kW", "percent"]
+    assert read_scada(tmp_path / "both.parquet").equals(frame)
+
+
+@pytest.mark.parametrize("name", ["Power setpoint (%)", "power_setpoint"])
+def test_a_set_point_that_cannot_be_compared_is_left_out(write, name):
+    path = write(working().with_columns(pl.lit(100).alias(name)).write_csv())
+    assert "power_setpoint" not in read_scada(path).columns
+    assert f"{name!r} was left out" in notes(path)
