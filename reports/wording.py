@@ -1,7 +1,8 @@
 """How numbers, dates and the tables' terms are written for a reader."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date
+from typing import Any
 
 ABSENT = "–"
 SPACE = "\u00a0"  # keeps a number with its unit
@@ -11,6 +12,15 @@ VERDICTS = {
     "improved": "Improved",
     "reshaped": "Reshaped",
     "no_change": "No change",
+    "insufficient_data": "Too little data",
+    "failed": "Failed",
+}
+STATES = {  # of a turbine now, the most urgent first
+    "loss": "Losing energy",
+    "anemometer": "Suspect anemometer",
+    "reshaped": "Curve reshaped",
+    "gain": "Improved",
+    "steady": "No finding",
     "insufficient_data": "Too little data",
     "failed": "Failed",
 }
@@ -117,3 +127,23 @@ def quantity(name: str) -> str:
 def power_unit(stored: str | None) -> str:
     """The unit of a turbine's power."""
     return "% of rated" if stored == "percent" else "kW"
+
+
+def energy(mwh: float | None, *, signed: bool = False) -> str:
+    """MWh without the unit: whole ones, but for small amounts."""
+    return number(mwh, 1 if mwh is not None and abs(mwh) < 9.95 else 0, signed=signed)
+
+
+def interval(row: Mapping[str, Any], unit: str = "pct") -> str:
+    """The interval of a row's energy change, in `pct` or `mwh`, without the unit."""
+    low, high = row[f"energy_change_low_{unit}"], row[f"energy_change_high_{unit}"]
+    if low is None or high is None:
+        return ABSENT
+    if unit == "mwh":
+        return f"{energy(low, signed=True)} to {energy(high, signed=True)}"
+    return f"{change(low)} to {change(high)}"
+
+
+def answer(flag: bool | None) -> str:
+    """Yes or no, where it is known."""
+    return ABSENT if flag is None else "Yes" if flag else "No"

@@ -1,24 +1,25 @@
 """Where the curves and the two scalar metrics say the same."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
 from reports.charts import style
-from reports.charts.chart import SIZE, Chart, Margins
+from reports.charts.chart import LETTER, SIZE, Align, Chart, Floats, Margins
 from reports.names import label_width, shorten
 
-_LETTER = 7.2  # points
-_ROW = 22
+_ROW = 22  # points
 
 
-def draw_agreement(agreement: pl.DataFrame) -> bytes:
+def draw_agreement(agreement: pl.DataFrame, order: Sequence[tuple[str, str]] = ()) -> bytes:
     """Rows of the `agreement` table as SVG: turbines by pairs, upright lines where they agree and level ones where not.
 
-    Turbines are told apart by `turbine` alone, and both they and the pairs come in the table's order.
+    Turbines are told apart by `turbine` alone, and come in the table's order, as do the pairs that `order` lacks.
     """
     turbines = {name: row for row, name in enumerate(dict.fromkeys(agreement["turbine"]))}
     keys = agreement.select("period_1", "period_2").rows()
-    pairs = {pair: column for column, pair in enumerate(dict.fromkeys(keys))}
+    pairs = {pair: column for column, pair in enumerate(dict.fromkeys([*order, *keys]))}
     x = np.array([pairs[pair] + 0.5 for pair in keys])
     y = np.array([turbines[name] + 0.5 for name in agreement["turbine"]])
     with style.chart_style():
@@ -33,8 +34,8 @@ def draw_agreement(agreement: pl.DataFrame) -> bytes:
 
 def _grid(turbines: list[str], pairs: list[tuple[str, str]]) -> Chart:
     heads = [f"{shorten(first, 14)} → {shorten(second, 14)}" for first, second in pairs]
-    left = 12 + _LETTER * max(map(label_width, turbines), default=0)
-    head = _LETTER * max(map(label_width, heads), default=0)
+    left = 12 + LETTER * max(map(label_width, turbines), default=0)
+    head = LETTER * max(map(label_width, heads), default=0)
     width = max(SIZE[0], left + 8 + 18 * len(pairs))
     upright = head * len(pairs) > width - left
     top = head + 10 if upright else 26
@@ -42,13 +43,13 @@ def _grid(turbines: list[str], pairs: list[tuple[str, str]]) -> Chart:
     chart = Chart((0, max(len(pairs), 1)), (max(len(turbines), 1), 0), size, Margins(left, 8, 32, top))
     for row, name in enumerate(turbines):
         chart.text(left - 6, chart.y(row + 0.5), name, align="right", colour=style.INK)
+    align: Align = "left" if upright else "center"
     for column, words in enumerate(heads):
-        align, lift = ("left", 4) if upright else ("center", 11)
-        chart.text(chart.x(column + 0.5), chart.top + lift, words, align=align, upright=upright)  # type: ignore[arg-type]
+        chart.text(chart.x(column + 0.5), chart.top + (4 if upright else 11), words, align=align, upright=upright)
     return chart
 
 
-def _hatch(chart: Chart, x: np.ndarray, y: np.ndarray, *, upright: bool) -> None:
+def _hatch(chart: Chart, x: Floats, y: Floats, *, upright: bool) -> None:
     cell = float(chart.x(1) - chart.x(0))
     half_width, half_height = 0.5 - 1.5 / cell, 0.5 - 1.5 / _ROW
     tint, colour = (style.GAIN_TINT, style.GAIN) if upright else (style.LOSS_TINT, style.LOSS)

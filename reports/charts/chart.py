@@ -28,6 +28,7 @@ Limits = tuple[float, float]
 Align = Literal["left", "center", "right"]
 
 SIZE = (400, 270)  # points; on a phone, a point is nearly a pixel
+LETTER = 7.6  # points that a letter of a name is given
 WIND_SPEED = "Wind speed, m/s"
 
 _WORDS = re.compile(r'<g id="words-(\d+)">(<text [^>]*?)(?: transform="rotate\(-0 [^"]*")?>x</text></g>')

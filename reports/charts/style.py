@@ -26,6 +26,15 @@ SKY = "#56b4e9"
 LOSS_TINT = "#fbe4d9"
 GAIN_TINT = "#dcecf8"
 SERIES = (GAIN, LOSS, GREEN, SENSOR, SHAPE, SKY)
+MARKS = {  # a turbine's state: its colour and marker
+    "loss": (LOSS, "v"),
+    "anemometer": (SENSOR, "s"),
+    "reshaped": (SHAPE, "d"),
+    "gain": (GAIN, "^"),
+    "steady": (FAINT, "o"),
+    "insufficient_data": (FAINT, "X"),
+    "failed": (FAINT, "X"),
+}
 FONT_SIZE = 12.5
 
 _FONTS = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"

@@ -1,0 +1,111 @@
+"""Whom to send to a turbine, and what to check first."""
+
+from typing import NamedTuple
+
+import polars as pl
+
+from reports import wording
+from reports.pages.model import Fleet, Row, Turbine
+
+# Full load and part load, as shares of the top of the earlier curve.
+_FULL_LOAD, _PART_LOAD = 0.95, (0.15, 0.7)
+_LEAST_CAP_PCT = 1.5  # a smaller fall at full load is what any loss at the curve's knee leaves there
+_WIDEST_SECTOR_DEG = 150
+
+
+class Advice(NamedTuple):
+    """Who should go, and the next thing to check."""
+
+    who: str
+    check: str
+
+
+class Shape(NamedTuple):
+    """The change in power (%) at full and at part load; None where the curve does not cover that load."""
+
+    full_load: float | None
+    part_load: float | None
+
+
+def shapes(fleet: Fleet) -> dict[tuple[str, str], Shape]:
+    """The shape of the change behind each turbine's finding. At full load, only what is significant counts."""
+    key = ["site", "turbine"]
+    found = fleet.tables["findings"].select(*key, period_1="reference_period", period_2="period")
+    curves = fleet.tables["curves"].join(found, on=found.columns, how="semi", maintain_order="left")
+    curves = curves.join(fleet.tables["turbines"].select(*key, "rated_power"), on=key, maintain_order="left")
+    power, difference = pl.col("power_1"), pl.col("difference")
+    full = (power >= _FULL_LOAD * power.max()) & (power >= 0.9 * pl.col("rated_power"))
+    part = (power / power.max()).is_between(*_PART_LOAD)
+    changes = curves.group_by(key).agg(
+        full=100 * (difference * pl.col("significant")).filter(full).mean() / power.filter(full).mean(),
+        part=100 * difference.filter(part).mean() / power.filter(part).mean(),
+    )
+    return {(site, turbine): Shape(*shape) for site, turbine, *shape in changes.iter_rows()}
+
+
+def advise(turbine: Turbine, finding: Row, shape: Shape | None) -> Advice:
+    """The advice on a finding about the power curve. No climb is advised unless the neighbours bear a loss out."""
+    kind, cause = finding["kind"], finding["attribution"]
+    if kind == "anemometer":
+        reads = "high" if finding["energy_change_pct"] < 0 else "low"
+        return Advice(
+            "Sensor technician",
+            f"The anemometer seems to read {reads}. Check its mounting and calibration, and whether it was replaced.",
+        )
+    if kind == "gain":
+        if cause == "turbine":
+            return Advice("Nobody", "Find in the service log what was done: it may help other turbines.")
+        return Advice("Nobody", "Before counting on the gain, check that the anemometer does not read low.")
+    if capped := _at_full_load(shape):
+        return capped
+    if kind == "reshaped":
+        return Advice("Performance engineer", "Look for a change of software, noise mode or pitch settings.")
+    if sector := _sector(turbine, finding):
+        return Advice("Performance engineer", f"The loss shows in wind from {sector}. Look for a new wake or obstacle.")
+    if cause == "mixed":
+        return Advice(
+            "Sensor technician, then blade crew",
+            "Both the power and the wind reading moved. Check the anemometer first, then blades, pitch and yaw.",
+        )
+    if cause != "turbine":
+        return Advice(
+            "Sensor technician first",
+            "An anemometer that reads high would look the same. Rule that out before anyone inspects the blades.",
+        )
+    return Advice("Blade crew", _BLADES[finding["onset_kind"]])
+
+
+_BLADES = {
+    "drift": "The loss grew slowly. Inspect the blades for erosion and dirt.",
+    "step": "The loss came suddenly. Read the service log for that date, then check pitch, yaw and blade damage.",
+    None: "Inspect the blades for erosion and dirt, and check pitch and yaw alignment.",
+}
+
+
+def _at_full_load(shape: Shape | None) -> Advice | None:
+    """Neither worn blades nor an anemometer lower the power at full load."""
+    if shape is None or shape.full_load is None or shape.full_load > -_LEAST_CAP_PCT:
+        return None
+    part_load = shape.part_load or 0
+    if shape.full_load < 2 * part_load:
+        return Advice(
+            "Controls engineer",
+            f"Power at full load is {wording.percent(-shape.full_load, 0)} lower. "
+            "Look for a power limit left on, or derating for heat.",
+        )
+    if shape.full_load < 0.75 * part_load:
+        return Advice(
+            "Electrical technician", "Power is lower at full and part load alike. Check the meter and the converter."
+        )
+    return None
+
+
+def _sector(turbine: Turbine, finding: Row) -> str | None:
+    """The directions, where the two-input test finds a loss in one narrow sector and nowhere else."""
+    regions = turbine.of_pair("surface_regions", (finding["reference_period"], finding["period"]))
+    losses = [row for row in regions if row["covariate"] == "wind_direction" and row["sign"] < 0]
+    if len(losses) != 1:
+        return None
+    low, high = losses[0]["value_low"], losses[0]["value_high"]
+    width = high - low + 360 * (low > high)
+    return f"{low:.0f}° to {high:.0f}°" if width <= _WIDEST_SECTOR_DEG else None

@@ -1,0 +1,49 @@
+"""The page on the method and on this run."""
+
+import json
+from typing import Any
+
+from reports.pages.model import Fleet
+from reports.tables import SCHEMAS
+
+TABLES = {
+    "findings": "What needs attention now",
+    "comparisons": "Verdict, cause, energy change and tests of each pair of periods",
+    "curves": "Both power curves of each pair, their difference and its band",
+    "regions": "The wind speeds at which the curves differ",
+    "balance": "How alike the weather was, before and after matching",
+    "evidence": "What each neighbour says about each pair",
+    "neighbours": "The turbines that each is set against",
+    "monthly": "The monthly index",
+    "onsets": "Steps and drifts of the index",
+    "north_offsets": "Steps in the wind direction's north",
+    "turbines": "Rated power, rotor, position and baseline",
+    "periods": "The dates, rows and production of each period",
+    "quality": "What each filter removed",
+    "scatter": "The rows, counted by wind speed, power and filter",
+    "profiles": "Pitch, rotor speed and yaw error by wind speed",
+    "metrics": "Peak power coefficient and productive efficiency",
+    "agreement": "Whether those two say what the curves say",
+    "surfaces": "The difference by wind speed and a second input",
+    "surface_regions": "Where that difference is significant",
+}
+
+
+def method_page(fleet: Fleet) -> dict[str, Any]:
+    """What the method page's template shows."""
+    settings = {
+        section: {key: _written(value) for key, value in values.items()}
+        for section, values in fleet.manifest.settings.items()
+        if isinstance(values, dict) and values
+    }
+    names = [name for name in TABLES | SCHEMAS if name in SCHEMAS]
+    return {
+        "settings": settings,
+        "exports": [(name, TABLES.get(name, ""), fleet.tables[name].height) for name in names],
+    }
+
+
+def _written(value: Any) -> str:
+    if value is None:
+        return "not set"
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

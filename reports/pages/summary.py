@@ -1,0 +1,116 @@
+"""The top of the fleet page: the headline, the totals, and what limits them."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from statistics import median
+from typing import NamedTuple
+
+import polars as pl
+
+from reports import wording
+from reports.names import literal
+from reports.pages.model import DOWNTIME, Fleet, Turbine
+
+_MOST_NAMED = 4
+
+
+class Downtime(NamedTuple):
+    """What all turbines together lost in a period, by reason; no MWh where power is in percent."""
+
+    period: str
+    hours: dict[str, float]
+    mwh: dict[str, float]
+
+
+def headline(fleet: Fleet) -> str:
+    """How many turbines need a visit."""
+    judged = sum(bool(turbine.current) for turbine in fleet.turbines.values())
+    visits, total = len(fleet.findings("loss", "anemometer")), len(fleet.turbines)
+    if not judged:
+        return "No turbine could be judged"
+    if not visits:
+        whole = judged == total and not fleet.manifest.failures
+        return "No turbine needs a visit" if whole else "No turbine that could be judged needs a visit"
+    if total == 1:
+        return "The turbine needs a visit"
+    return f"{visits:,} of {total:,} turbines {'needs' if visits == 1 else 'need'} a visit"
+
+
+def lead(fleet: Fleet) -> str:
+    """The sentences below the headline."""
+    judged = [turbine for turbine in fleet.turbines.values() if turbine.current]
+    if not judged:
+        return (
+            "A verdict takes two periods with enough data in like seasons. This says nothing of the turbines' health."
+        )
+    losing, suspect, gaining = (
+        [turbine for turbine, _ in fleet.findings(kind)] for kind in ("loss", "anemometer", "gain")
+    )
+    said = [
+        _about(losing, "makes less energy from the same wind than it did", "make less energy from the same wind"),
+        _about(suspect, "has a suspect anemometer", "have a suspect anemometer"),
+    ]
+    if not losing and not suspect:
+        said = ["No power curve shows a loss.", _about(gaining, "has improved", "have improved")]
+        if smallest := [size for turbine in judged if (size := turbine.current[0]["detectable_loss_pct"])]:
+            said.append(
+                f"On a typical turbine, a loss of {wording.percent(median(smallest))} would probably have shown."
+            )
+    return " ".join(filter(None, said))
+
+
+def lost(fleet: Fleet) -> dict[str, float | int | None]:
+    """The losses added up: MWh and money a year, the MWh without a verified cause, and the losses that have no MWh."""
+    losses = fleet.tables["findings"].filter(kind="loss")
+    mwh, money = losses["energy_change_mwh"], losses["money"]
+    return {
+        "mwh": -float(mwh.sum()) if mwh.count() else None,
+        "money": float(money.sum()) if money.count() else None,
+        "unverified_mwh": -float(mwh.filter(losses["attribution"] == "unverified").sum()),
+        "without_mwh": mwh.null_count(),
+    }
+
+
+def downtime(fleet: Fleet) -> Downtime | None:
+    """The totals of the period that most turbines are judged by, else of the latest."""
+    judged = Counter(turbine.current[0]["period_2"] for turbine in fleet.turbines.values() if turbine.current)
+    quality = fleet.tables["quality"].drop_nulls("period")
+    present = set(quality["period"])
+    periods = [name for name in reversed(fleet.periods) if name in present]
+    if not periods:
+        return None
+    period = max(periods, key=lambda name: judged[name])
+    rows = {reason: quality.filter(period=period, reason=reason) for reason in DOWNTIME}
+    in_kw = (fleet.tables["turbines"]["power_unit"] == "kW").any()
+    partial = fleet.tables["periods"].filter(period=period).select(pl.col("partial").mean() > 0.5).item()
+    return Downtime(
+        literal(period) + " (part)" * bool(partial),
+        {reason: float(table["hours"].sum()) for reason, table in rows.items()},
+        {reason: float(table["lost_mwh"].sum()) for reason, table in rows.items() if in_kw},
+    )
+
+
+def cautions(fleet: Fleet) -> Iterator[tuple[str, str | None]]:
+    """What a reader must know before trusting the headline, each with the id of the section that says more."""
+    if failures := fleet.manifest.failures:
+        yield f"This run had {wording.count(len(failures), 'failure')}, so the report is incomplete.", "gaps"
+    unjudged = [turbine for turbine in fleet.turbines.values() if not turbine.current]
+    if 0 < len(unjudged) < len(fleet.turbines):
+        yield _about(unjudged, "could not be judged", "could not be judged"), "gaps"
+    if silent := [turbine for turbine, _ in fleet.findings("silent")]:
+        yield _about(silent, "has stopped sending data", "have stopped sending data"), "silent"
+    if not fleet.manifest.whole_fleet:
+        yield "This run covers only the turbines that were asked for, not a whole fleet.", None
+    if (fleet.tables["comparisons"]["method"] == "paper").any():
+        words = "This run uses the published method, which flags most healthy turbines. Plan no visit on it alone."
+        yield words, None
+    for note in fleet.manifest.notes:
+        yield note, None
+
+
+def _about(turbines: Sequence[Turbine], of_one: str, of_several: str) -> str:
+    if not turbines:
+        return ""
+    few = len(turbines) <= _MOST_NAMED
+    who = wording.listed(turbine.name for turbine in turbines) if few else wording.count(len(turbines), "turbine")
+    return f"{who} {of_one if len(turbines) == 1 else of_several}."
