@@ -14,7 +14,7 @@ POWER = pl.col("power")
 def la_haute_borne(data_dir, tmp_path_factory):
     folder, options = tmp_path_factory.mktemp("parts"), InputOptions()
     split_file(data_dir / "la_haute_borne" / "scada.parquet", folder, columns={}, options=options, assets=())
-    return [cleaned(merge_parts([part], options=options).frame) for part in sorted(folder.glob("*.parquet"))]
+    return [cleaned(merge_parts([part]).frame) for part in sorted(folder.glob("*.parquet"))]
 
 
 def test_the_known_faults_of_la_haute_borne_are_counted_or_mended(la_haute_borne):
