@@ -6,9 +6,12 @@ A child's standard input is its lifeline: it closes when the parent ends, even b
 import os
 import subprocess
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
+
+from threadpoolctl import threadpool_limits
 
 PACKAGES = ("preprocessing", "fungp", "reports", "flows")
 ROOT = Path(__file__).resolve().parents[1]
@@ -25,13 +28,26 @@ def cores() -> int:
         return count
 
 
-def import_environment() -> dict[str, str]:
-    """Variables under which a new Python finds what this one does, but no other package named like one of ours."""
-    folders = dict.fromkeys(Path(entry).resolve() for entry in (*sys.path, ROOT))
-    return {
-        "PYTHONSAFEPATH": "1",
-        "PYTHONPATH": os.pathsep.join(str(folder) for folder in folders if not _shadows(folder)),
-    }
+@contextmanager
+def environment(variables: Mapping[str, str]) -> Iterator[None]:
+    """Set variables in this process for the length of a block."""
+    saved = {name: os.environ.get(name) for name in variables}
+    os.environ.update(variables)
+    try:
+        yield
+    finally:
+        for name, value in saved.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For jobs in this process: hold BLAS to one thread as in a worker, also one that is loaded within the block."""
+    with environment(ONE_THREAD), threadpool_limits(1):
+        yield
 
 
 def start(module: str, *arguments: str, env: Mapping[str, str]) -> "subprocess.Popen[bytes]":
@@ -40,7 +56,7 @@ def start(module: str, *arguments: str, env: Mapping[str, str]) -> "subprocess.P
         [sys.executable, "-m", module, *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        env={**os.environ, **env, **import_environment()},
+        env={**os.environ, **env, **_import_environment()},
         start_new_session=True,
     )
 
@@ -63,6 +79,15 @@ def take_stdout() -> BinaryIO:
     pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
     return pipe
+
+
+def _import_environment() -> dict[str, str]:
+    """Variables under which a new Python finds what this one does, but no other package named like one of ours."""
+    folders = dict.fromkeys(Path(entry).resolve() for entry in [*sys.path, str(ROOT)])
+    return {
+        "PYTHONSAFEPATH": "1",
+        "PYTHONPATH": os.pathsep.join(str(folder) for folder in folders if not _shadows(folder)),
+    }
 
 
 def _shadows(folder: Path) -> bool:

@@ -5,9 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Self
 
-from threadpoolctl import threadpool_limits
-
-from flows.children import cores
+from flows.children import cores, one_thread
 from flows.driver import J, R
 from flows.faults import RETRY_DELAYS_SECONDS, give_up, worth_retrying
 from flows.pool import Pool
@@ -33,7 +31,7 @@ class DirectDriver:
     def map(self, stage: Callable[[J], R], jobs: Sequence[J]) -> Iterator[tuple[int, R | Failure]]:
         """Yield each job's position and result as it finishes."""
         if self.workers == 1:
-            with threadpool_limits(1):
+            with one_thread():
                 yield from enumerate(self._attempt(stage, job) for job in jobs)
             return
         futures = {self._threads.submit(self._attempt, stage, job): position for position, job in enumerate(jobs)}

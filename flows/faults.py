@@ -6,6 +6,8 @@ import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from polars.exceptions import PanicException
+
 from flows.driver import J, failure
 from reports.manifest import Failure
 
@@ -27,10 +29,15 @@ def give_up(stage: Callable[[J], object], job: J, error: BaseException) -> Failu
 
 
 @contextmanager
-def plain_os_errors(place: os.PathLike[str]) -> Iterator[None]:
-    """Raise Polars' I/O faults, which carry the error's number only in their text, as Python raises its own."""
+def plain_errors(place: os.PathLike[str]) -> Iterator[None]:
+    """Raise Polars' I/O faults, which carry the error's number only in their text, as Python raises its own.
+
+    A panic in Polars, which is no Exception and would end the whole run, becomes a RuntimeError.
+    """
     try:
         yield
+    except PanicException as error:
+        raise RuntimeError(f"Polars panicked: {error}") from error
     except Exception as error:
         found = _RUST_OS_ERROR.search(str(error))
         number = getattr(error, "errno", None) or (found and int(found[1]))

@@ -10,7 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from flows import disk
-from flows.faults import plain_os_errors
+from flows.faults import plain_errors
 from flows.run_options import RunOptions
 from flows.store import Store
 from preprocessing.errors import InputError
@@ -63,7 +63,7 @@ def drafting(run_dir: Path) -> Iterator[Path]:
     draft = run_dir.with_name(disk.DRAFT + run_dir.name)
     draft.mkdir()
     try:
-        with plain_os_errors(run_dir.parent):
+        with plain_errors(run_dir.parent):
             yield draft
             for path in (*draft.rglob("*"), draft):
                 disk.sync(path)
@@ -84,7 +84,7 @@ def prune(options: RunOptions, published: Path) -> None:
     if options.keep_runs is not None:
         for folder in set(_runs(out)[options.keep_runs :]) - {published, fleet_run}:
             shutil.rmtree(folder.rename(folder.with_name(disk.DRAFT + folder.name)), ignore_errors=True)
-    if options.keep_cache_days is not None and published == fleet_run:
+    if published == fleet_run:
         started = (out / _CLAIMED).stat().st_mtime
         Store(out / "cache").prune(unused_since=started - timedelta(days=options.keep_cache_days).total_seconds())
 

@@ -44,12 +44,11 @@ class RunOptions(Options):
         examples=[30],
         description="Keep only this many of the newest runs, and the newest on the whole fleet; by default all stay.",
     )
-    keep_cache_days: float | None = Field(
-        default=None,
+    keep_cache_days: float = Field(
+        default=30.0,
         ge=0,
         le=36_500,
-        examples=[14],
-        description="Delete cached results that no run has used for this long; by default all stay.",
+        description="Delete cached results that no run has used for this long; those of the newest run always stay.",
     )
 
     @model_validator(mode="after")

@@ -20,7 +20,7 @@ from pydantic_core import to_json, to_jsonable_python
 
 from flows.children import PACKAGES, ROOT
 from flows.disk import DRAFT
-from flows.faults import plain_os_errors
+from flows.faults import plain_errors
 
 _RECORD = "entry.json"
 _KEY_LENGTH = 32
@@ -60,7 +60,7 @@ class Slot:
     def save(self, fill: Callable[[Path], dict[str, Any]]) -> Entry:
         """Store what `fill` writes into an empty folder, with the record that it returns."""
         self.folder.parent.mkdir(parents=True, exist_ok=True)
-        with plain_os_errors(self.folder.parent), tempfile.TemporaryDirectory("", DRAFT, self.folder.parent) as scratch:
+        with plain_errors(self.folder.parent), tempfile.TemporaryDirectory("", DRAFT, self.folder.parent) as scratch:
             draft = Path(scratch) / "entry"
             draft.mkdir()
             record = to_jsonable_python(fill(draft))

@@ -6,17 +6,18 @@ from uuid import UUID
 
 from filelock import FileLock
 from prefect import get_run_logger
+from prefect.client.orchestration import get_client
 from prefect.context import FlowRunContext
 from prefect.events import Event
 from prefect.events.clients import get_events_client
 from prefect.utilities.asyncutils import run_coro_as_sync
 from pydantic import ValidationError
-from reports.storage import Run
 
 from flows import disk
 from flows.orchestration.ledger import Alert, Ledger, advance
 from flows.run_folder import RunResult
 from flows.run_options import RunOptions
+from reports.storage import Run
 
 _PAGE = 50  # the most events that the API returns at once
 
@@ -78,7 +79,8 @@ def _received(ids: Sequence[UUID]) -> set[UUID]:
     found: set[UUID] = set()
     for start in range(0, len(ids), _PAGE):
         query = {"filter": {"id": {"id": [str(each) for each in ids[start : start + _PAGE]]}}, "limit": _PAGE}
-        response = _context().client.request("POST", "/events/filter", json=query)
+        with get_client(sync_client=True) as client:
+            response = client.request("POST", "/events/filter", json=query)
         found |= {UUID(event["id"]) for event in response.json()["events"]}
     return found
 

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import os
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -57,6 +58,7 @@ def run_on_worker(stage: Callable[[J], R], job: J, *, pair_tasks: bool) -> R:
 
 @cache
 def _limit_threads() -> None:
+    os.environ.update(ONE_THREAD)  # for a BLAS that is not loaded yet
     threadpool_limits(1)
 
 

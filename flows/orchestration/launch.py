@@ -4,6 +4,7 @@ import logging
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from typing import cast
 
 import httpx
 from prefect.settings import PREFECT_API_URL, temporary_settings
@@ -30,10 +31,9 @@ def run_flow(settings: Settings) -> RunResult:
         stack.enter_context(_quiet_console())
         stack.callback(APILogWorker.drain_all)
         try:
-            result: RunResult = command_flow(settings, alerts=server is None, return_state=True).result()
+            return cast(RunResult, command_flow(settings, alerts=server is None, return_state=True).result())
         except httpx.HTTPError as error:
             raise ConnectionError(f"the Prefect API failed during the run ({error!r})") from error
-        return result
 
 
 @contextmanager

@@ -12,9 +12,9 @@ from uuid import UUID, uuid4
 import polars as pl
 from pydantic import BaseModel, Field
 from pydantic_core import to_jsonable_python
-from reports.storage import Run
 
 from flows.orchestration.wording import describe_finding
+from reports.storage import Run
 
 _KEY = ["site", "turbine"]
 

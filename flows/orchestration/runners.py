@@ -9,9 +9,8 @@ from typing import Any
 
 from prefect import get_run_logger
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
-from threadpoolctl import threadpool_limits
 
-from flows.children import cores
+from flows.children import cores, one_thread
 from flows.driver import J, R
 from flows.faults import give_up
 from flows.orchestration.tasks import Work, run_here, stage_task, watch_as_task
@@ -55,7 +54,7 @@ def task_driver(options: RunOptions) -> Iterator[TaskDriver]:
         with _dask_driver(options, workers) as driver:
             yield driver
     elif options.runner == "threads":
-        with threadpool_limits(1), ThreadPoolTaskRunner[Any](workers) as runner:
+        with one_thread(), ThreadPoolTaskRunner[Any](workers) as runner:
             yield TaskDriver(workers, runner, partial(run_here, pair_tasks=options.pair_tasks))
     else:
         # The task runs live on threads here and hand their work to the pool. Prefect's own process runner would

@@ -77,7 +77,7 @@ def local_server(*, temporary: bool, ports: Sequence[int] = (0,)) -> Iterator[Lo
     get_current_settings().home.mkdir(parents=True, exist_ok=True)
     env = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
     env |= {"PREFECT_HOME": str(get_current_settings().home), **(_TEMPORARY if temporary else {})}
-    with _no_proxy():
+    with children.environment(_no_proxy()):
         process = children.start("flows.orchestration.server_process", *map(str, ports), env=env)
         grace_seconds = _GRACE_SECONDS
         try:
@@ -89,18 +89,9 @@ def local_server(*, temporary: bool, ports: Sequence[int] = (0,)) -> Iterator[Lo
             children.stop(process, grace_seconds=grace_seconds)
 
 
-@contextmanager
-def _no_proxy() -> Iterator[None]:
-    """Keep requests for our own server away from the web proxy, where one is set."""
-    saved = {name: os.environ.get(name) for name in ("no_proxy", "NO_PROXY")}
-    exempt = saved["no_proxy"] or saved["NO_PROXY"]
-    if exempt != "*":
-        os.environ.update(dict.fromkeys(saved, f"{exempt},{LOOPBACK}" if exempt else LOOPBACK))
-    try:
-        yield
-    finally:
-        for name, value in saved.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+def _no_proxy() -> dict[str, str]:
+    """Keeps requests for our own server away from the web proxy, where one is set."""
+    exempt = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    if exempt == "*":
+        return {}
+    return dict.fromkeys(("no_proxy", "NO_PROXY"), f"{exempt},{LOOPBACK}" if exempt else LOOPBACK)

@@ -69,6 +69,14 @@ def test_a_failed_write_leaves_nothing(store):
     assert not list((store.folder / "clean").iterdir())
 
 
+def test_a_panic_in_polars_is_an_ordinary_error(store):
+    def panic(folder):
+        raise pl.exceptions.PanicException("out of bounds")
+
+    with pytest.raises(RuntimeError, match="Polars panicked: out of bounds"):
+        store.slot("read").save(panic)
+
+
 def test_a_second_job_with_the_same_key_leaves_the_first_ones_files_in_place(store):
     slot = store.slot("draw")
     first = slot.save(fill)
