@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from fungp.adaptive import Refinement, read_lattice
 from fungp.arrays import Floats
-from fungp.bands import SimultaneousBand, paper_band
+from fungp.bands import paper_band, simultaneous_band
 from fungp.blocks import Labels, read_blocks
 from fungp.dependence import Dependence
 from fungp.fitting import Solver, estimate, solve
@@ -108,8 +108,7 @@ def compare(
 def _test(field: Field, points: Floats, band: Band, confidence: float, seed: int) -> tuple[Floats, float | None]:
     if band == "paper":
         return paper_band(field, confidence, seed), None
-    test, sd = SimultaneousBand.over(field, points, seed), field.sd
-    return test.half_width(sd, field.dof, confidence), test.p_value(field.difference, sd, field.dof)
+    return simultaneous_band(field, points, confidence, seed)
 
 
 def _check_options(confidence: object, band: object, noise: object, solver: object, seed: object) -> None:

@@ -68,8 +68,9 @@ def solve(
     solver: Solver = "auto",
     blocks: Blocks | None = None,
     dependence: Dependence | None = None,
+    tolerance: float = tensor.EXACT,
 ) -> Posterior:
-    """Fit each sample, for use on `grid` (points × inputs) and within its box."""
+    """Fit each sample, for use on `grid` (points × inputs) and within its box. `tolerance` is the interpolation's."""
     _check_hyperparameters(samples, hyperparameters)
     scales, rows = _scales(samples, hyperparameters), len(samples.y)
     regress = partial(_regress, samples, hyperparameters, blocks, dependence)
@@ -77,7 +78,7 @@ def solve(
         _check_dense(rows)
     elif _interpolable(samples):
         with suppress(TooFineError):
-            features, error = tensor.exact_features(samples, scales, grid)
+            features, error = tensor.checked_features(samples, scales, grid, tolerance)
             return regress(features, "interpolated", error**0.5 * _gain(hyperparameters))
     if solver == "auto" and rows > QUICK_DENSE_ROWS:
         limit = pivoted.rank_limit(rows)

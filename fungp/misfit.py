@@ -11,13 +11,13 @@ RESOLVED = 1e-6  # of the variance of y: a fit that leaves less has missed nothi
 
 
 def missed_scale(samples: Samples, noise_variance: float) -> float | None:
-    """The width, in ranges, of the largest cells that show half of what the fit missed; None if it missed nothing.
+    """The width, in bulks of the inputs, of the largest cells that show half of what the fit missed; None if it missed nothing.
 
     `noise_variance` is the fit's, in standard units of y.
     """
     rows = len(samples.y)
     side = int(min(np.ceil(rows ** (1 / samples.inputs)), MAX_SIDE))
-    unit = (samples.x - samples.bounds[0]) / (samples.bounds[1] - samples.bounds[0])
+    unit = (samples.x - samples.bounds[0]) / ((samples.bounds[1] - samples.bounds[0]) * samples.bulk)
     finest, freedom = _scatter(unit, samples.y, side)
     chance = 3.5 * np.sqrt(2 / max(freedom, 1) * (1 - freedom / rows))
     if noise_variance < RESOLVED or freedom < 4 or finest > noise_variance * np.exp(-NEGLIGIBLE - chance):
@@ -31,7 +31,8 @@ def _scatter(unit: Floats, y: Floats, side: int) -> tuple[float, int]:
     """The variance within cells, and its degrees of freedom. Rows count alike, as the noise may depend on x."""
     cells = np.zeros(len(y), dtype=np.intp)
     for column in unit.T:
-        cells = cells * side + (column * (side - 1e-6)).astype(np.intp)
+        places = (column * (side - 1e-6)).astype(np.intp)
+        cells = cells * (places.max() + 1) + places
         if cells.max() > 4 * len(y):
             cells = np.unique(cells, return_inverse=True)[1]
     shared = np.bincount(cells) > 1

@@ -26,8 +26,11 @@ class Region:
     sign: int
 
 
-def find_regions(grid: Floats, signs: Integers, periodic: tuple[float | None, ...]) -> tuple[Region, ...]:
-    """The regions of equal, non-zero sign, in the order of their lower corners."""
+def find_regions(
+    grid: Floats, difference: Floats, band: Floats, periodic: tuple[float | None, ...]
+) -> tuple[Region, ...]:
+    """The regions of the difference outside the band, in the order of their lower corners."""
+    signs = (difference > band).astype(np.intp) - (difference < -band)
     if not signs.any():
         return ()
     from scipy.sparse import coo_array

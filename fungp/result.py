@@ -72,7 +72,7 @@ class Comparison:
     @cached_property
     def regions(self) -> tuple[Region, ...]:
         """The connected sets of significant points with one sign."""
-        return find_regions(self.grid, np.sign(self.difference).astype(np.intp) * self.significant, self._periodic)
+        return find_regions(self.grid, self.difference, self.band, self._periodic)
 
     @property
     def solver(self) -> str:

@@ -46,6 +46,12 @@ class Samples:
         return np.asarray(np.minimum(self.bounds[1] - self.bounds[0], periods))
 
     @cached_property
+    def bulk(self) -> Floats:
+        """The share of each input's range that would be left without far outliers: 1 unless the tails are long."""
+        low, high = np.quantile(self.x[:: max(1, len(self.x) // 500)], [0.1, 0.9], axis=0)
+        return np.where(high > low, np.clip(5 * (high - low) / self.ranges, 1e-6, 1), 1.0)
+
+    @cached_property
     def overlap(self) -> tuple[Floats, Floats]:
         """The bounds of the box that both samples span."""
         first, second = (self.x[side] for side in self.sides)

@@ -37,7 +37,7 @@ class _Search:
     def __init__(self, samples: Samples, summarise: Summarise) -> None:
         self.samples, self.summarise, self.likelihood = samples, summarise, Likelihood.of(samples)
         self.seen: dict[tuple[float, ...], tuple[Profile, float]] = {}
-        self.ratio = 1.0
+        self.ratio, self.cut_short = 1.0, False
 
     def profile(self, point: Floats, slack: float = FINE) -> Profile:
         """The profile at a point, with the kernel's truncation changing the log-likelihood by about `slack`."""
@@ -66,6 +66,7 @@ class _Search:
     def ladder(self, start: Floats, axes: Flags, depth: float, factor: float) -> list[Floats]:
         """Scan the scales of `axes` to `depth` and on while the likelihood rises; return the maxima, best first."""
         points, scores, scale = list[Floats](), list[float](), 16.0
+        depth *= self.samples.bulk[axes].min()
         while scale > SHORTEST and (scale >= 0.99 * depth or scores[-1] > scores[-2] + 1):
             point = np.where(np.append(axes, False), np.log(scale), start)
             try:
@@ -73,6 +74,7 @@ class _Search:
             except TooFineError:
                 if len(scores) < 2 or scores[-1] >= max(scores):
                     raise
+                self.cut_short = True
                 break
             points.append(point)
             scale /= 4 if scale > 1 else factor
@@ -96,7 +98,7 @@ class _Search:
     def refine(self, start: Floats, *, separate_noise: bool) -> None:
         inputs = self.samples.inputs
         # The ladders went on while the likelihood rose markedly. Far below them it has little to give, at great cost.
-        lower = np.append(np.min([start, *self.seen], axis=0)[:-1] - 1.5, -2 * np.log(MAX_NOISE_RATIO))
+        lower = np.append(np.min([start, *map(np.array, self.seen)], axis=0)[:-1] - 1.5, -2 * np.log(MAX_NOISE_RATIO))
         upper = np.append(np.full(inputs, np.log(LONGEST)), 2 * np.log(MAX_NOISE_RATIO))
         free = inputs + separate_noise
         ascend(lambda head: self.score(np.concatenate([head, start[free:]])), start[:free], lower[:free], upper[:free])
@@ -115,6 +117,8 @@ def fit_hyperparameters(
         search.explore({1: lone_depth, 2: 1 / 4}.get(inputs, 1 / 2), lone_depth)
         if missed := missed_scale(samples, search.profile(search.best()).noise_variance):
             search.explore(min(missed, 1 / 4), min(missed / inputs**2, 1 / 4))
+            if search.cut_short and missed_scale(samples, search.profile(search.best()).noise_variance):
+                raise TooFineError("The data have structure that is finer than the scales within reach.")
         if separate_noise:
             search.refine(search.best(), separate_noise=True)
     else:

@@ -13,7 +13,6 @@ import numpy as np
 from fungp.arrays import Floats, square_root
 from fungp.kernels import gaussian, squared_distance
 
-
 _REMEMBERED_TERMS = 100
 
 

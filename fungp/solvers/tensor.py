@@ -113,16 +113,16 @@ class TensorSums:
         self._moments = moments(self._axes, sizes, samples.x, samples.y, ends)
 
 
-def exact_features(samples: Samples, scales: Floats, grid: Floats) -> tuple[TensorFeatures, float]:
-    """Features that span the rows and the grid, refined until the kernel's error is rounding; and that error."""
+def checked_features(samples: Samples, scales: Floats, grid: Floats, tolerance: float) -> tuple[TensorFeatures, float]:
+    """Features that span the rows and the grid, refined until the kernel's error nears `tolerance`; and that error."""
     low, high = samples.bounds
     low = np.clip(grid.min(axis=0), low - REACH * scales, low)
     high = np.clip(grid.max(axis=0), high, high + REACH * scales)
     axes, extra = _axes(samples, low, high), 0
     while True:
-        features = TensorFeatures.build(axes, scales, EXACT, extra)
+        features = TensorFeatures.build(axes, scales, tolerance, extra)
         error = sum(factor.error() for factor in features.factors)
-        if error < 4 * EXACT * sum(features.sizes):
+        if error < 10 * tolerance + 4 * EXACT * sum(features.sizes):
             return features, error
         extra = 2 * extra + 4
 
