@@ -22,6 +22,7 @@ from preprocessing.vocabulary import OPTIONAL, REQUIRED
 _NO_TURBINE = re.compile(
     r"mast|\bmet\b|meteo|weather|era5|merra|lidar|sodar|meter|grid|plant|pmu|price|forecast|substation"
 )
+_MERE_FIGURES = re.compile(r"[\W\d]*$|(?:\D*\d){12}")  # spares looking up each piece of a row of data
 Candidates = dict[str, list[tuple[int, Meaning]]]  # by role
 
 
@@ -61,11 +62,13 @@ def check_mapping(columns: Mapping[str, str]) -> None:
 
 def recogniser(columns: Mapping[str, str]) -> Recognise:
     """The test for a cell that names a wanted column."""
-    mapped = {name.strip().casefold(): role for role, name in columns.items()}
+    exact = {name.strip(): role for role, name in columns.items()}
 
     def recognise(cell: str) -> str | None:
-        role = mapped.get(cell.strip().casefold()) or SIGNALS.role(cell)
-        return role or next((meaning.role for _, meaning in split_name(cell)), None)
+        if (role := exact.get(cell.strip())) or _MERE_FIGURES.match(cell):
+            return role
+        role = next((role for role, name in columns.items() if is_named(cell, name)), None)
+        return role or SIGNALS.role(cell) or next((meaning.role for _, meaning in split_name(cell)), None)
 
     return recognise
 

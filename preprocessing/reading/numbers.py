@@ -41,6 +41,7 @@ class NumberReader:
         self._words: dict[int, Tally] = defaultdict(Tally)
         self._garbled: dict[int, Tally] = defaultdict(Tally)
         self._numbers: Counter[int] = Counter()
+        self._has_looked_ahead = False
         self.units: dict[int, str] = {}  # units that stand in the cells, as in "7.5 m/s"
 
     def read(self, batch: pl.DataFrame) -> dict[int, pl.Series]:
@@ -51,10 +52,10 @@ class NumberReader:
             if cells.dtype.is_numeric() or cells.dtype == pl.Null:
                 numbers[position] = cells.cast(pl.Float64)
                 continue
-            if cells.dtype == pl.String and self._proofs[position] == {"."} and not self._options.missing_values:
-                plain = cells.cast(pl.Float64, strict=False)
+            if cells.dtype == pl.String and not self._options.missing_values:
+                plain = cells.cast(pl.Float64 if self._proofs[position] == {"."} else pl.Int64, strict=False)
                 if plain.null_count() == cells.null_count():
-                    numbers[position] = plain
+                    numbers[position] = plain.cast(pl.Float64)
                     continue
             texts[position] = self._tidy(position, cells)
             self._learn(position, texts[position])
@@ -134,7 +135,7 @@ class NumberReader:
 
     def _mark(self, position: int, example: str) -> str:
         if position not in self._assumed:
-            if not any(self._proofs.values()):
+            if not any(self._proofs.values()) and not self._has_looked_ahead:
                 self._look_ahead()
             marks = self._proofs[position] or set().union(*self._proofs.values())
             if len(marks) != 1 and self._options.decimal_mark:
@@ -145,6 +146,7 @@ class NumberReader:
         return self._assumed[position][0]
 
     def _look_ahead(self) -> None:
+        self._has_looked_ahead = True
         for batch in self._table.batches(list(self._is_large)):
             for position in self._is_large:
                 if batch[str(position)].dtype == pl.String:

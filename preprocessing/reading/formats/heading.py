@@ -33,23 +33,29 @@ def find_heading(rows: Cells, recognise: Recognise) -> Heading:
         best = max(range(len(rows)), key=lambda index: (sum(map(bool, rows[index])), -index))
     names = [cell.strip() for cell in rows[best]]
     names[:1] = [name.lstrip("#").strip() for name in names[:1]]
-    top, below = best, best + 1
-    if _repeats(names) and best > 0 and _is_group_row(rows[best - 1]):
+    names, top, below = _widened(rows, best, names) if merits[best][0] else (names, best, best + 1)
+    preamble = [statement for row in rows[:top] for statement in _statements(row)]
+    return Heading(tuple(names), tuple(preamble), best, below, merits[best][0])
+
+
+def _widened(rows: Cells, row: int, names: list[str]) -> tuple[list[str], int, int]:
+    """The names with what the rows around them add, the header's first row, and the first row after it."""
+    top, below = row, row + 1
+    if _repeats(names) and row > 0 and _is_group_row(rows[row - 1]):
         top -= 1
         names = _grouped(rows[top], names)
     elif _repeats(names) and below < len(rows) and _is_group_row(rows[below]) and not _adds_to_names(rows[below]):
         names = _grouped(rows[below], names)
         below += 1
-    elif best > 0 and sum(map(is_qualifier, rows[best - 1])) >= 2:
-        top -= 1
+    elif row > 0 and sum(map(is_qualifier, rows[row - 1])) > any(rows[row - 1][:1]):
+        top -= 1  # units above the names; one alone after a label, as in Turbine | C, is no unit
         names = _qualified(names, rows[top])
-    for index, row in enumerate(rows[below : below + _UNIT_ROWS], below):  # descriptions may stand in between
-        if any(_DATUM.match(cell.strip()) for cell in row):
+    for index, cells in enumerate(rows[below : below + _UNIT_ROWS], below):  # descriptions may stand in between
+        if any(_DATUM.match(cell.strip()) for cell in cells):
             break
-        if _adds_to_names(row) and (index == below or any(map(is_qualifier, row))):
-            names, below = _qualified(names, row), index + 1
-    preamble = [statement for row in rows[:top] for statement in _statements(row)]
-    return Heading(tuple(names), tuple(preamble), best, below, merits[best][0])
+        if _adds_to_names(cells) and (index == below or any(map(is_qualifier, cells))):
+            names, below = _qualified(names, cells), index + 1
+    return names, top, below
 
 
 def _merit(row: Sequence[str], recognise: Recognise) -> tuple[int, bool]:

@@ -185,3 +185,13 @@ def test_several_statements_in_a_title_row(write):
 def test_totals_are_no_turbine_and_a_blank_site_is_the_turbines(write):
     frame = read_scada(write(with_values("site;turbine;ws;power", "A;T1;5;100", ";T1;5;100", "A;Total;5;90000")))
     assert frame.select("site", "turbine").rows() == [("A", "T1")] * 2
+
+
+def test_mapped_names_keep_their_row_of_units(write):
+    path = write("Title;of;the;farm\nWhen;Gen 1;Gen 2\n;km/h;MW\n2021-03-14 00:00;18;0.1\n")
+    frame = read_scada(path, {"timestamp": "when", "wind_speed": "gen_1", "power": "gen_2"})
+    assert frame.select("wind_speed", "power").row(0) == pytest.approx((5, 100))
+
+
+def test_an_unrelated_table_is_described_by_its_own_header(write):
+    assert "among 'Signal', 'Measure'." in refusal(write("Signal,Measure\nWs,m/s\nOt,deg_C\n"))

@@ -177,7 +177,7 @@ def test_two_sites_with_one_turbine_name_stay_apart(write, tmp_path):
 @pytest.mark.parametrize(
     "text",
     [
-        ";km/h;MW;\ntime;Wind speed;Power;x\n{};18;0.1;1",
+        ";km/h;;\ntime;Wind speed;Power;x\n{};18;100;1",
         "time;Wind speed;Power\nOf the record;At the nacelle;Produced\n-;km/h;MW\n{};18;0.1",
         "time;Wind speed;;Power;\n;Max;Avg;Max;Avg\n{};7;5;200;100",
         ";Max;Max;Mean;Mean\ntime;Wind speed;Power;Wind speed;Power\n{};7;200;5;100",
