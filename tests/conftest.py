@@ -1,18 +1,20 @@
-"""What every test shares: no telemetry, one numeric thread, and the real data where it is present."""
+"""What every test shares: no telemetry, no Prefect profile of the developer's, one numeric thread, the real data."""
 
+import atexit
 import os
+import shutil
+import tempfile
 from pathlib import Path
 
 import pytest
 
-os.environ.update(
-    DO_NOT_TRACK="1",
-    PREFECT_SERVER_ANALYTICS_ENABLED="false",
-    PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY="false",
-    PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS="false",
-    OMP_NUM_THREADS="1",
-    OPENBLAS_NUM_THREADS="1",
-)
+from flows.cli import QUIET_PREFECT
+
+PREFECT_HOME = tempfile.mkdtemp(prefix="fungp-prefect-")
+atexit.register(shutil.rmtree, PREFECT_HOME, ignore_errors=True)
+for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+    del os.environ[name]
+os.environ.update(QUIET_PREFECT, PREFECT_HOME=PREFECT_HOME, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 
 @pytest.fixture(scope="session")

@@ -1,7 +1,7 @@
 """What needs attention now: each turbine's latest state, from the judged comparisons."""
 
 from collections.abc import Iterator, Mapping
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
@@ -15,6 +15,7 @@ Row = dict[str, Any]
 _KEY = ["site", "turbine"]
 _KINDS = ("loss", "anemometer", "reshaped", "stopped", "curtailed", "icing", "silent", "gain")
 _DOWNTIME = ("stopped", "curtailed", "icing")
+_UNDONE_SHARE = 2 / 3
 _TOO_YOUNG = timedelta(weeks=8)  # two days' stop would be a fifth of a year that is ten days old
 
 
@@ -123,15 +124,7 @@ def _describe(kind: str, name: str, against: Mapping[str, Row], period: Row, own
         weightiest = max(regions, key=lambda region: abs(region["energy_change_pct"]))
         row |= {column: weightiest[column] for column in ("wind_speed_low", "wind_speed_high")}
     start = next(other["start"] for other in own["periods"] if other["period"] == pair["period_1"]).date()
-    onsets = [
-        onset
-        for onset in own["onsets"]
-        if onset["change_pct"] * change > 0
-        and start <= (onset["date_end"] or onset["date"])
-        and onset["date"] <= period["end"].date()
-    ]
-    if onsets:
-        onset = max(onsets, key=lambda onset: abs(onset["change_pct"]))
+    if onset := _lasting_onset(own["onsets"], change, start, period["end"].date()):
         row |= {
             "onset_kind": onset["kind"],
             "onset_date": onset["date"],
@@ -139,6 +132,18 @@ def _describe(kind: str, name: str, against: Mapping[str, Row], period: Row, own
             "onset_high": onset["date_high"],
         }
     return row
+
+
+def _lasting_onset(onsets: list[Row], change: float, start: date, end: date) -> Row | None:
+    """The largest step or drift in the direction of `change` that no later one undid."""
+    lasting: list[Row] = []
+    for onset in sorted(onsets, key=lambda onset: onset["date"]):
+        if start <= (onset["date_end"] or onset["date"]) and onset["date"] <= end:
+            if onset["change_pct"] * change > 0:
+                lasting.append(onset)
+            elif lasting and abs(onset["change_pct"]) > _UNDONE_SHARE * abs(lasting[-1]["change_pct"]):
+                lasting.pop()
+    return max(lasting, key=lambda onset: abs(onset["change_pct"]), default=None)
 
 
 def _downtime(own: Mapping[str, list[Row]], options: FindingOptions) -> Iterator[Row]:

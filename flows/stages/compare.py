@@ -9,6 +9,7 @@ import polars as pl
 from flows import driver
 from flows.analysis import north
 from flows.analysis.pair import INPUT_COLUMNS, compare_periods
+from flows.analysis.surface import compare_surface
 from flows.settings import Settings
 from flows.stages.clean import CleanTurbine
 from flows.stages.job import StoredJob, write_tables
@@ -71,6 +72,11 @@ def compare_pair(job: PairJob) -> Entry:
             options=settings.compare,
             matched=job.matched and matched_rows(job.matched, job.first, job.second),
         )
+        if settings.surface.covariate and tables["comparisons"]["verdict"][0] != "insufficient_data":
+            surface = compare_surface(
+                first, second, matching=settings.matching, options=settings.compare, surface=settings.surface
+            )
+            tables |= {**surface, "comparisons": _beside(tables["comparisons"], surface["comparisons"])}
         write_tables(folder, tables, **turbine.key, period_1=job.first, period_2=job.second)
         return {}
 
@@ -80,3 +86,9 @@ def compare_pair(job: PairJob) -> Entry:
 def compare_turbine(job: TurbinePairs) -> list[Entry | Failure]:
     """Each pair is a call of its own, so it fails alone and has its own task run."""
     return [driver.call(compare_pair, pair) for pair in job.pairs]
+
+
+def _beside(curve: pl.DataFrame, surface: pl.DataFrame) -> pl.DataFrame:
+    """The rows of the two tests as one, with both their notes."""
+    note = " ".join(filter(None, (curve["note"][0], surface["note"][0])))
+    return curve.with_columns(surface["surface_p_value"], note=pl.lit(note or None, pl.String))

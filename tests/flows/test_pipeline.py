@@ -87,9 +87,7 @@ def test_changed_threshold_is_judged_afresh_without_fitting(warm):
     assert [(gone.turbine, gone.kind) for gone in result.manifest.cleared] == [("T02", "loss")]
 
 
-@pytest.mark.parametrize(
-    "sections", [{"compare": {"confidence": 0.8}}, {"filters": {"icing": False, "stopped": False}}]
-)
+@pytest.mark.parametrize("sections", [{"compare": {"confidence": 0.8}}, {"filters": {"stopped": False}}])
 def test_changed_setting_equals_a_clean_run(first, warm, tmp_path, sections):
     result = run(*warm, turbines=["T01"], **sections)
     assert result.manifest.computed["compare_pair"] == 1

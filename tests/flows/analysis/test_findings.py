@@ -96,6 +96,8 @@ def test_onset_and_region_have_the_sign_of_the_loss():
     onsets = [
         {"kind": "step", "date": date(2022, 3, 1), "change_pct": 9.0},
         {"kind": "step", "date": date(2023, 2, 1), "change_pct": -4.0},
+        {"kind": "step", "date": date(2023, 5, 1), "change_pct": -9.0},  # mended a month later
+        {"kind": "step", "date": date(2023, 6, 1), "change_pct": 8.5},
     ]
     regions = [
         {"period_1": "2021", "period_2": "2023", "sign": sign, "wind_speed_low": low, "energy_change_pct": change}
