@@ -28,19 +28,25 @@ def literal(name: str) -> str:
     return name
 
 
-def label_width(name: str) -> int:
-    """The room that a name takes, in Latin letters."""
-    return sum(2 if unicodedata.east_asian_width(letter) in "WF" else 1 for letter in name)
+def label_width(name: str) -> float:
+    """About the room that a name takes, in digits."""
+    return sum(map(_letter_width, name))
 
 
 def shorten(name: str, width: int) -> str:
-    """A name cut to `width` Latin letters. The middle goes, since turbines' names often differ only at the end."""
+    """A name cut to the room of `width` digits. The middle goes, since turbines' names often differ only at the end."""
     if label_width(name) <= width:
         return name
     keep = min(len(name), width) // 2
-    while keep > 1 and label_width(name[:keep] + name[-keep:]) >= width:
+    while keep > 1 and label_width(f"{name[:keep]}…{name[-keep:]}") > width:
         keep -= 1
     return f"{name[:keep]}…{name[-keep:]}"
+
+
+def _letter_width(letter: str) -> float:
+    if letter in "WMm@%…" or unicodedata.east_asian_width(letter) in "WF":
+        return 1.75
+    return 1.25 if letter.isupper() else 0.6 if letter in " -./ijlt" else 1
 
 
 def _stem(readable: str, identity: list[str]) -> str:

@@ -79,7 +79,7 @@ class Chart:
 
     def y_axis(self, title: str, ticks: Sequence[tuple[float, str]] | None = None, *, signed: bool = False) -> None:
         """Grid lines with labels at the left, and their title above, where it reads without turning the head."""
-        ticks = round_ticks(self.y_limits, 5, signed=signed) if ticks is None else ticks
+        ticks = round_ticks(self.y_limits, 6, signed=signed) if ticks is None else ticks
         at = self.y([value for value, _ in ticks])
         self._draw(_segments(self.left, at, self.right, at), edge=style.GRID, clip=False)
         for place, (_, label) in zip(at, ticks, strict=True):

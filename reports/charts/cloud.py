@@ -15,7 +15,7 @@ KEPT_COLOUR = "#bfc8d2"
 
 _CELL_SPEED, _CELL_SHARE = 0.25, 0.025  # a cell of the `scatter` table: m/s, and share of rated power
 _SHADES = ((0.0, "#edf0f3"), (0.01, "#dce1e7"), (0.08, KEPT_COLOUR), (0.35, "#a3afbc"))  # by share of the fullest cell
-_DOTS = ((1, 3, 1.3), (3, 20, 2.4), (20, np.inf, 3.8))  # rows from, rows below, diameter
+_DOTS = ((1, 3, 1.9), (3, 20, 3.0), (20, np.inf, 4.4))  # rows from, rows below, diameter
 
 
 @dataclass(frozen=True)

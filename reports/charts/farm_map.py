@@ -11,7 +11,7 @@ from reports.names import label_width, shorten
 
 _METRES_A_DEGREE = 111_200
 _LEAST_SPAN_M = 500
-_CROWD = 30  # turbines; beyond that, only those with a finding are named
+CROWD = 30  # turbines; beyond that there is no room for names, and losses get their ranks
 
 
 class Place(NamedTuple):
@@ -21,22 +21,23 @@ class Place(NamedTuple):
     state: str
     latitude: float
     longitude: float
+    rank: int | None = None  # among the losses
 
 
 def draw_map(places: Sequence[Place]) -> bytes:
     """North up and to scale. A name that has no room is left out, those of the least urgent turbines first."""
     east, north = _metres(places)
     width, height = SIZE[0], 308
-    scale = max(np.ptp(east) / (width - 110), np.ptp(north) / (height - 90), _LEAST_SPAN_M / width)  # metres a point
+    scale = max(np.ptp(east) / (width - 80), np.ptp(north) / (height - 90), _LEAST_SPAN_M / width)  # metres a point
     x_limits = (-width * scale / 2, width * scale / 2)
     y_limits = (-(height / 2 + 10) * scale, (height / 2 - 10) * scale)
     chart = Chart(x_limits, y_limits, (width, height), Margins(0, 0, 0, 0))
     chart.span(*x_limits, "#f3f5f7")
     states = np.array([place.state for place in places])
-    crowded = len(places) > _CROWD
+    crowded = len(places) > CROWD
     for state, (colour, marker) in reversed(style.MARKS.items()):
         if (chosen := states == state).any():
-            size = (9 if colour == style.FAINT else 13) * (0.7 if crowded else 1)
+            size = ((9, 13), (4, 10))[crowded][colour != style.FAINT]
             chart.markers(east[chosen], north[chosen], colour, marker, size)
     _name(chart, places, chart.x(east), chart.y(north), crowded=crowded)
     _scale_bar(chart, scale)
@@ -53,19 +54,17 @@ def _metres(places: Sequence[Place]) -> tuple[Floats, Floats]:
 
 def _name(chart: Chart, places: Sequence[Place], x: Floats, y: Floats, *, crowded: bool) -> None:
     urgency = list(style.MARKS)
-    quiet = [style.MARKS[place.state][0] == style.FAINT for place in places]
-    # Boxes as centre and half-size. In a crowd, a name may cover a turbine without a finding.
-    taken = [(x[at], y[at], 5.0, 5.0) for at in range(len(places)) if not (crowded and quiet[at])]
-    for at in sorted(range(len(places)), key=lambda at: urgency.index(places[at].state)):
-        if crowded and quiet[at]:
-            break
-        name = shorten(places[at].name, 14)
-        half = LETTER * label_width(name) / 2
-        for right, up in ((0, 15), (half + 10, 0), (-half - 10, 0), (0, -15)):
-            box = (x[at] + right, y[at] + up, half, 7.0)
-            clear = not (np.abs(np.array(taken)[:, :2] - box[:2]) < np.array(taken)[:, 2:] + box[2:]).all(axis=1).any()
-            if clear and half <= box[0] <= chart.right - half:
-                chart.text(box[0], box[1], name, align="center", colour=style.MUTED if quiet[at] else style.INK)
+    named = [at for at, place in enumerate(places) if place.rank or not crowded]
+    taken = [(x[at], y[at], 3.0, 3.0) for at in named]  # boxes, as centre and half-size
+    for at in sorted(named, key=lambda at: (urgency.index(places[at].state), places[at].rank or 0)):
+        name = str(places[at].rank) if crowded else shorten(places[at].name, 14)
+        half, gap = LETTER * label_width(name) / 2, 4 if crowded else 8
+        colour = style.MUTED if style.MARKS[places[at].state][0] == style.FAINT else style.INK
+        for right, up in ((0, 7 + gap), (half + gap + 2, 0), (-half - gap - 2, 0), (0, -7 - gap)):
+            box, boxes = (x[at] + right, y[at] + up, half + 1, 6.5), np.array(taken)
+            overlaps = (np.abs(boxes[:, :2] - box[:2]) < boxes[:, 2:] + box[2:]).all(axis=1).any()
+            if not overlaps and half <= box[0] <= chart.right - half:
+                chart.text(box[0], box[1], name, align="center", colour=colour)
                 taken.append(box)
                 break
 

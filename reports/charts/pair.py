@@ -30,7 +30,7 @@ def difference_limits(curves: pl.DataFrame, scale: Scale) -> Limits:
 
     A band's ends flare where rows are few, and are left to run off the chart.
     """
-    band = float(np.quantile(curves["band"].to_numpy(), 0.9))
+    band = float(np.quantile(curves["band"].to_numpy(), 0.75))
     return padded([curves["difference"].to_numpy(), [-band, band]], least=0.04 * scale.rated_power, share=0.12)
 
 
@@ -49,6 +49,6 @@ def draw_difference(curve: pl.DataFrame, regions: pl.DataFrame, limits: Limits, 
     for low, high, sign in stretches:
         inside = (low <= speed) & (speed <= high)
         chart.line(speed[inside], difference[inside], style.GAIN if sign > 0 else style.LOSS, 2.8)
-    chart.key(chart.right - 128, chart.top + 17, "Range of chance", style.BAND, "area")
+    chart.key(chart.right - 132, chart.top + 17, "Range of chance", style.BAND, "area")
     chart.x_axis(WIND_SPEED)
     return chart.svg()

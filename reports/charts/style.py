@@ -35,9 +35,9 @@ MARKS = {  # a turbine's state: its colour and marker
     "insufficient_data": (FAINT, "X"),
     "failed": (FAINT, "X"),
 }
-FONT_SIZE = 12.5
+FONT_SIZE = 13
 
-_FONTS = "system-ui, -apple-system, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
+_FONTS = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 _RC: dict[Any, Any] = {
     "svg.fonttype": "none",
     "svg.hashsalt": "fungp",
@@ -77,4 +77,4 @@ def to_svg(figure: Figure) -> bytes:
 
 def compact(svg: str) -> str:
     """SVG without indentation, and with coordinates cut to a hundredth of a point."""
-    return re.sub(r"(\.\d\d)\d{2,}", r"\1", re.sub(r"\n *", "", svg))
+    return re.sub(r"(?<=\.\d\d)\d+", "", re.sub(r"\n *", "", svg))

@@ -52,7 +52,7 @@ def _outline(chart: Chart, speed: Floats, value: Floats, region: Floats, step: t
 
 
 def _colour_key(chart: Chart, reach: float, unit: str) -> None:
-    middle, spacing = (chart.top + chart.bottom) / 2, 10
+    middle, spacing = (chart.top + chart.bottom) / 2, 9.5
     for index, colour in enumerate(np.repeat(_COLOURS, 2)):
         chart.key(chart.right + 6, middle + (index - 6.5) * spacing, "", colour, "area")
     for value, label in round_ticks((-reach, reach), 4, signed=True):

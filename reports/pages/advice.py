@@ -4,19 +4,18 @@ from typing import NamedTuple
 
 import polars as pl
 
-from reports import wording
 from reports.pages.model import Fleet, Row, Turbine
 
 # Full load and part load, as shares of the top of the earlier curve.
-_FULL_LOAD, _PART_LOAD = 0.95, (0.15, 0.7)
+_FULL_LOAD, _NEAR_FULL_LOAD, _PART_LOAD = 0.97, 0.9, (0.15, 0.55)
 _LEAST_CAP_PCT = 1.5  # a smaller fall at full load is what any loss at the curve's knee leaves there
 _WIDEST_SECTOR_DEG = 150
 
 
 class Advice(NamedTuple):
-    """Who should go, and the next thing to check."""
+    """Who should go, if anyone, and the next thing to check."""
 
-    who: str
+    who: str | None
     check: str
 
 
@@ -28,7 +27,7 @@ class Shape(NamedTuple):
 
 
 def shapes(fleet: Fleet) -> dict[tuple[str, str], Shape]:
-    """The shape of the change behind each turbine's finding. At full load, only what is significant counts."""
+    """The shape of the change behind each turbine's finding. Full load counts only if a region reaches near it."""
     key = ["site", "turbine"]
     found = fleet.tables["findings"].select(*key, period_1="reference_period", period_2="period")
     curves = fleet.tables["curves"].join(found, on=found.columns, how="semi", maintain_order="left")
@@ -36,8 +35,9 @@ def shapes(fleet: Fleet) -> dict[tuple[str, str], Shape]:
     power, difference = pl.col("power_1"), pl.col("difference")
     full = (power >= _FULL_LOAD * power.max()) & (power >= 0.9 * pl.col("rated_power"))
     part = (power / power.max()).is_between(*_PART_LOAD)
+    borne_out = (pl.col("significant") & (difference < 0) & (power >= _NEAR_FULL_LOAD * power.max())).any()
     changes = curves.group_by(key).agg(
-        full=100 * (difference * pl.col("significant")).filter(full).mean() / power.filter(full).mean(),
+        full=100 * borne_out * difference.filter(full).mean() / power.filter(full).mean(),
         part=100 * difference.filter(part).mean() / power.filter(part).mean(),
     )
     return {(site, turbine): Shape(*shape) for site, turbine, *shape in changes.iter_rows()}
@@ -50,12 +50,12 @@ def advise(turbine: Turbine, finding: Row, shape: Shape | None) -> Advice:
         reads = "high" if finding["energy_change_pct"] < 0 else "low"
         return Advice(
             "Sensor technician",
-            f"The anemometer seems to read {reads}. Check its mounting and calibration, and whether it was replaced.",
+            f"The anemometer seems to read {reads}. Check its mounting, calibration and service history.",
         )
     if kind == "gain":
         if cause == "turbine":
-            return Advice("Nobody", "Find in the service log what was done: it may help other turbines.")
-        return Advice("Nobody", "Before counting on the gain, check that the anemometer does not read low.")
+            return Advice(None, "Find in the service log what was done: it may help other turbines.")
+        return Advice(None, "Before counting on the gain, check that the anemometer does not read low.")
     if capped := _at_full_load(shape):
         return capped
     if kind == "reshaped":
@@ -90,8 +90,7 @@ def _at_full_load(shape: Shape | None) -> Advice | None:
     if shape.full_load < 2 * part_load:
         return Advice(
             "Controls engineer",
-            f"Power at full load is {wording.percent(-shape.full_load, 0)} lower. "
-            "Look for a power limit left on, or derating for heat.",
+            "The loss is greatest at full load. Look for a power limit left on, or derating for heat.",
         )
     if shape.full_load < 0.75 * part_load:
         return Advice(

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any, TypeVar
 
-from reports.charts.farm_map import Place, draw_map
+from reports.charts.farm_map import CROWD, Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
 from reports.charts.style import chart_style
 from reports.names import literal
 from reports.pages import summary
+from reports.pages.downtime import downtime
 from reports.pages.model import UNTESTED, Fleet, Pair, Row, Turbine, pair_of
 from reports.wording import STATES, change, count, day
 
@@ -23,14 +24,15 @@ _MOST_COLUMNS = 10
 def fleet_page(fleet: Fleet) -> dict[str, Any]:
     """What the fleet page's template shows."""
     urgency = list(STATES)
-    ranked = sorted(fleet.turbines.values(), key=lambda turbine: (urgency.index(turbine.state), _change(turbine)))
+    costliest_first = dict.fromkeys([*(turbine for turbine, _ in fleet.findings(*STATES)), *fleet.turbines.values()])
+    ranked = sorted(costliest_first, key=lambda turbine: urgency.index(turbine.state))
     with chart_style():
         charts, maps = list(_change_charts(ranked)), list(_maps(fleet))
     return {
         "headline": summary.headline(fleet),
         "lead": summary.lead(fleet),
         "lost": summary.lost(fleet),
-        "downtime": summary.downtime(fleet),
+        "downtime": downtime(fleet),
         "cautions": list(summary.cautions(fleet)),
         "ranked": ranked,
         "states": [state for state in STATES if any(turbine.state == state for turbine in ranked)],
@@ -78,16 +80,19 @@ def _change_charts(turbines: Sequence[Turbine]) -> Iterator[dict[str, str]]:
 
 
 def _maps(fleet: Fleet) -> Iterator[dict[str, str]]:
+    ranks = {turbine: rank for rank, (turbine, _) in enumerate(fleet.findings("loss"), start=1)}
     sites: dict[str, list[Place]] = {}
     for turbine in fleet.turbines.values():
         latitude, longitude = turbine.facts.get("latitude"), turbine.facts.get("longitude")
         if latitude is not None and longitude is not None:
-            sites.setdefault(turbine.site, []).append(Place(turbine.turbine, turbine.state, latitude, longitude))
+            place = Place(turbine.turbine, turbine.state, latitude, longitude, ranks.get(turbine))
+            sites.setdefault(turbine.site, []).append(place)
     for site, places in sites.items():
         title = f"Map of {literal(site) if len(fleet.sites) > 1 else 'the site'}"
         losing = sum(place.state == "loss" for place in places)
         alt = f"{title}: {count(len(places), 'turbine')}, {losing} of them losing energy."
-        yield {"src": _embedded(draw_map(places)), "alt": alt, "title": title}
+        caption = f"{title}, with the losses' ranks" if losing and len(places) > CROWD else title
+        yield {"src": _embedded(draw_map(places)), "alt": alt, "title": caption}
 
 
 def _embedded(svg: bytes) -> str:

@@ -57,8 +57,8 @@ def comparison(turbine: Turbine, pair: Row) -> str:
 def basis(turbine: Turbine, finding: Row) -> str:
     """The periods that a finding's figures compare."""
     reference = finding["reference_period"]
-    role = ", its baseline" if reference == turbine.facts.get("baseline") else ""
-    return f"{turbine.period(finding['period'])} against {turbine.period(reference)}{role}"
+    role = "baseline " if reference == turbine.facts.get("baseline") else ""
+    return f"{turbine.period(finding['period'])} against {role}{turbine.period(reference)}"
 
 
 def onset(finding: Row) -> tuple[str, str]:
@@ -70,7 +70,7 @@ def onset(finding: Row) -> tuple[str, str]:
     if low is None or high is None:
         return words, ""
     write = wording.day if (high - low).days < 90 else wording.month
-    return words, f"began {write(low)} to {write(high)}"
+    return words, f"between {write(low).removesuffix(f'{wording.SPACE}{high.year}')} and {write(high)}"
 
 
 def aside(turbine: Turbine, finding: Row) -> str:

@@ -1,25 +1,12 @@
 """The top of the fleet page: the headline, the totals, and what limits them."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from statistics import median
-from typing import NamedTuple
-
-import polars as pl
 
 from reports import wording
-from reports.names import literal
-from reports.pages.model import DOWNTIME, Fleet, Turbine
+from reports.pages.model import Fleet, Turbine
 
 _MOST_NAMED = 4
-
-
-class Downtime(NamedTuple):
-    """What all turbines together lost in a period, by reason; no MWh where power is in percent."""
-
-    period: str
-    hours: dict[str, float]
-    mwh: dict[str, float]
 
 
 def headline(fleet: Fleet) -> str:
@@ -69,25 +56,6 @@ def lost(fleet: Fleet) -> dict[str, float | int | None]:
         "unverified_mwh": -float(mwh.filter(losses["attribution"] == "unverified").sum()),
         "without_mwh": mwh.null_count(),
     }
-
-
-def downtime(fleet: Fleet) -> Downtime | None:
-    """The totals of the period that most turbines are judged by, else of the latest."""
-    judged = Counter(turbine.current[0]["period_2"] for turbine in fleet.turbines.values() if turbine.current)
-    quality = fleet.tables["quality"].drop_nulls("period")
-    present = set(quality["period"])
-    periods = [name for name in reversed(fleet.periods) if name in present]
-    if not periods:
-        return None
-    period = max(periods, key=lambda name: judged[name])
-    rows = {reason: quality.filter(period=period, reason=reason) for reason in DOWNTIME}
-    in_kw = (fleet.tables["turbines"]["power_unit"] == "kW").any()
-    partial = fleet.tables["periods"].filter(period=period).select(pl.col("partial").mean() > 0.5).item()
-    return Downtime(
-        literal(period) + " (part)" * bool(partial),
-        {reason: float(table["hours"].sum()) for reason, table in rows.items()},
-        {reason: float(table["lost_mwh"].sum()) for reason, table in rows.items() if in_kw},
-    )
 
 
 def cautions(fleet: Fleet) -> Iterator[tuple[str, str | None]]:
