@@ -4,15 +4,14 @@ The last part needs La Haute Borne, through FUNGP_TEST_DATA.
 """
 
 import argparse
-import os
 import time
 import timeit
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 from scipy.spatial import KDTree
 
+from benchmarks.data import DATA
 from flows.analysis.options import CompareOptions, MatchingOptions
 from flows.analysis.pair import compare_periods
 from preprocessing.matching import match
@@ -85,7 +84,7 @@ def main():
     for part in (removal, bias, planted_loss):
         part(seeds)
     simulated_speed()
-    file = Path(os.environ.get("FUNGP_TEST_DATA", "../shared/data")) / "la_haute_borne" / "scada.parquet"
+    file = DATA / "la_haute_borne" / "scada.parquet"
     if file.exists():
         matching_speed(file)
     else:

@@ -1,17 +1,16 @@
 """Times our matching and comparison of R80711, 2014 against 2015, and saves the same rows and grid for the peer."""
 
 import json
-import os
 import statistics
 import sys
 import time
-from pathlib import Path
 
 import numpy as np
 import polars as pl
 
 import fungp
 import preprocessing
+from benchmarks.data import DATA
 from preprocessing.filters import clean
 from preprocessing.filters.options import FilterOptions
 from preprocessing.vocabulary import Asset
@@ -22,7 +21,7 @@ REPEATS = 9
 
 
 def years():
-    folder = Path(os.environ.get("FUNGP_TEST_DATA", "../shared/data")) / "la_haute_borne"
+    folder = DATA / "la_haute_borne"
     frame = preprocessing.read_scada(folder / "scada.parquet").filter(turbine="R80711").drop("site", "turbine")
     asset = Asset("La Haute Borne", "R80711", rated_power_kw=2050, hub_height_m=80, elevation_m=411)
     labelled = frame.with_columns(period=pl.col("timestamp").dt.year())

@@ -39,7 +39,7 @@ def toml_value(value: object) -> str:
     """A value as TOML."""
     plain = to_jsonable_python(value, exclude_none=True)
     if isinstance(plain, dict):
-        return "{" + ", ".join(f"{toml_value(key)} = {toml_value(item)}" for key, item in plain.items()) + "}"
+        return "{" + ", ".join(f"{key} = {toml_value(item)}" for key, item in plain.items()) + "}"
     if isinstance(plain, list):
         return "[" + ", ".join(map(toml_value, plain)) + "]"
     return json.dumps(plain, ensure_ascii=False).replace("\x7f", "\\u007f")
