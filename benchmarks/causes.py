@@ -29,26 +29,26 @@ FAULTS = {
     "rated power × 0.9": {"power": POWER.clip(upper_bound=0.9 * 2050)},
     "wind × 1.02 and power × 0.96": {"wind_speed": WIND * 1.02, "power": POWER * 0.96},
 }
+MAIN = tuple(FAULTS)[:3]  # the other faults, and BESIDE, are planted in the first third of the deals
 BESIDE = "wind × 1.04, a neighbour's power × 0.94"
 EVERYWHERE = "power × 0.94 on every turbine"
 CAUSES = ("turbine", "anemometer", "mixed", "unverified")
 
 
-def scenarios(names, rng):
+def scenarios(names, rng, *, extras):
     """For each scenario, the fault of each turbine that has one."""
     target, beside = rng.permutation(names)[:2].tolist()
-    return {
-        **{fault: {target: fault} for fault in FAULTS},
-        BESIDE: {target: "wind × 1.04", beside: "power × 0.94"},
-        EVERYWHERE: dict.fromkeys(names, "power × 0.94"),
+    plans = {fault: {target: fault} for fault in FAULTS} | {BESIDE: {target: "wind × 1.04", beside: "power × 0.94"}}
+    return {name: plan for name, plan in plans.items() if extras or name in MAIN} | {
+        EVERYWHERE: dict.fromkeys(names, "power × 0.94")
     }
 
 
-def one_deal(farm, year, rng):
+def one_deal(farm, year, rng, *, extras):
     """Each scenario's faults, judged comparisons, and the evidence of the turbines that were flagged."""
     deal = deal_weeks(datetime(year, 1, 1, tzinfo=UTC), rng)
     dealt = {name: replace(turbine, rows=deal.label(turbine.rows)) for name, turbine in farm.items()}
-    plans = scenarios(list(farm), rng)
+    plans = scenarios(list(farm), rng, extras=extras)
     variants = {(name, plan.get(name)) for plan in plans.values() for name in farm}
     second = pl.col("period") == SECOND
     cleaned = {
@@ -57,7 +57,7 @@ def one_deal(farm, year, rng):
     # No fault touches direction or the timing of power, so neighbours and north offsets are found once a deal.
     scaled = {name: cleaned[name, "power × 0.94"] for name in farm}
     neighbours = stages.neighbours_of(scaled)
-    offsets = {name: stages.surveyed(scaled, name, neighbours)["north_offsets"] for name in farm}
+    offsets = {name: stages.offsets(scaled, name, neighbours) for name in farm}
     compared = {key: stages.compared(turbine, PAIRS, offsets[key[0]]) for key, turbine in cleaned.items()}
     for scenario, plan in plans.items():
         planted = {name: cleaned[name, plan.get(name)] for name in farm}
@@ -74,7 +74,8 @@ def deal_trials(farms, deals, seed=0):
     frames = []
     for number in range(deals):
         farm, year = YEARS[number % len(YEARS)]
-        for scenario, plan, comparisons, gathered in one_deal(farms[farm], year, np.random.default_rng([seed, number])):
+        rng = np.random.default_rng([seed, number])
+        for scenario, plan, comparisons, gathered in one_deal(farms[farm], year, rng, extras=number < deals // 3):
             attributed = evidence.attribute(comparisons, gathered)[0].select("turbine", "verdict", "attribution")
             fault = pl.col("turbine").replace_strict(plan, default="none")
             frames.append(attributed.with_columns(farm=pl.lit(farm), scenario=pl.lit(scenario), fault=fault))
@@ -99,7 +100,7 @@ def north_trial(farm, name, degrees=40):
     )
     results = []
     for turbine in (cleaned[name], turned.cleaned()):
-        offsets = stages.surveyed({**cleaned, name: turbine}, name, neighbours)["north_offsets"]
+        offsets = stages.offsets({**cleaned, name: turbine}, name, neighbours)
         results.append((offsets, stages.compared(turbine, pairs, offsets)["energy_change_pct"].item()))
     (before, plain), (after, corrected) = results
     uncorrected = stages.compared(turbine, pairs, before)["energy_change_pct"].item()

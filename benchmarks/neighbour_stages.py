@@ -8,6 +8,7 @@ import polars as pl
 
 from flows.analysis import evidence, north
 from flows.analysis.neighbourhood import choose_neighbours, signature, survey
+from flows.analysis.neighbourhood_rows import line_up, running
 from flows.analysis.pair import compare_periods
 from flows.analysis.verdicts import judge
 from flows.loading import load_turbines
@@ -56,6 +57,13 @@ def neighbours_of(farm):
 def surveyed(farm, name, neighbours, pairs=()):
     """One cleaned turbine's tables against its neighbours."""
     return survey(farm[name].rows, {other: farm[other].rows for other in neighbours[name]}, pairs, SETTINGS.neighbours)
+
+
+def offsets(farm, name, neighbours):
+    """The `north_offsets` of `surveyed` alone."""
+    own = running(farm[name].rows)
+    lined = line_up(own, {other: farm[other].rows for other in neighbours[name]})
+    return north.find_offsets(own, lined, SETTINGS.neighbours)
 
 
 def compared(turbine, pairs, offsets):

@@ -8,7 +8,9 @@
 name: fungp-fleet
 build: null
 push: null
-pull: null
+pull: # the worker's own scratch folder; by default it would be this one, which a worker elsewhere lacks
+  - prefect.deployments.steps.set_working_directory:
+      directory: .
 
 definitions:
   fleet: &fleet

@@ -1,13 +1,13 @@
 """The null law when rows are dependent within blocks, and between neighbouring blocks."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fungp.arrays import Floats, Integers
 from fungp.blocks import Blocks
-from fungp.dependence_sandwich import Regression, RegressionSandwich, Sandwich
+from fungp.dependence_sandwich import Regression, RegressionSandwich, Sandwich, Windows
 from fungp.null_law import NullLaw, narrow
 from fungp.solvers.weight_space import BlockSums, SampleFit
 
@@ -43,6 +43,8 @@ class AfterRegression(Dependence):
     """The same, for a y from which a regression was taken out: the law then holds that regression's error too."""
 
     regression: Regression
+    sum_window: int  # for contrasts; `window` serves the band
+    resolution: float  # the least sd of a point, in the regression's unit
 
 
 def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: Dependence | None) -> NullLaw:
@@ -50,19 +52,22 @@ def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: D
 
     Two blocks `d` apart share `window - d` windows, which gives Bartlett's weights.
     """
-    fits = first, second
     sums = first.block_sums(blocks.codes[0], blocks.count), second.block_sums(blocks.codes[1], blocks.count)
-    windows, length = _windows(blocks, dependence), dependence.window if dependence else 1
-    priors = [first.q - second.q]
-    if isinstance(dependence, AfterRegression):
-        joint = RegressionSandwich(fits, sums, windows, dependence.regression)
-        pulls, priors = joint.factor(), [*priors, joint.shrinkage()]
-    else:
-        pulls = Sandwich(fits, sums, windows).factor()
-    together = (windows.T @ windows / length).power(2).tocsr()
-    return NullLaw(
-        narrow(np.hstack([*priors, pulls / length**0.5])), _Satterthwaite(sums, (first.q, second.q), together)
+    if not isinstance(dependence, AfterRegression):
+        return _law(Sandwich((first, second), sums), blocks, dependence)
+    joint = RegressionSandwich((first, second), sums, dependence.regression)
+    return replace(
+        _law(joint, blocks, dependence),
+        floor=dependence.resolution * joint.unit / first.gain,
+        for_sums=_law(joint, blocks, Dependence(window=dependence.sum_window, circle=dependence.circle)),
     )
+
+
+def _law(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None) -> NullLaw:
+    windows, length = _windows(blocks, dependence), dependence.window if dependence else 1
+    factor = narrow(np.hstack([*sandwich.priors, sandwich.pulls(windows) / length**0.5]))
+    together = (windows.T @ windows / length).power(2).tocsr()
+    return NullLaw(factor, _Satterthwaite(sandwich.sums, (sandwich.fits[0].q, sandwich.fits[1].q), together))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +88,7 @@ class _Satterthwaite:
         return np.asarray(np.maximum(1 / np.maximum((shares * (self.together @ shares)).sum(axis=0), 1e-12) - 1, 1))
 
 
-def _windows(blocks: Blocks, dependence: Dependence | None) -> "csr_array[np.float64]":
+def _windows(blocks: Blocks, dependence: Dependence | None) -> Windows:
     """A row for each run of `window` labels that holds a block, with a one for each block in it."""
     from scipy.sparse import csr_array
 

@@ -4,8 +4,9 @@ Both fits, and any regression that was taken out of y beforehand, are one linear
 sample's weights, the second's, and the regression's coefficients; its penalised Gram matrix is `H`.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from fungp.solvers.weight_space import BlockSums, SampleFit
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+Windows: TypeAlias = "csr_array[np.float64]"  # a row for each window, with a one for each of its blocks
 
 LEVERAGE_TERMS = 8  # within 1 % up to a leverage of 0.65, and a factor of 3.3 at most where one window holds all
 _CHUNK_VALUES = 4_000_000
@@ -35,75 +38,65 @@ class Regression:
 
 
 class Sandwich:
-    """The linear model's sums over windows; `windows` has a row for each, with a one for each of its blocks."""
+    """The linear model's sums by block. Parameters come as a list of parts, each with a row for each window."""
 
-    def __init__(
-        self, fits: tuple[SampleFit, SampleFit], sums: tuple[BlockSums, BlockSums], windows: "csr_array[np.float64]"
-    ) -> None:
-        self.fits, self.sums, self.windows = fits, sums, windows
-        self.masses = [windows @ side.mass for side in sums]
+    def __init__(self, fits: tuple[SampleFit, SampleFit], sums: tuple[BlockSums, BlockSums]) -> None:
+        self.fits, self.sums = fits, sums
+        self.scores = [side.scores(fit.weights) for fit, side in zip(fits, sums, strict=True)]
+        self.priors = [fits[0].q - fits[1].q]  # factors of the error that the priors leave
 
-    def factor(self) -> Floats:
+    def pulls(self, windows: Windows) -> Floats:
         """A column for each window: its pull on the second sample's weights less the first's."""
         # (I - H⁻¹G)^(-1/2) H⁻¹ score as a binomial series, G being the window's own Gram matrix: no window needs a
         # factorisation of its own.
-        total = term = self._solve(self._scores())
+        times_gram = self._gram_of(windows)
+        total = term = self._solve([windows @ part for part in self.scores])
         for power in range(1, LEVERAGE_TERMS + 1):
-            term = [part * (1 - 0.5 / power) for part in self._solve(self._times_gram(term))]
+            term = [part * (1 - 0.5 / power) for part in self._solve(times_gram(term))]
             total = [before + part for before, part in zip(total, term, strict=True)]
         return np.asarray((total[1] - total[0]).T)
-
-    def _scores(self) -> list[Floats]:
-        return [self.windows @ side.scores(fit.weights) for fit, side in zip(self.fits, self.sums, strict=True)]
 
     def _solve(self, parts: list[Floats]) -> list[Floats]:
         return [part @ fit.q for part, fit in zip(parts, self.fits, strict=True)]
 
-    def _times_gram(self, parts: list[Floats]) -> list[Floats]:
-        return [_times_gram(self.sums[side].points, self.masses[side], parts[side]) for side in (0, 1)]
+    def _gram_of(self, windows: Windows) -> Callable[[list[Floats]], list[Floats]]:
+        masses = [windows @ side.mass for side in self.sums]
+        return lambda parts: [_times_gram(self.sums[side].points, masses[side], parts[side]) for side in (0, 1)]
 
 
 class RegressionSandwich(Sandwich):
     """With the coefficients of a regression as a third part, so that their error and their leverage count too."""
 
     def __init__(
-        self,
-        fits: tuple[SampleFit, SampleFit],
-        sums: tuple[BlockSums, BlockSums],
-        windows: "csr_array[np.float64]",
-        regression: Regression,
+        self, fits: tuple[SampleFit, SampleFit], sums: tuple[BlockSums, BlockSums], regression: Regression
     ) -> None:
-        super().__init__(fits, sums, windows)
-        self.regression, self.unit = regression, float(np.hypot(fits[0].y.std(), fits[1].y.std()))
-        by_block = [
-            fit.gain * fit.features(regression.knots).T @ cross
-            for fit, cross in zip(fits, regression.cross, strict=True)
-        ]
-        self.crosses = [self._by_window(cross) for cross in by_block]
-        self.gram = self._by_window(regression.gram)
+        super().__init__(fits, sums)
+        self.unit = float(np.hypot(fits[0].y.std(), fits[1].y.std()))  # the regression's, in noise sds
+        at_knots = fits[0].features(regression.knots).T
+        self.crosses = [fit.gain * at_knots @ cross for fit, cross in zip(fits, regression.cross, strict=True)]
+        self.gram, self.covariance = regression.gram, np.linalg.inv(regression.precision)
         # What a unit of each coefficient takes from each sample's weights.
-        self.slopes = [fit.q @ cross.sum(axis=0) for fit, cross in zip(fits, by_block, strict=True)]
-        self.covariance = np.linalg.inv(regression.precision)
-
-    def shrinkage(self) -> Floats:
-        """A factor of the error that the penalty leaves: large where a covariate is confounded with the samples."""
-        return np.asarray((self.slopes[1] - self.slopes[0]) @ self.covariance * self.regression.shrinkage * self.unit)
-
-    def _by_window(self, sums: Floats) -> Floats:
-        return np.asarray(self.windows @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:])
-
-    def _scores(self) -> list[Floats]:
-        return [*super()._scores(), self.windows @ self.regression.scores * self.unit]
+        self.slopes = [fit.q @ cross.sum(axis=0) for fit, cross in zip(fits, self.crosses, strict=True)]
+        self.scores.append(regression.scores * self.unit)
+        # Large where a covariate is confounded with the samples, as the season is when they cover unlike seasons.
+        self.priors.append((self.slopes[1] - self.slopes[0]) @ self.covariance * regression.shrinkage * self.unit)
 
     def _solve(self, parts: list[Floats]) -> list[Floats]:
         shared = (parts[2] - parts[0] @ self.slopes[0] - parts[1] @ self.slopes[1]) @ self.covariance
         own = super()._solve(parts[:2])
         return [own[0] - shared @ self.slopes[0].T, own[1] - shared @ self.slopes[1].T, shared]
 
-    def _times_gram(self, parts: list[Floats]) -> list[Floats]:
-        own = [part + np.matvec(self.crosses[side], parts[2]) for side, part in enumerate(super()._times_gram(parts))]
-        shared = np.matvec(self.gram, parts[2]) + sum(np.vecmat(parts[side], self.crosses[side]) for side in (0, 1))
-        return [*own, shared]
+    def _gram_of(self, windows: Windows) -> Callable[[list[Floats]], list[Floats]]:
+        times_own = super()._gram_of(windows)
+        *crosses, gram = (
+            (windows @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:]) for sums in (*self.crosses, self.gram)
+        )
+
+        def times_gram(parts: list[Floats]) -> list[Floats]:
+            own = [part + np.matvec(cross, parts[2]) for part, cross in zip(times_own(parts), crosses, strict=True)]
+            return [*own, np.matvec(gram, parts[2]) + np.vecmat(parts[0], crosses[0]) + np.vecmat(parts[1], crosses[1])]
+
+        return times_gram
 
 
 def _times_gram(points: Floats, mass: "Floats | csr_array[np.float64]", vectors: Floats) -> Floats:

@@ -11,7 +11,7 @@ RESOLVED = 1e-6  # of the variance of y: a fit that leaves less has missed nothi
 
 
 def missed_scale(samples: Samples, noise_variance: float) -> float | None:
-    """The width, in bulks of the inputs, of the largest cells that show half of what the fit missed; None if it missed nothing.
+    """The width, in bulks, of the largest cells that show half of what the fit missed; None if it missed nothing.
 
     `noise_variance` is the fit's, in standard units of y.
     """

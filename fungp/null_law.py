@@ -23,6 +23,8 @@ class NullLaw:
 
     factor: Floats  # (rank, any number): the covariance is factor @ factor.T
     dof: Callable[[Floats], Floats] = known_covariance  # from (functionals, rank) to (functionals,); each at least 1
+    floor: float = 0.0  # in signal sds: no point's sd is taken to be less
+    for_sums: "NullLaw | None" = None  # where contrasts have a law of their own
 
 
 def independent_law(first: SampleFit, second: SampleFit) -> NullLaw:

@@ -20,6 +20,7 @@ class Field(NamedTuple):
     means: Floats  # (2, points)
     factor: Floats  # (points, any number): the null covariance of the difference is factor @ factor.T
     dof: Floats
+    floor: float = 0.0
 
     @property
     def difference(self) -> Floats:
@@ -30,7 +31,7 @@ class Field(NamedTuple):
     def sd(self) -> Floats:
         """The null standard deviation of the difference, kept above rounding error."""
         sd = row_norms(self.factor)
-        return np.maximum(sd, max(FAINT * sd.max(), 1e-13))
+        return np.maximum(sd, max(FAINT * sd.max(), self.floor, 1e-13))
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +52,7 @@ class Posterior:
                 f"A grid of {len(points):,} points is too large for this fit, which has {width:,} components: "
                 f"the limit is {int(MAX_VALUES / width):,} points. Use a coarser grid, or adaptive=True."
             )
-        field = Field(np.empty((2, len(points))), np.empty((len(points), width)), np.empty(len(points)))
+        field = Field(np.empty((2, len(points))), np.empty((len(points), width)), np.empty(len(points)), self.law.floor)
         for chunk in self._chunks(len(points)):
             features = self.features(points[chunk])
             field.means[:, chunk] = self.weights @ features.T
@@ -64,8 +65,9 @@ class Posterior:
         functional = np.zeros(self.weights.shape[1])
         for chunk in self._chunks(len(points)):
             functional += coefficients[chunk] @ self.features(points[chunk])
-        estimate, sd = functional @ (self.weights[1] - self.weights[0]), np.linalg.norm(functional @ self.law.factor)
-        return float(estimate), float(sd), float(self.law.dof(functional[None])[0])
+        law = self.law.for_sums or self.law
+        estimate, sd = functional @ (self.weights[1] - self.weights[0]), np.linalg.norm(functional @ law.factor)
+        return float(estimate), float(sd), float(law.dof(functional[None])[0])
 
     def _chunks(self, points: int) -> list[slice]:
         step = max(1, _CHUNK_VALUES // self.weights.shape[1])

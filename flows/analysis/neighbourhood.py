@@ -16,7 +16,7 @@ from preprocessing.vocabulary import Asset
 from reports.tables import SCHEMAS
 
 NEIGHBOUR_COLUMNS = ("timestamp", "reason", "measured_wind_speed", "power", "wind_direction")  # the last may be absent
-MIN_ROWS_A_DAY = 24
+MIN_ROWS_A_DAY = 12
 
 
 def signature(rows: pl.DataFrame) -> pl.DataFrame:
@@ -58,7 +58,7 @@ def choose_neighbours(
 def survey(
     rows: pl.DataFrame, others: Mapping[str, pl.DataFrame], pairs: Sequence[tuple[str, str]], options: NeighbourOptions
 ) -> dict[str, pl.DataFrame]:
-    """One turbine against its neighbours: `north_offsets`, `evidence`, `monthly` and `onsets`, without site and turbine.
+    """One turbine against its neighbours: `north_offsets`, `evidence`, `monthly` and `onsets`, without their keys.
 
     `rows` are all of the turbine's cleaned rows, and `others` the neighbours' by name; no direction is corrected yet.
     """

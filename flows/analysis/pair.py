@@ -17,7 +17,7 @@ from fungp.turbine.energy import HOURS_A_YEAR, annual_hours
 from fungp.turbine.grid import tested_speeds
 from preprocessing.vocabulary import ANGLES, PowerUnit
 
-__all__ = ["INPUT_COLUMNS", "compare_periods", "match_all"]
+__all__ = ["INPUT_COLUMNS", "compare_matched", "compare_periods", "match_all", "sample_of", "weather_of"]
 
 INPUT_COLUMNS = ("timestamp", "reason", "valid", "power", "measured_wind_speed", "density_source", *get_args(Covariate))
 
@@ -39,10 +39,14 @@ def compare_periods(
     Gives a one-row `comparisons`, not yet judged, and `curves`, `regions` and `balance`. With too little data the row
     is `insufficient_data` and its note says why.
     """
-    pair = match_pair(first, second, matching, matched)
+    return compare_matched(match_pair(first, second, matching, matched), power_unit, options)
+
+
+def compare_matched(pair: MatchedPair, power_unit: PowerUnit, options: CompareOptions) -> Tables:
+    """The tables of `compare_periods`, from rows that are already matched."""
     if reason := pair.shortfall(options):
         return untested_tables(pair, reason, power_unit, options.method)
-    sample = _sample(pair)
+    sample = sample_of(pair)
     (speed1, speed2), (weeks1, weeks2) = sample.split(sample.speed), sample.split(sample.weeks)
     grid = tested_speeds(speed1, weeks1, speed2, weeks2)
     if reason := _untestable(sample, grid):
@@ -50,7 +54,7 @@ def compare_periods(
     if options.method == "paper":
         result = compare_as_published(sample, grid, confidence=options.confidence, seed=options.seed)
     else:
-        result = compare_curves(sample, _weather(pair), grid, confidence=options.confidence, seed=options.seed)
+        result = compare_curves(sample, weather_of(pair), grid, confidence=options.confidence, seed=options.seed)
     hours = annual_hours(grid, pair.site_speeds)
     if hours @ result.mean1 <= 0:
         reason = "The first period made no energy at the wind speeds that both periods cover."
@@ -58,7 +62,8 @@ def compare_periods(
     return tested_tables(pair, result, hours, power_unit, options.method)
 
 
-def _sample(pair: MatchedPair) -> Sample:
+def sample_of(pair: MatchedPair) -> Sample:
+    """The matched rows as arrays."""
     return Sample(pair.both("wind_speed"), pair.both("power"), pair.both(week_of_year()), pair.first.height)
 
 
@@ -70,7 +75,7 @@ def _untestable(sample: Sample, grid: Floats) -> str | None:
     return None
 
 
-def _weather(pair: MatchedPair) -> list[Floats | Cycle]:
+def weather_of(pair: MatchedPair) -> list[Floats | Cycle]:
     """The covariates, and the times of day and of year, which stand in for what no sensor measured."""
     hours = pair.both(pl.col("timestamp").dt.epoch("s")) / 3600
     measured = [

@@ -34,6 +34,15 @@ def deal_weeks(start: datetime, rng: np.random.Generator, *, run: int = 1) -> De
     return Deal(start, tuple(np.flatnonzero(sides[runs]).tolist()))
 
 
+def dealable_years(frame: pl.DataFrame) -> list[tuple[datetime, int]]:
+    """The start of each year of a turbine's rows, from its first day on, and how many of its weeks have power."""
+    time = pl.col("timestamp")
+    first_day = time.min().dt.truncate("1d")
+    start = first_day + pl.duration(days=(time - first_day).dt.total_days() // YEAR.days * YEAR.days)
+    running = frame.select(start=start, week=week_of_year(), power="power").filter(pl.col("power") > 0)
+    return list(running.group_by("start").agg(pl.col("week").n_unique()).sort("start").iter_rows())
+
+
 def plant_loss(frame: pl.DataFrame, loss_pct: float, speeds: tuple[float, float] | None = None) -> pl.DataFrame:
     """Lower the second period's power by `loss_pct`, at all wind speeds or only between `speeds` (m/s)."""
     hit = pl.col("period") == SECOND

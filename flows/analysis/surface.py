@@ -6,8 +6,7 @@ import numpy as np
 import polars as pl
 
 from flows.analysis.options import CompareOptions, MatchingOptions
-from flows.analysis.pair import _sample as sample_of
-from flows.analysis.pair import _weather as weather_of
+from flows.analysis.pair import sample_of, weather_of
 from flows.analysis.pair_rows import match_pair
 from flows.analysis.pair_tables import Tables
 from flows.analysis.surface_options import SurfaceOptions

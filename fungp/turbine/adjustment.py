@@ -78,10 +78,10 @@ class _Curves:
         self.left = np.minimum(position.astype(np.intp), count - 2)
         self.share = position - self.left
         self._own = self.left + count * second
-        lower, upper = self._sums(1 - self.share), self._sums(self.share)
+        rows = self._sums(np.ones(len(speed)))
         beside = np.bincount(self._own, self.share * (1 - self.share), 2 * count).reshape(2, count)[:, :-1]
-        self._rows = (lower + upper).sum(axis=0)
-        self.grams = np.array([np.diag(total + 1e-6) for total in lower + upper])
+        self._rows = rows.sum(axis=0)
+        self.grams = np.array([np.diag(total + 1e-6) for total in rows])
         for gram, side in zip(self.grams, beside, strict=True):
             gram += np.diag(side, 1) + np.diag(side, -1) - np.diag(np.append(side, 0) + np.append(0, side))
 

@@ -11,12 +11,16 @@ from fungp.turbine.neighbour_vote import QUORUM, Floats, consensus
 
 Cause = Literal["turbine", "anemometer", "mixed", "unverified"]
 Doubt = Literal["no_neighbours", "one_neighbour", "farm_moved", "undecided"]
+_Parts = tuple[float, float, float]  # power, wind effect and their standard error
 
 MIN_Z = 2.0
 MIN_PART = 0.5  # of the curve's change, that a neighbour must bear out
 MIN_BAND_PART = 2 / 3  # of the change in energy, that a band must hold to speak for the whole curve
 MIN_BAND_Z = 3.0  # a band is picked from several, so it needs more than MIN_Z
-MIXED = (1 / 3, 2 / 3)  # the anemometer's share of the change
+MAJORITY_Z = 3.0  # power or wind alone is noisier than their sum, and either may speak
+MIXED_SHARE = 1 / 3  # of the change, that the lesser of its two parts needs for `mixed`
+MIXED_Z = 1.25
+OPPOSED_Z = 3.0  # for a part that works against the change: an error in one part is the opposite error in the other
 
 
 @dataclass(frozen=True)
@@ -63,9 +67,19 @@ def find_cause(bands: Sequence[Evidence], energy_change_pct: float | None) -> At
     if parts is None:
         along = np.abs(evidence.implied) + evidence.implied_se < MIN_PART * abs(change)
         return Attribution("unverified", "farm_moved" if along.mean() > 0.5 else "undecided", band, supports)
-    share = abs(parts[1]) / (abs(parts[0]) + abs(parts[1]))
-    cause: Cause = "turbine" if share < MIXED[0] else "anemometer" if share > MIXED[1] else "mixed"
-    return Attribution(cause, None, band, supports)
+    cause = _cause(*parts, change)
+    return Attribution(cause, "undecided" if cause == "unverified" else None, band, supports)
+
+
+def _cause(power: float, wind: float, error: float, change: float) -> Cause:
+    """From the two parts of the change and their standard error. The lesser part counts only where it is no noise."""
+    lesser, greater = sorted((power, wind), key=lambda part: part * change)
+    if abs(greater) < MIN_Z * error:
+        return "unverified"
+    least_z = MIXED_Z if lesser * change > 0 else OPPOSED_Z
+    if abs(lesser) > max(MIXED_SHARE * (abs(power) + abs(wind)), least_z * error):
+        return "mixed"
+    return "turbine" if greater == power else "anemometer"
 
 
 def _telling_band(bands: Sequence[Evidence], energy_change_pct: float | None) -> int:
@@ -83,29 +97,37 @@ def _telling_band(bands: Sequence[Evidence], energy_change_pct: float | None) ->
     return max(range(len(bands)), key=sharpness)
 
 
-def _bears_out(values: Floats, errors: Floats, change: float) -> NDArray[np.bool_]:
+def _bears_out(values: Floats, errors: Floats, change: float, z: float = MIN_Z) -> NDArray[np.bool_]:
     along = np.sign(change) * values
-    return np.asarray((along > MIN_PART * abs(change)) & (along > MIN_Z * errors))
+    return np.asarray((along > MIN_PART * abs(change)) & (along > z * errors))
 
 
-def _from_witnesses(evidence: Evidence, supports: NDArray[np.bool_], change: float) -> tuple[float, float] | None:
+def _from_witnesses(evidence: Evidence, supports: NDArray[np.bool_], change: float) -> _Parts | None:
     """The parts of power and wind in the change, from the neighbours whose own curves stood still."""
     # The implied change is the turbine's less the neighbour's, so any excess is the neighbour's own change.
     steady = supports & (np.abs(evidence.implied - change) < MIN_PART * abs(change) + MIN_Z * evidence.implied_se)
     if steady.sum() < QUORUM:
         return None
     power, wind = float(np.median(evidence.power[steady])), float(np.median(evidence.wind_effect[steady]))
-    # The two parts add up to the change, so the better known of them fixes the split.
-    error = np.median(np.minimum(evidence.power_se, evidence.wind_effect_se)[steady])
-    return (power, wind) if abs(power + wind) > MIN_Z * error else None
+    return power, wind, _split_error(evidence, steady)
 
 
-def _from_majority(evidence: Evidence, change: float) -> tuple[float, float] | None:
+def _from_majority(evidence: Evidence, change: float) -> _Parts | None:
     """The same where few neighbours are sound: one with a bad anemometer still vouches for power, and the reverse."""
     power, wind = float(consensus(evidence.power)), float(consensus(evidence.wind_effect))
     shown = max(
-        _bears_out(evidence.power, evidence.power_se, change).sum(),
-        _bears_out(evidence.wind_effect, evidence.wind_effect_se, change).sum(),
+        _bears_out(evidence.power, evidence.power_se, change, MAJORITY_Z).sum(),
+        _bears_out(evidence.wind_effect, evidence.wind_effect_se, change, MAJORITY_Z).sum(),
     )
     explained = abs(power + wind - change) < MIN_PART * abs(change)
-    return (power, wind) if shown >= QUORUM and explained else None
+    everyone = np.ones(len(evidence.power), dtype=bool)
+    return (power, wind, _split_error(evidence, everyone)) if shown >= QUORUM and explained else None
+
+
+def _split_error(evidence: Evidence, chosen: NDArray[np.bool_]) -> float:
+    """The standard error of either part, from several neighbours; half of its variance is the turbine's own.
+
+    The two parts add up to the change, so the better known of them fixes the split.
+    """
+    errors = np.minimum(evidence.power_se, evidence.wind_effect_se)[chosen]
+    return float(np.median(errors) * np.sqrt(0.5 + 0.5 / len(errors)))

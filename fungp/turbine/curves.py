@@ -12,7 +12,11 @@ from fungp.result import Comparison
 from fungp.turbine.adjustment import Cycle, adjust
 
 WEEKS_A_YEAR = 52
-WINDOW_WEEKS = 6
+# A sum over all speeds averages the quick noise away and is left with the slow, so it needs the long window. The band
+# judges its worst point far out in the tail, where the few degrees of freedom of a long window would blind it.
+ENERGY_WINDOW_WEEKS = 6
+BAND_WINDOW_WEEKS = 3
+RESOLUTION = 0.001  # of full power: the least sd of a difference, so that a kilowatt in a calm is no finding
 
 
 @dataclass(frozen=True)
@@ -29,10 +33,10 @@ class Sample:
         return values[: self.first_rows], values[self.first_rows :]
 
 
-def week_dependence(weeks1: Integers, weeks2: Integers) -> Dependence:
-    """Weeks up to six apart on the circle of the year count as dependent; fewer where a period is too short to tell."""
+def week_dependence(weeks1: Integers, weeks2: Integers, longest: int = BAND_WINDOW_WEEKS) -> Dependence:
+    """Neighbouring weeks on the circle of the year are dependent. A short period can show only a short window."""
     fewest = min(np.count_nonzero(np.bincount(weeks)) for weeks in (weeks1, weeks2))
-    return Dependence(window=int(np.clip(fewest // 3, 2, WINDOW_WEEKS)), circle=WEEKS_A_YEAR)
+    return Dependence(window=int(np.clip(fewest // 3, 2, longest)), circle=WEEKS_A_YEAR)
 
 
 def compare_curves(
@@ -42,7 +46,13 @@ def compare_curves(
     second = np.arange(len(sample.speed)) >= sample.first_rows
     power, regression = adjust(sample.speed, sample.power, second, sample.weeks, weather)
     (x1, x2), (y1, y2), weeks = sample.split(sample.speed), sample.split(power), sample.split(sample.weeks)
-    dependence = AfterRegression(window=week_dependence(*weeks).window, circle=WEEKS_A_YEAR, regression=regression)
+    dependence = AfterRegression(
+        window=week_dependence(*weeks).window,
+        sum_window=week_dependence(*weeks, ENERGY_WINDOW_WEEKS).window,
+        circle=WEEKS_A_YEAR,
+        regression=regression,
+        resolution=RESOLUTION * abs(float(np.quantile(power, 0.999))) / (float(np.hypot(y1.std(), y2.std())) or 1.0),
+    )
     return compare(x1, y1, x2, y2, grid=grid, confidence=confidence, blocks=weeks, dependence=dependence, seed=seed)
 
 

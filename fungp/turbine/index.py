@@ -13,6 +13,7 @@ MIN_BIN_ROWS = 5
 TABLE_STEP_MS = 0.005
 TOP_SPEED_MS = 40.0
 MIN_LOAD = 0.03  # of the curve's peak; around cut-in, power says more about starts and stops than about health
+HIGH_LOAD = 0.8
 SECTORS = 24
 SPELL_DAYS = 28  # sectors are compared within spells this long, so that a change in time is not put down to them
 SECTOR_PRIOR = 20.0  # rows at full load that a sector needs before half of its effect is believed
@@ -38,10 +39,13 @@ class DailyEnergy:
     rows: Floats
     actual: Floats
     expected: Floats
+    high: Floats  # the turbine's expected power, over the rows at which that is near rated
 
     def grouped(self, starts: Integers) -> "DailyEnergy":
         """The sums over runs of days, each from one of `starts` to the next."""
-        return DailyEnergy(*(np.add.reduceat(part, starts) for part in (self.rows, self.actual, self.expected)))
+        return DailyEnergy(
+            *(np.add.reduceat(part, starts) for part in (self.rows, self.actual, self.expected, self.high))
+        )
 
     def index(self, min_rows: int) -> Floats:
         """Energy above (+) or below (-) the reference curve, in %; NaN with fewer rows than `min_rows`."""
@@ -85,11 +89,12 @@ def daily_energy(days: Integers, sectors: Integers, sides: Sequence[Readings], s
 
     rows = total(None).sum(axis=1)
     reference = np.flatnonzero(rows)[:REFERENCE_DAYS]
+    high = total(sides[0].expected * (sides[0].expected > HIGH_LOAD)).sum(axis=1)
     energies = []
     for side in sides:
         actual, expected = total(side.power), total(side.expected)
         expected *= _sector_effects(actual[reference], expected[reference])
-        energies.append(DailyEnergy(rows, actual.sum(axis=1), expected.sum(axis=1)))
+        energies.append(DailyEnergy(rows, actual.sum(axis=1), expected.sum(axis=1), high))
     return energies
 
 

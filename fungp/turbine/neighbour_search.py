@@ -59,7 +59,8 @@ def _points(coordinates: Floats) -> Floats:
     """Places in space (m), so that neither the poles nor the date line are special."""
     latitude, longitude = np.radians(coordinates).T
     ring = np.cos(latitude)
-    return EARTH_RADIUS_M * np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    unit = np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
+    return np.asarray(EARTH_RADIUS_M * unit)
 
 
 def _nearest(points: Floats, asking: Integers, among: Integers) -> dict[int, Integers]:
@@ -81,7 +82,7 @@ def _sketch(power: NDArray[np.float32]) -> Floats:
             row[known] = centred / (np.linalg.norm(centred) or 1.0)
     # A random projection keeps distances, also between the many farms that a few principal components would merge.
     directions = np.random.default_rng(0).standard_normal((power.shape[1], DIMENSIONS), dtype=np.float32)
-    return np.einsum("td,dk->tk", scaled, directions).astype(np.float64)
+    return np.asarray(np.einsum("td,dk->tk", scaled, directions), dtype=np.float64)
 
 
 def _correlate(own: NDArray[np.float32], others: NDArray[np.float32]) -> tuple[Floats, Integers]:

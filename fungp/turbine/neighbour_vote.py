@@ -17,10 +17,14 @@ def consensus(changes: ArrayLike) -> Floats:
     This is the median, except that of two middle values the one nearer to zero counts, and zero where their signs
     differ. Their mean would hand a healthy turbine half of the fault of one of its two neighbours.
     """
-    ordered = np.sort(np.asarray(changes, dtype=np.float64), axis=0)
+    return np.asarray(np.clip(0.0, *middle_two(changes)))
+
+
+def middle_two(values: ArrayLike) -> tuple[Floats, Floats]:
+    """The lower and the upper median along the first axis, without NaN; NaN where there is nothing else."""
+    ordered = np.sort(np.asarray(values, dtype=np.float64), axis=0)
     if len(ordered) == 0:
-        return np.full(ordered.shape[1:], np.nan)
+        ordered = np.full((1, *ordered.shape[1:]), np.nan)
     count = np.isfinite(ordered).sum(axis=0, keepdims=True)
-    low = np.take_along_axis(ordered, np.maximum(count - 1, 0) // 2, axis=0)[0]
-    high = np.take_along_axis(ordered, count // 2, axis=0)[0]
-    return np.asarray(np.clip(0.0, low, high))
+    low, high = (np.take_along_axis(ordered, place, axis=0)[0] for place in (np.maximum(count - 1, 0) // 2, count // 2))
+    return low, high

@@ -61,7 +61,7 @@ def daily_differences(days: Integers, difference: Floats) -> Differences:
 def find_offsets(neighbours: Sequence[Differences], min_step_deg: float) -> list[Offset]:
     """The steps that most neighbours see alike, in order of time and in whole degrees.
 
-    A step against the only neighbour with data at that time is returned too, but not as certain.
+    Where no neighbour stood still but no two agree, as with a single one, the least step is returned as not certain.
     """
     steps = [_steps(series, 0.6 * min_step_deg) for series in neighbours]
     offsets = []
@@ -72,9 +72,18 @@ def find_offsets(neighbours: Sequence[Differences], min_step_deg: float) -> list
         # A neighbour that stepped by another amount at that time has moved itself, and has no say.
         against = [i for i in silent if not any(_overlap(step, _Step(day, day, 0.0)) for step in steps[i])]
         certain = len(group) >= QUORUM and len(group) > len(against)
-        if abs(degrees) >= min_step_deg and (certain or not silent):
+        if abs(degrees) >= min_step_deg and (certain or not against):
             offsets.append(Offset(day, degrees, certain))
-    return _close_returns(sorted(offsets, key=lambda offset: offset.day), min_step_deg)
+    return _close_returns(_one_an_event(offsets), min_step_deg)
+
+
+def _one_an_event(offsets: list[Offset]) -> list[Offset]:
+    """Of offsets within days of each other, the certain one, else the least; in order of time."""
+    kept: list[Offset] = []
+    for offset in sorted(offsets, key=lambda offset: (not offset.certain, abs(offset.degrees))):
+        if all(abs(offset.day - other.day) >= SHORT_DAYS for other in kept):
+            kept.append(offset)
+    return sorted(kept, key=lambda offset: offset.day)
 
 
 def _centre(angles: Floats) -> float:

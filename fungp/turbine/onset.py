@@ -1,13 +1,13 @@
 """When a turbine's performance changed: steps and drifts in its index, against its neighbours' and on its own."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
 from fungp.turbine.index import DailyEnergy
-from fungp.turbine.neighbour_vote import QUORUM, Floats, Integers, consensus
+from fungp.turbine.neighbour_vote import QUORUM, Floats, Integers, consensus, middle_two
 from fungp.turbine.onset_series import MIN_WEEKS, Series, Shift, shapes
 
 OWN_SEASON_SD = 3.0  # %; a turbine's own index swings by up to ten points in a year
@@ -42,20 +42,20 @@ class _Track:
     values: Floats
     weights: Floats
     rows: Floats
+    high: Floats  # the share of the day's weight that lies near rated power
 
     def series(self, season_sd: float) -> Series | None:
         """By week; None where there are too few."""
         starts = np.arange(0, len(self.values), 7)
-        total, weights, rows = (
-            np.add.reduceat(p, starts) for p in (self.values * self.weights, self.weights, self.rows)
-        )
+        parts = self.values * self.weights, self.high * self.weights, self.weights, self.rows
+        total, high, weights, rows = (np.add.reduceat(part, starts) for part in parts)
         full = rows >= MIN_ROWS_A_WEEK
         if full.sum() < MIN_WEEKS:
             return None
-        return Series(starts[full], total[full] / weights[full], weights[full], season_sd)
+        return Series(starts[full], total[full] / weights[full], weights[full], high[full] / weights[full], season_sd)
 
     def less(self, shifts: Sequence[Shift], sizes: Floats) -> "_Track":
-        return _Track(self.values - shapes(shifts, np.arange(len(self.values)), 1) @ sizes, self.weights, self.rows)
+        return replace(self, values=self.values - shapes(shifts, np.arange(len(self.values)), 1) @ sizes)
 
 
 def find_onsets(own: DailyEnergy, pairs: Sequence[Sequence[DailyEnergy]], min_change_pct: float) -> list[Onset]:
@@ -81,17 +81,20 @@ def _track(own: DailyEnergy, other: DailyEnergy | None = None) -> _Track:
     sides = [own] if other is None else [own, other]
     sound = (own.rows >= MIN_ROWS_A_DAY) & np.logical_and.reduce([side.actual > 0 for side in sides])
     logs = [np.log(np.where(sound, side.actual, 1.0) / np.where(sound, side.expected, 1.0)) for side in sides]
-    return _Track(100 * (logs[0] - sum(logs[1:])), own.expected * sound, own.rows * sound)
+    high = own.high / np.where(sound, own.expected, np.inf)
+    return _Track(100 * (logs[0] - sum(logs[1:])), own.expected * sound, own.rows * sound, high)
 
 
 def _pool(tracks: Sequence[_Track], *, robust: bool) -> _Track:
     weights = np.array([track.weights for track in tracks])
     values = np.array([track.values for track in tracks])
     if robust:
-        pooled = np.ma.median(np.ma.array(values, mask=weights == 0), axis=0).filled(0.0)
+        pooled = np.nan_to_num(np.mean(middle_two(np.where(weights > 0, values, np.nan)), axis=0))
     else:
         pooled = (values * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-12)
-    return _Track(pooled, weights.max(axis=0), np.max([track.rows for track in tracks], axis=0))
+    fullest = weights.argmax(axis=0)
+    rows, high = np.choose(fullest, [t.rows for t in tracks]), np.choose(fullest, [t.high for t in tracks])
+    return _Track(pooled, weights.max(axis=0), rows, high)
 
 
 def _against_neighbours(tracks: list[_Track], own: Series, hints: list[Shift]) -> tuple[list[Onset], list[Shift]]:
@@ -121,12 +124,22 @@ def _against_neighbours(tracks: list[_Track], own: Series, hints: list[Shift]) -
     if series is None:
         return [], []
     series = series.knowing(shifts)
-    shifts = series.prune(series.settle(shifts))
+    shifts = _confirmed(series, series.settle(shifts), own, hints)
     return _describe("neighbours", track, series, shifts, []), shifts
 
 
+def _confirmed(series: Series, shifts: list[Shift], own: Series, hints: list[Shift]) -> list[Shift]:
+    """The shifts that are significant against the neighbours, or that explain most of one in the own index."""
+    confirmed = series.prune(shifts)
+    for shift, size, own_size in zip(shifts, series.sizes(shifts)[0], own.sizes(shifts)[0], strict=True):
+        hinted = any(map(shift.resembles, hints)) and size * own_size > own_size**2 / 2
+        if hinted and not any(map(shift.resembles, confirmed)):
+            confirmed.append(shift)
+    return confirmed
+
+
 def _centred(track: _Track) -> _Track:
-    return _Track(track.values - np.average(track.values, weights=track.weights), track.weights, track.rows)
+    return replace(track, values=track.values - np.average(track.values, weights=track.weights))
 
 
 def _vote(sizes: Floats, errors: Floats, own_sizes: Floats, own_errors: Floats) -> Floats:

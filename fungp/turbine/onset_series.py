@@ -13,8 +13,11 @@ YEAR_DAYS = 365.25
 MEMORY_DAYS = 42.0  # correlation time of the slow part of the noise
 FAR_LAGS = (6, 8, 10)  # weeks apart, at which that part is measured
 MIN_SLOW_SHARE = 0.1  # of the quick part's variance; a short series cannot show that there is none
+WINDINESS_SD = 20.0  # %, between a week without any energy near rated power and one with nothing else
+WINDINESS_Z = 4.0
 MIN_NOISE_PCT = 0.05
 MIN_WEEKS = 16
+SEASON_WEEKS = 78  # in fewer, a fitted season would swallow the slow noise
 MIN_SIDE_WEEKS = 3
 MIN_RAMP_DAYS = 182  # a quicker change counts as a step
 RAMP_PENALTY = 2.5  # of chi-square, for each end of a ramp that lies within the series
@@ -53,20 +56,35 @@ class Series:
 
     `days` is each week's first day and `weights` how much data it has. `season_sd` is the size (%) that a yearly
     swing may have: with a year of data or less, only this tells a season from a change.
+
+    Most faults bite more at some wind speeds than at others, so a known shift's size may vary with `windiness`, the
+    share of a week's energy near rated power. Else a lowered rated power would be a new step in every storm.
     """
 
     def __init__(
-        self, days: Integers, values: Floats, weights: Floats, season_sd: float, known: Sequence[Shift] = ()
+        self,
+        days: Integers,
+        values: Floats,
+        weights: Floats,
+        windiness: Floats,
+        season_sd: float,
+        known: Sequence[Shift] = (),
     ) -> None:
-        self.days, self._given = days, (values, weights, season_sd)
+        self.days, self._given = days, (values, weights, windiness, season_sd)
         self._dof = len(days) / 4 + 10  # of the estimated noise
         phase = 2 * np.pi * days / YEAR_DAYS
         season = season_sd * np.column_stack([f(k * phase) / k for k in (1, 2) for f in (np.sin, np.cos)])
         relative = np.clip(np.median(weights) / weights, 0.5, 25.0) ** 0.75
-        quick, slow = _noise(_residuals(values, season, shapes(known, days)), relative)
-        self.values = _clip_strays(values, 3 * np.sqrt(quick * relative))
+        design = shapes(known, days)
+        gusts = WINDINESS_SD * (windiness - np.average(windiness, weights=weights))
+        weather = gusts[:, None] * np.column_stack([np.ones(len(days)), design])
+        regressors = np.hstack([design, np.ones((len(days), 1)), *([season] if len(days) >= SEASON_WEEKS else [])])
+        weather, explained, residuals = _regress(values, weather, regressors)
+        quick, slow = _noise(residuals, relative)
+        self.values = explained + _clip_strays(values - explained, 3 * np.sqrt(quick * relative))
         decay = np.exp(-np.arange(np.ptp(days) + 1) / MEMORY_DAYS)
-        covariance = np.diag(quick * relative) + slow * decay[np.abs(days[:, None] - days)] + season @ season.T
+        covariance = np.diag(quick * relative) + slow * decay[np.abs(days[:, None] - days)]
+        covariance += season @ season.T + weather @ weather.T
         self._precision = _without(linalg.inv(covariance, check_finite=False), np.ones((len(days), 1)))
         self._threshold = float(special.stdtrit(self._dof, LEVEL / (2 * len(days))) ** 2)
 
@@ -199,11 +217,18 @@ def _without(precision: Floats, design: Floats) -> Floats:
     )
 
 
-def _residuals(values: Floats, season: Floats, known: Floats) -> Floats:
-    """Less the known shifts, and less the season where it has come round often enough to be told from a change."""
-    columns = [np.ones((len(values), 1)), known] + ([season] if len(values) >= 78 else [])
-    design = np.hstack(columns)
-    return np.asarray(values - design @ np.linalg.lstsq(design, values)[0])
+def _regress(values: Floats, weather: Floats, others: Floats) -> tuple[Floats, Floats, Floats]:
+    """The columns of `weather` that clearly matter beside `others`, what they explain, and the residuals."""
+    while True:
+        count, design = weather.shape[1], np.hstack([weather, others])
+        inverse = np.linalg.pinv(design.T @ design, rcond=1e-10, hermitian=True)
+        coefficients = inverse @ (design.T @ values)
+        residuals = values - design @ coefficients
+        variances = np.diag(inverse)[:count] * (residuals @ residuals) / max(len(values) - design.shape[1], 1)
+        z = np.abs(coefficients[:count]) / np.sqrt(np.maximum(variances, 1e-18))
+        if (z >= WINDINESS_Z).all():
+            return weather, weather @ coefficients[:count], residuals
+        weather = np.delete(weather, z.argmin(), axis=1)
 
 
 def _noise(residuals: Floats, relative: Floats) -> tuple[float, float]:

@@ -88,7 +88,7 @@ def test_two_vanes_that_move_on_one_day_are_told_apart(farm):
 
 def test_two_of_three_vanes_that_move_unlike_are_not_guessed_at(farm):
     turned = turn(turn(only(farm, "ABC"), "A", 40, since(DAY)), "B", -25, since(DAY))
-    assert not any(offsets(turned, name)["corrected"].any() for name in "ABC")
+    assert [offsets(turned, name)["corrected"].to_list() for name in "ABC"] == [[False]] * 3
 
 
 def test_a_step_during_a_stop_is_dated_to_the_restart(farm):

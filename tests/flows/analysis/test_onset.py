@@ -69,6 +69,11 @@ def test_a_drift_is_not_a_step(farm):
     assert onsets(planted, "B") == []
 
 
+def test_a_lowered_rated_power_is_one_step_whatever_the_weather(farm):
+    (onset,) = onsets(alter(farm, "A", "power", pl.col("power").clip(upper_bound=1400), since(DAY)))
+    assert onset["kind"] == "step" and abs((onset["date"] - DAY).days) <= 14
+
+
 def test_a_repaired_loss_is_two_steps(farm):
     repair = date(2021, 8, 1)
     loss, gain = onsets(scale(farm, "A", "power", 0.92, since(DAY, repair)))

@@ -14,7 +14,7 @@ def noisy(seed, days=DAYS):
 
 
 def series(values, days=DAYS):
-    return Series(days, values, np.ones(len(days)), 0.7)
+    return Series(days, values, np.ones(len(days)), np.linspace(0, 40, len(days)) % 0.7, 0.7)
 
 
 def test_autocorrelated_noise_seldom_has_a_shift():

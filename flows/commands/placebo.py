@@ -1,0 +1,143 @@
+"""`fungp placebo`: false alarms and detection, measured on the user's own files."""
+
+import hashlib
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+
+from flows.analysis.placebo import METHODS, SCENARIOS, Scenario, TurbineYear, outcome, rates, run_deal
+from flows.analysis.placebo_deals import YEAR, dealable_years
+from flows.commands.terminal import say, show_table
+from flows.direct import DirectDriver
+from flows.loading import load_turbines
+from flows.progress import track
+from flows.settings import Settings
+from preprocessing.errors import InputError
+from preprocessing.reading.merge import Merged
+from preprocessing.vocabulary import Asset, PowerUnit
+from reports.manifest import Failure
+
+MAX_YEARS = 25  # turbine-years held at once; a larger fleet is sampled
+FULL_WEEKS = 39
+
+
+@dataclass(frozen=True)
+class DealJob:
+    """One deal of one turbine's year, whose rows are in the file at `path`."""
+
+    name: str
+    asset: Asset
+    power_unit: PowerUnit
+    start: datetime
+    path: Path
+    deal: int
+    settings: Settings
+
+
+def placebo_deal(job: DealJob) -> list[dict[str, Any]]:
+    """Stage: every scenario of one deal, by both methods."""
+    year = TurbineYear(job.asset, job.power_unit, job.start, pl.read_parquet(job.path, glob=False))
+    return [outcome(scenario, tables) for scenario, tables in run_deal(year, job.deal, job.settings)]
+
+
+def placebo(inputs: Sequence[str], settings: Settings, *, deals: int, out: Path | None) -> int:
+    """Print the rates, and write them to `out`/placebo.csv if asked. The deals take the turbine-years in turn."""
+    years, available = choose_years(load_turbines(inputs, settings), settings, min(deals, MAX_YEARS))
+    if out is not None:
+        out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after it
+    results = _run(years, deals, settings)
+    failures = [result for result in results if isinstance(result, Failure)]
+    outcomes = [each for result in results if not isinstance(result, Failure) for each in result]
+    for failure in failures:
+        say(f"{failure.name} failed: {failure.message}", style="red")
+    if not outcomes:
+        return 3
+    untested = [each["note"] for each in outcomes if each["note"]]
+    if len(untested) == len(outcomes):
+        raise InputError(f"No deal had enough data. {untested[0]} `fungp check` shows what the filters remove.")
+    table = rates(outcomes)
+    say(f"{deals:,} deal{'s' * (deals != 1)} of the weeks, on {len(years)} of {available:,} turbine-years.")
+    _show(table, settings.compare.confidence)
+    if untested:
+        say(f"{len(untested):,} of {len(outcomes):,} trials had too little data and are left out. {untested[0]}")
+    if out is not None:
+        table.write_csv(out / "placebo.csv", float_precision=3)
+        say(f"Table: {out / 'placebo.csv'}")
+    return 3 if failures else 0
+
+
+def choose_years(
+    turbines: Iterable[tuple[Asset, Merged]], settings: Settings, limit: int
+) -> tuple[list[TurbineYear], int]:
+    """At most `limit` turbine-years, drawn evenly from the fleet, and how many there are. Full years come first."""
+    least, wanted = 2 * settings.compare.min_weeks + 4, settings.run.turbines
+    chosen: list[tuple[tuple[bool, bytes], TurbineYear]] = []
+    available = 0
+    for asset, merged in turbines:
+        name = f"{asset.site}/{asset.turbine}"
+        if wanted and asset.turbine not in wanted and name not in wanted:
+            continue
+        for start, weeks in dealable_years(merged.frame):
+            if weeks >= least:
+                rows = merged.frame.filter(pl.col("timestamp").is_between(start, start + YEAR, closed="left"))
+                lot = hashlib.sha256(f"{settings.compare.seed} {name} {start}".encode()).digest()
+                chosen.append(((weeks < FULL_WEEKS, lot), TurbineYear(asset, merged.power_unit, start, rows)))
+                available += 1
+        chosen = sorted(chosen, key=lambda each: each[0])[:limit]
+    if not chosen:
+        raise InputError(
+            f"No turbine{' in run.turbines' * bool(wanted)} has power in {least} weeks of one year, which a placebo "
+            "needs in order to deal two periods. Give a longer export."
+        )
+    return [year for (partial, _), year in chosen if partial == chosen[0][0][0]], available
+
+
+def _run(years: Sequence[TurbineYear], deals: int, settings: Settings) -> list[list[dict[str, Any]] | Failure]:
+    with tempfile.TemporaryDirectory(prefix="fungp-") as scratch, DirectDriver(settings.run.workers) as driver:
+        jobs = []
+        for deal in range(deals):
+            year, path = years[deal % len(years)], Path(scratch) / f"{deal % len(years)}.parquet"
+            if deal < len(years):
+                year.frame.write_parquet(path)
+            name = f"{year.asset.turbine} from {year.start:%Y-%m-%d}, deal {deal + 1}"
+            jobs.append(DealJob(name, year.asset, year.power_unit, year.start, path, deal, settings))
+        results = dict(track(driver.map(placebo_deal, jobs), total=deals, title="Dealing weeks"))
+    return [results[deal] for deal in range(deals)]
+
+
+def _show(table: pl.DataFrame, confidence: float) -> None:
+    rows = {(row["method"], row["run_weeks"], row["loss_pct"]): row for row in table.iter_rows(named=True)}
+    tests = [(method, test) for method in METHODS for test in ("energy", "curve")]
+
+    def line(title: str, scenario: Scenario) -> list[str]:
+        own = {method: rows[method, scenario.run_weeks, scenario.loss_pct] for method in METHODS}
+        change = own["default"]["mean_energy_change_pct"]
+        return [
+            title,
+            *(_rate(own[method], test) for method, test in tests),
+            "" if change is None else f"{change:+.2f}",
+        ]
+
+    headers = [*(f"{method.capitalize()}:\n{test}" for method, test in tests), "Mean\nchange, %"]
+    say()
+    say(f"False alarms with nothing planted, in %. A sound test gives about {100 * (1 - confidence):g}.", style="bold")
+    nulls = [line(_dealt(each.run_weeks), each) for each in SCENARIOS if not each.loss_pct]
+    show_table(["Weeks dealt", *headers], nulls, numbers_from=1)
+    say("Planted losses that were found, in %. They mean little for a test with many false alarms.", style="bold")
+    losses = [line(f"{each.loss_pct:g} % of power", each) for each in SCENARIOS if each.loss_pct]
+    show_table(["Loss", *headers], losses, numbers_from=1)
+    say("± is one Monte Carlo standard error; four times the deals halve it.")
+    say("Runs are nearer to real periods. A real change within a year raises their rates.")
+
+
+def _dealt(run_weeks: int) -> str:
+    return "singly" if run_weeks == 1 else f"in runs of {run_weeks}"
+
+
+def _rate(row: dict[str, Any], test: str) -> str:
+    return f"{row[f'{test}_rate_pct']:.0f} ± {row[f'{test}_error_pct']:.1f}" if row["trials"] else "no data"

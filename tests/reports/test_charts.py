@@ -1,0 +1,137 @@
+import re
+from concurrent.futures import ThreadPoolExecutor
+from xml.etree import ElementTree
+
+import matplotlib
+import numpy as np
+import polars as pl
+import pytest
+
+from reports.charts import style
+from reports.charts.agreement import draw_agreement
+from reports.charts.farm_map import Place, draw_map
+from reports.charts.fleet import Change, change_limits, draw_changes
+from reports.charts.turbine import draw_turbine
+from reports.names import chart_file
+from tests.reports.runs import chart_tables, make_tables, surface
+
+SVG = "{http://www.w3.org/2000/svg}"
+PAIR = ("2022", "2023")
+
+
+@pytest.fixture(scope="module")
+def tables():
+    return chart_tables(make_tables({"T1": "erosion"}, PAIR) | surface("T1", PAIR), "T1")
+
+
+@pytest.fixture(scope="module")
+def charts(tables):
+    return draw_turbine(tables)
+
+
+def labels(svg):
+    texts = ElementTree.fromstring(svg).iter(f"{SVG}text")
+    return [(text.text, float(text.get("x", "nan")), float(text.get("y", "nan"))) for text in texts if text.text]
+
+
+def points(svg, paint):
+    """The vertices of each path that has this fill or stroke."""
+    paths = [path for path in ElementTree.fromstring(svg).iter(f"{SVG}path") if paint in path.get("style", "")]
+    return [np.array(re.findall(r"-?[\d.]+", path.get("d")), float).reshape(-1, 2) for path in paths]
+
+
+def read_off(svg, vertices):
+    """Vertices as a reader would take them from the axes' labels."""
+    ticks = [
+        (float(re.sub("[,+]", "", t).replace("−", "-")), x, y) for t, x, y in labels(svg) if re.match(r"[+−]?\d", t)
+    ]
+    left, bottom = min(x for _, x, _ in ticks), max(y for _, _, y in ticks)
+    across = np.polyfit(*zip(*[(x, value) for value, x, y in ticks if y == bottom], strict=True), 1)
+    middles = [(y - 0.35 * style.FONT_SIZE, value) for value, x, y in ticks if x == left]
+    return np.polyval(across, vertices[:, 0]), np.polyval(np.polyfit(*zip(*middles, strict=True), 1), vertices[:, 1])
+
+
+def test_a_turbine_has_every_chart_with_its_units(charts):
+    titles = {
+        chart_file("curves", *PAIR): "Power, kW",
+        chart_file("difference", *PAIR): "Change in power, kW",
+        chart_file("surface", *PAIR): "Wind direction, °",
+        chart_file("filters", "2022"): "Wind speed, m/s",
+        chart_file("filters", "2023"): "Power, kW",
+        chart_file("profile", "pitch"): "Pitch, °",
+        "monthly.svg": "Mar\u00a02023",
+        "monthly-wide.svg": "Against neighbours",
+    }
+    assert charts.keys() == titles.keys()
+    for name, title in titles.items():
+        assert title in [text for text, _, _ in labels(charts[name])]
+
+
+def test_the_difference_and_its_region_read_off_as_stored(tables, charts):
+    svg, curve = charts[chart_file("difference", *PAIR)], tables["curves"]
+    speed, difference = read_off(svg, points(svg, f"stroke: {style.INK}")[0])
+    assert speed == pytest.approx(curve["wind_speed"].to_list(), abs=0.01)
+    assert difference == pytest.approx(curve["difference"].to_list(), abs=0.05)
+    shaded, _ = read_off(svg, points(svg, f"fill: {style.LOSS_TINT}")[0])
+    low, high = tables["regions"].select("wind_speed_low", "wind_speed_high").row(0)
+    assert (shaded.min(), shaded.max()) == pytest.approx((low - 0.125, high + 0.125), abs=0.01)
+    _, band = read_off(svg, points(svg, f"fill: {style.BAND}")[0])
+    assert np.abs(band) == pytest.approx(15, abs=0.05)
+
+
+def test_the_outline_surrounds_the_region_and_nothing_else(tables):
+    tables = tables | surface("T1", PAIR, covariate="temperature")
+    svg = draw_turbine(tables)[chart_file("surface", *PAIR)]
+    speed, value = read_off(svg, np.concatenate(points(svg, f"stroke: {style.INK}")))
+    assert (speed.min(), speed.max(), value.min(), value.max()) == pytest.approx((5.75, 10.25, 210, 270), abs=0.05)
+    assert len(speed) == 2 * 2 * (9 + 6)  # two ends of each cell's edge on the rim
+
+
+def test_charts_are_the_same_bytes_on_any_thread_and_under_any_settings(tables, charts):
+    with matplotlib.rc_context({"svg.fonttype": "path", "text.usetex": True}), ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(draw_turbine, [tables] * 2)) == [charts] * 2
+        assert matplotlib.rcParams["svg.fonttype"] == "path"
+
+
+@pytest.mark.parametrize("rows", [0, 1])
+def test_a_turbine_with_next_to_no_data_is_drawn(tables, rows):
+    few = {name: table.head(rows) for name, table in tables.items()}
+    few["turbines"] = tables["turbines"].with_columns(rated_power=0.0)
+    charts = draw_turbine(few)
+    assert len(charts) == 7 * rows
+    assert not any(b"nan" in svg for svg in charts.values())
+
+
+def test_agreement_is_upright_lines_and_disagreement_level_ones():
+    cells = {"turbine": ["A", "B", "C"], "period_1": "1", "period_2": "2", "agrees": [True, False, None]}
+    svg = draw_agreement(pl.DataFrame(cells))
+    rows = {text: y - 0.35 * style.FONT_SIZE for text, _, y in labels(svg)}
+    for name, colour, still in (("A", style.GAIN, 0), ("B", style.LOSS, 1)):
+        lines = points(svg, f"stroke: {colour}")[0]
+        assert lines[::2, still] == pytest.approx(lines[1::2, still])
+        assert lines[:, 1].mean() == pytest.approx(rows[name], abs=0.1)
+
+
+def test_a_fleet_chart_draws_each_interval_to_scale():
+    changes = [Change("A", "loss", -6, -8, -4), Change("B", "steady", 0, -1, 1)]
+    svg = draw_changes(changes, change_limits(changes))
+    zero = next(x for text, x, _ in labels(svg) if text == "0")
+    loss, steady = (points(svg, f"stroke: {colour}; stroke-width: 2")[0][:, 0] for colour in (style.LOSS, style.FAINT))
+    assert (loss - zero) / (steady[1] - zero) == pytest.approx([-8, -4], abs=0.01)
+
+
+@pytest.mark.parametrize("longitude", [10, 179.995])
+def test_a_map_is_to_scale_with_north_up(longitude):
+    east = (longitude + 0.02 + 180) % 360 - 180  # at 60° north, as far as 0.01° of latitude
+    places = [Place("O", "steady", 60, longitude), Place("N", "loss", 60.01, longitude), Place("E", "gain", 60, east)]
+    at = {text: np.array([x, y]) for text, x, y in labels(draw_map(places))}
+    side = at["E"][0] - at["O"][0]
+    assert side > 100
+    assert at["N"] - at["O"] == pytest.approx([0, -side], abs=0.5)
+
+
+def test_a_crowded_map_shows_ranks_in_place_of_names():
+    places = [Place(f"T{at}", "steady", 50 + at // 8 / 200, 8 + at % 8 / 100) for at in range(64)]
+    places[20] = places[20]._replace(state="loss", rank=7)
+    texts = [text for text, _, _ in labels(draw_map(places))]
+    assert "7" in texts and not any(text.startswith("T") for text in texts)

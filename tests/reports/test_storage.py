@@ -1,0 +1,91 @@
+import csv
+import json
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+from reports.site import write_landing
+from reports.storage import RunFolderError, load_run, write_csv, write_run
+from reports.tables import SCHEMAS
+from tests.reports.runs import make_manifest, make_tables
+
+
+@pytest.fixture
+def stored(tmp_path):
+    folder = tmp_path / "runs" / "2024 [a]*"
+    write_run(folder, make_manifest(), make_tables({"=T1": "erosion", "T2": "healthy"}, drawn=False))
+    return folder
+
+
+def read_csv(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_a_run_comes_back_as_it_was_written(stored):
+    run = load_run(stored)
+    assert run.manifest == make_manifest()
+    for name, table in make_tables({"=T1": "erosion", "T2": "healthy"}, drawn=False).items():
+        assert_frame_equal(run.tables[name], table, check_exact=True)
+
+
+def test_every_table_has_a_csv_with_the_same_numbers(stored):
+    tables = load_run(stored).tables
+    assert {name: len(read_csv(stored / f"{name}.csv")) for name in SCHEMAS} == {n: t.height for n, t in tables.items()}
+    rows = read_csv(stored / "comparisons.csv")
+    assert [float(row["energy_change_pct"]) for row in rows] == tables["comparisons"]["energy_change_pct"].to_list()
+    assert {row["turbine"] for row in rows} == {"'=T1", "T2"}
+
+
+@pytest.mark.parametrize("text", ["=1+1", "+1", "-1", "@SUM(A1)", "\tx", "\r=1", "  =1", "＝1"])
+def test_text_cannot_become_a_formula(tmp_path, text):
+    write_csv(pl.DataFrame({"name": [text, "a=b", None], "value": [-1.5, 2, 3]}), tmp_path / "t.csv")
+    rows = read_csv(tmp_path / "t.csv")
+    assert [row["name"] for row in rows] == [f"'{text}", "a=b", ""]
+    assert rows[0]["value"] == "-1.5"
+
+
+@pytest.mark.parametrize(("name", "marked"), [("T1", False), ("風車", True)])
+def test_only_a_csv_beyond_ascii_has_a_byte_order_mark(tmp_path, name, marked):
+    write_csv(pl.DataFrame({"name": [name]}), tmp_path / "t.csv")
+    assert (tmp_path / "t.csv").read_bytes().startswith(b"\xef\xbb\xbf") == marked
+
+
+def test_the_output_folder_is_refused_with_the_run_to_name_instead(stored):
+    with pytest.raises(RunFolderError, match=r"no manifest\.json") as refusal:
+        load_run(stored.parents[1])
+    assert str(stored) in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("file", "content", "message"),
+    [
+        ("manifest.json", b"{", "not a readable manifest"),
+        ("manifest.json", b"[]", "not a readable manifest"),
+        ("manifest.json", b'{"format_version": 1}', "not a readable manifest"),
+        ("manifest.json", json.dumps({"format_version": 99}).encode(), "format 99.*Upgrade"),
+        ("curves.parquet", b"PAR1 cut short", r"curves\.parquet: the table is damaged"),
+        ("curves.parquet", None, r"curves\.parquet: the table is missing"),
+    ],
+)
+def test_a_bad_folder_is_refused_with_its_fault(stored, file, content, message):
+    (stored / file).unlink()
+    if content is not None:
+        (stored / file).write_bytes(content)
+    with pytest.raises(RunFolderError, match=message):
+        load_run(stored)
+
+
+def test_a_table_with_a_column_more_or_less_still_loads(stored):
+    table = load_run(stored).tables["turbines"]
+    with (stored / "turbines.parquet").open("wb") as file:
+        table.drop("note").with_columns(later=1).write_parquet(file)
+    assert_frame_equal(load_run(stored).tables["turbines"], table)
+
+
+def test_the_landing_page_leads_to_the_newest_run_and_leaves_no_draft(tmp_path):
+    write_landing(tmp_path, "first")
+    write_landing(tmp_path, "second")
+    assert [path.name for path in tmp_path.iterdir()] == ["index.html"]
+    assert 'url=runs/second/report/index.html"' in (tmp_path / "index.html").read_text()

@@ -1,0 +1,95 @@
+"""The API of a running `fungp serve`, and the webhook that it posts to."""
+
+import json
+import threading
+from contextlib import contextmanager
+from dataclasses import dataclass
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
+
+import httpx
+
+from tests.slow.programs import Program
+from tests.waiting import until
+
+FINAL = ("COMPLETED", "FAILED", "CRASHED", "CANCELLED")
+
+
+@dataclass
+class Service:
+    program: Program
+    address: str
+    folder: Path
+    messages: list
+
+    @property
+    def env(self):
+        """For another command that uses this server."""
+        return {"PREFECT_API_URL": f"{self.address}/api"}
+
+    def call(self, method, path, body=None):
+        def answer():
+            response = httpx.request(method, f"{self.address}/api{path}", json=body, timeout=120, trust_env=False)
+            return response.status_code != 503 and response  # SQLite was busy; Prefect's client also tries again
+
+        response = until(answer, pause=1)
+        assert response.is_success, response.text
+        return response.json() if response.content else None
+
+    def deployment(self, name):
+        return self.call("GET", f"/deployments/name/fungp-fleet/{name}")
+
+    def start(self, name, **parameters):
+        path = f"/deployments/{self.deployment(name)['id']}/create_flow_run"
+        return self.call("POST", path, {"parameters": parameters})["id"]
+
+    def flow_run(self, run_id):
+        return self.call("GET", f"/flow_runs/{run_id}")
+
+    def finished(self, run_id):
+        until(lambda: self.flow_run(run_id)["state_type"] in FINAL, seconds=600, pause=1)
+        return self.flow_run(run_id)
+
+    def command_run(self, out):
+        """The newest flow run that `fungp run` started on this output folder."""
+        runs = self.call("POST", "/flow_runs/filter", {"sort": "START_TIME_DESC"})
+        return next(run for run in runs if run["parameters"].get("settings", {}).get("run", {}).get("out") == str(out))
+
+    def of_run(self, kind, run_id):
+        """A flow run's `task_runs` or `artifacts`."""
+        return self.call("POST", f"/{kind}/filter", {"flow_runs": {"id": {"any_": [run_id]}}})
+
+    def pair_tasks(self, run_id, count):
+        """The name and state of each pair's task run, once that many have ended."""
+
+        def ended():
+            tasks = [task for task in self.of_run("task_runs", run_id) if task["task_key"] == "fungp.compare_pair"]
+            return sum(task["state_type"] in FINAL for task in tasks) >= count and tasks
+
+        return sorted((task["name"], task["state_name"]) for task in until(ended, pause=1))
+
+    def heard(self, text, event=""):
+        """The webhook's messages that mention `text`."""
+        return [each for each in self.messages if str(text) in each["text"] and each["event"].startswith(event)]
+
+
+@contextmanager
+def webhook():
+    """Yields an address, and the list of what is posted to it."""
+    messages = []
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            self.send_response(204)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}", messages
+        finally:
+            server.shutdown()
