@@ -56,7 +56,7 @@ def _comparisons(outcome: Outcome, settings: Settings) -> pl.DataFrame:
     )
     quality = read_table("quality", outcome.entries)
     offsets = read_table("north_offsets", outcome.entries).rows(named=True)
-    rows = []
+    rows: list[dict[str, Any]] = []
     for (first, second), result in zip(subject.pairs, outcome.pairs, strict=True):
         if isinstance(result, Failure):
             key = {

@@ -86,7 +86,7 @@ def _against_previous(
     """The newest fleet run's id, the findings with `new` set against it, and those of its findings that cleared."""
     previous = publish.newest_fleet_run(out)
     try:
-        earlier = previous and read_frame(previous / "findings.parquet")
+        earlier = read_frame(previous / "findings.parquet") if previous else None
     except (OSError, pl.exceptions.PolarsError):
         earlier = None  # a damaged old run must not stop a new one
     if previous is None or earlier is None:

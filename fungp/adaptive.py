@@ -131,4 +131,4 @@ def _squared_angles(directions: Floats, known: list[Integers], axis: int) -> Flo
     steps = np.diff(directions.reshape(*map(len, known), -1), axis=axis)
     squares = np.moveaxis(row_norms(steps.reshape(-1, steps.shape[-1])).reshape(steps.shape[:-1]) ** 2, axis, 0)
     both = np.concatenate([squares[:1], squares]) + np.concatenate([squares, squares[-1:]])
-    return np.moveaxis(both / 2, 0, axis).ravel()
+    return np.ravel(np.moveaxis(np.asarray(both / 2), 0, axis))

@@ -1,7 +1,7 @@
 """The null law when rows are dependent within blocks, and between neighbouring blocks."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
@@ -66,7 +66,7 @@ def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: D
 def _law(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None) -> NullLaw:
     windows, length = _windows(blocks, dependence), dependence.window if dependence else 1
     factor = narrow(np.hstack([*sandwich.priors, sandwich.pulls(windows) / length**0.5]))
-    together = (windows.T @ windows / length).power(2).tocsr()
+    together = cast("Windows", (windows.T @ windows / length).power(2).tocsr())
     return NullLaw(factor, _Satterthwaite(sandwich.sums, (sandwich.fits[0].q, sandwich.fits[1].q), together))
 
 

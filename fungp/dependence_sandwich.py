@@ -6,12 +6,12 @@ sample's weights, the second's, and the regression's coefficients; its penalised
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
 
 from fungp.arrays import Floats
-from fungp.solvers.weight_space import BlockSums, SampleFit
+from fungp.solvers.weight_space import BlockSums, Mass, SampleFit
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -50,7 +50,7 @@ class Sandwich:
         # (I - H⁻¹G)^(-1/2) H⁻¹ score as a binomial series, G being the window's own Gram matrix: no window needs a
         # factorisation of its own.
         times_gram = self._gram_of(windows)
-        total = term = self._solve([windows @ part for part in self.scores])
+        total = term = self._solve([np.asarray(windows @ part) for part in self.scores])
         for power in range(1, LEVERAGE_TERMS + 1):
             term = [part * (1 - 0.5 / power) for part in self._solve(times_gram(term))]
             total = [before + part for before, part in zip(total, term, strict=True)]
@@ -60,7 +60,7 @@ class Sandwich:
         return [part @ fit.q for part, fit in zip(parts, self.fits, strict=True)]
 
     def _gram_of(self, windows: Windows) -> Callable[[list[Floats]], list[Floats]]:
-        masses = [windows @ side.mass for side in self.sums]
+        masses = [cast("Mass", windows @ side.mass) for side in self.sums]
         return lambda parts: [_times_gram(self.sums[side].points, masses[side], parts[side]) for side in (0, 1)]
 
 
@@ -89,7 +89,8 @@ class RegressionSandwich(Sandwich):
     def _gram_of(self, windows: Windows) -> Callable[[list[Floats]], list[Floats]]:
         times_own = super()._gram_of(windows)
         *crosses, gram = (
-            (windows @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:]) for sums in (*self.crosses, self.gram)
+            np.asarray(windows @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:])
+            for sums in (*self.crosses, self.gram)
         )
 
         def times_gram(parts: list[Floats]) -> list[Floats]:
@@ -99,7 +100,7 @@ class RegressionSandwich(Sandwich):
         return times_gram
 
 
-def _times_gram(points: Floats, mass: "Floats | csr_array[np.float64]", vectors: Floats) -> Floats:
+def _times_gram(points: Floats, mass: Mass, vectors: Floats) -> Floats:
     """Each window's `FᵀF` times its own row of `vectors`."""
     if isinstance(mass, np.ndarray):
         return np.asarray((mass * (vectors @ points.T)) @ points)

@@ -112,6 +112,7 @@ def _nearest(points: Floats, periodic: tuple[float | None, ...]) -> Integers:
     widths = np.where(np.ptp(points, axis=0) > 0, np.ptp(points, axis=0), 1.0)
     box = np.array([3.0 if period is None else period / width for period, width in zip(periodic, widths, strict=True)])
     unit = (points - low) / widths % box
-    distances, others = KDTree(unit, boxsize=box).query(unit, k=range(1, min(4 * len(periodic) + 1, len(unit)) + 1))
+    ranks = range(1, min(4 * len(periodic) + 1, len(unit)) + 1)
+    distances, others = map(np.asarray, KDTree(unit, boxsize=box).query(unit, k=ranks))
     near = np.nonzero(distances <= 2 * distances[:, -1][others])  # a lone point does not bridge two clusters
-    return np.stack([near[0], np.asarray(others)[near]])
+    return np.stack([near[0], others[near]])

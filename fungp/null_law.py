@@ -35,4 +35,4 @@ def independent_law(first: SampleFit, second: SampleFit) -> NullLaw:
 
 def narrow(factor: Floats) -> Floats:
     """A factor of the same covariance that is at most square."""
-    return factor if factor.shape[1] <= len(factor) else np.asarray(np.linalg.qr(factor.T, mode="r").T)
+    return factor if factor.shape[1] <= len(factor) else np.asarray(np.linalg.qr(factor.T, mode="r")).T

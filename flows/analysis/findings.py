@@ -33,8 +33,8 @@ def find(tables: Mapping[str, pl.DataFrame], options: FindingOptions, *, price_p
         pl.col("energy_change_mwh") * pl.lit(price_per_mwh, pl.Float64)
     )
     findings = conform("findings", [pl.DataFrame(rows, schema=SCHEMAS["findings"])]).with_columns(money=money)
-    order = pl.col("kind").cast(pl.Enum(_KINDS)), "energy_change_mwh", "energy_change_pct", *_KEY
-    return findings.sort(order, nulls_last=True)
+    kind = pl.col("kind").cast(pl.Enum(_KINDS))
+    return findings.sort(kind, "energy_change_mwh", "energy_change_pct", *_KEY, nulls_last=True)
 
 
 def since(findings: pl.DataFrame, previous: pl.DataFrame, judged: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

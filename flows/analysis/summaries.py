@@ -49,7 +49,7 @@ def _scatter(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
         "wind_speed": _centre("wind_speed", 0.25),
         "power": _centre("power", 0.025 * rated_power),
     }
-    return shown.group_by(**cells).len("rows").sort(list(cells))
+    return shown.select(**cells).group_by(list(cells)).len("rows").sort(list(cells))
 
 
 def _profiles(rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,8 +1,9 @@
 """Stage: a turbine's parts to filtered rows, a file for each period, and the tables that describe them."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import asdict, dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -71,7 +72,7 @@ class CleanTurbine:
         """A digest of one period's rows; None where it has none."""
         return self.entry.digests.get(self.entry.record["files"].get(period))
 
-    def rows(self, period: str | None = None, columns: Iterable[str] | None = None) -> pl.DataFrame:
+    def rows(self, period: str | None = None, columns: Collection[str] | None = None) -> pl.DataFrame:
         """The rows, kept and removed, of one period; by default of all time, in and out of periods."""
         files: dict[str, str] = self.entry.record["files"]
         outside: str = self.entry.record["outside"]
@@ -137,7 +138,7 @@ def _fill(job: CleanJob, folder: Path) -> dict[str, Any]:
     full = tables["periods"].filter(~pl.col("partial"))["period"].to_list()
     known = [period for period in periods if period.name in files or period.name == job.settings.periods.baseline]
     baseline = calendar.baseline(known or periods, full, job.settings.periods).name
-    notes = dict.fromkeys(note for part in (*merged, *cleaned) for note in part.notes)
+    notes = dict.fromkeys(chain(*(series.notes for series in merged), *(part.notes for part in cleaned)))
     tables["turbines"] = rows.filter(pl.col("power").is_not_null()).select(
         **{name: pl.lit(value) for name, value in asdict(job.asset).items() if name in SCHEMAS["turbines"]},
         power_unit=pl.lit(unit),

@@ -70,7 +70,7 @@ def compare_pair(job: PairJob) -> Entry:
             power_unit=turbine.power_unit,
             matching=settings.matching,
             options=settings.compare,
-            matched=job.matched and matched_rows(job.matched, job.first, job.second),
+            matched=matched_rows(job.matched, job.first, job.second) if job.matched else None,
         )
         if settings.surface.covariate and tables["comparisons"]["verdict"][0] != "insufficient_data":
             surface = compare_surface(

@@ -1,6 +1,6 @@
 """What all jobs have, and how their tables go into and come out of the store."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,7 +32,7 @@ def read_table(name: str, entries: Iterable[Entry]) -> pl.DataFrame:
     return conform(name, [read_frame(entry.folder / file) for entry in entries if file in entry.digests])
 
 
-def read_frame(path: Path, columns: Iterable[str] | None = None) -> pl.DataFrame:
+def read_frame(path: Path, columns: Collection[str] | None = None) -> pl.DataFrame:
     """A stored frame, cut to those of `columns` that it has. The output folder may be named like a glob."""
     scan = pl.scan_parquet(path, glob=False, hive_partitioning=False)
     return (scan if columns is None else scan.select(pl.selectors.by_name(columns, require_all=False))).collect()

@@ -35,13 +35,13 @@ class Axis:
 
     def size(self, length_scale: float, tolerance: float) -> int:
         """The terms that should interpolate the Gaussian kernel within `tolerance`: one more than a multiple of 4."""
-        sigmas = (-2 * math.log(tolerance)) ** 0.5
+        sigmas = math.sqrt(-2 * math.log(tolerance))
         frequency = min(self.width / length_scale / (2 * np.pi if self.periodic else 2), 1e9)
         if self.periodic:
             terms = 2 * sigmas * (frequency + 0.3 + 0.7 * min(frequency, 1.0) ** 0.4)
         else:
             terms = sigmas * (frequency + 0.4 + 1.25 * min(frequency, 2.0) ** 0.4)
-        return 4 * math.ceil(terms / 4) + 1
+        return 4 * math.ceil(float(terms) / 4) + 1
 
     def factor(self, length_scale: float, size: int, tolerance: float) -> "AxisFactor":
         """The Gaussian kernel along this input, from `size` terms."""

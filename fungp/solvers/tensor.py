@@ -104,7 +104,7 @@ class TensorSums:
         sizes = list(zip(features.sizes, self._moments.shape[2:], strict=True))
         if any(needed > held for needed, held in sizes):
             self._read([held if needed <= held else needed * 3 // 4 * 2 + 1 for needed, held in sizes])
-        first, second = self._moments[(..., *map(slice, features.sizes))]
+        first, second = self._moments[tuple(map(slice, (None, None, *features.sizes)))]
         return features.from_moments(first + precision * second)
 
     def _read(self, sizes: Sequence[int]) -> None:

@@ -5,7 +5,7 @@ The function is `mean + signal · φ(x) @ w` with standard normal weights `w`. A
 """
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
@@ -15,6 +15,8 @@ from fungp.likelihood import Sums
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+Mass: TypeAlias = "Floats | csr_array[np.float64]"
 
 MAX_VALUES = 1.5e8  # in one matrix: 1.2 GB
 
@@ -28,7 +30,7 @@ class BlockSums:
     """
 
     points: Floats  # (points, rank): the design F at each
-    mass: "Floats | csr_array[np.float64]"  # (blocks, points)
+    mass: Mass  # (blocks, points)
     values: Floats  # (blocks, rank): Fᵀ y
 
     def scores(self, weights: Floats) -> Floats:
@@ -38,10 +40,8 @@ class BlockSums:
     def information(self, directions: Floats) -> Floats:
         """`|F a|²` of each block for each row `a` of `directions`, with shape (blocks, directions)."""
         step = max(1, 4_000_000 // len(self.points))
-        parts = [
-            self.mass @ (self.points @ directions[at : at + step].T) ** 2 for at in range(0, len(directions), step)
-        ]
-        return np.maximum(np.hstack(parts), 0)
+        squares = ((self.points @ directions[at : at + step].T) ** 2 for at in range(0, len(directions), step))
+        return np.hstack([np.asarray(self.mass @ part) for part in squares]).clip(min=0)
 
 
 class Features(Protocol):
@@ -72,7 +72,7 @@ def row_block_sums(features: Features, x: Floats, y: Floats, codes: Integers, co
         )
     points, place = np.ascontiguousarray(features(x)), (codes, np.arange(len(y)))
     mass, response = (csr_array((weights, place), shape=(count, len(y))) for weights in (np.ones(len(y)), y))
-    return BlockSums(points, mass, response @ points)
+    return BlockSums(points, mass, np.asarray(response @ points))
 
 
 @dataclass(frozen=True, eq=False)

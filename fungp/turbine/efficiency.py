@@ -41,7 +41,7 @@ class _Pooled:
 
     @property
     def knots(self) -> Floats:
-        return self.bins * BIN_WIDTH
+        return self.bins.astype(np.float64) * BIN_WIDTH
 
     def place(self, period: PeriodRows) -> tuple[Labels, Floats, Labels]:
         """Knot, residual from the average curve, and block, of the rows that fall in one of the bins."""
@@ -109,7 +109,7 @@ def _pool(periods: Sequence[PeriodRows]) -> _Pooled | None:
         return None
     rows = counts[filled].astype(np.float64)
     mean_speed, mean_power = np.bincount(bins, speed)[filled] / rows, np.bincount(bins, power)[filled] / rows
-    knots = filled * BIN_WIDTH
+    knots = filled.astype(np.float64) * BIN_WIDTH
     return _Pooled(filled, rows, _smoothed(knots, np.interp(knots, mean_speed, mean_power), rows))
 
 

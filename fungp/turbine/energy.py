@@ -28,7 +28,7 @@ def annual_hours(grid: Floats, wind_speed: Floats) -> Floats:
     """A year's hours nearest to each point of an even grid. Calms and storms beyond it count toward the year."""
     nearest = np.rint((wind_speed - grid[0]) / (grid[1] - grid[0]))
     within = nearest[(nearest >= 0) & (nearest < len(grid))].astype(np.int64)
-    return np.bincount(within, minlength=len(grid)) * (HOURS_A_YEAR / len(wind_speed))
+    return np.bincount(within, minlength=len(grid)).astype(np.float64) * (HOURS_A_YEAR / len(wind_speed))
 
 
 def energy_change(result: Comparison, hours: Floats, points: Integers | None = None) -> EnergyChange:

@@ -24,7 +24,7 @@ def tested_speeds(speed1: Floats, weeks1: Integers, speed2: Floats, weeks2: Inte
     stretch = np.cumsum(rows == 0)
     best = np.bincount(stretch, rows).argmax()
     steps = steps[(stretch == best) & (rows > 0)]
-    return np.round(steps[:: -(-len(steps) // MAX_POINTS)] * STEP_MS, 6)
+    return np.asarray(np.round(steps[:: -(-len(steps) // MAX_POINTS)] * STEP_MS, 6))
 
 
 def _support(points: Floats, speed: Floats, weeks: Integers) -> Integers:

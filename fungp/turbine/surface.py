@@ -80,8 +80,9 @@ def _tested_cells(sample: Sample, cells: Integers, count: int, direction: bool) 
         return cells
     rows = np.zeros((2, WEEKS_A_YEAR, cells[:, 0].max() + 1, count))
     np.add.at(rows, ((np.arange(len(cells)) >= sample.first_rows).astype(np.intp), sample.weeks, *cells.T), 1)
-    width, modes = 2 * REACH_STEPS + 1, ("constant", "wrap" if direction else "constant")
-    near = np.rint(width**2 * uniform_filter(rows, width, mode=modes, axes=(2, 3)))
+    width = 2 * REACH_STEPS + 1
+    mean = uniform_filter(rows, width, mode=["constant", "wrap" if direction else "constant"], axes=(2, 3))
+    near = np.rint(width**2 * mean)
     enough = (near.sum(axis=1) >= MIN_ROWS) & (np.count_nonzero(near, axis=1) >= MIN_WEEKS)
     return np.argwhere(enough.all(axis=0) & rows.any(axis=(0, 1)))
 

@@ -190,7 +190,7 @@ def padded(values: Iterable[ArrayLike], *, least: float, share: float = 0.08) ->
 
 
 def _scale(values: ArrayLike, limits: Limits, start: float, end: float) -> Floats:
-    return start + (np.asarray(values, dtype=float) - limits[0]) * ((end - start) / (limits[1] - limits[0]))
+    return start + (np.asarray(values, dtype=np.float64) - limits[0]) * ((end - start) / (limits[1] - limits[0]))
 
 
 def _segments(x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike) -> Path:

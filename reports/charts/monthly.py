@@ -28,7 +28,7 @@ def draw_monthly(monthly: pl.DataFrame, onsets: pl.DataFrame, width: float) -> b
         chart.span(onset["date"].toordinal() if onset["date_end"] else low.toordinal(), high.toordinal(), tint)
     chart.y_axis("Energy against the reference curve, %", signed=True)
     chart.rule(0)
-    for place, (label, values, colour) in enumerate(reversed(series)):
+    for place, (label, _, colour) in enumerate(reversed(series)):
         chart.key(chart.left + 160 * place, 10, label, colour)
     for _, values, colour in series:
         chart.line(days, values, colour, 2 if colour == style.INK else 1.2)

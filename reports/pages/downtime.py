@@ -6,7 +6,7 @@ from reports.pages.model import DOWNTIME, Fleet, Turbine
 
 
 class Account(NamedTuple):
-    """One turbine's period. `amounts` are by reason, and empty where the fleet's are MWh and its power is in percent."""
+    """One turbine's period. `amounts` are by reason, and empty for power in percent among a fleet's MWh."""
 
     turbine: Turbine
     period: str

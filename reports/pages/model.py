@@ -60,7 +60,7 @@ class Turbine:
 
     @cached_property
     def current(self) -> list[Row]:
-        """The comparisons that say how it is now: the finding's first, then the latest against baseline and previous."""
+        """What says how it is now: the finding's comparison, then the latest against baseline and previous."""
         tested = [row for row in self.pairs if row["verdict"] not in UNTESTED]
         latest = [row for row in tested if row["period_2"] == tested[-1]["period_2"]]
         found = self.finding and (self.finding["reference_period"], self.finding["period"])

@@ -44,7 +44,14 @@ def test_q_values_are_benjamini_and_hochbergs_over_the_tested_pairs():
     result = judged(*(pair(-2, p, p / 2) for p in (0.01, 0.04, 0.03, 0.5)), *untested)
     assert result["energy_q_value"].to_list() == pytest.approx([0.04, 0.16 / 3, 0.16 / 3, 0.5, None, None])
     assert result["q_value"][0] == pytest.approx(0.02)
-    assert result["verdict"].to_list() == ["degraded", "reshaped", "reshaped", "no_change", "insufficient_data", "failed"]
+    assert result["verdict"].to_list() == [
+        "degraded",
+        "reshaped",
+        "reshaped",
+        "no_change",
+        "insufficient_data",
+        "failed",
+    ]
     assert result["note"][4] == "Too few."
 
 
