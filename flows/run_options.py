@@ -19,7 +19,9 @@ class RunOptions(Options):
         default=(),
         description="Compare only these turbines, each as `name` or `site/name`; the others still serve as neighbours.",
     )
-    workers: int | None = Field(default=None, ge=1, description="Jobs that run at once; by default one for each core.")
+    workers: int | None = Field(
+        default=None, ge=1, examples=[4], description="Jobs that run at once; by default one for each core."
+    )
     runner: Literal["processes", "threads", "dask"] = Field(
         default="processes",
         description="Where a Prefect flow's jobs run: processes are the fastest, threads need the least memory, and "

@@ -10,7 +10,7 @@ from fungp.arrays import Flags, Floats, Integers, row_norms
 from fungp.bands import SimultaneousBand
 from fungp.grids import Lattice
 from fungp.maximum import SampledMaximum
-from fungp.posterior import FAINT, Field, Posterior
+from fungp.posterior import Field, Posterior
 
 LEAST_LINES = 12
 MAX_ANGLE = 0.35  # between coarse neighbours, in radians: the arccosine of their null correlation
@@ -37,7 +37,7 @@ class Refinement:
         known, field, lift = self._coarse()
         directions = field.factor / field.sd[:, None] * lift[:, None]
         maximum = SampledMaximum(directions, field.dof, len(known), self._computed.size, seed)
-        self._test, self._least_sd = SimultaneousBand(maximum, self._computed.size), FAINT * field.sd.max()
+        self._test, self._largest_sd = SimultaneousBand(maximum, self._computed.size), field.sd.max()
         self._record(_places(known), field)
         curvatures = [self._curvature(known, axis) for axis in range(len(known))]
         while any(len(lines) < size for lines, size in zip(known, lattice.shape, strict=True)):
@@ -77,7 +77,7 @@ class Refinement:
         return self._posterior.at(np.column_stack(columns))
 
     def _record(self, places: tuple[Integers, ...], field: Field) -> None:
-        sd = np.maximum(field.sd, self._least_sd)
+        sd = field.sd_beside(self._largest_sd)
         band = self._test.half_width(sd, field.dof, self._confidence)
         self._values[places] = np.column_stack([field.difference / band, band, field.means[0], np.zeros(len(band))])
         self._computed[places] = True

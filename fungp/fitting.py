@@ -118,7 +118,8 @@ def _regress(
         for side, noise in zip(samples.sides, noise_sds(hyperparameters), strict=True)
     )
     law = independent_law(first, second) if blocks is None else block_law(first, second, blocks, dependence)
-    return Posterior(features, np.stack([first.weights, second.weights]), law, solver, accuracy)
+    weights, reach = np.stack([first.weights, second.weights]), np.stack([first.reach, second.reach])
+    return Posterior(features, weights, reach, law, solver, accuracy)
 
 
 def _pivot(

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from fungp.arrays import Floats
+from fungp.arrays import Floats, Integers
 from fungp.samples import Samples
 
 MAX_SIDE = 4096
+DISTRICT = 128  # cells
 NEGLIGIBLE = 0.05  # of the noise variance
 RESOLVED = 1e-6  # of the variance of y: a fit that leaves less has missed nothing
 
@@ -28,14 +29,25 @@ def missed_scale(samples: Samples, noise_variance: float) -> float | None:
 
 
 def _scatter(unit: Floats, y: Floats, side: int) -> tuple[float, int]:
-    """The variance within cells, and its degrees of freedom. Rows count alike, as the noise may depend on x."""
-    cells = np.zeros(len(y), dtype=np.intp)
+    """The variance within cells, and its degrees of freedom.
+
+    The noise may depend on x, so all rows must count alike: those alone in a cell are spoken for by others nearby.
+    """
+    cells = _cells(unit, side)
+    count, total, squares = (np.bincount(cells, weights) for weights in (None, y, y * y))
+    variances = ((squares - total**2 / np.maximum(count, 1)) / np.maximum(count - 1, 1))[cells]
+    districts = _cells(unit, max(int(side / DISTRICT ** (1 / unit.shape[1])), 1))
+    rows, shared, summed = (np.bincount(districts, weights) for weights in (None, count[cells] > 1, variances))
+    heard = shared > 0
+    variance = (rows * summed)[heard] @ (1 / shared[heard]) / max(rows[heard].sum(), 1)
+    return float(variance), int(len(y) - np.count_nonzero(count))
+
+
+def _cells(unit: Floats, side: int) -> Integers:
+    cells = np.zeros(len(unit), dtype=np.intp)
     for column in unit.T:
         places = (column * (side - 1e-6)).astype(np.intp)
         cells = cells * (places.max() + 1) + places
-        if cells.max() > 4 * len(y):
+        if cells.max() > 4 * len(unit):
             cells = np.unique(cells, return_inverse=True)[1]
-    shared = np.bincount(cells) > 1
-    count, total, squares = (np.bincount(cells, weights)[shared] for weights in (None, y, y * y))
-    variance = ((count * squares - total**2) / (count - 1)).sum() / max(count.sum(), 1)
-    return float(variance), int((count - 1).sum())
+    return cells

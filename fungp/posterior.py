@@ -6,12 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fungp.arrays import Floats, row_norms
+from fungp.arrays import Flags, Floats, row_norms
 from fungp.null_law import NullLaw
 from fungp.solvers.weight_space import MAX_VALUES
 
 _CHUNK_VALUES = 4_000_000
-FAINT = 1e-5  # of the largest sd: far from all rows both fits are the prior mean, and their difference is rounding
+# Far from all rows both fits are the prior mean, and their difference and its sd fade into rounding error. Such points
+# keep a least sd, as a share of the largest, so that they are not tested and every solver gives the same band.
+_FAINT, _FAINT_BEYOND_ROWS = 1e-5, 0.03
+_LEAST_REACH = 0.1
 
 
 class Field(NamedTuple):
@@ -21,6 +24,7 @@ class Field(NamedTuple):
     factor: Floats  # (points, any number): the null covariance of the difference is factor @ factor.T
     dof: Floats
     floor: float = 0.0
+    beyond_rows: Flags | bool = False
 
     @property
     def difference(self) -> Floats:
@@ -30,8 +34,13 @@ class Field(NamedTuple):
     @property
     def sd(self) -> Floats:
         """The null standard deviation of the difference, kept above rounding error."""
+        return self.sd_beside(0.0)
+
+    def sd_beside(self, largest: float) -> Floats:
+        """The same, as part of a grid whose other points have sds up to `largest`."""
         sd = row_norms(self.factor)
-        return np.maximum(sd, max(FAINT * sd.max(), self.floor, 1e-13))
+        least = np.where(self.beyond_rows, _FAINT_BEYOND_ROWS, _FAINT) * max(sd.max(), largest)
+        return np.maximum(sd, np.maximum(least, max(self.floor, 1e-13)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +49,7 @@ class Posterior:
 
     features: Callable[[Floats], Floats]
     weights: Floats  # (2, rank)
+    reach: Floats  # the weights if every value were 1: that fit is near 1 among the rows and 0 far from them
     law: NullLaw
     solver: str
     accuracy: float  # the sd of what the features leave out of the function, at most, in noise sds
@@ -52,12 +62,14 @@ class Posterior:
                 f"A grid of {len(points):,} points is too large for this fit, which has {width:,} components: "
                 f"the limit is {int(MAX_VALUES / width):,} points. Use a coarser grid, or adaptive=True."
             )
-        field = Field(np.empty((2, len(points))), np.empty((len(points), width)), np.empty(len(points)), self.law.floor)
+        count, beyond_rows = len(points), np.empty(len(points), dtype=bool)
+        field = Field(np.empty((2, count)), np.empty((count, width)), np.empty(count), self.law.floor, beyond_rows)
         for chunk in self._chunks(len(points)):
             features = self.features(points[chunk])
             field.means[:, chunk] = self.weights @ features.T
             field.factor[chunk] = features @ self.law.factor
             field.dof[chunk] = self.law.dof(features)
+            beyond_rows[chunk] = np.abs(self.reach @ features.T).max(axis=0) < _LEAST_REACH
         return field
 
     def combination(self, points: Floats, coefficients: Floats) -> tuple[float, float, float]:

@@ -34,8 +34,10 @@ def dense_sums(samples: Samples, scales: Floats, precision: float, tolerance: fl
     return weighted_sums(root, samples.y, samples.by_row(1.0, precision))
 
 
-def solve_dense(samples: Samples, scales: Floats, y: Floats, noise: Floats) -> tuple[RowFeatures, Floats, NullLaw]:
-    """Features, each sample's weights and the null law of their difference.
+def solve_dense(
+    samples: Samples, scales: Floats, y: Floats, noise: Floats
+) -> tuple[RowFeatures, Floats, Floats, NullLaw]:
+    """Features, each sample's weights and reach, and the null law of their difference.
 
     `y` is less the mean, and it and each row's `noise` sd are in signal sds. A sample's weights are `C⁻¹ y` for its own
     covariance `C`. Under the null hypothesis all rows have the merged covariance `L Lᵀ`, so the difference has the
@@ -44,10 +46,11 @@ def solve_dense(samples: Samples, scales: Floats, y: Floats, noise: Floats) -> t
     features = RowFeatures(samples.kernel, scales, samples.x)
     covariance = features(samples.x)
     covariance[np.diag_indices(len(y))] += noise**2
-    factor, weights = cholesky(covariance, lower=True), np.zeros((2, len(y)))
+    factor, (weights, reach) = cholesky(covariance, lower=True), np.zeros((2, 2, len(y)))
     for number, side in enumerate(samples.sides):
         own = cholesky(covariance[side, side], lower=True), True
         weights[number, side] = cho_solve(own, y[side])
+        reach[number, side] = cho_solve(own, np.ones_like(y[side]))
         factor[side] = cho_solve(own, factor[side])
     factor[samples.sides[0]] *= -1
-    return features, weights, NullLaw(factor)
+    return features, weights, reach, NullLaw(factor)

@@ -86,6 +86,7 @@ class SampleFit:
     gram: Floats  # FᵀF
     q: Floats
     weights: Floats
+    reach: Floats  # the weights if every value were one signal sd
 
     @classmethod
     def solve(cls, features: Features, gain: float, x: Floats, y: Floats) -> "SampleFit":
@@ -93,7 +94,8 @@ class SampleFit:
         sums = features.sums(x, y)
         gram, identity = gain**2 * sums.gram, np.eye(features.rank)
         factor = cho_factor(gram + identity, lower=True, check_finite=False)
-        return cls(features, gain, x, y, gram, cho_solve(factor, identity), cho_solve(factor, gain * sums.values))
+        weights, reach = cho_solve(factor, np.column_stack([gain * sums.values, gain**2 * sums.ones])).T
+        return cls(features, gain, x, y, gram, cho_solve(factor, identity), weights, reach)
 
     def block_sums(self, codes: Integers, count: int) -> BlockSums:
         """The sums of the design `F` over each of `count` blocks; `codes` holds each row's. Blocks may be empty."""

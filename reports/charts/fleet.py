@@ -27,6 +27,7 @@ def change_limits(changes: Sequence[Change]) -> Limits:
     return padded([[0, max(each.low, -reach), min(each.high, reach)] for each in changes], least=4, share=0.05)
 
 
+@style.chart_style()
 def draw_changes(changes: Sequence[Change], limits: Limits) -> bytes:
     """A row for each turbine, in the order given."""
     names = [shorten(each.name, 19) for each in changes]

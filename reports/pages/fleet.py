@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 
 from reports.charts.farm_map import CROWD, Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
-from reports.charts.style import chart_style
 from reports.names import literal
 from reports.pages import summary
 from reports.pages.downtime import downtime
@@ -26,8 +25,6 @@ def fleet_page(fleet: Fleet) -> dict[str, Any]:
     urgency = list(STATES)
     costliest_first = dict.fromkeys([*(turbine for turbine, _ in fleet.findings(*STATES)), *fleet.turbines.values()])
     ranked = sorted(costliest_first, key=lambda turbine: urgency.index(turbine.state))
-    with chart_style():
-        charts, maps = list(_change_charts(ranked)), list(_maps(fleet))
     return {
         "headline": summary.headline(fleet),
         "lead": summary.lead(fleet),
@@ -38,8 +35,8 @@ def fleet_page(fleet: Fleet) -> dict[str, Any]:
         "states": [state for state in STATES if any(turbine.state == state for turbine in ranked)],
         "main_pairs": _main_pairs(fleet),
         "cells": {turbine: {pair_of(row): row for row in turbine.pairs} for turbine in ranked},
-        "charts": charts,
-        "maps": maps,
+        "charts": list(_change_charts(ranked)),
+        "maps": list(_maps(fleet)),
         "gaps": list(_gaps(fleet)),
         "previous": _previous(fleet.manifest.previous_run),
     }

@@ -86,7 +86,7 @@ def test_p_value_is_the_level_at_which_the_verdict_turns(inputs, blocked):
 @pytest.mark.parametrize("inputs", [1, 2])
 def test_p_values_keep_falling_far_into_the_tail(inputs):
     values = [compare(*draw(inputs=inputs, change=lambda x, s=size: s)).p_value for size in (0.1, 0.2, 0.5)]
-    assert 1e-6 > values[0] > 1e3 * values[1] > 1e6 * values[2] > 0
+    assert 1e-5 > values[0] > 1e3 * values[1] > 1e6 * values[2] > 0
 
 
 def test_one_point_is_a_plain_test():

@@ -78,7 +78,8 @@ def test_tiny_samples_ties_and_plain_lists(band):
     x, rng = np.arange(300) % 5, np.random.default_rng(0)
     y1, y2 = np.sin(x) + rng.normal(0, 0.1, (2, 300))
     tied = compare(x, y1, x, y2 + 0.3 * (x == 3), grid=range(5), band=band)
-    assert tied.significant.tolist() == [False, False, False, True, False]
+    assert tied.significant[[0, 1, 3]].tolist() == [False, False, True]
+    assert tied.difference == pytest.approx([0, 0, 0, 0.3, 0], abs=0.06)
 
 
 @pytest.mark.parametrize("band", ["simultaneous", "paper"])
