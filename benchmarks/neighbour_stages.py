@@ -1,11 +1,10 @@
 """The pipeline's stages on a farm held in memory, with default settings, for the trials of causes and onsets."""
 
-import os
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import polars as pl
 
+from benchmarks.data import DATA
 from flows.analysis import evidence, north
 from flows.analysis.neighbourhood import choose_neighbours, signature, survey
 from flows.analysis.neighbourhood_rows import line_up, running
@@ -18,7 +17,6 @@ from preprocessing.vocabulary import Asset
 from reports.tables import conform
 
 SETTINGS = Settings()
-DATA = Path(os.environ.get("FUNGP_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 FARMS = {"La Haute Borne": "la_haute_borne/scada.parquet", "Kelmarsh": "kelmarsh_2020"}
 
 

@@ -17,6 +17,7 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks.figures import show
 from benchmarks.processes import BIN, measure, prefect_server
 from preprocessing.simulation import write_fleet
 
@@ -24,10 +25,6 @@ HERE = Path(__file__).parent
 PEER = HERE.parent / ".bench" / "peer"
 PARTS = ("pair", "fleet", "prefect")
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
-
-
-def show(name, value, target=""):
-    print(f"{name:<58}{value:>24}   {target}", flush=True)
 
 
 def help_against_import():
