@@ -77,7 +77,7 @@ def losses(trials):
         if scenario in LOCAL
     )
     for keys in (["loss_pct"], ["loss_pct", "farm"]):
-        print(regions.group_by(keys).agg(100 * pl.col("covered", "opposite").mean()).sort(keys))
+        print(regions.group_by(keys).agg(pl.col("covered", "opposite").mean() * 100).sort(keys))
 
 
 def compared(asset, frame, months=CUTS["two years"], first_year=2021):

@@ -45,6 +45,7 @@ class AfterRegression(Dependence):
     regression: Regression
     sum_window: int  # for contrasts; `window` serves the band
     resolution: float  # the least sd of a point, in the regression's unit
+    band_dof_factor: float  # times Satterthwaite's degrees of freedom, for the band alone
 
 
 def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: Dependence | None) -> NullLaw:
@@ -57,17 +58,19 @@ def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: D
         return _law(Sandwich((first, second), sums), blocks, dependence)
     joint = RegressionSandwich((first, second), sums, dependence.regression)
     return replace(
-        _law(joint, blocks, dependence),
+        _law(joint, blocks, dependence, dependence.band_dof_factor),
         floor=dependence.resolution * joint.unit / first.gain,
         for_sums=_law(joint, blocks, Dependence(window=dependence.sum_window, circle=dependence.circle)),
     )
 
 
-def _law(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None) -> NullLaw:
+def _law(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None, dof_factor: float = 1.0) -> NullLaw:
     windows, length = _windows(blocks, dependence), dependence.window if dependence else 1
     factor = narrow(np.hstack([*sandwich.priors, sandwich.pulls(windows) / length**0.5]))
     together = cast("Windows", (windows.T @ windows / length).power(2).tocsr())
-    return NullLaw(factor, _Satterthwaite(sandwich.sums, (sandwich.fits[0].q, sandwich.fits[1].q), together))
+    return NullLaw(
+        factor, _Satterthwaite(sandwich.sums, (sandwich.fits[0].q, sandwich.fits[1].q), together, dof_factor)
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +80,12 @@ class _Satterthwaite:
     sums: tuple[BlockSums, BlockSums]
     qs: tuple[Floats, Floats]
     together: "csr_array[np.float64]"  # the square of the weight of each two blocks
+    factor: float
 
     def __call__(self, functionals: Floats) -> Floats:
         step = max(1, 4_000_000 // len(self.sums[0].values))
-        return np.concatenate([self._of(functionals[at : at + step]) for at in range(0, len(functionals), step)])
+        parts = [self._of(functionals[at : at + step]) for at in range(0, len(functionals), step)]
+        return self.factor * np.concatenate(parts)
 
     def _of(self, functionals: Floats) -> Floats:
         shares = sum(side.information(functionals @ q) for side, q in zip(self.sums, self.qs, strict=True))

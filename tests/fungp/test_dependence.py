@@ -72,7 +72,7 @@ def test_after_a_regression_it_is_the_cr2_of_the_joint_model():
     weather = rng.normal(size=48)[both + 24 * second] + 1.5 * second  # partly confounded with the samples
     y = np.r_[y1, y2] + 0.3 * weather
     adjusted, regression = adjust(x, y, second, both, [weather])
-    after = AfterRegression(window=2, sum_window=2, regression=regression, resolution=0.0)
+    after = AfterRegression(window=2, sum_window=2, regression=regression, resolution=0.0, band_dof_factor=1.0)
 
     def error(dependence):
         sides = x1, adjusted[~second], x2, adjusted[second]
