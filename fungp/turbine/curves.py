@@ -16,7 +16,7 @@ WEEKS_A_YEAR = 52
 # judges its worst point far out in the tail, where the few degrees of freedom of a long window would blind it.
 ENERGY_WINDOW_WEEKS = 6
 BAND_WINDOW_WEEKS = 3
-# Satterthwaite's count is for normal weekly sums. Real ones have heavy tails, and a wild week widens the band along with
+# Satterthwaite's count is for normal weekly sums. Real ones have heavy tails, and a wild week widens the band with
 # the difference, so their ratio has lighter tails than Student's t. Uncorrected, a 5 % band fires in 1 % of placebos.
 BAND_DOF_FACTOR = 1.5
 RESOLUTION = 0.001  # of full power: the least sd of a difference, so that a kilowatt in a calm is no finding
