@@ -1,8 +1,8 @@
 """False alarms and detection of the comparison of one pair, through the pipeline's stages with default settings.
 
-python -m benchmarks.placebo alarms | losses | paper | contiguous | weather | years | noisy [--trials N]
+python -m benchmarks.placebo alarms | losses | regions | paper | contiguous | weather | years | noisy [--trials N]
 
-The first three deal the weeks of La Haute Borne and Kelmarsh: the farms take turns, and within a farm its
+The first four deal the weeks of La Haute Borne and Kelmarsh: the farms take turns, and within a farm its
 turbine-years do, so that every trial is a deal of its own.
 """
 
@@ -21,7 +21,7 @@ from preprocessing.filters import clean
 from preprocessing.simulation import Fault, WeatherShift, simulate_fleet
 
 NULLS = [scenario for scenario in SCENARIOS if not scenario.loss_pct]
-LOSSES = [Scenario(1, 2.0), Scenario(1, 3.0)]
+LOSSES = [scenario for scenario in SCENARIOS if scenario.loss_pct]
 LOCAL = [Scenario(1, 5.0, (7, 9)), Scenario(1, 10.0, (7, 9))]
 # The months of the first period and of the second, counted from January of the first year.
 CUTS = {
@@ -64,20 +64,26 @@ def paper(trials):
     show_farms(dealt(trials, NULLS, ["paper"]))
 
 
-def losses(trials):
-    results = list(dealt(trials, LOSSES + LOCAL))
-    show_farms(each for each in results if each[1] in LOSSES)
+def score_regions(trials):
+    """Whether a region of loss covers most of 7 to 9 m/s and stays within 1 m/s of it, and whether one shows a gain."""
     low, high, sign = pl.col("wind_speed_low"), pl.col("wind_speed_high"), pl.col("sign")
     covers = (high.clip(upper_bound=9) - low.clip(lower_bound=7) > 1.01) & (low >= 6) & (high <= 10) & (sign < 0)
-    regions = pl.concat(
+    return pl.concat(
         tables["regions"].select(
             farm=pl.lit(farm), loss_pct=scenario.loss_pct, covered=covers.any(), opposite=(sign > 0).any()
         )
-        for farm, scenario, tables in results
-        if scenario in LOCAL
+        for farm, scenario, tables in trials
     )
+
+
+def losses(trials):
+    show_farms(dealt(trials, LOSSES))
+
+
+def regions(trials):
+    scores = score_regions(dealt(trials, LOCAL))
     for keys in (["loss_pct"], ["loss_pct", "farm"]):
-        print(regions.group_by(keys).agg(pl.col("covered", "opposite").mean() * 100).sort(keys))
+        print(scores.group_by(keys).agg(pl.col("covered", "opposite").mean() * 100).sort(keys))
 
 
 def compared(asset, frame, months=CUTS["two years"], first_year=2021):
@@ -142,7 +148,7 @@ SPARSE = SETTINGS.model_copy(
 )
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (alarms, losses, paper, contiguous, weather, years, noisy)}
+    parts = {part.__name__: part for part in (alarms, losses, regions, paper, contiguous, weather, years, noisy)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int, default=200)
