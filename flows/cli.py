@@ -27,6 +27,7 @@ app = App(
     version=lambda: version("fungp-fleet"),
     default_parameter=Parameter(negative=(), show_default=False),
     result_action="return_value",
+    suppress_keyboard_interrupt=False,
 )
 
 Inputs = Annotated[str, Parameter(name="INPUT", help="SCADA files, folders or globs; by default run.inputs.")]
@@ -158,7 +159,7 @@ def study(
     seed: Annotated[int, Parameter(validator=validators.Number(gte=0), help="The seed; by default 0.")] = 0,
 ) -> int:
     """Reproduce a table of the funGP paper, with its figures."""
-    from flows.commands.study import study
+    from flows.commands.study.command import study
 
     return study(name, runs=runs, out=out, data=data, seed=seed)
 

@@ -74,4 +74,5 @@ def _dask_driver(options: RunOptions, workers: int) -> Iterator[TaskDriver]:
             f'run.runner is "dask", but {error.name} is not installed. Install fungp-fleet with its [dask] extra.'
         ) from None
     with dask_runner(options, workers) as (runner, slots):
-        yield TaskDriver(slots, runner, partial(run_on_worker, pair_tasks=options.pair_tasks), dask_completed)
+        completed = partial(dask_completed, loop=runner.client.loop)  # the runner's client is not Dask's default one
+        yield TaskDriver(slots, runner, partial(run_on_worker, pair_tasks=options.pair_tasks), completed)
