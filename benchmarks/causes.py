@@ -11,7 +11,7 @@ from itertools import combinations
 import numpy as np
 import polars as pl
 
-from benchmarks import neighbour_stages as stages
+from benchmarks import stages
 from flows.analysis import evidence
 from flows.analysis.placebo_deals import FIRST, SECOND, deal_weeks
 from preprocessing.simulation import simulate_fleet

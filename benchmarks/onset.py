@@ -9,7 +9,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 
-from benchmarks import neighbour_stages as stages
+from benchmarks import stages
 
 FIRST, LAST = date(2014, 1, 1), date(2015, 12, 31)
 MARGIN_DAYS = 56  # kept free at each end: a step needs some weeks on either side

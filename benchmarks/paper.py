@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 import fungp
-from flows.commands.study_simulations import simulate
+from flows.commands.study.simulations import simulate
 from flows.direct import DirectDriver
 from fungp.studies.experiments import EXPERIMENTS
 

@@ -12,7 +12,7 @@ from datetime import date
 import numpy as np
 import polars as pl
 
-from benchmarks.neighbour_stages import DATA, FARMS, SETTINGS
+from benchmarks.stages import DATA, FARMS, SETTINGS
 from flows.analysis.pair import compare_periods
 from flows.analysis.placebo import SCENARIOS, Scenario, outcome, rates, run_deal
 from flows.commands.placebo import choose_years

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 import numpy as np
 import polars as pl
 
-from benchmarks.neighbour_stages import SETTINGS, load
+from benchmarks.stages import SETTINGS, load
 from flows.analysis.placebo_deals import SECOND, deal_weeks, sides
 from flows.analysis.surface import compare_surface
 from flows.analysis.surface_options import SurfaceOptions

@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -23,6 +24,9 @@ from preprocessing.periods import PeriodOptions
 from preprocessing.reading.layout import check_mapping
 from preprocessing.reading.options import InputOptions
 from reports.options import ReportOptions
+
+# Text that was copied from a web page has no-break spaces, which look like any other.
+_SPACES_AT_KEY = re.compile(r"^[\w. \t\xa0-]*=[ \t\xa0]*", re.MULTILINE)
 
 
 class Settings(Options):
@@ -100,7 +104,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
     except UnicodeDecodeError:
         text = data.decode("cp1252", errors="replace")
     try:
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+        return tomllib.loads(_SPACES_AT_KEY.sub(lambda at: at[0].replace("\xa0", " "), re.sub("\r\n?", "\n", text)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: not valid TOML: {error}. Write key = value, with text in straight quotes, a point in decimals, "

@@ -7,8 +7,8 @@ import numpy as np
 
 from fungp.arrays import Floats, Integers
 from fungp.blocks import Blocks
-from fungp.dependence_sandwich import Regression, RegressionSandwich, Sandwich, Windows
 from fungp.null_law import NullLaw, narrow
+from fungp.sandwich import Regression, RegressionSandwich, Sandwich, Windows
 from fungp.solvers.weight_space import BlockSums, SampleFit
 
 if TYPE_CHECKING:

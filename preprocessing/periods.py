@@ -11,7 +11,7 @@ from pydantic import Field, model_validator
 
 from preprocessing.errors import InputError
 from preprocessing.options import Options
-from preprocessing.periods_seasons import like_seasons
+from preprocessing.seasons import like_seasons
 
 __all__ = [
     "DateRange",

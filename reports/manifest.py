@@ -52,7 +52,6 @@ class Manifest(BaseModel, frozen=True):
     inputs: tuple[InputFile, ...] = ()
     skipped: tuple[SkippedFile, ...] = ()
     failures: tuple[Failure, ...] = ()
-    notes: tuple[str, ...] = ()
     whole_fleet: bool = True
     previous_run: str | None = None
     cleared: tuple[ClearedFinding, ...] = ()

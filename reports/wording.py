@@ -37,7 +37,7 @@ REASONS = {
     "stuck": "Stuck sensors",
     "excluded_date": "Excluded dates",
     "stopped": "Stops",
-    "start_stop": "Starts and shut-downs",
+    "start_stop": "Start or stop",
     "curtailed": "Curtailment",
     "icing": "Icing",
     "status": "Status codes",

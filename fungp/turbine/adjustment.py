@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from sklearn.linear_model import Ridge
 
 from fungp.arrays import Flags, Floats, Integers, square_root
-from fungp.dependence_sandwich import Regression
+from fungp.sandwich import Regression
 
 KNOT_SPACING_MS = 0.5
 MAX_KNOTS = 120

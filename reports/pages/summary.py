@@ -72,8 +72,6 @@ def cautions(fleet: Fleet) -> Iterator[tuple[str, str | None]]:
     if (fleet.tables["comparisons"]["method"] == "paper").any():
         words = "This run uses the published method, which flags most healthy turbines. Plan no visit on it alone."
         yield words, None
-    for note in fleet.manifest.notes:
-        yield note, None
 
 
 def _about(turbines: Sequence[Turbine], of_one: str, of_several: str) -> str:

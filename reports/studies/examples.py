@@ -2,16 +2,12 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from fungp.arrays import Floats
 from fungp.studies.trials import Example
 from reports.charts import style
-from reports.studies.panels import name_panel, panels, plot_difference, shared_legend
-
-_DIVERGING = LinearSegmentedColormap.from_list("difference", [style.LOSS, "white", style.GAIN])
+from reports.studies.panels import mesh, name_panel, panels, plot_difference, plot_field, plot_regions, shared_legend
 
 
 def draw_example(example: Example) -> dict[str, bytes]:
@@ -52,7 +48,7 @@ def _surfaces(example: Example) -> Figure:
     both = np.concatenate([example.function, example.perturbed])
     levels = MaxNLocator(20).tick_values(both.min(), both.max())
     for panel, title, values in ((axes[0], "f", example.function), (axes[1], "g, its perturbation", example.perturbed)):
-        filled = panel.contourf(*_mesh(example, values), levels=levels, cmap="cividis")
+        filled = panel.contourf(*mesh(example.comparison.grid, values), levels=levels, cmap="cividis")
         name_panel(panel, title, *problem.inputs)
     figure.colorbar(filled, ax=axes[1], label=problem.output)
     for column, panel in enumerate(axes[2:]):
@@ -65,27 +61,12 @@ def _regions(example: Example) -> Figure:
     problem, comparison, true = example.problem, example.comparison, example.perturbed - example.function
     figure, axes = panels(f"{problem.name.capitalize()}: where g differs from f", 1, 2, height=3.4)
     reach = float(max(np.abs(true).max(), np.abs(comparison.difference).max()))
-    for panel, title, values in ((axes[0], "True", true), (axes[1], "Estimated", comparison.difference)):
-        filled = panel.pcolormesh(*_mesh(example, values), cmap=_DIVERGING, vmin=-reach, vmax=reach, rasterized=True)
+    plot_field(axes[0], comparison.grid, true, reach)
+    figure.colorbar(plot_regions(axes[1], comparison, reach), ax=axes[1], label=f"g − f: {problem.output.lower()}")
+    for panel, title in zip(axes, ("True", "Estimated"), strict=True):
         name_panel(panel, title, *problem.inputs)
-    for region in comparison.regions:
-        _outline(axes[1], *_mesh(example, np.isin(np.arange(len(true)), region.indices).astype(np.float64)))
-    found = "Outside the paper's band" if comparison.regions else "Nowhere outside the paper's band"
-    axes[1].plot([], [], color=style.INK, label=found)
-    figure.colorbar(filled, ax=axes[1], label=f"g − f: {problem.output.lower()}")
     shared_legend(figure, axes)
     return figure
-
-
-def _outline(axes: Axes, x: Floats, y: Floats, inside: Floats) -> None:
-    """A margin of cells that are outside closes the outline of a region that meets the edge."""
-    x, y = (np.pad(values, 1, mode="reflect", reflect_type="odd") for values in (x, y))
-    axes.contour(x, y, np.pad(inside, 1), levels=[0.5], colors=style.INK, linewidths=1.6)
-
-
-def _mesh(example: Example, values: Floats) -> tuple[Floats, Floats, Floats]:
-    x, y = (np.unique(column) for column in example.comparison.grid.T)
-    return x, y, values.reshape(len(x), len(y)).T
 
 
 def _scatter(axes: Axes, example: Example, column: int) -> None:

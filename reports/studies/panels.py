@@ -1,10 +1,16 @@
-"""Panels that several of the paper's figures share."""
+"""Panels that the paper's figures and the figure of a comparison share."""
 
+import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import QuadMesh
+from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from fungp.arrays import Floats
 from fungp.result import Comparison
 from reports.charts import style
+
+_DIVERGING = LinearSegmentedColormap.from_list("difference", [style.LOSS, "white", style.GAIN])
 
 
 def panels(title: str, rows: int, columns: int, *, height: float = 3.0) -> tuple[Figure, list[Axes]]:
@@ -29,11 +35,44 @@ def shared_legend(figure: Figure, axes: list[Axes]) -> None:
 
 
 def plot_difference(axes: Axes, comparison: Comparison) -> None:
-    """The difference along one input in the paper's band, with what lies beyond the band filled."""
-    x, difference, band = comparison.grid.ravel(), comparison.difference, comparison.band
-    axes.fill_between(x, -band, band, color=style.BAND, lw=0, label=f"Paper's {100 * comparison.confidence:g} % band")
+    """The difference along one input in its band, with what lies beyond the band filled."""
+    order = np.argsort(comparison.grid.ravel())
+    x, difference, band = comparison.grid.ravel()[order], comparison.difference[order], comparison.band[order]
+    axes.fill_between(x, -band, band, color=style.BAND, lw=0, label=f"The {_band_name(comparison)}")
     for sign, colour, label in ((1, style.GAIN, "Significantly higher"), (-1, style.LOSS, "Significantly lower")):
         if (beyond := sign * difference > band).any():
             axes.fill_between(x, sign * band, difference, where=beyond, color=colour, alpha=0.45, lw=0, label=label)
     axes.axhline(0, color=style.FAINT, lw=0.8)
     axes.plot(x, difference, color=style.INK, label="Estimated difference")
+
+
+def plot_field(axes: Axes, grid: Floats, values: Floats, reach: float) -> QuadMesh:
+    """A difference over two inputs, in colours that span `-reach` to `reach`."""
+    return axes.pcolormesh(*mesh(grid, values), cmap=_DIVERGING, vmin=-reach, vmax=reach, rasterized=True)
+
+
+def plot_regions(axes: Axes, comparison: Comparison, reach: float) -> QuadMesh:
+    """A comparison's difference over two inputs, with each region outlined."""
+    filled = plot_field(axes, comparison.grid, comparison.difference, reach)
+    for region in comparison.regions:
+        x, y, inside = mesh(comparison.grid, np.isin(np.arange(len(comparison.grid)), region.indices).astype(float))
+        # A margin of cells that are outside closes the outline of a region that meets the edge.
+        x, y = (np.pad(values, 1, mode="reflect", reflect_type="odd") for values in (x, y))
+        axes.contour(x, y, np.pad(inside, 1), levels=[0.5], colors=style.INK, linewidths=1.6)
+    found = "Outside" if comparison.regions else "Nowhere outside"
+    axes.plot([], [], color=style.INK, label=f"{found} the {_band_name(comparison)}")
+    return filled
+
+
+def mesh(grid: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The lines of a lattice of two inputs, and its values with a row for each line of the second."""
+    (x, across), (y, up) = (np.unique(column, return_inverse=True) for column in grid.T)
+    if len(x) * len(y) != len(grid) or min(len(x), len(y)) < 2:
+        raise ValueError("A figure of two inputs needs a grid that is a full lattice, of at least 2 × 2 points.")
+    table = np.full((len(y), len(x)), np.nan)
+    table[up, across] = values
+    return x, y, table
+
+
+def _band_name(comparison: Comparison) -> str:
+    return "paper's " * (comparison.p_value is None) + f"{100 * comparison.confidence:g} % band"

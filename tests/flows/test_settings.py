@@ -72,3 +72,7 @@ def test_every_commented_line_of_the_template_works_once_uncommented():
     for position in keys:
         edited = [*lines[:position], lines[position][2:], *lines[position + 1 :]]
         assert tomllib.loads("\n".join(edited)), lines[position]
+
+
+def test_no_break_spaces_count_as_spaces_around_a_key_and_stay_in_text(tmp_path):
+    assert load(tmp_path, '[report]\n\xa0title\xa0=\xa0"North\xa01"').report.title == "North\xa01"

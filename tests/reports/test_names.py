@@ -20,7 +20,6 @@ def report(tmp_path_factory):
         inputs=(InputFile(path=f"/in/{MARKUP}.csv", bytes=1, sha256="0" * 64, rows=1, notes=(MARKUP,)),),
         skipped=(SkippedFile(path=MARKUP, reason=MARKUP),),
         failures=(Failure(stage="read_file", name=MARKUP, message=MARKUP),),
-        notes=(MARKUP,),
         previous_run=MARKUP,
         cleared=(ClearedFinding(site=MARKUP, turbine=MARKUP, kind="loss"),),
     )

@@ -5,12 +5,12 @@ from datetime import date
 import polars as pl
 import pytest
 
-from benchmarks import causes, neighbour_stages, onset
+from benchmarks import causes, onset, stages
 
 
 @pytest.fixture(scope="module")
 def farms(data_dir):
-    return {name: neighbour_stages.load(name, data_dir) for name in neighbour_stages.FARMS}
+    return {name: stages.load(name, data_dir) for name in stages.FARMS}
 
 
 def test_planted_faults_get_their_cause_and_the_healthy_none(farms):

@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from benchmarks import placebo as trials
-from benchmarks.neighbour_stages import SETTINGS, Turbine
+from benchmarks.stages import SETTINGS, Turbine
 from flows.analysis.options import CompareOptions
 from flows.analysis.pair import compare_periods
 

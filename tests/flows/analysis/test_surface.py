@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from benchmarks import sector
-from benchmarks.neighbour_stages import load
+from benchmarks.stages import load
 from flows.analysis.options import CompareOptions, MatchingOptions
 from flows.analysis.surface import compare_surface
 from flows.analysis.surface_options import SurfaceOptions

@@ -4,9 +4,9 @@ import polars as pl
 import pytest
 
 from flows.cli import main
-from flows.commands.study import study
-from flows.commands.study_jobs import run_all
-from flows.commands.study_simulations import Batch, run_batch, simulate
+from flows.commands.study.command import study
+from flows.commands.study.jobs import run_all
+from flows.commands.study.simulations import Batch, run_batch, simulate
 from flows.direct import DirectDriver
 from fungp.studies.experiments import Sampling
 from preprocessing.errors import InputError

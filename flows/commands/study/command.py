@@ -5,9 +5,9 @@ from pathlib import Path
 
 import polars as pl
 
-from flows.commands.study_files import read_turbines
-from flows.commands.study_simulations import simulate, simulation_figures
-from flows.commands.study_turbines import study_turbines
+from flows.commands.study.files import read_turbines
+from flows.commands.study.simulations import simulate, simulation_figures
+from flows.commands.study.turbines import study_turbines
 from flows.commands.terminal import say, show_table
 from flows.direct import DirectDriver
 from fungp.studies.experiments import EXPERIMENTS

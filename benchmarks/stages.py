@@ -1,4 +1,4 @@
-"""The pipeline's stages on a farm held in memory, with default settings, for the trials of causes and onsets."""
+"""The pipeline's stages on a farm held in memory, with default settings, for the trials of the other benchmarks."""
 
 from dataclasses import dataclass, replace
 

@@ -7,7 +7,7 @@ from dataclasses import asdict, dataclass
 import numpy as np
 import polars as pl
 
-from flows.commands.study_jobs import run_all
+from flows.commands.study.jobs import run_all
 from flows.driver import Driver
 from fungp.arrays import Flags
 from fungp.studies.experiments import EXPERIMENTS, Procedure, Sampling

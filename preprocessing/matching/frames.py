@@ -7,8 +7,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from preprocessing.errors import InputError
-from preprocessing.matching_greedy import closest_first
-from preprocessing.matching_search import Floats, Indices, Space
+from preprocessing.matching.greedy import closest_first
+from preprocessing.matching.search import Floats, Indices, Space
 from preprocessing.vocabulary import ANGLES
 
 LEAST_SHARE = 0.5  # of a period's rows that must have a covariate

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from flows.analysis.metrics import METRICS, agreement, metric_columns
-from flows.commands.study_jobs import run_all
+from flows.commands.study.jobs import run_all
 from flows.driver import Driver
 from fungp.studies import published
 from fungp.studies.turbines import Year, YearPair, compare_years, year_metrics

@@ -1,0 +1,1 @@
+"""`fungp study`."""
