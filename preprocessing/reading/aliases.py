@@ -7,7 +7,8 @@ the table has no name from before the bar.
 
 _WIND_SPEED = (
     "windspeed ws wspd wspeed windspd wndspd windvelocity windvel vwind nacellewindspeed windspeednacelle hubwindspeed "
-    "hubheightwindspeed windspeedhub ambwindspeed ambientwindspeed wmethorwdspd horwdspd wtcacwindsp "
+    "windspeedathubheight windspeedhubheight hubheightwindspeed windspeedhub ambwindspeed ambientwindspeed "
+    "wmethorwdspd horwdspd wtcacwindsp "
     "windgeschwindigkeit windgeschw vitessevent velocidadviento velviento velocidadevento velocitavento windsnelheid "
     "vindhastighed vindhastighet predkoscwiatru ruzgarhizi 风速"
 )
@@ -21,7 +22,7 @@ ALIASES = {
         "aerogenerador aerogerador aerogeneratore turbina 风机编号 "
         "| asset unit unitid unitname unitno device deviceid devicename machine machineid maschine maquina station "
         "stationid stationname plant plantno systemname systemnumber serialnumber serialno serial seriennummer "
-        "seriennr turbinelabel title name id"
+        "seriennr turbinelabel turbinetag wtgtag title name id"
     ),
     "site": (
         "site siteid sitename windfarm windfarmid windfarmname farm farmid farmname windpark park parkid parkname "
@@ -34,13 +35,16 @@ ALIASES = {
         "t epoch unixtime unixtimestamp epochtime logtime recordtime readingtime sampletime measurementtime "
         "timeofday day data ora tag jour dia hour period interval"
     ),
-    "wind_speed": f"{_WIND_SPEED} | wind speed v vent viento vento velocity vitesse velocidad wtcprwindsp",
+    "wind_speed": (
+        f"{_WIND_SPEED} | wind speed v vent viento vento velocity vitesse velocidad wtcprwindsp wnacwdspd anemometer"
+    ),
     "power": (
         "power activepower poweractive actpower actpwr pwr pow pavg pact patv realpower poweroutput outputpower "
         "activepoweroutput electricalpower electricpower generatedpower powergenerated powerproduction lvactivepower "
         "wturw grdprodpwr gridproductionpower wtcactpower leistung wirkleistung puissance puissanceactive "
         "potencia potenciaactiva potenciaativa potenza potenzaattiva vermogen effekt mocczynna 有功功率 "
-        "| p gridpower gridactivepower netpower generatorpower totalactivepower output moc 功率"
+        "| p gridpower gridactivepower netpower generatorpower totalactivepower output moc 功率 genpower "
+        "genactivepower generatoractivepower realpoweroutput powerout"
     ),
     "relative_power": (
         "normpw | normalizedpower normalisedpower powernormalized powernormalised normpower relativepower"
@@ -52,7 +56,7 @@ ALIASES = {
     "wind_direction": (
         "winddirection winddir wd wdir waavg absolutewinddirection winddirectionabsolute ambwinddirabs wmethorwddir "
         "ambientwinddirabsolute horwddir wtcwinddirection windrichtung directionvent direccionviento "
-        "direcaovento direzionevento windrichting vindretning 风向 | direction dir direccion"
+        "direcaovento direzionevento windrichting vindretning 风向 | direction dir wnacwddir direccion"
     ),
     "air_density": (
         "airdensity rho airdens wmetairden luftdichte densiteair densitelair densidadaire | density densidad"
@@ -62,7 +66,7 @@ ALIASES = {
         "outdoortemp outsidetemperature outsidetemp externaltemperature exttemp airtemperature airtemp otavg etmp "
         "wmetenvtmp envtmp wtcambietmp aussentemperatur aussentemp umgebungstemperatur lufttemperatur temperatur "
         "temperatureexterieure temperatureambiante temperatura temperaturaambiente temperaturaexterior 环境温度 "
-        "| temp nacelleambienttemperature"
+        "| temp wnacextmp nacelleambienttemperature"
     ),
     "pressure": (
         "pressure airpressure ambientpressure atmosphericpressure barometricpressure wmetenvpres envpres luftdruck "

@@ -5,13 +5,14 @@ from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
+from urllib.parse import unquote
 
 import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.aliases import ASSET_ALIASES
 from preprocessing.reading.formats.sources import find_sources
-from preprocessing.reading.formats.table import LINE, Table, as_name
+from preprocessing.reading.formats.table import LINE, Table, as_name, tidy_name
 from preprocessing.reading.layout import Column, choose
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.names import Glossary
@@ -31,6 +32,10 @@ _RANGES = {
     "longitude": (-180, 360),
 }
 _LARGE = ("rated_power_kw", "elevation_m")
+_FIGURE = r"\d{1,3}(?:[.,]\d+)?"
+_COORDINATE = re.compile(
+    rf"(?=.*[NSEW°º])[-NSEW]? ?{_FIGURE}(?:[°º] ?(?:{_FIGURE}['′’] ?(?:{_FIGURE}(?:[\"″”]|'')?)?)?)? ?[NSEW]?"
+)
 
 
 def read_assets(paths: Sequence[Path], options: InputOptions | None = None) -> tuple[Asset, ...]:
@@ -81,35 +86,52 @@ def _plain(name: str) -> tuple[str, ...]:
 
 
 def _read_file(path: Path, options: InputOptions) -> list[Asset]:
+    """A table in a folder such as site=North holds that site's turbines."""
     log, unrelated = Log(), []
+    pairs = [unquote(folder).partition("=") for folder in path.parent.parts if "=" in folder]
+    site = next((tidy_name(value) for key, _, value in reversed(pairs) if _GLOSSARY.role(key) == "site"), DEFAULT_SITE)
     for source in find_sources(path, options.encoding, _GLOSSARY.role, log):
         try:
-            return list(_read_table(source.open(), options, log))
+            return list(_read_table(source.open(), site, options, log))
         except NotScada as error:
             unrelated.append(error)
     raise InputError(str(unrelated[0]) if unrelated else "holds no table.")
 
 
-def _read_table(table: Table, options: InputOptions, log: Log) -> Iterator[Asset]:
+def _read_table(table: Table, site: str, options: InputOptions, log: Log) -> Iterator[Asset]:
     columns = _columns(table, log)
     facts = {name: column for name, column in columns.items() if name in _RANGES}
     reader = NumberReader(table, {column.position: name in _LARGE for name, column in facts.items()}, options, log)
     for batch in table.batches([column.position for column in columns.values()]):
         turbines = as_name(batch[str(columns["turbine"].position)])
         batch = batch.filter((turbines != columns["turbine"].name).fill_null(False))
-        numbers = reader.read(batch)
+        angles = [batch[str(facts[name].position)] for name in ("latitude", "longitude") if name in facts]
+        numbers = reader.read(batch.with_columns(map(_in_degrees, angles)))
         frame = pl.DataFrame({n: as_name(batch[str(c.position)]) for n, c in columns.items() if n not in facts})
         for name, column in facts.items():
             unit = reader.units.get(column.position) or column.unit
             values = convert(numbers[column.position], name, unit if unit in UNITS_OF[name] else UNITS_OF[name][0])
             frame = frame.with_columns(values.set(values.is_in([-9999.0, -999.0]).fill_null(False), None).alias(name))
         for line, row in zip(batch[LINE], frame.to_dicts(), strict=True):
-            asset = Asset(row.pop("site", None) or DEFAULT_SITE, **row)
+            asset = Asset(row.pop("site", None) or site, **row)
             if not is_total(asset.turbine):
                 _check(asset, facts, f"{table.line_word} {line}", log)
                 yield asset
     reader.finish({column.position for column in facts.values()}, strict=True)
     log.raise_faults()
+
+
+def _in_degrees(cells: pl.Series) -> pl.Series:
+    """Coordinates such as 9.1 W and 52°06'30"N as signed numbers."""
+
+    def signed(text: str | None) -> str | None:
+        if not (match := _COORDINATE.fullmatch((text or "").strip())):
+            return text
+        figures = [float(part.replace(",", ".")) for part in re.findall(_FIGURE, match[0])]
+        degrees = sum(figure / 60**place for place, figure in enumerate(figures))
+        return f"{-degrees if re.search('[-SW]', match[0]) else degrees:.7f}"
+
+    return pl.Series(cells.name, map(signed, cells), pl.String) if cells.dtype == pl.String else cells
 
 
 def _columns(table: Table, log: Log) -> dict[str, Column]:

@@ -11,11 +11,13 @@ from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.names import POWERS
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parts import Rows
+from preprocessing.reading.spacing import gaps_between, spoken
 from preprocessing.reading.units import ENERGY, RELATIVE, UNITS_OF, convert
 from preprocessing.vocabulary import Asset
 
 _SETTINGS = ("power", "wind_speed", "temperature", "pressure")  # those that have an input.<name>_unit
 _SAMPLE_ROWS = 4000
+_STRETCH = 72  # rows
 _HOUR_US = 3600 * 10**6
 
 
@@ -70,6 +72,11 @@ class Converter:
                     f"{quoted(self.columns['power'].name)} only ever rises, as a meter's total does. "
                     "Export the mean power, or the energy of each interval."
                 )
+            if other := _other_step(frame["timestamp"], self.step):
+                self.log.fault(
+                    f"{quoted(self.columns['power'].name)} is an energy, but its rows are at times {spoken(self.step)} "
+                    f"and at times {spoken(other)} apart. Export the mean power, or one file for each interval."
+                )
             self.log.note(f"Power was worked out from the energy in each interval of {self.step / 6e7:g} minutes.")
             return frame.with_columns(pl.col("power") * (_HOUR_US / self.step))
         if unit in RELATIVE and self.asset.rated_power_kw:
@@ -103,6 +110,11 @@ class Converter:
             "temperature": plausibility.doubt_temperature(values["temperature"]) if "temperature" in values else None,
             "pressure": plausibility.doubt_pressure(values["pressure"]) if "pressure" in values else None,
         }
+        if _is_negated(power[wind > 7]):
+            self.log.fault(
+                f"{quoted(self.columns['power'].name)} is far below zero in strong wind, as where production counts as "
+                "negative. Export it with production above zero."
+            )
         if rated is None and 95 <= plausibility.high_level(power) <= 105:
             self.log.note('Power tops out near 100 kW; if it is in percent of rated, set input.power_unit = "percent".')
         for name, doubt in doubts.items():
@@ -119,6 +131,20 @@ class Converter:
                 f"{start}: read so, the {name.replace('_', ' ')} of {quoted(self.asset.turbine)} {doubt}. "
                 f"Set input.{name}_unit in fleet.toml{other_mend}."
             )
+
+
+def _is_negated(in_strong_wind: plausibility.Values) -> bool:
+    """A stopped turbine draws power too, but tens of kW at most; and an error code does not vary."""
+    drawn = in_strong_wind[in_strong_wind < -200]
+    return len(set(drawn)) >= 10 and 2 * len(drawn) > len(in_strong_wind) and not (in_strong_wind > 0).any()
+
+
+def _other_step(times: pl.Series, step: int) -> int | None:
+    """The interval of a long, even stretch of rows that are not `step` apart."""
+    gaps = gaps_between(times)
+    stretches = gaps[: len(gaps) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
+    even = stretches[(stretches == stretches[:, :1]).all(axis=1), 0]
+    return next((int(gap) for gap in even if abs(gap - step) > 0.1 * step), None)
 
 
 def _implied_unit(name: str, kind: str | None, values: pl.Series, known: Mapping[str, str]) -> str:

@@ -99,6 +99,8 @@ def _without_dates(name: str, above: str, first: datetime, last: datetime) -> st
     for letter, months in (("q", 3), ("h", 6)):
         if timedelta(days=15 * months) < last - first < timedelta(days=31 * months):
             patterns.append(rf"(?:{year}{_GAP}?)?{letter}{(first.month - 1) // months + 1}")
+    for day in {time.date() + timedelta(days=step) for time in (first, last) for step in (-1, 0, 1)}:
+        patterns.append(rf"(?<=[^\W_]{_GAP})(?:{day:%d%m%Y}|{day:%m%d%Y}|{day:%y%m%d}|{day:%d%m%y})")
     patterns.append(rf"(?:fy|y)?{year}(?:-\d\d(?<={last:%y}))?")
     for pattern in patterns:
         name = re.sub(_START + pattern + _END, "\0", name, flags=re.IGNORECASE)

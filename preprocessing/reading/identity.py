@@ -27,10 +27,10 @@ class Identifier:
     assets: Sequence[Asset]
     log: Log
 
-    def in_preamble(self) -> str | None:
-        """The turbine that a line such as "# Turbine: Name 1" gives."""
+    def in_preamble(self, role: str = "turbine") -> str | None:
+        """The turbine, or the site, that a line such as "# Turbine: Name 1" gives."""
         pairs = [match.groups() for line in self.preamble if (match := re.match(r"[#\s]*([^:=]+)[:=]\s*(\S.*)", line))]
-        return next((value.strip(" \t,;\"'") for key, value in pairs if self._means(key, "turbine", vague=False)), None)
+        return next((value.strip(" \t,;\"'") for key, value in pairs if self._means(key, role, vague=False)), None)
 
     def turbine(self, first: datetime, last: datetime) -> str:
         """The turbine of a table whose rows run from `first` to `last`."""
@@ -54,11 +54,14 @@ class Identifier:
         return name
 
     def site(self, turbine: str) -> str:
-        """The site of a turbine: its partition folder's, else the asset table's."""
+        """The site of a turbine: its partition folder's, else the asset table's, else a title line's."""
         if name := self._partition("site"):
             return name
         sites = sorted({asset.site for asset in self.assets if same_name(asset.turbine, turbine)})
-        for name in reversed(self.source.path.parts if len(sites) > 1 else ()):
+        titled = self.in_preamble("site")
+        if titled and sites in ([], [DEFAULT_SITE]):
+            return titled
+        for name in reversed((*self.source.path.parts, titled or "") if len(sites) > 1 else ()):
             if len(named := [site for site in sites if holds_name(name, site)]) == 1:
                 return named[0]
         if len(sites) > 1:

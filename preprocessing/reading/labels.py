@@ -7,8 +7,8 @@ from functools import lru_cache
 
 _SPELLINGS = {
     "W": "w watt watts",
-    "kW": "kw kilowatt kilowatts",
-    "MW": "mw megawatt megawatts",
+    "kW": "kw kwe kilowatt kilowatts",
+    "MW": "mw mwe megawatt megawatts",
     "Wh": "wh wh10min",
     "kWh": "kwh kwh10min kwhinterval kwhperinterval",
     "MWh": "mwh mwh10min",

@@ -9,12 +9,13 @@ from dataclasses import dataclass
 from preprocessing.errors import InputError
 from preprocessing.reading.aliases import ALIASES, PAPER_LETTERS, PAPER_MARKS
 from preprocessing.reading.formats.table import Recognise, Table
-from preprocessing.reading.labels import parse_label
+from preprocessing.reading.labels import parse_label, unit_of
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.names import POWERS, SIGNALS, Meaning
 from preprocessing.reading.parts import VALUES
 from preprocessing.reading.records import NotScada
 from preprocessing.reading.time_columns import TimeColumns, choose_time
+from preprocessing.reading.units import UNITS_OF
 from preprocessing.reading.wide import split_name
 from preprocessing.vocabulary import OPTIONAL, REQUIRED
 
@@ -22,6 +23,7 @@ from preprocessing.vocabulary import OPTIONAL, REQUIRED
 _NO_TURBINE = re.compile(
     r"mast|\bmet\b|meteo|weather|era5|merra|lidar|sodar|meter|grid|plant|pmu|price|forecast|substation"
 )
+_LOG_BOOK = re.compile(r"\b(?:alarm|event|fault|error|status|meldung)")  # these may give the wind at each entry
 _MERE_FIGURES = re.compile(r"[\W\d]*$|(?:\D*\d){12}")  # spares looking up each piece of a row of data
 Candidates = dict[str, list[tuple[int, Meaning]]]  # by role
 
@@ -42,6 +44,7 @@ class Layout:
     time: TimeColumns
     keys: dict[str, Column]  # site and turbine, where they are columns
     signals: dict[str | None, dict[str, Column]]
+    is_named_as_log: bool  # as Status_T01.csv is
 
 
 def check_mapping(columns: Mapping[str, str]) -> None:
@@ -94,17 +97,21 @@ def find_layout(table: Table, columns: Mapping[str, str], file_name: str, log: L
     given = {role: column for role, column in mapped.items() if role in VALUES}
     if "power_unit" in table.header:  # as in a frame that `read_scada` gave
         given["power_unit"] = Column(table.header.index("power_unit"), "power_unit")
+    for position, name in enumerate(table.header):
+        if name.lower() in ("unit", "units") and _holds_units(table, position):
+            given["power_unit"] = Column(position, name)
     signals: dict[str | None, dict[str, Column]]
     if len(side_by_side) > 1 or (side_by_side and not (found["power"] and found["wind_speed"])):
         signals = {turbine: _signals(table, found | own, settled, log) | given for turbine, own in side_by_side.items()}
     else:
         signals = {None: _signals(table, found, settled, log) | given}
     present = {role for chosen in signals.values() for role in chosen} | ({"timestamp"} if time else set())
+    words = re.sub(r"[\W_]+", " ", file_name.lower())
     if missing := [role for role in REQUIRED[1:] if role not in present]:
-        _refuse(table, missing, columns, file_name, log)
+        _refuse(table, missing, columns, words, log)
     log.raise_faults()
     assert time is not None
-    return Layout(time, keys, signals)
+    return Layout(time, keys, signals, _LOG_BOOK.search(words) is not None)
 
 
 def _mapped(header: Sequence[str], columns: Mapping[str, str], log: Log) -> dict[str, Column]:
@@ -176,7 +183,9 @@ def _keys(
         candidates = [
             (position, meaning)
             for position, meaning in found[role]
-            if position not in used and not (meaning.is_vague and time and _numbers_the_rows(table, position, time))
+            if position not in used
+            and not (meaning.is_vague and time and _numbers_the_rows(table, position, time))
+            and not (meaning.is_vague and _holds_units(table, position))
         ]
         if role not in settled and (column := choose(table.header, role, candidates, log)):
             keys[role] = column
@@ -194,7 +203,14 @@ def _numbers_the_rows(table: Table, position: int, time: TimeColumns) -> bool:
     )
 
 
-def _refuse(table: Table, missing: list[str], columns: Mapping[str, str], file_name: str, log: Log) -> None:
+def _holds_units(table: Table, position: int) -> bool:
+    """A column called "unit" may give that of the power. Single letters are left to be turbines."""
+    cells = {row[position].strip() for row in table.sample() if position < len(row)} - {""}
+    return bool(cells) and all(len(cell) > 1 and unit_of(cell) in UNITS_OF["power"] for cell in cells)
+
+
+def _refuse(table: Table, missing: list[str], columns: Mapping[str, str], words: str, log: Log) -> None:
+    """`words` are those of the file's name."""
     named = [quoted(name) for name in table.header if name]
     listed = ", ".join(named[:15]) + (f" and {len(named) - 15} more" if len(named) > 15 else "")
     absent = "".join(
@@ -205,7 +221,7 @@ def _refuse(table: Table, missing: list[str], columns: Mapping[str, str], file_n
         f"no column for {', '.join(missing)} among {listed or 'the first rows'}.{absent} "
         f"Give the file's name for each under [columns] in fleet.toml, as in {mends}."
     )
-    is_other = _NO_TURBINE.search(re.sub(r"[\W_]+", " ", file_name.lower())) and "turbine" not in file_name.lower()
+    is_other = _LOG_BOOK.search(words) or (_NO_TURBINE.search(words) and "turbine" not in words)
     if len(missing) > 1 or missing == ["timestamp"] or is_other:
         faults, log.faults = log.faults, []
         raise NotScada(faults[-1])

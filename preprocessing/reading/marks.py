@@ -11,15 +11,20 @@ from preprocessing.reading.log import Log
 LARGE = ("power", "power_setpoint", "pressure")  # the signals that can reach a thousand
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
 _MARKS = np.array([sign * mark for mark in (*_NINES, 32767, 32768, 65535, 2**31) for sign in (1, -1)], np.float32)
+_NO_WIND = -90  # a wind speed such as -99.9 or -6999 is the logger's own mark, in the rest of its row too
 _OVERFLOW = 1e20  # such as the largest 32-bit float
 
 
 def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) -> pl.DataFrame:
     """Null the usual marks, and those `given`, in one turbine's rows while they are in the file's units."""
     numbers = [number for mark in given if (number := _number(mark)) is not None]
+    wind = rows["wind_speed"].to_numpy()
+    is_nines = np.isin(wind.round(2), (99, 99.9, 99.99)) & ~((wind > 80) & (wind < 99)).any()  # km/h can get there
+    no_wind = np.where((wind <= _NO_WIND) | is_nines, wind, np.nan)
     for name in [name for name, dtype in rows.schema.items() if dtype == pl.Float64]:  # wind speed comes first
         values = rows[name].to_numpy()
         is_mark = np.isin(values, numbers) if numbers else np.zeros(len(values), bool)
+        is_mark |= values == no_wind
         size = np.abs(values)
         large = np.flatnonzero((size >= 999) & ((size < 1000) | (size >= 9999)))
         is_mark[large] |= np.abs(values[large]) > _OVERFLOW

@@ -69,16 +69,19 @@ class Glossary:
         return ()
 
     def _look_up(self, key: str, unit: str | None) -> tuple[Meaning, ...]:
+        roles = self._roles.get(key, [])
+        if unit in ("W", "kW", "MW") and ("energy", True) in roles:  # "Production (kW)"
+            roles = [("power", True)]
         return tuple(
             Meaning(role, is_vague, unit or POWERS.get(role))
-            for role, is_vague in self._roles.get(key, ())
+            for role, is_vague in roles
             if unit is None or unit in self._units.get(role, ())
         )
 
     def _times(self, name: str) -> tuple[Meaning, ...]:
         whole = "".join(words_of(name[:200]))
         key = _ABOUT_TIME.sub("", whole)
-        if whole in ("utc", "gmt", "start", "end"):
+        if whole in ("utc", "gmt", "start", "end", "from", "to", "von", "bis"):
             return (Meaning("timestamp", True, None),)
         return tuple(meaning for meaning in self._look_up(key, None) if meaning.role == "timestamp")
 

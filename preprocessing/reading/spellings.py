@@ -23,7 +23,8 @@ _MONTHS = (
 )  # fmt: skip
 MONTH_NAMES = (
     "jan(?:uary?|vier)?|feb(?:ruary?)?|mar(?:ch|s)?|märz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?|sept?|september"
-    "|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?"
+    "|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?|f[ée]vrier|avril|juin|juillet|ao[uû]t|(?:sept|nov|d[ée]c)embre|octobre"
+    "|enero|febrero|marzo|abril|mayo|ju[nl]io|agosto|(?:sept|nov|dic)iembre|octubre|maerz"
 )
 _CLOCK = re.compile(  # seconds follow the same mark as minutes: the -05 of 15:20-05:00 is an offset
     r"[\s,_:.@日t-]*(?:at |um )?(?P<figures>\d{4}(?:\d\d)?|\d\d?(?:(?P<mark>[:.h-])\d\d?(?:(?P=mark)\d\d?)?)?)"

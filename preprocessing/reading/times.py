@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import polars as pl
 
@@ -10,8 +11,8 @@ from preprocessing.errors import InputError
 from preprocessing.reading.date_order import DateOrder
 from preprocessing.reading.formats.table import LINE, Table, as_text
 from preprocessing.reading.log import Log, Tally, quoted
-from preprocessing.reading.options import InputOptions
-from preprocessing.reading.spellings import DATE, FIRST_YEAR, LAST_YEAR, NO_DATE, read_clock
+from preprocessing.reading.options import FIXED_OFFSET, InputOptions
+from preprocessing.reading.spellings import DATE, FIRST_YEAR, LAST_YEAR, NO_DATE, read_clock, read_offset
 from preprocessing.reading.time_columns import TimeColumns
 
 NAIVE = pl.Datetime("us")
@@ -20,6 +21,8 @@ _FIRST, _LAST = datetime(FIRST_YEAR, 1, 1), datetime(LAST_YEAR, 12, 31)
 _EPOCH_SECONDS = (3.2e8, 4.1e9)
 _NUMBER = r"^(?:\d+(?:[.,]\d+)?|\d\.\d{9,}[eE]\+?\d+)$"
 _RUN_TOGETHER = r"^(?:19|20)\d{6}(?:\d{4}|\d{6})?$"  # 202101310010
+_RANGE_END = r"^(.*?\d:\d\d(?::\d\d)?(?: ?[AP]M)?)( [-–] |[-–/])((?:[\d./-]{6,10}[ T])?\d\d?:[\d:]+(?: ?[AP]M)?)$"
+_TELLING_DAYS = 28
 
 
 class TimeReader:
@@ -31,15 +34,26 @@ class TimeReader:
         self._garbled, self._untimed = Tally(), Tally()
         self._rows = 0
         self._has_clock = len(columns.positions) > 1
+        self._abbreviations = _abbreviations(options.time_zone)
+        self._holds_ranges: dict[int, bool] = {}
+        self._midnights: set[datetime] | None = set()  # None once a row has another time of day
 
     def read(self, batch: pl.DataFrame) -> pl.DataFrame:
         """`timestamp` (without a zone; null where unreadable) and `zoned` (whether it is already UTC)."""
         frame = self._stamps(self._cells(batch))
         time = pl.col("timestamp")
-        if len(self._columns.positions) == 2:
-            clock = _time_of_day(batch[str(self._columns.positions[1])])
-            frame = frame.with_columns(time.dt.truncate("1d") + clock.cast(pl.Duration("us")))
-        return frame.with_columns(pl.when(time.is_between(_FIRST, _LAST)).then(time))
+        if len(self._columns.positions) in (2, 3):
+            clock, is_zoned = _time_of_day(self._clock_cells(batch))
+            frame = frame.with_columns(
+                time.dt.truncate("1d") + clock.cast(pl.Duration("us")), pl.col("zoned") | is_zoned
+            )
+        frame = frame.with_columns(pl.when(time.is_between(_FIRST, _LAST)).then(time))
+        if self._midnights is not None:
+            times = frame["timestamp"].drop_nulls()
+            self._midnights = (
+                self._midnights | set(times.unique()) if (times.dt.truncate("1d") == times).all() else None
+            )
+        return frame
 
     def count(self, batch: pl.DataFrame, untimed: pl.Series) -> None:
         """Take note of rows that hold values, and of those among them that have no time."""
@@ -61,12 +75,17 @@ class TimeReader:
             self._log.fault(str(error))
         name, bad = quoted(self._columns.name), self._garbled if self._garbled.count else self._untimed
         if (self._garbled.count > 1 and self._garbled.is_excessive(self._rows)) or 2 * self._untimed.count > self._rows:
+            mend = (
+                'Set input.time_format in fleet.toml, as in "%d/%m/%Y %H:%M", or give another column as timestamp '
+                "under [columns]."
+            )
+            if zone := re.search(r":\d\d(?: [AP]M)? ([A-Z]{2,4}T)$", bad.text):
+                mend = f"Set input.time_zone to the zone that {zone[1]} stands for, as in America/Chicago."
             self._log.fault(
                 f"{self._table.line_word} {bad.line}: {quoted(bad.text)} in {name} is not a date and time between "
-                f"{FIRST_YEAR} and {LAST_YEAR} ({bad.count:,} such rows). Set input.time_format in fleet.toml, as in "
-                '"%d/%m/%Y %H:%M", or give another column as timestamp under [columns].'
+                f"{FIRST_YEAR} and {LAST_YEAR} ({bad.count:,} such rows). {mend}"
             )
-        elif self._rows > 1 and not self._has_clock:
+        elif (self._rows > 1 and not self._has_clock) or len(self._midnights or ()) >= _TELLING_DAYS:
             self._log.fault(f"{name} holds dates without a time of day. Export ten-minute rows with their times.")
         elif bad.count:
             self._log.note(
@@ -76,10 +95,28 @@ class TimeReader:
 
     def _cells(self, batch: pl.DataFrame) -> pl.Series:
         positions = self._columns.positions
-        if len(positions) <= 2:
-            return batch[str(positions[0])]
+        if len(positions) <= 3:
+            return self._column(batch, positions[0])
         year, month, day, hour, *rest = (as_text(batch[str(position)]) for position in positions)
         return year + "-" + month + "-" + day + " " + pl.select(pl.concat_str([hour, *rest], separator=":")).to_series()
+
+    def _clock_cells(self, batch: pl.DataFrame) -> pl.Series:
+        """The time of day, also where its minutes or its AM and PM have a column of their own."""
+        clock, *rest = (self._column(batch, position) for position in self._columns.positions[1:])
+        return as_text(clock) + as_text(rest[0]).str.replace(r"^(\d)", ":$1") if rest else clock
+
+    def _column(self, batch: pl.DataFrame, position: int) -> pl.Series:
+        """Of a range such as 00:10-00:20 the start; and the abbreviations of the given zone as offsets."""
+        cells = batch[str(position)]
+        if cells.dtype != pl.String or self._format:
+            return cells
+        if position not in self._holds_ranges:
+            self._holds_ranges[position] = _holds_ranges(cells)
+        if self._holds_ranges[position]:
+            cells = as_text(cells).str.replace(_RANGE_END, "$1")
+        for name, offset in self._abbreviations.items():
+            cells = cells.str.replace(f" {name}", offset, literal=True)
+        return cells
 
     def _stamps(self, cells: pl.Series) -> pl.DataFrame:
         if isinstance(cells.dtype, pl.Datetime | pl.Date):
@@ -138,6 +175,21 @@ class TimeReader:
             yield text.filter(~_is_number(text)).str.extract(DATE, 0).drop_nulls().unique().to_list()
 
 
+def _holds_ranges(cells: pl.Series) -> bool:
+    """What follows the dash in 00:10-00:20 changes from row to row, as an offset does not."""
+    first = as_text(cells.head(20_000)).drop_nulls().unique(maintain_order=True).head(50)
+    parts = first.str.extract_groups(_RANGE_END).struct.unnest().drop_nulls()
+    return 2 * len(parts) > len(first) and (parts["3"].n_unique() > 2 or parts["2"].str.contains(" ").all())
+
+
+def _abbreviations(zone: str | None) -> dict[str, str]:
+    """CST and IST each stand for several zones, so they are known only through the setting."""
+    if zone is None or FIXED_OFFSET.fullmatch(zone):
+        return {}
+    seasons = [datetime(2020, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
+    return {name: f"{time:%z}" for time in seasons if read_offset(name := f"{time:%Z}") is None}
+
+
 def _frame(times: pl.Series, is_zoned: bool | pl.Series) -> pl.DataFrame:
     return times.to_frame("timestamp").with_columns(zoned=is_zoned)
 
@@ -164,21 +216,23 @@ def _look_up(keys: pl.Series, known: list[str], values: pl.Series) -> pl.Series:
     return values.gather(keys.cast(pl.Enum(known)).to_physical()) if known else values.clear(len(keys))
 
 
-def _time_of_day(cells: pl.Series) -> pl.Series:
-    """Microseconds since midnight, of a time, a duration, text or a fraction of a day."""
+def _time_of_day(cells: pl.Series) -> tuple[pl.Series, pl.Series | bool]:
+    """Microseconds since midnight, of a time, a duration, text or a fraction of a day; and whether they are UTC."""
     if isinstance(cells.dtype, pl.Duration):
-        return cells.dt.total_microseconds()
+        return cells.dt.total_microseconds(), False
     text = as_text(cells)
     # A spreadsheet's 24:00 is the day after its day zero.
     text = text.str.replace(r"^1900-01-01 00:00:00.*", "24:00").str.replace(f"^{NO_DATE}", "")
     known = text.drop_nulls().unique().to_list()
-    return _look_up(text, known, pl.Series(map(_read_time_of_day, known), dtype=pl.Int64))
+    read = pl.DataFrame(list(map(_read_time_of_day, known)), {"us": pl.Int64, "east": pl.Int64}, orient="row")
+    is_zoned = _look_up(text, known, read["east"].is_not_null()).fill_null(False)
+    return _look_up(text, known, read["us"] - read["east"].fill_null(0) * 10**6), is_zoned
 
 
-def _read_time_of_day(text: str) -> int | None:
+def _read_time_of_day(text: str) -> tuple[int | None, int | None]:
     if re.fullmatch(r"0(?:[.,]\d+)?|1", text):
-        return round(float(text.replace(",", ".")) * 86_400) * 10**6
-    return None if text.isdigit() and len(text) not in (4, 6) else read_clock(text)[0]
+        return round(float(text.replace(",", ".")) * 86_400) * 10**6, None
+    return (None, None) if text.isdigit() and len(text) not in (4, 6) else read_clock(text)
 
 
 def _check_epochs(cells: pl.Series) -> None:

@@ -1,5 +1,6 @@
 """One table to the canonical rows of each of its turbines."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -10,7 +11,7 @@ from tempfile import TemporaryFile
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.assets import find_asset, is_total
+from preprocessing.reading.assets import find_asset, is_total, same_name
 from preprocessing.reading.conversion import Converter
 from preprocessing.reading.formats.sources import Source
 from preprocessing.reading.formats.table import tidy_name
@@ -28,6 +29,10 @@ from preprocessing.reading.spacing import gaps_between, usual_step, without_jitt
 from preprocessing.reading.spool import Spool
 from preprocessing.reading.zones import Zone, find_zone, to_utc
 from preprocessing.vocabulary import Asset
+
+_STAMPED_AT_END = re.compile(
+    r"(?i)\btime ?stamps?\b(?!.*\b(?:start|beginning|not)\b).*\bend of\b.*(?:step|interval|period)"
+)
 
 
 @dataclass
@@ -48,6 +53,8 @@ class TurbineReader:
         names = Identifier(source, table.preamble, self.mapping, self.options.turbine_pattern, self.assets, self.log)
         zone = find_zone(table, layout.time.name, self.options.time_zone)
         scan = Scan(table, layout, self.options, self.log)
+        marks_end = layout.time.marks_end or any(_STAMPED_AT_END.search(line[:300]) for line in table.preamble)
+        at_end = self.options.stamped_at == "end" or (self.options.stamped_at is None and marks_end)
         found = False
         with TemporaryFile(dir=scratch) as file:
             spool = Spool(file)
@@ -56,11 +63,15 @@ class TurbineReader:
             if scan.repeats_header and "turbine" not in layout.keys and names.in_preamble():
                 self.log.fault("holds several exports, whose turbines may differ. Give each as a file of its own.")
             for asset, lane, rows in self._named(spool, names):
+                if layout.is_named_as_log and not found and _is_uneven(rows["timestamp"]):
+                    self.log.faults.clear()
+                    raise NotScada("is a log of events, since its times follow no interval. Give the ten-minute data.")
                 chosen = _with_units(
                     layout.signals.get(None) or layout.signals[lane], rows, scan.numbers.units, self.log
                 )
                 found = True
-                yield asset, self._canonical(rows.drop("power_unit", strict=False), asset, layout, chosen, zone)
+                values = rows.drop("power_unit", strict=False)
+                yield asset, self._canonical(values, asset, layout, chosen, zone, at_end=at_end)
         self.log.raise_faults()
         if not found:
             raise NotScada("has a header, but no rows under it. Export it again.")
@@ -81,14 +92,16 @@ class TurbineReader:
                 _check_one_turbine(rows, self.log)
             name = tidy_name(turbine or names.turbine(first, last))
             site = site or (sites[turbine][0] if len(sites[turbine]) == 1 else tidy_name(names.site(name)))
+            if self.assets and not any(same_name(asset.turbine, name) for asset in self.assets):
+                listed = quoted(self.assets[0].turbine)
+                self.log.note(f"The asset table has no row for {quoted(name)}; its names are like {listed}.")
             yield find_asset(self.assets, site, name), turbine, rows
 
     def _canonical(
-        self, rows: pl.DataFrame, asset: Asset, layout: Layout, chosen: dict[str, Column], zone: Zone
+        self, rows: pl.DataFrame, asset: Asset, layout: Layout, chosen: dict[str, Column], zone: Zone, *, at_end: bool
     ) -> Rows:
         rows = without_marks(rows, self.options.missing_values, self.log)
         step = usual_step(gaps_between(rows["timestamp"]))
-        at_end = self.options.stamped_at == "end" or (self.options.stamped_at is None and layout.time.marks_end)
         if at_end:
             self.log.note("Times mark the end of each interval, and were moved to its start.")
         rows = rows.with_columns(without_jitter(rows["timestamp"], step))
@@ -119,6 +132,13 @@ def _with_units(
         if unit and columns[role].unit not in (*POWERS.values(), unit):
             log.fault(f"{quoted(columns[role].name)} has cells in {unit}. Correct its name or its cells.")
     return {role: replace(columns[role], unit=unit or columns[role].unit) for role, unit in stated.items()}
+
+
+def _is_uneven(times: pl.Series) -> bool:
+    """Whether most times lie neither a whole number of minutes nor one usual step apart."""
+    gaps = gaps_between(times)
+    step = usual_step(gaps)
+    return len(gaps) > 0 and bool(((gaps % 60_000_000 != 0) & (abs(gaps - step) > 0.1 * step)).mean() >= 0.5)
 
 
 def _check_one_turbine(rows: pl.DataFrame, log: Log) -> None:

@@ -15,13 +15,21 @@ from preprocessing.reading.labels import words_of
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.spellings import read_offset
 
-_STATED = re.compile(r"(?:time ?_?zone|\btz|zeitzone|fuseau horaire|zona horaria)\s*[:=]\s*(.+)", re.IGNORECASE)
+_STATED = re.compile(
+    r"(?:time ?_?zone|\btz|(?:utc|gmt)[ _]offset|offset (?:from|to) utc"
+    r"|zeitzone|fuseau horaire|zona horaria)\s*[:=]\s*(.+)",
+    re.IGNORECASE,
+)
 _MENTIONED = re.compile(
     r"(?:UTC|GMT|utc|gmt|Utc)(?:\s*[-+]\s*\d[\d:]*)?"
     r"|(?<![A-Za-z])(?:[CEW]ES?T|ces?t|MES?Z|BST|[ECMP][SD]T|[A-Z][a-z]+/[A-Z][\w/-]+)(?![A-Za-z])"
 )
 # People write these for "the local time", with its summer time, as often as for the fixed offset.
 _LOOSE = {"CET": "Europe/Berlin", "MEZ": "Europe/Berlin", "CEST": "Europe/Berlin", "MESZ": "Europe/Berlin"}
+# Not "Exported at 10:51 UTC", which tells only of the export.
+_REMARK = (
+    r"(?i)\btime ?(?:stamp)?s? (?:are )?in\b|\b(?:times|time ?stamps|zeiten)\b|^\W*(?:time )?(?:period|interval|range)"
+)
 _ORDERED_SHARE = 0.7
 
 
@@ -39,8 +47,10 @@ def find_zone(table: Table, column: str, setting: str | None) -> Zone:
     preamble = table.preamble
     stated = [match[0] for match in _MENTIONED.finditer(column) if "/" not in match[0] or match[0] in _zone_names()]
     stated += [match[1].strip() for line in preamble if (match := _STATED.search(line))]
-    remarks = [line for line in preamble if re.search(r"(?i)\btime(?:stamp)?s? (?:are )?in\b", line)]
-    stated += [match[0] for line in remarks if (match := _MENTIONED.search(line))]
+    remarks = [line for line in preamble if re.search(_REMARK, line)]
+    for match in filter(None, map(_MENTIONED.search, remarks)):
+        is_windows = re.match(r"\) ?[A-Z]", match.string[match.end() :]) and match[0][-1].isdigit()
+        stated.append(match.string[match.start() :] if is_windows else match[0])
     if stated and (exact := _exact(stated[0])):
         return Zone(exact, "the file says")
     if setting:

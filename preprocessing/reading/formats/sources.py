@@ -25,7 +25,7 @@ from preprocessing.reading.formats.parquet import open_parquet
 from preprocessing.reading.formats.table import Recognise, Table
 from preprocessing.reading.formats.text import Opener, open_text
 from preprocessing.reading.formats.workbook import open_sheet, open_workbook
-from preprocessing.reading.limits import MAX_WORKBOOK_BYTES, check_unpacked
+from preprocessing.reading.limits import ANY_RATIO_BYTES, MAX_WORKBOOK_BYTES, check_unpacked
 from preprocessing.reading.log import Log
 from preprocessing.reading.records import NotScada
 
@@ -78,6 +78,7 @@ class _Finder:
             start = stream.read(2**11)
         unpack = next((unpack for magic, unpack in _UNPACKERS.items() if start.startswith(magic)), None)
         if unpack:
+            _try_unpacking(opener, unpack)
             yield from self.find(path, partial(_unpacked, opener, unpack), depth + 1)
         elif start.startswith(b"PAR1"):
             yield _source(path, partial(open_parquet, _seekable(opener, depth)))
@@ -174,6 +175,14 @@ def _seekable(opener: Opener, depth: int) -> Opener:
 def _unpacked(opener: Opener, unpack: Callable[[IO[bytes]], Any]) -> Iterator[IO[bytes]]:
     with opener() as packed, unpack(packed) as stream, BufferedReader(_Metered(stream, packed)) as metered:
         yield metered
+
+
+def _try_unpacking(opener: Opener, unpack: Callable[[IO[bytes]], Any]) -> None:
+    """Content that grows suspiciously from its start meets the limit here, before any memory goes into parsing it."""
+    with opener() as packed, unpack(packed) as stream:
+        metered, block = _Metered(stream, packed), bytearray(2**22)
+        while metered.readinto(block) and 20 * packed.tell() < metered.tell() <= ANY_RATIO_BYTES + len(block):
+            pass
 
 
 class _Metered(RawIOBase):
