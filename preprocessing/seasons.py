@@ -68,7 +68,8 @@ def _describe(season: NDArray[np.bool_]) -> str:
     ends = np.flatnonzero(season & ~np.roll(season, -1))
     if ends[0] < starts[0]:
         ends = np.roll(ends, -1)
-    return " and ".join(f"{_spell(start)} to {_spell(end)}" for start, end in zip(starts, ends, strict=True))
+    spans = zip(starts, ends, strict=True)
+    return " and ".join(_spell(start) if start == end else f"{_spell(start)} to {_spell(end)}" for start, end in spans)
 
 
 def _spell(day_of_year: np.intp) -> str:

@@ -30,6 +30,8 @@ class MatchedPair:
     covariates: tuple[str, ...]
     balance: pl.DataFrame
     notes: tuple[str, ...]
+    uncut: tuple[int, int]  # the kept rows of all seasons
+    joint: bool  # matched with the turbine's other periods too
 
     def both(self, column: str | pl.Expr) -> np.ndarray:
         """One column of the matched rows, the first period's before the second's."""
@@ -37,9 +39,15 @@ class MatchedPair:
 
     def shortfall(self, options: CompareOptions) -> str | None:
         """Why these rows are too few for a verdict, where they are."""
-        for side, kept in zip(_SIDES, self.kept, strict=True):
-            if kept.height < options.min_rows:
-                return f"The {side} period has {kept.height:,} rows of normal running; {options.min_rows:,} are needed."
+        for counts, where in ((self.uncut, ""), ([kept.height for kept in self.kept], " in the seasons of the other")):
+            rows, side = min(zip(counts, _SIDES, strict=True))
+            if rows < options.min_rows:
+                return f"The {side} period has {rows:,} rows of normal running{where}; {options.min_rows:,} are needed."
+        if self.first.height < options.min_rows and self.joint:
+            return (
+                f"The paper's method matches all periods at once, which leaves this pair {self.first.height:,} rows; "
+                f"{options.min_rows:,} are needed. A wider matching.caliper_sd, or the default method, leaves more."
+            )
         if self.first.height < options.min_rows:
             return (
                 f"Only {self.first.height:,} rows of each period had the same weather as a row of the other; "
@@ -66,7 +74,8 @@ def match_pair(
 ) -> MatchedPair:
     """Cut two periods to like seasons and match them, or take the `matched` rows that `match_all` gave."""
     first, second, density_note = normalise_alike(first, second)
-    *cut, season_note = like_seasons(_kept(first.with_row_index("row")), _kept(second.with_row_index("row")))
+    uncut = _kept(first.with_row_index("row")), _kept(second.with_row_index("row"))
+    *cut, season_note = like_seasons(*uncut)
     kept = cut[0], cut[1]
     covariates, notes = _covariates(kept, matching)
     rows = match(kept, covariates, caliper=matching.caliper_sd) if matched is None else _locate(kept, matched)
@@ -80,6 +89,8 @@ def match_pair(
         tuple(covariates),
         balance(kept, rows, covariates),
         tuple(filter(None, [season_note, density_note, *notes])),
+        (uncut[0].height, uncut[1].height),
+        matched is not None,
     )
 
 

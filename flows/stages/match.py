@@ -9,7 +9,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from flows.analysis import north
+from flows.analysis.options import CompareOptions
 from flows.analysis.pair import INPUT_COLUMNS, match_all
+from flows.analysis.pair_weeks import count_weeks
 from flows.settings import Settings
 from flows.stages.clean import CleanTurbine
 from flows.stages.job import StoredJob, read_frame
@@ -30,17 +32,17 @@ class MatchJob(StoredJob):
 def plan_match(store: Store, turbine: CleanTurbine, offsets: pl.DataFrame, settings: Settings) -> MatchJob:
     """The job of matching one turbine's periods."""
     digests = [turbine.digest(period) for period in turbine.periods]
-    slot = store.slot("match", digests, offsets.rows(), settings.matching, settings.compare.min_rows)
+    least = settings.compare.min_rows, settings.compare.min_weeks
+    slot = store.slot("match", digests, offsets.rows(), settings.matching, least)
     return MatchJob(turbine.name, slot, turbine, offsets, settings)
 
 
 def match_turbine(job: MatchJob) -> Entry:
-    """A period with too few rows stays out, or it would cut all the others to its size."""
+    """A period with too few rows or weeks stays out, or it would cut all the others to its size."""
 
     def fill(folder: Path) -> dict[str, Any]:
         rows = {name: north.correct(job.turbine.rows(name, INPUT_COLUMNS), job.offsets) for name in job.turbine.periods}
-        least = job.settings.compare.min_rows
-        rows = {name: frame for name, frame in rows.items() if frame["reason"].null_count() >= least}
+        rows = {name: frame for name, frame in rows.items() if _enough(frame, job.settings.compare)}
         if len(rows) < 2:
             return {"periods": []}
         matched = match_all(list(rows.values()), job.settings.matching)
@@ -50,6 +52,11 @@ def match_turbine(job: MatchJob) -> Entry:
         return {"periods": list(rows)}
 
     return job.slot.save(fill)
+
+
+def _enough(rows: pl.DataFrame, options: CompareOptions) -> bool:
+    kept = rows.filter(pl.col("reason").is_null())
+    return kept.height >= options.min_rows and count_weeks(kept) >= options.min_weeks
 
 
 def matched_rows(entry: Entry, first: str, second: str) -> tuple[NDArray[np.intp], NDArray[np.intp]] | None:

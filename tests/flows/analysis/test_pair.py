@@ -81,3 +81,13 @@ def test_the_papers_method_has_no_p_value_and_a_far_narrower_band(years):
     assert paper["comparisons"].select("method", "p_value").row(0) == ("paper", None)
     steep = default["curves"]["wind_speed"].is_between(7, 10)
     assert np.median((default["curves"]["band"] / paper["curves"]["band"]).filter(steep)) > 2
+
+
+def test_the_period_that_lacks_rows_is_the_one_named(years):
+    assert row(years[0], years[1].filter(DAY == 200))["note"].startswith("The second period has 1")
+
+
+def test_too_few_joint_matches_are_not_blamed_on_the_pair(years):
+    few = [np.flatnonzero(rows["reason"].is_null().to_numpy())[:200] for rows in years]
+    tables = compare_periods(*years, power_unit="kW", matching=SETTINGS.matching, options=CompareOptions(), matched=few)
+    assert "matches all periods at once, which leaves this pair 200 rows" in tables["comparisons"]["note"][0]
