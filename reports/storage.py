@@ -35,7 +35,7 @@ def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
         table = conform(name, [tables[name]] if name in tables else [])
         table.write_parquet(run_dir / f"{name}.parquet")
         write_csv(table, run_dir / f"{name}.csv")
-    (run_dir / "manifest.json").write_text(manifest.model_dump_json(indent=2) + "\n", encoding="utf-8")
+    (run_dir / "manifest.json").write_text(_as_json(manifest) + "\n", encoding="utf-8")
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
@@ -84,3 +84,16 @@ def _load_table(run_dir: Path, name: str) -> pl.DataFrame:
     except (OSError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         fault = "damaged" if path.exists() else "missing"
         raise RunFolderError(f"{path}: the table is {fault}. Restore it, or run the fleet again.") from error
+
+
+def _as_json(manifest: Manifest) -> str:
+    return Manifest.model_validate(_decoded(manifest.model_dump())).model_dump_json(indent=2)
+
+
+def _decoded(value: object) -> object:
+    """JSON cannot hold the bytes of a path that the locale left undecoded, so they are read as UTF-8."""
+    if isinstance(value, str):
+        return value.encode(errors="surrogateescape").decode(errors="replace")
+    if isinstance(value, dict):
+        return {key: _decoded(each) for key, each in value.items()}
+    return [_decoded(each) for each in value] if isinstance(value, list | tuple) else value

@@ -20,7 +20,7 @@ STATES = {  # of a turbine now, the most urgent first
     "anemometer": "Suspect anemometer",
     "reshaped": "Curve reshaped",
     "gain": "Improved",
-    "steady": "No finding",
+    "steady": "Curve steady",
     "insufficient_data": "Too little data",
     "failed": "Failed",
 }

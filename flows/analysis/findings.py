@@ -14,8 +14,10 @@ Row = dict[str, Any]
 
 _KEY = ["site", "turbine"]
 _KINDS = ("loss", "anemometer", "reshaped", "stopped", "curtailed", "icing", "silent", "gain")
+_FAULTS = ("loss", "anemometer")
 _DOWNTIME = ("stopped", "curtailed", "icing")
 _UNDONE_SHARE = 2 / 3
+_LEAST_FALL_PCT = 5  # the real farms, as they are, show no step this large
 _TOO_YOUNG = timedelta(weeks=8)  # two days' stop would be a fifth of a year that is ten days old
 
 
@@ -27,7 +29,7 @@ def find(tables: Mapping[str, pl.DataFrame], options: FindingOptions, *, price_p
     rows: list[Row] = []
     for turbine in tables["turbines"].with_columns(site_end).iter_rows(named=True):
         own = {name: grouped[name].get((turbine["site"], turbine["turbine"]), []) for name in used}
-        found = [*_curve(turbine, own), *_downtime(own, options), *_silence(turbine, options)]
+        found = [*_performance(turbine, own), *_downtime(own, options), *_silence(turbine, options)]
         rows += [{"site": turbine["site"], "turbine": turbine["turbine"], "new": True, **row} for row in found]
     money = pl.when(pl.col("kind") != "anemometer").then(
         pl.col("energy_change_mwh") * pl.lit(price_per_mwh, pl.Float64)
@@ -45,28 +47,88 @@ def since(findings: pl.DataFrame, previous: pl.DataFrame, judged: pl.DataFrame) 
     return findings.with_columns(new=~known), gone.select(identity).sort(identity)
 
 
-def _curve(turbine: Row, own: Mapping[str, list[Row]]) -> Iterator[Row]:
-    """Judge the latest period with enough data; a part-period too thin to show a recovery does not clear a loss."""
+def _performance(turbine: Row, own: Mapping[str, list[Row]]) -> list[Row]:
+    """The finding of the comparisons; a fall of the monthly index outranks all but their losses and anemometers."""
     position = {period["period"]: index for index, period in enumerate(own["periods"])}
     usable = [pair for pair in own["comparisons"] if pair["verdict"] not in ("insufficient_data", "failed")]
     usable.sort(key=lambda pair: position[pair["period_1"]])
+    found = list(_curve(turbine, own, usable, position))
+    if not usable or any(row["kind"] in _FAULTS for row in found):
+        return found
+    fall = _fall(own, usable, own["periods"][position.get(turbine["baseline"], 0)])
+    return [fall] if fall else found
+
+
+def _curve(turbine: Row, own: Mapping[str, list[Row]], usable: list[Row], position: Mapping[str, int]) -> Iterator[Row]:
+    """Judge the latest period with enough data; a part-period too thin to show a recovery does not clear a loss."""
+    first = position.get(turbine["baseline"], 0)
+    since_baseline = [pair for pair in usable if position[pair["period_1"]] >= first]
     thin: list[Row] = []
     for period in reversed(own["periods"]):
         pairs = [pair for pair in usable if pair["period_2"] == period["period"]]
         if not pairs:
             continue
-        first = position.get(turbine["baseline"], 0)
         against = {"previous": pairs[-1]}
-        if from_baseline := [pair for pair in pairs if position[pair["period_1"]] >= first]:
+        if from_baseline := [pair for pair in since_baseline if pair["period_2"] == period["period"]]:
             against = {"baseline": from_baseline[0], **against}
-        if chosen := _choose(against):
+        chosen = _choose(against)
+        if not (chosen and chosen[0] in _FAULTS) and (link := _unmended(period["period"], since_baseline)):
+            against = {"previous": link}
+            chosen = _choose(against)
+        if chosen:
             kind, name = chosen
             if not any(_rules_out(later, against[name]) for later in thin):
-                yield _describe(kind, name, against, period, own)
+                yield _describe(kind, name, against, own["periods"][position[against[name]["period_2"]]], own)
             return
         if not period["partial"]:
             return
         thin += pairs
+
+
+def _unmended(period: str, pairs: list[Row]) -> Row | None:
+    """Where only a chain of pairs leads back to the baseline: its latest fault of which most is left at the end."""
+    chain: list[Row] = []
+    while link := next((pair for pair in pairs if pair["period_2"] == period), None):
+        chain.append(link)
+        period = link["period_1"]
+    left = sum(link["energy_change_pct"] for link in chain)
+    for link in chain[1:]:
+        chosen, change = _choose({"previous": link}), link["energy_change_pct"]
+        if chosen and chosen[0] in _FAULTS and left * change > change**2 / 2:
+            return link
+    return None
+
+
+def _fall(own: Mapping[str, list[Row]], usable: list[Row], baseline: Row) -> Row | None:
+    """A lasting step down of the monthly index, as a loss.
+
+    A step within a period leaves that period a mixture, whose wide interval can hide even a large loss.
+    """
+    start, end = (
+        (baseline["start"] + (baseline["end"] - baseline["start"]) / 2).date(),
+        own["periods"][-1]["end"].date(),
+    )
+    step = _lasting_onset(own["onsets"], -1, start, end)
+    net = sum(onset["change_pct"] for onset in own["onsets"] if baseline["start"].date() <= onset["date"] <= end)
+    if step is None or step["kind"] != "step" or max(step["change_pct"], net) > -_LEAST_FALL_PCT:
+        return None
+    periods = {period["period"]: period for period in own["periods"]}
+    across = [pair for pair in usable if periods[pair["period_1"]]["start"].date() < step["date"]]
+    if not across:
+        return None
+    pair = max(across, key=lambda pair: periods[pair["period_2"]]["start"])
+    period, size = periods[pair["period_2"]], step["change_pct"]
+    clear_cut = periods[pair["period_1"]]["end"].date() <= step["date"] <= period["start"].date()
+    if clear_cut and pair["energy_change_low_pct"] > size / 2:
+        return None
+    if step["reference"] == "own" and pair["energy_change_pct"] > size / 4:  # the own index swings with the seasons
+        return None
+    row = {"kind": "loss", "period": period["period"], "partial": period["partial"], "attribution": "unverified"}
+    mwh, pct = pair["energy_change_mwh"], pair["energy_change_pct"]
+    for part in ("", "_low", "_high"):
+        row[f"energy_change{part}_pct"] = change = step[f"change{part}_pct"]
+        row[f"energy_change{part}_mwh"] = change * mwh / pct if mwh and pct else None
+    return row | _dated(step)
 
 
 def _choose(against: Mapping[str, Row]) -> tuple[str, str] | None:
@@ -125,13 +187,17 @@ def _describe(kind: str, name: str, against: Mapping[str, Row], period: Row, own
         row |= {column: weightiest[column] for column in ("wind_speed_low", "wind_speed_high")}
     start = next(other["start"] for other in own["periods"] if other["period"] == pair["period_1"]).date()
     if onset := _lasting_onset(own["onsets"], change, start, period["end"].date()):
-        row |= {
-            "onset_kind": onset["kind"],
-            "onset_date": onset["date"],
-            "onset_low": onset["date_low"],
-            "onset_high": onset["date_high"],
-        }
+        row |= _dated(onset)
     return row
+
+
+def _dated(onset: Row) -> Row:
+    return {
+        "onset_kind": onset["kind"],
+        "onset_date": onset["date"],
+        "onset_low": onset["date_low"],
+        "onset_high": onset["date_high"],
+    }
 
 
 def _lasting_onset(onsets: list[Row], change: float, start: date, end: date) -> Row | None:
@@ -153,7 +219,7 @@ def _downtime(own: Mapping[str, list[Row]], options: FindingOptions) -> Iterator
     for period in (grown or periods)[-1:]:
         quality = [row for row in own["quality"] if row["period"] == period["period"]]
         losses = [row for row in quality if row["reason"] in _DOWNTIME]
-        possible_mwh = (period["energy_mwh"] or 0) + sum(row["lost_mwh"] or 0 for row in losses)
+        possible_mwh = max(period["energy_mwh"] or 0, 0) + sum(row["lost_mwh"] or 0 for row in losses)
         for row in losses:
             in_mwh = row["lost_mwh"] is not None and possible_mwh > 0
             hours = sum(other["hours"] or 0 for other in quality)

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from reports.pages.model import Fleet, Row, Turbine
+from reports import wording
+from reports.pages.model import Fleet, Row, Turbine, pair_of
 
 # Full load and part load, as shares of the top of the earlier curve.
 _FULL_LOAD, _NEAR_FULL_LOAD, _PART_LOAD = 0.97, 0.9, (0.15, 0.55)
@@ -27,15 +28,22 @@ class Shape(NamedTuple):
 
 
 def shapes(fleet: Fleet) -> dict[tuple[str, str], Shape]:
-    """The shape of the change behind each turbine's finding. Full load counts only if a region reaches near it."""
+    """The shape of the change behind each turbine's finding.
+
+    Full load counts only if a region reaches near it, or if the monthly index and not the band shows the change.
+    """
     key = ["site", "turbine"]
-    found = fleet.tables["findings"].select(*key, period_1="reference_period", period_2="period")
-    curves = fleet.tables["curves"].join(found, on=found.columns, how="semi", maintain_order="left")
+    pair = dict.fromkeys([*key, "period_1", "period_2"], pl.String())
+    listed = [own for own in fleet.turbines.values() if own.finding and own.current]
+    rows = [(own.site, own.turbine, *pair_of(own.current[0]), own.by_index) for own in listed]
+    found = pl.DataFrame(rows, schema={**pair, "by_index": pl.Boolean()}, orient="row")
+    curves = fleet.tables["curves"].join(found, on=list(pair), maintain_order="left")
     curves = curves.join(fleet.tables["turbines"].select(*key, "rated_power"), on=key, maintain_order="left")
     power, difference = pl.col("power_1"), pl.col("difference")
     full = (power >= _FULL_LOAD * power.max()) & (power >= 0.9 * pl.col("rated_power"))
     part = (power / power.max()).is_between(*_PART_LOAD)
-    borne_out = (pl.col("significant") & (difference < 0) & (power >= _NEAR_FULL_LOAD * power.max())).any()
+    shown = pl.col("significant") | pl.col("by_index")
+    borne_out = (shown & (difference < 0) & (power >= _NEAR_FULL_LOAD * power.max())).any()
     changes = curves.group_by(key).agg(
         full=100 * borne_out * difference.filter(full).mean() / power.filter(full).mean(),
         part=100 * difference.filter(part).mean() / power.filter(part).mean(),
@@ -46,6 +54,12 @@ def shapes(fleet: Fleet) -> dict[tuple[str, str], Shape]:
 def advise(turbine: Turbine, finding: Row, shape: Shape | None) -> Advice:
     """The advice on a finding about the power curve. No climb is advised unless the neighbours bear a loss out."""
     kind, cause = finding["kind"], finding["attribution"]
+    if undoing := turbine.undoing:
+        return Advice(
+            "Nobody yet",
+            f"The monthly index moved back by {wording.percent(abs(undoing['change_pct']))} in "
+            f"{wording.month(undoing['date'])}, so this may be mended already. Read the service log first.",
+        )
     if kind == "anemometer":
         reads = "high" if finding["energy_change_pct"] < 0 else "low"
         return Advice(

@@ -49,7 +49,7 @@ def in_parts(items: Sequence[T], most: int = _ROWS_IN_CHART) -> list[Sequence[T]
 
 
 def _change(turbine: Turbine) -> float:
-    return float(turbine.current[0]["energy_change_pct"]) if turbine.current else 0.0
+    return float(turbine.figures["energy_change_pct"]) if turbine.figures else 0.0
 
 
 def _main_pairs(fleet: Fleet) -> set[Pair]:
@@ -65,9 +65,9 @@ def _main_pairs(fleet: Fleet) -> set[Pair]:
 def _change_charts(turbines: Sequence[Turbine]) -> Iterator[dict[str, str]]:
     columns = [f"energy_change{part}_pct" for part in ("", "_low", "_high")]
     changes = [
-        Change(turbine.name, turbine.state, *(turbine.current[0][column] for column in columns))
+        Change(turbine.name, turbine.state, *(turbine.figures[column] for column in columns))
         for turbine in sorted(turbines, key=_change)
-        if turbine.current
+        if turbine.figures
     ]
     limits = change_limits(changes) if changes else (0, 1)
     for part in in_parts(changes):

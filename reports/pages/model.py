@@ -20,6 +20,7 @@ UNTESTED = ("insufficient_data", "failed")
 DOWNTIME = ("stopped", "curtailed", "icing")
 
 _KEY = ["site", "turbine"]
+_UNDONE_SHARE = 2 / 3
 _ONLY_DRAWN = ("curves", "scatter", "profiles", "surfaces")  # large, and no page reads their rows
 
 
@@ -67,6 +68,28 @@ class Turbine:
         chosen = [row for row in tested if pair_of(row) == found]
         chosen += [row for row in latest if row["period_1"] == self.facts.get("baseline")] + latest[-1:]
         return list({pair_of(row): row for row in chosen}.values())
+
+    @cached_property
+    def by_index(self) -> bool:
+        """Whether its finding rests on a fall of the monthly index, and on no comparison."""
+        return self.finding is not None and self.finding["reference_period"] is None
+
+    @cached_property
+    def figures(self) -> Row | None:
+        """The row with its energy change now: a comparison, or a finding that has none behind it."""
+        return self.finding if self.by_index else next(iter(self.current), None)
+
+    @cached_property
+    def undoing(self) -> Row | None:
+        """The onset that seems to have undone its fault; a period in which that was mended still shows the fault."""
+        found = self.finding
+        if not found or found["kind"] not in ("loss", "anemometer") or found["onset_date"] or not self.rows["onsets"]:
+            return None
+        last, change = max(self.rows["onsets"], key=lambda row: row["date"]), found["energy_change_pct"]
+        in_time = any(
+            row["start"].date() <= last["date"] for row in self.rows["periods"] if row["period"] == found["period"]
+        )
+        return last if in_time and -last["change_pct"] * change >= _UNDONE_SHARE * change**2 else None
 
     @cached_property
     def state(self) -> str:

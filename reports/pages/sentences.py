@@ -20,6 +20,9 @@ def verdict(turbine: Turbine) -> str:
         if not turbine.pairs:
             return f"{turbine.name} could not be judged: that takes data from two periods."
         return f"{turbine.name} could not be judged: no pair of periods has enough data."
+    if turbine.by_index and (fall := turbine.finding):
+        when = wording.month(fall["onset_date"])
+        return f"{turbine.name} makes {_size(fall)[0]} less energy from the same wind since {when}."
     pair = turbine.current[0]
     first, second = map(turbine.period, pair_of(pair))
     size, more = _size(pair)
@@ -30,7 +33,8 @@ def verdict(turbine: Turbine) -> str:
     if turbine.state == "reshaped":
         return f"{turbine.name} has a power curve of another shape in {second} than in {first}."
     if pair["verdict"] == "no_change":
-        return f"{turbine.name} shows no change in {second} against {first}."
+        what = "no change of its power curve" if turbine.rows["findings"] else "no change"
+        return f"{turbine.name} shows {what} in {second} against {first}."
     return f"{turbine.name} has no open finding, though {second} differs from {first}."
 
 
@@ -57,6 +61,8 @@ def comparison(turbine: Turbine, pair: Row) -> str:
 def basis(turbine: Turbine, finding: Row) -> str:
     """The periods that a finding's figures compare."""
     reference = finding["reference_period"]
+    if reference is None:
+        return f"Before and after {wording.month(finding['onset_date'])}"
     role = "baseline " if reference == turbine.facts.get("baseline") else ""
     return f"{turbine.period(finding['period'])} against {role}{turbine.period(reference)}"
 

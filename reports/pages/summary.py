@@ -7,20 +7,29 @@ from reports import wording
 from reports.pages.model import Fleet, Turbine
 
 _MOST_NAMED = 4
+_UNLIKE_SEASONS = "cannot be cut to like seasons"  # from a pair's note
 
 
 def headline(fleet: Fleet) -> str:
-    """How many turbines need a visit."""
+    """How many turbines need a visit; failing that, how many stood still, fell silent or may be mended."""
     judged = sum(bool(turbine.current) for turbine in fleet.turbines.values())
-    visits, total = len(fleet.findings("loss", "anemometer")), len(fleet.turbines)
+    visits = sum(not turbine.undoing for turbine, _ in fleet.findings("loss", "anemometer"))
+    others = {turbine for turbine, _ in fleet.findings("loss", "anemometer", "stopped", "silent")}
+    total = len(fleet.turbines)
     if not judged:
         return "No turbine could be judged"
+    if not visits and others:
+        return _need(len(others), total, "attention")
     if not visits:
         whole = judged == total and not fleet.manifest.failures
         return "No turbine needs a visit" if whole else "No turbine that could be judged needs a visit"
+    return _need(visits, total, "a visit")
+
+
+def _need(count: int, total: int, what: str) -> str:
     if total == 1:
-        return "The turbine needs a visit"
-    return f"{visits:,} of {total:,} turbines {'needs' if visits == 1 else 'need'} a visit"
+        return f"The turbine needs {what}"
+    return f"{count:,} of {total:,} turbines {'needs' if count == 1 else 'need'} {what}"
 
 
 def lead(fleet: Fleet) -> str:
@@ -34,9 +43,17 @@ def lead(fleet: Fleet) -> str:
         [turbine for turbine, _ in fleet.findings(kind)] for kind in ("loss", "anemometer", "gain")
     )
     said = [
-        _about(losing, "makes less energy from the same wind than it did", "make less energy from the same wind"),
+        _about(
+            losing,
+            "makes less energy from the same wind than it did",
+            "make less energy from the same wind than they did",
+        ),
         _about(suspect, "has a suspect anemometer", "have a suspect anemometer"),
     ]
+    if _side_by_side(fleet) and losing:
+        first, second = map(losing[0].period, fleet.pairs[0])
+        words = f"less energy from the same measured wind in {second} than in {first}, which overlap in time"
+        said[0] = _about(losing, f"shows {words}", f"show {words}")
     if not losing and not suspect:
         said = ["No power curve shows a loss.", _about(gaining, "has improved", "have improved")]
         if smallest := [size for turbine in judged if (size := turbine.current[0]["detectable_loss_pct"])]:
@@ -67,11 +84,31 @@ def cautions(fleet: Fleet) -> Iterator[tuple[str, str | None]]:
         yield _about(unjudged, "could not be judged", "could not be judged"), "gaps"
     if silent := [turbine for turbine, _ in fleet.findings("silent")]:
         yield _about(silent, "has stopped sending data", "have stopped sending data"), "silent"
+    if stopped := fleet.findings("stopped"):
+        turbine, worst = max(stopped, key=lambda found: found[1]["hours"])
+        days = f"{wording.count(round(worst['hours'] / 24), 'day')} in {turbine.period(worst['period'])}"
+        idle = [turbine for turbine, _ in stopped]
+        yield _about(idle, f"stood still for {days}", f"stood still for up to {days}"), "downtime"
+    if seasonal := [turbine for turbine in fleet.turbines.values() if _across_seasons(turbine)]:
+        words = "judged across unlike seasons, which may pass for a change"
+        yield _about(seasonal, f"is {words}", f"are {words}"), None
     if not fleet.manifest.whole_fleet:
         yield "This run covers only the turbines that were asked for, not a whole fleet.", None
     if (fleet.tables["comparisons"]["method"] == "paper").any():
         words = "This run uses the published method, which flags most healthy turbines. Plan no visit on it alone."
         yield words, None
+
+
+def _side_by_side(fleet: Fleet) -> bool:
+    """Whether the periods overlap, as two turbines' files do: neither is then what the other used to be."""
+    spans = fleet.tables["periods"].select("period", "start", "end").unique().sort("start")
+    return bool((spans["start"] < spans["end"].shift(1)).any())
+
+
+def _across_seasons(turbine: Turbine) -> bool:
+    """Whether the comparison behind its finding warns of unlike seasons."""
+    behind = turbine.figures if turbine.finding else None
+    return behind is not None and _UNLIKE_SEASONS in (behind.get("note") or "")
 
 
 def _about(turbines: Sequence[Turbine], of_one: str, of_several: str) -> str:

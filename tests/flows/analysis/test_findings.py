@@ -126,3 +126,44 @@ def test_news_and_cleared_findings():
     marked, cleared = since(now, earlier, judged=now)
     assert marked["new"].to_list() == [False, True]
     assert cleared.rows() == [("s", "B", "icing")]  # C was not judged, so nothing is known of it
+
+
+def test_consecutive_pairs_keep_a_loss_until_most_of_it_is_recovered():
+    still_lost = [("loss", "2021", "2022", "previous")]
+    assert summary(findings([LOST_IN_2022, pair(2022, 2023)])) == still_lost
+    assert summary(findings([LOST_IN_2022, pair(2022, 2023, "improved", 1, "turbine")])) == still_lost
+    assert findings([LOST_IN_2022, pair(2022, 2023, change=3, margin=4)]).is_empty()
+    assert findings([LOST_IN_2022, pair(2022, 2023)], baseline="2022").is_empty()
+
+
+def step(day, change, reference="neighbours"):
+    sizes = {"change_pct": change, "change_low_pct": change - 2, "change_high_pct": change + 2}
+    return {"kind": "step", "reference": reference, "date": day, **sizes}
+
+
+MIXED_YEAR = [pair(2021, 2023, change=-3.5, margin=4.5)]
+JULY = date(2023, 7, 1)
+
+
+@pytest.mark.parametrize("reference", ["neighbours", "own"])
+def test_fall_within_a_period_is_a_loss_though_the_pair_is_unsure(reference):
+    table = findings(MIXED_YEAR, onsets=[step(JULY, -12.0, reference)])
+    assert summary(table) == [("loss", None, "2023", None)]
+    shown = table.select("attribution", "onset_date", "energy_change_high_pct", "energy_change_mwh")
+    assert shown.rows() == [("unverified", JULY, -10, -600)]
+
+
+@pytest.mark.parametrize(
+    ("pairs", "onsets"),
+    [
+        (MIXED_YEAR, [step(JULY, -4.0)]),
+        (MIXED_YEAR, [step(JULY, -12.0), step(date(2023, 10, 1), 11.0)]),
+        (MIXED_YEAR, [step(date(2023, 2, 1), 11.0), step(JULY, -12.0)]),
+        (MIXED_YEAR, [step(date(2021, 2, 1), -12.0)]),
+        ([pair(2021, 2023)], [step(date(2022, 7, 1), -12.0)]),
+        ([pair(2021, 2023)], [step(JULY, -12.0, "own")]),
+    ],
+    ids=["small", "mended", "back to normal", "in the baseline", "contradicted", "perhaps the season"],
+)
+def test_other_steps_are_no_loss(pairs, onsets):
+    assert findings(pairs, onsets=onsets).is_empty()
