@@ -45,8 +45,8 @@ def compare(settings: Settings) -> int:
 
 
 def _period_names(inputs: Sequence[str]) -> tuple[str, str]:
-    """The shortest of the usual names that tells the two files apart."""
-    a, b = map(Path, inputs)
+    """The shortest of the usual names that tells the two files apart, as text whatever the locale made of them."""
+    a, b = (Path(path.encode(errors="surrogateescape").decode(errors="replace")) for path in inputs)
     names = (a.name.partition(".")[0], b.name.partition(".")[0]), (a.name, b.name), (a.parent.name, b.parent.name)
     return next(((one, other) for one, other in names if one and other and one != other), ("A", "B"))
 

@@ -1,6 +1,6 @@
 """What a finished run prints."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import polars as pl
@@ -8,6 +8,7 @@ import polars as pl
 from flows.commands.terminal import say, show_table
 from flows.run_folder import RunResult
 from reports.manifest import Failure
+from reports.wording import REASONS
 
 SOME_FAILED = 3
 _MOST_ROWS = 24
@@ -27,6 +28,10 @@ def show_outcome(result: RunResult) -> int:
     counts = comparisons.group_by("verdict").len().sort("len", "verdict", descending=[True, False])
     tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.iter_rows())
     say(f"{comparisons.height} comparison{'s' * (comparisons.height != 1)}: {tally}.")
+    for line in _unseen(result.tables["findings"], several_sites):
+        say(line)
+    if "insufficient_data" in counts["verdict"]:
+        say("The report says what each comparison with insufficient_data lacks.")
     for skipped in result.manifest.skipped:
         say(f"Skipped {with_place(skipped.path, skipped.reason)}")
     show_failures(result.manifest.failures)
@@ -46,10 +51,29 @@ def with_place(place: str, message: str) -> str:
     return message if head and place.endswith(head) else f"{place}: {message}"
 
 
+def _unseen(findings: pl.DataFrame, several_sites: bool) -> Iterator[str]:
+    """The findings that no comparison shows, so that `no_change` is not read as all being well."""
+    unseen = findings.filter(pl.col("reference_period").is_null())
+    for row in unseen.head(_MOST_ROWS).iter_rows(named=True):
+        if row["kind"] == "silent":
+            what = f"no data since {row['onset_date']}"
+        elif row["kind"] == "loss":
+            what = f"its monthly index fell by {-row['energy_change_pct']:.1f} % around {row['onset_date']}"
+        else:
+            what = f"{REASONS[row['kind']].lower()} took {row['hours']:,.0f} hours in {row['period']}"
+        yield f"{_name(row, several_sites)}: {what}."
+    if unseen.height > _MOST_ROWS:
+        yield f"The report lists {unseen.height - _MOST_ROWS} more such findings."
+
+
+def _name(row: dict[str, Any], several_sites: bool) -> str:
+    return f"{row['site']}/{row['turbine']}" if several_sites else str(row["turbine"])
+
+
 def _cells(row: dict[str, Any], several_sites: bool) -> tuple[str, ...]:
     change, low, high = (row[f"energy_change{part}_pct"] for part in ("", "_low", "_high"))
     return (
-        f"{row['site']}/{row['turbine']}" if several_sites else row["turbine"],
+        _name(row, several_sites),
         f"{row['period_1']} vs {row['period_2']}",
         row["verdict"],
         row["attribution"] or "",

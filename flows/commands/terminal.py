@@ -1,6 +1,8 @@
 """Tables and lines on the terminal, with users' text shown as it is."""
 
+import sys
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 from rich import box
 from rich.console import Console
@@ -29,4 +31,10 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, numbers
 
 
 def _literal(text: str, style: str = "") -> Text:
-    return Text(text.translate(_CONTROLS), style)
+    """Control characters, and those that the terminal's encoding lacks, become escapes."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if not text.isascii() and getattr(sys.stdout, "errors", None) == "surrogateescape":
+        with suppress(UnicodeEncodeError):  # a path that the locale could not decode goes out as it came
+            text.encode(encoding, "surrogateescape")
+            return Text(text.translate(_CONTROLS), style)
+    return Text(text.translate(_CONTROLS).encode(encoding, "backslashreplace").decode(encoding), style)
