@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 MAX_WINDOW_PAIRS = 20_000_000
+MAX_EXCESS = 0.5  # the leverage correction diverges from about 1; real turbines stay below 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -57,10 +58,12 @@ def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: D
     if not isinstance(dependence, AfterRegression):
         return _law(Sandwich((first, second), sums), blocks, dependence)
     joint = RegressionSandwich((first, second), sums, dependence.regression)
+    # Knots are too coarse only for a sharp curve with next to no noise, where the regression has next to no error.
+    sandwich = joint if joint.excess < MAX_EXCESS else Sandwich((first, second), sums)
     return replace(
-        _law(joint, blocks, dependence, dependence.band_dof_factor),
+        _law(sandwich, blocks, dependence, dependence.band_dof_factor),
         floor=dependence.resolution * joint.unit / first.gain,
-        for_sums=_law(joint, blocks, Dependence(window=dependence.sum_window, circle=dependence.circle)),
+        for_sums=_law(sandwich, blocks, Dependence(window=dependence.sum_window, circle=dependence.circle)),
     )
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias, cast
 
 import numpy as np
+from scipy.linalg import eigh
 
 from fungp.arrays import Floats
 from fungp.solvers.weight_space import BlockSums, Mass, SampleFit
@@ -33,7 +34,8 @@ class Regression:
     cross: Floats  # (2, blocks, knots, columns): each sample's sums of Z times the knots' hat functions
     gram: Floats  # (blocks, columns, columns): ZᵀZ
     scores: Floats  # (blocks, columns): Zᵀ residual
-    precision: Floats  # (columns, columns): the penalised ZᵀZ, less what the samples' functions explain
+    explained: Floats  # (columns, columns): the part of ZᵀZ that the samples' functions explain
+    precision: Floats  # (columns, columns): the penalised ZᵀZ, less that part
     shrinkage: float  # the penalty times the prior sd of a coefficient
 
 
@@ -77,6 +79,9 @@ class RegressionSandwich(Sandwich):
         self.gram, self.covariance = regression.gram, np.linalg.inv(regression.precision)
         # What a unit of each coefficient takes from each sample's weights.
         self.slopes = [fit.q @ cross.sum(axis=0) for fit, cross in zip(fits, self.crosses, strict=True)]
+        # Features that are too fine for the knots seem to explain more of Z than they can, and leverages pass 1.
+        explained = sum(cross.sum(axis=0).T @ slope for cross, slope in zip(self.crosses, self.slopes, strict=True))
+        self.excess = float(eigh(explained - regression.explained, regression.precision, eigvals_only=True)[-1])
         self.scores.append(regression.scores * self.unit)
         # Large where a covariate is confounded with the samples, as the season is when they cover unlike seasons.
         self.priors.append((self.slopes[1] - self.slopes[0]) @ self.covariance * regression.shrinkage * self.unit)

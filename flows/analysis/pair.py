@@ -1,6 +1,7 @@
 """One turbine, two periods: from their rows to the tables of the pair."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import get_args
 
 import numpy as np
@@ -15,6 +16,7 @@ from fungp.turbine.adjustment import Cycle
 from fungp.turbine.curves import Sample, compare_as_published, compare_curves
 from fungp.turbine.energy import HOURS_A_YEAR, annual_hours
 from fungp.turbine.grid import tested_speeds
+from fungp.turbine.step import find_step, without_step
 from preprocessing.vocabulary import ANGLES, PowerUnit
 
 __all__ = ["INPUT_COLUMNS", "compare_matched", "compare_periods", "match_all", "sample_of", "weather_of"]
@@ -54,6 +56,12 @@ def compare_matched(pair: MatchedPair, power_unit: PowerUnit, options: CompareOp
     if options.method == "paper":
         result = compare_as_published(sample, grid, confidence=options.confidence, seed=options.seed)
     else:
+        if step := find_step(sample):
+            note = (
+                f"The second period changed around {pair.second['timestamp'][step.row]:%Y-%m-%d}. "
+                "The figures are its average, so the change since then is larger."
+            )
+            sample, pair = without_step(sample, step), replace(pair, notes=(note, *pair.notes))
         result = compare_curves(sample, weather_of(pair), grid, confidence=options.confidence, seed=options.seed)
     hours = annual_hours(grid, pair.site_speeds)
     if hours @ result.mean1 <= 0:

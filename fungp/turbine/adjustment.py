@@ -9,14 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter1d
 from sklearn.linear_model import Ridge
 
 from fungp.arrays import Flags, Floats, Integers, square_root
 from fungp.sandwich import Regression
-
-KNOT_SPACING_MS = 0.5
-MAX_KNOTS = 120
+from fungp.turbine.broken_lines import BrokenLines
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ def adjust(
     All arrays hold both periods; `second` marks the later one's rows. The penalty is worth one week of rows: before the
     data speak, an effect is taken to be about as large as the scatter between weeks.
     """
-    curves = _Curves(speed, second)
+    curves = BrokenLines(speed, second)
     residual = power - curves.separate(power)
     design = _Design(_shapes(curves, power, residual), weather)
     labels, blocks = np.unique(weeks, return_inverse=True)
@@ -47,7 +44,8 @@ def adjust(
         sums.reshape(2, -1, *sums.shape[1:]) for sums in design.sums(curves, residual, cells, rows)
     )
     explained = np.linalg.solve(curves.grams, cross.sum(axis=1))  # each period's curve through each column
-    within = gram.sum(axis=(0, 1)) - (cross.sum(axis=1).mT @ explained).sum(axis=0)
+    along = (cross.sum(axis=1).mT @ explained).sum(axis=0)
+    within = gram.sum(axis=(0, 1)) - along
     coefficients = _ridge(within, response.sum(axis=(0, 1)), penalty)
     effect = design.times(coefficients)
     adjusted = power - effect + curves.pooled(effect)
@@ -57,7 +55,13 @@ def adjust(
     unit = float(np.hypot(adjusted[~second].std(), adjusted[second].std())) or 1.0
     precision = within + penalty * np.eye(len(within))
     return adjusted, Regression(
-        curves.knots[:, None], cross, gram.sum(axis=0), scores.sum(axis=0) / unit, precision, penalty * weekly_sd / unit
+        curves.knots[:, None],
+        cross,
+        gram.sum(axis=0),
+        scores.sum(axis=0) / unit,
+        along,
+        precision,
+        penalty * weekly_sd / unit,
     )
 
 
@@ -68,49 +72,7 @@ def _ridge(gram: Floats, response: Floats, penalty: float) -> Floats:
     return np.asarray(model.coef_)
 
 
-class _Curves:
-    """Least squares on broken lines in wind speed."""
-
-    def __init__(self, speed: Floats, second: Flags) -> None:
-        count = min(int(np.ptp(speed) / KNOT_SPACING_MS) + 2, MAX_KNOTS)
-        self.knots = np.linspace(speed.min(), speed.max(), count)
-        position = (speed - self.knots[0]) / (self.knots[1] - self.knots[0])
-        self.left = np.minimum(position.astype(np.intp), count - 2)
-        self.share = position - self.left
-        self._own = self.left + count * second
-        rows = self._sums(np.ones(len(speed)))
-        beside = np.bincount(self._own, self.share * (1 - self.share), 2 * count).reshape(2, count)[:, :-1]
-        self._rows = rows.sum(axis=0)
-        self.grams = np.array([np.diag(total + 1e-6) for total in rows])
-        for gram, side in zip(self.grams, beside, strict=True):
-            gram += np.diag(side, 1) + np.diag(side, -1) - np.diag(np.append(side, 0) + np.append(0, side))
-
-    def separate(self, values: Floats) -> Floats:
-        """Each row's value on its own period's curve."""
-        return self._at(np.linalg.solve(self.grams, self._sums(values)[..., None]).ravel(), self._own)
-
-    def pooled(self, values: Floats) -> Floats:
-        """Each row's value on one curve through both periods."""
-        return self._at(np.linalg.solve(self.grams.sum(axis=0), self._sums(values).sum(axis=0)), self.left)
-
-    def average(self, values: Floats) -> Floats:
-        """A local mean at each knot, which unlike a fit stays within the range of the values."""
-        total, rows = gaussian_filter1d([self._sums(values).sum(axis=0), self._rows], 0.7)
-        return np.asarray(total / np.maximum(rows, 1e-12))
-
-    def at_rows(self, heights: Floats) -> Floats:
-        """Interpolate values at the knots."""
-        return self._at(heights, self.left)
-
-    def _at(self, heights: Floats, left: Integers) -> Floats:
-        return np.asarray(heights[left] + np.diff(heights)[left] * self.share)
-
-    def _sums(self, values: Floats) -> Floats:
-        whole, upper = (np.bincount(self._own, part, 2 * len(self.knots)) for part in (values, values * self.share))
-        return np.asarray(whole - upper + np.roll(upper, 1)).reshape(2, -1)
-
-
-def _shapes(curves: _Curves, power: Floats, residual: Floats) -> Floats:
+def _shapes(curves: BrokenLines, power: Floats, residual: Floats) -> Floats:
     """How an effect may vary with wind speed: as the scatter does, tilted, and bent along the way to rated power.
 
     Following the scatter keeps the adjustment away from calms and the rated plateau, where the weather does nothing.
@@ -129,7 +91,7 @@ class _Design:
         self.terms, self.shapes = np.array([values for values, _ in terms], np.float32), shapes.astype(np.float32)
         self.term_of, self.shape_of = np.array([(at, s) for at, (_, count) in enumerate(terms) for s in range(count)]).T
 
-    def sums(self, curves: _Curves, residual: Floats, cells: Integers, rows: Integers) -> list[Floats]:
+    def sums(self, curves: BrokenLines, residual: Floats, cells: Integers, rows: Integers) -> list[Floats]:
         """Each cell's sums of the columns times the knots' hat functions, times the columns and times the residual."""
         knots, columns = len(curves.knots), len(self.term_of)
         products = np.zeros((len(rows), knots + columns + 1, columns))

@@ -67,6 +67,8 @@ def advise(turbine: Turbine, finding: Row, shape: Shape | None) -> Advice:
             f"The anemometer seems to read {reads}. Check its mounting, calibration and service history.",
         )
     if kind == "gain":
+        if _at_full_load(shape):
+            return Advice("Controls engineer", "Despite the gain, full power is lower. Look for a power limit left on.")
         if cause == "turbine":
             return Advice(None, "Find in the service log what was done: it may help other turbines.")
         return Advice(None, "Before counting on the gain, check that the anemometer does not read low.")

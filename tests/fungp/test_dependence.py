@@ -3,7 +3,8 @@ import pytest
 
 import fungp
 from fungp.dependence import AfterRegression
-from fungp.turbine.adjustment import _Curves, _Design, _shapes, adjust
+from fungp.turbine.adjustment import _Design, _shapes, adjust
+from fungp.turbine.broken_lines import BrokenLines
 
 PRIOR = fungp.Hyperparameters(mean=0.0, signal_sd=2.0, noise_sd=0.5, length_scales=(3.0,))
 GRID = np.linspace(1, 9, 9)
@@ -79,7 +80,7 @@ def test_after_a_regression_it_is_the_cr2_of_the_joint_model():
         result = fungp.compare(*sides, grid=GRID, blocks=(labels, labels), dependence=dependence, hyperparameters=PRIOR)
         return result.contrast(np.full(9, 1 / 9)).standard_error
 
-    curves = _Curves(x, second)
+    curves = BrokenLines(x, second)
     columns = _Design(_shapes(curves, y, y - curves.separate(y)), [weather])
     design, functional = two_curves(x1, x2)
     design = np.column_stack([design, *(columns.times(unit) for unit in np.eye(5))])

@@ -91,3 +91,11 @@ def test_too_few_joint_matches_are_not_blamed_on_the_pair(years):
     few = [np.flatnonzero(rows["reason"].is_null().to_numpy())[:200] for rows in years]
     tables = compare_periods(*years, power_unit="kW", matching=SETTINGS.matching, options=CompareOptions(), matched=few)
     assert "matches all periods at once, which leaves this pair 200 rows" in tables["comparisons"]["note"][0]
+
+
+def test_a_loss_from_mid_year_does_not_widen_its_own_interval(years):
+    second = years[1].with_columns(pl.col("power") * pl.when(DAY > 182).then(0.9).otherwise(1))
+    healthy, found = row(*years), row(years[0], second)
+    assert found["energy_change_pct"] - healthy["energy_change_pct"] == pytest.approx(-5, abs=0.7)
+    assert found["detectable_loss_pct"] < 1.2 * healthy["detectable_loss_pct"]
+    assert "2022-06-25" <= found["note"].partition("changed around ")[2][:10] <= "2022-07-09"
