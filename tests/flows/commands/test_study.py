@@ -62,7 +62,7 @@ def test_each_study_writes_its_table_and_figures(name, entries, tmp_path, capsys
     assert f"{name}.csv" in capsys.readouterr().out
     if name == "errors":
         assert len(drawn) == 7
-        assert "Outside the paper's band" in drawn["piston-difference"]
+        assert "Outside the paper's 95 % band" in drawn["piston-difference"]
 
 
 def test_numbers_follow_the_seed_and_not_the_workers():
