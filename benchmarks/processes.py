@@ -20,21 +20,24 @@ BIN = Path(sys.executable).parent
 class Cost(NamedTuple):
     seconds: float
     peak_bytes: int
+    worker_seconds: float  # of CPU; the same job always takes the same work, so this shows the machine's pace
 
 
 def measure(command, environment=None):
     """Memory is the sum of the resident sets, so shared libraries count once for each process."""
-    start, peak = time.perf_counter(), 0
+    start, peak, workers = time.perf_counter(), 0, {}
     with psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while True:
             with suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+                children = process.children(recursive=True)
+                peak = max(peak, sum(each.memory_info().rss for each in [process, *children]))
+                workers |= {child.pid: sum(child.cpu_times()[:2]) for child in children}
             with suppress(psutil.TimeoutExpired):
                 status = process.wait(0.2)
                 break
     if status:
         raise subprocess.CalledProcessError(status, command)
-    return Cost(time.perf_counter() - start, peak)
+    return Cost(time.perf_counter() - start, peak, sum(workers.values()))
 
 
 @contextmanager

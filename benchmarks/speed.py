@@ -53,11 +53,13 @@ def pair(scratch):
 
 
 def run(name, data, out, *flags, environment=None):
+    os.sync()  # the last run's files must not be written in this one's time
     cost = measure([BIN / "fungp", "run", data, "--out", out, *flags], environment)
     stages = json.loads(max((out / "runs").glob("*/manifest.json")).read_text())["seconds"]
     stages["start, judge, pages"] = cost.seconds - sum(stages.values())
     show(name, f"{cost.seconds:.0f} s, {cost.peak_bytes / 1e9:.2f} GB")
-    print("    " + ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in stages.items()), flush=True)
+    print("    " + ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in stages.items()))
+    print(f"    the workers took {cost.worker_seconds:.0f} CPU s", flush=True)
     return cost
 
 
@@ -84,11 +86,18 @@ def fleet(scratch, turbines, peer_seconds, *, with_prefect):
     show("Ten times the turbines: peak memory", f"{many.peak_bytes / few.peak_bytes:.2f}", "at most 2")
     show("Rerun / first run, --direct", f"{again.seconds / many.seconds:.1%}", "at most 15 %")
     if with_prefect:
-        with prefect_server(scratch / "prefect") as environment:
-            flow = run(f"{turbines} turbines, Prefect", large, scratch / "flow", environment=environment)
-            flow_again = run("The same again", large, scratch / "flow", environment=environment)
-        show("Prefect adds", f"{flow.seconds / many.seconds - 1:.1%}", "at most 25 %")
-        show("Rerun / first run, Prefect", f"{flow_again.seconds / flow.seconds:.1%}", "at most 15 %")
+        prefect(scratch, large, many)
+
+
+def prefect(scratch, data, direct):
+    """A shared machine's pace drifts by more than Prefect adds, so two runs with it lie between two without."""
+    with prefect_server(scratch / "prefect") as environment:
+        flows = [run("With Prefect", data, scratch / f"flow-{n}", environment=environment) for n in (1, 2)]
+        again = run("The same again", data, scratch / "flow-2", environment=environment)
+    directs = [direct, run("With --direct", data, scratch / "last", "--direct")]
+    added = sum(cost.seconds for cost in flows) / sum(cost.seconds for cost in directs) - 1
+    show("Prefect adds", f"{added:.1%}", "at most 25 %")
+    show("Rerun / first run, Prefect", f"{again.seconds / flows[1].seconds:.1%}", "at most 15 %")
 
 
 def main():
