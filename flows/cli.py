@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, CycloptsError, Parameter, validators
 
+from flows.interrupts import interrupt_afterwards
+
 if TYPE_CHECKING:
     from flows.settings import Settings
 
@@ -46,7 +48,8 @@ def demo(
     direct: Direct = False,
 ) -> int:
     """Simulate a wind farm with planted faults, run it, and print the report's path."""
-    from flows.commands.run import demo
+    with interrupt_afterwards():
+        from flows.commands.run import demo
 
     return demo(out, direct=direct)
 
@@ -54,7 +57,8 @@ def demo(
 @app.command(sort_key=1)
 def run(*inputs: Inputs, config: Config = None, out: Out = None, direct: Direct = False) -> int:
     """Compare each turbine's power curve, period against period, and write the tables and the report."""
-    from flows.commands.run import run
+    with interrupt_afterwards():
+        from flows.commands.run import run
 
     return run(_settings(config, inputs, out), direct=direct)
 

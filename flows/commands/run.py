@@ -5,6 +5,7 @@ from pathlib import Path
 from flows.commands.outcome import show_outcome
 from flows.commands.terminal import say
 from flows.direct import DirectDriver
+from flows.interrupts import interrupt_afterwards
 from flows.pipeline import run_fleet
 from flows.settings import Settings, load_settings
 from preprocessing.reading.discovery import find_files
@@ -20,7 +21,8 @@ def run(settings: Settings, *, direct: bool) -> int:
     if direct:
         with DirectDriver(settings.run.workers) as driver:
             return show_outcome(run_fleet(settings, driver))
-    from flows.orchestration.launch import run_flow
+    with interrupt_afterwards():
+        from flows.orchestration.launch import run_flow
 
     return show_outcome(run_flow(settings))
 

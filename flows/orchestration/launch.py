@@ -9,6 +9,7 @@ from typing import cast
 import httpx
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
+from flows.interrupts import interrupt_afterwards
 from flows.orchestration.server import configured_api, local_server, require_reachable
 from flows.run_folder import RunResult
 from flows.settings import Settings
@@ -20,9 +21,10 @@ def run_flow(settings: Settings) -> RunResult:
         server = None if configured_api() else stack.enter_context(local_server(temporary=True))
         if server is not None:
             print("Starting a temporary Prefect server (--direct needs none)", file=sys.stderr)
-        from prefect.logging.handlers import APILogWorker
+        with interrupt_afterwards():  # imported while the server starts
+            from prefect.logging.handlers import APILogWorker
 
-        from flows.orchestration.flow import command_flow  # imported while the server starts
+            from flows.orchestration.flow import command_flow
 
         if server is None:
             require_reachable()
