@@ -19,7 +19,7 @@ import polars as pl
 
 from benchmarks.figures import show
 from benchmarks.processes import BIN, measure, prefect_server
-from preprocessing.simulation import write_fleet
+from preprocessing.simulation import simulate_fleet, write_fleet
 
 HERE = Path(__file__).parent
 PEER = HERE.parent / ".bench" / "peer"
@@ -75,7 +75,8 @@ def one_file(folder):
 def fleet(scratch, turbines, peer_seconds, *, with_prefect):
     """Both fleets come as one file each, which is the harder case for memory."""
     small, large = (
-        one_file(write_fleet(scratch / f"data-{n}", turbines=n, years=5)) for n in (turbines // 10, turbines)
+        one_file(write_fleet(scratch / f"data-{n}", simulate_fleet(turbines=n, years=5)))
+        for n in (turbines // 10, turbines)
     )
     few = run(f"{turbines // 10} turbines, --direct", small, scratch / "few", "--direct")
     many = run(f"{turbines} turbines, --direct", large, scratch / "many", "--direct")

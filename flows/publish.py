@@ -74,7 +74,7 @@ def drafting(run_dir: Path) -> Iterator[Path]:
 
 
 def prune(options: RunOptions, published: Path) -> None:
-    """Delete the runs and cached results that the settings no longer keep. The caller holds the output folder.
+    """Delete the runs and cached results that are past what the settings keep. The caller holds the output folder.
 
     The run just `published` stays, and so does the newest on the whole fleet. A run on a part of the fleet says
     nothing of what the other turbines need, so it leaves the cache alone.

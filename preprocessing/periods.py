@@ -11,7 +11,6 @@ from pydantic import Field, model_validator
 
 from preprocessing.errors import InputError
 from preprocessing.options import Options
-from preprocessing.seasons import like_seasons
 
 __all__ = [
     "DateRange",
@@ -20,7 +19,6 @@ __all__ = [
     "PeriodOptions",
     "baseline",
     "label_periods",
-    "like_seasons",
     "period_pairs",
     "resolve_periods",
 ]

@@ -12,7 +12,7 @@ from fungp.turbine.attribution import Attribution, Evidence, find_cause
 from fungp.turbine.attribution_ratios import BANDS, ratio_changes, sum_cells
 from fungp.turbine.index import sectors_of
 from fungp.turbine.neighbour_vote import Floats, Integers
-from preprocessing.periods import like_seasons
+from preprocessing.seasons import like_seasons
 from reports.tables import SCHEMAS
 from reports.tables.columns import PAIR, TURBINE
 

@@ -11,7 +11,7 @@ from flows.analysis.options import CompareOptions, MatchingOptions
 from flows.analysis.pair_weeks import count_weeks
 from preprocessing.density import normalise_alike
 from preprocessing.matching import balance, match, usable_covariates
-from preprocessing.periods import like_seasons
+from preprocessing.seasons import like_seasons
 
 Indices = NDArray[np.intp]
 

@@ -9,7 +9,7 @@ from flows.interrupts import interrupt_afterwards
 from flows.pipeline import run_fleet
 from flows.settings import Settings, load_settings
 from preprocessing.reading.discovery import find_files
-from preprocessing.simulation import write_fleet
+from preprocessing.simulation import simulate_fleet, write_fleet
 from reports.options import ReportOptions
 
 _DEMO_REPORT = ReportOptions(title="Demo wind farm (simulated)", price_per_mwh=70)
@@ -29,7 +29,7 @@ def run(settings: Settings, *, direct: bool) -> int:
 
 def demo(out: Path, *, direct: bool) -> int:
     """Simulate a farm in `out/data`, and run it like any other."""
-    scada = write_fleet(out / "data")
+    scada = write_fleet(out / "data", simulate_fleet())
     say(f"Simulated a wind farm in {out / 'data'}, with the truth about its faults beside the data.")
     settings = load_settings(None, inputs=[scada], out=out)
     return run(settings.model_copy(update={"report": _DEMO_REPORT}), direct=direct)

@@ -91,20 +91,8 @@ def simulate_fleet(
     return Fleet(assets, planted, years, seed, disturbances, shared)
 
 
-def write_fleet(
-    folder: str | Path,
-    *,
-    turbines: int = 8,
-    years: int = 3,
-    seed: int = 0,
-    faults: Sequence[Fault] | None = None,
-    weather: Sequence[WeatherShift] = (),
-    disturbances: Disturbances = USUAL,
-) -> Path:
+def write_fleet(folder: str | Path, fleet: Fleet) -> Path:
     """Write a farm and give the folder to run, `scada`; `truth.csv` and `faults.csv` lie beside it."""
-    fleet = simulate_fleet(
-        turbines=turbines, years=years, seed=seed, faults=faults, weather=weather, disturbances=disturbances
-    )
     folder = Path(folder)
     scada = folder / "scada"
     names = {asset.turbine for asset in fleet.assets}

@@ -5,7 +5,8 @@ import pytest
 from pydantic import ValidationError
 
 from preprocessing.errors import InputError
-from preprocessing.periods import PeriodOptions, baseline, label_periods, like_seasons, period_pairs, resolve_periods
+from preprocessing.periods import PeriodOptions, baseline, label_periods, period_pairs, resolve_periods
+from preprocessing.seasons import like_seasons
 
 FIRST, LAST = datetime(2020, 11, 5, tzinfo=UTC), datetime(2022, 3, 20, tzinfo=UTC)
 BEFORE = {"name": "before", "first_day": "2021-01-01", "last_day": "2021-03-31"}

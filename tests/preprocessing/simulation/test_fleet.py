@@ -89,14 +89,14 @@ def test_the_truth_names_the_pairs_that_changed():
 
 
 def test_the_files_read_back_without_the_truth(tmp_path):
-    scada = write_fleet(tmp_path, turbines=2, years=1)
+    scada = write_fleet(tmp_path, simulate_fleet(turbines=2, years=1))
     assert sorted(path.name for path in scada.iterdir()) == ["T01.parquet", "T02.parquet", "assets.csv"]
     read = read_scada(scada).filter(turbine="T02")
     assert read["power"].equals(simulate_fleet(turbines=2, years=1).rows("T02")["power"])
     assert "true_state" not in pl.read_parquet_schema(scada / "T01.parquet")
     assert pl.read_csv(tmp_path / "faults.csv").select("turbine", "kind").rows() == [("T01", "erosion")]
     with pytest.raises(InputError, match="holds T02"):
-        write_fleet(tmp_path, turbines=1, years=1)
+        write_fleet(tmp_path, simulate_fleet(turbines=1, years=1))
 
 
 @pytest.mark.parametrize(
