@@ -1,0 +1,20 @@
+"""The simulated farm behind the stored run, and the way from a run to its alerts."""
+
+from datetime import date
+
+from preprocessing.simulation import Fault, simulate_fleet, write_fleet
+
+
+def write_farm(folder):
+    """Three turbines for two years, in `folder/scada`. T02 loses 8 % in the second year and never recovers."""
+    faults = [Fault("T02", "loss", 8, date(2022, 3, 1))]
+    return write_fleet(folder, simulate_fleet(turbines=3, years=2, seed=1, faults=faults))
+
+
+def ledger_after(run_dir, alerts_file=None):
+    """The alert ledger after a stored run; its outbox holds what is news. No server is needed for that."""
+    from flows.orchestration.ledger import Ledger, advance
+    from reports.storage import load_run
+
+    before = Ledger.model_validate_json(alerts_file.read_bytes()) if alerts_file else Ledger()
+    return advance(before, load_run(run_dir), stalled_days=7, report="index.html")
