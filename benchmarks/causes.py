@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 
 from benchmarks import stages
-from flows.analysis import evidence
-from flows.analysis.placebo_deals import FIRST, SECOND, deal_weeks
+from fungp.turbine.neighbours import evidence
+from fungp.turbine.tables import conform
+from fungp.turbine.validation.deals import FIRST, SECOND, deal_weeks
 from preprocessing.simulation import simulate_fleet
-from reports.tables import conform
 
 PARTS = ("deals", "north", "demo")
 YEARS = (("La Haute Borne", 2014), ("Kelmarsh", 2020), ("La Haute Borne", 2015), ("Kelmarsh", 2020))

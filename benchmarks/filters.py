@@ -12,8 +12,8 @@ import polars as pl
 from scipy.spatial import KDTree
 
 from benchmarks.data import DATA
-from flows.analysis.options import CompareOptions, MatchingOptions
-from flows.analysis.pair import compare_periods
+from fungp.turbine.curves.options import CompareOptions, MatchingOptions
+from fungp.turbine.curves.pair import compare_periods
 from preprocessing.matching import match
 from preprocessing.reading import read_scada
 from preprocessing.simulation import Fault, simulate_fleet

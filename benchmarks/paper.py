@@ -11,9 +11,9 @@ import polars as pl
 
 import fungp
 from flows.commands.study.simulations import simulate
-from flows.direct import DirectDriver
-from fungp.bands import paper_band
-from fungp.fitting import estimate, solve
+from flows.execution.direct import DirectDriver
+from fungp.gp.fitting import estimate, solve
+from fungp.inference.bands import paper_band
 from fungp.samples import read_samples
 from fungp.studies.experiments import EXPERIMENTS, Sampling
 from fungp.studies.functions import PROBLEMS

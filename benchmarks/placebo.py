@@ -13,10 +13,10 @@ import numpy as np
 import polars as pl
 
 from benchmarks.stages import DATA, FARMS, SETTINGS
-from flows.analysis.pair import compare_periods
-from flows.analysis.placebo import SCENARIOS, Scenario, outcome, rates, run_deal
 from flows.commands.placebo import choose_years
-from flows.loading import load_turbines
+from flows.pipeline.loading import load_turbines
+from fungp.turbine.curves.pair import compare_periods
+from fungp.turbine.validation.placebo import SCENARIOS, Scenario, outcome, rates, run_deal
 from preprocessing.filters import clean
 from preprocessing.simulation import Fault, WeatherShift, simulate_fleet
 

@@ -13,9 +13,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.stages import SETTINGS, load
-from flows.analysis.placebo_deals import SECOND, deal_weeks, sides
-from flows.analysis.surface import compare_surface
-from flows.analysis.surface_options import SurfaceOptions
+from fungp.turbine.curves.options import SurfaceOptions
+from fungp.turbine.curves.surface_tables import compare_surface
+from fungp.turbine.validation.deals import SECOND, deal_weeks, sides
 
 YEARS = {"La Haute Borne": (2014, 2015), "Kelmarsh": (2020,)}
 LOSS_PCT, WIDTH = 8.0, 60

@@ -5,16 +5,17 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from benchmarks.data import DATA
-from flows.analysis import evidence, north
-from flows.analysis.neighbourhood import choose_neighbours, signature, survey
-from flows.analysis.neighbourhood_rows import line_up, running
-from flows.analysis.pair import compare_periods
-from flows.analysis.verdicts import judge
-from flows.loading import load_turbines
+from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
+from fungp.turbine.curves.pair import compare_periods
+from fungp.turbine.curves.verdicts import judge
+from fungp.turbine.neighbours import evidence
+from fungp.turbine.neighbours import north_tables as north
+from fungp.turbine.neighbours.comparison import choose_neighbours, signature, survey
+from fungp.turbine.neighbours.concurrent import line_up, running
+from fungp.turbine.tables import conform
 from preprocessing.filters import clean
 from preprocessing.vocabulary import Asset
-from reports.tables import conform
 
 SETTINGS = Settings()
 FARMS = {"La Haute Borne": "la_haute_borne/scada.parquet", "Kelmarsh": "kelmarsh_2020"}

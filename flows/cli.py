@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, CycloptsError, Parameter, validators
 
-from flows.interrupts import interrupt_afterwards
+from flows.execution.interrupts import interrupt_afterwards
 
 if TYPE_CHECKING:
     from flows.settings import Settings

@@ -7,15 +7,15 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fungp.adaptive import Refinement, read_lattice
 from fungp.arrays import Floats
-from fungp.bands import paper_band, simultaneous_band
-from fungp.blocks import Labels, read_blocks
-from fungp.dependence import Dependence
-from fungp.fitting import Solver, estimate, solve
-from fungp.grids import read_grid
-from fungp.kernels import Hyperparameters, KernelName
-from fungp.posterior import Field
+from fungp.gp.fitting import Solver, estimate, solve
+from fungp.gp.kernels import Hyperparameters, KernelName
+from fungp.gp.posterior import Field
+from fungp.inference.adaptive import Refinement, read_lattice
+from fungp.inference.bands import paper_band, simultaneous_band
+from fungp.inference.blocks import Labels, read_blocks
+from fungp.inference.dependence import Dependence
+from fungp.inference.grids import read_grid
 from fungp.result import Comparison
 from fungp.samples import check_choice, read_samples
 

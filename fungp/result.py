@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
 from fungp.arrays import Flags, Floats
-from fungp.kernels import Hyperparameters
-from fungp.posterior import Posterior
-from fungp.regions import Region, find_regions
+from fungp.gp.kernels import Hyperparameters
+from fungp.gp.posterior import Posterior
+from fungp.inference.regions import Region, find_regions
 from fungp.samples import read_numbers
 
 

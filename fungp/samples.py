@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fungp.arrays import Floats
-from fungp.kernels import Kernel, KernelName
+from fungp.gp.kernels import Kernel, KernelName
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,8 +8,8 @@ from pathlib import Path
 import polars as pl
 import polars.selectors as cs
 
+from fungp.turbine.tables import SCHEMAS, conform
 from reports.manifest import FORMAT_VERSION, Manifest
-from reports.tables import SCHEMAS, conform
 
 Tables = Mapping[str, pl.DataFrame]
 

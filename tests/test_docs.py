@@ -10,12 +10,12 @@ from pydantic import BaseModel
 
 from flows.cli import app
 from flows.settings import Settings, parse_settings
-from flows.template import toml_value
-from reports.tables import SCHEMAS
+from flows.settings.template import toml_value
+from fungp.turbine.tables import SCHEMAS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MARK = "<!-- What follows is made from the model in flows/settings.py by `python -m tests.test_docs`. -->\n"
+MARK = "<!-- What follows is made from the model in flows/settings by `python -m tests.test_docs`. -->\n"
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 
 

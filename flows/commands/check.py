@@ -10,18 +10,18 @@ import polars as pl
 
 from flows.commands.outcome import SOME_FAILED, show_failures, with_place
 from flows.commands.terminal import say, show_table
-from flows.direct import DirectDriver
-from flows.dispatch import Dispatcher
-from flows.loading import Fleet, read_fleet, span
-from flows.planning import clean_all, require_two
+from flows.execution.direct import DirectDriver
+from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.loading import Fleet, read_fleet, span
+from flows.pipeline.planning import clean_all, require_two
 from flows.settings import Settings
 from flows.stages.clean import CleanTurbine, plan_clean
 from flows.stages.job import read_table
-from flows.store import Store
+from flows.storage.store import Store
+from preprocessing.assets import read_assets, same_name
 from preprocessing.errors import InputError
 from preprocessing.periods import resolve_periods
-from preprocessing.reading.assets import read_assets, same_name
-from preprocessing.reading.discovery import find_files
+from preprocessing.reading.sources.discovery import find_files
 
 _MOST_FILES = 5
 _SMALL_BYTES = 30_000_000  # below this, starting workers takes longer than the work

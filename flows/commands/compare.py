@@ -5,21 +5,21 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
-from flows import publish
-from flows.aggregation import Outcome
 from flows.commands.outcome import show_outcome
 from flows.commands.terminal import say
-from flows.direct import DirectDriver
-from flows.dispatch import Dispatcher
-from flows.loading import Fleet, RawTurbine, read_fleet, span
+from flows.execution.direct import DirectDriver
 from flows.pipeline import finish_run
-from flows.planning import Subject, clean_all
+from flows.pipeline.aggregation import Outcome
+from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.loading import Fleet, RawTurbine, read_fleet, span
+from flows.pipeline.planning import Subject, clean_all
 from flows.settings import Settings
 from flows.stages.clean import plan_clean
-from flows.store import Store
+from flows.storage import publish
+from flows.storage.store import Store
+from fungp.turbine.tables import conform
 from preprocessing.errors import InputError
 from preprocessing.periods import Period, PeriodOptions
-from reports.tables import conform
 
 
 def compare(settings: Settings) -> int:

@@ -6,14 +6,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from flows.commands.terminal import say
-from flows.direct import DirectDriver
-from flows.dispatch import Dispatcher
-from flows.loading import Fleet, read_fleet, span
+from flows.execution.direct import DirectDriver
+from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.settings import load_settings
-from flows.store import Store
-from flows.template import settings_file, toml_value
+from flows.settings.template import settings_file, toml_value
+from flows.storage.store import Store
 from preprocessing.errors import InputError
-from preprocessing.reading.discovery import find_files
+from preprocessing.reading.sources.discovery import find_files
 from preprocessing.vocabulary import OPTIONAL, REQUIRED
 
 _MOST_REMARKS = 12

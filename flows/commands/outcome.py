@@ -6,7 +6,7 @@ from typing import Any
 import polars as pl
 
 from flows.commands.terminal import say, show_table
-from flows.run_folder import RunResult
+from flows.pipeline.run_folder import RunResult
 from reports.manifest import Failure
 from reports.wording import REASONS
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import polars as pl
 
-from flows.analysis.placebo import METHODS, SCENARIOS, Scenario, TurbineYear, outcome, rates, run_deal
-from flows.analysis.placebo_deals import YEAR, dealable_years
 from flows.commands.terminal import say, show_table
-from flows.direct import DirectDriver
-from flows.loading import load_turbines
-from flows.progress import track
+from flows.execution.direct import DirectDriver
+from flows.execution.progress import track
+from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
+from fungp.turbine.validation.deals import YEAR, dealable_years
+from fungp.turbine.validation.placebo import METHODS, SCENARIOS, Scenario, TurbineYear, outcome, rates, run_deal
 from preprocessing.errors import InputError
 from preprocessing.reading.merge import Merged
 from preprocessing.vocabulary import Asset, PowerUnit

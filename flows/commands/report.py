@@ -4,7 +4,7 @@ import tempfile
 from pathlib import Path
 
 from flows.commands.terminal import say
-from flows.progress import track
+from flows.execution.progress import track
 from preprocessing.errors import InputError
 from reports.charts.turbine import CHART_TABLES, draw_turbine
 from reports.names import turbine_folder

@@ -4,11 +4,11 @@ from pathlib import Path
 
 from flows.commands.outcome import show_outcome
 from flows.commands.terminal import say
-from flows.direct import DirectDriver
-from flows.interrupts import interrupt_afterwards
+from flows.execution.direct import DirectDriver
+from flows.execution.interrupts import interrupt_afterwards
 from flows.pipeline import run_fleet
 from flows.settings import Settings, load_settings
-from preprocessing.reading.discovery import find_files
+from preprocessing.reading.sources.discovery import find_files
 from preprocessing.simulation import simulate_fleet, write_fleet
 from reports.options import ReportOptions
 

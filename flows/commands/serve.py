@@ -15,7 +15,7 @@ from flows.commands.terminal import say
 from flows.orchestration.server import configured_api, local_server, require_reachable
 from flows.settings import load_settings
 from preprocessing.errors import InputError
-from preprocessing.reading.discovery import find_files
+from preprocessing.reading.sources.discovery import find_files
 
 _DAILY = "0 6 * * *"
 _USUAL_PORT = 4200

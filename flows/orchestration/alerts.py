@@ -13,10 +13,10 @@ from prefect.events.clients import get_events_client
 from prefect.utilities.asyncutils import run_coro_as_sync
 from pydantic import ValidationError
 
-from flows import disk
 from flows.orchestration.ledger import Alert, Ledger, advance
-from flows.run_folder import RunResult
-from flows.run_options import RunOptions
+from flows.pipeline.run_folder import RunResult
+from flows.settings.run_options import RunOptions
+from flows.storage import disk
 from reports.storage import Run
 
 _PAGE = 50  # the most events that the API returns at once

@@ -8,7 +8,7 @@ import polars as pl
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
 from flows.orchestration.wording import describe_finding
-from flows.run_folder import RunResult
+from flows.pipeline.run_folder import RunResult
 
 _MOST_LINES = 50
 _MOST_TURBINES = 200

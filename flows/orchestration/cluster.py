@@ -18,12 +18,12 @@ from prefect.logging.handlers import APILogWorker
 from prefect_dask import DaskTaskRunner
 from threadpoolctl import threadpool_limits
 
-from flows.children import ONE_THREAD
-from flows.driver import J, R
+from flows.execution.children import ONE_THREAD
+from flows.execution.driver import J, R
 from flows.orchestration.server_process import LOOPBACK
 from flows.orchestration.tasks import run_here
-from flows.run_options import RunOptions
-from flows.store import code_version
+from flows.settings.run_options import RunOptions
+from flows.storage.store import code_version
 from preprocessing.errors import InputError
 
 _CONNECT_SECONDS = 30
@@ -87,7 +87,7 @@ def _require_alike(client: Client, out: Path) -> None:
     def inspect(marker: str) -> tuple[bool, str]:  # nested, so that it travels whole to a worker without our package
         from pathlib import Path
 
-        from flows.store import code_version
+        from flows.storage.store import code_version
 
         return Path(marker).exists(), code_version()
 

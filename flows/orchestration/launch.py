@@ -9,9 +9,9 @@ from typing import cast
 import httpx
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
-from flows.interrupts import interrupt_afterwards
+from flows.execution.interrupts import interrupt_afterwards
 from flows.orchestration.server import configured_api, local_server, require_reachable
-from flows.run_folder import RunResult
+from flows.pipeline.run_folder import RunResult
 from flows.settings import Settings
 
 

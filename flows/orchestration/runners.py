@@ -10,12 +10,12 @@ from typing import Any
 from prefect import get_run_logger
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from flows.children import cores, one_thread
-from flows.driver import J, R
-from flows.faults import give_up
+from flows.execution.children import cores, one_thread
+from flows.execution.driver import J, R
+from flows.execution.faults import give_up
+from flows.execution.pool import Pool
 from flows.orchestration.tasks import Work, run_here, stage_task, watch_as_task
-from flows.pool import Pool
-from flows.run_options import RunOptions
+from flows.settings.run_options import RunOptions
 from preprocessing.errors import InputError
 from reports.manifest import Failure
 

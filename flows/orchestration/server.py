@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from prefect.settings import get_current_settings
 
-from flows import children
+from flows.execution import children
 from flows.orchestration.server_process import LOOPBACK, PORT_TAKEN
 from preprocessing.errors import InputError
 

@@ -10,7 +10,7 @@ from contextlib import suppress
 
 from filelock import FileLock
 
-from flows import children
+from flows.execution import children
 
 PORT_TAKEN = 98  # the exit status
 LOOPBACK = "127.0.0.1"

@@ -9,8 +9,8 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.transactions import Transaction
 
-from flows import driver
-from flows.faults import RETRY_DELAYS_SECONDS, worth_retrying
+from flows.execution import driver
+from flows.execution.faults import RETRY_DELAYS_SECONDS, worth_retrying
 
 TASK_KEY = "fungp."
 

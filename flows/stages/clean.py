@@ -9,19 +9,19 @@ from typing import Any
 
 import polars as pl
 
-from flows.analysis import summaries
-from flows.analysis.metrics import turbine_metrics
-from flows.analysis.neighbourhood import signature
 from flows.settings import Settings
 from flows.stages.job import StoredJob, read_frame, write_tables
-from flows.store import Entry, Store
+from flows.storage.store import Entry, Store
+from fungp.turbine.neighbours.comparison import signature
+from fungp.turbine.production import summaries
+from fungp.turbine.production.metrics import turbine_metrics
+from fungp.turbine.tables import SCHEMAS, conform
 from preprocessing import periods as calendar
 from preprocessing.errors import InputError
 from preprocessing.filters import clean
 from preprocessing.periods import Period
 from preprocessing.reading.merge import merge_parts
 from preprocessing.vocabulary import Asset, PowerUnit
-from reports.tables import SCHEMAS, conform
 
 _SIGNATURE = "signature.parquet"
 

@@ -6,15 +6,15 @@ from typing import Any
 
 import polars as pl
 
-from flows import driver
-from flows.analysis import north
-from flows.analysis.pair import INPUT_COLUMNS, compare_periods
-from flows.analysis.surface import compare_surface
+from flows.execution import driver
 from flows.settings import Settings
 from flows.stages.clean import CleanTurbine
 from flows.stages.job import StoredJob, write_tables
 from flows.stages.match import matched_rows
-from flows.store import Entry, Store
+from flows.storage.store import Entry, Store
+from fungp.turbine.curves.pair import INPUT_COLUMNS, compare_periods
+from fungp.turbine.curves.surface_tables import compare_surface
+from fungp.turbine.neighbours import north_tables as north
 from preprocessing.periods import Period
 from reports.manifest import Failure
 
@@ -84,8 +84,16 @@ def compare_pair(job: PairJob) -> Entry:
 
 
 def compare_turbine(job: TurbinePairs) -> list[Entry | Failure]:
-    """Each pair is a call of its own, so it fails alone and has its own task run."""
-    return [driver.call(compare_pair, pair) for pair in job.pairs]
+    """Each pair fails alone."""
+    results: list[Entry | Failure] = []
+    for pair in job.pairs:
+        try:
+            results.append(compare_pair(pair))
+        except OSError:
+            raise  # the whole job is retried
+        except Exception as error:
+            results.append(driver.failure(compare_pair, pair, error))
+    return results
 
 
 def _beside(curve: pl.DataFrame, surface: pl.DataFrame) -> pl.DataFrame:

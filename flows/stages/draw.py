@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.stages.job import StoredJob, read_table
-from flows.store import Entry, Store
+from flows.storage.store import Entry, Store
 from reports.charts.turbine import CHART_TABLES, draw_turbine
 
 

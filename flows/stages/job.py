@@ -6,8 +6,8 @@ from pathlib import Path
 
 import polars as pl
 
-from flows.store import Entry, Slot
-from reports.tables import conform
+from flows.storage.store import Entry, Slot
+from fungp.turbine.tables import conform
 
 
 @dataclass(frozen=True)

@@ -8,14 +8,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from flows.analysis import north
-from flows.analysis.options import CompareOptions
-from flows.analysis.pair import INPUT_COLUMNS, match_all
-from flows.analysis.pair_weeks import count_weeks
 from flows.settings import Settings
 from flows.stages.clean import CleanTurbine
 from flows.stages.job import StoredJob, read_frame
-from flows.store import Entry, Store
+from flows.storage.store import Entry, Store
+from fungp.turbine.curves.options import CompareOptions
+from fungp.turbine.curves.pair import INPUT_COLUMNS, match_all
+from fungp.turbine.neighbours import north_tables as north
+from fungp.turbine.weeks import count_weeks
 
 _MATCHED = "matched.parquet"
 

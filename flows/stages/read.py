@@ -6,7 +6,7 @@ from typing import Any
 
 from flows.settings import Settings
 from flows.stages.job import StoredJob
-from flows.store import Entry, Store, file_digest
+from flows.storage.store import Entry, Store, file_digest
 from preprocessing.errors import InputError
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.split import NotScada, split_file

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flows.analysis.neighbour_options import NeighbourOptions
-from flows.analysis.neighbourhood import NEIGHBOUR_COLUMNS, survey
 from flows.stages.clean import CleanTurbine
 from flows.stages.job import StoredJob, write_tables
-from flows.store import Entry, Store
+from flows.storage.store import Entry, Store
+from fungp.turbine.neighbours.comparison import NEIGHBOUR_COLUMNS, survey
+from fungp.turbine.neighbours.options import NeighbourOptions
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fungp.arrays import Flags, Floats
-from fungp.fitting import estimate
-from fungp.grids import read_grid
-from fungp.kernels import Hyperparameters, noise_sds
+from fungp.gp.fitting import estimate
+from fungp.gp.kernels import Hyperparameters, noise_sds
+from fungp.gp.solvers.dense import MAX_ROWS
+from fungp.inference.grids import read_grid
 from fungp.samples import Samples, read_numbers, read_samples
-from fungp.solvers.dense import MAX_ROWS
 from fungp.studies.westfall_young import step_down_p_values
 
 

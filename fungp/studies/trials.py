@@ -7,10 +7,10 @@ from zlib import crc32
 import numpy as np
 
 from fungp.arrays import Flags, Floats
-from fungp.bands import SimultaneousBand, paper_band
 from fungp.comparison import compare
-from fungp.fitting import estimate, solve
-from fungp.posterior import Field
+from fungp.gp.fitting import estimate, solve
+from fungp.gp.posterior import Field
+from fungp.inference.bands import SimultaneousBand, paper_band
 from fungp.result import Comparison
 from fungp.samples import read_samples
 from fungp.studies.distance_test import munk_dette

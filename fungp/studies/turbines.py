@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fungp.arrays import Floats
-from fungp.bands import paper_band
 from fungp.comparison import compare
-from fungp.fitting import solve
+from fungp.gp.fitting import solve
+from fungp.inference.bands import paper_band
 from fungp.result import Comparison
 from fungp.samples import read_samples
-from fungp.turbine.binned_means import Estimate, Labels
-from fungp.turbine.efficiency import PeriodRows, productive_efficiency
-from fungp.turbine.power_coefficient import peak_power_coefficient
+from fungp.turbine.production.binned_means import Estimate, Labels
+from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
+from fungp.turbine.production.power_coefficient import peak_power_coefficient
 
 CONFIDENCE = 0.9
 GRID = np.linspace(3.0, 15.0, 1000)  # m/s. The text says 5 to 15, which does not give its table.

@@ -1,1 +1,1 @@
-"""What a comparison of two curves means for a wind turbine. Internal: names may change."""
+"""Everything about turbines: frames in, tables out. Internal: names may change."""

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.averaging import average
 from preprocessing.reading.log import Log
+from preprocessing.reading.parsing.averaging import average
+from preprocessing.reading.parsing.spacing import gaps_between, spoken, usual_step
 from preprocessing.reading.parts import STEP_US, VALUES, join_parts
-from preprocessing.reading.spacing import gaps_between, spoken, usual_step
 from preprocessing.vocabulary import PowerUnit
 
 _SAME = 1e-6  # relative: a copy may have been stored as a 32-bit float, or converted from another unit

@@ -8,14 +8,14 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from preprocessing.assets import read_assets
 from preprocessing.errors import InputError
-from preprocessing.reading.assets import read_assets
-from preprocessing.reading.discovery import find_files
-from preprocessing.reading.layout import check_mapping
 from preprocessing.reading.merge import merge_parts
 from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.layout import check_mapping
+from preprocessing.reading.parsing.records import NotScada
 from preprocessing.reading.parts import VALUES
-from preprocessing.reading.records import NotScada
+from preprocessing.reading.sources.discovery import find_files
 from preprocessing.reading.split import FileReading, check_columns_used, split_file
 
 _LOG = logging.getLogger(__name__)

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.formats.table import LINE, Table, as_name, as_text
-from preprocessing.reading.layout import Layout
 from preprocessing.reading.log import Log, Tally, quoted
-from preprocessing.reading.marks import LARGE
-from preprocessing.reading.numbers import NumberReader
 from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.layout import Layout
+from preprocessing.reading.parsing.marks import LARGE
+from preprocessing.reading.parsing.numbers import NumberReader
+from preprocessing.reading.parsing.times import TimeReader
 from preprocessing.reading.parts import VALUES
-from preprocessing.reading.spool import Key
-from preprocessing.reading.times import TimeReader
+from preprocessing.reading.sources.spool import Key
+from preprocessing.reading.sources.table import LINE, Table, as_name, as_text
 
 _TEXTS = ("status", "power_unit")
 

@@ -8,14 +8,14 @@ from tempfile import TemporaryDirectory
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.discovery import is_asset_table
-from preprocessing.reading.formats.sources import find_sources
-from preprocessing.reading.layout import check_mapping, is_named, recogniser
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.layout import check_mapping, is_named, recogniser
+from preprocessing.reading.parsing.records import FileReading, NotScada, Part
+from preprocessing.reading.parsing.turbines import TurbineReader
 from preprocessing.reading.parts import Rows, join_parts, write_part
-from preprocessing.reading.records import FileReading, NotScada, Part
-from preprocessing.reading.turbines import TurbineReader
+from preprocessing.reading.sources.containers import find_sources
+from preprocessing.reading.sources.discovery import is_asset_table
 from preprocessing.vocabulary import Asset
 
 __all__ = ["FileReading", "NotScada", "Part", "check_columns_used", "split_file"]

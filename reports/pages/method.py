@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
+from fungp.turbine.tables import SCHEMAS
 from reports.pages.model import Fleet
-from reports.tables import SCHEMAS
 
 TABLES = {
     "findings": "What needs attention now",

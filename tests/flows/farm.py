@@ -4,7 +4,7 @@ from datetime import date
 
 import polars as pl
 
-from flows.direct import DirectDriver
+from flows.execution.direct import DirectDriver
 from flows.pipeline import run_fleet
 from flows.settings import parse_settings
 from preprocessing.simulation import Fault, simulate_fleet

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from flows import driver
+from flows.execution import driver
 from preprocessing.errors import InputError
 
 

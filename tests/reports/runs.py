@@ -10,12 +10,12 @@ from urllib.parse import unquote, urlsplit
 import numpy as np
 import polars as pl
 
+from fungp.turbine.tables import SCHEMAS, conform
 from reports.charts.turbine import CHART_TABLES, draw_turbine
 from reports.manifest import Manifest
 from reports.names import turbine_folder
 from reports.site import write_site
 from reports.storage import load_run, write_run
-from reports.tables import SCHEMAS, conform
 
 SPEEDS = np.arange(3, 16.01, 0.25)
 POWER = 2000 / (1 + np.exp(8.5 - SPEEDS) ** 0.9)

@@ -4,9 +4,9 @@ from datetime import date
 
 import polars as pl
 
+from fungp.turbine.tables import conform
 from preprocessing.seasons import UNLIKE
 from reports.storage import load_run
-from reports.tables import conform
 from tests.reports.runs import Page, dead_links, make_manifest, make_tables, publish, turbine_page
 
 

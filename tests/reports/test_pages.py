@@ -4,10 +4,10 @@ from datetime import date
 import polars as pl
 import pytest
 
+from fungp.turbine.tables import SCHEMAS, conform
 from reports import wording
 from reports.manifest import ClearedFinding, Failure
 from reports.pages.method import TABLES
-from reports.tables import SCHEMAS, conform
 from tests.reports.runs import FAULTS, Page, dead_links, make_manifest, make_tables, publish, surface, turbine_page
 
 FLEET = {fault.title(): fault for fault in FAULTS}

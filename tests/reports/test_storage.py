@@ -5,9 +5,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from fungp.turbine.tables import SCHEMAS
 from reports.site import write_landing
 from reports.storage import RunFolderError, load_run, write_csv, write_run
-from reports.tables import SCHEMAS
 from tests.reports.runs import make_manifest, make_tables
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 import polars as pl
 import psutil
 
-from flows.children import PACKAGES, ROOT
+from flows.execution.children import PACKAGES, ROOT
 from tests.waiting import gone, until
 
 _PROBE = Path(__file__).parent / "probe"

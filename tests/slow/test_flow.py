@@ -9,7 +9,7 @@ import pytest
 from polars.testing import assert_frame_equal
 
 from flows.orchestration.automations import watchdog
-from flows.publish import claim
+from flows.storage.publish import claim
 from tests.slow.programs import Program, comparisons, newest_report
 from tests.slow.service import webhook
 from tests.waiting import until

@@ -10,8 +10,8 @@ import psutil
 import pytest
 from polars.testing import assert_frame_equal
 
-from flows.children import ROOT
 from flows.cli import QUIET_PREFECT
+from flows.execution.children import ROOT
 from tests.slow.programs import Program, comparisons, newest_report
 from tests.waiting import until
 

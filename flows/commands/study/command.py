@@ -9,7 +9,7 @@ from flows.commands.study.files import read_turbines
 from flows.commands.study.simulations import simulate, simulation_figures
 from flows.commands.study.turbines import study_turbines
 from flows.commands.terminal import say, show_table
-from flows.direct import DirectDriver
+from flows.execution.direct import DirectDriver
 from fungp.studies.experiments import EXPERIMENTS
 from preprocessing.errors import InputError
 from reports.storage import write_csv

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import polars as pl
 
-from flows.analysis.metrics import WEEK
 from fungp.studies.turbines import MACHINES, Year
+from fungp.turbine.production.metrics import WEEK
 from preprocessing.errors import InputError
 from preprocessing.reading import read_scada
 

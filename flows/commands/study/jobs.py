@@ -4,8 +4,8 @@ from collections.abc import Callable, Sequence
 
 from threadpoolctl import threadpool_limits
 
-from flows.driver import Driver, J, R
-from flows.progress import track
+from flows.execution.driver import Driver, J, R
+from flows.execution.progress import track
 from reports.manifest import Failure
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from flows.commands.study.jobs import run_all
-from flows.driver import Driver
+from flows.execution.driver import Driver
 from fungp.arrays import Flags
 from fungp.studies.experiments import EXPERIMENTS, Procedure, Sampling
 from fungp.studies.functions import PROBLEMS

@@ -6,15 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from flows.analysis.metrics import METRICS, agreement, metric_columns
 from flows.commands.study.jobs import run_all
-from flows.driver import Driver
+from flows.execution.driver import Driver
 from fungp.studies import published
 from fungp.studies.turbines import Year, YearPair, compare_years, year_metrics
+from fungp.turbine.production.metrics import METRICS, agreement, metric_columns
+from fungp.turbine.tables import conform
 from preprocessing.vocabulary import DEFAULT_SITE
 from reports.charts.agreement import draw_agreement
 from reports.studies.turbines import draw_differences, draw_power_curve, draw_shares
-from reports.tables import conform
 
 Turbines = Mapping[str, list[Year]]
 MEDIAN_ERROR = (np.pi / 2) ** 0.5  # the standard error of a median, over that of a mean

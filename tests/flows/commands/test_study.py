@@ -7,7 +7,7 @@ from flows.cli import main
 from flows.commands.study.command import study
 from flows.commands.study.jobs import run_all
 from flows.commands.study.simulations import Batch, run_batch, simulate
-from flows.direct import DirectDriver
+from flows.execution.direct import DirectDriver
 from fungp.studies.experiments import Sampling
 from preprocessing.errors import InputError
 

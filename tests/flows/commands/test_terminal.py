@@ -6,7 +6,7 @@ import polars as pl
 from flows.commands.compare import _period_names
 from flows.commands.outcome import _unseen
 from flows.commands.terminal import say, show_table
-from reports.tables import conform
+from fungp.turbine.tables import conform
 
 UNDECODED = "après.csv".encode().decode("ascii", "surrogateescape")
 

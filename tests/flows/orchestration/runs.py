@@ -5,10 +5,10 @@ from pathlib import Path
 
 import polars as pl
 
-from flows.publish import run_id
-from flows.run_folder import RunResult
+from flows.pipeline.run_folder import RunResult
+from flows.storage.publish import run_id
+from fungp.turbine.tables import conform
 from reports.manifest import Failure, Manifest
-from reports.tables import conform
 
 NEWEST = datetime(2024, 12, 31, 23, 50, tzinfo=UTC)
 

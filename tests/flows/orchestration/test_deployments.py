@@ -5,8 +5,8 @@ import pytest
 import yaml
 from prefect.events.schemas.automations import AutomationCore
 
-from flows.children import ROOT
 from flows.cli import main
+from flows.execution.children import ROOT
 from flows.orchestration.automations import notifying, watchdog
 from flows.orchestration.flow import command_flow, fleet_flow
 from flows.orchestration.overrides import override

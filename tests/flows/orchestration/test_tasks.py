@@ -11,8 +11,8 @@ from flows.orchestration.launch import run_flow
 from flows.orchestration.runners import task_driver
 from flows.orchestration.server import local_server
 from flows.orchestration.thrift import thrifty
-from flows.run_options import RunOptions
 from flows.settings import parse_settings
+from flows.settings.run_options import RunOptions
 from tests.flows import toy_stages
 from tests.flows.farm import farm_rows, write_farm
 from tests.waiting import until

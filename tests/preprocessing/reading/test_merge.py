@@ -6,9 +6,9 @@ import polars as pl
 import pytest
 
 from preprocessing.errors import InputError
-from preprocessing.reading import read_scada, spool
-from preprocessing.reading.formats import parquet
+from preprocessing.reading import read_scada
 from preprocessing.reading.merge import merge_parts
+from preprocessing.reading.sources import parquet, spool
 from tests.preprocessing.reading.samples import START, reading, stamps, with_values, working
 
 

@@ -1,7 +1,7 @@
 import polars as pl
 
+from preprocessing.assets import read_assets
 from preprocessing.reading import read_scada
-from preprocessing.reading.assets import read_assets
 from preprocessing.reading.merge import merge_parts
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.split import split_file

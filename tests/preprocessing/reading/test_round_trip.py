@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from preprocessing.reading import read_scada
-from preprocessing.reading.formats import lines
+from preprocessing.reading.sources import lines
 
 NAMES = {
     "turbine": ["turbine", "Turbine ID", "asset_id", "Anlage"],

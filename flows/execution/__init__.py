@@ -1,0 +1,1 @@
+"""Drivers and workers: where jobs run. Knows no stage."""

@@ -1,0 +1,87 @@
+"""Which turbines a run compares, and over which pairs of periods."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.loading import RawTurbine
+from flows.settings import Settings, suggest
+from flows.stages.clean import CleanJob, CleanTurbine, clean_turbine
+from flows.storage.store import Entry
+from preprocessing.errors import InputError
+from preprocessing.periods import Period, period_pairs
+from preprocessing.vocabulary import Asset
+from reports.manifest import Failure
+
+
+@dataclass(frozen=True)
+class Subject:
+    """A turbine to compare: its cleaned rows, or why there are none, and its pairs."""
+
+    asset: Asset
+    turbine: CleanTurbine | Failure
+    pairs: tuple[tuple[Period, Period], ...]
+
+
+def select(turbines: Sequence[RawTurbine], wanted: Sequence[str]) -> set[Asset]:
+    """The turbines named as `name` or `site/name`; all of them where none is named."""
+    by_name: dict[str, set[Asset]] = defaultdict(set)
+    for turbine in turbines:
+        by_name[turbine.asset.turbine].add(turbine.asset)
+        by_name[f"{turbine.asset.site}/{turbine.asset.turbine}"].add(turbine.asset)
+    names = [turbine.name for turbine in turbines]
+    if faults := [
+        f"run.turbines: the input has no {name}. {suggest(name, names)}" for name in wanted if name not in by_name
+    ]:
+        raise InputError("\n".join(faults))
+    return {asset for name in wanted or by_name for asset in by_name[name]}
+
+
+def clean_all(jobs: Sequence[CleanJob], dispatcher: Dispatcher) -> dict[Asset, CleanTurbine | Failure]:
+    """Run the clean stage."""
+    results = dispatcher.run("Filtering turbines", clean_turbine, jobs)
+    return {
+        job.asset: CleanTurbine(job.name, job.asset, result) if isinstance(result, Entry) else result
+        for job, result in zip(jobs, results, strict=True)
+    }
+
+
+def plan_subjects(
+    cleaned: dict[Asset, CleanTurbine | Failure], chosen: set[Asset], periods: Sequence[Period], settings: Settings
+) -> list[Subject]:
+    """Every turbine gets the periods in which its site has rows, so one with a year missing keeps its place."""
+    of_site: dict[str, set[str]] = defaultdict(set)
+    for asset, turbine in cleaned.items():
+        if isinstance(turbine, CleanTurbine):
+            of_site[asset.site].update(turbine.periods)
+    if not of_site:
+        raise InputError(
+            "\n".join(f"{fault.name}: {fault.message}" for fault in cleaned.values() if isinstance(fault, Failure))
+        )
+    of_fleet = set().union(*of_site.values())
+    require_two([period for period in periods if period.name in of_fleet])
+
+    subjects = []
+    for asset, turbine in cleaned.items():
+        if asset in chosen:
+            names = of_site[asset.site] if len(of_site[asset.site]) > 1 else of_fleet
+            wanted = (
+                turbine.entry.record["baseline"] if isinstance(turbine, CleanTurbine) else settings.periods.baseline
+            )
+            own = [period for period in periods if period.name in names or period.name == wanted]
+            baseline = next((period for period in own if period.name == wanted), own[0])
+            subjects.append(Subject(asset, turbine, period_pairs(own, settings.periods, baseline)))
+    if not any(subject.pairs for subject in subjects):
+        raise InputError(f'periods.pairs = "{settings.periods.pairs}" gives no pair of these periods. Set it to "all".')
+    return subjects
+
+
+def require_two(periods: Sequence[Period]) -> None:
+    """Refuse input that gives nothing to compare."""
+    if len(periods) < 2:
+        held = f"only the period {periods[0].name}" if periods else "none of the periods"
+        raise InputError(
+            f"The input covers {held}, and a comparison needs two. Add the files of another period; or, in fleet.toml, "
+            'set periods.kind = "quarter" or name two periods.ranges; or compare two turbines with `fungp compare`.'
+        )

@@ -1,0 +1,1 @@
+"""The cache, the run folders and the history of findings."""

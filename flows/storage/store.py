@@ -1,0 +1,110 @@
+"""The result store: folders keyed by all that a stage reads, written atomically and checked when read.
+
+Entries are not forced to the disk: one that a power cut damages fails its check, and is computed again.
+"""
+
+import hashlib
+import json
+import os
+import shutil
+import tempfile
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from pydantic_core import to_json, to_jsonable_python
+
+from flows.execution.children import PACKAGES, ROOT
+from flows.execution.faults import plain_errors
+from flows.storage.disk import DRAFT
+
+_RECORD = "entry.json"
+_KEY_LENGTH = 32
+_LIBRARIES = ("numpy", "scipy", "polars", "pyarrow", "scikit-learn", "matplotlib", "fastexcel", "tzdata")
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A stage's result: files, by name with their SHA-256, and a small JSON record."""
+
+    folder: Path
+    digests: dict[str, str]
+    record: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """Where the result of one job belongs."""
+
+    folder: Path
+
+    def load(self) -> Entry | None:
+        """The stored result, or None where it is absent or damaged."""
+        try:
+            seal, _, body = (self.folder / _RECORD).read_bytes().partition(b"\n")
+            if seal != _seal(body):
+                return None
+            entry = Entry(self.folder, **json.loads(body))
+            if any(file_digest(self.folder / name) != digest for name, digest in entry.digests.items()):
+                return None
+        except OSError:
+            return None
+        with suppress(OSError):  # it may be another user's
+            os.utime(self.folder)  # its age counts from its last use
+        return entry
+
+    def save(self, fill: Callable[[Path], dict[str, Any]]) -> Entry:
+        """Store what `fill` writes into an empty folder, with the record that it returns."""
+        self.folder.parent.mkdir(parents=True, exist_ok=True)
+        with plain_errors(self.folder.parent), tempfile.TemporaryDirectory("", DRAFT, self.folder.parent) as scratch:
+            draft = Path(scratch) / "entry"
+            draft.mkdir()
+            record = to_jsonable_python(fill(draft))
+            digests = {path.name: file_digest(path) for path in sorted(draft.iterdir())}
+            body = json.dumps({"digests": digests, "record": record}).encode()
+            (draft / _RECORD).write_bytes(_seal(body) + b"\n" + body)
+            if (twin := self.load()) is not None:  # a job with the same key was quicker, and its files may be in use
+                return twin
+            with suppress(FileNotFoundError):
+                self.folder.rename(Path(scratch) / "damaged")
+            draft.rename(self.folder)
+        return Entry(self.folder, digests, record)
+
+
+@dataclass(frozen=True)
+class Store:
+    """The folder `OUT/cache`."""
+
+    folder: Path
+
+    def slot(self, stage: str, *reads: object) -> Slot:
+        """The slot of a job. `reads` is everything its result depends on, but for the code."""
+        key = hashlib.sha256(to_json([code_version(), reads])).hexdigest()[:_KEY_LENGTH]
+        return Slot(self.folder / stage / key)
+
+    def prune(self, *, unused_since: float) -> None:
+        """Delete the entries that nothing has written or read since this time, in seconds of the epoch."""
+        for folder in self.folder.glob(f"*/{'[0-9a-f]' * _KEY_LENGTH}"):
+            if folder.stat().st_mtime < unused_since:
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def file_digest(path: Path) -> str:
+    """SHA-256 of a file's content."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@cache
+def code_version() -> str:
+    """A digest of our source and of the versions of the libraries that shape a result."""
+    sources = sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
+    return _seal(to_json([[file_digest(path) for path in sources], [version(name) for name in _LIBRARIES]])).decode()
+
+
+def _seal(body: bytes) -> bytes:
+    return hashlib.sha256(body).hexdigest().encode()

@@ -1,0 +1,169 @@
+"""From samples to hyperparameters, and from those to the posterior, by the quickest solver that is accurate."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from fungp.arrays import Floats
+from fungp.gp.kernels import Hyperparameters, noise_sds
+from fungp.gp.likelihood import MAX_CONDITION
+from fungp.gp.misfit import missed_scale
+from fungp.gp.posterior import Posterior
+from fungp.gp.search import TooFineError, fit_hyperparameters
+from fungp.gp.solvers import dense, pivoted, tensor
+from fungp.gp.solvers.weight_space import Features, SampleFit
+from fungp.inference.blocks import Blocks
+from fungp.inference.dependence import Dependence, block_law
+from fungp.inference.null_distribution import independent_law
+from fungp.samples import Samples
+
+Solver: TypeAlias = Literal["auto", "dense"]
+
+QUICK_DENSE_ROWS = 3000
+DENSE_SEARCH_ROWS = 700
+FIRST_ANCHORS = 128
+MAX_SEARCH_WORK = 1e10  # rows × features² in one likelihood: about a second
+AIM, WORST = 0.01, 0.1  # what a pivoted factor leaves out, in noise sds
+
+
+def estimate(samples: Samples, *, solver: Solver = "auto", separate_noise: bool = False) -> Hyperparameters:
+    """The hyperparameters of greatest likelihood. They do not depend on any grid."""
+    fit = partial(fit_hyperparameters, samples, separate_noise=separate_noise)
+    rows = len(samples.y)
+    if solver == "dense":
+        _check_dense(rows)
+        return fit(partial(dense.dense_sums, samples))
+    if _interpolable(samples):
+        with suppress(TooFineError):
+            return fit(tensor.TensorSums(samples))
+    if rows <= DENSE_SEARCH_ROWS:
+        return fit(partial(dense.dense_sums, samples))
+    return _estimate_on_anchors(samples, fit)
+
+
+def _estimate_on_anchors(samples: Samples, fit: Callable[..., Hyperparameters]) -> Hyperparameters:
+    """Search with every row but few features, and again with more while the best fit shows that they were too few."""
+    rows, count = len(samples.y), FIRST_ANCHORS
+    limit = min(pivoted.rank_limit(rows), max(count, int((MAX_SEARCH_WORK / rows) ** 0.5)))
+    while True:
+        found = fit(partial(pivoted.anchored_sums, samples, pivoted.spread(samples, count)))
+        noise_variance = (max(noise_sds(found)) / samples.scale) ** 2
+        if count >= limit or not missed_scale(samples, noise_variance):
+            break
+        count = min(3 * count, limit)
+    factor, accuracy = _pivot(samples, found, WORST / 2, limit)
+    if factor.rank <= count / 2 or (accuracy > 4 * WORST and rows > dense.MAX_ROWS):  # enough, or beyond hope
+        return found
+    return fit(partial(pivoted.anchored_sums, samples, factor.pivots), start=found)
+
+
+def solve(
+    samples: Samples,
+    hyperparameters: Hyperparameters,
+    grid: Floats,
+    *,
+    solver: Solver = "auto",
+    blocks: Blocks | None = None,
+    dependence: Dependence | None = None,
+    tolerance: float = tensor.EXACT,
+) -> Posterior:
+    """Fit each sample, for use on `grid` (points × inputs) and within its box. `tolerance` is the interpolation's."""
+    _check_hyperparameters(samples, hyperparameters)
+    scales, rows = _scales(samples, hyperparameters), len(samples.y)
+    regress = partial(_regress, samples, hyperparameters, blocks, dependence)
+    if solver == "dense":
+        _check_dense(rows)
+    elif _interpolable(samples):
+        with suppress(TooFineError):
+            features, error = tensor.checked_features(samples, scales, grid, tolerance)
+            return regress(features, "interpolated", error**0.5 * _gain(hyperparameters))
+    if solver == "auto" and rows > QUICK_DENSE_ROWS:
+        limit = pivoted.rank_limit(rows)
+        factor, accuracy = _pivot(samples, hyperparameters, AIM, limit)
+        if accuracy <= WORST:
+            return regress(factor, "pivoted", accuracy)
+        if rows > dense.MAX_ROWS:
+            raise ValueError(
+                f"{rows:,} rows of {samples.inputs} input(s) with length scales {hyperparameters.length_scales} are "
+                f"beyond every solver. The limit of {limit:,} features leaves out {accuracy:.2g} noise sds of the "
+                f"function, where {WORST} is allowed, and the dense solver's limit is {dense.MAX_ROWS:,} rows. "
+                "Use fewer rows or inputs, or a smoother kernel."
+            )
+    if blocks is not None:  # the law of blocks needs features: the rows' full Cholesky factor gives them
+        factor, accuracy = _pivot(samples, hyperparameters, 0.0, rows)
+        return regress(factor, "dense", accuracy)
+    signal = hyperparameters.signal_sd
+    noise = samples.by_row(*noise_sds(hyperparameters)) / signal
+    return Posterior(
+        *dense.solve_dense(samples, scales, _centred(samples, hyperparameters, signal), noise), "dense", 0.0
+    )
+
+
+def _regress(
+    samples: Samples,
+    hyperparameters: Hyperparameters,
+    blocks: Blocks | None,
+    dependence: Dependence | None,
+    features: Features,
+    solver: str,
+    accuracy: float,
+) -> Posterior:
+    signal = hyperparameters.signal_sd
+    y = _centred(samples, hyperparameters, signal)
+    first, second = (
+        SampleFit.solve(features, signal / noise, samples.x[side], y[side] * (signal / noise))
+        for side, noise in zip(samples.sides, noise_sds(hyperparameters), strict=True)
+    )
+    law = independent_law(first, second) if blocks is None else block_law(first, second, blocks, dependence)
+    weights, reach = np.stack([first.weights, second.weights]), np.stack([first.reach, second.reach])
+    return Posterior(features, weights, reach, law, solver, accuracy)
+
+
+def _pivot(
+    samples: Samples, hyperparameters: Hyperparameters, aim: float, limit: int
+) -> tuple[pivoted.PivotedFeatures, float]:
+    gain, scales = _gain(hyperparameters), _scales(samples, hyperparameters)
+    features, left = pivoted.factorise(samples.kernel, scales, samples.x, min((aim / gain) ** 2, 1e-4), limit)
+    return features, left**0.5 * gain
+
+
+def _interpolable(samples: Samples) -> bool:
+    return samples.kernel.name == "squared_exponential" and samples.inputs <= 2
+
+
+def _gain(hyperparameters: Hyperparameters) -> float:
+    return hyperparameters.signal_sd / min(noise_sds(hyperparameters))
+
+
+def _scales(samples: Samples, hyperparameters: Hyperparameters) -> Floats:
+    return np.broadcast_to(hyperparameters.length_scales, samples.inputs)
+
+
+def _centred(samples: Samples, hyperparameters: Hyperparameters, unit: float) -> Floats:
+    return samples.y * (samples.scale / unit) + (samples.centre - hyperparameters.mean) / unit
+
+
+def _check_dense(rows: int) -> None:
+    if rows > dense.MAX_ROWS:
+        raise ValueError(
+            f'solver="dense" has a limit of {dense.MAX_ROWS:,} rows in both samples together, got {rows:,}. '
+            'Use solver="auto".'
+        )
+
+
+def _check_hyperparameters(samples: Samples, hyperparameters: Hyperparameters) -> None:
+    if len(hyperparameters.length_scales) not in (1, samples.inputs):
+        raise ValueError(
+            f"length_scales must have one value or one for each of the {samples.inputs} inputs, "
+            f"got {len(hyperparameters.length_scales)}."
+        )
+    for side, noise in zip(samples.sides, noise_sds(hyperparameters), strict=True):
+        least = hyperparameters.signal_sd * (len(samples.y[side]) / (100 * MAX_CONDITION)) ** 0.5
+        if noise < least:
+            raise ValueError(
+                f"noise_sd of {noise:g} is lost in rounding beside a signal_sd of {hyperparameters.signal_sd:g} "
+                f"with this many rows. Give at least {1.1 * least:.2g}."
+            )

@@ -1,0 +1,56 @@
+"""The paper's formulas on full matrices: cubic in rows, and the reference for the other solvers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.linalg import cho_solve, cholesky
+
+from fungp.arrays import Floats, square_root
+from fungp.gp.kernels import Kernel
+from fungp.gp.likelihood import Sums
+from fungp.gp.solvers.pivoted import weighted_sums
+from fungp.inference.null_distribution import NullLaw
+from fungp.samples import Samples
+
+MAX_ROWS = 8000  # both samples together: 512 MB a matrix
+
+
+@dataclass(frozen=True, eq=False)
+class RowFeatures:
+    """A point's correlation with every row: each posterior mean is a weighted sum of these."""
+
+    kernel: Kernel
+    scales: Floats
+    rows: Floats
+
+    def __call__(self, x: Floats) -> Floats:
+        """The features of each point."""
+        return self.kernel.correlation(x, self.rows, self.scales)
+
+
+def dense_sums(samples: Samples, scales: Floats, precision: float, tolerance: float) -> Sums:
+    """The merged rows' sums from their full correlation matrix, with the second sample weighted by `precision`."""
+    root = square_root(samples.kernel.correlation(samples.x, samples.x, scales), max(tolerance, 1e-14))
+    return weighted_sums(root, samples.y, samples.by_row(1.0, precision))
+
+
+def solve_dense(
+    samples: Samples, scales: Floats, y: Floats, noise: Floats
+) -> tuple[RowFeatures, Floats, Floats, NullLaw]:
+    """Features, each sample's weights and reach, and the null law of their difference.
+
+    `y` is less the mean, and it and each row's `noise` sd are in signal sds. A sample's weights are `C⁻¹ y` for its own
+    covariance `C`. Under the null hypothesis all rows have the merged covariance `L Lᵀ`, so the difference has the
+    factor `[-C₁⁻¹ L₁; C₂⁻¹ L₂]`: the paper's `c(x, x')` without its cancellation.
+    """
+    features = RowFeatures(samples.kernel, scales, samples.x)
+    covariance = features(samples.x)
+    covariance[np.diag_indices(len(y))] += noise**2
+    factor, (weights, reach) = cholesky(covariance, lower=True), np.zeros((2, 2, len(y)))
+    for number, side in enumerate(samples.sides):
+        own = cholesky(covariance[side, side], lower=True), True
+        weights[number, side] = cho_solve(own, y[side])
+        reach[number, side] = cho_solve(own, np.ones_like(y[side]))
+        factor[side] = cho_solve(own, factor[side])
+    factor[samples.sides[0]] *= -1
+    return features, weights, reach, NullLaw(factor)

@@ -1,0 +1,1 @@
+"""From a fit to a test: bands, dependence, grids and regions."""

@@ -1,0 +1,123 @@
+"""The null law when rows are dependent within blocks, and between neighbouring blocks."""
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from fungp.arrays import Floats, Integers
+from fungp.gp.solvers.weight_space import BlockSums, SampleFit
+from fungp.inference.blocks import Blocks
+from fungp.inference.null_distribution import NullLaw, narrow
+from fungp.inference.sandwich import Regression, RegressionSandwich, Sandwich, Windows
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+MAX_WINDOW_PAIRS = 20_000_000
+MAX_EXCESS = 0.5  # the leverage correction diverges from about 1; real turbines stay below 0.1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Dependence:
+    """Dependence between blocks whose labels, whole numbers, are close.
+
+    Attributes:
+        window: Blocks `d` apart count together with Bartlett's weight `1 - d / window`; 1 makes them independent.
+        circle: Labels this far apart are the same place, as 52 makes the last week of a year a neighbour of the first.
+    """
+
+    window: int
+    circle: int | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.window, int | np.integer) or self.window < 1:
+            raise ValueError(f"window must be a whole number of blocks, at least 1, got {self.window!r}.")
+        if self.circle is not None and not (
+            isinstance(self.circle, int | np.integer) and self.circle >= 2 * self.window
+        ):
+            raise ValueError(f"circle must be a whole number, at least twice the window, got {self.circle!r}.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class AfterRegression(Dependence):
+    """The same, for a y from which a regression was taken out: the law then holds that regression's error too."""
+
+    regression: Regression
+    sum_window: int  # for contrasts; `window` serves the band
+    resolution: float  # the least sd of a point, in the regression's unit
+    band_dof_factor: float  # times Satterthwaite's degrees of freedom, for the band alone
+
+
+def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: Dependence | None) -> NullLaw:
+    """The spread of the pulls of all windows of consecutive blocks, plus the prior's term for `Q₁ - Q₂`.
+
+    Two blocks `d` apart share `window - d` windows, which gives Bartlett's weights.
+    """
+    sums = first.block_sums(blocks.codes[0], blocks.count), second.block_sums(blocks.codes[1], blocks.count)
+    if not isinstance(dependence, AfterRegression):
+        return _law(Sandwich((first, second), sums), blocks, dependence)
+    joint = RegressionSandwich((first, second), sums, dependence.regression)
+    # Knots are too coarse only for a sharp curve with next to no noise, where the regression has next to no error.
+    sandwich = joint if joint.excess < MAX_EXCESS else Sandwich((first, second), sums)
+    return replace(
+        _law(sandwich, blocks, dependence, dependence.band_dof_factor),
+        floor=dependence.resolution * joint.unit / first.gain,
+        for_sums=_law(sandwich, blocks, Dependence(window=dependence.sum_window, circle=dependence.circle)),
+    )
+
+
+def _law(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None, dof_factor: float = 1.0) -> NullLaw:
+    windows, length = _windows(blocks, dependence), dependence.window if dependence else 1
+    factor = narrow(np.hstack([*sandwich.priors, sandwich.pulls(windows) / length**0.5]))
+    together = cast("Windows", (windows.T @ windows / length).power(2).tocsr())
+    return NullLaw(
+        factor, _Satterthwaite(sandwich.sums, (sandwich.fits[0].q, sandwich.fits[1].q), together, dof_factor)
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class _Satterthwaite:
+    """Degrees of freedom: how many independent blocks, in effect, carry a functional."""
+
+    sums: tuple[BlockSums, BlockSums]
+    qs: tuple[Floats, Floats]
+    together: "csr_array[np.float64]"  # the square of the weight of each two blocks
+    factor: float
+
+    def __call__(self, functionals: Floats) -> Floats:
+        step = max(1, 4_000_000 // len(self.sums[0].values))
+        parts = [self._of(functionals[at : at + step]) for at in range(0, len(functionals), step)]
+        return self.factor * np.concatenate(parts)
+
+    def _of(self, functionals: Floats) -> Floats:
+        shares = sum(side.information(functionals @ q) for side, q in zip(self.sums, self.qs, strict=True))
+        shares = shares / np.maximum(np.sum(shares, axis=0), 1e-300)
+        return np.asarray(np.maximum(1 / np.maximum((shares * (self.together @ shares)).sum(axis=0), 1e-12) - 1, 1))
+
+
+def _windows(blocks: Blocks, dependence: Dependence | None) -> Windows:
+    """A row for each run of `window` labels that holds a block, with a one for each block in it."""
+    from scipy.sparse import csr_array
+
+    starts = np.arange(blocks.count)[:, None]
+    if dependence is not None:
+        if blocks.positions is None:
+            raise ValueError("dependence needs block labels that are whole numbers, to tell which are neighbours.")
+        starts = _starts(blocks.positions, dependence)
+    window = np.unique(starts, return_inverse=True)[1].ravel()
+    return csr_array((np.ones(starts.size), (window, np.repeat(np.arange(blocks.count), starts.shape[1]))))
+
+
+def _starts(positions: Integers, dependence: Dependence) -> Integers:
+    """The first label of each window that holds each block, with shape (blocks, window)."""
+    places = positions if dependence.circle is None else positions % dependence.circle
+    span = int(np.ptp(places)) + 1
+    if dependence.window > max(span // 2, 1):
+        raise ValueError(
+            f"A window of {dependence.window} is too long for labels that span {span}: at least two windows must fit."
+        )
+    if len(places) ** 2 / len(np.unique(places)) * dependence.window > MAX_WINDOW_PAIRS:
+        raise ValueError(f"{len(places):,} blocks have too many neighbours in this window. Use longer blocks.")
+    starts = places[:, None] - np.arange(dependence.window)
+    return starts if dependence.circle is None else starts % dependence.circle

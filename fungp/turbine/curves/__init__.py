@@ -1,0 +1,1 @@
+"""Period against period, by the turbine's own anemometer."""

@@ -1,0 +1,1 @@
+"""A turbine's performance over time."""

@@ -1,0 +1,1 @@
+"""What a turbine produced, and how efficiently."""

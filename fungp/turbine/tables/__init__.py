@@ -1,0 +1,19 @@
+"""The stored tables: their names, columns and types."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from fungp.turbine.tables import neighbours, pairs, surfaces, turbines
+from fungp.turbine.tables.columns import Columns
+
+SCHEMAS: dict[str, Columns] = {**pairs.TABLES, **turbines.TABLES, **neighbours.TABLES, **surfaces.TABLES}
+
+
+def conform(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """Stack frames into the named table: its columns in order, with nulls for those that a frame lacks."""
+    schema = SCHEMAS[name]
+    stacked = pl.concat([pl.DataFrame(schema=schema), *frames], how="diagonal_relaxed", rechunk=True)
+    if unknown := set(stacked.columns) - set(schema):
+        raise ValueError(f"the table {name} has no columns {sorted(unknown)}")
+    return stacked.cast(pl.Schema(schema)).fill_nan(None)

@@ -1,0 +1,56 @@
+"""Tables that describe a pair of periods. Power is in the turbine's `power_unit`, wind speed in m/s."""
+
+from fungp.turbine.tables.columns import COUNT, ENERGY, FLAG, NUMBER, PAIR, TEXT, Columns
+
+TABLES: dict[str, Columns] = {
+    "comparisons": {
+        **PAIR,
+        "verdict": TEXT,  # improved, degraded, reshaped, no_change, insufficient_data or failed
+        "attribution": TEXT,  # turbine, anemometer, mixed or unverified; null where nothing changed
+        **ENERGY,
+        "energy_p_value": NUMBER,
+        "energy_q_value": NUMBER,
+        "energy_coverage_pct": NUMBER,
+        "detectable_loss_pct": NUMBER,  # the smallest loss that the pair could have shown; positive
+        "percent_significant": NUMBER,
+        "p_value": NUMBER,  # null for the paper's band
+        "q_value": NUMBER,
+        "surface_p_value": NUMBER,  # the two-input test; null unless it is set
+        "surface_q_value": NUMBER,
+        "rows_1": COUNT,  # matched rows
+        "rows_2": COUNT,
+        "weeks_1": COUNT,
+        "weeks_2": COUNT,
+        "wind_speed_low": NUMBER,  # the tested speeds
+        "wind_speed_high": NUMBER,
+        "elasticity": NUMBER,  # % of energy for each % of wind speed
+        "power_unit": TEXT,  # kW or percent
+        "method": TEXT,  # default or paper
+        "note": TEXT,
+    },
+    "curves": {
+        **PAIR,
+        "wind_speed": NUMBER,
+        "power_1": NUMBER,
+        "power_2": NUMBER,
+        "difference": NUMBER,
+        "band": NUMBER,  # half-width
+        "significant": FLAG,
+        "hours": NUMBER,  # a year's hours at this grid point: the weight of the energy change
+    },
+    "regions": {
+        **PAIR,
+        "wind_speed_low": NUMBER,
+        "wind_speed_high": NUMBER,
+        "sign": COUNT,
+        "mean_difference": NUMBER,
+        "peak_difference": NUMBER,
+        **ENERGY,  # percentages are of the whole curve's energy
+    },
+    "balance": {
+        **PAIR,
+        "covariate": TEXT,
+        "before": NUMBER,  # standardised difference of the means
+        "after": NUMBER,
+    },
+}

@@ -1,0 +1,89 @@
+"""Tables that describe one turbine or one of its periods."""
+
+from fungp.turbine.tables.columns import COUNT, DATE, ENERGY, FLAG, NUMBER, PAIR, PERIOD, TEXT, TIME, TURBINE, Columns
+
+TABLES: dict[str, Columns] = {
+    "turbines": {
+        **TURBINE,
+        "power_unit": TEXT,
+        "rated_power": NUMBER,  # in `power_unit`; from the asset table, else estimated
+        "rotor_diameter_m": NUMBER,
+        "latitude": NUMBER,
+        "longitude": NUMBER,
+        "first_timestamp": TIME,
+        "last_timestamp": TIME,
+        "baseline": TEXT,  # the period that findings are judged against
+        "note": TEXT,
+    },
+    "periods": {  # in order of time within a turbine
+        **PERIOD,
+        "start": TIME,
+        "end": TIME,  # exclusive
+        "first_timestamp": TIME,
+        "last_timestamp": TIME,
+        "partial": FLAG,  # the data cover only a part of the period
+        "rows_read": COUNT,
+        "rows_kept": COUNT,
+        "energy_mwh": NUMBER,  # produced
+    },
+    "quality": {
+        **PERIOD,  # period is null for rows that belong to none
+        "reason": TEXT,  # `kept`, or why the rows were removed
+        "rows": COUNT,
+        "hours": NUMBER,
+        "lost_mwh": NUMBER,  # for stopped, curtailed and icing
+    },
+    "scatter": {  # the rows, counted in cells of 0.25 m/s by 2.5 % of rated power; coordinates are cell centres
+        **PERIOD,
+        "reason": TEXT,
+        "wind_speed": NUMBER,
+        "power": NUMBER,
+        "rows": COUNT,
+    },
+    "profiles": {  # quartiles of pitch, rotor_speed and yaw_error over the kept rows, in bins of 0.5 m/s
+        **PERIOD,
+        "signal": TEXT,
+        "wind_speed": NUMBER,
+        "rows": COUNT,
+        "low": NUMBER,
+        "median": NUMBER,
+        "high": NUMBER,
+    },
+    "metrics": {
+        **PERIOD,
+        "peak_cp": NUMBER,
+        "peak_cp_low": NUMBER,
+        "peak_cp_high": NUMBER,
+        "efficiency": NUMBER,
+        "efficiency_low": NUMBER,
+        "efficiency_high": NUMBER,
+    },
+    "agreement": {
+        **PAIR,
+        "curves_differ": FLAG,
+        "cp_differs": FLAG,  # the two intervals do not overlap; null where the metric is
+        "efficiency_differs": FLAG,
+        "agrees": FLAG,  # at least one metric says what the curves say
+    },
+    "findings": {  # what needs attention now, the costliest first
+        **TURBINE,
+        # At most one of loss, anemometer, reshaped and gain for a turbine; besides, any of
+        # stopped, curtailed, icing (energy is what was lost in `period`, negative) and silent (data ended early).
+        "kind": TEXT,
+        "period": TEXT,  # the latest with enough data
+        "partial": FLAG,
+        "reference_period": TEXT,  # the period_1 of the comparison that the figures come from
+        "against": TEXT,  # previous, baseline or both
+        "attribution": TEXT,
+        **ENERGY,
+        "money": NUMBER,  # `energy_change_mwh` at the set price; null for an anemometer
+        "hours": NUMBER,  # stopped, curtailed, iced or silent
+        "wind_speed_low": NUMBER,  # the region that weighs most
+        "wind_speed_high": NUMBER,
+        "onset_kind": TEXT,
+        "onset_date": DATE,  # for silent, the last day with data
+        "onset_low": DATE,
+        "onset_high": DATE,
+        "new": FLAG,  # the previous run did not have this kind of finding for this turbine
+    },
+}

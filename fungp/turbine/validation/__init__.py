@@ -1,0 +1,1 @@
+"""Placebo trials on a user's own data."""

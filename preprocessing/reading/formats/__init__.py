@@ -1,1 +1,0 @@
-"""File formats, each reduced to tables that are read in batches. Nothing here knows what a column means."""

@@ -1,0 +1,1 @@
+"""From cells to values: the header, columns, numbers, times and turbines."""

@@ -1,0 +1,163 @@
+"""One turbine's values from the file's units to the canonical ones."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing import plausibility
+from preprocessing.reading.parsing.layout import Column
+from preprocessing.reading.parsing.names import POWERS
+from preprocessing.reading.parsing.spacing import gaps_between, spoken
+from preprocessing.reading.parsing.units import ENERGY, RELATIVE, UNITS_OF, convert
+from preprocessing.reading.parts import Rows
+from preprocessing.vocabulary import Asset
+
+_SETTINGS = ("power", "wind_speed", "temperature", "pressure")  # those that have an input.<name>_unit
+_SAMPLE_ROWS = 4000
+_STRETCH = 72  # rows
+_HOUR_US = 3600 * 10**6
+
+
+@dataclass(frozen=True)
+class Converter:
+    """Converts the rows of one turbine, whose rows each stand for `step` microseconds. Faults go to the log."""
+
+    columns: Mapping[str, Column]
+    asset: Asset
+    step: int
+    options: InputOptions
+    log: Log
+
+    def convert(self, frame: pl.DataFrame) -> tuple[Rows, dict[str, str]]:
+        """The converted rows, and the unit that each column was taken to have."""
+        units: dict[str, str] = {}
+        for name in (name for name in frame.columns if name in UNITS_OF):
+            units[name] = self._unit(name, frame[name], units)
+        frame = frame.with_columns(convert(frame[name], name, unit) for name, unit in units.items())
+        rated = self.asset.rated_power_kw
+        is_percent = units["power"] in RELATIVE and rated is None
+        frame = self._setpoint(self._power(frame, units["power"]), units, is_percent=is_percent)
+        self._check(frame, units, 100 if is_percent else rated)
+        return Rows(frame, "percent" if is_percent else "kW"), units
+
+    def _unit(self, name: str, values: pl.Series, known: Mapping[str, str]) -> str:
+        column = self.columns[name]
+        setting: str | None = getattr(self.options, f"{name}_unit") if name in _SETTINGS else None
+        if setting:
+            if column.unit in UNITS_OF[name] and column.unit != setting:
+                self.log.note(
+                    f"{quoted(column.name)} was read in {setting}, as input.{name}_unit says, not in {column.unit}."
+                )
+            return setting
+        if column.unit in UNITS_OF[name]:
+            return column.unit
+        unit = _implied_unit(name, column.unit, values, known)
+        if column.unit not in POWERS.values():
+            self.log.fault(f"{quoted(column.name)} is in {column.unit}, which is no unit of {name}. Correct [columns].")
+        elif column.name != name and name in _SETTINGS:
+            self.log.note(
+                f"{quoted(column.name)} names no unit and was taken as {unit}; if not, set input.{name}_unit."
+            )
+        elif unit != UNITS_OF[name][0]:
+            self.log.note(f"{quoted(column.name)} names no unit and was taken as {unit}.")
+        return unit
+
+    def _power(self, frame: pl.DataFrame, unit: str) -> pl.DataFrame:
+        if unit in ENERGY:
+            if plausibility.is_counter(frame.sort("timestamp")["power"].to_numpy()):
+                self.log.fault(
+                    f"{quoted(self.columns['power'].name)} only ever rises, as a meter's total does. "
+                    "Export the mean power, or the energy of each interval."
+                )
+            if other := _other_step(frame["timestamp"], self.step):
+                self.log.fault(
+                    f"{quoted(self.columns['power'].name)} is an energy, but its rows are at times {spoken(self.step)} "
+                    f"and at times {spoken(other)} apart. Export the mean power, or one file for each interval."
+                )
+            self.log.note(f"Power was worked out from the energy in each interval of {self.step / 6e7:g} minutes.")
+            return frame.with_columns(pl.col("power") * (_HOUR_US / self.step))
+        if unit in RELATIVE and self.asset.rated_power_kw:
+            return frame.with_columns(pl.col("power") * (self.asset.rated_power_kw / 100))
+        if unit in RELATIVE:
+            self.log.note("Power stays in percent of rated, since no asset table gives the rated power.")
+        return frame
+
+    def _setpoint(self, frame: pl.DataFrame, units: Mapping[str, str], *, is_percent: bool) -> pl.DataFrame:
+        """In the unit of the power, or not at all."""
+        if "power_setpoint" not in units:
+            return frame
+        name = quoted(self.columns["power_setpoint"].name)
+        if (units["power_setpoint"] in RELATIVE) != is_percent:
+            if not self.asset.rated_power_kw:
+                self.log.note(f"{name} was left out: without the rated power it cannot be compared with the power.")
+                return frame.drop("power_setpoint")
+            frame = frame.with_columns(pl.col("power_setpoint") * (self.asset.rated_power_kw / 100))
+        if plausibility.is_overrun(frame["power_setpoint"].to_numpy(), frame["power"].to_numpy()):
+            self.log.note(f"{name} was left out: the power is often far above it. Put its unit in its name.")
+            return frame.drop("power_setpoint")
+        return frame
+
+    def _check(self, frame: pl.DataFrame, units: Mapping[str, str], rated: float | None) -> None:
+        sample = frame.select(name for name in _SETTINGS if name in units).gather_every(len(frame) // _SAMPLE_ROWS | 1)
+        values = {name: sample[name].to_numpy() for name in sample.columns}
+        wind, power = values["wind_speed"], values["power"]
+        doubts = {
+            "wind_speed": plausibility.doubt_wind(wind, power, converted=units["wind_speed"] != "m/s"),
+            "power": plausibility.doubt_power(power, wind, rated),
+            "temperature": plausibility.doubt_temperature(values["temperature"]) if "temperature" in values else None,
+            "pressure": plausibility.doubt_pressure(values["pressure"]) if "pressure" in values else None,
+        }
+        if _is_negated(power[wind > 7]):
+            self.log.fault(
+                f"{quoted(self.columns['power'].name)} is far below zero in strong wind, as where production counts as "
+                "negative. Export it with production above zero."
+            )
+        if rated is None and 95 <= plausibility.high_level(power) <= 105:
+            self.log.note('Power tops out near 100 kW; if it is in percent of rated, set input.power_unit = "percent".')
+        for name, doubt in doubts.items():
+            if doubt:
+                self._contradiction(name, units[name], doubt)
+
+    def _contradiction(self, name: str, unit: str, doubt: str) -> None:
+        """One fault a column, however many turbines show it."""
+        start = f"{quoted(self.columns[name].name)} does not look like {unit}"
+        mends = {"power": ", or give the rated power in the asset table", "wind_speed": ""}
+        other_mend = mends.get(name, f', or leave the column out with {name} = "" under [columns]')
+        if not any(fault.startswith(start) for fault in self.log.faults):
+            self.log.fault(
+                f"{start}: read so, the {name.replace('_', ' ')} of {quoted(self.asset.turbine)} {doubt}. "
+                f"Set input.{name}_unit in fleet.toml{other_mend}."
+            )
+
+
+def _is_negated(in_strong_wind: plausibility.Values) -> bool:
+    """A stopped turbine draws power too, but tens of kW at most; and an error code does not vary."""
+    drawn = in_strong_wind[in_strong_wind < -200]
+    return len(set(drawn)) >= 10 and 2 * len(drawn) > len(in_strong_wind) and not (in_strong_wind > 0).any()
+
+
+def _other_step(times: pl.Series, step: int) -> int | None:
+    """The interval of a long, even stretch of rows that are not `step` apart."""
+    gaps = gaps_between(times)
+    stretches = gaps[: len(gaps) // _STRETCH * _STRETCH].reshape(-1, _STRETCH)
+    even = stretches[(stretches == stretches[:, :1]).all(axis=1), 0]
+    return next((int(gap) for gap in even if abs(gap - step) > 0.1 * step), None)
+
+
+def _implied_unit(name: str, kind: str | None, values: pl.Series, known: Mapping[str, str]) -> str:
+    """The unit of a column that names none. Only a share is told by its values, as either 0 to 1 or 0 to 100."""
+    if kind == "energy":
+        return "kWh"
+    if name == "turbulence_intensity":
+        return "percent" if (values > 1.5).sum() > 0.5 * values.count() else "fraction"
+    if kind == "relative" or name == "humidity":
+        high = plausibility.high_level(values.gather_every(len(values) // _SAMPLE_ROWS | 1).to_numpy())
+        return "fraction" if 0 < high <= 1.2 else "percent"
+    if name == "wind_speed_std":
+        return known["wind_speed"]
+    if name == "power_setpoint" and known["power"] not in ENERGY:
+        return known["power"]
+    return UNITS_OF[name][0]

@@ -1,0 +1,86 @@
+"""The turbine and the site of rows that have no column for them."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime
+from urllib.parse import unquote
+
+from preprocessing.assets import same_name
+from preprocessing.errors import InputError
+from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.parsing.layout import is_named
+from preprocessing.reading.parsing.names import SIGNALS
+from preprocessing.reading.sources.containers import Source
+from preprocessing.reading.sources.file_names import holds_name, turbine_in_path
+from preprocessing.vocabulary import DEFAULT_SITE, Asset
+
+
+@dataclass(frozen=True)
+class Identifier:
+    """Names turbines and sites from what surrounds a table: folders, title rows, its name and the asset table."""
+
+    source: Source
+    preamble: Sequence[str]
+    columns: Mapping[str, str]
+    pattern: str | None
+    assets: Sequence[Asset]
+    log: Log
+
+    def in_preamble(self, role: str = "turbine") -> str | None:
+        """The turbine, or the site, that a line such as "# Turbine: Name 1" gives."""
+        pairs = [match.groups() for line in self.preamble if (match := re.match(r"[#\s]*([^:=]+)[:=]\s*(\S.*)", line))]
+        return next((value.strip(" \t,;\"'") for key, value in pairs if self._means(key, role, vague=False)), None)
+
+    def turbine(self, first: datetime, last: datetime) -> str:
+        """The turbine of a table whose rows run from `first` to `last`."""
+        if name := self._partition("turbine"):
+            return name
+        path = self.source.path.as_posix() + (f"/{self.source.sheet}" if self.source.sheet else "")
+        if self.pattern:
+            found = [match[1] for match in re.finditer(self.pattern, path) if match[1]]
+            if not found:
+                raise InputError(
+                    f"input.turbine_pattern {quoted(self.pattern)} finds no turbine in this path. Correct it."
+                )
+            return found[-1]
+        if name := self.in_preamble():
+            return name
+        name = turbine_in_path(self.source, first, last, [asset.turbine for asset in self.assets])
+        self.log.note(
+            f"No column names the turbine, so {quoted(name)} was taken from the name of the file, sheet or folder; "
+            "if that is wrong, set input.turbine_pattern."
+        )
+        return name
+
+    def site(self, turbine: str) -> str:
+        """The site of a turbine: its partition folder's, else the asset table's, else a title line's."""
+        if name := self._partition("site"):
+            return name
+        sites = sorted({asset.site for asset in self.assets if same_name(asset.turbine, turbine)})
+        titled = self.in_preamble("site")
+        if titled and sites in ([], [DEFAULT_SITE]):
+            return titled
+        for name in reversed((*self.source.path.parts, titled or "") if len(sites) > 1 else ()):
+            if len(named := [site for site in sites if holds_name(name, site)]) == 1:
+                return named[0]
+        if len(sites) > 1:
+            raise InputError(
+                f"turbine {quoted(turbine)} is in the asset table at {' and '.join(map(quoted, sites))}. "
+                "Add a site column, or put the file in a folder named site=NAME."
+            )
+        everywhere = {asset.site for asset in self.assets}
+        return sites[0] if sites else min(everywhere) if len(everywhere) == 1 else DEFAULT_SITE
+
+    def _partition(self, role: str) -> str | None:
+        pairs = [unquote(folder).partition("=") for folder in reversed(self.source.path.parent.parts) if "=" in folder]
+        for vague in (False, True):
+            for key, _, value in pairs:
+                is_other = role == "turbine" and self._means(key, "site", vague=True)
+                if self._means(key, role, vague=vague) and not is_other and value != "__HIVE_DEFAULT_PARTITION__":
+                    return value
+        return None
+
+    def _means(self, key: str, role: str, *, vague: bool) -> bool:
+        known = any(meaning.role == role and meaning.is_vague <= vague for meaning in SIGNALS.meanings(key))
+        return known or is_named(key.strip(), self.columns.get(role, ""))

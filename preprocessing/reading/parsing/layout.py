@@ -1,0 +1,235 @@
+"""Which column of a table holds what."""
+
+import difflib
+import re
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from preprocessing.errors import InputError
+from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.parsing.aliases import ALIASES, PAPER_LETTERS, PAPER_MARKS
+from preprocessing.reading.parsing.labels import parse_label, unit_of
+from preprocessing.reading.parsing.names import POWERS, SIGNALS, Meaning
+from preprocessing.reading.parsing.records import NotScada
+from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
+from preprocessing.reading.parsing.units import UNITS_OF
+from preprocessing.reading.parsing.wide import split_name
+from preprocessing.reading.parts import VALUES
+from preprocessing.reading.sources.table import Recognise, Table
+from preprocessing.vocabulary import OPTIONAL, REQUIRED
+
+# Masts, weather models and meters have a time, and a wind speed or a power, but are no turbines.
+_NO_TURBINE = re.compile(
+    r"mast|\bmet\b|meteo|weather|era5|merra|lidar|sodar|meter|grid|plant|pmu|price|forecast|substation"
+)
+_LOG_BOOK = re.compile(r"\b(?:alarm|event|fault|error|status|meldung)")  # these may give the wind at each entry
+_MERE_FIGURES = re.compile(r"[\W\d]*$|(?:\D*\d){12}")  # spares looking up each piece of a row of data
+Candidates = dict[str, list[tuple[int, Meaning]]]  # by role
+
+
+@dataclass(frozen=True)
+class Column:
+    """A chosen column, and the unit that its name gives."""
+
+    position: int
+    name: str
+    unit: str | None = None
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`signals` has one entry, under None, or one for each turbine where the table has them side by side."""
+
+    time: TimeColumns
+    keys: dict[str, Column]  # site and turbine, where they are columns
+    signals: dict[str | None, dict[str, Column]]
+    is_named_as_log: bool  # as Status_T01.csv is
+
+
+def check_mapping(columns: Mapping[str, str]) -> None:
+    """Refuse a `[columns]` table with an unknown key, or with one name for two keys."""
+    known, faults = (*REQUIRED, *OPTIONAL), []
+    for key, name in columns.items():
+        if key not in known:
+            near = difflib.get_close_matches(key, known, 1)
+            hint = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
+            faults.append(
+                f"[columns]: {quoted(key)} is not a canonical column; the file's name goes after the =. {hint}"
+            )
+        elif name and (first := next(k for k in columns if columns[k] == name)) != key:
+            faults.append(f"[columns]: {quoted(name)} is given for both {first} and {key}. Keep one of them.")
+    if faults:
+        raise InputError("\n".join(faults))
+
+
+def recogniser(columns: Mapping[str, str]) -> Recognise:
+    """The test for a cell that names a wanted column."""
+    exact = {name.strip(): role for role, name in columns.items()}
+
+    def recognise(cell: str) -> str | None:
+        if (role := exact.get(cell.strip())) or _MERE_FIGURES.match(cell):
+            return role
+        role = next((role for role, name in columns.items() if is_named(cell, name)), None)
+        return role or SIGNALS.role(cell) or next((meaning.role for _, meaning in split_name(cell)), None)
+
+    return recognise
+
+
+def is_named(name: str, wanted: str) -> bool:
+    """Whether a column is the one that the user wrote, give or take case, spacing and a unit in brackets."""
+    have, want = parse_label(name), parse_label(wanted)
+    return name == wanted or (bool(want.words) and have.keys[0] == want.keys[0] and want.unit in (None, have.unit))
+
+
+def find_layout(table: Table, columns: Mapping[str, str], file_name: str, log: Log) -> Layout:
+    """Settle the columns, or raise with all that are missing or in doubt."""
+    mapped = _mapped(table.header, columns, log)
+    taken = {column.position for column in mapped.values()}
+    found = _candidates(table.header, taken)
+    settled = {*mapped, *(role for role, name in columns.items() if not name)}
+    given_time = mapped["timestamp"].position if "timestamp" in mapped else None
+    time = choose_time(table, found["timestamp"], given_time, log)
+    keys = _keys(table, found, mapped, settled, time, log)
+    side_by_side = (
+        {} if "turbine" in keys or {"power", "wind_speed"} & set(mapped) else _side_by_side(table.header, log)
+    )
+    given = {role: column for role, column in mapped.items() if role in VALUES}
+    if "power_unit" in table.header:  # as in a frame that `read_scada` gave
+        given["power_unit"] = Column(table.header.index("power_unit"), "power_unit")
+    for position, name in enumerate(table.header):
+        if name.lower() in ("unit", "units") and _holds_units(table, position):
+            given["power_unit"] = Column(position, name)
+    signals: dict[str | None, dict[str, Column]]
+    if len(side_by_side) > 1 or (side_by_side and not (found["power"] and found["wind_speed"])):
+        signals = {turbine: _signals(table, found | own, settled, log) | given for turbine, own in side_by_side.items()}
+    else:
+        signals = {None: _signals(table, found, settled, log) | given}
+    present = {role for chosen in signals.values() for role in chosen} | ({"timestamp"} if time else set())
+    words = re.sub(r"[\W_]+", " ", file_name.lower())
+    if missing := [role for role in REQUIRED[1:] if role not in present]:
+        _refuse(table, missing, columns, words, log)
+    log.raise_faults()
+    assert time is not None
+    return Layout(time, keys, signals, _LOG_BOOK.search(words) is not None)
+
+
+def _mapped(header: Sequence[str], columns: Mapping[str, str], log: Log) -> dict[str, Column]:
+    mapped = {}
+    for role, wanted in columns.items():
+        positions = [index for index, name in enumerate(header) if name == wanted]
+        positions = positions or [index for index, name in enumerate(header) if is_named(name, wanted)]
+        if wanted and positions:
+            if len(positions) > 1:
+                log.fault(f"{len(positions)} columns are named {quoted(wanted)}. Rename all but one of them.")
+            mapped[role] = Column(positions[0], header[positions[0]], SIGNALS.unit(header[positions[0]], role))
+        elif wanted:
+            log.note(
+                f"There is no column {quoted(wanted)}, which [columns] gives for {role}; the usual names were tried."
+            )
+    return mapped
+
+
+def _candidates(header: Sequence[str], taken: set[int]) -> Candidates:
+    found: Candidates = defaultdict(list)
+    letters = PAPER_LETTERS if PAPER_MARKS & set(header) else {}
+    for position, name in enumerate(header):
+        meanings = [Meaning(letters[name], False, None)] if name in letters else SIGNALS.meanings(name)
+        for meaning in meanings if position not in taken else ():
+            found[meaning.role].append((position, meaning))
+    return found
+
+
+def _side_by_side(header: Sequence[str], log: Log) -> dict[str, Candidates]:
+    """The turbines that have both a wind speed and a power under their own name."""
+    turbines: dict[str, Candidates] = defaultdict(dict)
+    for position, name in enumerate(header):
+        for turbine, meaning in split_name(name):
+            turbines[turbine].setdefault(meaning.role, []).append((position, meaning))
+    powers = set(POWERS)
+    whole = {turbine: own for turbine, own in turbines.items() if "wind_speed" in own and powers & set(own)}
+    for turbine, own in turbines.items() if whole else ():
+        if turbine not in whole and {"wind_speed", *powers} & set(own):
+            log.note(f"{quoted(turbine)} was left out, since it has a wind speed or a power but not both.")
+    return {turbine: {role: [] for role in powers} | own for turbine, own in whole.items()}
+
+
+def choose(
+    header: Sequence[str], role: str, candidates: Sequence[tuple[int, Meaning]], log: Log, *, mappable: bool = True
+) -> Column | None:
+    """The one candidate; two equally good ones are a fault."""
+    best = [entry for entry in candidates if not entry[1].is_vague] or candidates
+    if len(best) > 1:
+        names = [quoted(header[position]) for position, _ in best]
+        mend = f"Choose one under [columns], as in {role} = {names[0]}."
+        if not mappable or len(set(names)) == 1:
+            mend = "Rename all but one."
+        log.fault(f"{' and '.join(names)} could each be {role}. {mend}")
+    return Column(best[0][0], header[best[0][0]], best[0][1].unit) if best else None
+
+
+def _signals(table: Table, found: Candidates, settled: set[str], log: Log) -> dict[str, Column]:
+    found = found | {"power": next((found[role] for role in POWERS if found.get(role)), [])}
+    chosen = {role: choose(table.header, role, found.get(role, ()), log) for role in VALUES if role not in settled}
+    return {role: column for role, column in chosen.items() if column}
+
+
+def _keys(
+    table: Table, found: Candidates, mapped: dict[str, Column], settled: set[str], time: TimeColumns | None, log: Log
+) -> dict[str, Column]:
+    keys: dict[str, Column] = {role: mapped[role] for role in ("turbine", "site") if role in mapped}
+    for role in ("turbine", "site"):
+        used = {*(column.position for column in keys.values()), *(time.positions if time else ())}
+        candidates = [
+            (position, meaning)
+            for position, meaning in found[role]
+            if position not in used
+            and not (meaning.is_vague and time and _numbers_the_rows(table, position, time))
+            and not (meaning.is_vague and _holds_units(table, position))
+        ]
+        if role not in settled and (column := choose(table.header, role, candidates, log)):
+            keys[role] = column
+    return keys
+
+
+def _numbers_the_rows(table: Table, position: int, time: TimeColumns) -> bool:
+    """A column called "id" may count the rows: then it changes from row to row, although the time does too."""
+    rows = [row for row in table.sample() if len(row) > max(position, *time.positions)]
+    stamps = {tuple(row[index] for index in time.positions) for row in rows}
+    return (
+        len(stamps) > 1
+        and len({row[position] for row in rows}) == len(rows)
+        and all(r[position].isdigit() for r in rows)
+    )
+
+
+def _holds_units(table: Table, position: int) -> bool:
+    """A column called "unit" may give that of the power. Single letters are left to be turbines."""
+    cells = {row[position].strip() for row in table.sample() if position < len(row)} - {""}
+    return bool(cells) and all(len(cell) > 1 and unit_of(cell) in UNITS_OF["power"] for cell in cells)
+
+
+def _refuse(table: Table, missing: list[str], columns: Mapping[str, str], words: str, log: Log) -> None:
+    """`words` are those of the file's name."""
+    named = [quoted(name) for name in table.header if name]
+    listed = ", ".join(named[:15]) + (f" and {len(named) - 15} more" if len(named) > 15 else "")
+    absent = "".join(
+        f" [columns] gives {quoted(columns[role])}, which is not there." for role in missing if columns.get(role)
+    )
+    mends = ", ".join(f'{role} = "{_likeliest(table.header, role)}"' for role in missing)
+    log.fault(
+        f"no column for {', '.join(missing)} among {listed or 'the first rows'}.{absent} "
+        f"Give the file's name for each under [columns] in fleet.toml, as in {mends}."
+    )
+    is_other = _LOG_BOOK.search(words) or (_NO_TURBINE.search(words) and "turbine" not in words)
+    if len(missing) > 1 or missing == ["timestamp"] or is_other:
+        faults, log.faults = log.faults, []
+        raise NotScada(faults[-1])
+
+
+def _likeliest(header: Sequence[str], role: str) -> str:
+    """A column that holds the role's first name and nothing known, as a suggestion."""
+    word = ALIASES[role].split()[0]
+    doubtful = re.compile("min|max|std|dev|react|theor|appar|factor|curve|set|poss|pot")
+    names = [n for n in header if word in (key := parse_label(n).keys[0]) and not doubtful.search(key)]
+    return names[0] if len(names) == 1 else "..."

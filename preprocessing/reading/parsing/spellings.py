@@ -1,0 +1,113 @@
+"""The spellings of one date, one time of day and one offset."""
+
+import re
+from dataclasses import dataclass
+from datetime import date
+
+from preprocessing.reading.options import FIXED_OFFSET
+from preprocessing.reading.parsing.labels import words_of
+
+FIRST_YEAR, LAST_YEAR = 1980, 2099  # a time outside these is a placeholder or a misreading
+_LETTERS = r"[A-Za-zÀ-ÿ]"
+# Valid for both Python and Polars.
+DATE = (
+    rf"^(?:{_LETTERS}{{2,10}}\.?,? +)?(?:\d{{1,4}}[-/. _年]+\d{{1,2}}[-/. _月]+\d{{1,4}}"
+    rf"|\d{{1,4}}(?:st|nd|rd|th|er)?[-/., ]*(?:de )?{_LETTERS}{{3,10}}[-/., ]*(?:de )?\d{{1,4}}"
+    rf"|{_LETTERS}{{3,10}}[-/. ]+\d{{1,2}}(?:st|nd|rd|th)?[-/., ]+\d{{2,4}}"
+    r"|(?:19|20)\d\d[01]\d[0-3]\d)"
+)
+NO_DATE = r"(?:1899-12-3[01]|1900-01-01|1904-01-01)[ T]"  # what spreadsheets put before a bare time of day
+_MONTHS = (
+    "jan ene gen", "feb fev", "mar mrz mae maa mrt", "apr avr abr", "may mai mei mag maj", "jun juin giu",
+    "jul juil lug", "aug aou ago", "sep set", "oct okt ott out", "nov", "dec dez dic",
+)  # fmt: skip
+MONTH_NAMES = (
+    "jan(?:uary?|vier)?|feb(?:ruary?)?|mar(?:ch|s)?|märz|apr(?:il)?|ma[yi]|jun[ei]?|jul[yi]?|aug(?:ust)?|sept?|september"
+    "|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?|f[ée]vrier|avril|juin|juillet|ao[uû]t|(?:sept|nov|d[ée]c)embre|octobre"
+    "|enero|febrero|marzo|abril|mayo|ju[nl]io|agosto|(?:sept|nov|dic)iembre|octubre|maerz"
+)
+_CLOCK = re.compile(  # seconds follow the same mark as minutes: the -05 of 15:20-05:00 is an offset
+    r"[\s,_:.@日t-]*(?:at |um )?(?P<figures>\d{4}(?:\d\d)?|\d\d?(?:(?P<mark>[:.h-])\d\d?(?:(?P=mark)\d\d?)?)?)"
+    r"(?:[.,:](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h\b)?\s*(?P<zone>.*)"
+)
+_HOURS_EAST = {
+    **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
+    **dict.fromkeys(["cet", "mez", "bst", "west"], 1),
+    **dict.fromkeys(["cest", "mesz", "eet"], 2),
+    "eest": 3,
+    "est": -5,
+    "edt": -4,
+    "cdt": -5,
+    "mst": -7,
+    "mdt": -6,
+    "pst": -8,
+    "pdt": -7,
+    "aest": 10,
+    "aedt": 11,
+}
+
+
+@dataclass(frozen=True)
+class Day:
+    """A date as it reads with the day first and with the month first; None where that reading is no date."""
+
+    day_first: date | None
+    month_first: date | None
+    is_local: bool = False  # all in figures, with the year last
+
+
+def read_day(text: str) -> Day:
+    """Read what DATE matches."""
+    figures = re.findall(r"\d+", text)
+    if len(figures) == 1:
+        figures = [figures[0][:4], figures[0][4:6], figures[0][6:]]
+    if len(figures) == 2:
+        names = [month for word in words_of(re.sub(r"\d+", " ", text)) if (month := _month(word))]
+        day, year = reversed(figures) if len(figures[0]) == 4 else figures
+        found = _date(year, str(names[-1]), day) if names else None
+        return Day(found, found)
+    if len(figures[0]) == 4:
+        found = _date(*figures)
+        return Day(found, found)
+    first, second, year = figures
+    return Day(_date(year, second, first), _date(year, first, second), is_local=True)
+
+
+def read_clock(text: str) -> tuple[int | None, int | None]:
+    """Microseconds since midnight (None if unreadable), and the offset east of UTC in seconds (None if not given)."""
+    text = " ".join(text.lower().split())
+    if text in ("", ".", "日"):
+        return 0, None
+    match = _CLOCK.fullmatch(text)
+    if not match:
+        return None, None
+    fields = [int(field) for field in re.findall(r"\d\d?", match["figures"])]
+    hour, minute, second = [*fields, 0, 0][:3]
+    if match["half"] and hour <= 12:
+        hour = hour % 12 + 12 * (match["half"] == "p")
+    seconds, fraction, offset = 3600 * hour + 60 * minute + second, match["fraction"], read_offset(match["zone"])
+    is_time = minute < 60 and second <= 60 and seconds <= 86_400 and (not fraction or len(fields) == 3)
+    if not is_time or (match["zone"] and offset is None):
+        return None, None
+    return seconds * 10**6 + int((fraction or "0")[:6].ljust(6, "0")), offset
+
+
+def read_offset(text: str) -> int | None:
+    """Seconds east of UTC, of "+01:00", "UTC-5" or "CEST"."""
+    text = re.sub(r"(?<=\d)\s*(?:\[.*\]|\(.*\)|[a-z]{3,4})$", "", text.strip().lower().replace("−", "-"))
+    if match := FIXED_OFFSET.fullmatch(text):
+        return (3600 * int(match[2]) + 60 * int(match[3] or 0)) * (-1 if match[1] == "-" else 1)
+    hours = _HOURS_EAST.get(text.strip("()"))
+    return None if hours is None else 3600 * hours
+
+
+def _month(word: str) -> int | None:
+    return next((number for number, names in enumerate(_MONTHS, 1) if word.startswith(tuple(names.split()))), None)
+
+
+def _date(year: str, month: str, day: str) -> date | None:
+    number = int(year) + ((1900 if int(year) >= FIRST_YEAR % 100 else 2000) if len(year) == 2 else 0)
+    try:
+        return date(number, int(month), int(day)) if FIRST_YEAR <= number <= LAST_YEAR else None
+    except ValueError:
+        return None

@@ -1,0 +1,1 @@
+"""Finding and opening the input: folders, archives, text, workbooks and Parquet."""

@@ -1,0 +1,126 @@
+from datetime import date
+
+import polars as pl
+import pytest
+
+from tests.fungp.turbine.neighbours.neighbour_farm import alter, make_farm, scale, since, surveyed
+
+DAY = date(2021, 3, 10)
+ALWAYS = pl.lit(True)
+
+
+@pytest.fixture(scope="module")
+def farm():
+    return make_farm(turbines=3, days=1096)
+
+
+def onsets(farm, name="A", **options):
+    return surveyed(farm, name, pairs=(), **options)["onsets"].rows(named=True)
+
+
+def ramp(first, last, loss):
+    return 1 - loss * ((pl.col("timestamp").dt.date() - first).dt.total_days() / (last - first).days).clip(0, 1)
+
+
+def assert_step(onset, day, change, reference="neighbours"):
+    assert (onset["kind"], onset["reference"], onset["date_end"]) == ("step", reference, None)
+    assert abs((onset["date"] - day).days) <= 7
+    assert onset["date_low"] <= day <= onset["date_high"]
+    assert (onset["date_high"] - onset["date_low"]).days <= 42
+    assert onset["change_pct"] == pytest.approx(change, abs=1.2)
+    assert onset["change_low_pct"] < onset["change_pct"] < onset["change_high_pct"]
+    assert onset["p_value"] < 0.01
+
+
+def test_seasons_are_not_onsets(farm):
+    assert [onsets(farm, name) for name in farm] == [[], [], []]
+    assert onsets({"A": farm["A"]}) == []
+
+
+def test_a_step_is_dated_and_leaves_the_neighbours_untainted(farm):
+    planted = scale(farm, "A", "power", 0.92, since(DAY))
+    (onset,) = onsets(planted)
+    assert_step(onset, DAY, -8)
+    assert onsets(planted, "B") == onsets(planted, "C") == []
+    assert onsets(planted, min_onset_change_pct=10) == []
+
+
+def test_the_monthly_index_shows_the_step_without_the_season(farm):
+    planted = scale(farm, "A", "power", 0.92, since(DAY))
+    faulty, healthy = (surveyed(planted, name, pairs=())["monthly"] for name in "AB")
+    assert faulty["month"].to_list() == pl.date_range(date(2020, 1, 1), date(2022, 12, 1), "1mo", eager=True).to_list()
+    after = pl.col("month") > DAY
+    assert faulty.filter(after)["relative_index_pct"].mean() == pytest.approx(-8, abs=1)
+    assert healthy.filter(after)["relative_index_pct"].mean() == pytest.approx(0, abs=0.5)
+    assert healthy["relative_index_pct"].std() < healthy["index_pct"].std() / 2
+
+
+def test_new_data_leave_the_index_of_old_months_as_it_was(farm):
+    earlier = {name: rows.filter(~since(date(2021, 7, 1))) for name, rows in farm.items()}
+    assert surveyed(earlier, pairs=())["monthly"].equals(surveyed(farm, pairs=())["monthly"].head(18))
+
+
+def test_a_drift_is_not_a_step(farm):
+    planted = scale(farm, "A", "power", ramp(date(2021, 1, 1), date(2023, 1, 1), 0.08), ALWAYS)
+    (onset,) = onsets(planted)
+    assert onset["kind"] == "drift"
+    assert onset["date_low"] <= date(2021, 1, 1) <= onset["date_high"] < onset["date_end"]
+    assert onset["change_pct"] == pytest.approx(-8, abs=1.5)
+    assert onsets(planted, "B") == []
+
+
+def test_a_lowered_rated_power_is_one_step_whatever_the_weather(farm):
+    (onset,) = onsets(alter(farm, "A", "power", pl.col("power").clip(upper_bound=1400), since(DAY)))
+    assert onset["kind"] == "step" and abs((onset["date"] - DAY).days) <= 14
+
+
+def test_a_repaired_loss_is_two_steps(farm):
+    repair = date(2021, 8, 1)
+    loss, gain = onsets(scale(farm, "A", "power", 0.92, since(DAY, repair)))
+    assert_step(loss, DAY, -8)
+    assert_step(gain, repair, 100 / 0.92 - 100)
+
+
+def test_wear_that_is_repaired_is_a_drift_and_a_step(farm):
+    repair = date(2022, 5, 1)
+    wear, gain = onsets(scale(farm, "A", "power", ramp(date(2020, 1, 1), repair, 0.08), ~since(repair)))
+    assert (wear["kind"], wear["change_pct"]) == ("drift", pytest.approx(-8, abs=1.5))
+    assert_step(gain, repair, 100 / 0.92 - 100)
+
+
+def test_a_neighbours_own_step_spoils_neither_date_nor_size(farm):
+    later = date(2021, 4, 25)
+    planted = scale(scale(farm, "A", "power", 0.94, since(DAY)), "B", "power", 0.9, since(later))
+    (mine,), (theirs,) = onsets(planted), onsets(planted, "B")
+    assert_step(mine, DAY, -6)
+    assert_step(theirs, later, -10)
+    assert onsets(planted, "C") == []
+
+
+def test_with_one_neighbour_the_own_index_says_who_moved(farm):
+    planted = scale({name: farm[name] for name in "AB"}, "A", "power", 0.92, since(DAY))
+    (onset,) = onsets(planted)
+    assert_step(onset, DAY, -8)
+    assert onsets(planted, "B") == []
+
+
+@pytest.mark.parametrize("names", ["A", "ABC"])
+def test_a_step_without_steady_neighbours_is_found_in_the_own_index(farm, names):
+    (onset,) = onsets(scale({name: farm[name] for name in names}, names, "power", 0.9, since(DAY)))
+    assert (onset["reference"], onset["kind"]) == ("own", "step")
+    assert abs((onset["date"] - DAY).days) <= 7
+
+
+def test_a_step_during_a_long_stop_has_the_stop_as_its_range(farm):
+    stop, restart = date(2021, 2, 1), date(2021, 5, 1)
+    planted = alter(scale(farm, "A", "power", 0.92, since(DAY)), "A", "reason", pl.lit("stopped"), since(stop, restart))
+    tables = surveyed(planted, pairs=())
+    (onset,) = tables["onsets"].rows(named=True)
+    assert onset["date_low"] <= stop and restart <= onset["date_high"]
+    assert tables["monthly"].filter(month=date(2021, 3, 1)).row(0)[1:] == (0, None, None)
+
+
+def test_a_thermometer_that_arrives_late_is_no_step(farm):
+    thin_air = pl.col("measured_wind_speed") * pl.when(since(date(2021, 1, 1))).then(0.96).otherwise(1.0)
+    source = pl.when(since(date(2021, 1, 1))).then(pl.lit("temperature"))
+    assert onsets({**farm, "A": farm["A"].with_columns(wind_speed=thin_air, density_source=source)}) == []
