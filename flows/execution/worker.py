@@ -101,6 +101,6 @@ def _sendable(error: BaseException) -> Exception:
 
 
 if __name__ == "__main__":
-    from flows import worker  # so that messages are pickled under the module's real name
+    from flows.execution import worker  # so that messages are pickled under the module's real name
 
     worker.main()
