@@ -1,13 +1,12 @@
 """The `[report]` settings."""
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from preprocessing.options import Options
 
 
-class ReportOptions(BaseModel):
+class ReportOptions(Options):
     """What the report is called, and how it prices lost energy."""
-
-    # The same rules as `preprocessing.options.Options`, which this package may not import.
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     title: str = Field(
         default="Fleet performance", min_length=1, max_length=120, description="The heading of the report."

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from reports import wording
 from reports.names import literal
-from reports.pages import advice, sentences
+from reports.pages import sentences
 from reports.pages.agreement import agreement_page
 from reports.pages.fleet import fleet_page
 from reports.pages.method import method_page
@@ -22,13 +22,7 @@ from reports.storage import Run
 def write_site(run: Run, report_dir: Path) -> Path:
     """Write every page around the turbines' charts, which are in place. Returns the fleet page."""
     fleet = arrange(run)
-    shapes = advice.shapes(fleet)
-    advised = {
-        turbine: advice.advise(turbine, turbine.finding, shapes.get(key))
-        for key, turbine in fleet.turbines.items()
-        if turbine.finding
-    }
-    shared = {"fleet": fleet, "advice": advised, "root": ""}
+    shared = {"fleet": fleet, "advice": fleet.advice, "root": ""}
     report_dir.mkdir(parents=True, exist_ok=True)
     _write(report_dir / "index.html", "fleet.html", shared | fleet_page(fleet))
     _write(report_dir / "method.html", "method.html", shared | method_page(fleet))

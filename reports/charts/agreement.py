@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from fungp.arrays import Floats
 from reports.charts import style
-from reports.charts.chart import LETTER, SIZE, Align, Chart, Floats, Margins
+from reports.charts.chart import LETTER, SIZE, Align, Chart, Margins
 from reports.names import label_width, shorten
 
 _ROW = 22  # points

@@ -5,7 +5,6 @@ Here the layout is fixed, so artists go straight on the figure. Words are put in
 sees them, so no name is read as mathematics or lacks a glyph.
 """
 
-import re
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 from xml.sax.saxutils import escape
@@ -15,15 +14,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
-from matplotlib.text import Text
 from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import Bbox, IdentityTransform
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from fungp.arrays import Floats
 from reports.charts import style
 from reports.names import literal
 
-Floats = NDArray[np.float64]
 Limits = tuple[float, float]
 Align = Literal["left", "center", "right"]
 
@@ -31,7 +29,7 @@ SIZE = (400, 270)  # points; on a phone, a point is nearly a pixel
 LETTER = 7.6  # points that a letter of a name is given
 WIND_SPEED = "Wind speed, m/s"
 
-_WORDS = re.compile(r'<g id="words-(\d+)">(<text [^>]*?)(?: transform="rotate\(-0 [^"]*")?>x</text></g>')
+_ANCHORS = {"left": "start", "center": "middle", "right": "end"}
 
 
 class Margins(NamedTuple):
@@ -53,6 +51,7 @@ class Chart:
         self.bottom, self.top = margins.bottom, size[1] - margins.top
         self._figure = Figure(figsize=(size[0] / 72, size[1] / 72), dpi=72)
         self._area = Bbox.from_extents(self.left, self.bottom, self.right, self.top)
+        self._height = size[1]
         self._words: list[str] = []
 
     def x(self, values: ArrayLike) -> Any:
@@ -133,17 +132,15 @@ class Chart:
     ) -> None:
         """One line of words, centred on `y`; `upright` ones read from the bottom up, centred on `x`."""
         middle = 0.35 * style.FONT_SIZE
-        x, y, turn = (x + middle, y, 90) if upright else (x, y - middle, 0)
-        artist = Text(x, y, "x", color=colour, va="baseline", ha=align, rotation=turn, rotation_mode="anchor")
-        artist.set_fontsize(style.FONT_SIZE)
-        artist.set_gid(f"words-{len(self._words)}")
-        self._words.append(words)
-        self._add(artist)
+        x, y = (x + middle, self._height - y) if upright else (x, self._height - y + middle)
+        turn = f' transform="rotate(-90 {x:.2f} {y:.2f})"' * upright
+        place = f'x="{x:.2f}" y="{y:.2f}" text-anchor="{_ANCHORS[align]}"{turn}'
+        self._words.append(f'<text {place} fill="{colour}">{escape(literal(words))}</text>')
 
     def svg(self) -> bytes:
         """The finished image."""
-        svg = style.compact(style.to_svg(self._figure).decode())
-        return _WORDS.sub(lambda at: f"{at[2]}>{escape(literal(self._words[int(at[1])]))}</text>", svg).encode()
+        drawing = style.compact(style.to_svg(self._figure).decode()).removesuffix("</svg>")
+        return f'{drawing}<g font-size="{style.FONT_SIZE}">{"".join(self._words)}</g></svg>'.encode()
 
     def _mark(self, x: ArrayLike, y: ArrayLike, colour: str, marker: str, size: float) -> None:
         self._add(Line2D(x, y, linestyle="", marker=marker, markersize=size, color=colour, markeredgewidth=0))
@@ -167,9 +164,9 @@ class Chart:
             patch.set_clip_box(self._area)
         self._add(patch)
 
-    def _add(self, artist: Line2D | PathPatch | Text) -> None:
+    def _add(self, artist: Line2D | PathPatch) -> None:
         artist.set_transform(IdentityTransform())
-        artist.set_zorder(3 if isinstance(artist, Text) else 1)
+        artist.set_zorder(1)
         self._figure.add_artist(artist)
 
 

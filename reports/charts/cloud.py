@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from fungp.arrays import Floats
 from reports.charts import style
-from reports.charts.chart import WIND_SPEED, Chart, Floats
+from reports.charts.chart import WIND_SPEED, Chart
 
 # The reasons that have a colour of their own, from the bottom layer to the top one.
 OTHER_COLOUR = style.GREEN

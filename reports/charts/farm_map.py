@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fungp.arrays import Floats
 from reports.charts import style
-from reports.charts.chart import LETTER, SIZE, Chart, Floats, Margins, round_ticks
+from reports.charts.chart import LETTER, SIZE, Chart, Margins, round_ticks
 from reports.names import label_width, shorten
 
 _METRES_A_DEGREE = 111_200

@@ -3,8 +3,9 @@
 import numpy as np
 import polars as pl
 
+from fungp.arrays import Floats
 from reports.charts import style
-from reports.charts.chart import SIZE, WIND_SPEED, Chart, Floats, Margins, round_ticks
+from reports.charts.chart import SIZE, WIND_SPEED, Chart, Margins, round_ticks
 from reports.wording import quantity
 
 _COLOURS = ("#c4420f", "#e58f69", "#f8d5c4", "#f1f2f4", "#c9e0f2", "#76aed8", "#0a69ad")

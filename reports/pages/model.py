@@ -7,6 +7,7 @@ from typing import Any
 
 import polars as pl
 
+from fungp.turbine.findings.advice import Advice, advise
 from reports import wording
 from reports.manifest import Manifest
 from reports.names import literal, turbine_folder
@@ -20,7 +21,6 @@ UNTESTED = ("insufficient_data", "failed")
 DOWNTIME = ("stopped", "curtailed", "icing")
 
 _KEY = ["site", "turbine"]
-_UNDONE_SHARE = 2 / 3
 _ONLY_DRAWN = ("curves", "scatter", "profiles", "surfaces")  # large, and no page reads their rows
 
 
@@ -80,18 +80,6 @@ class Turbine:
         return self.finding if self.by_index else next(iter(self.current), None)
 
     @cached_property
-    def undoing(self) -> Row | None:
-        """The onset that seems to have undone its fault; a period in which that was mended still shows the fault."""
-        found = self.finding
-        if not found or found["kind"] not in ("loss", "anemometer") or found["onset_date"] or not self.rows["onsets"]:
-            return None
-        last, change = max(self.rows["onsets"], key=lambda row: row["date"]), found["energy_change_pct"]
-        in_time = any(
-            row["start"].date() <= last["date"] for row in self.rows["periods"] if row["period"] == found["period"]
-        )
-        return last if in_time and -last["change_pct"] * change >= _UNDONE_SHARE * change**2 else None
-
-    @cached_property
     def state(self) -> str:
         """A key of `wording.STATES`."""
         if self.finding:
@@ -145,6 +133,12 @@ class Fleet:
         if amount is None:
             return None
         return f"{wording.number(abs(amount))}{wording.SPACE}{literal(self.options.currency)}"
+
+    @cached_property
+    def advice(self) -> dict[Turbine, Advice]:
+        """For each turbine with a finding about its power curve."""
+        listed = self.turbines.values()
+        return {own: advise(self.tables, own.finding, next(iter(own.current), None)) for own in listed if own.finding}
 
     @cached_property
     def confidence(self) -> str:

@@ -79,7 +79,7 @@ def onset(finding: Row) -> tuple[str, str]:
     return words, f"between {write(low).removesuffix(f'{wording.SPACE}{high.year}')} and {write(high)}"
 
 
-def aside(turbine: Turbine, finding: Row) -> str:
+def other_finding(turbine: Turbine, finding: Row) -> str:
     """A finding that is not about the power curve."""
     if finding["kind"] == "silent":
         days = wording.count(round(finding["hours"] / 24), "day")

@@ -3,17 +3,17 @@
 from collections.abc import Iterator, Sequence
 from statistics import median
 
+from preprocessing.seasons import UNLIKE
 from reports import wording
 from reports.pages.model import Fleet, Turbine
 
 _MOST_NAMED = 4
-_UNLIKE_SEASONS = "cannot be cut to like seasons"  # from a pair's note
 
 
 def headline(fleet: Fleet) -> str:
     """How many turbines need a visit; failing that, how many stood still, fell silent or may be mended."""
     judged = sum(bool(turbine.current) for turbine in fleet.turbines.values())
-    visits = sum(not turbine.undoing for turbine, _ in fleet.findings("loss", "anemometer"))
+    visits = sum(not fleet.advice[turbine].mended for turbine, _ in fleet.findings("loss", "anemometer"))
     others = {turbine for turbine, _ in fleet.findings("loss", "anemometer", "stopped", "silent")}
     total = len(fleet.turbines)
     if not judged:
@@ -108,7 +108,7 @@ def _side_by_side(fleet: Fleet) -> bool:
 def _across_seasons(turbine: Turbine) -> bool:
     """Whether the comparison behind its finding warns of unlike seasons."""
     behind = turbine.figures if turbine.finding else None
-    return behind is not None and _UNLIKE_SEASONS in (behind.get("note") or "")
+    return behind is not None and UNLIKE in (behind.get("note") or "")
 
 
 def _about(turbines: Sequence[Turbine], of_one: str, of_several: str) -> str:

@@ -9,7 +9,7 @@ from fungp.turbine.tables.columns import ENERGY
 Row = dict[str, Any]
 
 _FAULTS = ("loss", "anemometer")
-_UNDONE_SHARE = 2 / 3
+UNDONE_SHARE = 2 / 3
 _LEAST_FALL_PCT = 5  # the real farms, as they are, show no step this large
 
 
@@ -173,6 +173,6 @@ def _lasting_onset(onsets: list[Row], change: float, start: date, end: date) -> 
         if start <= (onset["date_end"] or onset["date"]) and onset["date"] <= end:
             if onset["change_pct"] * change > 0:
                 lasting.append(onset)
-            elif lasting and abs(onset["change_pct"]) > _UNDONE_SHARE * abs(lasting[-1]["change_pct"]):
+            elif lasting and abs(onset["change_pct"]) > UNDONE_SHARE * abs(lasting[-1]["change_pct"]):
                 lasting.pop()
     return max(lasting, key=lambda onset: abs(onset["change_pct"]), default=None)

@@ -1,23 +1,24 @@
 """Whom to send to a turbine, and what to check first."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import polars as pl
 
-from reports import wording
-from reports.pages.model import Fleet, Row, Turbine, pair_of
+from fungp.turbine.findings.performance import UNDONE_SHARE, Row
 
-# Full load and part load, as shares of the top of the earlier curve.
+# Loads as shares of the top of the earlier curve: the plateau, the knee below it, and the steep part.
 _FULL_LOAD, _NEAR_FULL_LOAD, _PART_LOAD = 0.97, 0.9, (0.15, 0.55)
 _LEAST_CAP_PCT = 1.5  # a smaller fall at full load is what any loss at the curve's knee leaves there
-_WIDEST_SECTOR_DEG = 150
+_WIDEST_SECTOR_DEG = 150  # no single wake or obstacle covers more
 
 
 class Advice(NamedTuple):
-    """Who should go, if anyone, and the next thing to check."""
+    """Who should go, if anyone, and the next thing to check; `mended` where the fault seems to be over."""
 
     who: str | None
     check: str
+    mended: bool = False
 
 
 class Shape(NamedTuple):
@@ -27,39 +28,45 @@ class Shape(NamedTuple):
     part_load: float | None
 
 
-def shapes(fleet: Fleet) -> dict[tuple[str, str], Shape]:
-    """The shape of the change behind each turbine's finding.
+def advise(tables: Mapping[str, pl.DataFrame], finding: Row, pair: Row | None) -> Advice:
+    """The advice on a finding about the power curve; `pair` is the row of `comparisons` that shows its shape."""
+    key = {"site": finding["site"], "turbine": finding["turbine"]}
+    own = {name: tables[name].filter(**key) for name in ("turbines", "periods", "onsets", "surface_regions")}
+    if recovery := _recovery(own, finding):
+        moved = f"The monthly index moved back by {abs(recovery['change_pct']):.1f} % in {recovery['date']:%b %Y}"
+        return Advice("Nobody yet", f"{moved}, so this may be mended already. Read the service log first.", True)
+    shape = None
+    if pair:
+        curve = tables["curves"].filter(**key, period_1=pair["period_1"], period_2=pair["period_2"])
+        shape = _shape(curve, own["turbines"]["rated_power"][0], by_index=finding["reference_period"] is None)
+    return by_cause(finding, shape, _sector(own["surface_regions"], finding))
 
-    Full load counts only if a region reaches near it, or if the monthly index and not the band shows the change.
-    """
-    key = ["site", "turbine"]
-    pair = dict.fromkeys([*key, "period_1", "period_2"], pl.String())
-    listed = [own for own in fleet.turbines.values() if own.finding and own.current]
-    rows = [(own.site, own.turbine, *pair_of(own.current[0]), own.by_index) for own in listed]
-    found = pl.DataFrame(rows, schema={**pair, "by_index": pl.Boolean()}, orient="row")
-    curves = fleet.tables["curves"].join(found, on=list(pair), maintain_order="left")
-    curves = curves.join(fleet.tables["turbines"].select(*key, "rated_power"), on=key, maintain_order="left")
+
+def _recovery(own: Mapping[str, pl.DataFrame], finding: Row) -> Row | None:
+    """The onset that seems to have undone a fault; a period in which that was mended still shows the fault."""
+    if finding["kind"] not in ("loss", "anemometer") or finding["onset_date"] or own["onsets"].is_empty():
+        return None
+    last, change = max(own["onsets"].rows(named=True), key=lambda row: row["date"]), finding["energy_change_pct"]
+    in_time = own["periods"].filter(pl.col("start").dt.date() <= last["date"], period=finding["period"]).height
+    return last if in_time and -last["change_pct"] * change >= UNDONE_SHARE * change**2 else None
+
+
+def _shape(curve: pl.DataFrame, rated_power: float | None, *, by_index: bool) -> Shape:
+    """Full load counts only if a region reaches near it, or if the monthly index and not the band shows the change."""
     power, difference = pl.col("power_1"), pl.col("difference")
-    full = (power >= _FULL_LOAD * power.max()) & (power >= 0.9 * pl.col("rated_power"))
+    full = (power >= _FULL_LOAD * power.max()) & (power >= _NEAR_FULL_LOAD * pl.lit(rated_power, pl.Float64))
     part = (power / power.max()).is_between(*_PART_LOAD)
-    shown = pl.col("significant") | pl.col("by_index")
-    borne_out = (shown & (difference < 0) & (power >= _NEAR_FULL_LOAD * power.max())).any()
-    changes = curves.group_by(key).agg(
-        full=100 * borne_out * difference.filter(full).mean() / power.filter(full).mean(),
+    confirmed = ((pl.col("significant") | by_index) & (difference < 0) & (power >= _NEAR_FULL_LOAD * power.max())).any()
+    changes = curve.select(
+        full=100 * confirmed * difference.filter(full).mean() / power.filter(full).mean(),
         part=100 * difference.filter(part).mean() / power.filter(part).mean(),
     )
-    return {(site, turbine): Shape(*shape) for site, turbine, *shape in changes.iter_rows()}
+    return Shape(*changes.row(0))
 
 
-def advise(turbine: Turbine, finding: Row, shape: Shape | None) -> Advice:
-    """The advice on a finding about the power curve. No climb is advised unless the neighbours bear a loss out."""
+def by_cause(finding: Row, shape: Shape | None, sector: str | None = None) -> Advice:
+    """The advice on a fault that still stands. No climb is advised unless the neighbours confirm a loss."""
     kind, cause = finding["kind"], finding["attribution"]
-    if undoing := turbine.undoing:
-        return Advice(
-            "Nobody yet",
-            f"The monthly index moved back by {wording.percent(abs(undoing['change_pct']))} in "
-            f"{wording.month(undoing['date'])}, so this may be mended already. Read the service log first.",
-        )
     if kind == "anemometer":
         reads = "high" if finding["energy_change_pct"] < 0 else "low"
         return Advice(
@@ -76,7 +83,7 @@ def advise(turbine: Turbine, finding: Row, shape: Shape | None) -> Advice:
         return capped
     if kind == "reshaped":
         return Advice("Performance engineer", "Look for a change of software, noise mode or pitch settings.")
-    if sector := _sector(turbine, finding):
+    if sector:
         return Advice("Performance engineer", f"The loss shows in wind from {sector}. Look for a new wake or obstacle.")
     if cause == "mixed":
         return Advice(
@@ -115,10 +122,10 @@ def _at_full_load(shape: Shape | None) -> Advice | None:
     return None
 
 
-def _sector(turbine: Turbine, finding: Row) -> str | None:
+def _sector(regions: pl.DataFrame, finding: Row) -> str | None:
     """The directions, where the two-input test finds a loss in one narrow sector and nowhere else."""
-    regions = turbine.of_pair("surface_regions", (finding["reference_period"], finding["period"]))
-    losses = [row for row in regions if row["covariate"] == "wind_direction" and row["sign"] < 0]
+    pair = {"period_1": finding["reference_period"] or "", "period_2": finding["period"]}
+    losses = regions.filter(pl.col("sign") < 0, covariate="wind_direction", **pair).rows(named=True)
     if len(losses) != 1:
         return None
     low, high = losses[0]["value_low"], losses[0]["value_high"]
