@@ -1,5 +1,6 @@
-"""Array types, and the matrix factorisations that solvers and bands share."""
+"""Array types, and the array operations that solvers and bands share."""
 
+from collections.abc import Sequence
 from typing import TypeAlias
 
 import numpy as np
@@ -9,6 +10,19 @@ from scipy.linalg import lapack
 Floats: TypeAlias = NDArray[np.float64]
 Integers: TypeAlias = NDArray[np.intp]
 Flags: TypeAlias = NDArray[np.bool_]
+
+TINY = 1e-300  # the floor of divisors and p-values: near the smallest normal float
+CHUNK_VALUES = 4_000_000  # in a temporary matrix: 32 MB
+
+
+def chunks(count: int, size: int) -> list[slice]:
+    """Slices of at most `size` items, and at least one, that cover `count` items."""
+    return [slice(start, min(start + max(size, 1), count)) for start in range(0, count, max(size, 1))]
+
+
+def cartesian_product(axes: Sequence[Floats]) -> Floats:
+    """A row for each combination of the axes' values, the last axis varying fastest."""
+    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
 
 
 def square_root(matrix: Floats, tolerance: float = 0.0) -> Floats:

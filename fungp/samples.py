@@ -46,8 +46,8 @@ class Samples:
         return np.asarray(np.minimum(self.bounds[1] - self.bounds[0], periods))
 
     @cached_property
-    def bulk(self) -> Floats:
-        """The share of each input's range that would be left without far outliers: 1 unless the tails are long."""
+    def core_share(self) -> Floats:
+        """Five interdecile ranges of each input as a share of its whole range, at most 1: less with far outliers."""
         low, high = np.quantile(self.x[:: max(1, len(self.x) // 500)], [0.1, 0.9], axis=0)
         return np.where(high > low, np.clip(5 * (high - low) / self.ranges, 1e-6, 1), 1.0)
 

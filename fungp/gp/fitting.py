@@ -9,24 +9,23 @@ import numpy as np
 
 from fungp.arrays import Floats
 from fungp.gp.kernels import Hyperparameters, noise_sds
+from fungp.gp.lack_of_fit import residual_length_scale
 from fungp.gp.likelihood import MAX_CONDITION
-from fungp.gp.misfit import missed_scale
 from fungp.gp.posterior import Posterior
 from fungp.gp.search import TooFineError, fit_hyperparameters
 from fungp.gp.solvers import dense, pivoted, tensor
 from fungp.gp.solvers.weight_space import Features, SampleFit
 from fungp.inference.blocks import Blocks
-from fungp.inference.dependence import Dependence, block_law
-from fungp.inference.null_distribution import independent_law
+from fungp.inference.dependence import Dependence, clustered_distribution
+from fungp.inference.null_distribution import independent_distribution
 from fungp.samples import Samples
 
 Solver: TypeAlias = Literal["auto", "dense"]
 
-QUICK_DENSE_ROWS = 3000
-DENSE_SEARCH_ROWS = 700
-FIRST_ANCHORS = 128
+QUICK_DENSE_ROWS, DENSE_SEARCH_ROWS = 3000, 700  # up to these, full matrices are quick enough for a fit and a search
+FIRST_INDUCING_POINTS = 128
 MAX_SEARCH_WORK = 1e10  # rows × features² in one likelihood: about a second
-AIM, WORST = 0.01, 0.1  # what a pivoted factor leaves out, in noise sds
+TARGET_ERROR, MAX_ERROR = 0.01, 0.1  # the sd of what a pivoted factor leaves out, in noise sds
 
 
 def estimate(samples: Samples, *, solver: Solver = "auto", separate_noise: bool = False) -> Hyperparameters:
@@ -41,23 +40,23 @@ def estimate(samples: Samples, *, solver: Solver = "auto", separate_noise: bool 
             return fit(tensor.TensorSums(samples))
     if rows <= DENSE_SEARCH_ROWS:
         return fit(partial(dense.dense_sums, samples))
-    return _estimate_on_anchors(samples, fit)
+    return _estimate_on_inducing_points(samples, fit)
 
 
-def _estimate_on_anchors(samples: Samples, fit: Callable[..., Hyperparameters]) -> Hyperparameters:
+def _estimate_on_inducing_points(samples: Samples, fit: Callable[..., Hyperparameters]) -> Hyperparameters:
     """Search with every row but few features, and again with more while the best fit shows that they were too few."""
-    rows, count = len(samples.y), FIRST_ANCHORS
+    rows, count = len(samples.y), FIRST_INDUCING_POINTS
     limit = min(pivoted.rank_limit(rows), max(count, int((MAX_SEARCH_WORK / rows) ** 0.5)))
     while True:
-        found = fit(partial(pivoted.anchored_sums, samples, pivoted.spread(samples, count)))
+        found = fit(partial(pivoted.inducing_point_sums, samples, pivoted.farthest_points(samples, count)))
         noise_variance = (max(noise_sds(found)) / samples.scale) ** 2
-        if count >= limit or not missed_scale(samples, noise_variance):
+        if count >= limit or not residual_length_scale(samples, noise_variance):
             break
         count = min(3 * count, limit)
-    factor, accuracy = _pivot(samples, found, WORST / 2, limit)
-    if factor.rank <= count / 2 or (accuracy > 4 * WORST and rows > dense.MAX_ROWS):  # enough, or beyond hope
+    factor, accuracy = _pivot(samples, found, MAX_ERROR / 2, limit)
+    if factor.rank <= count / 2 or (accuracy > 4 * MAX_ERROR and rows > dense.MAX_ROWS):  # enough, or none would be
         return found
-    return fit(partial(pivoted.anchored_sums, samples, factor.pivots), start=found)
+    return fit(partial(pivoted.inducing_point_sums, samples, factor.pivots), start=found)
 
 
 def solve(
@@ -79,27 +78,24 @@ def solve(
     elif _interpolable(samples):
         with suppress(TooFineError):
             features, error = tensor.checked_features(samples, scales, grid, tolerance)
-            return regress(features, "interpolated", error**0.5 * _gain(hyperparameters))
+            return regress(features, "interpolated", error**0.5 * _signal_to_noise(hyperparameters))
     if solver == "auto" and rows > QUICK_DENSE_ROWS:
         limit = pivoted.rank_limit(rows)
-        factor, accuracy = _pivot(samples, hyperparameters, AIM, limit)
-        if accuracy <= WORST:
+        factor, accuracy = _pivot(samples, hyperparameters, TARGET_ERROR, limit)
+        if accuracy <= MAX_ERROR:
             return regress(factor, "pivoted", accuracy)
         if rows > dense.MAX_ROWS:
             raise ValueError(
                 f"{rows:,} rows of {samples.inputs} input(s) with length scales {hyperparameters.length_scales} are "
                 f"beyond every solver. The limit of {limit:,} features leaves out {accuracy:.2g} noise sds of the "
-                f"function, where {WORST} is allowed, and the dense solver's limit is {dense.MAX_ROWS:,} rows. "
+                f"function, where {MAX_ERROR} is allowed, and the dense solver's limit is {dense.MAX_ROWS:,} rows. "
                 "Use fewer rows or inputs, or a smoother kernel."
             )
-    if blocks is not None:  # the law of blocks needs features: the rows' full Cholesky factor gives them
+    if blocks is not None:  # clustered errors need features: the rows' full Cholesky factor gives them
         factor, accuracy = _pivot(samples, hyperparameters, 0.0, rows)
         return regress(factor, "dense", accuracy)
-    signal = hyperparameters.signal_sd
-    noise = samples.by_row(*noise_sds(hyperparameters)) / signal
-    return Posterior(
-        *dense.solve_dense(samples, scales, _centred(samples, hyperparameters, signal), noise), "dense", 0.0
-    )
+    noise = samples.by_row(*noise_sds(hyperparameters)) / hyperparameters.signal_sd
+    return Posterior(*dense.solve_dense(samples, scales, _centred(samples, hyperparameters), noise), "dense", 0.0)
 
 
 def _regress(
@@ -111,22 +107,16 @@ def _regress(
     solver: str,
     accuracy: float,
 ) -> Posterior:
-    signal = hyperparameters.signal_sd
-    y = _centred(samples, hyperparameters, signal)
-    first, second = (
-        SampleFit.solve(features, signal / noise, samples.x[side], y[side] * (signal / noise))
-        for side, noise in zip(samples.sides, noise_sds(hyperparameters), strict=True)
-    )
-    law = independent_law(first, second) if blocks is None else block_law(first, second, blocks, dependence)
-    weights, reach = np.stack([first.weights, second.weights]), np.stack([first.reach, second.reach])
-    return Posterior(features, weights, reach, law, solver, accuracy)
+    y, gains = _centred(samples, hyperparameters), [hyperparameters.signal_sd / sd for sd in noise_sds(hyperparameters)]
+    fits = [SampleFit.solve(features, g, samples.x[s], y[s] * g) for s, g in zip(samples.sides, gains, strict=True)]
+    null = clustered_distribution(fits[0], fits[1], blocks, dependence) if blocks else independent_distribution(*fits)
+    weights, support = np.stack([fit.weights for fit in fits]), np.stack([fit.support for fit in fits])
+    return Posterior(features, weights, support, null, solver, accuracy)
 
 
-def _pivot(
-    samples: Samples, hyperparameters: Hyperparameters, aim: float, limit: int
-) -> tuple[pivoted.PivotedFeatures, float]:
-    gain, scales = _gain(hyperparameters), _scales(samples, hyperparameters)
-    features, left = pivoted.factorise(samples.kernel, scales, samples.x, min((aim / gain) ** 2, 1e-4), limit)
+def _pivot(samples: Samples, prior: Hyperparameters, error: float, limit: int) -> tuple[pivoted.PivotedFeatures, float]:
+    gain, scales = _signal_to_noise(prior), _scales(samples, prior)
+    features, left = pivoted.factorise(samples.kernel, scales, samples.x, min((error / gain) ** 2, 1e-4), limit)
     return features, left**0.5 * gain
 
 
@@ -134,7 +124,7 @@ def _interpolable(samples: Samples) -> bool:
     return samples.kernel.name == "squared_exponential" and samples.inputs <= 2
 
 
-def _gain(hyperparameters: Hyperparameters) -> float:
+def _signal_to_noise(hyperparameters: Hyperparameters) -> float:
     return hyperparameters.signal_sd / min(noise_sds(hyperparameters))
 
 
@@ -142,8 +132,8 @@ def _scales(samples: Samples, hyperparameters: Hyperparameters) -> Floats:
     return np.broadcast_to(hyperparameters.length_scales, samples.inputs)
 
 
-def _centred(samples: Samples, hyperparameters: Hyperparameters, unit: float) -> Floats:
-    return samples.y * (samples.scale / unit) + (samples.centre - hyperparameters.mean) / unit
+def _centred(samples: Samples, prior: Hyperparameters) -> Floats:
+    return samples.y * (samples.scale / prior.signal_sd) + (samples.centre - prior.mean) / prior.signal_sd
 
 
 def _check_dense(rows: int) -> None:

@@ -13,8 +13,8 @@ from fungp.arrays import Floats
 from fungp.samples import Samples
 
 MAX_CONDITION = 1e12  # of rows × ratio: beyond it, rounding in the sums over rows outweighs the noise
-MIN_CONDITION = 1e-2
-_COARSE, _FINE = np.linspace(0, 1, 33), np.linspace(-1, 1, 33)
+MIN_CONDITION = 1e-2  # below it, the signal does not show in the mean of all rows
+_COARSE, _FINE = np.linspace(0, 1, 33), np.linspace(-1, 1, 33)  # grids of the log ratio: its range, then one step
 
 
 class Sums(NamedTuple):

@@ -1,4 +1,4 @@
-"""Both fitted functions and the null law of their difference, whichever solver made them."""
+"""Both fitted functions and the null distribution of their difference, whichever solver made them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,15 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fungp.arrays import Flags, Floats, row_norms
+from fungp.arrays import CHUNK_VALUES, Flags, Floats, chunks, row_norms
 from fungp.gp.solvers.weight_space import MAX_VALUES
-from fungp.inference.null_distribution import NullLaw
+from fungp.inference.null_distribution import NullDistribution
 
-_CHUNK_VALUES = 4_000_000
 # Far from all rows both fits are the prior mean, and their difference and its sd fade into rounding error. Such points
 # keep a least sd, as a share of the largest, so that they are not tested and every solver gives the same band.
-_FAINT, _FAINT_BEYOND_ROWS = 1e-5, 0.03
-_LEAST_REACH = 0.1
+_MIN_SD, _MIN_SD_BEYOND_ROWS = 1e-5, 0.03
+_MIN_SUPPORT = 0.1  # where the fit to a constant 1 is below this in both samples, a point is beyond the rows
 
 
 class Field(NamedTuple):
@@ -34,12 +33,12 @@ class Field(NamedTuple):
     @property
     def sd(self) -> Floats:
         """The null standard deviation of the difference, kept above rounding error."""
-        return self.sd_beside(0.0)
+        return self.floored_sd(0.0)
 
-    def sd_beside(self, largest: float) -> Floats:
+    def floored_sd(self, largest: float) -> Floats:
         """The same, as part of a grid whose other points have sds up to `largest`."""
         sd = row_norms(self.factor)
-        least = np.where(self.beyond_rows, _FAINT_BEYOND_ROWS, _FAINT) * max(sd.max(), largest)
+        least = np.where(self.beyond_rows, _MIN_SD_BEYOND_ROWS, _MIN_SD) * max(sd.max(), largest)
         return np.maximum(sd, np.maximum(least, max(self.floor, 1e-13)))
 
 
@@ -49,38 +48,34 @@ class Posterior:
 
     features: Callable[[Floats], Floats]
     weights: Floats  # (2, rank)
-    reach: Floats  # the weights if every value were 1: that fit is near 1 among the rows and 0 far from them
-    law: NullLaw
+    support: Floats  # the weights if every value were 1: that fit is near 1 among the rows and 0 far from them
+    null: NullDistribution
     solver: str
     accuracy: float  # the sd of what the features leave out of the function, at most, in noise sds
 
     def at(self, points: Floats) -> Field:
         """Evaluate at points with shape (points, inputs), within the box of the grid that it was solved for."""
-        width = self.law.factor.shape[1]
+        width = self.null.factor.shape[1]
         if len(points) * width > MAX_VALUES:
             raise ValueError(
                 f"A grid of {len(points):,} points is too large for this fit, which has {width:,} components: "
                 f"the limit is {int(MAX_VALUES / width):,} points. Use a coarser grid, or adaptive=True."
             )
         count, beyond_rows = len(points), np.empty(len(points), dtype=bool)
-        field = Field(np.empty((2, count)), np.empty((count, width)), np.empty(count), self.law.floor, beyond_rows)
-        for chunk in self._chunks(len(points)):
+        field = Field(np.empty((2, count)), np.empty((count, width)), np.empty(count), self.null.floor, beyond_rows)
+        for chunk in chunks(len(points), CHUNK_VALUES // self.weights.shape[1]):
             features = self.features(points[chunk])
             field.means[:, chunk] = self.weights @ features.T
-            field.factor[chunk] = features @ self.law.factor
-            field.dof[chunk] = self.law.dof(features)
-            beyond_rows[chunk] = np.abs(self.reach @ features.T).max(axis=0) < _LEAST_REACH
+            field.factor[chunk] = features @ self.null.factor
+            field.dof[chunk] = self.null.dof(features)
+            beyond_rows[chunk] = np.abs(self.support @ features.T).max(axis=0) < _MIN_SUPPORT
         return field
 
     def combination(self, points: Floats, coefficients: Floats) -> tuple[float, float, float]:
         """A weighted sum of the difference at `points`, its null sd (both in signal sds) and its degrees of freedom."""
         functional = np.zeros(self.weights.shape[1])
-        for chunk in self._chunks(len(points)):
+        for chunk in chunks(len(points), CHUNK_VALUES // self.weights.shape[1]):
             functional += coefficients[chunk] @ self.features(points[chunk])
-        law = self.law.for_sums or self.law
-        estimate, sd = functional @ (self.weights[1] - self.weights[0]), np.linalg.norm(functional @ law.factor)
-        return float(estimate), float(sd), float(law.dof(functional[None])[0])
-
-    def _chunks(self, points: int) -> list[slice]:
-        step = max(1, _CHUNK_VALUES // self.weights.shape[1])
-        return [slice(start, start + step) for start in range(0, points, step)]
+        null = self.null.for_contrasts or self.null
+        estimate, sd = functional @ (self.weights[1] - self.weights[0]), np.linalg.norm(functional @ null.factor)
+        return float(estimate), float(sd), float(null.dof(functional[None])[0])

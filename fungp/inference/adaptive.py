@@ -1,7 +1,7 @@
 """The adaptive grid: a fine lattice's regions, from a coarse one refined only where the difference is near the band.
 
-The band is fixed before any refinement, from the null law alone and for the whole fine lattice. Where the refinement
-goes therefore cannot change the test's level.
+The band is fixed before any refinement, from the null distribution alone and for the whole fine lattice. Where the
+refinement goes therefore cannot change the test's level.
 """
 
 import numpy as np
@@ -12,10 +12,10 @@ from fungp.inference.bands import SimultaneousBand
 from fungp.inference.grids import Lattice
 from fungp.inference.maximum import SampledMaximum
 
-LEAST_LINES = 12
+MIN_LINES = 12  # of the coarse lattice along each input, so that its curvature can be estimated
 MAX_ANGLE = 0.35  # between coarse neighbours, in radians: the arccosine of their null correlation
-SAFETY = 3.0  # on the curvature that the coarse lattice shows
-_RATIO, _BAND, _MEAN, _DOUBT = range(4)  # what is held of each point; ratio is difference / band, doubt its error
+SAFETY_FACTOR = 3.0  # on the curvature that the coarse lattice shows
+_RATIO, _BAND, _MEAN, _ERROR = range(4)  # held for each point: ratio is difference / band, error bounds its own
 
 
 def read_lattice(points: Floats) -> Lattice:
@@ -34,8 +34,8 @@ class Refinement:
         self._posterior, self._lattice, self._confidence = posterior, lattice, confidence
         self._values, self._computed = np.zeros((*lattice.shape, 4)), np.zeros(lattice.shape, dtype=bool)
         self.p_value = 1.0
-        known, field, lift = self._coarse()
-        directions = field.factor / field.sd[:, None] * lift[:, None]
+        known, field, correction = self._coarse()
+        directions = field.factor / field.sd[:, None] * correction[:, None]
         maximum = SampledMaximum(directions, field.dof, len(known), self._computed.size, seed)
         self._test, self._largest_sd = SimultaneousBand(maximum, self._computed.size), field.sd.max()
         self._record(_places(known), field)
@@ -55,13 +55,13 @@ class Refinement:
         return values[_MEAN], values[_RATIO] * values[_BAND], values[_BAND]
 
     def _coarse(self) -> tuple[list[Integers], Field, Floats]:
-        """The lines of a lattice that follows the null field closely, the field on it, and each point's lift.
+        """The lines of a lattice that follows the null field closely, the field on it, and a factor for each point.
 
         A peak of height z falls between points θ apart, which lowers the best of them by `z θ² / 24` on average. The
-        lift gives back what the fine lattice would not lose.
+        factor corrects for the part of that which the fine lattice would not lose.
         """
         shape = np.array(self._lattice.shape)
-        steps = 2 ** np.floor(np.log2(np.maximum(shape / LEAST_LINES, 1))).astype(np.intp)
+        steps = 2 ** np.floor(np.log2(np.maximum(shape / MIN_LINES, 1))).astype(np.intp)
         while True:
             known = [np.union1d(np.arange(0, size, step), size - 1) for size, step in zip(shape, steps, strict=True)]
             field = self._at(_places(known))
@@ -77,7 +77,7 @@ class Refinement:
         return self._posterior.at(np.column_stack(columns))
 
     def _record(self, places: tuple[Integers, ...], field: Field) -> None:
-        sd = field.sd_beside(self._largest_sd)
+        sd = field.floored_sd(self._largest_sd)
         band = self._test.half_width(sd, field.dof, self._confidence)
         self._values[places] = np.column_stack([field.difference / band, band, field.means[0], np.zeros(len(band))])
         self._computed[places] = True
@@ -92,7 +92,7 @@ class Refinement:
         ratio, at = np.moveaxis(self._values[np.ix_(*known)][..., _RATIO], axis, -1), self._unit(axis)[known[axis]]
         second = 2 * np.abs(np.diff(np.diff(ratio) / np.diff(at))) / (at[2:] - at[:-2])
         second = np.concatenate([second[..., :1], second, second[..., -1:]], axis=-1)
-        bound = SAFETY * maximum_filter(np.moveaxis(second, -1, axis), size=3, mode="nearest")
+        bound = SAFETY_FACTOR * maximum_filter(np.moveaxis(second, -1, axis), size=3, mode="nearest")
         return np.asarray(bound[np.ix_(*(lines.searchsorted(np.arange(lines[-1] + 1)) for lines in known))])
 
     def _bisect(self, known: list[Integers], axis: int, curvature: Floats) -> Integers:
@@ -105,11 +105,11 @@ class Refinement:
         low, new, high = (_places([*known[:axis], lines, *known[axis + 1 :]]) for lines in (below, middle, above))
         before, after = at[new[axis]] - at[low[axis]], at[high[axis]] - at[new[axis]]
         values = self._values[low] + (self._values[high] - self._values[low]) * (before / (before + after))[:, None]
-        values[:, _DOUBT] += curvature[new] * before * after / 2
+        values[:, _ERROR] += curvature[new] * before * after / 2
         size, largest = np.abs(values[:, _RATIO]), np.abs(self._values[..., _RATIO]).max()
         self._values[new] = values
         # The largest ratio is sought too, since it gives the p-value.
-        unsure = (np.abs(size - 1) <= values[:, _DOUBT]) | (size + values[:, _DOUBT] > largest)
+        unsure = (np.abs(size - 1) <= values[:, _ERROR]) | (size + values[:, _ERROR] > largest)
         if unsure.any():
             places = tuple(place[unsure] for place in new)
             self._record(places, self._at(places))

@@ -5,13 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri, ndtr, ndtri, stdtr, stdtrit
 
-from fungp.arrays import Floats, principal_components, row_norms
+from fungp.arrays import TINY, Floats, chunks, principal_components, row_norms
 from fungp.gp.posterior import Field
 from fungp.inference.maximum import ChainMaximum, Exceedance, SampledMaximum, critical_level
 
-PAPER_DRAWS = 1000
-PAPER_TRUNCATION = 1e-6
-_TINY = 1e-300
+PAPER_DRAWS, PAPER_TRUNCATION = 1000, 1e-6  # as published
 
 
 def paper_band(field: Field, confidence: float, seed: int, truncation: int | None = None) -> Floats:
@@ -27,8 +25,7 @@ def paper_band(field: Field, confidence: float, seed: int, truncation: int | Non
         normal = rng.standard_normal((PAPER_DRAWS, terms))
         draws = np.vstack([draws, normal[np.square(normal).sum(axis=1) <= radius]])
     inside, sd = draws[:PAPER_DRAWS, : components.shape[1]].T, field.sd
-    chunks = (components[at : at + 64] @ inside for at in range(0, len(sd), 64))
-    band = np.concatenate([np.abs(values, out=values).max(axis=1) for values in chunks])
+    band = np.concatenate([np.abs(components[rows] @ inside).max(axis=1) for rows in chunks(len(sd), 64)])
     # Where the truncation leaves next to nothing of a point's variance, the envelope says nothing about that point.
     lost = row_norms(components) < sd / 2
     if truncation is None and lost.any():
@@ -66,7 +63,7 @@ class SimultaneousBand:
         """The least `1 - confidence` at which some point leaves the band; never below 1e-300."""
         statistic = np.abs(difference) / sd
         smallest = ndtr(-statistic.max()) if np.isinf(dof).all() else stdtr(dof, -statistic).min()
-        return max(self.exceedance(float(-ndtri(max(smallest, _TINY)))), _TINY)
+        return max(self.exceedance(float(-ndtri(max(smallest, TINY)))), TINY)
 
 
 def simultaneous_band(field: Field, grid: Floats, confidence: float, seed: int) -> tuple[Floats, float]:

@@ -1,21 +1,18 @@
-"""The null law when rows are dependent within blocks, and between neighbouring blocks."""
+"""The null distribution when rows are dependent within blocks, and between neighbouring blocks."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
-from fungp.arrays import Floats, Integers
-from fungp.gp.solvers.weight_space import BlockSums, SampleFit
+from fungp.arrays import CHUNK_VALUES, TINY, Floats, Integers, chunks
+from fungp.gp.solvers.weight_space import BlockSums, SampleFit, Sparse
 from fungp.inference.blocks import Blocks
-from fungp.inference.null_distribution import NullLaw, narrow
-from fungp.inference.sandwich import Regression, RegressionSandwich, Sandwich, Windows
+from fungp.inference.null_distribution import NullDistribution, compress
+from fungp.inference.sandwich import Regression, RegressionSandwich, Sandwich
 
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-MAX_WINDOW_PAIRS = 20_000_000
-MAX_EXCESS = 0.5  # the leverage correction diverges from about 1; real turbines stay below 0.1
+MAX_WINDOW_PAIRS = 20_000_000  # pairs of blocks that share a window: 240 MB
+MAX_EXCESS_LEVERAGE = 0.5  # the leverage correction diverges from about 1; real turbines stay below 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +38,7 @@ class Dependence:
 
 @dataclass(frozen=True, kw_only=True)
 class AfterRegression(Dependence):
-    """The same, for a y from which a regression was taken out: the law then holds that regression's error too."""
+    """The same, for a y from which a regression was taken out: the band then holds that regression's error too."""
 
     regression: Regression
     sum_window: int  # for contrasts; `window` serves the band
@@ -49,54 +46,56 @@ class AfterRegression(Dependence):
     band_dof_factor: float  # times Satterthwaite's degrees of freedom, for the band alone
 
 
-def block_law(first: SampleFit, second: SampleFit, blocks: Blocks, dependence: Dependence | None) -> NullLaw:
-    """The spread of the pulls of all windows of consecutive blocks, plus the prior's term for `Q₁ - Q₂`.
+def clustered_distribution(
+    first: SampleFit, second: SampleFit, blocks: Blocks, dependence: Dependence | None
+) -> NullDistribution:
+    """The cluster-robust covariance over all windows of consecutive blocks, plus the prior's term for `Q₁ - Q₂`.
 
     Two blocks `d` apart share `window - d` windows, which gives Bartlett's weights.
     """
     sums = first.block_sums(blocks.codes[0], blocks.count), second.block_sums(blocks.codes[1], blocks.count)
     if not isinstance(dependence, AfterRegression):
-        return _law(Sandwich((first, second), sums), blocks, dependence)
+        return _pooled(Sandwich((first, second), sums), blocks, dependence, 1.0)
     joint = RegressionSandwich((first, second), sums, dependence.regression)
     # Knots are too coarse only for a sharp curve with next to no noise, where the regression has next to no error.
-    sandwich = joint if joint.excess < MAX_EXCESS else Sandwich((first, second), sums)
+    sandwich = joint if joint.excess_leverage < MAX_EXCESS_LEVERAGE else Sandwich((first, second), sums)
     return replace(
-        _law(sandwich, blocks, dependence, dependence.band_dof_factor),
+        _pooled(sandwich, blocks, dependence, dependence.band_dof_factor),
         floor=dependence.resolution * joint.unit / first.gain,
-        for_sums=_law(sandwich, blocks, Dependence(window=dependence.sum_window, circle=dependence.circle)),
+        for_contrasts=_pooled(
+            sandwich, blocks, Dependence(window=dependence.sum_window, circle=dependence.circle), 1.0
+        ),
     )
 
 
-def _law(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None, dof_factor: float = 1.0) -> NullLaw:
+def _pooled(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None, dof_factor: float) -> NullDistribution:
     windows, length = _windows(blocks, dependence), dependence.window if dependence else 1
-    factor = narrow(np.hstack([*sandwich.priors, sandwich.pulls(windows) / length**0.5]))
-    together = cast("Windows", (windows.T @ windows / length).power(2).tocsr())
-    return NullLaw(
-        factor, _Satterthwaite(sandwich.sums, (sandwich.fits[0].q, sandwich.fits[1].q), together, dof_factor)
-    )
+    factor = compress(np.hstack([*sandwich.priors, sandwich.cluster_influence(windows) / length**0.5]))
+    squared_weights = cast("Sparse", (windows.T @ windows / length).power(2).tocsr())
+    qs = sandwich.fits[0].q, sandwich.fits[1].q
+    return NullDistribution(factor, _SatterthwaiteDof(sandwich.sums, qs, squared_weights, dof_factor))
 
 
 @dataclass(frozen=True, eq=False)
-class _Satterthwaite:
+class _SatterthwaiteDof:
     """Degrees of freedom: how many independent blocks, in effect, carry a functional."""
 
     sums: tuple[BlockSums, BlockSums]
     qs: tuple[Floats, Floats]
-    together: "csr_array[np.float64]"  # the square of the weight of each two blocks
+    squared_weights: Sparse  # Bartlett's, of each two blocks
     factor: float
 
     def __call__(self, functionals: Floats) -> Floats:
-        step = max(1, 4_000_000 // len(self.sums[0].values))
-        parts = [self._of(functionals[at : at + step]) for at in range(0, len(functionals), step)]
-        return self.factor * np.concatenate(parts)
+        parts = chunks(len(functionals), CHUNK_VALUES // len(self.sums[0].values))
+        return self.factor * np.concatenate([self._of(functionals[part]) for part in parts])
 
     def _of(self, functionals: Floats) -> Floats:
         shares = sum(side.information(functionals @ q) for side, q in zip(self.sums, self.qs, strict=True))
-        shares = shares / np.maximum(np.sum(shares, axis=0), 1e-300)
-        return np.asarray(np.maximum(1 / np.maximum((shares * (self.together @ shares)).sum(axis=0), 1e-12) - 1, 1))
+        shares = shares / np.maximum(np.sum(shares, axis=0), TINY)
+        return np.asarray((1 / (shares * (self.squared_weights @ shares)).sum(axis=0).clip(min=1e-12) - 1).clip(min=1))
 
 
-def _windows(blocks: Blocks, dependence: Dependence | None) -> Windows:
+def _windows(blocks: Blocks, dependence: Dependence | None) -> Sparse:
     """A row for each run of `window` labels that holds a block, with a one for each block in it."""
     from scipy.sparse import csr_array
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Floats, Integers, cartesian_product
 from fungp.samples import Samples, read_numbers
 
 LINE_POINTS, BOX_POINTS = 500, 2500
@@ -42,7 +42,7 @@ def _default_grid(samples: Samples) -> Floats:
         np.linspace(low, high, side) if period is None else np.linspace(0, period, side, endpoint=False)
         for low, high, period in zip(*samples.overlap, samples.kernel.periodic, strict=True)
     ]
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, samples.inputs)
+    return cartesian_product(axes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,21 +69,17 @@ class Lattice:
 
 def neighbours(points: Floats, periodic: tuple[float | None, ...]) -> Integers:
     """Pairs of neighbouring points, with shape (2, pairs): along the lines of a lattice, else the nearest few."""
-    wrapped = np.column_stack(
-        [
-            column if period is None else column % period % period
-            for column, period in zip(points.T, periodic, strict=True)
-        ]
-    )
+    columns = zip(points.T, periodic, strict=True)
+    wrapped = np.column_stack([column if period is None else column % period % period for column, period in columns])
     lattice = Lattice.of(wrapped)
     if lattice is None:
         return _nearest(wrapped, periodic)
-    holder = np.full(lattice.shape, -1)
-    holder[lattice.places] = np.arange(len(points))
-    pairs = [np.stack([np.arange(len(points)), holder[lattice.places]])]  # copies of one point
+    point_at = np.full(lattice.shape, -1)
+    point_at[lattice.places] = np.arange(len(points))
+    pairs = [np.stack([np.arange(len(points)), point_at[lattice.places]])]  # copies of one point
     for axis, (line, period) in enumerate(zip(lattice.lines, periodic, strict=True)):
         joined = np.flatnonzero(_joined(line, period, holes=len(periodic) > 1))
-        pair = np.stack([holder.take(at, axis=axis, mode="wrap").ravel() for at in (joined, joined + 1)])
+        pair = np.stack([point_at.take(at, axis=axis, mode="wrap").ravel() for at in (joined, joined + 1)])
         pairs.append(pair[:, (pair >= 0).all(axis=0)])
     return np.hstack(pairs)
 

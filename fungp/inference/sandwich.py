@@ -1,26 +1,21 @@
-"""Each window of blocks' pull on the difference of two fits, corrected for leverage (Bell and McCaffrey's CR2).
+"""The cluster-robust sandwich for the difference of two fits, corrected for leverage (Bell and McCaffrey's CR2).
 
 Both fits, and any regression that was taken out of y beforehand, are one linear model. Its parameters are the first
-sample's weights, the second's, and the regression's coefficients; its penalised Gram matrix is `H`.
+sample's weights, the second's, and the regression's coefficients; its penalised Gram matrix is `H`. A cluster is a
+window of consecutive blocks, and `windows` has a row for each, with a one for each of its blocks.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeAlias, cast
+from typing import cast
 
 import numpy as np
 from scipy.linalg import eigh
 
-from fungp.arrays import Floats
-from fungp.gp.solvers.weight_space import BlockSums, Mass, SampleFit
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
-
-Windows: TypeAlias = "csr_array[np.float64]"  # a row for each window, with a one for each of its blocks
+from fungp.arrays import CHUNK_VALUES, Floats, chunks
+from fungp.gp.solvers.weight_space import BlockSums, SampleFit, Sparse
 
 LEVERAGE_TERMS = 8  # within 1 % up to a leverage of 0.65, and a factor of 3.3 at most where one window holds all
-_CHUNK_VALUES = 4_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +42,8 @@ class Sandwich:
         self.scores = [side.scores(fit.weights) for fit, side in zip(fits, sums, strict=True)]
         self.priors = [fits[0].q - fits[1].q]  # factors of the error that the priors leave
 
-    def pulls(self, windows: Windows) -> Floats:
-        """A column for each window: its pull on the second sample's weights less the first's."""
+    def cluster_influence(self, windows: Sparse) -> Floats:
+        """A column for each window: its influence on the second sample's weights less the first's."""
         # (I - H⁻¹G)^(-1/2) H⁻¹ score as a binomial series, G being the window's own Gram matrix: no window needs a
         # factorisation of its own.
         times_gram = self._gram_of(windows)
@@ -61,8 +56,8 @@ class Sandwich:
     def _solve(self, parts: list[Floats]) -> list[Floats]:
         return [part @ fit.q for part, fit in zip(parts, self.fits, strict=True)]
 
-    def _gram_of(self, windows: Windows) -> Callable[[list[Floats]], list[Floats]]:
-        masses = [cast("Mass", windows @ side.mass) for side in self.sums]
+    def _gram_of(self, windows: Sparse) -> Callable[[list[Floats]], list[Floats]]:
+        masses = [cast("Floats | Sparse", windows @ side.mass) for side in self.sums]
         return lambda parts: [_times_gram(self.sums[side].points, masses[side], parts[side]) for side in (0, 1)]
 
 
@@ -81,7 +76,7 @@ class RegressionSandwich(Sandwich):
         self.slopes = [fit.q @ cross.sum(axis=0) for fit, cross in zip(fits, self.crosses, strict=True)]
         # Features that are too fine for the knots seem to explain more of Z than they can, and leverages pass 1.
         explained = sum(cross.sum(axis=0).T @ slope for cross, slope in zip(self.crosses, self.slopes, strict=True))
-        self.excess = float(eigh(explained - regression.explained, regression.precision, eigvals_only=True)[-1])
+        self.excess_leverage = eigh(explained - regression.explained, regression.precision, eigvals_only=True)[-1]
         self.scores.append(regression.scores * self.unit)
         # Large where a covariate is confounded with the samples, as the season is when they cover unlike seasons.
         self.priors.append((self.slopes[1] - self.slopes[0]) @ self.covariance * regression.shrinkage * self.unit)
@@ -91,7 +86,7 @@ class RegressionSandwich(Sandwich):
         own = super()._solve(parts[:2])
         return [own[0] - shared @ self.slopes[0].T, own[1] - shared @ self.slopes[1].T, shared]
 
-    def _gram_of(self, windows: Windows) -> Callable[[list[Floats]], list[Floats]]:
+    def _gram_of(self, windows: Sparse) -> Callable[[list[Floats]], list[Floats]]:
         times_own = super()._gram_of(windows)
         *crosses, gram = (
             np.asarray(windows @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:])
@@ -105,13 +100,11 @@ class RegressionSandwich(Sandwich):
         return times_gram
 
 
-def _times_gram(points: Floats, mass: Mass, vectors: Floats) -> Floats:
+def _times_gram(points: Floats, mass: "Floats | Sparse", vectors: Floats) -> Floats:
     """Each window's `FᵀF` times its own row of `vectors`."""
     if isinstance(mass, np.ndarray):
         return np.asarray((mass * (vectors @ points.T)) @ points)
     weighted, window = mass.copy(), np.repeat(np.arange(len(vectors)), np.diff(mass.indptr))
-    step = max(1, _CHUNK_VALUES // points.shape[1])
-    for at in range(0, len(window), step):
-        part = slice(at, at + step)
+    for part in chunks(len(window), CHUNK_VALUES // points.shape[1]):
         weighted.data[part] *= np.vecdot(points[mass.indices[part]], vectors[window[part]])
     return np.asarray(weighted @ points)

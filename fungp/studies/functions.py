@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from fungp.arrays import Floats
+from fungp.arrays import Floats, cartesian_product
 
 Function = Callable[[Floats], Floats]  # (n, inputs) -> (n,)
 
@@ -34,15 +34,13 @@ class Problem:
     def grid(self, points: int) -> Floats:
         """An even grid over the domain, the last input varying fastest."""
         side = round(points ** (1 / len(self.inputs)))
-        axes = [np.linspace(low, high, side) for low, high in zip(self.lower, self.upper, strict=True)]
-        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+        return cartesian_product([np.linspace(*ends, side) for ends in zip(self.lower, self.upper, strict=True)])
 
     def distance_pct(self, function: Function, perturbed: Function) -> float:
         """`100 · ‖f - g‖ / ‖f‖` in L² over the domain, by Gauss-Legendre quadrature."""
-        nodes, weights = _QUADRATURE
-        index = np.indices((len(nodes),) * len(self.inputs)).reshape(len(self.inputs), -1).T
-        x = self.lower + np.subtract(self.upper, self.lower) * (nodes[index] + 1) / 2
-        weight, values = weights[index].prod(axis=1), function(x)
+        nodes, weights = (cartesian_product([values] * len(self.inputs)) for values in _QUADRATURE)
+        x = self.lower + np.subtract(self.upper, self.lower) * (nodes + 1) / 2
+        weight, values = weights.prod(axis=1), function(x)
         return float(100 * np.sqrt(weight @ (perturbed(x) - values) ** 2 / (weight @ values**2)))
 
 

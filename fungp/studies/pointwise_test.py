@@ -43,7 +43,7 @@ def cox_lee(
     """Smooth each replicate, t-test the two groups at each grid point, and correct by Westfall-Young step-down.
 
     `x` has shape (n,) or (n, d); `y1` and `y2` have a row of n values for each replicate. One GP smooths all curves. By
-    default its hyperparameters are fitted to both groups merged, so they do not depend on how the curves are dealt
+    default its hyperparameters are fitted to both groups merged, so they do not depend on the curves' groups
     and the permutation test stays exact. The default grid is that of `fungp.compare`.
     """
     inputs, first, second = read_numbers("x", x), read_numbers("y1", y1), read_numbers("y2", y2)
@@ -54,7 +54,7 @@ def cox_lee(
     curves = _smooth(samples, hyperparameters or estimate(samples), np.vstack([first, second]), given)
     smooth1, smooth2 = curves[: len(first)], curves[len(first) :]
     p_values = step_down_p_values(smooth1, smooth2, permutations=permutations, rng=np.random.default_rng(seed))
-    significant = p_values <= round(1 - confidence, 12)  # 50 of 1,000 deals is significant at 0.95
+    significant = p_values <= round(1 - confidence, 12)  # 50 of 1,000 is significant at 0.95
     return CoxLee(given, smooth2.mean(axis=0) - smooth1.mean(axis=0), p_values, significant)
 
 

@@ -104,8 +104,7 @@ class _Fit:
             self._fields[len(grid)] = self._posterior.at(grid)
         field = self._fields[len(grid)]
         if procedure.method == "paper band":
-            return bool(
-                (np.abs(field.difference) > paper_band(field, confidence, draw.seed, procedure.truncation)).any()
-            )
+            half_width = paper_band(field, confidence, draw.seed, procedure.truncation)
+            return bool((np.abs(field.difference) > half_width).any())
         band = SimultaneousBand.over(field, grid, draw.seed)
         return band.p_value(field.difference, field.sd, field.dof) < procedure.alpha

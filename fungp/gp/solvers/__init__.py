@@ -1,1 +1,1 @@
-"""Ways to the posterior means and their null law: dense formulas, interpolated kernels and pivoted factors."""
+"""Ways to the posterior means and their null distribution: dense formulas, interpolated kernels and pivoted factors."""

@@ -13,7 +13,7 @@ import numpy as np
 from fungp.arrays import Floats, square_root
 from fungp.gp.kernels import gaussian, squared_distance
 
-_REMEMBERED_TERMS = 100
+_MAX_CACHED_TERMS = 100
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Axis:
 
     def factor(self, length_scale: float, size: int, tolerance: float) -> "AxisFactor":
         """The Gaussian kernel along this input, from `size` terms."""
-        make = _small_factor if size <= _REMEMBERED_TERMS else AxisFactor
+        make = _small_factor if size <= _MAX_CACHED_TERMS else AxisFactor
         return make(float(length_scale / self.width), size, tolerance, self.periodic)
 
 
@@ -68,7 +68,7 @@ class AxisFactor:
         return gaussian(squared_distance(points, points, self._length_scale, 1.0 if self._periodic else None))
 
 
-# Every search scans the same ladder of scales, and steps along one input at a time.
+# Every search scans the same grid of scales, and steps along one input at a time.
 _small_factor = lru_cache(maxsize=256)(AxisFactor)
 
 

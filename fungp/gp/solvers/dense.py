@@ -8,8 +8,8 @@ from scipy.linalg import cho_solve, cholesky
 from fungp.arrays import Floats, square_root
 from fungp.gp.kernels import Kernel
 from fungp.gp.likelihood import Sums
-from fungp.gp.solvers.pivoted import weighted_sums
-from fungp.inference.null_distribution import NullLaw
+from fungp.gp.solvers.pivoted import ROUNDING, weighted_sums
+from fungp.inference.null_distribution import NullDistribution
 from fungp.samples import Samples
 
 MAX_ROWS = 8000  # both samples together: 512 MB a matrix
@@ -30,14 +30,14 @@ class RowFeatures:
 
 def dense_sums(samples: Samples, scales: Floats, precision: float, tolerance: float) -> Sums:
     """The merged rows' sums from their full correlation matrix, with the second sample weighted by `precision`."""
-    root = square_root(samples.kernel.correlation(samples.x, samples.x, scales), max(tolerance, 1e-14))
+    root = square_root(samples.kernel.correlation(samples.x, samples.x, scales), max(tolerance, ROUNDING))
     return weighted_sums(root, samples.y, samples.by_row(1.0, precision))
 
 
 def solve_dense(
     samples: Samples, scales: Floats, y: Floats, noise: Floats
-) -> tuple[RowFeatures, Floats, Floats, NullLaw]:
-    """Features, each sample's weights and reach, and the null law of their difference.
+) -> tuple[RowFeatures, Floats, Floats, NullDistribution]:
+    """Features, each sample's weights and support, and the null distribution of their difference.
 
     `y` is less the mean, and it and each row's `noise` sd are in signal sds. A sample's weights are `C⁻¹ y` for its own
     covariance `C`. Under the null hypothesis all rows have the merged covariance `L Lᵀ`, so the difference has the
@@ -46,11 +46,11 @@ def solve_dense(
     features = RowFeatures(samples.kernel, scales, samples.x)
     covariance = features(samples.x)
     covariance[np.diag_indices(len(y))] += noise**2
-    factor, (weights, reach) = cholesky(covariance, lower=True), np.zeros((2, 2, len(y)))
+    factor, (weights, support) = cholesky(covariance, lower=True), np.zeros((2, 2, len(y)))
     for number, side in enumerate(samples.sides):
         own = cholesky(covariance[side, side], lower=True), True
         weights[number, side] = cho_solve(own, y[side])
-        reach[number, side] = cho_solve(own, np.ones_like(y[side]))
+        support[number, side] = cho_solve(own, np.ones_like(y[side]))
         factor[side] = cho_solve(own, factor[side])
     factor[samples.sides[0]] *= -1
-    return features, weights, reach, NullLaw(factor)
+    return features, weights, support, NullDistribution(factor)

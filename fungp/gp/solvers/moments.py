@@ -8,11 +8,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Floats, Integers, chunks
 from fungp.gp.solvers.axes import Axis, analysis, chebyshev
 
 CHUNK = 3000  # rows whose basis fits the processor's cache
-STRIDE = 16
+STRIDE = 16  # a Chebyshev degree is split into a multiple of this and a remainder
 
 
 def moments(axes: Sequence[Axis], sizes: Sequence[int], x: Floats, y: Floats, ends: Integers) -> Floats:
@@ -21,11 +21,10 @@ def moments(axes: Sequence[Axis], sizes: Sequence[int], x: Floats, y: Floats, en
     high, low = (-(-sizes[0] // STRIDE), STRIDE) if folded else (sizes[0], sizes[1] if len(axes) == 2 else 1)
     sums, width = np.zeros((len(ends), 2 * high, low)), min(CHUNK, len(y))
     lefts, rights = np.empty((2 * high, width)), np.empty((STRIDE + 1, width))
-    for start in range(0, len(y), CHUNK):
-        rows = slice(start, min(start + CHUNK, len(y)))
-        left = lefts[:, : rows.stop - start]
+    for rows in chunks(len(y), CHUNK):
+        left = lefts[:, : rows.stop - rows.start]
         if folded:
-            right = chebyshev(2 * axes[0].unit(x[rows, 0]) - 1, rights[:, : rows.stop - start])
+            right = chebyshev(2 * axes[0].unit(x[rows, 0]) - 1, rights[:, : rows.stop - rows.start])
             chebyshev(right[STRIDE], left[:high])
         else:
             left[:high], right = axes[0].basis(x[rows, 0], high), axes[-1].basis(x[rows, -1], low)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Floats, Integers, chunks
 from fungp.gp.kernels import Kernel
 from fungp.gp.likelihood import Sums
 from fungp.gp.solvers.weight_space import BlockSums, row_block_sums
@@ -13,9 +13,8 @@ from fungp.samples import Samples
 
 MAX_RANK = 2000
 MAX_VALUES = 6e7  # rows × rank: 480 MB
-_CHUNK = 1024
-_CANDIDATES = 256
-_ROUNDING = 1e-14
+_CHUNK, _CANDIDATES = 1024, 256  # points whose features are made at once; and points tried as pivots in a round
+ROUNDING = 1e-14  # a remaining share of the variance below this is rounding error
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,19 +34,16 @@ class PivotedFeatures:
     def __call__(self, x: Floats) -> Floats:
         """The features of each point."""
         features = np.empty((len(x), self.rank))
-        for start in range(0, len(x), _CHUNK):
-            correlation = self.kernel.correlation(self.pivots, x[start : start + _CHUNK], self.scales)
-            features[start : start + _CHUNK] = solve_triangular(
-                self.triangle, correlation, lower=True, check_finite=False
-            ).T
+        for rows in chunks(len(x), _CHUNK):
+            correlation = self.kernel.correlation(self.pivots, x[rows], self.scales)
+            features[rows] = solve_triangular(self.triangle, correlation, lower=True, check_finite=False).T
         return features
 
     def sums(self, x: Floats, y: Floats, weights: Floats | None = None) -> Sums:
         """The sums over some rows."""
         weights = np.ones(len(y)) if weights is None else weights
-        chunks = (slice(start, start + _CHUNK) for start in range(0, len(y), _CHUNK))
         total = Sums(np.zeros((self.rank, self.rank)), np.zeros(self.rank), np.zeros(self.rank))
-        for rows in chunks:
+        for rows in chunks(len(y), _CHUNK):
             total = Sums(*map(np.add, total, weighted_sums(self(x[rows]), y[rows], weights[rows])))
         return total
 
@@ -70,13 +66,13 @@ def factorise(
     are taken.
     """
     columns, left, chosen = np.empty((limit, len(points))), np.ones(len(points)), np.empty(0, dtype=np.intp)
-    tolerance = max(tolerance, _ROUNDING)
+    tolerance = max(tolerance, ROUNDING)
     while (rank := len(chosen)) < limit and left.max() > tolerance:
-        bar = max(left.max() / 8, tolerance)
-        worst = np.flatnonzero(left > bar)
+        threshold = max(left.max() / 8, tolerance)
+        worst = np.flatnonzero(left > threshold)
         worst = np.union1d(worst[:: -(-len(worst) // _CANDIDATES)], left.argmax())
         known = columns[:rank, worst]
-        order, triangle = pivots(kernel.correlation(points[worst], points[worst], scales) - known.T @ known, bar)
+        order, triangle = pivots(kernel.correlation(points[worst], points[worst], scales) - known.T @ known, threshold)
         new = worst[order[: limit - rank]]
         if not len(new):  # what seemed left is rounding error
             break
@@ -96,7 +92,7 @@ def pivots(matrix: Floats, tolerance: float) -> tuple[Integers, Floats]:
     return order[:rank].astype(np.intp) - 1, np.tril(packed[:rank, :rank])
 
 
-def spread(samples: Samples, count: int) -> Floats:
+def farthest_points(samples: Samples, count: int) -> Floats:
     """Up to `count` rows, each as far as can be from those before it."""
     unit, chosen = samples.x / samples.ranges, [int(samples.x[:, 0].argmin())]
     distance = np.full(len(unit), np.inf)
@@ -115,8 +111,8 @@ def weighted_sums(features: Floats, y: Floats, weights: Floats) -> Sums:
     return Sums(features.T @ features, roots @ features, (roots * y) @ features)
 
 
-def anchored_sums(samples: Samples, anchors: Floats, scales: Floats, precision: float, tolerance: float) -> Sums:
-    """The merged rows' sums with the pivots among fixed `anchors`, which keeps the likelihood smooth in the scales."""
-    order, triangle = pivots(samples.kernel.correlation(anchors, anchors, scales), max(tolerance, _ROUNDING))
-    features = PivotedFeatures(samples.kernel, scales, anchors[order], triangle)
+def inducing_point_sums(samples: Samples, points: Floats, scales: Floats, precision: float, tolerance: float) -> Sums:
+    """The merged rows' sums with the pivots among fixed `points`, which keeps the likelihood smooth in the scales."""
+    order, triangle = pivots(samples.kernel.correlation(points, points, scales), max(tolerance, ROUNDING))
+    features = PivotedFeatures(samples.kernel, scales, points[order], triangle)
     return features.sums(samples.x, samples.y, samples.by_row(1.0, precision))

@@ -16,9 +16,9 @@ from fungp.samples import Samples
 
 MAX_TERMS = 1100  # along one input: length scales down to 1/270 of the range
 MAX_RANK = 2500
-EXACT = 1e-15
+EXACT = 1e-15  # the kernel's error, where it is to be no more than rounding
 REACH = 9.0  # length scales beyond the rows at which the kernel is below rounding error
-_MAX_NODE_VALUES = 2e7
+_MAX_NODE_VALUES = 2e7  # in the blocks' weights at the nodes: 160 MB
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Protocol, TypeAlias
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import CHUNK_VALUES, Floats, Integers, chunks
 from fungp.gp.likelihood import Sums
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Mass: TypeAlias = "Floats | csr_array[np.float64]"
+Sparse: TypeAlias = "csr_array[np.float64]"
 
 MAX_VALUES = 1.5e8  # in one matrix: 1.2 GB
 
@@ -30,7 +30,7 @@ class BlockSums:
     """
 
     points: Floats  # (points, rank): the design F at each
-    mass: Mass  # (blocks, points)
+    mass: "Floats | Sparse"  # (blocks, points)
     values: Floats  # (blocks, rank): Fᵀ y
 
     def scores(self, weights: Floats) -> Floats:
@@ -39,9 +39,8 @@ class BlockSums:
 
     def information(self, directions: Floats) -> Floats:
         """`|F a|²` of each block for each row `a` of `directions`, with shape (blocks, directions)."""
-        step = max(1, 4_000_000 // len(self.points))
-        squares = ((self.points @ directions[at : at + step].T) ** 2 for at in range(0, len(directions), step))
-        return np.hstack([np.asarray(self.mass @ part) for part in squares]).clip(min=0)
+        parts = chunks(len(directions), CHUNK_VALUES // len(self.points))
+        return np.hstack([np.asarray(self.mass @ (self.points @ directions[at].T) ** 2) for at in parts]).clip(min=0)
 
 
 class Features(Protocol):
@@ -86,7 +85,7 @@ class SampleFit:
     gram: Floats  # FᵀF
     q: Floats
     weights: Floats
-    reach: Floats  # the weights if every value were one signal sd
+    support: Floats  # the weights if every value were one signal sd
 
     @classmethod
     def solve(cls, features: Features, gain: float, x: Floats, y: Floats) -> "SampleFit":
@@ -94,8 +93,8 @@ class SampleFit:
         sums = features.sums(x, y)
         gram, identity = gain**2 * sums.gram, np.eye(features.rank)
         factor = cho_factor(gram + identity, lower=True, check_finite=False)
-        weights, reach = cho_solve(factor, np.column_stack([gain * sums.values, gain**2 * sums.ones])).T
-        return cls(features, gain, x, y, gram, cho_solve(factor, identity), weights, reach)
+        weights, support = cho_solve(factor, np.column_stack([gain * sums.values, gain**2 * sums.ones])).T
+        return cls(features, gain, x, y, gram, cho_solve(factor, identity), weights, support)
 
     def block_sums(self, codes: Integers, count: int) -> BlockSums:
         """The sums of the design `F` over each of `count` blocks; `codes` holds each row's. Blocks may be empty."""

@@ -8,7 +8,7 @@ from sklearn.gaussian_process.kernels import RBF, Matern
 
 from fungp import compare
 from fungp.gp.fitting import estimate
-from fungp.gp.misfit import missed_scale
+from fungp.gp.lack_of_fit import residual_length_scale
 from fungp.samples import read_samples
 from tests.fungp.problems import draw
 
@@ -72,8 +72,8 @@ def test_noise_that_depends_on_x_is_not_missed_structure():
     rng = np.random.default_rng(0)
     x = rng.exponential(size=(2, 2500))
     y = np.minimum(x, 2) * rng.standard_normal(x.shape)
-    assert missed_scale(read_samples(x[0], y[0], x[1], y[1]), 1.0) is None
-    assert missed_scale(read_samples(x[0], np.sin(40 * x[0]), x[1], np.sin(40 * x[1])), 1.0) < 0.02
+    assert residual_length_scale(read_samples(x[0], y[0], x[1], y[1]), 1.0) is None
+    assert residual_length_scale(read_samples(x[0], np.sin(40 * x[0]), x[1], np.sin(40 * x[1])), 1.0) < 0.02
 
 
 def test_flat_functions_at_different_levels_keep_their_difference():

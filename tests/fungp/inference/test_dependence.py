@@ -34,7 +34,7 @@ def features(x):
 
 
 def textbook_cr2(design, penalty, y, functional, groups):
-    """The sum of squared pulls, each group's residuals scaled by the inverse root of its own I - H."""
+    """The sum of the groups' squared influences, each group's residuals scaled by the inverse root of its own I - H."""
     inverse = np.linalg.inv(design.T @ design + np.diag(penalty))
     residual, weights = y - design @ inverse @ design.T @ y, design @ inverse @ functional
     total = 0.0

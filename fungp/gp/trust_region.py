@@ -11,15 +11,15 @@ import numpy as np
 
 from fungp.arrays import Floats
 
-STENCIL = 0.02
-ENOUGH = 1e-3  # a gain in log-likelihood that changes nothing
-MAX_RADIUS = 1.5
+STENCIL = 0.02  # the step of the finite differences: 2 % of a length scale, well above the likelihood's roughness
+MIN_GAIN = 1e-3  # a gain in log-likelihood that changes no result
+FIRST_RADIUS, MAX_RADIUS = 0.5, 1.5  # in the logarithm of a length scale: factors of 1.6 and 4.5
 MAX_STEPS = 40
 
 
-def ascend(function: Callable[[Floats], float], start: Floats, lower: Floats, upper: Floats) -> Floats:
+def maximise_trust_region(function: Callable[[Floats], float], start: Floats, lower: Floats, upper: Floats) -> Floats:
     """The local maximum of `function` within the bounds that is reached from `start`."""
-    point, value, radius = start, function(start), 0.5
+    point, value, radius = start, function(start), FIRST_RADIUS
     for _ in range(MAX_STEPS):
         slope, curvature = _derivatives(function, point, value)
         free = ~(((point <= lower) & (slope < 0)) | ((point >= upper) & (slope > 0)))
@@ -36,7 +36,7 @@ def ascend(function: Callable[[Floats], float], start: Floats, lower: Floats, up
             if radius < STENCIL / 4:
                 return point
         point, value = trial, value + gain
-        if gain < ENOUGH or length < STENCIL:
+        if gain < MIN_GAIN or length < STENCIL:
             break
         radius = min(max(radius, 2 * length), MAX_RADIUS)
     return point
@@ -53,6 +53,6 @@ def _derivatives(function: Callable[[Floats], float], point: Floats, value: floa
 
 def _step(slope: Floats, curvature: Floats, radius: float) -> Floats:
     """Newton's step along each principal direction, or `radius` uphill where that is longer or leads downhill."""
-    bends, directions = np.linalg.eigh(-curvature)
+    eigenvalues, directions = np.linalg.eigh(-curvature)
     slopes = slope @ directions
-    return np.asarray(directions @ (slopes / np.maximum(np.maximum(bends, np.abs(slopes) / radius), ENOUGH)))
+    return np.asarray(directions @ (slopes / np.maximum(eigenvalues, np.abs(slopes) / radius).clip(min=MIN_GAIN)))
