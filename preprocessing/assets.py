@@ -12,26 +12,33 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.aliases import ASSET_ALIASES
 from preprocessing.reading.parsing.layout import Column, choose
 from preprocessing.reading.parsing.names import Glossary
 from preprocessing.reading.parsing.numbers import NumberReader
 from preprocessing.reading.parsing.records import NotScada
-from preprocessing.reading.parsing.units import UNITS_OF, convert
 from preprocessing.reading.sources.containers import find_sources
 from preprocessing.reading.sources.table import LINE, Table, as_name, tidy_name
+from preprocessing.signals import ANGLE, SIGNALS, WATTS, Signal
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
-_GLOSSARY = Glossary(ASSET_ALIASES, UNITS_OF)
-_RANGES = {
-    "rated_power_kw": (0.1, 30_000),
-    "rotor_diameter_m": (1, 400),
-    "hub_height_m": (1, 400),
-    "elevation_m": (-450, 6000),
-    "latitude": (-90, 90),
-    "longitude": (-180, 360),
-}
-_LARGE = ("rated_power_kw", "elevation_m")
+_LENGTH = {"m": (1, 0), "ft": (0.3048, 0)}
+_FACTS = {
+    "turbine": SIGNALS["turbine"],
+    "site": SIGNALS["site"],
+    "rated_power_kw": Signal(WATTS, (0.1, 30_000), is_large=True, names="""
+        ratedpower nominalpower ratedcapacity installedcapacity capacity nameplatecapacity rating prated pnom
+        nennleistung puissancenominale potencianominal | rated power leistung puissance potencia"""),
+    "rotor_diameter_m": Signal(_LENGTH, (1, 400), names="""
+        rotordiameter rotordurchmesser diametrerotor diametrorotor | diameter rotor"""),
+    "hub_height_m": Signal(_LENGTH, (1, 400), names="""
+        hubheight nabenhohe nabenhoehe hauteurmoyeu alturabuje | hub height"""),
+    "elevation_m": Signal(_LENGTH, (-450, 6000), is_large=True, names="""
+        elevation groundelevation baseelevation altitude gelandehohe altitud"""),
+    "latitude": Signal(ANGLE, (-90, 90), names="latitude lat breitengrad breite latitud"),
+    "longitude": Signal(ANGLE, (-180, 360), names="longitude lon long lng langengrad lange longitud"),
+}  # fmt: skip
+_GLOSSARY = Glossary(_FACTS)
+_RANGES = {name: fact.bounds for name, fact in _FACTS.items() if fact.bounds}
 _FIGURE = r"\d{1,3}(?:[.,]\d+)?"
 _COORDINATE = re.compile(
     rf"(?=.*[NSEW°º])[-NSEW]? ?{_FIGURE}(?:[°º] ?(?:{_FIGURE}['′’] ?(?:{_FIGURE}(?:[\"″”]|'')?)?)?)? ?[NSEW]?"
@@ -101,7 +108,7 @@ def _read_file(path: Path, options: InputOptions) -> list[Asset]:
 def _read_table(table: Table, site: str, options: InputOptions, log: Log) -> Iterator[Asset]:
     columns = _columns(table, log)
     facts = {name: column for name, column in columns.items() if name in _RANGES}
-    reader = NumberReader(table, {column.position: name in _LARGE for name, column in facts.items()}, options, log)
+    reader = NumberReader(table, {c.position: _FACTS[name].is_large for name, c in facts.items()}, options, log)
     for batch in table.batches([column.position for column in columns.values()]):
         turbines = as_name(batch[str(columns["turbine"].position)])
         batch = batch.filter((turbines != columns["turbine"].name).fill_null(False))
@@ -110,7 +117,7 @@ def _read_table(table: Table, site: str, options: InputOptions, log: Log) -> Ite
         frame = pl.DataFrame({n: as_name(batch[str(c.position)]) for n, c in columns.items() if n not in facts})
         for name, column in facts.items():
             unit = reader.units.get(column.position) or column.unit
-            values = convert(numbers[column.position], name, unit if unit in UNITS_OF[name] else UNITS_OF[name][0])
+            values = _FACTS[name].convert(numbers[column.position], unit)
             frame = frame.with_columns(values.set(values.is_in([-9999.0, -999.0]).fill_null(False), None).alias(name))
         for line, row in zip(batch[LINE], frame.to_dicts(), strict=True):
             asset = Asset(row.pop("site", None) or site, **row)
@@ -136,13 +143,13 @@ def _in_degrees(cells: pl.Series) -> pl.Series:
 
 def _columns(table: Table, log: Log) -> dict[str, Column]:
     columns: dict[str, Column] = {}
-    for role in ASSET_ALIASES:
+    for role in _FACTS:
         free = [p for p in range(len(table.header)) if p not in {column.position for column in columns.values()}]
         candidates = [(p, m) for p in free for m in _GLOSSARY.meanings(table.header[p]) if m.role == role]
         if column := choose(table.header, role, candidates, log, mappable=False):
             columns[role] = column
     if "turbine" not in columns:
-        raise NotScada(f"no column of the asset table names the turbine. Name the columns {', '.join(ASSET_ALIASES)}.")
+        raise NotScada(f"no column of the asset table names the turbine. Name the columns {', '.join(_FACTS)}.")
     log.raise_faults()
     return columns
 
@@ -154,6 +161,6 @@ def _check(asset: Asset, facts: dict[str, Column], where: str, log: Log) -> None
             low = 20  # else it is megawatts
         if value is not None and not low <= value <= high:
             log.fault(
-                f"{where}: {quoted(column.name)} of {quoted(asset.turbine)} reads as {value:,g} {UNITS_OF[name][0]}, "
+                f"{where}: {quoted(column.name)} of {quoted(asset.turbine)} reads as {value:,g} {_FACTS[name].unit}, "
                 f"outside {low:,g} to {high:,g}. Correct it, or put its unit in brackets after the column's name."
             )

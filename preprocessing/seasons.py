@@ -6,6 +6,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from preprocessing.vocabulary import Mask
+
 YEAR = 365
 FULL_DAYS = 273  # nine months
 BRIDGED_DAYS = 45  # a shorter hole leaves its season represented by the weeks around it
@@ -47,13 +49,13 @@ def _day_of_year(frame: pl.DataFrame) -> NDArray[np.int64]:
     return np.asarray(numbers.to_numpy()[days - days.min()])
 
 
-def _days_seen(frame: pl.DataFrame, day: NDArray[np.int64]) -> NDArray[np.bool_]:
+def _days_seen(frame: pl.DataFrame, day: NDArray[np.int64]) -> Mask:
     if "reason" in frame.columns:
         day = day[frame["reason"].is_null().to_numpy()]
     return np.bincount(day, minlength=YEAR) > 0
 
 
-def _bridge(seen: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _bridge(seen: Mask) -> Mask:
     season = seen.copy()
     days = np.flatnonzero(seen)
     steps = np.diff(days, append=days[:1] + YEAR)
@@ -63,7 +65,7 @@ def _bridge(seen: NDArray[np.bool_]) -> NDArray[np.bool_]:
     return season
 
 
-def _describe(season: NDArray[np.bool_]) -> str:
+def _describe(season: Mask) -> str:
     starts = np.flatnonzero(season & ~np.roll(season, 1))
     ends = np.flatnonzero(season & ~np.roll(season, -1))
     if ends[0] < starts[0]:

@@ -1,30 +1,25 @@
-"""The canonical columns, and the facts about a turbine that its rows do not hold."""
+"""The lists of canonical columns, the types of arrays, and the facts about a turbine that its rows do not hold."""
 
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+from numpy.typing import NDArray
+
+from preprocessing.signals import SIGNALS
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+Indices = NDArray[np.intp]
 PowerUnit = Literal["kW", "percent"]
 
 DEFAULT_SITE = "default"
-REQUIRED = ("turbine", "timestamp", "wind_speed", "power")
-OPTIONAL = (
-    "site",
-    "wind_direction",
-    "air_density",
-    "temperature",
-    "pressure",
-    "humidity",
-    "wind_speed_std",
-    "turbulence_intensity",
-    "wind_shear",
-    "pitch",
-    "rotor_speed",
-    "nacelle_position",
-    "yaw_error",
-    "status",
-    "power_setpoint",
-)
-ANGLES = ("wind_direction", "nacelle_position", "yaw_error")
+REQUIRED = tuple(name for name, signal in SIGNALS.items() if signal.role == "required")
+OPTIONAL = tuple(name for name, signal in SIGNALS.items() if signal.role == "optional")
+VALUES = tuple(name for name in (*REQUIRED, *OPTIONAL) if SIGNALS[name].kind != "key")
+NUMBERS = tuple(name for name in VALUES if SIGNALS[name].kind != "text")
+ANGLES = tuple(name for name in VALUES if SIGNALS[name].kind in ("bearing", "offset"))
+BOUNDS = {name: signal.bounds for name, signal in SIGNALS.items() if signal.bounds}
 
 
 @dataclass(frozen=True)

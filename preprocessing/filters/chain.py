@@ -13,11 +13,10 @@ from preprocessing.filters.curve import Curve, estimate_rated_power
 from preprocessing.filters.expectation import Expectation, expect
 from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.quality import COSTLY, REASON, REASONS, SCHEMA, heavy_losses
-from preprocessing.filters.series import Floats, Indices, Mask, Series, beside, column, mostly, usual_step
-from preprocessing.vocabulary import OPTIONAL, Asset, PowerUnit
+from preprocessing.filters.series import Series, beside, column, grow, usual_step
+from preprocessing.vocabulary import NUMBERS, Asset, Floats, Indices, Mask, PowerUnit
 
 KEPT = len(REASONS)
-SIGNALS = ("pitch", "temperature", "wind_direction")
 USUAL_RATED_KW = 2000.0  # tells power from noise where neither the asset table nor the rows give a rated power
 CUT_OUT = 25.0  # m/s; above it a stop is by design, and costs nothing
 
@@ -55,7 +54,7 @@ def clean(frame: pl.DataFrame, *, asset: Asset, power_unit: PowerUnit, options: 
     parts = frame.partition_by("period", maintain_order=True) or [frame]
     periods = [_clean_period(part, asset, given, options) for part in parts]
     best = max(periods, key=lambda period: (period.curve is not None, period.rated_power or 0))
-    accounts = [line for period in periods for line in _account(period, best, in_kw=power_unit == "kW")]
+    accounts = [line for period in periods for line in _quality_rows(period, best, in_kw=power_unit == "kW")]
     quality = pl.DataFrame(accounts, SCHEMA, orient="row")
     rows = pl.concat([period.rows for period in periods], how="diagonal")
     rows = rows.drop("rows_read", "rows_repeated", "conflict", strict=False)
@@ -68,15 +67,13 @@ def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _prepare(frame: pl.DataFrame) -> pl.DataFrame:
-    numbers = [name for name in ("wind_speed", "power", *OPTIONAL) if name in frame.columns]
-    numbers = [name for name in numbers if name not in ("site", "status")]
-    values = pl.col(numbers).cast(pl.Float64)
+    values = pl.col(name for name in NUMBERS if name in frame.columns).cast(pl.Float64)
     frame = _in_order(frame).with_columns(pl.when(values.is_finite()).then(values), pl.col("period").cast(pl.String))
     return frame.with_columns(measured_wind_speed="wind_speed")
 
 
 def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options: FilterOptions) -> _Period:
-    rows, bad_values = sensors.mend_optional(rows, options)
+    rows, bad_values = sensors.null_bad_values(rows, options)
     rows = normalise(rows, (asset.elevation_m or 0) + (asset.hub_height_m or 0))
     wind, power = column(rows, "measured_wind_speed"), column(rows, "power")
     rated_power = given or estimate_rated_power(wind, power)
@@ -91,22 +88,23 @@ def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options
     _mark(reasons, "stuck", stuck_wind)
     _mark(reasons, "excluded_date", exclusions.excluded_dates(rows, asset, options))
 
-    sound = np.flatnonzero(reasons == KEPT)
+    usable = np.flatnonzero(reasons == KEPT)
     minutes = rows["timestamp"].dt.epoch("s").to_numpy() // 60
     setpoint = column(rows, "power_setpoint") / scale
-    signals = (column(rows, "wind_speed"), share, setpoint, *(column(rows, name) for name in SIGNALS))
-    series = Series(minutes[sound], usual_step(minutes), *(values[sound] for values in signals))
+    optional = (column(rows, name) for name in ("pitch", "temperature", "wind_direction"))
+    signals = (column(rows, "wind_speed"), share, setpoint, *optional)
+    series = Series(minutes[usable], usual_step(minutes), *(values[usable] for values in signals))
     expectation = expect(series, options)
-    running = reasons[sound]
-    for reason, found in _abnormal_operation(series, expectation, options) if len(sound) else ():
+    running = reasons[usable]
+    for reason, found in _abnormal_operation(series, expectation, options) if len(usable) else ():
         _mark(running, reason, found)
-    reasons[sound] = running
+    reasons[usable] = running
     _mark(reasons, "status", exclusions.abnormal_status(rows, options))
     _mark(reasons, "excluded_sector", exclusions.excluded_sectors(rows, asset, options))
 
     expected = np.full(rows.height, np.nan)
     if expectation and rated_power:
-        expected[sound] = rated_power * expectation.power
+        expected[usable] = rated_power * expectation.power
     rows = rows.with_columns(
         reason=pl.Series([*REASONS, None], dtype=REASON).gather(reasons),
         valid=pl.Series(~(np.isnan(wind) | bad_wind | stuck_wind)),
@@ -141,12 +139,12 @@ def _abnormal_operation(
     if options.curtailed_by_flat_power:
         flat = curtailment.by_flat_power(series, expected)
         # Iced power is level now and then; a limit in cold weather is level for most of its spell.
-        yield "curtailed", flat & (~iced | mostly(flat, iced, series.follows(60)))
+        yield "curtailed", flat & (~iced | grow(flat, iced, series.follows(60), mostly=True))
     if options.outliers:
         yield "outlier", operation.outliers(series, expected)
 
 
-def _account(period: _Period, best: _Period, *, in_kw: bool) -> Iterator[tuple[object, ...]]:
+def _quality_rows(period: _Period, best: _Period, *, in_kw: bool) -> Iterator[tuple[object, ...]]:
     """The period's lines of the quality table. Rows count as in the files, and hours as on the clock."""
     rows, reasons = period.rows, period.reasons
     if rows.is_empty():

@@ -4,12 +4,20 @@ import numpy as np
 
 from preprocessing.filters.curve import IDLE, TABLE, binned_medians, look_up
 from preprocessing.filters.expectation import AT_LIMIT, Expectation
-from preprocessing.filters.series import Indices, Mask, Series, runs, sums
+from preprocessing.filters.series import Series, runs, sums
+from preprocessing.vocabulary import Indices, Mask
 
 # Power above this share of the expected is not curtailed without a set point to say so: a loss confined to one sector
 # or one range of speeds looks the same.
 HELD_BACK = 0.87
-EXTRA_PITCH = 2.5  # degrees
+EXTRA_PITCH = 2.5  # degrees over the usual; a pitch offset of a degree or two is a loss to report, and stays
+# Shares of rated power. Below the first a turbine barely runs; below the second it starts and stops with each lull.
+RUNNING, WORKING = 0.02, 0.1
+# The range of power (share of rated) within which it counts as level. Free power varies more, and more so over a
+# longer time. `benchmarks.filters` measures what these remove of curtailed and of healthy rows.
+LEVEL_HALF_HOUR, LEVEL_HOUR = 0.012, 0.04
+LEVEL_IN_MOVING_WIND = 0.025  # for an hour that is only a little short, but in which the wind should move the power
+FULL_TOLERANCE_FROM = 0.3  # share of rated power; at low power everything is level, so the ranges shrink with it
 AROUND_MINUTES = 480  # how far from a level stretch its limit is looked for
 
 
@@ -21,7 +29,7 @@ def by_setpoint(series: Series, expected: Expectation) -> Mask:
     """
     setpoint = series.setpoint
     obeyed = series.power < setpoint + 2 * AT_LIMIT
-    tried = (expected.power > setpoint + 0.1) & (setpoint > 0.02)
+    tried = (expected.power > setpoint + WORKING) & (setpoint > RUNNING)
     if np.isnan(setpoint).all() or 2 * (tried & obeyed).sum() < tried.sum():  # it is in another unit, or no limit
         return np.zeros(len(setpoint), bool)
     lowered = obeyed & (setpoint < expected.limit - AT_LIMIT) & (series.power > IDLE)
@@ -42,20 +50,20 @@ def by_pitch(series: Series, expected: Expectation) -> Mask:
         return np.zeros(len(short), bool)
     extra = series.pitch - look_up(np.interp(TABLE, speeds, medians), series.wind)
     # Near cut-in the blades move with every lull, and the mean pitch says nothing.
-    return running & short & (extra > EXTRA_PITCH) & (expected.power > 0.1)
+    return running & short & (extra > EXTRA_PITCH) & (expected.power > WORKING)
 
 
 def by_flat_power(series: Series, expected: Expectation) -> Mask:
     """Power stays level while the wind would give clearly more, or while the wind moves and power should follow."""
     follows = series.follows(20)
-    low = (series.power > 0.02) & (series.power < HELD_BACK * expected.limit)
+    low = (series.power > RUNNING) & (series.power < HELD_BACK * expected.limit)
     short = low & _is_short(series, expected, 2.0)
-    behind = low & (series.power < expected.power - 0.5 * expected.spread) & (series.power > 0.1)
+    behind = low & (series.power < expected.power - 0.5 * expected.spread) & (series.power > WORKING)
     half_hour, hour = series.rows_in(30, least=3), series.rows_in(60, least=4)
-    steady = _level_windows(series, hour, 0.025, behind, follows)
+    steady = _level_windows(series, hour, LEVEL_IN_MOVING_WIND, behind, follows)
     windows = (
-        _level_windows(series, half_hour, 0.012, short, follows),
-        _level_windows(series, hour, 0.04, short, follows),
+        _level_windows(series, half_hour, LEVEL_HALF_HOUR, short, follows),
+        _level_windows(series, hour, LEVEL_HOUR, short, follows),
         steady[np.ptp(expected.power[steady], axis=1) > np.maximum(5 * np.ptp(series.power[steady], axis=1), 0.05)],
     )
     flat = np.zeros(len(low), bool)
@@ -81,6 +89,7 @@ def _same_limit(series: Series, expected: Expectation, flat: Mask, follows: Mask
 
 
 def _is_short(series: Series, expected: Expectation, deviations: float, *, share: float = HELD_BACK) -> Mask:
+    """Power is below both a `share` of the expected and so many standard `deviations` under it."""
     return series.power < np.minimum(share * expected.power, expected.power - deviations * expected.spread) - 0.01
 
 
@@ -89,6 +98,5 @@ def _level_windows(series: Series, length: int, tolerance: float, suspect: Mask,
     totals = np.append(0, suspect.cumsum())
     windows = np.flatnonzero(totals[length:] - totals[:-length] > 0.6 * length) + np.arange(length)[:, None]
     power = series.power[windows]
-    # At low power everything is level, so the tolerance shrinks with the power.
-    level = np.ptp(power, axis=0) < tolerance * np.minimum(power.min(axis=0) / 0.3, 1)
+    level = np.ptp(power, axis=0) < tolerance * np.minimum(power.min(axis=0) / FULL_TOLERANCE_FROM, 1)
     return np.asarray(windows[:, level & follows[windows[1:]].all(axis=0)].T)

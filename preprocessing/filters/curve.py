@@ -8,11 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from preprocessing.filters.series import Floats, Mask, Series, group_medians
+from preprocessing.filters.series import Series, group_medians
+from preprocessing.vocabulary import Floats, Mask
 
 BIN = 0.5  # m/s
 IDLE = 0.003  # share of rated power up to which a turbine is not producing
 LEAST_ROWS = 5  # in a bin
+MAD_TO_SD = 1.4826  # standard deviations in a median absolute deviation, for normal scatter
 TABLE = np.arange(0, 40, 0.01)  # m/s; curves are tabulated, since a look-up is far quicker than an interpolation
 
 
@@ -68,7 +70,7 @@ def fit_curve(series: Series, rows: Mask) -> Curve | None:
     speeds, medians = speeds[lowest:], np.maximum.accumulate(medians[lowest:])
     table = np.interp(TABLE, np.append(speeds[0] - 1, speeds), np.append(0, medians))
     speeds, deviations = binned_medians(wind, np.abs(power - look_up(table, wind)))
-    return Curve(table, np.interp(TABLE, speeds, 1.4826 * deviations))
+    return Curve(table, np.interp(TABLE, speeds, MAD_TO_SD * deviations))
 
 
 def binned_medians(wind: Floats, values: Floats) -> tuple[Floats, Floats]:

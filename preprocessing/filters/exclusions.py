@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from preprocessing.filters.options import Exclusion, FilterOptions
-from preprocessing.filters.series import Mask, column
-from preprocessing.vocabulary import Asset
+from preprocessing.filters.series import column
+from preprocessing.vocabulary import Asset, Mask
 
 
 def excluded_dates(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> Mask:

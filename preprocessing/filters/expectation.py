@@ -11,12 +11,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from preprocessing.filters.curve import IDLE, Curve, fit_curve
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.series import Floats, Indices, Mask, Series, group_medians, runs
+from preprocessing.filters.series import Series, group_medians, runs
+from preprocessing.vocabulary import Floats, Indices, Mask
 
 DAY = 1440  # minutes
-LEAST_DAYS = 7  # with a figure, for a level
+LEAST_DAYS = 7  # with enough rows, before a running median over days is taken
 KNEE = 0.5  # share of a limit, on either side of it, over which the corner is round
 SECTOR = 10  # degrees
+WEAK_SECTOR = 0.93  # share of the curve; a sector's median varies by a few per cent without any cause
+TOP_QUANTILE = 0.998  # of power: the most that a period gives, spikes aside
 AT_LIMIT = 0.025  # share of rated power within which a row sits at a limit
 
 
@@ -37,7 +40,7 @@ class Expectation:
 
 
 def expect(series: Series, options: FilterOptions) -> Expectation | None:
-    """None where the turbine ran too little to have a curve."""
+    """The expected power of each row; None where the turbine ran too little to have a curve."""
     everything = np.ones(len(series.power), bool)
     curve = fit_curve(series, everything)
     if curve is None:
@@ -46,12 +49,12 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     warm = ~(series.temperature < options.icing_below_celsius)
     limit = _lasting_limit(series, days, curve, options.lasting_days)
     free = ~_is_level(series) & (warm if options.icing and warm.mean() > 0.3 else everything)
-    free &= (limit > 0.9 * np.quantile(series.power, 0.998)) | (curve.power(series.wind) < 0.7 * limit)
+    free &= (limit > 0.9 * np.quantile(series.power, TOP_QUANTILE)) | (curve.power(series.wind) < 0.7 * limit)
     curve = _refit(series, free, curve)
     limit = np.minimum(limit, curve.medians[-1])
     usual = curve.power(series.wind)
-    telling = (usual > 0.08) & (usual < 0.9 * limit) & (series.power > IDLE) & (warm | (not options.icing))
-    rows = np.flatnonzero(telling)
+    informative = (usual > 0.08) & (usual < 0.9 * limit) & (series.power > IDLE) & (warm | (not options.icing))
+    rows = np.flatnonzero(informative)
     ratios = series.power[rows] / usual[rows]
     level, lift = _lasting_level(series, days, rows, ratios, options.lasting_days)
     sector = _sector_level(series, days, rows, ratios / level[rows])
@@ -67,7 +70,8 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
 def _is_level(series: Series) -> Mask:
     """Rows that sit level well below the most that the period gives; many of them would bend the median curve."""
     still = np.abs(np.diff(series.power, prepend=np.inf)) < 0.01
-    return still & np.roll(still, -1) & (series.power > 0.2) & (series.power < 0.88 * np.quantile(series.power, 0.998))
+    top = np.quantile(series.power, TOP_QUANTILE)
+    return still & np.roll(still, -1) & (series.power > 0.2) & (series.power < 0.88 * top)
 
 
 def _refit(series: Series, rows: Mask, rough: Curve) -> Curve:
@@ -128,7 +132,7 @@ def _sector_level(series: Series, days: Indices, rows: Indices, ratios: Floats) 
     count = 360 // SECTOR
     levels = np.ones(count + 1)
     known, medians = group_medians(sectors[rows], ratios, least=LEAST_DAYS)
-    levels[known] = np.where(medians < 0.93, medians, 1)
+    levels[known] = np.where(medians < WEAK_SECTOR, medians, 1)
     if (levels[:count] == 1).all():
         return np.ones(len(days))
     seen = np.bincount(np.unique(days[rows] * (count + 1) + sectors[rows]) % (count + 1), minlength=count + 1)

@@ -4,12 +4,17 @@ import numpy as np
 
 from preprocessing.filters.curve import IDLE, Curve
 from preprocessing.filters.expectation import Expectation
-from preprocessing.filters.sensors import STUCK_ROWS, repeats
-from preprocessing.filters.series import Mask, Series, beside, between, grow, sums
+from preprocessing.filters.sensors import repeats
+from preprocessing.filters.series import Series, beside, between, grow, sums
+from preprocessing.signals import SIGNALS
+from preprocessing.vocabulary import Mask
 
 # Shares of rated power on the curve at which a healthy turbine may run, should run and must run.
 RUNNING_SHARES = (0.01, 0.035, 0.08)
 USUAL_SPEEDS = (3.5, 4.5, 5.5)  # m/s at which turbines reach those shares; used where a period has no curve
+# Power as a share of the expected, and the standard deviations by which it is short, over an hour around a row.
+ICE_SPELL, LIGHT_ICE, HEAVY_ICE = (0.93, 0.8), (0.84, 1.7), (0.77, 2.2)
+OUTLIER_SHARE, OUTLIER_DEVIATIONS = 0.7, 5  # so gross that no loss worth finding is removed as an outlier
 
 
 def stops(series: Series, curve: Curve | None) -> tuple[Mask, Mask]:
@@ -40,9 +45,9 @@ def icing(series: Series, expected: Expectation, below_celsius: float) -> Mask:
         return cold
     follows = series.follows(60)
     # In a lull there is no power to lose, and in a gale an iced rotor still reaches the limit.
-    telling = cold & (series.power > IDLE) & (expected.power > 0.02)
-    telling &= (series.power < 0.97 * expected.limit) | (expected.at(0.85 * series.wind) < 0.97 * expected.limit)
-    rows, reach = np.flatnonzero(telling), series.rows_in(30, least=1)
+    informative = cold & (series.power > IDLE) & (expected.power > 0.02)
+    informative &= (series.power < 0.97 * expected.limit) | (expected.at(0.85 * series.wind) < 0.97 * expected.limit)
+    rows, reach = np.flatnonzero(informative), series.rows_in(30, least=1)
     starts, ends = (
         series.minutes[rows].searchsorted(series.minutes[rows] + k * series.step) for k in (-reach, reach + 1)
     )
@@ -56,17 +61,17 @@ def icing(series: Series, expected: Expectation, below_celsius: float) -> Mask:
         found[rows] = power < np.minimum(bound, due - deviations * spread)
         return found
 
-    short = below(0.93, 0.8)
-    spells = short | (cold & ~telling)
-    iced = grow(below(0.77, 2.2), spells, follows, least=series.rows_in(60, least=2))
-    iced |= grow(below(0.84, 1.7), spells, follows, least=series.rows_in(240, least=4))
+    short = below(*ICE_SPELL)
+    spells = short | (cold & ~informative)
+    iced = grow(below(*HEAVY_ICE), spells, follows, least=series.rows_in(60, least=2))
+    iced |= grow(below(*LIGHT_ICE), spells, follows, least=series.rows_in(240, least=4))
     return between(short | (expected.power > 0.01) & (series.power < 0.7 * expected.power), iced, follows)
 
 
 def frozen_power(series: Series, expected: Expectation) -> Mask:
     """Power that does not move although the wind falls too low for it, which no limit explains."""
     too_high = series.power > expected.curve.power(series.wind) + 4 * expected.spread + 0.05
-    return repeats(np.where(series.power > IDLE, series.power, np.nan), STUCK_ROWS["power"], telling=too_high)
+    return repeats(np.where(series.power > IDLE, series.power, np.nan), SIGNALS["power"].stuck_rows, suspect=too_high)
 
 
 def outliers(series: Series, expected: Expectation) -> Mask:
@@ -74,8 +79,8 @@ def outliers(series: Series, expected: Expectation) -> Mask:
 
     A row far above the curve is mostly an iced anemometer, so the high rows next to it go with it.
     """
-    margin = 5 * expected.spread + 0.02
-    least = np.minimum(0.7 * expected.at(0.93 * series.wind - 0.3), expected.power - margin)
+    margin = OUTLIER_DEVIATIONS * expected.spread + 0.02
+    least = np.minimum(OUTLIER_SHARE * expected.at(0.93 * series.wind - 0.3), expected.power - margin)
     # Above the curve the wind decides: where most of a period is derated, full power is no outlier.
     windier = expected.curve.power(1.15 * series.wind + 0.3)
     rising = windier < 0.95 * expected.curve.medians[-1]

@@ -4,29 +4,7 @@ from collections.abc import Sequence
 
 import polars as pl
 
-# A row that several filters catch counts under the first.
-REASONS = (
-    "conflicting",
-    "missing",
-    "impossible",
-    "stuck",
-    "excluded_date",
-    "stopped",
-    "start_stop",
-    "curtailed",
-    "icing",
-    "status",
-    "excluded_sector",
-    "outlier",
-)
-REASON = pl.Enum(REASONS)
-COSTLY = ("stopped", "curtailed", "icing")
-SCHEMA = pl.Schema(
-    {"period": pl.String, "reason": pl.String, "rows": pl.Int64, "hours": pl.Float64, "lost_mwh": pl.Float64}
-)
-# A filter takes far more from one side at this many points of the period's hours more, and this many times as much.
-UNEVEN_POINTS = 5.0
-UNEVEN_RATIO = 2.0
+# The reasons for removal, and their words in notes. A row that several filters catch counts under the first.
 WORDS = {
     "conflicting": "conflicting copies",
     "missing": "missing values",
@@ -41,6 +19,15 @@ WORDS = {
     "excluded_sector": "excluded sectors",
     "outlier": "outliers",
 }
+REASONS = tuple(WORDS)
+REASON = pl.Enum(REASONS)
+COSTLY = ("stopped", "curtailed", "icing")
+SCHEMA = pl.Schema(
+    {"period": pl.String, "reason": pl.String, "rows": pl.Int64, "hours": pl.Float64, "lost_mwh": pl.Float64}
+)
+# A filter takes far more from one side at this many points of the period's hours more, and this many times as much.
+UNEVEN_POINTS = 5.0
+UNEVEN_RATIO = 2.0
 
 
 def imbalance(quality: pl.DataFrame, period_1: str, period_2: str) -> str | None:

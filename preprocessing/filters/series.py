@@ -6,9 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Mask = NDArray[np.bool_]
-Indices = NDArray[np.intp]
+from preprocessing.vocabulary import Floats, Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -63,17 +61,10 @@ def sums(values: Mask | Floats, starts: Indices, ends: Indices) -> Floats:
     return np.asarray(totals[ends] - totals[starts])
 
 
-def grow(seeds: Mask, within: Mask, follows: Mask, *, least: int = 1) -> Mask:
-    """The runs of `within` that hold at least `least` seeds."""
+def grow(seeds: Mask, within: Mask, follows: Mask, *, least: int = 1, mostly: bool = False) -> Mask:
+    """The runs of `within` that hold at least `least` seeds, and with `mostly` more seeds than other rows."""
     starts, ends = runs(within, follows)
-    seeded = sums(seeds, starts, ends) >= least
-    return spans(starts[seeded], ends[seeded], len(seeds))
-
-
-def mostly(seeds: Mask, within: Mask, follows: Mask) -> Mask:
-    """The runs of `within` in which most rows are seeds."""
-    starts, ends = runs(within, follows)
-    seeded = 2 * sums(seeds, starts, ends) > ends - starts
+    seeded = sums(seeds, starts, ends) >= np.maximum(least, (ends - starts) // 2 + 1 if mostly else 0)
     return spans(starts[seeded], ends[seeded], len(seeds))
 
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from preprocessing.errors import InputError
 from preprocessing.matching.greedy import closest_first
-from preprocessing.matching.search import Floats, Indices, Space
-from preprocessing.vocabulary import ANGLES
+from preprocessing.matching.search import Space
+from preprocessing.vocabulary import ANGLES, Floats, Indices
 
 LEAST_SHARE = 0.5  # of a period's rows that must have a covariate
 APART = 3.0  # in calipers: a distance at which nothing matches

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from preprocessing.matching.search import GRID_AXES, Floats, Indices, Links, Search, Space, stable_order
+from preprocessing.matching.search import GRID_AXES, Links, Search, Space, stable_order
+from preprocessing.vocabulary import Floats, Indices
 
 # By the number of axes. A radius that gives more candidates is tried again, smaller, down to the least growth.
 CANDIDATES_PER_POINT = (5, 20, 80, 160)

@@ -11,8 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
-Indices = NDArray[np.intp]
+from preprocessing.vocabulary import Floats, Indices
 
 GRID_AXES = 4  # each one more doubles the look-ups; further covariates are only checked
 CELLS_PER_POINT = 8

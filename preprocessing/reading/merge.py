@@ -12,11 +12,11 @@ from preprocessing.errors import InputError
 from preprocessing.reading.log import Log
 from preprocessing.reading.parsing.averaging import average
 from preprocessing.reading.parsing.spacing import gaps_between, spoken, usual_step
-from preprocessing.reading.parts import STEP_US, VALUES, join_parts
-from preprocessing.vocabulary import PowerUnit
+from preprocessing.reading.parts import STEP_US, join_parts
+from preprocessing.vocabulary import VALUES, PowerUnit
 
 _SAME = 1e-6  # relative: a copy may have been stored as a 32-bit float, or converted from another unit
-_TELLING_ROWS = 200
+_MANY_ROWS = 200  # more than a day's rows, so no accident
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def _without_copies(frame: pl.DataFrame, log: Log) -> pl.DataFrame:
     )
     merged = pl.concat([frame.filter(~is_copy).with_columns(**counts), copies]).sort("timestamp")
     conflicts = int(copies["conflict"].sum())
-    if conflicts > max(_TELLING_ROWS, len(merged) / 2):
+    if conflicts > max(_MANY_ROWS, len(merged) / 2):
         raise InputError(
             f"{conflicts:,} of its {len(merged):,} times have rows with differing values, so these are two turbines "
             "of one name, or exports that disagree. Give each farm a site (a column, or a folder named site=NAME), "
@@ -93,7 +93,7 @@ def _check_steps(times: pl.Series, log: Log) -> int:
             f"Rows are {spoken(step)} apart. Each counts as one ten-minute row, so hours and totals of energy are "
             f"{step / STEP_US:g} times too low."
         )
-    if np.count_nonzero(gaps > STEP_US) >= _TELLING_ROWS:
+    if np.count_nonzero(gaps > STEP_US) >= _MANY_ROWS:
         _check_one_step(times)
     return step
 
@@ -104,7 +104,7 @@ def _check_one_step(times: pl.Series) -> None:
     for (month,), rows in times.to_frame().group_by(pl.col("timestamp").dt.truncate("1mo"), maintain_order=True):
         gaps = gaps_between(rows["timestamp"])
         step = max(usual_step(gaps), STEP_US)
-        if len(gaps) >= _TELLING_ROWS and (step > STEP_US or np.median(gaps) <= STEP_US):
+        if len(gaps) >= _MANY_ROWS and (step > STEP_US or np.median(gaps) <= STEP_US):
             months.setdefault(step, month)
     if len(months) > 1:
         told = " but ".join(f"{spoken(step)} apart in {month:%Y-%m}" for step, month in months.items())

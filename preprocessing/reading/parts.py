@@ -7,9 +7,8 @@ from pathlib import Path
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.vocabulary import OPTIONAL, PowerUnit
+from preprocessing.vocabulary import VALUES, PowerUnit
 
-VALUES = ("wind_speed", "power", *(name for name in OPTIONAL if name != "site"))
 STEP_US = 600_000_000  # ten minutes
 
 

@@ -14,9 +14,9 @@ from preprocessing.reading.merge import merge_parts
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.layout import check_mapping
 from preprocessing.reading.parsing.records import NotScada
-from preprocessing.reading.parts import VALUES
 from preprocessing.reading.sources.discovery import find_files
 from preprocessing.reading.split import FileReading, check_columns_used, split_file
+from preprocessing.vocabulary import VALUES
 
 _LOG = logging.getLogger(__name__)
 

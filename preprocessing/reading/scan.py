@@ -8,14 +8,12 @@ from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.layout import Layout
-from preprocessing.reading.parsing.marks import LARGE
 from preprocessing.reading.parsing.numbers import NumberReader
 from preprocessing.reading.parsing.times import TimeReader
-from preprocessing.reading.parts import VALUES
 from preprocessing.reading.sources.spool import Key
 from preprocessing.reading.sources.table import LINE, Table, as_name, as_text
-
-_TEXTS = ("status", "power_unit")
+from preprocessing.signals import SIGNALS
+from preprocessing.vocabulary import NUMBERS, VALUES
 
 
 class Scan:
@@ -28,9 +26,8 @@ class Scan:
         keys = [column.position for column in layout.keys.values()]
         self._positions = sorted({*layout.time.positions, *keys, *(position for _, position in signals)})
         self._times = TimeReader(table, layout.time, options, log)
-        self.numbers = NumberReader(
-            table, {p: role in LARGE for role, p in signals if role not in _TEXTS}, options, log
-        )
+        is_large = {position: SIGNALS[role].is_large for role, position in signals if role in NUMBERS}
+        self.numbers = NumberReader(table, is_large, options, log)
         self.repeats_header = False
         self._nameless, self._rows = Tally(), 0
 
@@ -86,7 +83,7 @@ class Scan:
         for turbine, chosen in self._layout.signals.items():
             positions = {role: chosen[role].position for role in (*VALUES, "power_unit") if role in chosen}
             rows = times.with_columns(
-                (as_name(batch[str(position)]) if role in _TEXTS else numbers[position]).alias(role)
+                (numbers[position] if role in NUMBERS else as_name(batch[str(position)])).alias(role)
                 for role, position in positions.items()
             )
             for names, group in self._groups(batch, rows):

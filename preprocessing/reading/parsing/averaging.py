@@ -2,12 +2,10 @@
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from preprocessing.reading.parts import STEP_US, VALUES
-from preprocessing.vocabulary import ANGLES
-
-Values = NDArray[np.float64]
+from preprocessing.reading.parts import STEP_US
+from preprocessing.signals import SIGNALS
+from preprocessing.vocabulary import ANGLES, NUMBERS, Floats, Indices
 
 
 def average(frame: pl.DataFrame) -> pl.DataFrame:
@@ -15,7 +13,7 @@ def average(frame: pl.DataFrame) -> pl.DataFrame:
     slots = frame["timestamp"].to_physical().to_numpy() // STEP_US * STEP_US
     starts = np.flatnonzero(np.diff(slots, prepend=slots[0] - 1))
     sizes = np.diff(starts, append=len(slots))
-    means = {name: _mean_of(name, frame, starts) for name in VALUES if name in frame.columns and name != "status"}
+    means = {name: _mean_of(name, frame, starts) for name in NUMBERS if name in frame.columns}
     # A row that is alone in its ten minutes keeps its bits.
     means = {name: np.where(sizes == 1, frame[name].to_numpy()[starts], mean) for name, mean in means.items()}
     averaged = pl.DataFrame(means, nan_to_null=True).with_columns(
@@ -33,13 +31,13 @@ def average(frame: pl.DataFrame) -> pl.DataFrame:
     return averaged.select(frame.columns)
 
 
-def _mean_of(name: str, frame: pl.DataFrame, starts: NDArray[np.intp]) -> Values:
+def _mean_of(name: str, frame: pl.DataFrame, starts: Indices) -> Floats:
     values = frame[name].to_numpy()
     if name in ANGLES:
         radians = np.radians(values)
         degrees = np.degrees(np.arctan2(_mean(np.sin(radians), starts), _mean(np.cos(radians), starts))).round(10)
-        return np.asarray(degrees if name == "yaw_error" else degrees % 360)
-    if name not in ("wind_speed_std", "turbulence_intensity"):
+        return np.asarray(degrees if SIGNALS[name].kind == "offset" else degrees % 360)
+    if SIGNALS[name].kind != "spread":
         return _mean(values, starts)
     # The spread over ten minutes is that within the rows plus that between them.
     wind = frame["wind_speed"].to_numpy()
@@ -49,7 +47,7 @@ def _mean_of(name: str, frame: pl.DataFrame, starts: NDArray[np.intp]) -> Values
     return spread if name == "wind_speed_std" else spread / np.where(mean > 0, mean, np.nan)
 
 
-def _mean(values: Values, starts: NDArray[np.intp]) -> Values:
+def _mean(values: Floats, starts: Indices) -> Floats:
     present = ~np.isnan(values)
     counts = np.add.reduceat(present.astype(np.int64), starts)
     return np.asarray(np.add.reduceat(np.where(present, values, 0), starts) / np.where(counts, counts, np.nan))

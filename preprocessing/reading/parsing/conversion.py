@@ -11,13 +11,13 @@ from preprocessing.reading.parsing import plausibility
 from preprocessing.reading.parsing.layout import Column
 from preprocessing.reading.parsing.names import POWERS
 from preprocessing.reading.parsing.spacing import gaps_between, spoken
-from preprocessing.reading.parsing.units import ENERGY, RELATIVE, UNITS_OF, convert
 from preprocessing.reading.parts import Rows
-from preprocessing.vocabulary import Asset
+from preprocessing.signals import ENERGY, RELATIVE, SIGNALS
+from preprocessing.vocabulary import Asset, Floats
 
-_SETTINGS = ("power", "wind_speed", "temperature", "pressure")  # those that have an input.<name>_unit
-_SAMPLE_ROWS = 4000
-_STRETCH = 72  # rows
+_SETTINGS = tuple(name for name in SIGNALS if f"{name}_unit" in InputOptions.model_fields)
+_SAMPLE_ROWS = 4000  # enough for the quantiles that the units are judged by
+_STRETCH = 72  # rows in step that show an interval: half a day of ten-minute rows
 _HOUR_US = 3600 * 10**6
 
 
@@ -34,9 +34,9 @@ class Converter:
     def convert(self, frame: pl.DataFrame) -> tuple[Rows, dict[str, str]]:
         """The converted rows, and the unit that each column was taken to have."""
         units: dict[str, str] = {}
-        for name in (name for name in frame.columns if name in UNITS_OF):
+        for name in (name for name in frame.columns if name in SIGNALS and SIGNALS[name].units):
             units[name] = self._unit(name, frame[name], units)
-        frame = frame.with_columns(convert(frame[name], name, unit) for name, unit in units.items())
+        frame = frame.with_columns(SIGNALS[name].convert(frame[name], unit) for name, unit in units.items())
         rated = self.asset.rated_power_kw
         is_percent = units["power"] in RELATIVE and rated is None
         frame = self._setpoint(self._power(frame, units["power"]), units, is_percent=is_percent)
@@ -47,12 +47,12 @@ class Converter:
         column = self.columns[name]
         setting: str | None = getattr(self.options, f"{name}_unit") if name in _SETTINGS else None
         if setting:
-            if column.unit in UNITS_OF[name] and column.unit != setting:
+            if column.unit in SIGNALS[name].units and column.unit != setting:
                 self.log.note(
                     f"{quoted(column.name)} was read in {setting}, as input.{name}_unit says, not in {column.unit}."
                 )
             return setting
-        if column.unit in UNITS_OF[name]:
+        if column.unit and column.unit in SIGNALS[name].units:
             return column.unit
         unit = _implied_unit(name, column.unit, values, known)
         if column.unit not in POWERS.values():
@@ -61,7 +61,7 @@ class Converter:
             self.log.note(
                 f"{quoted(column.name)} names no unit and was taken as {unit}; if not, set input.{name}_unit."
             )
-        elif unit != UNITS_OF[name][0]:
+        elif unit != SIGNALS[name].unit:
             self.log.note(f"{quoted(column.name)} names no unit and was taken as {unit}.")
         return unit
 
@@ -107,10 +107,8 @@ class Converter:
         doubts = {
             "wind_speed": plausibility.doubt_wind(wind, power, converted=units["wind_speed"] != "m/s"),
             "power": plausibility.doubt_power(power, wind, rated),
-            "temperature": plausibility.doubt_temperature(values["temperature"]) if "temperature" in values else None,
-            "pressure": plausibility.doubt_pressure(values["pressure"]) if "pressure" in values else None,
-        }
-        if _is_negated(power[wind > 7]):
+        } | {name: doubt(values[name]) for name, doubt in plausibility.DOUBTS.items() if name in values}
+        if _is_negated(power[wind > plausibility.STRONG_WIND]):
             self.log.fault(
                 f"{quoted(self.columns['power'].name)} is far below zero in strong wind, as where production counts as "
                 "negative. Export it with production above zero."
@@ -133,7 +131,7 @@ class Converter:
             )
 
 
-def _is_negated(in_strong_wind: plausibility.Values) -> bool:
+def _is_negated(in_strong_wind: Floats) -> bool:
     """A stopped turbine draws power too, but tens of kW at most; and an error code does not vary."""
     drawn = in_strong_wind[in_strong_wind < -200]
     return len(set(drawn)) >= 10 and 2 * len(drawn) > len(in_strong_wind) and not (in_strong_wind > 0).any()
@@ -156,8 +154,5 @@ def _implied_unit(name: str, kind: str | None, values: pl.Series, known: Mapping
     if kind == "relative" or name == "humidity":
         high = plausibility.high_level(values.gather_every(len(values) // _SAMPLE_ROWS | 1).to_numpy())
         return "fraction" if 0 < high <= 1.2 else "percent"
-    if name == "wind_speed_std":
-        return known["wind_speed"]
-    if name == "power_setpoint" and known["power"] not in ENERGY:
-        return known["power"]
-    return UNITS_OF[name][0]
+    shared = known.get(SIGNALS[name].unit_from or "")
+    return shared if shared and shared in SIGNALS[name].units else SIGNALS[name].unit

@@ -10,7 +10,7 @@ from preprocessing.assets import same_name
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.layout import is_named
-from preprocessing.reading.parsing.names import SIGNALS
+from preprocessing.reading.parsing.names import GLOSSARY
 from preprocessing.reading.sources.containers import Source
 from preprocessing.reading.sources.file_names import holds_name, turbine_in_path
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
@@ -82,5 +82,5 @@ class Identifier:
         return None
 
     def _means(self, key: str, role: str, *, vague: bool) -> bool:
-        known = any(meaning.role == role and meaning.is_vague <= vague for meaning in SIGNALS.meanings(key))
+        known = any(meaning.role == role and meaning.is_vague <= vague for meaning in GLOSSARY.meanings(key))
         return known or is_named(key.strip(), self.columns.get(role, ""))

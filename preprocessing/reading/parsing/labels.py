@@ -55,8 +55,8 @@ class Label:
     @property
     def keys(self) -> tuple[str, str]:
         """The words run together: all of them, and without those such as "average" that change nothing."""
-        telling = [word for word in _TEN_MINUTES.sub(" ", " ".join(self.words)).split() if word not in _FILLERS]
-        return "".join(self.words), re.sub(r"^(?:avg|mean)|(?:avg|mean)$", "", "".join(telling))
+        kept = [word for word in _TEN_MINUTES.sub(" ", " ".join(self.words)).split() if word not in _FILLERS]
+        return "".join(self.words), re.sub(r"^(?:avg|mean)|(?:avg|mean)$", "", "".join(kept))
 
 
 @lru_cache(maxsize=2**16)

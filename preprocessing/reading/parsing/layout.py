@@ -8,16 +8,13 @@ from dataclasses import dataclass
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.parsing.aliases import ALIASES, PAPER_LETTERS, PAPER_MARKS
 from preprocessing.reading.parsing.labels import parse_label, unit_of
-from preprocessing.reading.parsing.names import POWERS, SIGNALS, Meaning
+from preprocessing.reading.parsing.names import GLOSSARY, POWERS, Meaning, split_name
 from preprocessing.reading.parsing.records import NotScada
 from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
-from preprocessing.reading.parsing.units import UNITS_OF
-from preprocessing.reading.parsing.wide import split_name
-from preprocessing.reading.parts import VALUES
 from preprocessing.reading.sources.table import Recognise, Table
-from preprocessing.vocabulary import OPTIONAL, REQUIRED
+from preprocessing.signals import SIGNALS
+from preprocessing.vocabulary import OPTIONAL, REQUIRED, VALUES
 
 # Masts, weather models and meters have a time, and a wind speed or a power, but are no turbines.
 _NO_TURBINE = re.compile(
@@ -25,6 +22,8 @@ _NO_TURBINE = re.compile(
 )
 _LOG_BOOK = re.compile(r"\b(?:alarm|event|fault|error|status|meldung)")  # these may give the wind at each entry
 _MERE_FIGURES = re.compile(r"[\W\d]*$|(?:\D*\d){12}")  # spares looking up each piece of a row of data
+# The paper's files name their columns by single letters, which mean other things elsewhere.
+_PAPER_LETTERS = {"D": "wind_direction", "I": "turbulence_intensity", "S": "wind_shear", "H": "humidity"}
 Candidates = dict[str, list[tuple[int, Meaning]]]  # by role
 
 
@@ -71,7 +70,7 @@ def recogniser(columns: Mapping[str, str]) -> Recognise:
         if (role := exact.get(cell.strip())) or _MERE_FIGURES.match(cell):
             return role
         role = next((role for role, name in columns.items() if is_named(cell, name)), None)
-        return role or SIGNALS.role(cell) or next((meaning.role for _, meaning in split_name(cell)), None)
+        return role or GLOSSARY.role(cell) or next((meaning.role for _, meaning in split_name(cell)), None)
 
     return recognise
 
@@ -122,7 +121,7 @@ def _mapped(header: Sequence[str], columns: Mapping[str, str], log: Log) -> dict
         if wanted and positions:
             if len(positions) > 1:
                 log.fault(f"{len(positions)} columns are named {quoted(wanted)}. Rename all but one of them.")
-            mapped[role] = Column(positions[0], header[positions[0]], SIGNALS.unit(header[positions[0]], role))
+            mapped[role] = Column(positions[0], header[positions[0]], GLOSSARY.unit(header[positions[0]], role))
         elif wanted:
             log.note(
                 f"There is no column {quoted(wanted)}, which [columns] gives for {role}; the usual names were tried."
@@ -132,9 +131,9 @@ def _mapped(header: Sequence[str], columns: Mapping[str, str], log: Log) -> dict
 
 def _candidates(header: Sequence[str], taken: set[int]) -> Candidates:
     found: Candidates = defaultdict(list)
-    letters = PAPER_LETTERS if PAPER_MARKS & set(header) else {}
+    letters = _PAPER_LETTERS if {"normPW", "Vadj"} & set(header) else {}
     for position, name in enumerate(header):
-        meanings = [Meaning(letters[name], False, None)] if name in letters else SIGNALS.meanings(name)
+        meanings = [Meaning(letters[name], False, None)] if name in letters else GLOSSARY.meanings(name)
         for meaning in meanings if position not in taken else ():
             found[meaning.role].append((position, meaning))
     return found
@@ -206,7 +205,7 @@ def _numbers_the_rows(table: Table, position: int, time: TimeColumns) -> bool:
 def _holds_units(table: Table, position: int) -> bool:
     """A column called "unit" may give that of the power. Single letters are left to be turbines."""
     cells = {row[position].strip() for row in table.sample() if position < len(row)} - {""}
-    return bool(cells) and all(len(cell) > 1 and unit_of(cell) in UNITS_OF["power"] for cell in cells)
+    return bool(cells) and all(len(cell) > 1 and unit_of(cell) in SIGNALS["power"].units for cell in cells)
 
 
 def _refuse(table: Table, missing: list[str], columns: Mapping[str, str], words: str, log: Log) -> None:
@@ -229,7 +228,7 @@ def _refuse(table: Table, missing: list[str], columns: Mapping[str, str], words:
 
 def _likeliest(header: Sequence[str], role: str) -> str:
     """A column that holds the role's first name and nothing known, as a suggestion."""
-    word = ALIASES[role].split()[0]
+    word = SIGNALS[role].names.split()[0]
     doubtful = re.compile("min|max|std|dev|react|theor|appar|factor|curve|set|poss|pot")
     names = [n for n in header if word in (key := parse_label(n).keys[0]) and not doubtful.search(key)]
     return names[0] if len(names) == 1 else "..."

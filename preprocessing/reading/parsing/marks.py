@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from preprocessing.reading.log import Log
+from preprocessing.signals import SIGNALS
+from preprocessing.vocabulary import Floats
 
-LARGE = ("power", "power_setpoint", "pressure")  # the signals that can reach a thousand
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
 _MARKS = np.array([sign * mark for mark in (*_NINES, 32767, 32768, 65535, 2**31) for sign in (1, -1)], np.float32)
 _NO_WIND = -90  # a wind speed such as -99.9 or -6999 is the logger's own mark, in the rest of its row too
@@ -32,7 +32,7 @@ def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) ->
             rounded = values[large].astype(np.float32)  # a mark may have been stored so
         for mark in np.intersect1d(_MARKS, rounded):
             at = large[rounded == mark]
-            if name not in LARGE or not _may_be_measured(float(mark), values, len(at)):
+            if not SIGNALS[name].is_large or not _may_be_measured(float(mark), values, len(at)):
                 is_mark[at] = True
             elif name == "power" and abs(mark) > 1000:  # in a row whose wind speed is missing, it is a mark after all
                 is_mark[at] = rows["wind_speed"].gather(at).is_null().to_numpy()
@@ -43,7 +43,7 @@ def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) ->
     return rows
 
 
-def _may_be_measured(mark: float, values: NDArray[np.float64], count: int) -> bool:
+def _may_be_measured(mark: float, values: Floats, count: int) -> bool:
     """9999 is a real power for a 10 MW turbine, or in watts, unless it is far more frequent than its neighbours."""
     if 0 < mark < 1000:
         return True

@@ -2,19 +2,25 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 
-from preprocessing.reading.parsing.aliases import ALIASES
 from preprocessing.reading.parsing.labels import UNITS, parse_label, words_of
-from preprocessing.reading.parsing.units import UNITS_OF
+from preprocessing.signals import SIGNALS, Signal
 
 # What may be added to the name of a time: its zone, its end of the interval and its spelling.
 _ABOUT_TIME = re.compile(
     r"(?:utc|gmt|cest|cet|mesz|mez)\d*|local|lokal|start|begin|ending|end|from|iso(?:8601)?|yyyy\w*|ddmm\w*|mmdd\w*|hhmm\w*"
     r"|(?:europe|america|asia|africa|australia|pacific|atlantic)\w+|(?<=time)m?s$|(?<=stamp)m?s$|(?<=epoch)m?s$"
 )
+# For names that hold both a turbine and a signal, as in tables with the turbines side by side.
+_GAP = re.compile(r"[\s_.:/|\\,-]+|(?=[(\[])|(?<=[)\]])")
+_TURBINE = re.compile(r"(?:[^\W\d_]+[ _.-]?){0,3}\d+[a-z]?(?:[_.-]\d+)?", re.IGNORECASE)
+_NOT_A_NAME = re.compile(
+    r"(?:^|[\W_])(?:m(?:in|ax)(?:imum)?|std|sd|dev|avg|mean|sensor|mast|met|l|phase)(?![a-z])|^\d+m$", re.I
+)
+_TAIL = re.compile(r"(?:[\s_.,-]+(?:avg|mean|average|k?w|mw|ms|m/s))*\s*(?:[(\[][^\d()\[\]]*[)\]]\s*)*$", re.IGNORECASE)
 
 # What can serve as the power, best first, with the kind of unit that it has where its name gives none.
 POWERS = {"power": None, "relative_power": "relative", "energy": "energy"}
@@ -30,15 +36,15 @@ class Meaning:
 
 
 class Glossary:
-    """Names by role, and the units that each role can have."""
+    """The meanings of column names, by the records of some signals."""
 
-    def __init__(self, aliases: Mapping[str, str], units: Mapping[str, Collection[str]]) -> None:
-        self._units = units
+    def __init__(self, signals: Mapping[str, Signal]) -> None:
+        self._signals = signals
         self._roles: dict[str, list[tuple[str, bool]]] = defaultdict(list)
-        for role, names in aliases.items():
-            clear, _, vague = names.partition("|")
-            for name in (*clear.split(), *vague.split()):
-                self._roles[name].append((role, name in vague.split()))
+        for role, signal in signals.items():
+            for tier, names in enumerate(signal.names.split("|")):
+                for name in names.split():
+                    self._roles[name].append((role, tier > 0))
         self.meanings = lru_cache(maxsize=2**16)(self._meanings)
 
     def role(self, name: str) -> str | None:
@@ -52,7 +58,7 @@ class Glossary:
                 return meaning.unit
         label = parse_label(name)
         endings = (UNITS.get("".join(label.words[-count:])) for count in (3, 2, 1))
-        return label.unit or next((unit for unit in endings if unit in self._units.get(role, ())), None)
+        return label.unit or next((unit for unit in endings if unit in self._signals[role].units), None)
 
     def _meanings(self, name: str) -> tuple[Meaning, ...]:
         label = parse_label(name)
@@ -75,7 +81,7 @@ class Glossary:
         return tuple(
             Meaning(role, is_vague, unit or POWERS.get(role))
             for role, is_vague in roles
-            if unit is None or unit in self._units.get(role, ())
+            if unit is None or unit in self._signals[role].units
         )
 
     def _times(self, name: str) -> tuple[Meaning, ...]:
@@ -86,4 +92,23 @@ class Glossary:
         return tuple(meaning for meaning in self._look_up(key, None) if meaning.role == "timestamp")
 
 
-SIGNALS = Glossary(ALIASES, UNITS_OF)
+GLOSSARY = Glossary(SIGNALS)
+
+
+@lru_cache(maxsize=2**16)
+def split_name(name: str) -> tuple[tuple[str, Meaning], ...]:
+    """The best reading, if any, as a turbine and a signal in either order: "T01 Power (kW)", "power_T01_avg"."""
+    if len(name) > 120 or not re.search(r"\d", name):
+        return ()
+    name = re.sub(r"(?i)(?<=avg)\.? \(\d+\)$", "", name)  # Vestas numbers its columns
+    tail = _TAIL.search(name)
+    body, ending = (name[: tail.start()], tail[0]) if tail else (name, "")
+    found = []
+    for gap in _GAP.finditer(body):
+        left, right = body[: gap.start()], body[gap.end() :]
+        for turbine, signal in ((left, right), (right, left)):
+            turbine = turbine.strip(" ()[]")
+            if _TURBINE.fullmatch(turbine) and not _NOT_A_NAME.search(turbine):
+                found += [(turbine, meaning) for meaning in GLOSSARY.meanings(signal + ending)]
+    # "Wind speed 1" is not the wind of "speed 1", but "Power WTG 1" is the power of "WTG 1".
+    return tuple(sorted(found, key=lambda reading: (reading[1].is_vague, -len(reading[0])))[:1])

@@ -4,47 +4,52 @@ Each test looks at the bulk of the values, so that a spike, a dead sensor or a l
 gives the reason to doubt the unit, or None. Values are in canonical units, NaN where missing.
 """
 
-import numpy as np
-from numpy.typing import NDArray
+from functools import partial
 
-Values = NDArray[np.float64]
+import numpy as np
+
+from preprocessing.vocabulary import BOUNDS, Floats
+
 _LARGEST_KW = 30_000  # of any turbine
 _SMALLEST_KW = 20  # a smaller turbine needs a row in the asset table
-_STRONG_WIND = 7.0  # m/s; any turbine then gives over a tenth of its rated power
+STRONG_WIND = 7.0  # m/s; any turbine then gives over a tenth of its rated power
 
 
-def high_level(values: Values) -> float:
-    """The top of the values, spikes aside; NaN where there are none."""
+def _quantile(values: Floats, share: float) -> float:
     finite = values[~np.isnan(values)]
-    return float(np.quantile(finite, 0.95, method="lower")) if len(finite) else np.nan
+    return float(np.quantile(finite, share, method="lower")) if len(finite) else np.nan
 
 
-def doubt_power(power: Values, wind: Values, rated: float | None) -> str | None:
-    """`rated` is in the unit of `power`."""
+high_level = partial(_quantile, share=0.95)  # the top of the values, spikes aside; NaN where there are none
+_median = partial(_quantile, share=0.5)
+
+
+def doubt_power(power: Floats, wind: Floats, rated: float | None) -> str | None:
+    """A power that is off by a thousand, or a share taken for kW. `rated` is in the unit of `power`."""
     high = high_level(power)
     if high > (2 * rated if rated else _LARGEST_KW) and _varies(power[power > 0.5 * high], power):
         return f"reaches {high:,.6g}, far above " + (f"the rated {rated:,g}" if rated else "any turbine's")
-    strong = high_level(power[wind > _STRONG_WIND])
+    strong = high_level(power[wind > STRONG_WIND])
     if 0 < strong < (0.06 * rated if rated else _SMALLEST_KW) and _follows(power, wind, 10):
         return f"reaches only {strong:,.3g} in strong wind" + (f", of a rated {rated:,g}" if rated else "")
     return None
 
 
-def doubt_wind(wind: Values, power: Values, *, converted: bool) -> str | None:
+def doubt_wind(wind: Floats, power: Floats, *, converted: bool) -> str | None:
     """Every turbine gives 20 to 60 % of its power at about 5 to 11 m/s."""
-    if (middle := _middle(wind)) > 35 and not _is_stuck(wind):
+    if (middle := _median(wind)) > 35 and not _is_stuck(wind):
         return f"is typically {middle:.3g} m/s"
     if _follows(power, wind, 20):
         high = high_level(power)
-        rising = _middle(wind[(power > 0.2 * high) & (power < 0.6 * high)])
+        rising = _median(wind[(power > 0.2 * high) & (power < 0.6 * high)])
         if rising > 13.5 or (converted and rising < 3):
             return f"is {rising:.3g} m/s where the turbine gives less than half of its power"
     return None
 
 
-def doubt_temperature(values: Values) -> str | None:
+def doubt_temperature(values: Floats) -> str | None:
     """Kelvin or Fahrenheit taken for Celsius, or the reverse."""
-    middle = _middle(values)
+    middle = _median(values)
     is_other = 45 < middle < 170 and not _is_stuck(values)
     if is_other or 220 < middle < 330 or -272 < middle < -220:
         return f"is typically {middle:.0f} °C"
@@ -56,42 +61,40 @@ def doubt_temperature(values: Values) -> str | None:
     )
 
 
-def doubt_pressure(values: Values) -> str | None:
+def doubt_pressure(values: Floats) -> str | None:
     """A pressure that is off by a power of ten, or in inches of mercury."""
-    middle = _middle(values)
-    fits_another = any(550 < middle * factor < 1100 for factor in (1e-3, 0.01, 0.1, 10, 33.86, 100, 1e3))
+    middle = _median(values)
+    low, high = BOUNDS["pressure"]
+    fits_another = any(low < middle * factor < high for factor in (1e-3, 0.01, 0.1, 10, 33.86, 100, 1e3))
     return f"is typically {middle:,.6g} hPa" if fits_another else None
 
 
-def is_counter(values: Values) -> bool:
+DOUBTS = {"temperature": doubt_temperature, "pressure": doubt_pressure}
+
+
+def is_counter(values: Floats) -> bool:
     """Whether energies, in order of time, are a meter's running total."""
     finite = values[~np.isnan(values)]
     steps = np.diff(finite)
     return bool(len(steps) >= 20 and np.mean(steps < 0) < 0.02 and np.mean(steps > 0) > 0.3)
 
 
-def is_overrun(setpoint: Values, power: Values) -> bool:
+def is_overrun(setpoint: Floats, power: Floats) -> bool:
     """Whether the power often far exceeds its set point, which must then be in another unit."""
     is_set = (setpoint > 0) & (power > 0)
     return bool(np.count_nonzero(is_set & (power > 3 * setpoint)) > max(5, 0.2 * np.count_nonzero(is_set)))
 
 
-def _middle(values: Values) -> float:
-    """The median; NaN where there are no values."""
-    finite = values[~np.isnan(values)]
-    return float(np.quantile(finite, 0.5, method="lower")) if len(finite) else np.nan
+def _is_stuck(values: Floats) -> bool:
+    return len(values) > 20 and bool(np.mean(values == _median(values)) > 0.45 * np.mean(~np.isnan(values)))
 
 
-def _is_stuck(values: Values) -> bool:
-    return len(values) > 20 and bool(np.mean(values == _middle(values)) > 0.45 * np.mean(~np.isnan(values)))
-
-
-def _varies(top: Values, values: Values) -> bool:
+def _varies(top: Floats, values: Floats) -> bool:
     """Whether the high values are more than one error code among sound values."""
     return len(np.unique(top)) > 1 or len(top) == np.count_nonzero(values > 0) or np.mean(values > 0.01 * top[0]) > 0.5
 
 
-def _follows(power: Values, wind: Values, least_rows: int) -> bool:
+def _follows(power: Floats, wind: Floats, least_rows: int) -> bool:
     """Whether the power rises with the wind, as that of a turbine at work does."""
     both = ~np.isnan(power) & ~np.isnan(wind)
     ranks = [np.unique(values[both], return_inverse=True)[1] for values in (power, wind)]

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.parsing.aliases import CALENDAR_FIELDS
 from preprocessing.reading.parsing.labels import parse_label, words_of
-from preprocessing.reading.parsing.names import SIGNALS, Meaning
+from preprocessing.reading.parsing.names import GLOSSARY, Meaning
 from preprocessing.reading.parsing.spellings import DATE, NO_DATE
 from preprocessing.reading.sources.table import Table
 
@@ -19,6 +18,10 @@ _CLOCK_IN_FIGURES = r"(?:0(?:[.,]\d+)?|[0-2]\d[0-5]\d(?:[0-5]\d)?)$"  # a fracti
 _SERIAL_DAY = r"[3-6]\d{4}$"
 _SERIAL_OR_EPOCH = r"(?:\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?)$"
 _AFTER_MIDNIGHT = r"(?!.*(?:[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM)).*\d:\d\d"
+_CALENDAR_FIELDS = {
+    "year": "year yr jahr annee ano", "month": "month monat mois mes", "day": "day tag jour dia",
+    "hour": "hour hr stunde heure hora", "minute": "minute min minuto", "second": "second sec sekunde seconde segundo",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -66,7 +69,7 @@ def choose_time(
     clear = [position for position, meaning in candidates if not meaning.is_vague and position not in clocks]
     if given is not None and given not in clocks:
         options = [given]
-    elif not dated and len(fields := _calendar_fields(header, CALENDAR_FIELDS)) >= 4:
+    elif not dated and len(fields := _calendar_fields(header, _CALENDAR_FIELDS)) >= 4:
         return _columns(header, *fields)
     else:
         options = dated or clear or [p for p in range(len(header)) if p not in clocks and sample.mostly(p, DATE)]
@@ -88,7 +91,8 @@ def _clock_of(header: Sequence[str], date: int, clocks: list[int], log: Log) -> 
     """The time of day that belongs to the date: a local one with a UTC date would be a day off around midnight."""
     for mark in (_says_end, _zone_words):
         clocks = [position for position in clocks if mark(header[position]) == mark(header[date])] or clocks
-    return _only(header, [p for p in clocks if any(not m.is_vague for m in SIGNALS.meanings(header[p]))] or clocks, log)
+    clear = [p for p in clocks if any(not meaning.is_vague for meaning in GLOSSARY.meanings(header[p]))]
+    return _only(header, clear or clocks, log)
 
 
 def _best(header: Sequence[str], options: list[int], sample: _Sample, clear: Sequence[int], log: Log) -> int:
@@ -131,7 +135,7 @@ def _calendar_fields(header: Sequence[str], fields: Iterable[str]) -> list[int]:
     keys = [parse_label(name).keys[0] for name in header]
     positions = []
     for field in fields:
-        position = next((keys.index(name) for name in CALENDAR_FIELDS[field].split() if name in keys), None)
+        position = next((keys.index(name) for name in _CALENDAR_FIELDS[field].split() if name in keys), None)
         if position is None:
             break
         positions.append(position)

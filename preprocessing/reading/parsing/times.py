@@ -22,7 +22,7 @@ _EPOCH_SECONDS = (3.2e8, 4.1e9)
 _NUMBER = r"^(?:\d+(?:[.,]\d+)?|\d\.\d{9,}[eE]\+?\d+)$"
 _RUN_TOGETHER = r"^(?:19|20)\d{6}(?:\d{4}|\d{6})?$"  # 202101310010
 _RANGE_END = r"^(.*?\d:\d\d(?::\d\d)?(?: ?[AP]M)?)( [-–] |[-–/])((?:[\d./-]{6,10}[ T])?\d\d?:[\d:]+(?: ?[AP]M)?)$"
-_TELLING_DAYS = 28
+_DAILY_ROWS = 28  # so many rows at midnight, and at no other time, are daily rows
 
 
 class TimeReader:
@@ -85,7 +85,7 @@ class TimeReader:
                 f"{self._table.line_word} {bad.line}: {quoted(bad.text)} in {name} is not a date and time between "
                 f"{FIRST_YEAR} and {LAST_YEAR} ({bad.count:,} such rows). {mend}"
             )
-        elif (self._rows > 1 and not self._has_clock) or len(self._midnights or ()) >= _TELLING_DAYS:
+        elif (self._rows > 1 and not self._has_clock) or len(self._midnights or ()) >= _DAILY_ROWS:
             self._log.fault(f"{name} holds dates without a time of day. Export ten-minute rows with their times.")
         elif bad.count:
             self._log.note(

@@ -30,7 +30,7 @@ _LOOSE = {"CET": "Europe/Berlin", "MEZ": "Europe/Berlin", "CEST": "Europe/Berlin
 _REMARK = (
     r"(?i)\btime ?(?:stamp)?s? (?:are )?in\b|\b(?:times|time ?stamps|zeiten)\b|^\W*(?:time )?(?:period|interval|range)"
 )
-_ORDERED_SHARE = 0.7
+_ORDERED_SHARE = 0.7  # of the steps in one direction; a shuffled file has half
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import pytest
 
 from preprocessing.reading import read_scada
-from preprocessing.reading.parsing.names import SIGNALS
+from preprocessing.reading.parsing.names import GLOSSARY
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, core, reading, refusal, with_times, with_values
 
 # Turbine, time, wind speed, power, direction, temperature and pitch; then columns that must not be taken.
@@ -50,7 +50,7 @@ def test_vendors_and_languages(write, header):
     ],
 )
 def test_other_statistics_and_signals_mean_nothing(name):
-    assert SIGNALS.role(name) is None
+    assert GLOSSARY.role(name) is None
 
 
 def test_greenbyte(write):
