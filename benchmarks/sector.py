@@ -14,7 +14,7 @@ import polars as pl
 
 from benchmarks.stages import SETTINGS, load
 from fungp.turbine.curves.options import SurfaceOptions
-from fungp.turbine.curves.surface_tables import compare_surface
+from fungp.turbine.curves.surface import compare_surface
 from fungp.turbine.validation.deals import SECOND, deal_weeks, sides
 
 YEARS = {"La Haute Borne": (2014, 2015), "Kelmarsh": (2020,)}

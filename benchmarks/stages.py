@@ -9,9 +9,9 @@ from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
 from fungp.turbine.curves.pair import compare_periods
 from fungp.turbine.curves.verdicts import judge
-from fungp.turbine.neighbours import evidence
-from fungp.turbine.neighbours import north_tables as north
-from fungp.turbine.neighbours.comparison import choose_neighbours, signature, survey
+from fungp.turbine.neighbours import evidence, north
+from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
+from fungp.turbine.neighbours.comparison import compare_with_neighbours
 from fungp.turbine.neighbours.concurrent import line_up, running
 from fungp.turbine.tables import conform
 from preprocessing.filters import clean
@@ -48,14 +48,16 @@ def load(name, data=DATA):
 
 def neighbours_of(farm):
     """The names of each cleaned turbine's neighbours."""
-    assets, signatures = zip(*((turbine.asset, signature(turbine.rows)) for turbine in farm.values()), strict=True)
+    assets, signatures = zip(*((turbine.asset, daily_means(turbine.rows)) for turbine in farm.values()), strict=True)
     table = choose_neighbours(assets, signatures, SETTINGS.neighbours)
     return {name: table.filter(turbine=name)["neighbour"].to_list() for name in farm}
 
 
 def surveyed(farm, name, neighbours, pairs=()):
     """One cleaned turbine's tables against its neighbours."""
-    return survey(farm[name].rows, {other: farm[other].rows for other in neighbours[name]}, pairs, SETTINGS.neighbours)
+    return compare_with_neighbours(
+        farm[name].rows, {other: farm[other].rows for other in neighbours[name]}, pairs, SETTINGS.neighbours
+    )
 
 
 def offsets(farm, name, neighbours):

@@ -15,8 +15,8 @@ from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.pipeline.planning import clean_all, require_two
 from flows.settings import Settings
-from flows.stages.clean import CleanTurbine, plan_clean
 from flows.stages.job import read_table
+from flows.stages.turbine import CleanTurbine
 from flows.storage.store import Store
 from preprocessing.assets import read_assets, same_name
 from preprocessing.errors import InputError
@@ -36,10 +36,8 @@ def check(settings: Settings) -> int:
         if sum(file.bytes for file, _ in fleet.files) > _SMALL_BYTES:
             dispatcher.driver = pool
         periods = resolve_periods(*span(fleet.turbines), settings.periods)
-        jobs = [
-            plan_clean(dispatcher.store, raw.name, raw.asset, [raw.source(periods)], settings) for raw in fleet.turbines
-        ]
-        sound = [turbine for turbine in clean_all(jobs, dispatcher).values() if isinstance(turbine, CleanTurbine)]
+        cleaned = clean_all([(raw, [raw.source(periods)]) for raw in fleet.turbines], settings, dispatcher)
+        sound = [turbine for turbine in cleaned.values() if isinstance(turbine, CleanTurbine)]
         for turbine in sound:
             _show_turbine(turbine)
         _show_doubtful_names(fleet)

@@ -9,12 +9,11 @@ from flows.commands.outcome import show_outcome
 from flows.commands.terminal import say
 from flows.execution.direct import DirectDriver
 from flows.pipeline import finish_run
-from flows.pipeline.aggregation import Outcome
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, RawTurbine, read_fleet, span
-from flows.pipeline.planning import Subject, clean_all
+from flows.pipeline.outcome import Outcome
+from flows.pipeline.planning import clean_all
 from flows.settings import Settings
-from flows.stages.clean import plan_clean
 from flows.storage import publish
 from flows.storage.store import Store
 from fungp.turbine.tables import conform
@@ -31,12 +30,10 @@ def compare(settings: Settings) -> int:
         first, second = (
             _period(name, fleet) for name, fleet in zip(_period_names(settings.run.inputs), (a, b), strict=True)
         )
-        jobs = [
-            plan_clean(dispatcher.store, one.name, one.asset, [one.source([first]), other.source([second])], settings)
-            for one, other in _counterparts(a, b, settings.run.inputs)
-        ]
-        cleaned = clean_all(jobs, dispatcher)
-        outcomes = [Outcome(Subject(asset, turbine, ((first, second),))) for asset, turbine in cleaned.items()]
+        counterparts = _counterparts(a, b, settings.run.inputs)
+        sources = [(one, [one.source([first]), other.source([second])]) for one, other in counterparts]
+        cleaned = clean_all(sources, settings, dispatcher)
+        outcomes = [Outcome(asset, turbine, (first, second), ((first, second),)) for asset, turbine in cleaned.items()]
         both = Fleet((), a.files + b.files, a.skipped + b.skipped)
         result = finish_run(both, outcomes, conform("neighbours", []), settings, dispatcher, whole_fleet=False)
     for turbine, note in result.tables["comparisons"].select("turbine", "note").drop_nulls().iter_rows():

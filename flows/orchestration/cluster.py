@@ -23,7 +23,7 @@ from flows.execution.driver import J, R
 from flows.orchestration.server_process import LOOPBACK
 from flows.orchestration.tasks import run_here
 from flows.settings.run_options import RunOptions
-from flows.storage.store import code_version
+from flows.storage.code import code_version
 from preprocessing.errors import InputError
 
 _CONNECT_SECONDS = 30
@@ -87,9 +87,9 @@ def _require_alike(client: Client, out: Path) -> None:
     def inspect(marker: str) -> tuple[bool, str]:  # nested, so that it travels whole to a worker without our package
         from pathlib import Path
 
-        from flows.storage.store import code_version
+        from flows.storage.code import code_version
 
-        return Path(marker).exists(), code_version()
+        return Path(marker).exists(), code_version("flows.pipeline")
 
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -101,7 +101,7 @@ def _require_alike(client: Client, out: Path) -> None:
     for worker, answer in sorted(answers.items()):
         if isinstance(answer, OSError):  # it has just died, and the others take its jobs
             continue
-        if isinstance(answer, Exception) or answer[1] != code_version():
+        if isinstance(answer, Exception) or answer[1] != code_version("flows.pipeline"):
             faults.append(
                 f"Dask worker {worker} runs other code. Install fungp-fleet {version('fungp-fleet')} there with the "
                 "same libraries as here, and start it again from a folder without a `flows` package."

@@ -8,13 +8,11 @@ from typing import TypeVar
 
 from flows.execution.driver import Driver
 from flows.execution.progress import track
-from flows.stages.compare import PairJob, TurbinePairs, compare_pair, compare_turbine
-from flows.stages.job import StoredJob
+from flows.stages.job import Batch, Stage, StoredJob
 from flows.storage.store import Entry, Store
 from reports.manifest import Failure
 
 S = TypeVar("S", bound=StoredJob)
-Results = Iterator[tuple[int, Entry | Failure]]
 
 
 @dataclass
@@ -28,48 +26,41 @@ class Dispatcher:
     reused: Counter[str] = field(default_factory=Counter)
     seconds: dict[str, float] = field(default_factory=dict)
 
-    def run(self, title: str, stage: Callable[[S], Entry], jobs: Sequence[S]) -> list[Entry | Failure]:
-        """The results, in the order of the jobs."""
-        return self._run(title, stage.__name__, jobs, lambda missing: self.driver.map(stage, missing))
-
-    def run_pairs(self, jobs: Sequence[PairJob], *, batched: bool) -> list[Entry | Failure]:
-        """Pairs travel by turbine, which is cheaper, unless that would leave workers idle."""
-        if not batched:
-            return self.run("Comparing periods", compare_pair, jobs)
-        return self._run("Comparing periods", compare_pair.__name__, jobs, self._map_pairs)
-
-    def _run(
-        self, title: str, stage: str, jobs: Sequence[S], compute: Callable[[Sequence[S]], Results]
+    def run(
+        self, title: str, stage: Callable[[S], Entry], jobs: Sequence[S], *, name: str = "", batched: bool = False
     ) -> list[Entry | Failure]:
-        start = time.perf_counter()
+        """The results, in the order of the jobs. The stage is called `name`, by default as its function is.
+
+        With `batched`, a turbine's jobs travel together, which is cheaper, unless that would leave workers idle.
+        """
+        start, name = time.perf_counter(), name or stage.__name__
         found: dict[int, Entry | Failure] = {
-            position: entry for position, job in enumerate(jobs) if (entry := job.slot.load())
+            position: entry for position, job in enumerate(jobs) if (entry := job.location.load())
         }
         missing = [position for position in range(len(jobs)) if position not in found]
-        self.reused[stage] += len(found)
-        self.computed[stage] += len(missing)
+        self.reused[name] += len(found)
+        self.computed[name] += len(missing)
         if missing:
-            for index, result in track(
-                compute([jobs[position] for position in missing]), total=len(missing), title=title
-            ):
+            computed = self._compute(Stage(name, stage), [jobs[position] for position in missing], batched=batched)
+            for index, result in track(computed, total=len(missing), title=title):
                 found[missing[index]] = result
         results = [found[position] for position in range(len(jobs))]
         self.failures += [result for result in results if isinstance(result, Failure)]
-        self.seconds[stage] = round(self.seconds.get(stage, 0) + time.perf_counter() - start, 3)
+        self.seconds[name] = round(self.seconds.get(name, 0) + time.perf_counter() - start, 3)
         return results
 
-    def _map_pairs(self, jobs: Sequence[PairJob]) -> Results:
+    def _compute(
+        self, stage: Stage, jobs: Sequence[StoredJob], *, batched: bool
+    ) -> Iterator[tuple[int, Entry | Failure]]:
         by_turbine: dict[str, list[int]] = defaultdict(list)
         for position, job in enumerate(jobs):
-            by_turbine[job.turbine.name].append(position)
-        if len(by_turbine) < self.driver.workers:
-            yield from self.driver.map(compare_pair, jobs)
+            by_turbine[job.arguments.get("turbine", job.name)].append(position)
+        if not batched or not self.driver.workers <= len(by_turbine) < len(jobs):
+            yield from self.driver.map(stage, jobs)
             return
         groups = list(by_turbine.values())
-        batches = [
-            TurbinePairs(name, tuple(jobs[position] for position in group)) for name, group in by_turbine.items()
-        ]
-        for index, results in self.driver.map(compare_turbine, batches):
+        batches = [Batch(name, {"turbine": name}, [jobs[at] for at in group]) for name, group in by_turbine.items()]
+        for index, results in self.driver.map(stage, batches):
             for offset, position in enumerate(groups[index]):
                 if isinstance(results, Failure):
                     yield position, results.model_copy(update={"name": jobs[position].name})

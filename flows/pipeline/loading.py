@@ -3,7 +3,7 @@
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
@@ -13,6 +13,7 @@ from flows.settings import Settings
 from flows.stages.clean import Source
 from flows.stages.read import ReadJob, plan_read, printable, read_file
 from flows.storage.store import Entry, Store
+from fungp.turbine.tables import Tables
 from preprocessing.assets import find_asset, read_assets
 from preprocessing.errors import InputError
 from preprocessing.periods import Period
@@ -48,6 +49,7 @@ class Fleet:
     turbines: tuple[RawTurbine, ...]
     files: tuple[tuple[InputFile, FileReading], ...]
     skipped: tuple[SkippedFile, ...]
+    tables: Tables = field(default_factory=dict)  # given beside the rows; a null site or turbine in them stands for all
 
 
 def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dispatcher) -> Fleet:
@@ -96,7 +98,11 @@ def _plan_reads(
     jobs = []
     for path in paths:
         try:
-            jobs.append(plan_read(dispatcher.store, path, assets, settings, named=path.resolve() in named))
+            jobs.append(
+                plan_read(
+                    dispatcher.store, path, assets, settings.columns, settings.input, named=path.resolve() in named
+                )
+            )
         except OSError as error:
             message = f"{printable(path)}: cannot be opened ({error.strerror}). Check that it is there and readable."
             dispatcher.failures.append(Failure(stage=read_file.__name__, name=printable(path), message=message))

@@ -2,26 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import RawTurbine
+from flows.pipeline.outcome import Outcome
 from flows.settings import Settings, suggest
-from flows.stages.clean import CleanJob, CleanTurbine, clean_turbine
+from flows.stages.clean import Source, clean_turbine, plan_clean
+from flows.stages.turbine import CleanTurbine
 from flows.storage.store import Entry
 from preprocessing.errors import InputError
 from preprocessing.periods import Period, period_pairs
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
-
-
-@dataclass(frozen=True)
-class Subject:
-    """A turbine to compare: its cleaned rows, or why there are none, and its pairs."""
-
-    asset: Asset
-    turbine: CleanTurbine | Failure
-    pairs: tuple[tuple[Period, Period], ...]
 
 
 def select(turbines: Sequence[RawTurbine], wanted: Sequence[str]) -> set[Asset]:
@@ -38,8 +30,14 @@ def select(turbines: Sequence[RawTurbine], wanted: Sequence[str]) -> set[Asset]:
     return {asset for name in wanted or by_name for asset in by_name[name]}
 
 
-def clean_all(jobs: Sequence[CleanJob], dispatcher: Dispatcher) -> dict[Asset, CleanTurbine | Failure]:
-    """Run the clean stage."""
+def clean_all(
+    turbines: Sequence[tuple[RawTurbine, Sequence[Source]]], settings: Settings, dispatcher: Dispatcher
+) -> dict[Asset, CleanTurbine | Failure]:
+    """Run the clean stage on each turbine's sources."""
+    jobs = [
+        plan_clean(dispatcher.store, raw.name, raw.asset, sources, settings.filters, settings.periods)
+        for raw, sources in turbines
+    ]
     results = dispatcher.run("Filtering turbines", clean_turbine, jobs)
     return {
         job.asset: CleanTurbine(job.name, job.asset, result) if isinstance(result, Entry) else result
@@ -47,9 +45,9 @@ def clean_all(jobs: Sequence[CleanJob], dispatcher: Dispatcher) -> dict[Asset, C
     }
 
 
-def plan_subjects(
+def plan_outcomes(
     cleaned: dict[Asset, CleanTurbine | Failure], chosen: set[Asset], periods: Sequence[Period], settings: Settings
-) -> list[Subject]:
+) -> list[Outcome]:
     """Every turbine gets the periods in which its site has rows, so one with a year missing keeps its place."""
     of_site: dict[str, set[str]] = defaultdict(set)
     for asset, turbine in cleaned.items():
@@ -62,19 +60,16 @@ def plan_subjects(
     of_fleet = set().union(*of_site.values())
     require_two([period for period in periods if period.name in of_fleet])
 
-    subjects = []
+    outcomes = []
     for asset, turbine in cleaned.items():
-        if asset in chosen:
-            names = of_site[asset.site] if len(of_site[asset.site]) > 1 else of_fleet
-            wanted = (
-                turbine.entry.record["baseline"] if isinstance(turbine, CleanTurbine) else settings.periods.baseline
-            )
-            own = [period for period in periods if period.name in names or period.name == wanted]
-            baseline = next((period for period in own if period.name == wanted), own[0])
-            subjects.append(Subject(asset, turbine, period_pairs(own, settings.periods, baseline)))
-    if not any(subject.pairs for subject in subjects):
+        names = of_site[asset.site] if len(of_site[asset.site]) > 1 else of_fleet
+        wanted = turbine.entry.record["baseline"] if isinstance(turbine, CleanTurbine) else settings.periods.baseline
+        own = tuple(period for period in periods if period.name in names or period.name == wanted)
+        baseline = next((period for period in own if period.name == wanted), own[0])
+        outcomes.append(Outcome(asset, turbine, own, period_pairs(own, settings.periods, baseline), asset in chosen))
+    if not any(outcome.pairs for outcome in outcomes if outcome.chosen):
         raise InputError(f'periods.pairs = "{settings.periods.pairs}" gives no pair of these periods. Set it to "all".')
-    return subjects
+    return outcomes
 
 
 def require_two(periods: Sequence[Period]) -> None:

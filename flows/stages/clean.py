@@ -1,7 +1,7 @@
 """Stage: a turbine's parts to filtered rows, a file for each period, and the tables that describe them."""
 
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from itertools import chain
 from pathlib import Path
@@ -9,21 +9,18 @@ from typing import Any
 
 import polars as pl
 
-from flows.settings import Settings
-from flows.stages.job import StoredJob, read_frame, write_tables
+from flows.stages.job import StoredJob, write_tables
 from flows.storage.store import Entry, Store
-from fungp.turbine.neighbours.comparison import signature
+from fungp.turbine.analysis import OUTSIDE
 from fungp.turbine.production import summaries
-from fungp.turbine.production.metrics import turbine_metrics
 from fungp.turbine.tables import SCHEMAS, conform
 from preprocessing import periods as calendar
 from preprocessing.errors import InputError
 from preprocessing.filters import clean
-from preprocessing.periods import Period
+from preprocessing.filters.options import FilterOptions
+from preprocessing.periods import Period, PeriodOptions
 from preprocessing.reading.merge import merge_parts
-from preprocessing.vocabulary import Asset, PowerUnit
-
-_SIGNATURE = "signature.parquet"
+from preprocessing.vocabulary import Asset
 
 
 @dataclass(frozen=True)
@@ -41,62 +38,22 @@ class CleanJob(StoredJob):
 
     asset: Asset
     sources: tuple[Source, ...]
-    settings: Settings
+    filters: FilterOptions
+    periods: PeriodOptions
 
 
-@dataclass(frozen=True)
-class CleanTurbine:
-    """A turbine whose filtered rows are in the store."""
-
-    name: str
-    asset: Asset
-    entry: Entry
-
-    @property
-    def key(self) -> dict[str, str]:
-        """The key columns of its tables."""
-        return {"site": self.asset.site, "turbine": self.asset.turbine}
-
-    @property
-    def periods(self) -> list[str]:
-        """The periods in which it has rows, in order of time."""
-        return list(self.entry.record["files"])
-
-    @property
-    def power_unit(self) -> PowerUnit:
-        """The unit of its power."""
-        unit: PowerUnit = self.entry.record["power_unit"]
-        return unit
-
-    def digest(self, period: str) -> str | None:
-        """A digest of one period's rows; None where it has none."""
-        return self.entry.digests.get(self.entry.record["files"].get(period))
-
-    def rows(self, period: str | None = None, columns: Collection[str] | None = None) -> pl.DataFrame:
-        """The rows, kept and removed, of one period; by default of all time, in and out of periods."""
-        files: dict[str, str] = self.entry.record["files"]
-        outside: str = self.entry.record["outside"]
-        if period is None:
-            frames = [read_frame(self.entry.folder / file, columns) for file in (*files.values(), outside)]
-            return pl.concat(frames, how="diagonal").sort("timestamp", maintain_order=True).rechunk()
-        frame = read_frame(self.entry.folder / files.get(period, outside), columns)
-        return frame if period in files else frame.clear()
-
-    def signature(self) -> pl.DataFrame:
-        """The summary from which neighbours are chosen."""
-        return read_frame(self.entry.folder / _SIGNATURE)
-
-
-def plan_clean(store: Store, name: str, asset: Asset, sources: Sequence[Source], settings: Settings) -> CleanJob:
+def plan_clean(
+    store: Store, name: str, asset: Asset, sources: Sequence[Source], filters: FilterOptions, periods: PeriodOptions
+) -> CleanJob:
     """The job of cleaning one turbine."""
     content = [(sorted(source.digests), source.periods) for source in sources]
-    used = settings.filters, settings.periods, settings.compare.confidence, settings.compare.seed
-    return CleanJob(name, store.slot("clean", content, asset, used), asset, tuple(sources), settings)
+    location = store.locate("clean", [clean_turbine], content, asset, filters, periods.baseline)
+    return CleanJob(name, {"turbine": name}, location, asset, tuple(sources), filters, periods)
 
 
 def clean_turbine(job: CleanJob) -> Entry:
     """Merge, label and filter."""
-    return job.slot.save(lambda folder: _fill(job, folder))
+    return job.location.save(lambda folder: _fill(job, folder))
 
 
 def _fill(job: CleanJob, folder: Path) -> dict[str, Any]:
@@ -111,7 +68,7 @@ def _fill(job: CleanJob, folder: Path) -> dict[str, Any]:
             calendar.label_periods(series.frame, source.periods),
             asset=job.asset,
             power_unit=unit,
-            options=job.settings.filters,
+            options=job.filters,
         )
         for series, source in zip(merged, job.sources, strict=True)
     ]
@@ -132,12 +89,10 @@ def _fill(job: CleanJob, folder: Path) -> dict[str, Any]:
                 if frame.height:
                     described[name].append(frame.with_columns(period=pl.lit(period.name)))
     tables = {name: conform(name, described[name]) for name in ("periods", "scatter", "profiles")}
-    confidence, seed = job.settings.compare.confidence, job.settings.compare.seed
-    tables["metrics"] = turbine_metrics(rows, asset=job.asset, power_unit=unit, confidence=confidence, seed=seed)
 
     full = tables["periods"].filter(~pl.col("partial"))["period"].to_list()
-    known = [period for period in periods if period.name in files or period.name == job.settings.periods.baseline]
-    baseline = calendar.baseline(known or periods, full, job.settings.periods).name
+    known = [period for period in periods if period.name in files or period.name == job.periods.baseline]
+    baseline = calendar.baseline(known or periods, full, job.periods).name
     notes = dict.fromkeys(chain(*(series.notes for series in merged), *(part.notes for part in cleaned)))
     tables["turbines"] = rows.filter(pl.col("power").is_not_null()).select(
         **{name: pl.lit(value) for name, value in asdict(job.asset).items() if name in SCHEMAS["turbines"]},
@@ -149,9 +104,9 @@ def _fill(job: CleanJob, folder: Path) -> dict[str, Any]:
         note=pl.lit(" ".join(notes) or None),
     )
     write_tables(folder, {**tables, "quality": quality}, site=job.asset.site, turbine=job.asset.turbine)
-    signature(rows.sort("timestamp", maintain_order=True)).write_parquet(folder / _SIGNATURE)
-    outside = _write_rows(by_period.get((None,), rows.clear()), folder / "rows-outside.parquet")
-    return {"files": files, "outside": outside, "power_unit": unit, "rated_power": rated_power, "baseline": baseline}
+    files[OUTSIDE] = _write_rows(by_period.get((None,), rows.clear()), folder / "rows-outside.parquet")
+    rated = {name or OUTSIDE: value for part in cleaned for name, value in part.rated_powers.items()}
+    return {"files": files, "power_unit": unit, "rated_powers": rated, "baseline": baseline}
 
 
 def _write_rows(rows: pl.DataFrame, path: Path) -> str:

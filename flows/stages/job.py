@@ -1,28 +1,60 @@
 """What all jobs have, and how their tables go into and come out of the store."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
-from flows.storage.store import Entry, Slot
+from flows.execution.driver import failure
+from flows.storage.store import CacheLocation, Entry
 from fungp.turbine.tables import conform
+from reports.manifest import Failure
 
 
 @dataclass(frozen=True)
 class StoredJob:
-    """A job whose result belongs in `slot`."""
+    """A job whose result belongs at `location`. Its `arguments` say in plain strings what it works on."""
 
     name: str
-    slot: Slot
+    arguments: dict[str, str]
+    location: CacheLocation
 
 
-def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame], **keys: str) -> None:
+@dataclass(frozen=True)
+class Batch:
+    """Jobs of one turbine, sent to a worker together."""
+
+    name: str
+    arguments: dict[str, str]
+    jobs: Sequence[StoredJob]
+
+
+class Stage:
+    """A stage's function under the name that failures and task runs show."""
+
+    def __init__(self, name: str, function: Callable[[Any], Entry]) -> None:
+        self.__name__, self.function = name, function
+
+    def __call__(self, job: StoredJob | Batch) -> Any:
+        """A job's entry; of a batch, each job's entry or failure."""
+        return [self._alone(each) for each in job.jobs] if isinstance(job, Batch) else self.function(job)
+
+    def _alone(self, job: StoredJob) -> Entry | Failure:
+        try:
+            return job.location.load() or self.function(job)
+        except OSError:
+            raise  # the whole batch is tried again
+        except Exception as error:
+            return failure(self, job, error)
+
+
+def write_tables(folder: Path, tables: Mapping[str, pl.DataFrame], **keys: str | None) -> None:
     """Write those tables that have rows, in their stored form, with the key columns added."""
     for name, frame in tables.items():
         if frame.height:
-            keyed = frame.with_columns(**{column: pl.lit(value) for column, value in keys.items()})
+            keyed = frame.with_columns(**{column: pl.lit(value, pl.String) for column, value in keys.items()})
             conform(name, [keyed]).write_parquet(folder / f"{name}.parquet", compression="lz4", statistics=False)
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from flows.settings import Settings
 from flows.stages.job import StoredJob
 from flows.storage.store import Entry, Store, file_digest
 from preprocessing.errors import InputError
@@ -27,13 +26,17 @@ class ReadJob(StoredJob):
     assets: tuple[Asset, ...]
 
 
-def plan_read(store: Store, path: Path, assets: tuple[Asset, ...], settings: Settings, *, named: bool) -> ReadJob:
+def plan_read(
+    store: Store, path: Path, assets: tuple[Asset, ...], columns: dict[str, str], options: InputOptions, *, named: bool
+) -> ReadJob:
     """The path is part of the key, since folders and the file's name may hold the site and the turbine."""
     status = path.stat()
     sha256 = file_digest(path)
-    how = named, settings.columns, settings.input, assets
-    slot = store.slot("read", sha256, ascii(path), how)
-    return ReadJob(printable(path), slot, path, sha256, status.st_size, status.st_mtime_ns, *how)
+    how = named, columns, options, assets
+    location = store.locate("read", [read_file], sha256, ascii(path), how)
+    return ReadJob(
+        printable(path), {"file": printable(path)}, location, path, sha256, status.st_size, status.st_mtime_ns, *how
+    )
 
 
 def read_file(job: ReadJob) -> Entry:
@@ -52,7 +55,7 @@ def read_file(job: ReadJob) -> Entry:
             raise InputError(f"{job.name}: the file changed while it was read. Run again once it is complete.")
         return record
 
-    return job.slot.save(fill)
+    return job.location.save(fill)
 
 
 def printable(named: object) -> str:

@@ -8,23 +8,20 @@ import json
 import os
 import shutil
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 from pydantic_core import to_json, to_jsonable_python
 
-from flows.execution.children import PACKAGES, ROOT
 from flows.execution.faults import plain_errors
+from flows.storage.code import code_version
 from flows.storage.disk import DRAFT
 
 _RECORD = "entry.json"
 _KEY_LENGTH = 32
-_LIBRARIES = ("numpy", "scipy", "polars", "pyarrow", "scikit-learn", "matplotlib", "fastexcel", "tzdata")
 
 
 @dataclass(frozen=True)
@@ -37,7 +34,7 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Slot:
+class CacheLocation:
     """Where the result of one job belongs."""
 
     folder: Path
@@ -46,10 +43,10 @@ class Slot:
         """The stored result, or None where it is absent or damaged."""
         try:
             seal, _, body = (self.folder / _RECORD).read_bytes().partition(b"\n")
-            if seal != _seal(body):
+            if seal != digest(body).encode():
                 return None
             entry = Entry(self.folder, **json.loads(body))
-            if any(file_digest(self.folder / name) != digest for name, digest in entry.digests.items()):
+            if any(file_digest(self.folder / name) != known for name, known in entry.digests.items()):
                 return None
         except OSError:
             return None
@@ -66,7 +63,7 @@ class Slot:
             record = to_jsonable_python(fill(draft))
             digests = {path.name: file_digest(path) for path in sorted(draft.iterdir())}
             body = json.dumps({"digests": digests, "record": record}).encode()
-            (draft / _RECORD).write_bytes(_seal(body) + b"\n" + body)
+            (draft / _RECORD).write_bytes(digest(body).encode() + b"\n" + body)
             if (twin := self.load()) is not None:  # a job with the same key was quicker, and its files may be in use
                 return twin
             with suppress(FileNotFoundError):
@@ -81,10 +78,10 @@ class Store:
 
     folder: Path
 
-    def slot(self, stage: str, *reads: object) -> Slot:
-        """The slot of a job. `reads` is everything its result depends on, but for the code."""
-        key = hashlib.sha256(to_json([code_version(), reads])).hexdigest()[:_KEY_LENGTH]
-        return Slot(self.folder / stage / key)
+    def locate(self, stage: str, code: Sequence[Callable[..., object]], *reads: object) -> CacheLocation:
+        """Where a job's result belongs. `code` are the functions that it runs, and `reads` all else it depends on."""
+        versions = [code_version(function.__module__) for function in code]
+        return CacheLocation(self.folder / stage / digest(to_json([versions, reads]))[:_KEY_LENGTH])
 
     def prune(self, *, unused_since: float) -> None:
         """Delete the entries that nothing has written or read since this time, in seconds of the epoch."""
@@ -99,12 +96,6 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-@cache
-def code_version() -> str:
-    """A digest of our source and of the versions of the libraries that shape a result."""
-    sources = sorted(path for package in PACKAGES for path in (ROOT / package).rglob("*.py"))
-    return _seal(to_json([[file_digest(path) for path in sources], [version(name) for name in _LIBRARIES]])).decode()
-
-
-def _seal(body: bytes) -> bytes:
-    return hashlib.sha256(body).hexdigest().encode()
+def digest(content: bytes) -> str:
+    """SHA-256 of some bytes."""
+    return hashlib.sha256(content).hexdigest()

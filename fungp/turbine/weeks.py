@@ -1,8 +1,33 @@
-"""Weeks: the blocks within which, and between neighbours of which, SCADA rows are dependent."""
+"""Days and weeks. Weeks are the blocks within which, and between neighbours of which, SCADA rows are dependent.
+
+`week_number` counts along time, for series. `week_of_year` folds the years onto each other, for comparing them.
+"""
+
+from typing import TypeVar
 
 import polars as pl
 
-from fungp.turbine.curves.comparison import WEEKS_A_YEAR
+from fungp.arrays import Integers
+
+DAY_US = 86_400_000_000
+WEEKS_A_YEAR = 52
+_FIRST_MONDAY = -3  # day 0, 1970-01-01, was a Thursday
+Days = TypeVar("Days", int, Integers, pl.Expr)
+
+
+def day_number() -> pl.Expr:
+    """Days since 1970-01-01, in UTC."""
+    return pl.col("timestamp").dt.epoch("us") // DAY_US
+
+
+def week_number(days: Days) -> Days:
+    """The week, from Monday to Sunday, of each `day_number`."""
+    return (days - _FIRST_MONDAY) // 7
+
+
+def monday_of(days: Days) -> Days:
+    """The `day_number` of the Monday that begins each day's week."""
+    return 7 * week_number(days) + _FIRST_MONDAY
 
 
 def week_of_year() -> pl.Expr:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import polars as pl
@@ -34,6 +34,7 @@ class Cleaned:
     quality: pl.DataFrame
     rated_power: float
     notes: tuple[str, ...]
+    rated_powers: dict[str | None, float] = field(default_factory=dict)  # as each period alone shows it
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ def clean(frame: pl.DataFrame, *, asset: Asset, power_unit: PowerUnit, options: 
     rows = pl.concat([period.rows for period in periods], how="diagonal")
     rows = rows.drop("rows_read", "rows_repeated", "conflict", strict=False)
     notes = (*exclusions.idle_settings(rows, asset, options), *heavy_losses(quality), *_sensor_notes(periods))
-    return Cleaned(_in_order(rows), quality, best.rated_power or 0.0, notes)
+    rated = {period.rows["period"][0]: period.rated_power or 0.0 for period in periods if period.rows.height}
+    return Cleaned(_in_order(rows), quality, best.rated_power or 0.0, notes, rated)
 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:

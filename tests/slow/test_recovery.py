@@ -45,7 +45,7 @@ def test_sigkill_at_ten_random_moments(scada, clean, cwd, out):
     good = newest_report(out)
     intact, names = contents(good), {path.relative_to(good) for path in contents(good)}
     chance = random.Random(0)
-    for place in 2 * ["cache/read", "cache/clean", "cache/compare", "cache/draw", "runs"]:
+    for place in 2 * ["cache/read", "cache/clean", "cache/compare_pair", "cache/draw", "runs"]:
         shutil.rmtree(out / place.replace("runs", "cache/draw"), ignore_errors=True)
         old = set(out.glob(f"{place}/*"))
         with direct(scada, cwd) as run:

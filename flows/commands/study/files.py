@@ -5,7 +5,7 @@ from pathlib import Path
 import polars as pl
 
 from fungp.studies.turbines import MACHINES, Year
-from fungp.turbine.production.metrics import WEEK
+from fungp.turbine.weeks import day_number, week_number
 from preprocessing.errors import InputError
 from preprocessing.reading import read_scada
 
@@ -23,7 +23,9 @@ def read_turbines(folder: Path) -> dict[str, list[Year]]:
     rows = rows.drop_nulls(_VALUES).filter(pl.col("air_density") > 0)
     turbines, faults = {}, []
     for turbine in MACHINES:
-        own = rows.filter(turbine=turbine).select(*_VALUES, week=WEEK, year=pl.col("timestamp").dt.year())
+        own = rows.filter(turbine=turbine).select(
+            *_VALUES, week=week_number(day_number()), year=pl.col("timestamp").dt.year()
+        )
         years = [year for year in own.partition_by("year") if len(year) >= LEAST_ROWS]
         turbines[turbine] = [Year(*(column.to_numpy() for column in year.drop("year"))) for year in years]
         if len(years) != YEARS:

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.linear_model import Ridge
+from scipy.linalg import cho_factor, cho_solve
 
-from fungp.arrays import Flags, Floats, Integers, square_root
+from fungp.arrays import Flags, Floats, Integers
 from fungp.inference.sandwich import Regression
-from fungp.turbine.curves.linear_spline import BrokenLines
+from fungp.turbine.curves.linear_spline import LinearSpline
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def adjust(
     All arrays hold both periods; `second` marks the later one's rows. The penalty is worth one week of rows: before the
     data speak, an effect is taken to be about as large as the scatter between weeks.
     """
-    curves = BrokenLines(speed, second)
+    curves = LinearSpline(speed, second)
     residual = power - curves.separate(power)
     design = _Design(_shapes(curves, power, residual), weather)
     labels, blocks = np.unique(weeks, return_inverse=True)
@@ -46,14 +46,14 @@ def adjust(
     explained = np.linalg.solve(curves.grams, cross.sum(axis=1))  # each period's curve through each column
     along = (cross.sum(axis=1).mT @ explained).sum(axis=0)
     within = gram.sum(axis=(0, 1)) - along
-    coefficients = _ridge(within, response.sum(axis=(0, 1)), penalty)
+    precision = within + penalty * np.eye(len(within))
+    coefficients = cho_solve(cho_factor(precision, lower=True), response.sum(axis=(0, 1)))
     effect = design.times(coefficients)
     adjusted = power - effect + curves.pooled(effect)
 
     scores = response - gram @ coefficients + np.vecmat((explained @ coefficients)[:, None], cross)
     weekly_sd = np.sqrt(np.sum(np.bincount(cells, residual, len(rows)) ** 2 / np.maximum(rows, 1)) / len(power))
     unit = float(np.hypot(adjusted[~second].std(), adjusted[second].std())) or 1.0
-    precision = within + penalty * np.eye(len(within))
     return adjusted, Regression(
         curves.knots[:, None],
         cross,
@@ -65,14 +65,7 @@ def adjust(
     )
 
 
-def _ridge(gram: Floats, response: Floats, penalty: float) -> Floats:
-    """Fit on as many made-up rows as there are columns, which have the sums of products of the real ones."""
-    rows = square_root(gram + 1e-3 * penalty * np.eye(len(gram))).T  # rounding must not leave the sums singular
-    model = Ridge(alpha=0.999 * penalty, fit_intercept=False).fit(rows, np.linalg.solve(rows.T, response))
-    return np.asarray(model.coef_)
-
-
-def _shapes(curves: BrokenLines, power: Floats, residual: Floats) -> Floats:
+def _shapes(curves: LinearSpline, power: Floats, residual: Floats) -> Floats:
     """How an effect may vary with wind speed: as the scatter does, tilted, and bent along the way to rated power.
 
     Following the scatter keeps the adjustment away from calms and the rated plateau, where the weather does nothing.
@@ -91,7 +84,7 @@ class _Design:
         self.terms, self.shapes = np.array([values for values, _ in terms], np.float32), shapes.astype(np.float32)
         self.term_of, self.shape_of = np.array([(at, s) for at, (_, count) in enumerate(terms) for s in range(count)]).T
 
-    def sums(self, curves: BrokenLines, residual: Floats, cells: Integers, rows: Integers) -> list[Floats]:
+    def sums(self, curves: LinearSpline, residual: Floats, cells: Integers, rows: Integers) -> list[Floats]:
         """Each cell's sums of the columns times the knots' hat functions, times the columns and times the residual."""
         knots, columns = len(curves.knots), len(self.term_of)
         products = np.zeros((len(rows), knots + columns + 1, columns))

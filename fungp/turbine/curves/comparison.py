@@ -10,8 +10,8 @@ from fungp.comparison import compare
 from fungp.inference.dependence import AfterRegression, Dependence
 from fungp.result import Comparison
 from fungp.turbine.curves.adjustment import Cycle, adjust
+from fungp.turbine.weeks import WEEKS_A_YEAR
 
-WEEKS_A_YEAR = 52
 # A sum over all speeds averages the quick noise away and is left with the slow, so it needs the long window. The band
 # judges its worst point far out in the tail, where the few degrees of freedom of a long window would blind it.
 ENERGY_WINDOW_WEEKS = 6

@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 
 from fungp.arrays import Floats, Integers
 from fungp.result import Comparison
+from fungp.turbine.binned_curve import BIN_WIDTH, binned_curve
 
 HOURS_A_YEAR = 8766.0
 DETECTION_CHANCE = 0.8
@@ -47,11 +48,8 @@ def coverage_pct(grid: Floats, wind_speed: Floats, running_speed: Floats, runnin
 
     `wind_speed` is the site's distribution; the rows of normal running give a binned curve for all speeds.
     """
-    bins = np.rint(2 * running_speed).astype(np.int64)
-    rows = np.bincount(bins)
-    seen = np.flatnonzero(rows)
-    curve = np.maximum(np.bincount(bins, running_power)[seen] / rows[seen], 0)
-    energy = np.interp(wind_speed, seen / 2, curve)
+    curve = binned_curve(running_speed, running_power, np.rint(running_speed / BIN_WIDTH).astype(np.intp))
+    energy = np.interp(wind_speed, BIN_WIDTH * curve.bins, np.maximum(curve.powers, 0))
     margin = (grid[1] - grid[0]) / 2
     within = (wind_speed >= grid[0] - margin) & (wind_speed <= grid[-1] + margin)
     return min(100.0, float(100 * energy[within].sum() / (energy.sum() or np.inf)))

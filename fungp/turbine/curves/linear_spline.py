@@ -1,4 +1,4 @@
-"""Least squares on broken lines in wind speed."""
+"""Least squares on linear splines in wind speed."""
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -9,7 +9,7 @@ KNOT_SPACING_MS = 0.5
 MAX_KNOTS = 120
 
 
-class BrokenLines:
+class LinearSpline:
     """A curve for each of two groups of rows, such as two periods; `second` marks the second's."""
 
     def __init__(self, speed: Floats, second: Flags) -> None:

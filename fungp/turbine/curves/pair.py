@@ -13,13 +13,12 @@ from fungp.turbine.curves.comparison import Sample, compare_as_published, compar
 from fungp.turbine.curves.energy import HOURS_A_YEAR, annual_hours
 from fungp.turbine.curves.grid import tested_speeds
 from fungp.turbine.curves.options import CompareOptions, Covariate, MatchingOptions
-from fungp.turbine.curves.pair_rows import Indices, MatchedPair, match_all, match_pair
-from fungp.turbine.curves.pair_tables import Tables, tested_tables, untested_tables
+from fungp.turbine.curves.pair_rows import Indices, MatchedPair, match_pair
+from fungp.turbine.curves.pair_tables import tested_tables, untested_tables
 from fungp.turbine.curves.step import find_step, without_step
+from fungp.turbine.tables import Tables
 from fungp.turbine.weeks import week_of_year
 from preprocessing.vocabulary import ANGLES, PowerUnit
-
-__all__ = ["INPUT_COLUMNS", "compare_matched", "compare_periods", "match_all", "sample_of", "weather_of"]
 
 INPUT_COLUMNS = ("timestamp", "reason", "valid", "power", "measured_wind_speed", "density_source", *get_args(Covariate))
 

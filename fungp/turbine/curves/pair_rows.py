@@ -64,7 +64,7 @@ class MatchedPair:
 
 def match_all(periods: Sequence[pl.DataFrame], matching: MatchingOptions) -> list[Indices]:
     """Match the kept rows of all periods at once, against the last. The indices count all rows, kept or not."""
-    kept = [_kept(frame.with_row_index("row")) for frame in periods]
+    kept = [kept_rows(frame.with_row_index("row")) for frame in periods]
     matched = match(kept, _covariates(kept, matching)[0], caliper=matching.caliper_sd)
     return [frame["row"].to_numpy().astype(np.intp)[rows] for frame, rows in zip(kept, matched, strict=True)]
 
@@ -74,7 +74,7 @@ def match_pair(
 ) -> MatchedPair:
     """Cut two periods to like seasons and match them, or take the `matched` rows that `match_all` gave."""
     first, second, density_note = normalise_alike(first, second)
-    uncut = _kept(first.with_row_index("row")), _kept(second.with_row_index("row"))
+    uncut = kept_rows(first.with_row_index("row")), kept_rows(second.with_row_index("row"))
     *cut, season_note = like_seasons(*uncut)
     kept = cut[0], cut[1]
     covariates, notes = _covariates(kept, matching)
@@ -94,7 +94,8 @@ def match_pair(
     )
 
 
-def _kept(rows: pl.DataFrame) -> pl.DataFrame:
+def kept_rows(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows that no filter removed."""
     return rows.filter(pl.col("reason").is_null())
 
 

@@ -11,12 +11,10 @@ from fungp.arrays import Floats
 from fungp.turbine.curves.energy import EnergyChange, coverage_pct, elasticity, energy_change
 from fungp.turbine.curves.options import Method
 from fungp.turbine.curves.pair_rows import MatchedPair
+from fungp.turbine.tables import Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR
-from fungp.turbine.tables.pairs import TABLES
 from fungp.turbine.weeks import week_of_year
 from preprocessing.vocabulary import PowerUnit
-
-Tables = dict[str, pl.DataFrame]
 
 LOW_COVERAGE_PCT = 80
 LOW_MATCHED_SHARE = 0.1
@@ -62,7 +60,7 @@ def tested_tables(
 
 
 def _table(name: str, rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
-    schema = {column: kind for column, kind in TABLES[name].items() if column not in PAIR}
+    schema = unkeyed(name, PAIR)
     return pl.DataFrame({column: [row.get(column) for row in rows] for column in schema}, schema)
 
 

@@ -9,8 +9,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fungp.arrays import Floats
-from fungp.turbine.curves.comparison import WEEKS_A_YEAR, Sample
-from fungp.turbine.curves.linear_spline import BrokenLines
+from fungp.turbine.binned_curve import binned_curve, speed_bins
+from fungp.turbine.curves.comparison import Sample
+from fungp.turbine.curves.linear_spline import LinearSpline
+from fungp.turbine.weeks import WEEKS_A_YEAR
 
 MIN_WEEKS = 8  # on either side; a shorter spell may be ice
 MIN_WEEKS_SEEN = 4  # of those, with rows at the loads in question
@@ -35,12 +37,10 @@ def find_step(sample: Sample) -> Step | None:
     shared = np.isin(weeks2[starts], weeks1)
     if shared.sum() < 2 * MIN_WEEKS:
         return None
-    bins = (2 * speed1).astype(np.intp)
-    rows = np.bincount(bins)
-    speeds, powers = (np.bincount(bins, values)[rows > 0] / rows[rows > 0] for values in (speed1, power1))
-    expected, steps = np.interp(sample.speed, speeds, powers), []
+    curve = binned_curve(speed1, power1, speed_bins(speed1, centred=False))
+    expected, steps = curve.at(sample.speed), []
     for load in LOADS:
-        loaded = expected > max(load * powers.max(), 0)
+        loaded = expected > max(load * curve.powers.max(), 0)
         sums = [sample.split(values * loaded) for values in (sample.power - expected, expected)]
         gain1, energy1 = (np.bincount(weeks1, first, WEEKS_A_YEAR)[weeks2[starts]][shared] for first, _ in sums)
         gain2, energy2 = (np.add.reduceat(second, starts)[shared] for _, second in sums)
@@ -53,7 +53,7 @@ def find_step(sample: Sample) -> Step | None:
 def without_step(sample: Sample, step: Step) -> Sample:
     """Each side of the step moved onto the later period's average curve, which stays as it is."""
     speed, (first, second) = sample.split(sample.speed)[1], sample.split(sample.power)
-    lines = BrokenLines(speed, np.arange(len(speed)) >= step.row)
+    lines = LinearSpline(speed, np.arange(len(speed)) >= step.row)
     return replace(sample, power=np.concatenate([first, second - lines.separate(second) + lines.pooled(second)]))
 
 

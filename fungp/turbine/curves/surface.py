@@ -5,9 +5,10 @@ only what they share, which the adjustment has taken out, so it would smooth the
 rest on them: the band comes from the weeks' own scatter.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 from scipy.ndimage import gaussian_filter1d, uniform_filter
 
 from fungp.arrays import Floats, Integers
@@ -17,7 +18,16 @@ from fungp.inference.bands import simultaneous_band
 from fungp.inference.blocks import read_blocks
 from fungp.inference.regions import Region, find_regions
 from fungp.samples import read_samples
-from fungp.turbine.curves.comparison import WEEKS_A_YEAR, Sample, week_dependence
+from fungp.turbine.binned_curve import binned_curve
+from fungp.turbine.curves.adjustment import adjust
+from fungp.turbine.curves.comparison import Sample, week_dependence
+from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions
+from fungp.turbine.curves.pair import sample_of, weather_of
+from fungp.turbine.curves.pair_rows import match_pair
+from fungp.turbine.tables import Tables, unkeyed
+from fungp.turbine.tables.columns import NUMBER, PAIR, TEXT
+from fungp.turbine.weeks import WEEKS_A_YEAR
+from preprocessing.vocabulary import ANGLES
 
 SPEED_STEP_MS, SPEED_SCALE_MS = 0.5, 3.0
 MAX_SPEED_MS = 50.0
@@ -28,6 +38,7 @@ MIN_ROWS, MIN_WEEKS = 30, 6
 SIGNAL = 0.5  # the prior sd of a local change, in sds of the scatter at its wind speed
 ROWS_AS_ONE = 12  # two hours of rows tell about as much as one independent row
 KERNEL_TOLERANCE = 1e-5  # under so tight a prior, finer terms are shrunk to nothing
+_SCHEMAS = {name: unkeyed(name, PAIR) for name in ("surfaces", "surface_regions")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,9 +104,80 @@ def _scatter(sample: Sample) -> tuple[Floats, Floats, Floats]:
     In these units a change at middling speeds, where power is steep, does not ring into calms or the rated plateau.
     """
     bins = np.unique(np.rint(sample.speed / (SPEED_STEP_MS / 2)), return_inverse=True)[1]
-    rows = np.bincount(bins)
-    speeds, power = (np.bincount(bins, values) / rows for values in (sample.speed, sample.power))
-    residual = sample.power - np.interp(sample.speed, speeds, power)
-    squares, weight = gaussian_filter1d([np.bincount(bins, residual**2), rows], 2.0)
-    scatter = np.sqrt(squares / weight + 0.1 * np.mean(residual**2)) + 1e-9 * (np.ptp(power) or 1.0)
+    curve = binned_curve(sample.speed, sample.power, bins)
+    speeds, residual = curve.speeds, sample.power - curve.at(sample.speed)
+    squares, weight = gaussian_filter1d([np.bincount(bins, residual**2), curve.rows], 2.0)
+    scatter = np.sqrt(squares / weight + 0.1 * np.mean(residual**2)) + 1e-9 * (np.ptp(curve.powers) or 1.0)
     return speeds, scatter, residual / np.interp(sample.speed, speeds, scatter)
+
+
+def compare_surface(
+    first: pl.DataFrame,
+    second: pl.DataFrame,
+    *,
+    matching: MatchingOptions,
+    options: CompareOptions,
+    surface: SurfaceOptions,
+) -> Tables:
+    """Compare the cleaned rows of two periods over wind speed and the surface's covariate, which is matched on too.
+
+    Gives `surfaces`, `surface_regions` and a one-row `comparisons` of `surface_p_value` and `note`. Where the test is
+    off or cannot be made, the p-value is null and the tables are empty. Weeks are blocks under either method.
+    """
+    name = surface.covariate
+    if name is None:
+        return _tables(None, None)
+    label = name.replace("_", " ")
+    wanted = matching.model_copy(update={"covariates": tuple(dict.fromkeys((*matching.covariates, name)))})
+    pair = match_pair(first, second, wanted)
+    too_few = f"The test by wind speed and {label} was not made: too few rows of both periods share them."
+    if pair.shortfall(options):
+        return _tables(None, too_few)
+    if name not in pair.covariates:
+        return _tables(None, f"The test by wind speed and {label} was not made: a period lacks a usable {label}.")
+    sample = sample_of(pair)
+    later = np.arange(len(sample.speed)) >= sample.first_rows
+    sample = replace(sample, power=adjust(sample.speed, sample.power, later, sample.weeks, weather_of(pair))[0])
+    found = compare_surfaces(
+        sample, pair.both(name), direction=name in ANGLES, confidence=options.confidence, seed=options.seed
+    )
+    if found is None:
+        return _tables(None, too_few)
+    return _tables(found.p_value, None) | {"surfaces": _points(found, name), "surface_regions": _regions(found, name)}
+
+
+def _tables(p_value: float | None, note: str | None) -> Tables:
+    row = pl.DataFrame([(p_value, note)], schema={"surface_p_value": NUMBER, "note": TEXT}, orient="row")
+    return {"comparisons": row} | {name: pl.DataFrame(schema=schema) for name, schema in _SCHEMAS.items()}
+
+
+def _points(found: Surface, covariate: str) -> pl.DataFrame:
+    numbers = np.full(len(found.grid), -1)
+    for number, region in enumerate(found.regions):
+        numbers[region.indices] = number
+    columns = {
+        "covariate": [covariate] * len(numbers),
+        "wind_speed": found.grid[:, 0],
+        "value": found.grid[:, 1],
+        "difference": found.difference,
+        "band": found.band,
+        "region": pl.Series(numbers).replace(-1, None),
+    }
+    return pl.DataFrame(columns, schema=_SCHEMAS["surfaces"])
+
+
+def _regions(found: Surface, covariate: str) -> pl.DataFrame:
+    rows = [
+        {
+            "covariate": covariate,
+            "region": number,
+            "wind_speed_low": region.lower[0],
+            "wind_speed_high": region.upper[0],
+            "value_low": region.lower[1],
+            "value_high": region.upper[1],
+            "sign": region.sign,
+            "mean_difference": found.difference[region.indices].mean(),
+        }
+        for number, region in enumerate(found.regions)
+    ]
+    return pl.DataFrame(rows, schema=_SCHEMAS["surface_regions"])

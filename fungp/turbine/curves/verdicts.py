@@ -1,14 +1,46 @@
 """The verdicts of a whole run, with the false-discovery rate controlled across its pairs."""
 
-from typing import Any
+from typing import Any, Literal
 
+import numpy as np
 import polars as pl
+from scipy.stats import false_discovery_control
 
-from fungp.turbine.curves.options import VerdictOptions
-from fungp.turbine.curves.verdict import q_values, verdict
+from fungp.arrays import Floats
+from fungp.turbine.curves.options import Method, VerdictOptions
+from fungp.turbine.tables import SCHEMAS, Tables
+from fungp.turbine.tables.columns import PAIR, TURBINE
+from preprocessing.filters.quality import imbalance
 
 UNTESTED = ("insufficient_data", "failed")
 _Q_VALUES = {"p_value": "q_value", "energy_p_value": "energy_q_value", "surface_p_value": "surface_q_value"}
+Verdict = Literal["improved", "degraded", "reshaped", "no_change"]
+
+
+def judge_run(tables: Tables, *, verdicts: VerdictOptions, method: Method) -> Tables:
+    """Give every planned pair its row, a failed one too, add the cautions that other tables give, and `judge` them."""
+    turbine, pair = list(TURBINE), list(PAIR)
+    done = tables["comparisons"].rows_by_key(pair, named=True, include_key=True, unique=True)
+    failed = tables["failures"].filter(analysis="compare_pair").rows_by_key(pair, named=True, unique=True)
+    quality = tables["quality"].partition_by(turbine, as_dict=True)
+    offsets = tables["north_offsets"].rows_by_key(turbine, named=True)
+    rows = []
+    for *names, start, end in tables["pairs"].iter_rows():
+        if (key := tuple(names)) in failed:
+            failure = {"verdict": "failed", "method": method, "note": failed[key]["message"]}
+            rows.append(dict(zip(pair, key, strict=True)) | failure)
+            continue
+        notes = [done[key]["note"], imbalance(quality[key[:2]], *key[2:])]
+        notes += [_north_note(step) for step in offsets.get(key[:2], []) if start.date() <= step["date"] < end.date()]
+        rows.append(done[key] | {"note": " ".join(filter(None, notes)) or None})
+    return {"comparisons": judge(pl.DataFrame(rows, schema=SCHEMAS["comparisons"]), verdicts)}
+
+
+def _north_note(step: dict[str, Any]) -> str:
+    stepped = f"The wind direction stepped by {step['offset_deg']:+.0f}° on {step['date']}"
+    if step["corrected"]:
+        return f"{stepped}, which was corrected."
+    return f"{stepped} against the only neighbour's. Either vane may have moved, so nothing was corrected."
 
 
 def judge(comparisons: pl.DataFrame, options: VerdictOptions) -> pl.DataFrame:
@@ -72,3 +104,19 @@ def _reasons(pair: dict[str, Any], curve: bool, surface: bool, options: VerdictO
             f"that could be chance (q = {pair['q_value']:.2g})."
         )
     return reasons
+
+
+def q_values(p_values: Floats) -> Floats:
+    """Benjamini and Hochberg's adjusted p-values. A NaN is a test that was not made: it stays, and does not count."""
+    made = ~np.isnan(p_values)
+    adjusted = np.full(len(p_values), np.nan)
+    if made.any():
+        adjusted[made] = false_discovery_control(p_values[made])
+    return adjusted
+
+
+def verdict(change_pct: float, *, energy_differs: bool, curves_differ: bool, min_change_pct: float) -> Verdict:
+    """A significant energy change of at least `min_change_pct` has a direction; any other difference is a new shape."""
+    if energy_differs and abs(change_pct) >= min_change_pct:
+        return "improved" if change_pct > 0 else "degraded"
+    return "reshaped" if curves_differ else "no_change"

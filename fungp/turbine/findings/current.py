@@ -7,12 +7,17 @@ import polars as pl
 
 from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.findings.performance import Row, performance_findings
-from fungp.turbine.tables import SCHEMAS, conform
+from fungp.turbine.tables import SCHEMAS, Tables, conform
 
 _KEY = ["site", "turbine"]
 _KINDS = ("loss", "anemometer", "reshaped", "stopped", "curtailed", "icing", "silent", "gain")
 _DOWNTIME = ("stopped", "curtailed", "icing")
 _TOO_YOUNG = timedelta(weeks=8)  # two days' stop would be a fifth of a year that is ten days old
+
+
+def find_run(tables: Tables, *, findings: FindingOptions, price_per_mwh: float | None) -> Tables:
+    """`find` as an analysis."""
+    return {"findings": find(tables, findings, price_per_mwh=price_per_mwh)}
 
 
 def find(tables: Mapping[str, pl.DataFrame], options: FindingOptions, *, price_per_mwh: float | None) -> pl.DataFrame:

@@ -38,7 +38,7 @@ def _curve(turbine: Row, own: Mapping[str, list[Row]], usable: list[Row], positi
         if from_baseline := [pair for pair in since_baseline if pair["period_2"] == period["period"]]:
             against = {"baseline": from_baseline[0], **against}
         chosen = _choose(against)
-        if not (chosen and chosen[0] in _FAULTS) and (link := _unmended(period["period"], since_baseline)):
+        if not (chosen and chosen[0] in _FAULTS) and (link := _unrecovered_loss(period["period"], since_baseline)):
             against = {"previous": link}
             chosen = _choose(against)
         if chosen:
@@ -51,7 +51,7 @@ def _curve(turbine: Row, own: Mapping[str, list[Row]], usable: list[Row], positi
         thin += pairs
 
 
-def _unmended(period: str, pairs: list[Row]) -> Row | None:
+def _unrecovered_loss(period: str, pairs: list[Row]) -> Row | None:
     """Where only a chain of pairs leads back to the baseline: its latest fault of which most is left at the end."""
     chain: list[Row] = []
     while link := next((pair for pair in pairs if pair["period_2"] == period), None):

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fungp.turbine.neighbours.consensus import Floats, Integers
+from fungp.arrays import Floats, Integers
+from fungp.turbine.binned_curve import binned_curve, speed_bins
 
 REFERENCE_DAYS = 365  # the first days with data; later data then leave the index of old months as it was
-BIN_MS = 0.5
 MIN_BIN_ROWS = 5
 TABLE_STEP_MS = 0.005
 TOP_SPEED_MS = 40.0
@@ -60,10 +60,8 @@ def read_against_reference(days: Integers, wind_speed: Floats, power: Floats) ->
     dates = days[np.flatnonzero(np.diff(days, prepend=days[:1] - 1))]
     end = int(np.searchsorted(days, dates[REFERENCE_DAYS])) if len(dates) > REFERENCE_DAYS else len(days)
     speed = np.clip(wind_speed, 0, TOP_SPEED_MS)
-    bins = (speed[:end] / BIN_MS).astype(np.int64)
-    rows = np.bincount(bins)
-    full = rows >= MIN_BIN_ROWS
-    speeds, powers = (np.bincount(bins, values[:end])[full] / rows[full] for values in (speed, power))
+    curve = binned_curve(speed[:end], power[:end], speed_bins(speed[:end], centred=False), min_rows=MIN_BIN_ROWS)
+    speeds, powers = curve.speeds, curve.powers
     if len(powers) < 2 or powers.max() <= 0:
         return Readings(np.zeros(len(days)), np.zeros(len(days)), speed)
     table = np.interp(np.arange(0.5, TOP_SPEED_MS / TABLE_STEP_MS + 1) * TABLE_STEP_MS, speeds, powers / powers.max())

@@ -1,14 +1,21 @@
-"""When a turbine's performance changed: steps and drifts in its index, against its neighbours' and on its own."""
+"""A turbine's monthly index, and when it changed: steps and drifts, against its neighbours' and on its own."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+import polars as pl
 
-from fungp.turbine.monitoring.index import DailyEnergy
+from fungp.arrays import Floats, Integers
+from fungp.turbine.monitoring.index import DailyEnergy, daily_energy, sectors_of
 from fungp.turbine.monitoring.onset_series import MIN_WEEKS, Series, Shift, shapes
-from fungp.turbine.neighbours.consensus import QUORUM, Floats, Integers, consensus, middle_two
+from fungp.turbine.neighbours.concurrent import ConcurrentRows, Running
+from fungp.turbine.neighbours.consensus import QUORUM, consensus, middle_two
+from fungp.turbine.neighbours.options import NeighbourOptions
+from fungp.turbine.tables import unkeyed
+from fungp.turbine.tables.columns import TURBINE
+from fungp.turbine.weeks import monday_of
 
 OWN_SEASON_SD = 3.0  # %; a turbine's own index swings by up to ten points in a year
 RELATIVE_SEASON_SD = 0.7
@@ -18,6 +25,7 @@ MIN_Z = 2.0
 Z_95 = 1.96
 
 Reference = Literal["neighbours", "own"]
+MIN_ROWS_A_MONTH = 144
 
 
 @dataclass(frozen=True)
@@ -201,3 +209,50 @@ def _exact_day(track: _Track, weeks: Integers, step: Shift, size: float) -> int:
     progress = np.clip((track.values[near] - before) / size, -0.5, 1.5)
     gain = np.cumsum((track.weights[near] * (progress - 0.5))[::-1])[::-1]
     return int(near[gain.argmax()])
+
+
+def track(own: Running, neighbours: Sequence[ConcurrentRows], options: NeighbourOptions) -> dict[str, pl.DataFrame]:
+    """The `monthly` and `onsets` tables of one turbine."""
+    if len(own.days) == 0:
+        return {name: pl.DataFrame(schema=unkeyed(name, TURBINE)) for name in ("monthly", "onsets")}
+    first = monday_of(int(own.days[0]))
+    days, sectors = own.days - first, sectors_of(own.direction)
+    span = int(days[-1]) + 1
+    (alone,) = daily_energy(days, sectors, [own.readings], span)
+    pairs = [daily_energy(days[n.places], sectors[n.places], [n.own, n.theirs], span) for n in neighbours]
+    onsets = find_onsets(alone, pairs, options.min_onset_change_pct)
+    return {"monthly": _monthly(first, alone, pairs), "onsets": _onsets(first, onsets)}
+
+
+def _monthly(first: int, alone: DailyEnergy, pairs: Sequence[Sequence[DailyEnergy]]) -> pl.DataFrame:
+    """Every month from the first with data to the last; one with too few rows has no index."""
+    dates = (first + np.arange(len(alone.rows))).astype("datetime64[D]")
+    months, starts = np.unique(dates.astype("datetime64[M]"), return_index=True)
+    indices = [[side.grouped(starts).index(MIN_ROWS_A_MONTH) for side in pair] for pair in pairs]
+    sums = alone.grouped(starts)
+    table = {
+        "month": months.astype("datetime64[D]"),
+        "rows": sums.rows,
+        "index_pct": sums.index(MIN_ROWS_A_MONTH),
+        "relative_index_pct": consensus(np.reshape([mine - theirs for mine, theirs in indices], (-1, len(months)))),
+    }
+    return pl.DataFrame(table).cast(unkeyed("monthly", TURBINE)).fill_nan(None).filter(pl.col("rows").cum_sum() > 0)
+
+
+def _onsets(first: int, onsets: Sequence[Onset]) -> pl.DataFrame:
+    records = [
+        {
+            "kind": "step" if onset.end is None else "drift",
+            "reference": onset.reference,
+            "date": first + onset.day,
+            "date_low": first + onset.day_low,
+            "date_high": first + onset.day_high,
+            "date_end": None if onset.end is None else first + onset.end,
+            "change_pct": onset.change,
+            "change_low_pct": onset.change_low,
+            "change_high_pct": onset.change_high,
+            "p_value": onset.p_value,
+        }
+        for onset in onsets
+    ]
+    return pl.DataFrame(records, schema=unkeyed("onsets", TURBINE))

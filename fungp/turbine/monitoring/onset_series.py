@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import linalg, special
 
-from fungp.turbine.neighbours.consensus import Floats, Integers
+from fungp.arrays import Floats, Integers
 
 YEAR_DAYS = 365.25
 MEMORY_DAYS = 42.0  # correlation time of the slow part of the noise

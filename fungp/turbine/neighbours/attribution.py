@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 from numpy.typing import NDArray
 
-from fungp.turbine.neighbours.consensus import QUORUM, Floats, consensus
+from fungp.arrays import Floats
+from fungp.turbine.neighbours.consensus import QUORUM, consensus
 
 Cause = Literal["turbine", "anemometer", "mixed", "unverified"]
 Doubt = Literal["no_neighbours", "one_neighbour", "farm_moved", "undecided"]
@@ -56,7 +57,7 @@ def find_cause(bands: Sequence[Evidence], energy_change_pct: float | None) -> At
     """
     if not bands or len(bands[0].power) == 0:
         return Attribution("unverified", "no_neighbours", 0, np.zeros(0, dtype=bool))
-    band = _telling_band(bands, energy_change_pct)
+    band = _most_informative_band(bands, energy_change_pct)
     evidence = bands[band]
     whole = band == 0 and energy_change_pct is not None
     change = energy_change_pct if whole and energy_change_pct else float(np.median(evidence.curve))
@@ -82,7 +83,7 @@ def _cause(power: float, wind: float, error: float, change: float) -> Cause:
     return "turbine" if greater == power else "anemometer"
 
 
-def _telling_band(bands: Sequence[Evidence], energy_change_pct: float | None) -> int:
+def _most_informative_band(bands: Sequence[Evidence], energy_change_pct: float | None) -> int:
     def sharpness(index: int) -> float:
         band = bands[index]
         if len(band.curve) < min(QUORUM, len(bands[0].curve)):

@@ -1,15 +1,25 @@
 """Each turbine's neighbours within one site, at a cost that grows about linearly with the site."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from fungp.turbine.neighbours.consensus import Floats, Integers
+from fungp.arrays import Floats, Integers
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.neighbours.options import NeighbourOptions
+from fungp.turbine.tables import SCHEMAS, Tables
+from fungp.turbine.weeks import day_number
+from preprocessing.vocabulary import Asset
 
 EARTH_RADIUS_M = 6_371_000.0
 CANDIDATES = 48  # examined in full for each turbine, by each of the two searches
+MIN_ROWS_A_DAY = 12  # two hours
+_NO_DAYS = pl.DataFrame(schema={"day": pl.Int32, "power": pl.Float32})
 MIN_SHARED_DAYS = 14
 COVER_TIERS = (0.4, 0.8)  # shares of the turbine's days; a neighbour in a higher tier goes before any in a lower
 DIMENSIONS = 12  # of the sketch of the power series; a k-d tree is no help in many more
@@ -22,6 +32,62 @@ class Neighbour:
     index: int
     distance_m: float
     correlation: float
+
+
+def daily_power(turbine: Turbine) -> Tables:
+    """The working table `daily_power`, from which neighbours are chosen."""
+    return {"daily_power": daily_means(turbine.rows(columns=("timestamp", "reason", "power")))}
+
+
+def choose_at_site(turbines: Sequence[Turbine], *, neighbours: NeighbourOptions) -> Tables:
+    """The `neighbours` table of one site."""
+    days = [pl.concat([_NO_DAYS, turbine.table("daily_power")], how="diagonal") for turbine in turbines]
+    return {"neighbours": choose_neighbours([turbine.asset for turbine in turbines], days, neighbours)}
+
+
+def daily_means(rows: pl.DataFrame) -> pl.DataFrame:
+    """The mean power of each day's kept rows: `day` (since 1970) and `power`, 3 kB a year."""
+    ran = rows.select(day_number().alias("day"), "power").filter(rows["reason"].is_null())
+    days = ran["day"].to_numpy()
+    starts = np.flatnonzero(np.diff(days, prepend=days[:1] - 1))
+    counts = np.diff(starts, append=len(days))
+    means = np.add.reduceat(ran["power"].to_numpy(), starts) / counts
+    frame = pl.DataFrame({"day": days[starts].astype(np.int32), "power": means.astype(np.float32)})
+    return frame.filter(counts >= MIN_ROWS_A_DAY)
+
+
+def choose_neighbours(
+    assets: Sequence[Asset], days_of: Sequence[pl.DataFrame], options: NeighbourOptions
+) -> pl.DataFrame:
+    """The `neighbours` table, from each turbine's asset and `daily_means`. Rank 1 is the best neighbour."""
+    sites = defaultdict(list)
+    for asset, summary in sorted(zip(assets, days_of, strict=True), key=lambda t: (t[0].site, t[0].turbine)):
+        sites[asset.site].append((asset, summary))
+    records = []
+    for site, members in sites.items():
+        names = [asset.turbine for asset, _ in members]
+        chosen = find_neighbours(
+            _power_matrix([summary for _, summary in members]),
+            np.array([(asset.latitude, asset.longitude) for asset, _ in members], dtype=np.float64),
+            count=options.count,
+            max_distance_m=options.max_distance_m,
+            min_correlation=options.min_correlation,
+        )
+        records += [
+            (site, name, names[neighbour.index], rank, neighbour.distance_m, neighbour.correlation)
+            for name, neighbours in zip(names, chosen, strict=True)
+            for rank, neighbour in enumerate(neighbours, start=1)
+        ]
+    return pl.DataFrame(records, schema=SCHEMAS["neighbours"], orient="row").fill_nan(None)
+
+
+def _power_matrix(days_of: Sequence[pl.DataFrame]) -> NDArray[np.float32]:
+    """Turbines by the days that any of them has."""
+    days = np.unique(np.concatenate([summary["day"].to_numpy() for summary in days_of]))
+    power = np.full((len(days_of), len(days)), np.nan, dtype=np.float32)
+    for row, summary in zip(power, days_of, strict=True):
+        row[np.searchsorted(days, summary["day"].to_numpy())] = summary["power"].to_numpy()
+    return power
 
 
 def find_neighbours(

@@ -6,17 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from fungp.arrays import Floats, Integers
 from fungp.turbine.monitoring.index import Readings, read_against_reference
-from fungp.turbine.neighbours.consensus import Floats, Integers
+from fungp.turbine.weeks import DAY_US
 
-DAY_US = 86_400_000_000
-EPOCH_MONDAY = -3  # 1970-01-01 was a Thursday
 ONE_SOURCE_SHARE = 0.99  # a stub of a period with too few rows for a density of its own does not count
-
-
-def day_number() -> pl.Expr:
-    """Days since 1970-01-01, in UTC."""
-    return pl.col("timestamp").dt.epoch("us") // DAY_US
 
 
 @dataclass(frozen=True)
@@ -32,7 +26,7 @@ class Running:
 
 
 @dataclass(frozen=True)
-class Alongside:
+class ConcurrentRows:
     """The timestamps at which a turbine and one neighbour both ran."""
 
     name: str
@@ -56,7 +50,7 @@ def running(rows: pl.DataFrame) -> Running:
     return Running(places, times, days, _column(rows, "wind_direction", places), factor, readings)
 
 
-def line_up(own: Running, others: Mapping[str, pl.DataFrame]) -> list[Alongside]:
+def line_up(own: Running, others: Mapping[str, pl.DataFrame]) -> list[ConcurrentRows]:
     """The turbine beside each neighbour that has kept rows.
 
     They stand in the same air, so the turbine's density serves both, and a neighbour's thermometer cannot mislead.
@@ -72,7 +66,7 @@ def line_up(own: Running, others: Mapping[str, pl.DataFrame]) -> list[Alongside]
         wind_speed = _column(rows, "measured_wind_speed", theirs) * own.density_factor[places]
         readings = read_against_reference(own.days[places], wind_speed, _column(rows, "power", theirs))
         lined.append(
-            Alongside(name, places, own.readings.take(places), readings, _column(rows, "wind_direction", theirs))
+            ConcurrentRows(name, places, own.readings.take(places), readings, _column(rows, "wind_direction", theirs))
         )
     return lined
 

@@ -1,12 +1,9 @@
 """What a turbine's neighbours agree on, when any one of them may itself be at fault."""
 
-from typing import TypeAlias
-
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-Floats: TypeAlias = NDArray[np.float64]
-Integers: TypeAlias = NDArray[np.int64]
+from fungp.arrays import Floats
 
 QUORUM = 2  # a change against one neighbour may as well be that neighbour's
 

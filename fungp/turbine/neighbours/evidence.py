@@ -7,18 +7,18 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fungp.arrays import Floats, Integers
 from fungp.turbine.monitoring.index import sectors_of
 from fungp.turbine.neighbours.attribution import Attribution, Evidence, find_cause
-from fungp.turbine.neighbours.concurrent import EPOCH_MONDAY, Alongside, Running
-from fungp.turbine.neighbours.consensus import Floats, Integers
+from fungp.turbine.neighbours.concurrent import ConcurrentRows, Running
 from fungp.turbine.neighbours.ratios import BANDS, ratio_changes, sum_cells
-from fungp.turbine.tables import SCHEMAS
+from fungp.turbine.tables import Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR, TURBINE
+from fungp.turbine.weeks import week_number
 from preprocessing.seasons import like_seasons
 
 CHANGED = ("improved", "degraded", "reshaped")
 
-_SCHEMA = pl.Schema({name: kind for name, kind in SCHEMAS["evidence"].items() if name not in TURBINE})
 _COLUMNS = {  # the statistics' names, and the table's
     "power": "power_change_pct",
     "power_se": "power_se_pct",
@@ -41,7 +41,7 @@ _DOUBTS = {
 
 
 def gather(
-    own: Running, neighbours: Sequence[Alongside], period: pl.Series, pairs: Sequence[tuple[str, str]]
+    own: Running, neighbours: Sequence[ConcurrentRows], period: pl.Series, pairs: Sequence[tuple[str, str]]
 ) -> pl.DataFrame:
     """One turbine's `evidence`: a row for each pair, neighbour and band of wind speeds that has enough data.
 
@@ -57,14 +57,14 @@ def gather(
         cells = sum_cells(weeks[other.places], count, sectors[other.places], other.own, other.theirs)
         for pair, (first, second) in zip(pairs, sides, strict=True):
             records += _records(pair, other.name, ratio_changes(cells[:, first], cells[:, second]))
-    return pl.DataFrame(records, schema=_SCHEMA)
+    return pl.DataFrame(records, schema=unkeyed("evidence", TURBINE))
 
 
 def _weeks(own: Running, period: pl.Series) -> tuple[Integers, pl.DataFrame]:
     """Each row's week, cut where a period ends, and a calendar: each day's `period`, `timestamp` and `week`."""
     new_period = period.ne_missing(period.shift()).to_numpy()
     starts = np.flatnonzero(new_period | (np.diff(own.days, prepend=own.days[:1] - 1) != 0))
-    monday = (own.days[starts] - EPOCH_MONDAY) // 7
+    monday = week_number(own.days[starts])
     weeks = np.cumsum(new_period[starts] | (np.diff(monday, prepend=monday[:1] - 1) != 0)) - 1
     timestamp = pl.Series(own.times[starts]).cast(pl.Datetime("us", "UTC"))
     calendar = pl.DataFrame({"period": period.gather(starts).cast(pl.String), "timestamp": timestamp, "week": weeks})
@@ -91,6 +91,11 @@ def _records(pair: tuple[str, str], neighbour: str, changes: dict[str, Floats]) 
         for band, (low, high) in enumerate(BANDS)
         if np.isfinite(changes["power"][band])
     ]
+
+
+def attribute_run(tables: Tables) -> Tables:
+    """`attribute` as an analysis."""
+    return dict(zip(("comparisons", "evidence"), attribute(tables["comparisons"], tables["evidence"]), strict=True))
 
 
 def attribute(comparisons: pl.DataFrame, evidence: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -7,9 +7,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 from numpy.lib.stride_tricks import sliding_window_view
 
-from fungp.turbine.neighbours.consensus import QUORUM, Floats, Integers
+from fungp.arrays import Floats, Integers
+from fungp.turbine.neighbours.concurrent import ConcurrentRows, Running
+from fungp.turbine.neighbours.consensus import QUORUM
+from fungp.turbine.neighbours.options import NeighbourOptions
+from fungp.turbine.weeks import day_number
 
 MIN_ROWS_A_DAY = 12
 MIN_STEADINESS = 0.7  # length of a day's mean unit vector; below it the two directions do not move together
@@ -17,6 +22,9 @@ SHORT_DAYS = 7  # days with data on each side that locate a step; an offset must
 LONG_DAYS = 45  # days with data on each side that measure it
 MIN_Z = 5.0
 MEMORY_DAYS = 4  # days in a row that count as one, since the difference depends on the weather
+MIN_SPEED_MS = 4.0  # in less wind a nacelle stops following it
+
+_SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
 
 
 @dataclass(frozen=True)
@@ -58,7 +66,7 @@ def daily_differences(days: Integers, difference: Floats) -> Differences:
     return Differences(days[starts][sound], np.degrees(np.arctan2(east, north))[sound])
 
 
-def find_offsets(neighbours: Sequence[Differences], min_step_deg: float) -> list[Offset]:
+def agreed_offsets(neighbours: Sequence[Differences], min_step_deg: float) -> list[Offset]:
     """The steps that most neighbours see alike, in order of time and in whole degrees.
 
     Where no neighbour stood still but no two agree, as with a single one, the least step is returned as not certain.
@@ -174,3 +182,26 @@ def _close_returns(offsets: list[Offset], min_step_deg: float) -> list[Offset]:
             total += offset.degrees
         closed.append(offset)
     return closed
+
+
+def find_offsets(own: Running, neighbours: Sequence[ConcurrentRows], options: NeighbourOptions) -> pl.DataFrame:
+    """The `north_offsets` table of one turbine, from directions that are not yet corrected."""
+    direction = np.where(own.readings.wind_speed >= MIN_SPEED_MS, own.direction, np.nan)
+    series = []
+    for neighbour in neighbours:
+        difference = direction[neighbour.places] - neighbour.their_direction
+        known = np.isfinite(difference)
+        series.append(daily_differences(own.days[neighbour.places[known]], difference[known]))
+    offsets = agreed_offsets(series, options.min_north_step_deg)
+    records = [(offset.day, offset.degrees, offset.certain) for offset in offsets]
+    return pl.DataFrame(records, schema=_SCHEMA, orient="row").cast({"date": pl.Date})
+
+
+def correct(rows: pl.DataFrame, offsets: pl.DataFrame) -> pl.DataFrame:
+    """Turn `wind_direction` back to the north that it had at the start. Rows without an offset keep their bits."""
+    steps = offsets.filter("corrected").select(pl.col("date").cast(pl.Int32), "offset_deg")
+    if steps.is_empty() or "wind_direction" not in rows.columns:
+        return rows
+    total = pl.sum_horizontal((day_number() >= day) * degrees for day, degrees in steps.iter_rows()) % 360
+    direction = pl.col("wind_direction")
+    return rows.with_columns(pl.when(total == 0).then(direction).otherwise((direction - total) % 360))

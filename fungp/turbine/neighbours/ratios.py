@@ -7,8 +7,8 @@ a pair of periods then costs a few small matrix products.
 
 import numpy as np
 
+from fungp.arrays import Floats, Integers
 from fungp.turbine.monitoring.index import SECTORS, Readings
-from fungp.turbine.neighbours.consensus import Floats, Integers
 
 SPEED_EDGES = np.array([4.0, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 16])  # m/s; the last bin is open
 # The whole curve, then overlapping parts of it, for a change that is confined to some speeds.

@@ -11,7 +11,6 @@ from fungp.arrays import Floats
 
 Labels = NDArray[np.integer]
 
-BIN_WIDTH = 0.5  # m/s, centred on its multiples as in IEC 61400-12-1
 REPLICATES = 100  # gives the standard error to 7 %
 LEAST_BLOCKS = 5  # fewer have too few distinct resamples to carry an interval
 
@@ -46,11 +45,6 @@ class BinnedMeans:
             return Estimate(value, None, None)
         half_width = float(stdtrit(self.blocks - 1, (1 + confidence) / 2) * statistic(self.replicates).std(ddof=1))
         return Estimate(value, value - half_width, value + half_width)
-
-
-def speed_bins(wind_speed: Floats) -> NDArray[np.intp]:
-    """The bin of each speed (m/s): bin `k` is centred on `k * BIN_WIDTH`."""
-    return np.floor(wind_speed / BIN_WIDTH + 0.5).astype(np.intp)
 
 
 def binned_means(bins: Labels, values: Floats, blocks: Labels, *, size: int, seed: int) -> BinnedMeans:

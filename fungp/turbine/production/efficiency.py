@@ -12,7 +12,8 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from fungp.arrays import Floats
-from fungp.turbine.production.binned_means import BIN_WIDTH, Estimate, Labels, binned_means, speed_bins
+from fungp.turbine.binned_curve import BIN_WIDTH, binned_curve, speed_bins
+from fungp.turbine.production.binned_means import Estimate, Labels, binned_means
 from fungp.turbine.production.efficiency_curve import SShape
 
 CUT_IN, CUT_OUT = 3.0, 25.0  # m/s; areas span the speeds between them that have data
@@ -101,16 +102,11 @@ def _pool(periods: Sequence[PeriodRows]) -> _Pooled | None:
         return None
     speed, power = np.concatenate([p.wind_speed for p in periods]), np.concatenate([p.power for p in periods])
     used = (speed >= CUT_IN - BIN_WIDTH / 2) & (speed <= CUT_OUT)
-    speed, power = speed[used], power[used]
-    bins = speed_bins(speed)
-    counts = np.bincount(bins)
-    filled = np.flatnonzero(counts >= LEAST_ROWS)
-    if len(filled) < LEAST_BINS:
+    curve = binned_curve(speed[used], power[used], min_rows=LEAST_ROWS)
+    if len(curve.bins) < LEAST_BINS:
         return None
-    rows = counts[filled].astype(np.float64)
-    mean_speed, mean_power = np.bincount(bins, speed)[filled] / rows, np.bincount(bins, power)[filled] / rows
-    knots = filled.astype(np.float64) * BIN_WIDTH
-    return _Pooled(filled, rows, _smoothed(knots, np.interp(knots, mean_speed, mean_power), rows))
+    knots = curve.bins.astype(np.float64) * BIN_WIDTH
+    return _Pooled(curve.bins, curve.rows, _smoothed(knots, curve.at(knots), curve.rows))
 
 
 def _efficiency(

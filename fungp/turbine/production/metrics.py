@@ -2,16 +2,30 @@
 
 import polars as pl
 
+from fungp.turbine.analysis import Turbine
 from fungp.turbine.production.binned_means import Estimate
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
 from fungp.turbine.production.power_coefficient import peak_power_coefficient
-from fungp.turbine.tables import SCHEMAS
+from fungp.turbine.tables import SCHEMAS, Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR, TURBINE
+from fungp.turbine.weeks import day_number, week_number
 from preprocessing.density import REFERENCE_DENSITY
 from preprocessing.vocabulary import Asset, PowerUnit
 
-WEEK = (pl.col("timestamp").dt.epoch("d") + 3) // 7  # from Monday
 METRICS = {"peak_cp": "cp_differs", "efficiency": "efficiency_differs"}
+
+
+def measure_turbine(turbine: Turbine, *, confidence: float, seed: int) -> Tables:
+    """`turbine_metrics` as an analysis."""
+    columns = "timestamp", "period", "reason", "wind_speed", "power"
+    rows = pl.concat(turbine.rows(period.name, columns) for period in turbine.periods)
+    unit = turbine.power_unit
+    return {"metrics": turbine_metrics(rows, asset=turbine.asset, power_unit=unit, confidence=confidence, seed=seed)}
+
+
+def cross_check(tables: Tables) -> Tables:
+    """`agreement` as an analysis."""
+    return {"agreement": agreement(tables["comparisons"], tables["metrics"])}
 
 
 def turbine_metrics(
@@ -23,7 +37,11 @@ def turbine_metrics(
     weeks. Cp is null where the rotor or the power in kW is unknown, and either metric where rows are too few.
     """
     kept = rows.lazy().filter(pl.col("reason").is_null(), pl.col("period").is_not_null())
-    frames = kept.select("period", "wind_speed", "power", week=WEEK).collect().partition_by("period", as_dict=True)
+    frames = (
+        kept.select("period", "wind_speed", "power", week=week_number(day_number()))
+        .collect()
+        .partition_by("period", as_dict=True)
+    )
     periods = [PeriodRows(*(f[name].to_numpy() for name in ("wind_speed", "power", "week"))) for f in frames.values()]
     efficiencies = productive_efficiency(periods, confidence=confidence, seed=seed)
     diameter = asset.rotor_diameter_m if power_unit == "kW" else None
@@ -31,9 +49,7 @@ def turbine_metrics(
         {"period": name, **metric_columns(_peak_cp(period, diameter, confidence, seed), efficiency)}
         for (name,), period, efficiency in zip(frames, periods, efficiencies, strict=True)
     ]
-    return pl.DataFrame(
-        records, schema={name: kind for name, kind in SCHEMAS["metrics"].items() if name not in TURBINE}
-    )
+    return pl.DataFrame(records, schema=unkeyed("metrics", TURBINE))
 
 
 def metric_columns(peak_cp: Estimate | None, efficiency: Estimate | None) -> dict[str, float | None]:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from fungp.arrays import Floats
-from fungp.turbine.production.binned_means import Estimate, Labels, binned_means, speed_bins
+from fungp.turbine.binned_curve import speed_bins
+from fungp.turbine.production.binned_means import Estimate, Labels, binned_means
 
 # Nearer to cut-in, rows without production have been filtered out and v³ magnifies the anemometer's error, so the
 # mean of a bin is too high, at times above the Betz limit. No rotor peaks outside these speeds (m/s).

@@ -6,8 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from fungp.turbine.curves.comparison import WEEKS_A_YEAR
-from fungp.turbine.weeks import week_of_year
+from fungp.turbine.weeks import WEEKS_A_YEAR, week_of_year
 
 FIRST, SECOND = "first", "second"
 YEAR = timedelta(days=365)

@@ -12,7 +12,7 @@ from fungp.turbine.analyses import AnalysisSettings
 from fungp.turbine.curves.options import Method
 from fungp.turbine.curves.pair import compare_matched
 from fungp.turbine.curves.pair_rows import match_pair
-from fungp.turbine.curves.pair_tables import Tables
+from fungp.turbine.tables import Tables
 from fungp.turbine.validation.deals import deal_weeks, plant_loss, sides
 from preprocessing.filters import clean
 from preprocessing.vocabulary import Asset, PowerUnit

@@ -5,7 +5,8 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from flows.stages import clean, compare
+from flows.stages import clean
+from fungp.turbine.curves import pair_analysis
 from fungp.turbine.tables import SCHEMAS
 from preprocessing import InputError
 from tests.flows.farm import farm_rows, run, write_farm
@@ -94,6 +95,12 @@ def test_changed_setting_equals_a_clean_run(first, warm, tmp_path, sections):
     assert_same_numbers(result, run(warm[0], tmp_path / "clean", turbines=["T01"], **sections))
 
 
+def test_a_setting_redoes_only_the_stages_that_use_it(warm):
+    computed = run(*warm, turbines=["T01"], compare={"confidence": 0.9}).manifest.computed
+    assert computed["compare_pair"] == computed["measure_turbine"] == 1
+    assert computed["read_file"] == computed["clean_turbine"] == computed["choose_neighbours"] == 0
+
+
 def test_new_month_and_corrected_file_refit_only_their_own_pairs(tmp_path):
     rows = farm_rows(turbines=2, years=3, months=(1, 2, 3, 4))
     april = pl.col("timestamp").dt.strftime("%Y-%m") == "2023-04"
@@ -131,7 +138,7 @@ def test_corrupt_file_is_named_and_the_rest_completes(warm, tmp_path):
     assert "T09.parquet" in result.report.read_text()
 
 
-@pytest.mark.parametrize(("module", "function"), [(clean, "turbine_metrics"), (compare, "compare_periods")])
+@pytest.mark.parametrize(("module", "function"), [(clean, "clean"), (pair_analysis, "compare_periods")])
 def test_failing_turbine_keeps_its_row(warm, monkeypatch, module, function):
     real, calls = getattr(module, function), []
 
@@ -142,7 +149,7 @@ def test_failing_turbine_keeps_its_row(warm, monkeypatch, module, function):
         return real(*arguments, **options)
 
     monkeypatch.setattr(module, function, fail_first)
-    result = run(*warm, compare={"seed": 1})
+    result = run(*warm, compare={"seed": 1}, filters={"icing_below_celsius": 1.5})
     assert verdicts(result) == {"T01": "failed", "T02": "degraded", "T03": "no_change"}
     assert "planted" in result.tables["comparisons"]["note"][0]
     assert [failure.name.split()[0] for failure in result.manifest.failures] == ["T01"]

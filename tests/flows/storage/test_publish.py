@@ -91,7 +91,7 @@ def test_pruning_keeps_the_published_run_when_the_clock_was_set_back(out):
 
 @pytest.mark.parametrize(("days", "whole_fleet", "kept"), [(30, True, 3), (5, True, 2), (0, True, 1), (0, False, 3)])
 def test_pruning_the_cache_keeps_what_was_used_lately(out, days, whole_fleet, kept):
-    slots = [Store(out / "cache").slot("clean", age) for age in range(3)]
+    slots = [Store(out / "cache").locate("clean", [], age) for age in range(3)]
     for slot in slots:
         slot.save(lambda folder: {})
     for slot, age_days in zip(slots[1:], (1, 10), strict=True):

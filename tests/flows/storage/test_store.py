@@ -7,7 +7,6 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from flows.storage import store as store_module
 from flows.storage.store import Store
 from preprocessing.errors import InputError
 
@@ -24,19 +23,22 @@ def store(tmp_path):
 
 
 def test_an_entry_comes_back_as_it_was_saved(store):
-    slot = store.slot("clean", "T1")
-    assert slot.load() is None
-    saved = slot.save(fill)
-    assert slot.load() == saved
+    location = store.locate("clean", [], "T1")
+    assert location.load() is None
+    saved = location.save(fill)
+    assert location.load() == saved
     assert saved.record == {"rows": 10}
     assert (saved.folder / "a.bin").read_bytes() == b"0123456789"
 
 
-def test_the_key_holds_the_stage_all_that_it_reads_and_the_code(store, monkeypatch):
-    slots = [store.slot("clean", "a", "b"), store.slot("clean", "ab"), store.slot("draw", "a", "b")]
-    assert store.slot("clean", "a", "b") == slots[0]
-    monkeypatch.setattr(store_module, "code_version", lambda: "edited")
-    assert len({*slots, store.slot("clean", "a", "b")}) == 4
+def test_the_key_holds_the_stage_all_that_it_reads_and_the_code(store):
+    locations = [
+        store.locate("clean", [], "a", "b"),
+        store.locate("clean", [], "ab"),
+        store.locate("draw", [], "a", "b"),
+    ]
+    assert store.locate("clean", [], "a", "b") == locations[0]
+    assert len({*locations, store.locate("clean", [Store.prune], "a", "b")}) == 4
 
 
 @pytest.mark.parametrize("name", ["a.bin", "entry.json"])
@@ -50,13 +52,13 @@ def test_the_key_holds_the_stage_all_that_it_reads_and_the_code(store, monkeypat
     ],
 )
 def test_a_damaged_entry_is_noticed_and_replaced(store, name, damage):
-    slot = store.slot("clean")
-    sound = slot.save(fill)
-    damage(slot.folder / name)
-    assert slot.load() is None
-    slot.save(fill)
-    assert slot.load() == sound
-    assert list(slot.folder.parent.iterdir()) == [slot.folder]
+    location = store.locate("clean", [])
+    sound = location.save(fill)
+    damage(location.folder / name)
+    assert location.load() is None
+    location.save(fill)
+    assert location.load() == sound
+    assert list(location.folder.parent.iterdir()) == [location.folder]
 
 
 def test_a_failed_write_leaves_nothing(store):
@@ -65,7 +67,7 @@ def test_a_failed_write_leaves_nothing(store):
         raise InputError("bad")
 
     with pytest.raises(InputError):
-        store.slot("clean").save(fail)
+        store.locate("clean", []).save(fail)
     assert not list((store.folder / "clean").iterdir())
 
 
@@ -74,15 +76,15 @@ def test_a_panic_in_polars_is_an_ordinary_error(store):
         raise pl.exceptions.PanicException("out of bounds")
 
     with pytest.raises(RuntimeError, match="Polars panicked: out of bounds"):
-        store.slot("read").save(panic)
+        store.locate("read", []).save(panic)
 
 
 def test_a_second_job_with_the_same_key_leaves_the_first_ones_files_in_place(store):
-    slot = store.slot("draw")
-    first = slot.save(fill)
-    inode = (slot.folder / "a.bin").stat().st_ino
-    assert slot.save(fill) == first
-    assert (slot.folder / "a.bin").stat().st_ino == inode
+    location = store.locate("draw", [])
+    first = location.save(fill)
+    inode = (location.folder / "a.bin").stat().st_ino
+    assert location.save(fill) == first
+    assert (location.folder / "a.bin").stat().st_ino == inode
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
@@ -94,14 +96,14 @@ def test_polars_on_a_full_disk_raises_the_usual_error(store, write):
         pytest.fail("the write succeeded")
 
     with pytest.raises(OSError, match="No space left") as raised:
-        store.slot("clean").save(overflow)
+        store.locate("clean", []).save(overflow)
     assert raised.value.errno == errno.ENOSPC
 
 
 def test_pruning_goes_by_last_use_and_spares_what_is_not_ours(store):
-    used, unused = store.slot("clean", 1), store.slot("clean", 2)
-    for slot in used, unused:
-        slot.save(fill)
+    used, unused = store.locate("clean", [], 1), store.locate("clean", [], 2)
+    for location in used, unused:
+        location.save(fill)
     other = shutil.copytree(unused.folder, store.folder / "clean" / "my notes")
     for folder in used.folder, unused.folder, other:
         os.utime(folder, (0, 0))

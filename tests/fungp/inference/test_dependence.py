@@ -4,7 +4,7 @@ import pytest
 import fungp
 from fungp.inference.dependence import AfterRegression
 from fungp.turbine.curves.adjustment import _Design, _shapes, adjust
-from fungp.turbine.curves.linear_spline import BrokenLines
+from fungp.turbine.curves.linear_spline import LinearSpline
 
 PRIOR = fungp.Hyperparameters(mean=0.0, signal_sd=2.0, noise_sd=0.5, length_scales=(3.0,))
 GRID = np.linspace(1, 9, 9)
@@ -80,7 +80,7 @@ def test_after_a_regression_it_is_the_cr2_of_the_joint_model():
         result = fungp.compare(*sides, grid=GRID, blocks=(labels, labels), dependence=dependence, hyperparameters=PRIOR)
         return result.contrast(np.full(9, 1 / 9)).standard_error
 
-    curves = BrokenLines(x, second)
+    curves = LinearSpline(x, second)
     columns = _Design(_shapes(curves, y, y - curves.separate(y)), [weather])
     design, functional = two_curves(x1, x2)
     design = np.column_stack([design, *(columns.times(unit) for unit in np.eye(5))])

@@ -9,7 +9,7 @@ import pytest
 from benchmarks import sector
 from benchmarks.stages import load
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions
-from fungp.turbine.curves.surface_tables import compare_surface
+from fungp.turbine.curves.surface import compare_surface
 
 
 def period(year, loss=None, rows=9000):

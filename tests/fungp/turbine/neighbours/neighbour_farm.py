@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
-from fungp.turbine.neighbours.comparison import survey
+from fungp.turbine.neighbours.comparison import compare_with_neighbours
 from fungp.turbine.neighbours.options import NeighbourOptions
 
 START = date(2020, 1, 1)
@@ -68,4 +68,4 @@ def turn(farm, names, degrees, when=None):
 
 def surveyed(farm, name="A", pairs=(PAIR,), **options):
     others = {other: rows for other, rows in farm.items() if other != name}
-    return survey(farm[name], others, pairs, NeighbourOptions(**options))
+    return compare_with_neighbours(farm[name], others, pairs, NeighbourOptions(**options))

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from fungp.turbine.neighbours import choice as neighbour_search
-from fungp.turbine.neighbours.comparison import choose_neighbours, signature
+from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
 from fungp.turbine.neighbours.options import NeighbourOptions
 from fungp.turbine.tables import conform
 from preprocessing.vocabulary import Asset
@@ -13,7 +13,7 @@ DAYS = np.arange(18_000, 18_400)
 
 
 def daily(noise, seed, weather=0, days=slice(None)):
-    """A signature that follows the weather of that number, with this much noise of its own."""
+    """A daily_means that follows the weather of that number, with this much noise of its own."""
     power = np.random.default_rng([0, weather]).normal(size=len(DAYS))
     power += np.random.default_rng([1, seed]).normal(0, noise, len(DAYS))
     return pl.DataFrame({"day": DAYS, "power": 800 + 200 * power})[days]
@@ -93,8 +93,8 @@ def test_a_signature_is_the_mean_of_each_days_kept_rows():
     rows = rows.with_columns(reason=pl.when((pl.col("index") % 5 == 0) | (pl.col("index") < 40)).then(pl.lit("x")))
     expected = rows.filter(pl.col("reason").is_null()).group_by(pl.col("timestamp").dt.epoch("d")).agg(pl.mean("power"))
     expected = expected.sort("timestamp")[1:]
-    assert signature(rows)["day"].to_list() == expected["timestamp"].to_list()
-    assert signature(rows)["power"].to_list() == pytest.approx(expected["power"].to_list(), rel=1e-6)
+    assert daily_means(rows)["day"].to_list() == expected["timestamp"].to_list()
+    assert daily_means(rows)["power"].to_list() == pytest.approx(expected["power"].to_list(), rel=1e-6)
 
 
 THIN = {

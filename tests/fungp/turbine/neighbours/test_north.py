@@ -3,7 +3,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from fungp.turbine.neighbours.north_tables import correct
+from fungp.turbine.neighbours.north import correct
 from tests.fungp.turbine.neighbours.neighbour_farm import make_farm, since, surveyed, turn
 
 DAY = date(2020, 7, 15)

@@ -1,0 +1,74 @@
+"""How an analysis is declared, and what it is given. Planning, cache keys and aggregation follow from this."""
+
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, Protocol
+
+import polars as pl
+
+from fungp.turbine.tables import Tables
+from preprocessing.periods import Period
+from preprocessing.vocabulary import Asset, PowerUnit
+
+Scope = Literal["period", "pair", "turbine", "site", "run"]
+OUTSIDE = ""
+"""Names the rows that lie outside all periods. They get a `period` job too, and a null `period` in its tables."""
+
+
+class RowReader(Protocol):
+    def __call__(self, period: str | None = None, columns: Collection[str] | None = None) -> pl.DataFrame:
+        """Cleaned rows, kept and removed, in order of time: one period's, or all that are in scope.
+
+        Those of `columns` that the input lacks are left out.
+        """
+
+
+@dataclass(frozen=True)
+class Turbine:
+    """A turbine as one job sees it. All of this, and nothing else of the turbine, enters the job's cache key.
+
+    In `period` and `pair` scope, `periods` holds just those, `pairs` is empty, and a table is cut to them: rows of
+    other periods are left out, and so are rows whose `date` or `start` is later. `rated_power` is in `power_unit`;
+    where no asset table gives it, it is the largest estimate of the periods in scope, or 0 if they have none.
+    """
+
+    asset: Asset
+    power_unit: PowerUnit
+    rated_power: float
+    periods: tuple[Period, ...]
+    pairs: tuple[tuple[Period, Period], ...]
+    rows: RowReader
+    table: Callable[[str], pl.DataFrame]
+    neighbours: Mapping[str, "Turbine"] = field(default_factory=dict)  # by name, the best first
+
+
+@dataclass(frozen=True, kw_only=True)
+class Analysis:
+    """One step from rows, or from earlier tables, to tables.
+
+    Attributes:
+        name: Of its stage in the manifest, and of its Prefect task.
+        title: For the progress bar.
+        run: Takes a `Turbine`; in `site` scope a list of them; in `run` scope the tables of `reads`, over all turbines.
+            The keys of the scope (site, turbine, period) are added to the tables that it returns.
+        scope: What one job covers. A `run` analysis is not cached, and replaces the tables that it writes.
+        settings: Sections, or keys as `section.key`. `run` gets each as a keyword, under the last part of its name.
+        reads: Tables of the input, of the filters or of earlier analyses. A job fails where the one behind a table did.
+        writes: Its tables. One without a stored schema is passed on to later analyses, and not published.
+        neighbours: Whether the `Turbine` comes with its neighbours, in the same scope.
+        optional: Those of `reads` that it can do without.
+        when: Whether the settings call for it.
+        two_files: Whether `fungp compare` runs it too, whose periods may overlap in time or be two turbines.
+    """
+
+    name: str
+    title: str = ""
+    run: Callable[..., Tables]
+    scope: Scope
+    settings: tuple[str, ...] = ()
+    reads: tuple[str, ...] = ()
+    writes: tuple[str, ...]
+    neighbours: bool = False
+    optional: tuple[str, ...] = ()
+    when: Callable[[Any], bool] = lambda settings: True
+    two_files: bool = False

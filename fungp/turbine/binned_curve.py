@@ -1,0 +1,37 @@
+"""The method of bins (IEC 61400-12-1): a power curve through the mean wind speed and power of each bin."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fungp.arrays import Floats, Integers
+
+BIN_WIDTH = 0.5  # m/s
+
+
+@dataclass(frozen=True)
+class BinnedCurve:
+    """The number, rows, mean wind speed (m/s) and mean power of each bin that has enough rows, in ascending order."""
+
+    bins: Integers
+    rows: Floats
+    speeds: Floats
+    powers: Floats
+
+    def at(self, wind_speed: Floats) -> Floats:
+        """The power at these speeds: straight lines between the bins' means, and level beyond the outer ones."""
+        return np.asarray(np.interp(wind_speed, self.speeds, self.powers))
+
+
+def speed_bins(wind_speed: Floats, *, width: float = BIN_WIDTH, centred: bool = True) -> Integers:
+    """The bin of each speed (m/s). Bin `k` is `centred` on `k * width`, as in the standard, or else begins there."""
+    return np.floor(wind_speed / width + 0.5 * centred).astype(np.intp)
+
+
+def binned_curve(wind_speed: Floats, power: Floats, bins: Integers | None = None, *, min_rows: int = 1) -> BinnedCurve:
+    """Average the rows in their `bins`, by default `speed_bins`. Power may have any unit."""
+    bins = speed_bins(wind_speed) if bins is None else bins
+    rows = np.bincount(bins).astype(np.float64)
+    filled = np.flatnonzero(rows >= min_rows)
+    speeds, powers = (np.bincount(bins, values)[filled] / rows[filled] for values in (wind_speed, power))
+    return BinnedCurve(filled, rows[filled], speeds, powers)
