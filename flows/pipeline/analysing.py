@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import cache
 from operator import attrgetter
 
 from flows.pipeline.dispatch import Dispatcher
@@ -61,17 +62,11 @@ def _plan(
     def job(subject: TurbineView | list[TurbineView]) -> AnalysisJob:
         return plan_analysis(dispatcher.store, analysis, settings_of(analysis, settings), subject)
 
-    def sound(views: Sequence[TurbineView | Failure]) -> list[TurbineView]:
-        return [view for view in views if isinstance(view, TurbineView)]
+    @cache  # a turbine is the neighbour of several
+    def view(name: str, scope: tuple[Period, ...]) -> TurbineView | Failure:
+        return site[name].view(analysis, scope)
 
     planned: _Planned = []
-    seen: dict[tuple[str, tuple[Period, ...]], TurbineView | Failure] = {}
-
-    def view(name: str, scope: tuple[Period, ...]) -> TurbineView | Failure:
-        if (name, scope) not in seen:
-            seen[name, scope] = site[name].view(analysis, scope)
-        return seen[name, scope]
-
     members: dict[Outcome, TurbineView] = {}
     for name, outcome in site.items():
         if not (everyone or outcome.chosen or analysis.scope == "site"):
@@ -84,7 +79,7 @@ def _plan(
             elif analysis.scope == "site":
                 members[outcome] = own
             else:
-                neighbours = tuple(sound([view(other, scope) for other in others]))
+                neighbours = tuple(seen for other in others if isinstance(seen := view(other, scope), TurbineView))
                 planned.append(([outcome], periods, job(replace(own, neighbours=neighbours))))
     return [*planned, (list(members), (), job(list(members.values())))] if members else planned
 

@@ -24,10 +24,7 @@ class AnalysisJob(StoredJob):
 
 
 def plan_analysis(
-    store: Store,
-    analysis: Analysis,
-    settings: Mapping[str, object],
-    subject: TurbineView | Sequence[TurbineView],
+    store: Store, analysis: Analysis, settings: Mapping[str, object], subject: TurbineView | Sequence[TurbineView]
 ) -> AnalysisJob:
     """The key holds the code that the analysis imports, the settings that it declares and what it is shown."""
     keys: dict[str, str | None]

@@ -1,7 +1,7 @@
 """A turbine in the store: its filtered rows, and the part of them and of its tables that one job may see."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import polars as pl
@@ -66,7 +66,7 @@ class TurbineView:
     periods: tuple[Period, ...]
     pairs: tuple[tuple[Period, Period], ...]
     tables: Mapping[str, tuple[Piece, ...]]
-    neighbours: tuple["TurbineView", ...] = field(default=())
+    neighbours: tuple["TurbineView", ...] = ()
 
     @property
     def rated_power(self) -> float:

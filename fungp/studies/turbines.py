@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fungp.arrays import Floats
+from fungp.arrays import Floats, Integers
 from fungp.comparison import compare
 from fungp.gp.fitting import solve
 from fungp.inference.bands import paper_band
 from fungp.result import Comparison
 from fungp.samples import read_samples
-from fungp.turbine.production.binned_means import Estimate, Labels
+from fungp.turbine.production.binned_means import Estimate
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
-from fungp.turbine.production.power_coefficient import peak_power_coefficient
+from fungp.turbine.production.metrics import peak_power_coefficient
 
 CONFIDENCE = 0.9
 GRID = np.linspace(3.0, 15.0, 1000)  # m/s. The text says 5 to 15, which does not give its table.
@@ -30,7 +30,7 @@ class Year:
     wind_speed: Floats
     power: Floats
     air_density: Floats
-    weeks: Labels
+    weeks: Integers
 
 
 @dataclass(frozen=True, eq=False)

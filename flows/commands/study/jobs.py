@@ -2,8 +2,6 @@
 
 from collections.abc import Callable, Sequence
 
-from threadpoolctl import threadpool_limits
-
 from flows.execution.driver import Driver, J, R
 from flows.execution.progress import track
 from reports.manifest import Failure
@@ -12,9 +10,8 @@ from reports.manifest import Failure
 def run_all(driver: Driver, stage: Callable[[J], R], jobs: Sequence[J], *, title: str) -> list[R]:
     """Every job's result. One failure stops the study: a table without its hard runs would be biased."""
     results: dict[int, R] = {}
-    with threadpool_limits(1):  # a single worker is this process, and must round as the pool's processes do
-        for position, result in track(driver.map(stage, jobs), total=len(jobs), title=title):
-            if isinstance(result, Failure):
-                raise RuntimeError(f"{result.name} failed: {result.message}")
-            results[position] = result
+    for position, result in track(driver.map(stage, jobs), total=len(jobs), title=title):
+        if isinstance(result, Failure):
+            raise RuntimeError(f"{result.name} failed: {result.message}")
+        results[position] = result
     return [results[position] for position in range(len(jobs))]

@@ -15,6 +15,9 @@ from fungp.arrays import Flags, Floats, Integers
 from fungp.inference.sandwich import Regression
 from fungp.turbine.curves.linear_spline import LinearSpline
 
+MAX_SCORE = 4  # standard deviations; a wilder value of a covariate must not steer the fit
+BROAD_HARMONICS = 3  # these describe terrain and may vary with load; higher ones describe single wakes
+
 
 @dataclass(frozen=True)
 class Cycle:
@@ -110,8 +113,8 @@ def _terms(covariate: Floats | Cycle) -> Iterator[tuple[ArrayLike, int]]:
     if isinstance(covariate, Cycle):
         angle = (2 * np.pi * (covariate.turns - np.floor(covariate.turns))).astype(np.float32)
         for harmonic in range(1, covariate.harmonics + 1):
-            yield from ((wave(harmonic * angle), 2 if harmonic <= 3 else 1) for wave in (np.cos, np.sin))
+            yield from ((wave(harmonic * angle), 2 if harmonic <= BROAD_HARMONICS else 1) for wave in (np.cos, np.sin))
     else:
-        score = np.clip((covariate - covariate.mean()) / (covariate.std() or 1.0), -4, 4)
+        score = np.clip((covariate - covariate.mean()) / (covariate.std() or 1.0), -MAX_SCORE, MAX_SCORE)
         yield score, 3
         yield (score**2 - 1) / 2, 2

@@ -7,13 +7,13 @@ from typing import get_args
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats
+from fungp.arrays import Floats, Integers
 from fungp.turbine.curves.adjustment import Cycle
 from fungp.turbine.curves.comparison import Sample, compare_as_published, compare_curves
 from fungp.turbine.curves.energy import HOURS_A_YEAR, annual_hours
 from fungp.turbine.curves.grid import tested_speeds
 from fungp.turbine.curves.options import CompareOptions, Covariate, MatchingOptions
-from fungp.turbine.curves.pair_rows import Indices, MatchedPair, match_pair
+from fungp.turbine.curves.pair_rows import MatchedPair, match_pair
 from fungp.turbine.curves.pair_tables import tested_tables, untested_tables
 from fungp.turbine.curves.step import find_step, without_step
 from fungp.turbine.tables import Tables
@@ -23,7 +23,7 @@ from preprocessing.vocabulary import ANGLES, PowerUnit
 INPUT_COLUMNS = ("timestamp", "reason", "valid", "power", "measured_wind_speed", "density_source", *get_args(Covariate))
 
 DIRECTION_HARMONICS = 8  # resolves a wake some 25° wide
-MIN_SPAN_MS = 2.0
+MIN_SPAN_MS = 2.0  # a narrower range of speeds is no curve
 
 
 def compare_periods(
@@ -33,7 +33,7 @@ def compare_periods(
     power_unit: PowerUnit,
     matching: MatchingOptions,
     options: CompareOptions,
-    matched: Sequence[Indices] | None = None,
+    matched: Sequence[Integers] | None = None,
 ) -> Tables:
     """Compare the cleaned rows (kept and removed) of two periods; `matched` are two of the results of `match_all`.
 

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from fungp.arrays import Floats, Integers
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
 from fungp.turbine.weeks import count_weeks
 from preprocessing.density import normalise_alike
 from preprocessing.matching import balance, match, usable_covariates
 from preprocessing.seasons import like_seasons
-
-Indices = NDArray[np.intp]
 
 _SIDES = ("first", "second")
 
@@ -26,7 +24,7 @@ class MatchedPair:
     first: pl.DataFrame
     second: pl.DataFrame
     weeks: tuple[int, int]
-    site_speeds: NDArray[np.float64]  # every sound reading of both periods, whatever the turbine did
+    site_speeds: Floats  # every sound reading of both periods, whatever the turbine did
     covariates: tuple[str, ...]
     balance: pl.DataFrame
     notes: tuple[str, ...]
@@ -62,7 +60,7 @@ class MatchedPair:
         return None
 
 
-def match_all(periods: Sequence[pl.DataFrame], matching: MatchingOptions) -> list[Indices]:
+def match_all(periods: Sequence[pl.DataFrame], matching: MatchingOptions) -> list[Integers]:
     """Match the kept rows of all periods at once, against the last. The indices count all rows, kept or not."""
     kept = [kept_rows(frame.with_row_index("row")) for frame in periods]
     matched = match(kept, _covariates(kept, matching)[0], caliper=matching.caliper_sd)
@@ -70,7 +68,7 @@ def match_all(periods: Sequence[pl.DataFrame], matching: MatchingOptions) -> lis
 
 
 def match_pair(
-    first: pl.DataFrame, second: pl.DataFrame, matching: MatchingOptions, matched: Sequence[Indices] | None = None
+    first: pl.DataFrame, second: pl.DataFrame, matching: MatchingOptions, matched: Sequence[Integers] | None = None
 ) -> MatchedPair:
     """Cut two periods to like seasons and match them, or take the `matched` rows that `match_all` gave."""
     first, second, density_note = normalise_alike(first, second)
@@ -104,7 +102,7 @@ def _covariates(frames: Sequence[pl.DataFrame], matching: MatchingOptions) -> tu
     return names or ["wind_speed"], notes
 
 
-def _locate(kept: Sequence[pl.DataFrame], matched: Sequence[Indices]) -> list[Indices]:
+def _locate(kept: Sequence[pl.DataFrame], matched: Sequence[Integers]) -> list[Integers]:
     """The places in `kept` of the matches whose two rows both survived the cut to like seasons."""
     numbers = [frame["row"].to_numpy() for frame in kept]
     both = np.isin(matched[0], numbers[0]) & np.isin(matched[1], numbers[1])

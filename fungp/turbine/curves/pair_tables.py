@@ -16,10 +16,10 @@ from fungp.turbine.tables.columns import PAIR
 from fungp.turbine.weeks import week_of_year
 from preprocessing.vocabulary import PowerUnit
 
-LOW_COVERAGE_PCT = 80
+LOW_COVERAGE_PCT = 80  # these four only decide when a pair's note warns of something
 LOW_MATCHED_SHARE = 0.1
 WEAK_DETECTION_PCT = 5
-FULL_YEAR_WEEKS = 39
+FULL_YEAR_WEEKS = 39  # nine months, as for like seasons
 
 
 def untested_tables(pair: MatchedPair, reason: str, power_unit: PowerUnit, method: Method) -> Tables:
@@ -60,8 +60,7 @@ def tested_tables(
 
 
 def _table(name: str, rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
-    schema = unkeyed(name, PAIR)
-    return pl.DataFrame({column: [row.get(column) for row in rows] for column in schema}, schema)
+    return pl.DataFrame(rows, unkeyed(name, PAIR))
 
 
 def _pair_fields(pair: MatchedPair, notes: Sequence[str], power_unit: PowerUnit, method: Method) -> dict[str, Any]:

@@ -167,17 +167,8 @@ def _points(found: Surface, covariate: str) -> pl.DataFrame:
 
 
 def _regions(found: Surface, covariate: str) -> pl.DataFrame:
-    rows = [
-        {
-            "covariate": covariate,
-            "region": number,
-            "wind_speed_low": region.lower[0],
-            "wind_speed_high": region.upper[0],
-            "value_low": region.lower[1],
-            "value_high": region.upper[1],
-            "sign": region.sign,
-            "mean_difference": found.difference[region.indices].mean(),
-        }
-        for number, region in enumerate(found.regions)
-    ]
-    return pl.DataFrame(rows, schema=_SCHEMAS["surface_regions"])
+    rows = []
+    for number, region in enumerate(found.regions):
+        extent = region.lower[0], region.upper[0], region.lower[1], region.upper[1]
+        rows.append((covariate, number, *extent, region.sign, found.difference[region.indices].mean()))
+    return pl.DataFrame(rows, schema=_SCHEMAS["surface_regions"], orient="row")

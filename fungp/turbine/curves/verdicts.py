@@ -1,6 +1,6 @@
 """The verdicts of a whole run, with the false-discovery rate controlled across its pairs."""
 
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,7 +14,6 @@ from preprocessing.filters.quality import imbalance
 
 UNTESTED = ("insufficient_data", "failed")
 _Q_VALUES = {"p_value": "q_value", "energy_p_value": "energy_q_value", "surface_p_value": "surface_q_value"}
-Verdict = Literal["improved", "degraded", "reshaped", "no_change"]
 
 
 def judge_run(tables: Tables, *, verdicts: VerdictOptions, method: Method) -> Tables:
@@ -70,13 +69,9 @@ def _judge_pair(pair: dict[str, Any], options: VerdictOptions) -> tuple[str, str
     if pair["p_value"] is None:  # the paper's band has no p-value, and its word is final
         curve = pair["percent_significant"] > 0
         energy = energy and curve
-    name = verdict(
-        pair["energy_change_pct"],
-        energy_differs=energy,
-        curves_differ=curve or surface,
-        min_change_pct=options.min_energy_change_pct,
-    )
-    notes = [] if name in ("improved", "degraded") else _reasons(pair, curve, surface, options)
+    if energy and abs(pair["energy_change_pct"]) >= options.min_energy_change_pct:
+        return "improved" if pair["energy_change_pct"] > 0 else "degraded", pair["note"]
+    name, notes = "reshaped" if curve or surface else "no_change", _reasons(pair, curve, surface, options)
     return name, " ".join(filter(None, [*notes, pair["note"]])) or None
 
 
@@ -113,10 +108,3 @@ def q_values(p_values: Floats) -> Floats:
     if made.any():
         adjusted[made] = false_discovery_control(p_values[made])
     return adjusted
-
-
-def verdict(change_pct: float, *, energy_differs: bool, curves_differ: bool, min_change_pct: float) -> Verdict:
-    """A significant energy change of at least `min_change_pct` has a direction; any other difference is a new shape."""
-    if energy_differs and abs(change_pct) >= min_change_pct:
-        return "improved" if change_pct > 0 else "degraded"
-    return "reshaped" if curves_differ else "no_change"

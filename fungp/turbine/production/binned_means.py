@@ -4,12 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.special import stdtrit
 
-from fungp.arrays import Floats
-
-Labels = NDArray[np.integer]
+from fungp.arrays import Floats, Integers
 
 REPLICATES = 100  # gives the standard error to 7 %
 LEAST_BLOCKS = 5  # fewer have too few distinct resamples to carry an interval
@@ -47,7 +44,7 @@ class BinnedMeans:
         return Estimate(value, value - half_width, value + half_width)
 
 
-def binned_means(bins: Labels, values: Floats, blocks: Labels, *, size: int, seed: int) -> BinnedMeans:
+def binned_means(bins: Integers, values: Floats, blocks: Integers, *, size: int, seed: int) -> BinnedMeans:
     """Average `values` in `size` bins, and again for each resample of the blocks (rows that share a label).
 
     A bin that a resample leaves empty keeps the sample's mean.

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
+from scipy.optimize import nnls
 
-from fungp.arrays import Floats
+from fungp.arrays import Floats, Integers
 from fungp.turbine.binned_curve import BIN_WIDTH, binned_curve, speed_bins
-from fungp.turbine.production.binned_means import Estimate, Labels, binned_means
-from fungp.turbine.production.efficiency_curve import SShape
+from fungp.turbine.production.binned_means import Estimate, binned_means
 
 CUT_IN, CUT_OUT = 3.0, 25.0  # m/s; areas span the speeds between them that have data
 LEAST_ROWS = 30  # in a bin of the pooled rows, for it to show the density of its residuals
@@ -24,19 +24,50 @@ CELLS_PER_BANDWIDTH = 8
 
 
 @dataclass(frozen=True)
+class SShape:
+    """Rising linear splines, convex up to an inflection and concave after it: non-negative sums of `basis` columns."""
+
+    basis: Floats
+    root_weights: Floats
+
+    @classmethod
+    def best(cls, knots: Floats, values: Floats, weights: Floats) -> "SShape":
+        """The shape whose inflection fits `values` best. `knots` ascend; `weights` are positive."""
+        root = np.sqrt(weights)
+        shapes = [cls(_basis(knots, inflection), root) for inflection in range(len(knots))]
+        return min(shapes, key=lambda shape: float(weights @ (shape.fit(values) - values) ** 2))
+
+    def fit(self, values: Floats) -> Floats:
+        """The nearest curve at the knots, for one vector of values or for each row of a matrix."""
+        design = self.basis * self.root_weights[:, None]
+        steps = 30 * design.shape[1]
+        targets = np.atleast_2d(values) * self.root_weights
+        coefficients = np.array([nnls(design, target, maxiter=steps)[0] for target in targets])
+        return (coefficients.reshape(-1, design.shape[1]) @ self.basis.T).reshape(values.shape)
+
+
+def _basis(knots: Floats, inflection: int) -> Floats:
+    """A level of either sign, and ramps between each other knot and the inflection."""
+    low, high = np.minimum(knots, knots[inflection]), np.maximum(knots, knots[inflection])
+    ramps = np.delete(np.clip(knots[:, None], low, high) - low, inflection, axis=1)
+    level = np.ones((len(knots), 1))
+    return np.hstack([level, -level, ramps])
+
+
+@dataclass(frozen=True)
 class PeriodRows:
     """One period: wind speed (m/s), power (any unit) and the label of each row's block for the bootstrap."""
 
     wind_speed: Floats
     power: Floats
-    blocks: Labels
+    blocks: Integers
 
 
 @dataclass(frozen=True)
 class _Pooled:
     """The average curve of all periods, at the centres of the bins that have enough rows."""
 
-    bins: Labels
+    bins: Integers
     rows: Floats
     average: Floats
 
@@ -44,7 +75,7 @@ class _Pooled:
     def knots(self) -> Floats:
         return self.bins.astype(np.float64) * BIN_WIDTH
 
-    def place(self, period: PeriodRows) -> tuple[Labels, Floats, Labels]:
+    def place(self, period: PeriodRows) -> tuple[Integers, Floats, Integers]:
         """Knot, residual from the average curve, and block, of the rows that fall in one of the bins."""
         knot = np.full(int(self.bins[-1]) + 2, -1)
         knot[self.bins] = np.arange(len(self.bins))
@@ -110,7 +141,7 @@ def _pool(periods: Sequence[PeriodRows]) -> _Pooled | None:
 
 
 def _efficiency(
-    pooled: _Pooled, best: float, knots: Labels, residuals: Floats, blocks: Labels, *, confidence: float, seed: int
+    pooled: _Pooled, best: float, knots: Integers, residuals: Floats, blocks: Integers, *, confidence: float, seed: int
 ) -> Estimate | None:
     """Averaging residuals, not power, keeps the spread of speeds within a bin out of the period's curve."""
     if pooled.rows[np.unique(knots)].sum() < LEAST_COVERAGE * pooled.rows.sum():

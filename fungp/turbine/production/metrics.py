@@ -1,11 +1,13 @@
-"""The two scalar metrics of each period, and whether they say what the curves say."""
+"""The two scalar metrics of each period, peak Cp and efficiency, and whether they say what the curves say."""
 
+import numpy as np
 import polars as pl
 
+from fungp.arrays import Floats, Integers
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.production.binned_means import Estimate
+from fungp.turbine.binned_curve import speed_bins
+from fungp.turbine.production.binned_means import Estimate, binned_means
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
-from fungp.turbine.production.power_coefficient import peak_power_coefficient
 from fungp.turbine.tables import SCHEMAS, Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR, TURBINE
 from fungp.turbine.weeks import day_number, week_number
@@ -13,6 +15,11 @@ from preprocessing.density import REFERENCE_DENSITY
 from preprocessing.vocabulary import Asset, PowerUnit
 
 METRICS = {"peak_cp": "cp_differs", "efficiency": "efficiency_differs"}
+# Nearer to cut-in, rows without production have been filtered out and v³ magnifies the anemometer's error, so the
+# mean of a bin is too high, at times above the Betz limit. No rotor peaks outside these speeds (m/s).
+SPEEDS = (4.75, 15.25)
+LEAST_ROWS = 10
+LEAST_SHARE = 0.01  # of the rows within SPEEDS: a thin bin would win the maximum by its noise
 
 
 def measure_turbine(turbine: Turbine, *, confidence: float, seed: int) -> Tables:
@@ -44,11 +51,15 @@ def turbine_metrics(
     )
     periods = [PeriodRows(*(f[name].to_numpy() for name in ("wind_speed", "power", "week"))) for f in frames.values()]
     efficiencies = productive_efficiency(periods, confidence=confidence, seed=seed)
-    diameter = asset.rotor_diameter_m if power_unit == "kW" else None
-    records = [
-        {"period": name, **metric_columns(_peak_cp(period, diameter, confidence, seed), efficiency)}
-        for (name,), period, efficiency in zip(frames, periods, efficiencies, strict=True)
-    ]
+    records = []
+    for (name,), period, efficiency in zip(frames, periods, efficiencies, strict=True):
+        peak = None
+        if asset.rotor_diameter_m and power_unit == "kW":
+            rotor: dict[str, float] = {"air_density": REFERENCE_DENSITY, "rotor_diameter_m": asset.rotor_diameter_m}
+            peak = peak_power_coefficient(
+                period.wind_speed, period.power, **rotor, blocks=period.blocks, confidence=confidence, seed=seed
+            )
+        records.append({"period": name, **metric_columns(peak, efficiency)})
     return pl.DataFrame(records, schema=unkeyed("metrics", TURBINE))
 
 
@@ -81,15 +92,30 @@ def _apart(metric: str) -> pl.Expr:
     return (low_1 > high_2) | (low_2 > high_1)
 
 
-def _peak_cp(period: PeriodRows, diameter: float | None, confidence: float, seed: int) -> Estimate | None:
-    if diameter is None:
+def peak_power_coefficient(
+    wind_speed: Floats,
+    power_kw: Floats,
+    *,
+    air_density: Floats | float,
+    rotor_diameter_m: float,
+    blocks: Integers,
+    confidence: float = 0.95,
+    seed: int = 0,
+) -> Estimate | None:
+    """The largest mean of `2P / (ρAv³)` over bins of 0.5 m/s, or None where no bin has enough rows.
+
+    Wind speed is in m/s and density in kg/m³. The interval resamples `blocks`, a label for each row.
+    """
+    if not rotor_diameter_m > 0:
+        raise ValueError(f"rotor_diameter_m must be positive, received {rotor_diameter_m}")
+    used = (wind_speed >= SPEEDS[0]) & (wind_speed < SPEEDS[1])
+    if not used.any():
         return None
-    return peak_power_coefficient(
-        period.wind_speed,
-        period.power,
-        air_density=REFERENCE_DENSITY,
-        rotor_diameter_m=diameter,
-        blocks=period.blocks,
-        confidence=confidence,
-        seed=seed,
-    )
+    speed, density = wind_speed[used], np.broadcast_to(air_density, used.shape)[used]
+    wind_power_kw = 0.5e-3 * density * (np.pi * rotor_diameter_m**2 / 4) * speed * speed * speed
+    bins = speed_bins(speed)
+    binned = binned_means(bins, power_kw[used] / wind_power_kw, blocks[used], size=int(bins.max()) + 1, seed=seed)
+    filled = binned.rows >= max(LEAST_ROWS, LEAST_SHARE * len(speed))
+    if not filled.any():
+        return None
+    return binned.estimate(lambda means: means[..., filled].max(axis=-1), confidence)

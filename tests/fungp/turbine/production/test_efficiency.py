@@ -3,8 +3,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from fungp.turbine.production.efficiency import PeriodRows, mean_inefficiency, productive_efficiency
-from fungp.turbine.production.efficiency_curve import SShape
+from fungp.turbine.production.efficiency import PeriodRows, SShape, mean_inefficiency, productive_efficiency
 
 
 def frontier(speed):

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fungp.turbine.production.power_coefficient import peak_power_coefficient
+from fungp.turbine.production.metrics import peak_power_coefficient
 
 WEEKS = np.repeat(np.arange(40), 150)
 
