@@ -44,7 +44,7 @@ def plan_analysis(
         subject, shown = tuple(subject), [view.key() for view in subject]
         name = subject[0].turbine.asset.site
         arguments, keys = {"site": name}, {"site": name}
-    location = store.locate(analysis.name, [analyse, analysis.run], analysis.run.__name__, settings, shown)
+    location = store.locate(analysis.name, [analyse, analysis.run], settings, shown)
     return AnalysisJob(name, arguments, location, analysis.run, settings, subject, keys, analysis.writes)
 
 

@@ -6,7 +6,7 @@ from fungp.turbine.curves.pair_analysis import compare_pair, match_turbine
 from fungp.turbine.curves.verdicts import judge_run
 from fungp.turbine.findings.current import find_run
 from fungp.turbine.findings.options import FindingOptions
-from fungp.turbine.neighbours.choice import choose_at_site, daily_power
+from fungp.turbine.neighbours.choice import choose_at_site, sum_days
 from fungp.turbine.neighbours.comparison import relate_turbine
 from fungp.turbine.neighbours.evidence import attribute_run
 from fungp.turbine.neighbours.options import NeighbourOptions
@@ -31,7 +31,6 @@ class AnalysisSettings(Options):
 
 ANALYSES = (
     Analysis(
-        name="measure_turbine",
         title="Measuring efficiency",
         run=measure_turbine,
         scope="turbine",
@@ -39,9 +38,8 @@ ANALYSES = (
         writes=("metrics",),
         two_files=True,
     ),
-    Analysis(name="sum_days", title="Summing days", run=daily_power, scope="period", writes=("daily_power",)),
+    Analysis(title="Summing days", run=sum_days, scope="period", writes=("daily_power",)),
     Analysis(
-        name="choose_neighbours",
         title="Choosing neighbours",
         run=choose_at_site,
         scope="site",
@@ -50,7 +48,6 @@ ANALYSES = (
         writes=("neighbours",),
     ),
     Analysis(
-        name="relate_turbine",
         title="Asking neighbours",
         run=relate_turbine,
         scope="turbine",
@@ -59,7 +56,6 @@ ANALYSES = (
         writes=("north_offsets", "evidence", "monthly", "onsets"),
     ),
     Analysis(
-        name="match_turbine",
         title="Matching periods",
         run=match_turbine,
         scope="turbine",
@@ -71,7 +67,6 @@ ANALYSES = (
         two_files=True,
     ),
     Analysis(
-        name="compare_pair",
         title="Comparing periods",
         run=compare_pair,
         scope="pair",
@@ -82,7 +77,6 @@ ANALYSES = (
         two_files=True,
     ),
     Analysis(
-        name="judge",
         run=judge_run,
         scope="run",
         settings=("verdicts", "compare.method"),
@@ -91,23 +85,14 @@ ANALYSES = (
         two_files=True,
     ),
     Analysis(
-        name="attribute",
         run=attribute_run,
         scope="run",
         reads=("comparisons", "evidence"),
         writes=("comparisons", "evidence"),
         two_files=True,
     ),
+    Analysis(run=cross_check, scope="run", reads=("comparisons", "metrics"), writes=("agreement",), two_files=True),
     Analysis(
-        name="cross_check",
-        run=cross_check,
-        scope="run",
-        reads=("comparisons", "metrics"),
-        writes=("agreement",),
-        two_files=True,
-    ),
-    Analysis(
-        name="find",
         run=find_run,
         scope="run",
         settings=("findings", "report.price_per_mwh"),

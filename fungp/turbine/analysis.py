@@ -47,7 +47,6 @@ class Analysis:
     """One step from rows, or from earlier tables, to tables.
 
     Attributes:
-        name: Of its stage in the manifest, and of its Prefect task.
         title: For the progress bar.
         run: Takes a `Turbine`; in `site` scope a list of them; in `run` scope the tables of `reads`, over all turbines.
             The keys of the scope (site, turbine, period) are added to the tables that it returns.
@@ -61,7 +60,6 @@ class Analysis:
         two_files: Whether `fungp compare` runs it too, whose periods may overlap in time or be two turbines.
     """
 
-    name: str
     title: str = ""
     run: Callable[..., Tables]
     scope: Scope
@@ -72,3 +70,8 @@ class Analysis:
     optional: tuple[str, ...] = ()
     when: Callable[[Any], bool] = lambda settings: True
     two_files: bool = False
+
+    @property
+    def name(self) -> str:
+        """Of its function, and so of its stage in the manifest and of its Prefect task."""
+        return self.run.__name__

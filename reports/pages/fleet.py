@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 from datetime import datetime
 from typing import Any, TypeVar
 
+from fungp.turbine.tables.columns import UNTESTED
 from reports.charts.farm_map import CROWD, Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
 from reports.names import literal
 from reports.pages import summary
 from reports.pages.downtime import downtime
-from reports.pages.model import UNTESTED, Fleet, Pair, Row, Turbine, pair_of
+from reports.pages.model import Fleet, Pair, Row, Turbine, pair_of
 from reports.wording import STATES, change, count, day
 
 T = TypeVar("T")

@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from fungp.turbine.findings.advice import Advice, advise
+from fungp.turbine.tables.columns import UNTESTED
 from reports import wording
 from reports.manifest import Manifest
 from reports.names import literal, turbine_folder
@@ -17,7 +18,6 @@ from reports.storage import Run, Tables
 Row = dict[str, Any]
 Pair = tuple[str, str]
 
-UNTESTED = ("insufficient_data", "failed")
 DOWNTIME = ("stopped", "curtailed", "icing")
 
 _KEY = ["site", "turbine"]

@@ -1,8 +1,9 @@
 """Verdicts and findings in plain words."""
 
+from fungp.turbine.tables.columns import UNTESTED
 from reports import wording
 from reports.names import literal
-from reports.pages.model import UNTESTED, Row, Turbine, pair_of
+from reports.pages.model import Row, Turbine, pair_of
 
 _CAUSES = {
     "turbine": "Its neighbours confirm that the turbine itself changed.",

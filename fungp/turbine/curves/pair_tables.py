@@ -25,12 +25,8 @@ FULL_YEAR_WEEKS = 39  # nine months, as for like seasons
 def untested_tables(pair: MatchedPair, reason: str, power_unit: PowerUnit, method: Method) -> Tables:
     """The row of a pair that has too little data, with the reason."""
     row = _pair_fields(pair, [reason, *pair.notes], power_unit, method) | {"verdict": "insufficient_data"}
-    return {
-        "comparisons": _table("comparisons", [row]),
-        "curves": _table("curves", []),
-        "regions": _table("regions", []),
-        "balance": pair.balance,
-    }
+    empty = {name: _table(name, []) for name in ("curves", "regions")}
+    return {"comparisons": _table("comparisons", [row]), **empty, "balance": pair.balance}
 
 
 def tested_tables(

@@ -9,10 +9,9 @@ from scipy.stats import false_discovery_control
 from fungp.arrays import Floats
 from fungp.turbine.curves.options import Method, VerdictOptions
 from fungp.turbine.tables import SCHEMAS, Tables
-from fungp.turbine.tables.columns import PAIR, TURBINE
+from fungp.turbine.tables.columns import PAIR, TURBINE, UNTESTED
 from preprocessing.filters.quality import imbalance
 
-UNTESTED = ("insufficient_data", "failed")
 _Q_VALUES = {"p_value": "q_value", "energy_p_value": "energy_q_value", "surface_p_value": "surface_q_value"}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import Any
 
-from fungp.turbine.tables.columns import ENERGY
+from fungp.turbine.tables.columns import ENERGY, UNTESTED
 
 Row = dict[str, Any]
 
@@ -16,7 +16,7 @@ _LEAST_FALL_PCT = 5  # the real farms, as they are, show no step this large
 def performance_findings(turbine: Row, own: Mapping[str, list[Row]]) -> list[Row]:
     """The finding of the comparisons; a fall of the monthly index outranks all but their losses and anemometers."""
     position = {period["period"]: index for index, period in enumerate(own["periods"])}
-    usable = [pair for pair in own["comparisons"] if pair["verdict"] not in ("insufficient_data", "failed")]
+    usable = [pair for pair in own["comparisons"] if pair["verdict"] not in UNTESTED]
     usable.sort(key=lambda pair: position[pair["period_1"]])
     found = list(_curve(turbine, own, usable, position))
     if not usable or any(row["kind"] in _FAULTS for row in found):

@@ -240,19 +240,10 @@ def _monthly(first: int, alone: DailyEnergy, pairs: Sequence[Sequence[DailyEnerg
 
 
 def _onsets(first: int, onsets: Sequence[Onset]) -> pl.DataFrame:
-    records = [
-        {
-            "kind": "step" if onset.end is None else "drift",
-            "reference": onset.reference,
-            "date": first + onset.day,
-            "date_low": first + onset.day_low,
-            "date_high": first + onset.day_high,
-            "date_end": None if onset.end is None else first + onset.end,
-            "change_pct": onset.change,
-            "change_low_pct": onset.change_low,
-            "change_high_pct": onset.change_high,
-            "p_value": onset.p_value,
-        }
-        for onset in onsets
-    ]
-    return pl.DataFrame(records, schema=unkeyed("onsets", TURBINE))
+    records = []
+    for onset in onsets:
+        days = onset.day, onset.day_low, onset.day_high, onset.end
+        dates = (None if day is None else first + day for day in days)
+        sizes = onset.change, onset.change_low, onset.change_high
+        records.append(("step" if onset.end is None else "drift", onset.reference, *dates, *sizes, onset.p_value))
+    return pl.DataFrame(records, schema=unkeyed("onsets", TURBINE), orient="row")

@@ -34,7 +34,7 @@ class Neighbour:
     correlation: float
 
 
-def daily_power(turbine: Turbine) -> Tables:
+def sum_days(turbine: Turbine) -> Tables:
     """The working table `daily_power`, from which neighbours are chosen."""
     return {"daily_power": daily_means(turbine.rows(columns=("timestamp", "reason", "power")))}
 

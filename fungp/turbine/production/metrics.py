@@ -9,7 +9,7 @@ from fungp.turbine.binned_curve import speed_bins
 from fungp.turbine.production.binned_means import Estimate, binned_means
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
 from fungp.turbine.tables import SCHEMAS, Tables, unkeyed
-from fungp.turbine.tables.columns import PAIR, TURBINE
+from fungp.turbine.tables.columns import PAIR, TURBINE, UNTESTED
 from fungp.turbine.weeks import day_number, week_number
 from preprocessing.density import REFERENCE_DENSITY
 from preprocessing.vocabulary import Asset, PowerUnit
@@ -77,7 +77,7 @@ def agreement(comparisons: pl.DataFrame, metrics: pl.DataFrame) -> pl.DataFrame:
 
     A metric differs where its two intervals do not overlap. `agrees` is null where neither metric has intervals.
     """
-    pairs = comparisons.filter(pl.col("verdict").is_in(["improved", "degraded", "reshaped", "no_change"]))
+    pairs = comparisons.filter(~pl.col("verdict").is_in(UNTESTED))
     pairs = pairs.select(*PAIR, curves_differ=pl.col("verdict") != "no_change")
     for side in (1, 2):
         sided = metrics.select(*TURBINE, pl.exclude(*TURBINE).name.suffix(f"_{side}"))

@@ -1,10 +1,8 @@
 """Column types and the keys that tables share."""
 
-from typing import TypeAlias
-
 import polars as pl
 
-Columns: TypeAlias = dict[str, pl.DataType]
+Columns = dict[str, pl.DataType]
 
 TEXT: pl.DataType = pl.String()
 NUMBER: pl.DataType = pl.Float64()
@@ -13,6 +11,7 @@ FLAG: pl.DataType = pl.Boolean()
 DATE: pl.DataType = pl.Date()
 TIME: pl.DataType = pl.Datetime("us", "UTC")
 
+UNTESTED = ("insufficient_data", "failed")  # the verdicts of a pair that has no figures
 TURBINE: Columns = {"site": TEXT, "turbine": TEXT}
 PERIOD: Columns = {**TURBINE, "period": TEXT}
 PAIR: Columns = {**TURBINE, "period_1": TEXT, "period_2": TEXT}

@@ -98,7 +98,7 @@ def test_changed_setting_equals_a_clean_run(first, warm, tmp_path, sections):
 def test_a_setting_redoes_only_the_stages_that_use_it(warm):
     computed = run(*warm, turbines=["T01"], compare={"confidence": 0.9}).manifest.computed
     assert computed["compare_pair"] == computed["measure_turbine"] == 1
-    assert computed["read_file"] == computed["clean_turbine"] == computed["choose_neighbours"] == 0
+    assert computed["read_file"] == computed["clean_turbine"] == computed["choose_at_site"] == 0
 
 
 def test_new_month_and_corrected_file_refit_only_their_own_pairs(tmp_path):
