@@ -1,31 +1,19 @@
-"""Child processes that run our own code, whatever the working folder holds, and that never outlive their parent.
-
-A child's standard input is its lifeline: it closes when the parent ends, even by SIGKILL.
-"""
+"""Child processes that run our own code, whatever the working folder holds, and that never outlive their parent."""
 
 import os
-import subprocess
 import sys
+import threading
+import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
 
+import psutil
 from threadpoolctl import threadpool_limits
 
 PACKAGES = ("preprocessing", "fungp", "reports", "flows")
 ROOT = Path(__file__).resolve().parents[2]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
-
-
-def cores() -> int:
-    """The cores that this process may use: its affinity, cut to a container's CPU quota."""
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    try:
-        quota, period = Path("/sys/fs/cgroup/cpu.max").read_text().split()
-        return min(count, -(-int(quota) // int(period)))
-    except (OSError, ValueError):  # no control group, or the quota is `max`
-        return count
 
 
 @contextmanager
@@ -50,44 +38,31 @@ def one_thread() -> Iterator[None]:
         yield
 
 
-def start(module: str, *arguments: str, env: Mapping[str, str]) -> "subprocess.Popen[bytes]":
-    """Run one of our modules, with pipes to and from it. Ctrl-C reaches only the parent, which ends the child."""
-    return subprocess.Popen(
-        [sys.executable, "-m", module, *arguments],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env={**os.environ, **env, **_import_environment()},
-        start_new_session=True,
-    )
+def end_with(parent: int) -> None:
+    """In a child: exit, also in the middle of a job, once the process with this id has ended, even by SIGKILL.
+
+    It polls, because on Windows a thread that waits on piped standard input makes the import of SciPy hang.
+    """
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.2)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
-def stop(child: "subprocess.Popen[bytes]", *, grace_seconds: float = 0) -> None:
-    """Cut the lifeline, and kill a child that is still there after its time of grace."""
-    try:
-        child.communicate(timeout=grace_seconds)
-    except subprocess.TimeoutExpired:
-        pass
-    finally:
-        child.kill()
-        child.wait()
-        if child.stdout is not None:
-            child.stdout.close()
-
-
-def take_stdout() -> BinaryIO:
-    """In a child: the pipe to the parent. Whatever is printed from now on goes to standard error."""
-    pipe = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-    return pipe
-
-
-def _import_environment() -> dict[str, str]:
-    """Variables under which a new Python finds what this one does, but no other package named like one of ours."""
+def import_path() -> list[str]:
+    """This process's `sys.path`, less the folders that hold another package named like one of ours."""
     folders = dict.fromkeys(Path(entry).resolve() for entry in [*sys.path, str(ROOT)])
-    return {
-        "PYTHONSAFEPATH": "1",
-        "PYTHONPATH": os.pathsep.join(str(folder) for folder in folders if not _shadows(folder)),
-    }
+    return [str(folder) for folder in folders if not _shadows(folder)]
+
+
+def import_environment() -> dict[str, str]:
+    """Variables under which a new Python imports from `import_path`."""
+    return {"PYTHONSAFEPATH": "1", "PYTHONPATH": os.pathsep.join(import_path())}
 
 
 def _shadows(folder: Path) -> bool:

@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Self
 
-from flows.execution.children import cores, one_thread
+from loky import cpu_count
+
+from flows.execution.children import one_thread
 from flows.execution.driver import J, R
 from flows.execution.faults import RETRY_DELAYS_SECONDS, give_up, worth_retrying
 from flows.execution.pool import Pool
@@ -16,7 +18,7 @@ class DirectDriver:
     """Runs jobs in worker processes, or in this one where there is one worker. Leaving its block ends them at once."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or cores()
+        self.workers = workers or cpu_count()
         self._pool = Pool()
         self._threads = ThreadPoolExecutor(self.workers)
 

@@ -1,9 +1,7 @@
 """What the pipeline asks of whatever runs its stages: a local pool, or Prefect."""
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
-from typing import Any, Protocol, TypeVar
+from typing import Protocol, TypeVar
 
 from preprocessing.errors import InputError
 from reports.manifest import Failure
@@ -19,7 +17,6 @@ class Job(Protocol):
 
 J = TypeVar("J", bound=Job)
 R = TypeVar("R")
-Caller = Callable[[Callable[[Any], Any], Any], Any]
 
 
 class Driver(Protocol):
@@ -37,27 +34,3 @@ def failure(stage: Callable[[J], object], job: J, error: BaseException) -> Failu
     """The record of a job that raised."""
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return Failure(stage=stage.__name__, name=job.name, message=message)
-
-
-_caller: ContextVar[Caller] = ContextVar("caller", default=lambda stage, job: stage(job))
-
-
-def call(stage: Callable[[J], R], job: J) -> R | Failure:
-    """Run a stage from within another, in this process, in the way that the driver chose with `calling`."""
-    try:
-        result: R = _caller.get()(stage, job)
-    except OSError:
-        raise  # the enclosing job is retried
-    except Exception as error:
-        return failure(stage, job, error)
-    return result
-
-
-@contextmanager
-def calling(caller: Caller) -> Iterator[None]:
-    """Route `call` through `caller`, such as one that makes each call a task run."""
-    token = _caller.set(caller)
-    try:
-        yield
-    finally:
-        _caller.reset(token)

@@ -1,19 +1,27 @@
-"""Worker processes for both drivers. A worker that dies costs only its own job, and is replaced."""
+"""Worker processes for both drivers, from loky. A worker that dies costs only its own job, and is replaced.
 
+An executor fails all its jobs when one of its processes dies, so each worker has an executor of its own.
+"""
+
+import os
 import pickle
-import subprocess
+import signal
+import sys
 import threading
+import warnings
 from collections.abc import Callable
-from concurrent.futures import CancelledError
-from contextlib import suppress
-from typing import Any, BinaryIO, Self, cast
+from concurrent.futures import BrokenExecutor, CancelledError
+from typing import Self, cast
+
+from loky import ProcessPoolExecutor
 
 from flows.execution import children
 from flows.execution.driver import J, R
-from flows.execution.worker import Called, Ended, receive, send
+from flows.execution.interrupts import hidden_from_children
 
-Watcher = Callable[[str, str, Callable[[], object]], object]
-"""Told the stage and name of each `driver.call` within a job; must call its third argument, which waits for the end."""
+warnings.filterwarnings(
+    "ignore", "A worker was restarted", module="loky"
+)  # once it has grown by 300 MB; no job is lost
 
 
 class Pool:
@@ -21,8 +29,8 @@ class Pool:
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._all: set[subprocess.Popen[bytes]] = set()
-        self._idle: list[subprocess.Popen[bytes]] = []
+        self._all: list[ProcessPoolExecutor] = []
+        self._idle: list[ProcessPoolExecutor] = []
         self._closed = False
 
     def __enter__(self) -> Self:
@@ -31,81 +39,54 @@ class Pool:
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def run(self, stage: Callable[[J], R], job: J, watcher: Watcher | None = None) -> R:
-        """Return or raise what the job does in a worker. Raises ChildProcessError where the worker dies."""
-        worker = self._borrow()
-        try:
-            send(cast(BinaryIO, worker.stdin), (stage, job))
-            ended = _await_end(worker, watcher)
-        except BaseException as error:
-            self._dismiss(worker)
-            if self._closed:
-                raise CancelledError from None
-            if isinstance(error, EOFError | BrokenPipeError):
-                raise ChildProcessError(
-                    f"the worker process ended with status {worker.returncode}. If memory ran out, lower run.workers."
-                ) from None
-            raise
-        self._hand_back(worker)
-        return cast(R, _unwrap(ended))
-
     def close(self) -> None:
         """End every worker at once; the jobs that they were running raise CancelledError."""
         with self._lock:
             self._closed = True
-            idle, self._idle = self._idle, []
-            for worker in self._all:
-                worker.kill()
-        for worker in idle:
-            self._dismiss(worker)
+        for worker in self._all:
+            worker.shutdown(kill_workers=True)
 
-    def _borrow(self) -> "subprocess.Popen[bytes]":
-        with self._lock:
+    def run(self, stage: Callable[[J], R], job: J) -> R:
+        """Return or raise what the job does in a worker. Raises ChildProcessError where the worker dies."""
+        try:
+            with self._lock, hidden_from_children():
+                if self._closed:
+                    raise CancelledError
+                if not self._idle:
+                    self._all.append(_new_worker())
+                    self._idle.append(self._all[-1])
+                worker = self._idle.pop()
+                future = worker.submit(_run_job, stage, job)
+            if not isinstance(future.exception(), BrokenExecutor):
+                self._idle.append(worker)
             if self._closed:
                 raise CancelledError
-            if self._idle:
-                return self._idle.pop()
-            worker = children.start("flows.execution.worker", env=children.ONE_THREAD)
-            self._all.add(worker)
-            return worker
-
-    def _hand_back(self, worker: "subprocess.Popen[bytes]") -> None:
-        with self._lock:
-            if not self._closed:
-                self._idle.append(worker)
-                return
-        self._dismiss(worker)
-
-    def _dismiss(self, worker: "subprocess.Popen[bytes]") -> None:
-        children.stop(worker)
-        with self._lock:
-            self._all.discard(worker)
+            return cast(R, future.result())
+        except BrokenExecutor:
+            raise ChildProcessError("the worker process was killed. If memory ran out, lower run.workers.") from None
 
 
-def _await_end(worker: "subprocess.Popen[bytes]", watcher: Watcher | None) -> Ended:
-    while isinstance(message := pickle.loads(receive(cast(BinaryIO, worker.stdout))), Called):
-        if watcher is None:
-            _await_end(worker, None)
-        else:
-            _watch(worker, message, watcher)
-    return cast(Ended, message)
+def _new_worker() -> ProcessPoolExecutor:
+    def prepare(path: list[str], parent: int) -> None:  # nested, so that it travels whole and imports nothing yet
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        sys.path[:] = path
+        from flows.execution.children import end_with
+
+        end_with(parent)
+
+    env = children.ONE_THREAD | children.import_environment()
+    return ProcessPoolExecutor(1, initializer=prepare, initargs=(children.import_path(), os.getpid()), env=env)
 
 
-def _watch(worker: "subprocess.Popen[bytes]", called: Called, watcher: Watcher) -> None:
-    """The worker does not wait for the watcher, and deals with the call's error itself."""
-    ends: list[Ended] = []
-
-    def wait() -> Any:
-        ends.append(_await_end(worker, watcher))
-        return _unwrap(ends[0])
-
-    with suppress(Exception):
-        watcher(called.stage, called.name, wait)
-    if not ends:  # the watcher failed before it waited, or the worker died
-        _await_end(worker, None)
-
-
-def _unwrap(ended: Ended) -> Any:
-    if ended.error is not None:
-        raise ended.error
-    return ended.result
+def _run_job(stage: Callable[[J], R], job: J) -> R:
+    """In the worker. An error that pickle cannot rebuild, or a panic in Polars, travels as a RuntimeError."""
+    try:
+        return stage(job)
+    except BaseException as error:
+        try:
+            portable = isinstance(pickle.loads(pickle.dumps(error)), Exception)
+        except Exception:
+            portable = False
+        if portable:
+            raise
+        raise RuntimeError(f"{type(error).__name__}: {error}") from error

@@ -1,6 +1,5 @@
 """Dask for the flow's tasks: a local cluster on loopback, or a scheduler whose workers are checked first."""
 
-import asyncio
 import logging
 import os
 import tempfile
@@ -13,15 +12,12 @@ from typing import Any
 
 import dask.config
 from distributed import Client, LocalCluster
-from prefect.events.worker import EventsWorker
-from prefect.logging.handlers import APILogWorker
 from prefect_dask import DaskTaskRunner
 from threadpoolctl import threadpool_limits
 
 from flows.execution.children import ONE_THREAD
 from flows.execution.driver import J, R
 from flows.orchestration.server_process import LOOPBACK
-from flows.orchestration.tasks import run_here
 from flows.settings.run_options import RunOptions
 from flows.storage.code import code_version
 from preprocessing.errors import InputError
@@ -47,13 +43,12 @@ def dask_runner(options: RunOptions, workers: int) -> Iterator[tuple[DaskTaskRun
         if options.dask_scheduler:
             _require_alike(client, options.out)
         yield runner, sum(client.nthreads().values())
-        client.run(_flush, on_error="ignore")
 
 
-def run_on_worker(stage: Callable[[J], R], job: J, *, pair_tasks: bool) -> R:
+def run_on_worker(stage: Callable[[J], R], job: J) -> R:
     """A task's body on a Dask worker."""
     _limit_threads()
-    return run_here(stage, job, pair_tasks=pair_tasks)
+    return stage(job)
 
 
 @cache
@@ -112,9 +107,3 @@ def _require_alike(client: Client, out: Path) -> None:
             )
     if faults:
         raise InputError("\n".join(faults))
-
-
-async def _flush() -> None:
-    """Send a worker's last task states and log lines, before it or the temporary server stops."""
-    await asyncio.to_thread(EventsWorker.drain_all)
-    await asyncio.to_thread(APILogWorker.drain_all)

@@ -13,7 +13,6 @@ from flows.orchestration.alerts import announce_news, announce_run
 from flows.orchestration.artifacts import create_artifacts, tally
 from flows.orchestration.overrides import override
 from flows.orchestration.runners import task_driver
-from flows.orchestration.thrift import thrifty
 from flows.orchestration.wording import describe_failures
 from flows.pipeline import RunResult, run_fleet
 from flows.settings import Settings, load_settings
@@ -52,20 +51,20 @@ def fleet_flow(
         settings = override(usual, turbines=turbines, periods=periods, confidence=confidence, method=method)
         return settings, (settings.periods, settings.compare.method) == (usual.periods, usual.compare.method)
 
-    return _conduct(prepare, alerts=True)
+    return _run_and_report(prepare, alerts=True)
 
 
 @flow(name="fungp-run", persist_result=False, validate_parameters=False)
 def command_flow(settings: Settings, *, alerts: bool) -> State[Any]:
     """A run started by `fungp run` or `fungp demo`."""
-    return _conduct(lambda: (settings, True), alerts=alerts)
+    return _run_and_report(lambda: (settings, True), alerts=alerts)
 
 
-def _conduct(prepare: Callable[[], tuple[Settings, bool]], *, alerts: bool) -> State[Any]:
+def _run_and_report(prepare: Callable[[], tuple[Settings, bool]], *, alerts: bool) -> State[Any]:
     """`prepare` gives the settings, and whether the run asks the usual question, so that its findings are news."""
     try:
         settings, usual = prepare()
-        with thrifty(), task_driver(settings.run) as driver:
+        with task_driver(settings.run) as driver:
             result = run_fleet(settings, driver)
         _log(result)
         if alerts and usual:

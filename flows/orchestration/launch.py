@@ -1,9 +1,9 @@
 """`fungp run` without `--direct`: one flow run, on the configured Prefect API or on a temporary server."""
 
+import atexit
 import logging
 import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from typing import cast
 
 import httpx
@@ -22,37 +22,27 @@ def run_flow(settings: Settings) -> RunResult:
         if server is not None:
             print("Starting a temporary Prefect server (--direct needs none)", file=sys.stderr)
         with interrupt_afterwards():  # imported while the server starts
-            from prefect.logging.handlers import APILogWorker
-
             from flows.orchestration.flow import command_flow
 
         if server is None:
             require_reachable()
         else:
-            stack.enter_context(temporary_settings({PREFECT_API_URL: f"{server.address()}/api"}))
-        stack.enter_context(_quiet_console())
-        stack.callback(APILogWorker.drain_all)
+            api = f"{server.address()}/api"
+            atexit.register(stack.pop_all().close)  # Prefect sends its last task states and log lines as Python exits
+            stack.enter_context(temporary_settings({PREFECT_API_URL: api}))
+        _quiet_console()
         try:
             return cast(RunResult, command_flow(settings, alerts=server is None, return_state=True).result())
         except httpx.HTTPError as error:
             raise ConnectionError(f"the Prefect API failed during the run ({error!r})") from error
 
 
-@contextmanager
-def _quiet_console() -> Iterator[None]:
+def _quiet_console() -> None:
     """Keep Prefect's log off the progress bars; it still reaches the API."""
-    from prefect.logging.configuration import ensure_logging_setup
+    from prefect.logging.configuration import setup_logging
     from prefect.logging.handlers import PrefectConsoleHandler
 
-    def silence(record: logging.LogRecord) -> bool:
-        return False
-
-    ensure_logging_setup()
-    handlers = [handler for handler in logging.root.handlers if isinstance(handler, PrefectConsoleHandler)]
-    for handler in handlers:
-        handler.addFilter(silence)
-    try:
-        yield
-    finally:
-        for handler in handlers:
-            handler.removeFilter(silence)
+    setup_logging()
+    for handler in logging.root.handlers:
+        if isinstance(handler, PrefectConsoleHandler):
+            handler.addFilter(lambda _: False)

@@ -2,8 +2,9 @@
 
 import os
 import subprocess
+import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 from prefect.settings import get_current_settings
@@ -24,8 +25,6 @@ _DEFAULTS = {  # the user's own variables win
     "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_FLUSH_INTERVAL": "1",
 }
 _TEMPORARY = {  # it only records: no UI, no scheduler, no automations
-    "PREFECT__SERVER_EPHEMERAL": "1",
-    "PREFECT_UI_ENABLED": "false",
     "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
     "PREFECT_API_BLOCKS_REGISTER_ON_START": "false",
@@ -77,16 +76,27 @@ def local_server(*, temporary: bool, ports: Sequence[int] = (0,)) -> Iterator[Lo
     get_current_settings().home.mkdir(parents=True, exist_ok=True)
     env = {name: value for name, value in _DEFAULTS.items() if name not in os.environ}
     env |= {"PREFECT_HOME": str(get_current_settings().home), **(_TEMPORARY if temporary else {})}
+    arguments = map(str, (os.getpid(), int(temporary), *ports))
     with children.environment(_no_proxy()):
-        process = children.start("flows.orchestration.server_process", *map(str, ports), env=env)
+        process = subprocess.Popen(
+            [sys.executable, "-m", "flows.orchestration.server_process", *arguments],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, **env, **children.import_environment()},
+            start_new_session=True,  # Ctrl-C reaches only this process, which then stops the server
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),  # the same on Windows
+        )
         grace_seconds = _GRACE_SECONDS
-        try:
-            yield LocalServer(process, ports)
-        except KeyboardInterrupt:
-            grace_seconds = 1
-            raise
-        finally:
-            children.stop(process, grace_seconds=grace_seconds)
+        with process:
+            try:
+                yield LocalServer(process, ports)
+            except KeyboardInterrupt:
+                grace_seconds = 1
+                raise
+            finally:
+                with suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+                    process.communicate(timeout=grace_seconds)
+                process.kill()
 
 
 def _no_proxy() -> dict[str, str]:

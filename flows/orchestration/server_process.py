@@ -1,4 +1,7 @@
-"""A Prefect server on loopback, as a child process: prints its address once it answers, and ends with its parent."""
+"""A Prefect server on loopback, as a child process.
+
+It prints its address once it answers, and shuts down when its standard input closes.
+"""
 
 import gc
 import os
@@ -14,14 +17,13 @@ from flows.execution import children
 
 PORT_TAKEN = 98  # the exit status
 LOOPBACK = "127.0.0.1"
-_SHUTDOWN_SECONDS = 10
 
 
-def main(ports: list[int]) -> None:
+def main(parent: int, temporary: int, *ports: int) -> None:
     """Serve on the first of the ports that is free; 0 is any port."""
-    parent = children.take_stdout()
-    orphaned = threading.Event()
-    threading.Thread(target=_watch_parent, args=(orphaned,), daemon=True).start()
+    children.end_with(parent)
+    pipe = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever else is printed goes to standard error
     listener = _listen(ports)
     address = f"http://{LOOPBACK}:{listener.getsockname()[1]}"
     os.environ.update(PREFECT_API_URL=f"{address}/api", PREFECT_UI_API_URL="/api", PREFECT_UI_URL=address)
@@ -32,38 +34,35 @@ def main(ports: list[int]) -> None:
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
-    config = uvicorn.Config(create_app(final=True), log_level="critical", timeout_graceful_shutdown=1, lifespan="on")
-    server = uvicorn.Server(config)
-    serving = threading.Thread(target=server.run, args=([listener],), daemon=True)
+    app = create_app(ephemeral=bool(temporary), final=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="critical", timeout_graceful_shutdown=1, lifespan="on"))
+
+    def serve() -> None:
+        try:
+            server.run([listener])
+        finally:
+            os._exit(0)  # all is written, and freeing so many objects takes seconds
+
+    serving = threading.Thread(target=serve)
     with FileLock(get_current_settings().home / "fungp-server.lock"):  # two servers must not migrate one database
         serving.start()
-        while serving.is_alive() and not server.started:
+        while not server.started:
             time.sleep(0.02)
     gc.freeze()
     gc.enable()
-    if server.started:
-        with suppress(BrokenPipeError), parent:
-            parent.write(f"{address}\n".encode())
-        while serving.is_alive() and not orphaned.wait(1):
-            pass
+    with suppress(BrokenPipeError), pipe:
+        pipe.write(f"{address}\n".encode())
+    sys.stdin.read()  # only now: on Windows, waiting on it can make an import hang
     server.should_exit = True
     serving.join()
-    os._exit(0)  # all is written, and freeing so many objects takes seconds
 
 
-def _listen(ports: list[int]) -> socket.socket:
+def _listen(ports: tuple[int, ...]) -> socket.socket:
     for port in ports:
         with suppress(OSError):
             return socket.create_server((LOOPBACK, port))
     os._exit(PORT_TAKEN)
 
 
-def _watch_parent(orphaned: threading.Event) -> None:
-    os.read(sys.stdin.fileno(), 1)
-    orphaned.set()
-    time.sleep(_SHUTDOWN_SECONDS)
-    os._exit(1)
-
-
 if __name__ == "__main__":
-    main([int(port) for port in sys.argv[1:]])
+    main(*map(int, sys.argv[1:]))

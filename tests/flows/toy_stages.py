@@ -7,7 +7,6 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from flows.execution import driver
 from preprocessing.errors import InputError
 
 
@@ -58,10 +57,6 @@ def compare_pair(job):
     if job.name == "prints":
         print("noise", flush=True)
     return job.name.upper()
-
-
-def compare_turbine(job):
-    return [driver.call(compare_pair, Job(name, job.folder)) for name in job.name.split("+")]
 
 
 def thread_settings(job):

@@ -63,7 +63,7 @@ class Service:
         """The name and state of each pair's task run, once that many have ended."""
 
         def ended():
-            tasks = [task for task in self.of_run("task_runs", run_id) if task["task_key"] == "fungp.compare_pair"]
+            tasks = [task for task in self.of_run("task_runs", run_id) if task["task_key"].startswith("compare_pair")]
             return sum(task["state_type"] in FINAL for task in tasks) >= count and tasks
 
         return sorted((task["name"], task["state_name"]) for task in until(ended, pause=1))

@@ -61,9 +61,7 @@ def test_every_runner_gives_the_numbers_of_a_direct_run(service, scada, clean_ou
 
 def test_a_killed_worker_process_changes_nothing_and_pairs_need_no_tasks(service, scada, clean, cwd):
     with start(service, scada, cwd, "workers = 2", "pair_tasks = false") as run:
-        kill_in_mid_job(
-            lambda: [each for each in run.family() if "flows.execution.worker" in each.cmdline()], cwd / "out"
-        )
+        kill_in_mid_job(lambda: [each for each in run.family() if "--process-name" in each.cmdline()], cwd / "out")
         assert run.wait() == 0
     assert_frame_equal(comparisons(cwd / "out"), clean, check_exact=True)
     run_id = service.command_run(cwd / "out")["id"]

@@ -7,7 +7,7 @@ import pytest
 
 from flows.execution import children, direct
 from flows.execution.direct import DirectDriver
-from tests.flows.toy_stages import Job, compare_pair, compare_turbine, run, thread_settings
+from tests.flows.toy_stages import Job, compare_pair, run, thread_settings
 from tests.waiting import gone, until
 
 
@@ -41,11 +41,6 @@ def test_io_faults_are_retried_and_bad_data_are_not(driver, tmp_path):
     ]
 
 
-def test_a_call_within_a_job_fails_alone(driver, tmp_path):
-    (results,) = run(driver, compare_turbine, tmp_path, "a+bad data+once unreadable").values()
-    assert [getattr(result, "name", result) for result in results] == ["A", "bad data", "ONCE UNREADABLE"]
-
-
 def test_a_full_disk_ends_the_run_at_once(driver, tmp_path):
     with pytest.raises(OSError, match="No space") as raised:
         run(driver, compare_pair, tmp_path, "full disk")
@@ -55,13 +50,9 @@ def test_a_full_disk_ends_the_run_at_once(driver, tmp_path):
 
 def test_a_dead_worker_costs_only_its_own_job(pool, tmp_path):
     results = run(pool, compare_pair, tmp_path, "once dies", "always dies", "a", "b")
-    assert "the worker process ended with status -9" in results.pop("always dies").message
+    assert "the worker process was killed" in results.pop("always dies").message
     assert results == {"once dies": "ONCE DIES", "a": "A", "b": "B"}
     assert [len(Job(name, tmp_path).attempts) for name in "ab"] == [1, 1]
-
-
-def test_a_worker_that_dies_within_a_call_is_replaced(pool, tmp_path):
-    assert run(pool, compare_turbine, tmp_path, "a+once dies") == {"a+once dies": ["A", "ONCE DIES"]}
 
 
 def test_errors_that_cannot_travel_keep_their_text(pool, tmp_path):
@@ -99,7 +90,7 @@ def test_leaving_the_block_ends_busy_workers_and_starts_no_waiting_job(tmp_path)
 
 def test_a_busy_worker_ends_when_its_parent_is_killed(tmp_path):
     script = (
-        "import pathlib, sys; from flows.direct import DirectDriver; from tests.flows.toy_stages import *;"
+        "import pathlib, sys; from flows.execution.direct import *; from tests.flows.toy_stages import *;"
         "run(DirectDriver(2), compare_pair, pathlib.Path(sys.argv[1]), 'sleeps')"
     )
     with subprocess.Popen([sys.executable, "-c", script, tmp_path], cwd=children.ROOT) as parent:

@@ -10,7 +10,6 @@ from prefect.settings import PREFECT_API_URL, PREFECT_HOME, temporary_settings
 from flows.orchestration.launch import run_flow
 from flows.orchestration.runners import task_driver
 from flows.orchestration.server import local_server
-from flows.orchestration.thrift import thrifty
 from flows.settings import parse_settings
 from flows.settings.run_options import RunOptions
 from tests.flows import toy_stages
@@ -29,23 +28,24 @@ def client(tmp_path_factory):
         yield client
 
 
-def task_runs(client, count):
+def task_runs(client, count, task=""):
     """The newest flow run's task runs, once so many have ended."""
     newest = max(client.read_flow_runs(), key=lambda run: run.created)
 
     def ended():
-        runs = [run for run in client.read_task_runs() if run.flow_run_id == newest.id]
+        runs = [
+            run for run in client.read_task_runs() if run.flow_run_id == newest.id and run.task_key.startswith(task)
+        ]
         return sum(run.state.is_final() for run in runs) >= count and runs
 
-    return until(ended, pause=0.5)
+    return until(ended, seconds=60, pause=0.5)
 
 
 def test_each_pair_is_one_completed_task_run_named_by_turbine_and_years(client, tmp_path):
     scada = write_farm(tmp_path / "scada", farm_rows(turbines=2, years=3, months=(1, 2, 3)))
     run = {"inputs": [str(scada)], "out": tmp_path / "out", "runner": "threads", "workers": 2}
-    result = run_flow(parse_settings({"run": run}, source="test"))
-    runs = task_runs(client, sum(result.manifest.computed.values()) + 2)
-    pairs = [run for run in runs if run.task_key == "fungp.compare_pair"]
+    run_flow(parse_settings({"run": run}, source="test"))
+    pairs = task_runs(client, 6, "compare_pair")
     assert sorted((run.name, run.state_name) for run in pairs) == [
         (f"{turbine} {years}", "Completed")
         for turbine in ("T01", "T02")
@@ -58,20 +58,26 @@ def test_each_pair_is_one_completed_task_run_named_by_turbine_and_years(client, 
 def test_io_faults_are_retried_and_a_bad_pair_fails_alone(client, tmp_path, runner):
     @flow(persist_result=False)
     def toy():
-        with thrifty(), task_driver(RunOptions(runner=runner, workers=2)) as driver:
-            return (
-                toy_stages.run(driver, toy_stages.compare_pair, tmp_path, "once unreadable", "bug"),
-                toy_stages.run(driver, toy_stages.compare_turbine, tmp_path, "a+bad data+b"),
-            )
+        with task_driver(RunOptions(runner=runner, workers=2)) as driver:
+            return toy_stages.run(driver, toy_stages.compare_pair, tmp_path, "once unreadable", "bug", "a")
 
-    mapped, nested = toy()
-    assert (mapped["once unreadable"], mapped["bug"].message) == ("ONCE UNREADABLE", "KeyError: 'power'")
-    assert [getattr(result, "name", result) for result in nested["a+bad data+b"]] == ["A", "bad data", "B"]
-    assert {run.name: (run.state_name, run.run_count) for run in task_runs(client, 6)} == {
-        "once unreadable": ("Completed", 2),
-        "bug": ("Failed", 1),
-        "compare a+bad data+b": ("Completed", 1),
-        "a": ("Completed", 1),
-        "bad data": ("Failed", 1),
-        "b": ("Completed", 1),
+    results = toy()
+    assert (results["once unreadable"], results["bug"].message) == ("ONCE UNREADABLE", "KeyError: 'power'")
+    assert {run.name: (run.state_name, run.run_count) for run in task_runs(client, 3)} == {
+        "compare_pair once unreadable": ("Completed", 2),
+        "compare_pair bug": ("Failed", 1),
+        "compare_pair a": ("Completed", 1),
     }
+
+
+def test_tasks_that_a_stopped_run_cuts_short_are_cancelled_and_not_failed(client, tmp_path):
+    jobs = [toy_stages.Job(name, tmp_path) for name in ("a", "sleeps")]
+
+    @flow(persist_result=False)
+    def toy():
+        with task_driver(RunOptions(workers=2)) as driver:
+            next(driver.map(toy_stages.compare_pair, jobs))
+            until(lambda: jobs[1].attempts)
+
+    toy()
+    assert sorted(run.state_name for run in task_runs(client, 2)) == ["Cancelled", "Completed"]
