@@ -13,7 +13,7 @@ from flows.commands.terminal import say, show_table
 from flows.execution.direct import DirectDriver
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
-from flows.pipeline.planning import clean_all, require_two
+from flows.pipeline.planning import clean_all, one_period_note
 from flows.settings import Settings
 from flows.stages.job import read_table
 from flows.stages.turbine import CleanTurbine
@@ -44,10 +44,10 @@ def check(settings: Settings) -> int:
     show_failures(dispatcher.failures)
     if not sound:
         raise InputError("No turbine could be read; the faults are above.")
-    try:
-        require_two([period for period in periods if any(period.name in turbine.periods for turbine in sound)])
-    except InputError as error:
-        say(f"Note: {error}", style="yellow")
+    if note := one_period_note(
+        [period for period in periods if any(period.name in turbine.periods for turbine in sound)]
+    ):
+        say(f"Note: {note}", style="yellow")
     return SOME_FAILED if dispatcher.failures else 0
 
 

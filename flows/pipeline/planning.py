@@ -58,7 +58,10 @@ def plan_outcomes(
             "\n".join(f"{fault.name}: {fault.message}" for fault in cleaned.values() if isinstance(fault, Failure))
         )
     of_fleet = set().union(*of_site.values())
-    require_two([period for period in periods if period.name in of_fleet])
+    covered = [period for period in periods if period.name in of_fleet]
+    if len(covered) < (2 if settings.periods.ranges else 1):  # named periods ask for a comparison
+        held = f"only the period {covered[0].name}" if covered else "none of the periods"
+        raise InputError(f"periods.ranges: the input covers {held}. Name two that lie within the data.")
 
     outcomes = []
     for asset, turbine in cleaned.items():
@@ -67,16 +70,18 @@ def plan_outcomes(
         own = tuple(period for period in periods if period.name in names or period.name == wanted)
         baseline = next((period for period in own if period.name == wanted), own[0])
         outcomes.append(Outcome(asset, turbine, own, period_pairs(own, settings.periods, baseline), asset in chosen))
-    if not any(outcome.pairs for outcome in outcomes if outcome.chosen):
+    if len(covered) > 1 and not any(outcome.pairs for outcome in outcomes if outcome.chosen):
         raise InputError(f'periods.pairs = "{settings.periods.pairs}" gives no pair of these periods. Set it to "all".')
     return outcomes
 
 
-def require_two(periods: Sequence[Period]) -> None:
-    """Refuse input that gives nothing to compare."""
-    if len(periods) < 2:
-        held = f"only the period {periods[0].name}" if periods else "none of the periods"
-        raise InputError(
-            f"The input covers {held}, and a comparison needs two. Add the files of another period; or, in fleet.toml, "
-            'set periods.kind = "quarter" or name two periods.ranges; or compare two turbines with `fungp compare`.'
-        )
+def one_period_note(periods: Sequence[Period]) -> str | None:
+    """What a run cannot do, where the input holds fewer than two periods."""
+    if len(periods) > 1:
+        return None
+    if not periods:
+        return "The input covers none of the periods. Check periods.ranges against the dates that `fungp check` shows."
+    return (
+        f"The input covers only the period {periods[0].name}. A run watches and accounts for the turbines, but "
+        "compares no periods: that takes the files of another period, or two periods.ranges."
+    )

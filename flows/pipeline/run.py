@@ -10,7 +10,7 @@ from flows.pipeline.analysing import run_analyses
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.pipeline.outcome import Outcome, deal
-from flows.pipeline.planning import clean_all, plan_outcomes, require_two, select
+from flows.pipeline.planning import clean_all, plan_outcomes, select
 from flows.pipeline.run_folder import RunResult, write_run_folder
 from flows.settings import Settings
 from flows.stages.draw import draw_charts, plan_draw
@@ -31,7 +31,6 @@ def run_fleet(settings: Settings, driver: Driver) -> RunResult:
         fleet = read_fleet(settings.run.inputs, settings, dispatcher)
         chosen = select(fleet.turbines, settings.run.turbines)
         periods = resolve_periods(*span(fleet.turbines), settings.periods)
-        require_two(periods)
         cleaned = clean_all([(turbine, [turbine.source(periods)]) for turbine in fleet.turbines], settings, dispatcher)
         outcomes = plan_outcomes(cleaned, chosen, periods, settings)
         return finish_run(fleet, outcomes, None, settings, dispatcher, whole_fleet=len(chosen) == len(cleaned))

@@ -173,10 +173,12 @@ def test_two_sites_with_one_turbine_name_stay_apart(rows, tmp_path):
     assert result.tables["neighbours"].is_empty()
 
 
-def test_one_period_says_what_to_do(rows, tmp_path):
+def test_one_period_runs_without_comparisons(rows, tmp_path):
     data = write_farm(tmp_path / "data", {"T01": rows["T01"].filter(pl.col("timestamp").dt.year() == 2021)})
-    with pytest.raises(InputError, match=r"only the period 2021.*quarter"):
-        run(data, tmp_path / "out")
+    result = run(data, tmp_path / "out")
+    assert result.tables["comparisons"].is_empty()
+    assert result.tables["periods"]["period"].to_list() == ["2021"]
+    assert result.report.exists()
 
 
 def test_papers_method_matches_all_periods_at_once(tmp_path):
