@@ -1,6 +1,7 @@
 """A run folder's manifest and tables, written and read."""
 
 import json
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,7 +14,19 @@ from reports.manifest import FORMAT_VERSION, Manifest
 
 Tables = Mapping[str, pl.DataFrame]
 
-_FORMULA = r"^(\s*[=+\-@＝＋－＠]|[\t\r\n])"
+# The tables of each earlier format. Those that came later load as empty, and columns that came later as nulls.
+_EARLIER_TABLES = {
+    1: {
+        *("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions", "findings"),
+        *("turbines", "periods", "quality", "scatter", "profiles", "metrics", "agreement"),
+        *("neighbours", "evidence", "north_offsets", "monthly", "onsets"),
+    }
+}
+
+# Where a spreadsheet would start a formula. In many languages Excel splits at semicolons, and then ignores the quotes.
+_SIGN = r"[=+\-@＝＋－＠]"
+_FORMULA_AT_START = re.compile(rf"\s*{_SIGN}|[\t\r\n]")
+_FORMULA_WITHIN = re.compile(rf'(?<=[;\t\r\n])(?=[ "]*{_SIGN})')
 
 
 class RunFolderError(ValueError):
@@ -26,6 +39,11 @@ class Run:
 
     manifest: Manifest
     tables: Tables
+
+
+def stored_tables(manifest: Manifest) -> set[str]:
+    """The tables that a run's folder holds."""
+    return _EARLIER_TABLES.get(manifest.format_version, set(SCHEMAS))
 
 
 def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
@@ -43,15 +61,28 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
 
     A file with more than ASCII in it begins with a byte-order mark, without which Excel garbles it.
     """
-    texts = (text for column in table.select(cs.string()) for text in column.unique().drop_nulls())
-    safe = table.with_columns(cs.string().str.replace(_FORMULA, "'${1}"))
-    safe.write_csv(path, include_bom=not all(map(str.isascii, texts)), datetime_format="%Y-%m-%dT%H:%M:%SZ")
+    texts = {text for column in table.select(cs.string()) for text in column.unique().drop_nulls()}
+    unsafe = {text: safe for text in texts if (safe := _without_formulas(text)) != text}
+    table = table.with_columns(cs.string().replace(unsafe)) if unsafe else table
+    table.write_csv(path, include_bom=not all(map(str.isascii, texts)), datetime_format="%Y-%m-%dT%H:%M:%SZ")
+
+
+def _without_formulas(text: str) -> str:
+    words = text.lstrip()
+    mark = "'" if _FORMULA_AT_START.match(text) else ""
+    return mark + text.removesuffix(words) + _FORMULA_WITHIN.sub("'", words)
 
 
 def load_run(run_dir: Path) -> Run:
-    """Read a stored run. Raises `RunFolderError`, which names the file, the fault and the mend."""
+    """Read a stored run of this format or an earlier one.
+
+    Raises `RunFolderError`, which names the file, the fault and the mend.
+    """
     manifest = _load_manifest(run_dir)
-    return Run(manifest, {name: _load_table(run_dir, name) for name in SCHEMAS})
+    stored = stored_tables(manifest)
+    return Run(
+        manifest, {name: _load_table(run_dir, name) if name in stored else conform(name, []) for name in SCHEMAS}
+    )
 
 
 def _load_manifest(run_dir: Path) -> Manifest:

@@ -5,6 +5,7 @@ from typing import Any
 
 from fungp.turbine.tables import SCHEMAS
 from reports.pages.model import Fleet
+from reports.storage import stored_tables
 
 TABLES = {
     "findings": "What needs attention now",
@@ -36,7 +37,7 @@ def method_page(fleet: Fleet) -> dict[str, Any]:
         for section, values in fleet.manifest.settings.items()
         if isinstance(values, dict) and values
     }
-    names = [name for name in TABLES | SCHEMAS if name in SCHEMAS]
+    names = [name for name in TABLES | SCHEMAS if name in stored_tables(fleet.manifest)]
     return {
         "settings": settings,
         "exports": [(name, TABLES.get(name, ""), fleet.tables[name].height) for name in names],

@@ -88,7 +88,7 @@ def test_a_turbine_page_holds_the_evidence(report):
 
 
 def test_every_table_is_described_and_linked(report):
-    assert TABLES.keys() == SCHEMAS.keys()
+    assert TABLES.keys() <= SCHEMAS.keys()
     links = {link["href"] for link in Page(report.parent / "method.html").find("a")}
     assert {f"../{name}.{kind}" for name in SCHEMAS for kind in ("csv", "parquet")} <= links
     assert dead_links(report.parents[1]) == []

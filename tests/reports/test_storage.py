@@ -8,6 +8,7 @@ from polars.testing import assert_frame_equal
 from fungp.turbine.tables import SCHEMAS
 from reports.site import write_landing
 from reports.storage import RunFolderError, load_run, write_csv, write_run
+from tests.release.record import STORED
 from tests.reports.runs import make_manifest, make_tables
 
 
@@ -44,6 +45,26 @@ def test_text_cannot_become_a_formula(tmp_path, text):
     rows = read_csv(tmp_path / "t.csv")
     assert [row["name"] for row in rows] == [f"'{text}", "a=b", ""]
     assert rows[0]["value"] == "-1.5"
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("text", ["T01;=1+1", "a; @b;-c", 'a;"=1"', "a\t=\t=1", "a\n+1", ";=1"])
+def test_nor_where_a_spreadsheet_splits_at_another_separator(tmp_path, text, separator):
+    write_csv(pl.DataFrame({"site": ["s"], "name": [text]}), tmp_path / "t.csv")
+    with (tmp_path / "t.csv").open(newline="") as file:
+        cells = [cell for row in csv.reader(file, delimiter=separator) for cell in row]
+    assert not [cell for cell in cells if cell.lstrip(' "').startswith(tuple("=+-@"))]
+    assert read_csv(tmp_path / "t.csv")[0]["name"].replace("'", "") == text
+
+
+def test_a_folder_of_format_1_loads_with_later_tables_empty(monkeypatch):
+    monkeypatch.setitem(SCHEMAS, "later", {"site": pl.String()})
+    (folder,) = (STORED / "out" / "runs").iterdir()
+    tables = load_run(folder).tables
+    assert tables["later"].is_empty()
+    for path in folder.glob("*.parquet"):
+        old = pl.read_parquet(path)
+        assert_frame_equal(tables[path.stem].select(old.columns), old, check_exact=True)
 
 
 @pytest.mark.parametrize(("name", "marked"), [("T1", False), ("風車", True)])
