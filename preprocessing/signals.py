@@ -15,14 +15,16 @@ class Signal:
     # The canonical unit comes first. Each has a factor and an offset: canonical = value × factor + offset.
     units: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     bounds: tuple[float, float] | None = None  # of what a working sensor gives, in the canonical unit
-    role: Literal["required", "optional", "power_substitute"] = "optional"
-    # A bearing runs from 0 to 360°, an offset from -180 to 180°; a spread is pooled when rows are averaged.
-    kind: Literal["number", "bearing", "offset", "spread", "text", "key"] = "number"
+    # Two columns that could each be the signal refuse the table; but of an extra signal, neither is then read.
+    role: Literal["required", "optional", "extra", "power_substitute"] = "optional"
+    # A bearing runs from 0 to 360°, an offset from -180 to 180°; a spread is pooled when rows are averaged;
+    # a switch is 1 for on and 0 for off.
+    kind: Literal["number", "bearing", "offset", "spread", "switch", "text", "key"] = "number"
     unit_from: str | None = None  # the signal whose unit it shares, where its name gives none
     is_large: bool = False  # it can reach a thousand, so 1,234 and 9999 may be what they seem
     stuck_rows: int = 0  # the fewest equal readings in a row that can mean a stuck sensor; 0 for no check
     # As exported, in lower case and run together; a unit or a word such as "average" may be added. Only a whole name
-    # matches, so a maximum or a reactive power is never taken for the mean. Names after the bar are vague: they serve
+    # matches, so a maximum or a reactive power is never taken for the mean. Names after a bar are vaguer: they serve
     # only where the table has none from before it.
     names: str = ""
 
@@ -54,6 +56,7 @@ _WIND_SPEED = """windspeed ws wspd wspeed windspd wndspd windvelocity windvel vw
     hubwindspeed windspeedathubheight windspeedhubheight hubheightwindspeed windspeedhub ambwindspeed ambientwindspeed
     wmethorwdspd horwdspd wtcacwindsp windgeschwindigkeit windgeschw vitessevent velocidadviento velviento
     velocidadevento velocitavento windsnelheid vindhastighed vindhastighet predkoscwiatru ruzgarhizi 风速"""
+_ANEMOMETER = f"""{_WIND_SPEED} windspeedsensor windspeedanemometer windsensor anemometer anemometre anemometro anemo"""
 _DEVIATION = "std sd stdev stddev standarddeviation sigma stdabw standardabweichung ecarttype desviacion"
 
 SIGNALS = {
@@ -90,15 +93,26 @@ SIGNALS = {
     "wind_direction": Signal(ANGLE, (-180, 360), kind="bearing", stuck_rows=18, names="""
         winddirection winddir wd wdir waavg absolutewinddirection winddirectionabsolute ambwinddirabs wmethorwddir
         ambientwinddirabsolute horwddir wtcwinddirection windrichtung directionvent direccionviento
-        direcaovento direzionevento windrichting vindretning 风向 | direction dir wnacwddir direccion"""),
+        direcaovento direzionevento windrichting vindretning 风向
+        | winddirabs winddirabsolute abswinddir truewinddirection winddirectiontrue ambientwinddirection
+        ambientwinddirectionabsolute windrichtungabsolut directionabsoluevent wnddir winddirec kierunekwiatru ruzgaryonu
+        | direction dir wnacwddir direccion
+        | nacellewinddirection nacellewinddir winddirectionnacelle hubwinddirection"""),
     "air_density": Signal({"kg/m3": (1, 0)}, (0.6, 1.7), names="""
-        airdensity rho airdens wmetairden luftdichte densiteair densitelair densidadaire | density densidad"""),
+        airdensity rho airdens wmetairden luftdichte densiteair densitelair densidadaire | density densidad
+        | nacelleairdensity ambientairdensity ambairdensity densidadear densitaaria luchtdichtheid 空气密度"""),
     "temperature": Signal(_TEMPERATURE, (-60, 60), stuck_rows=36, names="""
         temperature ambienttemperature ambienttemp ambtemp tempamb tamb temperatureambient outdoortemperature
         outdoortemp outsidetemperature outsidetemp externaltemperature exttemp airtemperature airtemp otavg etmp
         wmetenvtmp envtmp wtcambietmp aussentemperatur aussentemp umgebungstemperatur lufttemperatur temperatur
         temperatureexterieure temperatureambiante temperatura temperaturaambiente temperaturaexterior 环境温度
-        | temp wnacextmp nacelleambienttemperature"""),
+        | envirtemp environmenttemperature environmenttemp environmentaltemperature envtemp cs101ambienttemp ambtmp
+        ambienttmp tempambient tempext tempoutdoor tempoutside externaltemp temperatureoutside temperatureoutdoor
+        outdoorairtemperature outsideairtemperature ambientairtemperature umgebungstemp buitentemperatuur
+        temperaturaexterna temperaturaesterna tempambiente udetemperatur utetemperatur
+        | temp wnacextmp nacelleambienttemperature
+        | nacelleoutdoortemp nacelleoutdoortemperature nacelleoutsidetemp nacelleoutsidetemperature nacelleambienttemp
+        nacelleambienttemp1 nacelleexternaltemperature ambienttemperature1 ambienttemp1"""),
     "pressure": Signal(_HPA, (500, 1100), is_large=True, names="""
         pressure airpressure ambientpressure atmosphericpressure barometricpressure wmetenvpres envpres luftdruck
         pression pressionatmospherique presion presionatmosferica | pres press baro"""),
@@ -123,14 +137,34 @@ SIGNALS = {
     "nacelle_position": Signal(ANGLE, (-1080, 1080), kind="bearing", names="""
         nacelleposition nacelledirection nacelleangle nacelleorientation nacelleheading nacdirection nacpos ndir
         yaavg wnacdir wtcnacelpos gondelposition gondelrichtung positionnacelle orientationnacelle
-        posiciongondola | yaw yawangle yawposition azimuth"""),
+        posiciongondola | yaw yawangle yawposition azimuth
+        | nacelposition nacelpositionincludingcabletwisting nacellepositionincludingcabletwisting wtcscyawpos wyawywang
+        ywang nacellepos nacelledir nacdir nacelleazimuth nacelleyawposition yawpos yawdirection 机舱位置"""),
     "yaw_error": Signal(ANGLE, (-360, 360), kind="offset", names="""
         yawerror yawmisalignment vaavg relativewinddirection winddirectionrelative ambwinddirrelative
-        ambientwinddirrelative wmethorwddirrel | vaneposition vaneangle vaneposition12"""),
+        ambientwinddirrelative wmethorwddirrel | vaneposition vaneangle vaneposition12
+        | winddirrel winddirrelative relwinddir relativewinddir windrichtungrelativ yawdeviation wtcyawerror"""),
     "status": Signal(kind="text", names="""
         status statuscode turbinestatus wturturst betriebsstatus statut estado
         | state turbinestate operatingstate operatingstatus operationalstate operatingmode betriebszustand etat"""),
     "power_setpoint": Signal(WATTS | RELATIVE, (0, math.inf), unit_from="power", is_large=True, names="""
         powersetpoint activepowersetpoint setpointpower powerreference powerref wtcpowerrefendvalue
         leistungssollwert sollleistung consignepuissance consignapotencia | powerlimit activepowerlimit setpoint"""),
+    "toggle": Signal(role="extra", kind="switch", names="""
+        toggle togglestate togglestatus togglesignal toggleflag toggleon toggleonoff toggled togglemode
+        | upgradeon upgradeactive upgradeenabled featureon featureactive featureenabled"""),
+    # One public export labels it kWh, although it holds kW. A true energy is far below the power, and is left out.
+    "reference_power": Signal(WATTS | RELATIVE | {"kWh": (1, 0)}, (0, math.inf), role="extra", unit_from="power",
+        is_large=True, names="""
+        referencepower theoreticalpower theoreticalpowercurve theoreticalactivepower powertheoretical warrantedpower
+        guaranteedpower contractualpower contractpower potentialpowerdefaultpc theoretischeleistung referenzleistung
+        puissancetheorique puissancegarantie potenciateorica potenciagarantizada 理论功率
+        | expectedpower powerexpected powercurvepower"""),
+    **{f"wind_speed_{number}": Signal(_SPEED, (0, 60), role="extra", unit_from="wind_speed", names=" ".join([
+        *(f"{name}{number}" for name in _ANEMOMETER.split()), f"anemometer{number}windspeed",
+        f"{order}windspeed windspeed{order} {order}anemometer {siemens}"]))
+        for number, order, siemens in ((1, "primary", "wtcprwindsp"), (2, "secondary", "wtcsewindsp"))},
+    "generator_speed": Signal(_ROTATION, (0, 3000), role="extra", is_large=True, names="""
+        generatorspeed generatorrpm genspeed genrpm genspd dsavg generatorrotationalspeed wgenspd wgenrotspd wtcgenrpm
+        generatordrehzahl drehzahlgenerator vitessegeneratrice vitessegenerateur velocidadgenerador 发电机转速"""),
 }  # fmt: skip

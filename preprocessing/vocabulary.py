@@ -15,7 +15,7 @@ PowerUnit = Literal["kW", "percent"]
 
 DEFAULT_SITE = "default"
 REQUIRED = tuple(name for name, signal in SIGNALS.items() if signal.role == "required")
-OPTIONAL = tuple(name for name, signal in SIGNALS.items() if signal.role == "optional")
+OPTIONAL = tuple(name for name, signal in SIGNALS.items() if signal.role in ("optional", "extra"))
 VALUES = tuple(name for name in (*REQUIRED, *OPTIONAL) if SIGNALS[name].kind != "key")
 NUMBERS = tuple(name for name in VALUES if SIGNALS[name].kind != "text")
 ANGLES = tuple(name for name in VALUES if SIGNALS[name].kind in ("bearing", "offset"))

@@ -15,6 +15,11 @@ from preprocessing.reading.sources.table import LINE, Table, as_name, as_text
 from preprocessing.signals import SIGNALS
 from preprocessing.vocabulary import NUMBERS, VALUES
 
+_FIGURES = tuple(name for name in NUMBERS if SIGNALS[name].kind != "switch")
+_ON = "1 1.0 1,0 on true yes y enabled active ein an ja wahr oui vrai marche si sí"
+_OFF = "0 0.0 0,0 off false no n disabled inactive aus nein falsch non faux arrêt"
+_SWITCH = dict.fromkeys(_ON.split(), 1.0) | dict.fromkeys(_OFF.split(), 0.0)
+
 
 class Scan:
     """Yields rows in the file's units and zone: `timestamp`, `zoned` and the signals. Faults go to the log."""
@@ -26,7 +31,7 @@ class Scan:
         keys = [column.position for column in layout.keys.values()]
         self._positions = sorted({*layout.time.positions, *keys, *(position for _, position in signals)})
         self._times = TimeReader(table, layout.time, options, log)
-        is_large = {position: SIGNALS[role].is_large for role, position in signals if role in NUMBERS}
+        is_large = {position: SIGNALS[role].is_large for role, position in signals if role in _FIGURES}
         self.numbers = NumberReader(table, is_large, options, log)
         self.repeats_header = False
         self._nameless, self._rows = Tally(), 0
@@ -83,11 +88,24 @@ class Scan:
         for turbine, chosen in self._layout.signals.items():
             positions = {role: chosen[role].position for role in (*VALUES, "power_unit") if role in chosen}
             rows = times.with_columns(
-                (numbers[position] if role in NUMBERS else as_name(batch[str(position)])).alias(role)
+                (numbers[position] if role in _FIGURES else self._words(role, batch[str(position)])).alias(role)
                 for role, position in positions.items()
             )
             for names, group in self._groups(batch, rows):
                 yield (names.get("site"), names.get("turbine", turbine)), group
+
+    def _words(self, role: str, cells: pl.Series) -> pl.Series:
+        """Cells that hold no measurement: text as it is, and a switch as 1 or 0."""
+        text = as_name(cells)
+        if role not in NUMBERS:
+            return text
+        words = text.str.to_lowercase().str.replace(r"([.,]0)0+$", "$1")
+        states = words.replace_strict(_SWITCH, default=None, return_dtype=pl.Float64)
+        self._log.count(
+            f"Values of {role} read as missing, since they are not on or off, true or false, 1 or 0",
+            states.null_count() - text.null_count(),
+        )
+        return states
 
     def _groups(self, batch: pl.DataFrame, rows: pl.DataFrame) -> Iterator[tuple[dict[str, str | None], pl.DataFrame]]:
         keys = {role: batch[str(column.position)] for role, column in self._layout.keys.items()}

@@ -37,6 +37,9 @@ def _mean_of(name: str, frame: pl.DataFrame, starts: Indices) -> Floats:
         radians = np.radians(values)
         degrees = np.degrees(np.arctan2(_mean(np.sin(radians), starts), _mean(np.cos(radians), starts))).round(10)
         return np.asarray(degrees if SIGNALS[name].kind == "offset" else degrees % 360)
+    if SIGNALS[name].kind == "switch":  # ten minutes in which it was thrown belong to neither side
+        share = _mean(values, starts)
+        return np.where(share % 1 == 0, share, np.nan)
     if SIGNALS[name].kind != "spread":
         return _mean(values, starts)
     # The spread over ten minutes is that within the rows plus that between them.

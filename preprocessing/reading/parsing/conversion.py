@@ -39,7 +39,9 @@ class Converter:
         frame = frame.with_columns(SIGNALS[name].convert(frame[name], unit) for name, unit in units.items())
         rated = self.asset.rated_power_kw
         is_percent = units["power"] in RELATIVE and rated is None
-        frame = self._setpoint(self._power(frame, units["power"]), units, is_percent=is_percent)
+        frame = self._power(frame, units["power"])
+        for name in (name for name in units if SIGNALS[name].unit_from == "power"):
+            frame = self._like_power(frame, name, units[name], is_percent=is_percent)
         self._check(frame, units, 100 if is_percent else rated)
         return Rows(frame, "percent" if is_percent else "kW"), units
 
@@ -85,19 +87,17 @@ class Converter:
             self.log.note("Power stays in percent of rated, since no asset table gives the rated power.")
         return frame
 
-    def _setpoint(self, frame: pl.DataFrame, units: Mapping[str, str], *, is_percent: bool) -> pl.DataFrame:
-        """In the unit of the power, or not at all."""
-        if "power_setpoint" not in units:
-            return frame
-        name = quoted(self.columns["power_setpoint"].name)
-        if (units["power_setpoint"] in RELATIVE) != is_percent:
+    def _like_power(self, frame: pl.DataFrame, name: str, unit: str, *, is_percent: bool) -> pl.DataFrame:
+        """A set point or a reference power in the unit of the power, or not at all."""
+        shown = quoted(self.columns[name].name)
+        if (unit in RELATIVE) != is_percent:
             if not self.asset.rated_power_kw:
-                self.log.note(f"{name} was left out: without the rated power it cannot be compared with the power.")
-                return frame.drop("power_setpoint")
-            frame = frame.with_columns(pl.col("power_setpoint") * (self.asset.rated_power_kw / 100))
-        if plausibility.is_overrun(frame["power_setpoint"].to_numpy(), frame["power"].to_numpy()):
-            self.log.note(f"{name} was left out: the power is often far above it. Put its unit in its name.")
-            return frame.drop("power_setpoint")
+                self.log.note(f"{shown} was left out: without the rated power it cannot be compared with the power.")
+                return frame.drop(name)
+            frame = frame.with_columns(pl.col(name) * (self.asset.rated_power_kw / 100))
+        if plausibility.is_overrun(frame[name].to_numpy(), frame["power"].to_numpy()):
+            self.log.note(f"{shown} was left out: the power is often far above it. Put its unit in its name.")
+            return frame.drop(name)
         return frame
 
     def _check(self, frame: pl.DataFrame, units: Mapping[str, str], rated: float | None) -> None:
@@ -155,4 +155,4 @@ def _implied_unit(name: str, kind: str | None, values: pl.Series, known: Mapping
         high = plausibility.high_level(values.gather_every(len(values) // _SAMPLE_ROWS | 1).to_numpy())
         return "fraction" if 0 < high <= 1.2 else "percent"
     shared = known.get(SIGNALS[name].unit_from or "")
-    return shared if shared and shared in SIGNALS[name].units else SIGNALS[name].unit
+    return shared if shared and shared not in ENERGY else SIGNALS[name].unit

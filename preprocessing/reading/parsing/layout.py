@@ -101,6 +101,9 @@ def find_layout(table: Table, columns: Mapping[str, str], file_name: str, log: L
             given["power_unit"] = Column(position, name)
     signals: dict[str | None, dict[str, Column]]
     if len(side_by_side) > 1 or (side_by_side and not (found["power"] and found["wind_speed"])):
+        # "Wind speed 2" is here the wind of turbine 2, and not every turbine's second anemometer.
+        owned = {position for own in side_by_side.values() for entries in own.values() for position, _ in entries}
+        found = {role: [entry for entry in entries if entry[0] not in owned] for role, entries in found.items()}
         signals = {turbine: _signals(table, found | own, settled, log) | given for turbine, own in side_by_side.items()}
     else:
         signals = {None: _signals(table, found, settled, log) | given}
@@ -133,7 +136,7 @@ def _candidates(header: Sequence[str], taken: set[int]) -> Candidates:
     found: Candidates = defaultdict(list)
     letters = _PAPER_LETTERS if {"normPW", "Vadj"} & set(header) else {}
     for position, name in enumerate(header):
-        meanings = [Meaning(letters[name], False, None)] if name in letters else GLOSSARY.meanings(name)
+        meanings = [Meaning(letters[name], 0, None)] if name in letters else GLOSSARY.meanings(name)
         for meaning in meanings if position not in taken else ():
             found[meaning.role].append((position, meaning))
     return found
@@ -157,12 +160,15 @@ def choose(
     header: Sequence[str], role: str, candidates: Sequence[tuple[int, Meaning]], log: Log, *, mappable: bool = True
 ) -> Column | None:
     """The one candidate; two equally good ones are a fault."""
-    best = [entry for entry in candidates if not entry[1].is_vague] or candidates
+    best = [entry for entry in candidates if entry[1].tier == min(meaning.tier for _, meaning in candidates)]
     if len(best) > 1:
         names = [quoted(header[position]) for position, _ in best]
         mend = f"Choose one under [columns], as in {role} = {names[0]}."
         if not mappable or len(set(names)) == 1:
             mend = "Rename all but one."
+        if role in SIGNALS and SIGNALS[role].role == "extra":
+            log.note(f"{' and '.join(names)} could each be {role}, so neither was read. {mend}")
+            return None
         log.fault(f"{' and '.join(names)} could each be {role}. {mend}")
     return Column(best[0][0], header[best[0][0]], best[0][1].unit) if best else None
 

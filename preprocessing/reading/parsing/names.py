@@ -28,11 +28,16 @@ POWERS = {"power": None, "relative_power": "relative", "energy": "energy"}
 
 @dataclass(frozen=True)
 class Meaning:
-    """One reading of a name. A vague one serves only where the table has nothing better."""
+    """One reading of a name. One of a later tier serves only where the table has nothing better."""
 
     role: str
-    is_vague: bool
+    tier: int
     unit: str | None
+
+    @property
+    def is_vague(self) -> bool:
+        """Whether the name could well mean something else."""
+        return self.tier > 0
 
 
 class Glossary:
@@ -40,11 +45,11 @@ class Glossary:
 
     def __init__(self, signals: Mapping[str, Signal]) -> None:
         self._signals = signals
-        self._roles: dict[str, list[tuple[str, bool]]] = defaultdict(list)
+        self._roles: dict[str, list[tuple[str, int]]] = defaultdict(list)
         for role, signal in signals.items():
             for tier, names in enumerate(signal.names.split("|")):
                 for name in names.split():
-                    self._roles[name].append((role, tier > 0))
+                    self._roles[name].append((role, tier))
         self.meanings = lru_cache(maxsize=2**16)(self._meanings)
 
     def role(self, name: str) -> str | None:
@@ -76,11 +81,11 @@ class Glossary:
 
     def _look_up(self, key: str, unit: str | None) -> tuple[Meaning, ...]:
         roles = self._roles.get(key, [])
-        if unit in ("W", "kW", "MW") and ("energy", True) in roles:  # "Production (kW)"
-            roles = [("power", True)]
+        if unit in ("W", "kW", "MW") and ("energy", 1) in roles:  # "Production (kW)"
+            roles = [("power", 1)]
         return tuple(
-            Meaning(role, is_vague, unit or POWERS.get(role))
-            for role, is_vague in roles
+            Meaning(role, tier, unit or POWERS.get(role))
+            for role, tier in roles
             if unit is None or unit in self._signals[role].units
         )
 
@@ -88,7 +93,7 @@ class Glossary:
         whole = "".join(words_of(name[:200]))
         key = _ABOUT_TIME.sub("", whole)
         if whole in ("utc", "gmt", "start", "end", "from", "to", "von", "bis"):
-            return (Meaning("timestamp", True, None),)
+            return (Meaning("timestamp", 1, None),)
         return tuple(meaning for meaning in self._look_up(key, None) if meaning.role == "timestamp")
 
 

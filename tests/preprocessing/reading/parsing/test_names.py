@@ -30,7 +30,9 @@ HEADERS = [
 def test_vendors_and_languages(write, header):
     row = "A1;2021-03-14 00:00;7.5;800;270;12;1" + ";3" * (header.count(";") - 6)
     frame = read_scada(write(f"{header}\n{row}\n"))
-    assert frame.drop("site", "timestamp", "power_unit").to_dicts() == [
+    assert frame.drop(
+        "site", "timestamp", "power_unit", "wind_speed_1", "reference_power", strict=False
+    ).to_dicts() == [
         {"turbine": "A1", "wind_speed": 7.5, "power": 800, "wind_direction": 270, "temperature": 12, "pitch": 1}
     ]
 
@@ -38,10 +40,10 @@ def test_vendors_and_languages(write, header):
 @pytest.mark.parametrize(
     "name",
     [
-        *("Power, Minimum (kW)", "P_max", "power_std", "Reactive power", "Theoretical power", "Apparent power", "Vadj"),
-        *("Potential power default PC (kW)", "MaxWindSpeed", "Wind speed min", "Density adjusted wind speed (m/s)"),
+        *("Power, Minimum (kW)", "P_max", "power_std", "Reactive power", "Possible power", "Apparent power", "Vadj"),
+        *("Ws1_max", "MaxWindSpeed", "Wind speed min", "Density adjusted wind speed (m/s)"),
         *(
-            "Generator speed",
+            "Generator bearing temperature",
             "Nacelle temperature",
             "Ambient temperature (converter) (°C)",
             "Oil pressure",
