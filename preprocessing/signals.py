@@ -164,7 +164,7 @@ SIGNALS = {
         *(f"{name}{number}" for name in _ANEMOMETER.split()), f"anemometer{number}windspeed",
         f"{order}windspeed windspeed{order} {order}anemometer {siemens}"]))
         for number, order, siemens in ((1, "primary", "wtcprwindsp"), (2, "secondary", "wtcsewindsp"))},
-    "generator_speed": Signal(_ROTATION, (0, 3000), role="extra", is_large=True, names="""
+    "generator_speed": Signal(_ROTATION, (-100, 3000), role="extra", is_large=True, names="""
         generatorspeed generatorrpm genspeed genrpm genspd dsavg generatorrotationalspeed wgenspd wgenrotspd wtcgenrpm
         generatordrehzahl drehzahlgenerator vitessegeneratrice vitessegenerateur velocidadgenerador 发电机转速"""),
 }  # fmt: skip

@@ -17,9 +17,10 @@ from fungp.turbine.tables import Tables
 from preprocessing.assets import find_asset, read_assets
 from preprocessing.errors import InputError
 from preprocessing.periods import Period
+from preprocessing.reading.joining import settle
 from preprocessing.reading.merge import Merged, merge_parts
 from preprocessing.reading.sources.discovery import find_files
-from preprocessing.reading.split import FileReading, Part, check_columns_used
+from preprocessing.reading.split import FileReading, NotScada, Part, check_columns_used
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure, InputFile, SkippedFile
 
@@ -63,13 +64,21 @@ def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dis
 
     files, unrelated = [], []
     parts: dict[tuple[str, str], list[tuple[Entry, Part]]] = defaultdict(list)
+    read = []
     for job, entry in zip(jobs, dispatcher.run("Reading files", read_file, jobs), strict=True):
         if isinstance(entry, Failure):
             continue
         if "unrelated" in entry.record:
             unrelated.append((job, entry.record["unrelated"]))
+        else:
+            read.append((job, entry, FileReading.model_validate(entry.record["reading"])))
+    for (job, entry, _), reading in zip(read, settle([reading for *_, reading in read]), strict=True):
+        if isinstance(reading, NotScada) and not job.named:
+            unrelated.append((job, str(reading)))
             continue
-        reading = FileReading.model_validate(entry.record["reading"])
+        if isinstance(reading, InputError):
+            dispatcher.failures.append(Failure(stage=read_file.__name__, name=job.name, message=str(reading)))
+            continue
         fingerprint = InputFile(
             path=job.name, bytes=job.size, sha256=job.sha256, rows=reading.rows, notes=reading.notes
         )

@@ -44,7 +44,9 @@ def read_file(job: ReadJob) -> Entry:
 
     def fill(folder: Path) -> dict[str, Any]:
         try:
-            reading = split_file(job.path, folder, columns=job.columns, options=job.options, assets=job.assets)
+            reading = split_file(
+                job.path, folder, columns=job.columns, options=job.options, assets=job.assets, alone=False
+            )
             record: dict[str, Any] = {"reading": reading}
         except NotScada as error:
             if job.named:

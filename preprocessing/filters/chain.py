@@ -9,7 +9,7 @@ import polars as pl
 
 from preprocessing.density import normalise
 from preprocessing.filters import curtailment, exclusions, operation, sensors
-from preprocessing.filters.curve import Curve, estimate_rated_power
+from preprocessing.filters.curve import Curve, estimate_rated_power, levels_off, possible_power
 from preprocessing.filters.expectation import Expectation, expect
 from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.quality import COSTLY, REASON, REASONS, SCHEMA, heavy_losses
@@ -17,7 +17,6 @@ from preprocessing.filters.series import Series, beside, column, grow, usual_ste
 from preprocessing.vocabulary import NUMBERS, Asset, Floats, Indices, Mask, PowerUnit
 
 KEPT = len(REASONS)
-USUAL_RATED_KW = 2000.0  # tells power from noise where neither the asset table nor the rows give a rated power
 CUT_OUT = 25.0  # m/s; above it a stop is by design, and costs nothing
 
 
@@ -46,6 +45,8 @@ class _Period:
     curve: Curve | None
     expected: Floats  # in the unit of the power; NaN where unknown
     bad_values: dict[str, int]
+    shows_rated_power: bool  # it is given, or the power levels off at it
+    notes: tuple[str, ...]
 
 
 def clean(frame: pl.DataFrame, *, asset: Asset, power_unit: PowerUnit, options: FilterOptions) -> Cleaned:
@@ -60,6 +61,9 @@ def clean(frame: pl.DataFrame, *, asset: Asset, power_unit: PowerUnit, options: 
     rows = pl.concat([period.rows for period in periods], how="diagonal")
     rows = rows.drop("rows_read", "rows_repeated", "conflict", strict=False)
     notes = (*exclusions.idle_settings(rows, asset, options), *heavy_losses(quality), *_sensor_notes(periods))
+    notes += tuple(dict.fromkeys(note for period in periods for note in period.notes))
+    if best.rated_power and not any(period.shows_rated_power for period in periods):
+        notes += ("The power never levels off, so the rated power may be higher; give it in the asset table.",)
     rated = {period.rows["period"][0]: period.rated_power or 0.0 for period in periods if period.rows.height}
     return Cleaned(_in_order(rows), quality, best.rated_power or 0.0, notes, rated)
 
@@ -76,17 +80,19 @@ def _prepare(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options: FilterOptions) -> _Period:
     rows, bad_values = sensors.null_bad_values(rows, options)
+    rows, from_nacelle = sensors.with_direction(rows)
     rows = normalise(rows, (asset.elevation_m or 0) + (asset.hub_height_m or 0))
     wind, power = column(rows, "measured_wind_speed"), column(rows, "power")
     rated_power = given or estimate_rated_power(wind, power)
-    scale = rated_power or max(USUAL_RATED_KW, float(np.median(np.append(power[power > 0], 0))))
+    possible = given or possible_power(wind, power, rated_power)
+    scale = rated_power or possible
     share = power / scale
     bad_wind = sensors.impossible_wind(wind, share) & options.impossible
     stuck_wind = sensors.stuck_wind(wind, share) & options.stuck
     reasons = np.full(rows.height, KEPT)
     _mark(reasons, "conflicting", column(rows, "conflict") == 1)
     _mark(reasons, "missing", np.isnan(wind) | np.isnan(power))
-    _mark(reasons, "impossible", bad_wind | (sensors.impossible_power(share) & options.impossible))
+    _mark(reasons, "impossible", bad_wind | (sensors.impossible_power(power / possible) & options.impossible))
     _mark(reasons, "stuck", stuck_wind)
     _mark(reasons, "excluded_date", exclusions.excluded_dates(rows, asset, options))
 
@@ -112,7 +118,9 @@ def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options
         valid=pl.Series(~(np.isnan(wind) | bad_wind | stuck_wind)),
     )
     curve = expectation.curve if expectation else None
-    return _Period(rows, reasons, series.step, rated_power, curve, expected, bad_values)
+    is_shown = given is not None or (rated_power is not None and levels_off(wind, power, rated_power))
+    notes = ("The nacelle's position stands in for the wind direction.",) * from_nacelle
+    return _Period(rows, reasons, series.step, rated_power, curve, expected, bad_values, is_shown, notes)
 
 
 def _mark(reasons: Indices, reason: str, found: Mask) -> None:

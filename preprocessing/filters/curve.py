@@ -14,6 +14,7 @@ from preprocessing.vocabulary import Floats, Mask
 BIN = 0.5  # m/s
 IDLE = 0.003  # share of rated power up to which a turbine is not producing
 LEAST_ROWS = 5  # in a bin
+USUAL_RATED_KW = 2000.0  # tells power from noise where neither the asset table nor the rows give a rated power
 MAD_TO_SD = 1.4826  # standard deviations in a median absolute deviation, for normal scatter
 TABLE = np.arange(0, 40, 0.01)  # m/s; curves are tabulated, since a look-up is far quicker than an interpolation
 
@@ -36,8 +37,37 @@ def estimate_rated_power(wind: Floats, power: Floats) -> float | None:
     for level in values[counts >= max(LEAST_ROWS, len(power) // 2000)][::-1]:
         near = np.abs(levels - level) <= 1
         if strong[near].mean() > 0.7:
-            return float(np.median(power[near]))
-    return float(np.quantile(power, 0.99))
+            return _up_the_curve(wind, power, float(np.median(power[near])))
+    return _up_the_curve(wind, power, float(np.quantile(power, 0.99)))
+
+
+def _up_the_curve(wind: Floats, power: Floats, level: float) -> float:
+    """`level`, if power stays there in stronger wind; else, as after calm days, the most that the wind explains."""
+    speed = _speed_at(wind, power, level)
+    windier = wind > speed + BIN
+    if not windier.any() or np.median(power[windier]) < 1.1 * level:
+        return level
+    explained = windier & (power < 1.5 * level * (wind / max(speed, BIN)) ** 3)
+    return float(power[explained].max(initial=level))
+
+
+def _speed_at(wind: Floats, power: Floats, level: float) -> float:
+    """The usual wind speed (m/s) of the rows nearest to a level of power."""
+    distance = np.abs(power - level)
+    return float(np.median(wind[distance <= max(0.03 * level, distance.min())]))
+
+
+def levels_off(wind: Floats, power: Floats, level: float) -> bool:
+    """Whether power stays at `level` over a range of wind speeds, as it does at the rated power and not below it."""
+    speeds = wind[(np.abs(power - level) < 0.03 * level) & np.isfinite(wind)]
+    return len(speeds) >= LEAST_ROWS and bool(np.ptp(np.quantile(speeds, [0.1, 0.9])) > 2 * BIN)
+
+
+def possible_power(wind: Floats, power: Floats, estimate: float | None) -> float:
+    """The rated power by which a value counts as impossible. An `estimate` from calm days is only a lower bound."""
+    if estimate and levels_off(wind, power, estimate):
+        return estimate
+    return max(USUAL_RATED_KW, estimate or float(np.median(np.append(power[power > 0], 0))))
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """Covariate matching: the rows of two or more periods that had the same weather."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -16,7 +17,7 @@ APART = 3.0  # in calipers: a distance at which nothing matches
 
 
 def match(
-    frames: Sequence[pl.DataFrame], covariates: Sequence[str], *, caliper: float = 0.2, relative: bool = False
+    frames: Sequence[Any], covariates: Sequence[str], *, caliper: float = 0.2, relative: bool = False
 ) -> list[Indices]:
     """Match rows one to one, closest first, and give an array of row numbers for each frame.
 
@@ -26,9 +27,12 @@ def match(
 
     With `relative`, the limit is `|x - x_last| <= caliper * |x_last|` instead, except for angles, where a ratio has no
     meaning.
+
+    A frame is one of Polars, pandas or Arrow, or a mapping of names to arrays. Rows are numbered by position.
     """
     _check(frames, covariates, caliper, relative)
     names = list(dict.fromkeys(covariates))
+    frames = [_numeric_frame(frame, names, number) for number, frame in enumerate(frames, start=1)]
     values = [np.stack([_column(frame, name) for name in names]) for frame in frames]
     complete = [np.flatnonzero(np.isfinite(each).all(axis=0)) for each in values]
     if not all(len(rows) for rows in complete):
@@ -85,19 +89,45 @@ def _mean_difference(sides: Sequence[Floats], spread: float) -> float | None:
     return float((abs(difference) if np.iscomplexobj(difference) else difference) / spread)
 
 
-def _check(frames: Sequence[pl.DataFrame], covariates: Sequence[str], caliper: float, relative: bool) -> None:
-    if isinstance(frames, pl.DataFrame) or len(frames) < 2:
+def _check(frames: Sequence[Any], covariates: Sequence[str], caliper: float, relative: bool) -> None:
+    if not isinstance(frames, Sequence) or isinstance(frames, str) or len(frames) < 2:
         raise InputError("match: expected a list of two or more frames, one for each period.")
     if isinstance(covariates, str) or not len(covariates):
         raise InputError(f'match: expected a list of covariates such as ["wind_speed"], received {covariates!r}.')
     if not 0 < caliper < (1 if relative else np.inf):
         raise InputError(f"match: expected a caliper above 0{' and below 1' * relative}, received {caliper}.")
-    for number, frame in enumerate(frames, start=1):
-        for name in covariates:
-            if name not in frame.columns:
-                raise InputError(f"match: frame {number} has no column {name!r}; it has {', '.join(frame.columns)}.")
-            if not (frame[name].dtype.is_numeric() or frame[name].dtype == pl.Null):
-                raise InputError(f"match: {name!r} of frame {number} must be numeric, but is {frame[name].dtype}.")
+
+
+def _numeric_frame(frame: Any, names: Sequence[str], number: int) -> pl.DataFrame:
+    """The covariates of one period, whichever library holds them."""
+    if isinstance(frame, pl.LazyFrame):
+        frame = frame.collect()
+    if isinstance(frame, Mapping):
+        present = list(frame)
+    elif isinstance(frame, np.ndarray) and frame.dtype.names:
+        present = list(frame.dtype.names)
+    elif hasattr(frame, "columns"):
+        present = list(getattr(frame, "column_names", frame.columns))
+    else:
+        raise InputError(
+            f"match: frame {number} is a {type(frame).__name__}, whose columns have no names. "
+            "Give a Polars, pandas or Arrow frame, or a dict of arrays."
+        )
+    columns = {}
+    for name in names:
+        if present.count(name) != 1:
+            count = "several columns" if name in present else "no column"
+            raise InputError(f"match: frame {number} has {count} {name!r}; it has {', '.join(map(str, present))}.")
+        try:
+            column = pl.Series(values=frame[name], strict=False)
+        except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+            raise InputError(f"match: {name!r} of frame {number} is not a column of numbers: {error}") from None
+        if not (column.dtype.is_numeric() or column.dtype == pl.Null):
+            raise InputError(f"match: {name!r} of frame {number} must be numeric, but is {column.dtype}.")
+        columns[name] = column
+    if len({len(column) for column in columns.values()}) > 1:
+        raise InputError(f"match: the columns of frame {number} differ in length.")
+    return pl.DataFrame(columns)
 
 
 def _column(frame: pl.DataFrame, name: str) -> Floats:

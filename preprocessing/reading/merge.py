@@ -9,14 +9,14 @@ import numpy as np
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.log import Log
-from preprocessing.reading.parsing.averaging import average
+from preprocessing.reading.copies import MANY_ROWS, one_row_a_time
+from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.parsing.averaging import average, without_impossible
+from preprocessing.reading.parsing.directions import sort_directions
+from preprocessing.reading.parsing.plausibility import SAMPLE_ROWS, doubt_curve
 from preprocessing.reading.parsing.spacing import gaps_between, spoken, usual_step
-from preprocessing.reading.parts import STEP_US, join_parts
+from preprocessing.reading.parts import STEP_US, Rows, common_unit, read_part
 from preprocessing.vocabulary import VALUES, PowerUnit
-
-_SAME = 1e-6  # relative: a copy may have been stored as a 32-bit float, or converted from another unit
-_MANY_ROWS = 200  # more than a day's rows, so no accident
 
 
 @dataclass(frozen=True)
@@ -35,52 +35,55 @@ class Merged:
 
 def merge_parts(paths: Sequence[Path]) -> Merged:
     """Merge copies and average faster data. Raises `InputError` where the parts cannot be one turbine's record."""
-    rows, log = join_parts(paths), Log()
-    frame = rows.frame.drop_nulls("timestamp")
-    if not frame["timestamp"].is_sorted():
-        frame = frame.sort("timestamp")
-    frame = _without_copies(frame, log)
+    parts, log = [read_part(path) for path in paths], Log()
+    unit = common_unit(parts)
+    frame = one_row_a_time([part.frame for part in parts], log)
+    required = {name: pl.lit(None, pl.Float64) for name in ("wind_speed", "power") if name not in frame.columns}
+    if required:
+        frame = frame.with_columns(**required)
+    rated = 100 if unit == "percent" else next((part.contents.rated_power_kw for part in parts), None)
     step = _check_steps(frame["timestamp"], log)
-    if off_grid := int((frame["timestamp"].to_physical() % STEP_US != 0).sum()):
-        frame = average(frame)
-        log.count("Times that were moved back to the whole ten minutes", off_grid * (step >= STEP_US))
+    if (frame["timestamp"].to_physical() % STEP_US != 0).any():
+        count, frame = len(frame), average(without_impossible(frame, rated, log))
+        log.count(
+            "Rows that share their ten minutes with another, and were averaged with it",
+            (count - len(frame)) * (step >= STEP_US),
+        )
     if frame["conflict"].any():
         frame = frame.with_columns(pl.when(~pl.col("conflict")).then(pl.col(n)) for n in VALUES if n in frame.columns)
-    return Merged(frame.rechunk(), rows.power_unit, rows.frame["timestamp"].null_count(), log.notes)
+    if any(part.contents.lack for part in parts):
+        _check_units(frame, parts, rated)
+        frame, _ = sort_directions(frame, log)
+    _note_missing_weather(frame, parts, log)
+    return Merged(frame.rechunk(), unit, sum(part.frame["timestamp"].null_count() for part in parts), log.notes)
 
 
-def _without_copies(frame: pl.DataFrame, log: Log) -> pl.DataFrame:
-    """Copies agree if no value differs; what one of them lacks, another may give."""
-    time = pl.col("timestamp")
-    values = [name for name in frame.columns if name in VALUES]
-    counts = {"rows_read": pl.lit(1, pl.UInt32), "rows_repeated": pl.lit(0, pl.UInt32), "conflict": pl.lit(False)}
-    is_copy = frame.select(time.eq_missing(time.shift()) | time.eq_missing(time.shift(-1))).to_series()
-    if not is_copy.any():
-        return frame.with_columns(**counts)
-    copies = (
-        frame.filter(is_copy)
-        .group_by("timestamp")
-        .agg(pl.col(values).min(), pl.col(values).max().name.suffix("_max"), rows_read=pl.len().cast(pl.UInt32))
-        .with_columns(conflict=pl.any_horizontal(map(_differs, values)).fill_null(False))
-        .with_columns(rows_repeated=pl.when("conflict").then(0).otherwise(pl.col("rows_read") - 1).cast(pl.UInt32))
-        .select("timestamp", *values, *counts)
-    )
-    merged = pl.concat([frame.filter(~is_copy).with_columns(**counts), copies]).sort("timestamp")
-    conflicts = int(copies["conflict"].sum())
-    if conflicts > max(_MANY_ROWS, len(merged) / 2):
-        raise InputError(
-            f"{conflicts:,} of its {len(merged):,} times have rows with differing values, so these are two turbines "
-            "of one name, or exports that disagree. Give each farm a site (a column, or a folder named site=NAME), "
-            "set input.turbine_pattern, or leave one export out."
-        )
-    log.count("Repeated rows that were merged with their copies", int(copies["rows_repeated"].sum()))
-    log.count("Times whose rows conflict, and whose values were left out", conflicts)
-    return merged
+def _check_units(frame: pl.DataFrame, parts: Sequence[Rows], rated: float | None) -> None:
+    """Where wind speed and power come in separate tables, only now can they be held against each other."""
+    converted = any(part.contents.wind_speed_unit not in (None, "m/s") for part in parts)
+    sample = frame.gather_every(len(frame) // SAMPLE_ROWS | 1)
+    doubts = doubt_curve(sample["wind_speed"].to_numpy(), sample["power"].to_numpy(), rated, converted=converted)
+    faults = [
+        f"its {name.replace('_', ' ')} {doubt}, so it was read in the wrong unit. Set input.{name}_unit in fleet.toml."
+        for name, doubt in doubts.items()
+    ]
+    if faults:
+        raise InputError("\n".join(faults))
 
 
-def _differs(name: str) -> pl.Expr:
-    low, high = pl.col(name), pl.col(f"{name}_max")
-    return low != high if name == "status" else high - low > _SAME * (high.abs() + 0.01)
+def _note_missing_weather(frame: pl.DataFrame, parts: Sequence[Rows], log: Log) -> None:
+    """Without them a change of the weather can pass for a change of the turbine."""
+    present = {name for name in frame.columns if frame[name].count()}
+    effects = {}
+    if not present & {"wind_direction", "nacelle_position"}:
+        effects["wind_direction"] = "a change in the prevailing wind or in wakes can pass for a change of the turbine"
+    if "temperature" not in present:
+        cold = "" if "air_density" in present else "wind speed is not corrected for air density, and "
+        effects["temperature"] = f"{cold}ice cannot be told from a loss"
+    for role, effect in effects.items():
+        likely = sorted({quoted(name) for part in parts for each, name in part.contents.unused if each == role})[:5]
+        mend = f" If one of the unread columns {', '.join(likely)} holds it, give it as {role} under [columns]."
+        log.note(f"No {role.replace('_', ' ')} was found, so {effect}.{mend * bool(likely)}")
 
 
 def _check_steps(times: pl.Series, log: Log) -> int:
@@ -93,7 +96,7 @@ def _check_steps(times: pl.Series, log: Log) -> int:
             f"Rows are {spoken(step)} apart. Each counts as one ten-minute row, so hours and totals of energy are "
             f"{step / STEP_US:g} times too low."
         )
-    if np.count_nonzero(gaps > STEP_US) >= _MANY_ROWS:
+    if np.count_nonzero(gaps > STEP_US) >= MANY_ROWS:
         _check_one_step(times)
     return step
 
@@ -104,7 +107,7 @@ def _check_one_step(times: pl.Series) -> None:
     for (month,), rows in times.to_frame().group_by(pl.col("timestamp").dt.truncate("1mo"), maintain_order=True):
         gaps = gaps_between(rows["timestamp"])
         step = max(usual_step(gaps), STEP_US)
-        if len(gaps) >= _MANY_ROWS and (step > STEP_US or np.median(gaps) <= STEP_US):
+        if len(gaps) >= MANY_ROWS and (step > STEP_US or np.median(gaps) <= STEP_US):
             months.setdefault(step, month)
     if len(months) > 1:
         told = " but ".join(f"{spoken(step)} apart in {month:%Y-%m}" for step, month in months.items())

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from datetime import date
 from pathlib import Path
 from typing import Literal
 from zoneinfo import available_timezones
@@ -37,10 +38,16 @@ class InputOptions(Options):
         examples=["%y%m%d %H%M"],
         description="The spelling of times that are not recognised, such as %y%m%d %H%M.",
     )
+    first_day: date | None = Field(
+        default=None,
+        ge=date(1980, 1, 1),
+        examples=["2021-01-01"],
+        description="The date of day 1, for files that number their days and give no dates.",
+    )
     stamped_at: Literal["start", "end"] | None = Field(
         default=None,
         examples=["end"],
-        description="Which end of its interval a time marks; by default the start, unless the header says end.",
+        description="Which end of its interval a time marks; by default as the files say, else the start.",
     )
     decimal_mark: Literal[".", ","] | None = Field(
         default=None,

@@ -10,6 +10,7 @@ import polars as pl
 
 from preprocessing.assets import read_assets
 from preprocessing.errors import InputError
+from preprocessing.reading.joining import settle
 from preprocessing.reading.merge import merge_parts
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.layout import check_mapping
@@ -48,19 +49,28 @@ def _split_all(
     assets = read_assets([options.assets] if options.assets else found.assets, options)
     named = {Path(given).resolve() for given in inputs}
     turbines = defaultdict(list)
+    outcomes: dict[int, FileReading | InputError] = {}
+    for index, path in enumerate(found.files):
+        try:
+            folder = scratch / str(index)
+            outcomes[index] = split_file(path, folder, columns=columns, options=options, assets=assets, alone=False)
+        except InputError as error:
+            outcomes[index] = error
+    read = {index: outcome for index, outcome in outcomes.items() if isinstance(outcome, FileReading)}
     readings: list[FileReading] = []
     faults: list[str] = []
     unrelated: list[str] = []
-    for index, path in enumerate(found.files):
-        folder = scratch / str(index)
-        try:
-            readings.append(split_file(path, folder, columns=columns, options=options, assets=assets))
-            for note in readings[-1].notes:
-                _LOG.info("%s: %s", path, note)
-            for part in readings[-1].parts:
-                turbines[part.site, part.turbine].append(folder / part.file_name)
-        except InputError as error:
-            (unrelated if isinstance(error, NotScada) and path.resolve() not in named else faults).append(str(error))
+    for index, outcome in (outcomes | dict(zip(read, settle(list(read.values())), strict=True))).items():
+        path = found.files[index]
+        if isinstance(outcome, InputError):
+            is_skipped = isinstance(outcome, NotScada) and path.resolve() not in named
+            (unrelated if is_skipped else faults).append(str(outcome))
+            continue
+        readings.append(outcome)
+        for note in outcome.notes:
+            _LOG.log(logging.WARNING if note in outcome.warnings else logging.INFO, "%s: %s", path, note)
+        for part in outcome.parts:
+            turbines[part.site, part.turbine].append(scratch / str(index) / part.file_name)
     if faults or not turbines:
         raise InputError("\n".join(faults or unrelated))
     check_columns_used(columns, readings)
@@ -74,4 +84,6 @@ def _turbine(site: str, turbine: str, parts: list[Path]) -> pl.DataFrame:
         merged = merge_parts(parts)
     except InputError as error:
         raise InputError(f"Turbine {turbine}: {error}") from None
+    for note in merged.notes:
+        _LOG.info("Turbine %s: %s", turbine, note)
     return merged.frame.with_columns(site=pl.lit(site), turbine=pl.lit(turbine), power_unit=pl.lit(merged.power_unit))

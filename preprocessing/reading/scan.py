@@ -28,6 +28,7 @@ class Scan:
         self._table, self._layout, self._log = table, layout, log
         signals = [(role, column.position) for chosen in layout.signals.values() for role, column in chosen.items()]
         self._required = {position for role, position in signals if role in ("wind_speed", "power")}
+        self._checked = self._required or {position for _, position in signals}
         keys = [column.position for column in layout.keys.values()]
         self._positions = sorted({*layout.time.positions, *keys, *(position for _, position in signals)})
         self._times = TimeReader(table, layout.time, options, log)
@@ -59,7 +60,7 @@ class Scan:
         untimed = times["timestamp"].is_null()
         if untimed.any():
             self._check_headers(batch.filter(untimed))
-            figures = [as_text(batch[str(position)]).str.contains(r"^\W*\d") for position in sorted(self._required)]
+            figures = [as_text(batch[str(position)]).str.contains(r"^\W*\d") for position in sorted(self._checked)]
             kept = ~untimed | pl.select(pl.any_horizontal(figures).fill_null(False)).to_series()
             batch, times, untimed = batch.filter(kept), times.filter(kept), untimed.filter(kept)
         self._times.count(batch, untimed)
@@ -70,7 +71,7 @@ class Scan:
         """Exports that were joined end to end may have their columns in different orders."""
         header = self._table.header
         names = {name.partition(" [")[0] for name in header} | set(header)
-        for position in sorted(self._required):
+        for position in sorted(self._checked):
             text = as_text(untimed[str(position)])
             is_name = text.is_in(sorted(names - {""})).fill_null(False)
             self.repeats_header |= is_name.any()

@@ -3,9 +3,32 @@
 import numpy as np
 import polars as pl
 
+from preprocessing.filters.curve import estimate_rated_power, possible_power
+from preprocessing.filters.sensors import POWER_LIMITS
+from preprocessing.reading.log import Log
 from preprocessing.reading.parts import STEP_US
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import ANGLES, NUMBERS, Floats, Indices
+from preprocessing.vocabulary import ANGLES, BOUNDS, NUMBERS, Floats, Indices
+
+
+def without_impossible(frame: pl.DataFrame, rated_power: float | None, log: Log) -> pl.DataFrame:
+    """Null the values that no sensor gives, which a mean would hide from the filters.
+
+    Where ten minutes hold nothing else they stay, so that the filters count the row as impossible.
+    """
+    slots = frame["timestamp"].to_physical().to_numpy() // STEP_US
+    slot = np.unique(slots, return_inverse=True)[1]
+    wind, power = frame["wind_speed"].to_numpy(), frame["power"].to_numpy()
+    scale = rated_power or possible_power(wind, power, estimate_rated_power(wind, power))
+    bounds = BOUNDS | {"power": (POWER_LIMITS[0] * scale, POWER_LIMITS[1] * scale)}
+    for name in (name for name in bounds if name in frame.columns):
+        values = frame[name].to_numpy()
+        bad = (values < bounds[name][0]) | (values > bounds[name][1])
+        if bad.any():
+            bad &= np.bincount(slot, ~bad & ~np.isnan(values))[slot] > 0
+            log.count(f"Impossible values of {name} that were left out of the ten-minute means", int(bad.sum()))
+            frame = frame.with_columns(frame[name].set(pl.Series(bad), None))
+    return frame
 
 
 def average(frame: pl.DataFrame) -> pl.DataFrame:

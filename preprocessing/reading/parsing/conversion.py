@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
 import polars as pl
 
 from preprocessing.reading.log import Log, quoted
@@ -11,14 +12,22 @@ from preprocessing.reading.parsing import plausibility
 from preprocessing.reading.parsing.layout import Column
 from preprocessing.reading.parsing.names import POWERS
 from preprocessing.reading.parsing.spacing import gaps_between, spoken
-from preprocessing.reading.parts import Rows
 from preprocessing.signals import ENERGY, RELATIVE, SIGNALS
-from preprocessing.vocabulary import Asset, Floats
+from preprocessing.vocabulary import Asset, Floats, PowerUnit
 
 _SETTINGS = tuple(name for name in SIGNALS if f"{name}_unit" in InputOptions.model_fields)
-_SAMPLE_ROWS = 4000  # enough for the quantiles that the units are judged by
 _STRETCH = 72  # rows in step that show an interval: half a day of ten-minute rows
 _HOUR_US = 3600 * 10**6
+
+
+@dataclass(frozen=True)
+class Converted:
+    """`units` are those that the columns were taken to have. Signals in `doubts` are nulled; each has its fault."""
+
+    frame: pl.DataFrame
+    power_unit: PowerUnit
+    units: dict[str, str]
+    doubts: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -31,19 +40,21 @@ class Converter:
     options: InputOptions
     log: Log
 
-    def convert(self, frame: pl.DataFrame) -> tuple[Rows, dict[str, str]]:
-        """The converted rows, and the unit that each column was taken to have."""
+    def convert(self, frame: pl.DataFrame) -> Converted:
+        """The rows in canonical units."""
         units: dict[str, str] = {}
         for name in (name for name in frame.columns if name in SIGNALS and SIGNALS[name].units):
             units[name] = self._unit(name, frame[name], units)
         frame = frame.with_columns(SIGNALS[name].convert(frame[name], unit) for name, unit in units.items())
         rated = self.asset.rated_power_kw
-        is_percent = units["power"] in RELATIVE and rated is None
-        frame = self._power(frame, units["power"])
+        is_percent = units.get("power") in RELATIVE and rated is None
+        if "power" in units:
+            frame = self._power(frame, units["power"])
         for name in (name for name in units if SIGNALS[name].unit_from == "power"):
             frame = self._like_power(frame, name, units[name], is_percent=is_percent)
-        self._check(frame, units, 100 if is_percent else rated)
-        return Rows(frame, "percent" if is_percent else "kW"), units
+        doubts = self._check(frame, units, 100 if is_percent else rated)
+        frame = frame.with_columns(pl.lit(None, pl.Float64).alias(name) for name in doubts)
+        return Converted(frame, "percent" if is_percent else "kW", units, doubts)
 
     def _unit(self, name: str, values: pl.Series, known: Mapping[str, str]) -> str:
         column = self.columns[name]
@@ -95,19 +106,18 @@ class Converter:
                 self.log.note(f"{shown} was left out: without the rated power it cannot be compared with the power.")
                 return frame.drop(name)
             frame = frame.with_columns(pl.col(name) * (self.asset.rated_power_kw / 100))
-        if plausibility.is_overrun(frame[name].to_numpy(), frame["power"].to_numpy()):
+        if "power" in frame.columns and plausibility.is_overrun(frame[name].to_numpy(), frame["power"].to_numpy()):
             self.log.note(f"{shown} was left out: the power is often far above it. Put its unit in its name.")
             return frame.drop(name)
         return frame
 
-    def _check(self, frame: pl.DataFrame, units: Mapping[str, str], rated: float | None) -> None:
-        sample = frame.select(name for name in _SETTINGS if name in units).gather_every(len(frame) // _SAMPLE_ROWS | 1)
+    def _check(self, frame: pl.DataFrame, units: Mapping[str, str], rated: float | None) -> dict[str, str]:
+        """Refuse units that the power curve contradicts. Gives the doubts that a failed sensor would explain too."""
+        sample = frame.select(name for name in _SETTINGS if name in units).gather_every(
+            len(frame) // plausibility.SAMPLE_ROWS | 1
+        )
         values = {name: sample[name].to_numpy() for name in sample.columns}
-        wind, power = values["wind_speed"], values["power"]
-        doubts = {
-            "wind_speed": plausibility.doubt_wind(wind, power, converted=units["wind_speed"] != "m/s"),
-            "power": plausibility.doubt_power(power, wind, rated),
-        } | {name: doubt(values[name]) for name, doubt in plausibility.DOUBTS.items() if name in values}
+        wind, power = (values.get(name, np.full(len(sample), np.nan)) for name in ("wind_speed", "power"))
         if _is_negated(power[wind > plausibility.STRONG_WIND]):
             self.log.fault(
                 f"{quoted(self.columns['power'].name)} is far below zero in strong wind, as where production counts as "
@@ -115,20 +125,21 @@ class Converter:
             )
         if rated is None and 95 <= plausibility.high_level(power) <= 105:
             self.log.note('Power tops out near 100 kW; if it is in percent of rated, set input.power_unit = "percent".')
-        for name, doubt in doubts.items():
-            if doubt:
-                self._contradiction(name, units[name], doubt)
+        refuted = plausibility.doubt_curve(wind, power, rated, converted=units.get("wind_speed") != "m/s")
+        for name, doubt in refuted.items():
+            fault = self._contradiction(name, units[name], doubt)
+            if not any(known.startswith(fault.partition(": read so")[0]) for known in self.log.faults):
+                self.log.fault(fault)  # once a column, however many turbines show it
+        doubts = {name: test(values[name]) for name, test in plausibility.DOUBTS.items() if name in values}
+        return {name: self._contradiction(name, units[name], doubt) for name, doubt in doubts.items() if doubt}
 
-    def _contradiction(self, name: str, unit: str, doubt: str) -> None:
-        """One fault a column, however many turbines show it."""
-        start = f"{quoted(self.columns[name].name)} does not look like {unit}"
+    def _contradiction(self, name: str, unit: str, doubt: str) -> str:
         mends = {"power": ", or give the rated power in the asset table", "wind_speed": ""}
         other_mend = mends.get(name, f', or leave the column out with {name} = "" under [columns]')
-        if not any(fault.startswith(start) for fault in self.log.faults):
-            self.log.fault(
-                f"{start}: read so, the {name.replace('_', ' ')} of {quoted(self.asset.turbine)} {doubt}. "
-                f"Set input.{name}_unit in fleet.toml{other_mend}."
-            )
+        return (
+            f"{quoted(self.columns[name].name)} does not look like {unit}: read so, the {name.replace('_', ' ')} of "
+            f"{quoted(self.asset.turbine)} {doubt}. Set input.{name}_unit in fleet.toml{other_mend}."
+        )
 
 
 def _is_negated(in_strong_wind: Floats) -> bool:
@@ -152,7 +163,7 @@ def _implied_unit(name: str, kind: str | None, values: pl.Series, known: Mapping
     if name == "turbulence_intensity":
         return "percent" if (values > 1.5).sum() > 0.5 * values.count() else "fraction"
     if kind == "relative" or name == "humidity":
-        high = plausibility.high_level(values.gather_every(len(values) // _SAMPLE_ROWS | 1).to_numpy())
+        high = plausibility.high_level(values.gather_every(len(values) // plausibility.SAMPLE_ROWS | 1).to_numpy())
         return "fraction" if 0 < high <= 1.2 else "percent"
     shared = known.get(SIGNALS[name].unit_from or "")
     return shared if shared and shared not in ENERGY else SIGNALS[name].unit

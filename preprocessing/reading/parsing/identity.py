@@ -9,8 +9,7 @@ from urllib.parse import unquote
 from preprocessing.assets import same_name
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.parsing.layout import is_named
-from preprocessing.reading.parsing.names import GLOSSARY
+from preprocessing.reading.parsing.names import GLOSSARY, is_named
 from preprocessing.reading.sources.containers import Source
 from preprocessing.reading.sources.file_names import holds_name, turbine_in_path
 from preprocessing.vocabulary import DEFAULT_SITE, Asset

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.parsing.labels import parse_label, unit_of
-from preprocessing.reading.parsing.names import GLOSSARY, POWERS, Meaning, split_name
+from preprocessing.reading.parsing.labels import parse_label, unit_of, words_of
+from preprocessing.reading.parsing.names import GLOSSARY, POWERS, Meaning, is_named, long_table_role, split_name
 from preprocessing.reading.parsing.records import NotScada
 from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
 from preprocessing.reading.sources.table import Recognise, Table
@@ -24,6 +24,14 @@ _LOG_BOOK = re.compile(r"\b(?:alarm|event|fault|error|status|meldung)")  # these
 _MERE_FIGURES = re.compile(r"[\W\d]*$|(?:\D*\d){12}")  # spares looking up each piece of a row of data
 # The paper's files name their columns by single letters, which mean other things elsewhere.
 _PAPER_LETTERS = {"D": "wind_direction", "I": "turbulence_intensity", "S": "wind_shear", "H": "humidity"}
+_VAGUE = ("tag", "avg", "average", "mean", "signal", "measure")  # as headers of a long table
+_LIKELY = {  # what in a name suggests the signal, and what rules it out
+    "wind_direction": (r"dir|richt|yaw|azim|heading|nacel\w* ?pos|\bwd\b|向", r"direct(?!ion)|count|error|temp|speed"),
+    "temperature": (
+        r"temp(?!s)|tmp|°c|℃|温",
+        r"gear|bear|oil|gen|stator|rotor|conv|traf|transf|cool|hydr|motor|cab|hub",
+    ),
+}
 Candidates = dict[str, list[tuple[int, Meaning]]]  # by role
 
 
@@ -44,6 +52,9 @@ class Layout:
     keys: dict[str, Column]  # site and turbine, where they are columns
     signals: dict[str | None, dict[str, Column]]
     is_named_as_log: bool  # as Status_T01.csv is
+    lack: str | None  # the fault of a table without wind speed or power, unless other tables give them
+    may_be_unrelated: bool  # such a table may as well be a mast's or a meter's
+    unused: tuple[tuple[str, str], ...]  # direction or temperature, if not found, and a column that may hold it
 
 
 def check_mapping(columns: Mapping[str, str]) -> None:
@@ -70,15 +81,16 @@ def recogniser(columns: Mapping[str, str]) -> Recognise:
         if (role := exact.get(cell.strip())) or _MERE_FIGURES.match(cell):
             return role
         role = next((role for role, name in columns.items() if is_named(cell, name)), None)
-        return role or GLOSSARY.role(cell) or next((meaning.role for _, meaning in split_name(cell)), None)
+        if not role and long_table_role(cell) in ("tag", "value") and cell.lower() not in _VAGUE:
+            return long_table_role(cell)
+        role = role or GLOSSARY.role(cell)
+        if role is None or (SIGNALS[role].role == "extra" and role not in columns):
+            return next(
+                (meaning.role for _, meaning in split_name(cell) if SIGNALS[meaning.role].role != "extra"), None
+            )
+        return role
 
     return recognise
-
-
-def is_named(name: str, wanted: str) -> bool:
-    """Whether a column is the one that the user wrote, give or take case, spacing and a unit in brackets."""
-    have, want = parse_label(name), parse_label(wanted)
-    return name == wanted or (bool(want.words) and have.keys[0] == want.keys[0] and want.unit in (None, have.unit))
 
 
 def find_layout(table: Table, columns: Mapping[str, str], file_name: str, log: Log) -> Layout:
@@ -109,11 +121,31 @@ def find_layout(table: Table, columns: Mapping[str, str], file_name: str, log: L
         signals = {None: _signals(table, found, settled, log) | given}
     present = {role for chosen in signals.values() for role in chosen} | ({"timestamp"} if time else set())
     words = re.sub(r"[\W_]+", " ", file_name.lower())
-    if missing := [role for role in REQUIRED[1:] if role not in present]:
-        _refuse(table, missing, columns, words, log)
+    is_log = _LOG_BOOK.search(words) is not None
+    missing = [role for role in REQUIRED[1:] if role not in present]
+    lack = _lack(table, missing, columns) if missing else None
+    is_other = is_log or (_NO_TURBINE.search(words) is not None and not re.search("turbine|sctur", words))
+    may_be_unrelated = bool(missing) and (len(missing) > 1 or missing == ["timestamp"] or is_other)
+    if lack and (log.faults or time is None or is_log or not present - {"timestamp", "status", "power_unit"}):
+        log.fault(lack)
+        if may_be_unrelated:
+            log.faults.clear()
+            raise NotScada(lack)
     log.raise_faults()
     assert time is not None
-    return Layout(time, keys, signals, _LOG_BOOK.search(words) is not None)
+    used = {*time.positions, *(c.position for chosen in (keys, *signals.values()) for c in chosen.values())}
+    unused = [name for position, name in enumerate(table.header) if position not in used and not GLOSSARY.role(name)]
+    likely = [(role, name) for role in _LIKELY if role not in present | settled for name in _likely(role, unused)]
+    return Layout(time, keys, signals, is_log, lack, may_be_unrelated, tuple(likely))
+
+
+def _likely(role: str, unused: Sequence[str]) -> list[str]:
+    """Up to three columns whose names suggest `role`; failing any, the first that were not read."""
+    means = [name for name in unused if name and not {"min", "max", "std", "stddev"} & set(words_of(name[:200]))]
+    hint, veto = _LIKELY[role]
+    likely = [name for name in means if re.search(hint, name.lower()) and not re.search(veto, name.lower())]
+    likely.sort(key=lambda name: not re.search("wind|amb|out|ext|env|air", name.lower()))
+    return (likely or (means if len(means) <= 5 else []))[: 3 if likely else 5]
 
 
 def _mapped(header: Sequence[str], columns: Mapping[str, str], log: Log) -> dict[str, Column]:
@@ -150,6 +182,12 @@ def _side_by_side(header: Sequence[str], log: Log) -> dict[str, Candidates]:
             turbines[turbine].setdefault(meaning.role, []).append((position, meaning))
     powers = set(POWERS)
     whole = {turbine: own for turbine, own in turbines.items() if "wind_speed" in own and powers & set(own)}
+    if not whole and not any(GLOSSARY.role(name) in ("wind_speed", *powers) for name in header):
+        # The other signals may lie in other files. Without a letter, "Temperature 2" names no turbine.
+        named = {
+            turbine: own for turbine, own in turbines.items() if not turbine.isdigit() and set(own) & {*VALUES, *powers}
+        }
+        return {turbine: {role: [] for role in powers} | own for turbine, own in named.items()}
     for turbine, own in turbines.items() if whole else ():
         if turbine not in whole and {"wind_speed", *powers} & set(own):
             log.note(f"{quoted(turbine)} was left out, since it has a wind speed or a power but not both.")
@@ -214,22 +252,20 @@ def _holds_units(table: Table, position: int) -> bool:
     return bool(cells) and all(len(cell) > 1 and unit_of(cell) in SIGNALS["power"].units for cell in cells)
 
 
-def _refuse(table: Table, missing: list[str], columns: Mapping[str, str], words: str, log: Log) -> None:
-    """`words` are those of the file's name."""
+def _lack(table: Table, missing: list[str], columns: Mapping[str, str]) -> str:
     named = [quoted(name) for name in table.header if name]
     listed = ", ".join(named[:15]) + (f" and {len(named) - 15} more" if len(named) > 15 else "")
     absent = "".join(
         f" [columns] gives {quoted(columns[role])}, which is not there." for role in missing if columns.get(role)
     )
     mends = ", ".join(f'{role} = "{_likeliest(table.header, role)}"' for role in missing)
-    log.fault(
-        f"no column for {', '.join(missing)} among {listed or 'the first rows'}.{absent} "
-        f"Give the file's name for each under [columns] in fleet.toml, as in {mends}."
+    split = " If another file holds it, give both, with the same turbines and times." * (
+        missing in (["power"], ["wind_speed"])
     )
-    is_other = _LOG_BOOK.search(words) or (_NO_TURBINE.search(words) and "turbine" not in words)
-    if len(missing) > 1 or missing == ["timestamp"] or is_other:
-        faults, log.faults = log.faults, []
-        raise NotScada(faults[-1])
+    return (
+        f"no column for {', '.join(missing)} among {listed or 'the first rows'}.{absent} "
+        f"Give the file's name for each under [columns] in fleet.toml, as in {mends}.{split}"
+    )
 
 
 def _likeliest(header: Sequence[str], role: str) -> str:

@@ -21,6 +21,18 @@ _NOT_A_NAME = re.compile(
     r"(?:^|[\W_])(?:m(?:in|ax)(?:imum)?|std|sd|dev|avg|mean|sensor|mast|met|l|phase)(?![a-z])|^\d+m$", re.I
 )
 _TAIL = re.compile(r"(?:[\s_.,-]+(?:avg|mean|average|k?w|mw|ms|m/s))*\s*(?:[(\[][^\d()\[\]]*[)\]]\s*)*$", re.IGNORECASE)
+_LONG_TABLE_NAMES = {
+    "tag": """tag tagname tagid tagpath signal signalname signalid variable variablename parameter parametername point
+        pointname pointid datapoint channel channelname metric metricname measurement measure measurename field sensor
+        sensorname attribute itemid nodeid messgrosse messstelle kanal senal""",
+    "name": "name item key path id description type",
+    "value": """value val values tagvalue numericvalue floatvalue doublevalue measurevalue measuredvalue reading avg
+        average mean avgvalue valueavg meanvalue wert messwert valeur valor valore waarde""",
+    "unit": "unit units uom engunits engineeringunits unitofmeasure einheit unite unidad",
+    "statistic": "statistic stat aggregate aggregation",
+    "quality": "quality qualitycode dataquality opcquality isgood good status qualitat",
+}
+_LONG_TABLE = {name: role for role, names in _LONG_TABLE_NAMES.items() for name in names.split()}
 
 # What can serve as the power, best first, with the kind of unit that it has where its name gives none.
 POWERS = {"power": None, "relative_power": "relative", "energy": "energy"}
@@ -100,6 +112,22 @@ class Glossary:
 GLOSSARY = Glossary(SIGNALS)
 
 
+def is_named(name: str, wanted: str) -> bool:
+    """Whether a column is the one that the user wrote, give or take case, spacing and a unit in brackets."""
+    have, want = parse_label(name), parse_label(wanted)
+    return name == wanted or (bool(want.words) and have.keys[0] == want.keys[0] and want.unit in (None, have.unit))
+
+
+def long_table_role(name: str) -> str | None:
+    """What a column is in a table of tags and values."""
+    return _LONG_TABLE.get(parse_label(name).keys[0])
+
+
+def is_turbine_name(name: str) -> bool:
+    """Whether a name is like T01 or WTG 3."""
+    return bool(_TURBINE.fullmatch(name)) and not _NOT_A_NAME.search(name)
+
+
 @lru_cache(maxsize=2**16)
 def split_name(name: str) -> tuple[tuple[str, Meaning], ...]:
     """The best reading, if any, as a turbine and a signal in either order: "T01 Power (kW)", "power_T01_avg"."""
@@ -113,7 +141,7 @@ def split_name(name: str) -> tuple[tuple[str, Meaning], ...]:
         left, right = body[: gap.start()], body[gap.end() :]
         for turbine, signal in ((left, right), (right, left)):
             turbine = turbine.strip(" ()[]")
-            if _TURBINE.fullmatch(turbine) and not _NOT_A_NAME.search(turbine):
+            if is_turbine_name(turbine):
                 found += [(turbine, meaning) for meaning in GLOSSARY.meanings(signal + ending)]
     # "Wind speed 1" is not the wind of "speed 1", but "Power WTG 1" is the power of "WTG 1".
     return tuple(sorted(found, key=lambda reading: (reading[1].is_vague, -len(reading[0])))[:1])

@@ -43,6 +43,9 @@ class NumberReader:
         self._numbers: Counter[int] = Counter()
         self._has_looked_ahead = False
         self.units: dict[int, str] = {}  # units that stand in the cells, as in "7.5 m/s"
+        self.only_words: dict[
+            int, str
+        ] = {}  # the fault of each required column that is a wrong one, or a dead sensor's
 
     def read(self, batch: pl.DataFrame) -> dict[int, pl.Series]:
         """Float64 by position; null for anything that is not a finite number."""
@@ -77,12 +80,15 @@ class NumberReader:
             words, garbled, count = self._words[position], self._garbled[position], self._numbers[position]
             bad, name = garbled if garbled.count else words, quoted(self._table.header[position])
             where = f"{self._table.line_word} {bad.line}"
-            is_many = (garbled.count > 1 and garbled.is_excessive(count)) or (bad.count and not count)
-            if position in required and (is_many or (strict and bad.count)):
-                self._log.fault(
-                    f"{where}: {quoted(bad.text)} in {name} is not a number ({bad.count:,} such cells). "
-                    "Mend the cells, or if they mean no value, add them to input.missing_values."
-                )
+            message = (
+                f"{where}: {quoted(bad.text)} in {name} is not a number ({bad.count:,} such cells). "
+                "Mend the cells, or if they mean no value, add them to input.missing_values."
+            )
+            is_garbled = garbled.count and (not count or (garbled.count > 1 and garbled.is_excessive(count)))
+            if position in required and (is_garbled or (strict and bad.count)):
+                self._log.fault(message)
+            elif position in required and bad.count and not count:
+                self.only_words[position] = message
             elif bad.count:
                 self._log.note(
                     f"Cells of {name} that are no numbers were read as missing: {words.count + garbled.count:,}, "

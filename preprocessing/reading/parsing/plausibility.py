@@ -10,6 +10,7 @@ import numpy as np
 
 from preprocessing.vocabulary import BOUNDS, Floats
 
+SAMPLE_ROWS = 4000  # enough for the quantiles that the units are judged by
 _LARGEST_KW = 30_000  # of any turbine
 _SMALLEST_KW = 20  # a smaller turbine needs a row in the asset table
 STRONG_WIND = 7.0  # m/s; any turbine then gives over a tenth of its rated power
@@ -24,7 +25,13 @@ high_level = partial(_quantile, share=0.95)  # the top of the values, spikes asi
 _median = partial(_quantile, share=0.5)
 
 
-def doubt_power(power: Floats, wind: Floats, rated: float | None) -> str | None:
+def doubt_curve(wind: Floats, power: Floats, rated: float | None, *, converted: bool) -> dict[str, str]:
+    """The doubts, by signal, that the way in which power follows the wind gives rise to."""
+    doubts = {"wind_speed": _doubt_wind(wind, power, converted=converted), "power": _doubt_power(power, wind, rated)}
+    return {name: doubt for name, doubt in doubts.items() if doubt}
+
+
+def _doubt_power(power: Floats, wind: Floats, rated: float | None) -> str | None:
     """A power that is off by a thousand, or a share taken for kW. `rated` is in the unit of `power`."""
     high = high_level(power)
     if high > (2 * rated if rated else _LARGEST_KW) and _varies(power[power > 0.5 * high], power):
@@ -35,16 +42,26 @@ def doubt_power(power: Floats, wind: Floats, rated: float | None) -> str | None:
     return None
 
 
-def doubt_wind(wind: Floats, power: Floats, *, converted: bool) -> str | None:
-    """Every turbine gives 20 to 60 % of its power at about 5 to 11 m/s."""
-    if (middle := _median(wind)) > 35 and not _is_stuck(wind):
-        return f"is typically {middle:.3g} m/s"
-    if _follows(power, wind, 20):
-        high = high_level(power)
-        rising = _median(wind[(power > 0.2 * high) & (power < 0.6 * high)])
-        if rising > 13.5 or (converted and rising < 3):
-            return f"is {rising:.3g} m/s where the turbine gives less than half of its power"
+def _doubt_wind(wind: Floats, power: Floats, *, converted: bool) -> str | None:
+    """Every turbine gives 20 to 60 % of its power at about 5 to 11 m/s.
+
+    In a gale it may give as little while it stops, starts or is held back; but then its power does not rise with the
+    wind, and it gives much more in the same wind at other times.
+    """
+    if not _follows(power, wind, 20):
+        return None
+    high = high_level(power)
+    partial_load = (power > 0.2 * high) & (power < 0.6 * high)
+    rising, below_full = _median(wind[partial_load]), (power > 0.05 * high) & (power < 0.9 * high)
+    is_curve = _follows(power[below_full], wind[below_full], 8) and _quantile(wind[power > 0.8 * high], 0.1) > rising
+    if is_curve and (rising > 13.5 or (converted and rising < 3)):
+        return f"is {rising:.3g} m/s where the turbine gives less than half of its power"
     return None
+
+
+def doubt_wind_level(wind: Floats) -> str | None:
+    """No wind blows at hurricane force for most of the time."""
+    return f"is typically {middle:.3g} m/s" if (middle := _median(wind)) > 35 and not _is_stuck(wind) else None
 
 
 def doubt_temperature(values: Floats) -> str | None:
@@ -69,7 +86,8 @@ def doubt_pressure(values: Floats) -> str | None:
     return f"is typically {middle:,.6g} hPa" if fits_another else None
 
 
-DOUBTS = {"temperature": doubt_temperature, "pressure": doubt_pressure}
+# A failed sensor can give rise to these too.
+DOUBTS = {"wind_speed": doubt_wind_level, "temperature": doubt_temperature, "pressure": doubt_pressure}
 
 
 def is_counter(values: Floats) -> bool:

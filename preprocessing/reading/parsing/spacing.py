@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from preprocessing.reading.log import Log
 from preprocessing.reading.parts import STEP_US
 
 _SECOND, _MINUTE, _HOUR = 10**6, 60 * 10**6, 3600 * 10**6
@@ -26,6 +27,9 @@ def usual_step(gaps: NDArray[np.int64]) -> int:
     """
     if 2 * np.count_nonzero(gaps == STEP_US) >= len(gaps):
         return STEP_US
+    near = gaps[np.abs(gaps - STEP_US) < STEP_US / 2]
+    if 2 * len(near) > len(gaps) and abs(near.mean() - STEP_US) < 0.05 * STEP_US:  # stamped early and late by turns
+        return STEP_US
     grain = np.where(gaps > 150 * _SECOND, _MINUTE, np.where(gaps >= _SECOND, _SECOND, 1000))
     steps, counts = np.unique(np.maximum(np.round(gaps / grain), 1).astype(np.int64) * grain, return_counts=True)
     step = int(steps[counts.argmax()])
@@ -40,6 +44,27 @@ def without_jitter(times: pl.Series, step: int) -> pl.Series:
         return times
     nearest = (stamps + 150 * _SECOND) // (5 * _MINUTE) * (5 * _MINUTE)
     return nearest.zip_with(((nearest - stamps).abs() <= _JITTER_US).fill_null(False), stamps).cast(times.dtype)
+
+
+def on_grid(times: pl.Series, step: int, log: Log) -> pl.Series:
+    """Move stamps that run minutes early or late, such as 00:09 and 00:38, to the nearest ten minutes.
+
+    Rows that would land on each other stay where they are, and are averaged later.
+    """
+    stamps = times.to_physical()
+    if step < STEP_US or not (stamps % (5 * _MINUTE) != 0).any():
+        return times
+    grid = STEP_US if step % STEP_US == 0 else 5 * _MINUTE
+    distinct = np.unique(stamps.drop_nulls().to_numpy())
+    # Stamps in the middle of their interval would otherwise fall now to this side and now to that.
+    is_centred = abs(np.angle(np.exp(2j * np.pi * (distinct % grid) / grid).mean())) > 0.8 * np.pi
+    slots = (distinct + (0 if is_centred else grid // 2 - 1)) // grid * grid
+    spans = distinct[slots.searchsorted(slots, "right") - 1] - distinct[slots.searchsorted(slots)]
+    moved = pl.Series(np.where(spans < grid / 4, slots, distinct)).gather(
+        pl.Series(distinct).search_sorted(stamps.fill_null(distinct[0]))
+    )
+    log.count("Times that lay off the whole ten minutes, and were moved onto them", int((moved != stamps).sum()))
+    return moved.zip_with(stamps.is_not_null(), stamps).cast(times.dtype).alias(times.name)
 
 
 def spoken(step: int) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.labels import parse_label, words_of
@@ -18,6 +18,7 @@ _CLOCK_IN_FIGURES = r"(?:0(?:[.,]\d+)?|[0-2]\d[0-5]\d(?:[0-5]\d)?)$"  # a fracti
 _SERIAL_DAY = r"[3-6]\d{4}$"
 _SERIAL_OR_EPOCH = r"(?:\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?)$"
 _AFTER_MIDNIGHT = r"(?!.*(?:[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM)).*\d:\d\d"
+_DAY_NUMBER = "day days dayno daynr daynumber dayindex dayofyear doy julianday jday date tag jour dia"
 _CALENDAR_FIELDS = {
     "year": "year yr jahr annee ano", "month": "month monat mois mes", "day": "day tag jour dia",
     "hour": "hour hr stunde heure hora", "minute": "minute min minuto", "second": "second sec sekunde seconde segundo",
@@ -30,11 +31,17 @@ class TimeColumns:
 
     positions: tuple[int, ...]
     name: str
+    counts_days: bool = False  # the columns are then a day's number, a time of day and perhaps a year
 
     @property
     def marks_end(self) -> bool:
         """Whether the name says that the stamps are those of the interval's end."""
         return _says_end(self.name)
+
+    @property
+    def marks_start(self) -> bool:
+        """Whether the name says that they are those of its start."""
+        return bool({"start", "starttime", "begin", "beginning", "from", "von"} & set(words_of(self.name)))
 
 
 class _Sample:
@@ -67,6 +74,8 @@ def choose_time(
     clocks = [position for position in named if sample.mostly(position, _CLOCK)]
     dated = [p for p in named if p not in clocks and sample.mostly(p, DATE, _SERIAL_OR_EPOCH, _SERIAL_DAY)]
     clear = [position for position, meaning in candidates if not meaning.is_vague and position not in clocks]
+    if clocks and not dated and (found := _day_and_clock(header, sample, given if given in clocks else clocks[0])):
+        return found
     if given is not None and given not in clocks:
         options = [given]
     elif not dated and len(fields := _calendar_fields(header, _CALENDAR_FIELDS)) >= 4:
@@ -85,6 +94,21 @@ def choose_time(
     clock = given if given in clocks else _clock_of(header, chosen, clocks, log)
     halves = [p for p in range(clock + 1, len(header))[:1] if sample.mostly(p, f"{_HALF_DAY}$")]
     return _columns(header, chosen, clock, *halves)
+
+
+def _day_and_clock(header: Sequence[str], sample: _Sample, clock: int) -> TimeColumns | None:
+    """A time of day beside a year, a month and a day; or beside the number of a day, in a year or in the record."""
+    fields = _calendar_fields(header, ("year", "month", "day"))
+    if len(fields) == 3:
+        return _columns(header, *fields, clock)
+    days = [
+        p
+        for p, name in enumerate(header)
+        if parse_label(name).keys[0] in _DAY_NUMBER.split() and sample.mostly(p, r"\d{1,4}$")
+    ]
+    if not days or _calendar_fields(header, ("month",)):
+        return None
+    return replace(_columns(header, days[0], clock, *fields[:1]), counts_days=True)
 
 
 def _clock_of(header: Sequence[str], date: int, clocks: list[int], log: Log) -> int:

@@ -31,6 +31,7 @@ class TimeReader:
     def __init__(self, table: Table, columns: TimeColumns, options: InputOptions, log: Log) -> None:
         self._table, self._columns, self._format, self._log = table, columns, options.time_format, log
         self._order = DateOrder(self._all_dates, columns.name, options.day_first, log)
+        self._first_day = options.first_day
         self._garbled, self._untimed = Tally(), Tally()
         self._rows = 0
         self._has_clock = len(columns.positions) > 1
@@ -40,7 +41,7 @@ class TimeReader:
 
     def read(self, batch: pl.DataFrame) -> pl.DataFrame:
         """`timestamp` (without a zone; null where unreadable) and `zoned` (whether it is already UTC)."""
-        frame = self._stamps(self._cells(batch))
+        frame = self._numbered_days(batch) if self._columns.counts_days else self._stamps(self._cells(batch))
         time = pl.col("timestamp")
         if len(self._columns.positions) in (2, 3):
             clock, is_zoned = _time_of_day(self._clock_cells(batch))
@@ -79,6 +80,8 @@ class TimeReader:
                 'Set input.time_format in fleet.toml, as in "%d/%m/%Y %H:%M", or give another column as timestamp '
                 "under [columns]."
             )
+            if re.fullmatch(r"\d\d?:\d\d(?::\d\d)?", bad.text):
+                mend = 'The file has no dates. Export it with them, or with a column "Day" and set input.first_day.'
             if zone := re.search(r":\d\d(?: [AP]M)? ([A-Z]{2,4}T)$", bad.text):
                 mend = f"Set input.time_zone to the zone that {zone[1]} stands for, as in America/Chicago."
             self._log.fault(
@@ -93,6 +96,18 @@ class TimeReader:
                 f"{self._table.line_word} {bad.line}."
             )
 
+    def _numbered_days(self, batch: pl.DataFrame) -> pl.DataFrame:
+        """Day 1 is the first of January where a column gives the year, and else `input.first_day`."""
+        day, _, *year = (as_text(batch[str(position)]) for position in self._columns.positions)
+        if not year and self._first_day is None:
+            raise InputError(
+                f"has no dates: {quoted(self._table.header[self._columns.positions[0]])} only counts the days. "
+                "Set input.first_day in fleet.toml to the date of day 1, as in 2021-01-01."
+            )
+        start = pl.lit((year[0] + "-01-01").str.to_date("%Y-%m-%d", strict=False) if year else self._first_day)
+        days = pl.lit(day.cast(pl.Int16, strict=False).cast(pl.Int64) - 1)
+        return _frame(pl.select(start.cast(NAIVE) + pl.duration(days=days)).to_series(), False)
+
     def _cells(self, batch: pl.DataFrame) -> pl.Series:
         positions = self._columns.positions
         if len(positions) <= 3:
@@ -102,7 +117,10 @@ class TimeReader:
 
     def _clock_cells(self, batch: pl.DataFrame) -> pl.Series:
         """The time of day, also where its minutes or its AM and PM have a column of their own."""
-        clock, *rest = (self._column(batch, position) for position in self._columns.positions[1:])
+        clock, *rest = (
+            self._column(batch, position)
+            for position in self._columns.positions[1 : 2 if self._columns.counts_days else None]
+        )
         return as_text(clock) + as_text(rest[0]).str.replace(r"^(\d)", ":$1") if rest else clock
 
     def _column(self, batch: pl.DataFrame, position: int) -> pl.Series:
@@ -173,6 +191,18 @@ class TimeReader:
         for batch in self._table.batches(self._columns.positions):
             text = _tidy(self._cells(batch))
             yield text.filter(~_is_number(text)).str.extract(DATE, 0).drop_nulls().unique().to_list()
+
+
+def lacks_half_day(times: pl.Series) -> bool:
+    """Whether one turbine's times, in the file's order, are those of a 12-hour clock without AM and PM."""
+    times = times.drop_nulls()
+    hours = set(times.dt.hour().unique())
+    if not (hours <= set(range(1, 13)) or hours <= set(range(12))) or len(hours) < 2:
+        return False
+    noon_then_one = (
+        (times.dt.hour() == 1) & (times.shift().dt.hour() == 12) & (times.dt.date() == times.shift().dt.date())
+    )
+    return noon_then_one.any() or (len(hours) == 12 and len(times) >= 1.4 * times.n_unique())
 
 
 def _holds_ranges(cells: pl.Series) -> bool:

@@ -1,10 +1,8 @@
 """One table to the canonical rows of each of its turbines."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -14,25 +12,26 @@ from preprocessing.assets import find_asset, is_total, same_name
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.clocks import find_clock
 from preprocessing.reading.parsing.conversion import Converter
+from preprocessing.reading.parsing.directions import sort_directions
 from preprocessing.reading.parsing.identity import Identifier
 from preprocessing.reading.parsing.labels import unit_of
 from preprocessing.reading.parsing.layout import Column, Layout, find_layout
+from preprocessing.reading.parsing.long_tables import named_by_file, pivoted, signal_in_name
 from preprocessing.reading.parsing.marks import without_marks
 from preprocessing.reading.parsing.names import POWERS
-from preprocessing.reading.parsing.records import NotScada
-from preprocessing.reading.parsing.spacing import gaps_between, usual_step, without_jitter
-from preprocessing.reading.parsing.zones import Zone, find_zone, to_utc
+from preprocessing.reading.parsing.plausibility import DOUBTS
+from preprocessing.reading.parsing.records import Contents, NotScada
+from preprocessing.reading.parsing.spacing import gaps_between, usual_step
+from preprocessing.reading.parsing.times import lacks_half_day
 from preprocessing.reading.parts import Rows
 from preprocessing.reading.scan import Scan
 from preprocessing.reading.sources.containers import Source
 from preprocessing.reading.sources.spool import Spool
-from preprocessing.reading.sources.table import tidy_name
-from preprocessing.vocabulary import Asset
-
-_STAMPED_AT_END = re.compile(
-    r"(?i)\btime ?stamps?\b(?!.*\b(?:start|beginning|not)\b).*\bend of\b.*(?:step|interval|period)"
-)
+from preprocessing.reading.sources.table import Table, tidy_name
+from preprocessing.reading.strays import stretches
+from preprocessing.vocabulary import NUMBERS, VALUES, Asset
 
 
 @dataclass
@@ -48,13 +47,28 @@ class TurbineReader:
 
     def read(self, source: Source, scratch: Path) -> Iterator[tuple[Asset, Rows]]:
         """Each turbine's rows. Raises InputError, without the place, at the latest after the last turbine."""
-        table = source.open()
+        opened = source.open()
+        long = pivoted(opened, self.mapping, self.log)
+        table = long or named_by_file(opened, source.sheet or source.path.name, self.mapping)
         layout = find_layout(table, self.mapping, f"{source.path.name} {source.sheet or ''}", self.log)
+        if layout.lack:
+            source = _without_signal_in_name(source, self.mapping)
+        try:
+            yield from self._turbines(source, table, layout, scratch, is_long=long is not None)
+        except InputError as error:
+            if not layout.lack:
+                raise
+            faults = [*self.log.faults, *str(error).splitlines()]
+            self.log.faults.clear()
+            if layout.may_be_unrelated or isinstance(error, NotScada):
+                raise NotScada(f"{layout.lack} It cannot be joined to other files either: {faults[0]}") from None
+            raise InputError("\n".join([*faults, layout.lack])) from None
+
+    def _turbines(
+        self, source: Source, table: Table, layout: Layout, scratch: Path, *, is_long: bool
+    ) -> Iterator[tuple[Asset, Rows]]:
         names = Identifier(source, table.preamble, self.mapping, self.options.turbine_pattern, self.assets, self.log)
-        zone = find_zone(table, layout.time.name, self.options.time_zone)
         scan = Scan(table, layout, self.options, self.log)
-        marks_end = layout.time.marks_end or any(_STAMPED_AT_END.search(line[:300]) for line in table.preamble)
-        at_end = self.options.stamped_at == "end" or (self.options.stamped_at is None and marks_end)
         found = False
         with TemporaryFile(dir=scratch) as file:
             spool = Spool(file)
@@ -66,12 +80,18 @@ class TurbineReader:
                 if layout.is_named_as_log and not found and _is_uneven(rows["timestamp"]):
                     self.log.faults.clear()
                     raise NotScada("is a log of events, since its times follow no interval. Give the ten-minute data.")
-                chosen = _with_units(
-                    layout.signals.get(None) or layout.signals[lane], rows, scan.numbers.units, self.log
-                )
+                columns = layout.signals.get(None) or layout.signals[lane]
+                chosen = _with_units(columns, rows, scan.numbers.units, self.log)
                 found = True
-                values = rows.drop("power_unit", strict=False)
-                yield asset, self._canonical(values, asset, layout, chosen, zone, at_end=at_end)
+                clock = find_clock(table, layout.time, source.path.name, asset, self.options, self.log)
+                series = _by_signal(rows) if is_long else [rows.drop("power_unit", strict=False)]
+                if not self.log.faults:
+                    _check_times(max(series, key=len), layout, has_turbine=lane is not None, log=self.log)
+                timed = [clock.in_utc(each, self.log) for each in series]
+                step = next((step for frame, step in timed if "power" in frame.columns), timed[0][1])
+                frame = _side_by_side([frame for frame, _ in timed], rows.columns) if is_long else timed[0][0]
+                wordy = {r: fault for r, c in chosen.items() if (fault := scan.numbers.only_words.get(c.position))}
+                yield asset, self._canonical(frame, asset, layout, chosen, step, wordy)
         self.log.raise_faults()
         if not found:
             raise NotScada("has a header, but no rows under it. Export it again.")
@@ -88,8 +108,8 @@ class TurbineReader:
                     "Rows left out, since they are totals or their turbine has no time in any row", len(rows)
                 )
                 continue
-            if turbine is None and not self.log.faults:
-                _check_one_turbine(rows, self.log)
+            if turbine is None:  # figures in a file's name are a month if its rows say so, stray ones aside
+                first, last = stretches(rows)[0].select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
             name = tidy_name(turbine or names.turbine(first, last))
             site = site or (sites[turbine][0] if len(sites[turbine]) == 1 else tidy_name(names.site(name)))
             if self.assets and not any(same_name(asset.turbine, name) for asset in self.assets):
@@ -98,25 +118,60 @@ class TurbineReader:
             yield find_asset(self.assets, site, name), turbine, rows
 
     def _canonical(
-        self, rows: pl.DataFrame, asset: Asset, layout: Layout, chosen: dict[str, Column], zone: Zone, *, at_end: bool
+        self,
+        rows: pl.DataFrame,
+        asset: Asset,
+        layout: Layout,
+        chosen: dict[str, Column],
+        step: int,
+        wordy: dict[str, str],
     ) -> Rows:
         rows = without_marks(rows, self.options.missing_values, self.log)
-        step = usual_step(gaps_between(rows["timestamp"]))
-        if at_end:
-            self.log.note("Times mark the end of each interval, and were moved to its start.")
-        rows = rows.with_columns(without_jitter(rows["timestamp"], step))
-        try:
-            times = to_utc(rows, zone, timedelta(microseconds=step * at_end), self.log)
-        except InputError as error:
-            self.log.fault(str(error))
-            times = rows["timestamp"]
-        rows = rows.with_columns(timestamp=times).drop("zoned")
-        converted, units = Converter(chosen, asset, step, self.options, self.log).convert(rows)
-        used = {role: column.name for role, column in layout.keys.items()} | {"timestamp": layout.time.name}
-        for role, name in (used | {role: column.name for role, column in chosen.items()}).items():
-            self.columns.setdefault(role, name)
-        self.units = units | self.units
-        return converted
+        converted = Converter(chosen, asset, step, self.options, self.log).convert(rows)
+        is_given = bool(self.mapping.keys() & {"wind_direction", "yaw_error"})
+        frame, renamed = (converted.frame, {}) if is_given else sort_directions(converted.frame, self.log)
+        names = {renamed.get(role, role): column.name for role, column in chosen.items()}
+        names.pop("", None)
+        used = {role: column.name for role, column in layout.keys.items()} | {"timestamp": layout.time.name} | names
+        # A table that may yet be skipped does not speak for the file.
+        self.columns = used | self.columns if layout.may_be_unrelated else self.columns | used
+        self.units = {renamed.get(role, role): unit for role, unit in converted.units.items()} | self.units
+        contents = Contents(
+            signals=tuple(name for name in VALUES if name in frame.columns),
+            lack=layout.lack,
+            may_be_unrelated=layout.may_be_unrelated,
+            measured=tuple((role, names[role]) for role in ("power", *DOUBTS) if role in names and frame[role].count()),
+            doubts=tuple((role, names[role], fault) for role, fault in (converted.doubts | wordy).items()),
+            unused=layout.unused,
+            wind_speed_unit=converted.units.get("wind_speed"),
+            rated_power_kw=asset.rated_power_kw,
+        )
+        return Rows(frame, converted.power_unit, contents)
+
+
+def _without_signal_in_name(source: Source, mapping: Mapping[str, str]) -> Source:
+    """So that "Hill 2 power.csv" and "Hill 2 wind speed.csv" are one turbine's, as are two sheets named so."""
+    if source.sheet and signal_in_name(source.sheet, mapping) == source.sheet.strip():
+        return replace(source, sheet=None)
+    signal = signal_in_name(source.path.name, mapping)
+    return replace(source, path=source.path.with_name(source.path.name.replace(signal, "data"))) if signal else source
+
+
+def _by_signal(rows: pl.DataFrame) -> list[pl.DataFrame]:
+    """The series of each tag of a long table, and the times that have no value. Each has an order of its own."""
+    signals = [name for name in VALUES if name in rows.columns]
+    blank = rows.filter(pl.all_horizontal(pl.col(signals).is_null())).unique("timestamp", maintain_order=True)
+    series = [rows.select("timestamp", "zoned", name).drop_nulls(name) for name in signals]
+    return [each for each in (*series, blank.select("timestamp", "zoned", signals[0])) if len(each)]
+
+
+def _side_by_side(series: Sequence[pl.DataFrame], columns: Sequence[str]) -> pl.DataFrame:
+    """A row for each time; a second value of a tag at one time starts a second row."""
+    numbered = [each.with_columns(copy=pl.int_range(pl.len()).over("timestamp")) for each in series]
+    rows = pl.concat(numbered, how="diagonal").group_by("timestamp", "copy").agg(pl.all().drop_nulls().first())
+    absent = {name: pl.lit(None, pl.Float64) for name in columns if name in NUMBERS and name not in rows.columns}
+    rows = rows.with_columns(**absent).sort("timestamp", "copy")
+    return rows.select("timestamp", *(name for name in VALUES if name in rows.columns))
 
 
 def _with_units(
@@ -134,6 +189,14 @@ def _with_units(
     return {role: replace(columns[role], unit=unit or columns[role].unit) for role, unit in stated.items()}
 
 
+def _distinct_rows(rows: pl.DataFrame) -> int:
+    """Copies that were rounded differently count once."""
+    if "power" not in rows.columns:
+        return rows.n_unique()
+    steps = rows.sort("timestamp", "power").select(pl.col("power").diff().over("timestamp").fill_null(1) >= 1)
+    return int(steps.to_series().sum()) if rows["power"].n_unique() > 20 else rows.n_unique()
+
+
 def _is_uneven(times: pl.Series) -> bool:
     """Whether most times lie neither a whole number of minutes nor one usual step apart."""
     gaps = gaps_between(times)
@@ -141,10 +204,19 @@ def _is_uneven(times: pl.Series) -> bool:
     return len(gaps) > 0 and bool(((gaps % 60_000_000 != 0) & (abs(gaps - step) > 0.1 * step)).mean() >= 0.5)
 
 
-def _check_one_turbine(rows: pl.DataFrame, log: Log) -> None:
-    """Several turbines under a column that was not recognised would all conflict with each other."""
+def _check_times(rows: pl.DataFrame, layout: Layout, *, has_turbine: bool, log: Log) -> None:
+    """Rows that would all conflict: those of morning and afternoon, or of turbines under an unrecognised column."""
+    if lacks_half_day(rows["timestamp"]):
+        log.fault(
+            f"the hours of {quoted(layout.time.name)} run only to 12, so each time occurs twice a day: AM and PM are "
+            "lost. Export the times with AM and PM, or on a 24-hour clock."
+        )
+        return
+    if has_turbine:
+        return
+    rows = rows.drop_nulls("power") if "power" in rows.columns else rows
     stamps = len(gaps_between(rows["timestamp"])) + 1
-    if stamps >= 3 and len(rows) >= 1.8 * stamps and len(rows.drop_nulls("power").unique()) >= 1.8 * stamps:
+    if stamps >= 3 and len(rows) >= 1.8 * stamps and _distinct_rows(rows) >= 1.8 * stamps:
         log.fault(
             "has several differing rows for each time, but no column for turbine. "
             'Give its name under [columns] in fleet.toml, as in turbine = "...".'

@@ -80,7 +80,8 @@ def to_utc(rows: pl.DataFrame, zone: Zone, shift: timedelta, log: Log) -> pl.Ser
             log.note(f"Times were read as {zone.name}, as {zone.reason}.")
         offset = read_offset(zone.name)
         if offset is None:
-            local = _localised(times.set(is_zoned, None), rows["wind_speed"].is_not_null(), zone.name, shift, log)
+            has_value = rows.to_series(2).is_not_null()  # the first signal
+            local = _localised(times.set(is_zoned, None), has_value, zone.name, shift, log)
         else:
             local = times - timedelta(seconds=offset)
         times = times.zip_with(is_zoned, local)
