@@ -1,12 +1,13 @@
 """What befalls a turbine for hours or days: stops, curtailment, ice, gaps in the record and sensor faults."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from preprocessing.simulation.scenario import Disturbances
+from preprocessing.simulation.machine import strength
+from preprocessing.simulation.scenario import OUTAGES, Disturbances, Fault
 from preprocessing.simulation.weather import ROWS_A_DAY, Signal, Weather
 
 
@@ -21,9 +22,11 @@ class Events:
     blank: NDArray[np.bool_]  # it is, but without values
     anemometer_row: NDArray[np.intp]  # the row whose wind speed is recorded: an earlier one while the sensor is stuck
     spike: NDArray[np.bool_]
+    dead_anemometer: NDArray[np.bool_]
 
 
-def draw_events(rng: np.random.Generator, weather: Weather, rates: Disturbances) -> Events:
+def draw_events(rng: np.random.Generator, weather: Weather, rates: Disturbances, faults: Sequence[Fault]) -> Events:
+    """Events at random at the given rates, and the outages among `faults` at their times."""
     rows = len(weather.wind)
     running, setpoint = np.ones((2, rows), np.float32)
     ice = np.zeros(rows, np.float32)
@@ -49,7 +52,16 @@ def draw_events(rng: np.random.Generator, weather: Weather, rates: Disturbances)
         anemometer_row[span] = span.start
     for span in _episodes(rng, everywhere, rates.sensor_faults, hours=0, spread=0):
         spike[span] = True
-    return Events(running, setpoint, ice, recorded, blank, anemometer_row, spike)
+    dead_anemometer = np.zeros(rows, bool)
+    for fault in (fault for fault in faults if fault.kind in OUTAGES):
+        holds = strength(fault, weather.wind, weather.direction) > 0
+        if fault.kind == "down":
+            running[holds] = 0
+        elif fault.kind == "curtailment":
+            setpoint[holds] = np.minimum(setpoint[holds], 1 - fault.size / 100)
+        else:
+            (blank if fault.kind == "no_data" else dead_anemometer)[holds] = True
+    return Events(running, setpoint, ice, recorded, blank, anemometer_row, spike, dead_anemometer)
 
 
 def _episodes(

@@ -3,16 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from preprocessing.errors import InputError
 from preprocessing.simulation import machine
-from preprocessing.simulation.scenario import FIRST_YEAR, Disturbances, Fault, WeatherShift, demo_faults
-from preprocessing.simulation.truth import true_pairs
-from preprocessing.simulation.turbine import DEGREES, TRUTH_COLUMNS, simulate_turbine
+from preprocessing.simulation.events import Events, draw_events
+from preprocessing.simulation.scenario import FIRST_YEAR, Disturbances, Fault, WeatherShift, demo_faults, lasting_faults
+from preprocessing.simulation.truth import true_losses, true_pairs
+from preprocessing.simulation.turbine import DEGREES, TRUTH_COLUMNS, WORKING_COLUMNS, simulate_turbine
 from preprocessing.simulation.weather import Signal, Weather, simulate_weather
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
@@ -45,9 +48,7 @@ class Fleet:
         names = [asset.turbine for asset in self.assets]
         if turbine not in names:
             raise InputError(f"The simulated farm has no turbine {turbine!r}; it has {names[0]} to {names[-1]}.")
-        place = names.index(turbine)
-        seed = np.random.SeedSequence([self.seed, place + 1])
-        rows = simulate_turbine(seed, self.weather, _wakes(place, len(names)), self._own(turbine), self.disturbances)
+        rows = self._simulate(names.index(turbine)).filter("recorded").drop(WORKING_COLUMNS)
         return rows if truth else rows.drop(TRUTH_COLUMNS)
 
     def truth(self) -> pl.DataFrame:
@@ -58,6 +59,46 @@ class Fleet:
             )
             for asset in self.assets
         )
+
+    def losses(self) -> pl.DataFrame:
+        """The true loss account: `hours` and `mwh` for each turbine, `month` and `category`."""
+        return pl.concat(
+            true_losses(self._simulate(place)).select(
+                pl.lit(asset.site).alias("site"), pl.lit(asset.turbine).alias("turbine"), pl.all()
+            )
+            for place, asset in enumerate(self.assets)
+        )
+
+    def events(self) -> pl.DataFrame:
+        """The `logged` faults as their operator would enter them in `events.csv`."""
+        entries = [entry for fault in self.faults if fault.logged for entry in _entries(fault)]
+        return pl.DataFrame(entries, dict.fromkeys(("turbine", "start", "kind", "note"), pl.String), orient="row")
+
+    def _simulate(self, place: int) -> pl.DataFrame:
+        faults = self._own(self.assets[place].turbine)
+        return simulate_turbine(self._rng(place, 0), self.weather, self._wake(place), faults, self._events(place))
+
+    def _rng(self, place: int, stream: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence([self.seed, place + 1], spawn_key=[stream]))
+
+    def _events(self, place: int) -> Events:
+        faults = self._own(self.assets[place].turbine)
+        return draw_events(self._rng(place, 1), self.weather, self.disturbances, faults)
+
+    @cached_property
+    def _standstills(self) -> list[NDArray[np.intp]]:
+        """For each turbine, the rows in which its rotor stands still."""
+        all_events = map(self._events, range(len(self.assets)))
+        return [np.flatnonzero((events.running == 0) | (events.setpoint == 0)) for events in all_events]
+
+    def _wake(self, place: int) -> Signal:
+        """The share of wind speed that the running turbines take from this one in each row; deficits add as squares."""
+        degree = (self.weather.direction + 0.5).astype(np.intp)
+        squares = _deficits(place, len(self.assets)) ** 2
+        total = squares.sum(axis=1)[degree]
+        for column, still in enumerate(self._standstills[:place] + self._standstills[place + 1 :]):
+            total[still] -= squares[degree[still], column]
+        return np.asarray(np.sqrt(total.clip(0)), np.float32)
 
     def _own(self, turbine: str) -> list[Fault]:
         return [fault for fault in self.faults if fault.turbine == turbine]
@@ -72,13 +113,13 @@ def simulate_fleet(
     weather: Sequence[WeatherShift] = (),
     disturbances: Disturbances = USUAL,
 ) -> Fleet:
-    """A farm of turbines T01, T02 and so on, from 2021 on. `faults` are by default the demo's; `()` plants none."""
+    """A farm of turbines T01, T02 and so on, from 2021 on. By default it has four lasting faults; `()` plants none."""
     if turbines < 1 or years < 1 or seed < 0:
         raise InputError(
             f"A simulated farm needs a turbine, a year and a seed from 0 up; received {turbines}, {years} and {seed}."
         )
     names = [f"T{place + 1:02}" for place in range(turbines)]
-    planted = demo_faults(names, years) if faults is None else tuple(faults)
+    planted = lasting_faults(names, years) if faults is None else tuple(faults)
     if strangers := sorted({fault.turbine for fault in planted} - set(names)):
         raise InputError(f"A fault is planted on {', '.join(strangers)}, but the farm has {names[0]} to {names[-1]}.")
     if outside := [shift.year for shift in weather if not 0 <= shift.year - FIRST_YEAR < years]:
@@ -89,6 +130,11 @@ def simulate_fleet(
     altitude = machine.ELEVATION_M + machine.HUB_HEIGHT_M
     shared = simulate_weather(np.random.default_rng([seed, 0]), years, weather, altitude)
     return Fleet(assets, planted, years, seed, disturbances, shared)
+
+
+def simulate_demo(seed: int = 0) -> Fleet:
+    """The farm of `fungp demo`: twelve turbines over three years, eight of them with a fault."""
+    return simulate_fleet(turbines=12, years=3, seed=seed, faults=demo_faults())
 
 
 def write_fleet(folder: str | Path, fleet: Fleet) -> Path:
@@ -105,12 +151,24 @@ def write_fleet(folder: str | Path, fleet: Fleet) -> Path:
         named = rows.select(pl.lit(asset.turbine).alias("turbine"), pl.all())
         named.write_parquet(scada / f"{asset.turbine}.parquet", compression_level=1)
     pl.DataFrame([asdict(asset) for asset in fleet.assets]).drop("site").write_csv(scada / "assets.csv")
+    if (events := fleet.events()).height:
+        events.write_csv(scada / "events.csv")
     fleet.truth().write_csv(folder / "truth.csv")
     planted = [[None if value is None else str(value) for value in asdict(fault).values()] for fault in fleet.faults]
     pl.DataFrame(planted, dict.fromkeys(Fault.__annotations__, pl.String), orient="row").write_csv(
         folder / "faults.csv"
     )
     return scada
+
+
+def _entries(fault: Fault) -> Iterator[tuple[str, str, str, str]]:
+    """An upgrade is entered when it is fitted, a new anemometer when the reading moves, a repair when a fault ends."""
+    if fault.kind in ("upgrade", "add_on"):
+        yield fault.turbine, str(fault.start), "upgrade", "Blade add-ons fitted"
+    elif fault.kind in ("anemometer", "dead_anemometer"):
+        yield fault.turbine, str(fault.end or fault.start), "sensor", "Anemometer replaced"
+    elif fault.end is not None:
+        yield fault.turbine, str(fault.end), "repair", f"Mended: {fault.kind.replace('_', ' ')} fault"
 
 
 def _positions(turbines: int) -> Signal:
@@ -132,10 +190,9 @@ def _asset(name: str, east: float, north: float) -> Asset:
     )
 
 
-def _wakes(place: int, turbines: int) -> Signal:
-    """The share of wind speed that the other turbines take from this one, for wind from each whole degree."""
+def _deficits(place: int, turbines: int) -> Signal:
+    """The share of wind speed that each other turbine (columns) takes from this one, by whole degree (rows)."""
     positions = _positions(turbines)
     east, north = np.delete(positions - positions[place], place, axis=0).T
     off_axis = (DEGREES[:, None] - np.degrees(np.arctan2(east, north)) + 180) % 360 - 180
-    deficits = 0.12 * (SPACING_M[0] / np.hypot(east, north)) ** 1.5 * np.exp(-0.5 * (off_axis / 8) ** 2)
-    return np.asarray(np.sqrt((deficits**2).sum(axis=1)), np.float32)
+    return np.asarray(0.12 * (SPACING_M[0] / np.hypot(east, north)) ** 1.5 * np.exp(-0.5 * (off_axis / 8) ** 2))

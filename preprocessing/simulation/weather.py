@@ -29,9 +29,10 @@ class Weather:
     profile: Signal  # how much more wind the rotor meets than the hub's reading says: shear, veer and the like
 
 
-def row_of(day: date) -> int:
-    """The row at which a day begins; it may lie outside the simulated years."""
-    return (day.toordinal() - date(FIRST_YEAR, 1, 1).toordinal()) * ROWS_A_DAY
+def row_of(when: date) -> int:
+    """The row at which a day begins, or that holds a time (UTC); it may lie outside the simulated years."""
+    within_day = (60 * when.hour + when.minute) // 10 if isinstance(when, datetime) else 0
+    return (when.toordinal() - date(FIRST_YEAR, 1, 1).toordinal()) * ROWS_A_DAY + within_day
 
 
 def persistent(rng: np.random.Generator, rows: int, hours: float) -> Signal:
