@@ -1,0 +1,156 @@
+"""How often a planted fault gets the right diagnosis: `python -m benchmarks.diagnosis [--trials N] [--seed S]`.
+
+Faults are planted before the filters, in La Haute Borne and Kelmarsh (through FUNGP_TEST_DATA), from a random day until
+the data are cut, 7 to 56 days later. Sizes are drawn at random, and drawn again until the fault costs 5 % or more.
+"""
+
+import argparse
+import time
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+
+from benchmarks.data import DATA
+from flows.pipeline.loading import load_turbines
+from flows.settings import parse_settings
+from fungp.turbine.monitoring.diagnosis import diagnose
+from fungp.turbine.validation import planting
+from preprocessing.filters import clean
+from preprocessing.filters.options import FilterOptions
+
+FARMS = {"La Haute Borne": "la_haute_borne/scada.parquet", "Kelmarsh": "kelmarsh_2020"}
+DAYS = (7, 14, 28, 56)
+HISTORY_DAYS = 100
+LEAST_COST_PCT = 5
+RIGHT = {
+    "cap": "power_limit",
+    "pitch offset": "pitch",
+    "yaw error": "yaw",
+    "night mode": "time_of_day",
+    "sector loss": "sector",
+    "erosion": "aerodynamic",
+    "loss at all speeds": "electrical",
+    "erosion, dated too early": "aerodynamic",
+    "nothing": None,
+}
+CAP_KW = 1400
+
+
+def load(data=DATA):
+    """Each farm's turbines, as an asset and its unfiltered rows."""
+    settings = parse_settings({}, source="benchmark")
+    return {
+        farm: [(asset, merged.frame) for asset, merged in load_turbines([str(data / path)], settings)]
+        for farm, path in FARMS.items()
+    }
+
+
+def draw_fault(kind, rng):
+    """A function that plants one fault of this kind, of a random size, in the rows that an expression selects."""
+    pitched, sign, first, rest = rng.random() < 0.5, rng.choice([-1, 1]), rng.uniform(0, 360), rng.random(3)
+
+    def between(low, high, which=0):
+        return low + (high - low) * rest[which]
+
+    night = planting.in_hours(int(between(20, 24, 1)), int(between(5, 8, 2)))
+    sector = planting.in_sector(first, first + between(30, 120, 1))
+    kind = kind.removesuffix(", dated too early")
+    return {
+        "cap": lambda rows, at: planting.cap_power(rows, at, between(600, 1700), pitched=pitched),
+        "pitch offset": lambda rows, at: planting.offset_pitch(rows, at, sign * between(2, 4), between(0.93, 0.82)),
+        "yaw error": lambda rows, at: planting.misalign_yaw(rows, at, sign * between(14, 25)),
+        "night mode": lambda rows, at: planting.cap_power(rows, at & night, between(300, 1200), pitched=pitched),
+        "sector loss": lambda rows, at: planting.scale_power(rows, at & sector, between(0.6, 0.88)),
+        "erosion": lambda rows, at: planting.change_rotor(rows, at, between(0.93, 0.82)),
+        "loss at all speeds": lambda rows, at: planting.scale_power(rows, at, between(0.95, 0.87)),
+        "nothing": lambda rows, _: rows,
+    }[kind]
+
+
+def diagnosed(asset, planted, start, end):
+    """The diagnosis on the day `end`, against the year before `start`, and its CPU seconds."""
+    cut = planted.filter(pl.col("timestamp") < end).with_columns(period=pl.col("timestamp").dt.year())
+    cleaned = clean(cut, asset=asset, power_unit="kW", options=FilterOptions())
+    clock = time.process_time()
+    before = (start - timedelta(days=365), start)
+    found = diagnose(cleaned.rows, (start, None), before, power_unit="kW", rated_power=cleaned.rated_power)
+    return found.fields | {"cpu_s": time.process_time() - clock}
+
+
+def draw_span(rows, days, rng, history=HISTORY_DAYS):
+    first, last = (stamp.replace(hour=0, minute=0) for stamp in (rows["timestamp"][0], rows["timestamp"][-1]))
+    start = first + timedelta(days=int(rng.integers(history, (last - first).days - days)))
+    return start, start + timedelta(days=days)
+
+
+def trial(farms, kind, number, seed=0):
+    """Farms and lengths take turns. Kelmarsh logs no yaw error, so that fault is planted in La Haute Borne alone."""
+    rng = np.random.default_rng([seed, list(RIGHT).index(kind), number])
+    farm = "La Haute Borne" if kind == "yaw error" else list(farms)[number % 2]
+    days = DAYS[number // 2 % len(DAYS)]
+    while True:
+        asset, rows = farms[farm][rng.integers(len(farms[farm]))]
+        start, end = draw_span(rows, days, rng)
+        late = timedelta(days=days / 3 if kind.endswith("early") else 0)
+        plant, where = draw_fault(kind, rng), planting.during(start + late, end)
+        if rows.filter(where)["power"].clip(0).fill_nan(0).sum() > 0:
+            planted = plant(rows, where)
+            if kind == "nothing" or planting.true_change_pct(rows, planted, where) <= -LEAST_COST_PCT:
+                break
+    always = pl.col("timestamp") < end
+    truth = planting.true_change_pct(rows, plant(rows, always), always)
+    facts = {"kind": kind, "number": number, "farm": farm, "days": days, "truth_pct": truth}
+    return facts | diagnosed(asset, planted, start, end)
+
+
+def cap_trial(farms, number, seed=0):
+    """The yearly cost of a cap that is five weeks old, over what it would have cost a year in all of the data."""
+    rng = np.random.default_rng([seed, len(RIGHT), number])
+    farm = list(farms)[number % 2]
+    asset, rows = farms[farm][rng.integers(len(farms[farm]))]
+    excess = (rows["power"].fill_nan(None) - CAP_KW).clip(0)
+    while True:
+        start, end = draw_span(rows, 35, rng, history=300)
+        planted = planting.cap_power(rows, where := planting.during(start, end), CAP_KW)
+        if planting.true_change_pct(rows, planted, where) <= -2:  # less is no episode
+            break
+    found = diagnosed(asset, planted, start, end)["energy_change_mwh"]
+    return {"farm": farm, "ratio": None if found is None else -found / (excess.mean() * 8.766)}
+
+
+def rates(trials, *by):
+    right, found = pl.col("kind").replace_strict(RIGHT), pl.col("diagnosis")
+    held = pl.col("truth_pct").is_between("energy_change_low_pct", "energy_change_high_pct")
+    return trials.group_by(*by, maintain_order=True).agg(
+        trials=pl.len(),
+        right=100 * found.eq_missing(right).mean(),
+        wrong=100 * (found.is_not_null() & found.ne_missing(right)).mean(),
+        sized=100 * pl.col("energy_change_pct").is_not_null().mean(),
+        bias=(pl.col("energy_change_pct") - pl.col("truth_pct")).mean(),
+        error=(pl.col("energy_change_pct") - pl.col("truth_pct")).abs().median(),
+        interval_holds=100 * held.mean(),
+        cpu_s=pl.col("cpu_s").mean(),
+    )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--trials", type=int, default=200, help="for each kind of fault")
+    parser.add_argument("--seed", type=int, default=0)
+    arguments = parser.parse_args()
+    farms, numbers = load(), range(arguments.trials)
+    trials = [trial(farms, kind, number, arguments.seed) for kind in RIGHT for number in numbers]
+    trials = pl.DataFrame(trials, infer_schema_length=None)
+    named = trials.filter(pl.col("kind").is_in(list(RIGHT)[:5]))
+    caps = pl.DataFrame([cap_trial(farms, number, arguments.seed) for number in numbers])
+    ratio = pl.col("ratio")
+    with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=140, float_precision=2):
+        print(rates(trials, "kind"), "The first five kinds:", rates(named, "days"), rates(named, "farm"), sep="\n")
+        print(f"A cap of {CAP_KW} kW, five weeks old: its yearly cost over the true one")
+        within = 100 * ratio.is_between(0.7, 1.3).fill_null(False).mean()
+        print(caps.group_by("farm", maintain_order=True).agg(pl.len(), median=ratio.median(), within_30_pct=within))
+
+
+if __name__ == "__main__":
+    main()
