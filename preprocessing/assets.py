@@ -1,27 +1,42 @@
-"""The asset table: rated power, rotor, height and position of each turbine."""
+"""The asset table: each turbine's rated power, rotor, position and model, and each site's price and time zone."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.options import InputOptions
+from preprocessing.reading.options import InputOptions, is_time_zone
 from preprocessing.reading.parsing.layout import Column, choose
-from preprocessing.reading.parsing.names import Glossary
+from preprocessing.reading.parsing.names import GLOSSARY, Glossary
 from preprocessing.reading.parsing.numbers import NumberReader
 from preprocessing.reading.parsing.records import NotScada
-from preprocessing.reading.sources.containers import find_sources
+from preprocessing.reading.sources.containers import Source, find_sources
+from preprocessing.reading.sources.discovery import is_asset_table
 from preprocessing.reading.sources.table import LINE, Table, as_name, tidy_name
 from preprocessing.signals import ANGLE, SIGNALS, WATTS, Signal
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
+_PRICES = " ".join(
+    f"{price}{currency}{per}mwh" for price in ("price", "preis", "prix", "precio", "tariff")
+    for currency in ("", "eur", "usd", "gbp") for per in ("", "per")
+) + " | price"  # fmt: skip
+_BLANKS = ("none", "null", "nan", "na", "n/a", "-")
+_SITE_WIDE = ("price_per_mwh", "time_zone", "stamped_at")
+_TELLING = ("rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude")
+_MAX_UNNAMED_BYTES = 2**18  # about 2,000 turbines; larger files are not searched for an asset table
 _LENGTH = {"m": (1, 0), "ft": (0.3048, 0)}
+MODEL = Signal(kind="text", names="""
+    model turbinemodel wtgmodel modelname turbinetype wtgtype modell anlagentyp modele modelo
+    | type typ""")  # fmt: skip
 _FACTS = {
     "turbine": SIGNALS["turbine"],
     "site": SIGNALS["site"],
@@ -36,6 +51,10 @@ _FACTS = {
         elevation groundelevation baseelevation altitude gelandehohe altitud"""),
     "latitude": Signal(ANGLE, (-90, 90), names="latitude lat breitengrad breite latitud"),
     "longitude": Signal(ANGLE, (-180, 360), names="longitude lon long lng langengrad lange longitud"),
+    "model": MODEL,
+    "price_per_mwh": Signal({"MWh": (1, 0)}, (0, 1e9), is_large=True, names=_PRICES),
+    "time_zone": Signal(kind="text", names="timezone tz zeitzone fuseauhoraire zonahoraria"),
+    "stamped_at": Signal(kind="text", names="stampedat timeformat"),
 }  # fmt: skip
 _GLOSSARY = Glossary(_FACTS)
 _RANGES = {name: fact.bounds for name, fact in _FACTS.items() if fact.bounds}
@@ -45,13 +64,66 @@ _COORDINATE = re.compile(
 )
 
 
+class AssetTableError(InputError):
+    """Faults of the asset table, without which the other files can still be checked."""
+
+
 def read_assets(paths: Sequence[Path], options: InputOptions | None = None) -> tuple[Asset, ...]:
     """The rows of all tables, sorted. They may come in any format and dialect; all faults are raised together."""
+    return _read_files(paths, options or InputOptions(), unnamed=False)
+
+
+def find_unnamed_assets(
+    sizes: Mapping[Path, int], options: InputOptions
+) -> tuple[tuple[Asset, ...], dict[Path, str | None]]:
+    """The rows of the asset tables that have another name or lie in a zip, among files of these sizes in bytes.
+
+    With them come the files that hold the tables, each with the fault for which none was used, if any.
+    """
+    alike = defaultdict(list)
+    for path, size in sizes.items():
+        if size <= _MAX_UNNAMED_BYTES or path.suffix.lower() == ".zip":
+            alike[re.sub(r"[0-9a-f-]{32,36}|\d+", "", str(path))].append(path)
+    # Of files whose names differ only in figures, the last tells what they hold.
+    paths = [p for own in alike.values() if any(_unnamed(own[-1], options)) for p in own if any(_unnamed(p, options))]
+    try:
+        return _read_files(paths, options, unnamed=True), dict.fromkeys(paths)
+    except InputError as error:
+        told = f"looks like an asset table, but none was used, since {str(error).splitlines()[0]}"
+        return (), dict.fromkeys(paths, told)
+
+
+def lists_turbines(table: Table) -> bool:
+    """Whether a table has one row a turbine, with facts such as the rated power and without measurements."""
+    facts = {meaning.role for name in table.header for meaning in _GLOSSARY.meanings(name) if not meaning.is_vague}
+    signals = {meaning.role for name in table.header for meaning in GLOSSARY.meanings(name) if not meaning.is_vague}
+    if not facts & set(_TELLING) or signals & {"wind_speed", "wind_direction", "power", "energy"}:
+        return False
+    keys = [p for p, name in enumerate(table.header) if _GLOSSARY.role(name) in ("turbine", "site")]
+    rows = [tuple(row[position] for position in keys if position < len(row)) for row in table.sample()]
+    return "turbine" in map(_GLOSSARY.role, table.header) and 2 * len(set(rows)) > len(rows)
+
+
+def _unnamed(path: Path, options: InputOptions) -> Iterator[Source]:
+    """The sources in a file that are asset tables."""
+    others = set()
+    for source in find_sources(path, options.encoding, _GLOSSARY.role, Log(), max_member_bytes=_MAX_UNNAMED_BYTES):
+        if (kind := re.sub(r"\d+", "", source.place)) not in others:
+            is_table = False
+            with suppress(InputError):
+                is_table = is_asset_table(source.path.name) or lists_turbines(source.open())
+            if is_table:
+                yield source
+            else:
+                others.add(kind)
+
+
+def _read_files(paths: Sequence[Path], options: InputOptions, *, unnamed: bool) -> tuple[Asset, ...]:
     assets: dict[tuple[str, str], Asset] = {}
     faults: list[str] = []
     for path in paths:
         try:
-            for asset in _read_file(path, options or InputOptions()):
+            for asset in _read_file(path, options, unnamed=unnamed):
                 known = assets.get((asset.site, asset.turbine), asset)
                 given = {name: value for name, value in asdict(asset).items() if value is not None}
                 if differing := [name for name, value in given.items() if getattr(known, name) not in (None, value)]:
@@ -63,21 +135,35 @@ def read_assets(paths: Sequence[Path], options: InputOptions | None = None) -> t
         except InputError as error:
             faults += [f"{path}: {line}" for line in str(error).splitlines()]
     if faults:
-        raise InputError("\n".join(faults))
-    return tuple(assets[key] for key in sorted(assets))
+        raise AssetTableError("\n".join(faults))
+    shared = {site: _of_site(list(assets.values()), site) for site in {site for site, _ in assets}}
+    return tuple(_filled(assets[key], shared[key[0]]) for key in sorted(assets))
+
+
+def _of_site(assets: Sequence[Asset], site: str) -> dict[str, Any]:
+    """The price, the zone and the end of the interval, where all rows of a site that give one agree."""
+    own = [asset for asset in assets if same_name(asset.site, site)]
+    given = {name: {getattr(asset, name) for asset in own} - {None} for name in _SITE_WIDE}
+    return {name: values.pop() for name, values in given.items() if len(values) == 1}
+
+
+def _filled(asset: Asset, facts: Mapping[str, Any]) -> Asset:
+    return replace(asset, **{name: value for name, value in facts.items() if getattr(asset, name) is None})
 
 
 def find_asset(assets: Sequence[Asset], site: str, turbine: str) -> Asset:
-    """The turbine's row, or an empty one. A row without a site serves at any site."""
+    """The turbine's row, or one with just what holds for its whole site. A row without a site serves at any site."""
     rows = [asset for asset in assets if asset.turbine == turbine and asset.site == site]
     for wanted in (site, DEFAULT_SITE):
         rows = rows or [a for a in assets if same_name(a.turbine, turbine) and same_name(a.site, wanted)]
-    return replace(rows[0], site=site, turbine=turbine) if len(rows) == 1 else Asset(site, turbine)
+    if len(rows) == 1:
+        return replace(rows[0], site=site, turbine=turbine)
+    return Asset(site, turbine, **(_of_site(assets, site) or _of_site(assets, DEFAULT_SITE)))
 
 
 def same_name(first: str, second: str) -> bool:
     """Whether two names differ only in case, punctuation or leading zeros, which spreadsheets drop."""
-    return _plain(first) == _plain(second)
+    return name_key(first) == name_key(second)
 
 
 def is_total(turbine: str) -> bool:
@@ -88,24 +174,30 @@ def is_total(turbine: str) -> bool:
 
 
 @lru_cache(maxsize=2**16)
-def _plain(name: str) -> tuple[str, ...]:
+def name_key(name: str) -> tuple[str, ...]:
+    """What two names share where `same_name` holds."""
     return tuple(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name.casefold()))
 
 
-def _read_file(path: Path, options: InputOptions) -> list[Asset]:
-    """A table in a folder such as site=North holds that site's turbines."""
+def _read_file(path: Path, options: InputOptions, *, unnamed: bool) -> list[Asset]:
+    """Of a file that may hold other tables too, those that list turbines; else the first with a column for them."""
     log, unrelated = Log(), []
-    pairs = [unquote(folder).partition("=") for folder in path.parent.parts if "=" in folder]
-    site = next((tidy_name(value) for key, _, value in reversed(pairs) if _GLOSSARY.role(key) == "site"), DEFAULT_SITE)
+    sources = _unnamed(path, options) if unnamed or path.suffix.lower() == ".zip" else ()
+    if found := [asset for source in sources for asset in _read_table(source, options, log)]:
+        return found
     for source in find_sources(path, options.encoding, _GLOSSARY.role, log):
         try:
-            return list(_read_table(source.open(), site, options, log))
+            return list(_read_table(source, options, log))
         except NotScada as error:
             unrelated.append(error)
     raise InputError(str(unrelated[0]) if unrelated else "holds no table.")
 
 
-def _read_table(table: Table, site: str, options: InputOptions, log: Log) -> Iterator[Asset]:
+def _read_table(source: Source, options: InputOptions, log: Log) -> Iterator[Asset]:
+    """A table in a folder such as site=North holds that site's turbines."""
+    pairs = [unquote(folder).partition("=") for folder in source.path.parent.parts if "=" in folder]
+    site = next((tidy_name(value) for key, _, value in reversed(pairs) if _GLOSSARY.role(key) == "site"), DEFAULT_SITE)
+    table = source.open()
     columns = _columns(table, log)
     facts = {name: column for name, column in columns.items() if name in _RANGES}
     reader = NumberReader(table, {c.position: _FACTS[name].is_large for name, c in facts.items()}, options, log)
@@ -120,12 +212,27 @@ def _read_table(table: Table, site: str, options: InputOptions, log: Log) -> Ite
             values = _FACTS[name].convert(numbers[column.position], unit)
             frame = frame.with_columns(values.set(values.is_in([-9999.0, -999.0]).fill_null(False), None).alias(name))
         for line, row in zip(batch[LINE], frame.to_dicts(), strict=True):
-            asset = Asset(row.pop("site", None) or site, **row)
+            asset = Asset(row.pop("site", None) or site, **_tidy(row, options, f"{table.line_word} {line}", log))
             if not is_total(asset.turbine):
                 _check(asset, facts, f"{table.line_word} {line}", log)
                 yield asset
     reader.finish({column.position for column in facts.values()}, strict=True)
     log.raise_faults()
+
+
+def _tidy(row: dict[str, Any], options: InputOptions, where: str, log: Log) -> dict[str, Any]:
+    """A column TimeFormat may hold a spelling of dates instead, and a zone that is not known yields to the setting."""
+    texts = {name: row.get(name) for name in ("model", "time_zone", "stamped_at")}
+    model, zone, stamped_at = (None if str(text).lower() in _BLANKS else text for text in texts.values())
+    if zone and not is_time_zone(zone := zone.upper() if zone.lower() in ("utc", "gmt") else zone):
+        if not options.time_zone:
+            log.fault(
+                f"{where}: {quoted(zone)} is not a time zone. Give a name such as Europe/Paris or an offset such as "
+                "+01:00, or set input.time_zone."
+            )
+        zone = None
+    ends = {"start": "start", "begin": "start", "beginning": "start", "end": "end"}
+    return row | {"model": model, "time_zone": zone, "stamped_at": ends.get(str(stamped_at).lower())}
 
 
 def _in_degrees(cells: pl.Series) -> pl.Series:
@@ -146,6 +253,8 @@ def _columns(table: Table, log: Log) -> dict[str, Column]:
     for role in _FACTS:
         free = [p for p in range(len(table.header)) if p not in {column.position for column in columns.values()}]
         candidates = [(p, m) for p in free for m in _GLOSSARY.meanings(table.header[p]) if m.role == role]
+        if role == "model":  # tables that were not made for this program may have several
+            candidates = sorted(candidates, key=lambda candidate: candidate[1].is_vague)[:1]
         if column := choose(table.header, role, candidates, log, mappable=False):
             columns[role] = column
     if "turbine" not in columns:

@@ -34,3 +34,7 @@ class Asset:
     elevation_m: float | None = None
     latitude: float | None = None
     longitude: float | None = None
+    model: str | None = None
+    price_per_mwh: float | None = None
+    time_zone: str | None = None  # a name such as Europe/Paris, or an offset such as +01:00
+    stamped_at: Literal["start", "end"] | None = None  # which end of its interval a row's time marks

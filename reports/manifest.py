@@ -51,6 +51,7 @@ class Manifest(BaseModel, frozen=True):
     settings: dict[str, Any]
     inputs: tuple[InputFile, ...] = ()
     skipped: tuple[SkippedFile, ...] = ()
+    warnings: tuple[str, ...] = ()  # doubts about the input that only the user can settle
     failures: tuple[Failure, ...] = ()
     whole_fleet: bool = True
     previous_run: str | None = None

@@ -1,9 +1,7 @@
 """`fungp check`: how the files are read, and what the filters remove."""
 
-import re
 import tempfile
 from collections import defaultdict
-from itertools import combinations
 from pathlib import Path
 
 import polars as pl
@@ -18,10 +16,9 @@ from flows.settings import Settings
 from flows.stages.job import read_table
 from flows.stages.turbine import CleanTurbine
 from flows.storage.store import Store
-from preprocessing.assets import read_assets, same_name
+from preprocessing.assets import AssetTableError
 from preprocessing.errors import InputError
 from preprocessing.periods import resolve_periods
-from preprocessing.reading.sources.discovery import find_files
 
 _MOST_FILES = 5
 _SMALL_BYTES = 30_000_000  # below this, starting workers takes longer than the work
@@ -40,7 +37,8 @@ def check(settings: Settings) -> int:
         sound = [turbine for turbine in cleaned.values() if isinstance(turbine, CleanTurbine)]
         for turbine in sound:
             _show_turbine(turbine)
-        _show_doubtful_names(fleet)
+        for warning in fleet.warnings:
+            say(f"Note: {warning}")
     show_failures(dispatcher.failures)
     if not sound:
         raise InputError("No turbine could be read; the faults are above.")
@@ -53,13 +51,10 @@ def check(settings: Settings) -> int:
 
 def _read(settings: Settings, dispatcher: Dispatcher, scratch: Path) -> Fleet:
     """A bad asset table must not hide the faults of the other files, so they are then read without it."""
-    found = find_files(settings.run.inputs, exclude=[settings.run.out]).assets if settings.run.inputs else ()
     try:
-        read_assets([settings.input.assets] if settings.input.assets else found, settings.input)
-    except InputError as error:
-        faults = [str(error)]
-    else:
         return read_fleet(settings.run.inputs, settings, dispatcher)
+    except AssetTableError as error:
+        faults = [str(error)]
     (empty := scratch / "assets.csv").write_text("turbine,site\n")
     without = settings.model_copy(update={"input": settings.input.model_copy(update={"assets": empty})})
     try:
@@ -68,26 +63,6 @@ def _read(settings: Settings, dispatcher: Dispatcher, scratch: Path) -> Fleet:
     except InputError as error:
         faults.append(str(error))
     raise InputError("\n".join(faults))
-
-
-def _show_doubtful_names(fleet: Fleet) -> None:
-    """Only the user knows whether these are one turbine or two."""
-    for one, other in combinations(fleet.turbines, 2):
-        if one.asset.site == other.asset.site and same_name(one.asset.turbine, other.asset.turbine):
-            say(f"Note: {one.name!r} and {other.name!r} count as two turbines; if they are one, name them alike.")
-    folders = defaultdict(set)
-    for file, reading in fleet.files:
-        for part in reading.parts:
-            folders[part.site, part.turbine].add(Path(file.path).parent)
-    joined = defaultdict(list)
-    for (_, turbine), own in sorted(folders.items()):
-        if len({re.sub(r"\d+", "", str(folder)) for folder in own}) > 1:  # not just by year or month
-            joined[" and ".join(map(str, sorted(own)[:_MOST_FILES]))].append(turbine)
-    for places, turbines in joined.items():
-        say(
-            f"Note: rows from {places} were joined for {', '.join(turbines)}. "
-            "If these are different farms, name each folder site=NAME."
-        )
 
 
 def _show_files(fleet: Fleet) -> None:

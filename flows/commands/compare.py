@@ -34,7 +34,7 @@ def compare(settings: Settings) -> int:
         sources = [(one, [one.source([first]), other.source([second])]) for one, other in counterparts]
         cleaned = clean_all(sources, settings, dispatcher)
         outcomes = [Outcome(asset, turbine, (first, second), ((first, second),)) for asset, turbine in cleaned.items()]
-        both = Fleet((), a.files + b.files, a.skipped + b.skipped)
+        both = Fleet((), a.files + b.files, a.skipped + b.skipped, warnings=a.warnings + b.warnings)
         result = finish_run(both, outcomes, conform("neighbours", []), settings, dispatcher, whole_fleet=False)
     for turbine, note in result.tables["comparisons"].select("turbine", "note").drop_nulls().iter_rows():
         say(f"{turbine}: {note}")

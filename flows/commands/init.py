@@ -13,6 +13,7 @@ from flows.settings import load_settings
 from flows.settings.template import settings_file, toml_value
 from flows.storage.store import Store
 from preprocessing.errors import InputError
+from preprocessing.reading.sources.addresses import is_address
 from preprocessing.reading.sources.discovery import find_files
 from preprocessing.vocabulary import OPTIONAL, REQUIRED
 
@@ -56,7 +57,8 @@ def init(inputs: Sequence[str], config: Path) -> int:
 
 def _from(folder: Path, path: str) -> str:
     """Paths in a settings file count from its folder."""
-    return path if Path(path).expanduser().is_absolute() else Path(os.path.relpath(path, folder)).as_posix()
+    is_absolute = is_address(path) or Path(path).expanduser().is_absolute()
+    return path if is_absolute else Path(os.path.relpath(path, folder)).as_posix()
 
 
 def _found(fleet: Fleet) -> str:

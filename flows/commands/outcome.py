@@ -32,6 +32,8 @@ def show_outcome(result: RunResult) -> int:
         say(line)
     if "insufficient_data" in counts["verdict"]:
         say("The report says what each comparison with insufficient_data lacks.")
+    for warning in result.manifest.warnings:
+        say(f"Note: {warning}", style="yellow")
     for skipped in result.manifest.skipped:
         say(f"Skipped {with_place(skipped.path, skipped.reason)}")
     show_failures(result.manifest.failures)

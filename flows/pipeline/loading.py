@@ -1,25 +1,29 @@
 """From the inputs that a user names to each turbine's parts in the store."""
 
+import re
 import tempfile
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 
+import polars as pl
+
 from flows.execution.direct import DirectDriver
 from flows.pipeline.dispatch import Dispatcher
 from flows.settings import Settings
 from flows.stages.clean import Source
-from flows.stages.read import ReadJob, plan_read, printable, read_file
+from flows.stages.read import Fingerprint, plan_read, read_file, stored_readings
 from flows.storage.store import Entry, Store
 from fungp.turbine.tables import Tables
-from preprocessing.assets import find_asset, read_assets
+from preprocessing import status_log
+from preprocessing.assets import find_asset
 from preprocessing.errors import InputError
 from preprocessing.periods import Period
-from preprocessing.reading.joining import settle
-from preprocessing.reading.merge import Merged, merge_parts
-from preprocessing.reading.sources.discovery import find_files
+from preprocessing.reading.gathering import gather
+from preprocessing.reading.groups import Reading, group_name
+from preprocessing.reading.inputs import Copies, Inputs, find_inputs
+from preprocessing.reading.merge import Merged
 from preprocessing.reading.split import FileReading, NotScada, Part, check_columns_used
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure, InputFile, SkippedFile
@@ -32,6 +36,8 @@ class RawTurbine:
     name: str
     asset: Asset
     parts: tuple[tuple[Entry, Part], ...]
+    status_events: pl.DataFrame | None = field(default=None, compare=False)  # None without a status log
+    notes: tuple[str, ...] = ()
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -40,7 +46,8 @@ class RawTurbine:
 
     def source(self, periods: Sequence[Period]) -> Source:
         """Its parts, to be cut into these periods."""
-        return Source(self.paths, tuple(entry.digests[part.file_name] for entry, part in self.parts), tuple(periods))
+        digests = tuple(entry.digests[part.file_name] for entry, part in self.parts)
+        return Source(self.paths, digests, tuple(periods), self.status_events, self.notes)
 
 
 @dataclass(frozen=True)
@@ -51,71 +58,124 @@ class Fleet:
     files: tuple[tuple[InputFile, FileReading], ...]
     skipped: tuple[SkippedFile, ...]
     tables: Tables = field(default_factory=dict)  # given beside the rows; a null site or turbine in them stands for all
+    warnings: tuple[str, ...] = ()  # doubts about the input that only the user can settle
 
 
 def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dispatcher) -> Fleet:
     """Read every file. A bad one becomes a failure of the run; where none is good, that is an InputError."""
     if not inputs:
         raise InputError("No input was given. Name files, folders or globs, or set run.inputs in fleet.toml.")
-    found = find_files(inputs, exclude=[settings.run.out])
-    assets = read_assets([settings.input.assets] if settings.input.assets else found.assets, settings.input)
-    named = {Path(given).resolve() for given in inputs}
-    jobs = _plan_reads(found.files, named, assets, settings, dispatcher)
-
-    files, unrelated = [], []
-    parts: dict[tuple[str, str], list[tuple[Entry, Part]]] = defaultdict(list)
-    read = []
-    for job, entry in zip(jobs, dispatcher.run("Reading files", read_file, jobs), strict=True):
-        if isinstance(entry, Failure):
-            continue
-        if "unrelated" in entry.record:
-            unrelated.append((job, entry.record["unrelated"]))
-        else:
-            read.append((job, entry, FileReading.model_validate(entry.record["reading"])))
-    for (job, entry, _), reading in zip(read, settle([reading for *_, reading in read]), strict=True):
-        if isinstance(reading, NotScada) and not job.named:
-            unrelated.append((job, str(reading)))
-            continue
-        if isinstance(reading, InputError):
-            dispatcher.failures.append(Failure(stage=read_file.__name__, name=job.name, message=str(reading)))
-            continue
-        fingerprint = InputFile(
-            path=job.name, bytes=job.size, sha256=job.sha256, rows=reading.rows, notes=reading.notes
-        )
-        files.append((fingerprint, reading))
-        for part in reading.parts:
-            parts[part.site, part.turbine].append((entry, part))
-
-    if not parts:
-        faults = [fault.message for fault in dispatcher.failures] + [reason for _, reason in unrelated]
-        raise InputError("\n".join(faults) or f"{', '.join(map(printable, inputs))}: no rows. Export the data again.")
-    if not dispatcher.failures:  # a file that failed may be the one with the column
-        check_columns_used(settings.columns, [reading for _, reading in files])
-    skipped = [SkippedFile(path=printable(path), reason=reason) for path, reason in found.skipped]
-    skipped += [SkippedFile(path=job.name, reason=reason) for job, reason in unrelated]
-    several = len({site for site, _ in parts}) > 1
-    turbines = [
-        RawTurbine(f"{site}/{name}" if several else name, find_asset(assets, site, name), tuple(own))
-        for (site, name), own in sorted(parts.items())
-    ]
-    return Fleet(tuple(turbines), tuple(files), tuple(skipped))
+    copies = Copies(dispatcher.store.folder / "copies", settings.input.instance_metadata)
+    try:
+        found = find_inputs(inputs, settings.input, copies, exclude=[settings.run.out])
+        return _Loader(found, copies, settings, dispatcher).load(inputs)
+    except InputError as error:
+        raise type(error)(copies.shown(error)) from None
 
 
-def _plan_reads(
-    paths: Sequence[Path], named: set[Path], assets: tuple[Asset, ...], settings: Settings, dispatcher: Dispatcher
-) -> list[ReadJob]:
-    jobs = []
-    for path in paths:
-        try:
-            jobs.append(
-                plan_read(
-                    dispatcher.store, path, assets, settings.columns, settings.input, named=path.resolve() in named
+@dataclass
+class _Loader:
+    found: Inputs
+    copies: Copies
+    settings: Settings
+    dispatcher: Dispatcher
+    fingerprints: dict[Path, Fingerprint] = field(default_factory=dict)
+    entries: dict[Path, Entry] = field(default_factory=dict)  # by folder
+
+    def load(self, inputs: Sequence[str | Path]) -> Fleet:
+        shown, failures = self.copies.shown, self.dispatcher.failures
+        gathered, readings, unused_logs = gather(self._read())
+        files, unrelated = self._describe(readings)
+        several, turbines = len({site for site, _ in gathered}) > 1, []
+        for (site, turbine), own in gathered.items():
+            name = f"{site}/{turbine}" if several else turbine
+            if own.fault:
+                self._fail(name, f"{name}: {own.fault}")
+                continue
+            parts = tuple((self.entries[folder], part) for folder, part in own.parts)
+            notes = tuple(map(shown, (*own.doubts, *own.notes)))
+            turbines.append(RawTurbine(name, find_asset(self.found.assets, site, turbine), parts, own.events, notes))
+        if not turbines:
+            faults = [fault.message for fault in failures] + [reason for _, reason in unrelated]
+            faults += [f"{path}: {reason}" for path, reason in unused_logs]
+            raise InputError("\n".join(faults) or f"{', '.join(map(str, inputs))}: no rows. Export the data again.")
+        if not failures:  # a file that failed may be the one with the column
+            check_columns_used(self.settings.columns, [reading for _, reading in files])
+        aside = (*self.found.skipped, *unrelated, *unused_logs)
+        skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
+        doubts = [doubt for own in gathered.values() if not own.fault for doubt in own.doubts]
+        doubts += [f"{file.path}: {warning}" for file, reading in files for warning in reading.warnings]
+        warnings = dict.fromkeys(map(shown, doubts))
+        return Fleet(tuple(turbines), tuple(files), skipped, self._tables(turbines), tuple(warnings))
+
+    def _read(self) -> list[Reading]:
+        jobs, settings, dispatcher = [], self.settings, self.dispatcher
+        for paths in self.found.groups:
+            if files := [file for path in paths if (file := self._fingerprint(path))]:
+                name = self.copies.shown(group_name(paths))
+                jobs.append(
+                    plan_read(dispatcher.store, name, files, self.found.assets, settings.columns, settings.input)
                 )
-            )
+        readings = []
+        for job, entry in zip(jobs, dispatcher.run("Reading files", read_file, jobs), strict=True):
+            if isinstance(entry, Entry):
+                self.entries[entry.folder] = entry
+                readings += stored_readings(job, entry)
+        for place, failure in enumerate(dispatcher.failures):
+            dispatcher.failures[place] = failure.model_copy(update={"message": self.copies.shown(failure.message)})
+        return readings
+
+    def _fingerprint(self, path: Path) -> Fingerprint | None:
+        try:
+            return self.fingerprints.setdefault(path, Fingerprint.of(path))
         except OSError as error:
-            message = f"{printable(path)}: cannot be opened ({error.strerror}). Check that it is there and readable."
-            dispatcher.failures.append(Failure(stage=read_file.__name__, name=printable(path), message=message))
-    return jobs
+            self._fail(path, f"{path}: cannot be opened ({error.strerror}). Check that it is there and readable.")
+            return None
+
+    def _fail(self, name: object, message: object) -> None:
+        name, message = self.copies.shown(name), self.copies.shown(message)
+        self.dispatcher.failures.append(Failure(stage=read_file.__name__, name=name, message=message))
+
+    def _describe(
+        self, readings: Sequence[Reading]
+    ) -> tuple[list[tuple[InputFile, FileReading]], list[tuple[Path, str]]]:
+        """The files that were read, and the unrelated ones. Counts stand with the first file of a series alone."""
+        files, unrelated = [], []
+        for reading in readings:
+            result, first = reading.result, reading.paths[0]
+            if isinstance(result, FileReading):
+                general = tuple(
+                    note for note in result.notes if not (re.search(r": \d", note) or note in result.warnings)
+                )
+                later = result.model_copy(update={"parts": (), "logs": (), "warnings": (), "notes": general})
+                if len(reading.paths) > 1 and general != result.notes:
+                    together = f"The counts include the {len(reading.paths) - 1:,} files that were read with this one."
+                    result = result.model_copy(update={"notes": (*result.notes, together)})
+                for path, rows in zip(reading.paths, reading.rows, strict=True):
+                    files.append(self._file(path, rows, result if path is first else later))
+            elif isinstance(result, NotScada) and first not in self.found.named:
+                unrelated.append((first, str(result)))
+            else:
+                self._fail(first, result)
+        as_assets = FileReading(parts=(), rows=0, columns={}, units={}, notes=("It was taken as the asset table.",))
+        for path in filter(self._fingerprint, self.found.unnamed_asset_tables):
+            files.append(self._file(path, len(self.found.assets), as_assets))
+        return sorted(files, key=lambda file: file[0].path), unrelated
+
+    def _file(self, path: Path, rows: int, reading: FileReading) -> tuple[InputFile, FileReading]:
+        _, sha256, size, _ = self.fingerprints[path]
+        return InputFile(
+            path=self.copies.shown(path), bytes=size, sha256=sha256, rows=rows, notes=reading.notes
+        ), reading
+
+    def _tables(self, turbines: Sequence[RawTurbine]) -> Tables:
+        """The input tables that analyses may read."""
+        logged = [
+            events.select(pl.lit(raw.asset.site).alias("site"), pl.lit(raw.asset.turbine).alias("turbine"), pl.all())
+            for raw in turbines
+            if (events := raw.status_events) is not None
+        ]
+        return {"status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), *logged])}
 
 
 def span(turbines: Sequence[RawTurbine]) -> tuple[datetime, datetime]:
@@ -136,7 +196,7 @@ def load_turbines(inputs: Sequence[str], settings: Settings) -> Iterator[tuple[A
             raise InputError("\n".join(fault.message for fault in dispatcher.failures))
         for turbine in fleet.turbines:
             try:
-                merged = merge_parts(turbine.paths)
+                merged = turbine.source(()).merge()
             except InputError as error:
                 raise InputError(f"{turbine.name}: {error}") from None
             yield turbine.asset, merged

@@ -57,6 +57,7 @@ def write_run_folder(
         settings=settings.model_dump(mode="json"),
         inputs=tuple(fingerprint for fingerprint, _ in fleet.files),
         skipped=fleet.skipped,
+        warnings=fleet.warnings,
         failures=tuple(dispatcher.failures),
         whole_fleet=whole_fleet,
         previous_run=previous,

@@ -18,6 +18,7 @@ from preprocessing.errors import InputError
 from preprocessing.options import Options
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.layout import check_mapping
+from preprocessing.reading.sources.addresses import check_address, is_address
 from reports.options import ReportOptions
 
 # Text that was copied from a web page has no-break spaces, which look like any other.
@@ -54,12 +55,16 @@ def load_settings(config: Path | None, *, inputs: Sequence[str | Path] = (), out
     base = here if config is None else config.absolute().parent
     settings = Settings() if config is None else parse_settings(_read_toml(config), source=str(config))
     run = {
-        "inputs": tuple(str(_absolute(here if inputs else base, path)) for path in inputs or settings.run.inputs),
+        "inputs": tuple(_input(here if inputs else base, path) for path in inputs or settings.run.inputs),
         "out": _absolute(base, settings.run.out) if out is None else _absolute(here, out),
     }
-    assets = {"assets": settings.input.assets and _absolute(base, settings.input.assets)}
+    tables = {
+        name: Path(_input(base, path))
+        for name in ("assets", "events", "power_curves")
+        if (path := getattr(settings.input, name))
+    }
     return settings.model_copy(
-        update={"run": settings.run.model_copy(update=run), "input": settings.input.model_copy(update=assets)}
+        update={"run": settings.run.model_copy(update=run), "input": settings.input.model_copy(update=tables)}
     )
 
 
@@ -78,6 +83,10 @@ def suggest(word: str, known: Iterable[str]) -> str:
         return f"Did you mean {by_fold[nearest[0]]}?"
     names = list(by_fold.values())
     return f"Choose from {', '.join(names[:25])}{', …' if len(names) > 25 else ''}."
+
+
+def _input(base: Path, path: str | Path) -> str:
+    return check_address(path) if is_address(path) else str(_absolute(base, path))
 
 
 def _absolute(base: Path, path: str | Path) -> Path:

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 
 from flows.stages.job import StoredJob, write_tables
-from flows.storage.store import Entry, Store
+from flows.storage.store import Entry, Store, digest
 from fungp.turbine.analysis import OUTSIDE
 from fungp.turbine.production import summaries
 from fungp.turbine.tables import SCHEMAS, conform
@@ -19,7 +19,8 @@ from preprocessing.errors import InputError
 from preprocessing.filters import clean
 from preprocessing.filters.options import FilterOptions
 from preprocessing.periods import Period, PeriodOptions
-from preprocessing.reading.merge import merge_parts
+from preprocessing.reading.merge import Merged, merge_parts
+from preprocessing.status_log import lay_on_rows
 from preprocessing.vocabulary import Asset
 
 
@@ -30,6 +31,14 @@ class Source:
     paths: tuple[Path, ...]
     digests: tuple[str, ...]
     periods: tuple[Period, ...]
+    status_events: pl.DataFrame | None = field(default=None, compare=False)  # to be laid on the rows
+    notes: tuple[str, ...] = ()  # on what the files as a whole left in doubt
+
+    def merge(self) -> Merged:
+        """One row for each ten minutes, with the logged events."""
+        merged = merge_parts(self.paths)
+        frame = merged.frame if self.status_events is None else lay_on_rows(merged.frame, self.status_events)
+        return replace(merged, frame=frame, notes=(*self.notes, *merged.notes))
 
 
 @dataclass(frozen=True)
@@ -46,7 +55,8 @@ def plan_clean(
     store: Store, name: str, asset: Asset, sources: Sequence[Source], filters: FilterOptions, periods: PeriodOptions
 ) -> CleanJob:
     """The job of cleaning one turbine."""
-    content = [(sorted(source.digests), source.periods) for source in sources]
+    logs = [digest(each.status_events.write_csv().encode()) for each in sources if each.status_events is not None]
+    content = [(sorted(source.digests), source.periods, source.notes) for source in sources], logs
     location = store.locate("clean", [clean_turbine], content, asset, filters, periods.baseline)
     return CleanJob(name, {"turbine": name}, location, asset, tuple(sources), filters, periods)
 
@@ -57,7 +67,7 @@ def clean_turbine(job: CleanJob) -> Entry:
 
 
 def _fill(job: CleanJob, folder: Path) -> dict[str, Any]:
-    merged = [merge_parts(source.paths) for source in job.sources]
+    merged = [source.merge() for source in job.sources]
     unit = merged[0].power_unit
     if any(other.power_unit != unit for other in merged):
         raise InputError(

@@ -1,65 +1,98 @@
-"""Stage: one input file to a canonical part for each turbine in it."""
+"""Stage: one input file, or a series of small ones, to canonical parts for each turbine in it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from flows.stages.job import StoredJob
-from flows.storage.store import Entry, Store, file_digest
+from flows.storage.store import Entry, Store, digest, file_digest
 from preprocessing.errors import InputError
+from preprocessing.reading.groups import Reading, read_group
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.split import NotScada, split_file
+from preprocessing.reading.split import FileReading, NotScada
 from preprocessing.vocabulary import Asset
 
+_SMALL_BYTES = 2**18  # a file below this is hashed in one piece, which is quicker
 
-@dataclass(frozen=True)
-class ReadJob(StoredJob):
-    """A file as it was when its key was made, and how to read it."""
+
+class Fingerprint(NamedTuple):
+    """A file as it was when the key was made."""
 
     path: Path
     sha256: str
     size: int
     modified_ns: int
-    named: bool  # by the user, rather than found in a folder: it may not be skipped
+
+    @classmethod
+    def of(cls, path: Path) -> "Fingerprint":
+        """Raises OSError."""
+        status = path.stat()
+        sha256 = digest(path.read_bytes()) if status.st_size < _SMALL_BYTES else file_digest(path)
+        return cls(path, sha256, status.st_size, status.st_mtime_ns)
+
+
+@dataclass(frozen=True)
+class ReadJob(StoredJob):
+    """Files, and how to read them."""
+
+    files: tuple[Fingerprint, ...]
     columns: dict[str, str]
     options: InputOptions
     assets: tuple[Asset, ...]
 
 
 def plan_read(
-    store: Store, path: Path, assets: tuple[Asset, ...], columns: dict[str, str], options: InputOptions, *, named: bool
+    store: Store,
+    name: str,
+    files: Sequence[Fingerprint],
+    assets: Sequence[Asset],
+    columns: dict[str, str],
+    options: InputOptions,
 ) -> ReadJob:
-    """The path is part of the key, since folders and the file's name may hold the site and the turbine."""
-    status = path.stat()
-    sha256 = file_digest(path)
-    how = named, columns, options, assets
-    location = store.locate("read", [read_file], sha256, ascii(path), how)
-    return ReadJob(
-        printable(path), {"file": printable(path)}, location, path, sha256, status.st_size, status.st_mtime_ns, *how
+    """The paths are part of the key, since folders and a file's name may hold the site and the turbine."""
+    used = tuple(
+        Asset(a.site, a.turbine, a.rated_power_kw, time_zone=a.time_zone, stamped_at=a.stamped_at) for a in assets
     )
+    how = columns, options.model_copy(update=dict.fromkeys(("assets", "events", "power_curves"))), used
+    location = store.locate("read", [read_file], [(file.sha256, ascii(str(file.path))) for file in files], how)
+    return ReadJob(name, {"file": name}, location, tuple(files), *how)
 
 
 def read_file(job: ReadJob) -> Entry:
-    """The record holds the `reading`, or why the file is `unrelated`."""
+    """The record holds what `stored_readings` gives back. A file that is alone and has a fault fails the job."""
 
     def fill(folder: Path) -> dict[str, Any]:
-        try:
-            reading = split_file(
-                job.path, folder, columns=job.columns, options=job.options, assets=job.assets, alone=False
-            )
-            record: dict[str, Any] = {"reading": reading}
-        except NotScada as error:
-            if job.named:
-                raise
-            record = {"unrelated": printable(error)}
-        status = job.path.stat()
-        if (status.st_size, status.st_mtime_ns) != (job.size, job.modified_ns):
-            raise InputError(f"{job.name}: the file changed while it was read. Run again once it is complete.")
-        return record
+        places = {file.path: place for place, file in enumerate(job.files)}
+        readings = read_group(list(places), folder, columns=job.columns, options=job.options, assets=job.assets)
+        if len(places) == 1 and isinstance(fault := readings[0].result, InputError) and not isinstance(fault, NotScada):
+            raise fault
+        for file in job.files:
+            status = file.path.stat()
+            if (status.st_size, status.st_mtime_ns) != (file.size, file.modified_ns):
+                raise InputError(f"{file.path}: the file changed while it was read. Run again once it is complete.")
+        return {"readings": [_record(reading, [places[path] for path in reading.paths]) for reading in readings]}
 
     return job.location.save(fill)
 
 
-def printable(named: object) -> str:
-    """Text that can be stored, even where it holds a file name that is not valid Unicode."""
-    return str(named).encode(errors="backslashreplace").decode()
+def stored_readings(job: ReadJob, entry: Entry) -> list[Reading]:
+    """What came of each of the job's files."""
+    readings = []
+    for record in entry.record["readings"]:
+        result: FileReading | InputError
+        if "reading" in record:
+            result = FileReading.model_validate(record["reading"])
+        else:
+            result = (NotScada if record["unrelated"] else InputError)(record["fault"])
+        paths = tuple(job.files[place].path for place in record["files"])
+        readings.append(Reading(paths, tuple(record["rows"]), result, entry.folder))
+    return readings
+
+
+def _record(reading: Reading, places: list[int]) -> dict[str, Any]:
+    record = {"files": places, "rows": reading.rows}
+    if isinstance(reading.result, FileReading):
+        return record | {"reading": reading.result}
+    storable = str(reading.result).encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
+    return record | {"fault": storable, "unrelated": isinstance(reading.result, NotScada)}

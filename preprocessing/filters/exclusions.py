@@ -1,12 +1,11 @@
 """Rows that the settings name: dates, direction sectors and status codes."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import polars as pl
 
 from preprocessing.filters.options import Exclusion, FilterOptions
 from preprocessing.filters.series import column
+from preprocessing.status_log import abnormal_rows
 from preprocessing.vocabulary import Asset, Mask
 
 
@@ -28,21 +27,19 @@ def excluded_sectors(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -
 
 
 def abnormal_status(rows: pl.DataFrame, options: FilterOptions) -> Mask:
-    """Codes are compared without regard to case, outer spaces or a trailing ".0"; a row without one stays."""
+    """By the rows' own status and by the logged events; a row with neither stays."""
     if "status" not in rows.columns or not (options.normal_statuses or options.excluded_statuses):
         return np.zeros(rows.height, bool)
-    codes = _plain(rows["status"].cast(pl.String))
-    found = codes.is_in(_plain(options.excluded_statuses).to_list())
-    if options.normal_statuses:
-        found |= ~codes.is_in(_plain(options.normal_statuses).to_list())
-    return found.fill_null(False).to_numpy()
+    return abnormal_rows(rows, options.normal_statuses, options.excluded_statuses).to_numpy()
 
 
 def idle_settings(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> list[str]:
     """A note on each setting that cannot act, for want of its column."""
     notes = []
     if (options.normal_statuses or options.excluded_statuses) and "status" not in rows.columns:
-        notes.append("Status codes are set, but the files have no status column; name it under [columns].")
+        notes.append(
+            "Status codes are set, but the files have no status column or log; name the column under [columns]."
+        )
     if any(_holds(sector, asset) for sector in options.excluded_sectors) and "wind_direction" not in rows.columns:
         notes.append("Sectors are excluded, but the files have no wind direction; name it under [columns].")
     return notes
@@ -50,7 +47,3 @@ def idle_settings(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> l
 
 def _holds(exclusion: Exclusion, asset: Asset) -> bool:
     return exclusion.site in (None, asset.site) and (not exclusion.turbines or asset.turbine in exclusion.turbines)
-
-
-def _plain(codes: pl.Series | Sequence[str]) -> pl.Series:
-    return pl.Series(codes, dtype=pl.String).str.strip_chars().str.to_lowercase().str.replace(r"^(-?\d+)\.0+$", "$1")

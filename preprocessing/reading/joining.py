@@ -116,7 +116,7 @@ def _settle_file(reading: FileReading, joined: set[int], rows: Counter[tuple[str
             elif not any(fault.startswith(f"{part.place}: {message.partition(': read so')[0]}") for fault in faults):
                 faults.append(f"{part.place}: {message}")
         kept.append(part)
-    if faults or not kept:
+    if faults or not (kept or reading.logs):
         return (InputError if faults else NotScada)("\n".join(dict.fromkeys(faults or unrelated)))
     return _changed(reading, kept, notes, warnings)
 

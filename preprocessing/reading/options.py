@@ -3,6 +3,7 @@
 import codecs
 import re
 from datetime import date
+from functools import cache
 from pathlib import Path
 from typing import Literal
 from zoneinfo import available_timezones
@@ -14,6 +15,12 @@ from preprocessing.options import Options
 FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])\s*(0?\d|1[0-4])(?::?(00|30|45))?", re.IGNORECASE)
 
 
+@cache
+def is_time_zone(zone: str) -> bool:
+    """Whether a text is a zone's name, such as Europe/Paris, or a fixed offset."""
+    return FIXED_OFFSET.fullmatch(zone) is not None or zone in available_timezones()
+
+
 class InputOptions(Options):
     """How to read the files."""
 
@@ -21,6 +28,20 @@ class InputOptions(Options):
         default=None,
         examples=["assets.csv"],
         description="The table of rated power, rotor and coordinates; by default an assets.csv beside the input.",
+    )
+    events: Path | None = Field(
+        default=None,
+        examples=["events.csv"],
+        description="The table of repairs, upgrades and spans to leave out; by default an events.csv beside the input.",
+    )
+    power_curves: Path | None = Field(
+        default=None,
+        examples=["power_curves.csv"],
+        description="The table of reference power curves; by default a power_curves.csv beside the input.",
+    )
+    instance_metadata: bool = Field(
+        default=False,
+        description="Whether cloud libraries that find no key may ask the machine's instance metadata service for one.",
     )
     time_zone: str | None = Field(
         default=None,
@@ -89,7 +110,7 @@ class InputOptions(Options):
     @field_validator("time_zone")
     @classmethod
     def _known_zone(cls, zone: str | None) -> str | None:
-        if zone is None or FIXED_OFFSET.fullmatch(zone) or zone in available_timezones():
+        if zone is None or is_time_zone(zone):
             return zone
         raise ValueError(f"{zone!r} is not a time zone. Give a name such as Europe/Paris, or an offset such as +01:00")
 

@@ -1,22 +1,21 @@
 """Files to one frame, for use from Python."""
 
 import logging
-from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from preprocessing.assets import read_assets
 from preprocessing.errors import InputError
-from preprocessing.reading.joining import settle
+from preprocessing.reading.gathering import Gathered, Key, gather
+from preprocessing.reading.groups import read_group
+from preprocessing.reading.inputs import Copies, find_inputs
 from preprocessing.reading.merge import merge_parts
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.layout import check_mapping
-from preprocessing.reading.parsing.records import NotScada
-from preprocessing.reading.sources.discovery import find_files
-from preprocessing.reading.split import FileReading, check_columns_used, split_file
+from preprocessing.reading.split import FileReading, NotScada, check_columns_used
+from preprocessing.status_log import LOGGED, lay_on_rows
 from preprocessing.vocabulary import VALUES
 
 _LOG = logging.getLogger(__name__)
@@ -27,63 +26,72 @@ def read_scada(
     columns: Mapping[str, str] | None = None,
     options: InputOptions | Mapping[str, object] | None = None,
 ) -> pl.DataFrame:
-    """Read files, folders or globs into canonical columns and units: sorted, unfiltered, one row a turbine and time.
+    """Read files, folders, globs or addresses into canonical columns and units: sorted, one row a turbine and time.
 
     `columns` maps canonical names to the files' names, where detection does not find them; `options` holds the
-    `[input]` settings. Conflicting copies of a row become one row of nulls. Unrelated files in a folder or glob are
-    skipped; they and all assumptions are logged. Any other fault raises `InputError`, with the faults of all files.
+    `[input]` settings. No row is filtered, and conflicting copies of a row become one row of nulls. Status logs among
+    the files give `status` and `logged_events`. Unrelated files in a folder or glob are skipped; they and all
+    assumptions are logged. Any other fault raises `InputError`, with the faults of all files.
     """
     settings = InputOptions.model_validate(options or {})
     inputs = [paths] if isinstance(paths, str | Path) else list(paths)
     with TemporaryDirectory(prefix="fungp-") as scratch:
-        turbines = _split_all(inputs, Path(scratch), columns or {}, settings)
-        frame = pl.concat([_turbine(*key, turbines[key]) for key in sorted(turbines)], how="diagonal")
-    return frame.select("site", "turbine", "timestamp", *(n for n in VALUES if n in frame.columns), "power_unit")
-
-
-def _split_all(
-    inputs: list[str | Path], scratch: Path, columns: Mapping[str, str], options: InputOptions
-) -> dict[tuple[str, str], list[Path]]:
-    check_mapping(columns)
-    found = find_files(inputs)
-    assets = read_assets([options.assets] if options.assets else found.assets, options)
-    named = {Path(given).resolve() for given in inputs}
-    turbines = defaultdict(list)
-    outcomes: dict[int, FileReading | InputError] = {}
-    for index, path in enumerate(found.files):
+        copies = Copies(Path(scratch), settings.instance_metadata)
         try:
-            folder = scratch / str(index)
-            outcomes[index] = split_file(path, folder, columns=columns, options=options, assets=assets, alone=False)
+            turbines = _read_all(inputs, copies, columns or {}, settings)
+            frame = pl.concat([_turbine(*key, turbine) for key, turbine in turbines.items()], how="diagonal")
         except InputError as error:
-            outcomes[index] = error
-    read = {index: outcome for index, outcome in outcomes.items() if isinstance(outcome, FileReading)}
-    readings: list[FileReading] = []
+            raise type(error)(copies.shown(error)) from None
+    values = (name for name in (*VALUES, LOGGED) if name in frame.columns)
+    return frame.select("site", "turbine", "timestamp", *values, "power_unit")
+
+
+def _read_all(
+    inputs: list[str | Path], copies: Copies, columns: Mapping[str, str], options: InputOptions
+) -> dict[Key, Gathered]:
+    check_mapping(columns)
+    found = find_inputs(inputs, options, copies)
+    readings = [
+        reading
+        for index, paths in enumerate(found.groups)
+        for reading in read_group(
+            paths, copies.folder / str(index), columns=columns, options=options, assets=found.assets
+        )
+    ]
+    turbines, readings, unused_logs = gather(readings)
     faults: list[str] = []
     unrelated: list[str] = []
-    for index, outcome in (outcomes | dict(zip(read, settle(list(read.values())), strict=True))).items():
-        path = found.files[index]
-        if isinstance(outcome, InputError):
-            is_skipped = isinstance(outcome, NotScada) and path.resolve() not in named
-            (unrelated if is_skipped else faults).append(str(outcome))
-            continue
-        readings.append(outcome)
-        for note in outcome.notes:
-            _LOG.log(logging.WARNING if note in outcome.warnings else logging.INFO, "%s: %s", path, note)
-        for part in outcome.parts:
-            turbines[part.site, part.turbine].append(scratch / str(index) / part.file_name)
+    for reading in readings:
+        if isinstance(reading.result, FileReading):
+            for note in reading.result.notes:
+                level = logging.WARNING if note in reading.result.warnings else logging.INFO
+                _LOG.log(level, "%s: %s", copies.shown(reading.name), copies.shown(note))
+        else:
+            is_skipped = isinstance(reading.result, NotScada) and reading.paths[0] not in found.named
+            (unrelated if is_skipped else faults).append(str(reading.result))
     if faults or not turbines:
-        raise InputError("\n".join(faults or unrelated))
-    check_columns_used(columns, readings)
-    for reason in [*unrelated, *(f"{path}: {reason}" for path, reason in found.skipped)]:
-        _LOG.warning("Skipped %s", reason)
+        raise InputError("\n".join(faults or [*unrelated, *(f"{path}: {reason}" for path, reason in unused_logs)]))
+    check_columns_used(columns, [each.result for each in readings if isinstance(each.result, FileReading)])
+    for reason in [*unrelated, *(f"{path}: {reason}" for path, reason in (*found.skipped, *unused_logs))]:
+        _LOG.warning("Skipped %s", copies.shown(reason))
+    for path in found.unnamed_asset_tables:
+        _LOG.info("%s: It was taken as the asset table.", copies.shown(path))
+    for (_, name), turbine in turbines.items():
+        for note in (*turbine.doubts, *turbine.notes):
+            _LOG.log(
+                logging.WARNING if note in turbine.doubts else logging.INFO, "Turbine %s: %s", name, copies.shown(note)
+            )
     return turbines
 
 
-def _turbine(site: str, turbine: str, parts: list[Path]) -> pl.DataFrame:
+def _turbine(site: str, name: str, turbine: Gathered) -> pl.DataFrame:
     try:
-        merged = merge_parts(parts)
+        if turbine.fault:
+            raise turbine.fault
+        merged = merge_parts([folder / part.file_name for folder, part in turbine.parts])
     except InputError as error:
-        raise InputError(f"Turbine {turbine}: {error}") from None
+        raise InputError(f"Turbine {name}: {error}") from None
     for note in merged.notes:
-        _LOG.info("Turbine %s: %s", turbine, note)
-    return merged.frame.with_columns(site=pl.lit(site), turbine=pl.lit(turbine), power_unit=pl.lit(merged.power_unit))
+        _LOG.info("Turbine %s: %s", name, note)
+    rows = merged.frame if turbine.events is None else lay_on_rows(merged.frame, turbine.events)
+    return rows.with_columns(site=pl.lit(site), turbine=pl.lit(name), power_unit=pl.lit(merged.power_unit))

@@ -10,6 +10,9 @@ TABLES: dict[str, Columns] = {
         "rotor_diameter_m": NUMBER,
         "latitude": NUMBER,
         "longitude": NUMBER,
+        "model": TEXT,
+        "price_per_mwh": NUMBER,
+        "time_zone": TEXT,
         "first_timestamp": TIME,
         "last_timestamp": TIME,
         "baseline": TEXT,  # the period that findings are judged against

@@ -47,7 +47,7 @@ def find_clock(table: Table, time: TimeColumns, file_name: str, asset: Asset, op
     statements = (
         (options.stamped_at, "input.stamped_at says"),
         ("end" if says_end else "start" if time.marks_start else None, "the file says"),
-        (getattr(asset, "stamped_at", None), "the asset table says"),
+        (asset.stamped_at, "the asset table says"),
         ("end" if is_siemens else None, 'is usual in Siemens tables; if not, set input.stamped_at = "start"'),
     )
     end, reason = next((each for each in statements if each[0]), (None, None))
@@ -57,4 +57,4 @@ def find_clock(table: Table, time: TimeColumns, file_name: str, asset: Asset, op
         log.note(
             f"Times mark the {end} of each interval{', and were moved to its start' * (end == 'end')}, as {reason}."
         )
-    return Clock(find_zone(table, time.name, options.time_zone), end == "end")
+    return Clock(find_zone(table, time.name, options.time_zone, asset.time_zone), end == "end")

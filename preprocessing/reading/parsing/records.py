@@ -30,7 +30,7 @@ class Contents(BaseModel):
 
 
 class Part(BaseModel):
-    """One turbine's rows from one file, as canonical Parquet."""
+    """One turbine's rows of one year from one file, as canonical Parquet."""
 
     model_config = ConfigDict(frozen=True)
 
@@ -45,6 +45,19 @@ class Part(BaseModel):
     contents: Contents = Contents()
 
 
+class LogPart(BaseModel):
+    """One turbine's entries from one status log, as Parquet."""
+
+    model_config = ConfigDict(frozen=True)
+
+    site: str
+    turbine: str  # as the log has it, which may differ from the name in the rows
+    file_name: str
+    entries: int
+    place: str
+    is_from_path: bool  # the turbine's name, which may then hold other words too
+
+
 class FileReading(BaseModel):
     """How a file was read."""
 
@@ -56,3 +69,4 @@ class FileReading(BaseModel):
     units: dict[str, str]  # canonical name -> the unit that the file holds
     notes: tuple[str, ...]  # the assumptions made, as sentences
     warnings: tuple[str, ...] = ()  # those of the notes that a run must show too
+    logs: tuple[LogPart, ...] = ()

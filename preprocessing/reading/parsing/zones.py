@@ -42,8 +42,8 @@ class Zone:
     is_default: bool = False
 
 
-def find_zone(table: Table, column: str, setting: str | None) -> Zone:
-    """An exact statement in the file, else the setting, else a loose statement, else UTC."""
+def find_zone(table: Table, column: str, setting: str | None, of_site: str | None = None) -> Zone:
+    """The first of: an exact statement in the file, the site's zone, the setting, a loose statement, and UTC."""
     preamble = table.preamble
     stated = [match[0] for match in _MENTIONED.finditer(column) if "/" not in match[0] or match[0] in _zone_names()]
     stated += [match[1].strip() for line in preamble if (match := _STATED.search(line))]
@@ -53,6 +53,8 @@ def find_zone(table: Table, column: str, setting: str | None) -> Zone:
         stated.append(match.string[match.start() :] if is_windows else match[0])
     if stated and (exact := _exact(stated[0])):
         return Zone(exact, "the file says")
+    if of_site:
+        return Zone(of_site, "the asset table says")
     if setting:
         return Zone(setting, "input.time_zone says")
     if stated:

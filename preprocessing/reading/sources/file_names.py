@@ -7,20 +7,17 @@ is a month if the rows are those of March, and a turbine if they are not.
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
+from functools import lru_cache
 
 from preprocessing.reading.parsing.spellings import MONTH_NAMES
 from preprocessing.reading.sources.containers import Source
+from preprocessing.reading.sources.dated_paths import DATES
 from preprocessing.reading.sources.discovery import TABLE_SUFFIXES
 
 _START, _END = r"(?<![^\W_])", r"(?![^\W_])"
 _GAP = "[ _.-]"
 _KINDS = "wtg|wea|wec|wka|wt|turbine|turbina|turb|anlage|eolienne|unit"
 _ID = re.compile(rf"{_START}(?:(?:{_KINDS}){_GAP}?[a-z]?|t|r|ag)\d+[a-z]?{_END}", re.IGNORECASE)
-_DATES = re.compile(
-    rf"(?<!\d)(?:(?:19|20)\d\d({_GAP}?)(?:0[1-9]|1[0-2])\1(?:0[1-9]|[12]\d|3[01])"
-    r"(?:[T_ -]\d\d[-.:]?\d\d(?:[-.:]?\d\d)?Z?)?"
-    r"|[0-3]\d([.-])[0-3]\d\2(?:19|20)\d\d)(?!\d)"
-)
 _GENERIC = re.compile(
     rf"{_START}(?:(?:part|chunk|batch|sheet|tabelle|feuille|feuil|hoja|blad|foglio|planilha|data|dataset|export|file|rev)"
     rf"{_GAP}?\d*|[0-9a-f]{{8}}-[0-9a-f-]{{27}}|[0-9a-f]{{32}}(?:-\d+)?|c00\d|0{{5}}\d*|10{_GAP}?min(?:utes?)?"
@@ -37,6 +34,13 @@ def holds_name(text: str, name: str) -> bool:
     if not words or words[-1].lower() not in text.lower():
         return False
     return re.search(_START + f"{_GAP}*".join(words) + _END, text, re.IGNORECASE) is not None
+
+
+@lru_cache(maxsize=2**12)
+def without_words_in_name(path: str) -> str:
+    """A path whose last name has lost such words as "export" and "part-0001", which never name a turbine."""
+    folder, slash, name = path.rpartition("/")
+    return folder + slash + re.sub(r"[\0 _.-]*\0[\0 _.-]*", "*", _GENERIC.sub("\0", name))
 
 
 def turbine_in_path(source: Source, first: datetime, last: datetime, known: Sequence[str]) -> str:
@@ -71,7 +75,7 @@ def _telling(name: str, above: str, first: datetime, last: datetime) -> str:
     """What is left of a name without its dates and everyday words. `above` is the name of its folder."""
     if (bracket := re.search(r"\(([^()]+)\)", name)) and _ID.fullmatch(bracket[1]):
         return bracket[1]
-    name = _GENERIC.sub("\0", _without_dates(_DATES.sub("\0", name), above, first, last))
+    name = _GENERIC.sub("\0", _without_dates(DATES.sub("\0", name), above, first, last))
     if found := max(_ID.finditer(name), key=re.Match.end, default=None):
         figures = re.match(rf"(?:{_GAP}\d+{_END})*", name[found.end() :])
         name = name[: found.end()] + (figures[0] if figures else "")

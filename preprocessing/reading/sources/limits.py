@@ -10,6 +10,8 @@ MAX_SHEET_CELLS = 30_000_000
 MAX_PACKING_RATIO = 200  # SCADA text packs 4 to 30 times
 ANY_RATIO_BYTES = 2**26  # up to this size the ratio is not looked at
 MAX_TURBINES = 20_000
+MAX_LOG_ENTRIES = 5_000_000  # in one table, which is held in memory: 450 turbine-years of Greenbyte's
+MAX_OBJECTS = 1_000_000  # under one address, or in one Delta table
 
 
 def check_columns(count: int) -> None:

@@ -1,7 +1,9 @@
 """Parquet, read in batches whatever the size of its row groups."""
 
+from base64 import b64decode
 from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import IO
 
 import polars as pl
 import pyarrow as pa
@@ -34,8 +36,9 @@ def open_parquet(opener: Opener) -> Table:
                 raise InputError(f"column {quoted(name)} is nested, or its name is used twice. Export a plain table.")
         line = 1
         with opener() as stream:
-            file = pq.ParquetFile(stream, buffer_size=2**16, pre_buffer=False)
-            for batch in file.iter_batches(size, columns=names, use_threads=False):
+            file = open_file(stream)
+            for stored in file.iter_batches(size, columns=names, use_threads=False):
+                batch = with_int96_as_utc(file, pa.table(stored))
                 frame = pl.DataFrame({str(p): _series(batch[name]) for p, name in zip(positions, names, strict=True)})
                 yield frame.with_row_index(LINE, line)
                 line += len(frame)
@@ -53,10 +56,35 @@ def open_parquet(opener: Opener) -> Table:
     )
 
 
-def _series(array: pa.Array) -> pl.Series:
+def open_file(stream: IO[bytes] | pa.NativeFile) -> pq.ParquetFile:
+    """INT96 times are read in microseconds, since a placeholder such as the year 9999 overflows nanoseconds."""
+    return pq.ParquetFile(stream, buffer_size=2**16, pre_buffer=False, coerce_int96_timestamp_unit="us")
+
+
+def with_int96_as_utc(file: pq.ParquetFile, rows: pa.Table) -> pa.Table:
+    """Spark's INT96 times are instants in UTC, although the file cannot say so.
+
+    Arrow also writes local times in that type. It stores its own schema too, from which such a column has no zone.
+    """
+    for place, field in enumerate(rows.schema):
+        if pa.types.is_timestamp(field.type) and not field.type.tz and _is_instant(file, field.name):
+            rows = rows.set_column(place, field.name, rows[place].cast(pa.timestamp(field.type.unit, "UTC")))
+    return rows
+
+
+def _is_instant(file: pq.ParquetFile, name: str) -> bool:
+    if not any(column.path == name and column.physical_type == "INT96" for column in file.schema):
+        return False
+    stored = (file.metadata.metadata or {}).get(b"ARROW:schema")
+    return stored is None or pa.ipc.read_schema(pa.py_buffer(b64decode(stored))).field(name).type.tz is not None
+
+
+def _series(array: pa.ChunkedArray) -> pl.Series:
     """A zoned time is stored as UTC, so its zone's name, which Polars may not know, is not needed."""
     if pa.types.is_timestamp(array.type) and array.type.tz:
         array = array.cast(pa.timestamp(array.type.unit, "UTC"))
+    if pa.types.is_decimal256(array.type):  # Polars has no such type
+        array = array.cast(pa.string())
     cells = pl.Series(array)
     if cells.dtype == pl.Binary:  # older writers do not mark text as such
         try:

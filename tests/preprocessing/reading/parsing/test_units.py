@@ -136,7 +136,7 @@ ASSET = Asset("Côte", "01", 2050, 82.5, 80, 411, 48.456, -5.584)
 )
 def test_asset_tables(write, text):
     (asset,) = read_assets([write(text, "assets.csv")])
-    assert vars(asset) == pytest.approx(vars(ASSET))
+    assert vars(asset) == pytest.approx(vars(ASSET) | {"model": "X" if "Typ" in text else None})
 
 
 def test_an_asset_workbook(tmp_path):

@@ -58,8 +58,8 @@ def test_the_content_tells_the_format(write, name, content):
 
 def test_a_zip_of_many_files_gives_one_part_a_turbine(write):
     members = {
-        "T01_a.csv": PLAIN,
-        "T01_b.csv": PLAIN.replace("-14", "-15"),
+        "T01_2021-03-14.csv": PLAIN,
+        "T01_2021-03-15.csv": PLAIN.replace("-14", "-15"),
         "T02.csv": PLAIN,
         "log.csv": "code,text\n1,a\n",
     }

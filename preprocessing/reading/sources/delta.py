@@ -1,0 +1,82 @@
+"""Delta tables at their current version. A table's folder also holds the files that its log has removed."""
+
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+from urllib.parse import unquote
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from preprocessing.errors import InputError
+from preprocessing.reading.sources.limits import MAX_OBJECTS
+
+if TYPE_CHECKING:
+    from deltalake import DeltaTable
+
+_HARMLESS_FEATURES = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "columnMapping"}
+
+
+def current_files(folder: Path) -> set[Path] | None:
+    """The files of the current version; None where they cannot be read as they are.
+
+    That is so with deletion vectors, with mapped column names, and with partitions that the paths do not name.
+    Raises InputError, without the place.
+    """
+    with _opened(folder) as table:
+        if not set(table.protocol().reader_features or ()) <= _HARMLESS_FEATURES:
+            return None
+        if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
+            return None
+        actions = pa.table(table.get_add_actions(flatten=True))
+        if actions.num_rows > MAX_OBJECTS:
+            raise InputError(f"has {actions.num_rows:,} files, past the limit of {MAX_OBJECTS:,}. Compact the table.")
+        paths = [unquote(path) for path in actions["path"].to_pylist()] if actions.num_rows else []
+        partitions = table.metadata().partition_columns
+    if any("://" in path or path.startswith(("/", "file:")) or ".." in path.split("/") for path in paths):
+        raise InputError("refers to files outside its folder, as a shallow clone does. Give the original table.")
+    if not all(f"/{name}=" in f"/{unquote(path)}" for path in paths for name in partitions):
+        return None
+    return {folder / path for path in paths}
+
+
+def check_present(folder: Path, missing: Collection[Path]) -> None:
+    """Refuse a table of whose current files some are `missing`."""
+    if missing:
+        raise InputError(f"lacks {min(missing).relative_to(folder)}, which its log lists. Copy the whole table again.")
+
+
+def version(folder: Path) -> str:
+    """What changes whenever the table does."""
+    with _opened(folder) as table:
+        return f"{table.metadata().id} {table.version()}"
+
+
+def export(folder: Path, path: Path) -> None:
+    """Write the rows of the current version as one Parquet file."""
+    with _opened(folder) as table:
+        from deltalake import QueryBuilder
+
+        batches = pa.RecordBatchReader.from_stream(QueryBuilder().register("t", table).execute("SELECT * FROM t"))
+        with pq.ParquetWriter(path, batches.schema) as writer:
+            for batch in batches:
+                writer.write_batch(batch)
+
+
+@contextmanager
+def _opened(folder: Path) -> Iterator["DeltaTable"]:
+    try:
+        from deltalake import DeltaTable
+    except ImportError:
+        raise InputError(
+            "is a Delta table, and the package that reads its log is not installed. "
+            "Install it with: pip install 'fungp-fleet[delta]'"
+        ) from None
+    try:
+        yield DeltaTable(folder)
+    except InputError:
+        raise
+    except Exception as error:  # the library raises plain exceptions too
+        cause = str(error).strip().partition("\n")[0][:200]
+        raise InputError(f"is a Delta table that cannot be read ({cause}). Copy it again, with its log.") from None

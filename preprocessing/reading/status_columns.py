@@ -1,0 +1,159 @@
+"""Whether a table is a status log, and which of its columns holds what."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import pairwise
+
+from preprocessing.reading.log import quoted
+from preprocessing.reading.parsing.labels import words_of
+from preprocessing.reading.parsing.names import GLOSSARY
+from preprocessing.reading.parsing.spellings import DATE, NO_DATE
+from preprocessing.reading.sources.table import Recognise, Table
+
+_ALARM = "alarm|event|fault|error|failure|warning|stop|downtime|fehler|storung|stoerung|alarme|alarma|defaut|evento"
+_OF = f"(?:{_ALARM}|status|state|log|message|meldungs?|turbine|estado|etat)*"
+_TIME = f"(?:{_ALARM}|status|time|date|stamp|and|at|of|zeit|punkt|uhr|datum|heure|fecha|hora|de|utc|gmt|local|dt)*"
+# The spellings of each role, run together in lower case. Of several columns the one with the earlier spelling is used.
+_SPELLINGS = {
+    "start": (
+        f"{_TIME}(?:start(?:ed)?|begin[ns]?|on|from|von|anfang|debut|inicio|desde){_TIME}",
+        f"{_TIME}(?:raised|detected|occurr?(?:ed|ence)|activ(?:e|ated|ation)|set|triggered|came|in|kommt){_TIME}",
+    ),
+    "end": (
+        f"{_TIME}(?:end(?:e|ed)?|off|to|until|finish(?:ed)?|bis|fin|hasta){_TIME}",
+        f"{_TIME}(?:clear(?:ed)?|reset|resolved|(?:in|de)activ(?:e|ated|ation)|went|gone|out|geht|gegangen){_TIME}",
+        "(?:time|date)*stop(?:ped)?(?:time|date)*",
+    ),
+    "duration": (f"(?:{_ALARM})?(?:duration|dauer|duree|duracion)(?:in)?(?:s|secs?|seconds|min|minutes|h|hrs|hours)?",),
+    "code": (
+        "fullstatus",
+        f"{_OF}(?:code|kode|codigo)(?:no|nr|de|d)?{_OF}",
+        f"(?:{_ALARM}|status|state|message|meldungs?)(?:no|nr|num|number|nummer)",
+        "mainstatus|hauptstatus",
+        f"(?:{_ALARM}|status|state)id",
+    ),
+    "sub_code": ("substatus|zusatzstatus|nebenstatus",),
+    "message": (
+        f"{_OF}(?:message|msg|text|meldung|mensaje|libelle)",
+        f"{_OF}(?:description|desc|beschreibung|bezeichnung|descripcion)",
+        f"(?:{_ALARM}|status|state)name|{_OF}(?:reason|cause)",
+    ),
+    "category": (r"iec\d*(?:category|class|kategorie)?", f"{_OF}(?:availability)?(?:category|kategorie|categorie)"),
+    "status": (
+        f"(?:{_ALARM}|turbine|operating)?(?:status|state|zustand|etat|estado)",
+        f"{_OF}(?:severity|type|level|class)",
+    ),
+    "alarm": (_ALARM,),
+    "value": ("value|val|wert|valeur|valor",),
+    "tag": ("tag|tagname|tagid|signal|signalname|variable|parameter|point|pointname|channel",),
+}  # fmt: skip
+_PATTERNS = [(role, rank, re.compile(text)) for role, texts in _SPELLINGS.items() for rank, text in enumerate(texts)]
+LOG_WORDS = re.compile(
+    r"(?i)alarm[a-z]*|event[a-z]*|fault[a-z]*|error[a-z]*|stat(?:us|e)[a-z]*|warn[a-z]*|meldung[a-z]*"
+)
+_CLOCK = re.compile(rf"(?:{NO_DATE})?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?$")
+_MOMENT = re.compile(rf"{DATE}|'?\d\d?:\d\d\S* +\S|\d{{5}}(?:[.,]\d+)?$|\d{{9,19}}(?:\.\d+)?$")
+_WITH_CLOCK = re.compile(r"(?!.*[ T]00:00:00(?:\.0+)?$).*\d:\d\d|\d{5}[.,]\d|\d{9}")
+ON_WORDS = ("on", "came", "come", "raised", "active", "activated", "set", "start", "kommt", "gekommen")
+OFF_WORDS = ("off", "went", "gone", "cleared", "inactive", "deactivated", "reset", "end", "geht", "gegangen")
+
+
+@dataclass(frozen=True)
+class LogColumns:
+    """Positions in the header. A time is one column, or a date and a time of day."""
+
+    start: tuple[int, ...]
+    end: tuple[int, ...]  # empty where the log gives none
+    others: dict[str, int]  # by role: those of _SPELLINGS, and turbine, site and switch (says "on" or "off")
+    lists_alarms: bool  # its code is called that of an alarm, and not that of a state
+
+    def describe(self, header: Sequence[str]) -> str:
+        """The columns in words."""
+        positions = {"start": self.start, "end": self.end} | {role: (p,) for role, p in sorted(self.others.items())}
+        named = ((role, " + ".join(header[p] for p in own)) for role, own in positions.items() if own)
+        return ", ".join(f"{quoted(name)} as the {role.replace('_', '')}" for role, name in named)
+
+
+def log_role(name: str) -> str | None:
+    """What a column of this name would hold in a status log."""
+    found = _role_and_rank(name)
+    return found[0] if found and found[0] not in ("tag", "value") else None
+
+
+def find_log_columns(table: Table, file_name: str, recognise: Recognise) -> LogColumns | None:
+    """The columns of a status log; None for any other table. `recognise` knows the names of SCADA columns."""
+    ranked = sorted((found, p) for p, name in enumerate(table.header) if (found := _role_and_rank(name)))
+    others = {role: position for (role, _), position in reversed(ranked)}
+    is_named = LOG_WORDS.search(file_name) is not None
+    has_code, has_end = bool({"code", "alarm"} & set(others)), bool({"end", "duration"} & set(others))
+    if not (has_code or ({"message", "status"} & set(others) and (is_named or ("status" in others and has_end)))):
+        return None
+    known = {p: role for p, name in enumerate(table.header) if (role := recognise(name))}
+    measured = set(known.values()) - {"timestamp", "turbine", "site", "status", *_SPELLINGS}
+    if {"tag", "value"} <= set(others) or (measured and not (is_named or "message" in others)):
+        return None
+
+    cells = [[row[p].strip() for row in table.sample() if p < len(row)] for p in range(len(table.header))]
+    starts, ends = ([p for (role, _), p in ranked if role == wanted] for wanted in ("start", "end"))
+    plain = [p for p, role in known.items() if role == "timestamp" and p not in (*starts, *ends)]
+    start = _time_columns(cells, starts, plain) or _time_columns(cells, plain, [])
+    if not start or ((measured or "value" in others) and _is_regular(cells[start[-1]])):
+        return None
+    end = _time_columns(cells, ends, list(start[:-1]))
+    end = end or tuple(p for p in ends if not any(re.search(r"\d|(?i:true|false|yes|no$)", c) for c in cells[p]))[:1]
+    others = {role: position for role, position in others.items() if role not in ("start", "end", "value", "tag")}
+    for position in range(len(cells)) if not end and "duration" not in others else ():
+        words = {cell.lower() for cell in cells[position] if cell}
+        if words & set(OFF_WORDS) and words <= {*ON_WORDS, *OFF_WORDS} and position != others.get("code"):
+            others = {role: p for role, p in others.items() if p != position} | {"switch": position}
+    for role in ("turbine", "site"):
+        if (key := _key_column(table, cells, role, known, {*others.values(), *start, *end})) is not None:
+            others[role] = key
+    naming = [others[role] for role in ("code", "alarm", "message", "status") if role in others]
+    if not naming:
+        return None
+    return LogColumns(start, end, others, not re.search("(?i)stat|zustand", f"{table.header[naming[0]]} {file_name}"))
+
+
+@lru_cache(maxsize=2**16)
+def _role_and_rank(name: str) -> tuple[str, int] | None:
+    key = "".join(words_of(re.sub(r"[(\[].*", "", name))) if len(name) < 60 else ""
+    return next(((role, rank) for role, rank, pattern in _PATTERNS if key and pattern.fullmatch(key)), None)
+
+
+def _mostly(cells: list[str], pattern: re.Pattern[str]) -> bool:
+    figures = [cell for cell in cells if re.search(r"\d", cell)]
+    return 2 * sum(pattern.match(cell) is not None for cell in figures) > len(figures)
+
+
+def _time_columns(cells: list[list[str]], named: list[int], shared: list[int]) -> tuple[int, ...]:
+    """Among the `named` columns a whole time, else a time of day with its date, which may be a `shared` one."""
+    clocks = [p for p in named if _mostly(cells[p], _CLOCK)]
+    dates = [p for p in (*named, *shared) if _mostly(cells[p], _MOMENT) and not _mostly(cells[p], _CLOCK)]
+    whole = [p for p in dates if p in named and (not clocks or any(map(_WITH_CLOCK.match, cells[p])))]
+    return (whole[0],) if whole else (dates[0], clocks[0]) if dates and clocks else ()
+
+
+def _is_regular(times: list[str]) -> bool:
+    """Whether most times lie one step apart, to the minute, as measurements do and the entries of a log do not."""
+    clocks = (re.search(r"(\d\d?):(\d\d)(?::(\d\d))?", time) for time in dict.fromkeys(times))
+    seconds = [3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0) for clock in clocks if clock]
+    steps = Counter(round((later - earlier) / 60) % (24 * 60) for earlier, later in pairwise(seconds))
+    return 2 * max(steps.values(), default=0) >= steps.total()
+
+
+def _key_column(table: Table, cells: list[list[str]], role: str, known: dict[int, str], used: set[int]) -> int | None:
+    """The column of the turbine or the site. A log's "id" counts its entries, and its "name" may be the alarm's."""
+    candidates = []
+    for position, name in enumerate(table.header):
+        meanings = [meaning for meaning in GLOSSARY.meanings(name) if meaning.role == role]
+        if position in used or not (meanings or known.get(position) == role):
+            continue
+        is_vague = bool(meanings) and all(meaning.is_vague for meaning in meanings)
+        is_general = "".join(words_of(name)) in ("id", "name", "title")
+        if not (is_general and len(set(cells[position])) == len(cells[position]) > 1):
+            candidates.append((is_vague, is_general, position))
+    return min(candidates)[2] if candidates else None
