@@ -108,33 +108,28 @@ def north_trial(farm, name, degrees=40):
 
 
 def demo_trial(seed):
-    """The simulated farm's comparisons beside the truth, whose columns end in `_true`; and its onsets."""
+    """The simulated farm's comparisons beside the truth, whose columns end in `_true`."""
     fleet = simulate_fleet(seed=seed)
     farm = {asset.turbine: stages.Turbine(asset, rows).by_year().cleaned() for asset, rows in fleet}
     years = next(iter(farm.values())).rows["period"].unique().sort()
-    comparisons, tables = stages.run(farm, list(combinations(years, 2)))
-    onsets = conform("onsets", [stages.keyed(tables[name]["onsets"], farm[name]) for name in farm])
-    return comparisons.join(fleet.truth(), on=["site", "turbine", "period_1", "period_2"], suffix="_true"), onsets
+    comparisons, _ = stages.run(farm, list(combinations(years, 2)))
+    return comparisons.join(fleet.truth(), on=["site", "turbine", "period_1", "period_2"], suffix="_true")
 
 
 def report_demo(seeds):
     results = [demo_trial(seed) for seed in range(seeds + 1)]
     right = pl.col("verdict") == pl.col("verdict_true")
     cause = pl.col("attribution").eq_missing(pl.col("attribution_true"))
-    demo = results[0][0]
+    demo = results[0]
     print(f"The demo: {demo.filter(right & cause).height} of {demo.height} pairs have the right verdict and cause")
     if not seeds:
         return
-    pairs = pl.concat(result[0] for result in results[1:])
+    pairs = pl.concat(results[1:])
     flags = pairs.filter(pl.col("verdict").is_in(evidence.CHANGED))
     false = flags.filter(~pl.col("changed")).height
     print(f"{seeds} other seeds: {false} of {flags.height} flags ({100 * false / flags.height:.1f} %) are false")
     print(pairs.group_by("fault").agg(pairs=pl.len(), right_verdict=100 * right.mean()).sort("fault"))
     print(shares(pairs, "fault"))
-    onsets = pl.concat(result[1] for result in results[1:])
-    print(
-        onsets.group_by("turbine", "kind", "reference").agg(pl.len(), pl.median("date", "change_pct")).sort("turbine")
-    )
 
 
 def main():

@@ -9,10 +9,10 @@ from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
 from fungp.turbine.curves.pair import compare_periods
 from fungp.turbine.curves.verdicts import judge
+from fungp.turbine.monitoring.hours import hourly_means
 from fungp.turbine.neighbours import evidence, north
 from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
 from fungp.turbine.neighbours.comparison import compare_with_neighbours
-from fungp.turbine.neighbours.concurrent import line_up, running
 from fungp.turbine.tables import conform
 from preprocessing.filters import clean
 from preprocessing.vocabulary import Asset
@@ -55,16 +55,15 @@ def neighbours_of(farm):
 
 def surveyed(farm, name, neighbours, pairs=()):
     """One cleaned turbine's tables against its neighbours."""
-    return compare_with_neighbours(
-        farm[name].rows, {other: farm[other].rows for other in neighbours[name]}, pairs, SETTINGS.neighbours
-    )
+    found = offsets(farm, name, neighbours)
+    others = {other: farm[other].rows for other in neighbours[name]}
+    return {"north_offsets": found, **compare_with_neighbours(farm[name].rows, others, pairs, found)}
 
 
 def offsets(farm, name, neighbours):
     """The `north_offsets` of `surveyed` alone."""
-    own = running(farm[name].rows)
-    lined = line_up(own, {other: farm[other].rows for other in neighbours[name]})
-    return north.find_offsets(own, lined, SETTINGS.neighbours)
+    own, *others = (hourly_means(farm[each].rows, farm[each].rows["power"].max()) for each in (name, *neighbours[name]))
+    return north.find_offsets(own, others, SETTINGS.neighbours.min_north_step_deg)
 
 
 def compared(turbine, pairs, offsets):

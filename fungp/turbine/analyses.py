@@ -4,11 +4,17 @@ from fungp.turbine.analysis import Analysis
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions, VerdictOptions
 from fungp.turbine.curves.pair_analysis import compare_pair, match_turbine
 from fungp.turbine.curves.verdicts import judge_run
-from fungp.turbine.findings.current import find_run
+from fungp.turbine.findings import current
 from fungp.turbine.findings.options import FindingOptions
+from fungp.turbine.monitoring import explanation
+from fungp.turbine.monitoring import tables as monitor_tables
+from fungp.turbine.monitoring.daily import sum_energy
+from fungp.turbine.monitoring.hours import sum_hours
+from fungp.turbine.monitoring.options import MonitorOptions
 from fungp.turbine.neighbours.choice import choose_at_site, sum_days
 from fungp.turbine.neighbours.comparison import relate_turbine
 from fungp.turbine.neighbours.evidence import attribute_run
+from fungp.turbine.neighbours.north import find_north
 from fungp.turbine.neighbours.options import NeighbourOptions
 from fungp.turbine.production.metrics import cross_check, measure_turbine
 from preprocessing.filters.options import FilterOptions
@@ -26,6 +32,7 @@ class AnalysisSettings(Options):
     surface: SurfaceOptions = SurfaceOptions()
     verdicts: VerdictOptions = VerdictOptions()
     neighbours: NeighbourOptions = NeighbourOptions()
+    monitor: MonitorOptions = MonitorOptions()
     findings: FindingOptions = FindingOptions()
 
 
@@ -48,12 +55,54 @@ ANALYSES = (
         writes=("neighbours",),
     ),
     Analysis(
+        title="Summing hours",
+        run=sum_hours,
+        scope="period",
+        settings=("filters",),
+        reads=("status_events",),
+        writes=("hours",),
+    ),
+    Analysis(
+        title="Finding north",
+        run=find_north,
+        scope="turbine",
+        neighbours=True,
+        settings=("neighbours.min_north_step_deg",),
+        reads=("hours",),
+        writes=("north_offsets",),
+    ),
+    Analysis(
+        title="Summing energy",
+        run=sum_energy,
+        scope="turbine",
+        neighbours=True,
+        reads=("hours", "north_offsets", "events"),
+        optional=("north_offsets",),
+        writes=("daily", "daily_pairs"),
+    ),
+    Analysis(
+        title="Watching turbines",
+        run=monitor_tables.watch_site,
+        scope="site",
+        settings=("monitor", "compare.confidence", "neighbours.min_onset_change_pct"),
+        reads=("daily", "daily_pairs", "events"),
+        writes=monitor_tables.WRITES,
+    ),
+    Analysis(
+        title="Explaining episodes",
+        run=explanation.explain_episodes,
+        scope="turbine",
+        settings=("compare.confidence", "compare.seed"),
+        reads=("episodes", "episode_spans"),
+        writes=explanation.WRITES,
+    ),
+    Analysis(
         title="Asking neighbours",
         run=relate_turbine,
         scope="turbine",
         neighbours=True,
-        settings=("neighbours",),
-        writes=("north_offsets", "evidence", "monthly", "onsets"),
+        reads=("north_offsets",),
+        writes=("evidence",),
     ),
     Analysis(
         title="Matching periods",
@@ -91,13 +140,16 @@ ANALYSES = (
         writes=("comparisons", "evidence"),
         two_files=True,
     ),
+    Analysis(
+        run=explanation.gather_episodes, scope="run", reads=("episodes", "explained_episodes"), writes=("episodes",)
+    ),
     Analysis(run=cross_check, scope="run", reads=("comparisons", "metrics"), writes=("agreement",), two_files=True),
     Analysis(
-        run=find_run,
+        run=current.find,
         scope="run",
-        settings=("findings", "report.price_per_mwh"),
-        reads=("turbines", "periods", "comparisons", "regions", "onsets", "quality"),
-        writes=("findings",),
+        settings=("findings", "verdicts", "periods.baseline", "report.price_per_mwh"),
+        reads=current.READS,
+        writes=("findings", "turbines", "watch"),
         two_files=True,
     ),
 )

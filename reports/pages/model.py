@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from fungp.turbine.findings.advice import Advice, advise
+from fungp.turbine.findings.advice import Advice
 from fungp.turbine.tables.columns import UNTESTED
 from reports import wording
 from reports.manifest import Manifest
@@ -138,7 +138,7 @@ class Fleet:
     def advice(self) -> dict[Turbine, Advice]:
         """For each turbine with a finding about its power curve."""
         listed = self.turbines.values()
-        return {own: advise(self.tables, own.finding, next(iter(own.current), None)) for own in listed if own.finding}
+        return {own: Advice(own.finding["send"], own.finding["advice"] or "") for own in listed if own.finding}
 
     @cached_property
     def confidence(self) -> str:

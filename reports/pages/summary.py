@@ -13,7 +13,7 @@ _MOST_NAMED = 4
 def headline(fleet: Fleet) -> str:
     """How many turbines need a visit; failing that, how many stood still, fell silent or may be mended."""
     judged = sum(bool(turbine.current) for turbine in fleet.turbines.values())
-    visits = sum(not fleet.advice[turbine].mended for turbine, _ in fleet.findings("loss", "anemometer"))
+    visits = len(fleet.findings("loss", "anemometer"))
     others = {turbine for turbine, _ in fleet.findings("loss", "anemometer", "stopped", "silent")}
     total = len(fleet.turbines)
     if not judged:

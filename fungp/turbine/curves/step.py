@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fungp.arrays import Floats
+from fungp.arrays import Floats, Integers
+from fungp.changepoints import Series
 from fungp.turbine.binned_curve import binned_curve, speed_bins
 from fungp.turbine.curves.comparison import Sample
 from fungp.turbine.curves.linear_spline import LinearSpline
@@ -46,8 +47,8 @@ def find_step(sample: Sample) -> Step | None:
         gain2, energy2 = (np.add.reduceat(second, starts)[shared] for _, second in sums)
         if thin := THIN_WEEK * energy2.mean():
             change = gain2 / np.where(energy2 > 0, energy2, 1) - gain1 / (energy1 + thin)
-            steps += _steps(change, energy2 / (energy2 + thin), starts[shared])
-    return max(steps, key=lambda step: step.t, default=None)
+            steps.append(_best_step(change, energy2 / (energy2 + thin), starts[shared]))
+    return max(filter(None, steps), key=lambda step: step.t, default=None)
 
 
 def without_step(sample: Sample, step: Step) -> Sample:
@@ -57,15 +58,21 @@ def without_step(sample: Sample, step: Step) -> Sample:
     return replace(sample, power=np.concatenate([first, second - lines.separate(second) + lines.pooled(second)]))
 
 
-def _steps(change: Floats, weights: Floats, starts: np.ndarray) -> list[Step]:
-    steps, seen = [], np.cumsum(weights > 0)
-    for cut in range(MIN_WEEKS, len(change) - MIN_WEEKS + 1):
-        if min(seen[cut - 1], seen[-1] - seen[cut - 1]) < MIN_WEEKS_SEEN:
-            continue
-        totals = weights[:cut].sum(), weights[cut:].sum()
-        before, after = weights[:cut] @ change[:cut] / totals[0], weights[cut:] @ change[cut:] / totals[1]
-        if abs(after - before) >= MIN_SIZE and abs(after) > abs(before):
-            residuals = change - np.where(np.arange(len(change)) < cut, before, after)
-            variance = weights @ residuals**2 / (seen[-1] - 2) * (1 / totals[0] + 1 / totals[1])
-            steps.append(Step(int(starts[cut]), float(abs(after - before) / max(variance, 1e-24) ** 0.5)))
-    return [step for step in steps if step.t >= MIN_T]
+def _best_step(change: Floats, weights: Floats, starts: Integers) -> Step | None:
+    """The best cut of the weekly changes, if it is large, clear, and leads away from the earlier period."""
+    series = Series(np.arange(len(change)), change, weights)
+    places = np.arange(MIN_WEEKS_SEEN, len(series) - MIN_WEEKS_SEEN + 1)
+    places = places[(series.days[places] >= MIN_WEEKS) & (series.days[places - 1] < len(change) - MIN_WEEKS)]
+    if len(places) == 0:
+        return None
+    cut = int(series.days[series.split(0, len(series), places)[0]])
+    totals = weights[:cut].sum(), weights[cut:].sum()
+    before, after = weights[:cut] @ change[:cut] / totals[0], weights[cut:] @ change[cut:] / totals[1]
+    residuals = change - np.where(np.arange(len(change)) < cut, before, after)
+    variance = weights @ residuals**2 / (len(series) - 2) * (1 / totals[0] + 1 / totals[1])
+    t = float(abs(after - before) / max(variance, 1e-24) ** 0.5)
+    return (
+        Step(int(starts[cut]), t)
+        if abs(after - before) >= MIN_SIZE and abs(after) > abs(before) and t >= MIN_T
+        else None
+    )

@@ -1,12 +1,15 @@
 """Whom to send to a turbine, and what to check first."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import polars as pl
 
-from fungp.turbine.findings.performance import UNDONE_SHARE, Row
+from fungp.turbine.monitoring.diagnosis import ADVICE
+from fungp.turbine.tables import Tables
 
+Row = dict[str, Any]
+
+_UNDONE_SHARE = 2 / 3
 # Loads as shares of the top of the earlier curve: the plateau, the knee below it, and the steep part.
 _FULL_LOAD, _NEAR_FULL_LOAD, _PART_LOAD = 0.97, 0.9, (0.15, 0.55)
 _LEAST_CAP_PCT = 1.5  # a smaller fall at full load is what any loss at the curve's knee leaves there
@@ -14,11 +17,30 @@ _WIDEST_SECTOR_DEG = 150  # no single wake or obstacle covers more
 
 
 class Advice(NamedTuple):
-    """Who should go, if anyone, and the next thing to check; `mended` where the fault seems to be over."""
+    """Who should go, if anyone, and the next thing to check."""
 
     who: str | None
     check: str
-    mended: bool = False
+
+    @property
+    def sentence(self) -> str:
+        """Both together."""
+        return f"{self.who}: {self.check[0].lower()}{self.check[1:]}" if self.who else self.check
+
+
+_BY_KIND = {
+    "stopped": Advice("Site manager", "Go through the longest stops with the service provider."),
+    "curtailed": Advice("Site manager", "Check that each curtailment was ordered, and claim any compensation."),
+    "icing": Advice("Site manager", "Check the ice detection and any blade heating before the next cold spell."),
+    "silent": Advice("SCADA technician", "Restore the turbine's data link, and check that the turbine runs."),
+    "below_peers": Advice(
+        "Performance engineer", "Compare its pitch, yaw and anemometer settings with those of the better turbines."
+    ),
+}
+_SITE_WIDE = Advice(
+    "Performance engineer",
+    "The whole site fell together. Look for new software, a site limit, dirt or unusual weather before any visit.",
+)
 
 
 class Shape(NamedTuple):
@@ -28,35 +50,55 @@ class Shape(NamedTuple):
     part_load: float | None
 
 
-def advise(tables: Mapping[str, pl.DataFrame], finding: Row, pair: Row | None) -> Advice:
-    """The advice on a finding about the power curve; `pair` is the row of `comparisons` that shows its shape."""
+def with_advice(tables: Tables) -> pl.DataFrame:
+    """`findings`, with `advice` and `send` on each row that has none."""
+    given = []
+    for finding in tables["findings"].iter_rows(named=True):
+        advice = None if finding["advice"] else _advise(tables, finding)
+        given.append((advice.sentence, advice.who) if advice else (finding["advice"], finding["send"]))
+    return tables["findings"].with_columns(pl.DataFrame(given, {"advice": pl.String, "send": pl.String}, orient="row"))
+
+
+def _advise(tables: Tables, finding: Row) -> Advice:
+    """An episode's diagnosis says most; without one, the shape of the comparison's curves may."""
+    if finding["kind"] in _BY_KIND:
+        return _BY_KIND[finding["kind"]]
+    if finding["site_wide"]:
+        return _SITE_WIDE
+    if finding["diagnosis"] and (finding["attribution"] != "unverified" or finding["diagnosis"] != "aerodynamic"):
+        who, sentence = ADVICE[
+            finding["diagnosis"]
+        ]  # an anemometer that reads high looks aerodynamic, and like no other
+        return Advice(who, sentence.removeprefix(f"{who}: "))
     key = {"site": finding["site"], "turbine": finding["turbine"]}
     own = {name: tables[name].filter(**key) for name in ("turbines", "periods", "onsets", "surface_regions")}
     if recovery := _recovery(own, finding):
-        moved = f"The monthly index moved back by {abs(recovery['change_pct']):.1f} % in {recovery['date']:%b %Y}"
-        return Advice("Nobody yet", f"{moved}, so this may be mended already. Read the service log first.", True)
+        moved = f"Its level moved back by {abs(recovery['change_pct']):.1f} % in {recovery['date']:%b %Y}"
+        return Advice(None, f"{moved}, so this may be mended already. Read the service log first.")
     shape = None
-    if pair:
-        curve = tables["curves"].filter(**key, period_1=pair["period_1"], period_2=pair["period_2"])
-        shape = _shape(curve, own["turbines"]["rated_power"][0], by_index=finding["reference_period"] is None)
+    if finding["reference_period"] is not None:
+        curve = tables["curves"].filter(**key, period_1=finding["reference_period"], period_2=finding["period"])
+        shape = _shape(curve, own["turbines"]["rated_power"][0])
     return by_cause(finding, shape, _sector(own["surface_regions"], finding))
 
 
-def _recovery(own: Mapping[str, pl.DataFrame], finding: Row) -> Row | None:
-    """The onset that seems to have undone a fault; a period in which that was mended still shows the fault."""
+def _recovery(own: Tables, finding: Row) -> Row | None:
+    """In a run from before episodes were kept: the onset that seems to have undone a fault."""
     if finding["kind"] not in ("loss", "anemometer") or finding["onset_date"] or own["onsets"].is_empty():
         return None
     last, change = max(own["onsets"].rows(named=True), key=lambda row: row["date"]), finding["energy_change_pct"]
     in_time = own["periods"].filter(pl.col("start").dt.date() <= last["date"], period=finding["period"]).height
-    return last if in_time and -last["change_pct"] * change >= UNDONE_SHARE * change**2 else None
+    if finding["evidence"] is None and in_time and -last["change_pct"] * change >= _UNDONE_SHARE * change**2:
+        return last
+    return None
 
 
-def _shape(curve: pl.DataFrame, rated_power: float | None, *, by_index: bool) -> Shape:
-    """Full load counts only if a region reaches near it, or if the monthly index and not the band shows the change."""
+def _shape(curve: pl.DataFrame, rated_power: float | None) -> Shape:
+    """Full load counts only if a region reaches near it."""
     power, difference = pl.col("power_1"), pl.col("difference")
     full = (power >= _FULL_LOAD * power.max()) & (power >= _NEAR_FULL_LOAD * pl.lit(rated_power, pl.Float64))
     part = (power / power.max()).is_between(*_PART_LOAD)
-    confirmed = ((pl.col("significant") | by_index) & (difference < 0) & (power >= _NEAR_FULL_LOAD * power.max())).any()
+    confirmed = (pl.col("significant") & (difference < 0) & (power >= _NEAR_FULL_LOAD * power.max())).any()
     changes = curve.select(
         full=100 * confirmed * difference.filter(full).mean() / power.filter(full).mean(),
         part=100 * difference.filter(part).mean() / power.filter(part).mean(),
@@ -87,8 +129,9 @@ def by_cause(finding: Row, shape: Shape | None, sector: str | None = None) -> Ad
         return Advice("Performance engineer", f"The loss shows in wind from {sector}. Look for a new wake or obstacle.")
     if cause == "mixed":
         return Advice(
-            "Sensor technician, then blade crew",
-            "Both the power and the wind reading moved. Check the anemometer first, then blades, pitch and yaw.",
+            "Service crew",
+            "The power fell against the neighbours', and the wind reading moved too. Check yaw and pitch alignment, "
+            "the anemometer, and for a new obstacle upwind.",
         )
     if cause != "turbine":
         return Advice(

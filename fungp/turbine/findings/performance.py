@@ -1,178 +1,254 @@
-"""One turbine's standing finding about its power curve, from its judged comparisons and its onsets."""
+"""A turbine's one finding about its power curve: a lasting episode, or else what the comparisons show.
 
-from collections.abc import Iterator, Mapping
-from datetime import date
+The monitor is the quicker witness and knows what was mended. A comparison of whole periods is the finer one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from functools import cached_property
 from typing import Any
 
-from fungp.turbine.tables.columns import ENERGY, UNTESTED
+from fungp.turbine.curves.options import VerdictOptions
+from fungp.turbine.tables.columns import ENERGY
 
 Row = dict[str, Any]
 
+URGENCY = ("gain", "reshaped", "anemometer", "loss")
 _FAULTS = ("loss", "anemometer")
-UNDONE_SHARE = 2 / 3
-_LEAST_FALL_PCT = 5  # the real farms, as they are, show no step this large
+_CONFIRMED = ("turbine", "mixed")
+# A period that still grows is tested again and again. At a tenth of the level, fifty looks err about as often as one
+# does at the level itself (Pocock's boundary).
+_REPEATED_LOOKS = 10
+_WHOLE = 0.9  # of a period's days: an episode on more covers it, and one on under the rest leaves it clean
+_EXPLAINED = 1 / 3  # of a pair's change; days are a rough measure of a season's energy, so less than half will do
+_LEAST_RUNNING = 0.5  # of a period's hours, kept by the filters, for it to be a baseline
 
 
-def performance_findings(turbine: Row, own: Mapping[str, list[Row]]) -> list[Row]:
-    """The finding of the comparisons; a fall of the monthly index outranks all but their losses and anemometers."""
-    position = {period["period"]: index for index, period in enumerate(own["periods"])}
-    usable = [pair for pair in own["comparisons"] if pair["verdict"] not in UNTESTED]
-    usable.sort(key=lambda pair: position[pair["period_1"]])
-    found = list(_curve(turbine, own, usable, position))
-    if not usable or any(row["kind"] in _FAULTS for row in found):
-        return found
-    fall = _fall(own, usable, own["periods"][position.get(turbine["baseline"], 0)])
-    return [fall] if fall else found
+@dataclass(frozen=True)
+class History:
+    """One turbine's rows of the tables that its finding rests on; `sensors` are the days of anemometer changes."""
+
+    periods: Sequence[Row]
+    comparisons: Sequence[Row]
+    regions: Sequence[Row]
+    uplift_regions: Sequence[Row]
+    episodes: Sequence[Row]
+    quality: Sequence[Row]
+    sensors: Sequence[date]
+
+    @cached_property
+    def by_name(self) -> dict[str, Row]:
+        """Its periods that hold power readings."""
+        return {period["period"]: period for period in self.periods if period["first_timestamp"] is not None}
+
+    @cached_property
+    def pairs(self) -> list[Row]:
+        """The tested comparisons, by their earlier period."""
+        tested = [pair for pair in self.comparisons if pair["verdict"] not in ("insufficient_data", "failed")]
+        tested = [pair if "change" in pair else _by_own_curve(pair) for pair in tested]
+        known = [pair for pair in tested if {pair["period_1"], pair["period_2"]} <= self.by_name.keys()]
+        return sorted(known, key=lambda pair: self.by_name[pair["period_1"]]["start"])
+
+    def days(self, period: str) -> tuple[date, date]:
+        """The first day with data in a period, and the day after the last."""
+        own = self.by_name[period]
+        return own["first_timestamp"].date(), own["last_timestamp"].date() + timedelta(days=1)
+
+    def share(self, episode: Row, period: str) -> float:
+        """The share of a period's days that lie in an episode."""
+        first, stop = self.days(period)
+        return float(max((min(stop, episode["end"] or stop) - max(first, episode["start"])) / (stop - first), 0))
+
+    def baseline(self, usual: str | None) -> str | None:
+        """The first whole period since the last change of anemometer in which the turbine ran well; else `usual`."""
+        for name, period in self.by_name.items():
+            hours = {row["reason"]: row["hours"] or 0 for row in self.quality if row["period"] == name}
+            faults = sum(self.share(episode, name) for episode in self.episodes if episode["kind"] in _FAULTS)
+            restarted = any(self.days(name)[0] < day for day in self.sensors)
+            ran = hours.get("kept", 0) >= _LEAST_RUNNING * sum(hours.values())
+            if ran and not period["partial"] and not restarted and faults < 1 - _WHOLE:
+                return name
+        return usual
 
 
-def _curve(turbine: Row, own: Mapping[str, list[Row]], usable: list[Row], position: Mapping[str, int]) -> Iterator[Row]:
-    """Judge the latest period with enough data; a part-period too thin to show a recovery does not clear a loss."""
-    first = position.get(turbine["baseline"], 0)
-    since_baseline = [pair for pair in usable if position[pair["period_1"]] >= first]
-    thin: list[Row] = []
-    for period in reversed(own["periods"]):
-        pairs = [pair for pair in usable if pair["period_2"] == period["period"]]
-        if not pairs:
-            continue
-        against = {"previous": pairs[-1]}
-        if from_baseline := [pair for pair in since_baseline if pair["period_2"] == period["period"]]:
-            against = {"baseline": from_baseline[0], **against}
-        chosen = _choose(against)
-        if not (chosen and chosen[0] in _FAULTS) and (link := _unrecovered_loss(period["period"], since_baseline)):
-            against = {"previous": link}
-            chosen = _choose(against)
-        if chosen:
-            kind, name = chosen
-            if not any(_rules_out(later, against[name]) for later in thin):
-                yield _describe(kind, name, against, own["periods"][position[against[name]["period_2"]]], own)
-            return
-        if not period["partial"]:
-            return
-        thin += pairs
+def performance_finding(history: History, baseline: str | None, options: VerdictOptions) -> Row | None:
+    """The most urgent of what holds now."""
+    lasting = [episode for episode in history.episodes if episode["end"] is None]
+    found = [_of_episode(history, each) for each in lasting if abs(each["change_pct"]) >= options.min_energy_change_pct]
+    if compared := _of_comparisons(history, baseline, options.false_discovery_rate):
+        until = history.days(compared["period"])[1]
+        undone = any(
+            row["onset_date"] >= until - timedelta(weeks=26)
+            and row["energy_change_pct"] * compared["energy_change_pct"] < 0
+            for row in found
+        )
+        found += [compared] * (not undone)
+    return max(found, key=lambda row: (URGENCY.index(row["kind"]), row["evidence"] == "episode"), default=None)
 
 
-def _unrecovered_loss(period: str, pairs: list[Row]) -> Row | None:
-    """Where only a chain of pairs leads back to the baseline: its latest fault of which most is left at the end."""
+def _of_episode(history: History, episode: Row) -> Row:
+    """Where a whole period lies in the episode and shows the same change, its comparison is the better measure."""
+    same = ("kind", "attribution", "site_wide", "episode", "diagnosis", "detail", "mwh_so_far", *ENERGY)
+    latest = [*history.by_name.values()][-1:]
+    row = {
+        **{name: episode[name] for name in (*same, "wind_speed_low", "wind_speed_high")},
+        **{name: period[name] for period in latest for name in ("period", "partial")},
+        "evidence": "episode",
+        "onset_kind": episode["shape"],
+        "onset_date": episode["start"],
+        "onset_low": episode["start_low"],
+        "onset_high": episode["start_high"],
+    }
+    covering = [
+        pair
+        for pair in history.pairs
+        if history.share(episode, pair["period_2"]) >= _WHOLE
+        and not history.by_name[pair["period_2"]]["partial"]
+        and all(history.share(other, pair["period_1"]) < 1 - _WHOLE for other in history.episodes)
+        and history.days(pair["period_1"])[0] < episode["start"]
+    ]
+    pair = max(covering, key=lambda pair: [history.days(pair[name]) for name in ("period_2", "period_1")], default=None)
+    if pair is None or pair["change"] not in ("loss", "gain", "anemometer") or pair["site_wide"] > episode["site_wide"]:
+        return row
+    low, high = episode["energy_change_low_pct"], episode["energy_change_high_pct"]
+    measured = pair["change_pct"] if episode["attribution"] == "mixed" else pair["energy_change_pct"]
+    margin = (pair["change_high_pct"] - pair["change_low_pct"]) / 2
+    agreed = pair["change"] == episode["kind"] or (
+        episode["attribution"] not in _CONFIRMED and pair["attribution"] != "unverified"
+    )
+    if not (agreed and low - margin <= measured <= high + margin):
+        return row
+    compared = {name: value for name, value in _described(history, pair, "previous").items() if value is not None}
+    row |= compared | {"evidence": "episode", "site_wide": episode["site_wide"]}
+    if pair["change"] != episode["kind"]:
+        return row | dict.fromkeys(("diagnosis", "detail", "mwh_so_far"))
+    if pair["attribution"] == "unverified":
+        row["attribution"] = episode["attribution"]
+    if episode["shape"] == "drift":  # the period's average lags behind it
+        row |= {name: episode[name] for name in ENERGY}
+    return row
+
+
+def _of_comparisons(history: History, baseline: str | None, rate: float) -> Row | None:
+    """Judge the latest period that can say. A part-period that is too thin to show a recovery clears nothing."""
+    later: list[Row] = []
+    growing = [*history.by_name][-1:]
+    for name, period in reversed(history.by_name.items()):
+        into = [pair for pair in history.pairs if pair["period_2"] == name]
+        against = {"previous": into[-1]} if into else {}
+        if from_baseline := _since_baseline(history, baseline, name):
+            against = {"baseline": from_baseline, **against}
+        against = {key: pair for key, pair in against.items() if not _explained(history, pair)}
+        level = rate / _REPEATED_LOOKS if period["partial"] and name in growing else rate
+        shown = {key: pair for key, pair in against.items() if _shows(history, pair, level)}
+        if "baseline" in against and "baseline" not in shown:  # what only undoes the period before is no news
+            shown = {key: pair for key, pair in shown.items() if pair["change"] == "loss" or not _undoes(pair, against)}
+        if shown:
+            key = max(shown, key=lambda key: _weight(shown[key]))
+            if any(_rules_out(pair, shown[key]) for pair in later):
+                return None
+            alike = len(shown) == 2 and len({pair["change"] for pair in shown.values()}) == 1
+            direct = shown[key]["period_1"] == baseline or key == "previous"
+            return _described(
+                history,
+                shown[key],
+                "both" if alike else key if direct and name == shown[key]["period_2"] else "previous",
+            )
+        if against and not period["partial"]:
+            return None
+        later += into
+    return None
+
+
+def _since_baseline(history: History, baseline: str | None, period: str) -> Row | None:
+    """The pair from the baseline to `period`; where only a chain joins them, its last fault of which most is left."""
+    if baseline not in history.by_name:
+        return None
+    pairs = [pair for pair in history.pairs if history.days(pair["period_1"]) >= history.days(baseline)]
     chain: list[Row] = []
     while link := next((pair for pair in pairs if pair["period_2"] == period), None):
         chain.append(link)
         period = link["period_1"]
-    left = sum(link["energy_change_pct"] for link in chain)
-    for link in chain[1:]:
-        chosen, change = _choose({"previous": link}), link["energy_change_pct"]
-        if chosen and chosen[0] in _FAULTS and left * change > change**2 / 2:
-            return link
-    return None
+    left = sum(_size(link) for link in chain)
+    faults = (link for link in chain if link["change"] in _FAULTS and left / link["change_pct"] > 0.5)
+    return chain[0] if len(chain) == 1 else next(faults, None)
 
 
-def _fall(own: Mapping[str, list[Row]], usable: list[Row], baseline: Row) -> Row | None:
-    """A lasting step down of the monthly index, as a loss.
-
-    A fault that is only weeks old hardly moves its period's average, so no comparison shows it yet.
-    """
-    start, end = (
-        (baseline["start"] + (baseline["end"] - baseline["start"]) / 2).date(),
-        own["periods"][-1]["end"].date(),
-    )
-    step = _lasting_onset(own["onsets"], -1, start, end)
-    net = sum(onset["change_pct"] for onset in own["onsets"] if baseline["start"].date() <= onset["date"] <= end)
-    if step is None or step["kind"] != "step" or max(step["change_pct"], net) > -_LEAST_FALL_PCT:
-        return None
-    periods = {period["period"]: period for period in own["periods"]}
-    across = [pair for pair in usable if periods[pair["period_1"]]["start"].date() < step["date"]]
-    if not across:
-        return None
-    pair = max(across, key=lambda pair: periods[pair["period_2"]]["start"])
-    period, size = periods[pair["period_2"]], step["change_pct"]
-    clear_cut = periods[pair["period_1"]]["end"].date() <= step["date"] <= period["start"].date()
-    if clear_cut and pair["energy_change_low_pct"] > size / 2:
-        return None
-    if step["reference"] == "own" and pair["energy_change_pct"] > size / 4:  # the own index swings with the seasons
-        return None
-    row = {"kind": "loss", "period": period["period"], "partial": period["partial"], "attribution": "unverified"}
-    mwh, pct = pair["energy_change_mwh"], pair["energy_change_pct"]
-    for part in ("", "_low", "_high"):
-        row[f"energy_change{part}_pct"] = change = step[f"change{part}_pct"]
-        row[f"energy_change{part}_mwh"] = change * mwh / pct if mwh and pct else None
-    return row | _dated(step)
-
-
-def _choose(against: Mapping[str, Row]) -> tuple[str, str] | None:
-    """The kind of finding, and the comparison that shows it. A known cause outranks an unknown one."""
-    by_size = sorted(against, key=lambda name: -abs(against[name]["energy_change_pct"]))
-    for kind, verdicts, causes in (
-        ("loss", {"degraded"}, {"turbine", "mixed"}),
-        ("anemometer", {"degraded", "improved", "reshaped"}, {"anemometer"}),
-        ("loss", {"degraded"}, {"unverified"}),
-        ("reshaped", {"reshaped"}, {"turbine", "mixed", "unverified"}),
-        ("gain", {"improved"}, {"turbine", "mixed", "unverified"}),
-    ):
-        for name in by_size:
-            shown = against[name]["verdict"] in verdicts and against[name]["attribution"] in causes
-            if shown and (kind == "loss" or not _back_at_baseline(name, against)):
-                return kind, name
-    return None
-
-
-def _back_at_baseline(name: str, against: Mapping[str, Row]) -> bool:
-    """Whether a change since the period before is only the mending of that period's fault."""
-    baseline = against.get("baseline")
-    if name == "baseline" or baseline is None or baseline["verdict"] != "no_change":
+def _shows(history: History, pair: Row, level: float) -> bool:
+    """A rise that the site shares is no finding, and across a change of anemometer only the neighbours' word counts."""
+    if pair["change"] is None or (pair["site_wide"] and pair["change"] != "loss"):
         return False
-    return bool(abs(baseline["energy_change_pct"]) < abs(against[name]["energy_change_pct"]) / 2)
+    first, stop = history.days(pair["period_1"])[0], history.days(pair["period_2"])[1]
+    if any(first < day for day in history.sensors) and (
+        pair["change"] == "anemometer" or (pair["attribution"] not in _CONFIRMED and min(history.sensors) < stop)
+    ):
+        return False
+    return bool(pair["change_q_value"] is None or pair["change_q_value"] <= level)
+
+
+def _explained(history: History, pair: Row) -> bool:
+    """Whether episodes account for a pair's change. They then speak for themselves, or were mended."""
+    episodes = [each for each in history.episodes if each["kind"] != "anemometer" or pair["sized_by"] != "uplift"]
+    shares = [history.share(each, pair["period_2"]) - history.share(each, pair["period_1"]) for each in episodes]
+    if pair["change"] == "reshaped":
+        return any(abs(share) > 1 - _WHOLE for share in shares)
+    total = sum(share * each["change_pct"] for share, each in zip(shares, episodes, strict=True))
+    return bool(pair["change"] is not None and total * pair["change_pct"] > _EXPLAINED * pair["change_pct"] ** 2)
+
+
+def _by_own_curve(pair: Row) -> Row:
+    change = {"degraded": "loss", "improved": "gain", "reshaped": "reshaped"}.get(pair["verdict"])
+    return pair | {
+        "change": change and ("anemometer" if pair["attribution"] == "anemometer" else change),
+        "site_wide": False,
+        "sized_by": "curve",
+        "change_q_value": pair["energy_q_value"] if change != "reshaped" else pair["q_value"],
+        **{column.removeprefix("energy_"): pair[column] for column in ENERGY},
+    }
+
+
+def _size(pair: Row) -> float:
+    return float(pair["energy_change_pct"] if pair["change"] is None else pair["change_pct"])
+
+
+def _weight(pair: Row) -> tuple[int, float]:
+    """A loss that may be the anemometer's doing yields to a pair that shows it is."""
+    doubtful = pair["change"] == "loss" and pair["attribution"] == "unverified"
+    return 2 * URGENCY.index(pair["change"]) - 3 * doubtful, abs(pair["change_pct"])
+
+
+def _undoes(pair: Row, against: dict[str, Row]) -> bool:
+    return abs(_size(against["baseline"])) < abs(_size(pair)) / 2
 
 
 def _rules_out(later: Row, pair: Row) -> bool:
-    """Whether a later period, against the same reference, shows a change clearly nearer to none."""
-    if later["period_1"] != pair["period_1"]:
-        return bool(later["period_1"] == pair["period_2"] and later["verdict"] != "no_change")
-    change = pair["energy_change_pct"]
-    return bool(later["energy_change_low_pct"] > change if change < 0 else later["energy_change_high_pct"] < change)
+    """Whether a later period shows a change clearly nearer to none, by the witness that sized the pair's."""
+    size = pair["change_pct"]
+    witness = "uplift" if pair["sized_by"] == "uplift" else "energy_change"
+    edge = later[f"{witness}_low_pct" if size < 0 else f"{witness}_high_pct"]
+    if later["period_1"] == pair["period_1"]:
+        return edge is not None and bool((edge - size / 2) * size < 0)
+    return later["period_1"] == pair["period_2"] and later["change"] is not None and bool(_size(later) / size < -0.5)
 
 
-def _describe(kind: str, name: str, against: Mapping[str, Row], period: Row, own: Mapping[str, list[Row]]) -> Row:
-    pair = against[name]
-    alike = len(against) == 2 and len({other["verdict"] for other in against.values()}) == 1
-    row = {
-        "kind": kind,
-        "period": period["period"],
-        "partial": period["partial"],
-        "reference_period": pair["period_1"],
-        "against": "both" if alike else name,
-        **{column: pair[column] for column in ("attribution", *ENERGY)},
-    }
-    change = pair["energy_change_pct"]
+def _described(history: History, pair: Row, against: str) -> Row:
     regions = [
         region
-        for region in own["regions"]
+        for region in (history.uplift_regions if pair["sized_by"] == "uplift" else history.regions)
         if (region["period_1"], region["period_2"]) == (pair["period_1"], pair["period_2"])
-        and (kind == "reshaped" or region["sign"] * change > 0)
+        and (pair["change"] == "reshaped" or region["sign"] * pair["change_pct"] > 0)
     ]
-    if regions:
-        weightiest = max(regions, key=lambda region: abs(region["energy_change_pct"]))
-        row |= {column: weightiest[column] for column in ("wind_speed_low", "wind_speed_high")}
-    start = next(other["start"] for other in own["periods"] if other["period"] == pair["period_1"]).date()
-    if onset := _lasting_onset(own["onsets"], change, start, period["end"].date()):
-        row |= _dated(onset)
-    return row
-
-
-def _dated(onset: Row) -> Row:
+    weightiest = max(regions, key=lambda region: abs(region["energy_change_pct"] or 0), default={})
     return {
-        "onset_kind": onset["kind"],
-        "onset_date": onset["date"],
-        "onset_low": onset["date_low"],
-        "onset_high": onset["date_high"],
+        "kind": pair["change"],
+        "evidence": "comparison",
+        "period": pair["period_2"],
+        "partial": history.by_name[pair["period_2"]]["partial"],
+        "reference_period": pair["period_1"],
+        "against": against,
+        "attribution": pair["attribution"],
+        "site_wide": pair["site_wide"],
+        **{column: pair[column.removeprefix("energy_")] for column in ENERGY},
+        **{column: weightiest.get(column) for column in ("wind_speed_low", "wind_speed_high")},
     }
-
-
-def _lasting_onset(onsets: list[Row], change: float, start: date, end: date) -> Row | None:
-    """The largest step or drift in the direction of `change` that no later one undid."""
-    lasting: list[Row] = []
-    for onset in sorted(onsets, key=lambda onset: onset["date"]):
-        if start <= (onset["date_end"] or onset["date"]) and onset["date"] <= end:
-            if onset["change_pct"] * change > 0:
-                lasting.append(onset)
-            elif lasting and abs(onset["change_pct"]) > UNDONE_SHARE * abs(lasting[-1]["change_pct"]):
-                lasting.pop()
-    return max(lasting, key=lambda onset: abs(onset["change_pct"]), default=None)

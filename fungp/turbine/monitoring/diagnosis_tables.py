@@ -8,33 +8,14 @@ import polars as pl
 from fungp.arrays import Floats
 from fungp.result import Comparison
 from fungp.turbine.monitoring.diagnosis_pattern import SECTOR_DEG, Expectation, cells
-from fungp.turbine.tables.columns import COUNT, FLAG, NUMBER, TEXT, Columns
+from fungp.turbine.tables import unkeyed
+from fungp.turbine.tables.monitoring import EPISODE
 
 SIGNALS = ("pitch", "rotor_speed", "generator_speed", "yaw_error")
 LEAST_CELL_ROWS = 12  # two hours
 SHOWN_SECTOR_DEG = 30
 
-# Without the keys of the turbine and the episode.
-TABLES: dict[str, Columns] = {
-    "episode_curves": {
-        **dict.fromkeys(("wind_speed", "power_1", "power_2", "difference", "band"), NUMBER),
-        "significant": FLAG,
-        "hours": NUMBER,
-    },
-    "episode_profiles": {
-        "signal": TEXT,
-        "phase": TEXT,  # before or during
-        "wind_speed": NUMBER,
-        "rows": COUNT,
-        **dict.fromkeys(("low", "median", "high"), NUMBER),  # the quartiles
-    },
-    "episode_splits": {
-        "split": TEXT,  # hour or direction
-        "value": NUMBER,  # the hour (UTC) or the direction (degrees) at which the cell begins
-        "rows": COUNT,
-        "change_pct": NUMBER,  # against the curve before
-    },
-}
+TABLES = {name: unkeyed(name, EPISODE) for name in ("episode_curves", "episode_profiles", "episode_splits")}
 
 
 def empty_tables() -> dict[str, pl.DataFrame]:

@@ -8,22 +8,24 @@ from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import gaussian_filter1d, median_filter
 
 from fungp.arrays import Floats, Integers
-from fungp.turbine.neighbours.concurrent import ConcurrentRows, Running
+from fungp.changepoints import Noise, Rule, Series, find_steps
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.monitoring.hours import in_order
 from fungp.turbine.neighbours.consensus import QUORUM
-from fungp.turbine.neighbours.options import NeighbourOptions
+from fungp.turbine.tables import Tables
 from fungp.turbine.weeks import day_number
 
-MIN_ROWS_A_DAY = 12
+MIN_HOURS_A_DAY = 3
 MIN_STEADINESS = 0.7  # length of a day's mean unit vector; below it the two directions do not move together
 SHORT_DAYS = 7  # days with data on each side that locate a step; an offset must last as long
 LONG_DAYS = 45  # days with data on each side that measure it
-MIN_Z = 5.0
-MEMORY_DAYS = 4  # days in a row that count as one, since the difference depends on the weather
+MIN_Z = 4.0  # above the monitor's, since a step is sought among all days at once
+LEAST_NOISE_DEG = 0.5
+GAP_DEG = 10  # the width of the bins in which the circle's emptiest direction is sought
 MIN_SPEED_MS = 4.0  # in less wind a nacelle stops following it
-
 _SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
 
 
@@ -61,8 +63,8 @@ def daily_differences(days: Integers, difference: Floats) -> Differences:
     starts = np.flatnonzero(np.diff(days, prepend=days[:1] - 1))
     radians = np.radians(difference).astype(np.float32)  # ten times as fast, and exact to 1e-4 degrees
     east, north = (np.add.reduceat(part(radians), starts, dtype=np.float64) for part in (np.sin, np.cos))
-    rows = np.diff(starts, append=len(days))
-    sound = (rows >= MIN_ROWS_A_DAY) & (np.hypot(east, north) >= MIN_STEADINESS * rows)
+    hours = np.diff(starts, append=len(days))
+    sound = (hours >= MIN_HOURS_A_DAY) & (np.hypot(east, north) >= MIN_STEADINESS * hours)
     return Differences(days[starts][sound], np.degrees(np.arctan2(east, north))[sound])
 
 
@@ -101,42 +103,22 @@ def _centre(angles: Floats) -> float:
 
 
 def _steps(series: Differences, least: float) -> list[_Step]:
-    """One neighbour's steps: candidates from short windows, thinned until long windows confirm all that are left."""
-    places = _candidates(series.angles, least)
-    measured: dict[tuple[int, int, int], tuple[float, float]] = {}
-    while places:
-        edges = [0, *places, len(series.angles)]
-        spans = list(zip(edges, edges[1:], edges[2:], strict=False))
-        measured |= {span: _measure(series.angles, *span, least) for span in spans if span not in measured}
-        weakest = min(spans, key=lambda span: measured[span][1])
-        if measured[weakest][1] >= 1:
-            return [_Step(int(series.days[s[1] - 1]), int(series.days[s[1]]), measured[s][0]) for s in spans]
-        places.remove(weakest[1])
-    return []
-
-
-def _candidates(angles: Floats, least: float) -> list[int]:
-    if len(angles) < 2 * SHORT_DAYS:
+    """One neighbour's steps, each measured between the levels on either side of it."""
+    if len(series.days) < 2 * SHORT_DAYS:
         return []
-    # The running medoid drops stray days and, unlike a mean, keeps an edge sharp.
-    windows = sliding_window_view(np.pad(angles, SHORT_DAYS // 2, mode="reflect"), SHORT_DAYS)
-    medoid = np.abs(wrap(windows[:, :, None] - windows[:, None, :])).sum(axis=2).argmin(axis=1)
-    smooth = np.exp(1j * np.radians(windows[np.arange(len(windows)), medoid]))
-    means = sliding_window_view(smooth, SHORT_DAYS).mean(axis=1)
-    jump = np.abs(means[SHORT_DAYS:] - means[:-SHORT_DAYS])
-    around = sliding_window_view(np.pad(jump, SHORT_DAYS - 1), 2 * SHORT_DAYS - 1)
-    peaks = (around.argmax(axis=1) == SHORT_DAYS - 1) & (jump >= 2 * np.sin(np.radians(least) / 2))
-    return [int(place) + SHORT_DAYS for place in np.flatnonzero(peaks)]
-
-
-def _measure(angles: Floats, start: int, place: int, end: int, least: float) -> tuple[float, float]:
-    """The step at `place` (degrees), and how many times it exceeds both the least size and the noise."""
-    sides = angles[max(start, place - LONG_DAYS) : place], angles[place : min(end, place + LONG_DAYS)]
-    levels = [_centre(side) for side in sides]
-    scatter = np.concatenate([wrap(side - level) for side, level in zip(sides, levels, strict=True)])
-    error = 1.4826 * np.median(np.abs(scatter)) * np.sqrt(sum(MEMORY_DAYS / len(side) for side in sides))
-    step = float(wrap(levels[1] - levels[0]))
-    return step, abs(step) / max(least, MIN_Z * float(error))
+    # Cut the circle where no level lies. The running median drops stray days and, unlike a mean, keeps an edge sharp.
+    counts = np.bincount((series.angles % 360 // GAP_DEG).astype(np.intp) % (360 // GAP_DEG), minlength=360 // GAP_DEG)
+    emptiest = GAP_DEG * (gaussian_filter1d(counts.astype(np.float64), 2, mode="wrap").argmin() + 0.5)
+    angles = median_filter((series.angles - emptiest) % 360, SHORT_DAYS, mode="mirror")
+    level = Series(series.days, angles, np.ones(len(angles)), Noise(least=LEAST_NOISE_DEG))
+    places = np.searchsorted(series.days, find_steps(level, Rule(MIN_Z, least), shortest=SHORT_DAYS)).tolist()
+    edges, steps = [0, *places, len(angles)], []
+    for first, place, stop in zip(edges, edges[1:], edges[2:], strict=False):
+        before = series.angles[max(first, place - LONG_DAYS) : place]
+        degrees = float(wrap(_centre(series.angles[place : min(stop, place + LONG_DAYS)]) - _centre(before)))
+        if abs(degrees) >= least:
+            steps.append(_Step(int(series.days[place - 1]), int(series.days[place]), degrees))
+    return steps
 
 
 def _overlap(one: _Step, other: _Step) -> bool:
@@ -184,15 +166,23 @@ def _close_returns(offsets: list[Offset], min_step_deg: float) -> list[Offset]:
     return closed
 
 
-def find_offsets(own: Running, neighbours: Sequence[ConcurrentRows], options: NeighbourOptions) -> pl.DataFrame:
-    """The `north_offsets` table of one turbine, from directions that are not yet corrected."""
-    direction = np.where(own.readings.wind_speed >= MIN_SPEED_MS, own.direction, np.nan)
+def find_north(turbine: Turbine, *, min_north_step_deg: float) -> Tables:
+    """`find_offsets` as an analysis."""
+    others = [in_order(other.table("hours")) for other in turbine.neighbours.values()]
+    return {"north_offsets": find_offsets(in_order(turbine.table("hours")), others, min_north_step_deg)}
+
+
+def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_step_deg: float) -> pl.DataFrame:
+    """The `north_offsets` table of one turbine, from its and its neighbours' hourly means, not yet corrected."""
+    own = hours.filter(pl.col("wind_speed") >= MIN_SPEED_MS)
+    hour, direction = own["hour"].to_numpy(), own["wind_direction"].to_numpy()
     series = []
-    for neighbour in neighbours:
-        difference = direction[neighbour.places] - neighbour.their_direction
-        known = np.isfinite(difference)
-        series.append(daily_differences(own.days[neighbour.places[known]], difference[known]))
-    offsets = agreed_offsets(series, options.min_north_step_deg)
+    for other in (other for other in neighbours if other.height):
+        theirs = np.minimum(np.searchsorted(other["hour"].to_numpy(), hour), other.height - 1)
+        difference = direction - other["wind_direction"].to_numpy()[theirs]
+        known = np.isfinite(difference) & (other["hour"].to_numpy()[theirs] == hour)
+        series.append(daily_differences(hour[known].astype(np.intp) // 24, difference[known]))
+    offsets = agreed_offsets(series, min_step_deg)
     records = [(offset.day, offset.degrees, offset.certain) for offset in offsets]
     return pl.DataFrame(records, schema=_SCHEMA, orient="row").cast({"date": pl.Date})
 

@@ -71,7 +71,8 @@ TABLES: dict[str, Columns] = {
     "findings": {  # what needs attention now, the costliest first
         **TURBINE,
         # At most one of loss, anemometer, reshaped and gain for a turbine; besides, any of
-        # stopped, curtailed, icing (energy is what was lost in `period`, negative) and silent (data ended early).
+        # stopped, curtailed, icing (energy is what was lost in `period`, negative) and silent (data ended early),
+        # down, sensor and below_peers.
         "kind": TEXT,
         "period": TEXT,  # the latest with enough data
         "partial": FLAG,
@@ -88,5 +89,14 @@ TABLES: dict[str, Columns] = {
         "onset_low": DATE,
         "onset_high": DATE,
         "new": FLAG,  # the previous run did not have this kind of finding for this turbine
+        "evidence": TEXT,  # episode, comparison, alarm, ranking or period
+        "episode": COUNT,
+        "mwh_so_far": NUMBER,
+        "diagnosis": TEXT,
+        "detail": TEXT,
+        "send": TEXT,  # null for nobody
+        "advice": TEXT,
+        "acknowledged": FLAG,
+        "site_wide": FLAG,
     },
 }

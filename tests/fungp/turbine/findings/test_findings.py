@@ -1,8 +1,9 @@
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 
 import polars as pl
 import pytest
 
+from fungp.turbine.curves.options import VerdictOptions
 from fungp.turbine.findings.current import find, since
 from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.tables import SCHEMAS
@@ -20,6 +21,7 @@ def pair(first, second, verdict="no_change", change=0.0, cause=None, margin=1.0)
         "energy_change_low_pct": change - margin,
         "energy_change_high_pct": change + margin,
         "energy_change_mwh": 50 * change,
+        "energy_q_value": 1e-4,
     }
 
 
@@ -39,7 +41,9 @@ def findings(comparisons, *, last_month=12, baseline="2021", **rows):
     turbines = [{"baseline": baseline, "last_timestamp": periods[-1]["last_timestamp"]}]
     rows |= {"periods": periods, "turbines": turbines, "comparisons": comparisons}
     tables = {name: pl.DataFrame([KEY | row for row in rows.get(name, [])], schema=SCHEMAS[name]) for name in SCHEMAS}
-    return find(tables, FindingOptions(), price_per_mwh=80)
+    tables["failures"] = pl.DataFrame(schema=dict.fromkeys([*KEY, "analysis", "message"], pl.String))
+    settings = {"findings": FindingOptions(), "verdicts": VerdictOptions(), "price_per_mwh": 80}
+    return find(tables, baseline=baseline, **settings)["findings"]
 
 
 def summary(table):
@@ -92,19 +96,13 @@ def test_anemometer_costs_no_money_and_outranks_an_unknown_cause():
     assert table.select("kind", "money").rows() == [("anemometer", None)]
 
 
-def test_onset_and_region_have_the_sign_of_the_loss():
-    onsets = [
-        {"kind": "step", "date": date(2022, 3, 1), "change_pct": 9.0},
-        {"kind": "step", "date": date(2023, 2, 1), "change_pct": -4.0},
-        {"kind": "step", "date": date(2023, 5, 1), "change_pct": -9.0},  # mended a month later
-        {"kind": "step", "date": date(2023, 6, 1), "change_pct": 8.5},
-    ]
+def test_the_region_has_the_sign_of_the_loss():
     regions = [
         {"period_1": "2021", "period_2": "2023", "sign": sign, "wind_speed_low": low, "energy_change_pct": change}
         for sign, low, change in [(-1, 4.0, -0.2), (-1, 7.0, -3.0), (1, 12.0, 3.5)]
     ]
-    table = findings([pair(2021, 2023, "degraded", -4, "turbine")], onsets=onsets, regions=regions)
-    assert table.select("onset_date", "wind_speed_low").rows() == [(date(2023, 2, 1), 7.0)]
+    table = findings([pair(2021, 2023, "degraded", -4, "turbine")], regions=regions)
+    assert table["wind_speed_low"].to_list() == [7.0]
 
 
 def test_long_stop_is_listed_though_the_curve_is_unchanged():
@@ -134,36 +132,3 @@ def test_consecutive_pairs_keep_a_loss_until_most_of_it_is_recovered():
     assert summary(findings([LOST_IN_2022, pair(2022, 2023, "improved", 1, "turbine")])) == still_lost
     assert findings([LOST_IN_2022, pair(2022, 2023, change=3, margin=4)]).is_empty()
     assert findings([LOST_IN_2022, pair(2022, 2023)], baseline="2022").is_empty()
-
-
-def step(day, change, reference="neighbours"):
-    sizes = {"change_pct": change, "change_low_pct": change - 2, "change_high_pct": change + 2}
-    return {"kind": "step", "reference": reference, "date": day, **sizes}
-
-
-MIXED_YEAR = [pair(2021, 2023, change=-3.5, margin=4.5)]
-JULY = date(2023, 7, 1)
-
-
-@pytest.mark.parametrize("reference", ["neighbours", "own"])
-def test_fall_within_a_period_is_a_loss_though_the_pair_is_unsure(reference):
-    table = findings(MIXED_YEAR, onsets=[step(JULY, -12.0, reference)])
-    assert summary(table) == [("loss", None, "2023", None)]
-    shown = table.select("attribution", "onset_date", "energy_change_high_pct", "energy_change_mwh")
-    assert shown.rows() == [("unverified", JULY, -10, -600)]
-
-
-@pytest.mark.parametrize(
-    ("pairs", "onsets"),
-    [
-        (MIXED_YEAR, [step(JULY, -4.0)]),
-        (MIXED_YEAR, [step(JULY, -12.0), step(date(2023, 10, 1), 11.0)]),
-        (MIXED_YEAR, [step(date(2023, 2, 1), 11.0), step(JULY, -12.0)]),
-        (MIXED_YEAR, [step(date(2021, 2, 1), -12.0)]),
-        ([pair(2021, 2023)], [step(date(2022, 7, 1), -12.0)]),
-        ([pair(2021, 2023)], [step(JULY, -12.0, "own")]),
-    ],
-    ids=["small", "mended", "back to normal", "in the baseline", "contradicted", "perhaps the season"],
-)
-def test_other_steps_are_no_loss(pairs, onsets):
-    assert findings(pairs, onsets=onsets).is_empty()

@@ -7,7 +7,7 @@ import polars as pl
 from scipy.signal import lfilter
 
 from fungp.turbine.neighbours.comparison import compare_with_neighbours
-from fungp.turbine.neighbours.options import NeighbourOptions
+from tests.fungp.turbine.monitoring.watching import north_offsets
 
 START = date(2020, 1, 1)
 PAIR = ("2020", "2021")
@@ -66,6 +66,6 @@ def turn(farm, names, degrees, when=None):
     return alter(farm, names, "wind_direction", (pl.col("wind_direction") + degrees) % 360, when)
 
 
-def surveyed(farm, name="A", pairs=(PAIR,), **options):
+def surveyed(farm, name="A", pairs=(PAIR,)):
     others = {other: rows for other, rows in farm.items() if other != name}
-    return compare_with_neighbours(farm[name], others, pairs, NeighbourOptions(**options))
+    return compare_with_neighbours(farm[name], others, pairs, north_offsets(farm, name))

@@ -4,7 +4,8 @@ import polars as pl
 import pytest
 
 from fungp.turbine.neighbours.north import correct
-from tests.fungp.turbine.neighbours.neighbour_farm import make_farm, since, surveyed, turn
+from tests.fungp.turbine.monitoring.watching import north_offsets as offsets
+from tests.fungp.turbine.neighbours.neighbour_farm import make_farm, since, turn
 
 DAY = date(2020, 7, 15)
 
@@ -16,10 +17,6 @@ def farm():
 
 def only(farm, names):
     return {name: farm[name] for name in names}
-
-
-def offsets(farm, name="A", **options):
-    return surveyed(farm, name, pairs=(), **options)["north_offsets"]
 
 
 def assert_steps(found, *expected):
@@ -39,7 +36,7 @@ def test_a_step_belongs_to_the_turbine_whose_vane_moved(farm, degrees):
 
 def test_a_constant_difference_and_a_step_below_the_setting_are_left(farm):
     assert offsets(turn(farm, "A", 120, pl.lit(True))).is_empty()
-    assert offsets(turn(farm, "A", 20, since(DAY)), min_north_step_deg=30).is_empty()
+    assert offsets(turn(farm, "A", 20, since(DAY)), min_step_deg=30).is_empty()
 
 
 def test_correcting_restores_direction_and_leaves_earlier_rows_alone(farm):

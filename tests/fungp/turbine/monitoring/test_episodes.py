@@ -3,7 +3,8 @@ from datetime import date
 import polars as pl
 import pytest
 
-from tests.fungp.turbine.neighbours.neighbour_farm import alter, make_farm, scale, since, surveyed
+from tests.fungp.turbine.monitoring.watching import watched
+from tests.fungp.turbine.neighbours.neighbour_farm import alter, make_farm, scale, since
 
 DAY = date(2021, 3, 10)
 ALWAYS = pl.lit(True)
@@ -15,7 +16,7 @@ def farm():
 
 
 def onsets(farm, name="A", **options):
-    return surveyed(farm, name, pairs=(), **options)["onsets"].rows(named=True)
+    return watched(farm, **options)["onsets"].filter(turbine=name).rows(named=True)
 
 
 def ramp(first, last, loss):
@@ -47,7 +48,7 @@ def test_a_step_is_dated_and_leaves_the_neighbours_untainted(farm):
 
 def test_the_monthly_index_shows_the_step_without_the_season(farm):
     planted = scale(farm, "A", "power", 0.92, since(DAY))
-    faulty, healthy = (surveyed(planted, name, pairs=())["monthly"] for name in "AB")
+    faulty, healthy = (watched(planted)["monthly"].filter(turbine=name) for name in "AB")
     assert faulty["month"].to_list() == pl.date_range(date(2020, 1, 1), date(2022, 12, 1), "1mo", eager=True).to_list()
     after = pl.col("month") > DAY
     assert faulty.filter(after)["relative_index_pct"].mean() == pytest.approx(-8, abs=1)
@@ -57,7 +58,7 @@ def test_the_monthly_index_shows_the_step_without_the_season(farm):
 
 def test_new_data_leave_the_index_of_old_months_as_it_was(farm):
     earlier = {name: rows.filter(~since(date(2021, 7, 1))) for name, rows in farm.items()}
-    assert surveyed(earlier, pairs=())["monthly"].equals(surveyed(farm, pairs=())["monthly"].head(18))
+    assert watched(earlier)["monthly"].head(18).equals(watched(farm)["monthly"].head(18))
 
 
 def test_a_drift_is_not_a_step(farm):
@@ -114,7 +115,7 @@ def test_a_step_without_steady_neighbours_is_found_in_the_own_index(farm, names)
 def test_a_step_during_a_long_stop_has_the_stop_as_its_range(farm):
     stop, restart = date(2021, 2, 1), date(2021, 5, 1)
     planted = alter(scale(farm, "A", "power", 0.92, since(DAY)), "A", "reason", pl.lit("stopped"), since(stop, restart))
-    tables = surveyed(planted, pairs=())
+    tables = {name: table.filter(turbine="A").drop("turbine") for name, table in watched(planted).items()}
     (onset,) = tables["onsets"].rows(named=True)
     assert onset["date_low"] <= stop and restart <= onset["date_high"]
     assert tables["monthly"].filter(month=date(2021, 3, 1)).row(0)[1:] == (0, None, None)

@@ -1,0 +1,122 @@
+"""A site's turbines watched together, so that one's fault is not put down to another and a shared fall is seen."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fungp.arrays import Integers
+from fungp.changepoints import REFERENCE_DAYS, Rule
+from fungp.turbine.monitoring.episodes import Episode, Search, Spell, Witnesses, own_episode, stretches
+from fungp.turbine.monitoring.options import MonitorOptions
+from fungp.turbine.monitoring.signals import Levels, Signals, seasonal_series
+
+MAX_ROUNDS = 3
+SETTLED = 0.005  # a neighbour's levels count as unchanged if no day moved by more than this share
+
+
+def find_episodes(site: Mapping[str, Signals], options: MonitorOptions) -> dict[str, list[Episode]]:
+    """Each turbine's episodes, in order of time.
+
+    A turbine is first set against its neighbours as they are, and then without their episodes, until those settle.
+    """
+    rule, history = Rule(options.threshold, options.min_change_pct), options.min_history_days
+
+    def watch(signals: Signals, known: Mapping[str, Levels]) -> list[Episode]:
+        return Witnesses(signals, *signals.relative(known), rule).episodes(history)
+
+    found = {name: watch(signals, {}) for name, signals in site.items()}
+    known = known_levels(site, found)
+    used: dict[str, dict[str, Levels]] = {name: {} for name in site}
+    for _ in range(MAX_ROUNDS):
+        for name, signals in site.items():
+            if any(_differ(known.get(other), used[name].get(other)) for other in signals.neighbours):
+                used[name], found[name] = dict(known), watch(signals, known)
+                known.pop(name, None)
+                known |= known_levels(site, {name: found[name]})
+    shared = _shared_falls(site, known, rule, history)
+    for name, signals in site.items():
+        for episode in [*shared.get(name, []), *_unwitnessed(signals, known.get(name), rule, history)]:
+            if not any(
+                each.kind == episode.kind and each.reference == "own" and each.overlaps(episode) for each in found[name]
+            ):
+                found[name].append(episode)
+    return {name: sorted(episodes, key=lambda each: each.start) for name, episodes in found.items()}
+
+
+def known_levels(site: Mapping[str, Signals], found: Mapping[str, list[Episode]]) -> dict[str, Levels]:
+    """The fitted changes against the neighbours, of each turbine that has any."""
+    known = {}
+    for name, episodes in found.items():
+        days = site[name].days
+        power, index = np.ones((2, len(days)))
+        for episode in (each for each in episodes if each.reference == "neighbours"):
+            level = episode.level(days) / 100
+            # A curve is fitted anew after a change of anemometer, so the index starts again from zero.
+            same_sensor = days < min((day for day in site[name].restarts if day > episode.start), default=np.inf)
+            if episode.kind == "anemometer":
+                index *= 1 + level * same_sensor
+                continue
+            power *= 1 + level
+            explained = any(each.kind == "anemometer" and each.overlaps(episode) for each in episodes)
+            index *= 1 + (level + (0 if explained else episode.reading / 100 * (level != 0))) * same_sensor
+            known[name] = Levels(power, index)
+        if (index != 1).any():
+            known[name] = Levels(power, index)
+    return known
+
+
+def _differ(one: Levels | None, other: Levels | None) -> bool:
+    if one is None or other is None:
+        return one is not other
+    return bool(max(np.abs(one.power - other.power).max(), np.abs(one.index - other.index).max()) > SETTLED)
+
+
+def _shared_falls(
+    site: Mapping[str, Signals], known: Mapping[str, Levels], rule: Rule, history: int
+) -> dict[str, list[Episode]]:
+    """Falls of the median of the turbines' own indices, for each turbine whose index shows half of one."""
+    members = {name: signals for name, signals in site.items() if signals.neighbours}
+    if len(members) < 2:
+        return {}
+    factors = {name: known[name].index if name in known else 1.0 for name in members}
+    values, weights = np.array([signals.own(factors[name]) for name, signals in members.items()]).swapaxes(0, 1)
+    series = seasonal_series(next(iter(members.values())).days, values, weights)
+    spells: list[Spell] = []
+
+    def note(spell: Spell) -> Episode | None:
+        spells.append(spell)
+        return own_episode(spell, series, rule)
+
+    first = int(series.days[:1].sum())
+    falls = [each for each in Search(series, rule, note).episodes(first, first + history) if each.kind == "loss"]
+    shared: dict[str, list[Episode]] = {name: [] for name in members}
+    for fall in falls:
+        spell = next(each for each in spells if each.alarm.noticed == fall.noticed)
+        size = spell.on(series).since(spell.alarm.start)[0]
+        for name, signals in members.items():
+            alone = signals.alone(factors[name])
+            if spell.on(alone).since(spell.alarm.start)[0] < size / 2:
+                shared[name].append(replace(fall, site_wide=True))
+    return shared
+
+
+def _unwitnessed(signals: Signals, known: Levels | None, rule: Rule, history: int) -> list[Episode]:
+    """Episodes of the own index, at times at which no neighbour ran beside the turbine on most days."""
+    series, witnessed = signals.alone(known.index if known else 1.0), signals.relative({})[0].days
+    if len(np.setdiff1d(series.days[-history:], witnessed)) < history / 10 and len(witnessed) > 0.9 * len(series):
+        return []
+    search = Search(series, rule, partial(own_episode, series=series, rule=rule), signals.exposure)
+    found = [
+        each for since, stop in stretches(signals, series) for each in search.episodes(since, since + history, stop)
+    ]
+    return [
+        each
+        for each in found
+        if _alone_on(each.course.days, witnessed) or _alone_on(each.before[-REFERENCE_DAYS:], witnessed)
+    ]
+
+
+def _alone_on(days: Integers, witnessed: Integers) -> bool:
+    return bool(np.isin(days, witnessed).mean() < 0.5)

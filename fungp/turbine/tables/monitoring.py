@@ -1,0 +1,72 @@
+"""Tables of the daily monitor. Every size is signed: a loss is negative."""
+
+from fungp.turbine.tables.columns import COUNT, DATE, ENERGY, FLAG, NUMBER, TEXT, TURBINE, Columns
+
+EPISODE: Columns = {**TURBINE, "episode": COUNT}
+
+TABLES: dict[str, Columns] = {
+    "episodes": {  # in order of time within a turbine
+        **EPISODE,
+        "kind": TEXT,  # loss, gain or anemometer
+        "shape": TEXT,  # step or drift
+        "start": DATE,
+        "start_low": DATE,
+        "start_high": DATE,
+        "drift_end": DATE,  # where a drift levels off or the data end
+        "end": DATE,  # the first day after it; null while it lasts
+        "noticed": DATE,  # the first day on whose data it was clear
+        "change_pct": NUMBER,  # its last level, in the wind of those days; for an anemometer, of the curve
+        "change_low_pct": NUMBER,
+        "change_high_pct": NUMBER,
+        "mwh_so_far": NUMBER,
+        "p_value": NUMBER,
+        "reference": TEXT,  # neighbours or own
+        "signal": TEXT,  # index, uplift or both
+        "attribution": TEXT,
+        "site_wide": FLAG,
+        **ENERGY,  # its last level under the long-term wind
+        "wind_speed_low": NUMBER,
+        "wind_speed_high": NUMBER,
+        "curve_p_value": NUMBER,
+        "diagnosis": TEXT,
+        "detail": TEXT,
+    },
+    "episode_curves": {
+        **EPISODE,
+        **dict.fromkeys(("wind_speed", "power_1", "power_2", "difference", "band"), NUMBER),
+        "significant": FLAG,
+        "hours": NUMBER,
+    },
+    "episode_profiles": {
+        **EPISODE,
+        "signal": TEXT,
+        "phase": TEXT,  # before or during
+        "wind_speed": NUMBER,
+        "rows": COUNT,
+        **dict.fromkeys(("low", "median", "high"), NUMBER),  # the quartiles
+    },
+    "episode_splits": {
+        **EPISODE,
+        "split": TEXT,  # hour or direction
+        "value": NUMBER,  # the hour (UTC) or the direction (degrees) at which the cell begins
+        "rows": COUNT,
+        "change_pct": NUMBER,  # against the curve before
+    },
+    "watch": {
+        **TURBINE,
+        "judged": FLAG,  # lately
+        "judged_until": DATE,
+        "reason": TEXT,  # short_history, few_rows, no_wind_reading, no_data or failed
+        "note": TEXT,
+        "reference": TEXT,
+    },
+    "levels": {
+        **TURBINE,
+        "week": DATE,  # its Monday
+        "rows": COUNT,
+        "index_pct": NUMBER,
+        "relative_index_pct": NUMBER,
+        "uplift_pct": NUMBER,
+        "level_pct": NUMBER,  # the sum of the episodes' fitted sizes
+    },
+}

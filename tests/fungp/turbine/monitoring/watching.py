@@ -1,0 +1,41 @@
+"""The monitor's analyses on a farm of clean rows held in memory, in which all turbines are neighbours."""
+
+from datetime import UTC, datetime
+
+import polars as pl
+
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.monitoring.daily import sum_energy
+from fungp.turbine.monitoring.hours import hourly_means
+from fungp.turbine.monitoring.options import MonitorOptions
+from fungp.turbine.monitoring.tables import watch_site
+from fungp.turbine.neighbours.north import find_offsets
+from preprocessing.vocabulary import Asset
+
+
+def hours_of(rows):
+    known = {"wind_speed": pl.col("measured_wind_speed"), "valid": pl.lit(True)}
+    return hourly_means(rows.with_columns(**{name: value for name, value in known.items() if name not in rows}), 2000)
+
+
+def north_offsets(farm, name="A", min_step_deg=10):
+    return find_offsets(hours_of(farm[name]), [hours_of(farm[other]) for other in farm if other != name], min_step_deg)
+
+
+def watched(farm, sensors=None, min_onset_change_pct=1.5, **options):
+    """The tables of `watch_site`; `sensors` gives the day of each turbine's new anemometer."""
+    tables = {
+        name: {"hours": hours_of(rows), "north_offsets": pl.DataFrame(), "events": pl.DataFrame()}
+        for name, rows in farm.items()
+    }
+    for name, day in (sensors or {}).items():
+        start = datetime(day.year, day.month, day.day, tzinfo=UTC)
+        tables[name]["events"] = pl.DataFrame({"kind": ["sensor"], "start": [start], "end": [None]})
+
+    def turbine(name, **neighbours):
+        return Turbine(Asset("site", name), "kW", 2000, (), (), None, tables[name].get, neighbours)
+
+    for name in farm:
+        tables[name] |= sum_energy(turbine(name, **{other: turbine(other) for other in farm if other != name}))
+    settings = {"monitor": MonitorOptions(**options), "min_onset_change_pct": min_onset_change_pct}
+    return watch_site([turbine(name) for name in farm], confidence=0.95, **settings)
