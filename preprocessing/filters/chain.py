@@ -9,6 +9,7 @@ import polars as pl
 
 from preprocessing.density import normalise
 from preprocessing.filters import curtailment, exclusions, operation, sensors
+from preprocessing.filters.bearings import with_direction
 from preprocessing.filters.curve import Curve, estimate_rated_power, levels_off, possible_power
 from preprocessing.filters.expectation import Expectation, expect
 from preprocessing.filters.options import FilterOptions
@@ -80,7 +81,7 @@ def _prepare(frame: pl.DataFrame) -> pl.DataFrame:
 
 def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options: FilterOptions) -> _Period:
     rows, bad_values = sensors.null_bad_values(rows, options)
-    rows, from_nacelle = sensors.with_direction(rows)
+    rows, from_nacelle = with_direction(rows)
     rows = normalise(rows, (asset.elevation_m or 0) + (asset.hub_height_m or 0))
     wind, power = column(rows, "measured_wind_speed"), column(rows, "power")
     rated_power = given or estimate_rated_power(wind, power)

@@ -3,16 +3,14 @@
 import numpy as np
 import polars as pl
 
+from preprocessing.filters.bearings import averaged_across_north
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.series import column, runs, spans, sums
+from preprocessing.filters.series import column, spans, sums
 from preprocessing.signals import SIGNALS
 from preprocessing.vocabulary import ANGLES, BOUNDS, OPTIONAL, Floats, Mask
 
 POWER_LIMITS = (-0.1, 1.3)  # share of rated power
 CALM = 2.0  # m/s; cups may stand still below this, and no turbine gives real power
-NEAR_NORTH = 40  # degrees; within it the samples of ten minutes can lie on both sides of north
-STEADY_WIND = 3.0  # m/s
-LEAP, LEAP_MINUTES = 50, 120  # a steady wind does not turn by so many degrees in one row, and back within this time
 CHANCE = 1e-9  # of a working sensor repeating itself for so long
 
 
@@ -32,37 +30,6 @@ def null_bad_values(rows: pl.DataFrame, options: FilterOptions) -> tuple[pl.Data
             values = values - 360 * np.floor(values / 360 + 0.5 * (signal.kind == "offset"))
         mended.append(pl.Series(name, np.where(bad, np.nan, values), nan_to_null=True))
     return _with_turbulence(rows.with_columns(mended)), counts
-
-
-def with_direction(rows: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
-    """Where a period has no wind direction, take the nacelle's position plus the yaw error; and say whether it did."""
-    has = {name for name in ("wind_direction", "nacelle_position") if name in rows.columns and rows[name].count()}
-    if has != {"nacelle_position"}:
-        return rows, False
-    error = pl.col("yaw_error").fill_null(0) if "yaw_error" in rows.columns else 0
-    return rows.with_columns(wind_direction=(pl.col("nacelle_position") + error) % 360), True
-
-
-def averaged_across_north(bearing: Floats, rows: pl.DataFrame) -> Mask:
-    """Bearings that a logger averaged as plain numbers: 350° and 10° then give 180°, or anything between.
-
-    They are short runs that leap away from a north wind and back to it. In a calm a true direction does so too.
-    """
-    found = np.zeros(len(bearing), bool)
-    known = np.flatnonzero(~np.isnan(bearing))
-    if len(known) < 3:
-        return found
-    seam = 180 if bearing[known].min() < -90 and bearing[known].max() <= 180 else 0  # where the numbers wrap
-    offset = (bearing[known] - seam + 180) % 360 - 180
-    minutes = rows["timestamp"].dt.epoch("s").to_numpy()[known] // 60
-    starts, ends = runs(np.abs(offset) > NEAR_NORTH, np.ones(len(known), bool))
-    inside = (starts > 0) & (ends < len(known))
-    starts, ends = starts[inside], ends[inside]
-    leap = np.minimum(np.abs(offset[starts] - offset[starts - 1]), np.abs(offset[ends - 1] - offset[ends]))
-    wind = sums(np.nan_to_num(column(rows, "measured_wind_speed")[known]), starts, ends) / (ends - starts)
-    wrong = (leap > LEAP) & (minutes[ends] - minutes[starts - 1] <= LEAP_MINUTES) & (wind > STEADY_WIND)
-    found[known] = spans(starts[wrong], ends[wrong], len(known))
-    return found
 
 
 def impossible_wind(wind: Floats, power: Floats) -> Mask:

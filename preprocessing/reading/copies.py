@@ -89,14 +89,14 @@ def _finest(rows: pl.DataFrame, name: str, frames: Sequence[pl.DataFrame]) -> tu
     own = np.zeros(len(values))
     for decimal in _LAST_DECIMALS:
         own[_is_multiple(values, decimal)] = decimal
-    # A whole column shows how it was rounded; a few values show only their own decimals.
+    # A whole column shows how it was cut off or rounded; a single value shows only its own decimals.
+    allowed = np.maximum(0.999 * steps[sources], 0.501 * own)
     step = np.where(steps[sources] > 0, steps[sources], own)
-    slack = np.where(steps[sources] > 0, 0.999, 0.501)  # a column may have been cut off rather than rounded
     value = pl.col(name)
-    finest = value.sort_by(value.is_null(), "step", name).first()
+    finest = value.sort_by(value.is_null(), "step", "allowed", name).first()
     distance = ((value - finest + 180) % 360 - 180 if name in ANGLES else value - finest).abs()
     agree = distance <= pl.col("allowed") + _SAME * (value.abs() + 0.01)
-    frame = rows.select("timestamp", name, step=step, allowed=step * slack)
+    frame = rows.select("timestamp", name, step=step, allowed=allowed)
     result = frame.group_by("timestamp", maintain_order=True).agg(finest=finest, agree=agree.all())
     return result["finest"], result["agree"]
 

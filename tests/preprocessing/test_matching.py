@@ -1,3 +1,5 @@
+from importlib.util import find_spec
+
 import numpy as np
 import polars as pl
 import pytest
@@ -161,3 +163,30 @@ def test_balance_shows_the_shift_before_and_none_after():
     table = balance(frames, match(frames, NAMES[:3]), NAMES[:3])
     assert table["before"].to_list() == pytest.approx([1 / 3.7, 0.32, 0.02 / 0.03], abs=0.05)
     assert table["after"].abs().max() < 0.03
+
+
+def test_frames_of_other_libraries_match_alike():
+    rng = np.random.default_rng(0)
+    frames = [pl.DataFrame({"wind_speed": rng.uniform(3, 15, 50), "name": ["a"] * 50}) for _ in range(2)]
+    frames[0][3, "wind_speed"] = None
+    expected = [rows.tolist() for rows in match(frames, ["wind_speed"])]
+    forms = [pl.DataFrame.lazy, pl.DataFrame.to_arrow, lambda frame: frame.to_dict(as_series=False)]
+    forms.append(lambda frame: frame.to_numpy(structured=True))
+    if find_spec("pandas"):
+        forms.append(lambda frame: frame.to_pandas().set_axis(range(50, 0, -1)))
+    for form in forms:
+        assert [rows.tolist() for rows in match([form(frame) for frame in frames], ["wind_speed"])] == expected
+
+
+@pytest.mark.parametrize(
+    ("frame", "cause"),
+    [
+        (np.ones((3, 2)), "frame 1 is a ndarray, whose columns have no names"),
+        (None, "frame 1 is a NoneType"),
+        ({"a": [1], "b": [1, 2]}, "differ in length"),
+        ({"a": 1, "b": 2}, "not a column of numbers"),
+    ],
+)
+def test_what_is_no_frame_is_named(frame, cause):
+    with pytest.raises(InputError, match=cause):
+        match([frame, frame], ["a", "b"])

@@ -45,16 +45,15 @@ def _doubt_power(power: Floats, wind: Floats, rated: float | None) -> str | None
 def _doubt_wind(wind: Floats, power: Floats, *, converted: bool) -> str | None:
     """Every turbine gives 20 to 60 % of its power at about 5 to 11 m/s.
 
-    In a gale it may give as little while it stops, starts or is held back; but then its power does not rise with the
-    wind, and it gives much more in the same wind at other times.
+    In a gale it may give as little while it stops, starts or is held back; but then its power does not rise as
+    about the cube of the wind speed, which it does in any unit.
     """
     if not _follows(power, wind, 20):
         return None
     high = high_level(power)
     partial_load = (power > 0.2 * high) & (power < 0.6 * high)
     rising, below_full = _median(wind[partial_load]), (power > 0.05 * high) & (power < 0.9 * high)
-    is_curve = _follows(power[below_full], wind[below_full], 8) and _quantile(wind[power > 0.8 * high], 0.1) > rising
-    if is_curve and (rising > 13.5 or (converted and rising < 3)):
+    if (rising > 13.5 or (converted and rising < 3)) and _is_cubic(power[below_full], wind[below_full]):
         return f"is {rising:.3g} m/s where the turbine gives less than half of its power"
     return None
 
@@ -110,6 +109,14 @@ def _is_stuck(values: Floats) -> bool:
 def _varies(top: Floats, values: Floats) -> bool:
     """Whether the high values are more than one error code among sound values."""
     return len(np.unique(top)) > 1 or len(top) == np.count_nonzero(values > 0) or np.mean(values > 0.01 * top[0]) > 0.5
+
+
+def _is_cubic(power: Floats, wind: Floats) -> bool:
+    """Whether the exponent of the wind speed is under 6, between the lowest and the highest third of the power."""
+    if not _follows(power, wind, 6):
+        return False
+    low, _, high = np.array_split(np.argsort(power, kind="stable"), 3)
+    return bool(_median(wind[high]) > _median(wind[low]) * (_median(power[high]) / _median(power[low])) ** (1 / 6))
 
 
 def _follows(power: Floats, wind: Floats, least_rows: int) -> bool:

@@ -42,7 +42,7 @@ def without_jitter(times: pl.Series, step: int) -> pl.Series:
     stamps = times.to_physical()
     if step < STEP_US or not (stamps % (5 * _MINUTE) != 0).any():
         return times
-    nearest = (stamps + 150 * _SECOND) // (5 * _MINUTE) * (5 * _MINUTE)
+    nearest = (stamps + _grid(step) // 2) // _grid(step) * _grid(step)
     return nearest.zip_with(((nearest - stamps).abs() <= _JITTER_US).fill_null(False), stamps).cast(times.dtype)
 
 
@@ -54,7 +54,7 @@ def on_grid(times: pl.Series, step: int, log: Log) -> pl.Series:
     stamps = times.to_physical()
     if step < STEP_US or not (stamps % (5 * _MINUTE) != 0).any():
         return times
-    grid = STEP_US if step % STEP_US == 0 else 5 * _MINUTE
+    grid = _grid(step)
     distinct = np.unique(stamps.drop_nulls().to_numpy())
     # Stamps in the middle of their interval would otherwise fall now to this side and now to that.
     is_centred = abs(np.angle(np.exp(2j * np.pi * (distinct % grid) / grid).mean())) > 0.8 * np.pi
@@ -65,6 +65,10 @@ def on_grid(times: pl.Series, step: int, log: Log) -> pl.Series:
     )
     log.count("Times that lay off the whole ten minutes, and were moved onto them", int((moved != stamps).sum()))
     return moved.zip_with(stamps.is_not_null(), stamps).cast(times.dtype).alias(times.name)
+
+
+def _grid(step: int) -> int:
+    return STEP_US if step % STEP_US == 0 else 5 * _MINUTE
 
 
 def spoken(step: int) -> str:

@@ -64,3 +64,16 @@ def refusal(paths, columns=None, **options):
     with pytest.raises(InputError) as caught:
         read_scada(paths, columns, options)
     return str(caught.value)
+
+
+def farm(count=144, turbines=("T01", "T02"), start=START):
+    """Turbines at work, with a temperature."""
+    frames = (working(count, start, seed=seed).with_columns(turbine=pl.lit(name)) for seed, name in enumerate(turbines))
+    frame = pl.concat(frames).with_columns(temperature=(pl.col("wind_speed") / 2 + 4).round(1))
+    return frame.select("turbine", "timestamp", "wind_speed", "power", "temperature")
+
+
+def logged(caplog, paths, columns=None, **options):
+    """The rows, and all that reading them told."""
+    with caplog.at_level("INFO"):
+        return read_scada(paths, columns, options), " ".join(caplog.messages)

@@ -1,0 +1,49 @@
+"""Marks for "no value" in one column alone, and sound days that look like another unit."""
+
+import numpy as np
+import polars as pl
+import pytest
+
+from preprocessing.reading import read_scada
+from tests.preprocessing.reading.samples import working
+
+ROWS = working(288).with_columns(pl.col("power") - 8, wind_direction=pl.int_range(288) * 1.0)
+
+
+@pytest.mark.parametrize("count", [3, 90])
+@pytest.mark.parametrize("mark", [-99, -99.9, -99.99, -99.999, -100, -888, -1000, -6999])
+def test_a_mark_in_the_power_alone(write, mark, count):
+    power = ROWS["power"].clone().scatter(range(count), mark)
+    frame = read_scada(write(ROWS.with_columns(power).write_csv()))
+    assert frame["power"].to_list() == [None] * count + power[count:].to_list()
+
+
+def test_a_mark_throughout_or_in_a_direction(write):
+    frame = read_scada(write(ROWS.with_columns(power=-99.99, wind_direction=-99.9).write_csv()))
+    assert frame.select(pl.count("wind_speed", "power", "wind_direction")).row(0) == (288, 0, 0)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"power": pl.when(pl.int_range(288) < 90).then(-20).otherwise("power")},
+        {"power": pl.when(pl.int_range(288) < 90).then(-95 - pl.int_range(288) % 9).otherwise(pl.col("power") * 6)},
+        {"power": pl.col("power").clip(upper_bound=99.99) * 1},
+        {"wind_direction": pl.int_range(288) - 180.0},
+    ],
+    ids=["steady draw", "a large turbine's draw", "a small turbine's top", "signed directions"],
+)
+def test_measurements_near_a_mark_stay(write, change):
+    rows = ROWS.with_columns(**change)
+    assert read_scada(write(rows.write_csv())).select(rows.columns).equals(rows)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_long_stop_in_a_gale_is_in_metres_a_second(write, seed):
+    rng = np.random.default_rng(seed)
+    wind = np.sort(rng.uniform(13, 22, 144)).round(2)
+    power = np.where(np.arange(144) < 50, -5, 2000) + rng.normal(0, 2, 144)
+    power[50:62] = rng.uniform(200, 1700, 12) if seed % 2 else np.linspace(200, 1700, 12)[:12]
+    power[50:62][: 9 * (seed % 2 == 0)] = 800  # held back before it is released
+    rows = working(144).with_columns(wind_speed=wind, power=power.round(1))
+    assert read_scada(write(rows.write_csv()))["wind_speed"].to_list() == wind.tolist()
