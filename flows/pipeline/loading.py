@@ -25,6 +25,7 @@ from preprocessing.reading.groups import Reading, group_name
 from preprocessing.reading.inputs import Copies, Inputs, find_inputs
 from preprocessing.reading.merge import Merged
 from preprocessing.reading.split import FileReading, NotScada, Part, check_columns_used
+from preprocessing.reading.weather import weather_warnings
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure, InputFile, SkippedFile
 
@@ -105,6 +106,7 @@ class _Loader:
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
         doubts = [doubt for own in gathered.values() if not own.fault for doubt in own.doubts]
         doubts += [f"{file.path}: {warning}" for file, reading in files for warning in reading.warnings]
+        doubts += weather_warnings({raw.name: [part for _, part in raw.parts] for raw in turbines})
         warnings = dict.fromkeys(map(shown, doubts))
         return Fleet(tuple(turbines), tuple(files), skipped, self._tables(turbines), tuple(warnings))
 

@@ -18,6 +18,7 @@ from preprocessing.reading.parsing.records import FileReading, LogPart, Part
 from preprocessing.reading.sources.dated_paths import undated
 from preprocessing.reading.sources.file_names import holds_name, without_words_in_name
 from preprocessing.reading.status_columns import LOG_WORDS
+from preprocessing.reading.weather import missing_weather
 from preprocessing.status_log import resolve_events
 from preprocessing.vocabulary import DEFAULT_SITE
 
@@ -54,6 +55,7 @@ def gather(readings: Sequence[Reading]) -> tuple[dict[Key, Gathered], list[Readi
         alike[name_key(key[1])].append(key)
         turbine.fault = _two_turbines(turbine.parts)
         turbine.doubts += _joined_folders(key[1], (part for _, part in turbine.parts))
+        turbine.notes += missing_weather(part for _, part in turbine.parts)
     for one, other in (pair for keys in alike.values() for pair in combinations(keys, 2) if pair[0][0] == pair[1][0]):
         for key in (one, other):
             turbines[key].doubts.append(

@@ -10,7 +10,7 @@ import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.copies import MANY_ROWS, one_row_a_time
-from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.log import Log
 from preprocessing.reading.parsing.averaging import average, without_impossible
 from preprocessing.reading.parsing.directions import sort_directions
 from preprocessing.reading.parsing.plausibility import SAMPLE_ROWS, doubt_curve
@@ -54,7 +54,6 @@ def merge_parts(paths: Sequence[Path]) -> Merged:
     if any(part.contents.lack for part in parts):
         _check_units(frame, parts, rated)
         frame, _ = sort_directions(frame, log)
-    _note_missing_weather(frame, parts, log)
     return Merged(frame.rechunk(), unit, sum(part.frame["timestamp"].null_count() for part in parts), log.notes)
 
 
@@ -69,21 +68,6 @@ def _check_units(frame: pl.DataFrame, parts: Sequence[Rows], rated: float | None
     ]
     if faults:
         raise InputError("\n".join(faults))
-
-
-def _note_missing_weather(frame: pl.DataFrame, parts: Sequence[Rows], log: Log) -> None:
-    """Without them a change of the weather can pass for a change of the turbine."""
-    present = {name for name in frame.columns if frame[name].count()}
-    effects = {}
-    if not present & {"wind_direction", "nacelle_position"}:
-        effects["wind_direction"] = "a change in the prevailing wind or in wakes can pass for a change of the turbine"
-    if "temperature" not in present:
-        cold = "" if "air_density" in present else "wind speed is not corrected for air density, and "
-        effects["temperature"] = f"{cold}ice cannot be told from a loss"
-    for role, effect in effects.items():
-        likely = sorted({quoted(name) for part in parts for each, name in part.contents.unused if each == role})[:5]
-        mend = f" If one of the unread columns {', '.join(likely)} holds it, give it as {role} under [columns]."
-        log.note(f"No {role.replace('_', ' ')} was found, so {effect}.{mend * bool(likely)}")
 
 
 def _check_steps(times: pl.Series, log: Log) -> int:

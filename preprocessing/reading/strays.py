@@ -23,8 +23,9 @@ _ROW_DAYS = STEP_US / _DAY_US
 _GAP_RATIO = 200
 # Shorter gaps (days) are never doubted. Only a time after all others does harm at so little as two days.
 _GAP_AFTER, _GAP_ELSEWHERE = 2, 30
-_MOST_SHARE = 0.05  # of the record; where more lies scattered, the record is thin and nothing in it is stray
-_FEW_ROWS = 12
+_MOST_SHARE = 0.05  # of the record; where more lies scattered, the record is thin, and only a decade is far
+_DECADE = 3652  # days
+_FEW_ROWS = 12  # two hours, which are never the body of a longer record
 
 
 def stretches(frame: pl.DataFrame) -> list[pl.DataFrame]:
@@ -56,7 +57,9 @@ def stray_parts(parts: Sequence[Part]) -> list[Part]:
         ends = np.array([_days(part.last_timestamp) for part in own]) + _ROW_DAYS
         lengths = np.minimum(ends - starts, np.array([part.rows for part in own]) * _ROW_DAYS)
         far = _far_from_the_rest(starts, ends, lengths)
-        if lengths[far].sum() <= _MOST_SHARE * lengths.sum():
+        if lengths[far].sum() > _MOST_SHARE * lengths.sum():
+            far &= (starts > ends[~far].max() + _DECADE) | (ends < starts[~far].min() - _DECADE)
+        if lengths[far].sum() < lengths[~far].sum():
             strays += [part for part, is_far in zip(own, far, strict=True) if is_far]
     return strays
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.parsing.labels import parse_label, unit_of, words_of
+from preprocessing.reading.parsing.labels import is_statistic, parse_label, unit_of, words_of
 from preprocessing.reading.parsing.names import GLOSSARY, POWERS, Meaning, is_named, long_table_role, split_name
 from preprocessing.reading.parsing.records import NotScada
 from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
@@ -24,7 +24,6 @@ _LOG_BOOK = re.compile(r"\b(?:alarm|event|fault|error|status|meldung)")  # these
 _MERE_FIGURES = re.compile(r"[\W\d]*$|(?:\D*\d){12}")  # spares looking up each piece of a row of data
 # The paper's files name their columns by single letters, which mean other things elsewhere.
 _PAPER_LETTERS = {"D": "wind_direction", "I": "turbulence_intensity", "S": "wind_shear", "H": "humidity"}
-_VAGUE = ("tag", "avg", "average", "mean", "signal", "measure")  # as headers of a long table
 _LIKELY = {  # what in a name suggests the signal, and what rules it out
     "wind_direction": (r"dir|richt|yaw|azim|heading|nacel\w* ?pos|\bwd\b|向", r"direct(?!ion)|count|error|temp|speed"),
     "temperature": (
@@ -81,8 +80,8 @@ def recogniser(columns: Mapping[str, str]) -> Recognise:
         if (role := exact.get(cell.strip())) or _MERE_FIGURES.match(cell):
             return role
         role = next((role for role, name in columns.items() if is_named(cell, name)), None)
-        if not role and long_table_role(cell) in ("tag", "value") and cell.lower() not in _VAGUE:
-            return long_table_role(cell)
+        if not role and long_table_role(cell) == "value" and not is_statistic(cell):
+            return "value"
         role = role or GLOSSARY.role(cell)
         if role is None or (SIGNALS[role].role == "extra" and role not in columns):
             return next(

@@ -33,6 +33,8 @@ from preprocessing.reading.sources.table import Table, tidy_name
 from preprocessing.reading.strays import stretches
 from preprocessing.vocabulary import NUMBERS, VALUES, Asset
 
+_WATCHED = ("power", "wind_direction", "nacelle_position", "air_density", *DOUBTS)  # whether they hold values is kept
+
 
 @dataclass
 class TurbineReader:
@@ -140,7 +142,7 @@ class TurbineReader:
             signals=tuple(name for name in VALUES if name in frame.columns),
             lack=layout.lack,
             may_be_unrelated=layout.may_be_unrelated,
-            measured=tuple((role, names[role]) for role in ("power", *DOUBTS) if role in names and frame[role].count()),
+            measured=tuple((role, names[role]) for role in _WATCHED if role in names and frame[role].count()),
             doubts=tuple((role, names[role], fault) for role, fault in (converted.doubts | wordy).items()),
             unused=layout.unused,
             wind_speed_unit=converted.units.get("wind_speed"),

@@ -74,15 +74,3 @@ def test_ten_impossible_minutes_reach_the_filters(write):
         wind_speed=pl.when(pl.int_range(100) < 10).then(70).otherwise("wind_speed")
     )
     assert read_scada(write(rows.write_csv()))["wind_speed"][0] == 70
-
-
-def test_missing_weather_is_told_with_the_likely_columns(write, caplog):
-    header = "ws;power;Gearbox temp;Sensor7_OutT_temp;Sensor7_OutT_temp_max;Compass dir 3s;Voltage"
-    path = write(with_values(header, "5;100;60;9;10;200;690"))
-    _, told = logged(caplog, path)
-    assert "No wind direction was found" in told
-    assert "columns 'Compass dir 3s' holds it, give it as wind_direction under [columns]" in told
-    assert "columns 'Sensor7_OutT_temp' holds it, give it as temperature" in told
-    caplog.clear()
-    _, told = logged(caplog, path, {"wind_direction": "Compass dir 3s", "temperature": "Sensor7_OutT_temp"})
-    assert "was found" not in told

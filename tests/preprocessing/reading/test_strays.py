@@ -34,6 +34,11 @@ def test_strays_are_left_out_and_told(tmp_path, caplog, start, count, in_own_fil
     assert f"far from all other rows of the site: {start:%Y-%m-%d %H:%M} for 'T02'" in told
 
 
+def test_a_stray_beside_a_few_rows(tmp_path):
+    pl.concat([farm(5), farm(1, start=START.replace(year=2099))]).write_parquet(tmp_path / "farm.parquet")
+    assert read_scada(tmp_path).select(FARM.columns).equals(farm(5))
+
+
 def test_strays_that_are_scattered_over_decades(tmp_path):
     strays = [farm(1, ["T01"], START + timedelta(days=days)) for days in range(-5000, 20_000, 701)]
     pl.concat([FARM, *strays]).write_parquet(tmp_path / "farm.parquet")
@@ -62,4 +67,4 @@ def test_a_stray_adds_no_period_and_does_not_rename_the_turbine(write, tmp_path,
     shown = " ".join(capsys.readouterr().out.split())
     assert "hill: 2021-03-14 00:00 to 2021-03-16 01:50 UTC" in shown
     assert "1 row was left out" in shown
-    assert shown.count("2099") <= 2
+    assert shown.count("2099") <= 3

@@ -53,6 +53,11 @@ def test_the_end_that_was_assumed_is_always_told(write):
     assert "the start of each interval, as input.stamped_at says" in notes(write(PLAIN), stamped_at="start")
 
 
+def test_the_asset_table_may_say_end(write):
+    write("Name,TimeFormat\nT01,End\n", "assets.csv")
+    assert read_scada(write(PLAIN))["timestamp"][0] == START - timedelta(minutes=10)
+
+
 def test_siemens_tables_are_stamped_at_the_end(write):
     path = write(PLAIN.replace("wind_speed,power", "wtc_AcWindSp_mean,wtc_ActPower_mean"))
     assert read_scada(path)["timestamp"][0] == START - timedelta(minutes=10)
