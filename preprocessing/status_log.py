@@ -104,7 +104,7 @@ def abnormal_rows(rows: pl.DataFrame, normal: Collection[str], excluded: Collect
 
     def is_abnormal(status: str | None, logged: str | None) -> bool:
         texts = logged.split(_BETWEEN_EVENTS) if logged else []
-        events = [_names(text.split(_BETWEEN_LABELS)) for text in texts]
+        events = [label_names(text.split(_BETWEEN_LABELS)) for text in texts]
         is_own = status is not None and not (logged or "").startswith(status + _BETWEEN_LABELS)
         own = [{_plain(status)}] if status is not None and is_own else []
         if any(names & excluded for names in (*own, *events)):
@@ -117,6 +117,12 @@ def abnormal_rows(rows: pl.DataFrame, normal: Collection[str], excluded: Collect
         found=pl.Series([is_abnormal(*pair) for pair in distinct.rows()], dtype=pl.Boolean)
     )
     return pairs.join(distinct, on=pairs.columns, how="left", nulls_equal=True, maintain_order="left")["found"]
+
+
+def gravest_events(rows: pl.DataFrame) -> pl.DataFrame:
+    """The LABELS of the gravest logged event in each of the rows; null in a row without one."""
+    first = pl.col(LOGGED).str.splitn(_BETWEEN_EVENTS, 2).struct[0]
+    return rows.select(first.str.splitn(_BETWEEN_LABELS, len(LABELS)).struct.rename_fields(LABELS).struct.unnest())
 
 
 def _is_running() -> pl.Expr:
@@ -153,7 +159,7 @@ def _in_force(spans: pl.DataFrame, rows: int) -> pl.Series:
     return pl.Series(joined, dtype=pl.String).gather(np.repeat(states, np.diff(changes, append=rows)))
 
 
-def _names(labels: Sequence[str]) -> set[str]:
+def label_names(labels: Sequence[str]) -> set[str]:
     """What an event answers to; Enercon's code 8 : 0 also to its main status, 8."""
     main_status = re.fullmatch(r"(\d+) ?: ?\d+", labels[0])
     return {_plain(label) for label in (*labels, *(main_status.groups() if main_status else ()))} - {""}

@@ -49,7 +49,7 @@ def _site_wide(analyses: Sequence[Analysis]) -> set[str]:
     for analysis in reversed(analyses):
         if read.intersection(analysis.writes) and analysis.scope != "run":
             names.add(analysis.name)
-        if analysis.name in names or analysis.neighbours or analysis.scope == "site":
+        if analysis.name in names or analysis.neighbours or analysis.scope.startswith("site"):
             read.update(analysis.reads)
     return names
 
@@ -67,28 +67,32 @@ def _plan(
         return site[name].view(analysis, scope)
 
     planned: _Planned = []
-    members: dict[Outcome, TurbineView] = {}
+    together = analysis.scope.startswith("site")
+    members: dict[tuple[str, ...], dict[Outcome, TurbineView]] = defaultdict(dict)
     for name, outcome in site.items():
-        if not (everyone or outcome.chosen or analysis.scope == "site"):
+        if not (everyone or outcome.chosen or together):
             continue
         others = outcome.table("neighbours")["neighbour"].to_list() if analysis.neighbours else []
         for scope in _scopes(analysis, outcome):
             own, periods = view(name, scope), tuple(period.name for period in scope)
             if isinstance(own, Failure):
                 planned.append(([outcome], periods, own))
-            elif analysis.scope == "site":
-                members[outcome] = own
+            elif together:
+                members[periods][outcome] = own
             else:
                 neighbours = tuple(seen for other in others if isinstance(seen := view(other, scope), TurbineView))
                 planned.append(([outcome], periods, job(replace(own, neighbours=neighbours))))
-    return [*planned, (list(members), (), job(list(members.values())))] if members else planned
+    return planned + [(list(views), periods, job(list(views.values()))) for periods, views in members.items()]
 
 
 def _scopes(analysis: Analysis, outcome: Outcome) -> Sequence[tuple[Period, ...]]:
     if analysis.scope == "pair":
         return outcome.pairs
+    if analysis.scope == "site_period":
+        return [(period,) for period in outcome.periods]
     if analysis.scope == "period" and isinstance(outcome.turbine, CleanTurbine):
-        with_rows = outcome.turbine.entry.record["rated_powers"]
+        with_rows = outcome.turbine.entry.record["rated_powers"].keys()
+        with_rows |= {period.name for period in outcome.periods if analysis.empty_periods}
         return [(period,) for period in (*outcome.periods, _OUTSIDE) if period.name in with_rows]
     return [()]
 
@@ -102,7 +106,7 @@ def _run(analysis: Analysis, planned: _Planned, settings: Settings, dispatcher: 
         if isinstance(result, Failure):
             for outcome in owners:
                 outcome.faults.append(Fault(analysis, periods, result))
-        elif analysis.scope == "site":
+        elif analysis.scope.startswith("site"):
             for file in result.digests:
                 deal(file.removesuffix(".parquet"), read_frame(result.folder / file), owners)
         else:

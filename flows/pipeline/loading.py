@@ -20,6 +20,7 @@ from preprocessing import status_log
 from preprocessing.assets import find_asset
 from preprocessing.errors import InputError
 from preprocessing.periods import Period
+from preprocessing.power_curves import read_power_curves
 from preprocessing.reading.gathering import gather
 from preprocessing.reading.groups import Reading, group_name
 from preprocessing.reading.inputs import Copies, Inputs, find_inputs
@@ -177,7 +178,11 @@ class _Loader:
             for raw in turbines
             if (events := raw.status_events) is not None
         ]
-        return {"status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), *logged])}
+        assets = [raw.asset for raw in turbines]
+        return {
+            "status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), *logged]),
+            "power_curves": read_power_curves(self.found.power_curves, assets, self.settings.input),
+        }
 
 
 def span(turbines: Sequence[RawTurbine]) -> tuple[datetime, datetime]:

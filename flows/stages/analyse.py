@@ -44,6 +44,9 @@ def plan_analysis(
         subject, shown = tuple(subject), [view.key() for view in subject]
         name = subject[0].turbine.asset.site
         arguments, keys = {"site": name}, {"site": name}
+        if analysis.scope == "site_period":
+            arguments["period"] = keys["period"] = subject[0].periods[0].name
+            name = f"{name} {keys['period']}"
     location = store.locate(analysis.name, [analyse, analysis.run], settings, shown)
     return AnalysisJob(name, arguments, location, analysis.run, settings, subject, keys, analysis.writes)
 

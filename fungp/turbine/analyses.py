@@ -16,7 +16,11 @@ from fungp.turbine.neighbours.comparison import relate_turbine
 from fungp.turbine.neighbours.evidence import attribute_run
 from fungp.turbine.neighbours.north import find_north
 from fungp.turbine.neighbours.options import NeighbourOptions
+from fungp.turbine.production import bookkeeping
+from fungp.turbine.production.ledger import LEDGER
 from fungp.turbine.production.metrics import cross_check, measure_turbine
+from fungp.turbine.production.options import ProductionOptions
+from fungp.turbine.production.ranking import rank_site
 from preprocessing.filters.options import FilterOptions
 from preprocessing.options import Options
 from preprocessing.periods import PeriodOptions
@@ -33,6 +37,7 @@ class AnalysisSettings(Options):
     verdicts: VerdictOptions = VerdictOptions()
     neighbours: NeighbourOptions = NeighbourOptions()
     monitor: MonitorOptions = MonitorOptions()
+    production: ProductionOptions = ProductionOptions()
     findings: FindingOptions = FindingOptions()
 
 
@@ -123,6 +128,49 @@ ANALYSES = (
         reads=("north_offsets", "matched"),
         optional=("north_offsets",),
         writes=("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions"),
+        two_files=True,
+    ),
+    Analysis(
+        title="Booking hours",
+        run=bookkeeping.book_hours,
+        scope="period",
+        neighbours=True,
+        empty_periods=True,
+        settings=("filters.curtailed_statuses", "input.time_zone"),
+        reads=("status_events",),
+        writes=tuple(LEDGER),
+    ),
+    Analysis(
+        title="Closing the books",
+        run=bookkeeping.find_site_end,
+        scope="site",
+        reads=("ledger_days",),
+        writes=("site_end",),
+    ),
+    Analysis(
+        title="Costing losses",
+        run=bookkeeping.account_turbine,
+        scope="turbine",
+        neighbours=True,
+        settings=("production", "compare.confidence", "input.time_zone"),
+        reads=(*LEDGER, "site_end", "episodes", "events"),
+        optional=("episodes",),
+        writes=("losses", "period_losses", "stops", "stop_codes", "availability", "trends"),
+    ),
+    Analysis(
+        title="Ranking turbines",
+        run=rank_site,
+        scope="site_period",
+        settings=("production", "matching", "compare"),
+        reads=("power_curves",),
+        writes=("ranking", "ranking_curves"),
+    ),
+    Analysis(
+        run=bookkeeping.price_run,
+        scope="run",
+        settings=("report.price_per_mwh", "input.time_zone"),
+        reads=("turbines", *bookkeeping.PRICED),
+        writes=("turbines", *bookkeeping.PRICED),
         two_files=True,
     ),
     Analysis(

@@ -10,7 +10,7 @@ from fungp.turbine.tables import Tables
 from preprocessing.periods import Period
 from preprocessing.vocabulary import Asset, PowerUnit
 
-Scope = Literal["period", "pair", "turbine", "site", "run"]
+Scope = Literal["period", "pair", "turbine", "site", "site_period", "run"]
 OUTSIDE = ""
 """Names the rows that lie outside all periods. They get a `period` job too, and a null `period` in its tables."""
 
@@ -50,11 +50,13 @@ class Analysis:
         title: For the progress bar.
         run: Takes a `Turbine`; in `site` scope a list of them; in `run` scope the tables of `reads`, over all turbines.
             The keys of the scope (site, turbine, period) are added to the tables that it returns.
-        scope: What one job covers. A `run` analysis is not cached, and replaces the tables that it writes.
+        scope: What one job covers; `site_period` is a site in one period, and takes a list as `site` does.
+            A `run` analysis is not cached, and replaces the tables that it writes.
         settings: Sections, or keys as `section.key`. `run` gets each as a keyword, under the last part of its name.
         reads: Tables of the input, of the filters or of earlier analyses. A job fails where the one behind a table did.
         writes: Its tables. One without a stored schema is passed on to later analyses, and not published.
         neighbours: Whether the `Turbine` comes with its neighbours, in the same scope.
+        empty_periods: Whether a `period` job is made also where the turbine has no rows.
         optional: Those of `reads` that it can do without.
         when: Whether the settings call for it.
         two_files: Whether `fungp compare` runs it too, whose periods may overlap in time or be two turbines.
@@ -67,6 +69,7 @@ class Analysis:
     reads: tuple[str, ...] = ()
     writes: tuple[str, ...]
     neighbours: bool = False
+    empty_periods: bool = False
     optional: tuple[str, ...] = ()
     when: Callable[[Any], bool] = lambda settings: True
     two_files: bool = False

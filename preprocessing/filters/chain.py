@@ -8,13 +8,14 @@ import numpy as np
 import polars as pl
 
 from preprocessing.density import normalise
-from preprocessing.filters import curtailment, exclusions, operation, sensors
+from preprocessing.filters import curtailment, exclusions, operation, orders, sensors
 from preprocessing.filters.bearings import with_direction
 from preprocessing.filters.curve import Curve, estimate_rated_power, levels_off, possible_power
 from preprocessing.filters.expectation import Expectation, expect
 from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.quality import COSTLY, REASON, REASONS, SCHEMA, heavy_losses
 from preprocessing.filters.series import Series, beside, column, grow, usual_step
+from preprocessing.intervals import row_length
 from preprocessing.vocabulary import NUMBERS, Asset, Floats, Indices, Mask, PowerUnit
 
 KEPT = len(REASONS)
@@ -107,6 +108,10 @@ def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options
     running = reasons[usable]
     for reason, found in _abnormal_operation(series, expectation, options) if len(usable) else ():
         _mark(running, reason, found)
+    if (stopped := running == REASONS.index("stopped")).any():
+        at_zero = orders.zero_setpoint(series, stopped)[stopped] & options.curtailed_by_setpoint
+        ordered = orders.ordered_standstills(rows[usable[stopped]], at_zero, options.curtailed_statuses)
+        running[np.flatnonzero(stopped)[ordered]] = REASONS.index("curtailed")
     reasons[usable] = running
     _mark(reasons, "status", exclusions.abnormal_status(rows, options))
     _mark(reasons, "excluded_sector", exclusions.excluded_sectors(rows, asset, options))
@@ -121,7 +126,9 @@ def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options
     curve = expectation.curve if expectation else None
     is_shown = given is not None or (rated_power is not None and levels_off(wind, power, rated_power))
     notes = ("The nacelle's position stands in for the wind direction.",) * from_nacelle
-    return _Period(rows, reasons, series.step, rated_power, curve, expected, bad_values, is_shown, notes)
+    return _Period(
+        rows, reasons, row_length(60 * minutes) // 60, rated_power, curve, expected, bad_values, is_shown, notes
+    )
 
 
 def _mark(reasons: Indices, reason: str, found: Mask) -> None:

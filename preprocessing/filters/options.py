@@ -72,6 +72,11 @@ class FilterOptions(Options):
     excluded_statuses: tuple[Text, ...] = Field(
         default=(), examples=[["Service", "710"]], description="Status codes whose rows are left out."
     )
+    curtailed_statuses: tuple[Text, ...] = Field(
+        default=(),
+        examples=[["Grid stop", "220"]],
+        description="Status codes or messages that mean curtailment, besides those that say so in words.",
+    )
     excluded_dates: tuple[ExcludedDates, ...] = Field(
         default=(),
         examples=[[{"first_day": "2024-03-01", "last_day": "2024-03-14", "turbines": ["T01"]}]],

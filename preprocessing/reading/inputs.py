@@ -9,12 +9,12 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
+from preprocessing import power_curves
 from preprocessing.assets import find_unnamed_assets, read_assets
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.labels import words_of
-from preprocessing.reading.parsing.names import GLOSSARY
 from preprocessing.reading.sources import delta
 from preprocessing.reading.sources.addresses import check_address, is_address
 from preprocessing.reading.sources.containers import find_sources
@@ -97,7 +97,7 @@ def find_inputs(
     beside = {
         "assets": found.assets,
         "events": _beside(found, "events", _event_role, {"start", "kind"}, options),
-        "power_curves": _beside(found, "power_curves", GLOSSARY.role, {"wind_speed", "power"}, options),
+        "power_curves": _beside(found, "power_curves", power_curves.GLOSSARY.role, {"wind_speed", "power"}, options),
     }
     aside = {path.name: set[str]() for paths in (*tables.values(), *beside.values()) for path in paths}
     for path in (path for paths in (*tables.values(), *beside.values()) for path in paths):

@@ -4,6 +4,8 @@ from datetime import timedelta
 
 import polars as pl
 
+from fungp.turbine.production.calendar import HOUR, seconds
+from preprocessing.intervals import row_length
 from preprocessing.periods import Period
 
 _SIGNALS = ("pitch", "rotor_speed", "yaw_error")
@@ -25,7 +27,7 @@ def summarise(
 def _extent(rows: pl.DataFrame, period: Period, quality: pl.DataFrame, *, in_kw: bool) -> pl.DataFrame:
     read = rows.filter(pl.col("power").is_not_null())
     stamp = pl.col("timestamp")
-    step_hours = stamp.diff().median().dt.total_seconds() / 3600
+    step_hours = row_length(seconds(rows["timestamp"])) / HOUR
     impossible = pl.col("reason").eq_missing("impossible")
     return read.select(
         start=pl.lit(period.start),

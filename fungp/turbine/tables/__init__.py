@@ -4,12 +4,18 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from fungp.turbine.tables import monitoring, neighbours, pairs, turbines
+from fungp.turbine.tables import monitoring, neighbours, pairs, production, turbines
 from fungp.turbine.tables.columns import Columns
 
 Tables = dict[str, pl.DataFrame]
 
-SCHEMAS: dict[str, Columns] = {**pairs.TABLES, **turbines.TABLES, **neighbours.TABLES, **monitoring.TABLES}
+SCHEMAS: dict[str, Columns] = {
+    **pairs.TABLES,
+    **turbines.TABLES,
+    **neighbours.TABLES,
+    **monitoring.TABLES,
+    **production.TABLES,
+}
 
 
 def conform(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:

@@ -1,0 +1,119 @@
+"""The list of stops, their codes, and availability after IEC 61400-26."""
+
+import polars as pl
+
+from fungp.turbine.production.account import category_name
+from fungp.turbine.production.calendar import as_time, month_of
+from fungp.turbine.production.options import ProductionOptions
+from fungp.turbine.production.states import Category
+from preprocessing.filters.operation import USUAL_SPEEDS
+
+WIND_SHARE = 0.02  # of rated power: a potential at which every healthy turbine runs
+_UNKNOWN = "Information Unavailable"
+
+
+def list_stops(
+    pieces: pl.DataFrame, last_output: int, rated_power: float, *, mwh_per_unit: float | None
+) -> pl.DataFrame:
+    """The `stops` table from the costed ledger; the turbine last gave power at `last_output` (seconds since 1970).
+
+    A logged event is one stop, less the time that a graver one takes from it. Any other stop is an unbroken
+    standstill of one category.
+    """
+    stood = pieces.filter(pl.col("standstill") | pl.col("edge"))
+    logged = pl.col("event_start").is_not_null()
+    begins = (
+        (pl.col("start") != pl.col("end").shift())
+        | (pl.col("category") != pl.col("category").shift())
+        | (pl.col("edge") & pl.col("edge").shift())
+        | logged.shift()
+    ).fill_null(True)
+    stood = stood.with_columns(run=pl.when(~logged).then(begins.cum_sum()), logged_code=pl.when(logged).then("code"))
+    still, energy = pl.col("standstill"), pl.col("energy")
+    # A turbine that has never run has no curve, and then the wind speed itself has to tell.
+    has_wind = (pl.col("potential") > WIND_SHARE * rated_power).fill_null(pl.col("wind").fill_nan(0) > USUAL_SPEEDS[1])
+    stops = stood.group_by("run", "event_start", "logged_code", "message", "category", maintain_order=True).agg(
+        pl.col("start").filter(still).min(),
+        pl.col("end").filter(still).max(),
+        pl.col("hours").filter(still).sum().round(9),
+        pl.col("iec_category", "code").filter(still).first(),
+        wind_hours=pl.col("hours").filter(still & has_wind).sum().round(9),
+        lost=pl.when(energy.filter(still).count() > 0).then(energy.sum().clip(0)),
+    )
+    return (
+        stops.filter(pl.col("hours") > 0)
+        .select(
+            as_time("start"),
+            as_time("end"),
+            "hours",
+            "wind_hours",
+            "iec_category",
+            "code",
+            "message",
+            lost_mwh=pl.col("lost") * pl.lit(mwh_per_unit, pl.Float64),
+            category=category_name(),
+            ongoing=(pl.col("end") == pl.col("end").max()) & (pl.col("start") > last_output),
+        )
+        .sort("start", maintain_order=True)
+    )
+
+
+def costliest_codes(stops: pl.DataFrame) -> pl.DataFrame:
+    """The `stop_codes` table: the stops that have a code, summed by it, the costliest first."""
+    lost = pl.col("lost_mwh")
+    codes = stops.drop_nulls("code").group_by("code", "iec_category", maintain_order=True)
+    return codes.agg(
+        pl.col("message").first(),
+        pl.col("hours").sum(),
+        stops=pl.len(),
+        lost_mwh=pl.when(lost.count() > 0).then(lost.sum()),
+    ).sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
+
+
+def availability(
+    daily: pl.DataFrame, pieces: pl.DataFrame, options: ProductionOptions, *, mwh_per_unit: float | None
+) -> pl.DataFrame:
+    """The `availability` table, from the daily account and the costed ledger.
+
+    time = 1 - unavailable hours / counted hours            (IEC 61400-26-1)
+    energy = produced / (produced + lost while unavailable)  (its production-based form)
+
+    The energy is null where none of the unavailable hours could be costed.
+    """
+    not_counted = [name for name in options.not_counted if name not in options.unavailable]
+    category, kind, hours, energy = (pl.col(name) for name in ("category", "iec_category", "hours", "energy"))
+    months = daily.group_by("month", maintain_order=True).agg(
+        all=hours.sum(),
+        blind=hours.filter(category == Category.no_data).sum(),
+        blind_energy=energy.filter(category == Category.no_data).sum(),
+        produced=energy.filter(category == Category.produced).sum(),
+    )
+    down, still = kind.is_in(options.unavailable), pl.col("standstill")
+    stood = (
+        pieces.filter(kind.is_not_null())
+        .group_by(month=month_of(), maintain_order=True)
+        .agg(
+            down=hours.filter(down & still).sum(),
+            aside=hours.filter(kind.is_in(not_counted) & still).sum(),
+            lost=energy.filter(down).sum().clip(0),
+            costed=energy.filter(down & still).count(),
+        )
+    )
+    months = months.join(stood, on="month", how="left", maintain_order="left").fill_null(0).sort("month")
+    blind_is_down, blind_is_aside = float(_UNKNOWN in options.unavailable), float(_UNKNOWN in not_counted)
+    counted = (pl.col("all") - pl.col("aside") - blind_is_aside * pl.col("blind")).round(9)
+    unavailable = (pl.col("down") + blind_is_down * pl.col("blind")).round(9)
+    produced, lost = pl.col("produced").clip(0), pl.col("lost") + blind_is_down * pl.col("blind_energy")
+    to_mwh = pl.lit(mwh_per_unit, pl.Float64)
+    # Lost energy that nobody could estimate must not read as none.
+    is_costed = (lost > 0) | (unavailable == 0) | (pl.col("costed") > 0)
+    return months.select(
+        "month",
+        time_pct=pl.when(counted > 0).then(100 * (1 - unavailable / counted)),
+        energy_pct=pl.when(produced + lost > 0, is_costed).then(100 * produced / (produced + lost)),
+        coverage_pct=(100 * (1 - pl.col("blind") / pl.col("all"))).round(9).clip(0),
+        counted_hours=counted,
+        unavailable_hours=unavailable,
+        produced_mwh=pl.col("produced") * to_mwh,
+        unavailable_mwh=pl.when(is_costed).then(lost * to_mwh),
+    )

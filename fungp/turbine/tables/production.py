@@ -1,0 +1,92 @@
+"""Tables of what a turbine produced and lost, and of how it stands against its peers, a reference and its age."""
+
+from fungp.turbine.tables.columns import COUNT, DATE, FLAG, NUMBER, PERIOD, TEXT, TIME, TURBINE, Columns
+
+TABLES: dict[str, Columns] = {
+    "losses": {
+        **TURBINE,
+        "month": DATE,  # in the site's time zone
+        "category": TEXT,  # produced, stopped, curtailed, icing, no_data or performance
+        "hours": NUMBER,
+        "mwh": NUMBER,  # a loss is positive
+        "money": NUMBER,
+        "unknown_hours": NUMBER,  # those of `hours` whose energy could not be estimated
+    },
+    "stops": {
+        **TURBINE,
+        "start": TIME,
+        "end": TIME,
+        "hours": NUMBER,
+        "wind_hours": NUMBER,  # those of `hours` with wind enough to run
+        "lost_mwh": NUMBER,
+        "money": NUMBER,
+        "category": TEXT,  # stopped, curtailed or icing
+        "iec_category": TEXT,
+        "code": TEXT,
+        "message": TEXT,
+        "ongoing": FLAG,  # the turbine has not produced since
+    },
+    "stop_codes": {
+        **TURBINE,
+        "code": TEXT,
+        "message": TEXT,
+        "iec_category": TEXT,
+        "stops": COUNT,
+        "hours": NUMBER,
+        "lost_mwh": NUMBER,
+        "money": NUMBER,
+    },
+    "availability": {
+        **TURBINE,
+        "month": DATE,
+        "time_pct": NUMBER,
+        "energy_pct": NUMBER,
+        "coverage_pct": NUMBER,  # of the month's hours: those for which the turbine's state is known
+        "counted_hours": NUMBER,
+        "unavailable_hours": NUMBER,
+        "produced_mwh": NUMBER,
+        "unavailable_mwh": NUMBER,
+    },
+    "ranking": {
+        **PERIOD,
+        "peers": COUNT,
+        "rank": COUNT,  # 1 is the best
+        "against_peers_pct": NUMBER,
+        "against_peers_low_pct": NUMBER,
+        "against_peers_high_pct": NUMBER,
+        "against_peers_mwh": NUMBER,  # a year's worth
+        "as_measured_pct": NUMBER,  # before any allowance for the anemometers
+        "wind_speed_low": NUMBER,  # the region in which it loses most against its peers
+        "wind_speed_high": NUMBER,
+        "below_peers": FLAG,
+        "against_reference_pct": NUMBER,
+        "against_reference_low_pct": NUMBER,
+        "against_reference_high_pct": NUMBER,
+        "against_reference_mwh": NUMBER,
+        "reference_speed_low": NUMBER,
+        "reference_speed_high": NUMBER,
+        "reference_density": NUMBER,
+        "note": TEXT,
+    },
+    "ranking_curves": {
+        **PERIOD,
+        "against": TEXT,  # peers or reference
+        "wind_speed": NUMBER,
+        "power": NUMBER,
+        "other_power": NUMBER,
+        "difference": NUMBER,
+        "band": NUMBER,
+        "significant": FLAG,
+        "hours": NUMBER,  # a year
+    },
+    "trends": {
+        **TURBINE,
+        "reference": TEXT,  # own or neighbours
+        "rate_pct": NUMBER,  # a year; ageing is negative
+        "rate_low_pct": NUMBER,
+        "rate_high_pct": NUMBER,
+        "years": NUMBER,
+        "steps": COUNT,  # episodes and events that were allowed for
+        "note": TEXT,
+    },
+}

@@ -1,0 +1,214 @@
+"""The table of warranted or theoretical power curves."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+import polars as pl
+
+from preprocessing.assets import MODEL, name_key
+from preprocessing.density import REFERENCE_DENSITY
+from preprocessing.errors import InputError
+from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.layout import Column, choose
+from preprocessing.reading.parsing.names import Glossary
+from preprocessing.reading.parsing.numbers import NumberReader
+from preprocessing.reading.parsing.records import NotScada
+from preprocessing.reading.sources.containers import find_sources
+from preprocessing.reading.sources.table import LINE, Table, as_name
+from preprocessing.signals import RELATIVE, SIGNALS, WATTS, Signal
+from preprocessing.vocabulary import Asset
+
+MAX_ROWS = 100_000  # a hundred models, each at twenty densities and fifty speeds
+LEAST_POINTS = 4
+RATED_RATIO = 1.5  # a curve whose top is further than this from the rated power has another unit, or is another's
+NEAR_TOP_MS = (5, 18)  # every turbine reaches 90 % of its power between these speeds; in knots or km/h it seems not to
+DIP = 0.02  # of the top: what a measured curve may fall back on its way up
+SCHEMA = pl.Schema(
+    {
+        **dict.fromkeys(("site", "turbine", "power_unit"), pl.String),
+        **dict.fromkeys(("air_density", "wind_speed", "power"), pl.Float64),
+    }
+)
+_CURVE_NAMES = "referencepower warrantedpower guaranteedpower theoreticalpower powercurve sollleistung"
+_SIGNALS = {
+    "wind_speed": SIGNALS["wind_speed"],
+    "power": Signal(WATTS | RELATIVE, is_large=True, names=f"{_CURVE_NAMES} {SIGNALS['power'].names}"),
+    "air_density": SIGNALS["air_density"],
+    "model": MODEL,
+}
+GLOSSARY = Glossary(_SIGNALS)
+
+
+class _Point(NamedTuple):
+    wind_speed: float  # m/s
+    power: float
+    unit: str | None  # kW or percent; None where the table does not say
+    place: str
+
+
+_Key = tuple[str | None, float]  # a curve's model and air density
+
+
+def read_power_curves(
+    paths: Sequence[Path], assets: Sequence[Asset], options: InputOptions | None = None
+) -> pl.DataFrame:
+    """The curves of each of the fleet's turbines, by density and speed. All faults are raised together.
+
+    A curve without a model serves every turbine whose model has none. A turbine that no curve serves gets one row of
+    nulls. Power is in kW, or in percent where the table is and the rated power is unknown.
+    """
+    if not paths:
+        return pl.DataFrame(schema=SCHEMA)
+    curves: dict[_Key, list[_Point]] = defaultdict(list)
+    spellings: dict[object, str | None] = {}
+    log = Log()
+    for path in paths:
+        try:
+            for (model, density), point in _read_file(path, options or InputOptions()):
+                curves[spellings.setdefault(model and name_key(model), model), density].append(point)
+        except InputError as error:
+            log.faults += [f"{path}: {line}" for line in str(error).splitlines()]
+    log.raise_faults()
+    curves = {key: _checked(points, log) for key, points in curves.items()}
+    log.raise_faults()
+
+    records: list[tuple[object, ...]] = []
+    for asset in assets:
+        model = spellings.get(name_key(asset.model)) if asset.model else None
+        own = {density: points for (name, density), points in curves.items() if name == model}
+        records += [(asset.site, asset.turbine, None, None, None, None)] * (not own)
+        for density, points in sorted(own.items()):
+            unit, scale = _scale(points, asset, log)
+            records += [(asset.site, asset.turbine, unit, density, p.wind_speed, scale * p.power) for p in points]
+    table = pl.DataFrame(records, SCHEMA, orient="row")
+    if not table["power"].count():
+        theirs = ", ".join(sorted({quoted(asset.model) for asset in assets if asset.model})[:10]) or "none"
+        log.fault(
+            f"{paths[0]}: has curves for {', '.join(quoted(name) for name in list(spellings.values())[:10])}, but the "
+            f"turbines' models are {theirs}. Name the same model in the asset table's model column, or leave the "
+            "model out here to use one curve for all."
+        )
+    log.raise_faults()
+    return table
+
+
+def _read_file(path: Path, options: InputOptions) -> list[tuple[_Key, _Point]]:
+    log, unrelated = Log(), []
+    points: list[tuple[_Key, _Point]] = []
+    for source in find_sources(path, options.encoding, GLOSSARY.role, log):
+        try:
+            points += _read_table(source.open(), source.place, options, log)
+        except NotScada as error:
+            unrelated.append(error)
+    if not points:
+        raise InputError(str(unrelated[0]) if unrelated else "holds no curve. Give a row for each wind speed.")
+    return points
+
+
+def _read_table(table: Table, place: str, options: InputOptions, log: Log) -> Iterator[tuple[_Key, _Point]]:
+    columns = _columns(table, log)
+    figures = {name: column for name, column in columns.items() if name != "model"}
+    reader = NumberReader(table, {column.position: name == "power" for name, column in figures.items()}, options, log)
+    count = 0
+    for batch in table.batches([column.position for column in columns.values()]):
+        if (count := count + batch.height) > MAX_ROWS:
+            raise InputError(f"has more than the limit of {MAX_ROWS:,} rows. Give one row for each wind speed.")
+        speeds = columns["wind_speed"]
+        batch = batch.filter(as_name(batch[str(speeds.position)]).ne_missing(speeds.name))  # a repeated header
+        numbers = reader.read(batch)
+        units = {name: reader.units.get(column.position) or column.unit for name, column in figures.items()}
+        frame = pl.DataFrame({n: _SIGNALS[n].convert(numbers[c.position], units[n]) for n, c in figures.items()})
+        if "model" in columns:
+            frame = frame.with_columns(model=as_name(batch[str(columns["model"].position)]))
+        unit = units["power"] and ("percent" if units["power"] in RELATIVE else "kW")
+        for line, row in zip(batch[LINE], frame.iter_rows(named=True), strict=True):
+            where, density = f"{table.line_word} {line}", row.get("air_density") or REFERENCE_DENSITY
+            if row["wind_speed"] is not None and row["power"] is not None and _is_sound(row, where, log):
+                yield (row.get("model"), density), _Point(row["wind_speed"], row["power"], unit, f"{place}: {where}")
+    reader.finish({column.position for column in figures.values()}, strict=True)
+    log.raise_faults()
+
+
+def _columns(table: Table, log: Log) -> dict[str, Column]:
+    meanings = [(position, each) for position, name in enumerate(table.header) for each in GLOSSARY.meanings(name)]
+    chosen = {
+        role: choose(table.header, role, [entry for entry in meanings if entry[1].role == role], log, mappable=False)
+        for role in _SIGNALS
+    }
+    log.raise_faults()
+    if lacking := [role for role in ("wind_speed", "power") if chosen[role] is None]:
+        raise NotScada(
+            f"has no column for {' or '.join(lacking)}. Name the columns wind_speed and power, and where there are "
+            "several curves model and air_density."
+        )
+    return {role: column for role, column in chosen.items() if column}
+
+
+def _is_sound(row: dict[str, float | None], where: str, log: Log) -> bool:
+    for name in ("wind_speed", "air_density"):
+        (low, high), value = _SIGNALS[name].bounds or (0, 0), row.get(name)
+        if value is not None and not low <= value <= high:
+            if not log.faults:
+                log.fault(
+                    f"{where}: {name} reads as {value:,g} {_SIGNALS[name].unit}, outside {low:g} to {high:g}. Correct "
+                    "it, or put its unit in brackets after the column's name."
+                )
+            return False
+    return True
+
+
+def _checked(points: Sequence[_Point], log: Log) -> list[_Point]:
+    """One curve in order of speed, each speed once; or a fault that names its first bad line."""
+    points = sorted({point[:2]: point for point in points}.values())
+    top = max(point.power for point in points)
+    near_top = next(point for point in points if point.power >= min(0.9 * top, top))
+    rising = [point for point in points if point.wind_speed <= near_top.wind_speed]
+    if twice := next((b for a, b in pairwise(points) if a.wind_speed == b.wind_speed), None):
+        log.fault(
+            f"{twice.place}: {twice.wind_speed:g} m/s is listed twice, with different powers. Keep one row, or tell "
+            "the curves apart by a model or an air_density column."
+        )
+    elif len(points) < LEAST_POINTS or top <= 0:
+        log.fault(
+            f"{points[0].place}: this curve has {sum(point.power > 0 for point in points)} speeds with power, "
+            f"and needs {LEAST_POINTS}. Give its model and air_density in each of its rows."
+        )
+    elif dip := next(
+        ((a, b) for a, b in pairwise(rising + _plateau(points, near_top)) if b.power < a.power - DIP * top), None
+    ):
+        log.fault(
+            f"{dip[1].place}: the power falls from {dip[0].power:,g} at {dip[0].wind_speed:g} m/s to {dip[1].power:,g} "
+            f"at {dip[1].wind_speed:g} m/s. Check that each speed stands beside its own power."
+        )
+    elif not NEAR_TOP_MS[0] <= near_top.wind_speed <= NEAR_TOP_MS[1]:
+        log.fault(
+            f"{near_top.place}: the curve nears its top at {near_top.wind_speed:g} m/s, where turbines do so at "
+            f"{NEAR_TOP_MS[0]} to {NEAR_TOP_MS[1]}. Put the unit of the speeds in brackets, as in wind_speed (km/h)."
+        )
+    return points
+
+
+def _plateau(points: Sequence[_Point], near_top: _Point) -> list[_Point]:
+    """From near the top to the last point that is; beyond it, storm control may bring the power down."""
+    top = max(point.power for point in points)
+    last = max(point.wind_speed for point in points if point.power >= (1 - DIP) * top)
+    return [point for point in points if near_top.wind_speed < point.wind_speed <= last]
+
+
+def _scale(points: Sequence[_Point], asset: Asset, log: Log) -> tuple[str, float]:
+    """The unit of a curve's power for this turbine, and the factor that brings it there."""
+    top, rated = max(points, key=lambda point: point.power), asset.rated_power_kw
+    if top.unit == "percent":
+        return ("kW", rated / 100) if rated else ("percent", 1.0)
+    low, high = (rated / RATED_RATIO, rated * RATED_RATIO) if rated else (0.1 if top.unit else 20, 30_000)
+    if not low <= top.power <= high:
+        expected = f"the rated power is {rated:,g} kW" if rated else f"turbines give {low:g} to {high:,g} kW"
+        log.fault(
+            f"{top.place}: the curve's top reads as {top.power:,.10g} kW, but {expected}. Put the unit in "
+            "brackets, as in power (MW), or give each model its own curve."
+        )
+    return "kW", 1.0
