@@ -9,7 +9,7 @@ import polars as pl
 
 from fungp.arrays import Flags, Floats
 from fungp.turbine.monitoring.diagnosis_comparison import compare_signal, thinned
-from fungp.turbine.monitoring.diagnosis_pattern import PART_LOAD, Expectation, Pattern, Split
+from fungp.turbine.monitoring.diagnosis_pattern import PART_LOAD, Expectation, Pattern, Split, cell_count, cells
 from preprocessing.vocabulary import PowerUnit
 
 LEAST_ROWS = 12  # two hours: what any claim about a part of the curve rests on
@@ -17,8 +17,8 @@ LEAST_DAYS = 3  # on which a loss must return in its hours or its sector
 LEAST_CONTRAST = 0.08  # between the shares lost inside and outside a window; stable nights alone give up to 0.06
 CLEAR_CONTRAST, CLEAR_DAYS = 0.16, 12  # some weeks' weather gives a lesser contrast, so that must show on more days
 LEAST_GAIN = 0.03  # in log-likelihood for each row, by which a window must fit better than a loss throughout
-# Another split is ruled out where it fits worse by this share of the gain, or by what two hours of clear misses cost.
-RIVAL_SHARE, RIVAL_MISFIT = 0.3, 36.0
+# Another split is ruled out where it fits worse by this share of the gain, or by what an hour of clear misses cost.
+RIVAL_SHARE, RIVAL_MISFIT = 0.3, 15.0
 LEAST_AT_FULL_LOAD = 0.03  # share lost; the season alone moves the top of a real curve by up to this
 HIGH_LOADS = (0.9, 0.8, 0.7)  # shares of rated power: the highest that the wind has reached stands for full load
 # The least shift at part load that could cost some percent: in degrees, or for speeds in %.
@@ -124,8 +124,17 @@ def find_cause(episode: Episode, doubt: str | None, *, confidence: float, seed: 
     if shift := shifts.get("rotor_speed") or shifts.get("generator_speed"):
         return Cause("rotor_speed", f"At part load the rotor's speed is {abs(shift):.0f} % {_direction(shift)}.")
     if doubt or share_lost(power, healthy, inside) < episode.scatter:
-        return Cause(None, doubt)
+        return Cause(None, doubt or "The turbine's own curve has moved too little to point to a cause.")
+    if _one_sector(rows, healthy):
+        return Cause(None, "The wind has come from one sector, so the loss may be confined to it.")
     return _shape(episode, wind)
+
+
+def _one_sector(rows: pl.DataFrame, due: Floats) -> bool:
+    """Whether nearly all of the energy was due from one quarter of the compass."""
+    count = cell_count("direction")
+    by_sector = np.bincount(cells(rows, "direction"), due, count)[:count]
+    return bool(np.convolve(np.tile(by_sector, 2), np.ones(count // 4), "valid").max() > 0.9 * due.sum())
 
 
 def _limit(episode: Episode, wind: Floats) -> Cause | None:
