@@ -21,6 +21,7 @@ from preprocessing.errors import InputError
 from preprocessing.periods import resolve_periods
 
 _MOST_FILES = 5
+_MOST_EVENTS = 40
 _SMALL_BYTES = 30_000_000  # below this, starting workers takes longer than the work
 
 
@@ -37,6 +38,7 @@ def check(settings: Settings) -> int:
         sound = [turbine for turbine in cleaned.values() if isinstance(turbine, CleanTurbine)]
         for turbine in sound:
             _show_turbine(turbine)
+        _show_events(fleet)
         for warning in fleet.warnings:
             say(f"Note: {warning}")
     show_failures(dispatcher.failures)
@@ -82,6 +84,29 @@ def _show_files(fleet: Fleet) -> None:
         say()
     for skipped in fleet.skipped:
         say(f"Skipped {with_place(skipped.path, skipped.reason)}")
+
+
+def _show_events(fleet: Fleet) -> None:
+    """The entries of events.csv as they were understood; a line for several turbines is one entry."""
+    names = {(raw.asset.site, raw.asset.turbine): raw.name for raw in fleet.turbines}
+    entries = defaultdict(list)
+    for site, turbine, *entry in fleet.tables["events"].sort("start", maintain_order=True).rows():
+        entries[tuple(entry)].append(names[site, turbine])
+    rows = [
+        (
+            "all" if len(own) == len(names) > 1 else ", ".join(own),
+            kind,
+            f"{start:%Y-%m-%d %H:%M}",
+            f"{end:%Y-%m-%d %H:%M}" if end else "",
+            note or "",
+        )
+        for (start, end, kind, note), own in entries.items()
+    ]
+    if rows:
+        say("\nEvents; the rows that they exclude are counted above as excluded_date", style="bold")
+        show_table(("Turbines", "Kind", "From, UTC", "Until", "Note"), rows[-_MOST_EVENTS:])
+    if len(rows) > _MOST_EVENTS:
+        say(f"and {len(rows) - _MOST_EVENTS:,} earlier ones")
 
 
 def _show_turbine(turbine: CleanTurbine) -> None:

@@ -3,7 +3,7 @@
 import re
 import tempfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 
@@ -19,12 +19,15 @@ from fungp.turbine.tables import Tables
 from preprocessing import status_log
 from preprocessing.assets import find_asset
 from preprocessing.errors import InputError
+from preprocessing.events import Events, excluded_spans, read_events
+from preprocessing.filters.exclusions import Span
 from preprocessing.periods import Period
 from preprocessing.power_curves import read_power_curves
 from preprocessing.reading.gathering import gather
 from preprocessing.reading.groups import Reading, group_name
 from preprocessing.reading.inputs import Copies, Inputs, find_inputs
 from preprocessing.reading.merge import Merged
+from preprocessing.reading.sources.discovery import absolute
 from preprocessing.reading.split import FileReading, NotScada, Part, check_columns_used
 from preprocessing.reading.weather import weather_warnings
 from preprocessing.vocabulary import Asset
@@ -40,6 +43,7 @@ class RawTurbine:
     parts: tuple[tuple[Entry, Part], ...]
     status_events: pl.DataFrame | None = field(default=None, compare=False)  # None without a status log
     notes: tuple[str, ...] = ()
+    excluded: tuple[Span, ...] = ()
 
     @property
     def paths(self) -> tuple[Path, ...]:
@@ -49,7 +53,7 @@ class RawTurbine:
     def source(self, periods: Sequence[Period]) -> Source:
         """Its parts, to be cut into these periods."""
         digests = tuple(entry.digests[part.file_name] for entry, part in self.parts)
-        return Source(self.paths, digests, tuple(periods), self.status_events, self.notes)
+        return Source(self.paths, digests, tuple(periods), self.status_events, self.notes, self.excluded)
 
 
 @dataclass(frozen=True)
@@ -103,13 +107,18 @@ class _Loader:
             raise InputError("\n".join(faults) or f"{', '.join(map(str, inputs))}: no rows. Export the data again.")
         if not failures:  # a file that failed may be the one with the column
             check_columns_used(self.settings.columns, [reading for _, reading in files])
+        events = self._events(inputs, [raw.asset for raw in turbines])
+        turbines = [replace(raw, excluded=excluded_spans(events.table, raw.asset)) for raw in turbines]
+        files += self._event_files(events)
         aside = (*self.found.skipped, *unrelated, *unused_logs)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
         doubts = [doubt for own in gathered.values() if not own.fault for doubt in own.doubts]
         doubts += [f"{file.path}: {warning}" for file, reading in files for warning in reading.warnings]
         doubts += weather_warnings({raw.name: [part for _, part in raw.parts] for raw in turbines})
+        doubts += [f"{path}: {line}" for path, line in events.unused]
         warnings = dict.fromkeys(map(shown, doubts))
-        return Fleet(tuple(turbines), tuple(files), skipped, self._tables(turbines), tuple(warnings))
+        tables = self._tables(turbines) | {"events": events.table}
+        return Fleet(tuple(turbines), tuple(files), skipped, tables, tuple(warnings))
 
     def _read(self) -> list[Reading]:
         jobs, settings, dispatcher = [], self.settings, self.dispatcher
@@ -170,6 +179,20 @@ class _Loader:
         return InputFile(
             path=self.copies.shown(path), bytes=size, sha256=sha256, rows=rows, notes=reading.notes
         ), reading
+
+    def _events(self, inputs: Sequence[str | Path], turbines: Sequence[Asset]) -> Events:
+        """Only a run on the events' whole folder, all of it readable, can tell that a line's turbine does not exist."""
+        folders = [absolute(self.copies.local(given)) for given in inputs]
+        is_whole = all(any(folder in path.parents for folder in folders) for path in self.found.events)
+        absent = self.found.assets if is_whole and not self.dispatcher.failures else None
+        return read_events(self.found.events, turbines, self.settings.input, absent=absent)
+
+    def _event_files(self, events: Events) -> list[tuple[InputFile, FileReading]]:
+        return [
+            self._file(path, lines, FileReading(parts=(), rows=0, columns={}, units={}, notes=notes))
+            for path, lines, notes in events.files
+            if self._fingerprint(path)
+        ]
 
     def _tables(self, turbines: Sequence[RawTurbine]) -> Tables:
         """The input tables that analyses may read."""

@@ -17,6 +17,7 @@ from fungp.turbine.tables import SCHEMAS, conform
 from preprocessing import periods as calendar
 from preprocessing.errors import InputError
 from preprocessing.filters import clean
+from preprocessing.filters.exclusions import Span, mark_spans
 from preprocessing.filters.options import FilterOptions
 from preprocessing.periods import Period, PeriodOptions
 from preprocessing.reading.merge import Merged, merge_parts
@@ -33,12 +34,13 @@ class Source:
     periods: tuple[Period, ...]
     status_events: pl.DataFrame | None = field(default=None, compare=False)  # to be laid on the rows
     notes: tuple[str, ...] = ()  # on what the files as a whole left in doubt
+    excluded: tuple[Span, ...] = ()  # by events.csv
 
     def merge(self) -> Merged:
         """One row for each ten minutes, with the logged events."""
         merged = merge_parts(self.paths)
         frame = merged.frame if self.status_events is None else lay_on_rows(merged.frame, self.status_events)
-        return replace(merged, frame=frame, notes=(*self.notes, *merged.notes))
+        return replace(merged, frame=mark_spans(frame, self.excluded), notes=(*self.notes, *merged.notes))
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ def plan_clean(
 ) -> CleanJob:
     """The job of cleaning one turbine."""
     logs = [digest(each.status_events.write_csv().encode()) for each in sources if each.status_events is not None]
-    content = [(sorted(source.digests), source.periods, source.notes) for source in sources], logs
+    content = [(sorted(source.digests), source.periods, source.notes, source.excluded) for source in sources], logs
     location = store.locate("clean", [clean_turbine], content, asset, filters, periods.baseline)
     return CleanJob(name, {"turbine": name}, location, asset, tuple(sources), filters, periods)
 

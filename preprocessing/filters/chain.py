@@ -61,7 +61,7 @@ def clean(frame: pl.DataFrame, *, asset: Asset, power_unit: PowerUnit, options: 
     accounts = [line for period in periods for line in _quality_rows(period, best, in_kw=power_unit == "kW")]
     quality = pl.DataFrame(accounts, SCHEMA, orient="row")
     rows = pl.concat([period.rows for period in periods], how="diagonal")
-    rows = rows.drop("rows_read", "rows_repeated", "conflict", strict=False)
+    rows = rows.drop("rows_read", "rows_repeated", "conflict", "excluded", strict=False)
     notes = (*exclusions.idle_settings(rows, asset, options), *heavy_losses(quality), *_sensor_notes(periods))
     notes += tuple(dict.fromkeys(note for period in periods for note in period.notes))
     if best.rated_power and not any(period.shows_rated_power for period in periods):

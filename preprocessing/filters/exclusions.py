@@ -1,16 +1,34 @@
 """Rows that the settings name: dates, direction sectors and status codes."""
 
+from collections.abc import Sequence
+from datetime import datetime, timedelta
+
 import numpy as np
 import polars as pl
 
 from preprocessing.filters.options import Exclusion, FilterOptions
-from preprocessing.filters.series import column
+from preprocessing.filters.series import column, usual_step
 from preprocessing.status_log import abnormal_rows
 from preprocessing.vocabulary import Asset, Mask
 
+Span = tuple[datetime, datetime | None]  # the end is exclusive, and None where there is none
+
+
+def mark_spans(rows: pl.DataFrame, spans: Sequence[Span]) -> pl.DataFrame:
+    """Add `excluded`, for the filters: whether any minute of a row lies in a span. Rows are in order of time."""
+    if not spans:
+        return rows
+    stamps, excluded = rows["timestamp"], np.zeros(rows.height, bool)
+    step = timedelta(minutes=usual_step(stamps.dt.epoch("s").to_numpy() // 60))
+    for start, end in spans:
+        first = stamps.search_sorted(start - step, "right")
+        excluded[first : stamps.search_sorted(end, "left") if end else None] = True
+    return rows.with_columns(excluded=excluded)
+
 
 def excluded_dates(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> Mask:
-    found = np.zeros(rows.height, bool)
+    """The days of the settings, and the rows that `mark_spans` marked."""
+    found: Mask = column(rows, "excluded") == 1
     for dates in options.excluded_dates:
         if _holds(dates, asset):
             found |= rows["timestamp"].dt.date().is_between(dates.first_day, dates.last_day).to_numpy()

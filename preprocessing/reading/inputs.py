@@ -12,9 +12,9 @@ from pathlib import Path
 from preprocessing import power_curves
 from preprocessing.assets import find_unnamed_assets, read_assets
 from preprocessing.errors import InputError
+from preprocessing.events import is_events_file
 from preprocessing.reading.log import Log
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.labels import words_of
 from preprocessing.reading.sources import delta
 from preprocessing.reading.sources.addresses import check_address, is_address
 from preprocessing.reading.sources.containers import find_sources
@@ -96,8 +96,8 @@ def find_inputs(
     tables: dict[str, tuple[Path, ...]] = {name: (absolute(copies.local(p)),) for name, p in given.items() if p}
     beside = {
         "assets": found.assets,
-        "events": _beside(found, "events", _event_role, {"start", "kind"}, options),
-        "power_curves": _beside(found, "power_curves", power_curves.GLOSSARY.role, {"wind_speed", "power"}, options),
+        "events": _beside(found, "events", lambda path: is_events_file(path, options.encoding)),
+        "power_curves": _beside(found, "power_curves", lambda path: _holds_curves(path, options.encoding)),
     }
     aside = {path.name: set[str]() for paths in (*tables.values(), *beside.values()) for path in paths}
     for path in (path for paths in (*tables.values(), *beside.values()) for path in paths):
@@ -137,24 +137,18 @@ def _is_zip(path: Path) -> bool:
     return path.suffix.lower() == ".zip"
 
 
-def _beside(
-    found: Discovery, stem: str, role: Callable[[str], str | None], needed: set[str], options: InputOptions
-) -> tuple[Path, ...]:
+def _beside(found: Discovery, stem: str, is_ours: Callable[[Path], bool]) -> tuple[Path, ...]:
     """The tables of one name in the input's folders, else beside those. One that lacks a column is someone else's."""
-
-    def is_ours(path: Path) -> bool:
-        for source in find_sources(path, options.encoding, role, Log()):
-            with suppress(InputError):
-                if needed <= set(map(role, source.open().header)):
-                    return True
-        return False
-
     inside, above = ([p for p in paths if SIDE_TABLES[p.name.lower()] == stem] for paths in (found.inside, found.above))
     return tuple(filter(is_ours, inside)) or tuple(filter(is_ours, above))
 
 
-def _event_role(name: str) -> str | None:
-    return next((word for word in words_of(name) if word in ("start", "kind")), None)
+def _holds_curves(path: Path, encoding: str | None) -> bool:
+    for source in find_sources(path, encoding, power_curves.GLOSSARY.role, Log()):
+        with suppress(InputError):
+            if {"wind_speed", "power"} <= set(map(power_curves.GLOSSARY.role, source.open().header)):
+                return True
+    return False
 
 
 def _current(files: Sequence[Path], named: frozenset[Path], copies: Copies) -> list[Path]:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from fungp.turbine.tables import monitoring, neighbours, pairs, production, turbines
+from fungp.turbine.tables import assessments, monitoring, neighbours, pairs, production, turbines
 from fungp.turbine.tables.columns import Columns
 
 Tables = dict[str, pl.DataFrame]
@@ -15,6 +15,7 @@ SCHEMAS: dict[str, Columns] = {
     **neighbours.TABLES,
     **monitoring.TABLES,
     **production.TABLES,
+    **assessments.TABLES,
 }
 
 

@@ -1,0 +1,253 @@
+"""`events.csv`: what operators know of their turbines. Repairs, upgrades, sensor swaps, spans to leave out."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from urllib.parse import unquote
+
+import polars as pl
+
+from preprocessing.assets import same_name
+from preprocessing.errors import InputError
+from preprocessing.filters.exclusions import Span
+from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.names import Glossary
+from preprocessing.reading.sources.table import tidy_name
+from preprocessing.reading.typed import TypedTable, TypedTimes, open_typed
+from preprocessing.signals import SIGNALS
+from preprocessing.vocabulary import DEFAULT_SITE, Asset
+
+KINDS = ("repair", "upgrade", "sensor", "exclude", "acknowledge")
+_TEXT, _TIME = pl.String(), pl.Datetime("us", "UTC")
+SCHEMA: dict[str, pl.DataType] = {
+    "site": _TEXT,
+    "turbine": _TEXT,
+    "start": _TIME,
+    "end": _TIME,  # the first moment after it; null where it has no end
+    "kind": _TEXT,
+    "note": _TEXT,
+}
+MAX_FAULTS_SHOWN = 20
+
+_GLOSSARY = Glossary({name: SIGNALS[name] for name in ("turbine", "site")})
+_COLUMNS = {
+    "start": r"(?:start|begin|from)(?:date|time|day)*(?:utc)?|(?:date|time)+(?:start|from)",
+    "end": r"(?:end|until|to|stop)(?:date|time|day)*(?:utc)?|(?:date|time)+(?:end|to)",
+    "kind": r"(?:event)?kind",
+    "note": r"notes?|comments?|remarks?|description",
+    "turbine": r"turbines",
+}
+_KIND_WORDS = {word: kind for kind in KINDS for word in (kind, f"{kind}s", f"{kind.removesuffix('e')}ed")}
+_NOTHING = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
+_ALL = ("all", "*")
+
+
+@dataclass(frozen=True)
+class Events:
+    """A row for each turbine that a line holds for, in SCHEMA, and what there is to say about each file."""
+
+    table: pl.DataFrame
+    files: tuple[tuple[Path, int, tuple[str, ...]], ...] = ()  # each with its lines, and notes on how it was read
+    unused: tuple[tuple[Path, str], ...] = ()  # lines for turbines that the run does not have
+
+
+def is_events_file(path: Path, encoding: str | None = None) -> bool:
+    """Whether a file has the columns `start` and `kind`. One that lacks them is someone else's."""
+    try:
+        return any(map(_is_ours, open_typed(path, encoding, _role, Log())))
+    except InputError:
+        return False
+
+
+def read_events(
+    paths: Sequence[Path],
+    turbines: Sequence[Asset],
+    options: InputOptions | None = None,
+    *,
+    absent: Sequence[Asset] | None = (),
+) -> Events:
+    """Read event files for a run's `turbines`. All bad lines are raised together, each with its mend.
+
+    `absent` are turbines that exist but are not in this run. A line for any other unknown turbine is a fault, unless
+    `absent` is None, which says that the run may hold just a part of the fleet.
+    """
+    options = options or InputOptions()
+    rows: list[tuple[object, ...]] = []
+    faults: list[str] = []
+    files = []
+    unused: list[tuple[Path, str]] = []
+    for path in paths:
+        reader = _Reader(_of_folder(path, turbines), absent, options)
+        try:
+            tables = map(reader.read, filter(_is_ours, open_typed(path, options.encoding, _role, reader.log)))
+            if not (found := [list(table) for table in tables]):
+                raise InputError("has no columns start and kind. Begin it with the line turbine,start,end,kind,note")
+            rows += [row for table in found for row in table]
+        except InputError as error:
+            reader.log.fault(str(error))
+        faults += [f"{path}: {fault}" for fault in reader.log.faults]
+        files.append((path, reader.lines, ("It was taken as the table of events.", *reader.log.notes)))
+        unused += [(path, line) for line in reader.unused]
+    if faults:
+        more = len(faults) - MAX_FAULTS_SHOWN
+        raise InputError("\n".join([*faults[:MAX_FAULTS_SHOWN], *([f"And {more:,} more lines."] if more > 0 else [])]))
+    table = pl.DataFrame(rows, SCHEMA, orient="row").unique().sort(pl.all())
+    return Events(table, tuple(files), tuple(unused))
+
+
+def excluded_spans(events: pl.DataFrame, asset: Asset) -> tuple[Span, ...]:
+    """The spans that `exclude` lines take from one turbine."""
+    return tuple(events.filter(site=asset.site, turbine=asset.turbine, kind="exclude").select("start", "end").rows())
+
+
+def _role(name: str) -> str | None:
+    letters = "".join(re.findall(r"[a-z]", re.sub(r"[(\[].*", "", name[:100].lower())))
+    return next((role for role, pattern in _COLUMNS.items() if re.fullmatch(pattern, letters)), _GLOSSARY.role(name))
+
+
+def _is_ours(table: TypedTable) -> bool:
+    return {"start", "kind"} <= set(map(_role, table.header))
+
+
+def _of_folder(path: Path, turbines: Sequence[Asset]) -> Sequence[Asset]:
+    """A file in a site's own folder, such as North or site=North, speaks of that site alone."""
+    folder = tidy_name(unquote(path.parent.name).rpartition("=")[2])
+    return [asset for asset in turbines if asset.site == folder] or turbines
+
+
+class _Reader:
+    """Reads the tables of one file, and collects what is wrong with them."""
+
+    def __init__(self, turbines: Sequence[Asset], absent: Sequence[Asset] | None, options: InputOptions) -> None:
+        self._turbines, self._absent, self._options = turbines, absent, options
+        self._named: dict[tuple[str, str], list[Asset]] = {}
+        self.log, self.lines = Log(), 0
+        self.unused: list[str] = []
+
+    def read(self, table: TypedTable) -> Iterator[tuple[object, ...]]:
+        """The rows of SCHEMA that a table gives."""
+        roles = [_role(name) for name in table.header]
+        rows = [(place, cells) for place, cells in table.rows if tuple(cells) != table.header]
+        self._check_columns(table.header, roles, [cells for _, cells in rows])
+        lines = []
+        self.lines += len(rows)
+        for place, cells in rows:
+            try:
+                lines.append((place, _fields(cells, roles, table.separator)))
+            except InputError as error:
+                self.log.fault(f"{place}: {error}")
+        start_column = table.header[roles.index("start")]
+        cells = [line[role] for _, line in lines for role in ("start", "end")]
+        times = TypedTimes(cells, start_column, self._options, self.log)
+        for place, line in lines:
+            try:
+                yield from self._entries(place, line, times, in_utc="utc" in start_column.lower())
+            except InputError as error:
+                self.log.fault(f"{place}: {error}")
+
+    def _check_columns(self, header: Sequence[str], roles: Sequence[str | None], rows: Sequence[list[str]]) -> None:
+        """A column that is passed over must not be one that would have confined the lines."""
+        names = {asset.turbine for asset in self._turbines}
+        for position, (name, role) in enumerate(zip(header, roles, strict=True)):
+            if role is not None and roles.index(role) < position:
+                raise InputError(
+                    f"{quoted(header[roles.index(role)])} and {quoted(name)} both give the {role}. Keep one."
+                )
+            cells = {row[position] for row in rows if position < len(row)} - {""}
+            if role is None and cells:
+                if "turbine" not in roles and cells & names:
+                    raise InputError(f"the column {quoted(name)} seems to name turbines. Call it turbine.")
+                if "end" not in roles and all(re.match(r"\d+[-./]\d+[-./]\d+", cell) for cell in cells):
+                    raise InputError(f"the column {quoted(name)} holds dates. Call it end, or add an empty column end.")
+                self.log.note(f"The column {quoted(name)} is not used.")
+
+    def _entries(
+        self, place: str, line: dict[str, str], times: TypedTimes, *, in_utc: bool
+    ) -> Iterator[tuple[object, ...]]:
+        kind = _kind(line["kind"])
+        if not line["start"]:
+            raise InputError("start is empty. Give the day, as in 2024-03-31.")
+        times.read(line["start"], "UTC")  # a bad date is a fault even where the turbine is not in this run
+        for asset in self._select(place, line["site"], line["turbine"]):
+            zone = "UTC" if in_utc else asset.time_zone or self._options.time_zone or "UTC"
+            self.log.note(f"Times without an offset were read as {zone}.")
+            start = times.read(line["start"], zone)
+            end = times.read(line["end"], zone, is_end=True) if line["end"] else None
+            if end is not None and end == start and kind not in ("exclude", "acknowledge"):
+                end = None
+            if end is not None and end <= start:
+                raise InputError(
+                    f"the end, {quoted(line['end'])}, is not after the start, {quoted(line['start'])}. "
+                    "Correct one of them."
+                )
+            if end is None and kind == "exclude":
+                self.log.note(f"{place.capitalize()} has no end, so it excludes every row from its start on.")
+            yield asset.site, asset.turbine, start, end, kind, line["note"] or None
+
+    def _select(self, place: str, site: str, cell: str) -> list[Asset]:
+        """The turbines that a line holds for: all, one, or a list such as T01, T02."""
+        site = "" if site.lower() in _ALL else site
+        if whole := self._find(site, cell):
+            return whole
+        selected = []
+        for name in [part.strip() for part in re.split(r"[,;+&]| and ", cell) if part.strip()] or [cell]:
+            found = self._find(site, name)
+            selected += found
+            if found or any(_is_named(asset, site, name) for asset in self._absent or ()):
+                continue
+            at_site = [asset for asset in self._turbines if _is_named(asset, site, "")]
+            what, given = ("turbine", name) if at_site else ("site", site)
+            known = sorted({getattr(asset, what) for asset in at_site or self._turbines})
+            hint = "".join(f" Did you mean {quoted(close)}?" for close in get_close_matches(given, known, 1))
+            if self._absent is not None:
+                raise InputError(
+                    f"the input has no {what} {quoted(given)}.{hint} Correct the name, or remove the line."
+                )
+            self.unused.append(f"{place} was not used, since this run has no {what} {quoted(given)}.{hint}")
+        return selected
+
+    def _find(self, site: str, name: str) -> list[Asset]:
+        if (site, name) not in self._named:
+            alike = [asset for asset in self._turbines if _is_named(asset, site, name)]
+            self._named[site, name] = [asset for asset in alike if asset.turbine == name] or alike
+        found = self._named[site, name]
+        if len(found) > 1 and name and name.lower() not in _ALL:
+            raise InputError(
+                f"{quoted(name)} may be {' or '.join(f'{asset.site}/{asset.turbine}' for asset in found[:3])}. "
+                "Name its site in a column site, and spell the turbine as the data do."
+            )
+        return found
+
+
+def _is_named(asset: Asset, site: str, name: str) -> bool:
+    """Rows without a site belong to whichever site a line names."""
+    at_site = not site or asset.site == DEFAULT_SITE or same_name(asset.site, site)
+    spellings = (asset.turbine, f"{asset.site}/{asset.turbine}")
+    return at_site and (not name or name.lower() in _ALL or any(same_name(each, name) for each in spellings))
+
+
+def _fields(cells: list[str], roles: Sequence[str | None], separator: str | None) -> dict[str, str]:
+    """A line's cells by their role. A note in the last column may hold the separator without quotes."""
+    if any(cells[len(roles) :]):
+        if roles[-1] != "note" or separator is None:
+            raise InputError(
+                f"has {len(cells)} cells where the header has {len(roles)}. Put the note in double quotes."
+            )
+        cells = [*cells[: len(roles) - 1], f"{separator.strip()} ".join(filter(None, cells[len(roles) - 1 :]))]
+    fields: dict[str, str] = defaultdict(str)
+    for role, cell in zip(roles, cells, strict=False):
+        if role is not None and cell.lower() not in _NOTHING:
+            fields[role] = cell if role == "note" else tidy_name(cell)
+    return fields
+
+
+def _kind(cell: str) -> str:
+    if kind := _KIND_WORDS.get(cell.lower()):
+        return kind
+    hint = "".join(f" Did you mean {close}?" for close in get_close_matches(cell.lower(), KINDS, 1))
+    said = f"{quoted(cell)} is not a kind of event" if cell else "kind is empty"
+    raise InputError(f"{said}.{hint} Write {', '.join(KINDS[:-1])} or {KINDS[-1]}.")
