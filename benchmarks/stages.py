@@ -10,10 +10,13 @@ from flows.settings import Settings
 from fungp.turbine.curves.pair import compare_periods
 from fungp.turbine.curves.verdicts import judge
 from fungp.turbine.monitoring.hours import hourly_means
-from fungp.turbine.neighbours import evidence, north
+from fungp.turbine.neighbours import north
+from fungp.turbine.neighbours.blocks import block_means, side_by_side
 from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
-from fungp.turbine.neighbours.comparison import compare_with_neighbours
+from fungp.turbine.neighbours.judgement import judge_changes
+from fungp.turbine.neighbours.uplift import compare_blocks
 from fungp.turbine.tables import conform
+from fungp.turbine.tables.columns import PAIR, TEXT
 from preprocessing.filters import clean
 from preprocessing.vocabulary import Asset
 
@@ -53,28 +56,42 @@ def neighbours_of(farm):
     return {name: table.filter(turbine=name)["neighbour"].to_list() for name in farm}
 
 
-def surveyed(farm, name, neighbours, pairs=()):
-    """One cleaned turbine's tables against its neighbours."""
-    found = offsets(farm, name, neighbours)
-    others = {other: farm[other].rows for other in neighbours[name]}
-    return {"north_offsets": found, **compare_with_neighbours(farm[name].rows, others, pairs, found)}
-
-
 def offsets(farm, name, neighbours):
-    """The `north_offsets` of `surveyed` alone."""
+    """One cleaned turbine's `north_offsets`."""
     own, *others = (hourly_means(farm[each].rows, farm[each].rows["power"].max()) for each in (name, *neighbours[name]))
     return north.find_offsets(own, others, SETTINGS.neighbours.min_north_step_deg)
 
 
 def compared(turbine, pairs, offsets):
-    """One cleaned turbine's rows of `comparisons`, not yet judged."""
-    rows = north.correct(turbine.rows, offsets)
-    frames = []
+    """One cleaned turbine's `comparisons`, not yet judged, with their curves and regions."""
+    rows, parts = north.correct(turbine.rows, offsets), []
     for first, second in pairs:
         sides = rows.filter(period=first), rows.filter(period=second)
         tables = compare_periods(*sides, power_unit="kW", matching=SETTINGS.matching, options=SETTINGS.compare)
-        frames.append(keyed(tables["comparisons"], turbine, period_1=first, period_2=second))
-    return conform("comparisons", frames)
+        parts.append({name: keyed(table, turbine, period_1=first, period_2=second) for name, table in tables.items()})
+    return stacked(parts)
+
+
+def averaged(turbine, offsets=None):
+    """A cleaned turbine's `block_means` by period."""
+    periods = turbine.rows.partition_by("period", as_dict=True)
+    means = {period: block_means(rows) for (period,), rows in periods.items()}
+    return means if offsets is None else {period: north.correct(each, offsets) for period, each in means.items()}
+
+
+def uplifted(turbine, blocks, pairs):
+    """One turbine's tables of the uplift; `blocks` has its own `averaged` and its neighbours', by name."""
+    parts = []
+    for first, second in pairs:
+        sides = {name: (each[first], each[second]) for name, each in blocks.items()}
+        lined = side_by_side(*sides.pop(turbine.asset.turbine), sides)
+        tables = compare_blocks(lined, power_unit="kW", options=SETTINGS.compare)
+        parts.append({name: keyed(table, turbine, period_1=first, period_2=second) for name, table in tables.items()})
+    return stacked(parts)
+
+
+def stacked(parts):
+    return {name: conform(name, [part[name] for part in parts]) for name in parts[0]}
 
 
 def keyed(frame, turbine, **keys):
@@ -82,14 +99,21 @@ def keyed(frame, turbine, **keys):
     return frame.with_columns(**{name: pl.lit(value) for name, value in keys.items()})
 
 
-def judged(comparisons):
-    return judge(pl.concat(comparisons), SETTINGS.verdicts)
+def judged(tables):
+    """The `comparisons` and `evidence` of a run, from all its `compared` and `uplifted`."""
+    failures = pl.DataFrame(schema=PAIR | {"analysis": TEXT, "message": TEXT})
+    tables = tables | {"comparisons": judge(tables["comparisons"], SETTINGS.verdicts), "failures": failures}
+    return judge_changes(tables, verdicts=SETTINGS.verdicts, confidence=SETTINGS.compare.confidence)
 
 
 def run(farm, pairs):
-    """The judged and attributed comparisons of a cleaned farm, and each turbine's tables against its neighbours."""
+    """The judged comparisons of a cleaned farm."""
     neighbours = neighbours_of(farm)
-    tables = {name: surveyed(farm, name, neighbours, pairs) for name in farm}
-    comparisons = judged([compared(farm[name], pairs, tables[name]["north_offsets"]) for name in farm])
-    gathered = conform("evidence", [keyed(tables[name]["evidence"], farm[name]) for name in farm])
-    return evidence.attribute(comparisons, gathered)[0], tables
+    turned = {name: offsets(farm, name, neighbours) for name in farm}
+    blocks = {name: averaged(farm[name], turned[name]) for name in farm}
+    parts = [
+        compared(turbine, pairs, turned[name])
+        | uplifted(turbine, {each: blocks[each] for each in (name, *neighbours[name])}, pairs)
+        for name, turbine in farm.items()
+    ]
+    return judged(stacked(parts))["comparisons"]

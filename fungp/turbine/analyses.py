@@ -12,10 +12,10 @@ from fungp.turbine.monitoring.daily import sum_energy
 from fungp.turbine.monitoring.hours import sum_hours
 from fungp.turbine.monitoring.options import MonitorOptions
 from fungp.turbine.neighbours.choice import choose_at_site, sum_days
-from fungp.turbine.neighbours.comparison import relate_turbine
-from fungp.turbine.neighbours.evidence import attribute_run
+from fungp.turbine.neighbours.judgement import judge_changes
 from fungp.turbine.neighbours.north import find_north
 from fungp.turbine.neighbours.options import NeighbourOptions
+from fungp.turbine.neighbours.uplift_analysis import average_blocks, measure_uplift
 from fungp.turbine.production import bookkeeping
 from fungp.turbine.production.ledger import LEDGER
 from fungp.turbine.production.metrics import cross_check, measure_turbine
@@ -102,14 +102,6 @@ ANALYSES = (
         writes=explanation.WRITES,
     ),
     Analysis(
-        title="Asking neighbours",
-        run=relate_turbine,
-        scope="turbine",
-        neighbours=True,
-        reads=("north_offsets",),
-        writes=("evidence",),
-    ),
-    Analysis(
         title="Matching periods",
         run=match_turbine,
         scope="turbine",
@@ -129,6 +121,17 @@ ANALYSES = (
         optional=("north_offsets",),
         writes=("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions"),
         two_files=True,
+    ),
+    Analysis(title="Averaging rows", run=average_blocks, scope="period", writes=("blocks",)),
+    Analysis(
+        title="Measuring uplifts",
+        run=measure_uplift,
+        scope="pair",
+        neighbours=True,
+        settings=("compare",),
+        reads=("blocks", "north_offsets"),
+        optional=("north_offsets",),
+        writes=("uplifts", "uplift_curves", "uplift_regions", "evidence"),
     ),
     Analysis(
         title="Booking hours",
@@ -182,9 +185,10 @@ ANALYSES = (
         two_files=True,
     ),
     Analysis(
-        run=attribute_run,
+        run=judge_changes,
         scope="run",
-        reads=("comparisons", "evidence"),
+        settings=("verdicts", "compare.confidence"),
+        reads=("comparisons", "curves", "regions", "uplifts", "uplift_curves", "evidence", "failures"),
         writes=("comparisons", "evidence"),
         two_files=True,
     ),

@@ -11,7 +11,9 @@ MIN_ROWS = 12  # two hours
 MIN_WEEKS = 4  # one storm is one observation, however long it blows
 
 
-def tested_speeds(speed1: Floats, weeks1: Integers, speed2: Floats, weeks2: Integers) -> Floats:
+def tested_speeds(
+    speed1: Floats, weeks1: Integers, speed2: Floats, weeks2: Integers, min_rows: int = MIN_ROWS
+) -> Floats:
     """An even grid (m/s) on which each period has enough rows, from enough weeks, within 0.5 m/s of every point.
 
     Where such speeds form several stretches, the grid is the one with most rows. It is empty where there is none.
@@ -19,6 +21,7 @@ def tested_speeds(speed1: Floats, weeks1: Integers, speed2: Floats, weeks2: Inte
     low, high = max(speed1.min(), speed2.min()), min(speed1.max(), speed2.max())
     steps = np.arange(np.ceil(low / STEP_MS), np.floor(high / STEP_MS) + 1)
     rows = np.minimum(_support(steps * STEP_MS, speed1, weeks1), _support(steps * STEP_MS, speed2, weeks2))
+    rows[rows < min_rows] = 0
     if not rows.any():
         return np.empty(0)
     stretch = np.cumsum(rows == 0)
@@ -28,7 +31,7 @@ def tested_speeds(speed1: Floats, weeks1: Integers, speed2: Floats, weeks2: Inte
 
 
 def _support(points: Floats, speed: Floats, weeks: Integers) -> Integers:
-    """The rows within reach of each point; 0 where they are too few or come from too few weeks."""
+    """The rows within reach of each point; 0 where they come from too few weeks."""
     counts = np.zeros((len(points), 1), dtype=np.int64)
     if len(points):
         order = np.argsort(weeks, kind="stable")
@@ -37,4 +40,4 @@ def _support(points: Floats, speed: Floats, weeks: Integers) -> Integers:
             [part.searchsorted(points + REACH_MS, "right") - part.searchsorted(points - REACH_MS) for part in by_week]
         )
     rows = counts.sum(axis=1)
-    return np.where((rows >= MIN_ROWS) & (np.count_nonzero(counts, axis=1) >= MIN_WEEKS), rows, 0)
+    return np.where(np.count_nonzero(counts, axis=1) >= MIN_WEEKS, rows, 0)

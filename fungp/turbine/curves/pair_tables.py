@@ -46,12 +46,21 @@ def tested_tables(
         "elasticity": elasticity(grid, result.mean1, hours),
     }
     row |= _pair_fields(pair, [*pair.notes, *_cautions(pair, row)], power_unit, method)
-    curves = {"wind_speed": grid, "power_1": result.mean1, "power_2": result.mean2, "difference": result.difference}
     return {
         "comparisons": _table("comparisons", [row]),
-        "curves": pl.DataFrame(curves | {"band": result.band, "significant": result.significant, "hours": hours}),
-        "regions": _table("regions", [_region(result, region, hours, power_unit) for region in result.regions]),
+        **curve_tables(result, hours, power_unit),
         "balance": pair.balance,
+    }
+
+
+def curve_tables(result: Comparison, hours: Floats, power_unit: PowerUnit) -> Tables:
+    """The `curves` and `regions` of a comparison over wind speed."""
+    powers = {"power_1": result.mean1, "power_2": result.mean2, "difference": result.difference, "band": result.band}
+    return {
+        "curves": pl.DataFrame(
+            {"wind_speed": result.grid, **powers, "significant": result.significant, "hours": hours}
+        ),
+        "regions": _table("regions", [_region(result, region, hours, power_unit) for region in result.regions]),
     }
 
 

@@ -46,7 +46,6 @@ class History:
     def pairs(self) -> list[Row]:
         """The tested comparisons, by their earlier period."""
         tested = [pair for pair in self.comparisons if pair["verdict"] not in ("insufficient_data", "failed")]
-        tested = [pair if "change" in pair else _by_own_curve(pair) for pair in tested]
         known = [pair for pair in tested if {pair["period_1"], pair["period_2"]} <= self.by_name.keys()]
         return sorted(known, key=lambda pair: self.by_name[pair["period_1"]]["start"])
 
@@ -195,17 +194,6 @@ def _explained(history: History, pair: Row) -> bool:
         return any(abs(share) > 1 - _WHOLE for share in shares)
     total = sum(share * each["change_pct"] for share, each in zip(shares, episodes, strict=True))
     return bool(pair["change"] is not None and total * pair["change_pct"] > _EXPLAINED * pair["change_pct"] ** 2)
-
-
-def _by_own_curve(pair: Row) -> Row:
-    change = {"degraded": "loss", "improved": "gain", "reshaped": "reshaped"}.get(pair["verdict"])
-    return pair | {
-        "change": change and ("anemometer" if pair["attribution"] == "anemometer" else change),
-        "site_wide": False,
-        "sized_by": "curve",
-        "change_q_value": pair["energy_q_value"] if change != "reshaped" else pair["q_value"],
-        **{column.removeprefix("energy_"): pair[column] for column in ENERGY},
-    }
 
 
 def _size(pair: Row) -> float:

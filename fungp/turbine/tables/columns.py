@@ -11,6 +11,7 @@ FLAG: pl.DataType = pl.Boolean()
 DATE: pl.DataType = pl.Date()
 TIME: pl.DataType = pl.Datetime("us", "UTC")
 
+CHANGED = ("improved", "degraded", "reshaped")  # the verdicts of a pair whose own curve moved
 UNTESTED = ("insufficient_data", "failed")  # the verdicts of a pair that has no figures
 TURBINE: Columns = {"site": TEXT, "turbine": TEXT}
 PERIOD: Columns = {**TURBINE, "period": TEXT}

@@ -21,7 +21,10 @@ TABLES: dict[str, Columns] = {
         "curve_change_pct": NUMBER,  # of the turbine's own curve, on the same rows and without the neighbour's help
         "curve_se_pct": NUMBER,
         "energy_share_pct": NUMBER,  # of these speeds in the energy
-        "supports": FLAG,  # whether this neighbour bears out the curve's change
+        "supports": FLAG,  # whether this neighbour bears out the change
+        "neighbour_curve_pct": NUMBER,  # the change of the neighbour's own curve
+        "neighbour_curve_se_pct": NUMBER,
+        "changed": FLAG,  # whether its own power changed, so that the uplift leaves it out
     },
     "north_offsets": {
         **TURBINE,

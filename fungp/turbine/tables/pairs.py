@@ -2,6 +2,27 @@
 
 from fungp.turbine.tables.columns import COUNT, ENERGY, FLAG, NUMBER, PAIR, TEXT, Columns
 
+SIZES = ("_pct", "_low_pct", "_high_pct", "_mwh", "_low_mwh", "_high_mwh")  # as in ENERGY
+
+UPLIFT: Columns = {  # the change in power against the neighbours'; all null without one
+    **{f"uplift{size}": NUMBER for size in SIZES},
+    "uplift_se_pct": NUMBER,
+    "uplift_p_value": NUMBER,
+    "uplift_curve_p_value": NUMBER,  # of its band
+    "uplift_detectable_pct": NUMBER,  # the smallest change whose interval excludes zero four times in five
+    "uplift_hours_1": NUMBER,  # that the turbine ran beside a reference
+    "uplift_hours_2": NUMBER,
+    "references": COUNT,  # the neighbours that were used
+}
+CHANGE: Columns = {  # the judgement from the own curve and the uplift together
+    "change": TEXT,  # loss, gain, anemometer or reshaped; null for none
+    "site_wide": FLAG,
+    **{f"change{size}": NUMBER for size in SIZES},
+    "sized_by": TEXT,  # curve or uplift
+    "change_p_value": NUMBER,
+    "change_q_value": NUMBER,
+}
+
 TABLES: dict[str, Columns] = {
     "comparisons": {
         **PAIR,
@@ -27,6 +48,9 @@ TABLES: dict[str, Columns] = {
         "power_unit": TEXT,  # kW or percent
         "method": TEXT,  # default or paper
         "note": TEXT,
+        **UPLIFT,
+        "uplift_q_value": NUMBER,
+        **CHANGE,
     },
     "curves": {
         **PAIR,
@@ -75,3 +99,4 @@ TABLES: dict[str, Columns] = {
         "mean_difference": NUMBER,
     },
 }
+TABLES |= {"uplift_curves": TABLES["curves"], "uplift_regions": TABLES["regions"]}

@@ -6,9 +6,6 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
-from fungp.turbine.neighbours.comparison import compare_with_neighbours
-from tests.fungp.turbine.monitoring.watching import north_offsets
-
 START = date(2020, 1, 1)
 PAIR = ("2020", "2021")
 
@@ -64,8 +61,3 @@ def scale(farm, names, column, factor, when=None):
 
 def turn(farm, names, degrees, when=None):
     return alter(farm, names, "wind_direction", (pl.col("wind_direction") + degrees) % 360, when)
-
-
-def surveyed(farm, name="A", pairs=(PAIR,)):
-    others = {other: rows for other, rows in farm.items() if other != name}
-    return compare_with_neighbours(farm[name], others, pairs, north_offsets(farm, name))

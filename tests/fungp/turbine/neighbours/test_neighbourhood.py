@@ -5,9 +5,8 @@ import pytest
 from fungp.turbine.neighbours import choice as neighbour_search
 from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
 from fungp.turbine.neighbours.options import NeighbourOptions
-from fungp.turbine.tables import conform
 from preprocessing.vocabulary import Asset
-from tests.fungp.turbine.neighbours.neighbour_farm import make_farm, surveyed
+from tests.fungp.turbine.neighbours.neighbour_farm import make_farm
 
 DAYS = np.arange(18_000, 18_400)
 
@@ -95,36 +94,3 @@ def test_a_signature_is_the_mean_of_each_days_kept_rows():
     expected = expected.sort("timestamp")[1:]
     assert daily_means(rows)["day"].to_list() == expected["timestamp"].to_list()
     assert daily_means(rows)["power"].to_list() == pytest.approx(expected["power"].to_list(), rel=1e-6)
-
-
-THIN = {
-    "no rows": lambda rows: rows.clear(),
-    "one row": lambda rows: rows.head(1),
-    "a week": lambda rows: rows.head(336),
-    "nothing kept": lambda rows: rows.with_columns(reason=pl.lit("stopped")),
-    "no power": lambda rows: rows.with_columns(power=0.0),
-    "no direction": lambda rows: rows.drop("wind_direction"),
-    "null direction": lambda rows: rows.with_columns(wind_direction=pl.lit(None, pl.Float64)),
-    "no period": lambda rows: rows.with_columns(period=pl.lit(None, pl.String)),
-    "other years": lambda rows: rows.with_columns(pl.col("timestamp").dt.offset_by("-10y")),
-    "a stray stamp": lambda rows: pl.concat(
-        [rows.head(1).with_columns(pl.col("timestamp").dt.offset_by("-40y")), rows]
-    ),
-}
-
-
-@pytest.fixture(scope="module")
-def farm():
-    return make_farm(days=500)
-
-
-@pytest.mark.parametrize("names", ["A", "B", "ABC"])
-@pytest.mark.parametrize("case", THIN)
-def test_thin_data_give_tables_without_findings(farm, case, names):
-    tables = surveyed({name: THIN[case](rows) if name in names else rows for name, rows in farm.items()})
-    assert all(conform(name, [table]).height == table.height for name, table in tables.items())
-
-
-def test_copies_of_one_turbine_show_no_change(farm):
-    tables = surveyed(dict.fromkeys("ABC", farm["A"]))
-    assert tables["evidence"]["power_change_pct"].abs().max() < 1e-9
