@@ -118,7 +118,15 @@ def serve(
     out: Out = None,
     cron: Annotated[
         str | None,
-        Parameter(help='When the scheduled run starts, as a cron expression in UTC; by default "0 6 * * *".'),
+        Parameter(help='When the scheduled run starts, as a cron expression; by default "0 6 * * *".'),
+    ] = None,
+    timezone: Annotated[str, Parameter(help="The schedule's time zone, such as Europe/Paris; by default UTC.")] = "UTC",
+    notify: Annotated[
+        list[str] | None,
+        Parameter(
+            env_var="FUNGP_NOTIFY",
+            help="An Apprise address, such as e-mail, Teams or Slack, told of each run with news. May be repeated.",
+        ),
     ] = None,
     webhook: Annotated[
         str | None, Parameter(env_var="FUNGP_WEBHOOK", help="An address to which each alert is posted as JSON.")
@@ -130,14 +138,32 @@ def serve(
             help="The port of the UI, where no Prefect API is configured; by default 4200 if free, else any.",
         ),
     ] = None,
+    report_port: Annotated[
+        int | None,
+        Parameter(
+            validator=validators.Number(gte=0, lte=65535),
+            help="The port on which the reports are shown; by default the last one or 4201 if free, else any.",
+        ),
+    ] = None,
     name: Annotated[
-        str | None, Parameter(help="Goes before the deployments' names, where several fleets share a server.")
+        str | None, Parameter(help="Names the fleet in its deployments and alerts, where several share a server.")
     ] = None,
 ) -> int:
     """Serve a scheduled and an on-demand run, with the Prefect UI."""
     from flows.commands.serve import serve
 
-    return serve(_config(config), inputs, out, cron, port=port, webhook=webhook, name=name)
+    return serve(
+        _config(config),
+        inputs,
+        out,
+        cron,
+        timezone=timezone,
+        port=port,
+        report_port=report_port,
+        webhook=webhook,
+        notify=notify or (),
+        name=name,
+    )
 
 
 @app.command(sort_key=7)
@@ -179,6 +205,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr)
         return 130
+    except MemoryError:
+        print("Error: memory ran out. Lower run.workers or close other programs, and run again.", file=sys.stderr)
+        return 1
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(

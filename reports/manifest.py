@@ -3,7 +3,7 @@
 from datetime import datetime
 from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 FORMAT_VERSION = 2
 
@@ -34,7 +34,7 @@ class Failure(BaseModel, frozen=True):
 
 
 class ClearedFinding(BaseModel, frozen=True):
-    """A finding of the previous run that this run does not have."""
+    """An earlier finding that this run does not have."""
 
     site: str
     turbine: str
@@ -54,8 +54,11 @@ class Manifest(BaseModel, frozen=True):
     warnings: tuple[str, ...] = ()  # doubts about the input that only the user can settle
     failures: tuple[Failure, ...] = ()
     whole_fleet: bool = True
+    standing: bool = Field(default_factory=lambda fields: fields["whole_fleet"])  # else it is a question
+    settings_changed: bool = False  # its periods or method differ from the previous run's, so it clears nothing
     previous_run: str | None = None
     cleared: tuple[ClearedFinding, ...] = ()
+    held: tuple[ClearedFinding, ...] = ()  # earlier findings that it lacks, but could not judge
     computed: dict[str, int] = {}  # for each stage, the jobs that ran
     reused: dict[str, int] = {}  # and those that the cache answered
     seconds: dict[str, float] = {}  # and its wall time

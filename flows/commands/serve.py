@@ -2,23 +2,30 @@
 
 import asyncio
 import signal
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from urllib.parse import urlsplit
 from uuid import UUID
+from zoneinfo import available_timezones
 
-from prefect.client.schemas.schedules import CronSchedule
+from filelock import FileLock, Timeout
+from prefect.schedules import Cron
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
 
 from flows.commands.terminal import say
-from flows.orchestration.server import configured_api, local_server, require_reachable
-from flows.settings import load_settings
+from flows.orchestration.channels import open_channels
+from flows.orchestration.fleet import UNNAMED, Served
+from flows.orchestration.outbox import Outbox
+from flows.orchestration.report_server import report_server
+from flows.orchestration.server import configured_api, form_address, local_server, require_reachable
+from flows.settings import load_settings, suggest
 from preprocessing.errors import InputError
 from preprocessing.reading.sources.discovery import find_files
 
 _DAILY = "0 6 * * *"
 _USUAL_PORT = 4200
+_USUAL_REPORT_PORT = 4201
 
 
 def serve(
@@ -27,13 +34,17 @@ def serve(
     out: Path | None,
     cron: str | None,
     *,
+    timezone: str = "UTC",
     port: int | None = None,
+    report_port: int | None = None,
     webhook: str | None = None,
+    notify: Sequence[str] = (),
     name: str | None = None,
 ) -> int:
     """Serve the two deployments until interrupted, on the configured API or on a lasting server of our own."""
     cron = _DAILY if cron is None else cron
-    _check(cron, port, webhook, name)
+    _check(cron, timezone, port, name)
+    channels = open_channels(webhook, notify)
     settings = load_settings(config, inputs=inputs, out=out)
     if not settings.run.inputs:
         raise InputError("No input was given. Name files, folders or globs, or set run.inputs in fleet.toml.")
@@ -44,14 +55,19 @@ def serve(
         "out": str(settings.run.out) if out or not config else None,
     }
 
+    folder, fleet = settings.run.out, name or UNNAMED
+
     def ready(on_demand: UUID) -> None:
-        ui = get_current_settings().ui_url
-        say(f"Prefect UI: {ui}", style="bold")
-        say(f"Start a run: {ui}/deployments/deployment/{on_demand}")
-        say(f"Scheduled at {cron} (UTC). Newest report: {settings.run.out / 'index.html'}. Ctrl-C stops serving.")
+        say(f"Prefect UI: {get_current_settings().ui_url}", style="bold")
+        say(f"Start a run: {form_address(on_demand)}")
+        say(f"Newest report: {reports}/ or {folder / 'index.html'}")
+        say(f"Scheduled at {cron} ({timezone}). Ctrl-C stops serving.")
 
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
+        stack.enter_context(_only_server(folder))
+        last_port = urlsplit(Served.load(folder).address or "").port  # the links of earlier runs lead there
+        ports = (last_port or _USUAL_REPORT_PORT, 0) if report_port is None else (report_port,)
         server = None
         if not configured_api():
             say("Starting a Prefect server")
@@ -59,6 +75,7 @@ def serve(
                 local_server(temporary=False, ports=(_USUAL_PORT, 0) if port is None else (port,))
             )
         from flows.orchestration.automations import install  # imported while the server starts
+        from flows.orchestration.relay import Relay
         from flows.orchestration.serving import serve_deployments
 
         if server is None:
@@ -66,30 +83,46 @@ def serve(
         else:
             address = server.address()
             stack.enter_context(temporary_settings({PREFECT_API_URL: f"{address}/api", PREFECT_UI_URL: address}))
-        install(webhook)
-        asyncio.run(serve_deployments(parameters, cron=cron, name=name, ready=ready, server=server))
+        reports = stack.enter_context(report_server(folder, ports))
+        Served(name=fleet, address=reports).save(folder)
+        install(fleet, webhook if server is None else None)
+        outbox = Outbox(folder / "outbox.json", channels, say)
+        relay = Relay(outbox, fleet, name or settings.report.title, server_posts=server is None)
+        schedule = Cron(cron, timezone=timezone)
+        asyncio.run(
+            serve_deployments(parameters, schedule=schedule, name=name, ready=ready, server=server, relay=relay)
+        )
     return 0
 
 
-def _check(cron: str, port: int | None, webhook: str | None, name: str | None) -> None:
+@contextmanager
+def _only_server(out: Path) -> Iterator[None]:
+    """Two servers of one folder would deliver every alert twice."""
+    lock = FileLock(out / ".serve.lock")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise InputError(f"Another `fungp serve` is using {out}. Stop it, or choose another --out.") from None
+    except OSError as error:
+        raise InputError(f"{out}: cannot write here ({error.strerror}). Choose another folder with --out.") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _check(cron: str, timezone: str, port: int | None, name: str | None) -> None:
     faults = []
     try:
-        CronSchedule(cron=cron)
+        Cron(cron)
     except ValueError:
         faults.append(f'--cron {cron!r} is no cron expression. Give minute, hour, day, month and weekday: "{_DAILY}".')
     if port is not None and configured_api():
         faults.append("--port is for a server of our own, but a Prefect API is configured. Leave out one of the two.")
-    if webhook is not None and not _is_web_address(webhook):
-        faults.append("--webhook is no web address. Give one that begins with https:// or http://.")
+    if timezone not in (zones := available_timezones()):
+        faults.append(f"--timezone {timezone!r} is no time zone. {suggest(timezone, sorted(zones))}")
     if name is not None and not name.replace("-", "").replace("_", "").isalnum():
         faults.append(f"--name {name!r} cannot name a deployment. Use letters, digits, hyphens and underscores.")
     if faults:
         raise InputError("\n".join(faults))
-
-
-def _is_web_address(text: str) -> bool:
-    try:
-        parts = urlsplit(text)
-    except ValueError:
-        return False
-    return parts.scheme in ("http", "https") and bool(parts.hostname)

@@ -33,4 +33,6 @@ class Driver(Protocol):
 def failure(stage: Callable[[J], object], job: J, error: BaseException) -> Failure:
     """The record of a job that raised."""
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, MemoryError):
+        message = "MemoryError: memory ran out. Lower run.workers, close other programs, or split a large file."
     return Failure(stage=stage.__name__, name=job.name, message=message)

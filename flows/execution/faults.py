@@ -3,7 +3,8 @@
 import errno
 import os
 import re
-from collections.abc import Callable, Iterator
+import sys
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 from polars.exceptions import PanicException
@@ -13,6 +14,8 @@ from reports.manifest import Failure
 
 RETRY_DELAYS_SECONDS = (1.0, 4.0)
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS)
+# Rust gives Windows' own codes: DISK_FULL, HANDLE_DISK_FULL, DISK_QUOTA_EXCEEDED, FILE_TOO_LARGE and WRITE_PROTECT.
+_WINDOWS_CODES = {112: errno.ENOSPC, 39: errno.ENOSPC, 1295: errno.EDQUOT, 223: errno.EFBIG, 19: errno.EROFS}
 _RUST_OS_ERROR = re.compile(r"\(os error (\d+)\)")
 
 
@@ -28,6 +31,13 @@ def give_up(stage: Callable[[J], object], job: J, error: BaseException) -> Failu
     return failure(stage, job, error)
 
 
+def blame_machine(failures: Sequence[Failure]) -> None:
+    """For a run that these failures have left with nothing: where memory ran out, the input is not at fault."""
+    starved = [each for each in failures if each.message.startswith(("MemoryError: ", "ChildProcessError: "))]
+    if starved:
+        raise OSError("\n".join(f"{each.name}: {each.message.partition(': ')[2]}" for each in starved).rstrip("."))
+
+
 @contextmanager
 def plain_errors(place: os.PathLike[str]) -> Iterator[None]:
     """Raise Polars' I/O faults, which carry the error's number only in their text, as Python raises its own.
@@ -40,8 +50,12 @@ def plain_errors(place: os.PathLike[str]) -> Iterator[None]:
         raise RuntimeError(f"Polars panicked: {error}") from error
     except Exception as error:
         found = _RUST_OS_ERROR.search(str(error))
-        number = getattr(error, "errno", None) or (found and int(found[1]))
+        number = getattr(error, "errno", None) or (found and _errno(int(found[1])))
         if number in _NO_ROOM or (found and not isinstance(error, ValueError)):  # an InputError is a ValueError
             assert isinstance(number, int)
             raise OSError(number, os.strerror(number), os.fspath(place)) from error
         raise
+
+
+def _errno(code: int) -> int:
+    return _WINDOWS_CODES.get(code, errno.EIO) if sys.platform == "win32" else code

@@ -10,18 +10,21 @@ import httpx
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from flows.execution.interrupts import interrupt_afterwards
+from flows.orchestration.fleet import Served, fleet_tag
 from flows.orchestration.server import configured_api, local_server, require_reachable
 from flows.pipeline.run_folder import RunResult
 from flows.settings import Settings
 
 
 def run_flow(settings: Settings) -> RunResult:
-    """Run the fleet as a flow. A temporary server runs no automations, so alerts wait for a run on a lasting one."""
+    """Run the fleet as a flow. Nobody listens to a temporary server, so alerts wait for a run on a lasting one."""
     with ExitStack() as stack:
         server = None if configured_api() else stack.enter_context(local_server(temporary=True))
         if server is not None:
             print("Starting a temporary Prefect server (--direct needs none)", file=sys.stderr)
         with interrupt_afterwards():  # imported while the server starts
+            from prefect import tags
+
             from flows.orchestration.flow import command_flow
 
         if server is None:
@@ -31,6 +34,7 @@ def run_flow(settings: Settings) -> RunResult:
             atexit.register(stack.pop_all().close)  # Prefect sends its last task states and log lines as Python exits
             stack.enter_context(temporary_settings({PREFECT_API_URL: api}))
         _quiet_console()
+        stack.enter_context(tags(fleet_tag(Served.load(settings.run.out).name)))
         try:
             return cast(RunResult, command_flow(settings, alerts=server is None, return_state=True).result())
         except httpx.HTTPError as error:

@@ -1,10 +1,11 @@
-"""What has been announced, kept in `OUT/alerts.json`, and from that what in a run is news.
+"""What has been announced, kept in `OUT/alerts.json`.
 
-The previous run's findings cannot tell: it may have been a `--direct` run, which announces nothing, or have died
-between its report and its alerts.
+The history of findings says what is news. A finding can be in it for days before it is announced, since a `--direct`
+run announces nothing.
 """
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime, timedelta
 from typing import Any
 from uuid import UUID, uuid4
@@ -13,10 +14,16 @@ import polars as pl
 from pydantic import BaseModel, Field
 from pydantic_core import to_jsonable_python
 
-from flows.orchestration.wording import describe_finding
+from flows.orchestration.wording import describe_item, item_key
+from flows.storage.history import Finding, History, Key, Row, key_of
 from reports.storage import Run
 
-_KEY = ["site", "turbine"]
+_AGAIN = {
+    "appeared": "",
+    "doubled": " It has at least doubled since the last alert.",
+    "unacknowledged": " Its acknowledgement no longer holds.",
+    "apart": " It now stands apart from its site.",
+}
 
 
 class Alert(BaseModel, frozen=True):
@@ -30,14 +37,14 @@ class Alert(BaseModel, frozen=True):
 
 
 class Announced(BaseModel, frozen=True):
-    """A finding as it was announced, and how many rows its turbine had when it was last found."""
+    """A finding as it was announced. `news` is its mark in the history then; format 1 has none."""
 
     site: str
     turbine: str
     kind: str
+    news: str = ""
     change_pct: float | None
     change_low_pct: float | None
-    rows: int
 
 
 class Arrival(BaseModel, frozen=True):
@@ -51,85 +58,58 @@ class Arrival(BaseModel, frozen=True):
 class Ledger(BaseModel, frozen=True):
     """`outbox` holds the alerts that count as announced but that the server may not have yet."""
 
-    format_version: int = 1
+    format_version: int = 2
     fleet_run: str = ""
     findings: tuple[Announced, ...] = ()
     arrivals: dict[str, Arrival] = {}
     outbox: tuple[Alert, ...] = ()
 
 
-def advance(ledger: Ledger, run: Run, *, stalled_days: float, report: str) -> Ledger:
-    """The ledger after this run, with the run's news added to its outbox.
-
-    Only the newest run on the whole fleet clears a finding or looks for a stall. A run on some turbines controls false
-    discoveries over fewer pairs, so its verdicts may differ, and a finding would be announced again and again.
-    """
-    decisive = run.manifest.whole_fleet and run.manifest.run_id > ledger.fleet_run
-    findings, news = _findings(ledger, run, clearing=decisive)
+def advance(ledger: Ledger, run: Run, history: History, *, stalled_days: float, source: Mapping[str, Any]) -> Ledger:
+    """The ledger after a standing run, with its news in the outbox. Each payload also gets the fields of `source`."""
+    findings, news = _findings(ledger, run, history)
     arrivals = dict(ledger.arrivals)
-    if decisive:
-        news += _stalls(arrivals, run, timedelta(days=stalled_days))
-    source = {"run_id": run.manifest.run_id, "report": report}
+    news += _stalls(arrivals, run, timedelta(days=stalled_days))
     news = [alert.model_copy(update={"payload": {**alert.payload, **source}}) for alert in news]
-    return Ledger(
-        fleet_run=run.manifest.run_id if decisive else ledger.fleet_run,
-        findings=findings,
-        arrivals=arrivals,
-        outbox=(*ledger.outbox, *news),
-    )
+    return Ledger(fleet_run=run.manifest.run_id, findings=findings, arrivals=arrivals, outbox=(*ledger.outbox, *news))
 
 
-def _findings(ledger: Ledger, run: Run, *, clearing: bool) -> tuple[tuple[Announced, ...], list[Alert]]:
-    counts = run.tables["periods"].group_by(_KEY).agg(pl.col("rows_read").sum())
-    rows = {(site, turbine): count for site, turbine, count in counts.iter_rows()}
-    earlier = {(each.site, each.turbine, each.kind): each for each in ledger.findings}
+def _findings(ledger: Ledger, run: Run, history: History) -> tuple[tuple[Announced, ...], list[Alert]]:
+    """Findings that a site shares are one alert, and a turbine that joins them later is none."""
+    standing = {each.key: each for each in history.findings}
+    told: dict[Key, Announced] = {}
+    for each in ledger.findings:
+        key = each.site, each.turbine, each.kind
+        if key in standing and standing[key].news in ("", each.news):
+            told[key] = each
+    shared_and_told = {(site, kind) for site, turbine, kind in told if standing[site, turbine, kind].site_wide}
+    items = defaultdict(list)
+    for row in run.tables["findings"].iter_rows(named=True):
+        finding = standing[key_of(row)]
+        if finding.key in told or finding.acknowledged:
+            continue
+        told[finding.key] = Announced.model_validate(finding.model_dump())
+        joins = finding.site_wide and finding.why == "appeared" and (finding.site, finding.kind) in shared_and_told
+        if not joins:
+            items[item_key(row)].append(row)
     several_sites = run.tables["turbines"]["site"].n_unique() > 1
-    standing, news = [], []
-    for finding in run.tables["findings"].iter_rows(named=True):
-        site, turbine, kind = finding["site"], finding["turbine"], finding["kind"]
-        known = earlier.pop((site, turbine, kind), None)
-        if known is None or _much_worse(finding, known):
-            news.append(_finding_alert(finding, several_sites=several_sites, worse=known is not None))
-            change, low = finding["energy_change_pct"], finding["energy_change_low_pct"]
-            known = Announced(site=site, turbine=turbine, kind=kind, change_pct=change, change_low_pct=low, rows=0)
-        standing.append(known.model_copy(update={"rows": rows.get((site, turbine), 0)}))
-    doubtful = _doubtful(run)
-    for absent in earlier.values():
-        key = absent.site, absent.turbine
-        lost_a_file = bool(run.manifest.failures) and rows.get(key, 0) < absent.rows
-        if not clearing or key not in rows or key in doubtful or lost_a_file:
-            standing.append(absent)
-    return tuple(standing), news
+    alerts = [_finding_alert(rows, standing[key_of(rows[0])], several_sites) for rows in items.values()]
+    return tuple(told.values()), alerts
 
 
-def _doubtful(run: Run) -> set[tuple[str, str]]:
-    """Turbines whose findings may be missing only because a job failed."""
-    names = {failure.name for failure in run.manifest.failures}
-    return {
-        (site, turbine)
-        for site, turbine, verdict in run.tables["comparisons"].select(*_KEY, "verdict").iter_rows()
-        if verdict == "failed" or names & {turbine, f"{site}/{turbine}"}
-    }
-
-
-def _much_worse(finding: dict[str, Any], known: Announced) -> bool:
-    """Whether a loss has doubled since it was announced, and its interval has left the old one."""
-    if finding["kind"] != "loss" or known.change_pct is None or known.change_low_pct is None:
-        return False
-    doubled = finding["energy_change_pct"] <= 2 * known.change_pct
-    return bool(doubled and finding["energy_change_high_pct"] < known.change_low_pct)
-
-
-def _finding_alert(finding: dict[str, Any], *, several_sites: bool, worse: bool) -> Alert:
-    site, turbine = finding["site"], finding["turbine"]
-    name = f"{site}/{turbine}" if several_sites else turbine
-    message = f"{name}: {describe_finding(finding)}" + " It has at least doubled since the last alert." * worse
-    fields = to_jsonable_python({key: value for key, value in finding.items() if key != "new"}, inf_nan_mode="null")
+def _finding_alert(rows: Sequence[Row], finding: Finding, several_sites: bool) -> Alert:
+    name, words = describe_item(rows, several_sites=several_sites)
+    fields = to_jsonable_python({key: value for key, value in rows[0].items() if key != "new"}, inf_nan_mode="null")
+    alone = len(rows) == 1
     return Alert(
-        event=f"fungp.finding.{finding['kind']}",
-        resource=f"fungp.turbine.{site}.{turbine}",
+        event=f"fungp.finding.{finding.kind}",
+        resource=f"fungp.turbine.{finding.site}.{finding.turbine}" if alone else f"fungp.site.{finding.site}",
         name=name,
-        payload={**fields, "message": message},
+        payload={
+            **fields,
+            "turbines": [row["turbine"] for row in rows],
+            "message": f"{name}: {words}{_AGAIN[finding.why]}",
+        },
     )
 
 

@@ -6,7 +6,9 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from uuid import UUID
 
+import httpx
 from prefect.settings import get_current_settings
 
 from flows.execution import children
@@ -57,17 +59,38 @@ def configured_api() -> str | None:
     return get_current_settings().api.url or None
 
 
+def form_address(deployment: UUID) -> str:
+    """The page that starts a deployment's run. Of a server's two UIs, only the one under /v2 has date fields."""
+    settings = get_current_settings()
+    ui = (settings.ui_url or "").rstrip("/")
+    if "/account/" not in ui and not ui.endswith("/v2"):  # Prefect Cloud has one UI
+        ui += "/v2"
+    return f"{ui}/deployments/deployment/{deployment}/run"
+
+
 def require_reachable() -> None:
-    """Refuse a configured API that does not answer, before any work is done."""
+    """Refuse a configured API that does not answer, or that refuses our key, before any work is done."""
     from prefect.client.orchestration import get_client
 
     with get_client(sync_client=True) as client:
+        api = client.api_url.copy_with(userinfo=b"")
         error = client.api_healthcheck()
-        if error is not None:
-            raise InputError(
-                f"The Prefect API at {client.api_url.copy_with(userinfo=b'')} does not answer ({error}). "
-                "Start it; or unset PREFECT_API_URL, and a local server is started."
-            )
+        if error is None:
+            try:
+                client.read_flow_runs(limit=1)  # the health check needs no login
+            except httpx.HTTPError as refusal:
+                error = refusal
+    if isinstance(error, httpx.HTTPStatusError) and error.response.status_code in (401, 403):
+        raise InputError(
+            f"The Prefect API at {api} refused the login. Correct PREFECT_API_KEY, or PREFECT_API_AUTH_STRING for a "
+            "server of your own."
+        )
+    if error is not None:
+        why = f"status {error.response.status_code}" if isinstance(error, httpx.HTTPStatusError) else error
+        raise InputError(
+            f"The Prefect API at {api} does not answer ({why}). "
+            "Start it; or unset PREFECT_API_URL, and a local server is started."
+        )
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from contextlib import suppress
 from filelock import FileLock
 
 from flows.execution import children
+from flows.orchestration.replay import replaying
 
 PORT_TAKEN = 98  # the exit status
 LOOPBACK = "127.0.0.1"
@@ -34,7 +35,7 @@ def main(parent: int, temporary: int, *ports: int) -> None:
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
-    app = create_app(ephemeral=bool(temporary), final=True)
+    app = replaying(create_app(ephemeral=bool(temporary), final=True))
     server = uvicorn.Server(uvicorn.Config(app, log_level="critical", timeout_graceful_shutdown=1, lifespan="on"))
 
     def serve() -> None:

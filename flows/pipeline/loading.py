@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from flows.execution.direct import DirectDriver
+from flows.execution.faults import blame_machine
 from flows.pipeline.dispatch import Dispatcher
 from flows.settings import Settings
 from flows.stages.clean import Source
@@ -102,6 +103,7 @@ class _Loader:
             notes = tuple(map(shown, (*own.doubts, *own.notes)))
             turbines.append(RawTurbine(name, find_asset(self.found.assets, site, turbine), parts, own.events, notes))
         if not turbines:
+            blame_machine(failures)
             faults = [fault.message for fault in failures] + [reason for _, reason in unrelated]
             faults += [f"{path}: {reason}" for path, reason in unused_logs]
             raise InputError("\n".join(faults) or f"{', '.join(map(str, inputs))}: no rows. Export the data again.")
@@ -223,6 +225,7 @@ def load_turbines(inputs: Sequence[str], settings: Settings) -> Iterator[tuple[A
         dispatcher = Dispatcher(Store(Path(scratch)), DirectDriver(workers=1))
         fleet = read_fleet(inputs, settings, dispatcher)
         if dispatcher.failures:
+            blame_machine(dispatcher.failures)
             raise InputError("\n".join(fault.message for fault in dispatcher.failures))
         for turbine in fleet.turbines:
             try:

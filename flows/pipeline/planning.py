@@ -2,7 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
+from pathlib import PurePath
 
+from flows.execution.faults import blame_machine
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import RawTurbine
 from flows.pipeline.outcome import Outcome
@@ -16,18 +19,35 @@ from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
 
 
-def select(turbines: Sequence[RawTurbine], wanted: Sequence[str]) -> set[Asset]:
+def select(turbines: Sequence[RawTurbine], wanted: Sequence[str], failures: Sequence[Failure] = ()) -> set[Asset]:
     """The turbines named as `name` or `site/name`; all of them where none is named."""
     by_name: dict[str, set[Asset]] = defaultdict(set)
     for turbine in turbines:
         by_name[turbine.asset.turbine].add(turbine.asset)
         by_name[f"{turbine.asset.site}/{turbine.asset.turbine}"].add(turbine.asset)
     names = [turbine.name for turbine in turbines]
-    if faults := [
-        f"run.turbines: the input has no {name}. {suggest(name, names)}" for name in wanted if name not in by_name
-    ]:
+    faults = []
+    for name in [name for name in wanted if name not in by_name]:
+        own = [each for each in failures if name.rpartition("/")[2].casefold() in PurePath(each.name).name.casefold()]
+        hint = "" if own else f" {suggest(name, names)}"
+        if failures:
+            faults.append(f"run.turbines: {name} is in none of the files that could be read.{hint}")
+            faults += [f"{each.name} is broken: {each.message}" for each in (own or failures)[:5]]
+        else:
+            faults.append(f"run.turbines: the input has no {name}.{hint}")
+    if faults:
         raise InputError("\n".join(faults))
     return {asset for name in wanted or by_name for asset in by_name[name]}
+
+
+def require_data(periods: Sequence[Period], first: datetime, last: datetime) -> None:
+    """Refuse a question that leaves fewer than two periods within the data, which run from `first` to `last`."""
+    outside = [repr(period.name) for period in periods if period.end <= first or period.start > last]
+    if outside and len(periods) - len(outside) < 2:
+        raise InputError(
+            f"The data cover {first:%Y-%m-%d} to {last:%Y-%m-%d}, so there are no rows in {' or '.join(outside)}. "
+            "Choose two periods within these dates."
+        )
 
 
 def clean_all(
@@ -54,6 +74,7 @@ def plan_outcomes(
         if isinstance(turbine, CleanTurbine):
             of_site[asset.site].update(turbine.periods)
     if not of_site:
+        blame_machine([fault for fault in cleaned.values() if isinstance(fault, Failure)])
         raise InputError(
             "\n".join(f"{fault.name}: {fault.message}" for fault in cleaned.values() if isinstance(fault, Failure))
         )

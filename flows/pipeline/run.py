@@ -10,7 +10,7 @@ from flows.pipeline.analysing import run_analyses
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.pipeline.outcome import Outcome, deal
-from flows.pipeline.planning import clean_all, plan_outcomes, select
+from flows.pipeline.planning import clean_all, plan_outcomes, require_data, select
 from flows.pipeline.run_folder import RunResult, write_run_folder
 from flows.settings import Settings
 from flows.stages.draw import draw_charts, plan_draw
@@ -24,16 +24,22 @@ from preprocessing.vocabulary import Asset
 from reports.charts.turbine import CHART_TABLES
 
 
-def run_fleet(settings: Settings, driver: Driver) -> RunResult:
-    """Compare the turbines in `settings.run.inputs`, and publish a run folder in `settings.run.out`."""
+def run_fleet(settings: Settings, driver: Driver, *, question: bool = False) -> RunResult:
+    """Compare the turbines in `settings.run.inputs`, and publish a run folder in `settings.run.out`.
+
+    A `question`, like a run on a part of the fleet, gets its own folder and changes nothing that stands.
+    """
     with publish.claim(settings.run.out):
         dispatcher = Dispatcher(Store(settings.run.out / "cache"), driver)
         fleet = read_fleet(settings.run.inputs, settings, dispatcher)
-        chosen = select(fleet.turbines, settings.run.turbines)
+        chosen = select(fleet.turbines, settings.run.turbines, dispatcher.failures)
         periods = resolve_periods(*span(fleet.turbines), settings.periods)
+        if question and settings.periods.ranges:
+            require_data(periods, *span(fleet.turbines))
         cleaned = clean_all([(turbine, [turbine.source(periods)]) for turbine in fleet.turbines], settings, dispatcher)
         outcomes = plan_outcomes(cleaned, chosen, periods, settings)
-        return finish_run(fleet, outcomes, None, settings, dispatcher, whole_fleet=len(chosen) == len(cleaned))
+        whole_fleet = len(chosen) == len(cleaned)
+        return finish_run(fleet, outcomes, None, settings, dispatcher, whole_fleet=whole_fleet, question=question)
 
 
 def finish_run(
@@ -44,6 +50,7 @@ def finish_run(
     dispatcher: Dispatcher,
     *,
     whole_fleet: bool,
+    question: bool = False,
 ) -> RunResult:
     """From cleaned turbines to the published run. The caller holds the output folder.
 
@@ -56,7 +63,7 @@ def finish_run(
     chosen = [outcome for outcome in outcomes if outcome.chosen]
     tables = aggregate(analyses, chosen, settings)
     charts = _draw([each.turbine for each in chosen if isinstance(each.turbine, CleanTurbine)], tables, dispatcher)
-    return write_run_folder(fleet, tables, charts, settings, dispatcher, whole_fleet=whole_fleet)
+    return write_run_folder(fleet, tables, charts, settings, dispatcher, whole_fleet=whole_fleet, question=question)
 
 
 def _draw(turbines: Sequence[CleanTurbine], tables: Tables, dispatcher: Dispatcher) -> dict[Asset, Entry]:

@@ -12,10 +12,8 @@ import polars as pl
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet
 from flows.settings import Settings
-from flows.stages.job import read_frame
-from flows.storage import publish
+from flows.storage import history, publish
 from flows.storage.store import Entry
-from fungp.turbine.findings.current import since
 from preprocessing.vocabulary import Asset
 from reports.manifest import ClearedFinding, Manifest
 from reports.names import turbine_folder
@@ -45,14 +43,13 @@ def write_run_folder(
     dispatcher: Dispatcher,
     *,
     whole_fleet: bool,
+    question: bool,
 ) -> RunResult:
-    """Publish the run. Only a run on the whole fleet becomes the one that `OUT/index.html` leads to."""
+    """Publish the run. Only a standing run changes the history, `OUT/latest` and where `OUT/index.html` leads."""
     out, created = settings.run.out, datetime.now(UTC)
-    previous, findings, cleared = _against_previous(out, tables)
-    tables = {**tables, "findings": findings}
     manifest = Manifest(
         package_version=version("fungp-fleet"),
-        run_id=publish.run_id(created),
+        run_id=publish.run_id(created, out),
         created=created,
         settings=settings.model_dump(mode="json"),
         inputs=tuple(fingerprint for fingerprint, _ in fleet.files),
@@ -60,41 +57,50 @@ def write_run_folder(
         warnings=fleet.warnings,
         failures=tuple(dispatcher.failures),
         whole_fleet=whole_fleet,
-        previous_run=previous,
-        cleared=cleared,
+        standing=whole_fleet and not question,
         computed=dispatcher.computed,
         reused=dispatcher.reused,
         seconds=dispatcher.seconds,
     )
+    step = None
+    if manifest.standing:
+        manifest, step = _against_history(out, Run(manifest, tables))
+    new = [step is not None and history.key_of(row) in step.new for row in tables["findings"].iter_rows(named=True)]
+    tables = {**tables, "findings": tables["findings"].with_columns(new=pl.Series(new, dtype=pl.Boolean))}
     run_dir = out / "runs" / manifest.run_id
     with publish.drafting(run_dir) as draft:
         write_run(draft, manifest, tables)
+        if step is not None:
+            (draft / history.FILE).write_text(step.history.model_dump_json(indent=1), encoding="utf-8")
         for asset, entry in charts.items():
             folder = draft / "report" / turbine_folder(asset.site, asset.turbine)
             folder.mkdir(parents=True, exist_ok=True)
             for name in entry.digests:  # copies, not links: damage to the cache must not reach a report
                 shutil.copyfile(entry.folder / name, folder / name)
         write_site(Run(manifest, tables), draft / "report")
-    if whole_fleet:
+    if manifest.standing:
         write_landing(out, manifest.run_id)
+        publish.copy_to_latest(run_dir, out)
     publish.prune(settings.run, run_dir)
     return RunResult(run_dir, manifest, tables)
 
 
-def _against_previous(
-    out: Path, tables: Mapping[str, pl.DataFrame]
-) -> tuple[str | None, pl.DataFrame, tuple[ClearedFinding, ...]]:
-    """The newest fleet run's id, the findings with `new` set against it, and those of its findings that cleared."""
-    previous = publish.newest_fleet_run(out)
-    try:
-        earlier = read_frame(previous / "findings.parquet") if previous else None
-    except (OSError, pl.exceptions.PolarsError):
-        earlier = None  # a damaged old run must not stop a new one
-    if previous is None or earlier is None:
-        return None, tables["findings"], ()
-    verdict = pl.col("verdict")
-    judged = tables["comparisons"].filter(
-        ~(verdict == "failed").any().over("site", "turbine"), verdict != "insufficient_data"
-    )
-    findings, cleared = since(tables["findings"], earlier, judged)
-    return previous.name, findings, tuple(ClearedFinding(**row) for row in cleared.iter_rows(named=True))
+def _against_history(out: Path, run: Run) -> tuple[Manifest, history.Step]:
+    """The manifest with what has changed since the previous standing run, and the history's step."""
+    folder, previous = _previous(out, run.manifest)
+    changed = previous is not None and not history.asks_the_same(previous.settings, run.manifest.settings)
+    step = history.advance(history.load_history(folder, out / "alerts.json"), run, settings_changed=changed)
+    gone = {
+        name: tuple(ClearedFinding(site=site, turbine=turbine, kind=kind) for site, turbine, kind in keys)
+        for name, keys in (("cleared", step.cleared), ("held", step.held))
+    }
+    since = {"previous_run": folder and folder.name, "settings_changed": changed}
+    return run.manifest.model_copy(update={**since, **gone}), step
+
+
+def _previous(out: Path, manifest: Manifest) -> tuple[Path | None, Manifest | None]:
+    """The newest standing run. Runs of format 1 do not say whether they were questions, so their settings decide."""
+    for folder, earlier in publish.standing_runs(out):
+        if (folder / history.FILE).exists() or history.asks_the_same(earlier.settings, manifest.settings):
+            return folder, earlier
+    return next(publish.standing_runs(out), (None, None))

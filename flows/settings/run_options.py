@@ -37,6 +37,12 @@ class RunOptions(Options):
         default=True,
         description="Whether each pair of periods is a Prefect task of its own; off spares the server on huge fleets.",
     )
+    report_url: str | None = Field(
+        default=None,
+        pattern=r"^https?://\S+$",
+        examples=["https://intranet.example.com/fungp"],
+        description="The address at which you publish the output folder; alerts and the Prefect UI link there.",
+    )
     stalled_days: float = Field(
         default=7.0, ge=0, description="An alert goes out once runs have found no newer data at a site for this long."
     )
@@ -44,7 +50,7 @@ class RunOptions(Options):
         default=None,
         ge=1,
         examples=[30],
-        description="Keep only this many of the newest runs, and the newest on the whole fleet; by default all stay.",
+        description="Keep only this many of the newest runs, and the newest standing run; by default all stay.",
     )
     keep_cache_days: float = Field(
         default=30.0,

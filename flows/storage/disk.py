@@ -1,24 +1,47 @@
-"""Writes that survive a power cut."""
+"""Writes that survive a power cut, on Linux, macOS and Windows."""
 
 import os
+import sys
+import time
+from contextlib import suppress
 from pathlib import Path
 
 DRAFT = ".draft-"
 """Begins the name of whatever is being written or deleted. The next run sweeps such things away."""
 
+_RENAME_PAUSES_SECONDS = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
+
 
 def sync(path: Path) -> None:
-    """Wait until a file's content, or a folder's list of names, is on the disk."""
-    if path.is_dir() and os.name == "nt":  # Windows cannot open a folder
+    """Wait until a file's content, or a folder's list of names, is on the disk.
+
+    On macOS `fsync` only hands data to the drive. Syncing a folder there also empties the drive's own cache.
+    """
+    folder = path.is_dir()
+    if folder and sys.platform == "win32":  # Windows cannot open a folder
         return
-    descriptor = os.open(path, os.O_RDWR if os.name == "nt" else os.O_RDONLY)
+    descriptor = os.open(path, os.O_RDWR if sys.platform == "win32" else os.O_RDONLY)
     try:
         os.fsync(descriptor)
+        if sys.platform == "darwin" and folder:
+            import fcntl
+
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
     except OSError:
-        if not path.is_dir():  # some network file systems refuse it for folders
+        if not folder:  # some network file systems refuse it for folders
             raise
     finally:
         os.close(descriptor)
+
+
+def rename(source: Path, target: Path) -> None:
+    """Rename over `target`. Windows refuses while a file is open, which for a virus scanner passes in a moment."""
+    for pause in _RENAME_PAUSES_SECONDS:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def replace(path: Path, content: bytes) -> None:
@@ -27,7 +50,8 @@ def replace(path: Path, content: bytes) -> None:
     try:
         draft.write_bytes(content)
         sync(draft)
-        draft.replace(path)
+        sync(path.parent)
+        rename(draft, path)
     finally:
         draft.unlink(missing_ok=True)
     sync(path.parent)

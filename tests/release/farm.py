@@ -14,7 +14,14 @@ def write_farm(folder):
 def ledger_after(run_dir, alerts_file=None):
     """The alert ledger after a stored run; its outbox holds what is news. No server is needed for that."""
     from flows.orchestration.ledger import Ledger, advance
+    from flows.storage.history import load_history
     from reports.storage import load_run
 
     before = Ledger.model_validate_json(alerts_file.read_bytes()) if alerts_file else Ledger()
-    return advance(before, load_run(run_dir), stalled_days=7, report="index.html")
+    return advance(
+        before,
+        load_run(run_dir),
+        load_history(run_dir),
+        stalled_days=7,
+        source={"report": "index.html", "run_id": run_dir.name},
+    )

@@ -26,7 +26,9 @@ class Program:
 
     def __init__(self, name, *arguments, cwd, env=(), **options):
         self.folder = Path(tempfile.mkdtemp(prefix="program-", dir=cwd.parent))
-        unwanted = re.compile("PREFECT|DASK|DO_NOT_TRACK|FUNGP_WEBHOOK|.*_THREADS$|.*_proxy$", re.IGNORECASE)
+        unwanted = re.compile(
+            "PREFECT|DASK|DO_NOT_TRACK|FUNGP_WEBHOOK|FUNGP_NOTIFY|.*_THREADS$|.*_proxy$", re.IGNORECASE
+        )
         environment = {key: value for key, value in os.environ.items() if not unwanted.match(key)}
         environment |= {
             "PREFECT_HOME": str(cwd.parent / "prefect"),

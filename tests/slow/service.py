@@ -1,14 +1,12 @@
 """The API of a running `fungp serve`, and the webhook that it posts to."""
 
-import json
-import threading
 from contextlib import contextmanager
 from dataclasses import dataclass
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
 
+from tests.receivers import Posts, Receiver
 from tests.slow.programs import Program
 from tests.waiting import until
 
@@ -28,11 +26,7 @@ class Service:
         return {"PREFECT_API_URL": f"{self.address}/api"}
 
     def call(self, method, path, body=None):
-        def answer():
-            response = httpx.request(method, f"{self.address}/api{path}", json=body, timeout=120, trust_env=False)
-            return response.status_code != 503 and response  # SQLite was busy; Prefect's client also tries again
-
-        response = until(answer, pause=1)
+        response = httpx.request(method, f"{self.address}/api{path}", json=body, timeout=120, trust_env=False)
         assert response.is_success, response.text
         return response.json() if response.content else None
 
@@ -59,6 +53,11 @@ class Service:
         """A flow run's `task_runs` or `artifacts`."""
         return self.call("POST", f"/{kind}/filter", {"flow_runs": {"id": {"any_": [run_id]}}})
 
+    def log(self, run_id):
+        """A flow run's log so far."""
+        lines = self.call("POST", "/logs/filter", {"logs": {"flow_run_id": {"any_": [run_id]}}})
+        return "\n".join(line["message"] for line in lines)
+
     def pair_tasks(self, run_id, count):
         """The name and state of each pair's task run, once that many have ended."""
 
@@ -76,20 +75,5 @@ class Service:
 @contextmanager
 def webhook():
     """Yields an address, and the list of what is posted to it."""
-    messages = []
-
-    class Handler(BaseHTTPRequestHandler):
-        def do_POST(self):
-            messages.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-            self.send_response(204)
-            self.end_headers()
-
-        def log_message(self, *_):
-            pass
-
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
-        threading.Thread(target=server.serve_forever, daemon=True).start()
-        try:
-            yield f"http://127.0.0.1:{server.server_port}", messages
-        finally:
-            server.shutdown()
+    with Receiver(Posts) as receiver:
+        yield f"http://127.0.0.1:{receiver.start().port}", receiver.messages

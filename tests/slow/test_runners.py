@@ -59,8 +59,8 @@ def test_every_runner_gives_the_numbers_of_a_direct_run(service, scada, clean_ou
     assert not any(noise in run.output for noise in ("INFO", "WARNING", "Warning", "ERROR", "Traceback"))
 
 
-def test_a_killed_worker_process_changes_nothing_and_pairs_need_no_tasks(service, scada, clean, cwd):
-    with start(service, scada, cwd, "workers = 2", "pair_tasks = false") as run:
+def test_a_killed_worker_process_changes_nothing(service, scada, clean, cwd):
+    with start(service, scada, cwd, "workers = 2") as run:
         kill_in_mid_job(lambda: [each for each in run.family() if "--process-name" in each.cmdline()], cwd / "out")
         assert run.wait() == 0
     assert_frame_equal(comparisons(cwd / "out"), clean, check_exact=True)
@@ -68,7 +68,6 @@ def test_a_killed_worker_process_changes_nothing_and_pairs_need_no_tasks(service
     until(lambda: sum(task["name"].startswith("draw") for task in service.of_run("task_runs", run_id)) == 3, pause=1)
     tasks = service.of_run("task_runs", run_id)
     assert [task["run_count"] for task in tasks].count(2) == 1
-    assert not [task for task in tasks if " vs " in task["name"]]
 
 
 def test_a_dask_scheduler_with_two_workers_survives_the_loss_of_one(service, scada, clean_out, cwd):

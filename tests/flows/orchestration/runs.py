@@ -20,22 +20,41 @@ def loss(turbine="T1", change=-4.0, **columns):
 
 
 def made_up(
-    day, *findings, turbines=("T1", "T2"), rows=1000, newest=NEWEST, failed=(), verdict="no_change", **manifest
+    day,
+    *findings,
+    turbines=("T1", "T2"),
+    rows=1000,
+    note=None,
+    judged=None,
+    newest=NEWEST,
+    failed=(),
+    verdict="no_change",
+    **manifest,
 ):
     created = datetime(2025, 1, 1, tzinfo=UTC) + timedelta(days=day)
     keys = pl.DataFrame({"site": "A", "turbine": turbines})
     pair = {"period_1": pl.lit("2023"), "period_2": pl.lit("2024"), "verdict": pl.lit(verdict)}
     frames = {
         "turbines": [keys.with_columns(last_timestamp=newest)],
-        "periods": [keys.with_columns(rows_read=rows)],
-        "comparisons": [keys.with_columns(**pair)],
-        "findings": [pl.DataFrame([finding]) for finding in findings],
+        "periods": [keys.with_columns(rows_read=pl.Series(rows) if isinstance(rows, list) else rows)],
+        "comparisons": [keys.with_columns(**pair, note=pl.lit(note, pl.String))],
+        "findings": [
+            pl.DataFrame([finding]).drop("acknowledged", "site_wide", "evidence", strict=False) for finding in findings
+        ],
     }
     failures = [Failure(stage="read_file", name=name, message="broken") for name in failed]
+    tables = {name: conform(name, parts) for name, parts in frames.items()}
+    if judged is not None:
+        tables["watch"] = keys.with_columns(judged=judged, note=pl.lit(note, pl.String))
+    marks = {name: [each.get(name, False) for each in findings] for name in ("acknowledged", "site_wide")}
+    tables["findings"] = tables["findings"].with_columns(
+        *(pl.Series(name, values, pl.Boolean) for name, values in marks.items()),
+        pl.Series("evidence", [each.get("evidence") for each in findings], pl.String),
+    )
     return RunResult(
         Path("out/runs/1"),
         Manifest(
             package_version="1", run_id=run_id(created), created=created, settings={}, failures=failures, **manifest
         ),
-        {name: conform(name, parts) for name, parts in frames.items()},
+        tables,
     )

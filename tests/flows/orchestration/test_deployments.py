@@ -1,5 +1,4 @@
 import re
-from uuid import UUID
 
 import pytest
 import yaml
@@ -7,11 +6,12 @@ from prefect.events.schemas.automations import AutomationCore
 
 from flows.cli import main
 from flows.execution.children import ROOT
-from flows.orchestration.automations import notifying, watchdog
+from flows.orchestration.automations import FLOWS, LATE, LATE_TEXT, PATIENCE, watchdog
 from flows.orchestration.flow import command_flow, fleet_flow
-from flows.orchestration.overrides import override
+from flows.orchestration.overrides import Dates, override
 from flows.settings import load_settings, parse_settings
 from preprocessing.errors import InputError
+from preprocessing.periods import NamedRange
 
 FOLDER = ROOT / "deployments"
 EMPTY = {"turbines": [], "periods": [], "confidence": None, "method": None}
@@ -47,10 +47,26 @@ def test_one_period_is_refused():
         override(load_settings(None), **{**EMPTY, "periods": [2021]})
 
 
+def test_reversed_dates_pass_the_form_and_are_explained_by_the_flow():
+    form = {"periods": [2021, {"name": "after", "first_day": "2022-05-01", "last_day": "2022-03-01"}]}
+    with pytest.raises(InputError, match="'after' ends on 2022-03-01, before it begins on 2022-05-01"):
+        override(load_settings(None), **{**EMPTY, "periods": fleet_flow.validate_parameters(form)["periods"]})
+
+
+def test_a_program_may_pass_the_settings_own_ranges_and_a_form_needs_no_name():
+    own = NamedRange(name="before", first_day="2021-01-01", last_day="2021-06-30")
+    form = fleet_flow.validate_parameters({"periods": [own, Dates(first_day="2022-01-01", last_day="2022-06-30")]})
+    ranges = override(load_settings(None), **{**EMPTY, "periods": form["periods"]}).periods.ranges
+    assert (ranges[0], ranges[1].name) == (own, "2022-01-01 to 2022-06-30")
+
+
 def test_the_automations_file_holds_what_serve_sets_up():
     stored = yaml.safe_load((FOLDER / "automations.yaml").read_text())["automations"]
-    assert [AutomationCore.model_validate(each) for each in stored] == [notifying(UUID(int=0)), watchdog()]
-    assert stored[0]["trigger"]["match_related"]["prefect.resource.name"] == [fleet_flow.name, command_flow.name]
+    notify, late, dead = map(AutomationCore.model_validate, stored)
+    assert dead == watchdog()
+    assert (late.trigger.after, late.trigger.within, late.actions[0].body) == ({LATE}, PATIENCE, LATE_TEXT)
+    assert notify.trigger.match_related == late.trigger.match_related == dead.trigger.match_related
+    assert [fleet_flow.name, command_flow.name] == FLOWS
 
 
 def test_the_dockerfile_copies_what_the_wheel_is_built_from():
@@ -67,6 +83,8 @@ def test_the_dockerfile_copies_what_the_wheel_is_built_from():
     [
         (["--cron", "daily at six"], "no cron expression"),
         (["--webhook", "hooks"], "no web address"),
+        (["--notify", "pigeon://secret"], "--notify address 1 is none that Apprise knows"),
+        (["--timezone", "Europe/Pariss"], "Did you mean Europe/Paris?"),
         (["--name", "a/b"], "cannot name a deployment"),
         ([], "No input was given"),
         (["absent.parquet"], "absent.parquet"),
@@ -75,4 +93,6 @@ def test_the_dockerfile_copies_what_the_wheel_is_built_from():
 def test_serve_refuses_bad_input_before_it_starts_a_server(flags, message, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["serve", *flags]) == 2
-    assert message in capsys.readouterr().err
+    error = capsys.readouterr().err
+    assert message in error
+    assert "secret" not in error

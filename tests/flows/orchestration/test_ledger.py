@@ -3,18 +3,27 @@ from datetime import date, timedelta
 import pytest
 
 from flows.orchestration.ledger import Ledger, advance
+from flows.storage import history
 from reports.storage import Run
 from tests.flows.orchestration.runs import NEWEST, loss, made_up
 
 LOSS, STALL = "fungp.finding.loss", "fungp.data.stalled"
 
 
-def alerts(*results, stalled_days=1000):
-    """What each run announces. The ledger goes through JSON between runs, as it does on disk."""
-    ledger, sent = Ledger(), []
-    for result in results:
-        ledger = advance(ledger, Run(result.manifest, result.tables), stalled_days=stalled_days, report="index.html")
-        ledger = Ledger.model_validate_json(ledger.model_dump_json())
+def step(ledger, past, result, stalled_days=1000):
+    run = Run(result.manifest, result.tables)
+    past = history.advance(past, run).history
+    return advance(ledger, run, past, stalled_days=stalled_days, source={"report": "index.html"}), past
+
+
+def alerts(*results, stalled_days=1000, direct=()):
+    """What each run announces, where those at the positions `direct` cannot. All goes through JSON, as on disk."""
+    ledger, past, sent = Ledger(), history.History(), []
+    for position, result in enumerate(results):
+        after, past = step(ledger, past, result, stalled_days)
+        past = history.History.model_validate_json(past.model_dump_json())
+        if position not in direct:
+            ledger = Ledger.model_validate_json(after.model_dump_json())
         sent.append(ledger.outbox)
         ledger = ledger.model_copy(update={"outbox": ()})
     return sent
@@ -29,8 +38,28 @@ def test_a_finding_is_announced_once_though_its_figures_and_period_move():
     assert events(made_up(0, loss()), made_up(1, loss()), made_up(2, later)) == [[LOSS], [], []]
 
 
-def test_the_ledger_decides_and_not_the_previous_run():
-    assert events(made_up(0, loss(new=False))) == [[LOSS]]
+def test_the_findings_of_a_direct_run_wait_for_one_that_announces():
+    assert events(made_up(0, loss()), made_up(1, loss()), made_up(2, loss()), direct=[0]) == [[], [LOSS], []]
+
+
+def test_a_finding_that_cleared_and_returned_in_direct_runs_is_announced_again():
+    runs = made_up(0, loss()), made_up(1), made_up(2, loss()), made_up(3, loss())
+    assert events(*runs, direct=[1, 2]) == [[LOSS], [], [], [LOSS]]
+
+
+def test_an_acknowledged_finding_is_silent_until_that_ends():
+    runs = [made_up(day, loss(acknowledged=aside)) for day, aside in enumerate([True, False, False, True, False])]
+    assert events(*runs) == [[], [LOSS], [], [], [LOSS]]
+
+
+def test_a_fall_that_a_site_shares_is_one_alert_until_a_turbine_stands_apart():
+    shared, names = [loss(name, site_wide=True) for name in ("T1", "T2", "T3")], ("T1", "T2", "T3")
+    days = shared[:2], shared, [loss("T1"), *shared[1:]], shared, [loss("T1"), *shared[1:]]
+    (first,), second, (apart,), *rest = alerts(*(made_up(day, *each, turbines=names) for day, each in enumerate(days)))
+    assert (first.resource, first.payload["turbines"]) == ("fungp.site.A", ["T1", "T2"])
+    assert first.payload["message"].startswith("The site: T1, T2 have changed together.")
+    assert apart.resource == "fungp.turbine.A.T1"
+    assert [second, *rest] == [(), (), ()]
 
 
 def test_another_turbine_or_kind_is_news():
@@ -62,27 +91,35 @@ def test_a_file_that_stays_corrupt_does_not_keep_a_finding_from_clearing():
 @pytest.mark.parametrize(
     "between",
     [
-        made_up(2, whole_fleet=False),
         made_up(2, turbines=["T2"]),
         made_up(2, verdict="failed"),
+        made_up(2, verdict="insufficient_data"),
         made_up(2, failed=["T1"]),
+        made_up(2, failed=["T1 2024"]),
+        made_up(2, failed=["A"]),
         made_up(2, failed=["T1_2024.csv"], rows=500),
-        made_up(0),
+        made_up(2, rows=[500, 1600]),
+        made_up(2, rows=[1000, 500]),
     ],
-    ids=["part of the fleet", "turbine absent", "pair failed", "neighbours failed", "file lost", "overtaken run"],
+    ids=[
+        "absent",
+        "pair failed",
+        "too few rows",
+        "turbine failed",
+        "period failed",
+        "site failed",
+        "file lost",
+        "file cut short",
+        "neighbour's file cut short",
+    ],
 )
 def test_a_run_that_could_not_see_a_finding_does_not_clear_it(between):
     assert events(made_up(1, loss()), between, made_up(3, loss())) == [[LOSS], [], []]
 
 
-def test_what_a_run_on_some_turbines_announced_is_not_announced_again():
-    assert events(made_up(0, loss(), whole_fleet=False), made_up(1, loss())) == [[LOSS], []]
-
-
 def test_unsent_alerts_stay_with_their_ids():
-    run = made_up(0, loss())
-    first = advance(Ledger(), Run(run.manifest, run.tables), stalled_days=7, report="")
-    assert advance(first, Run(run.manifest, run.tables), stalled_days=7, report="").outbox == first.outbox != ()
+    first, past = step(Ledger(), history.History(), made_up(0, loss()))
+    assert step(first, past, made_up(1, loss()))[0].outbox == first.outbox != ()
 
 
 def test_a_stall_is_announced_once_and_counts_from_the_last_arrival():

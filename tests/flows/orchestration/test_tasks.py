@@ -54,6 +54,16 @@ def test_each_pair_is_one_completed_task_run_named_by_turbine_and_years(client, 
     assert all(run.end_time - run.start_time > timedelta(0) for run in pairs)
 
 
+def test_without_pair_tasks_a_turbines_pairs_are_one_task_run(client, tmp_path):
+    scada = write_farm(tmp_path / "scada", farm_rows(turbines=1, years=3, months=(1,), faults=()))
+    run = {"inputs": [str(scada)], "out": tmp_path / "out", "runner": "threads", "workers": 1, "pair_tasks": False}
+    run_flow(parse_settings({"run": run}, source="test"))
+    task_runs(client, 1, "draw_charts")
+    assert [run.name for run in task_runs(client, 1) if "compare" in run.name or " vs " in run.name] == [
+        "compare_pair T01"
+    ]
+
+
 @pytest.mark.parametrize("runner", ["processes", "threads"])
 def test_io_faults_are_retried_and_a_bad_pair_fails_alone(client, tmp_path, runner):
     @flow(persist_result=False)

@@ -2,9 +2,12 @@ import os
 import threading
 import time
 from datetime import UTC, datetime
+from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
+from flows.execution import faults
 from flows.settings.run_options import RunOptions
 from flows.storage import publish
 from flows.storage.store import Store
@@ -98,3 +101,62 @@ def test_pruning_the_cache_keeps_what_was_used_lately(out, days, whole_fleet, ke
         os.utime(slot.folder, (time.time() - age_days * 86_400,) * 2)
     publish.prune(RunOptions(out=out, keep_cache_days=days), add_run(out, 1, whole_fleet=whole_fleet))
     assert [slot.folder.exists() for slot in slots] == [position < kept for position in range(3)]
+
+
+def test_a_run_sorts_last_although_the_clock_was_set_back(out):
+    future = add_run(out, 20)
+    assert publish.run_id(datetime(2025, 1, 1, tzinfo=UTC), out) > future.name
+
+
+@pytest.fixture
+def open_in_excel(monkeypatch):
+    """The paths added to this set cannot be replaced, nor their folders renamed, as on Windows."""
+    held = set()
+
+    def guarded(move):
+        def attempt(source, target):
+            if any(path == target or path.is_relative_to(source) for path in held):
+                raise PermissionError(13, "The file is being used by another process")
+            return move(source, target)
+
+        return attempt
+
+    monkeypatch.setattr(Path, "rename", guarded(Path.rename))
+    monkeypatch.setattr(Path, "replace", guarded(Path.replace))
+    return held
+
+
+def test_a_run_with_an_open_file_is_pruned_later(out, open_in_excel):
+    runs = [add_run(out, day) for day in (1, 2, 3)]
+    open_in_excel.add(runs[0] / "findings.csv")
+    publish.prune(RunOptions(out=out, keep_runs=1), runs[2])
+    assert set((out / "runs").iterdir()) == {runs[0], runs[2]}
+    open_in_excel.clear()
+    publish.prune(RunOptions(out=out, keep_runs=1), runs[2])
+    assert set((out / "runs").iterdir()) == {runs[2]}
+
+
+def test_latest_holds_copies_and_names_the_file_that_it_could_not_replace(out, open_in_excel, capsys):
+    for day in (1, 2):
+        run = add_run(out, day)
+        for name in ("findings.csv", "findings.parquet"):
+            (run / name).write_text(str(day))
+        publish.copy_to_latest(run, out)
+        open_in_excel.add(out / "latest" / "findings.csv")
+    latest = {path.name: path.read_text() for path in (out / "latest").iterdir() if not path.is_symlink()}
+    assert latest == {
+        "findings.csv": "1",
+        "findings.parquet": "2",
+        "manifest.json": (run / "manifest.json").read_text(),
+    }
+    assert "findings.csv is open in another program" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("platform", "code", "full"), [("win32", 112, True), ("win32", 28, False), ("linux", 28, True)]
+)
+def test_a_full_disk_is_known_by_each_systems_code(tmp_path, monkeypatch, platform, code, full):
+    monkeypatch.setattr(faults, "sys", SimpleNamespace(platform=platform))
+    with pytest.raises(OSError, match=tmp_path.name) as raised, faults.plain_errors(tmp_path):
+        raise OSError(f"could not write (os error {code})")
+    assert faults.worth_retrying(raised.value) != full

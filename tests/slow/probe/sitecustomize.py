@@ -15,7 +15,7 @@ def _audit(event, arguments):
     if event in ("socket.bind", "socket.connect", "socket.sendto"):
         host = arguments[1][0] if isinstance(arguments[1], tuple) else "localhost"  # else a Unix socket
     elif event in ("socket.getaddrinfo", "socket.gethostbyname"):
-        host = arguments[0]
+        host = "localhost" if arguments[0] == os.uname().nodename else arguments[0]  # SMTP greets with this name
     else:
         return
     if host not in _LOOPBACK:

@@ -1,0 +1,72 @@
+from contextlib import closing
+from http.client import HTTPConnection
+
+import pytest
+
+from flows.orchestration.fleet import Served, report_url
+from flows.orchestration.report_server import report_server
+from flows.settings.run_options import RunOptions
+from preprocessing.errors import InputError
+
+
+@pytest.fixture(scope="module")
+def port(tmp_path_factory):
+    out = tmp_path_factory.mktemp("served") / "out"
+    shown = "index.html", "runs/1/report/index.html", "runs/1/report/T é/a.png", "latest/findings.csv"
+    for name in (*shown, "cache/read/x", "alerts.json", "runs/.draft-2/index.html", "../fleet.toml"):
+        (out / name).parent.mkdir(parents=True, exist_ok=True)
+        (out / name).write_text(name)
+    (out / "runs" / "1" / "link").symlink_to(out.parent)
+    with report_server(out, [0]) as address:
+        yield int(address.rpartition(":")[2])
+
+
+def get(port, path, method="GET", **headers):
+    with closing(HTTPConnection("127.0.0.1", port)) as connection:
+        connection.request(method, path, headers=headers)
+        response = connection.getresponse()
+        return response.status, response.getheader("Content-Type"), response.read().decode()
+
+
+def test_reports_and_tables_are_shown(port):
+    assert get(port, "/") == (200, "text/html", "index.html")
+    assert get(port, "/runs/1/report/?a=b", Host="localhost:9000")[2] == "runs/1/report/index.html"
+    assert get(port, "/runs/1/report/T%20%C3%A9/a.png")[:2] == (200, "image/png")
+    assert get(port, "/latest/findings.csv", "HEAD") == (200, "text/csv", "")
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        *("/cache/read/x", "/alerts.json", "/runs/", "/runs/1", "/runs/.draft-2/index.html", "/runs/../alerts.json"),
+        *(
+            "/runs/%2e%2e/cache/read/x",
+            "/../fleet.toml",
+            "/runs/1/link/fleet.toml",
+            "/runs/1%00",
+            "/runs/..%5Calerts.json",
+        ),
+    ],
+)
+def test_nothing_else_is_shown(port, path):
+    assert get(port, path)[0] == 404
+
+
+def test_another_host_name_and_writing_are_refused(port):
+    assert get(port, "/", Host="localhost.example.com")[0] == 403
+    assert get(port, "/index.html", "DELETE")[0] == 501
+
+
+def test_a_taken_port_is_passed_over_or_refused(port, tmp_path):
+    with report_server(tmp_path, [port, 0]) as address:
+        assert not address.endswith(f":{port}")
+    with pytest.raises(InputError, match="--report-port"), report_server(tmp_path, [port]):
+        pass
+
+
+def test_the_published_address_wins_over_the_served_one(tmp_path):
+    assert report_url(RunOptions(out=tmp_path), "1") is None
+    Served(address="http://127.0.0.1:4201").save(tmp_path)
+    assert report_url(RunOptions(out=tmp_path), "1") == "http://127.0.0.1:4201/runs/1/report/index.html"
+    published = RunOptions(out=tmp_path, report_url="https://example.com/wind/")
+    assert report_url(published, "1") == "https://example.com/wind/runs/1/report/index.html"
