@@ -2,8 +2,8 @@
 
 import hashlib
 import tempfile
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
 from fungp.turbine.validation.deals import YEAR, dealable_years
 from fungp.turbine.validation.placebo import METHODS, SCENARIOS, Scenario, TurbineYear, outcome, rates, run_deal
+from fungp.turbine.validation.surroundings import Surroundings
 from preprocessing.errors import InputError
 from preprocessing.reading.merge import Merged
 from preprocessing.vocabulary import Asset, PowerUnit
@@ -35,19 +36,21 @@ class DealJob:
     power_unit: PowerUnit
     start: datetime
     path: Path
+    neighbours: Mapping[str, pl.DataFrame]
     deal: int
     settings: Settings
 
 
 def placebo_deal(job: DealJob) -> list[dict[str, Any]]:
     """Stage: every scenario of one deal, by both methods."""
-    year = TurbineYear(job.asset, job.power_unit, job.start, pl.read_parquet(job.path, glob=False))
+    year = TurbineYear(job.asset, job.power_unit, job.start, pl.read_parquet(job.path, glob=False), job.neighbours)
     return [outcome(scenario, tables) for scenario, tables in run_deal(year, job.deal, job.settings)]
 
 
 def placebo(inputs: Sequence[str], settings: Settings, *, deals: int, out: Path | None) -> int:
     """Print the rates, and write them to `out`/placebo.csv if asked. The deals take the turbine-years in turn."""
-    years, available = choose_years(load_turbines(inputs, settings), settings, min(deals, MAX_YEARS))
+    turbines = load_turbines(inputs, settings)
+    years, available = choose_years(turbines, settings, min(deals, MAX_YEARS), with_neighbours=True)
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after it
     results = _run(years, deals, settings)
@@ -72,13 +75,15 @@ def placebo(inputs: Sequence[str], settings: Settings, *, deals: int, out: Path 
 
 
 def choose_years(
-    turbines: Iterable[tuple[Asset, Merged]], settings: Settings, limit: int
+    turbines: Iterable[tuple[Asset, Merged]], settings: Settings, limit: int, *, with_neighbours: bool = False
 ) -> tuple[list[TurbineYear], int]:
     """At most `limit` turbine-years, drawn evenly from the fleet, and how many there are. Full years come first."""
     least, wanted = 2 * settings.compare.min_weeks + 4, settings.run.turbines
     chosen: list[tuple[tuple[bool, bytes], TurbineYear]] = []
-    available = 0
+    available, surroundings = 0, Surroundings(settings)
     for asset, merged in turbines:
+        if with_neighbours:
+            surroundings.add(asset, merged.power_unit, merged.frame)
         name = f"{asset.site}/{asset.turbine}"
         if wanted and asset.turbine not in wanted and name not in wanted:
             continue
@@ -94,7 +99,10 @@ def choose_years(
             f"No turbine{' in run.turbines' * bool(wanted)} has power in {least} weeks of one year, which a placebo "
             "needs in order to deal two periods. Give a longer export."
         )
-    return [year for (partial, _), year in chosen if partial == chosen[0][0][0]], available
+    years = [year for (partial, _), year in chosen if partial == chosen[0][0][0]]
+    if with_neighbours:
+        years = [replace(year, neighbours=surroundings.blocks_around(year.asset, year.start)) for year in years]
+    return years, available
 
 
 def _run(years: Sequence[TurbineYear], deals: int, settings: Settings) -> list[list[dict[str, Any]] | Failure]:
@@ -105,7 +113,7 @@ def _run(years: Sequence[TurbineYear], deals: int, settings: Settings) -> list[l
             if deal < len(years):
                 year.frame.write_parquet(path)
             name = f"{year.asset.turbine} from {year.start:%Y-%m-%d}, deal {deal + 1}"
-            jobs.append(DealJob(name, year.asset, year.power_unit, year.start, path, deal, settings))
+            jobs.append(DealJob(name, year.asset, year.power_unit, year.start, path, year.neighbours, deal, settings))
         results = dict(track(driver.map(placebo_deal, jobs), total=deals, title="Dealing weeks"))
     return [results[deal] for deal in range(deals)]
 
@@ -131,8 +139,28 @@ def _show(table: pl.DataFrame, confidence: float) -> None:
     say("Planted losses that were found, in %. They mean little for a test with many false alarms.", style="bold")
     losses = [line(f"{each.loss_pct:g} % of power", each) for each in SCENARIOS if each.loss_pct]
     show_table(["Loss", *headers], losses, numbers_from=1)
+    _show_uplift([rows["default", each.run_weeks, each.loss_pct] for each in SCENARIOS])
     say("± is one Monte Carlo standard error; four times the deals halve it.")
     say("Runs are nearer to real periods. A real change within a year raises their rates.")
+
+
+def _show_uplift(rows: Sequence[dict[str, Any]]) -> None:
+    if not any(row["uplift_trials"] for row in rows):
+        say("No turbine had a neighbour that ran alongside, so the uplift is not measured.")
+        return
+    say("The uplift, against the neighbours' power: its false alarms and the losses it found, in %.", style="bold")
+    lines = [
+        [
+            f"{row['loss_pct']:g} % of power" if row["loss_pct"] else "nothing",
+            _dealt(row["run_weeks"]),
+            _rate(row, "uplift"),
+            "" if row["mean_uplift_pct"] is None else f"{row['mean_uplift_pct']:+.2f}",
+            "" if row["uplift_sd_pct"] is None else f"{row['uplift_sd_pct']:.2f}",
+        ]
+        for row in rows
+    ]
+    headers = ["Planted", "Weeks dealt", "Interval\nexcludes zero", "Mean\nuplift, %", "Standard\ndeviation"]
+    show_table(headers, lines, numbers_from=2)
 
 
 def _dealt(run_weeks: int) -> str:
@@ -140,4 +168,5 @@ def _dealt(run_weeks: int) -> str:
 
 
 def _rate(row: dict[str, Any], test: str) -> str:
-    return f"{row[f'{test}_rate_pct']:.0f} ± {row[f'{test}_error_pct']:.1f}" if row["trials"] else "no data"
+    rate, error = row[f"{test}_rate_pct"], row[f"{test}_error_pct"]
+    return "no data" if rate is None else f"{rate:.0f} ± {error:.1f}"

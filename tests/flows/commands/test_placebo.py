@@ -10,8 +10,8 @@ def placebo(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "fleet.toml").write_text("[run]\nworkers = 1")
 
-    def command(months):
-        data = write_farm(tmp_path / "data", farm_rows(turbines=1, years=1, months=months, faults=()))
+    def command(months, turbines=1):
+        data = write_farm(tmp_path / "data", farm_rows(turbines=turbines, years=1, months=months, faults=()))
         return main(["placebo", str(data), "--deals", "2", "--out", "rates"]), "".join(capsys.readouterr())
 
     return command
@@ -27,6 +27,15 @@ def test_both_methods_are_measured_on_every_scenario(placebo):
     found = table.filter(method="default", loss_pct=5).row(0, named=True)
     assert (found["trials"], found["energy_rate_pct"]) == (2, 100)
     assert found["mean_energy_change_pct"] == pytest.approx(-5, abs=1.5)
+    assert "the uplift is not measured" in printed and table["uplift_trials"].sum() == 0
+
+
+def test_the_uplift_is_measured_where_there_are_neighbours(placebo):
+    status, printed = placebo(range(1, 13), turbines=3)
+    assert status == 0 and "The uplift, against the neighbours' power" in printed
+    table = pl.read_csv("rates/placebo.csv").filter(method="default", run_weeks=1)
+    assert table["uplift_trials"].to_list() == [2] * 5 and table["uplift_rate_pct"][-1] == 100
+    assert table["mean_uplift_pct"].to_list() == pytest.approx([0, -1, -2, -3, -5], abs=1)
 
 
 def test_a_short_export_is_refused_with_what_to_do(placebo):
