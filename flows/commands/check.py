@@ -71,7 +71,9 @@ def _show_files(fleet: Fleet) -> None:
     """Files that are read alike are shown together."""
     alike = defaultdict(list)
     for file, reading in fleet.files:
-        columns = tuple((name, source, reading.units.get(name, "")) for name, source in reading.columns.items())
+        columns = tuple(
+            (name, " ".join(source.split()), reading.units.get(name, "")) for name, source in reading.columns.items()
+        )
         alike[columns, reading.notes].append(file)
     for (columns, notes), files in alike.items():
         for file in files[:_MOST_FILES]:

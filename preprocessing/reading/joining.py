@@ -75,6 +75,7 @@ def _joinable(parts: Sequence[Part]) -> list[Part]:
         part
         for part in parts
         if part.contents.may_be_unrelated
+        and not part.contents.doubts
         and running.share(part)
         and all(given[signal].share(part) < 0.5 * running.share(part) for signal in part.contents.signals)
     ]
@@ -95,7 +96,7 @@ def _settle_file(reading: FileReading, joined: set[int], rows: Counter[tuple[str
     for part in reading.parts:
         contents = part.contents
         if id(part) not in joined and contents.may_be_unrelated:
-            unrelated.append(f"{part.place}: {contents.lack}")
+            unrelated.append(f"{part.place}: {contents.doubts[0][2] if contents.doubts else contents.lack}")
             if part.place not in is_joined:
                 notes.append(f"{quoted(PurePath(part.place).name)} holds no SCADA rows and was skipped.")
             continue

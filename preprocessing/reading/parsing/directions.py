@@ -9,6 +9,7 @@ from preprocessing.vocabulary import Floats
 _LEAST_ROWS = 12
 _AHEAD = 30  # degrees; the vane of a turbine that follows the wind averages no further from straight ahead
 _STEADY = 0.7  # length of the mean unit vector: about ±50°, which a vane on a working turbine stays well within
+_CLEARLY = 1.5  # ratio of circular variances; it mistakes 1 in 1,460 single days of La Haute Borne
 _WEEK = 1008  # rows; a true wind seldom blows from one quarter for longer
 
 
@@ -44,23 +45,27 @@ def _straight_ahead(frame: pl.DataFrame, log: Log) -> float | None:
         return None
     is_signed, off_zero = bool((angles < 0).mean() > 0.05), abs(np.degrees(np.angle(mean)))
     if nacelle is None:
-        if off_zero < _AHEAD and is_signed and len(angles) < _WEEK:
-            log.note(
-                "The wind direction stays around zero, with negative values. If it is the angle to the nacelle rather "
-                "than a north wind, give the column as yaw_error under [columns]."
-            )
-        return (
-            0 if off_zero < _AHEAD / 2 and len(angles) >= _WEEK * (1 if is_signed else 8) and abs(mean) > 0.9 else None
+        is_long = len(angles) >= _WEEK * (1 if is_signed else 8)
+        if off_zero < _AHEAD / 2 and abs(mean) > 0.9 and is_long:
+            return 0
+        is_doubtful = off_zero < _AHEAD and is_signed
+    else:
+        against = _mean(angles - nacelle)
+        scatter, scatter_against = 1 - abs(mean), 1 - abs(against)
+        if scatter_against > _CLEARLY * scatter:
+            is_behind = off_zero > 180 - _AHEAD / 2 and abs(_mean(nacelle)) < _STEADY
+            return 0 if off_zero < _AHEAD else 180 if is_behind else None
+        # The nacelle hardly turns. A wind from zero while it points elsewhere is relative, or its north is off.
+        points_away = abs(np.degrees(np.angle(against))) > _AHEAD
+        is_doubtful = off_zero < _AHEAD and points_away and scatter < _CLEARLY * scatter_against
+        if is_doubtful and is_signed:
+            return 0
+    if is_doubtful:
+        log.note(
+            "The wind direction stays around zero. If it is the angle to the nacelle rather than a north wind, "
+            "give the column as yaw_error under [columns]."
         )
-    against = _mean(angles - nacelle)
-    is_steadier = 1 - abs(against) > 1.5 * (1 - abs(mean))
-    if off_zero < _AHEAD:
-        # Where the nacelle hardly turns, negative values that point away from it decide.
-        is_undecided = 1 - abs(mean) < 1.5 * (1 - abs(against))
-        return (
-            0 if is_steadier or (is_undecided and is_signed and abs(np.degrees(np.angle(against))) > _AHEAD) else None
-        )
-    return 180 if off_zero > 180 - _AHEAD / 2 and is_steadier and abs(_mean(nacelle)) < _STEADY else None
+    return None
 
 
 def _paired(frame: pl.DataFrame, name: str) -> tuple[Floats, Floats]:

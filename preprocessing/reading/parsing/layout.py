@@ -9,7 +9,15 @@ from dataclasses import dataclass
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.labels import is_statistic, parse_label, unit_of, words_of
-from preprocessing.reading.parsing.names import GLOSSARY, POWERS, Meaning, is_named, long_table_role, split_name
+from preprocessing.reading.parsing.names import (
+    COMPONENT,
+    GLOSSARY,
+    POWERS,
+    Meaning,
+    is_named,
+    long_table_role,
+    split_name,
+)
 from preprocessing.reading.parsing.records import NotScada
 from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
 from preprocessing.reading.sources.table import Recognise, Table
@@ -20,7 +28,9 @@ from preprocessing.vocabulary import OPTIONAL, REQUIRED, VALUES
 _NO_TURBINE = re.compile(
     r"mast|\bmet\b|meteo|weather|era5|merra|lidar|sodar|meter|grid|plant|pmu|price|forecast|substation"
 )
-_LOG_BOOK = re.compile(r"\b(?:alarm|event|fault|error|status|meldung)")  # these may give the wind at each entry
+_LOG_BOOK = re.compile(
+    r"\b(?:alarm|event|fault|(?<!yaw )error|status|meldung)"
+)  # these may give the wind at each entry
 _MERE_FIGURES = re.compile(r"[\W\d]*$|(?:\D*\d){12}")  # spares looking up each piece of a row of data
 # The paper's files name their columns by single letters, which mean other things elsewhere.
 _PAPER_LETTERS = {"D": "wind_direction", "I": "turbulence_intensity", "S": "wind_shear", "H": "humidity"}
@@ -125,7 +135,8 @@ def find_layout(table: Table, columns: Mapping[str, str], file_name: str, log: L
     lack = _lack(table, missing, columns) if missing else None
     is_other = is_log or (_NO_TURBINE.search(words) is not None and not re.search("turbine|sctur", words))
     may_be_unrelated = bool(missing) and (len(missing) > 1 or missing == ["timestamp"] or is_other)
-    if lack and (log.faults or time is None or is_log or not present - {"timestamp", "status", "power_unit"}):
+    of_no_use = {"timestamp", "status", "power_unit", *(("temperature", "pressure") if COMPONENT.search(words) else ())}
+    if lack and (log.faults or time is None or is_log or present <= of_no_use):
         log.fault(lack)
         if may_be_unrelated:
             log.faults.clear()

@@ -13,15 +13,18 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.labels import is_qualifier, parse_label
-from preprocessing.reading.parsing.names import GLOSSARY, POWERS, is_named, is_turbine_name, long_table_role
+from preprocessing.reading.parsing.names import COMPONENT, GLOSSARY, POWERS, is_named, is_turbine_name, long_table_role
 from preprocessing.reading.sources.limits import MAX_COLUMNS
 from preprocessing.reading.sources.table import LINE, Table, as_name, as_text
-from preprocessing.vocabulary import VALUES
+from preprocessing.vocabulary import NUMBERS, VALUES
 
 MAX_TAGS = 100_000  # a fleet of 200 turbines with 500 signals each
 _SEPARATOR = re.compile(r"[\s_.:/|\\-]+")
 _PATH = re.compile(r"\s*[.:/|\\]+\s*")
 _ATTRIBUTE = re.compile(r"(?i)[.:/](?:pv|f_cv|cv|val|mag\.f|mag|meas)$")  # what historians put after a signal's name
+_OTHER_QUANTITY = re.compile(
+    r"\b(?:m(?:in|ax)(?:imum)?|std\w*|reactive|apparent|factor|curves?|nacelle|hub|possible)\b"
+)
 _BAD = r"(?i)^(?:bad|invalid|false|error|fail|ungültig|schlecht)"
 _OPC_GOOD = 192  # classic OPC counts qualities below 64 as bad; in OPC UA, where 192 does not occur, 0 is good
 RoleOf = Callable[[str], str | None]
@@ -77,6 +80,28 @@ def pivoted(table: Table, mapping: Mapping[str, str], log: Log) -> Table | None:
     return replace(table, header=(*header, *owners, *signals), batches=batches, sample=sample)
 
 
+def by_signal(rows: pl.DataFrame) -> list[pl.DataFrame]:
+    """The series of each tag of a long table, and the times that have no value. Each has an order of its own."""
+    signals = [name for name in VALUES if name in rows.columns]
+    blank = rows.filter(pl.all_horizontal(pl.col(signals).is_null())).unique("timestamp", maintain_order=True)
+    series = [rows.select("timestamp", "zoned", name).drop_nulls(name) for name in signals]
+    return [each for each in (*series, blank.select("timestamp", "zoned", signals[0])) if len(each)]
+
+
+def side_by_side(series: Sequence[pl.DataFrame], columns: Sequence[str]) -> pl.DataFrame:
+    """A row for each time; a second value of a tag at one time starts a second row."""
+    rows, copy = None, pl.int_range(pl.len()).over("timestamp").cast(pl.Int64)
+    for each in sorted(series, key=lambda each: each[:, 1].is_null().all()):
+        own = each.with_columns(copy=pl.lit(0, pl.Int64) if each["timestamp"].n_unique() == len(each) else copy)
+        own = own.drop(each.columns[1]) if rows is not None and each.columns[1] in rows.columns else own
+        keys = ["timestamp", "copy"]
+        rows = own if rows is None else rows.join(own, keys, how="full", coalesce=True, nulls_equal=True)
+    assert rows is not None
+    absent = {name: pl.lit(None, pl.Float64) for name in columns if name in NUMBERS and name not in rows.columns}
+    rows = rows.with_columns(**absent).sort("timestamp", "copy")
+    return rows.select("timestamp", *(name for name in VALUES if name in rows.columns))
+
+
 def named_by_file(table: Table, file_name: str, mapping: Mapping[str, str]) -> Table:
     """Where only the file's name says what the values are, as in power.csv, put that into the header."""
     role_of = _signal_test(mapping)
@@ -102,10 +127,9 @@ def signal_in_name(file_name: str, mapping: Mapping[str, str]) -> str | None:
     for count in (4, 3, 2, 1):
         for start in range(len(words) - count + 1):
             phrase = stem[words[start].start() : words[start + count - 1].end()]
-            around = [word[0].lower() for word in words[max(start - 1, 0) : start + count + 1]]
-            is_other = {"min", "max", "std", "reactive", "apparent", "factor", "curve", "gearbox", "oil"} & set(around)
-            if len(phrase) > 1 and role_of(phrase) and not re.search(r"\d$", phrase):
-                return None if is_other - set(re.findall(r"[^\W_]+", phrase.lower())) else phrase
+            if len(phrase) > 1 and role_of(phrase) and not phrase[-1].isdigit():
+                rest = re.sub(r"[\W_]+", " ", re.sub(r"(?i)10[ _]?min", "", stem.replace(phrase, " ")).lower())
+                return None if COMPONENT.search(rest) or _OTHER_QUANTITY.search(rest) else phrase
     return None
 
 

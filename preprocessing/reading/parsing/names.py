@@ -21,6 +21,10 @@ _NOT_A_NAME = re.compile(
     r"(?:^|[\W_])(?:m(?:in|ax)(?:imum)?|std|sd|dev|avg|mean|sensor|mast|met|l|phase)(?![a-z])|^\d+m$", re.I
 )
 _TAIL = re.compile(r"(?:[\s_.,-]+(?:avg|mean|average|k?w|mw|ms|m/s))*\s*(?:[(\[][^\d()\[\]]*[)\]]\s*)*$", re.IGNORECASE)
+# A temperature, a pressure or a speed in a file that is named after one of these is not the weather's.
+COMPONENT = re.compile(
+    r"gear|bearing|\boil|generator|stator|converter|transformer|trafo|cool|hydraul|motor|cabinet|\bfan\b"
+)
 _LONG_TABLE_NAMES = {
     "tag": """tag tagname tagid tagpath signal signalname signalid variable variablename parameter parametername point
         pointname pointid datapoint channel channelname metric metricname measurement measure measurename field sensor

@@ -37,7 +37,9 @@ def _doubt_power(power: Floats, wind: Floats, rated: float | None) -> str | None
     if high > (2 * rated if rated else _LARGEST_KW) and _varies(power[power > 0.5 * high], power):
         return f"reaches {high:,.6g}, far above " + (f"the rated {rated:,g}" if rated else "any turbine's")
     strong = high_level(power[wind > STRONG_WIND])
-    if 0 < strong < (0.06 * rated if rated else _SMALLEST_KW) and _follows(power, wind, 10):
+    # A turbine that stands still or is held back in the strong wind gives no more in it than in a lighter one.
+    is_greatest = not _median(power[wind > STRONG_WIND]) <= _quantile(power[wind < STRONG_WIND - 1], 0.9)
+    if 0 < strong < (0.06 * rated if rated else _SMALLEST_KW) and is_greatest and _follows(power, wind, 10):
         return f"reaches only {strong:,.3g} in strong wind" + (f", of a rated {rated:,g}" if rated else "")
     return None
 

@@ -18,7 +18,7 @@ from preprocessing.reading.parsing.directions import sort_directions
 from preprocessing.reading.parsing.identity import Identifier
 from preprocessing.reading.parsing.labels import unit_of
 from preprocessing.reading.parsing.layout import Column, Layout, find_layout
-from preprocessing.reading.parsing.long_tables import named_by_file, pivoted, signal_in_name
+from preprocessing.reading.parsing.long_tables import by_signal, named_by_file, pivoted, side_by_side, signal_in_name
 from preprocessing.reading.parsing.marks import without_marks
 from preprocessing.reading.parsing.names import POWERS
 from preprocessing.reading.parsing.plausibility import DOUBTS
@@ -31,8 +31,9 @@ from preprocessing.reading.sources.containers import Source
 from preprocessing.reading.sources.spool import Spool
 from preprocessing.reading.sources.table import Table, tidy_name
 from preprocessing.reading.strays import stretches
-from preprocessing.vocabulary import NUMBERS, VALUES, Asset
+from preprocessing.vocabulary import VALUES, Asset
 
+_NO_ROWS = "has a header, but no rows under it. Export it again."
 _WATCHED = ("power", "wind_direction", "nacelle_position", "air_density", *DOUBTS)  # whether they hold values is kept
 
 
@@ -51,6 +52,8 @@ class TurbineReader:
         """Each turbine's rows. Raises InputError, without the place, at the latest after the last turbine."""
         opened = source.open()
         long = pivoted(opened, self.mapping, self.log)
+        if long and not opened.sample():
+            raise NotScada(_NO_ROWS)
         table = long or named_by_file(opened, source.sheet or source.path.name, self.mapping)
         layout = find_layout(table, self.mapping, f"{source.path.name} {source.sheet or ''}", self.log)
         if layout.lack:
@@ -58,7 +61,7 @@ class TurbineReader:
         try:
             yield from self._turbines(source, table, layout, scratch, is_long=long is not None)
         except InputError as error:
-            if not layout.lack:
+            if not layout.lack or str(error) == _NO_ROWS:
                 raise
             faults = [*self.log.faults, *str(error).splitlines()]
             self.log.faults.clear()
@@ -86,17 +89,17 @@ class TurbineReader:
                 chosen = _with_units(columns, rows, scan.numbers.units, self.log)
                 found = True
                 clock = find_clock(table, layout.time, source.path.name, asset, self.options, self.log)
-                series = _by_signal(rows) if is_long else [rows.drop("power_unit", strict=False)]
+                series = by_signal(rows) if is_long else [rows.drop("power_unit", strict=False)]
                 if not self.log.faults:
                     _check_times(max(series, key=len), layout, has_turbine=lane is not None, log=self.log)
                 timed = [clock.in_utc(each, self.log) for each in series]
                 step = next((step for frame, step in timed if "power" in frame.columns), timed[0][1])
-                frame = _side_by_side([frame for frame, _ in timed], rows.columns) if is_long else timed[0][0]
+                frame = side_by_side([frame for frame, _ in timed], rows.columns) if is_long else timed[0][0]
                 wordy = {r: fault for r, c in chosen.items() if (fault := scan.numbers.only_words.get(c.position))}
                 yield asset, self._canonical(frame, asset, layout, chosen, step, wordy)
         self.log.raise_faults()
         if not found:
-            raise NotScada("has a header, but no rows under it. Export it again.")
+            raise NotScada(_NO_ROWS)
 
     def _named(self, spool: Spool, names: Identifier) -> Iterator[tuple[Asset, str | None, pl.DataFrame]]:
         """Each turbine's asset, its name in the table if it has one there, and its rows."""
@@ -157,23 +160,6 @@ def _without_signal_in_name(source: Source, mapping: Mapping[str, str]) -> Sourc
         return replace(source, sheet=None)
     signal = signal_in_name(source.path.name, mapping)
     return replace(source, path=source.path.with_name(source.path.name.replace(signal, "data"))) if signal else source
-
-
-def _by_signal(rows: pl.DataFrame) -> list[pl.DataFrame]:
-    """The series of each tag of a long table, and the times that have no value. Each has an order of its own."""
-    signals = [name for name in VALUES if name in rows.columns]
-    blank = rows.filter(pl.all_horizontal(pl.col(signals).is_null())).unique("timestamp", maintain_order=True)
-    series = [rows.select("timestamp", "zoned", name).drop_nulls(name) for name in signals]
-    return [each for each in (*series, blank.select("timestamp", "zoned", signals[0])) if len(each)]
-
-
-def _side_by_side(series: Sequence[pl.DataFrame], columns: Sequence[str]) -> pl.DataFrame:
-    """A row for each time; a second value of a tag at one time starts a second row."""
-    numbered = [each.with_columns(copy=pl.int_range(pl.len()).over("timestamp")) for each in series]
-    rows = pl.concat(numbered, how="diagonal").group_by("timestamp", "copy").agg(pl.all().drop_nulls().first())
-    absent = {name: pl.lit(None, pl.Float64) for name in columns if name in NUMBERS and name not in rows.columns}
-    rows = rows.with_columns(**absent).sort("timestamp", "copy")
-    return rows.select("timestamp", *(name for name in VALUES if name in rows.columns))
 
 
 def _with_units(

@@ -92,6 +92,21 @@ def test_a_weather_model_does_not_overrule_the_turbines_own_wind(write, tmp_path
     assert f"Skipped {tmp_path / name}" in told
 
 
+@pytest.mark.parametrize(
+    ("name", "column", "degrees"),
+    [("gearbox.csv", "temperature", 20), ("nacelle_temperature.csv", "value", 20), ("table3.csv", "temperature", 60)],
+)
+def test_a_components_temperature_is_not_the_weathers(write, tmp_path, name, column, degrees):
+    write(only("wind_speed", "power"), "farm.csv")
+    write(FARM.select("turbine", "timestamp", (pl.col("temperature") + degrees).alias(column)).write_csv(), name)
+    assert "temperature" not in read_scada(tmp_path).columns
+
+
+@pytest.mark.parametrize("header", ["turbine,timestamp,power", "tag,time,value"])
+def test_a_table_without_rows_is_told_as_such(write, header):
+    assert refusal(write(f"{header}\n")).endswith("T01.csv: has a header, but no rows under it. Export it again.")
+
+
 def test_a_file_whose_power_is_nowhere_stays_a_fault(write, tmp_path):
     write(FARM.write_csv(), "2021.csv")
     write(farm(start=START.replace(year=2022)).rename({"power": "kw"}).write_csv(), "2022.csv")

@@ -55,6 +55,11 @@ def test_without_a_nacelle_two_days_get_a_note_and_a_month_decides(write):
     assert "yaw_error" in read(write, 4320, Wdir=np.tile(VANE, 15)).columns
 
 
+def test_beside_a_steady_nacelle_unsigned_values_get_a_note(write):
+    path = write(working(288).with_columns(Wdir=VANE % 360, Ndir=230.0).write_csv())
+    assert "give the column as yaw_error" in notes(path)
+
+
 def test_the_nacelle_may_come_in_another_table(write, tmp_path):
     rows = working(288).with_columns(turbine=pl.lit("T01"), Wdir=VANE, Ndir=TURNING)
     write(rows.drop("Ndir").write_csv(), "a.csv")

@@ -5,6 +5,8 @@ import polars as pl
 import pytest
 
 from preprocessing.reading import read_scada
+from preprocessing.reading.parsing.plausibility import doubt_curve
+from preprocessing.simulation import simulate_fleet
 from tests.preprocessing.reading.samples import working
 
 ROWS = working(288).with_columns(pl.col("power") - 8, wind_direction=pl.int_range(288) * 1.0)
@@ -36,6 +38,14 @@ def test_a_mark_throughout_or_in_a_direction(write):
 def test_measurements_near_a_mark_stay(write, change):
     rows = ROWS.with_columns(**change)
     assert read_scada(write(rows.write_csv())).select(rows.columns).equals(rows)
+
+
+def test_every_single_day_of_a_simulated_turbine_fits_its_units():
+    rows = simulate_fleet().rows("T03").select("wind_speed", "power", day=pl.col("timestamp").dt.date())
+    days = rows.filter(pl.col("day").dt.month() == 5).cast({"wind_speed": float, "power": float}).partition_by("day")
+    curves = [(day["wind_speed"].to_numpy(), day["power"].to_numpy()) for day in days]
+    assert not any(doubt_curve(wind, power, 2000, converted=False) for wind, power in curves)
+    assert np.mean([bool(doubt_curve(3.6 * wind, power, 2000, converted=False)) for wind, power in curves]) > 0.7
 
 
 @pytest.mark.parametrize("seed", range(8))
