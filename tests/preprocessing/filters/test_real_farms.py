@@ -1,3 +1,5 @@
+from itertools import groupby
+
 import polars as pl
 import pytest
 
@@ -13,8 +15,10 @@ POWER = pl.col("power")
 @pytest.fixture(scope="module")
 def la_haute_borne(data_dir, tmp_path_factory):
     folder, options = tmp_path_factory.mktemp("parts"), InputOptions()
-    split_file(data_dir / "la_haute_borne" / "scada.parquet", folder, columns={}, options=options, assets=())
-    return [cleaned(merge_parts([part]).frame) for part in sorted(folder.glob("*.parquet"))]
+    path = data_dir / "la_haute_borne" / "scada.parquet"
+    parts = split_file(path, folder, columns={}, options=options, assets=()).parts
+    turbines = groupby(parts, key=lambda part: part.turbine)
+    return [cleaned(merge_parts([folder / part.file_name for part in own]).frame) for _, own in turbines]
 
 
 def test_the_known_faults_of_la_haute_borne_are_counted_or_mended(la_haute_borne):

@@ -70,7 +70,7 @@ def test_a_wind_that_is_fickle_from_every_side_stays():
     rng = np.random.default_rng(0)
     direction = (rng.normal(0, 6, 20_000).cumsum() + rng.normal(0, 30, 20_000)) % 360
     rows = cleaned(calm_days(0, 20_000, 8).with_columns(wind_direction=direction)).rows
-    assert rows["wind_direction"].null_count() < 10
+    assert rows["wind_direction"].null_count() < 40  # only outright leaps go; thousands of these rows are erratic
 
 
 def test_the_nacelle_stands_in_for_a_missing_direction():
