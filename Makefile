@@ -24,6 +24,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.morning
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:

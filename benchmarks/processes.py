@@ -20,24 +20,23 @@ BIN = Path(sys.executable).parent
 class Cost(NamedTuple):
     seconds: float
     peak_bytes: int
-    worker_seconds: float  # of CPU; the same job always takes the same work, so this shows the machine's pace
+    cpu_seconds: float  # of the command and all its children
 
 
 def measure(command, environment=None):
     """Memory is the sum of the resident sets, so shared libraries count once for each process."""
-    start, peak, workers = time.perf_counter(), 0, {}
+    start, peak, before = time.perf_counter(), 0, os.times()
     with psutil.Popen(command, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
         while True:
             with suppress(psutil.Error):
                 children = process.children(recursive=True)
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *children]))
-                workers |= {child.pid: sum(child.cpu_times()[:2]) for child in children}
             with suppress(psutil.TimeoutExpired):
-                status = process.wait(0.2)
+                status = process.wait(0.5)
                 break
     if status:
         raise subprocess.CalledProcessError(status, command)
-    return Cost(time.perf_counter() - start, peak, sum(workers.values()))
+    return Cost(time.perf_counter() - start, peak, sum(os.times()[2:4]) - sum(before[2:4]))
 
 
 @contextmanager

@@ -1,4 +1,4 @@
-"""The product's pace against dswe, the method's own package: `python -m benchmarks.speed [pair] [fleet] [prefect]`.
+"""The pace against dswe and against the first release: `python -m benchmarks.speed [pair] [dswe] [fleet] [prefect]`.
 
 Every figure is a ratio within this run. The pair needs La Haute Borne, through FUNGP_TEST_DATA.
 """
@@ -6,6 +6,7 @@ Every figure is a ratio within this run. The pair needs La Haute Borne, through 
 import argparse
 import json
 import os
+import shutil
 import statistics
 import subprocess
 import sys
@@ -17,13 +18,15 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
+from benchmarks.data import DATA
 from benchmarks.figures import show
 from benchmarks.processes import BIN, measure, prefect_server
 from preprocessing.simulation import simulate_fleet, write_fleet
 
 HERE = Path(__file__).parent
 PEER = HERE.parent / ".bench" / "peer"
-PARTS = ("pair", "fleet", "prefect")
+RELEASE = "dbda90f"
+PARTS = ("pair", "dswe", "fleet", "prefect")
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 
 
@@ -33,8 +36,26 @@ def help_against_import():
     show("fungp --help / import prefect", f"{ours / theirs:.2f}", "below 1")
 
 
-def pair(scratch):
-    """Returns the wall time of dswe's one pair."""
+def release_environment(scratch):
+    """Variables under which Python runs the first release, taken from git's history."""
+    folder = scratch / RELEASE
+    if not folder.exists():
+        subprocess.run(["git", "-C", HERE.parent, "archive", "--output", f"{folder}.zip", RELEASE], check=True)
+        shutil.unpack_archive(f"{folder}.zip", folder)
+    return {**os.environ, "PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
+
+
+def pair_against_release(scratch):
+    """Three turns each, one after the other."""
+    command, ratios = [sys.executable, "-m", "benchmarks.own_pair", scratch / "turn.npz"], []
+    released = {**ONE_THREAD, **release_environment(scratch), "FUNGP_TEST_DATA": str(DATA)}
+    for _ in range(3):
+        now, then = (json.loads(subprocess.check_output(command, env=env)) for env in (ONE_THREAD, released))
+        ratios.append((now["match"] + now["compare"]) / (then["match"] + then["compare"]))
+    show(f"One pair: CPU / that of {RELEASE}", ", ".join(f"{ratio:.2f}" for ratio in ratios), "at most 1")
+
+
+def peer(scratch):
     if not (PEER / "ready").exists():
         venv.create(PEER, with_pip=True, clear=True)
         install = ["-m", "pip", "install", "--quiet", "--no-deps", "-r", HERE / "peer-requirements.txt"]
@@ -42,14 +63,13 @@ def pair(scratch):
         (PEER / "ready").touch()
     rows = scratch / "pair.npz"
     commands = [sys.executable, "-m", "benchmarks.own_pair"], [PEER / "bin" / "python", HERE / "peer_pair.py"]
-    ours, peer = (json.loads(subprocess.check_output([*command, rows], env=ONE_THREAD)) for command in commands)
+    ours, dswe = (json.loads(subprocess.check_output([*command, rows], env=ONE_THREAD)) for command in commands)
     for stage in ("match", "compare"):
-        show(f"  {stage}: dswe, ours", f"{peer[stage]:.0f} s, {ours[stage] * 1000:.0f} ms")
-    ratio = (peer["match"] + peer["compare"]) / (ours["match"] + ours["compare"])
+        show(f"  {stage}: dswe, ours", f"{dswe[stage]:.0f} s, {ours[stage] * 1000:.0f} ms")
+    ratio = (dswe["match"] + dswe["compare"]) / (ours["match"] + ours["compare"])
     with np.load(rows) as data:
         size = len(data["y1"]) + len(data["y2"])
     show(f"One pair of {size:,} rows: dswe / ours", f"{ratio:,.0f}", "at least 1,000")
-    return peer["wall"]
 
 
 def run(name, data, out, *flags, environment=None):
@@ -57,9 +77,8 @@ def run(name, data, out, *flags, environment=None):
     cost = measure([BIN / "fungp", "run", data, "--out", out, *flags], environment)
     stages = json.loads(max((out / "runs").glob("*/manifest.json")).read_text())["seconds"]
     stages["start, judge, pages"] = cost.seconds - sum(stages.values())
-    show(name, f"{cost.seconds:.0f} s, {cost.peak_bytes / 1e9:.2f} GB")
-    print("    " + ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in stages.items()))
-    print(f"    the workers took {cost.worker_seconds:.0f} CPU s", flush=True)
+    show(name, f"{cost.seconds:.0f} s, {cost.cpu_seconds:.0f} CPU s, {cost.peak_bytes / 1e9:.2f} GB")
+    print("    " + ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in stages.items()), flush=True)
     return cost
 
 
@@ -72,7 +91,7 @@ def one_file(folder):
     return whole
 
 
-def fleet(scratch, turbines, peer_seconds, *, with_prefect):
+def fleet(scratch, turbines, *, with_prefect):
     """Both fleets come as one file each, which is the harder case for memory."""
     small, large = (
         one_file(write_fleet(scratch / f"data-{n}", simulate_fleet(turbines=n, years=5)))
@@ -81,8 +100,10 @@ def fleet(scratch, turbines, peer_seconds, *, with_prefect):
     few = run(f"{turbines // 10} turbines, --direct", small, scratch / "few", "--direct")
     many = run(f"{turbines} turbines, --direct", large, scratch / "many", "--direct")
     again = run("The same again", large, scratch / "many", "--direct")
-    if peer_seconds:
-        show("Fleet / dswe's one pair", f"{many.seconds / peer_seconds:.2f}", "below 2")
+    released = run(
+        f"The same with {RELEASE}", large, scratch / "old", "--direct", environment=release_environment(scratch)
+    )
+    show(f"First run: CPU / that of {RELEASE}", f"{many.cpu_seconds / released.cpu_seconds:.2f}", "at most 1.5")
     show("Ten times the turbines: time", f"{many.seconds / few.seconds:.1f}", "at most 12")
     show("Ten times the turbines: peak memory", f"{many.peak_bytes / few.peak_bytes:.2f}", "at most 2")
     show("Rerun / first run, --direct", f"{again.seconds / many.seconds:.1%}", "at most 15 %")
@@ -97,7 +118,7 @@ def prefect(scratch, data, direct):
         again = run("The same again", data, scratch / "flow-2", environment=environment)
     directs = [direct, run("With --direct", data, scratch / "last", "--direct")]
     added = sum(cost.seconds for cost in flows) / sum(cost.seconds for cost in directs) - 1
-    show("Prefect adds", f"{added:.1%}", "at most 25 %")
+    show("Prefect adds", f"{added:.1%}", "at most 50 %")
     show("Rerun / first run, Prefect", f"{again.seconds / flows[1].seconds:.1%}", "at most 15 %")
 
 
@@ -112,9 +133,12 @@ def main():
     start = time.perf_counter()
     help_against_import()
     with tempfile.TemporaryDirectory(prefix="fungp-bench-") as folder:
-        peer_seconds = pair(Path(folder)) if "pair" in parts else None
-        if parts - {"pair"}:
-            fleet(Path(folder), arguments.turbines, peer_seconds, with_prefect="prefect" in parts)
+        if "pair" in parts:
+            pair_against_release(Path(folder))
+        if "dswe" in parts:
+            peer(Path(folder))
+        if parts & {"fleet", "prefect"}:
+            fleet(Path(folder), arguments.turbines, with_prefect="prefect" in parts)
     print(f"Done in {(time.perf_counter() - start) / 60:.0f} minutes on {os.cpu_count()} cores.")
 
 

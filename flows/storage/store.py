@@ -21,6 +21,7 @@ from flows.storage.code import code_version
 from flows.storage.disk import DRAFT
 
 _RECORD = "entry.json"
+_STANDING = "standing.txt"
 _KEY_LENGTH = 32
 
 
@@ -50,18 +51,23 @@ class CacheLocation:
                 return None
         except OSError:
             return None
-        with suppress(OSError):  # it may be another user's
-            os.utime(self.folder)  # its age counts from its last use
+        for folder in {self.folder, *((self.folder / name).parent for name in entry.digests)}:
+            with suppress(OSError):  # it may be another user's
+                os.utime(folder)  # its age counts from its last use
         return entry
 
-    def save(self, fill: Callable[[Path], dict[str, Any]]) -> Entry:
-        """Store what `fill` writes into an empty folder, with the record that it returns."""
+    def save(self, fill: Callable[[Path], dict[str, Any]], *, linked: Sequence[Entry] = ()) -> Entry:
+        """Store what `fill` writes into an empty folder, with the record that it returns.
+
+        The files of the `linked` entries count as its own, under the names that `link` gives, without being copied.
+        """
         self.folder.parent.mkdir(parents=True, exist_ok=True)
         with plain_errors(self.folder.parent), tempfile.TemporaryDirectory("", DRAFT, self.folder.parent) as scratch:
             draft = Path(scratch) / "entry"
             draft.mkdir()
             record = to_jsonable_python(fill(draft))
             digests = {path.name: file_digest(path) for path in sorted(draft.iterdir())}
+            digests |= {link(other, name): known for other in linked for name, known in other.digests.items()}
             body = json.dumps({"digests": digests, "record": record}).encode()
             (draft / _RECORD).write_bytes(digest(body).encode() + b"\n" + body)
             if (twin := self.load()) is not None:  # a job with the same key was quicker, and its files may be in use
@@ -83,11 +89,27 @@ class Store:
         versions = [code_version(function.__module__) for function in code]
         return CacheLocation(self.folder / stage / digest(to_json([versions, reads]))[:_KEY_LENGTH])
 
-    def prune(self, *, unused_since: float) -> None:
-        """Delete the entries that nothing has written or read since this time, in seconds of the epoch."""
+    def prune(self, *, unused_since: float, started: float | None = None) -> None:
+        """Delete the entries that nothing has written or read since this time, in seconds of the epoch.
+
+        After a standing run that `started` then, also delete those that the last standing run used and this one did
+        not: new data have superseded them. Those of questions are left to age.
+        """
+        listing, used = self.folder / _STANDING, []
+        last = set(listing.read_text().split()) if started is not None and listing.exists() else set()
         for folder in self.folder.glob(f"*/{'[0-9a-f]' * _KEY_LENGTH}"):
-            if folder.stat().st_mtime < unused_since:
+            name, touched = f"{folder.parent.name}/{folder.name}", folder.stat().st_mtime
+            if started is not None and touched >= started:
+                used.append(name)
+            elif touched < unused_since or name in last:
                 shutil.rmtree(folder, ignore_errors=True)
+        if used:
+            listing.write_text("\n".join(used))
+
+
+def link(entry: Entry, name: str) -> str:
+    """The name of an entry's file as seen from the folder of any other entry."""
+    return f"../../{entry.folder.parent.name}/{entry.folder.name}/{name}"
 
 
 def file_digest(path: Path) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
-from flows.storage.store import Store
+from flows.storage.store import Store, link
 from preprocessing.errors import InputError
 
 
@@ -110,3 +110,30 @@ def test_pruning_goes_by_last_use_and_spares_what_is_not_ours(store):
     used.load()
     store.prune(unused_since=time.time() - 3600)
     assert set((store.folder / "clean").iterdir()) == {used.folder, other}
+
+
+def test_a_standing_run_deletes_what_it_superseded_and_leaves_a_questions_entries(store):
+    kept, superseded, question, newer = (store.locate("clean", [], number) for number in range(4))
+
+    def standing_run(*locations):
+        for folder in store.folder.glob("clean/*"):
+            os.utime(folder, (time.time() - 100,) * 2)
+        for location in locations:
+            assert location.load() or location.save(fill)
+        store.prune(unused_since=0, started=time.time() - 50)
+
+    standing_run(kept, superseded)
+    question.save(fill)
+    standing_run(kept, newer)
+    assert set(store.folder.glob("clean/*")) == {kept.folder, question.folder, newer.folder}
+
+
+def test_a_linked_entry_is_checked_and_kept_with_the_one_that_links_it(store):
+    part, whole = store.locate("part", []).save(fill), store.locate("whole", [])
+    entry = whole.save(lambda folder: {}, linked=[part])
+    assert (entry.folder / link(part, "a.bin")).read_bytes() == b"0123456789"
+    os.utime(part.folder, (0, 0))
+    assert whole.load() == entry
+    store.prune(unused_since=time.time() - 3600)
+    (part.folder / "a.bin").write_bytes(b"damaged")
+    assert whole.load() is None
