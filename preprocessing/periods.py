@@ -124,6 +124,18 @@ def resolve_periods(first: datetime, last: datetime, options: PeriodOptions) -> 
     return periods
 
 
+def last_whole_week(periods: Sequence[Period], newest: datetime) -> datetime | None:
+    """The end of the last whole week, counted from its start, of the period that holds the `newest` row.
+
+    None where that period is over but for less than a day, as time zones leave it.
+    """
+    reached = newest + timedelta(hours=1)  # the longest that a row may last
+    for period in periods:
+        if period.start <= newest < period.end - timedelta(days=1):
+            return reached - (reached - period.start) % timedelta(weeks=1)
+    return None
+
+
 def label_periods(frame: pl.DataFrame, periods: Sequence[Period]) -> pl.DataFrame:
     """Add `period`: the name of the period that holds the row's timestamp, or null."""
     label: pl.Expr = pl.lit(None, pl.String)

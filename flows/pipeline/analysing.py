@@ -91,7 +91,7 @@ def _scopes(analysis: Analysis, outcome: Outcome) -> Sequence[tuple[Period, ...]
     if analysis.scope == "site_period":
         return [(period,) for period in outcome.periods]
     if analysis.scope == "period" and isinstance(outcome.turbine, CleanTurbine):
-        with_rows = outcome.turbine.entry.record["rated_powers"].keys()
+        with_rows = {name for name, each in outcome.turbine.stored().items() if each["rows"]}
         with_rows |= {period.name for period in outcome.periods if analysis.empty_periods}
         return [(period,) for period in (*outcome.periods, _OUTSIDE) if period.name in with_rows]
     return [()]

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import PurePosixPath
 
 import polars as pl
 
@@ -43,7 +44,7 @@ class Outcome:
     def take(self, entry: Entry, periods: tuple[str, ...] = ()) -> None:
         """Add the tables of a job on this turbine."""
         for file, digest in entry.digests.items():
-            self.tables[file.removesuffix(".parquet")].append(Piece(entry.folder / file, digest, periods))
+            self.tables[PurePosixPath(file).stem].append(Piece(entry.folder / file, digest, periods))
 
     def table(self, name: str) -> pl.DataFrame:
         """Its rows of one table."""
@@ -58,7 +59,8 @@ class Outcome:
         for fault in self.faults:
             if needed.intersection(fault.analysis.writes) and _within(fault.periods, names):
                 return fault.failure
-        files = tuple(name for name in self.turbine.files if name in names or not scope)
+        stored = self.turbine.stored(weekly=analysis.weekly or analysis.scope in ("pair", "site_period"))
+        files = {name: each for name, each in stored.items() if name in names or not scope}
         tables = {name: tuple(_cut(self.tables[name], scope)) for name in analysis.reads}
         return TurbineView(self.turbine, files, scope or self.periods, () if scope else self.pairs, tables)
 

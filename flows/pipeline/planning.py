@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import PurePath
 
@@ -14,7 +15,7 @@ from flows.stages.clean import Source, clean_turbine, plan_clean
 from flows.stages.turbine import CleanTurbine
 from flows.storage.store import Entry
 from preprocessing.errors import InputError
-from preprocessing.periods import Period, period_pairs
+from preprocessing.periods import Period, PeriodOptions, last_whole_week, period_pairs
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
 
@@ -48,6 +49,17 @@ def require_data(periods: Sequence[Period], first: datetime, last: datetime) -> 
             f"The data cover {first:%Y-%m-%d} to {last:%Y-%m-%d}, so there are no rows in {' or '.join(outside)}. "
             "Choose two periods within these dates."
         )
+
+
+def plan_sources(
+    turbines: Sequence[RawTurbine], periods: Sequence[Period], options: PeriodOptions
+) -> list[tuple[RawTurbine, list[Source]]]:
+    """Each turbine's rows, to be cut into the periods. Named ranges are a question about those days, and never cut."""
+    sites = defaultdict(list)
+    for raw in turbines:
+        sites[raw.asset.site] += [part.last_timestamp for _, part in raw.parts if part.last_timestamp]
+    settled = {site: last_whole_week(periods, max(ends)) for site, ends in sites.items() if ends and not options.ranges}
+    return [(raw, [replace(raw.source(periods), settled=settled.get(raw.asset.site))]) for raw in turbines]
 
 
 def clean_all(

@@ -56,7 +56,8 @@ class RunOptions(Options):
         default=30.0,
         ge=0,
         le=36_500,
-        description="Delete cached results that no run has used for this long; those of the newest run always stay.",
+        description="Delete the cached results of questions once no run has used them for this long; those of the "
+        "newest standing run always stay, and those that it superseded go at once.",
     )
 
     @model_validator(mode="after")

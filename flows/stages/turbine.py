@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import polars as pl
 
@@ -22,15 +23,17 @@ class CleanTurbine:
     asset: Asset
     entry: Entry
 
-    @property
-    def files(self) -> dict[str, str]:
-        """The file of each period that has rows, in order of time, and last that of the rows OUTSIDE."""
-        return dict(self.entry.record["files"])
+    def stored(self, *, weekly: bool = False) -> dict[str, dict[str, Any]]:
+        """The `file` and `rated_power` of each period with rows, in order of time, and last of the rows OUTSIDE.
+
+        With `weekly`, a period that is still open ends with its last whole week.
+        """
+        return {**self.entry.record["periods"], **(self.entry.record["settled"] if weekly else {})}
 
     @property
     def periods(self) -> list[str]:
         """The periods in which it has rows."""
-        return [name for name in self.files if name != OUTSIDE]
+        return [name for name in self.stored() if name != OUTSIDE]
 
     @property
     def power_unit(self) -> PowerUnit:
@@ -62,7 +65,7 @@ class TurbineView:
     """What a job may see of a turbine, fit to send to another process. `files` are those of the periods in scope."""
 
     turbine: CleanTurbine
-    files: tuple[str, ...]
+    files: Mapping[str, Mapping[str, Any]]
     periods: tuple[Period, ...]
     pairs: tuple[tuple[Period, Period], ...]
     tables: Mapping[str, tuple[Piece, ...]]
@@ -71,12 +74,12 @@ class TurbineView:
     @property
     def rated_power(self) -> float:
         """The largest that the periods in scope show."""
-        return max((self.turbine.entry.record["rated_powers"].get(name, 0.0) for name in self.files), default=0.0)
+        return max((each["rated_power"] for each in self.files.values()), default=0.0)
 
     def key(self) -> object:
         """All that `open` gives, by content."""
         turbine = self.turbine
-        rows = [(name, turbine.entry.digests[turbine.files[name]]) for name in self.files]
+        rows = [(name, turbine.entry.digests[each["file"]]) for name, each in self.files.items()]
         tables = {name: [piece.digest for piece in pieces] for name, pieces in self.tables.items()}
         facts = turbine.asset, turbine.power_unit, self.rated_power, self.periods, self.pairs
         return facts, rows, tables, [neighbour.key() for neighbour in self.neighbours]
@@ -88,10 +91,13 @@ class TurbineView:
         return Turbine(*facts, self._rows, self._table, neighbours)
 
     def _rows(self, period: str | None = None, columns: Collection[str] | None = None) -> pl.DataFrame:
-        folder, files = self.turbine.entry.folder, self.turbine.files
-        frames = [read_frame(folder / files[name], columns) for name in self.files if period in (name, None)]
-        if len(frames) < 2:
-            return frames[0] if frames else read_frame(folder / files[OUTSIDE], columns).clear()
+        folder = self.turbine.entry.folder
+        files = [each["file"] for name, each in self.files.items() if period in (name, None) and each["rows"]]
+        frames = [read_frame(folder / file, columns) for file in files]
+        if not frames:  # a period's file has the columns that the filters add for it
+            return read_frame(folder / next(iter(self.turbine.stored().values()))["file"], columns).clear()
+        if len(frames) == 1:
+            return frames[0]
         rows = pl.concat(frames, how="diagonal")
         return (rows.sort("timestamp", maintain_order=True) if "timestamp" in rows.columns else rows).rechunk()
 

@@ -119,7 +119,8 @@ def prune(options: RunOptions, published: Path) -> None:
                 shutil.rmtree(folder.rename(folder.with_name(disk.DRAFT + folder.name)), ignore_errors=True)
     if published == fleet_run:
         started = (out / _CLAIMED).stat().st_mtime
-        Store(out / "cache").prune(unused_since=started - timedelta(days=options.keep_cache_days).total_seconds())
+        unused_since = started - timedelta(days=options.keep_cache_days).total_seconds()
+        Store(out / "cache").prune(unused_since=unused_since, started=started)
 
 
 def _runs(out: Path) -> list[Path]:

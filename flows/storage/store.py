@@ -40,6 +40,10 @@ class CacheLocation:
 
     folder: Path
 
+    def narrowed(self, *reads: object) -> "CacheLocation":
+        """The location of a result that depends on all that this one does, and on `reads`."""
+        return CacheLocation(self.folder.with_name(digest(to_json([self.folder.name, reads]))[:_KEY_LENGTH]))
+
     def load(self) -> Entry | None:
         """The stored result, or None where it is absent or damaged."""
         try:

@@ -9,8 +9,10 @@ from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.monitoring import explanation
 from fungp.turbine.monitoring import tables as monitor_tables
 from fungp.turbine.monitoring.daily import sum_energy
+from fungp.turbine.monitoring.down import find_down
 from fungp.turbine.monitoring.hours import sum_hours
 from fungp.turbine.monitoring.options import MonitorOptions
+from fungp.turbine.monitoring.sensors import check_sensors, sum_sensor_hours
 from fungp.turbine.neighbours.choice import choose_at_site, sum_days
 from fungp.turbine.neighbours.judgement import judge_changes
 from fungp.turbine.neighbours.north import find_north
@@ -48,6 +50,7 @@ ANALYSES = (
         scope="turbine",
         settings=("compare.confidence", "compare.seed"),
         writes=("metrics",),
+        weekly=True,
         two_files=True,
     ),
     Analysis(title="Summing days", run=sum_days, scope="period", writes=("daily_power",)),
@@ -109,6 +112,7 @@ ANALYSES = (
         reads=("north_offsets",),
         optional=("north_offsets",),
         writes=("matched",),
+        weekly=True,
         when=lambda settings: settings.compare.method == "paper",
         two_files=True,
     ),
@@ -159,6 +163,24 @@ ANALYSES = (
         reads=(*LEDGER, "site_end", "episodes", "events"),
         optional=("episodes",),
         writes=("losses", "period_losses", "stops", "stop_codes", "availability", "trends"),
+    ),
+    Analysis(
+        title="Finding standstills",
+        run=find_down,
+        scope="turbine",
+        settings=("findings.down_hours", "findings.silent_days"),
+        reads=("stops", "losses", "ledger_days", "site_end"),
+        writes=("alarms",),
+    ),
+    Analysis(title="Summing sensors", run=sum_sensor_hours, scope="period", writes=("sensor_hours",)),
+    Analysis(
+        title="Checking sensors",
+        run=check_sensors,
+        scope="turbine",
+        neighbours=True,
+        settings=("neighbours.min_north_step_deg", "findings.min_parting_pct"),
+        reads=("sensor_hours", "events"),
+        writes=("alarms",),
     ),
     Analysis(
         title="Ranking turbines",

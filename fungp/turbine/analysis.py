@@ -57,6 +57,8 @@ class Analysis:
         writes: Its tables. One without a stored schema is passed on to later analyses, and not published.
         neighbours: Whether the `Turbine` comes with its neighbours, in the same scope.
         empty_periods: Whether a `period` job is made also where the turbine has no rows.
+        weekly: Whether a period that is still open ends with its last whole week, so that the result lasts for a week.
+            That is always so in `pair` and `site_period` scope.
         optional: Those of `reads` that it can do without.
         when: Whether the settings call for it.
         two_files: Whether `fungp compare` runs it too, whose periods may overlap in time or be two turbines.
@@ -70,6 +72,7 @@ class Analysis:
     writes: tuple[str, ...]
     neighbours: bool = False
     empty_periods: bool = False
+    weekly: bool = False
     optional: tuple[str, ...] = ()
     when: Callable[[Any], bool] = lambda settings: True
     two_files: bool = False

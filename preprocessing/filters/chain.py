@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -23,6 +24,22 @@ CUT_OUT = 25.0  # m/s; above it a stop is by design, and costs nothing
 
 
 @dataclass(frozen=True)
+class PeriodFacts:
+    """What one period's rows alone show of the turbine."""
+
+    rated_power: float  # 0 where it is neither given nor to be seen
+    shows_rated_power: bool  # it is given, or the power levels off at it
+    has_curve: bool
+    bad_values: dict[str, int]
+    notes: tuple[str, ...]
+
+    @property
+    def standing(self) -> tuple[bool, float]:
+        """Highest for the period that stands in for those without a curve of their own."""
+        return self.has_curve, self.rated_power
+
+
+@dataclass(frozen=True)
 class Cleaned:
     """One turbine after the filters.
 
@@ -35,7 +52,7 @@ class Cleaned:
     quality: pl.DataFrame
     rated_power: float
     notes: tuple[str, ...]
-    rated_powers: dict[str | None, float] = field(default_factory=dict)  # as each period alone shows it
+    periods: dict[str | None, PeriodFacts] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -43,12 +60,9 @@ class _Period:
     rows: pl.DataFrame
     reasons: Indices  # places in REASONS, or KEPT
     step: int  # minutes
-    rated_power: float | None
     curve: Curve | None
     expected: Floats  # in the unit of the power; NaN where unknown
-    bad_values: dict[str, int]
-    shows_rated_power: bool  # it is given, or the power levels off at it
-    notes: tuple[str, ...]
+    facts: PeriodFacts
 
 
 def clean(frame: pl.DataFrame, *, asset: Asset, power_unit: PowerUnit, options: FilterOptions) -> Cleaned:
@@ -57,17 +71,22 @@ def clean(frame: pl.DataFrame, *, asset: Asset, power_unit: PowerUnit, options: 
     given = 100.0 if power_unit == "percent" else asset.rated_power_kw
     parts = frame.partition_by("period", maintain_order=True) or [frame]
     periods = [_clean_period(part, asset, given, options) for part in parts]
-    best = max(periods, key=lambda period: (period.curve is not None, period.rated_power or 0))
+    best = max(periods, key=lambda period: period.facts.standing)
     accounts = [line for period in periods for line in _quality_rows(period, best, in_kw=power_unit == "kW")]
     quality = pl.DataFrame(accounts, SCHEMA, orient="row")
     rows = pl.concat([period.rows for period in periods], how="diagonal")
     rows = rows.drop("rows_read", "rows_repeated", "conflict", "excluded", strict=False)
-    notes = (*exclusions.idle_settings(rows, asset, options), *heavy_losses(quality), *_sensor_notes(periods))
-    notes += tuple(dict.fromkeys(note for period in periods for note in period.notes))
-    if best.rated_power and not any(period.shows_rated_power for period in periods):
-        notes += ("The power never levels off, so the rated power may be higher; give it in the asset table.",)
-    rated = {period.rows["period"][0]: period.rated_power or 0.0 for period in periods if period.rows.height}
-    return Cleaned(_in_order(rows), quality, best.rated_power or 0.0, notes, rated)
+    facts = {period.rows["period"].first(): period.facts for period in periods}
+    notes = turbine_notes(list(facts.values()), quality)
+    return Cleaned(_in_order(rows), quality, best.facts.rated_power, notes, cast(dict[str | None, PeriodFacts], facts))
+
+
+def turbine_notes(periods: Sequence[PeriodFacts], quality: pl.DataFrame) -> tuple[str, ...]:
+    """What a user should know of a turbine's filtering, from all its periods."""
+    notes = [*(note for period in periods for note in period.notes), *heavy_losses(quality), *_sensor_notes(periods)]
+    if any(period.rated_power for period in periods) and not any(period.shows_rated_power for period in periods):
+        notes.append("The power never levels off, so the rated power may be higher; give it in the asset table.")
+    return tuple(dict.fromkeys(notes))
 
 
 def _in_order(rows: pl.DataFrame) -> pl.DataFrame:
@@ -125,10 +144,10 @@ def _clean_period(rows: pl.DataFrame, asset: Asset, given: float | None, options
     )
     curve = expectation.curve if expectation else None
     is_shown = given is not None or (rated_power is not None and levels_off(wind, power, rated_power))
-    notes = ("The nacelle's position stands in for the wind direction.",) * from_nacelle
-    return _Period(
-        rows, reasons, row_length(60 * minutes) // 60, rated_power, curve, expected, bad_values, is_shown, notes
-    )
+    notes: tuple[str, ...] = ("The nacelle's position stands in for the wind direction.",) * from_nacelle
+    notes += tuple(exclusions.idle_settings(rows, asset, options))
+    facts = PeriodFacts(rated_power or 0.0, is_shown, curve is not None, bad_values, notes)
+    return _Period(rows, reasons, row_length(60 * minutes) // 60, curve, expected, facts)
 
 
 def _mark(reasons: Indices, reason: str, found: Mask) -> None:
@@ -172,8 +191,8 @@ def _quality_rows(period: _Period, best: _Period, *, in_kw: bool) -> Iterator[tu
     counts = np.bincount(reasons, np.nan_to_num(column(rows, "rows_read"), nan=1) - repeated, KEPT + 1)
     hours = np.bincount(reasons, minlength=KEPT + 1) * period.step / 60
     wind, expected = column(rows, "wind_speed"), period.expected
-    if period.curve is None and best.curve and best.rated_power:  # it stood still throughout
-        expected = best.rated_power * best.curve.power(np.nan_to_num(wind))
+    if period.curve is None and best.curve and best.facts.rated_power:  # it stood still throughout
+        expected = best.facts.rated_power * best.curve.power(np.nan_to_num(wind))
     shortfall = np.where(wind < CUT_OUT, expected - np.maximum(column(rows, "power"), 0), 0)
     lost = np.bincount(reasons, shortfall, KEPT + 1) * period.step / 60 / 1000
     yield name, "kept", int(counts[KEPT]), hours[KEPT], None
@@ -184,7 +203,7 @@ def _quality_rows(period: _Period, best: _Period, *, in_kw: bool) -> Iterator[tu
         yield name, REASONS[place], int(counts[place]), hours[place], max(lost[place], 0.0) if costs else None
 
 
-def _sensor_notes(periods: Sequence[_Period]) -> list[str]:
+def _sensor_notes(periods: Sequence[PeriodFacts]) -> list[str]:
     counts: Counter[str] = Counter()
     for period in periods:
         counts.update(period.bad_values)

@@ -6,7 +6,7 @@ from preprocessing.options import Options
 
 
 class FindingOptions(Options):
-    """When downtime and missing data are listed as needing attention."""
+    """When downtime, sensors and missing data are listed as needing attention."""
 
     min_lost_pct: float = Field(
         default=5.0,  # availability is usually warranted at 95 to 97 %
@@ -16,4 +16,15 @@ class FindingOptions(Options):
     )
     silent_days: float = Field(
         default=7.0, gt=0, description="A turbine is listed once its data end this long before those of its site."
+    )
+    down_hours: float = Field(
+        default=12.0,  # longer than a day's service visit
+        gt=0,
+        description="A turbine is listed as down once it has given no power in this many hours of wind.",
+    )
+    min_parting_pct: float = Field(
+        default=2.0,
+        gt=0,
+        le=50,
+        description="A turbine's two anemometers are listed once their ratio has moved this far from its usual level.",
     )

@@ -22,7 +22,7 @@ from fungp.turbine.tables.columns import DATE, NUMBER, TEXT, Columns
 ALARM: Columns = {
     "kind": TEXT,  # down or sensor
     "start": DATE,
-    **dict.fromkeys(("hours", "mwh_so_far", "energy_change_mwh"), NUMBER),
+    **dict.fromkeys(("hours", "mwh_so_far", "energy_change_pct", "energy_change_mwh"), NUMBER),
     **dict.fromkeys(("send", "advice", "detail"), TEXT),
 }
 """The working table `alarms`, whose rows become findings as they are."""

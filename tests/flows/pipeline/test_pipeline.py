@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from flows.stages import clean
+from flows.stages import period
 from fungp.turbine.curves import pair_analysis
 from fungp.turbine.tables import SCHEMAS
 from preprocessing import InputError
@@ -138,7 +138,7 @@ def test_corrupt_file_is_named_and_the_rest_completes(warm, tmp_path):
     assert "T09.parquet" in result.report.read_text()
 
 
-@pytest.mark.parametrize(("module", "function"), [(clean, "clean"), (pair_analysis, "compare_periods")])
+@pytest.mark.parametrize(("module", "function"), [(period, "clean"), (pair_analysis, "compare_periods")])
 def test_failing_turbine_keeps_its_row(warm, monkeypatch, module, function):
     real, calls = getattr(module, function), []
 
