@@ -9,10 +9,12 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, T
 T = TypeVar("T")
 
 
-def track(items: Iterable[T], *, total: int, title: str) -> Iterator[T]:
-    """Yield the items, showing how many of `total` are done."""
+def track(items: Iterable[T], *, total: int, title: str, lasting: bool = True) -> Iterator[T]:
+    """Yield the items, showing how many of `total` are done. A line that is not `lasting` shows only meanwhile."""
     columns = TextColumn("{task.description:<22}"), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), refresh_per_second=4) as progress:
+    console = Console(stderr=True)
+    hidden = not (lasting or console.is_terminal)
+    with Progress(*columns, console=console, refresh_per_second=4, transient=not lasting, disable=hidden) as progress:
         task = progress.add_task(title, total=total)
         for item in items:
             progress.advance(task)

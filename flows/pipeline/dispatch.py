@@ -32,6 +32,7 @@ class Dispatcher:
         """The results, in the order of the jobs. The stage is called `name`, by default as its function is.
 
         With `batched`, a turbine's jobs travel together, which is cheaper, unless that would leave workers idle.
+        These are the many small steps of a run, so they leave no line on the terminal.
         """
         start, name = time.perf_counter(), name or stage.__name__
         found: dict[int, Entry | Failure] = {
@@ -42,7 +43,7 @@ class Dispatcher:
         self.computed[name] += len(missing)
         if missing:
             computed = self._compute(Stage(name, stage), [jobs[position] for position in missing], batched=batched)
-            for index, result in track(computed, total=len(missing), title=title):
+            for index, result in track(computed, total=len(missing), title=title, lasting=not batched):
                 found[missing[index]] = result
         results = [found[position] for position in range(len(jobs))]
         self.failures += [result for result in results if isinstance(result, Failure)]

@@ -55,7 +55,7 @@ def plan_sources(
     turbines: Sequence[RawTurbine], periods: Sequence[Period], options: PeriodOptions
 ) -> list[tuple[RawTurbine, list[Source]]]:
     """Each turbine's rows, to be cut into the periods. Named ranges are a question about those days, and never cut."""
-    sites = defaultdict(list)
+    sites: dict[str, list[datetime]] = defaultdict(list)
     for raw in turbines:
         sites[raw.asset.site] += [part.last_timestamp for _, part in raw.parts if part.last_timestamp]
     settled = {site: last_whole_week(periods, max(ends)) for site, ends in sites.items() if ends and not options.ranges}
