@@ -50,10 +50,10 @@ def compare(
     Args:
         x1: The first sample's inputs, with shape (n,) or (n, d), in any units.
         y1: Its values, with shape (n,).
-        x2: The second sample's inputs.
+        x2: The second sample's inputs. The columns of data frames are paired by name.
         y2: Its values.
         grid: The points to test, in any order. By default an even grid over the box that both samples span: 500 points
-            for one input, 50 × 50 for two.
+            for one input, 50 × 50 for two. It leaves out far outliers, and long gaps between clusters.
         confidence: The probability that the band holds the whole difference when the functions are the same.
         band: "simultaneous" has that level and gives a p-value. "paper" is the published envelope of 1,000 draws.
         blocks: A label for each row of each sample. Rows with one label, in either sample, may be dependent and may

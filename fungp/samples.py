@@ -23,6 +23,7 @@ class Samples:
     scale: float
     kernel: Kernel
     flat: bool  # x came as (n,), so grids and regions have no axis for the inputs either
+    names: tuple[object, ...] = ()  # of the inputs, where x1 came as a data frame
 
     @property
     def sides(self) -> tuple[slice, slice]:
@@ -73,16 +74,40 @@ def read_samples(
 ) -> Samples:
     """Check the arguments of `compare` that describe the data. Raises ValueError."""
     check_choice("kernel", kernel, get_args(KernelName))
-    (first_x, first_y), (second_x, second_y) = _read_sample("1", x1, y1), _read_sample("2", x2, y2)
+    names = _column_names(x1) or _column_names(x2)
+    (first_x, first_y), (second_x, second_y) = (
+        _read_sample("1", x1, y1),
+        _read_sample("2", in_order_of(names, "x2", x2), y2),
+    )
     inputs = first_x.shape[1]
     if second_x.shape[1] != inputs:
         raise ValueError(f"x1 and x2 must have the same number of inputs, got {inputs} and {second_x.shape[1]}.")
     x = np.concatenate([first_x.T, second_x.T], axis=1, out=np.empty((inputs, len(first_y) + len(second_y)))).T
     y = np.concatenate([first_y, second_y])
     centre, scale = _standardise(y)
-    samples = Samples(x, y, len(first_y), centre, scale, Kernel(kernel, _periods(periodic, inputs)), np.ndim(x1) == 1)
+    samples = Samples(
+        x, y, len(first_y), centre, scale, Kernel(kernel, _periods(periodic, inputs)), np.ndim(x1) == 1, names
+    )
     _check_spread(samples)
     return samples
+
+
+def in_order_of(names: tuple[object, ...], name: str, values: ArrayLike) -> ArrayLike:
+    """A data frame's columns in the order of `names`; an array as it is. Raises ValueError where the names differ."""
+    own = _column_names(values)
+    if len(names) < 2 or not own or own == names:
+        return values
+    if len(own) != len(names) or set(own) != set(names) or len(set(own)) < len(own):
+        raise ValueError(
+            f"{name} has the columns {list(own)}, but x1 has {list(names)}. "
+            "Give them the same names, or pass arrays to pair the columns by position."
+        )
+    return read_numbers(name, values)[:, [own.index(each) for each in names]]
+
+
+def _column_names(values: object) -> tuple[object, ...]:
+    """Those of an Arrow table, or of a frame of pandas or Polars."""
+    return tuple(getattr(values, "column_names", getattr(values, "columns", ())))
 
 
 def check_choice(name: str, value: object, choices: Sequence[str]) -> None:

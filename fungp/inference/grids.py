@@ -6,19 +6,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fungp.arrays import Floats, Integers, cartesian_product
-from fungp.samples import Samples, read_numbers
+from fungp.samples import Samples, in_order_of, read_numbers
 
 LINE_POINTS, BOX_POINTS = 500, 2500
 MAX_DEFAULT_INPUTS = 12
+_GAP_RATIO, _MAX_GAPS = 2, 100  # the default grid skips gaps that would take over two thirds of its points
 _SPARSEST = 16  # a lattice of which fewer than one point in this many is present counts as scattered
 
 
 def read_grid(grid: ArrayLike | None, samples: Samples) -> Floats:
-    """A copy of the user's grid, checked; by default an even one over the box that both samples span."""
+    """A copy of the user's grid, checked; by default an even one over the values that both samples cover."""
     if grid is None:
         points = _default_grid(samples)
         return points[:, 0] if samples.flat else points
-    points = read_numbers("grid", grid).copy()
+    points = read_numbers("grid", in_order_of(samples.names, "grid", grid)).copy()
     if (points.shape[1] if points.ndim == 2 else 1) != samples.inputs:
         raise ValueError(f"grid must have shape (points, {samples.inputs}), like x, got {points.shape}.")
     columns = points.reshape(len(points), -1).T
@@ -39,10 +40,32 @@ def _default_grid(samples: Samples) -> Floats:
         )
     side = LINE_POINTS if samples.inputs == 1 else max(2, round(BOX_POINTS ** (1 / samples.inputs)))
     axes = [
-        np.linspace(low, high, side) if period is None else np.linspace(0, period, side, endpoint=False)
-        for low, high, period in zip(*samples.overlap, samples.kernel.periodic, strict=True)
+        _line(samples, axis, side) if period is None else np.linspace(0, period, side, endpoint=False)
+        for axis, period in enumerate(samples.kernel.periodic)
     ]
     return cartesian_product(axes)
+
+
+def _line(samples: Samples, axis: int, points: int) -> Floats:
+    """Even values over the stretches of one input that both samples cover."""
+    first, second = (_stretches(samples.x[side, axis]) for side in samples.sides)
+    lows, highs = np.maximum.outer(first[0], second[0]).ravel(), np.minimum.outer(first[1], second[1]).ravel()
+    if not (shared := lows < highs).any():
+        return np.linspace(*(float(bound[axis]) for bound in samples.overlap), points)
+    lows, highs = lows[shared], highs[shared]
+    counts = np.maximum(np.rint(points * (highs - lows) / (highs - lows).sum()), 1).astype(int)
+    return np.concatenate([np.linspace(*stretch) for stretch in zip(lows, highs, counts, strict=True)])
+
+
+def _stretches(x: Floats) -> tuple[Floats, Floats]:
+    """The lower and upper ends of the stretches of x, which are parted by gaps far longer than all of them together."""
+    values = np.unique(x)
+    gaps = np.diff(values)
+    ascending = np.sort(gaps)
+    is_far = ascending > _GAP_RATIO * (ascending.cumsum() - ascending)
+    is_far[: len(gaps) - min(len(gaps) // 5, _MAX_GAPS)] = False  # among few values no gap is telling
+    cuts = np.flatnonzero(gaps >= ascending[is_far].min(initial=np.inf))
+    return values[np.append(0, cuts + 1)], values[np.append(cuts, -1)]
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,10 @@ from fungp.arrays import Floats, square_root
 from fungp.gp.solvers.weight_space import SampleFit
 
 
+def _infinite_dof(functionals: Floats) -> Floats:
+    return np.full(len(functionals), np.inf)
+
+
 @dataclass(frozen=True, eq=False)
 class NullDistribution:
     """The distribution of the second sample's weights less the first's. All tests use this alone.
@@ -17,7 +21,7 @@ class NullDistribution:
     """
 
     factor: Floats  # (rank, any number): the covariance is factor @ factor.T
-    dof: Callable[[Floats], Floats] = lambda functionals: np.full(len(functionals), np.inf)  # one for each; at least 1
+    dof: Callable[[Floats], Floats] = _infinite_dof  # from (functionals, rank) to (functionals,); each at least 1
     floor: float = 0.0  # in signal sds: no point's sd is taken to be less
     for_contrasts: "NullDistribution | None" = None  # where contrasts have one of their own
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import polars as pl
 import pytest
 
 from fungp import Dependence, Hyperparameters, compare
@@ -187,3 +188,28 @@ def test_importing_fungp_stays_light():
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
     assert "fungp.comparison" in loaded
     assert not {"scipy.stats", "scipy.optimize", "sklearn", "polars", "matplotlib"} & set(loaded)
+
+
+@pytest.mark.parametrize("strays", [(9999.0,), (9999.0, -9999.0, 999.0)])
+def test_the_default_grid_stays_with_the_data(strays):
+    rng = np.random.default_rng(0)
+    x = rng.uniform(0, 10, (2, 150))
+    y = np.sin(x) + rng.normal(0, 0.3, x.shape) + [[0], [1]] * np.exp(-((x - 5) ** 2))
+    clean = compare(x[0], y[0], x[1], y[1])
+    x[:, : len(strays)] = strays
+    result = compare(x[0], y[0], x[1], y[1])
+    assert result.grid.min() > 0 and result.grid.max() < 10
+    assert np.log(result.p_value) == pytest.approx(np.log(clean.p_value), rel=0.2)
+    assert clean.p_value < 1e-9
+
+
+def test_the_columns_of_frames_are_paired_by_name():
+    rng = np.random.default_rng(0)
+    first, second = (pl.DataFrame(rng.uniform(0, 1, (60, 2)), ["a", "b"]) for _ in range(2))
+    y1, y2 = (frame["a"].to_numpy() + rng.normal(0, 0.1, 60) for frame in (first, second))
+    options = {"hyperparameters": Hyperparameters(mean=0.5, signal_sd=1, noise_sd=0.1, length_scales=(1, 3))}
+    expected = compare(first.to_numpy(), y1, second.to_numpy(), y2, grid=first.to_numpy(), **options)
+    swapped = compare(first, y1, second.select("b", "a").to_arrow(), y2, grid=first.select("b", "a"), **options)
+    np.testing.assert_allclose(swapped.difference, expected.difference, atol=1e-12)
+    with pytest.raises(ValueError, match=r"x2 has the columns \['a', 'c'\], but x1 has \['a', 'b'\]"):
+        compare(first, y1, second.rename({"b": "c"}), y2)
