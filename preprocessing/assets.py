@@ -28,7 +28,7 @@ from preprocessing.vocabulary import DEFAULT_SITE, Asset
 _PRICES = " ".join(
     f"{price}{currency}{per}mwh" for price in ("price", "preis", "prix", "precio", "tariff")
     for currency in ("", "eur", "usd", "gbp") for per in ("", "per")
-) + " | price"  # fmt: skip
+) + " | price preis prix precio"  # fmt: skip
 _BLANKS = ("none", "null", "nan", "na", "n/a", "-")
 _SITE_WIDE = ("price_per_mwh", "time_zone", "stamped_at")
 _TELLING = ("rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude")

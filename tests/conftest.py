@@ -12,9 +12,15 @@ from flows.cli import QUIET_PREFECT
 
 PREFECT_HOME = tempfile.mkdtemp(prefix="fungp-prefect-")
 atexit.register(shutil.rmtree, PREFECT_HOME, ignore_errors=True)
-for name in [name for name in os.environ if name.startswith("PREFECT_")]:
+for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "FSSPEC_"))]:
     del os.environ[name]
 os.environ.update(QUIET_PREFECT, PREFECT_HOME=PREFECT_HOME, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
+os.environ.update(  # no key of the developer's, no instance metadata, and no endpoint beyond this machine
+    AWS_EC2_METADATA_DISABLED="true",
+    AWS_CONFIG_FILE=os.devnull,
+    AWS_SHARED_CREDENTIALS_FILE=os.devnull,
+    AWS_ENDPOINT_URL="http://127.0.0.1:0",
+)
 
 
 @pytest.fixture(scope="session")

@@ -181,7 +181,7 @@ class TimeReader:
         is_serial = number.is_between(29_000, 73_000)
         self._has_clock |= bool(pl.select((~is_serial | (number % 1 != 0)).any()).item())
         _check_epochs(cells)
-        serial = pl.when(is_serial).then(((number - _SERIAL_OF_1970) * 86_400).round())
+        serial = pl.when(is_serial).then(((number + self._table.serial_shift - _SERIAL_OF_1970) * 86_400).round())
         epochs = [number / per_second for per_second in (1, 1e3, 1e6, 1e9)]
         seconds = pl.coalesce(serial, *(pl.when(epoch.is_between(*_EPOCH_SECONDS)).then(epoch) for epoch in epochs))
         micros = (seconds * 1e3).round() * 1e3

@@ -32,7 +32,7 @@ from preprocessing.reading.sources.lines import wide_encoding
 from preprocessing.reading.sources.parquet import open_parquet
 from preprocessing.reading.sources.table import LINE, Recognise, Table
 from preprocessing.reading.sources.text import Opener, open_text
-from preprocessing.reading.sources.workbook import open_sheet, open_workbook
+from preprocessing.reading.sources.workbook import open_sheet, open_workbook, serial_shift
 
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _CONTROLS = bytes([*range(9), *range(14, 26)])
@@ -196,9 +196,10 @@ class _Finder:
                     yield from self.find(inner, partial(archive.open, member), depth + 1)
 
     def _sheets(self, path: PurePath, opener: Opener) -> Iterator[Source]:
-        book = open_workbook(_content(opener))
+        content = _content(opener)
+        book, shift = open_workbook(content), serial_shift(content)
         for name in book.sheet_names:
-            source = _source(path, partial(open_sheet, book, name, self.recognise, self.log))
+            source = _source(path, partial(open_sheet, book, name, shift, self.recognise, self.log))
             yield replace(source, sheet=name, is_only_sheet=len(book.sheet_names) == 1)
 
 

@@ -11,6 +11,7 @@ DATES = re.compile(
 )
 _YEAR, _MONTH, _DAY = r"((?:19|20)\d\d)", r"(0?[1-9]|1[0-2])", r"(0?[1-9]|[12]\d|3[01])"
 _SPREAD = re.compile(rf"/{_YEAR}[/_-]{_MONTH}/{_DAY}(?=[/.])")
+_MONTH_FOLDER = re.compile(rf"/{_YEAR}[/_-]?{_MONTH}(?:/\d\d?)?(?=/)")
 _PARTITIONS = (
     re.compile(rf"(?i)/(?:\w*date|\w*day|dt|ds|datum)={_YEAR}-?(\d\d)-?(\d\d)(?:(?:[ T]|%20)[^/]*)?(?=/)"),
     re.compile(rf"(?i)/(?:year|yyyy|y)={_YEAR}(?:/.*)?/(?:month|mm|m)={_MONTH}(?:/.*)?/(?:day|dd|d)={_DAY}(?=/)"),
@@ -46,9 +47,15 @@ def date_in_path(path: PurePath) -> DatedPath | None:
         return DatedPath(year, text.replace(spread[0], f"/{year}-{month:0>2}-{day:0>2}"), day)
     if not dates:
         return None
-    year, month = dates[-1]["year"] or dates[-1]["last_year"], dates[-1]["month"]
-    if month:
-        text = re.sub(rf"/{year}[/_-]?0?{int(month)}(?:/\d\d?)?/", f"/{year}/", text)
+    found = dates[-1]
+    year, months = (
+        found["year"] or found["last_year"],
+        [found["month"]] if found["month"] else [found[0][:2], found[0][3:5]],
+    )
+    if folder := next(
+        (each for each in _MONTH_FOLDER.finditer(text) if each[1] == year and f"{each[2]:0>2}" in months), None
+    ):
+        text = text.replace(folder[0] + "/", f"/{year}/")
     return DatedPath(year, text)
 
 

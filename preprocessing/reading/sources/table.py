@@ -25,6 +25,7 @@ class Table:
     sample: Callable[[], Cells]
     batches: Callable[[Sequence[int]], Iterator[pl.DataFrame]]
     line_word: str = "row"
+    serial_shift: int = 0  # days to add to a date that is a bare serial: a workbook may count from 1904
 
 
 def as_text(cells: pl.Series) -> pl.Series:

@@ -20,6 +20,14 @@ from preprocessing.reading.sources.text import open_text
 logging.getLogger("fastexcel.types.dtype").setLevel(logging.ERROR)  # it warns of every empty column
 
 _FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>/]*>')
+_DAYS_TO_1904 = 1462
+_XLS_DATE_MODE = re.compile(rb"\x22\x00\x02\x00([\x00\x01])\x00")  # the record Date1904, of two bytes
+_COUNTS_FROM_1904 = {
+    "xl/workbook.xml": re.compile(rb"""workbookPr\b[^>]*\bdate1904=["'](?:1|true)"""),
+    # The record BrtWbProp, among the first: its number, its size, and flags whose lowest bit is set.
+    "xl/workbook.bin": re.compile(rb"(?s)\A.{0,400}?\x99\x01[\x0c-\x7f][%s]" % re.escape(bytes(range(1, 256, 2)))),
+    "content.xml": re.compile(rb"""null-date\b[^>]*date-value=["']1904"""),
+}
 _DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 
 
@@ -34,8 +42,20 @@ def open_workbook(content: bytes) -> fastexcel.ExcelReader:
     return fastexcel.read_excel(content)
 
 
-def open_sheet(book: fastexcel.ExcelReader, name: str, recognise: Recognise, log: Log) -> Table:
-    """The table on one sheet."""
+def serial_shift(content: bytes) -> int:
+    """The days between the workbook's day zero and the usual one. Cells that are formatted as dates need no shift."""
+    if not is_zipfile(BytesIO(content)):
+        stated = _XLS_DATE_MODE.search(content)
+        return _DAYS_TO_1904 * (stated is not None and stated[1] == b"\1")
+    with ZipFile(BytesIO(content)) as archive:
+        for name in _COUNTS_FROM_1904.keys() & set(archive.namelist()):
+            with archive.open(name) as stream:
+                return _DAYS_TO_1904 * (_COUNTS_FROM_1904[name].search(stream.read(2**20)) is not None)
+    return 0
+
+
+def open_sheet(book: fastexcel.ExcelReader, name: str, shift: int, recognise: Recognise, log: Log) -> Table:
+    """The table on one sheet of a workbook with this `serial_shift`."""
     head = book.load_sheet(name, header_row=None, skip_rows=0, n_rows=HEAD_ROWS, dtypes="string").to_polars()
     if head.is_empty():
         raise NotScada("is empty. Export it again.")
@@ -51,7 +71,8 @@ def open_sheet(book: fastexcel.ExcelReader, name: str, recognise: Recognise, log
         if first < len(rows):
             yield _load(book, name, first, sorted(positions)).with_row_index(LINE, first + 1)
 
-    return Table(heading.names, heading.preamble, lambda: [row for row in rows[first:] if any(row)], batches)
+    sample = [row for row in rows[first:] if any(row)]
+    return Table(heading.names, heading.preamble, lambda: sample, batches, serial_shift=shift)
 
 
 def _load(book: fastexcel.ExcelReader, name: str, first_row: int, positions: list[int]) -> pl.DataFrame:

@@ -1,0 +1,129 @@
+"""Finding the inputs and the tables beside them, and telling turbines of one name apart."""
+
+import zipfile
+from datetime import timedelta
+
+import polars as pl
+import pytest
+
+from flows.cli import main
+from preprocessing import InputError, read_scada
+from preprocessing.assets import find_asset, read_assets
+from preprocessing.reading.inputs import Copies, find_inputs
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.sources.discovery import find_files
+from preprocessing.vocabulary import Asset
+from tests.preprocessing.reading.samples import PLAIN, START, refusal, working
+
+STATIC = "Wind Farm,Title,Identity,Model,Type,Rated power (kW),Hub Height (m)\nHeath,T01,X 1,A90,Onshore,2000,80\n"
+LISTED = (Asset("Heath", "T01", rated_power_kw=2000, hub_height_m=80, model="A90"),)
+
+
+def found(folder, **options):
+    return find_inputs([folder], InputOptions(**options), Copies(folder / ".copies"))
+
+
+def names(inputs):
+    return [path.name for group in inputs.groups for path in group]
+
+
+def test_loops_of_links_end(write, tmp_path):
+    path, _ = write(PLAIN, "in/a/T01.csv"), write(PLAIN, "other/T02.csv")
+    for link, target in {"self.csv": "self.csv", "up": "..", "here": ".", "top": tmp_path, "gone.csv": "none"}.items():
+        (path.parent / link).symlink_to(target)
+    for given in ("in", "in/**", "in/**/*.csv", "in/**/**/*.csv", "in/*/*"):
+        assert find_files([tmp_path / given]).files == (path,)
+    skipped = dict(find_files([tmp_path / "in"]).skipped)
+    assert skipped == dict.fromkeys(
+        map(path.with_name, ("gone.csv", "self.csv")), "a link that leads nowhere, or to itself"
+    )
+    assert "self.csv" in refusal(path.with_name("self.csv"))
+
+
+def test_an_asset_table_is_known_by_what_it_holds(write, tmp_path):
+    write(PLAIN), write(STATIC, "Heath_WT_static.csv")
+    assert found(tmp_path).assets == LISTED
+    assert names(found(tmp_path)) == ["T01.csv"]
+    assert names(found(tmp_path, assets=tmp_path / "Heath_WT_static.csv")) == ["T01.csv"]
+    write("turbine,rated_power\nT01,3000\n", "assets.csv")
+    assert [asset.rated_power_kw for asset in found(tmp_path).assets] == [3000]
+
+
+@pytest.mark.parametrize("member", ["assets.csv", "meta/turbines.txt"])
+def test_an_asset_table_inside_a_zip(tmp_path, member):
+    with zipfile.ZipFile(tmp_path / "farm.zip", "w") as archive:
+        archive.writestr("A.csv", working(5).with_columns(turbine=pl.lit("T01"), rated_power=1).write_csv())
+        archive.writestr(member, STATIC)
+    assert found(tmp_path).assets == found(tmp_path, assets=tmp_path / "farm.zip").assets == LISTED
+    assert read_scada(tmp_path / "farm.zip")["site"].to_list() == ["Heath"] * 5
+
+
+def test_a_faulty_table_under_another_name_is_skipped_with_its_fault(write, tmp_path):
+    write(PLAIN), write(STATIC.replace("2000", "2000000"), "list.csv")
+    inputs = found(tmp_path)
+    assert inputs.assets == ()
+    assert "reads as 2e+06 kW" in dict(inputs.skipped)[tmp_path / "list.csv"]
+
+
+@pytest.mark.parametrize("price", ["price_per_mwh", "Price (EUR/MWh)", "Price [£/MWh]", "Preis (€/MWh)"])
+def test_price_and_zone_hold_for_a_whole_site(write, price):
+    text = f"turbine;site;model;{price};Time zone\nT01;North;V90;61,5;Europe/Paris\nT02;North;;;\nT03;South;E-82;;\n"
+    assets = read_assets([write(text, "assets.csv")])
+    assert [(each.model, each.price_per_mwh, each.time_zone) for each in assets] == [
+        ("V90", 61.5, "Europe/Paris"),
+        (None, 61.5, "Europe/Paris"),
+        ("E-82", None, None),
+    ]
+    assert find_asset(assets, "North", "T09") == Asset("North", "T09", price_per_mwh=61.5, time_zone="Europe/Paris")
+
+
+def test_a_site_s_zone_governs_its_local_times(write, tmp_path):
+    write("turbine,site,time_zone\nT01,North,America/Chicago\nT02,South,\n", "assets.csv")
+    write(PLAIN), write(PLAIN, "T02.csv")
+    firsts = read_scada(tmp_path, options={"time_zone": "+01:00"})["timestamp"][::2]
+    assert firsts.to_list() == [START + timedelta(hours=6), START - timedelta(hours=1)]
+    with pytest.raises(InputError, match="line 2: 'Paris' is not a time zone"):
+        read_assets([write("turbine,time_zone\nT01,Paris\n", "assets.csv")])
+
+
+def test_events_and_curves_are_found_and_not_read_as_rows(write, tmp_path):
+    write(PLAIN, "scada/T01.csv")
+    theirs = write("when,what\n2021-01-01,party\n", "scada/events.csv")
+    events = write("turbine,start,kind\nT01,2021-03-14,repair\n", "Events.CSV")
+    curves = write("wind_speed,power\n3,0\n12,2000\n", "scada/power_curves.csv")
+    inputs = found(tmp_path / "scada")
+    assert (inputs.events, inputs.power_curves, names(inputs)) == ((events,), (curves,), ["T01.csv", theirs.name])
+    mine = write(events.read_text(), "scada/diary.csv")
+    inputs = found(tmp_path / "scada", events=mine)
+    assert (inputs.events, names(inputs)) == ((mine,), ["T01.csv", theirs.name])
+
+
+@pytest.mark.parametrize("paths", [("North/T01.csv", "South/T01.csv"), ("Farm1/2021/T01.csv", "Farm2/2021/T01.csv")])
+def test_two_turbines_of_one_name_that_overlap_in_part_are_refused(write, tmp_path, paths):
+    one, other = working(2000), working(2000, START + timedelta(minutes=19_000), seed=1)
+    write(one.write_csv(), paths[0]), write(other.write_csv(), paths[1])
+    with zipfile.ZipFile(tmp_path / ".both.zip", "w") as archive:
+        for path in paths:
+            archive.write(tmp_path / path, path)
+    for given in (tmp_path, tmp_path / ".both.zip"):
+        message = refusal(given)
+        assert "two turbines of one name" in message
+        assert all(path in message for path in paths)
+
+
+def test_a_corrected_export_in_another_folder_is_no_second_turbine(write, tmp_path):
+    rows = working(2000)
+    write(rows.write_csv(), "first/T01.csv")
+    write(rows.head(100).with_columns(pl.col("power") + 50).write_csv(), "second/T01.csv")
+    assert read_scada(tmp_path)["power"].null_count() == 100
+
+
+def test_a_run_tells_of_joined_folders_and_goes_on_without_a_refused_turbine(write, tmp_path, capsys):
+    for folder, turbine, day, seed in (("North", 1, 0, 0), ("South", 1, 1, 1), ("North", 2, 0, 2), ("South", 2, 3, 3)):
+        write(working(400, START + timedelta(days=day), seed=seed).write_csv(), f"in/{folder}/T0{turbine}.csv")
+    assert main(["run", str(tmp_path / "in"), "--direct", "--workers", "1", "--out", str(tmp_path / "out")]) == 3
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "Failed: T01: " in shown
+    assert "were joined for T02. If these are different farms, name each folder site=NAME." in shown
+    (table,) = (tmp_path / "out").glob("runs/*/turbines.parquet")
+    assert "were joined for T02" in pl.read_parquet(table)["note"].item()
