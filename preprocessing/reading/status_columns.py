@@ -138,11 +138,20 @@ def _time_columns(cells: list[list[str]], named: list[int], shared: list[int]) -
 
 
 def _is_regular(times: list[str]) -> bool:
-    """Whether most times lie one step apart, to the minute, as measurements do and the entries of a log do not."""
-    clocks = (re.search(r"(\d\d?):(\d\d)(?::(\d\d))?", time) for time in dict.fromkeys(times))
-    seconds = [3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0) for clock in clocks if clock]
+    """Whether most times lie on whole five minutes, or one step apart, as those of measurements do."""
+    seconds = [round(second) for time in dict.fromkeys(times) if (second := _seconds(time)) is not None]
     steps = Counter(round((later - earlier) / 60) % (24 * 60) for earlier, later in pairwise(seconds))
-    return 2 * max(steps.values(), default=0) >= steps.total()
+    is_on_grid = 2 * sum(second % 300 == 0 for second in seconds) >= len(seconds)
+    return is_on_grid or (steps.total() > 1 and 2 * max(steps.values()) >= steps.total())
+
+
+def _seconds(time: str) -> float | None:
+    """Since a midnight, of a time of day, a spreadsheet's serial, or a count since 1970 in any unit."""
+    if clock := re.search(r"(\d\d?):(\d\d)(?::(\d\d))?", time):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
+    if re.fullmatch(r"\d{5}[.,]\d+", time):
+        return 86_400 * float(time.replace(",", "."))
+    return int(time[:10]) if re.match(r"\d{10}", time) else None
 
 
 def _key_column(table: Table, cells: list[list[str]], role: str, known: dict[int, str], used: set[int]) -> int | None:

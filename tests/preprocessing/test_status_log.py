@@ -141,7 +141,7 @@ def test_the_real_enercon_log_has_one_state_at_a_time(write, tmp_path, data_dir)
         "Turbine,Code,Timestamp,Duration\nT01,77,2021-03-14 01:05,01:55:00\n",
         "Turbine,Code,Start,Duration (min)\nT01,77,2021-03-14 01:05,115\n",
         "Time,Turbine,Alarm code,State\n2021-03-14 01:05,T01,77,On\n2021-03-14 03:00,T01,77,Off\n",
-        "Turbine,Code,Message,Start,End,Wind speed,Power\nT01,77,Noise,1615683900,1615690800,7.5,800\n",
+        "Turbine,Code,Start,End\nT01,77,1615683900,1615690800\n",
         "Alarms\n\nTurbine,Code,On,Off\nT01,77,2021-03-14 01:05,-\nT01,77,2021-03-14 01:05,2021-03-14 03:00\nTotal: 1\n",
     ],
 )
@@ -185,11 +185,11 @@ def test_alarms_without_ends_are_moments_and_no_states(write, tmp_path):
 def test_local_times_across_the_autumn_change_and_by_site(write, tmp_path):
     write("turbine,site,time_zone\nT01,North,Europe/Berlin\nT02,South,-05:00\n", "assets.csv")
     scada(write), scada(write, "T02.csv")
-    lines = ["T01,1,02:40,02:10", "T01,2,02:20,02:30", "T02,3,02:40,02:50"]
+    lines = ["T01,1,02:00,02:05", "T01,1,02:40,02:10", "T01,2,02:20,02:30", "T02,3,02:40,02:50"]
     write("Turbine,Code,On,Off\n" + "\n".join(lines).replace(",02", ",2021-10-31 02"), "log.csv")
     day = datetime(2021, 10, 31, tzinfo=UTC)
     minutes = [tuple((time - day) / timedelta(minutes=1) for time in times) for _, *times in events(tmp_path)]
-    assert minutes == [(40, 70), (80, 90), (460, 470)]
+    assert minutes == [(0, 5), (40, 70), (80, 90), (460, 470)]
 
 
 @pytest.mark.parametrize(
@@ -233,8 +233,15 @@ def test_a_bad_log_is_skipped_with_its_cause_unless_it_was_named(write, tmp_path
 
 
 def test_measurements_with_a_code_and_a_text_are_no_log(write):
-    rows = working(36).with_columns(status_code=0, message=pl.lit("Running"))
+    rows = working(36).with_columns(status_code=0, message=pl.lit("Running")).sample(36, shuffle=True, seed=0)
     assert len(read_scada(write(rows.write_csv(), "T01_status.csv"))) == 36
+
+
+def test_a_log_may_give_the_wind_and_the_power_at_each_entry(write, tmp_path):
+    scada(write)
+    lines = [f"2021-03-14 {clock},T01,{code},Text,7.5,800\n" for clock, code in (("00:03:11", 0), ("01:00:07", 8))]
+    write("Time,Turbine,Status code,Message,Wind speed,Power\n" + "".join(lines), "list.csv")
+    assert events(tmp_path) == [("0", at("00:03:11"), at("01:00:07")), ("8", at("01:00:07"), None)]
 
 
 def test_a_status_of_the_rows_stays_and_alone_has_to_be_normal(write, tmp_path):
