@@ -64,6 +64,7 @@ _SECONDS_IN = {
     "hrs": 3600,
     "hours": 3600,
 }
+_ISO = "%Y-%m-%d %H:%M:%S%.f"
 _DURATION = r"^(?:(\d+)(?: days?,? |d |\.))?(\d+):(\d\d):(\d\d(?:\.\d+)?)$"
 
 
@@ -142,6 +143,10 @@ class StatusReader:
         is_given = ~cells[str(positions[-1])].str.contains(_NO_END if len(positions) == 1 else r"^\D*$").fill_null(True)
         is_given &= ~cells["0"].str.contains(_NO_END).fill_null(True)
         cells = cells.with_columns(pl.when(is_given).then(pl.exclude(LINE)))
+        if len(positions) == 1:  # a log's times all differ, and the general reader takes each distinct one in turn
+            iso = cells["0"].str.replace("T", " ").str.to_datetime(_ISO, time_unit="us", strict=False)
+            if iso.null_count() == cells["0"].null_count() and cells["0"].str.contains(r"^\d{4}-").all():
+                cells = cells if self.options.time_format else cells.with_columns(iso)
         only_times = replace(table, header=(name,) * len(positions), batches=lambda _: iter([cells]))
         reader = TimeReader(only_times, TimeColumns(positions, name), self.options, self.log)
         times = reader.read(cells)

@@ -142,7 +142,7 @@ def test_the_real_enercon_log_has_one_state_at_a_time(write, tmp_path, data_dir)
         "Turbine,Code,Start,Duration (min)\nT01,77,2021-03-14 01:05,115\n",
         "Time,Turbine,Alarm code,State\n2021-03-14 01:05,T01,77,On\n2021-03-14 03:00,T01,77,Off\n",
         "Turbine,Code,Start,End\nT01,77,1615683900,1615690800\n",
-        "Alarms\n\nTurbine,Code,On,Off\nT01,77,2021-03-14 01:05,-\nT01,77,2021-03-14 01:05,2021-03-14 03:00\nTotal: 1\n",
+        "Log\n\nTurbine,Code,On,Off\nT01,77,2021-03-14 01:05,-\nT01,77,2021-03-14 01:05,2021-03-14 03:00\nTotal: 1\n",
     ],
 )
 def test_everyday_logs(write, tmp_path, text):
