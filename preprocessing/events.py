@@ -44,6 +44,9 @@ _COLUMNS = {
 _KIND_WORDS = {word: kind for kind in KINDS for word in (kind, f"{kind}s", f"{kind.removesuffix('e')}ed")}
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
 _ALL = ("all", "*")
+_CONTROL = re.compile(
+    r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f]"
+)  # colour codes and the like, which a terminal would obey
 
 
 @dataclass(frozen=True)
@@ -153,7 +156,7 @@ class _Reader:
         """A column that is passed over must not be one that would have confined the lines."""
         names = {asset.turbine for asset in self._turbines}
         for position, (name, role) in enumerate(zip(header, roles, strict=True)):
-            if role is not None and roles.index(role) < position:
+            if role not in (None, "note") and roles.index(role) < position:
                 raise InputError(
                     f"{quoted(header[roles.index(role)])} and {quoted(name)} both give the {role}. Keep one."
                 )
@@ -241,12 +244,12 @@ def _fields(cells: list[str], roles: Sequence[str | None], separator: str | None
     fields: dict[str, str] = defaultdict(str)
     for role, cell in zip(roles, cells, strict=False):
         if role is not None and cell.lower() not in _NOTHING:
-            fields[role] = cell if role == "note" else tidy_name(cell)
+            fields[role] = f"{fields[role]} {_CONTROL.sub('', cell)}".strip() if role == "note" else tidy_name(cell)
     return fields
 
 
 def _kind(cell: str) -> str:
-    if kind := _KIND_WORDS.get(cell.lower()):
+    if kind := _KIND_WORDS.get(cell.lower().rstrip(".")):
         return kind
     hint = "".join(f" Did you mean {close}?" for close in get_close_matches(cell.lower(), KINDS, 1))
     said = f"{quoted(cell)} is not a kind of event" if cell else "kind is empty"

@@ -66,7 +66,7 @@ def _open_text(path: Path, encoding: str | None, recognise: Recognise, log: Log)
 
     def rows() -> Iterator[tuple[str, list[str]]]:
         number = first = start.skipped_lines
-        body = ["" if line.startswith("#") else line for line in lines[first:]]
+        body = ["" if line.startswith(("#", "```")) else line for line in lines[first:]]
         try:
             for index, cells in start.dialect.rows(
                 [re.sub(r'" +(?=[,;\t|]|$)', '"', line) for line in body], strict=True
