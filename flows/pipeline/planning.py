@@ -8,7 +8,7 @@ from pathlib import PurePath
 
 from flows.execution.faults import blame_machine
 from flows.pipeline.dispatch import Dispatcher
-from flows.pipeline.loading import RawTurbine
+from flows.pipeline.loading import RawTurbine, span
 from flows.pipeline.outcome import Outcome
 from flows.settings import Settings, suggest
 from flows.stages.clean import Source, clean_turbine, plan_clean
@@ -60,6 +60,24 @@ def plan_sources(
         sites[raw.asset.site] += [part.last_timestamp for _, part in raw.parts if part.last_timestamp]
     settled = {site: last_whole_week(periods, max(ends)) for site, ends in sites.items() if ends and not options.ranges}
     return [(raw, [replace(raw.source(periods), settled=settled.get(raw.asset.site))]) for raw in turbines]
+
+
+def require_change(turbines: Sequence[RawTurbine], settings: Settings) -> None:
+    """Refuse a question about a change that the chosen `turbines`' files cannot answer."""
+    if not settings.run.turbines:
+        raise InputError("An assessment needs the turbine that was changed. Name it, in run.turbines or the form.")
+    for turbine in turbines:
+        first, last = span([turbine])
+        if (day := settings.assessment.date) and not first.date() < day <= last.date():
+            raise InputError(
+                f"The data of {turbine.name} cover {first:%Y-%m-%d} to {last:%Y-%m-%d}, so they have no rows "
+                f"{'before' if day <= first.date() else 'after'} {day}. Check the date, or add those files."
+            )
+        if settings.assessment.toggle and not any("toggle" in part.contents.signals for _, part in turbine.parts):
+            raise InputError(
+                f"The files of {turbine.name} have no column toggle. Add one that says on or off, or name yours under "
+                "[columns] in fleet.toml; for a lasting change, give its date."
+            )
 
 
 def clean_all(

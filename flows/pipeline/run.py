@@ -10,7 +10,7 @@ from flows.pipeline.analysing import run_analyses
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.pipeline.outcome import Outcome, deal
-from flows.pipeline.planning import clean_all, plan_outcomes, plan_sources, require_data, select
+from flows.pipeline.planning import clean_all, plan_outcomes, plan_sources, require_change, require_data, select
 from flows.pipeline.run_folder import RunResult, write_run_folder
 from flows.settings import Settings
 from flows.stages.draw import draw_charts, plan_draw
@@ -36,6 +36,9 @@ def run_fleet(settings: Settings, driver: Driver, *, question: bool = False) -> 
         periods = resolve_periods(*span(fleet.turbines), settings.periods)
         if question and settings.periods.ranges:
             require_data(periods, *span(fleet.turbines))
+        if settings.assessment.asked:
+            require_change([turbine for turbine in fleet.turbines if turbine.asset in chosen], settings)
+            question = True
         cleaned = clean_all(plan_sources(fleet.turbines, periods, settings.periods), settings, dispatcher)
         outcomes = plan_outcomes(cleaned, chosen, periods, settings)
         whole_fleet = len(chosen) == len(cleaned)

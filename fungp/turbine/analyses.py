@@ -1,6 +1,8 @@
 """The analyses of a run, in order, and their sections of the settings."""
 
 from fungp.turbine.analysis import Analysis
+from fungp.turbine.assessment import assess
+from fungp.turbine.assessment.options import AssessmentOptions
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions, VerdictOptions
 from fungp.turbine.curves.pair_analysis import compare_pair, match_turbine
 from fungp.turbine.curves.verdicts import judge_run
@@ -39,6 +41,7 @@ class AnalysisSettings(Options):
     verdicts: VerdictOptions = VerdictOptions()
     neighbours: NeighbourOptions = NeighbourOptions()
     monitor: MonitorOptions = MonitorOptions()
+    assessment: AssessmentOptions = AssessmentOptions()
     production: ProductionOptions = ProductionOptions()
     findings: FindingOptions = FindingOptions()
 
@@ -136,6 +139,16 @@ ANALYSES = (
         reads=("blocks", "north_offsets"),
         optional=("north_offsets",),
         writes=("uplifts", "uplift_curves", "uplift_regions", "evidence"),
+    ),
+    Analysis(
+        title="Assessing changes",
+        run=assess.assess_changes,
+        scope="turbine",
+        neighbours=True,
+        settings=("assessment", "matching", "compare", "run.turbines"),
+        reads=("events", "episodes", "north_offsets"),
+        optional=("episodes", "north_offsets"),
+        writes=assess.TABLES,
     ),
     Analysis(
         title="Booking hours",

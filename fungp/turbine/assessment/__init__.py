@@ -1,0 +1,1 @@
+"""What a repair, an upgrade or a toggled change brought."""
