@@ -15,6 +15,11 @@ def turbine_folder(site: str, turbine: str) -> str:
     return f"turbines/{_stem(turbine, [site, turbine])}"
 
 
+def site_file(site: str) -> str:
+    """A site's page, relative to the report's folder."""
+    return f"site-{_stem(site, [site])}.html"
+
+
 def chart_file(kind: str, *names: str) -> str:
     """The file of a turbine's chart of this kind, for the named periods or signal."""
     return f"{kind}-{_stem(' '.join(names), list(names))}.svg" if names else f"{kind}.svg"

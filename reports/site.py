@@ -8,32 +8,52 @@ from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from reports import wording
-from reports.names import literal
-from reports.pages import sentences
+from fungp.turbine.findings import state
+from reports import news, wording
+from reports.charts import timeline
+from reports.charts.account import COLOURS
+from reports.charts.profiles import PHASE_COLOURS
+from reports.names import literal, site_file
+from reports.pages import account, sentences, summary
 from reports.pages.agreement import agreement_page
 from reports.pages.fleet import fleet_page
 from reports.pages.method import method_page
-from reports.pages.model import DOWNTIME, arrange, pair_of
-from reports.pages.turbine import turbine_page
-from reports.storage import Run
+from reports.pages.model import Fleet, arrange, outcome, pair_of
+from reports.pages.turbine import OWN_TABLES, turbine_page
+from reports.storage import Run, stored_tables
+from reports.workbook import write_workbook
 
 
 def write_site(run: Run, report_dir: Path) -> Path:
-    """Write every page around the turbines' charts, which are in place. Returns the fleet page."""
+    """Write every page around the turbines' charts, which are in place, and the files to take away.
+
+    Returns the fleet page.
+    """
     fleet = arrange(run)
-    shared = {"fleet": fleet, "advice": fleet.advice, "root": ""}
+    sites = [fleet.at(site) for site in fleet.sites] if len(fleet.sites) > 1 else []
+    shared = {"fleet": fleet, "root": "", "linked": True, "stored": stored_tables(run.manifest)}
     report_dir.mkdir(parents=True, exist_ok=True)
-    _write(report_dir / "index.html", "fleet.html", shared | fleet_page(fleet))
+    overview = shared | fleet_page(fleet, sites)
+    _write(report_dir / "index.html", "fleet.html", overview)
+    _write(report_dir / "fleet.html", "fleet.html", overview | {"linked": False})
+    write_workbook(run, report_dir / "fleet.xlsx")
+    for site in sites:
+        _write(report_dir / site_file(site.sites[0]), "fleet.html", shared | fleet_page(site))
     _write(report_dir / "method.html", "method.html", shared | method_page(fleet))
     _write(report_dir / "agreement.html", "agreement.html", shared | agreement_page(fleet, report_dir))
+    _write_turbines(fleet, report_dir, shared)
+    return report_dir / "index.html"
+
+
+def _write_turbines(fleet: Fleet, report_dir: Path, shared: dict[str, Any]) -> None:
+    parts = {name: fleet.tables[name].partition_by("site", "turbine", as_dict=True) for name in OWN_TABLES}
     turbines = list(fleet.turbines.values())
     for before, turbine, after in zip([None, *turbines], turbines, [*turbines[1:], None], strict=False):
         folder = report_dir / turbine.folder
         folder.mkdir(parents=True, exist_ok=True)
+        own = {name: parts[name].get((turbine.site, turbine.turbine), fleet.tables[name].clear()) for name in parts}
         around = {"root": "../../", "before": before, "after": after}
-        _write(folder / "index.html", "turbine.html", shared | around | turbine_page(turbine, folder))
-    return report_dir / "index.html"
+        _write(folder / "index.html", "turbine.html", shared | around | turbine_page(turbine, own, folder))
 
 
 def write_landing(out: Path, run_id: str) -> None:
@@ -61,6 +81,8 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    environment.globals.update(w=wording, say=sentences, pair_of=pair_of, DOWNTIME=DOWNTIME)
-    environment.filters["literal"] = literal
+    environment.globals.update(w=wording, say=sentences, news=news, summary=summary, account=account, state=state)
+    environment.globals.update(pair_of=pair_of, site_file=site_file)
+    environment.globals.update(timeline=timeline, COLOURS=COLOURS, PHASE_COLOURS=PHASE_COLOURS)
+    environment.filters.update(literal=literal, outcome=outcome)
     return environment

@@ -11,17 +11,9 @@ import polars.selectors as cs
 
 from fungp.turbine.tables import SCHEMAS, conform
 from reports.manifest import FORMAT_VERSION, Manifest
+from reports.migration import FORMAT_1_TABLES, from_format_1
 
 Tables = Mapping[str, pl.DataFrame]
-
-# The tables of each earlier format. Those that came later load as empty, and columns that came later as nulls.
-_EARLIER_TABLES = {
-    1: {
-        *("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions", "findings"),
-        *("turbines", "periods", "quality", "scatter", "profiles", "metrics", "agreement"),
-        *("neighbours", "evidence", "north_offsets", "monthly", "onsets"),
-    }
-}
 
 # Where a spreadsheet would start a formula. In many languages Excel splits at semicolons, and then ignores the quotes.
 _SIGN = r"[=+\-@＝＋－＠]"
@@ -43,7 +35,7 @@ class Run:
 
 def stored_tables(manifest: Manifest) -> set[str]:
     """The tables that a run's folder holds."""
-    return _EARLIER_TABLES.get(manifest.format_version, set(SCHEMAS))
+    return FORMAT_1_TABLES if manifest.format_version == 1 else set(SCHEMAS)
 
 
 def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
@@ -80,9 +72,8 @@ def load_run(run_dir: Path) -> Run:
     """
     manifest = _load_manifest(run_dir)
     stored = stored_tables(manifest)
-    return Run(
-        manifest, {name: _load_table(run_dir, name) if name in stored else conform(name, []) for name in SCHEMAS}
-    )
+    tables = {name: _load_table(run_dir, name) if name in stored else conform(name, []) for name in SCHEMAS}
+    return Run(manifest, from_format_1(tables) if manifest.format_version == 1 else tables)
 
 
 def _load_manifest(run_dir: Path) -> Manifest:

@@ -1,13 +1,15 @@
 """How numbers, dates and the tables' terms are written for a reader."""
 
 from collections.abc import Iterable, Mapping
-from datetime import date
+from datetime import date, datetime
 from typing import Any
+
+from reports.names import literal
 
 ABSENT = "–"
 SPACE = "\u00a0"  # keeps a number with its unit
 
-VERDICTS = {
+VERDICTS = {  # of a turbine's own curve
     "degraded": "Degraded",
     "improved": "Improved",
     "reshaped": "Reshaped",
@@ -15,15 +17,63 @@ VERDICTS = {
     "insufficient_data": "Too little data",
     "failed": "Failed",
 }
-STATES = {  # of a turbine now, the most urgent first
-    "loss": "Losing energy",
-    "anemometer": "Suspect anemometer",
-    "reshaped": "Curve reshaped",
-    "gain": "Improved",
-    "steady": "Curve steady",
+OUTCOMES = {  # of a pair of periods, by its own curve and the neighbours' power together
+    "loss": "Less energy",
+    "gain": "More energy",
+    "anemometer": "The anemometer moved",
+    "reshaped": "Reshaped",
+    "shared": "Moved with its site",
+    "no_change": "No clear change",
     "insufficient_data": "Too little data",
     "failed": "Failed",
 }
+_STATES = {  # of a turbine now: its label, and the tone that gives it a colour and a mark
+    "down": ("Down", "down"),
+    "silent": ("No recent data", "down"),
+    "loss": ("Losing energy", "loss"),
+    "sensor": ("Sensor fault", "anemometer"),
+    "anemometer": ("Suspect anemometer", "anemometer"),
+    "stopped": ("Costly stops", "reshaped"),
+    "curtailed": ("Costly curtailment", "reshaped"),
+    "icing": ("Costly icing", "reshaped"),
+    "below_peers": ("Below its peers", "reshaped"),
+    "reshaped": ("Curve reshaped", "reshaped"),
+    "site_wide": ("Fell with its site", "loss"),
+    "acknowledged": ("Acknowledged", "reshaped"),
+    "failed": ("Analysis failed", "unknown"),
+    "unjudged": ("Could not be judged", "unknown"),
+    "gain": ("Improved", "gain"),
+    "steady": ("No fault found", "steady"),
+}
+STATES = {state: label for state, (label, _) in _STATES.items()}
+TONES = {state: tone for state, (_, tone) in _STATES.items()}
+DIAGNOSES = {
+    "power_limit": "Power limit",
+    "pitch": "Pitch",
+    "yaw": "Yaw",
+    "rotor_speed": "Rotor speed",
+    "time_of_day": "Time of day",
+    "sector": "One wind sector",
+    "aerodynamic": "Aerodynamic",
+    "electrical": "Electrical",
+}
+EVENTS = {
+    "repair": "Repair",
+    "upgrade": "Upgrade",
+    "sensor": "Sensor swap",
+    "exclude": "Excluded",
+    "acknowledge": "Acknowledged",
+}
+CATEGORIES = {  # of the loss account
+    "produced": "Produced",
+    "stopped": "Stops",
+    "curtailed": "Curtailment",
+    "icing": "Icing",
+    "performance": "Performance",
+    "no_data": "No data",
+}
+DOWNTIME = ("stopped", "curtailed", "icing")
+LOST = (*DOWNTIME, "performance")
 CAUSES = {
     "turbine": "The turbine itself",
     "anemometer": "The anemometer",
@@ -45,10 +95,12 @@ REASONS = {
     "outlier": "Outliers",
     "repeated": "Repeated rows",
 }
+SIGNALS = ("pitch", "rotor_speed", "generator_speed", "yaw_error")  # that show how a turbine is controlled
 UNITS = {
     "pitch": "°",
     "yaw_error": "°",
     "rotor_speed": "rpm",
+    "generator_speed": "rpm",
     "wind_direction": "°",
     "air_density": "kg/m³",
     "temperature": "°C",
@@ -103,6 +155,24 @@ def day(when: date | None) -> str:
     return ABSENT if when is None else f"{when.day}{SPACE}{month(when)}"
 
 
+def moment(when: datetime) -> str:
+    """Such as 4 Mar 2021, 06:10."""
+    return f"{day(when)}, {when:%H:%M}"
+
+
+def duration(hours: float | None) -> str:
+    """In hours, or from three days on in days."""
+    if hours is None:
+        return ABSENT
+    return count(round(hours), "hour") if hours < 72 else count(round(hours / 24), "day")
+
+
+def period(name: str, *, partial: bool | None = False) -> str:
+    """A period's name within a sentence. A word, such as on or after, is quoted so that it reads as a name."""
+    written = literal(name) if name[:1].isdigit() else f"“{literal(name)}”"
+    return f"{written} (part)" if partial else written
+
+
 def count(amount: int, noun: str) -> str:
     """Such as 1 turbine, or 1,200 turbines."""
     return f"{amount:,} {noun}{'s' * (amount != 1)}"
@@ -134,14 +204,24 @@ def energy(mwh: float | None, *, signed: bool = False) -> str:
     return number(mwh, 1 if mwh is not None and abs(mwh) < 9.95 else 0, signed=signed)
 
 
-def interval(row: Mapping[str, Any], unit: str = "pct") -> str:
-    """The interval of a row's energy change, in `pct` or `mwh`, without the unit."""
-    low, high = row[f"energy_change_low_{unit}"], row[f"energy_change_high_{unit}"]
+def mwh(amount: float) -> str:
+    """Energy with its unit."""
+    return f"{energy(amount)}{SPACE}MWh"
+
+
+def interval(row: Mapping[str, Any], unit: str = "pct", of: str = "energy_change") -> str:
+    """The interval of one of a row's estimates, in `pct` or `mwh`, without the unit."""
+    low, high = row[f"{of}_low_{unit}"], row[f"{of}_high_{unit}"]
     if low is None or high is None:
         return ABSENT
     if unit == "mwh":
         return f"{energy(low, signed=True)} to {energy(high, signed=True)}"
     return f"{change(low)} to {change(high)}"
+
+
+def plain(text: str) -> str:
+    """A page's words for a terminal or a message, with signs that every encoding has."""
+    return text.translate(str.maketrans({SPACE: " ", "−": "-", "“": '"', "”": '"'}))
 
 
 def answer(flag: bool | None) -> str:

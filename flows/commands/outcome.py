@@ -1,37 +1,32 @@
 """What a finished run prints."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any
-
-import polars as pl
+from collections.abc import Sequence
 
 from flows.commands.terminal import say, show_table
 from flows.pipeline.run_folder import RunResult
+from fungp.turbine.tables.columns import UNTESTED
+from reports import news, wording
 from reports.manifest import Failure
-from reports.wording import REASONS
+from reports.pages import sentences, summary
+from reports.pages.model import Fleet, Row, Turbine, arrange, outcome
+from reports.storage import Run
 
 SOME_FAILED = 3
-_MOST_ROWS = 24
+_MOST_TURBINES = 24
+_MOST_PAIRS = 12  # more are left to the report
 
 
 def show_outcome(result: RunResult) -> int:
-    """Print a short table, what was skipped or failed, and the report's path. Returns the exit status."""
-    comparisons = result.tables["comparisons"]
-    shown = comparisons
-    if comparisons.height > _MOST_ROWS:
-        flagged = comparisons.filter(pl.col("verdict").is_in(["degraded", "improved", "reshaped"]))
-        shown = flagged.sort("energy_change_pct", maintain_order=True).head(_MOST_ROWS)
-    several_sites = comparisons["site"].n_unique() > 1
-    if shown.height:
-        headers = "Turbine", "Periods", "Verdict", "Cause", "Energy, % (interval)", "MWh/year"
-        show_table(headers, (_cells(row, several_sites) for row in shown.iter_rows(named=True)), numbers_from=4)
-    counts = comparisons.group_by("verdict").len().sort("len", "verdict", descending=[True, False])
-    tally = ", ".join(f"{count} {verdict}" for verdict, count in counts.iter_rows())
-    say(f"{comparisons.height} comparison{'s' * (comparisons.height != 1)}: {tally}.")
-    for line in _unseen(result.tables["findings"], several_sites):
-        say(line)
-    if "insufficient_data" in counts["verdict"]:
-        say("The report says what each comparison with insufficient_data lacks.")
+    """Print each turbine's state and action, what was skipped or failed, and the report's path.
+
+    Returns the exit status.
+    """
+    fleet = arrange(Run(result.manifest, result.tables))
+    _show_comparisons(fleet)
+    say(f"{summary.headline(fleet)}.", style="bold")
+    _show_states(fleet)
+    for caution, _ in summary.cautions(fleet):
+        say(wording.plain(caution), style="yellow")
     for warning in result.manifest.warnings:
         say(f"Note: {warning}", style="yellow")
     for skipped in result.manifest.skipped:
@@ -53,32 +48,46 @@ def with_place(place: str, message: str) -> str:
     return message if head and place.endswith(head) else f"{place}: {message}"
 
 
-def _unseen(findings: pl.DataFrame, several_sites: bool) -> Iterator[str]:
-    """The findings that no comparison shows, so that `no_change` is not read as all being well."""
-    unseen = findings.filter(pl.col("reference_period").is_null())
-    for row in unseen.head(_MOST_ROWS).iter_rows(named=True):
-        if row["kind"] == "silent":
-            what = f"no data since {row['onset_date']}"
-        elif row["kind"] == "loss":
-            what = f"its monthly index fell by {-row['energy_change_pct']:.1f} % around {row['onset_date']}"
-        else:
-            what = f"{REASONS[row['kind']].lower()} took {row['hours']:,.0f} hours in {row['period']}"
-        yield f"{_name(row, several_sites)}: {what}."
-    if unseen.height > _MOST_ROWS:
-        yield f"The report lists {unseen.height - _MOST_ROWS} more such findings."
+def _show_states(fleet: Fleet) -> None:
+    listed = [turbine for turbine in fleet.ranked if turbine.state.name not in ("steady", "site_wide")]
+    for turbine in listed[:_MOST_TURBINES]:
+        finding = turbine.state.finding
+        lines = [news.predicate(finding) if finding else f"could not be judged. {sentences.doubt(turbine)}"]
+        lines += [f"It {news.predicate(row)}" for row in turbine.rows("findings") if row != finding]
+        _show_state(turbine, f"{_name(fleet, turbine)} {' '.join(lines)}")
+    if listed[_MOST_TURBINES:]:
+        say(f"The report lists {len(listed) - _MOST_TURBINES} more.")
+    for site in fleet.sites:
+        if shared := [turbine for turbine in fleet.having("site_wide") if turbine.site == site]:
+            _show_state(
+                shared[0], f"The curves of {wording.listed(_name(fleet, each) for each in shared)} fell together."
+            )
 
 
-def _name(row: dict[str, Any], several_sites: bool) -> str:
-    return f"{row['site']}/{row['turbine']}" if several_sites else str(row["turbine"])
+def _show_state(turbine: Turbine, words: str) -> None:
+    say(wording.plain(f"{wording.STATES[turbine.state.name]}: {words}\n    {turbine.state.action}"))
 
 
-def _cells(row: dict[str, Any], several_sites: bool) -> tuple[str, ...]:
-    change, low, high = (row[f"energy_change{part}_pct"] for part in ("", "_low", "_high"))
+def _show_comparisons(fleet: Fleet) -> None:
+    pairs = [(turbine, pair) for turbine in fleet.turbines.values() for pair in turbine.pairs]
+    if 0 < len(pairs) <= _MOST_PAIRS:
+        headers = "Turbine", "Periods", "Outcome", "Own curve", "Own curve, %", "Uplift, %", "MWh/year"
+        show_table(headers, ((_name(fleet, turbine), *_cells(pair)) for turbine, pair in pairs), numbers_from=4)
+    if untested := sum(outcome(pair) in UNTESTED for _, pair in pairs):
+        say(f"{untested} of {wording.count(len(pairs), 'comparison')} could not be made; the report says why.")
+
+
+def _name(fleet: Fleet, turbine: Turbine) -> str:
+    return f"{turbine.site}/{turbine.turbine}" if len(fleet.sites) > 1 else turbine.turbine
+
+
+def _cells(pair: Row) -> tuple[str, ...]:
+    estimates = [[pair[f"{of}{part}_pct"] for part in ("", "_low", "_high")] for of in ("energy_change", "uplift")]
+    counted = pair["change"] in ("loss", "gain") and pair["change_mwh"] is not None
     return (
-        _name(row, several_sites),
-        f"{row['period_1']} vs {row['period_2']}",
-        row["verdict"],
-        row["attribution"] or "",
-        "" if change is None else f"{change:+.1f} ({low:+.1f} to {high:+.1f})",
-        "" if row["energy_change_mwh"] is None else f"{row['energy_change_mwh']:+,.0f}",
+        f"{pair['period_1']} vs {pair['period_2']}",
+        wording.OUTCOMES[outcome(pair)],
+        pair["verdict"],
+        *("" if None in figures else "{:+.1f} ({:+.1f} to {:+.1f})".format(*figures) for figures in estimates),
+        f"{pair['change_mwh']:+,.0f}" if counted else "",
     )

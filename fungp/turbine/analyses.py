@@ -6,7 +6,7 @@ from fungp.turbine.assessment.options import AssessmentOptions
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions, VerdictOptions
 from fungp.turbine.curves.pair_analysis import compare_pair, match_turbine
 from fungp.turbine.curves.verdicts import judge_run
-from fungp.turbine.findings import current
+from fungp.turbine.findings import current, state
 from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.monitoring import explanation
 from fungp.turbine.monitoring import tables as monitor_tables
@@ -239,4 +239,5 @@ ANALYSES = (
         writes=("findings", "turbines", "watch"),
         two_files=True,
     ),
+    Analysis(run=state.mark_findings, scope="run", reads=state.READS, writes=("findings",), two_files=True),
 )

@@ -11,6 +11,7 @@ from reports.charts.chart import LETTER, SIZE, Align, Chart, Margins
 from reports.names import label_width, shorten
 
 _ROW = 22  # points
+_STRIPES = {True: (style.GAIN_TINT, style.GAIN, 0.8), False: (style.LOSS_TINT, style.LOSS, 1.8)}  # by agreement
 
 
 def draw_agreement(agreement: pl.DataFrame, order: Sequence[tuple[str, str]] = ()) -> bytes:
@@ -28,8 +29,8 @@ def draw_agreement(agreement: pl.DataFrame, order: Sequence[tuple[str, str]] = (
         agrees = agreement["agrees"]
         for chosen, upright in ((agrees.fill_null(False), True), (~agrees.fill_null(True), False)):
             _hatch(chart, x[chosen.to_numpy()], y[chosen.to_numpy()], upright=upright)
-        chart.key(4, 12, "Agree (upright lines)", style.GAIN, "s")
-        chart.key(180, 12, "Disagree (level lines)", style.LOSS, "s")
+        for x_key, label, upright in ((4, "Agree", True), (110, "Disagree", False)):
+            _key(chart, x_key, label, upright=upright)
         return chart.svg()
 
 
@@ -50,16 +51,26 @@ def _grid(turbines: list[str], pairs: list[tuple[str, str]]) -> Chart:
     return chart
 
 
+def _key(chart: Chart, x: float, label: str, *, upright: bool) -> None:
+    """A small cell with the stripes of the large ones."""
+    tint, colour, width = _STRIPES[upright]
+    chart.swatch((x, 12), (x + 27, 12), tint, 16)
+    for step in (-1, 0, 1):
+        across, up = x + 13.5 + 9 * step, 12 + 5.3 * step
+        chart.swatch(*(((across, 4), (across, 20)) if upright else ((x, up), (x + 27, up))), colour, width)
+    chart.text(x + 33, 12, label, colour=style.INK)
+
+
 def _hatch(chart: Chart, x: Floats, y: Floats, *, upright: bool) -> None:
     cell = float(chart.x(1) - chart.x(0))
     half_width, half_height = 0.5 - 1.5 / cell, 0.5 - 1.5 / _ROW
-    tint, colour = (style.GAIN_TINT, style.GAIN) if upright else (style.LOSS_TINT, style.LOSS)
+    tint, colour, width = _STRIPES[upright]
     chart.strokes((x - half_width, y), (x + half_width, y), tint, _ROW - 3)
     lines = max(2, int(cell // 9)) if upright else 3
     offsets = (2 * np.arange(lines) + 1) / lines - 1
     if upright:
         across, down = (x[:, None] + half_width * offsets).ravel(), np.repeat(y, lines)
-        chart.strokes((across, down - half_height), (across, down + half_height), colour, 0.8)
+        chart.strokes((across, down - half_height), (across, down + half_height), colour, width)
     else:
         across, down = np.repeat(x, lines), (y[:, None] + half_height * offsets).ravel()
-        chart.strokes((across - half_width, down), (across + half_width, down), colour, 1.8)
+        chart.strokes((across - half_width, down), (across + half_width, down), colour, width)

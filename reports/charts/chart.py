@@ -28,6 +28,7 @@ Align = Literal["left", "center", "right"]
 SIZE = (400, 270)  # points; on a phone, a point is nearly a pixel
 LETTER = 7.6  # points that a letter of a name is given
 WIND_SPEED = "Wind speed, m/s"
+COMPASS = [(0.0, "N"), (90.0, "E"), (180.0, "S"), (270.0, "W"), (360.0, "N")]
 
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
 
@@ -42,7 +43,7 @@ class Margins(NamedTuple):
 
 
 class Chart:
-    """Methods take data coordinates, but for `text` and `key`, which take points from the lower left corner."""
+    """Methods take data coordinates, but for `text`, `swatch` and `key`, which take points from the lower left."""
 
     def __init__(self, x: Limits, y: Limits, size: tuple[float, float] = SIZE, margins: Margins | None = None) -> None:
         margins = margins or Margins()
@@ -117,6 +118,10 @@ class Chart:
     def rule(self, y: float) -> None:
         """A level across the whole width."""
         self.line(self.x_limits, [y, y], style.MUTED, 1)
+
+    def swatch(self, start: tuple[float, float], end: tuple[float, float], colour: str, width: float) -> None:
+        """A stroke of a legend, from one (x, y) to another."""
+        self._draw(_segments(*start, *end), edge=colour, width=width, clip=False)
 
     def key(self, x: float, y: float, label: str, colour: str, shape: str = "line") -> None:
         """An entry of a legend; `shape` is line, dashed, area or a marker."""

@@ -9,9 +9,23 @@ from fungp.arrays import Floats
 from reports.charts import style
 from reports.charts.chart import WIND_SPEED, Chart
 
-# The reasons that have a colour of their own, from the bottom layer to the top one.
-OTHER_COLOUR = style.GREEN
-REASON_COLOURS = {"outlier": style.SHAPE, "icing": style.GAIN, "curtailed": style.SENSOR, "stopped": style.LOSS}
+# From the bottom layer to the top one. The four that take most rows have the hues that are easiest to tell apart.
+REASON_COLOURS = {
+    "repeated": "#b5b067",
+    "conflicting": "#f2a0c0",
+    "missing": "#6b7785",
+    "excluded_date": "#44d0c0",
+    "excluded_sector": "#9bd13f",
+    "status": "#4b2991",
+    "impossible": style.INK,
+    "stuck": "#7a4a1d",
+    "start_stop": style.GREEN,
+    "outlier": style.SHAPE,
+    "icing": style.GAIN,
+    "curtailed": style.SENSOR,
+    "stopped": style.LOSS,
+}
+OTHER_COLOUR = style.SKY
 KEPT_COLOUR = "#bfc8d2"
 
 _CELL_SPEED, _CELL_SHARE = 0.25, 0.025  # a cell of the `scatter` table: m/s, and share of rated power

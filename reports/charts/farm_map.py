@@ -16,7 +16,7 @@ CROWD = 30  # turbines; beyond that there is no room for names, and losses get t
 
 
 class Place(NamedTuple):
-    """A turbine's state and its coordinates, in degrees."""
+    """A turbine's state, as a key of `style.MARKS`, and its coordinates, in degrees."""
 
     name: str
     state: str

@@ -1,4 +1,4 @@
-"""Every turbine's energy change with its interval."""
+"""Every turbine's energy against its peers', with its interval."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ _ROW = 22  # points
 
 
 class Change(NamedTuple):
-    """A turbine's energy change and its interval, in %."""
+    """A turbine's estimate and its interval, in %; `state` is a key of `style.MARKS`."""
 
     name: str
     state: str
@@ -36,7 +36,7 @@ def draw_changes(changes: Sequence[Change], limits: Limits) -> bytes:
     row_height = max(_ROW, min(34, 260 / len(changes)))
     size = (SIZE[0], row_height * len(changes) + margins.top + margins.bottom)
     chart = Chart(limits, (len(changes) - 0.5, -0.5), size, margins)
-    chart.x_axis("Change in annual energy, %", round_ticks(limits, 5, signed=True), grid=True)
+    chart.x_axis("Annual energy against its peers, %", round_ticks(limits, 5, signed=True), grid=True)
     chart.line([0, 0], chart.y_limits, style.MUTED, 1)
     for state, (colour, marker) in style.MARKS.items():
         if chosen := [row for row in rows if changes[row].state == state]:

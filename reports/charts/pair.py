@@ -34,12 +34,14 @@ def difference_limits(curves: pl.DataFrame, scale: Scale) -> Limits:
     return padded([curves["difference"].to_numpy(), [-band, band]], least=0.04 * scale.rated_power, share=0.12)
 
 
-def draw_difference(curve: pl.DataFrame, regions: pl.DataFrame, limits: Limits, scale: Scale) -> bytes:
+def draw_difference(curve: pl.DataFrame, limits: Limits, scale: Scale, x_title: str = WIND_SPEED) -> bytes:
     """The second curve less the first, against the band that chance stays within, with the regions shaded."""
     speed, difference, band = (curve[name].to_numpy() for name in ("wind_speed", "difference", "band"))
     chart = Chart((0, scale.top_speed), limits)
     half_step = (speed[-1] - speed[0]) / max(len(speed) - 1, 1) / 2
-    stretches = regions.select("wind_speed_low", "wind_speed_high", "sign").rows()
+    signs = np.sign(difference) * curve["significant"].fill_null(False).to_numpy()
+    runs = np.split(np.arange(len(speed)), np.flatnonzero(np.diff(signs)) + 1)
+    stretches = [(speed[run[0]], speed[run[-1]], signs[run[0]]) for run in runs if signs[run[0]]]
     for low, high, sign in stretches:
         chart.span(low - half_step, high + half_step, style.GAIN_TINT if sign > 0 else style.LOSS_TINT)
     chart.y_axis(f"Change in power, {scale.unit}", signed=True)
@@ -50,5 +52,5 @@ def draw_difference(curve: pl.DataFrame, regions: pl.DataFrame, limits: Limits, 
         inside = (low <= speed) & (speed <= high)
         chart.line(speed[inside], difference[inside], style.GAIN if sign > 0 else style.LOSS, 2.8)
     chart.key(chart.right - 132, chart.top + 17, "Range of chance", style.BAND, "area")
-    chart.x_axis(WIND_SPEED)
+    chart.x_axis(x_title)
     return chart.svg()

@@ -1,6 +1,6 @@
-"""Pitch, rotor speed and yaw error against wind speed, a line for each period."""
+"""Pitch, rotor speed and yaw error against wind speed, a line for each period or for each phase of an episode."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -11,6 +11,8 @@ from reports.charts import style
 from reports.charts.chart import WIND_SPEED, Chart, padded
 from reports.wording import quantity
 
+PHASE_COLOURS = {"before": style.INK, "during": style.LOSS}  # of an episode
+
 
 def period_colours(periods: Sequence[str]) -> dict[str, str]:
     """From light to dark in order of time, which needs no colour vision."""
@@ -18,10 +20,10 @@ def period_colours(periods: Sequence[str]) -> dict[str, str]:
     return {period: to_hex(shade) for period, shade in zip(periods, shades, strict=True)}
 
 
-def draw_profile(profile: pl.DataFrame, periods: Sequence[str], top_speed: float) -> bytes:
-    """One signal's rows of `profiles`: each period's median, and the middle half of the latest period's rows."""
-    by_period = profile.partition_by("period", as_dict=True)
-    lines = [(by_period[name,], colour) for name, colour in period_colours(periods).items() if (name,) in by_period]
+def draw_profile(profile: pl.DataFrame, by: str, colours: Mapping[str, str], top_speed: float) -> bytes:
+    """One signal's quartiles: a median for each value of the column `by`, and the last one's middle half."""
+    parts = profile.partition_by(by, as_dict=True)
+    lines = [(parts[name,], colour) for name, colour in colours.items() if (name,) in parts]
     latest = lines[-1][0]
     low, high = latest["low"].to_numpy(), latest["high"].to_numpy()
     chart = Chart((0, top_speed), padded([profile["median"].to_numpy(), low, high], least=2))

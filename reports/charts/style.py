@@ -25,15 +25,16 @@ GREEN = "#00866b"
 SKY = "#56b4e9"
 LOSS_TINT = "#fbe4d9"
 GAIN_TINT = "#dcecf8"
+SENSOR_TINT = "#fcf0cd"
 SERIES = (GAIN, LOSS, GREEN, SENSOR, SHAPE, SKY)
-MARKS = {  # a turbine's state: its colour and marker
+MARKS = {  # the tone of a turbine's state: its colour and marker
+    "down": (INK, "o"),
     "loss": (LOSS, "v"),
     "anemometer": (SENSOR, "s"),
     "reshaped": (SHAPE, "d"),
     "gain": (GAIN, "^"),
     "steady": (FAINT, "o"),
-    "insufficient_data": (FAINT, "X"),
-    "failed": (FAINT, "X"),
+    "unknown": (FAINT, "X"),
 }
 FONT_SIZE = 13
 

@@ -5,11 +5,10 @@ import polars as pl
 
 from fungp.arrays import Floats
 from reports.charts import style
-from reports.charts.chart import SIZE, WIND_SPEED, Chart, Margins, round_ticks
+from reports.charts.chart import COMPASS, SIZE, WIND_SPEED, Chart, Margins, round_ticks
 from reports.wording import quantity
 
 _COLOURS = ("#c4420f", "#e58f69", "#f8d5c4", "#f1f2f4", "#c9e0f2", "#76aed8", "#0a69ad")
-_COMPASS = [(0.0, "N"), (90.0, "E"), (180.0, "S"), (270.0, "W"), (360.0, "N")]
 
 
 def draw_surface(points: pl.DataFrame, unit: str) -> bytes:
@@ -22,7 +21,7 @@ def draw_surface(points: pl.DataFrame, unit: str) -> bytes:
         (min(0, value.min() - height / 2), 360) if around else (value.min() - height / 2, value.max() + height / 2)
     )
     chart = Chart((speed.min() - width / 2, speed.max() + width / 2), y_limits, SIZE, Margins(right=66))
-    chart.y_axis(quantity(covariate), _COMPASS if around else None)
+    chart.y_axis(quantity(covariate), COMPASS if around else None)
     # The scale is never finer than the band, so that noise stays pale.
     reach = max(float(np.abs(difference).max()), 2 * float(np.median(points["band"].to_numpy())), 1e-9)
     shade = np.clip(np.round(3.49 * difference / reach).astype(int) + 3, 0, 6)

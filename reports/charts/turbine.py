@@ -6,22 +6,27 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from reports.charts.account import draw_months
 from reports.charts.chart import SIZE
 from reports.charts.cloud import Scale, draw_removed
-from reports.charts.monthly import draw_monthly
+from reports.charts.episode import SPLITS, draw_split
 from reports.charts.pair import difference_limits, draw_curves, draw_difference
-from reports.charts.profiles import draw_profile
+from reports.charts.profiles import PHASE_COLOURS, draw_profile, period_colours
 from reports.charts.style import chart_style
 from reports.charts.surface import draw_surface
+from reports.charts.timeline import draw_timeline, has_timeline
 from reports.names import chart_file
 from reports.storage import Tables
 from reports.wording import power_unit
 
-# None of these holds a q-value, a verdict or a cause, so a turbine's charts do not change with the rest of the fleet.
-CHART_TABLES = ("turbines", "periods", "curves", "regions", "scatter", "profiles", "monthly", "onsets", "surfaces")
+CHART_TABLES = (
+    *("turbines", "periods", "curves", "uplift_curves", "surfaces", "scatter", "profiles"),
+    *("levels", "monthly", "episodes", "stops", "events", "episode_curves", "episode_profiles", "episode_splits"),
+    *("losses", "ranking_curves"),
+)
 
 _PAIR = ("period_1", "period_2")
-_WIDE = 900
+WIDE = 1000  # points, for the timeline on a desk
 
 
 def draw_turbine(tables: Tables) -> dict[str, bytes]:
@@ -30,7 +35,8 @@ def draw_turbine(tables: Tables) -> dict[str, bytes]:
         return {}
     scale = _scale(tables)
     with chart_style():
-        return dict([*_pair_charts(tables, scale), *_period_charts(tables, scale), *_monthly_charts(tables)])
+        kinds = (_life_charts, _episode_charts, _pair_charts, _period_charts)
+        return {name: image for kind in kinds for name, image in kind(tables, scale)}
 
 
 def _scale(tables: Tables) -> Scale:
@@ -43,18 +49,44 @@ def _scale(tables: Tables) -> Scale:
     return Scale(math.ceil(top_speed), rated_power, power_unit(turbine["power_unit"]))
 
 
+def _life_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
+    if has_timeline(tables):
+        for kind, width in (("timeline", SIZE[0]), ("timeline-wide", WIDE)):
+            yield chart_file(kind), draw_timeline(tables, width)
+    if tables["losses"].height:
+        yield chart_file("account"), draw_months(tables["losses"])
+    ranked = tables["ranking_curves"]
+    for period in [name for name in tables["periods"]["period"] if name in ranked["period"]][-1:]:
+        for (against,), curve in ranked.filter(period=period).partition_by("against", as_dict=True).items():
+            yield chart_file(against, period), draw_difference(curve, difference_limits(curve, scale), scale)
+
+
+def _episode_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
+    for number, diagnosis in tables["episodes"].select("episode", "diagnosis").iter_rows():
+        name = f"episode{number}"
+        if (curve := tables["episode_curves"].filter(episode=number)).height:
+            yield chart_file(name, "curves"), draw_curves(curve, tables["scatter"].clear(), ("Before", "During"), scale)
+            yield chart_file(name, "difference"), draw_difference(curve, difference_limits(curve, scale), scale)
+        profiles = tables["episode_profiles"].filter(episode=number)
+        for (signal,), profile in profiles.partition_by("signal", as_dict=True).items():
+            yield chart_file(name, signal), draw_profile(profile, "phase", PHASE_COLOURS, scale.top_speed)
+        if (cells := tables["episode_splits"].filter(episode=number, split=SPLITS.get(diagnosis, ""))).height:
+            yield chart_file(name, "split"), draw_split(cells)
+
+
 def _pair_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
-    curves, regions = tables["curves"], tables["regions"]
-    if curves.is_empty():
+    curves, uplifts = tables["curves"], tables["uplift_curves"]
+    both = pl.concat(each.select("difference", "band") for each in (curves, uplifts))
+    if both.is_empty():
         return
-    limits = difference_limits(curves, scale)
+    limits = difference_limits(both, scale)
     kept = tables["scatter"].filter(reason="kept")
-    regions_of = regions.partition_by(*_PAIR, as_dict=True)
     for (first, second), curve in curves.partition_by(*_PAIR, as_dict=True).items():
-        both = kept.filter(pl.col("period").is_in([first, second]))
-        yield chart_file("curves", first, second), draw_curves(curve, both, (first, second), scale)
-        own = regions_of.get((first, second), regions.clear())
-        yield chart_file("difference", first, second), draw_difference(curve, own, limits, scale)
+        cloud = kept.filter(pl.col("period").is_in([first, second]))
+        yield chart_file("curves", first, second), draw_curves(curve, cloud, (first, second), scale)
+        yield chart_file("difference", first, second), draw_difference(curve, limits, scale)
+    for pair, curve in uplifts.partition_by(*_PAIR, as_dict=True).items():
+        yield chart_file("uplift", *pair), draw_difference(curve, limits, scale, "Wind speed by the neighbours, m/s")
     for pair, points in tables["surfaces"].partition_by(*_PAIR, as_dict=True).items():
         yield chart_file("surface", *pair), draw_surface(points, scale.unit)
 
@@ -62,12 +94,6 @@ def _pair_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
 def _period_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
     for (period,), cells in tables["scatter"].drop_nulls("period").partition_by("period", as_dict=True).items():
         yield chart_file("filters", period), draw_removed(cells, scale)
-    periods = tables["periods"]["period"].to_list()
+    colours = period_colours(tables["periods"]["period"].to_list())
     for (signal,), profile in tables["profiles"].partition_by("signal", as_dict=True).items():
-        yield chart_file("profile", signal), draw_profile(profile, periods, scale.top_speed)
-
-
-def _monthly_charts(tables: Tables) -> Iterator[tuple[str, bytes]]:
-    if tables["monthly"]["index_pct"].count():
-        for kind, width in (("monthly", SIZE[0]), ("monthly-wide", _WIDE)):
-            yield chart_file(kind), draw_monthly(tables["monthly"], tables["onsets"], width)
+        yield chart_file("profile", signal), draw_profile(profile, "period", colours, scale.top_speed)

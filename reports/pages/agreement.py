@@ -16,7 +16,7 @@ def agreement_page(fleet: Fleet, report_dir: Path) -> dict[str, Any]:
     known = {
         turbine: rows
         for turbine in fleet.turbines.values()
-        if (rows := [row for row in turbine.rows["agreement"] if row["agrees"] is not None])
+        if (rows := [row for row in turbine.rows("agreement") if row["agrees"] is not None])
     }
     charts = []
     for number, turbines in enumerate(in_parts(list(known)), start=1):

@@ -1,45 +1,53 @@
-"""The fleet page."""
+"""The fleet page, and the page of each site."""
 
 import base64
 import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
+from statistics import median
 from typing import Any, TypeVar
 
+from fungp.turbine.findings.state import STATES
 from fungp.turbine.tables.columns import UNTESTED
+from reports import wording
+from reports.charts.account import draw_account
 from reports.charts.farm_map import CROWD, Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
 from reports.names import literal
-from reports.pages import summary
-from reports.pages.downtime import downtime
-from reports.pages.model import Fleet, Pair, Row, Turbine, pair_of
-from reports.wording import STATES, change, count, day
+from reports.pages import account, history, summary
+from reports.pages.model import Fleet, Pair, Row, Turbine, outcome, pair_of
 
 T = TypeVar("T")
 
+MOST_ON_OVERVIEW = 30  # turbines; with more, at several sites, only the sites' pages list each of them
 _ROWS_IN_CHART = 25
+_BARS_IN_ACCOUNT = 12
 _MOST_COLUMNS = 10
 
 
-def fleet_page(fleet: Fleet) -> dict[str, Any]:
-    """What the fleet page's template shows."""
-    urgency = list(STATES)
-    costliest_first = dict.fromkeys([*(turbine for turbine, _ in fleet.findings(*STATES)), *fleet.turbines.values()])
-    ranked = sorted(costliest_first, key=lambda turbine: urgency.index(turbine.state))
+def fleet_page(fleet: Fleet, sites: Sequence[Fleet] = ()) -> dict[str, Any]:
+    """What the fleet page's template shows. With `sites`, it is their overview."""
+    detailed = not sites or len(fleet.turbines) <= MOST_ON_OVERVIEW
+    month = account.last_month(fleet)
     return {
-        "headline": summary.headline(fleet),
-        "lead": summary.lead(fleet),
-        "lost": summary.lost(fleet),
-        "downtime": downtime(fleet),
-        "cautions": list(summary.cautions(fleet)),
-        "ranked": ranked,
-        "states": [state for state in STATES if any(turbine.state == state for turbine in ranked)],
-        "main_pairs": _main_pairs(fleet),
-        "cells": {turbine: {pair_of(row): row for row in turbine.pairs} for turbine in ranked},
-        "charts": list(_change_charts(ranked)),
-        "maps": list(_maps(fleet)),
-        "gaps": list(_gaps(fleet)),
+        "fleet": fleet,
+        "sites": [(site, account.last_month(site)) for site in sites],
+        "detailed": detailed,
+        "states": [state for state in STATES if fleet.having(state)],
+        "shared_falls": list(_shared_falls(fleet)),
         "previous": _previous(fleet.manifest.previous_run),
+        "cleared": [gone for gone in fleet.manifest.cleared if fleet.site in (None, gone.site)],
+        "held": [kept for kept in fleet.manifest.held if fleet.site in (None, kept.site)],
+        "month": month,
+        "month_chart": month and _account_chart(fleet, month, by_site=not detailed),
+        "main_pairs": _main_pairs(fleet),
+        "cells": {turbine: {pair_of(row): row for row in turbine.pairs} for turbine in fleet.ranked},
+        "charts": list(_ranking_charts(fleet)) if detailed else [],
+        "maps": [] if sites else list(_maps(fleet)),
+        "history": history.history(fleet),
+        "shared_changes": list(history.shared_changes(fleet)),
+        "gaps": list(_gaps(fleet)),
+        "notes": _notes(fleet),
     }
 
 
@@ -49,8 +57,18 @@ def in_parts(items: Sequence[T], most: int = _ROWS_IN_CHART) -> list[Sequence[T]
     return [items[start : start + size] for start in range(0, len(items), size)]
 
 
-def _change(turbine: Turbine) -> float:
-    return float(turbine.figures["energy_change_pct"]) if turbine.figures else 0.0
+def _shared_falls(fleet: Fleet) -> Iterator[dict[str, Any]]:
+    """A site's `site_wide` losses, as one item."""
+    for site in fleet.sites:
+        if found := [(turbine, row) for turbine, row in fleet.findings("site_wide") if turbine.site == site]:
+            mwh = [row["energy_change_mwh"] for _, row in found]
+            yield {
+                "name": literal(site) if len(fleet.sites) > 1 else "The whole site",
+                "found": found,
+                "pct": median(row["energy_change_pct"] for _, row in found),
+                "mwh": None if None in mwh else sum(mwh),
+                "since": min(filter(None, (row["onset_date"] for _, row in found)), default=None),
+            }
 
 
 def _main_pairs(fleet: Fleet) -> set[Pair]:
@@ -63,34 +81,52 @@ def _main_pairs(fleet: Fleet) -> set[Pair]:
     return {*list(with_previous.values())[1 - _MOST_COLUMNS :], *with_baseline}
 
 
-def _change_charts(turbines: Sequence[Turbine]) -> Iterator[dict[str, str]]:
-    columns = [f"energy_change{part}_pct" for part in ("", "_low", "_high")]
+def _account_chart(fleet: Fleet, month: account.Account, *, by_site: bool) -> dict[str, str]:
+    rows = month.by("site") if by_site else month.by("site", "turbine")
+    bars = [(literal(row["site"]) if by_site else _short_name(fleet, fleet.turbine_of(row)), row) for row in rows]
+    noun = "site" if by_site else "turbine"
+    title = f"By {noun}" if len(bars) <= _BARS_IN_ACCOUNT else f"The {_BARS_IN_ACCOUNT} {noun}s that lost most"
+    alt = f"What each {noun} lost in {month.label}, by cause. {bars[0][0]} lost most."
+    return {"src": _embedded(draw_account(bars[:_BARS_IN_ACCOUNT], month.unit)), "alt": alt, "title": title}
+
+
+def _short_name(fleet: Fleet, turbine: Turbine) -> str:
+    return literal(turbine.turbine) if len(fleet.sites) == 1 else turbine.name
+
+
+def _ranking_charts(fleet: Fleet) -> Iterator[dict[str, str]]:
+    columns = [f"against_peers{part}_pct" for part in ("", "_low", "_high")]
     changes = [
-        Change(turbine.name, turbine.state, *(turbine.figures[column] for column in columns))
-        for turbine in sorted(turbines, key=_change)
-        if turbine.figures
+        Change(_short_name(fleet, turbine), turbine.tone, *(turbine.ranking[column] for column in columns))
+        for turbine in fleet.ranked
+        if all(turbine.ranking.get(column) is not None for column in columns)
     ]
+    changes.sort(key=lambda each: each.estimate)
     limits = change_limits(changes) if changes else (0, 1)
     for part in in_parts(changes):
-        first, last = (f"{each.name} at {change(each.estimate)} %" for each in (part[0], part[-1]))
-        alt = f"The energy change of {count(len(part), 'turbine')} with its interval, from {first} to {last}."
+        first, last = (f"{each.name} at {wording.change(each.estimate)} %" for each in (part[0], part[-1]))
+        alt = f"The energy of {wording.count(len(part), 'turbine')} against their peers', from {first} to {last}."
         yield {"src": _embedded(draw_changes(part, limits)), "alt": alt}
 
 
 def _maps(fleet: Fleet) -> Iterator[dict[str, str]]:
-    ranks = {turbine: rank for rank, (turbine, _) in enumerate(fleet.findings("loss"), start=1)}
-    sites: dict[str, list[Place]] = {}
-    for turbine in fleet.turbines.values():
-        latitude, longitude = turbine.facts.get("latitude"), turbine.facts.get("longitude")
-        if latitude is not None and longitude is not None:
-            place = Place(turbine.turbine, turbine.state, latitude, longitude, ranks.get(turbine))
-            sites.setdefault(turbine.site, []).append(place)
-    for site, places in sites.items():
-        title = f"Map of {literal(site) if len(fleet.sites) > 1 else 'the site'}"
-        losing = sum(place.state == "loss" for place in places)
-        alt = f"{title}: {count(len(places), 'turbine')}, {losing} of them losing energy."
-        caption = f"{title}, with the losses' ranks" if losing and len(places) > CROWD else title
-        yield {"src": _embedded(draw_map(places)), "alt": alt, "title": caption}
+    """The map of a single site, where its turbines have coordinates."""
+    ranks = {turbine: rank for rank, turbine in enumerate(fleet.having("loss"), start=1)}
+    places = [
+        Place(
+            each.turbine,
+            each.tone,
+            each.facts["latitude"],
+            each.facts["longitude"],
+            ranks.get(each),
+        )
+        for each in fleet.turbines.values()
+        if each.facts.get("latitude") is not None and each.facts.get("longitude") is not None
+    ]
+    if places:
+        alt = f"Map of {wording.count(len(places), 'turbine')}, {len(ranks)} of them losing energy."
+        title = "The site, with the losses' ranks" if ranks and len(places) > CROWD else "The site"
+        yield {"src": _embedded(draw_map(places)), "alt": alt, "title": title}
 
 
 def _embedded(svg: bytes) -> str:
@@ -99,18 +135,28 @@ def _embedded(svg: bytes) -> str:
 
 
 def _gaps(fleet: Fleet) -> Iterator[tuple[Turbine, list[Row]]]:
-    """Each turbine that lacks a verdict, with its pairs that have none."""
-    for turbine in sorted(fleet.turbines.values(), key=lambda turbine: bool(turbine.current)):
-        untested = [row for row in turbine.pairs if row["verdict"] in UNTESTED]
-        if untested or not turbine.pairs:
+    """Each turbine's pairs that have no verdict."""
+    for turbine in sorted(fleet.turbines.values(), key=lambda turbine: bool(turbine.latest)):
+        if untested := [row for row in turbine.pairs if outcome(row) in UNTESTED]:
             yield turbine, untested
+
+
+def _notes(fleet: Fleet) -> dict[str, str]:
+    """Each note on the turbines' data, once, and whom it is about."""
+    about: dict[str, list[Turbine]] = {}
+    for turbine in fleet.turbines.values():
+        note = turbine.facts.get("note") or ""
+        for warning in fleet.manifest.warnings:  # the page shows those by themselves
+            note = note.replace(warning, "").strip()
+        if note:
+            about.setdefault(note, []).append(turbine)
+    return {note: summary.names(turbines) for note, turbines in about.items()}
 
 
 def _previous(run_id: str | None) -> str | None:
     if run_id is None:
         return None
     try:
-        when = datetime.fromisoformat(run_id)
+        return f"{wording.moment(datetime.fromisoformat(run_id))} UTC"
     except ValueError:
         return run_id
-    return f"{day(when)}, {when:%H:%M} UTC"

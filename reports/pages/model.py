@@ -1,13 +1,11 @@
 """A run, arranged by turbine."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property, partial
 from typing import Any
 
-import polars as pl
-
-from fungp.turbine.findings.advice import Advice
+from fungp.turbine.findings.state import STATES, Key, State, state_of, turbine_states
 from fungp.turbine.tables.columns import UNTESTED
 from reports import wording
 from reports.manifest import Manifest
@@ -15,13 +13,8 @@ from reports.names import literal, turbine_folder
 from reports.options import ReportOptions
 from reports.storage import Run, Tables
 
-Row = dict[str, Any]
+Row = Mapping[str, Any]
 Pair = tuple[str, str]
-
-DOWNTIME = ("stopped", "curtailed", "icing")
-
-_KEY = ["site", "turbine"]
-_ONLY_DRAWN = ("curves", "scatter", "profiles", "surfaces")  # large, and no page reads their rows
 
 
 def pair_of(row: Row) -> Pair:
@@ -29,14 +22,22 @@ def pair_of(row: Row) -> Pair:
     return row["period_1"], row["period_2"]
 
 
+def outcome(pair: Row) -> str:
+    """What both witnesses together make of a row of `comparisons`, as a key of `wording.OUTCOMES`."""
+    if pair["change"] is None:
+        return str(pair["verdict"]) if pair["verdict"] in UNTESTED else "no_change"
+    return "shared" if pair["site_wide"] else str(pair["change"])
+
+
 @dataclass(frozen=True, eq=False)
 class Turbine:
-    """One turbine's rows of every table. `name` includes the site where a run has several."""
+    """One turbine. `name` includes the site where a run has several, and `rows` gives its rows of a table."""
 
     site: str
     turbine: str
     name: str
-    rows: Mapping[str, Sequence[Row]]
+    state: State
+    rows: Callable[[str], Sequence[Row]]
 
     @cached_property
     def folder(self) -> str:
@@ -46,79 +47,115 @@ class Turbine:
     @property
     def facts(self) -> Row:
         """Its row of `turbines`; empty where it failed before that was known."""
-        return next(iter(self.rows["turbines"]), {})
+        return next(iter(self.rows("turbines")), {})
+
+    @property
+    def urgency(self) -> int:
+        """The place of its state, from 0 for the most urgent."""
+        return STATES.index(self.state.name)
+
+    @property
+    def tone(self) -> str:
+        """The name of its state's colour and mark."""
+        return wording.TONES[self.state.name]
 
     @cached_property
     def pairs(self) -> list[Row]:
         """Its comparisons, by their later period and then their earlier one."""
-        place = {row["period"]: at for at, row in enumerate(self.rows["periods"])}
-        return sorted(self.rows["comparisons"], key=lambda row: [place.get(name, 0) for name in pair_of(row)[::-1]])
+        place = {row["period"]: at for at, row in enumerate(self.rows("periods"))}
+        return sorted(self.rows("comparisons"), key=lambda row: [place.get(name, 0) for name in pair_of(row)[::-1]])
 
     @cached_property
-    def finding(self) -> Row | None:
-        """What is open about its power curve, if anything."""
-        return next((row for row in self.rows["findings"] if row["kind"] in wording.STATES), None)
+    def latest(self) -> Row | None:
+        """The comparison of its latest period with enough data: against the baseline, or else the period before."""
+        tested = [row for row in self.pairs if outcome(row) not in UNTESTED]
+        last = [row for row in tested if row["period_2"] == tested[-1]["period_2"]]
+        return next((row for row in last if row["period_1"] == self.facts.get("baseline")), last[-1] if last else None)
 
     @cached_property
-    def current(self) -> list[Row]:
-        """What says how it is now: the finding's comparison, then the latest against baseline and previous."""
-        tested = [row for row in self.pairs if row["verdict"] not in UNTESTED]
-        latest = [row for row in tested if row["period_2"] == tested[-1]["period_2"]]
-        found = self.finding and (self.finding["reference_period"], self.finding["period"])
-        chosen = [row for row in tested if pair_of(row) == found]
-        chosen += [row for row in latest if row["period_1"] == self.facts.get("baseline")] + latest[-1:]
-        return list({pair_of(row): row for row in chosen}.values())
+    def ranking(self) -> Row:
+        """Its latest row of `ranking` with a figure in it; empty without one."""
+        place = {row["period"]: at for at, row in enumerate(self.rows("periods"))}
+        figures = ("against_peers_pct", "against_reference_pct")
+        rated = [row for row in self.rows("ranking") if any(row[figure] is not None for figure in figures)]
+        return max(rated, key=lambda row: place.get(row["period"], 0), default={})
 
     @cached_property
-    def by_index(self) -> bool:
-        """Whether its finding rests on a fall of the monthly index, and on no comparison."""
-        return self.finding is not None and self.finding["reference_period"] is None
-
-    @cached_property
-    def figures(self) -> Row | None:
-        """The row with its energy change now: a comparison, or a finding that has none behind it."""
-        return self.finding if self.by_index else next(iter(self.current), None)
-
-    @cached_property
-    def state(self) -> str:
-        """A key of `wording.STATES`."""
-        if self.finding:
-            return str(self.finding["kind"])
-        if self.current:
-            return "steady"
-        return "failed" if any(row["verdict"] == "failed" for row in self.pairs) else "insufficient_data"
+    def trends(self) -> dict[str, Row]:
+        """Its rates of ageing, by their reference."""
+        return {row["reference"]: row for row in self.rows("trends") if row["rate_pct"] is not None}
 
     @cached_property
     def anchors(self) -> dict[Pair, str]:
         """The id of each comparison on its page."""
         return {pair_of(row): f"pair-{at}" for at, row in enumerate(self.pairs, start=1)}
 
+    def evidence(self, finding: Row) -> str:
+        """The id, on its page, of the pictures behind a finding."""
+        if finding["episode"] is not None:
+            return f"episode-{finding['episode']}"
+        if anchor := self.anchors.get((finding["reference_period"], finding["period"])):
+            return anchor
+        if finding["kind"] == "below_peers":
+            return "ranking"
+        return "production" if finding["kind"] in ("down", "silent", *wording.DOWNTIME) else "timeline"
+
     @cached_property
     def _partial(self) -> set[str]:
-        return {row["period"] for row in self.rows["periods"] if row["partial"]}
+        return {row["period"] for row in self.rows("periods") if row["partial"]}
 
     def period(self, name: str) -> str:
-        """A period's name for a sentence, marked where the data cover only a part of it."""
+        """A period's name for a sentence."""
+        return wording.period(name, partial=name in self._partial)
+
+    def label(self, name: str) -> str:
+        """A period's name for a heading or a cell."""
         return literal(name) + " (part)" * (name in self._partial)
 
     def of_pair(self, table: str, pair: Pair) -> list[Row]:
         """Its rows of a table that belong to one pair."""
-        return [row for row in self.rows[table] if pair_of(row) == pair]
+        return [row for row in self.rows(table) if pair_of(row) == pair]
 
 
 @dataclass(frozen=True)
 class Fleet:
-    """A run's turbines in stored order, and its findings in theirs: by kind, the costliest first."""
+    """A run's turbines in stored order, or those of one `site`."""
 
     manifest: Manifest
     tables: Tables
     options: ReportOptions
-    turbines: Mapping[tuple[str, str], Turbine]
+    turbines: Mapping[Key, Turbine]
+    site: str | None = None
 
-    def findings(self, *kinds: str) -> list[tuple[Turbine, Row]]:
-        """The findings of these kinds, or all."""
-        rows = self.tables["findings"].rows(named=True)
-        return [(self.turbine_of(row), row) for row in rows if not kinds or row["kind"] in kinds]
+    def at(self, site: str) -> "Fleet":
+        """The part at one site."""
+        tables = {name: table.filter(site=site) for name, table in self.tables.items()}
+        turbines = {key: turbine for key, turbine in self.turbines.items() if turbine.site == site}
+        manifest = self.manifest.model_copy(update={"warnings": ()})  # its turbines' notes hold those that are its own
+        return replace(self, manifest=manifest, tables=tables, turbines=turbines, site=site)
+
+    def findings(self, *states: str) -> list[tuple[Turbine, Row]]:
+        """The findings that make for these states, or all: the most urgent kind first, then the costliest."""
+        return [(turbine, row) for turbine, row in self._findings if not states or state_of(row) in states]
+
+    def lesser_findings(self, *states: str) -> list[tuple[Turbine, Row]]:
+        """Those of them that a more urgent finding on their turbine outranks."""
+        return [(turbine, row) for turbine, row in self.findings(*states) if state_of(row) != turbine.state.name]
+
+    @cached_property
+    def _findings(self) -> list[tuple[Turbine, Row]]:
+        rows = sorted(self.tables["findings"].rows(named=True), key=lambda row: STATES.index(state_of(row)))
+        return [(self.turbine_of(row), row) for row in rows]
+
+    @cached_property
+    def ranked(self) -> list[Turbine]:
+        """The turbines, the most urgent first, and among equals the costliest."""
+        leading = [turbine for turbine, row in self._findings if state_of(row) == turbine.state.name]
+        return sorted(dict.fromkeys([*leading, *self.turbines.values()]), key=lambda turbine: turbine.urgency)
+
+    def having(self, *states: str) -> list[Turbine]:
+        """The turbines in these states."""
+        return [turbine for turbine in self.ranked if turbine.state.name in states]
 
     def turbine_of(self, row: Row) -> Turbine:
         """The turbine that a row describes."""
@@ -135,28 +172,18 @@ class Fleet:
         return f"{wording.number(abs(amount))}{wording.SPACE}{literal(self.options.currency)}"
 
     @cached_property
-    def advice(self) -> dict[Turbine, Advice]:
-        """For each turbine with a finding about its power curve."""
-        listed = self.turbines.values()
-        return {own: Advice(own.finding["send"], own.finding["advice"] or "") for own in listed if own.finding}
-
-    @cached_property
     def confidence(self) -> str:
         """That of the intervals, such as 95 %."""
         return f"{100 * (self.setting('compare', 'confidence') or 0.95):g}{wording.SPACE}%"
 
     @cached_property
-    def periods(self) -> list[str]:
-        """All periods' names in order of time."""
-        named = self.tables["periods"].sort("start", maintain_order=True)["period"]
-        comparisons = self.tables["comparisons"]
-        return list(dict.fromkeys([*named, *comparisons["period_1"], *comparisons["period_2"]]))
-
-    @cached_property
     def pairs(self) -> list[Pair]:
         """All compared pairs, by their later period and then their earlier one."""
-        place = {name: at for at, name in enumerate(self.periods)}
-        pairs = self.tables["comparisons"].select("period_1", "period_2").unique().rows()
+        comparisons = self.tables["comparisons"]
+        named = self.tables["periods"].sort("start", maintain_order=True)["period"]
+        periods = dict.fromkeys([*named, *comparisons["period_1"], *comparisons["period_2"]])
+        place = {name: at for at, name in enumerate(periods)}
+        pairs = comparisons.select("period_1", "period_2").unique().rows()
         return sorted(pairs, key=lambda pair: (place[pair[1]], place[pair[0]]))
 
     @cached_property
@@ -166,22 +193,20 @@ class Fleet:
 
 
 def arrange(run: Run) -> Fleet:
-    """Deal the tables' rows to their turbines."""
-    grouped = {
-        name: table.rows_by_key(_KEY, named=True, include_key=True)
-        for name, table in run.tables.items()
-        if name not in _ONLY_DRAWN
-    }
-    keys = pl.concat(run.tables[name].select(_KEY) for name in ("turbines", "comparisons", "findings"))
-    several_sites = keys["site"].n_unique() > 1
-    turbines = {
-        (site, turbine): Turbine(
-            site,
-            turbine,
-            f"{literal(site)} / {literal(turbine)}" if several_sites else literal(turbine),
-            {name: rows.get((site, turbine), []) for name, rows in grouped.items()},
-        )
-        for site, turbine in keys.unique(maintain_order=True).iter_rows()
-    }
+    """Give each turbine its state and its rows. A table is dealt out only when a page first asks for it."""
+
+    @cache
+    def dealt(table: str) -> Mapping[Key, Sequence[Row]]:
+        return run.tables[table].rows_by_key(["site", "turbine"], named=True, include_key=True)
+
+    def rows(key: Key, table: str) -> Sequence[Row]:
+        return dealt(table).get(key, []) if table in run.tables else []
+
+    states = turbine_states(run.tables)
+    several_sites = len({site for site, _ in states}) > 1
+    turbines = {}
+    for (site, turbine), state in states.items():
+        name = f"{literal(site)} / {literal(turbine)}" if several_sites else literal(turbine)
+        turbines[site, turbine] = Turbine(site, turbine, name, state, partial(rows, (site, turbine)))
     options = ReportOptions.model_validate(run.manifest.settings.get("report", {}))
     return Fleet(run.manifest, run.tables, options, turbines)

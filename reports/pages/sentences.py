@@ -1,101 +1,113 @@
-"""Verdicts and findings in plain words."""
+"""States, comparisons and episodes in plain words."""
 
+from fungp.turbine.findings.state import UNKNOWN
 from fungp.turbine.tables.columns import UNTESTED
-from reports import wording
-from reports.names import literal
-from reports.pages.model import Row, Turbine, pair_of
+from reports import news, wording
+from reports.pages.model import Row, Turbine, outcome, pair_of
 
 _CAUSES = {
     "turbine": "Its neighbours confirm that the turbine itself changed.",
-    "anemometer": "Against its neighbours it is the wind reading that moved, more than the power.",
-    "mixed": "Against its neighbours both the power and the wind reading moved.",
+    "mixed": "Its wind reading moved too, so its own curve does not show the true size.",
     "unverified": "The cause is not verified: it may be the turbine or its anemometer.",
 }
 
 
-def verdict(turbine: Turbine) -> str:
+def state(turbine: Turbine) -> str:
     """How a turbine is now, in one sentence."""
-    if not turbine.current:
-        if turbine.state == "failed":
-            return f"{turbine.name} could not be judged, because its analysis failed."
-        if not turbine.pairs:
-            return f"{turbine.name} could not be judged: that takes data from two periods."
-        return f"{turbine.name} could not be judged: no pair of periods has enough data."
-    if turbine.by_index and (fall := turbine.finding):
-        when = wording.month(fall["onset_date"])
-        return f"{turbine.name} makes {_size(fall)[0]} less energy from the same wind since {when}."
-    pair = turbine.current[0]
-    first, second = map(turbine.period, pair_of(pair))
-    size, more = _size(pair)
-    if turbine.state in ("loss", "gain"):
-        return f"{turbine.name} makes {size} {more} energy from the same wind in {second} than in {first}."
-    if turbine.state == "anemometer":
-        return f"{turbine.name} has a suspect anemometer, which makes {second} look {size} {_LOOKS[more]} than {first}."
-    if turbine.state == "reshaped":
-        return f"{turbine.name} has a power curve of another shape in {second} than in {first}."
-    if pair["verdict"] == "no_change":
-        what = "no change of its power curve" if turbine.rows["findings"] else "no change"
-        return f"{turbine.name} shows {what} in {second} against {first}."
-    return f"{turbine.name} has no open finding, though {second} differs from {first}."
+    if turbine.state.finding:
+        return f"{turbine.name} {news.predicate(turbine.state.finding)}"
+    if turbine.state.name in UNKNOWN:
+        return f"{turbine.name} could not be judged."
+    return f"{turbine.name} shows no fault{' now' if turbine.rows('episodes') else ''}."
 
 
-_LOOKS = {"more": "better", "less": "worse"}
+def doubt(turbine: Turbine) -> str:
+    """Why a turbine's performance could not be judged lately; empty where it could."""
+    watch = next(iter(turbine.rows("watch")), None)
+    if watch and not watch["judged"]:
+        return str(watch["note"] or "It has too few recent data.")
+    if turbine.state.name == "failed":
+        return "Its analysis failed."
+    if watch or turbine.latest:
+        return ""
+    return "No pair of its periods has enough data." if turbine.pairs else "It has no two periods to compare."
 
 
 def comparison(turbine: Turbine, pair: Row) -> str:
     """One comparison's result, with its cause or with what it could have missed."""
-    if pair["verdict"] in UNTESTED:
-        return "This comparison failed." if pair["verdict"] == "failed" else "There are too few data for a verdict."
+    result = outcome(pair)
+    if result in UNTESTED:
+        return "This comparison failed." if result == "failed" else "There are too few data to tell."
     first, second = map(turbine.period, pair_of(pair))
-    size, more = _size(pair)
-    if pair["verdict"] == "no_change":
+    if result == "no_change":
+        if pair["verdict"] != "no_change":
+            return "Its own curve moved, but with the neighbours' power beside it no change stands out from chance."
         smallest = pair["detectable_loss_pct"]
         shown = f" A loss of {wording.percent(smallest)} or more would probably have shown." if smallest else ""
         return f"No difference between {first} and {second} stands out from chance.{shown}"
-    if pair["verdict"] == "reshaped":
-        result = f"The curves of {first} and {second} differ, without a clear change in annual energy."
-    else:
-        result = f"At the same measured wind, {second} gives {size} {more} energy than {first}."
-    return f"{result} {_CAUSES.get(pair['attribution'], '')}".strip()
-
-
-def basis(turbine: Turbine, finding: Row) -> str:
-    """The periods that a finding's figures compare."""
-    reference = finding["reference_period"]
-    if reference is None:
-        return f"Before and after {wording.month(finding['onset_date'])}"
-    role = "baseline " if reference == turbine.facts.get("baseline") else ""
-    return f"{turbine.period(finding['period'])} against {role}{turbine.period(reference)}"
+    if pair["change"] == "reshaped":
+        return f"The curves of {first} and {second} differ, without a clear change in annual energy."
+    change = pair["change_pct"]
+    size = f"{wording.percent(abs(change))} {'more' if change > 0 else 'less'} energy in {second} than in {first}"
+    if result == "anemometer":
+        return f"Its own curve shows {size}. Against its neighbours it is the wind reading that moved, not the power."
+    if result == "shared":
+        return f"Its own curve shows {size}. Its neighbours' curves moved alike, so this is not about this turbine."
+    return f"It made {size}, from the same wind. {_CAUSES.get(pair['attribution'], '')}".strip()
 
 
 def onset(finding: Row) -> tuple[str, str]:
     """When a finding began, and how sure that date is."""
     when, low, high = finding["onset_date"], finding["onset_low"], finding["onset_high"]
     if when is None:
-        return "Not dated", "no clear step or drift"
-    words = f"{wording.month(when)}, {'gradually' if finding['onset_kind'] == 'drift' else 'suddenly'}"
-    if low is None or high is None:
+        return "Not dated", ""
+    words = f"{wording.month(when)}, gradually" if finding["onset_kind"] == "drift" else wording.day(when)
+    if low is None or high is None or low == high:
         return words, ""
     write = wording.day if (high - low).days < 90 else wording.month
     return words, f"between {write(low).removesuffix(f'{wording.SPACE}{high.year}')} and {write(high)}"
 
 
-def other_finding(turbine: Turbine, finding: Row) -> str:
-    """A finding that is not about the power curve."""
-    if finding["kind"] == "silent":
-        days = wording.count(round(finding["hours"] / 24), "day")
-        return f"No data since {wording.day(finding['onset_date'])}, {days} before the rest of its site."
-    took = f"{wording.term(finding['kind'])} took {wording.number(finding['hours'])} hours"
-    lost = finding["energy_change_mwh"]
-    cost = "" if lost is None else f" and {wording.energy(-lost)}{wording.SPACE}MWh"
-    return f"{took}{cost} in {turbine.period(finding['period'])}."
+def cause(finding: Row) -> str:
+    """The diagnosis of a finding or an episode, or else what the neighbours make of it."""
+    return wording.DIAGNOSES.get(finding["diagnosis"]) or wording.CAUSES[finding["attribution"] or "unverified"]
 
 
-def kind(name: str) -> str:
-    """A kind of finding, as a label."""
-    return "No recent data" if name == "silent" else wording.STATES.get(name) or wording.term(literal(name))
+def episode_title(episode: Row) -> str:
+    """What an episode was, in a few words."""
+    if episode["site_wide"]:
+        return "Rise across the site" if episode["change_pct"] > 0 else "Fall across the site"
+    if episode["kind"] == "anemometer":
+        return "Anemometer read differently"
+    diagnosis = wording.DIAGNOSES.get(episode["diagnosis"])
+    return f"{wording.term(episode['kind'])}{f' ({diagnosis.lower()})' if diagnosis else ''}"
 
 
-def _size(pair: Row) -> tuple[str, str]:
-    change = pair["energy_change_pct"]
-    return wording.percent(abs(change)), "more" if change > 0 else "less"
+def episode(row: Row) -> str:
+    """An episode's course and cost. Its size in the wind that blew may differ from that over a year's wind."""
+    words = ["It grew gradually." if row["shape"] == "drift" else "It began suddenly."]
+    if row["kind"] == "anemometer":
+        return f"{words[0]} The wind reading moved against the neighbours', and the power did not."
+    if (mwh := row["mwh_so_far"]) is not None:
+        cost = f"{'cost' if mwh < 0 else 'gained'} {wording.mwh(abs(mwh))}"
+        words.append(f"It {cost}." if row["end"] else f"It has {cost} so far.")
+    yearly = row["energy_change_pct"]
+    if yearly is not None and abs(yearly - row["change_pct"]) >= 0.1:
+        sizes = [wording.percent(size, signed=True) for size in (row["change_pct"], yearly)]
+        words.append(f"Its size is {sizes[0]} in the wind that blew, and {sizes[1]} by its curve over a year's wind.")
+    return " ".join(words)
+
+
+def assessed(assessment: Row) -> str:
+    """What the uplift says of a repair or an upgrade, without a full stop."""
+    what = wording.EVENTS.get(assessment["kind"], "Change")
+    days = assessment["days_needed"]
+    if assessment["outcome"] in ("gain", "loss"):
+        return f"{what} gave {'more' if assessment['outcome'] == 'gain' else 'less'} energy"
+    result = "shows no clear effect" if assessment["outcome"] == "unclear" else "could not be measured"
+    return f"{what} {result}" + (f" yet, and needs about {wording.count(round(days), 'more day')}" if days else "")
+
+
+def support(evidence: Row) -> str:
+    """Whether a neighbour bears out the change of the turbine's own curve."""
+    return "Changed itself" if evidence["changed"] else wording.answer(evidence["supports"])

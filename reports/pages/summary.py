@@ -3,74 +3,56 @@
 from collections.abc import Iterator, Sequence
 from statistics import median
 
+from fungp.turbine.findings.state import ATTENTION, UNKNOWN
 from preprocessing.seasons import UNLIKE
 from reports import wording
-from reports.pages.model import Fleet, Turbine
+from reports.pages.model import Fleet, Row, Turbine
 
 _MOST_NAMED = 4
 
 
 def headline(fleet: Fleet) -> str:
-    """How many turbines need a visit; failing that, how many stood still, fell silent or may be mended."""
-    judged = sum(bool(turbine.current) for turbine in fleet.turbines.values())
-    visits = len(fleet.findings("loss", "anemometer"))
-    others = {turbine for turbine, _ in fleet.findings("loss", "anemometer", "stopped", "silent")}
-    total = len(fleet.turbines)
-    if not judged:
-        return "No turbine could be judged"
-    if not visits and others:
-        return _need(len(others), total, "attention")
-    if not visits:
-        whole = judged == total and not fleet.manifest.failures
-        return "No turbine needs a visit" if whole else "No turbine that could be judged needs a visit"
-    return _need(visits, total, "a visit")
+    """How many turbines need attention. One that could not be judged is never counted as sound."""
+    total, unknown = len(fleet.turbines), len(fleet.having(*UNKNOWN))
+    shared = len(fleet.having("site_wide"))
+    if urgent := len(fleet.having(*ATTENTION)) - shared:
+        if total == 1:
+            return "The turbine needs attention"
+        return f"{urgent:,} of {total:,} turbines {'needs' if urgent == 1 else 'need'} attention"
+    if shared:
+        return "A fall that a whole site shares needs attention"
+    if unknown == total:
+        return "The turbine could not be judged" if total == 1 else "No turbine could be judged"
+    if unknown:
+        return f"{unknown:,} of {total:,} turbines could not be judged; the rest need no action"
+    if not fleet.manifest.standing and any(each.pairs and not each.latest for each in fleet.ranked):
+        return "The periods that were asked for could not be judged" + " for every turbine" * (total > 1)
+    if fleet.having("acknowledged"):
+        return "Nothing needs attention beyond what is acknowledged"
+    return "No turbine that could be read needs attention" if fleet.manifest.failures else "No turbine needs attention"
 
 
-def _need(count: int, total: int, what: str) -> str:
-    if total == 1:
-        return f"The turbine needs {what}"
-    return f"{count:,} of {total:,} turbines {'needs' if count == 1 else 'need'} {what}"
-
-
-def lead(fleet: Fleet) -> str:
-    """The sentences below the headline."""
-    judged = [turbine for turbine in fleet.turbines.values() if turbine.current]
-    if not judged:
-        return (
-            "A verdict takes two periods with enough data in like seasons. This says nothing of the turbines' health."
-        )
-    losing, suspect, gaining = (
-        [turbine for turbine, _ in fleet.findings(kind)] for kind in ("loss", "anemometer", "gain")
+def sensitivity(fleet: Fleet) -> str:
+    """Where nothing was found, how large a loss would have been."""
+    pairs = [turbine.latest for turbine in fleet.having("steady", "gain") if turbine.latest]
+    sizes = [pair["detectable_loss_pct"] for pair in pairs if pair["detectable_loss_pct"]]
+    if not sizes or fleet.having(*ATTENTION):
+        return ""
+    return (
+        f"Between periods, a loss of {wording.percent(median(sizes))} would probably have shown on a typical turbine."
     )
-    said = [
-        _about(
-            losing,
-            "makes less energy from the same wind than it did",
-            "make less energy from the same wind than they did",
-        ),
-        _about(suspect, "has a suspect anemometer", "have a suspect anemometer"),
-    ]
-    if _side_by_side(fleet) and losing:
-        first, second = map(losing[0].period, fleet.pairs[0])
-        words = f"less energy from the same measured wind in {second} than in {first}, which overlap in time"
-        said[0] = _about(losing, f"shows {words}", f"show {words}")
-    if not losing and not suspect:
-        said = ["No power curve shows a loss.", _about(gaining, "has improved", "have improved")]
-        if smallest := [size for turbine in judged if (size := turbine.current[0]["detectable_loss_pct"])]:
-            said.append(
-                f"On a typical turbine, a loss of {wording.percent(median(smallest))} would probably have shown."
-            )
-    return " ".join(filter(None, said))
 
 
 def lost(fleet: Fleet) -> dict[str, float | int | None]:
-    """The losses added up: MWh and money a year, the MWh without a verified cause, and the losses that have no MWh."""
+    """The present losses, acknowledged ones too: their number, MWh and money a year, and what qualifies those."""
     losses = fleet.tables["findings"].filter(kind="loss")
     mwh, money = losses["energy_change_mwh"], losses["money"]
     return {
+        "turbines": losses.height,
         "mwh": -float(mwh.sum()) if mwh.count() else None,
-        "money": float(money.sum()) if money.count() else None,
+        "money": float(money.sum()) if mwh.count() and money.count() == mwh.count() else None,
         "unverified_mwh": -float(mwh.filter(losses["attribution"] == "unverified").sum()),
+        "acknowledged_mwh": -float(mwh.filter(losses["acknowledged"]).sum()),
         "without_mwh": mwh.null_count(),
     }
 
@@ -79,24 +61,29 @@ def cautions(fleet: Fleet) -> Iterator[tuple[str, str | None]]:
     """What a reader must know before trusting the headline, each with the id of the section that says more."""
     if failures := fleet.manifest.failures:
         yield f"This run had {wording.count(len(failures), 'failure')}, so the report is incomplete.", "gaps"
-    unjudged = [turbine for turbine in fleet.turbines.values() if not turbine.current]
-    if 0 < len(unjudged) < len(fleet.turbines):
-        yield _about(unjudged, "could not be judged", "could not be judged"), "gaps"
-    if silent := [turbine for turbine, _ in fleet.findings("silent")]:
-        yield _about(silent, "has stopped sending data", "have stopped sending data"), "silent"
-    if stopped := fleet.findings("stopped"):
-        turbine, worst = max(stopped, key=lambda found: found[1]["hours"])
-        days = f"{wording.count(round(worst['hours'] / 24), 'day')} in {turbine.period(worst['period'])}"
-        idle = [turbine for turbine, _ in stopped]
-        yield _about(idle, f"stood still for {days}", f"stood still for up to {days}"), "downtime"
-    if seasonal := [turbine for turbine in fleet.turbines.values() if _across_seasons(turbine)]:
-        words = "judged across unlike seasons, which may pass for a change"
-        yield _about(seasonal, f"is {words}", f"are {words}"), None
     if not fleet.manifest.whole_fleet:
         yield "This run covers only the turbines that were asked for, not a whole fleet.", None
+    elif not fleet.manifest.standing:
+        yield "This run answers a question of its own, and changes nothing in the fleet's standing report.", None
+    if fleet.manifest.settings_changed:
+        yield "The periods or the method differ from the previous run's, so no finding counts as cleared.", None
+    if held := [each for each in fleet.manifest.held if fleet.site in (None, each.site)]:
+        yield f"{wording.count(len(held), 'earlier finding')} could not be judged now, and may still stand.", "new"
     if (fleet.tables["comparisons"]["method"] == "paper").any():
         words = "This run uses the published method, which flags most healthy turbines. Plan no visit on it alone."
         yield words, None
+    if untested := [each for each in fleet.ranked if each.pairs and not each.latest and each.state.name not in UNKNOWN]:
+        yield f"The periods of {names(untested)} could not be compared.", "gaps"
+    if _side_by_side(fleet):
+        yield "The periods overlap in time, so this is a difference between them and not a change.", None
+    if seasonal := [turbine for turbine, row in fleet.findings() if _across_seasons(turbine, row)]:
+        yield f"The finding on {names(seasonal)} rests on unlike seasons, which may pass for a change.", None
+
+
+def names(turbines: Sequence[Turbine]) -> str:
+    """A few turbines by name, and more by their number."""
+    few = len(turbines) <= _MOST_NAMED
+    return wording.listed(turbine.name for turbine in turbines) if few else wording.count(len(turbines), "turbine")
 
 
 def _side_by_side(fleet: Fleet) -> bool:
@@ -105,15 +92,7 @@ def _side_by_side(fleet: Fleet) -> bool:
     return bool((spans["start"] < spans["end"].shift(1)).any())
 
 
-def _across_seasons(turbine: Turbine) -> bool:
-    """Whether the comparison behind its finding warns of unlike seasons."""
-    behind = turbine.figures if turbine.finding else None
-    return behind is not None and UNLIKE in (behind.get("note") or "")
-
-
-def _about(turbines: Sequence[Turbine], of_one: str, of_several: str) -> str:
-    if not turbines:
-        return ""
-    few = len(turbines) <= _MOST_NAMED
-    who = wording.listed(turbine.name for turbine in turbines) if few else wording.count(len(turbines), "turbine")
-    return f"{who} {of_one if len(turbines) == 1 else of_several}."
+def _across_seasons(turbine: Turbine, finding: Row) -> bool:
+    """Whether a finding rests on a comparison that warns of unlike seasons."""
+    behind = turbine.of_pair("comparisons", (finding["reference_period"], finding["period"]))
+    return finding["episode"] is None and any(UNLIKE in (pair["note"] or "") for pair in behind)

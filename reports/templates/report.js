@@ -3,9 +3,9 @@
 const collator = new Intl.Collator("en", { numeric: true });
 
 function sortKey(cell) {
-  const text = cell.textContent.trim();
+  const text = cell.dataset.sort ?? cell.textContent.trim();
   if (cell.matches("th, .text")) return text;
-  const number = parseFloat(text.replace("−", "-").replaceAll(",", ""));
+  const number = parseFloat(cell.firstChild?.textContent.replace("−", "-").replaceAll(",", ""));
   return Number.isNaN(number) ? null : number;
 }
 
@@ -34,15 +34,18 @@ for (const tools of document.querySelectorAll(".tools")) {
   const [search, state, count] = tools.children;
   const rows = [...tools.closest("section").querySelectorAll("tr[data-state]")];
   tools.hidden = false;
-  tools.addEventListener("input", () => {
+  const filter = () => {
     const wanted = search.value.trim().toLowerCase();
     for (const row of rows) {
       const named = row.cells[0].textContent.toLowerCase().includes(wanted);
       row.hidden = !named || (state.value !== "" && row.dataset.state !== state.value);
     }
     const shown = rows.filter((row) => !row.hidden).length;
-    count.value = shown < rows.length ? `${shown} of ${rows.length}` : "";
-  });
+    count.value = shown < rows.length ? `Filtered: ${shown} of ${rows.length}` : "";
+  };
+  tools.addEventListener("input", filter);
+  // After Back, the browser puts the fields' values back without an input event, and may do so after pageshow.
+  addEventListener("pageshow", () => setTimeout(filter));
 }
 
 // Not every browser opens a folded comparison when a link leads into it.
@@ -54,5 +57,5 @@ function unfold() {
   target.scrollIntoView();
 }
 addEventListener("hashchange", unfold);
-addEventListener("beforeprint", () => document.querySelectorAll("details.more").forEach((more) => (more.open = true)));
+addEventListener("beforeprint", () => document.querySelectorAll("details.more:not(.statistics)").forEach((more) => (more.open = true)));
 unfold();

@@ -3,13 +3,15 @@
 import itertools
 import re
 from collections import defaultdict
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from html.parser import HTMLParser
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
 import polars as pl
 
+from fungp.turbine.findings.advice import with_advice
+from fungp.turbine.findings.state import mark_findings
 from fungp.turbine.tables import SCHEMAS, conform
 from reports.charts.turbine import CHART_TABLES, draw_turbine
 from reports.manifest import Manifest
@@ -34,6 +36,7 @@ FAULTS = {  # the change in the last period, its verdict, its cause and the find
     "thin": (None, "insufficient_data", None, None),
     "failed": (None, "failed", None, None),
 }
+DIAGNOSES = {"erosion": "aerodynamic", "cap": "power_limit", "meter": "electrical"}
 HOSTILE = (
     "<script>alert(1)</script>",
     '"><img src=x onerror=alert(1)>',
@@ -60,10 +63,21 @@ def make_tables(faults, periods=("2021", "2022", "2023"), *, unit="kW", method="
             changed = pair[1] == periods[-1] or FAULTS[fault][0] is None
             _pair(own, pair, fault if changed else "healthy", index, unit, method, drawn)
         _finding(own, fault, periods, price)
+        _production(own, index, periods, unit, price)
+        _watch(own, fault, drawn)
         for table, found in own.items():
             rows[table] += [key | row for row in found]
     tables = {name: conform(name, [pl.DataFrame(rows[name], schema=SCHEMAS[name])]) for name in SCHEMAS}
-    return tables | {"findings": tables["findings"].sort("energy_change_pct", maintain_order=True)}
+    return with_findings(tables | {"findings": tables["findings"].sort("energy_change_pct", maintain_order=True)})
+
+
+def with_findings(tables, *more):
+    """The tables with more findings, and with the advice, state and action that a run gives each."""
+    usual = {"site": "default", "new": False, "acknowledged": False, "site_wide": False}
+    added = pl.DataFrame([usual | row for row in more], schema=SCHEMAS["findings"])
+    tables = tables | {"findings": conform("findings", [tables["findings"], added])}
+    tables["findings"] = with_advice(tables)
+    return tables | mark_findings(tables)
 
 
 def make_manifest(price=70.0, report=None, **fields):
@@ -132,7 +146,12 @@ def _pair(own, pair, fault, index, unit, method, drawn):
     tests = dict.fromkeys(("p_value", "q_value"), None if method == "paper" else 0.4 if cause is None else 1e-5)
     sizes = {"rows_1": 30000, "rows_2": 30000, "wind_speed_low": 3.0, "wind_speed_high": 16.0}
     share = {"percent_significant": 100 * significant.mean(), "detectable_loss_pct": 1.5}
-    own["comparisons"].append(row | energy | tests | sizes | share)
+    joint = {"change": FAULTS[fault][3], "site_wide": False}
+    if cause:
+        joint |= {name.removeprefix("energy_"): value for name, value in energy.items()}
+    uplift = _energy(difference * (cause != "anemometer"), unit)
+    joint |= {name.replace("energy_change", "uplift"): value for name, value in uplift.items()} | {"references": 2}
+    own["comparisons"].append(row | energy | tests | sizes | share | joint)
     own["balance"].append(key | {"covariate": "air_density", "before": 0.31, "after": -0.012})
     own["agreement"].append(key | {"curves_differ": cause is not None, "cp_differs": False, "agrees": cause is None})
     own["evidence"].append(key | {"neighbour": "N1", "power_change_pct": -4.2, "power_se_pct": 0.7, "supports": True})
@@ -144,7 +163,8 @@ def _pair(own, pair, fault, index, unit, method, drawn):
         if not drawn and cause is None:
             break
         values = {"wind_speed": speed, "power_1": power, "power_2": power + change, "difference": change}
-        own["curves"].append(key | values | {"band": 15.0 * scale, "significant": bool(flag)})
+        for table in ("curves", "uplift_curves"):
+            own[table].append(key | values | {"band": 15.0 * scale, "significant": bool(flag)})
 
 
 def _energy(difference, unit):
@@ -166,9 +186,58 @@ def _finding(own, fault, periods, price):
     dates = date(2023, 3, 6), date(2023, 2, 20), date(2023, 3, 20)
     shape = "drift" if fault == "erosion" else "step"
     row |= dict(zip(("onset_date", "onset_low", "onset_high"), dates, strict=True)) | {"onset_kind": shape}
-    own["findings"].append(row | {"kind": kind, "period": periods[-1], "reference_period": periods[0], "new": True})
+    row |= {"kind": kind, "site_wide": False, "diagnosis": DIAGNOSES.get(fault)}
+    found = {"period": periods[-1], "new": True, "acknowledged": False}
+    if kind == "reshaped":
+        own["findings"].append(row | found | {"evidence": "comparison", "reference_period": periods[0]})
+        return
+    row |= {"episode": 1, "mwh_so_far": mwh and 0.8 * mwh}
+    own["findings"].append(row | found | {"evidence": "episode"})
+    sizes = {name: value for name, value in (pair | row).items() if name in SCHEMAS["episodes"]}
+    own["episodes"].append(sizes | {"shape": shape, "start": dates[0]})
+    for curve in own["curves"]:
+        if (curve["period_1"], curve["period_2"]) == (periods[0], periods[-1]):
+            own["episode_curves"].append({"episode": 1} | curve)
+    for profile, phase in itertools.product(own["profiles"][: len(SPEEDS)], ("before", "during")):
+        own["episode_profiles"].append(profile | {"episode": 1, "phase": phase})
     onset = dict(zip(("date", "date_low", "date_high"), dates, strict=True))
     own["onsets"].append(onset | {"kind": shape, "reference": "neighbours", "change_pct": pair["energy_change_pct"]})
+
+
+def _watch(own, fault, drawn):
+    reason = {"thin": "few_rows", "failed": "failed"}.get(fault)
+    own["watch"].append({"judged": reason is None, "reason": reason, "note": reason and f"The watch is {fault}."})
+    size = own["episodes"][0]["change_pct"] if own["episodes"] else 0
+    for at in range(104 * drawn):
+        week = date(2022, 1, 3) + timedelta(weeks=at)
+        level = size * (week >= date(2023, 3, 6))
+        noisy = {"index_pct": level + 3 * np.sin(at), "relative_index_pct": level + np.cos(at), "uplift_pct": level}
+        own["levels"].append({"week": week, "level_pct": level, **noisy})
+
+
+def _production(own, index, periods, unit, price):
+    """November and December 2023. In each, the stops take 10 hours, and 10 MWh more on each further turbine."""
+    in_kw = unit == "kW"
+    for month, hours in ((date(2023, 11, 1), 720), (date(2023, 12, 1), 744)):
+        lines = {"produced": (hours - 20, 500.0), "stopped": (10, 10.0 * (index + 1)), "curtailed": (4, 6.0)}
+        lines |= {"icing": (0, 0.0), "no_data": (6, 3.0), "performance": (0, -1.0)}
+        for category, (spent, mwh) in lines.items():
+            amounts = {"mwh": mwh, "money": price and price * mwh} if in_kw else {}
+            own["losses"].append({"month": month, "category": category, "hours": float(spent), **amounts})
+        energy = {"produced_mwh": 500.0, "unavailable_mwh": lines["stopped"][1]} if in_kw else {}
+        own["availability"].append({"month": month, "counted_hours": 500.0, "unavailable_hours": 10.0, **energy})
+        start = datetime(2023, month.month, 5, 6, tzinfo=UTC)
+        stop = {
+            "hours": 10.0,
+            "lost_mwh": lines["stopped"][1] if in_kw else None,
+            "code": "=7",
+            "message": "<u>Gear</u>",
+        }
+        own["stops"].append(stop | {"start": start, "end": start + timedelta(hours=10), "category": "stopped"})
+    own["stop_codes"].append(stop | {"stops": 1})
+    shares = {f"against_peers{part}_pct": index % 5 + shift for part, shift in (("", -2.0), ("_low", -6), ("_high", 2))}
+    own["ranking"].append({"period": periods[-1], "peers": 3, **shares})
+    own["trends"].append({"reference": "own", "rate_pct": -0.4, "rate_low_pct": -0.7, "rate_high_pct": -0.1})
 
 
 def surface(turbine, pair, covariate="wind_direction"):

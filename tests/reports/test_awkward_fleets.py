@@ -1,61 +1,67 @@
 """What the pages say where the comparisons alone would mislead."""
 
-from datetime import date
+import shutil
+from pathlib import Path
 
 import polars as pl
 
-from fungp.turbine.tables import conform
 from preprocessing.seasons import UNLIKE
+from reports.site import write_site
 from reports.storage import load_run
-from tests.reports.runs import Page, dead_links, make_manifest, make_tables, publish, turbine_page
-
-
-def with_finding(tables, **row):
-    extra = pl.DataFrame([{"site": "default", "turbine": "A", "period": "2023", **row}])
-    return tables | {"findings": conform("findings", [tables["findings"], extra])}
+from tests.release.record import STORED
+from tests.reports.runs import Page, dead_links, make_manifest, make_tables, publish, turbine_page, with_findings
 
 
 def healthy():
     return make_tables({"A": "healthy", "B": "healthy"}, drawn=False)
 
 
-def test_a_turbine_that_stood_still_heads_the_page(tmp_path):
-    report = publish(tmp_path, with_finding(healthy(), kind="stopped", hours=2400.0), charts=False)
-    assert Page(report).texts("h1") == ["1 of 2 turbines needs attention"]
-    assert "A stood still for 100 days in 2023." in Page(report).texts("section")[0]
-    assert "no change of its power curve" in turbine_page(report, "A").texts("h1")[0]
+def test_a_finding_across_unlike_seasons_says_so_at_the_top(tmp_path):
+    tables = make_tables({"A": "reshaped", "B": "healthy"}, drawn=False)
+    tables["comparisons"] = tables["comparisons"].with_columns(note=pl.lit(UNLIKE))
+    assert (
+        "The finding on A rests on unlike seasons" in Page(publish(tmp_path, tables, charts=False)).texts("section")[0]
+    )
+
+
+def test_a_warning_on_the_input_is_said_once_and_at_the_top(tmp_path):
+    tables, warning = healthy(), "No temperature was found."
+    tables["turbines"] = tables["turbines"].with_columns(note=pl.lit(f"{warning} Rated power is estimated."))
+    page = Page(publish(tmp_path, tables, make_manifest(warnings=(warning,)), charts=False))
+    assert warning in page.texts("section")[0]
+    assert page.texts("li", within="gaps") == ["A and B Rated power is estimated."]
+
+
+def test_a_question_that_could_not_be_answered_does_not_read_as_good_news(tmp_path):
+    tables = make_tables({"A": "thin"}, drawn=False)
+    tables["watch"] = tables["watch"].with_columns(judged=True)
+    page = Page(publish(tmp_path, tables, make_manifest(standing=False), charts=False))
+    assert page.texts("h1") == ["The periods that were asked for could not be judged"]
+
+
+def test_two_files_show_the_stops_of_both_and_quote_their_names(tmp_path):
+    tables = make_tables({"A - B": "healthy"}, ("off", "on"), drawn=False)
+    tables |= {name: tables[name].clear() for name in ("losses", "availability", "stops", "watch")}
+    tables["periods"] = tables["periods"].with_columns(pl.min("start"), pl.max("end"))
+    stops = {"turbine": "A - B", "kind": "stopped", "period": "on", "hours": 5.0, "energy_change_mwh": -10.0}
+    page = Page(publish(tmp_path, with_findings(tables, stops), charts=False))
+    assert page.texts("tr", within="downtime")[1:] == [
+        f"A - B {name} 200 h 100 MWh 33 h 12 MWh 100 h 20 MWh" for name in ("off", "on")
+    ]
+    assert "lost 5 hours and 10 MWh to stops during “on”." in page.text
+    assert "The periods overlap in time" in page.text
     assert dead_links(tmp_path) == []
 
 
-def test_a_fall_of_the_index_is_shown_with_its_own_figures(tmp_path):
-    sizes = {"energy_change_pct": -12.0, "energy_change_low_pct": -14.0, "energy_change_high_pct": -10.0}
-    onset = {"onset_kind": "step", "onset_date": date(2023, 7, 8)}
-    tables = with_finding(healthy(), kind="loss", attribution="unverified", **sizes, **onset)
-    report = publish(tmp_path, tables, charts=False)
-    assert "A Losing energy −12.0 −14.0 to −10.0 – – Before and after Jul 2023" in Page(report).texts("tr")
-    assert turbine_page(report, "A").texts("h1") == ["A makes 12.0 % less energy from the same wind since Jul 2023."]
-
-
-def test_no_crew_is_sent_to_a_loss_that_the_index_shows_mended(tmp_path):
-    tables = make_tables({"A": "meter"}, drawn=False)
-    tables["onsets"] = tables["onsets"].with_columns(-pl.col("change_pct"))
-    tables["findings"] = tables["findings"].with_columns(onset_date=pl.lit(None, pl.Date))
-    page = Page(publish(tmp_path, tables, charts=False))
-    assert page.texts("h1") == ["The turbine needs attention"]
-    assert "may be mended already" in page.texts("article")[0]
-
-
-def test_a_finding_across_unlike_seasons_says_so_at_the_top(tmp_path):
-    tables = make_tables({"A": "erosion", "B": "healthy"}, drawn=False)
-    tables["comparisons"] = tables["comparisons"].with_columns(note=pl.lit(UNLIKE))
-    assert "A is judged across unlike seasons" in Page(publish(tmp_path, tables, charts=False)).texts("section")[0]
-
-
-def test_two_turbines_side_by_side_are_not_a_before_and_after(tmp_path):
-    tables = make_tables({"A - B": "unverified"}, ("A", "B"), drawn=False)
-    tables["periods"] = tables["periods"].with_columns(pl.min("start"), pl.max("end"))
-    text = Page(publish(tmp_path, tables, charts=False)).text
-    assert "in B than in A, which overlap in time" in text and "than it did" not in text
+def test_a_run_of_format_1_gets_a_state_and_an_action(tmp_path):
+    (stored,) = (STORED / "out" / "runs").iterdir()
+    run_dir = shutil.copytree(stored, tmp_path / "run")
+    page = Page(write_site(load_run(run_dir), run_dir / "report"))
+    assert page.texts("li", within="states") == ["Losing energy T02", "No fault found T01 and T03"]
+    assert "Electrical technician" in page.texts("article")[0]
+    assert "Less energy" in turbine_page(page.path, "T02").texts("summary", within="pairs")[0]
+    linked = {address for _, address in dead_links(run_dir)}  # the stored folder leaves out its CSV files
+    assert {Path(address).stem for address in linked} <= {path.stem for path in stored.glob("*.parquet")}
 
 
 def test_a_path_that_the_locale_could_not_decode_is_stored(tmp_path):

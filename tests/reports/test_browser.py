@@ -8,8 +8,9 @@ import sys
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
+from reports import wording
 from reports.names import turbine_folder
 from reports.storage import load_run
 from tests.reports.runs import FAULTS, HOSTILE, dead_links, make_tables, publish
@@ -69,7 +70,8 @@ def sideways(page):
 
 
 def rows(page, selector):
-    script = "rows => rows.filter(row => !row.hidden).map(row => [...row.cells].map(cell => cell.textContent.trim()))"
+    cells = "[...row.cells].map(cell => [...cell.childNodes].map(node => node.textContent).join(' ').trim())"
+    script = f"rows => rows.filter(row => !row.hidden).map(row => {cells})"
     return page.locator(f"{selector} tbody tr").evaluate_all(script)
 
 
@@ -92,18 +94,18 @@ def check_every_page(page, run_dir, expected):
 
 
 def test_every_page_of_the_demo_is_sound_on_a_phone(page, demo):
-    check_every_page(page, demo, expected=3 + 8)
+    check_every_page(page, demo, expected=4 + 12 + 1)
 
 
 def test_every_page_is_sound_with_hostile_names(page, tmp_path):
     publish(tmp_path, make_tables(dict(zip(HOSTILE, FAULTS, strict=True)), ("</script>", "P" * 200)))
-    check_every_page(page, tmp_path, expected=3 + len(HOSTILE))
+    check_every_page(page, tmp_path, expected=4 + len(HOSTILE))
 
 
 def test_the_landing_page_leads_to_the_fleet_page(page, demo):
     page.goto((demo.parents[1] / "index.html").as_uri())
     page.wait_for_url((demo / "report" / "index.html").as_uri())
-    assert "need a visit" in page.inner_text("h1")
+    assert "need attention" in page.inner_text("h1")
 
 
 def test_the_fleet_page_shows_the_stored_numbers(page, demo):
@@ -112,11 +114,10 @@ def test_the_fleet_page_shows_the_stored_numbers(page, demo):
     losses = tables["findings"].filter(kind="loss")
     assert losses.height
     for card, row in zip(page.locator("#losses .card").all(), losses.iter_rows(named=True), strict=True):
-        assert card.locator("h4 a").inner_text() == row["turbine"]
-        mwh, money, share = numbers(" ".join(card.locator(".cost p").all_inner_texts()))
-        low, high, low_mwh, high_mwh = numbers(card.locator("dd").first.inner_text())
-        assert [mwh, low_mwh, high_mwh, -money] == pytest.approx([*energy(row, "mwh"), row["money"]], abs=0.5)
-        assert [share, low, high] == pytest.approx(energy(row, "pct"), abs=0.05)
+        assert card.locator("h3 a").inner_text() == row["turbine"]
+        mwh, share, money = numbers(" ".join(card.locator(".cost p").all_inner_texts()))
+        assert [mwh, -money] == pytest.approx([row["energy_change_mwh"], row["money"]], abs=0.5)
+        assert [share, *numbers(card.locator("dd").last.inner_text())] == pytest.approx(energy(row, "pct"), abs=0.05)
     assert numbers(page.inner_text("#total-lost b")) == pytest.approx([-losses["energy_change_mwh"].sum()], abs=0.5)
     pairs = [head.split() for head in page.locator("#significance thead th + th").all_text_contents()]
     shown = {
@@ -126,9 +127,10 @@ def test_the_fleet_page_shows_the_stored_numbers(page, demo):
     }
     stored = tables["comparisons"].select("turbine", "period_1", "period_2", "percent_significant").rows()
     assert shown == pytest.approx({row[:3]: row[3] for row in stored}, abs=0.5)
-    for turbine, stops, *_, period in rows(page, "#downtime"):
-        lost = tables["quality"].filter(turbine=turbine, period=period, reason="stopped")["lost_mwh"].sum()
-        assert numbers(stops) == pytest.approx([lost], abs=0.5)
+    december = tables["losses"].filter(month=tables["losses"]["month"].max())
+    sums = {cells[0]: numbers(cells[1])[0] for cells in rows(page, "#account .sums")}
+    for label, category in (("Produced", "produced"), ("Stops", "stopped"), ("Performance", "performance")):
+        assert sums[label] == pytest.approx(december.filter(category=category)["mwh"].sum(), abs=0.5)
 
 
 def test_the_turbine_pages_show_the_stored_numbers(page, demo):
@@ -138,35 +140,105 @@ def test_the_turbine_pages_show_the_stored_numbers(page, demo):
         for row in pairs.iter_rows(named=True):
             key = {name: row[name] for name in ("turbine", "period_1", "period_2")}
             pair = f".pair:has(h3:text-is('{row['period_1']} → {row['period_2']}'))"
-            assert numbers(page.text_content(f"{pair} .change")) == pytest.approx(energy(row, "pct"), abs=0.05)
+            own, uplift = map(numbers, page.locator(f"{pair} .witness .change").all_text_contents())
+            assert own == pytest.approx(energy(row, "pct"), abs=0.05)
+            assert uplift == pytest.approx([row[f"uplift{part}_pct"] for part in ("", "_low", "_high")], abs=0.05)
             regions = tables["regions"].filter(**key).iter_rows(named=True)
-            for cells, region in zip(rows(page, f"{pair} .regions"), regions, strict=True):
+            for cells, region in zip(rows(page, f"{pair} [aria-label*=own]"), regions, strict=True):
                 stored = [region[name] for name in ("wind_speed_low", "mean_difference", "energy_change_mwh")]
-                assert [numbers(cells[at])[0] for at in (0, 1, 3)] == pytest.approx(stored, abs=0.5)
+                assert [numbers(cells[at])[0] for at in (0, 3, 1)] == pytest.approx(stored, abs=0.5)
         metrics = tables["metrics"].filter(turbine=turbine)
         for column, name in ((1, "peak_cp"), (2, "efficiency")):
             shown = [numbers(cells[column])[0] for cells in rows(page, "#periods")]
             assert shown == pytest.approx(metrics[name].to_list(), abs=0.0005)
 
 
-def test_tables_sort_by_number_and_by_name(page, demo):
-    open_fleet(page, demo)
-    before = [numbers(row[2])[0] for row in rows(page, "#energy")]
+def open_ranking(page, run_dir):
+    open_fleet(page, run_dir)
+    page.click("#ranking summary")
+
+
+def test_tables_sort_by_number_by_name_and_by_urgency(page, demo):
+    open_ranking(page, demo)
+    before = rows(page, "#ranking")
     for descending in (False, True):
-        page.click("#energy th:has-text('Energy, %') button")
-        assert [numbers(row[2])[0] for row in rows(page, "#energy")] == sorted(before, reverse=descending)
+        page.click("#ranking th:has-text('Against peers') button")
+        shown = [numbers(row[2])[0] for row in rows(page, "#ranking")]
+        assert shown == sorted((numbers(row[2])[0] for row in before), reverse=descending)
+    page.click("#ranking th:has-text('State') button")
+    states = [row[1] for row in rows(page, "#ranking")]
+    assert states == sorted(states, key=list(wording.STATES.values()).index) != sorted(states)
     page.click("#significance th:has-text('Turbine') button")
-    assert [row[0] for row in rows(page, "#significance")] == [f"T0{number}" for number in range(1, 9)]
+    assert [row[0] for row in rows(page, "#significance")] == [f"T{number:02}" for number in range(1, 13)]
 
 
 def test_tables_filter_by_name_and_by_state(page, demo):
-    open_fleet(page, demo)
+    open_ranking(page, demo)
     page.fill("#significance input[type=search]", "t03")
     assert page.locator("#significance tbody th:visible").all_inner_texts() == ["T03"]
-    assert page.inner_text("#significance output") == "1 of 8"
-    page.select_option("#energy select", "loss")
-    losses = load_run(demo).tables["findings"].filter(kind="loss")["turbine"].to_list()
-    assert page.locator("#energy tbody th:visible").all_inner_texts() == losses
+    assert page.inner_text("#significance output") == "Filtered: 1 of 12"
+    page.select_option("#ranking select", "loss")
+    losses = load_run(demo).tables["findings"].filter(kind="loss", state="loss")["turbine"].to_list()
+    assert page.locator("#ranking tbody th:visible").all_inner_texts() == losses
+
+
+def test_a_filter_still_holds_after_back(page, demo):
+    open_fleet(page, demo)
+    page.fill("#significance input[type=search]", "t03")
+    page.click("#significance tbody th a:visible")
+    page.go_back()
+    expect(page.locator("#significance input[type=search]")).to_have_value("t03")
+    expect(page.locator("#significance tbody th:visible")).to_have_text(["T03"])
+
+
+def test_the_first_tab_stop_skips_the_header(page, demo):
+    open_fleet(page, demo)
+    page.keyboard.press("Tab")
+    expect(page.locator(":focus")).to_have_text("Skip to the report")
+    page.keyboard.press("Enter")
+    page.keyboard.press("Tab")
+    assert page.locator("main :focus").count() == 1
+
+
+def test_on_a_phone_the_figures_that_matter_start_on_screen(page, demo):
+    def on_screen(selector):
+        box = page.locator(selector).first.bounding_box()
+        return box["x"] + box["width"] <= PHONE["width"]
+
+    open_fleet(page, demo)
+    page.evaluate(UNFOLD)
+    for heading in ("Against peers", "Lost, MWh", "2022 → 2023"):
+        assert on_screen(f"th:has-text('{heading}')"), heading
+    page.click("#losses h3 a")
+    page.evaluate(UNFOLD)
+    for heading in (
+        ".regions th:has-text('MWh')",
+        ".evidence th:text-is('Bears it out')",
+        ".evidence th:text-is('Power')",
+    ):
+        assert on_screen(heading), heading
+
+
+def test_a_printed_table_keeps_its_headings_and_says_that_it_is_filtered(page, tmp_path):
+    if shutil.which("pdftotext") is None:
+        pytest.skip("pdftotext is not on PATH")
+    publish(tmp_path, make_tables({f"Unit{at:03}": "healthy" for at in range(110)}, drawn=False), charts=False)
+    open_fleet(page, tmp_path)
+    page.fill("#significance input[type=search]", "unit0")
+    page.pdf(path=tmp_path / "fleet.pdf", format="A4")
+    text = subprocess.run(["pdftotext", "-layout", tmp_path / "fleet.pdf", "-"], check=True, capture_output=True).stdout
+    sheets = text.decode().split("\f")
+    assert any("Filtered: 100 of 110" in sheet for sheet in sheets)
+    for row, heading in ((r"Unit\d+ +0 +0 +0\n", "2022 →"), (r"Unit\d+ .*No fault found", "State")):
+        holding = [sheet for sheet in sheets if re.search(row, sheet)]
+        assert len(holding) > 1 and all(heading in sheet for sheet in holding)
+
+
+def test_the_single_file_works_away_from_its_folder(page, demo, tmp_path):
+    page.goto(Path(shutil.copy(demo / "report" / "fleet.html", tmp_path)).as_uri())
+    page.evaluate(UNFOLD)
+    assert "need attention" in page.inner_text("h1") and sideways(page) == 0
+    assert (tmp_path / "fleet.html").stat().st_size < 200_000
 
 
 def test_without_scripts_a_cell_still_leads_to_its_charts(browser, demo):
@@ -175,7 +247,7 @@ def test_without_scripts_a_cell_still_leads_to_its_charts(browser, demo):
         open_fleet(page, demo)
         assert not page.locator(".tools:visible").count()
         page.locator("#significance tbody td a").first.click()
-        assert page.locator("#pair-1 img").first.is_visible()
+        assert page.locator(":target img").first.is_visible()
 
 
 def test_nothing_is_wider_than_a_printed_page(page, demo):
@@ -187,9 +259,9 @@ def test_nothing_is_wider_than_a_printed_page(page, demo):
 
 
 def test_two_hundred_turbines_over_ten_years_stay_small_and_readable(page, tmp_path):
-    """Nearly the worst case: long names, and most turbines with a finding."""
+    """Nearly the worst case: one site, long names, and most turbines with a finding."""
     faults = list(FAULTS)
-    fleet = {(f"Wind farm {at // 50}", f"Northern extension {at:03}"): faults[at % 11] for at in range(200)}
+    fleet = {f"Northern extension {at:03}": faults[at % 11] for at in range(200)}
     report = publish(tmp_path, make_tables(fleet, [str(year) for year in range(2014, 2024)], drawn=False), charts=False)
     assert report.stat().st_size < 2_000_000
     open_fleet(page, tmp_path)

@@ -1,5 +1,6 @@
 import re
 from concurrent.futures import ThreadPoolExecutor
+from datetime import UTC, datetime
 from xml.etree import ElementTree
 
 import matplotlib
@@ -7,8 +8,13 @@ import numpy as np
 import polars as pl
 import pytest
 
+from fungp.turbine.tables import conform
+from preprocessing.filters.chain import REASONS
+from reports import wording
 from reports.charts import style
+from reports.charts.account import COLOURS, draw_account
 from reports.charts.agreement import draw_agreement
+from reports.charts.cloud import REASON_COLOURS
 from reports.charts.farm_map import Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
 from reports.charts.turbine import draw_turbine
@@ -59,8 +65,13 @@ def test_a_turbine_has_every_chart_with_its_units(charts):
         chart_file("filters", "2022"): "Wind speed, m/s",
         chart_file("filters", "2023"): "Power, kW",
         chart_file("profile", "pitch"): "Pitch, °",
-        "monthly.svg": "Mar\u00a02023",
-        "monthly-wide.svg": "Against neighbours",
+        chart_file("uplift", *PAIR): "Wind speed by the neighbours, m/s",
+        chart_file("episode1", "curves"): "During",
+        chart_file("episode1", "difference"): "Change in power, kW",
+        chart_file("episode1", "pitch"): "Pitch, °",
+        "account.svg": "Lost, MWh",
+        "timeline.svg": "Energy against its healthy level, %",
+        "timeline-wide.svg": "Jan\u00a02023",
     }
     assert charts.keys() == titles.keys()
     for name, title in titles.items():
@@ -73,7 +84,7 @@ def test_the_difference_and_its_region_read_off_as_stored(tables, charts):
     assert speed == pytest.approx(curve["wind_speed"].to_list(), abs=0.01)
     assert difference == pytest.approx(curve["difference"].to_list(), abs=0.05)
     shaded, _ = read_off(svg, points(svg, f"fill: {style.LOSS_TINT}")[0])
-    low, high = tables["regions"].select("wind_speed_low", "wind_speed_high").row(0)
+    low, high = make_tables({"T1": "erosion"}, PAIR)["regions"].select("wind_speed_low", "wind_speed_high").row(0)
     assert (shaded.min(), shaded.max()) == pytest.approx((low - 0.125, high + 0.125), abs=0.01)
     _, band = read_off(svg, points(svg, f"fill: {style.BAND}")[0])
     assert np.abs(band) == pytest.approx(15, abs=0.05)
@@ -98,7 +109,7 @@ def test_a_turbine_with_next_to_no_data_is_drawn(tables, rows):
     few = {name: table.head(rows) for name, table in tables.items()}
     few["turbines"] = tables["turbines"].with_columns(rated_power=0.0)
     charts = draw_turbine(few)
-    assert len(charts) == 7 * rows
+    assert len(charts) == 12 * rows
     assert not any(b"nan" in svg for svg in charts.values())
 
 
@@ -107,9 +118,39 @@ def test_agreement_is_upright_lines_and_disagreement_level_ones():
     svg = draw_agreement(pl.DataFrame(cells))
     rows = {text: y - 0.35 * style.FONT_SIZE for text, _, y in labels(svg)}
     for name, colour, still in (("A", style.GAIN, 0), ("B", style.LOSS, 1)):
-        lines = points(svg, f"stroke: {colour}")[0]
-        assert lines[::2, still] == pytest.approx(lines[1::2, still])
-        assert lines[:, 1].mean() == pytest.approx(rows[name], abs=0.1)
+        cell, *legend = points(svg, f"stroke: {colour}")
+        assert len(legend) == 3
+        for lines in (cell, *legend):
+            assert lines[::2, still] == pytest.approx(lines[1::2, still])
+        assert cell[:, 1].mean() == pytest.approx(rows[name], abs=0.1)
+
+
+def test_each_reason_of_the_filters_has_its_own_colour():
+    assert REASON_COLOURS.keys() == wording.REASONS.keys() >= set(REASONS)
+    assert len(set(REASON_COLOURS.values())) == len(REASON_COLOURS)
+
+
+def test_the_timeline_shows_the_episode_the_stops_and_the_events_on_their_days(tables):
+    repair = {"start": datetime(2022, 7, 1, tzinfo=UTC), "kind": "repair"}
+    svg = draw_turbine(tables | {"events": conform("events", [pl.DataFrame([repair])])})["timeline-wide.svg"]
+    at = {text: x for text, x, _ in labels(svg)}
+    july, january = at["Jul\u00a02022"], at["Jan\u00a02023"]
+
+    def days_after_new_year(paint):
+        return (np.concatenate(points(svg, paint))[:, 0] - january) * 184 / (january - july)
+
+    assert days_after_new_year(f"fill: {style.LOSS_TINT}").min() == pytest.approx(64, abs=0.1)
+    assert days_after_new_year(f"stroke: {style.LOSS}")[::2] == pytest.approx([308.25, 338.25], abs=0.1)
+    assert days_after_new_year(f"stroke: {style.GAIN}") == pytest.approx([-184, -184], abs=0.1)
+    assert "Repair" in at
+
+
+def test_the_account_stacks_losses_and_gains_to_scale():
+    svg = draw_account([("A", dict.fromkeys(COLOURS) | {"stopped": 30, "icing": 10, "performance": -10})], "mwh")
+    at = {text: x for text, x, _ in labels(svg)}
+    for category, ends in (("stopped", [0, 30]), ("icing", [30, 40]), ("performance", [0, -10])):
+        drawn = points(svg, f"stroke: {COLOURS[category]}")[0][:, 0]
+        assert 20 * (drawn - at["0"]) / (at["20"] - at["0"]) == pytest.approx(ends, abs=0.02)
 
 
 def test_a_fleet_chart_draws_each_interval_to_scale():

@@ -57,11 +57,10 @@ def test_nor_where_a_spreadsheet_splits_at_another_separator(tmp_path, text, sep
     assert read_csv(tmp_path / "t.csv")[0]["name"].replace("'", "") == text
 
 
-def test_a_folder_of_format_1_loads_with_later_tables_empty(monkeypatch):
-    monkeypatch.setitem(SCHEMAS, "later", {"site": pl.String()})
+def test_a_folder_of_format_1_loads_with_later_tables_empty():
     (folder,) = (STORED / "out" / "runs").iterdir()
     tables = load_run(folder).tables
-    assert tables["later"].is_empty()
+    assert tables["episodes"].is_empty()
     for path in folder.glob("*.parquet"):
         old = pl.read_parquet(path)
         assert_frame_equal(tables[path.stem].select(old.columns), old, check_exact=True)

@@ -98,5 +98,7 @@ TABLES: dict[str, Columns] = {
         "advice": TEXT,
         "acknowledged": FLAG,
         "site_wide": FLAG,
+        "state": TEXT,  # the turbine's, from its most urgent finding
+        "action": TEXT,  # likewise
     },
 }

@@ -50,6 +50,8 @@ def made_up(
     tables["findings"] = tables["findings"].with_columns(
         *(pl.Series(name, values, pl.Boolean) for name, values in marks.items()),
         pl.Series("evidence", [each.get("evidence") for each in findings], pl.String),
+        state="kind",
+        action=pl.lit("Look into it."),
     )
     return RunResult(
         Path("out/runs/1"),

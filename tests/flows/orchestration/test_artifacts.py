@@ -10,13 +10,13 @@ from tests.flows.orchestration.runs import loss, made_up
 def test_users_text_stays_text_in_the_summary():
     name = "<b>[x](y)\n# *T1*</b>"
     html = MarkdownIt().render(summary(made_up(0, loss(name), turbines=[name], failed=["![a](b).csv"])))
-    assert "<strong>&lt;b&gt;[x](y) # *T1*&lt;/b&gt;</strong> (new): produces less" in html
+    assert "<strong>&lt;b&gt;[x](y) # *T1*&lt;/b&gt;</strong> (new): makes 4.0 % less" in html
     assert "<strong>![a](b).csv</strong>: broken" in html
 
 
 def test_a_long_summary_says_what_it_leaves_out():
     text = summary(made_up(0, *(loss(f"T{number}") for number in range(60))))
-    assert text.count("produces less") == 50
+    assert text.count("less energy") == 50
     assert "and 10 more" in text
 
 

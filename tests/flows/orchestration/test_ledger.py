@@ -66,8 +66,9 @@ def test_another_turbine_or_kind_is_news():
     silent = {"site": "A", "turbine": "T1", "kind": "silent", "onset_date": date(2024, 11, 3)}
     _, second = alerts(made_up(0, loss()), made_up(1, loss(), loss("T2", attribution="unverified"), silent))
     assert [alert.payload["message"] for alert in second] == [
-        "T2: produces less than it used to (in 2024 against 2023, -4.0 %). No neighbour confirms it.",
-        "T1: has sent no data since 2024-11-03.",
+        "T2: makes 4.0 % less energy from the same measured wind in 2024 than in 2023. "
+        "State: Losing energy. Look into it.",
+        "T1: has sent no data since 3 Nov 2024. State: No recent data. Look into it.",
     ]
     assert second[1].payload["onset_date"] == "2024-11-03"
     assert second[1].payload["report"] == "index.html"

@@ -1,0 +1,97 @@
+"""A turbine's life on one axis: its level, episodes, stops and events."""
+
+from collections.abc import Mapping
+from datetime import date, timedelta
+
+import numpy as np
+import polars as pl
+
+from fungp.arrays import Floats
+from reports import wording
+from reports.charts import style
+from reports.charts.account import COLOURS
+from reports.charts.chart import LETTER, Chart, Limits, Margins, padded
+
+HEIGHT = 270
+SHORTEST_STOP_HOURS = 6  # shorter ones come weekly, and would fill the strip
+CURVE_COLOUR, UPLIFT_COLOUR = style.FAINT, style.GREEN
+TINTS = {"loss": style.LOSS_TINT, "gain": style.GAIN_TINT, "anemometer": style.SENSOR_TINT}
+
+_EPOCH = date(1970, 1, 1)
+_STRIP = 0.07  # of the height, for the stops
+_ENDS = 0.01  # of the weeks may run off the chart at either end
+
+
+def has_timeline(tables: Mapping[str, pl.DataFrame]) -> bool:
+    """Whether a turbine's tables hold a level to draw."""
+    return bool(tables["levels"].height or tables["monthly"]["index_pct"].count())
+
+
+def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
+    """From one turbine's rows; `width` is in points. A run without weekly levels shows the monthly index."""
+    levels, weekly = tables["levels"], bool(tables["levels"].height)
+    index = levels if weekly else tables["monthly"]
+    days = _days(levels["week"]) + 3.5 if weekly else _days(index["month"]) + 15
+    curve = index["relative_index_pct" if index["relative_index_pct"].count() else "index_pct"].to_numpy()
+    uplift, level = (levels[name].to_numpy() if weekly else curve * np.nan for name in ("uplift_pct", "level_pct"))
+    ends = _days(tables["turbines"]["last_timestamp"].drop_nulls())
+    span = padded([days, ends, _days(tables["stops"]["end"]).max(initial=days[-1])], least=60, share=0.012)
+    chart = Chart(span, _limits(curve, uplift, level), (width, HEIGHT), Margins(left=36, bottom=26, right=16))
+    for start, end, kind in tables["episodes"].select("start", "end", "kind").iter_rows():
+        chart.span((start - _EPOCH).days, (end - _EPOCH).days if end else span[1], TINTS[kind])
+    chart.y_axis("Energy against its healthy level, %", signed=True)
+    chart.rule(0)
+    diameter = 4.5 if len(days) < width / 5 else 3
+    for values, colour in ((curve, CURVE_COLOUR), (uplift, UPLIFT_COLOUR)):
+        chart.dots(days[np.isfinite(values)], values[np.isfinite(values)], colour, diameter)
+    gaps = np.flatnonzero(np.diff(days) > 35) + 1  # no line across months without data
+    chart.line(np.insert(days, gaps, np.nan), np.insert(level if weekly else curve, gaps, np.nan), style.INK, 2)
+    _draw_stops(chart, tables["stops"])
+    _draw_events(chart, tables["events"])
+    chart.x_axis("", _time_ticks(span, int(width // 85)))
+    return chart.svg()
+
+
+def _days(when: pl.Series) -> Floats:
+    """Since 1970."""
+    return np.asarray(when.dt.epoch("s").to_numpy() / 86_400, dtype=float)
+
+
+def _limits(curve: Floats, uplift: Floats, level: Floats) -> Limits:
+    """At least ±5 %, so that noise does not look like a fault, with room below for the stops."""
+    dots = np.r_[curve, uplift, 0]
+    low, high = padded([np.nanquantile(dots, [_ENDS, 1 - _ENDS]), level, [-5, 5]], least=0, share=0.1)
+    return low - _STRIP * (high - low), high
+
+
+def _draw_stops(chart: Chart, stops: pl.DataFrame) -> None:
+    low, high = chart.y_limits
+    least = (chart.x_limits[1] - chart.x_limits[0]) / (chart.right - chart.left)  # days to a point
+    long = stops.filter(pl.col("hours") >= SHORTEST_STOP_HOURS)
+    for category in reversed(wording.DOWNTIME):
+        own = long.filter(category=category)
+        start, y = _days(own["start"]), low + 0.45 * _STRIP * (high - low)
+        chart.strokes((start, y), (np.maximum(_days(own["end"]), start + 1.2 * least), y), COLOURS[category], 10)
+
+
+def _draw_events(chart: Chart, events: pl.DataFrame) -> None:
+    free_from = 0.0
+    for day, kind in sorted(zip(_days(events["start"]), events["kind"], strict=True)):
+        if not chart.x_limits[0] <= day <= chart.x_limits[1]:
+            continue
+        chart.line([day, day], chart.y_limits, style.GAIN, 1.4, dashed=True)
+        x, room = float(chart.x(day)), LETTER * len(wording.EVENTS[kind]) * 0.85
+        start = x + 5 if x + 5 + room < chart.right else x - 5 - room
+        if start > free_from:  # the page lists every event, so a label that would collide can go
+            chart.text(start, chart.top - 9, wording.EVENTS[kind], colour=style.GAIN)
+            free_from = start + room
+
+
+def _time_ticks(span: Limits, most: int) -> list[tuple[float, str]]:
+    first, last = (_EPOCH + timedelta(days=int(day)) for day in span)
+    months = range(12 * first.year + first.month, 12 * last.year + last.month)  # counted from 0, after the first
+    for step in (1, 2, 3, 6, 12, 24, 60, 120):
+        ticks = [date(month // 12, month % 12 + 1, 1) for month in months if month % step == 0]
+        if len(ticks) <= most + (step >= 12):
+            break
+    return [((day - _EPOCH).days, str(day.year) if step >= 12 else wording.month(day)) for day in ticks]
