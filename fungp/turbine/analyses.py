@@ -129,7 +129,7 @@ ANALYSES = (
         writes=("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions"),
         two_files=True,
     ),
-    Analysis(title="Averaging rows", run=average_blocks, scope="period", writes=("blocks",)),
+    Analysis(title="Averaging rows", run=average_blocks, scope="period", writes=("blocks",), weekly=True),
     Analysis(
         title="Measuring uplifts",
         run=measure_uplift,

@@ -40,7 +40,8 @@ def mornings(tmp_path_factory):
 def test_a_new_day_filters_the_open_period_alone_and_compares_nothing(mornings):
     assert mornings["filtered"] == ["2022"] * 3
     computed = mornings["last"].manifest.computed
-    assert computed["compare_pair"] == computed["measure_turbine"] == computed["rank_site"] == 0
+    assert computed["compare_pair"] == computed["measure_uplift"] == computed["measure_turbine"] == 0
+    assert computed["rank_site"] == 0
 
 
 def test_what_the_day_superseded_is_gone_and_the_tables_are_a_clean_runs(mornings):
