@@ -173,8 +173,8 @@ ANALYSES = (
         scope="turbine",
         neighbours=True,
         settings=("production", "compare.confidence", "input.time_zone"),
-        reads=(*LEDGER, "site_end", "episodes", "events"),
-        optional=("episodes",),
+        reads=(*LEDGER, "site_end", "episodes", "onsets", "events"),
+        optional=("episodes", "onsets"),
         writes=("losses", "period_losses", "stops", "stop_codes", "availability", "trends"),
     ),
     Analysis(

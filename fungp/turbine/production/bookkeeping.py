@@ -9,14 +9,14 @@ import polars as pl
 from fungp.turbine.analysis import OUTSIDE, Turbine
 from fungp.turbine.production import account, availability, trend
 from fungp.turbine.production.calendar import zone_of
-from fungp.turbine.production.changes import Change, list_changes
+from fungp.turbine.production.changes import Changes, list_episodes, list_events, list_levels
 from fungp.turbine.production.ledger import LEDGER, book_period
 from fungp.turbine.production.logged import NEVER
 from fungp.turbine.production.options import ProductionOptions
-from fungp.turbine.production.performance import lasting_losses
+from fungp.turbine.production.performance import lasting_losses, own_limits_as_performance
 from fungp.turbine.production.potential import History, potential_power
 from fungp.turbine.production.states import COLUMNS, read_rows
-from fungp.turbine.tables import Tables, conform
+from fungp.turbine.tables import Tables
 from fungp.turbine.tables.columns import TURBINE
 
 PRICED = {"losses": "mwh", "stops": "lost_mwh", "stop_codes": "lost_mwh"}
@@ -30,7 +30,7 @@ def book_hours(turbine: Turbine, *, curtailed_statuses: Sequence[str], time_zone
     """`book_period` as an analysis."""
     (period,) = turbine.periods
     return book_period(
-        turbine.rows(columns=(*COLUMNS, "status")),
+        turbine.rows(columns=(*COLUMNS, "status", "power_setpoint")),
         turbine.rated_power,
         {name: read_rows(other.rows(columns=COLUMNS), other.rated_power) for name, other in turbine.neighbours.items()},
         turbine.table("status_events"),
@@ -68,10 +68,10 @@ def account_turbine(
         "neighbours": trend.trend_against_neighbours(history, changes, theirs, confidence),
     }
 
-    ledger = _read(turbine, "ledger", names).sort("start")
+    ledger = own_limits_as_performance(_read(turbine, "ledger", names).sort("start"), changes)
     potential = potential_power(ledger, _read(turbine, "ledger_neighbours", names), history, neighbours)
     pieces = account.cost(ledger, potential, life)
-    performance = lasting_losses(history, changes, trends["own"], mwh_per_unit=mwh_per_unit)
+    performance = lasting_losses(history.own, pieces, changes, trends["own"], mwh_per_unit=mwh_per_unit)
     daily = account.daily_account(days, pieces, performance, life)
     last_output = int(days["last_output"].to_numpy().max())
     stops = availability.list_stops(pieces, last_output, turbine.rated_power, mwh_per_unit=mwh_per_unit)
@@ -113,9 +113,10 @@ def price_run(tables: Tables, *, price_per_mwh: float | None, time_zone: str | N
 
 def _read(turbine: Turbine, name: str, periods: Sequence[str]) -> pl.DataFrame:
     """A working table with the `place` of each row's period; the rows outside all periods come last."""
-    table = conform(name, [pl.DataFrame(schema={**LEDGER[name], "period": pl.String}), turbine.table(name)])
-    places = pl.col("period").cast(pl.Enum(periods), strict=False).to_physical().cast(pl.Int64)
-    return table.select(*LEDGER[name], place=places.fill_null(len(periods)))
+    if (table := turbine.table(name)).is_empty():
+        return pl.DataFrame(schema={**LEDGER[name], "place": pl.Int64})
+    places = table["period"].cast(pl.Enum(periods), strict=False).to_physical().cast(pl.Int64)
+    return table.with_columns(place=places.fill_null(len(periods)))
 
 
 def _history(turbine: Turbine, periods: Sequence[str]) -> History:
@@ -123,5 +124,7 @@ def _history(turbine: Turbine, periods: Sequence[str]) -> History:
     return History.of(own, against, turbine.rated_power)
 
 
-def _changes(turbine: Turbine) -> list[Change]:
-    return list_changes(turbine.table("episodes"), turbine.table("events"))
+def _changes(turbine: Turbine) -> Changes:
+    episodes = list_episodes(turbine.table("episodes"))
+    levels = list_levels(episodes, turbine.table("onsets")) if episodes else []
+    return Changes(episodes, levels, list_events(turbine.table("events")))

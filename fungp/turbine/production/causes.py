@@ -37,6 +37,7 @@ def classify(pieces: Pieces, own: Readings, states: States, log: Log) -> tuple[p
         "category": category,
     }
     columns |= {"standstill": standstill, "edge": edge, "loss_hours": loss_hours}
+    columns["guessed"] = states.guessed[rows] & ~standstill & ~edge & (log.cover(pieces.starts, log.limits) < 0)
     readings = {"wind": own.wind[rows[at]], "power": own.power[rows[at]]}
     ledger = pl.DataFrame({**{name: values[at] for name, values in columns.items()}, **readings})
     causes = log.events.select("code", "message", "iec_category", event_start="start")

@@ -37,7 +37,7 @@ LEDGER: dict[str, Columns] = {
     },
     "ledger": {
         **dict.fromkeys(("start", "end", "day", "category", "event_start"), COUNT),
-        **dict.fromkeys(("standstill", "edge"), FLAG),
+        **dict.fromkeys(("standstill", "edge", "guessed"), FLAG),
         **dict.fromkeys(("loss_hours", "wind", "power"), NUMBER),
         **dict.fromkeys(("code", "message", "iec_category"), TEXT),
     },
@@ -130,8 +130,8 @@ def _beside(
 
     def cells(rows: Integers) -> Integers:
         """By sector, with one for an unknown direction, and by load: a wake takes nothing in a calm or a gale."""
-        sectors = np.nan_to_num(other.direction[rows] % 360, nan=360) // SECTOR_DEG
-        loads = np.digitize(other.power[rows] / width / LOAD_BINS, WAKE_LOADS)
+        sectors = (np.fmin(other.direction[rows], 360) / SECTOR_DEG).astype(np.int64)
+        loads = sum(other.power[rows] > share * width * LOAD_BINS for share in WAKE_LOADS)
         return np.asarray(sectors * (len(WAKE_LOADS) + 1) + loads, np.int64)
 
     rows = other.at(needy)

@@ -14,6 +14,9 @@ from fungp.turbine.production.ledger import LOAD_BINS
 from preprocessing.filters.chain import CUT_OUT
 
 LEAST_HOURS = 0.5  # in a bin, as in IEC 61400-12-1
+# A curve moves with the season and with any fault, so a month is costed by the running around it, in the bins that
+# this has for more than one spell of weather. A month's figures then also settle soon after it ends.
+NEAR_DAYS, NEAR_HOURS = 15, 3.0
 PLATEAU = 0.9  # of rated power; a curve that stays below it has not seen strong wind
 
 
@@ -51,18 +54,18 @@ class Sums:
         periods, days, hours, x, power = (table[n].to_numpy() for n in ("place", "day", "hours", "x", "power"))
         return cls(periods, days, hours, x, power, np.rint(x / width).astype(np.int64).clip(0, size - 1))
 
-    def curve(self, which: Flags | bool = True) -> BinnedCurve:
+    def curve(self, which: Flags | slice, least_hours: float = LEAST_HOURS) -> BinnedCurve:
         """Through some of the sums, by the method of bins."""
-        weights = self.hours * which
-        hours = np.bincount(self.bins, weights).astype(np.float64)
-        full = np.flatnonzero(hours >= LEAST_HOURS - 1e-9)
-        x, power = (np.bincount(self.bins, weights * each)[full] / hours[full] for each in (self.x, self.power))
+        bins, weights = self.bins[which], self.hours[which]
+        hours = np.bincount(bins, weights).astype(np.float64)
+        full = np.flatnonzero(hours >= least_hours - 1e-9)
+        x, power = (np.bincount(bins, weights * each[which])[full] / hours[full] for each in (self.x, self.power))
         return BinnedCurve(full, hours[full], x, power)
 
     @cached_property
     def lifelong(self) -> BinnedCurve:
         """The curve of all periods."""
-        return self.curve()
+        return self.curve(slice(None))
 
     def period_curve(self, place: int) -> BinnedCurve:
         """One period's curve; where that lacks a bin, the curve of all periods gives it."""
@@ -93,11 +96,11 @@ Neighbours = Mapping[str, Callable[[], History]]  # read only when needed
 def potential_power(ledger: pl.DataFrame, seen: pl.DataFrame, history: History, neighbours: Neighbours) -> Floats:
     """The potential power of each piece of the `ledger`, in the turbine's unit; NaN where nothing tells it.
 
-    With a sound wind speed it is the period's mean curve there, and 0 beyond cut-out. Otherwise it is the mean of what
-    the turbine usually gives beside each neighbour's power in that wind direction;
-    `seen` is the table `ledger_neighbours`.
+    With a sound wind speed it is that month's mean curve there, and 0 beyond cut-out. Otherwise it is the mean of what
+    the turbine usually gives beside each neighbour's power in that wind; `seen` is the table `ledger_neighbours`.
     """
     places, starts, wind = (ledger[name].to_numpy() for name in ("place", "start", "wind"))
+    months = ledger["day"].to_numpy().astype("datetime64[D]").astype("datetime64[M]")
     potential = np.full(len(starts), np.nan)
     for place in np.unique(places).tolist():
         curve = history.own.period_curve(place)
@@ -108,7 +111,13 @@ def potential_power(ledger: pl.DataFrame, seen: pl.DataFrame, history: History, 
                 curve = filled(curve, other.own.lifelong, scale)
         own = np.flatnonzero(places == place)
         theirs = _from_neighbours(starts[own], seen.filter(place=place), place, curve, history, neighbours)
-        potential[own] = np.where(np.isnan(wind[own]), theirs, _at_wind(curve, wind[own]))
+        potential[own] = theirs
+        read_itself = own[np.isfinite(wind[own])]
+        for month in np.unique(months[read_itself]):
+            first, last = (int(each.astype("datetime64[D]").astype(np.int64)) for each in (month, month + 1))
+            near = (history.own.days >= first - NEAR_DAYS) & (history.own.days < last + NEAR_DAYS)
+            pieces = read_itself[months[read_itself] == month]
+            potential[pieces] = _at_wind(filled(history.own.curve(near, NEAR_HOURS), curve), wind[pieces])
     return potential.clip(0)
 
 

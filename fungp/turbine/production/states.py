@@ -11,6 +11,7 @@ import polars as pl
 from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.production.calendar import seconds
 from preprocessing.filters.curve import IDLE
+from preprocessing.filters.expectation import AT_LIMIT
 from preprocessing.filters.operation import USUAL_SPEEDS
 from preprocessing.filters.orders import says_curtailed
 from preprocessing.filters.quality import REASONS
@@ -43,7 +44,7 @@ class Readings:
     ends: Integers
     wind: Floats
     power: Floats
-    direction: Floats  # degrees
+    direction: Floats  # degrees, from 0 to 360
     reasons: Integers  # places in REASONS; past its end for a kept row
 
     def has(self, *reasons: str) -> Flags:
@@ -90,6 +91,7 @@ class States:
     category: Integers
     idle: Flags  # it gave no power
     standstill: Flags  # it gave none although there was wind, or in a lull between such rows
+    guessed: Flags  # it was held back, and no set point or status says so
     edge: Flags  # it ran for a part of the row, before or after a standstill
 
 
@@ -100,9 +102,9 @@ def row_states(
     idle = (own.power <= IDLE * rated_power) | own.has("stopped")
     wind = np.where(np.isnan(own.wind), site_wind, own.wind)
     follows = np.concatenate([[False], own.starts[1:] == own.ends[:-1], [False]])[: len(idle)]
-    ordered = own.has("curtailed")
-    if "status" in rows.columns:
-        ordered |= np.append(says_curtailed(rows["status"], curtailed_statuses), False)
+    said = says_curtailed(rows["status"], curtailed_statuses) if "status" in rows.columns else np.zeros(len(rows), bool)
+    ordered = own.has("curtailed") | np.append(said, False)
+    explained = np.append(said | (column(rows, "power_setpoint") < (1 - AT_LIMIT) * rated_power), False)
     seeds = own.has("stopped") | (idle & (own.has("curtailed") | (wind > USUAL_SPEEDS[-1])))
     standstill = between(seeds, idle, follows)
     # A lull belongs to what holds before it.
@@ -114,4 +116,4 @@ def row_states(
         [Category.no_data, Category.curtailed, Category.stopped, Category.icing, Category.performance],
         Category.produced,
     )
-    return States(category, idle, standstill, own.has("start_stop") & ~ordered)
+    return States(category, idle, standstill, ordered & ~explained & ~idle, own.has("start_stop") & ~ordered)

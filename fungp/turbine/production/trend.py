@@ -6,12 +6,13 @@ jackknife over quarters, since weather and anemometers stray for weeks at a time
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
-from fungp.arrays import Floats, Integers
-from fungp.turbine.production.changes import Change
+from fungp.arrays import TINY, Floats, Integers
+from fungp.turbine.production.changes import Change, Changes
 from fungp.turbine.production.potential import History, Sums, is_known
 
 YEAR = 365.25  # days
@@ -24,6 +25,7 @@ FASTEST_AGEING_PCT = 2.0
 # A detector cuts a slow slope into steps. So an episode gets a level only where it stands out beside the slope by this
 # many standard errors; `python -m benchmarks.production` measures the result.
 EPISODE_T = 3.0
+BRIEF_DAYS = 42  # a shorter episode lies within a quarter or two, which cannot prove its level; its days are left out
 HUBER_K = 2.0  # in robust standard deviations; days further out, such as those of ice, count less
 
 
@@ -38,8 +40,7 @@ class Trend:
     steps: int
 
 
-@dataclass(frozen=True)
-class DailyRatio:
+class DailyRatio(NamedTuple):
     """For each day with wind: the energy that the curve of all time expects, and the share of it that was produced."""
 
     days: Integers
@@ -59,20 +60,20 @@ def daily_ratio(sums: Sums) -> DailyRatio:
     return DailyRatio(days, expected, actual / expected)
 
 
-def own_trend(history: History, changes: Sequence[Change], confidence: float) -> Trend | None:
+def own_trend(history: History, changes: Changes, confidence: float) -> Trend | None:
     """The slope of the turbine's own curve. None with less than three years."""
-    return fit_trend([(daily_ratio(history.own), ())], changes, confidence)
+    return fit_trend([(daily_ratio(history.own), ())], [*changes.levels, *changes.events], confidence)
 
 
 def trend_against_neighbours(
-    history: History, changes: Sequence[Change], theirs: Mapping[str, Sequence[Change]], confidence: float
+    history: History, changes: Changes, theirs: Mapping[str, Changes], confidence: float
 ) -> Trend | None:
     """The slope of its power beside its neighbours' power, which no anemometer moves: its ageing less theirs."""
 
-    def real(each: Sequence[Change]) -> list[Change]:
-        return [change for change in each if not change.is_of_sensor]
+    def real(each: Changes) -> list[Change]:
+        return [change for change in (*each.levels, *each.events) if not change.is_of_sensor]
 
-    series = [(daily_ratio(sums), real(theirs.get(name, ()))) for name, sums in history.against.items()]
+    series = [(daily_ratio(sums), real(theirs[name])) for name, sums in history.against.items() if name in theirs]
     return fit_trend(series, real(changes), confidence)
 
 
@@ -83,9 +84,7 @@ def fit_trend(
     series = [(each, own) for each, own in series if len(each.days)]
     if not series:
         return None
-    days, weights, ratio = (
-        np.concatenate([getattr(each, n) for each, _ in series]) for n in ("days", "expected", "ratio")
-    )
+    days, expected, ratio = (np.concatenate(parts) for parts in zip(*(each for each, _ in series), strict=True))
     member = np.repeat(np.arange(len(series)), [len(each.days) for each, _ in series])
     span = int(np.ptp(days)) + 1
     quarters = np.unique((days - days.min()) * round(4 * span / YEAR) // span, return_inverse=True)[1]
@@ -97,71 +96,64 @@ def fit_trend(
     fixed = [(days - days.mean()) / YEAR, *seasons, *(member == place for place in range(len(series)))]
     scoped = [(change, np.ones(len(days), bool)) for change in changes]
     scoped += [(change, member == place) for place, (_, own) in enumerate(series) for change in own]
-    levels, doubtful = [], []
+    logged, found = [], []
     for change, rows in scoped:
-        holds = change.holds(days) & rows
-        years = (min(change.end, days.max()) - change.start) / YEAR
-        if not holds.any() or (
-            change.is_drift and change.kind == "loss" and abs(change.change_pct) <= FASTEST_AGEING_PCT * years
-        ):
-            continue
-        if change.is_drift:
-            weights = weights * ~holds
-        else:
-            levels.append(holds)
-            doubtful.append(not change.is_logged)
-    dropped = sum(change.is_drift and not weights[change.holds(days) & rows].any() for change, rows in scoped)
-    if not weights.any() or np.ptp(days[weights > 0]) < LEAST_YEARS * YEAR - SPARE_DAYS:
-        return None
+        shape = change.shape(days) * rows
+        if change.end - change.start < BRIEF_DAYS:
+            expected = expected * (shape == 0)
+        elif np.ptp(shape[rows]) > 0 and not _is_ageing(change):
+            (logged if change.is_logged else found).append(shape)
 
-    design = np.column_stack([*fixed, *levels]).astype(np.float64)
-    weights = _huber_weights(design, ratio, weights)
-    grams, responses = _quarter_sums(design, ratio, weights, quarters)
-    columns = list(range(design.shape[1]))
-    while True:
-        estimate, error = jackknife(grams[:, columns][:, :, columns], responses[:, columns])
-        # A level that lies within one quarter has no jackknife error to speak of, and hardly moves the slope.
-        proof = {
-            c: abs(estimate[i]) / (error[i] or 1e-12)
-            for i, c in enumerate(columns)
-            if c >= len(fixed) and doubtful[c - len(fixed)]
-        }
-        weakest = min(proof, key=proof.__getitem__, default=None)
-        if weakest is None or proof[weakest] >= EPISODE_T:
-            break
-        columns.remove(weakest)
-    steps = len(columns) - len(fixed)
-    margin = error[0] * float(
-        stdtrit(max(len(grams) - 2 - 2 * HARMONICS - steps / len(series), 1), (1 + confidence) / 2)
-    )
+    design = np.column_stack([*fixed, *logged, *found]).astype(np.float64)
+    weighted = design * _huber_weights(design, ratio, expected)[:, None]
+    groups = [np.flatnonzero(quarters == quarter) for quarter in range(quarters.max() + 1)]
+    grams = np.array([weighted[rows].T @ design[rows] for rows in groups])
+    responses = np.array([ratio[rows] @ weighted[rows] for rows in groups])
+    estimate, error = _without_weak_levels(grams, responses, len(fixed) + len(logged))
+    steps = len(estimate) - len(fixed)
+    dof = len(groups) - 2 - 2 * HARMONICS - steps / len(series)
+    margin = error[0] * float(stdtrit(max(dof, 1), (1 + confidence) / 2))
     rate, low, high = (100 * float(value) for value in (estimate[0], estimate[0] - margin, estimate[0] + margin))
-    return Trend(rate, low, high, span / YEAR, steps + dropped)
+    return Trend(rate, low, high, span / YEAR, steps)
 
 
 def jackknife(grams: Floats, responses: Floats) -> tuple[Floats, Floats]:
     """Least-squares coefficients from each group's XᵀWX and XᵀWy, and their errors from leaving out each group."""
-    gram, response = grams.sum(axis=0), responses.sum(axis=0)
-    estimate = np.linalg.pinv(gram, rtol=1e-10, hermitian=True) @ response
-    # Solving for the change leaves a coefficient as it is where the group was all that held it.
-    scores = np.matvec(grams, estimate) - responses
-    shifts = np.matvec(np.linalg.pinv(gram - grams, rtol=1e-10, hermitian=True), scores)
+    gram = _steadied(grams.sum(axis=0))
+    estimate = np.linalg.solve(gram, responses.sum(axis=0))
+    # Solving for the shift leaves a coefficient as it is where the group was all that held it.
+    shifts = np.linalg.solve(gram - grams, (np.matvec(grams, estimate) - responses)[..., None])[..., 0]
     return estimate, np.sqrt((len(grams) - 1) / len(grams) * (shifts**2).sum(axis=0))
 
 
+def _is_ageing(change: Change) -> bool:
+    """Whether it is a slow fall of the turbine, which belongs in the slope."""
+    fastest = FASTEST_AGEING_PCT * change.ramp_days / YEAR
+    return not change.is_of_sensor and -fastest <= change.change_pct < 0
+
+
+def _without_weak_levels(grams: Floats, responses: Floats, sure: int) -> tuple[Floats, Floats]:
+    """The `jackknife`, after dropping those columns past the first `sure` that do not stand out, the weakest first."""
+    while True:
+        estimate, error = jackknife(grams, responses)
+        proof = (np.abs(estimate) / np.maximum(error, TINY))[sure:]
+        if (proof >= EPISODE_T).all():
+            return estimate, error
+        keep = np.arange(len(estimate)) != sure + proof.argmin()
+        grams, responses = grams[:, keep][:, :, keep], responses[:, keep]
+
+
 def _huber_weights(design: Floats, ratio: Floats, expected: Floats) -> Floats:
-    """The days' weights, lowered for those that lie far off a first fit."""
-    weights, used = expected, expected > 0
+    """The days' weights, lowered for those that lie far off the fit. Three rounds settle them."""
+    weights = expected
     for _ in range(3):
-        fit = np.linalg.pinv(design.T * weights @ design, rtol=1e-10, hermitian=True) @ (design.T @ (weights * ratio))
+        fit = np.linalg.solve(_steadied(design.T * weights @ design), design.T @ (weights * ratio))
         distance = np.abs(ratio - design @ fit) * np.sqrt(expected)
-        limit = HUBER_K * 1.4826 * np.median(distance[used])
-        weights = expected * np.minimum(1, (limit + 1e-12) / (distance + 1e-12))
+        limit = HUBER_K * 1.4826 * np.median(distance[expected > 0])
+        weights = expected * np.minimum(1, (limit + TINY) / (distance + TINY))
     return weights
 
 
-def _quarter_sums(design: Floats, ratio: Floats, weights: Floats, quarters: Integers) -> tuple[Floats, Floats]:
-    groups = [
-        rows for quarter in range(quarters.max() + 1) if weights[rows := np.flatnonzero(quarters == quarter)].any()
-    ]
-    weighted = design * weights[:, None]
-    return np.array([weighted[g].T @ design[g] for g in groups]), np.array([ratio[g] @ weighted[g] for g in groups])
+def _steadied(gram: Floats) -> Floats:
+    """With a ridge too small to matter, so that two changes on the same days share their level."""
+    return np.asarray(gram + 1e-11 * np.trace(gram) * np.eye(len(gram)))

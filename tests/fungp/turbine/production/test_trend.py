@@ -43,7 +43,7 @@ def test_under_three_years_there_is_none():
         (lambda day: -0.08 * (day >= 2300), Change("loss", FIRST + 2300)),
         (
             lambda day: -0.1 * np.clip(day / 500 - 4.4, 0, 1),
-            Change("loss", FIRST + 2200, is_drift=True, change_pct=-10),
+            Change("loss", FIRST + 2200, ramp_days=500, change_pct=-10),
         ),
     ],
     ids=["swap", "mended", "lasting", "fast drift"],
@@ -58,7 +58,7 @@ def test_a_dated_change_does_not_pass_for_a_trend(shift, change):
 @pytest.mark.parametrize(
     "episodes",
     [
-        [Change("loss", FIRST + 300, is_drift=True, change_pct=-3.6)],
+        [Change("loss", FIRST + 300, ramp_days=2600, change_pct=-3.6)],
         [Change("loss", FIRST + 1000, FIRST + 2000), Change("loss", FIRST + 2000)],
     ],
     ids=["as a drift", "as steps"],
