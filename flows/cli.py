@@ -63,6 +63,25 @@ def run(*inputs: Inputs, config: Config = None, out: Out = None, direct: Direct 
     return run(_settings(config, inputs, out), direct=direct)
 
 
+@app.command(sort_key=1.5)
+def uplift(
+    *inputs: Inputs,
+    turbine: Annotated[
+        list[str], Parameter(help="The turbine that was changed, as NAME or SITE/NAME; repeat it for several.")
+    ],
+    date: Annotated[str | None, Parameter(help="The day of the repair or upgrade, as 2024-03-31.")] = None,
+    toggle: Annotated[bool, Parameter(help="Compare the rows in which the column toggle is off and on.")] = False,
+    config: Config = None,
+    out: Out = None,
+    direct: Direct = False,
+) -> int:
+    """Measure what a repair or an upgrade brought, against the neighbours' power. Changes nothing that stands."""
+    with interrupt_afterwards():
+        from flows.commands.uplift import uplift
+
+    return uplift(_settings(config, inputs, out), turbine, day=date, toggle=toggle, direct=direct)
+
+
 @app.command(sort_key=2)
 def check(*inputs: Inputs, config: Config = None) -> int:
     """Show how the files are read and what the filters remove. Compares nothing and writes nothing."""

@@ -14,7 +14,7 @@ from reports.charts import timeline
 from reports.charts.account import COLOURS
 from reports.charts.profiles import PHASE_COLOURS
 from reports.names import literal, site_file
-from reports.pages import account, sentences, summary
+from reports.pages import account, assessment, sentences, summary
 from reports.pages.agreement import agreement_page
 from reports.pages.fleet import fleet_page
 from reports.pages.method import method_page
@@ -54,6 +54,8 @@ def _write_turbines(fleet: Fleet, report_dir: Path, shared: dict[str, Any]) -> N
         own = {name: parts[name].get((turbine.site, turbine.turbine), fleet.tables[name].clear()) for name in parts}
         around = {"root": "../../", "before": before, "after": after}
         _write(folder / "index.html", "turbine.html", shared | around | turbine_page(turbine, own, folder))
+        if turbine.rows("assessments"):
+            _write(folder / assessment.FILE, "assessment.html", shared | around | assessment.assessment_page(turbine))
 
 
 def write_landing(out: Path, run_id: str) -> None:

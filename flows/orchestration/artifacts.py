@@ -11,6 +11,7 @@ from prefect.artifacts import create_link_artifact, create_markdown_artifact, cr
 from flows.orchestration.fleet import UNNAMED
 from flows.orchestration.wording import describe_item, item_key, turbine_name
 from flows.pipeline.run_folder import RunResult
+from reports.pages.assessment import headline
 from reports.wording import CAUSES, VERDICTS
 
 _MOST_LINES = 50
@@ -57,6 +58,7 @@ def summary(result: RunResult, url: str | None = None) -> str:
         f"# Run {manifest.run_id}",
         f"[Open the report](<{url}>)" if url else f"Report: {_plain(str(result.report))}",
         *remarks(result),
+        *_section("Assessment", [f"**{_plain(name)}**: {_plain(answer)}" for name, answer in assessed(result)]),
         f"Comparisons: {_plain(tally(result.tables['comparisons']))}.",
         *_section("Needs attention", lines.pop("Needs attention")),
         *_section("Could not be judged", open_),
@@ -64,6 +66,14 @@ def summary(result: RunResult, url: str | None = None) -> str:
         *(part for title, rest in lines.items() for part in _section(title, rest)),
     ]
     return "\n\n".join(parts)
+
+
+def assessed(result: RunResult) -> Iterator[tuple[str, str]]:
+    """Each turbine with its answer, where the run was asked about a change."""
+    asked = result.manifest.settings.get("assessment", {})
+    if asked.get("date") or asked.get("toggle"):
+        for row in result.tables["assessments"].iter_rows(named=True):
+            yield row["turbine"], f"{headline(row)} {row['detail'] or ''}".strip()
 
 
 def remarks(result: RunResult) -> Iterator[str]:

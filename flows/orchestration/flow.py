@@ -4,6 +4,7 @@ import itertools
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal
 from uuid import UUID
@@ -18,7 +19,7 @@ from prefect.states import Completed, Failed
 from pydantic import Field
 
 from flows.orchestration.alerts import announce_news, announce_run, source_of
-from flows.orchestration.artifacts import create_artifacts, remarks, tally, unjudged
+from flows.orchestration.artifacts import assessed, create_artifacts, remarks, tally, unjudged
 from flows.orchestration.fleet import fleet_of
 from flows.orchestration.overrides import Dates, override
 from flows.orchestration.runners import task_driver
@@ -42,6 +43,8 @@ def fleet_flow(
     config: str | None = None,
     inputs: list[str] = [],  # noqa: B006
     out: str | None = None,
+    change_day: date | None = None,
+    toggle: bool = False,
 ) -> State[Any]:
     """Compare each turbine's power curve, period against period. An empty field means: as in the settings file.
 
@@ -53,6 +56,8 @@ def fleet_flow(
         config: The absolute path of the settings file, which every run reads afresh.
         inputs: Absolute files, folders or globs to read.
         out: The absolute path of the folder for runs, reports and the cache.
+        change_day: Assess a repair or an upgrade of the named turbines on this day, against their neighbours' power.
+        toggle: Assess the named turbines' toggle test: the rows with the column `toggle` on against those with it off.
     """  # noqa: E501 (the form shows a line break as one)
     typed = _typed_into_the_form()
 
@@ -61,7 +66,15 @@ def fleet_flow(
         if not (out or config):
             raise InputError("Neither config nor out is given, so the report would be left in a temporary folder.")
         try:
-            settings = override(usual, turbines=turbines, periods=periods, confidence=confidence, method=method)
+            settings = override(
+                usual,
+                turbines=turbines,
+                periods=periods,
+                confidence=confidence,
+                method=method,
+                change_day=change_day,
+                toggle=toggle,
+            )
         except InputError as error:
             raise InputError(f"{error}{_dates_covered(usual.run.out) if periods else ''}") from None
         other_files = "inputs" in typed and not typed & {"config", "out"}
@@ -151,6 +164,8 @@ def _log(result: RunResult) -> None:
         )
     for remark in remarks(result):
         logger.info("%s", remark)
+    for name, answer in itertools.islice(assessed(result), _MOST_LINES):
+        logger.info("%s: %s", name, answer)
     for name, why in itertools.islice(unjudged(result), _MOST_LINES):
         logger.warning("%s could not be judged. %s", name, why)
     for skipped in manifest.skipped:

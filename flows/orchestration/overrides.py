@@ -25,6 +25,8 @@ def override(
     periods: Sequence[Dates | int],
     confidence: float | None,
     method: str | None,
+    change_day: date | None = None,
+    toggle: bool = False,
 ) -> Settings:
     """The settings with each field that was filled in, validated as a whole. Raises InputError."""
     values = settings.model_dump()
@@ -36,6 +38,8 @@ def override(
         values["compare"]["confidence"] = confidence
     if method is not None:
         values["compare"]["method"] = method
+    if change_day or toggle:
+        values["assessment"] |= {"date": change_day, "toggle": toggle}
     return parse_settings(values, source="The run's parameters")
 
 

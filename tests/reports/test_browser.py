@@ -94,7 +94,7 @@ def check_every_page(page, run_dir, expected):
 
 
 def test_every_page_of_the_demo_is_sound_on_a_phone(page, demo):
-    check_every_page(page, demo, expected=4 + 12 + 1)
+    check_every_page(page, demo, expected=4 + 12 + 2)
 
 
 def test_every_page_is_sound_with_hostile_names(page, tmp_path):

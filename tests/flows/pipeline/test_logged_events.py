@@ -40,6 +40,7 @@ def test_check_shows_the_entries_and_their_rows(scada, capsys):
     assert "T01 exclude 2021-01-10 10:05 2021-01-10 11:00 Grid [b]test all sensor 2021-01-20 00:00" in shown
 
 
+@pytest.mark.slow
 def test_an_unknown_turbine_stops_a_run_on_the_folder_and_is_told_in_one_on_a_file(scada, tmp_path):
     assert any("line 2 was not used" in each for each in run(scada / "T02.parquet", tmp_path / "out").manifest.warnings)
     (scada / "T01.parquet").unlink()

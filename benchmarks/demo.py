@@ -1,0 +1,102 @@
+"""The demo's findings over many seeds: `python -m benchmarks.demo [--seeds N]`.
+
+Each farm goes through the pipeline with the default settings, as far as its tables; no chart or page is drawn.
+"""
+
+import argparse
+import tempfile
+from pathlib import Path
+
+import polars as pl
+
+from flows.execution.direct import DirectDriver
+from flows.pipeline.aggregation import aggregate
+from flows.pipeline.analysing import run_analyses
+from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.loading import read_fleet, span
+from flows.pipeline.outcome import deal
+from flows.pipeline.planning import clean_all, plan_outcomes, plan_sources
+from flows.settings import Settings
+from flows.storage.store import Store
+from fungp.turbine.analyses import ANALYSES
+from preprocessing.periods import resolve_periods
+from preprocessing.simulation import simulate_demo, write_fleet
+
+# The right kind of finding, and the right diagnosis. T10 was mended: it belongs in the history, and not in the list.
+RIGHT = {
+    "T01": ("loss", "aerodynamic"),
+    "T04": ("gain", None),
+    "T05": ("loss", "power_limit"),
+    "T08": ("anemometer", None),
+    "T09": ("loss", "pitch"),
+    "T10": (None, "yaw"),
+    "T11": ("loss", "aerodynamic"),
+    "T12": ("down", None),
+}
+PASSING = ("stopped", "curtailed", "icing")  # these befall every simulated turbine, so such a finding is never false
+POORER = ("T01", "T05", "T09", "T10", "T11")  # in the last year, so `below_peers` is true of them
+
+
+def tables_of(seed):
+    settings = Settings()
+    with tempfile.TemporaryDirectory() as scratch, DirectDriver(workers=1) as driver:
+        dispatcher = Dispatcher(Store(Path(scratch) / "cache"), driver)
+        fleet = read_fleet([write_fleet(scratch, simulate_demo(seed))], settings, dispatcher)
+        periods = resolve_periods(*span(fleet.turbines), settings.periods)
+        cleaned = clean_all(plan_sources(fleet.turbines, periods, settings.periods), settings, dispatcher)
+        outcomes = plan_outcomes(cleaned, set(cleaned), periods, settings)
+        for name, table in fleet.tables.items():
+            deal(name, table, outcomes)
+        analyses = [analysis for analysis in ANALYSES if analysis.when(settings)]
+        run_analyses(analyses, outcomes, settings, dispatcher)
+        if dispatcher.failures:
+            raise RuntimeError(dispatcher.failures[0].message)
+        return aggregate(analyses, outcomes, settings)
+
+
+def score(tables):
+    """A row for each planted fault, and one for each finding."""
+    findings = tables["findings"].filter(~pl.col("kind").is_in(PASSING))
+    faults = []
+    for turbine, (kind, diagnosis) in RIGHT.items():
+        own = findings.filter(turbine=turbine)
+        if kind is None:
+            shown = tables["episodes"].filter(pl.col("end").is_not_null(), turbine=turbine, kind="loss")
+            right = shown.height > 0 and "loss" not in own["kind"]
+        else:
+            right = (shown := own.filter(kind=kind)).height > 0
+        named = None if diagnosis is None else diagnosis in shown["diagnosis"]
+        faults.append({"turbine": turbine, "right_kind": right, "right_diagnosis": named})
+    listed = [
+        {
+            "turbine": turbine,
+            "kind": kind,
+            "false": turbine not in POORER if kind == "below_peers" else kind != RIGHT.get(turbine, (None,))[0],
+        }
+        for turbine, kind in findings.select("turbine", "kind").rows()
+    ]
+    return faults, listed
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seeds", type=int, default=20)
+    faults, findings, uplifts = [], [], []
+    for seed in range(parser.parse_args().seeds):
+        tables = tables_of(seed)
+        planted, listed = score(tables)
+        faults, findings = faults + planted, findings + listed
+        uplifts.append(tables["assessments"].select("turbine", "outcome", "uplift_pct"))
+        missed = [row["turbine"] for row in planted if not row["right_kind"]]
+        print(
+            f"Seed {seed}: missed {missed}, false {[(row['turbine'], row['kind']) for row in listed if row['false']]}"
+        )
+    faults, findings = pl.DataFrame(faults), pl.DataFrame(findings)
+    print(faults.group_by("turbine", maintain_order=True).mean())
+    print(pl.concat(uplifts).group_by("turbine", "outcome").agg(pl.len(), pl.mean("uplift_pct")).sort("turbine"))
+    print(f"Faults with the right kind of finding: {faults['right_kind'].sum()} of {faults.height}")
+    print(f"False findings: {findings['false'].sum()} of {findings.height}")
+
+
+if __name__ == "__main__":
+    main()
