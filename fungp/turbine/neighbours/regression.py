@@ -31,7 +31,7 @@ _F, _G = slice(len(LOAD_KNOTS)), slice(len(LOAD_KNOTS), 2 * len(LOAD_KNOTS) + 1)
 PRIOR_HOURS = 1.0  # the ridge penalty: an effect is believed once it has been seen for some hours
 # Each cycle's length and its penalty. Weather lasts for days, so a season must be seen for weeks to be believed.
 CYCLES = ((24, 4.0), (HOURS_A_YEAR, 168.0), (HOURS_A_YEAR / 2, 672.0))
-MIN_ABSENCE = 0.03  # of a side's time; a wake that is gone for less moves the uplift by under 0.2 points
+MIN_ABSENCE = 0.03  # of the time, more on one side than on the other; less moves the uplift by under 0.2 points
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ def read_conditions(
         angle = (2 * np.pi * (clock / hours % 1)).astype(np.float32)
         terms.append(np.array([np.cos(angle), np.sin(angle)]) * (PRIOR_HOURS / prior_hours) ** 0.5)
     for absent in np.isnan(blocks.power[references]):
-        if max(absent[compared & side].mean() for side in (blocks.second, ~blocks.second)) >= MIN_ABSENCE:
+        if abs(absent[compared & blocks.second].mean() - absent[compared & ~blocks.second].mean()) >= MIN_ABSENCE:
             wake = compass_spline(np.where(absent, direction, np.nan), WAKE_KNOTS)
             terms.append(wake[wake.any(axis=1)])
     count = dependence.circle or int(labels.max()) + dependence.window
@@ -141,7 +141,7 @@ def regress(signals: Floats, reference: Floats, conditions: Conditions, extra: C
     penalty[: _G.start + 1] /= 1000  # f, and the part of g that is proportional to load, are free
     weighted = design * np.sqrt(weights)
     gram = cho_factor(weighted @ weighted.T + np.diag(penalty), check_finite=False)
-    coefficients = cho_solve(gram, design @ (signals * weights).T, check_finite=False).T.astype(np.float32)
+    coefficients = cho_solve(gram, (signals * weights @ design.T).T, check_finite=False).T.astype(np.float32)
     fitted, shift = coefficients @ design, coefficients[:, _G] @ design[_G]
     means = (signals - shift) @ hours / hours.sum()
     per_cent = 100 / np.where(means > 0, means, np.inf)

@@ -52,8 +52,7 @@ class _Sides:
 
     compared: Flags
     labels: Integers
-    for_energy: Dependence
-    for_band: Dependence
+    dependence: Dependence
     labels_a_week: int
     note: str | None
 
@@ -108,7 +107,7 @@ def compare_blocks(
     usable = np.array([_ran_alongside(blocks, power, sides, options) for power in blocks.power])
     if not usable.any():
         return uplift_tables.unmeasured(too_little)
-    conditions = read_conditions(blocks, sides.compared, sides.labels, sides.for_energy, usable)
+    conditions = read_conditions(blocks, sides.compared, sides.labels, sides.dependence, usable)
     power, speed = blocks.own["power"].to_numpy(), blocks.own["wind_speed"].to_numpy()
     by_reading = _power_by_reading(speed, power)
     singles = {
@@ -172,21 +171,14 @@ def _seasonal_sides(blocks: ConcurrentBlocks) -> _Sides:
     compared = np.zeros(times.height, dtype=bool)
     compared[first["index"]] = compared[second["index"]] = True
     weeks = times.select(week_of_year()).to_series().to_numpy()
-    each = weeks[compared & ~blocks.second], weeks[compared & blocks.second]
-    return _Sides(
-        compared,
-        weeks,
-        week_dependence(*each, ENERGY_WINDOW_WEEKS),
-        week_dependence(*each),
-        1,
-        note if note == UNLIKE else None,
-    )
+    dependence = week_dependence(weeks[compared & ~blocks.second], weeks[compared & blocks.second], ENERGY_WINDOW_WEEKS)
+    return _Sides(compared, weeks, dependence, 1, note if note == UNLIKE else None)
 
 
 def _toggled_sides(blocks: ConcurrentBlocks) -> _Sides:
     days = np.unique(blocks.own["timestamp"].dt.epoch("d").to_numpy(), return_inverse=True)[1]
     dependence = Dependence(window=int(np.clip(days.max() // 8, *TOGGLE_WINDOW_DAYS)))
-    return _Sides(np.ones(len(days), dtype=bool), days, dependence, Dependence(window=TOGGLE_WINDOW_DAYS[0]), 7, None)
+    return _Sides(np.ones(len(days), dtype=bool), days, dependence, 7, None)
 
 
 def _ran_alongside(blocks: ConcurrentBlocks, power: Floats, sides: _Sides, options: CompareOptions) -> bool:
@@ -223,8 +215,8 @@ def _band(
     if not (one.any() and two.any()):
         return None
     labels = sides.labels[known]
-    grid = tested_speeds(speed[one], labels[one], speed[two], labels[two], min_rows=1)
-    if len(grid) < 2 or np.ptp(labels[loaded]) + 1 < 2 * sides.for_band.window:
+    grid = tested_speeds(speed[one], labels[one], speed[two], labels[two], min_rows=1)[::2]
+    if len(grid) < 2 or np.ptp(labels[loaded]) + 1 < 2 * sides.dependence.window:
         return None
     result = compare(
         speed[one],
@@ -234,7 +226,7 @@ def _band(
         grid=grid,
         confidence=options.confidence,
         blocks=(labels[one], labels[two]),
-        dependence=sides.for_band,
+        dependence=sides.dependence,
         hyperparameters=Hyperparameters(
             mean=full_power / 2,
             signal_sd=full_power / 2,

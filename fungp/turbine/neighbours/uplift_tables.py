@@ -20,13 +20,13 @@ from preprocessing.vocabulary import PowerUnit
 
 # `curve_correlation` is that between the errors of the uplift and of the turbine's own curve.
 UPLIFTS = pl.Schema({**UPLIFT, "curve_correlation": NUMBER, "uplift_note": TEXT})
+_EMPTY = {name: unkeyed(name, PAIR).to_frame() for name in ("uplift_curves", "uplift_regions", "evidence")}
 LEAST_SE_PCT = 0.01  # for turbines that copy each other exactly
 
 
 def unmeasured(note: str | None) -> Tables:
     """The tables of a pair that has no uplift."""
-    empty = {name: _table(name, []) for name in ("uplift_curves", "uplift_regions", "evidence")}
-    return {"uplifts": pl.DataFrame([{"uplift_note": note}], UPLIFTS), **empty}
+    return {"uplifts": pl.DataFrame([{"uplift_note": note}], UPLIFTS), **_EMPTY}
 
 
 def summary(
@@ -58,7 +58,7 @@ def summary(
     for part, value in (("", change), ("_low", change - margin), ("_high", change + margin)):
         row[f"uplift{part}_pct"] = value
         row[f"uplift{part}_mwh"] = value / 100 * joint.mean * HOURS_A_YEAR / 1000 if power_unit == "kW" else None
-    tables = unmeasured(None) | {"uplifts": pl.DataFrame([row], UPLIFTS)}
+    tables = _EMPTY | {"uplifts": pl.DataFrame([row], UPLIFTS)}
     if band and band[1] @ band[0].mean1 > 0:
         tables |= {f"uplift_{name}": table for name, table in curve_tables(*band, power_unit).items()}
     return tables
@@ -88,7 +88,7 @@ def evidence(singles: Mapping[str, Changes], changed: Flags, rows: Floats) -> pl
             record[f"{column}_pct"] = 100 * (ratio - 1)
             record[f"{error}_pct"] = ratio * float(np.linalg.norm(powers / factors @ single.errors))
         records.append(record)
-    return _table("evidence", records)
+    return pl.DataFrame(records, _EMPTY["evidence"].schema)
 
 
 def _reference_notes(names: Sequence[str], changed: Flags) -> list[str]:
@@ -97,7 +97,3 @@ def _reference_notes(names: Sequence[str], changed: Flags) -> list[str]:
     if len(kept) == 1:
         notes.append(f"The uplift is against {kept[0]} alone, so it is a difference between two turbines.")
     return notes
-
-
-def _table(name: str, rows: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
-    return pl.DataFrame(rows, unkeyed(name, PAIR))
