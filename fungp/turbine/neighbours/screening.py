@@ -1,8 +1,8 @@
 """Which neighbours changed themselves, and so are no measure for the turbine.
 
 The turbine and its neighbours form a group, of which most members kept their power and a few did not. Only differences
-between members are seen, so the level of the steady ones is unknown, and is integrated over. The turbine's own
-anemometer has no part in this.
+in power between members are seen, so the level of the steady ones is unknown, as is any shift that all their curves
+share. Both are integrated over. The turbine's own anemometer has no part in this.
 """
 
 from dataclasses import dataclass
@@ -10,15 +10,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from fungp.arrays import Flags, Floats
-from fungp.turbine.neighbours.consensus import QUORUM, consensus
+from fungp.turbine.neighbours.consensus import QUORUM
 
 CHANGE_SCALE_PCT = 4.0  # of Cauchy's distribution: half of all real changes are taken to be larger
-# Prior chances that a member's power changed between two periods.
-CHANCE = 0.15
-CHANCE_IF_CURVE_MOVED = 0.6  # the rest are anemometers
-CHANCE_IF_CURVE_STEADY = 0.03  # it would take a change that the anemometer hides
+# Prior chances of what befell a neighbour between two periods.
+STEADY, ANEMOMETER, POWER, HIDDEN, BOTH = 0.82, 0.06, 0.08, 0.02, 0.02
+OWN_CHANCE = 0.15  # that the turbine's own power changed
+SITE_CHANCE = 0.2  # that all curves moved by more than their scatter
+MISMATCH = 0.15  # of a change in power, by which a neighbour's curve and the group may measure it differently
 CURVE_SCATTER_PCT = 0.5  # between healthy turbines' curves, beyond their standard errors
 LEAST_SD_PCT = 0.1
+MAX_LEVELS = 400
 MAX_VARIANCE_RATIO = 4.0  # a member that changed midway looks noisy, which must not excuse it
 
 
@@ -43,15 +45,25 @@ def screen(uplifts: Floats, errors: Floats, curves: Floats, curve_se: Floats) ->
         return Screening(np.zeros(len(uplifts), dtype=bool), 0.0)
     ratios = np.maximum(1 + uplifts / 100, 0.01)
     members = np.append(0, -100 * np.log(ratios))
+    curves = 100 * np.log(np.maximum(1 + curves / 100, 0.01))
     variance = _member_variances(np.vstack([np.zeros(errors.shape[1]), errors / ratios[:, None]]))
-    steady, moved = _mixture(curves - consensus(curves), curve_se**2 + CURVE_SCATTER_PCT**2, CHANCE)
-    prior = (steady * CHANCE_IF_CURVE_STEADY + moved * CHANCE_IF_CURVE_MOVED) / (steady + moved)
+    levels = np.linspace(members.min() - 3, members.max() + 3, min(int((np.ptp(members) + 6) / 0.15), MAX_LEVELS))
+    shifts = (
+        np.unique(np.round(np.append(curves, 0)[:, None] / CURVE_SCATTER_PCT + np.arange(-2, 3))) * CURVE_SCATTER_PCT
+    )
 
-    levels = np.arange(members.min() - 3, members.max() + 3, LEAST_SD_PCT)
-    steady, moved = _mixture(members - levels[:, None], variance, np.append(CHANCE, prior))
-    posterior = (steady + moved).prod(axis=1)
-    posterior /= posterior.sum()
-    chance = posterior @ (moved / (steady + moved))
+    # Axes: the steady level, the shared shift, the neighbour.
+    power, curve = members[1:] - levels[:, None, None], curves - shifts[:, None]
+    noise = _noise(curve, curve_se**2 + CURVE_SCATTER_PCT**2)
+    kept = _noise(power, variance[1:]) * (STEADY * noise + ANEMOMETER * _change(curve))
+    moved = POWER * _change(curve) * _noise(power - curve, variance[1:] + curve_se**2 + (MISMATCH * curve) ** 2)
+    moved += _change(power) * (HIDDEN * noise + BOTH * _change(curve))
+    own_kept, own_moved = (1 - OWN_CHANCE) * _noise(levels, variance[0]), OWN_CHANCE * _change(levels)
+    prior = (1 - SITE_CHANCE) * _noise(shifts, CURVE_SCATTER_PCT**2) + SITE_CHANCE * _change(shifts)
+    joint = (kept + moved).prod(axis=2) * (own_kept + own_moved)[:, None] * prior
+    joint /= joint.sum()
+    posterior = joint.sum(axis=1)
+    chance = np.append(posterior @ (own_moved / (own_kept + own_moved)), np.tensordot(joint, moved / (kept + moved)))
     changed = chance > 0.5
     changed[1 + chance[1:].argmin()] = False
 
@@ -67,8 +79,11 @@ def _member_variances(errors: Floats) -> Floats:
     return np.asarray(np.minimum(np.median(others, axis=1), MAX_VARIANCE_RATIO * others.min()) / 2 + LEAST_SD_PCT**2)
 
 
-def _mixture(values: Floats, variance: Floats, chance: float | Floats) -> tuple[Floats, Floats]:
-    """The joint densities of each value with being mere noise, and with being a real change."""
-    noise = np.exp(-(values**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
-    change = CHANGE_SCALE_PCT / (np.pi * (CHANGE_SCALE_PCT**2 + values**2))
-    return (1 - chance) * noise, chance * change
+def _noise(values: Floats, variance: float | Floats) -> Floats:
+    """The density of values that are mere noise."""
+    return np.asarray(np.exp(-(values**2) / (2 * variance)) / np.sqrt(2 * np.pi * variance))
+
+
+def _change(values: Floats) -> Floats:
+    """The density of values that are real changes."""
+    return CHANGE_SCALE_PCT / (np.pi * (CHANGE_SCALE_PCT**2 + values**2))

@@ -16,7 +16,7 @@ from fungp.gp.kernels import Hyperparameters
 from fungp.inference.dependence import Dependence
 from fungp.result import Comparison
 from fungp.turbine.binned_curve import binned_curve
-from fungp.turbine.curves.comparison import ENERGY_WINDOW_WEEKS, RESOLUTION, week_dependence
+from fungp.turbine.curves.comparison import RESOLUTION, week_dependence
 from fungp.turbine.curves.energy import annual_hours
 from fungp.turbine.curves.grid import tested_speeds
 from fungp.turbine.curves.options import CompareOptions
@@ -39,6 +39,7 @@ from preprocessing.vocabulary import PowerUnit
 ROWS_AN_HOUR = 6
 # Sets the penalty on unequal weights. Free weights follow the quick noise best, but magnify one neighbour's slow drift.
 DEPARTURE_SCALE = 1.5
+WINDOW_WEEKS = 8  # with the own curve's six, the interval fires in up to 9 % of placebos that are dealt in runs
 TOGGLE_WINDOW_DAYS = (2, 14)  # an eighth of the test's days, within these limits
 LEAST_LOAD = 0.02  # the band starts here; below it the neighbours' power says nothing of the wind
 LENGTH_SCALE_MS = 2.5  # near that of greatest likelihood on both real farms; a fit for each pair would triple the cost
@@ -116,7 +117,8 @@ def compare_blocks(
     }
     pct, errors = (np.array([getattr(single, name) for single in singles.values()]) for name in ("pct", "errors"))
     # A neighbour whose curve rose makes the same power at a lower reading.
-    screening = screen(pct[:, 0], errors[:, 0], -pct[:, 2], np.linalg.norm(errors[:, 2], axis=1))
+    curves = 100 / np.maximum(1 + pct[:, 2] / 100, 0.01) - 100
+    screening = screen(pct[:, 0], errors[:, 0], curves, np.linalg.norm(errors[:, 2], axis=1))
     predictions = np.array([single.predicted for single in singles.values()])[~screening.changed]
     joint = against_all(np.array([power, by_reading]), predictions, conditions)
     if joint.mean <= 0:
@@ -171,7 +173,7 @@ def _seasonal_sides(blocks: ConcurrentBlocks) -> _Sides:
     compared = np.zeros(times.height, dtype=bool)
     compared[first["index"]] = compared[second["index"]] = True
     weeks = times.select(week_of_year()).to_series().to_numpy()
-    dependence = week_dependence(weeks[compared & ~blocks.second], weeks[compared & blocks.second], ENERGY_WINDOW_WEEKS)
+    dependence = week_dependence(weeks[compared & ~blocks.second], weeks[compared & blocks.second], WINDOW_WEEKS)
     return _Sides(compared, weeks, dependence, 1, note if note == UNLIKE else None)
 
 
