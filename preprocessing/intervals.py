@@ -19,7 +19,9 @@ def row_length(stamps: Seconds) -> int:
     gaps = np.diff(stamps)
     if np.mean(gaps == SHORTEST) > 0.9:
         return SHORTEST
-    shortest = int(np.clip(np.quantile(gaps, 0.05, method="lower"), SHORTEST, LONGEST))
+    shortest = int(np.quantile(gaps, 0.05, method="lower"))
+    if not SHORTEST <= shortest <= LONGEST:  # rows further apart than an hour are ten-minute rows with gaps
+        return SHORTEST
     over_ten = stamps[10:] - stamps[:-10]
     usual = int(np.median(over_ten)) if len(over_ten) else 0
     is_even = 2 * np.count_nonzero(over_ten == usual) > len(over_ten)

@@ -8,7 +8,7 @@ import polars as pl
 
 from fungp.turbine.analysis import OUTSIDE, Turbine
 from fungp.turbine.production import account, availability, trend
-from fungp.turbine.production.calendar import zone_of
+from fungp.turbine.production.calendar import seconds, zone_of
 from fungp.turbine.production.changes import Changes, list_episodes, list_events, list_levels
 from fungp.turbine.production.ledger import LEDGER, book_period
 from fungp.turbine.production.logged import NEVER
@@ -42,12 +42,8 @@ def book_hours(turbine: Turbine, *, curtailed_statuses: Sequence[str], time_zone
 
 def find_site_end(turbines: Sequence[Turbine]) -> Tables:
     """The end of the site's last row with a sound power, up to which each of its turbines is accounted for."""
-    days = [table for turbine in turbines if (table := turbine.table("ledger_days")).height]
-    return {
-        "site_end": pl.DataFrame(
-            {"seconds": [max(int(each["last_read"].to_numpy().max()) for each in days)] if days else []}
-        )
-    }
+    ends = [table["last_read"].to_numpy().max() for each in turbines if (table := each.table("ledger_days")).height]
+    return {"site_end": pl.DataFrame({"seconds": [int(max(ends, default=0))]})}
 
 
 def account_turbine(
@@ -56,9 +52,11 @@ def account_turbine(
     """A turbine's losses, stops, availability and trends, from the ledgers of its periods."""
     names = [period.name for period in turbine.periods]
     days = _read(turbine, "ledger_days", names)
-    if (start := int(days["first_read"].to_numpy().min(initial=NEVER))) == NEVER:
+    if (start := int(days["first_read"].to_numpy().min(initial=NEVER))) == NEVER:  # it has nothing but empty rows
+        start = int(seconds(turbine.rows(columns=["timestamp"])["timestamp"]).min(initial=NEVER))
+    if start >= (end := turbine.table("site_end")["seconds"][0]):
         return {}
-    life = account.Life(start, turbine.table("site_end")["seconds"][0], zone_of(turbine.asset.time_zone or time_zone))
+    life = account.Life(start, end, zone_of(turbine.asset.time_zone or time_zone))
     mwh_per_unit = 0.001 if turbine.power_unit == "kW" else None
     history, changes = _history(turbine, names), _changes(turbine)
     neighbours = {name: cache(partial(_history, other, names)) for name, other in turbine.neighbours.items()}

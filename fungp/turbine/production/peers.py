@@ -12,9 +12,9 @@ from fungp.turbine.production.calendar import seconds
 from preprocessing.assets import name_key
 from preprocessing.intervals import SHORTEST
 
-# A rated power that was estimated from the rows falls with the very loss that is looked for. Types of one site mostly
-# differ by more than this.
-RATED_RATIO = 1.2
+# A rated power that was estimated from the rows falls with the very loss that is looked for. This ratio keeps
+# a turbine that lacks a quarter among its peers, and parts 2 MW from 3.
+SAME_SIZE_RATIO = 1.35
 # Moments kept in each 1 m/s of the site's wind. The common speeds are thinned and the rare ones stay whole, which
 # leaves the sampling error of the energy at a tenth of what the anemometers add.
 MOMENTS_PER_BIN = 300
@@ -35,7 +35,7 @@ def peer_groups(turbines: Sequence[Turbine]) -> list[list[Turbine]]:
             continue
         members.sort(key=lambda turbine: -turbine.rated_power)
         for larger, turbine in zip([None, *members], members, strict=False):
-            if larger is None or larger.rated_power > RATED_RATIO * turbine.rated_power:
+            if larger is None or larger.rated_power > SAME_SIZE_RATIO * turbine.rated_power > 0:
                 groups.append([])
             groups[-1].append(turbine)
     return groups

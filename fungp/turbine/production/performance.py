@@ -58,7 +58,7 @@ def lasting_losses(
             booked = pieces.filter(
                 pl.col("day").is_between(episode.start, episode.end - 1), category=Category.performance
             )
-            total = -episode.mwh / mwh_per_unit - booked["energy"].sum()
+            total = -episode.mwh / mwh_per_unit - float(booked["energy"].sum())
         else:
             total = produced[during].sum() * (100 / max(100 + episode.change_pct, 1) - 1)
         lost[during] = total * produced[during] / produced[during].sum()

@@ -18,6 +18,11 @@ from fungp.turbine.production.standing import NoStanding, Standing
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 
 _COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "measured_wind_speed", "power", "density_source")
+LIKE_SIZE = 0.97  # rated powers that are estimated for one model agree more closely than this
+_UNLIKE_SIZES = (
+    "The turbines here level off at different powers, and are taken to be of one model. If they are not, name their "
+    "models in the asset table."
+)
 _SPEEDS = {"peers": "wind_speed", "reference": "reference_speed"}
 
 
@@ -90,6 +95,10 @@ def _set_against_peers(members: Sequence[_Entry], test: PeerComparison) -> None:
             member.standings["peers"], member.columns["as_measured_pct"] = test(own, others, member.site_speeds, peers)
         except NoStanding as reason:
             member.notes.insert(0, str(reason))
+    sizes = [member.turbine.rated_power for member in members if "peers" in member.standings]
+    if not members[0].turbine.asset.model and sizes and min(sizes) < LIKE_SIZE * max(sizes):
+        for member in members:
+            member.notes.append(_UNLIKE_SIZES)
     ranked = [member for member in members if "peers" in member.standings]
     for rank, member in enumerate(sorted(ranked, key=lambda each: -each.standings["peers"].pct), start=1):
         member.columns["rank"] = rank

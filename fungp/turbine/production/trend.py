@@ -96,7 +96,8 @@ def fit_trend(
     fixed = [(days - days.mean()) / YEAR, *seasons, *(member == place for place in range(len(series)))]
     scoped = [(change, np.ones(len(days), bool)) for change in changes]
     scoped += [(change, member == place) for place, (_, own) in enumerate(series) for change in own]
-    logged, found = [], []
+    logged: list[Floats] = []
+    found: list[Floats] = []
     for change, rows in scoped:
         shape = change.shape(days) * rows
         if change.end - change.start < BRIEF_DAYS:

@@ -76,7 +76,7 @@ def test_turbines_without_peers_or_rows_keep_their_row_and_say_why(fleet, site):
 
 def test_peers_share_a_model_or_else_a_size():
     turbine = cleaned(STEADY, steady_rows())
-    kinds = [("MM82", 2050), ("mm 82", 1500), ("MM92", 2050), (None, 2040), (None, 1900), (None, 850)]
+    kinds = [("MM82", 2050), ("mm 82", 1500), ("MM92", 2050), (None, 2040), (None, 1900), (None, 850), (None, 0)]
     site = [
         replace(turbine, asset=replace(STEADY, turbine=str(place), model=model, rated_power_kw=None), rated_power=rated)
         for place, (model, rated) in enumerate(kinds)
@@ -85,7 +85,7 @@ def test_peers_share_a_model_or_else_a_size():
         ["0", "1"],
         ["2"],
         ["3", "4"],
-        ["5"],
+        ["5", "6"],
     ]
 
 
