@@ -14,7 +14,7 @@ from fungp.arrays import Floats
 # Wide priors for the split, which matter only where the speeds stop short of rated power: standard deviations of a
 # factor on the power, a factor on the wind reading, and an offset of the reading (m/s).
 SHAPE_SDS = np.array([0.1, 0.05, 0.2])
-# Of full power: how far the curves of like turbines part in other ways (La Haute Borne and Kelmarsh: 0.3 to 1 %).
+# Of full power: how far the curves of like turbines are taken to part in other ways, and over how many m/s.
 MISFIT = 0.007
 MISFIT_REACH_MS = 1.0
 # Real differences between like rotors are mostly a few per cent of the energy, and now and then far more: a Cauchy

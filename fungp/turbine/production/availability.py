@@ -1,7 +1,9 @@
 """The list of stops, their codes, and availability after IEC 61400-26."""
 
+import numpy as np
 import polars as pl
 
+from fungp.arrays import Integers
 from fungp.turbine.production.account import category_name
 from fungp.turbine.production.calendar import as_time, month_of
 from fungp.turbine.production.options import ProductionOptions
@@ -13,22 +15,18 @@ _UNKNOWN = "Information Unavailable"
 
 
 def list_stops(
-    pieces: pl.DataFrame, last_output: int, rated_power: float, *, mwh_per_unit: float | None
+    pieces: pl.DataFrame, outputs: Integers, rated_power: float, *, mwh_per_unit: float | None
 ) -> pl.DataFrame:
-    """The `stops` table from the costed ledger; the turbine last gave power at `last_output` (seconds since 1970).
+    """The `stops` table from the costed ledger; `outputs` are the times (seconds) of each day's last power.
 
-    A logged event is one stop, less the time that a graver one takes from it. Any other stop is an unbroken
-    standstill of one category.
+    A logged event is one stop, less the time that a graver one takes from it. Any other stop is the standstill of one
+    category between two rows with power, so a gap in the data or a new period does not part it.
     """
     stood = pieces.filter(pl.col("standstill") | pl.col("edge"))
+    outputs = np.sort(np.append(outputs, 0))
+    since = np.maximum(stood["last_output"].to_numpy(), outputs[outputs.searchsorted(stood["start"]) - 1])
     logged = pl.col("event_start").is_not_null()
-    begins = (
-        (pl.col("start") != pl.col("end").shift())
-        | (pl.col("category") != pl.col("category").shift())
-        | (pl.col("edge") & pl.col("edge").shift())
-        | logged.shift()
-    ).fill_null(True)
-    stood = stood.with_columns(run=pl.when(~logged).then(begins.cum_sum()), logged_code=pl.when(logged).then("code"))
+    stood = stood.with_columns(run=pl.when(~logged).then(pl.Series(since)), logged_code=pl.when(logged).then("code"))
     still, energy = pl.col("standstill"), pl.col("energy")
     # A turbine that has never run has no curve, and then the wind speed itself has to tell.
     has_wind = (pl.col("potential") > WIND_SHARE * rated_power).fill_null(pl.col("wind").fill_nan(0) > USUAL_SPEEDS[1])
@@ -52,7 +50,7 @@ def list_stops(
             "message",
             lost_mwh=pl.col("lost") * pl.lit(mwh_per_unit, pl.Float64),
             category=category_name(),
-            ongoing=(pl.col("end") == pl.col("end").max()) & (pl.col("start") > last_output),
+            ongoing=(pl.col("end") == pl.col("end").max()) & (pl.col("start") > outputs[-1]),
         )
         .sort("start", maintain_order=True)
     )

@@ -71,8 +71,8 @@ def account_turbine(
     pieces = account.cost(ledger, potential, life)
     performance = lasting_losses(history.own, pieces, changes, trends["own"], mwh_per_unit=mwh_per_unit)
     daily = account.daily_account(days, pieces, performance, life)
-    last_output = int(days["last_output"].to_numpy().max())
-    stops = availability.list_stops(pieces, last_output, turbine.rated_power, mwh_per_unit=mwh_per_unit)
+    outputs = days["last_output"].to_numpy()
+    stops = availability.list_stops(pieces, outputs, turbine.rated_power, mwh_per_unit=mwh_per_unit)
     by_period = account.totals(daily.filter(pl.col("place") < len(names)), "place", mwh_per_unit=mwh_per_unit)
     period = pl.lit(pl.Series(names, dtype=pl.String)).gather(pl.col("place"))
     return {

@@ -6,7 +6,7 @@ import polars as pl
 from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.production.logged import Log
 from fungp.turbine.production.pieces import Pieces
-from fungp.turbine.production.states import Category, Readings, States
+from fungp.turbine.production.states import Category, Readings, States, unless_usual
 from preprocessing.filters.chain import CUT_OUT
 from preprocessing.filters.series import beside
 
@@ -15,7 +15,8 @@ def classify(pieces: Pieces, own: Readings, states: States, log: Log) -> tuple[p
     """The table `ledger`, and which pieces are normal running and so not in it.
 
     A piece's shortfall of power counts for its `loss_hours`: a row in which a logged stop begins or ends has all its
-    shortfall put down to the stop, but only the stop's own time.
+    shortfall put down to the stop, but only the stop's own time. `last_output` is when the turbine last gave
+    power before the piece's standstill; 0 where that was before the period.
     """
     rows, follows = pieces.rows, pieces.follows
     category, standstill, edge = states.category[rows], states.standstill[rows], states.edge[rows]
@@ -26,7 +27,8 @@ def classify(pieces: Pieces, own: Readings, states: States, log: Log) -> tuple[p
     # The row beside a standstill takes its cause.
     edges = np.flatnonzero(edge)
     source = np.where(standstill[edges - 1] & follows[edges], edges - 1, edges + 1)
-    event[edges], category[edges] = event[source], category[source]
+    last_output = np.maximum.accumulate(pieces.starts * ((own.power[rows] > 0) & ~states.idle[rows]))
+    event[edges], category[edges], last_output[edges] = event[source], category[source], last_output[source]
 
     normal = category == Category.produced
     at = np.flatnonzero(~normal)
@@ -36,7 +38,7 @@ def classify(pieces: Pieces, own: Readings, states: States, log: Log) -> tuple[p
         "day": pieces.days,
         "category": category,
     }
-    columns |= {"standstill": standstill, "edge": edge, "loss_hours": loss_hours}
+    columns |= {"standstill": standstill, "edge": edge, "loss_hours": loss_hours, "last_output": last_output}
     columns["guessed"] = states.guessed[rows] & ~standstill & ~edge & (log.cover(pieces.starts, log.limits) < 0)
     readings = {"wind": own.wind[rows[at]], "power": own.power[rows[at]]}
     ledger = pl.DataFrame({**{name: values[at] for name, values in columns.items()}, **readings})
@@ -69,7 +71,7 @@ def _with_log(
     latest = event[np.maximum.accumulate(np.where((event >= 0) | ~(seen | edge), np.arange(len(event)), 0))]
     event = np.where(standstill & (event < 0) & (vague & ~np.append(log.certain, True))[latest], latest, event)
 
-    limited = runs & (log.cover(pieces.starts, log.limits) >= 0)
+    limited = unless_usual(runs & (log.cover(pieces.starts, log.limits) >= 0), runs)
     logged = np.array([Category[name] for name in log.events["category"]])[event]
     is_outranked = vague[event] & seen & (category == Category.curtailed)  # by a set point or a status
     category = np.select(

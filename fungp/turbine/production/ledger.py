@@ -20,6 +20,7 @@ from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.binned_curve import binned_curve, speed_bins
 from fungp.turbine.production.causes import classify
 from fungp.turbine.production.logged import NEVER, read_log
+from fungp.turbine.production.options import IEC_CATEGORIES
 from fungp.turbine.production.pieces import Pieces, cut_time
 from fungp.turbine.production.states import Readings, read_rows, row_states
 from fungp.turbine.tables.columns import COUNT, FLAG, NUMBER, TEXT, Columns
@@ -29,6 +30,7 @@ THINNING = 3  # every third row is set against the neighbours; rows that close t
 SECTOR_DEG = 10  # as in IEC 61400-12-1's site calibration; a wake is two or three of them wide
 WAKE_LOADS = (0.05, 0.25, 0.9)  # shares of full power that part the calm, the foot, the slope and the top of a curve
 WAKE_PRIOR_ROWS = 6  # three hours in a sector, before half of its effect is believed
+_BY_NAME = {name.lower(): name for name in IEC_CATEGORIES[:-1]}  # some exports give the category as the status
 _SUMS: Columns = {"day": COUNT, "hours": NUMBER, "x": NUMBER, "power": NUMBER}
 LEDGER: dict[str, Columns] = {
     "ledger_days": {
@@ -36,7 +38,7 @@ LEDGER: dict[str, Columns] = {
         **dict.fromkeys(("hours", "energy"), NUMBER),
     },
     "ledger": {
-        **dict.fromkeys(("start", "end", "day", "category", "event_start"), COUNT),
+        **dict.fromkeys(("start", "end", "day", "category", "event_start", "last_output"), COUNT),
         **dict.fromkeys(("standstill", "edge", "guessed"), FLAG),
         **dict.fromkeys(("loss_hours", "wind", "power"), NUMBER),
         **dict.fromkeys(("code", "message", "iec_category"), TEXT),
@@ -73,7 +75,12 @@ def book_period(
     ledger, normal = classify(pieces, own, states, log)
     if status_events.is_empty() and "status" in rows.columns:
         row = pl.Series(pieces.rows[~normal]).replace(-1, None)
-        ledger = ledger.with_columns(code=pl.when("standstill").then(rows["status"].cast(pl.String).gather(row)))
+        status = rows["status"].cast(pl.String).gather(row)
+        named = pl.lit(status.str.to_lowercase().replace_strict(_BY_NAME, default=None, return_dtype=pl.String))
+        stood = pl.col("iec_category").is_not_null()
+        ledger = ledger.with_columns(
+            code=pl.when(stood).then(status), iec_category=pl.when(stood).then(named.fill_null(pl.col("iec_category")))
+        )
     wind, power = own.wind[pieces.rows], own.power[pieces.rows]
     running = np.flatnonzero(normal & own.kept[pieces.rows])
     needy = pieces.starts[~normal & np.isnan(wind)]

@@ -1,8 +1,8 @@
 """The `[production]` settings."""
 
-from typing import Literal, Self, get_args
+from typing import Literal, get_args
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from preprocessing.options import Options
 
@@ -29,6 +29,7 @@ class ProductionOptions(Options):
 
     unavailable: tuple[IecCategory, ...] = Field(
         default=("Unclassified", "Scheduled Maintenance", "Planned Corrective Action", "Forced Outage", "Suspended"),
+        min_length=1,
         description="The categories of IEC 61400-26 that count as unavailable; Unclassified is a stop without one.",
     )
     not_counted: tuple[IecCategory, ...] = Field(
@@ -37,15 +38,9 @@ class ProductionOptions(Options):
         "All others count as available.",
     )
     anemometer_sd_pct: float = Field(
-        default=1.5,  # La Haute Borne's four turbines differ as they would with 1.1 %, and Kelmarsh's three with 0.4 %
+        default=1.5,  # La Haute Borne's four turbines differ as they would with 0.9 %, and Kelmarsh's three with 0.3 %
         gt=0,
         le=10,
         description="How much the wind readings of like turbines differ in the same wind, as a standard deviation; "
         "the ranking and the reference curve allow for it.",
     )
-
-    @model_validator(mode="after")
-    def _something_counts(self) -> Self:
-        if not self.unavailable:
-            raise ValueError('unavailable is empty, so availability would always be 100 %; list "Forced Outage"')
-        return self

@@ -95,6 +95,11 @@ class States:
     edge: Flags  # it ran for a part of the row, before or after a standstill
 
 
+def unless_usual(limited: Flags, running: Flags) -> Flags:
+    """A mode in which a turbine spends most of its running, such as a noise mode, is its normal state and no limit."""
+    return limited & bool(2 * limited.sum() < running.sum())
+
+
 def row_states(
     rows: pl.DataFrame, own: Readings, site_wind: Floats, rated_power: float, curtailed_statuses: Sequence[str]
 ) -> States:
@@ -109,7 +114,7 @@ def row_states(
     standstill = between(seeds, idle, follows)
     # A lull belongs to what holds before it.
     latest_seed = np.maximum.accumulate(np.where(seeds, np.arange(len(seeds)), 0))
-    ordered = np.where(standstill, ordered[latest_seed], ordered & ~idle)
+    ordered = np.where(standstill, ordered[latest_seed], own.has("curtailed") | unless_usual(ordered & ~idle, ~idle))
     unknown = np.isnan(own.power) | (idle & np.isnan(wind) & ~standstill)
     category = np.select(
         [unknown, ordered, standstill, own.has("icing") & ~idle, own.has("outlier", "start_stop") & ~idle],

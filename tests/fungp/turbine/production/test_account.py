@@ -119,6 +119,14 @@ def test_a_period_of_nothing_but_standstill_borrows_its_curve():
     assert tables["stops"].select("hours", "wind_hours", "ongoing").rows() == [(96, 96, True)]
 
 
+def test_a_gap_in_the_data_does_not_part_a_stop_but_a_row_with_power_does():
+    rows = stand_still(
+        steady_rows(), between("2023-01-10", "2023-01-12") & ~between("2023-01-11T12:00", "2023-01-11T12:10")
+    )
+    stops = alone(rows.filter(~between("2023-01-10T06:00", "2023-01-10T08:00")))["stops"]
+    assert stops["hours"].to_list() == pytest.approx([34, 12 - 1 / 6])
+
+
 def test_life_begins_with_the_first_power_reading():
     losses = beside_a_twin(blank(steady_rows(), between("2023-01-01", "2023-01-02")))["losses"]
     assert (losses["hours"].sum(), total(losses, "no_data", "hours")) == (720, 0)
@@ -150,6 +158,14 @@ def test_a_set_point_that_only_mirrors_the_state_orders_nothing():
     rows = stand_still(steady_rows(), DAY).with_columns(power_setpoint=2000.0 * (pl.col("power") > 0))
     losses = alone(rows)["losses"]
     assert (total(losses, "stopped", "hours"), total(losses, "curtailed", "hours")) == (24, 0)
+
+
+@pytest.mark.parametrize("usual", ["No curtailment", "Noise mode 0"])
+def test_a_status_of_all_running_is_no_limit_and_a_category_s_name_is_that_category(usual):
+    status = pl.when(DAY).then(pl.lit("scheduled maintenance")).otherwise(pl.lit(usual))
+    tables = alone(stand_still(steady_rows(), DAY).with_columns(status=status))
+    assert total(tables["losses"], "produced", "hours") == 720
+    assert tables["stops"].select("code", "iec_category").rows() == [("scheduled maintenance", "Scheduled Maintenance")]
 
 
 def test_a_stop_in_a_storm_costs_nothing_and_is_available_time():
