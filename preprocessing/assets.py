@@ -97,7 +97,7 @@ def lists_turbines(table: Table) -> bool:
     """Whether a table has one row a turbine, with facts such as the rated power and without measurements."""
     facts = {meaning.role for name in table.header for meaning in _GLOSSARY.meanings(name) if not meaning.is_vague}
     signals = {meaning.role for name in table.header for meaning in GLOSSARY.meanings(name) if not meaning.is_vague}
-    if not facts & set(_TELLING) or signals & {"wind_speed", "wind_direction", "power", "energy"}:
+    if not facts & set(_TELLING) or signals & {"timestamp", "wind_speed", "wind_direction", "power", "energy"}:
         return False
     keys = [p for p, name in enumerate(table.header) if _GLOSSARY.role(name) in ("turbine", "site")]
     rows = [tuple(row[position] for position in keys if position < len(row)) for row in table.sample()]

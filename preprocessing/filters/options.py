@@ -67,10 +67,12 @@ class FilterOptions(Options):
     normal_statuses: tuple[Text, ...] = Field(
         default=(),
         examples=[["Run", "0"]],
-        description="The status codes of normal operation; rows with any other code are left out.",
+        description="The status codes of normal operation; rows with any other code or logged event are left out.",
     )
     excluded_statuses: tuple[Text, ...] = Field(
-        default=(), examples=[["Service", "710"]], description="Status codes whose rows are left out."
+        default=(),
+        examples=[["Service", "710"]],
+        description="Status codes whose rows are left out; a logged event also answers to its message or category.",
     )
     curtailed_statuses: tuple[Text, ...] = Field(
         default=(),

@@ -19,6 +19,7 @@ from preprocessing.reading.sources.series import MIN_FILES, join_series
 from preprocessing.reading.split import split_file, table_names
 from preprocessing.vocabulary import Asset
 
+_TRIES = 8  # of taking one bad file out of a series; each reads all the others again, so halving is cheaper beyond it
 _PLACE = re.compile(r"\b(line|row) (\d+)(?=[.:]| \()")
 
 
@@ -63,8 +64,8 @@ class _GroupReader:
         self._folder, self._columns, self._options, self._assets = folder, columns, options, assets
         self._numbers = count()
 
-    def read(self, paths: Sequence[Path]) -> Iterator[Reading]:
-        """A series with a fault is halved until the file with the fault is read alone, and so named."""
+    def read(self, paths: Sequence[Path], tries: int = _TRIES) -> Iterator[Reading]:
+        """The file with a fault is read alone, and so named: the one that has its line, else the one left by halving."""
         left = dict.fromkeys(paths)
         for alike in self._named_alike(paths) if len(paths) >= MIN_FILES else ():
             log = Log()
@@ -76,9 +77,12 @@ class _GroupReader:
                     yield self._shared(joined, result, log)
                 elif isinstance(result, NotScada) and not _PLACE.search(str(result)):
                     yield from each_refused(joined.paths, result, str(joined.path), self._folder)
+                elif tries and (line := _PLACE.search(str(result))):
+                    bad, _ = joined.place(int(line[2]))
+                    yield from (*self.read([bad]), *self.read([p for p in joined.paths if p != bad], tries - 1))
                 else:
                     middle = len(joined.paths) // 2
-                    yield from (*self.read(joined.paths[:middle]), *self.read(joined.paths[middle:]))
+                    yield from (*self.read(joined.paths[:middle], 0), *self.read(joined.paths[middle:], 0))
                 for path in joined.paths:
                     del left[path]
         for path in left:

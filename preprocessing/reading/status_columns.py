@@ -37,7 +37,7 @@ _SPELLINGS = {
     ),
     "sub_code": ("substatus|zusatzstatus|nebenstatus",),
     "message": (
-        f"{_OF}(?:message|msg|text|meldung|mensaje|libelle)",
+        f"(?!faultmsg){_OF}(?:message|msg|text|meldung|mensaje|libelle)",  # Enercon's FaultMsg is a flag
         f"{_OF}(?:description|desc|beschreibung|bezeichnung|descripcion)",
         f"(?:{_ALARM}|status|state)name|{_OF}(?:reason|cause)",
     ),
@@ -56,6 +56,7 @@ LOG_WORDS = re.compile(
 )
 _CLOCK = re.compile(rf"(?:{NO_DATE})?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?$")
 _MOMENT = re.compile(rf"{DATE}|'?\d\d?:\d\d\S* +\S|\d{{5}}(?:[.,]\d+)?$|\d{{9,19}}(?:\.\d+)?$")
+_NUMBER = re.compile(r"-?[\d.,]+$")
 _WITH_CLOCK = re.compile(r"(?!.*[ T]00:00:00(?:\.0+)?$).*\d:\d\d|\d{5}[.,]\d|\d{9}")
 ON_WORDS = ("on", "came", "come", "raised", "active", "activated", "set", "start", "kommt", "gekommen")
 OFF_WORDS = ("off", "went", "gone", "cleared", "inactive", "deactivated", "reset", "end", "geht", "gegangen")
@@ -100,7 +101,18 @@ def find_log_columns(table: Table, file_name: str, recognise: Recognise) -> LogC
     starts, ends = ([p for (role, _), p in ranked if role == wanted] for wanted in ("start", "end"))
     plain = [p for p, role in known.items() if role == "timestamp" and p not in (*starts, *ends)]
     start = _time_columns(cells, starts, plain) or _time_columns(cells, plain, [])
-    if not start or ((measured or "value" in others) and _is_regular(cells[start[-1]])):
+    if not table.sample() and not measured:  # a day without alarms
+        start = tuple([*starts, *plain][:1])
+    if "message" in others and (is_named or has_end):
+        may_be_rows = {"wind_speed", "power"} <= measured
+    else:  # measurements may have names that only [columns] will settle
+        numeric = [
+            own
+            for p, own in enumerate(cells)
+            if p not in known and not log_role(table.header[p]) and _mostly(own, _NUMBER)
+        ]
+        may_be_rows = bool(measured) or "value" in others or (len(numeric) > 1 and "message" not in others)
+    if not start or (may_be_rows and _is_regular(cells[start[-1]])):
         return None
     end = _time_columns(cells, ends, list(start[:-1]))
     end = end or tuple(p for p in ends if not any(re.search(r"\d|(?i:true|false|yes|no$)", c) for c in cells[p]))[:1]

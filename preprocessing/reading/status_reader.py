@@ -211,11 +211,8 @@ def _labels(table: Table, columns: LogColumns, cells: pl.DataFrame) -> pl.DataFr
     frame = frame.with_columns(
         code=pl.coalesce(code, "alarm", "message", "status"),
         message=pl.coalesce("message", pl.when(code.is_not_null()).then("alarm")),
-        status=pl.col("status").str.to_lowercase().replace_strict(_STATUSES, default=pl.col("status")),
-        category=pl.col("category")
-        .str.to_lowercase()
-        .str.replace_all("[^a-z]", "")
-        .replace_strict({"".join(words_of(name)): name for name in _CATEGORIES}, default=pl.col("category")),
+        status=_known("status", _STATUSES),
+        category=_known("category", {"".join(words_of(name)): name for name in _CATEGORIES}),
     )
     if "sub_code" in texts and "code" in texts:
         frame = _as_enercon(frame)
@@ -223,6 +220,12 @@ def _labels(table: Table, columns: LogColumns, cells: pl.DataFrame) -> pl.DataFr
         position = columns.others["duration"]
         frame = frame.with_columns(seconds=_seconds(cells[str(position)], table.header[position]))
     return frame
+
+
+def _known(name: str, spellings: Mapping[str, str]) -> pl.Expr:
+    """A column's texts in our spelling where their letters are among `spellings`, and else as they are."""
+    letters = pl.col(name).str.normalize("NFKC").str.to_lowercase().str.replace_all("[^a-z]", "")
+    return letters.replace_strict(spellings, default=pl.col(name))
 
 
 def _as_enercon(frame: pl.DataFrame) -> pl.DataFrame:

@@ -219,6 +219,7 @@ def test_a_name_that_two_sites_share_is_not_guessed(write, tmp_path):
         (ALARMS.replace("on,Time off", "off,Time on") + "T01,8,2021-03-14 04:00,2021-03-14 05:00\n", "ends before"),
         ("Turbine,Code,Start,Duration\nT01,77,2021-03-14 01:05,115\n", "'115' in 'Duration' is not a duration"),
         (ALARMS + "T01,8,2021-03-14 04:00,2021-03-14 25:70\n" * 2, "line 3: '2021-03-14 25:70'"),
+        (ALARMS.partition("T01")[0], "has a header, but no entries"),
         (ALARMS * 4, "more than the limit of 5 entries"),
     ],
 )
@@ -235,6 +236,12 @@ def test_a_bad_log_is_skipped_with_its_cause_unless_it_was_named(write, tmp_path
 def test_measurements_with_a_code_and_a_text_are_no_log(write):
     rows = working(36).with_columns(status_code=0, message=pl.lit("Running")).sample(36, shuffle=True, seed=0)
     assert len(read_scada(write(rows.write_csv(), "T01_status.csv"))) == 36
+
+
+def test_measurements_under_unknown_names_get_their_advice_although_they_have_a_code(write):
+    rows = working(36).rename({"wind_speed": "a1", "power": "b2"}).with_columns(error_code=0)
+    with pytest.raises(InputError, match="no column for wind_speed, power"):
+        read_scada(write(rows.write_csv()))
 
 
 def test_a_log_may_give_the_wind_and_the_power_at_each_entry(write, tmp_path):

@@ -58,6 +58,11 @@ def test_an_asset_table_inside_a_zip(tmp_path, member):
     assert read_scada(tmp_path / "farm.zip")["site"].to_list() == ["Heath"] * 5
 
 
+def test_one_moment_of_many_turbines_is_no_asset_table(write, tmp_path):
+    write("time,turbine,v,p,latitude\n" + "".join(f"2021-03-14 00:00,T{n},7.5,800,51\n" for n in range(5)), "farm.csv")
+    assert found(tmp_path).assets == ()
+
+
 def test_a_faulty_table_under_another_name_is_skipped_with_its_fault(write, tmp_path):
     write(PLAIN), write(STATIC.replace("2000", "2000000"), "list.csv")
     inputs = found(tmp_path)
