@@ -23,7 +23,7 @@ test-slow: $(VENV)/.dev
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.solver
 	$(BIN)/python -m benchmarks.reading
-	$(BIN)/python -m benchmarks.sources --run
+	$(BIN)/python -m benchmarks.sources
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.morning
 

@@ -1,6 +1,5 @@
-"""The cost of daily files and of long status logs: `python -m benchmarks.sources [--run]`. Times are CPU seconds."""
+"""The cost of daily files and of long status logs: `python -m benchmarks.sources`. Times are CPU seconds."""
 
-import argparse
 import sys
 import tempfile
 import time
@@ -64,17 +63,21 @@ def run(folder):
         run_fleet(load_settings(None, inputs=[folder], out=Path(out)), DirectDriver(workers=1))
 
 
-def daily_files(folder, suffix, *, whole_run):
-    """Whether the target holds: for the whole run where that is timed, else for reading alone."""
+def daily_files(folder, suffix):
+    """Whether the target holds for the whole run."""
     rows, one, many = turbine(DAYS + 1), folder / "one", folder / "many"
     write(rows.head(144 * DAYS), one / f"T01{suffix}")
     names = [many / f"T01_{START + timedelta(day):%Y-%m-%d}{suffix}" for day in range(DAYS + 1)]
     for name, day in zip(names[:-1], rows.iter_slices(144), strict=False):
         write(day, name)
-    for title, work in {"read_scada": read_scada, **({"a whole run": run} if whole_run else {})}.items():
+    for title, work in {"read_scada": read_scada, "a whole run": run}.items():
         work(one)  # imports and caches of names
         alone, daily = (cpu(lambda w=work, e=each: w(e), 3 if work is read_scada else 1) for each in (one, many))
-        show(f"{DAYS:,} {suffix} files against one, {title}", f"{daily:.2f} / {alone:.2f} = {daily / alone:.1f}", "≤ 3")
+        show(
+            f"{DAYS:,} {suffix} files against one, {title}",
+            f"{daily:.2f} / {alone:.2f} = {daily / alone:.1f}",
+            "≤ 3" * (work is run),
+        )
     first = cpu(lambda: load(many, folder / "cache"), 1)
     write(rows.tail(144), names[-1])
     show(
@@ -101,11 +104,8 @@ def long_logs(folder):
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--run", action="store_true", help="time a whole run too, and judge the daily files by it")
-    whole_run = parser.parse_args().run
     with tempfile.TemporaryDirectory() as scratch:
-        met = [daily_files(Path(scratch, kind), f".{kind}", whole_run=whole_run) for kind in ("csv", "parquet")]
+        met = [daily_files(Path(scratch, kind), f".{kind}") for kind in ("csv", "parquet")]
         return 0 if all([*met, long_logs(Path(scratch, "logs"))]) else 1
 
 

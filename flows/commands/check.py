@@ -80,7 +80,8 @@ def _show_files(fleet: Fleet) -> None:
             say(f"{file.path}: {file.rows:,} rows", style="bold")
         if more := files[_MOST_FILES:]:
             say(f"and {len(more)} more files, read alike: {sum(file.rows for file in more):,} rows", style="bold")
-        show_table(("Column", "In the file", "Unit"), columns)
+        if columns:
+            show_table(("Column", "In the file", "Unit"), columns)
         for note in notes:
             say(f"  {note}")
         say()

@@ -65,7 +65,7 @@ class _GroupReader:
         self._numbers = count()
 
     def read(self, paths: Sequence[Path], tries: int = _TRIES) -> Iterator[Reading]:
-        """The file with a fault is read alone, and so named: the one that has its line, else the one left by halving."""
+        """A file with a fault is read alone, and so named. It is found by the fault's line, or else by halving."""
         left = dict.fromkeys(paths)
         for alike in self._named_alike(paths) if len(paths) >= MIN_FILES else ():
             log = Log()

@@ -126,7 +126,8 @@ def test_a_corrected_export_in_another_folder_is_no_second_turbine(write, tmp_pa
 def test_a_run_tells_of_joined_folders_and_goes_on_without_a_refused_turbine(write, tmp_path, capsys):
     for folder, turbine, day, seed in (("North", 1, 0, 0), ("South", 1, 1, 1), ("North", 2, 0, 2), ("South", 2, 3, 3)):
         write(working(400, START + timedelta(days=day), seed=seed).write_csv(), f"in/{folder}/T0{turbine}.csv")
-    assert main(["run", str(tmp_path / "in"), "--direct", "--out", str(tmp_path / "out")]) == 3
+    config = write('[run]\ninputs = ["in"]\nout = "out"\nworkers = 1\n', "fleet.toml")
+    assert main(["run", "--config", str(config), "--direct"]) == 3
     shown = " ".join(capsys.readouterr().out.split())
     assert "Failed: T01: " in shown
     assert "were joined for T02. If these are different farms, name each folder site=NAME." in shown

@@ -1,6 +1,9 @@
 """Delta tables, addresses, and the types that Spark and spreadsheets write."""
 
+import json
 import os
+import string
+import struct
 import sys
 import zipfile
 from datetime import datetime, timedelta
@@ -61,6 +64,24 @@ def test_a_delta_table_is_read_at_its_current_version(tmp_path, bucket, options)
     bucket[0].put(str(table), "/lake/scada", recursive=True)
     for given in (table, table.parent, f"{table}/**/*.parquet", "memory://lake/scada", "memory://lake"):
         assert read_scada(given).select(CURRENT.columns).rows() == CURRENT.rows()
+
+
+def test_rows_under_a_deletion_vector_are_left_out(tmp_path):
+    """The library writes no such vector, so the commit is made here as the Delta protocol lays it down."""
+    write_deltalake(tmp_path, FARM.rechunk().to_arrow(), configuration={"delta.enableDeletionVectors": "true"})
+    (log,) = tmp_path.glob("_delta_log/*.json")
+    (add,) = (action["add"] for action in map(json.loads, log.read_text().splitlines()) if "add" in action)
+    bitmap = struct.pack("<IQIIIHHI2H", 1681511377, 1, 0, 12346, 1, 0, 1, 16, 3, 60)  # a Roaring bitmap of two rows
+    z85 = string.digits + string.ascii_lowercase + string.ascii_uppercase + ".-:+=^!/*?&<>()[]{}@%$#"
+    text = "".join(
+        z85[word // 85**place % 85] for (word,) in struct.iter_unpack(">I", bitmap) for place in range(4, -1, -1)
+    )
+    vector = {"storageType": "i", "pathOrInlineDv": text, "sizeInBytes": len(bitmap), "cardinality": 2}
+    actions = [{"remove": {"path": add["path"], "dataChange": True}}, {"add": add | {"deletionVector": vector}}]
+    log.with_stem(f"{1:020}").write_text("\n".join(map(json.dumps, actions)))
+    assert read_scada(tmp_path).select(FARM.columns).rows() == [
+        row for n, row in enumerate(FARM.rows()) if n not in (3, 60)
+    ]
 
 
 def test_a_partition_of_a_delta_table_is_current_too_and_removed_files_are_not_downloaded(tmp_path, bucket):
