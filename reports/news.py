@@ -36,10 +36,12 @@ def predicate(finding: Row) -> str:
     more = f"{size} {'more' if change > 0 else 'less'} energy"
     if state_of(finding) == "site_wide":
         return f"shows {more} from the same measured wind{_span(finding)}, and so does its site."
-    verb = "makes" if _between_periods(finding) or not since else "has made"
-    if finding["attribution"] == "unverified":
-        return f"{verb} {more} from the same measured wind{_span(finding)}{_a_year(finding)}."
-    return f"{verb} {more}{_span(finding)}{_a_year(finding)}."
+    unverified, mwh = finding["attribution"] == "unverified", finding["energy_change_mwh"]
+    yearly = "" if mwh is None else f", or {wording.mwh(abs(mwh))} a year"
+    if _between_periods(finding):
+        return f"makes {more}{' from the same measured wind' * unverified}{_span(finding)}{yearly}."
+    verb = f"{'seems to have' if unverified else 'has'} been {'gaining' if change > 0 else 'losing'}"
+    return f"{verb} energy{since}, at a present rate of {size}{yearly}."
 
 
 def _between_periods(finding: Row) -> bool:
@@ -58,11 +60,6 @@ def _since(finding: Row) -> str:
     if when is None:
         return ""
     return f" since about {wording.month(when)}" if finding["onset_kind"] == "drift" else f" since {wording.day(when)}"
-
-
-def _a_year(finding: Row) -> str:
-    mwh = finding["energy_change_mwh"]
-    return "" if mwh is None else f", worth {wording.mwh(abs(mwh))} a year"
 
 
 def _downtime(finding: Row) -> str:

@@ -11,7 +11,7 @@ from reports.charts import style
 from reports.charts.chart import WIND_SPEED, Chart, padded
 from reports.wording import quantity
 
-PHASE_COLOURS = {"before": style.INK, "during": style.LOSS}  # of an episode
+PHASE_COLOURS = {"before": style.INK, "during": style.GREEN}  # of an episode, as in its power curves
 
 
 def period_colours(periods: Sequence[str]) -> dict[str, str]:

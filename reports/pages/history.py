@@ -65,6 +65,6 @@ def _episodes(fleet: Fleet) -> Iterator[Entry]:
 
 
 def _assessments(fleet: Fleet) -> Iterator[Entry]:
-    for row in (row for turbine in fleet.turbines.values() for row in turbine.rows("assessments")):
+    for row in fleet.tables["assessments"].iter_rows(named=True):
         start, what = row["start"].date(), sentences.assessed(row)
         yield Entry(start, None, [fleet.turbine_of(row)], what, row["uplift_pct"], None, "assessment.html")

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 from fungp.turbine.findings.state import STATES, Key, State, state_of, turbine_states
-from fungp.turbine.tables.columns import UNTESTED
+from fungp.turbine.tables.columns import ENERGY, UNTESTED
 from reports import wording
 from reports.manifest import Manifest
 from reports.names import literal, turbine_folder
@@ -71,6 +71,15 @@ class Turbine:
         tested = [row for row in self.pairs if outcome(row) not in UNTESTED]
         last = [row for row in tested if row["period_2"] == tested[-1]["period_2"]]
         return next((row for row in last if row["period_1"] == self.facts.get("baseline")), last[-1] if last else None)
+
+    @cached_property
+    def episodes(self) -> list[Row]:
+        """In order of time. One that is a finding has the finding's judgement, which also draws on the comparisons."""
+        found = {row["episode"]: row for row in self.rows("findings")}
+        judged = ("kind", "diagnosis", "detail", "mwh_so_far", *ENERGY)
+        return [
+            {**row, **{name: found.get(row["episode"], row)[name] for name in judged}} for row in self.rows("episodes")
+        ]
 
     @cached_property
     def ranking(self) -> Row:
@@ -200,7 +209,7 @@ def arrange(run: Run) -> Fleet:
         return run.tables[table].rows_by_key(["site", "turbine"], named=True, include_key=True)
 
     def rows(key: Key, table: str) -> Sequence[Row]:
-        return dealt(table).get(key, []) if table in run.tables else []
+        return dealt(table).get(key, [])
 
     states = turbine_states(run.tables)
     several_sites = len({site for site, _ in states}) > 1

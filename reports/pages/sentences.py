@@ -40,8 +40,11 @@ def comparison(turbine: Turbine, pair: Row) -> str:
         return "This comparison failed." if result == "failed" else "There are too few data to tell."
     first, second = map(turbine.period, pair_of(pair))
     if result == "no_change":
-        if pair["verdict"] != "no_change":
-            return "Its own curve moved, but with the neighbours' power beside it no change stands out from chance."
+        hinted = pair["verdict"] != "no_change" or any(
+            turbine.of_pair(table, pair_of(pair)) for table in ("regions", "uplift_regions")
+        )
+        if hinted:
+            return "There is a hint of a change, but too faintly to count among all the tests of this run."
         smallest = pair["detectable_loss_pct"]
         shown = f" A loss of {wording.percent(smallest)} or more would probably have shown." if smallest else ""
         return f"No difference between {first} and {second} stands out from chance.{shown}"
@@ -91,10 +94,9 @@ def episode(row: Row) -> str:
     if (mwh := row["mwh_so_far"]) is not None:
         cost = f"{'cost' if mwh < 0 else 'gained'} {wording.mwh(abs(mwh))}"
         words.append(f"It {cost}." if row["end"] else f"It has {cost} so far.")
-    yearly = row["energy_change_pct"]
-    if yearly is not None and abs(yearly - row["change_pct"]) >= 0.1:
-        sizes = [wording.percent(size, signed=True) for size in (row["change_pct"], yearly)]
-        words.append(f"Its size is {sizes[0]} in the wind that blew, and {sizes[1]} by its curve over a year's wind.")
+    if row["end"] is None and abs(row["energy_change_pct"] - row["change_pct"]) >= 0.1:
+        level = wording.percent(row["change_pct"], signed=True)
+        words.append(f"The rate above is for a year's wind; in the wind that blew, its level is {level}.")
     return " ".join(words)
 
 

@@ -101,13 +101,13 @@ def test_a_month_that_has_just_begun_is_not_the_last_month(fleet_page):
 @pytest.mark.parametrize(
     ("turbine", "sentence", "more"),
     [
-        ("Erosion", "% less energy since about Mar 2023, worth", "Cause Aerodynamic"),
-        ("Cap", "less energy since 6 Mar 2023", "Loss (power limit)"),
-        ("Meter", "has made 6.0 % less", "It has cost"),
-        ("Unverified", "less energy from the same measured wind", "Cause Not verified"),
-        ("Mixed", "less energy", "Its wind reading moved too"),
+        ("Erosion", "has been losing energy since about Mar 2023", "Cause Aerodynamic"),
+        ("Cap", "losing energy since 6 Mar 2023", "Loss (power limit)"),
+        ("Meter", "at a present rate of 6.0 %, or", "It has cost"),
+        ("Unverified", "seems to have been losing energy", "Cause Not verified"),
+        ("Mixed", "has been losing", "Its wind reading moved too"),
         ("Anemometer", "has a suspect anemometer", "Uplift: 0.0 %"),
-        ("Upgrade", "more energy", "Gained so far"),
+        ("Upgrade", "has been gaining", "Gained so far"),
         ("Reshaped", "another shape in 2023 than in 2021", "without a clear change in annual energy"),
         ("Healthy", "shows no fault", "A loss of 1.5 % or more would probably have shown"),
         ("Thin", "could not be judged", "The watch is thin."),
@@ -172,7 +172,7 @@ def test_a_shared_rise_is_a_note(fleet_page):
 
 
 def test_every_table_is_described_and_linked(report):
-    assert TABLES.keys() >= SCHEMAS.keys()
+    assert TABLES.keys() == SCHEMAS.keys()
     links = {link["href"] for link in Page(report.parent / "method.html").find("a")}
     assert {f"../{name}.{kind}" for name in SCHEMAS for kind in ("csv", "parquet")} <= links
     assert dead_links(report.parents[1]) == []
@@ -288,7 +288,7 @@ def test_what_is_new_cleared_held_silent_or_costly(fleet_page):
     cleared, held = ((ClearedFinding(site="default", turbine="C", kind=kind),) for kind in ("anemometer", "loss"))
     page = fleet_page(tables, make_manifest(previous_run="20240101T060000.000001Z", cleared=cleared, held=held))
     new, gone, kept = page.texts("li", within="new")
-    assert new.startswith("New B has made") and gone == "Cleared C is no longer listed as “Suspect anemometer”."
+    assert new.startswith("New B has been losing") and gone == "Cleared C is no longer listed as “Suspect anemometer”."
     assert kept == "Open C was listed as “Losing energy”, which could not be judged now."
     assert "1 Jan 2024, 06:00 UTC" in page.texts("h2", within="new")[0]
     assert "10 days" in page.texts("article", within="down")[0]
