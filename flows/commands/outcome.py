@@ -83,7 +83,7 @@ def _name(fleet: Fleet, turbine: Turbine) -> str:
 
 def _cells(pair: Row) -> tuple[str, ...]:
     estimates = [[pair[f"{of}{part}_pct"] for part in ("", "_low", "_high")] for of in ("energy_change", "uplift")]
-    counted = pair["change"] in ("loss", "gain") and pair["change_mwh"] is not None
+    counted = outcome(pair) in ("loss", "gain") and pair["change_mwh"] is not None
     return (
         f"{pair['period_1']} vs {pair['period_2']}",
         wording.OUTCOMES[outcome(pair)],

@@ -34,7 +34,9 @@ def difference_limits(curves: pl.DataFrame, scale: Scale) -> Limits:
     return padded([curves["difference"].to_numpy(), [-band, band]], least=0.04 * scale.rated_power, share=0.12)
 
 
-def draw_difference(curve: pl.DataFrame, limits: Limits, scale: Scale, x_title: str = WIND_SPEED) -> bytes:
+def draw_difference(
+    curve: pl.DataFrame, limits: Limits, scale: Scale, x_title: str = WIND_SPEED, y_title: str = "Change in power"
+) -> bytes:
     """The second curve less the first, against the band that chance stays within, with the regions shaded."""
     speed, difference, band = (curve[name].to_numpy() for name in ("wind_speed", "difference", "band"))
     chart = Chart((0, scale.top_speed), limits)
@@ -44,7 +46,7 @@ def draw_difference(curve: pl.DataFrame, limits: Limits, scale: Scale, x_title: 
     stretches = [(speed[run[0]], speed[run[-1]], signs[run[0]]) for run in runs if signs[run[0]]]
     for low, high, sign in stretches:
         chart.span(low - half_step, high + half_step, style.GAIN_TINT if sign > 0 else style.LOSS_TINT)
-    chart.y_axis(f"Change in power, {scale.unit}", signed=True)
+    chart.y_axis(f"{y_title}, {scale.unit}", signed=True)
     chart.band(speed, -band, band, style.BAND)
     chart.rule(0)
     chart.line(speed, difference, style.INK, 1.6)

@@ -36,7 +36,7 @@ def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
     uplift, level = (levels[name].to_numpy() if weekly else curve * np.nan for name in ("uplift_pct", "level_pct"))
     ends = _days(tables["turbines"]["last_timestamp"].drop_nulls())
     span = padded([days, ends, _days(tables["stops"]["end"]).max(initial=days[-1])], least=60, share=0.012)
-    chart = Chart(span, _limits(curve, uplift, level), (width, HEIGHT), Margins(left=36, bottom=26, right=16))
+    chart = Chart(span, _limits(curve, uplift, level), (width, HEIGHT), Margins(left=36, bottom=26, right=28))
     for start, end, kind in tables["episodes"].select("start", "end", "kind").iter_rows():
         chart.span((start - _EPOCH).days, (end - _EPOCH).days if end else span[1], TINTS[kind])
     chart.y_axis("Energy against its healthy level, %", signed=True)
@@ -44,8 +44,8 @@ def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
     diameter = 4.5 if len(days) < width / 5 else 3
     for values, colour in ((curve, CURVE_COLOUR), (uplift, UPLIFT_COLOUR)):
         chart.dots(days[np.isfinite(values)], values[np.isfinite(values)], colour, diameter)
-    gaps = np.flatnonzero(np.diff(days) > 35) + 1  # no line across months without data
-    chart.line(np.insert(days, gaps, np.nan), np.insert(level if weekly else curve, gaps, np.nan), style.INK, 2)
+    seen = index["rows"].to_numpy() != 0  # the level is drawn only where there are data
+    chart.line(days, np.where(seen, level if weekly else curve, np.nan), style.INK, 2)
     _draw_stops(chart, tables["stops"])
     _draw_events(chart, tables["events"])
     chart.x_axis("", _time_ticks(span, int(width // 85)))

@@ -58,7 +58,8 @@ def _life_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
     ranked = tables["ranking_curves"]
     for period in [name for name in tables["periods"]["period"] if name in ranked["period"]][-1:]:
         for (against,), curve in ranked.filter(period=period).partition_by("against", as_dict=True).items():
-            yield chart_file(against, period), draw_difference(curve, difference_limits(curve, scale), scale)
+            image = draw_difference(curve, difference_limits(curve, scale), scale, y_title="Difference in power")
+            yield chart_file(against, period), image
 
 
 def _episode_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:

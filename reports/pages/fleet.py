@@ -83,6 +83,7 @@ def _main_pairs(fleet: Fleet) -> set[Pair]:
 
 def _account_chart(fleet: Fleet, month: account.Account, *, by_site: bool) -> dict[str, str]:
     rows = month.by("site") if by_site else month.by("site", "turbine")
+    rows.sort(key=lambda row: -(row["lost"] or 0) - (row["no_data"] or 0))
     bars = [(literal(row["site"]) if by_site else _short_name(fleet, fleet.turbine_of(row)), row) for row in rows]
     noun = "site" if by_site else "turbine"
     title = f"By {noun}" if len(bars) <= _BARS_IN_ACCOUNT else f"The {_BARS_IN_ACCOUNT} {noun}s that lost most"
@@ -147,7 +148,7 @@ def _notes(fleet: Fleet) -> dict[str, str]:
     for turbine in fleet.turbines.values():
         note = turbine.facts.get("note") or ""
         for warning in fleet.manifest.warnings:  # the page shows those by themselves
-            note = note.replace(warning, "").strip()
+            note = note.replace(warning, "").replace(warning.partition(": ")[2] or warning, "").strip()
         if note:
             about.setdefault(note, []).append(turbine)
     return {note: summary.names(turbines) for note, turbines in about.items()}

@@ -1,4 +1,4 @@
-"""What is over, or shared by a site: episodes that ended, repairs and upgrades, and shared changes."""
+"""What is over, or shared by a site: episodes that ended, repairs and upgrades, steps of a vane, and shared changes."""
 
 from collections.abc import Iterator
 from datetime import date
@@ -26,7 +26,8 @@ class Entry(NamedTuple):
 
 def history(fleet: Fleet) -> list[Entry]:
     """The newest first."""
-    return sorted([*_episodes(fleet), *_assessments(fleet)], key=lambda entry: entry.end or entry.start, reverse=True)
+    entries = [*_episodes(fleet), *_assessments(fleet), *_north_steps(fleet)]
+    return sorted(entries, key=lambda entry: entry.end or entry.start, reverse=True)
 
 
 def shared_changes(fleet: Fleet) -> Iterator[str]:
@@ -68,3 +69,10 @@ def _assessments(fleet: Fleet) -> Iterator[Entry]:
     for row in fleet.tables["assessments"].iter_rows(named=True):
         start, what = row["start"].date(), sentences.assessed(row)
         yield Entry(start, None, [fleet.turbine_of(row)], what, row["uplift_pct"], None, "assessment.html")
+
+
+def _north_steps(fleet: Fleet) -> Iterator[Entry]:
+    for row in fleet.tables["north_offsets"].iter_rows(named=True):
+        what = f"Wind direction stepped by {wording.change(row['offset_deg'], 0)}°"
+        what += "" if row["corrected"] else " against its only neighbour's"
+        yield Entry(row["date"], None, [fleet.turbine_of(row)], what, None, None, "index.html#events")

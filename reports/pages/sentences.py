@@ -44,7 +44,7 @@ def comparison(turbine: Turbine, pair: Row) -> str:
             turbine.of_pair(table, pair_of(pair)) for table in ("regions", "uplift_regions")
         )
         if hinted:
-            return "There is a hint of a change, but too faintly to count among all the tests of this run."
+            return "There is a hint of a change, but too faint to count among all the tests of this run."
         smallest = pair["detectable_loss_pct"]
         shown = f" A loss of {wording.percent(smallest)} or more would probably have shown." if smallest else ""
         return f"No difference between {first} and {second} stands out from chance.{shown}"
