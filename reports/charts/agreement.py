@@ -57,7 +57,8 @@ def _key(chart: Chart, x: float, label: str, *, upright: bool) -> None:
     chart.swatch((x, 12), (x + 27, 12), tint, 16)
     for step in (-1, 0, 1):
         across, up = x + 13.5 + 9 * step, 12 + 5.3 * step
-        chart.swatch(*(((across, 4), (across, 20)) if upright else ((x, up), (x + 27, up))), colour, width)
+        start, end = ((across, 4.0), (across, 20.0)) if upright else ((x, up), (x + 27, up))
+        chart.swatch(start, end, colour, width)
     chart.text(x + 33, 12, label, colour=style.INK)
 
 

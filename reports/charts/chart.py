@@ -1,21 +1,22 @@
-"""A matplotlib figure with one plotting area.
+"""A chart with one plotting area, as SVG.
 
-A fleet needs thousands of charts, and matplotlib's Axes spend nine tenths of their time on ticks and on measuring text.
-Here the layout is fixed, so artists go straight on the figure. Words are put into the finished SVG: matplotlib never
-sees them, so no name is read as mathematics or lacks a glyph.
+A fleet needs thousands of charts, and matplotlib's figures and axes spend nine tenths of their time on ticks, artists
+and measuring text. Here the layout is fixed, so paths go straight to its SVG renderer. Words are put into the finished
+SVG: matplotlib never sees them, so no name is read as mathematics or lacks a glyph.
 """
 
+import io
 from collections.abc import Iterable, Sequence
 from typing import Any, Literal, NamedTuple
 from xml.sax.saxutils import escape
 
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.backends.backend_svg import RendererSVG
+from matplotlib.colors import to_rgb
+from matplotlib.markers import MarkerStyle
 from matplotlib.path import Path
 from matplotlib.ticker import MaxNLocator
-from matplotlib.transforms import Bbox, IdentityTransform
+from matplotlib.transforms import Affine2D, Bbox, IdentityTransform
 from numpy.typing import ArrayLike
 
 from fungp.arrays import Floats
@@ -50,7 +51,8 @@ class Chart:
         self.x_limits, self.y_limits = x, y
         self.left, self.right = margins.left, size[0] - margins.right
         self.bottom, self.top = margins.bottom, size[1] - margins.top
-        self._figure = Figure(figsize=(size[0] / 72, size[1] / 72), dpi=72)
+        self._out = io.StringIO()
+        self._renderer: Any = RendererSVG(*size, self._out, metadata=style.NO_METADATA)  # type: ignore[no-untyped-call]
         self._area = Bbox.from_extents(self.left, self.bottom, self.right, self.top)
         self._height = size[1]
         self._words: list[str] = []
@@ -144,18 +146,22 @@ class Chart:
 
     def svg(self) -> bytes:
         """The finished image."""
-        drawing = style.compact(style.to_svg(self._figure).decode()).removesuffix("</svg>")
+        self._renderer.finalize()
+        drawing = style.compact(style.with_fonts(self._out.getvalue())).removesuffix("</svg>")
         return f'{drawing}<g font-size="{style.FONT_SIZE}">{"".join(self._words)}</g></svg>'.encode()
 
     def _mark(self, x: ArrayLike, y: ArrayLike, colour: str, marker: str, size: float) -> None:
-        self._add(Line2D(x, y, linestyle="", marker=marker, markersize=size, color=colour, markeredgewidth=0))
+        shape, pen = MarkerStyle(marker), self._renderer.new_gc()
+        pen.set_linewidth(0)
+        places, scale = Path(np.column_stack([x, y])), shape.get_transform() + Affine2D().scale(size)
+        self._renderer.draw_markers(pen, shape.get_path(), scale, places, IdentityTransform(), to_rgb(colour))
 
     def _draw(
         self,
         path: Path,
         *,
-        edge: str = "none",
-        face: str = "none",
+        edge: str | None = None,
+        face: str | None = None,
         width: float = 1,
         dashed: bool = False,
         cap: Literal["butt", "round"] = "butt",
@@ -163,16 +169,15 @@ class Chart:
     ) -> None:
         if not len(path):
             return
-        dashes = (0, (2.5, 1.5)) if dashed else "solid"
-        patch = PathPatch(path, ec=edge, fc=face, lw=width, ls=dashes, capstyle=cap, joinstyle="round")
+        pen = self._renderer.new_gc()
+        pen.set_foreground(edge or face)
+        pen.set_linewidth(width if edge else 0)
+        pen.set_capstyle(cap)
+        if dashed:
+            pen.set_dashes(0, [2.5 * width, 1.5 * width])
         if clip:
-            patch.set_clip_box(self._area)
-        self._add(patch)
-
-    def _add(self, artist: Line2D | PathPatch) -> None:
-        artist.set_transform(IdentityTransform())
-        artist.set_zorder(1)
-        self._figure.add_artist(artist)
+            pen.set_clip_rectangle(self._area)
+        self._renderer.draw_path(pen, path, IdentityTransform(), face and to_rgb(face))
 
 
 def round_ticks(limits: Limits, most: int, *, signed: bool = False) -> list[tuple[float, str]]:

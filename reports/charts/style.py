@@ -37,6 +37,7 @@ MARKS = {  # the tone of a turbine's state: its colour and marker
     "unknown": (FAINT, "X"),
 }
 FONT_SIZE = 13
+NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 _FONTS = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
 _RC: dict[Any, Any] = {
@@ -70,10 +71,14 @@ def chart_style() -> Iterator[None]:
 def to_svg(figure: Figure) -> bytes:
     """A figure as SVG, the same bytes every time. Its text stays text, which the reader's browser sets."""
     out = io.StringIO()
-    FigureCanvasSVG(figure).print_svg(out, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))  # type: ignore[no-untyped-call]
-    svg = out.getvalue()
+    FigureCanvasSVG(figure).print_svg(out, metadata=NO_METADATA)  # type: ignore[no-untyped-call]
+    return with_fonts(out.getvalue()).encode()
+
+
+def with_fonts(svg: str) -> str:
+    """matplotlib's SVG without its prologue, and set in the fonts of the pages."""
     svg = svg[svg.index("<svg ") :].replace("; font-family: 'DejaVu Sans'", "")
-    return svg.replace("<svg ", f'<svg font-family="{_FONTS}" ', 1).encode()
+    return svg.replace("<svg ", f'<svg font-family="{_FONTS}" ', 1)
 
 
 def compact(svg: str) -> str:

@@ -23,8 +23,8 @@ def turbine_page(turbine: Turbine, own: Tables, folder: Path) -> dict[str, Any]:
         return name if (name := chart_file(kind, *names)) in drawn else None
 
     claimed = {turbine.evidence(finding) for finding in turbine.rows("findings")}
-    latest = turbine.latest or next(reversed(turbine.pairs), None)
-    opened = [row for row in turbine.pairs if turbine.anchors[pair_of(row)] in claimed] or [latest] * bool(latest)
+    latest = [turbine.latest] if turbine.latest else turbine.pairs[-1:]
+    opened = [row for row in turbine.pairs if turbine.anchors[pair_of(row)] in claimed] or latest
     year = account.last_year(own["losses"], own["availability"])
     long_stops = set(own["stops"].filter(own["stops"]["hours"] >= SHORTEST_STOP_HOURS)["category"])
     return {

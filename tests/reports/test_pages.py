@@ -88,7 +88,7 @@ def test_the_account_adds_up_the_last_month_and_keeps_missing_data_apart(report)
         "No data 33 2,310 66",
     ]
     assert f"98.0 % by time, {100 * 5500 / 6160:.1f} % by energy" in page.text
-    assert "Failed 5 Dec 2023, 06:00 110 10.0 Stops =7: <u>Gear</u>" in page.texts("tr", within="account")
+    assert "Failed 5 Dec 2023, 06:00 110 10.0 Stop =7: <u>Gear</u>" in page.texts("tr", within="account")
 
 
 def test_a_month_that_has_just_begun_is_not_the_last_month(fleet_page):

@@ -1,6 +1,6 @@
 """Each turbine's one state and one action, which the report, the terminal, the alerts and `findings` all give."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import polars as pl
@@ -69,7 +69,7 @@ def mark_findings(tables: Tables) -> Tables:
     return {"findings": findings.with_columns(marks)}
 
 
-def _without_findings(watch: list[Row], comparisons: list[Row]) -> str:
+def _without_findings(watch: Sequence[Row], comparisons: Sequence[Row]) -> str:
     """The monitor says whether a turbine could be judged lately. Where it did not run, the comparisons do."""
     verdicts = {row["verdict"] for row in comparisons}
     if watch:
