@@ -19,7 +19,17 @@ EMPTY = {"turbines": [], "periods": [], "confidence": None, "method": None}
 
 def test_the_forms_fields_are_described_and_bounded():
     fields = fleet_flow.parameters.properties
-    assert list(fields) == ["turbines", "periods", "confidence", "method", "config", "inputs", "out"]
+    assert list(fields) == [
+        "turbines",
+        "periods",
+        "confidence",
+        "method",
+        "config",
+        "inputs",
+        "out",
+        "change_day",
+        "toggle",
+    ]
     assert all(field["description"].endswith(".") for field in fields.values())
     assert fields["confidence"]["anyOf"][0] == {"type": "number", "minimum": 0.5, "maximum": 0.999}
     assert fields["method"]["anyOf"][0]["enum"] == ["default", "paper"]
