@@ -23,6 +23,9 @@ warnings.filterwarnings(
     "ignore", "A worker was restarted", module="loky"
 )  # once it has grown by 300 MB; no job is lost
 
+# By default glibc hands each large array back to the system, and paging it in again takes a tenth of a job's time.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
+
 
 class Pool:
     """Lends a process to each thread that calls `run`, and starts one where none is idle."""
@@ -74,7 +77,7 @@ def _new_worker() -> ProcessPoolExecutor:
 
         end_with(parent)
 
-    env = children.ONE_THREAD | children.import_environment()
+    env = children.ONE_THREAD | _KEEP_MEMORY | children.import_environment()
     return ProcessPoolExecutor(1, initializer=prepare, initargs=(children.import_path(), os.getpid()), env=env)
 
 

@@ -8,7 +8,7 @@ from flows.pipeline.analysing import settings_of
 from flows.pipeline.outcome import Outcome
 from flows.settings import Settings
 from fungp.turbine.analysis import Analysis
-from fungp.turbine.tables import SCHEMAS, Tables, conform
+from fungp.turbine.tables import SCHEMAS, Tables, conform, stack
 from fungp.turbine.tables.columns import PAIR, TEXT, TIME
 
 _PAIRS = {**PAIR, "start": TIME, "end": TIME}
@@ -22,7 +22,7 @@ def aggregate(analyses: Sequence[Analysis], outcomes: Sequence[Outcome], setting
     """
     last = [analysis for analysis in analyses if analysis.scope == "run"]
     names = dict.fromkeys([*SCHEMAS, *(name for analysis in last for name in analysis.reads)])
-    tables = {name: conform(name, [piece.read() for each in outcomes for piece in each.tables[name]]) for name in names}
+    tables = {name: stack(name, [piece.read() for each in outcomes for piece in each.tables[name]]) for name in names}
     pairs, failures = [], []
     for outcome in outcomes:
         key = outcome.asset.site, outcome.asset.turbine

@@ -11,7 +11,7 @@ from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.outcome import Fault, Outcome, deal
 from flows.settings import Settings
 from flows.stages.analyse import AnalysisJob, analyse, plan_analysis
-from flows.stages.job import read_frame
+from flows.stages.job import TABLE, read_frame
 from flows.stages.turbine import CleanTurbine, TurbineView
 from fungp.turbine.analysis import OUTSIDE, Analysis
 from preprocessing.periods import Period
@@ -108,6 +108,6 @@ def _run(analysis: Analysis, planned: _Planned, settings: Settings, dispatcher: 
                 outcome.faults.append(Fault(analysis, periods, result))
         elif analysis.scope.startswith("site"):
             for file in result.digests:
-                deal(file.removesuffix(".parquet"), read_frame(result.folder / file), owners)
+                deal(file.removesuffix(TABLE), read_frame(result.folder / file), owners)
         else:
             owners[0].take(result, periods)

@@ -10,7 +10,7 @@ import polars as pl
 from flows.stages.turbine import CleanTurbine, Piece, TurbineView
 from flows.storage.store import Entry
 from fungp.turbine.analysis import Analysis
-from fungp.turbine.tables import conform
+from fungp.turbine.tables import conform, stack
 from preprocessing.periods import Period
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
@@ -48,7 +48,7 @@ class Outcome:
 
     def table(self, name: str) -> pl.DataFrame:
         """Its rows of one table."""
-        return conform(name, [piece.read() for piece in self.tables[name]])
+        return stack(name, [piece.read() for piece in self.tables[name]])
 
     def view(self, analysis: Analysis, scope: tuple[Period, ...]) -> TurbineView | Failure:
         """What a job on these periods (on all time, where there are none) may see; or why it cannot run."""
@@ -67,6 +67,7 @@ class Outcome:
 
 def deal(name: str, table: pl.DataFrame, outcomes: Sequence[Outcome]) -> None:
     """Give each turbine its rows of a table. An absent or null `site` or `turbine` stands for all."""
+    table = conform(name, [table])
     for outcome in outcomes:
         keys = {"site": outcome.asset.site, "turbine": outcome.asset.turbine}
         own = [pl.col(key).fill_null(value) == value for key, value in keys.items() if key in table.columns]

@@ -10,7 +10,7 @@ import polars as pl
 from flows.stages.job import read_frame
 from flows.storage.store import Entry, digest
 from fungp.turbine.analysis import OUTSIDE, Turbine
-from fungp.turbine.tables import conform
+from fungp.turbine.tables import stack
 from preprocessing.periods import Period
 from preprocessing.vocabulary import Asset, PowerUnit
 
@@ -104,4 +104,4 @@ class TurbineView:
     def _table(self, name: str) -> pl.DataFrame:
         if name not in self.tables:
             raise KeyError(f"the analysis does not declare that it reads the table {name}")
-        return conform(name, [piece.read() for piece in self.tables[name]])
+        return stack(name, [piece.read() for piece in self.tables[name]])

@@ -1,7 +1,9 @@
 """The stored tables: their names, columns and types."""
 
 from collections.abc import Iterable
+from functools import cache
 
+import numpy as np
 import polars as pl
 
 from fungp.turbine.tables import assessments, monitoring, neighbours, pairs, production, turbines
@@ -25,11 +27,39 @@ def conform(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     A working table has no schema and is stacked as it is; without a frame it has no columns.
     """
     if (schema := SCHEMAS.get(name)) is None:
-        return pl.concat([pl.DataFrame(), *frames], how="diagonal_relaxed")
-    stacked = pl.concat([pl.DataFrame(schema=schema), *frames], how="diagonal_relaxed", rechunk=True)
-    if unknown := set(stacked.columns) - set(schema):
+        return stack(name, frames)
+    return stack(name, [_conformed(name, schema, frame) for frame in frames])
+
+
+def stack(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
+    """`conform`, for frames that each conform already."""
+    first, *others = list(frames) or [_empty(name).clone()]
+    if not others:
+        return first
+    schema = first.schema
+    alike = name in SCHEMAS or all(other.schema == schema for other in others)
+    return pl.concat([first, *others], how="vertical" if alike else "diagonal_relaxed", rechunk=True)
+
+
+@cache
+def _empty(name: str) -> pl.DataFrame:
+    return pl.DataFrame(schema=SCHEMAS.get(name))
+
+
+def _conformed(name: str, schema: Columns, frame: pl.DataFrame) -> pl.DataFrame:
+    """Column by column: a run conforms thousands of small frames, and a query costs more than their data."""
+    given = frame.to_dict()
+    if unknown := given.keys() - schema.keys():
         raise ValueError(f"the table {name} has no columns {sorted(unknown)}")
-    return stacked.cast(pl.Schema(schema)).fill_nan(None)
+    columns = []
+    for empty, kind in zip(_empty(name).iter_columns(), schema.values(), strict=True):
+        if (column := given.get(empty.name)) is None:
+            columns.append(empty.clear(frame.height))
+            continue
+        column = column if column.dtype == kind else column.cast(kind)
+        has_nan = kind.is_float() and np.count_nonzero(np.isnan(column.to_numpy())) > column.null_count()
+        columns.append(column.fill_nan(None) if has_nan else column)
+    return pl.DataFrame(columns)
 
 
 def unkeyed(name: str, keys: Columns) -> pl.Schema:
