@@ -52,7 +52,7 @@ def summary(result: RunResult, url: str | None = None) -> str:
         section = "Gains" if rows[0]["kind"] == "gain" else "Acknowledged" if aside else "Needs attention"
         lines[section].append(f"**{_plain(name)}**{' (new)' * all(row['new'] for row in rows)}: {_plain(words)}")
     open_ = [f"**{_plain(name)}** could not be judged. {_plain(why)}" for name, why in unjudged(result)]
-    if not (lines["Needs attention"] or open_ or manifest.failures):
+    if not (lines["Needs attention"] or open_ or manifest.failures or any(assessed(result))):
         lines["Needs attention"] = ["Nothing."]
     parts = [
         f"# Run {manifest.run_id}",

@@ -134,9 +134,8 @@ def test_a_configured_api_that_does_not_answer_is_refused(scada, cwd):
 def test_a_wrong_api_key_gets_one_line(scada, cwd):
     class Guarded(Posts):
         def do_GET(self):  # as on a real server, the health check needs no login
-            self.send_response(200)
+            self.send_response(200 if self.path.endswith("/health") else 401)
             self.end_headers()
-            self.wfile.write(b'"3.9.8"')
 
     with Receiver(Guarded) as server:
         server.start().refusals = [(401, None)] * 9
