@@ -19,6 +19,8 @@ from preprocessing.periods import Period, PeriodOptions, last_whole_week, period
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
 
+_MANY_PAIRS = 66  # twelve periods
+
 
 def select(turbines: Sequence[RawTurbine], wanted: Sequence[str], failures: Sequence[Failure] = ()) -> set[Asset]:
     """The turbines named as `name` or `site/name`; all of them where none is named."""
@@ -135,4 +137,15 @@ def one_period_note(periods: Sequence[Period]) -> str | None:
     return (
         f"The input covers only the period {periods[0].name}. A run watches and accounts for the turbines, but "
         "compares no periods: that takes the files of another period, or two periods.ranges."
+    )
+
+
+def many_pairs_warning(outcomes: Sequence[Outcome]) -> str | None:
+    """All pairs grow with the square of the periods, and beyond some size nobody meant to ask for them."""
+    most = max(outcomes, key=lambda outcome: len(outcome.pairs))
+    if len(most.pairs) <= max(_MANY_PAIRS, len(most.periods)):
+        return None
+    return (
+        f"{len(most.periods)} periods make {len(most.pairs):,} pairs for each turbine, which is slow and long to read. "
+        'Set periods.pairs to "baseline", "consecutive" or "year_on_year".'
     )

@@ -1,6 +1,8 @@
 """The one pipeline: read, filter, analyse, judge, draw, publish. A driver decides where the jobs run."""
 
+import sys
 from collections.abc import Sequence
+from dataclasses import replace
 
 import polars as pl
 
@@ -10,7 +12,15 @@ from flows.pipeline.analysing import run_analyses
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.pipeline.outcome import Outcome, deal
-from flows.pipeline.planning import clean_all, plan_outcomes, plan_sources, require_change, require_data, select
+from flows.pipeline.planning import (
+    clean_all,
+    many_pairs_warning,
+    plan_outcomes,
+    plan_sources,
+    require_change,
+    require_data,
+    select,
+)
 from flows.pipeline.run_folder import RunResult, write_run_folder
 from flows.settings import Settings
 from flows.stages.draw import draw_charts, plan_draw
@@ -41,6 +51,9 @@ def run_fleet(settings: Settings, driver: Driver, *, question: bool = False) -> 
             question = True
         cleaned = clean_all(plan_sources(fleet.turbines, periods, settings.periods), settings, dispatcher)
         outcomes = plan_outcomes(cleaned, chosen, periods, settings)
+        if warning := many_pairs_warning(outcomes):
+            print(warning, file=sys.stderr)  # before the wait
+            fleet = replace(fleet, warnings=(*fleet.warnings, warning))
         whole_fleet = len(chosen) == len(cleaned)
         return finish_run(fleet, outcomes, None, settings, dispatcher, whole_fleet=whole_fleet, question=question)
 

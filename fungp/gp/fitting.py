@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Literal, TypeAlias
 
@@ -24,6 +25,7 @@ Solver: TypeAlias = Literal["auto", "dense"]
 
 QUICK_DENSE_ROWS, DENSE_SEARCH_ROWS = 3000, 700  # up to these, full matrices are quick enough for a fit and a search
 FIRST_INDUCING_POINTS = 128
+MIN_COPIES = 100
 MAX_SEARCH_WORK = 1e10  # rows × features² in one likelihood: about a second
 TARGET_ERROR, MAX_ERROR = 0.01, 0.1  # the sd of what a pivoted factor leaves out, in noise sds
 
@@ -38,9 +40,28 @@ def estimate(samples: Samples, *, solver: Solver = "auto", separate_noise: bool 
     if _interpolable(samples):
         with suppress(TooFineError):
             return fit(tensor.TensorSums(samples))
+        if not separate_noise and (halves := _without_copies(samples)):
+            with suppress(TooFineError):
+                return fit_hyperparameters(halves, tensor.TensorSums(halves), separate_noise=False)
     if rows <= DENSE_SEARCH_ROWS:
         return fit(partial(dense.dense_sums, samples))
     return _estimate_on_inducing_points(samples, fit)
+
+
+def _without_copies(samples: Samples) -> Samples | None:
+    """The first sample alone, cut in two, where the second repeats most of its rows' inputs and noise.
+
+    A likelihood takes noise that appears twice for very fine structure, which only the slowest solver can follow.
+    """
+    first, second = (np.column_stack([samples.x[side], samples.y[side]]) for side in samples.sides)
+    (one, ones), (two, twos) = (np.unique(rows[:, 0], return_index=True) for rows in (first, second))
+    _, in_one, in_two = np.intersect1d(one, two, assume_unique=True, return_indices=True)
+    if len(in_one) <= max(len(one), len(two), MIN_COPIES) / 2:
+        return None
+    steps = np.diff(first[ones[in_one], -1]), np.diff(second[twos[in_two], -1])
+    if np.var(steps[0] - steps[1]) >= np.var(steps[0]):  # independent noise would give twice as much
+        return None
+    return replace(samples, x=samples.x[samples.sides[0]], y=first[:, -1], first_rows=len(first) // 2)
 
 
 def _estimate_on_inducing_points(samples: Samples, fit: Callable[..., Hyperparameters]) -> Hyperparameters:

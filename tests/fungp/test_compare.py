@@ -213,3 +213,14 @@ def test_the_columns_of_frames_are_paired_by_name():
     np.testing.assert_allclose(swapped.difference, expected.difference, atol=1e-12)
     with pytest.raises(ValueError, match=r"x2 has the columns \['a', 'c'\], but x1 has \['a', 'b'\]"):
         compare(first, y1, second.rename({"b": "c"}), y2)
+
+
+@pytest.mark.parametrize("factor", [1.0, 0.9])
+def test_a_copy_of_a_sample_is_not_taken_for_fine_structure(factor):
+    rng = np.random.default_rng(0)
+    x = rng.weibull(2, 20_000) * 8
+    y = 2000 / (1 + np.exp(9 - x)) * rng.normal(1, 0.1, len(x)) + rng.normal(0, 10, len(x))
+    result = compare(x, y, x, factor * y)
+    assert result.solver == "interpolated"
+    assert result.hyperparameters.length_scales[0] > 1
+    assert result.differs == (factor < 1)
