@@ -142,7 +142,9 @@ def ageing(farms=25, *cases):
     known = {"plain": (4, False), "troubled": (4, True), "alone": (1, True)}
     for case in cases or known:
         aged, troubled = known[case]
-        runs = [account_of(ageing_farm(seed, aged, troubled=troubled))["trends"] for seed in range(int(farms))]
+        # Without a fault there is no episode to find, and the account alone takes a third of the time.
+        analyse = account_of if troubled else lambda fleet: sites.account(sites.site_of(fleet))
+        runs = [analyse(ageing_farm(seed, aged, troubled=troubled))["trends"] for seed in range(int(farms))]
         trends = pl.concat(runs).filter(pl.col("turbine") <= f"T0{aged}")
         for reference, truth in (("own", -0.5), ("neighbours", 0.0 if aged == 4 else -0.5)):
             rates, lows, highs = trends.filter(reference=reference).select("^rate.*$").to_numpy().T

@@ -20,6 +20,7 @@ LEAST_YEARS = 3
 SPARE_DAYS = 31  # so that three years that lack their first or last weeks still count
 LEAST_QUARTERS = 8
 HARMONICS = 2
+LEAST_LOAD = 0.03  # of full power; around cut-in, power tells of starts and stops
 # Staffell and Green (Renewable Energy 66, 2014) found farms to lose 1.6 % a year. A faster drift is a fault.
 FASTEST_AGEING_PCT = 2.0
 # A detector cuts a slow slope into steps. So an episode gets a level only where it stands out beside the slope by this
@@ -48,16 +49,37 @@ class DailyRatio(NamedTuple):
     ratio: Floats
 
 
+_NO_DAYS = DailyRatio(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
 def daily_ratio(sums: Sums) -> DailyRatio:
-    """Against the turbine's own wind, or one neighbour's power. Bins in which it idles say nothing and are left out."""
+    """Against the turbine's own wind."""
     curve = sums.lifelong
     if not is_known(curve):
-        return DailyRatio(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+        return _NO_DAYS
     power = curve.at(sums.x)
-    loaded = power > 0.03 * curve.powers.max()  # around cut-in, power tells of starts and stops
+    loaded = power > LEAST_LOAD * curve.powers.max()
     days, day = np.unique(sums.days[loaded], return_inverse=True)
     expected, actual = (np.bincount(day, (sums.hours * y)[loaded]).astype(np.float64) for y in (power, sums.power))
     return DailyRatio(days, expected, actual / expected)
+
+
+def daily_ratio_beside(sums: Sums) -> DailyRatio:
+    """Against one neighbour's energy, times their usual ratio on days of that load.
+
+    A regression on the neighbour's power would flatten toward the mean, and so take a tenth of the neighbour's ageing
+    for the turbine's. The ratio keeps the two alike, and the load is the mean of both.
+    """
+    days, day = np.unique(sums.days, return_inverse=True)
+    hours, theirs, own = (np.bincount(day, sums.hours * y).astype(np.float64) for y in (1, sums.x, sums.power))
+    if min(theirs.sum(), own.sum()) <= 0:
+        return _NO_DAYS
+    load = (theirs / sums.x.max() + own / sums.power.max()) / (2 * hours)
+    used = (load > LEAST_LOAD) & (theirs > 0)
+    days, theirs, own, load = days[used], theirs[used], own[used], load[used]
+    basis = np.vander(np.sqrt(load), 3)
+    expected = theirs * (basis @ np.linalg.lstsq(basis.T * theirs @ basis, basis.T @ own)[0])
+    return DailyRatio(days[expected > 0], expected[expected > 0], own[expected > 0] / expected[expected > 0])
 
 
 def own_trend(history: History, changes: Changes, confidence: float) -> Trend | None:
@@ -73,7 +95,9 @@ def trend_against_neighbours(
     def real(each: Changes) -> list[Change]:
         return [change for change in (*each.levels, *each.events) if not change.is_of_sensor]
 
-    series = [(daily_ratio(sums), real(theirs[name])) for name, sums in history.against.items() if name in theirs]
+    series = [
+        (daily_ratio_beside(sums), real(theirs[name])) for name, sums in history.against.items() if name in theirs
+    ]
     return fit_trend(series, real(changes), confidence)
 
 

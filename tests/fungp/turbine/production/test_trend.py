@@ -1,8 +1,11 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from fungp.turbine.production.changes import Change
-from fungp.turbine.production.trend import DailyRatio, fit_trend, jackknife
+from fungp.turbine.production.potential import Sums
+from fungp.turbine.production.trend import DailyRatio, daily_ratio_beside, fit_trend, jackknife
 
 FIRST = 18_628  # 2021-01-01
 
@@ -72,6 +75,15 @@ def test_a_neighbour_s_change_is_allowed_for_beside_that_neighbour_only():
     moved = series(1, shift=lambda day: 0.1 * (day >= 1500))
     trend = fit_trend([(series(), ()), (moved, [Change("loss", FIRST + 1500)])], (), 0.95)
     assert trend.rate_pct == pytest.approx(-0.5, abs=0.15)
+
+
+def test_ageing_that_a_neighbour_shares_is_no_trend_against_it():
+    rng, day = np.random.default_rng(0), np.repeat(np.arange(2922), 8)
+    site = np.repeat(rng.gamma(2, 300, 2922), 8) * (1 - 0.02 * day / 365.25)
+    theirs, own = site * rng.lognormal(0, 0.3, (2, len(day)))
+    sums = Sums(0 * day, FIRST + day, np.ones(len(day)), theirs, 1.2 * own, 0 * day)
+    assert rate(daily_ratio_beside(sums)).rate_pct == pytest.approx(0, abs=0.2)
+    assert rate(daily_ratio_beside(replace(sums, x=theirs / (1 - 0.02 * day / 365.25)))).rate_pct < -1.8
 
 
 def test_the_jackknife_equals_refitting_without_each_group():
