@@ -7,7 +7,7 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import polars as pl
 
-from preprocessing.reading.log import Log
+from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.spacing import gaps_between, usual_step
 from preprocessing.reading.parts import STEP_US
 
@@ -66,6 +66,9 @@ def resolve_events(entries: pl.DataFrame, log: Log) -> pl.DataFrame:
     running = events.filter("running")["start"]
     events = events.with_columns(end=end.fill_null(pl.when("is_open").then(_next(events["start"], running))))
     events = events.with_columns(latest_end=pl.when(end.is_null()).then(start.shift(-1).over("code")))
+    if len(lasting := events.filter(end.is_null() & pl.col("latest_end").is_null() & ~pl.col("running"))):
+        code, since = lasting.select("code", "start").row(0)
+        log.note(f"The logged event {quoted(code)} of {since:%Y-%m-%d} counts as lasting to the end of the data.")
     return events.select(list(SCHEMA)[2:])
 
 

@@ -107,6 +107,7 @@ def test_an_enercon_state_lasts_until_the_next(write, tmp_path):
     rows = read_scada(tmp_path)
     assert marked(rows, normal=["0"]) == [6, 7, 8, 33, 34, 35]
     assert marked(rows, excluded=["8:0"]) == [6, 7, 8]
+    assert "'62 : 3' of 2021-03-14 counts as lasting to the end" in " ".join(fleet_of(tmp_path).turbines[0].notes)
 
 
 def test_a_log_reads_the_same_newest_first_and_in_overlapping_exports(write, tmp_path):
