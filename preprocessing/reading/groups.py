@@ -8,10 +8,13 @@ from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import polars as pl
+
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.records import FileReading, NotScada
+from preprocessing.reading.parts import read_part
 from preprocessing.reading.sources.containers import Joined
 from preprocessing.reading.sources.dated_paths import date_in_path
 from preprocessing.reading.sources.file_names import holds_name, without_words_in_name
@@ -20,6 +23,8 @@ from preprocessing.reading.split import split_file, table_names
 from preprocessing.vocabulary import Asset
 
 _TRIES = 8  # of taking one bad file out of a series; each reads all the others again, so halving is cheaper beyond it
+_UNIT_FACTOR = 7  # knots for m/s give 7.3, and every other change of a unit more
+_TELLING_ROWS = 36  # of production in a day
 _PLACE = re.compile(r"\b(line|row) (\d+)(?=[.:]| \()")
 
 
@@ -72,7 +77,13 @@ class _GroupReader:
             for joined in join_series(alike, self._options.encoding, table_names(self._columns), log):
                 result = self._split(joined)
                 if isinstance(result, FileReading) and not _names_turbines_alike(joined, result):
+                    self._discard(result)
                     continue
+                if isinstance(result, FileReading) and any(
+                    _changes_unit(self._folder / p.file_name) for p in result.parts
+                ):
+                    self._discard(result)
+                    result = InputError("A unit seems to change, which only files that are read apart can tell.")
                 if isinstance(result, FileReading):
                     yield self._shared(joined, result, log)
                 elif isinstance(result, NotScada) and not _PLACE.search(str(result)):
@@ -115,6 +126,10 @@ class _GroupReader:
         }
         return read.model_copy(update=renamed)
 
+    def _discard(self, reading: FileReading) -> None:
+        for name in (*(part.file_name for part in reading.parts), *(log.file_name for log in reading.logs)):
+            (self._folder / name).unlink()
+
     def _shared(self, joined: Joined, reading: FileReading, log: Log) -> Reading:
         """Lines in the notes become those of their own files, and each file gets its share of the rows."""
 
@@ -128,6 +143,16 @@ class _GroupReader:
         first = str(joined.paths[0]).encode(errors="backslashreplace").decode()
         parts = tuple(part.model_copy(update={"place": first}) for part in reading.parts)
         return Reading(joined.paths, rows, reading.model_copy(update={"notes": notes, "parts": parts}), self._folder)
+
+
+def _changes_unit(part: Path) -> bool:
+    """Whether a day's power, over the cube of its wind speed, is far from that of the other days."""
+    rows, wind, power = read_part(part).frame, pl.col("wind_speed"), pl.col("power")
+    if not {"wind_speed", "power"} <= set(rows.columns):
+        return False
+    days = rows.filter(wind >= 5, power > 0).group_by(pl.col("timestamp").dt.date())
+    best = days.agg(pl.len(), best=(power / wind**3).quantile(0.9)).filter(pl.col("len") >= _TELLING_ROWS)["best"]
+    return len(best) > 1 and not (best / best.median()).is_between(1 / _UNIT_FACTOR, _UNIT_FACTOR).all()
 
 
 def _names_turbines_alike(joined: Joined, reading: FileReading) -> bool:

@@ -107,6 +107,15 @@ def test_a_bad_file_is_named_and_the_others_are_read(write, tmp_path):
     assert sum(part.rows for _, part in fleet.turbines[0].parts) == 144 * (DAYS - 1) - 1
 
 
+def test_a_unit_that_changes_within_a_series_is_not_taken_for_a_stop(tmp_path):
+    for number, (day, rows) in enumerate(days(first=START)):
+        store(tmp_path / f"T01_{day:%Y-%m-%d}.csv", rows.with_columns(pl.col("power") / (1000 if number > 17 else 1)))
+    fleet, dispatcher = load(tmp_path)
+    told = [failure.message for failure in dispatcher.failures if "does not look like kW" in failure.message]
+    assert [message.partition("T01_")[2][:10] for message in told] == ["2021-04-01", "2021-04-02"]
+    assert fleet.turbines[0].source(()).merge().frame["power"].count() == 144 * 18
+
+
 def test_a_new_day_leaves_the_closed_year_unread_and_its_part_unchanged(tmp_path):
     *old, (last, newest) = days()
     for day, rows in old:
