@@ -136,11 +136,12 @@ def rates(trials, *by):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=200, help="for each kind of fault")
+    parser.add_argument("--trials", type=int, default=200, help="for the first five kinds; the others get a third")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     farms, numbers = load(), range(arguments.trials)
-    trials = [trial(farms, kind, number, arguments.seed) for kind in RIGHT for number in numbers]
+    counts = {kind: arguments.trials // (1 if place < 5 else 3) for place, kind in enumerate(RIGHT)}
+    trials = [trial(farms, kind, number, arguments.seed) for kind in RIGHT for number in range(counts[kind])]
     trials = pl.DataFrame(trials, infer_schema_length=None)
     named = trials.filter(pl.col("kind").is_in(list(RIGHT)[:5]))
     caps = pl.DataFrame([cap_trial(farms, number, arguments.seed) for number in numbers])
