@@ -32,16 +32,24 @@ def subject(row: Row) -> str:
     return f"the {'change' if row['kind'] == 'date' else row['kind']} of {when}"
 
 
+def interval(row: Row, of: str) -> str:
+    """An interval in %, with a further decimal where an end would round to zero: its sign decides the outcome."""
+    ends = row[f"{of}_low_pct"], row[f"{of}_high_pct"]
+    if None in ends or min(map(abs, ends)) >= 0.05:
+        return wording.interval(row, of=of)
+    return " to ".join(wording.change(end, 2 if abs(end) >= 0.005 else 3) for end in ends)
+
+
 def headline(row: Row) -> str:
     """A row of `assessments` in a sentence or two."""
     what = subject(row)
     what = what[0].upper() + what[1:]
     wait = (
-        f" About {wording.count(row['days_needed'], 'more day')} of running should tell." if row["days_needed"] else ""
+        f" It would take about {wording.count(row['days_needed'], 'more day')} to tell." if row["days_needed"] else ""
     )
     if row["outcome"] == "unmeasured":
         return f"{what} could not be judged against the neighbours.{wait}"
-    size = f"{wording.percent(row['uplift_pct'], signed=True)} ({wording.interval(row, of='uplift')})"
+    size = f"{wording.percent(row['uplift_pct'], signed=True)} ({interval(row, 'uplift')})"
     if row["outcome"] == "unclear":
         return f"{what} shows no clear effect: {size} against the neighbours.{wait}"
     return f"{what} {'raised' if row['outcome'] == 'gain' else 'lowered'} the energy: {size} against the neighbours."
@@ -50,7 +58,7 @@ def headline(row: Row) -> str:
 def assessment_page(turbine: Turbine) -> dict[str, Any]:
     """The context of `assessment.html`: the newest assessment first."""
     rows = sorted(turbine.rows("assessments"), key=lambda row: -row["assessment"])
-    return {"turbine": turbine, "assessments": [_describe(turbine, row) for row in rows]}
+    return {"turbine": turbine, "interval": interval, "assessments": [_describe(turbine, row) for row in rows]}
 
 
 def _describe(turbine: Turbine, row: Row) -> Mapping[str, Any]:

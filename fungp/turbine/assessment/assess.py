@@ -205,7 +205,10 @@ def _days_needed(
     if question.sides.closed_by:
         return None, [*remarks, f"The time after ends with {question.sides.closed_by}, so more days cannot help."]
     if not question.toggled and outcome == "unclear" and after + needed > min(before, most_days):
-        remarks.append("The days needed are more than the time before can match. A toggle test tells far sooner.")
+        remarks.append(
+            f"Waiting helps only with about {after + needed:,} days of data before the change too, and assessment.days "
+            "of at least that. A toggle test tells far sooner."
+        )
     return needed, remarks
 
 

@@ -61,7 +61,7 @@ def test_a_young_repair_says_how_many_days_it_needs_and_its_note_stays_text(upli
     status, out = uplift("--turbine", "T01", "--date", "20.3.2021")
     row, page = newest(out)
     assert (status, row["note"], row["days_needed"]) == (0, NOTE, 17)
-    assert "could not be judged against the neighbours. About 17 more days" in capsys.readouterr().out
+    assert "could not be judged against the neighbours. It would take about 17 more days" in capsys.readouterr().out
     assert "&lt;script&gt;alert(1)" in page.read_text(encoding="utf-8")
 
 

@@ -113,6 +113,15 @@ def test_what_is_not_yet_clear_says_how_many_days_it_needs():
     assert "0 days of running before" in early["detail"]
 
 
+def test_entries_outside_the_data_are_unmeasured_and_no_failure():
+    events = entries((utc(2015, 1, 1), "repair"), (utc(2022, 2, 1), "upgrade"), (utc(2030, 1, 1), "repair"))
+    assert assess(turbine(events=events))["assessments"]["outcome", "days_needed"].rows() == [
+        ("unmeasured", None),
+        ("unmeasured", 28),
+        ("unmeasured", None),
+    ]
+
+
 def test_without_a_change_there_is_nothing_to_assess():
     assert assess(turbine()) == {}
     assert only(assess(turbine(), toggle=True))["outcome"] == "unmeasured"
