@@ -186,6 +186,7 @@ def test_a_filter_still_holds_after_back(page, demo):
     open_fleet(page, demo)
     page.fill("#significance input[type=search]", "t03")
     page.click("#significance tbody th a:visible")
+    page.wait_for_url("**/turbines/**")
     page.go_back()
     expect(page.locator("#significance input[type=search]")).to_have_value("t03")
     expect(page.locator("#significance tbody th:visible")).to_have_text(["T03"])
@@ -209,7 +210,8 @@ def test_on_a_phone_the_figures_that_matter_start_on_screen(page, demo):
     page.evaluate(UNFOLD)
     for heading in ("Against peers", "Lost, MWh", "2022 → 2023"):
         assert on_screen(f"th:has-text('{heading}')"), heading
-    page.click("#losses h3 a")
+    page.click("#losses h3 a:text-is('T05')")
+    page.wait_for_url("**/turbines/**")
     page.evaluate(UNFOLD)
     for heading in (
         ".regions th:has-text('MWh')",
@@ -247,7 +249,7 @@ def test_without_scripts_a_cell_still_leads_to_its_charts(browser, demo):
         open_fleet(page, demo)
         assert not page.locator(".tools:visible").count()
         page.locator("#significance tbody td a").first.click()
-        assert page.locator(":target img").first.is_visible()
+        expect(page.locator(":target img").first).to_be_visible()
 
 
 def test_nothing_is_wider_than_a_printed_page(page, demo):
