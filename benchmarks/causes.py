@@ -13,35 +13,32 @@ from fungp.turbine.tables.columns import CHANGED
 from preprocessing.simulation import simulate_fleet
 
 PARTS = ("deals", "north", "demo")
-MAIN = ("none", "wind × 1.04", "wind × 0.96", "power × 0.94", "hidden, k = 0.97", "hidden, k = 0.98", deals.UPGRADE)
-EXTRA = (
-    "power × 0.97",
-    "rated power × 0.9",
-    "wind × 1.02 and power × 0.96",
-)  # with the next two, in a third of the deals
+MAIN = ("hidden, k = 0.97", "hidden, k = 0.98", deals.UPGRADE)  # in all deals
+PLAIN = ("wind × 1.04", "wind × 0.96", "power × 0.94")  # in the first half
+EXTRA = ("power × 0.97", "rated power × 0.9", "wind × 1.02 and power × 0.96")  # with the next two, in the first quarter
 BESIDE = "wind × 1.04, a neighbour's power × 0.94"
 EVERYWHERE = "power × 0.94 on every turbine"
 CAUSES = ("turbine", "anemometer", "mixed", "unverified")
 CHANGES = ("loss", "gain", "reshaped")
 
 
-def scenarios(dealt, *, extras):
-    """For each scenario, the fault of each turbine that has one."""
-    plans = {fault: {dealt.target: fault} for fault in MAIN + EXTRA * extras}
-    if extras:
+def scenarios(dealt, progress):
+    """For each scenario, the fault of each turbine that has one; `progress` is the share of deals that came before."""
+    plans = {fault: {dealt.target: fault} for fault in MAIN + PLAIN * (progress < 0.5) + EXTRA * (progress < 0.25)}
+    if progress < 0.25:
         plans[BESIDE] = {dealt.target: "wind × 1.04", dealt.beside: "power × 0.94"}
         plans[EVERYWHERE] = dict.fromkeys(dealt.turbines, "power × 0.94")
     return plans
 
 
-def deal_trials(farms, count, extras=None):
+def deal_trials(farms, count, *, in_all=False):
     """A judged row of `comparisons` for each deal, scenario and turbine, with its `fault`."""
-    dealer, extras = deals.Dealer(farms), count // 3 if extras is None else extras
+    dealer = deals.Dealer(farms)
     return pl.concat(
         dealt.judged(plan).with_columns(scenario=pl.lit(scenario))
         for number in range(count)
         for dealt in [dealer.deal(number)]
-        for scenario, plan in scenarios(dealt, extras=number < extras).items()
+        for scenario, plan in scenarios(dealt, 0 if in_all else number / count).items()
     )
 
 

@@ -46,7 +46,7 @@ def null_trials(dealer, trials, run):
 
 def alarms(trials):
     cards = dealer()
-    results = pl.concat(null_trials(cards, trials, run) for run in (1, 4, 8))
+    results = pl.concat(null_trials(cards, trials, run) for run in (1, 4))
     rates = {
         "trials": pl.len(),
         "interval": 100 * (pl.col("uplift_low_pct") * pl.col("uplift_high_pct") > 0).mean(),

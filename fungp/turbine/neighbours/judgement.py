@@ -9,7 +9,7 @@ from fungp.turbine.curves.options import VerdictOptions
 from fungp.turbine.curves.verdicts import q_values
 from fungp.turbine.neighbours.attribution import cause_chances
 from fungp.turbine.neighbours.uplift_tables import UPLIFTS
-from fungp.turbine.neighbours.witnesses import PairEvidence, Row, at_main_region
+from fungp.turbine.neighbours.witnesses import PairEvidence, Row, at_main_region, fell_at_full_load
 from fungp.turbine.tables import SCHEMAS, Tables
 from fungp.turbine.tables.columns import CHANGED, PAIR
 from fungp.turbine.tables.pairs import SIZES
@@ -101,6 +101,8 @@ def _answer(pair: PairEvidence, shapes: Tables, options: VerdictOptions) -> _Ans
     confined = there["turbine"] + there["mixed"] >= REGION_CHANCE
     borne_out = region.uplift / region.curve if region and region.curve else 0.0
     if confined and borne_out > (1 - REGION_MISMATCH if site_moved else 0):
+        return _Answer("turbine", witness, "region")
+    if region is None and fell_at_full_load(shapes):  # two-hour means seldom reach full load on a calm site
         return _Answer("turbine", witness, "region")
     if cause == "site" and site_moved:
         return _Answer("unverified", witness, "site")

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr, ndtri
 
+from fungp.turbine.curves.energy import elasticity
 from fungp.turbine.neighbours.attribution import Witnesses
 from fungp.turbine.neighbours.consensus import QUORUM, consensus
 
@@ -106,7 +107,7 @@ def at_main_region(tables: Mapping[str, pl.DataFrame]) -> Witnesses | None:
     """Both witnesses at the speeds of the own curve's weightiest region, from one pair's curves and regions."""
     if not {"regions", "curves", "uplift_curves"} <= tables.keys():
         return None
-    region = max(tables["regions"].rows(named=True), key=lambda row: abs(row["energy_change_pct"]))
+    region = _main_region(tables)
     figures: list[float] = []
     for name in ("curves", "uplift_curves"):
         speed, *columns = tables[name].select("wind_speed", "power_1", "difference", "band").to_numpy().T
@@ -116,6 +117,23 @@ def at_main_region(tables: Mapping[str, pl.DataFrame]) -> Witnesses | None:
             return None
         figures += [100 * difference / power, max(100 * band / BAND_SDS / power, LEAST_SE_PCT)]
     return Witnesses(*figures)
+
+
+def fell_at_full_load(tables: Mapping[str, pl.DataFrame]) -> bool:
+    """Whether the own curve's weightiest region is a fall where the curve has levelled off.
+
+    A wrong wind reading hardly moves the curve there, since power grows less than in proportion to the wind.
+    """
+    if "regions" not in tables:
+        return False
+    region = _main_region(tables)
+    speed, power = tables["curves"].select("wind_speed", "power_1").to_numpy().T
+    within = (speed >= region["wind_speed_low"]) & (speed <= region["wind_speed_high"])
+    return bool(region["sign"] < 0 and elasticity(speed, power, within.astype(np.float64)) < 1)
+
+
+def _main_region(tables: Mapping[str, pl.DataFrame]) -> Row:
+    return max(tables["regions"].rows(named=True), key=lambda row: abs(row["energy_change_pct"]))
 
 
 def _common_change(curves: Sequence[tuple[float, float]]) -> tuple[float, bool]:

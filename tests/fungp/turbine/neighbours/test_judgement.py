@@ -139,3 +139,13 @@ def test_the_chances_are_those_of_scipys_densities():
     expected = multivariate_normal(cov=covariance).logpdf(values) + np.log(2 * np.pi)
     assert _log_normal(values, covariance[None])[:, 0] == pytest.approx(expected)
     assert sum(cause_chances(Witnesses(-90.0, 0.01, 60.0, 0.01)).values()) == pytest.approx(1)
+
+
+@pytest.mark.parametrize(("powers", "cause"), [([1990.0, 2000.0], "turbine"), ([1500.0, 1800.0], "unverified")])
+def test_a_fall_beyond_the_uplifts_speeds_is_the_turbines_only_at_full_load(powers, cause):
+    rows = pair(-0.3, -0.2, shape=1e-6)
+    key = {name: rows[0][name] for name in ("site", "turbine", "period_1", "period_2")}
+    curve = pl.DataFrame(key | {"wind_speed": [13.0, 14.0], "power_1": powers})
+    region = key | {"wind_speed_low": 13.0, "wind_speed_high": 14.0, "sign": -1, "energy_change_pct": -0.3}
+    tables = run(rows, curves=[curve], regions=[pl.DataFrame([region])])
+    assert tables["comparisons"].select("change", "attribution").row(0) == ("reshaped", cause)

@@ -13,7 +13,7 @@ def farms(data_dir):
 
 @pytest.mark.slow
 def test_planted_faults_get_their_change_and_cause(farms):
-    trials = causes.deal_trials(farms, 2, extras=2)
+    trials = causes.deal_trials(farms, 2, in_all=True)
     right = {
         "wind × 1.04": ("anemometer", "anemometer"),
         "wind × 0.96": ("anemometer", "anemometer"),
