@@ -52,7 +52,7 @@ def _show_states(fleet: Fleet) -> None:
     listed = [turbine for turbine in fleet.ranked if turbine.state.name not in ("steady", "site_wide")]
     for turbine in listed[:_MOST_TURBINES]:
         finding = turbine.state.finding
-        lines = [news.predicate(finding) if finding else f"could not be judged. {sentences.doubt(turbine)}"]
+        lines = [news.predicate(finding) if finding else f"may or may not be sound. {sentences.doubt(turbine)}"]
         lines += [f"It {news.predicate(row)}" for row in turbine.rows("findings") if row != finding]
         _show_state(turbine, f"{_name(fleet, turbine)} {' '.join(lines)}")
     if listed[_MOST_TURBINES:]:

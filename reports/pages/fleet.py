@@ -14,7 +14,7 @@ from reports.charts.account import draw_account
 from reports.charts.farm_map import CROWD, Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
 from reports.names import literal
-from reports.pages import account, history, summary
+from reports.pages import account, history, sentences, summary
 from reports.pages.model import Fleet, Pair, Row, Turbine, outcome, pair_of
 
 T = TypeVar("T")
@@ -35,6 +35,7 @@ def fleet_page(fleet: Fleet, sites: Sequence[Fleet] = ()) -> dict[str, Any]:
         "detailed": detailed,
         "states": [state for state in STATES if fleet.having(state)],
         "shared_falls": list(_shared_falls(fleet)),
+        "unknown": [each for each in fleet.ranked if sentences.doubt(each) and each.tone != "down"],
         "previous": _previous(fleet.manifest.previous_run),
         "cleared": [gone for gone in fleet.manifest.cleared if fleet.site in (None, gone.site)],
         "held": [kept for kept in fleet.manifest.held if fleet.site in (None, kept.site)],

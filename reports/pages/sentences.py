@@ -1,12 +1,15 @@
 """States, comparisons and episodes in plain words."""
 
+from collections.abc import Iterator
+from itertools import product
+
 from fungp.turbine.findings.state import UNKNOWN
 from fungp.turbine.tables.columns import UNTESTED
 from reports import news, wording
 from reports.pages.model import Row, Turbine, outcome, pair_of
 
 _CAUSES = {
-    "turbine": "Its neighbours confirm that the turbine itself changed.",
+    "turbine": "Its neighbours point to the turbine itself, and not to its anemometer.",
     "mixed": "Its wind reading moved too, so its own curve does not show the true size.",
     "unverified": "The cause is not verified: it may be the turbine or its anemometer.",
 }
@@ -56,7 +59,19 @@ def comparison(turbine: Turbine, pair: Row) -> str:
         return f"Its own curve shows {size}. Against its neighbours it is the wind reading that moved, not the power."
     if result == "shared":
         return f"Its own curve shows {size}. Its neighbours' curves moved alike, so this is not about this turbine."
-    return f"It made {size}, from the same wind. {_CAUSES.get(pair['attribution'], '')}".strip()
+    noted = pair["attribution"] == "mixed" and pair["sized_by"] == "uplift"  # the pair's note says what that means
+    words = [f"It made {size}, from the same wind.", None if noted else _CAUSES.get(pair["attribution"])]
+    return " ".join(filter(None, [*words, *_over_in(turbine, pair)]))
+
+
+def _over_in(turbine: Turbine, pair: Row) -> Iterator[str]:
+    """The ended episodes behind a pair's change, so that it is not read as the present."""
+    spans = [row for row in turbine.rows("periods") if row["period"] == pair["period_2"]]
+    for row, span in product(turbine.episodes, spans):
+        within = row["end"] and row["start"] < span["end"].date() and row["end"] > span["start"].date()
+        if within and row["kind"] == pair["change"]:
+            dates = f"{wording.day(row['start'])} to {wording.day(row['end'])}"
+            yield f"That includes its {row['kind']} of {dates}, which is over."
 
 
 def onset(finding: Row) -> tuple[str, str]:
@@ -94,6 +109,8 @@ def episode(row: Row) -> str:
     if (mwh := row["mwh_so_far"]) is not None:
         cost = f"{'cost' if mwh < 0 else 'gained'} {wording.mwh(abs(mwh))}"
         words.append(f"It {cost}." if row["end"] else f"It has {cost} so far.")
+    if row["attribution"] == "mixed":
+        words.append("Its wind reading moved too, which the charts allow for.")
     if row["end"] is None and abs(row["energy_change_pct"] - row["change_pct"]) >= 0.1:
         level = wording.percent(row["change_pct"], signed=True)
         words.append(f"The rate above is for a year's wind; in the wind that blew, its level is {level}.")

@@ -74,6 +74,9 @@ def cautions(fleet: Fleet) -> Iterator[tuple[str, str | None]]:
         yield words, None
     if untested := [each for each in fleet.ranked if each.pairs and not each.latest and each.state.name not in UNKNOWN]:
         yield f"The periods of {names(untested)} could not be compared.", "gaps"
+    watched = fleet.tables["watch"].filter("judged", reference="own").iter_rows(named=True)
+    if alone := [fleet.turbine_of(row) for row in watched]:
+        yield f"Without neighbours, only a large change shows on {names(alone)}, and it may be the anemometer's.", None
     if _side_by_side(fleet):
         yield "The periods overlap in time, so this is a difference between them and not a change.", None
     if seasonal := [turbine for turbine, row in fleet.findings() if _across_seasons(turbine, row)]:

@@ -154,6 +154,13 @@ def test_a_mended_fault_is_history(fleet_page):
     assert page.texts("h1") == ["No turbine needs attention"]
     (row,) = page.texts("tr", within="history")[1:]
     assert row.startswith("A Loss (power limit) −") and row.endswith("6 Mar 2023 1 Sep 2023")
+    assert "includes its loss of 6 Mar 2023 to 1 Sep 2023, which is over" in turbine_page(page.path, "A").text
+
+
+def test_a_turbine_with_a_lesser_finding_still_says_that_it_could_not_be_judged(fleet_page):
+    stops = {"turbine": "A", "kind": "stopped", "hours": 900.0, "period": "2023"}
+    page = fleet_page(with_findings(make_tables({"A": "thin"}, drawn=False), stops))
+    assert page.texts("li", within="unjudged") == ["A The watch is thin. The turbine is listed under “Costly stops”."]
 
 
 def test_what_a_site_shares_is_said_once(fleet_page):
