@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from flows.commands.placebo_monitor import Sample, try_monitor
 from flows.commands.terminal import say, show_table
 from flows.execution.direct import DirectDriver
 from flows.execution.progress import track
@@ -49,7 +50,8 @@ def placebo_deal(job: DealJob) -> list[dict[str, Any]]:
 
 def placebo(inputs: Sequence[str], settings: Settings, *, deals: int, out: Path | None) -> int:
     """Print the rates, and write them to `out`/placebo.csv if asked. The deals take the turbine-years in turn."""
-    turbines = load_turbines(inputs, settings)
+    sample = Sample(settings.run.turbines)
+    turbines = sample.taking(load_turbines(inputs, settings))
     years, available = choose_years(turbines, settings, min(deals, MAX_YEARS), with_neighbours=True)
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after it
@@ -71,6 +73,9 @@ def placebo(inputs: Sequence[str], settings: Settings, *, deals: int, out: Path 
     if out is not None:
         table.write_csv(out / "placebo.csv", float_precision=3)
         say(f"Table: {out / 'placebo.csv'}")
+    for failure in try_monitor(sample, settings, trials=deals, out=out):
+        say(f"{failure.name} failed: {failure.message}", style="red")
+        failures.append(failure)
     return 3 if failures else 0
 
 

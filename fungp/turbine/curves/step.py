@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fungp.arrays import Floats, Integers
-from fungp.changepoints import Series
+from fungp.series import Series
 from fungp.turbine.binned_curve import binned_curve, speed_bins
 from fungp.turbine.curves.comparison import Sample
 from fungp.turbine.curves.linear_spline import LinearSpline

@@ -167,7 +167,7 @@ def _at_full_load(shape: Shape | None) -> Advice | None:
 
 def _sector(regions: pl.DataFrame, finding: Row) -> str | None:
     """The directions, where the two-input test finds a loss in one narrow sector and nowhere else."""
-    pair = {"period_1": finding["reference_period"] or "", "period_2": finding["period"]}
+    pair = {"period_1": finding["reference_period"] or "", "period_2": finding["period"] or ""}
     losses = regions.filter(pl.col("sign") < 0, covariate="wind_direction", **pair).rows(named=True)
     if len(losses) != 1:
         return None

@@ -72,14 +72,6 @@ def find(
     }
 
 
-def since(findings: pl.DataFrame, previous: pl.DataFrame, judged: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The findings with `new` set against the previous run's, and those of the `judged` turbines that cleared."""
-    identity = [*_KEY, "kind"]
-    known = pl.struct(identity).is_in(previous.select(pl.struct(identity)).to_series().implode())
-    gone = previous.join(findings, on=identity, how="anti").join(judged, on=_KEY, how="semi")
-    return findings.with_columns(new=~known), gone.select(identity).sort(identity)
-
-
 def _by_turbine(table: pl.DataFrame | None) -> Mapping[tuple[str, str], list[Row]]:
     return {} if table is None or table.is_empty() else table.rows_by_key(_KEY, named=True, include_key=True)
 
@@ -113,6 +105,9 @@ def _downtime(own: Mapping[str, list[Row]], options: FindingOptions) -> Iterator
     for period in (grown or periods)[-1:]:
         lines = {kind: (hours or 0, mwh) for name, kind, hours, mwh in account if name == period["period"]}
         all_hours = sum(hours for kind, (hours, _) in lines.items() if kind != "performance")
+        for alarm in (alarm for alarm in own["alarms"] if alarm["kind"] == "down" and "stopped" in lines):
+            hours, mwh = lines["stopped"]  # the present standstill is a finding of its own
+            lines["stopped"] = max(hours - alarm["hours"], 0), mwh and max(mwh + (alarm["mwh_so_far"] or 0), 0)
         losses = {kind: lines[kind] for kind in _DOWNTIME if kind in lines and lines[kind][0]}
         possible_mwh = max(period["energy_mwh"] or 0, 0) + sum(mwh or 0 for _, mwh in losses.values())
         for kind, (hours, mwh) in losses.items():

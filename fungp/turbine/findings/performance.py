@@ -22,6 +22,7 @@ _CONFIRMED = ("turbine", "mixed")
 _REPEATED_LOOKS = 10
 _WHOLE = 0.9  # of a period's days: an episode on more covers it, and one on under the rest leaves it clean
 _EXPLAINED = 1 / 3  # of a pair's change; days are a rough measure of a season's energy, so less than half will do
+_CLEAR_GAIN = 4.0  # %; healthy turbines wander by up to this against their neighbours
 _LEAST_RUNNING = 0.5  # of a period's hours, kept by the filters, for it to be a baseline
 
 
@@ -73,7 +74,7 @@ class History:
 
 def performance_finding(history: History, baseline: str | None, options: VerdictOptions) -> Row | None:
     """The most urgent of what holds now."""
-    lasting = [episode for episode in history.episodes if episode["end"] is None]
+    lasting = [episode for episode in history.episodes if episode["end"] is None and not _doubtful_gain(episode)]
     found = [_of_episode(history, each) for each in lasting if abs(each["change_pct"]) >= options.min_energy_change_pct]
     if compared := _of_comparisons(history, baseline, options.false_discovery_rate):
         until = history.days(compared["period"])[1]
@@ -84,6 +85,13 @@ def performance_finding(history: History, baseline: str | None, options: Verdict
         )
         found += [compared] * (not undone)
     return max(found, key=lambda row: (URGENCY.index(row["kind"]), row["evidence"] == "episode"), default=None)
+
+
+def _doubtful_gain(episode: Row) -> bool:
+    """A rise that the neighbours' power does not bear out is not urgent, so it waits for a comparison."""
+    return bool(
+        episode["kind"] == "gain" and episode["attribution"] not in _CONFIRMED and episode["change_pct"] < _CLEAR_GAIN
+    )
 
 
 def _of_episode(history: History, episode: Row) -> Row:
@@ -189,6 +197,7 @@ def _shows(history: History, pair: Row, level: float) -> bool:
 def _explained(history: History, pair: Row) -> bool:
     """Whether episodes account for a pair's change. They then speak for themselves, or were mended."""
     episodes = [each for each in history.episodes if each["kind"] != "anemometer" or pair["sized_by"] != "uplift"]
+    episodes = [each for each in episodes if each["end"] is not None or not _doubtful_gain(each)]
     shares = [history.share(each, pair["period_2"]) - history.share(each, pair["period_1"]) for each in episodes]
     if pair["change"] == "reshaped":
         return any(abs(share) > 1 - _WHOLE for share in shares)

@@ -10,12 +10,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fungp.arrays import Floats, Integers
-from fungp.changepoints import BASE_DAYS, Alarm, Course, Departure, Exposure, Rule, Series, first_departure
+from fungp.changepoints import BASE_DAYS, Alarm, Course, Departure, Exposure, Rule, first_departure
+from fungp.series import WEEK, Series
 from fungp.turbine.monitoring.signals import Signals
 
 URGENCY = ("gain", "anemometer", "loss")
 SETTLED_DAYS = 180  # a gain that has lasted this long is the turbine's new normal
-UPLIFT_DAYS = 28  # over fewer, one spell of wind along a row of turbines can move the uplift by a fifth
+UPLIFT_DAYS = 40  # over fewer, one spell of stable air can move the uplift by a fifth
+MARKED = 2.0  # times the least change; below it, real turbines wander against their neighbours with the seasons
+# The uplift is 2.5 times as noisy as the index, so it gets 1 / (1 + 2.5²) of the weight in the search for a change.
+UPLIFT_SHARE = 0.14
 SURE_Z = 3.0  # of the evidence that changes an episode's kind; it is looked at daily
 SHOWN_Z = 2.0
 GUARD_DAYS = 42  # before a change, against which the turbine's own index is read: too few for much of a season
@@ -58,6 +62,11 @@ class Episode:
         """Its last level."""
         return float(self.course.level[-1])
 
+    @property
+    def weight(self) -> float:
+        """Its largest level, whatever the sign."""
+        return float(np.abs(self.course.level).max())
+
     def overlaps(self, other: "Episode") -> bool:
         """Whether the two share a day."""
         return max(self.start, other.start) < min(self.stop, other.stop)
@@ -94,45 +103,53 @@ class Search:
     meaning: Meaning
     exposure: Exposure | None = None
 
-    def episodes(self, since: int, earliest: int, stop: int | None = None) -> Iterator[Episode]:
+    def episodes(self, since: int, earliest: int, stop: int | None = None, *, inner: bool = False) -> Iterator[Episode]:
         """Those from day `since` up to day `stop`, none noticed before `earliest`. A `stop` ends what is open."""
         days = self.series.days[(self.series.days >= since) & (self.series.days < (stop or np.inf))]
         usual = _NO_DAYS
         while True:
             watched = np.concatenate([usual, days[days >= since]])
-            alarm = first_departure(self.series.on(watched), self.rule, since=since, earliest=earliest)
+            alarm = first_departure(
+                self.series.on(watched, same_noise=inner), self.rule, since=since, earliest=earliest
+            )
             if alarm is None:
                 return
             usual = watched[watched < alarm.start]
             departure = Departure(self.series, usual, alarm.start, stop)
             back = departure.find_return(alarm.noticed, alarm.sign, self.rule, self.exposure)
-            episode = self.meaning(Spell(alarm, usual, *(back or (stop, stop))))
-            if episode is not None:
-                yield episode
-            if episode is None or episode.kind != "loss":
-                yield from self._within(episode, alarm, back[0] if back else stop)
+            spell = Spell(alarm, usual, *(back or (stop, stop)))
+            episode = self.meaning(spell)
+            within = [] if episode and episode.kind == "loss" else list(self._within(episode, spell))
+            if episode and within and (alone := self.meaning(replace(spell, end=within[0].start))):
+                episode = replace(episode, course=alone.course)  # what comes on top of it is not its own size
+            yield from filter(None, [episode, *within])
             if back is None:
                 return
             since, earliest = back
-            if episode is not None:  # with hindsight it may have begun sooner
+            own_days = days[(days >= alarm.start) & (days < since)]
+            if episode is None or abs(episode.size) < MARKED * self.rule.least:
+                usual = np.concatenate([usual, own_days])  # else the reference would keep only the turbine's good days
+            elif episode.kind == "gain" and since - alarm.start >= SETTLED_DAYS:
+                usual = own_days
+            else:  # with hindsight it may have begun sooner
                 usual = usual[: max(int(np.searchsorted(usual, episode.start)), BASE_DAYS)]
-            if episode is not None and episode.kind == "gain" and since - alarm.start >= SETTLED_DAYS:
-                usual = days[(days >= alarm.start) & (days < since)]
 
-    def _within(self, outer: Episode | None, alarm: Alarm, stop: int | None) -> Iterator[Episode]:
-        """More urgent episodes that began during another, unless they may be no more than the other's end."""
-        rank = URGENCY.index(outer.kind) if outer else -1
-        for inner in self.episodes(alarm.start, alarm.noticed, stop):
-            news = inner.size * alarm.sign > 0
-            if outer is not None:
-                before = abs(float(outer.level(np.array([inner.start - 1]))[0]))
-                news |= abs(inner.size) - before > max(self.rule.least, SHOWN_Z * inner.course.error)
-            if outer is not None and outer.kind == "gain":
-                news |= inner.start - alarm.start >= SETTLED_DAYS
-            else:
-                news |= inner.attribution in ("turbine", "mixed")
-            if news and URGENCY.index(inner.kind) > rank:
-                yield inner
+    def _within(self, outer: Episode | None, spell: Spell) -> Iterator[Episode]:
+        """More urgent episodes that began during a spell, unless they may be no more than its end."""
+        alarm, rank = spell.alarm, URGENCY.index(outer.kind) if outer else -1
+        gain = outer is not None and outer.kind == "gain"
+
+        def meaning(later: Spell) -> Episode | None:
+            if (inner := self.meaning(later)) is None or URGENCY.index(inner.kind) <= rank:
+                return None
+            start = later.alarm.start
+            beyond = Departure(self.series, spell.before, start, later.alarm.noticed + 1).since(start)[0]
+            marked = inner.weight >= MARKED * self.rule.least
+            settled = marked and start - alarm.start >= SETTLED_DAYS / 2
+            news = later.alarm.sign == alarm.sign or beyond * alarm.sign < -self.rule.least
+            return inner if news or (settled if gain else inner.attribution in ("turbine", "mixed")) else None
+
+        return replace(self, meaning=meaning).episodes(alarm.start, alarm.noticed, spell.end, inner=True)
 
 
 class Witnesses:
@@ -144,20 +161,20 @@ class Witnesses:
     def episodes(self, history: int) -> list[Episode]:
         """The turbine's episodes against its neighbours, once it has `history` days."""
         found = []
-        search = Search(self.index, self.rule, self._of_index, self.signals.exposure)
+        search = Search(_blend(self.index, self.uplift), self.rule, self._of_index, self.signals.exposure)
         for since, stop in stretches(self.signals, self.index):
             found += [self._carried(episode, stop) for episode in search.episodes(since, since + history, stop)]
         if len(self.uplift):
             first = int(self.uplift.days[0])
             search = Search(
-                self.uplift, replace(self.rule, shortest=UPLIFT_DAYS), self._of_uplift, self.signals.exposure
+                self.uplift, Rule(self.rule.threshold, MARKED * self.rule.least, UPLIFT_DAYS), self._of_uplift
             )
             found += [each for each in search.episodes(first, first + history) if each.kind == "loss"]
         return self._merged(found)
 
     def _of_index(self, spell: Spell) -> Episode | None:
         index, uplift = spell.on(self.index), spell.on(self.uplift)
-        count = int(np.isfinite(index.witnesses()).sum())
+        count = len(index.witnesses())
         if not self._is_the_turbines(spell, count):
             return None
         kinds = self._kinds(spell, index, uplift)
@@ -167,7 +184,7 @@ class Witnesses:
     def _of_uplift(self, spell: Spell) -> Episode | None:
         """A rise that the index does not show is left to the comparisons: a neighbour's loss looks the same."""
         kind = "loss" if spell.alarm.sign < 0 else "gain"
-        count = int(np.isfinite(spell.on(self.uplift).witnesses()).sum())
+        count = len(spell.on(self.uplift).witnesses())
         episode = self._measured(spell, kind, "uplift", count)
         return episode and replace(episode, alerts=((spell.alarm.noticed, kind),))
 
@@ -198,19 +215,22 @@ class Witnesses:
         power, error = uplift.path()
         size = index.path()[0][np.maximum(np.searchsorted(index.days, uplift.days, side="right") - 1, 0)]
         ratio = (power**2 - (power - size) ** 2) / error**2
-        in_reading, moved = ratio < -(SURE_Z**2), np.abs(power) / error
+        moved, first = np.abs(power) / error, uplift.days <= spell.alarm.noticed
+        sure = Rule(SURE_Z, 0).critical(np.arange(1, len(ratio) + 1)) ** 2
+        # A wrong reading hardly matters at full load, so a fall that is about as deep there lies in the power.
+        at_top = (size < 0) & (self.signals.near_full_load(spell.alarm.start, uplift.days) < 0.75 * size)
+        in_reading = (ratio < -sure) & ~at_top
+        settled = uplift.days - spell.alarm.start >= SETTLED_DAYS / 2  # longer than weather parts the two signals
         states = (
             (moved > self.rule.threshold) & (power < 0),
-            (moved > self.rule.threshold) & (power > 0),
-            ratio > SURE_Z**2,
-            in_reading & (moved < SHOWN_Z),
-            in_reading & (power * size < 0) & (kinds[0][1] == "loss"),
+            (moved > self.rule.threshold) & (power > 0) & ((in_reading & settled) | (size > 0)),
+            ratio > sure,
+            in_reading & ((moved < SHOWN_Z) | (settled & (power * size < 0) & (size < 0))),
         )
-        state = np.select(states, ["loss", "gain", plain, "anemometer", "not a loss"], "")
-        state[uplift.days < min(spell.alarm.noticed, uplift.days[-1])] = ""
+        state = np.select(states, ["loss", "gain", plain, "anemometer"], "")
+        state[: max(first.sum() - 1, 0)] = ""
         for place in np.flatnonzero((state != "") & (state != np.roll(state, 1)) | (np.arange(len(state)) == 0)):
             day, kind = max(int(uplift.days[place]), spell.alarm.noticed), str(state[place])
-            kind = kind if kind != "not a loss" else "anemometer" if kinds[-1][1] == "loss" else ""
             if kind and kind != kinds[-1][1]:
                 kinds = [*(each for each in kinds if each[0] < day), (day, kind)]
         return tuple(kinds)
@@ -218,12 +238,23 @@ class Witnesses:
     def _measured(self, spell: Spell, kind: str, signal: str, count: int) -> Episode | None:
         """The index sizes an episode, unless the anemometer clearly moved as well as the power."""
         index, uplift = spell.on(self.index), spell.on(self.uplift)
-        size, (power, error) = index.since(spell.alarm.start)[0], uplift.since(spell.alarm.start)
-        reading_moved = abs(size - power) > SURE_Z * error or (signal == "uplift" and not size < power / 2)
-        by_uplift = kind != "anemometer" and (reading_moved or size * (1 if kind == "gain" else -1) <= 0)
+        latest, exposure = spell.alarm.noticed, self.signals.exposure
+        course = index.course(self.rule, latest, exposure) if signal == "index" and index.measurable else None
+        # Only its present level matters, once that has stood long enough for the uplift to measure it.
+        since = course.changes[-1].day if course else spell.alarm.start
+        since = since if (uplift.days >= since).sum() >= 2 * WEEK else spell.alarm.start
+        size, (power, error) = index.since(since)[0], uplift.since(since)
+        # A wind that differs across the site moves the uplift too, but not against every neighbour.
+        parted = (uplift.witnesses(since) - size) * np.sign(power - size) > SHOWN_Z * error
+        reading_moved = abs(size - power) > SURE_Z * error and parted.mean() >= 0.75
+        sign = 1 if kind == "gain" else -1
+        unseen = not size * sign > (self.rule.least if signal == "uplift" else 0)
+        by_uplift = kind != "anemometer" and (reading_moved or unseen) and power * sign > 0
         measure = uplift if by_uplift and uplift.measurable else index
         if not measure.measurable:
             return None
+        if course is None or measure is uplift:
+            course = measure.course(self.rule, latest, None if measure is uplift else exposure)
         attribution = "mixed" if by_uplift and np.isfinite(size) else "turbine"
         if kind == "anemometer":
             attribution = "anemometer"
@@ -238,7 +269,7 @@ class Witnesses:
             end=spell.end,
             cleared=spell.cleared,
             before=spell.before,
-            course=measure.course(self.rule),
+            course=course,
             reading=float(np.nan_to_num(size - power)) if by_uplift or kind == "anemometer" else 0.0,
         )
 
@@ -254,25 +285,34 @@ class Witnesses:
     def _merged(self, found: list[Episode]) -> list[Episode]:
         """One episode for a loss that both signals show, and none for the anemometer's part in a loss."""
         merged: list[Episode] = []
-        for episode in sorted(found, key=lambda each: (each.signal != "index", each.start)):
+        for episode in sorted(found, key=lambda each: (each.signal == "uplift", each.start)):
             twin = next(
                 (each for each in merged if each.kind == episode.kind == "loss" and each.overlaps(episode)), None
             )
             if twin is None:
                 merged.append(episode)
                 continue
-            # The index sees a repair sooner. It is overruled where the uplift shows far more than it ever did.
-            kept = episode if twin.attribution != "mixed" and episode.attribution == "mixed" else twin
+            # The index sees a repair sooner. It is overruled where the uplift shows more, or showed it long before.
+            more = twin.attribution != "mixed" and episode.attribution == "mixed"
+            kept = episode if more or twin.start > episode.noticed else twin
             if kept is twin and twin.end is not None and episode.stop > twin.end:
                 power, error = Departure(self.uplift, episode.before, episode.start, episode.end).since(twin.end)
                 kept = episode if power < -self.rule.threshold * error else twin
             noticed = min(twin.noticed, episode.noticed)
             alerts = ((noticed, "loss"),) if episode.noticed < twin.noticed else twin.alerts
             merged[merged.index(twin)] = replace(kept, signal="both", noticed=noticed, alerts=alerts)
-        return sorted(merged, key=lambda each: each.start)
+        return self._merged(merged) if len(merged) < len(found) else sorted(merged, key=lambda each: each.start)
 
 
-def own_episode(spell: Spell, series: Series, rule: Rule, *, site_wide: bool = False) -> Episode | None:
+def _blend(index: Series, uplift: Series) -> Series:
+    """The index with a share of the uplift, on the days that have both."""
+    _, mine, theirs = np.intersect1d(index.days, uplift.days, assume_unique=True, return_indices=True)
+    values = index.values.copy()
+    values[:, mine] += UPLIFT_SHARE * (uplift.weights[:, theirs] > 0) * (uplift.values[:, theirs] - values[:, mine])
+    return Series(index.days, values, index.weights, index.noise)
+
+
+def own_episode(spell: Spell, series: Series, rule: Rule, exposure: Exposure | None = None) -> Episode | None:
     """A departure of the turbine's own index, which no neighbour can explain."""
     departure = spell.on(series)
     if not departure.measurable:
@@ -281,7 +321,14 @@ def own_episode(spell: Spell, series: Series, rule: Rule, *, site_wide: bool = F
     times = spell.alarm.noticed, spell.end, spell.cleared
     alerts = ((spell.alarm.noticed, kind),)
     return Episode(
-        kind, "index", "own", "unverified", *times, spell.before, departure.course(rule), 0, site_wide, alerts
+        kind,
+        "index",
+        "own",
+        "unverified",
+        *times,
+        spell.before,
+        departure.course(rule, spell.alarm.noticed, exposure),
+        alerts=alerts,
     )
 
 

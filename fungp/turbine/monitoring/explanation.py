@@ -17,6 +17,8 @@ Row = dict[str, Any]
 WRITES = ("explained_episodes", *diagnosis.TABLES)
 _PROBE = 0.02  # the change in wind speed over which the energy's elasticity is measured
 _LEAST_ELASTICITY = 1.0  # in a gale the index hardly depends on the wind reading, and says little about it
+_CONFINED = ("power_limit", "time_of_day", "sector")
+_ALIKE = (0.5, 2.0)
 _MIN_BIN_ROWS = 5
 
 
@@ -61,7 +63,9 @@ def _with_diagnosis(episode: Row, fields: Row) -> Row:
     fields = fields | ({} if episode["kind"] == "loss" else {"diagnosis": None, "detail": None})
     yearly, size = fields["energy_change_pct"], episode["change_pct"]
     row = episode | {name: value for name, value in fields.items() if name not in ENERGY}
-    if yearly is None or yearly * size <= 0:
+    # Only a loss that is confined to some winds or hours can cost far more or less in a year than it has so far.
+    least, most = (0, np.inf) if fields["diagnosis"] in _CONFINED else _ALIKE
+    if yearly is None or not least < yearly / size < most:
         return row
     scale, mwh = min(yearly / size, 1.0), fields["energy_change_mwh"]
     for part in ("", "_low", "_high"):

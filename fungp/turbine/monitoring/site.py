@@ -1,17 +1,19 @@
 """A site's turbines watched together, so that one's fault is not put down to another and a shared fall is seen."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from fungp.arrays import Integers
-from fungp.changepoints import REFERENCE_DAYS, Rule
-from fungp.turbine.monitoring.episodes import Episode, Search, Spell, Witnesses, own_episode, stretches
+from fungp.changepoints import Rule
+from fungp.series import REFERENCE_DAYS
+from fungp.turbine.monitoring.episodes import SETTLED_DAYS, Episode, Search, Spell, Witnesses, own_episode, stretches
 from fungp.turbine.monitoring.options import MonitorOptions
 from fungp.turbine.monitoring.signals import Levels, Signals, seasonal_series
 
+SET_ASIDE = 0.04  # a smaller fault varies by less than a witness's own noise, so that taking its level out will do
 MAX_ROUNDS = 3
 SETTLED = 0.005  # a neighbour's levels count as unchanged if no day moved by more than this share
 
@@ -20,6 +22,7 @@ def find_episodes(site: Mapping[str, Signals], options: MonitorOptions) -> dict[
     """Each turbine's episodes, in order of time.
 
     A turbine is first set against its neighbours as they are, and then without their episodes, until those settle.
+    The largest change goes first, since a smaller one may be its echo.
     """
     rule, history = Rule(options.threshold, options.min_change_pct), options.min_history_days
 
@@ -27,14 +30,15 @@ def find_episodes(site: Mapping[str, Signals], options: MonitorOptions) -> dict[
         return Witnesses(signals, *signals.relative(known), rule).episodes(history)
 
     found = {name: watch(signals, {}) for name, signals in site.items()}
-    known = known_levels(site, found)
+    known: dict[str, Levels] = {}
     used: dict[str, dict[str, Levels]] = {name: {} for name in site}
-    for _ in range(MAX_ROUNDS):
-        for name, signals in site.items():
-            if any(_differ(known.get(other), used[name].get(other)) for other in signals.neighbours):
-                used[name], found[name] = dict(known), watch(signals, known)
-                known.pop(name, None)
-                known |= known_levels(site, {name: found[name]})
+    order = sorted(site, key=lambda name: (-max((each.weight for each in found[name]), default=0), name))
+    for name in order * MAX_ROUNDS:
+        if any(_differ(known.get(other), used[name].get(other)) for other in site[name].neighbours):
+            used[name], found[name] = dict(known), watch(site[name], known)
+        known.pop(name, None)
+        if levels := _levels(site[name], found[name]):
+            known[name] = levels
     shared = _shared_falls(site, known, rule, history)
     for name, signals in site.items():
         for episode in [*shared.get(name, []), *_unwitnessed(signals, known.get(name), rule, history)]:
@@ -45,26 +49,22 @@ def find_episodes(site: Mapping[str, Signals], options: MonitorOptions) -> dict[
     return {name: sorted(episodes, key=lambda each: each.start) for name, episodes in found.items()}
 
 
-def known_levels(site: Mapping[str, Signals], found: Mapping[str, list[Episode]]) -> dict[str, Levels]:
-    """The fitted changes against the neighbours, of each turbine that has any."""
-    known = {}
-    for name, episodes in found.items():
-        days = site[name].days
-        power, index = np.ones((2, len(days)))
-        for episode in (each for each in episodes if each.reference == "neighbours"):
-            level = episode.level(days) / 100
-            # A curve is fitted anew after a change of anemometer, so the index starts again from zero.
-            same_sensor = days < min((day for day in site[name].restarts if day > episode.start), default=np.inf)
-            if episode.kind == "anemometer":
-                index *= 1 + level * same_sensor
-                continue
+def _levels(signals: Signals, episodes: Sequence[Episode]) -> Levels | None:
+    """A turbine's fitted changes against its neighbours, if it has any."""
+    days = signals.days
+    # A wind that differs across the site can lower one uplift after another; only time tells that from hidden losses.
+    episodes = [each for each in episodes if each.signal != "uplift" or len(each.course.days) >= SETTLED_DAYS]
+    (power, index), faulty = np.ones((2, len(days))), np.zeros(len(days), bool)
+    for episode in episodes:
+        level = episode.level(days) / 100
+        faulty |= (np.abs(level) > SET_ASIDE) & (episode.kind != "gain")
+        if episode.kind != "anemometer":
             power *= 1 + level
-            explained = any(each.kind == "anemometer" and each.overlaps(episode) for each in episodes)
-            index *= 1 + (level + (0 if explained else episode.reading / 100 * (level != 0))) * same_sensor
-            known[name] = Levels(power, index)
-        if (index != 1).any():
-            known[name] = Levels(power, index)
-    return known
+            if not any(each.kind == "anemometer" and each.overlaps(episode) for each in episodes):
+                level = level + episode.reading / 100 * (level != 0)
+        # A curve is fitted anew after a change of anemometer, so the index starts again from zero.
+        index *= 1 + level * (days < min((day for day in signals.restarts if day > episode.start), default=np.inf))
+    return Levels(power, index, faulty) if episodes else None
 
 
 def _differ(one: Levels | None, other: Levels | None) -> bool:
@@ -107,7 +107,9 @@ def _unwitnessed(signals: Signals, known: Levels | None, rule: Rule, history: in
     series, witnessed = signals.alone(known.index if known else 1.0), signals.relative({})[0].days
     if len(np.setdiff1d(series.days[-history:], witnessed)) < history / 10 and len(witnessed) > 0.9 * len(series):
         return []
-    search = Search(series, rule, partial(own_episode, series=series, rule=rule), signals.exposure)
+    search = Search(
+        series, rule, partial(own_episode, series=series, rule=rule, exposure=signals.exposure), signals.exposure
+    )
     found = [
         each for since, stop in stretches(signals, series) for each in search.episodes(since, since + history, stop)
     ]

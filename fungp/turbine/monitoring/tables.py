@@ -9,7 +9,8 @@ import polars as pl
 from scipy.special import ndtr, ndtri
 
 from fungp.arrays import Floats, Integers
-from fungp.changepoints import BASE_DAYS, REFERENCE_DAYS, WINDOWS, Change, Departure, Series
+from fungp.changepoints import BASE_DAYS, WINDOWS, Change, Departure
+from fungp.series import REFERENCE_DAYS, Series, middle_two
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.monitoring.daily import sensor_days
 from fungp.turbine.monitoring.episodes import Episode, stretches
@@ -166,7 +167,7 @@ def _levels(signals: Signals, episodes: Sequence[Episode]) -> Tables:
     """Every week and month from the first with data to the last; one with too few rows has no index."""
     seen = signals.days[signals.rows > 0]
     days = signals.days[(signals.days >= seen.min(initial=2**31)) & (signals.days <= seen.max(initial=0))]
-    index, uplift = signals.relative({})
+    index, uplift = signals.relative({}, as_fitted=True)
     fitted = sum((episode.level(signals.days) for episode in episodes), np.zeros(len(signals.days)))
     firsts = {"week": days - (days + 3) % 7, "month": days.astype("datetime64[D]").astype("datetime64[M]")}
     tables = {}
@@ -182,8 +183,8 @@ def _levels(signals: Signals, episodes: Sequence[Episode]) -> Tables:
             unit: names.astype("datetime64[D]"),
             "rows": rows,
             "index_pct": 100 * (actual / (expected * known) - 1),
-            "relative_index_pct": _agreed(index, edges) * known,
-            "uplift_pct": _agreed(uplift, edges) * known,
+            "relative_index_pct": _agreed(index, edges, cautious=unit == "month") * known,
+            "uplift_pct": _agreed(uplift, edges, cautious=False) * known,
             "level_pct": level / count,
         }
         schema = unkeyed(table, TURBINE)
@@ -196,9 +197,11 @@ def _sums(days: Integers, values: Floats, edges: Integers) -> Floats:
     return np.diff(running[..., np.searchsorted(days, edges)])
 
 
-def _agreed(series: Series, edges: Integers) -> Floats:
+def _agreed(series: Series, edges: Integers, *, cautious: bool) -> Floats:
+    """The median over the neighbours; if `cautious`, of two middle ones that nearer to zero."""
     totals, weights = (_sums(series.days, values, edges) for values in (series.values * series.weights, series.weights))
-    return consensus(totals / np.where(weights > 1e-9, weights, np.nan))
+    means = totals / np.where(weights > 1e-9, weights, np.nan)
+    return consensus(means) if cautious else np.asarray(np.mean(middle_two(means), axis=0))
 
 
 def _watch(signals: Signals, now: int, options: MonitorOptions) -> Row:

@@ -11,7 +11,8 @@ import polars as pl
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from fungp.arrays import Floats, Integers
-from fungp.changepoints import Noise, Rule, Series, find_steps
+from fungp.changepoints import Rule, find_steps
+from fungp.series import Noise, Series
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.monitoring.hours import in_order
 from fungp.turbine.neighbours.consensus import QUORUM

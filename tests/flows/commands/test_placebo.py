@@ -1,7 +1,13 @@
+from datetime import date
+
 import polars as pl
 import pytest
 
 from flows.cli import main
+from flows.commands.placebo_monitor import Sample, try_monitor
+from flows.pipeline.loading import load_turbines
+from flows.settings import parse_settings
+from preprocessing.simulation import Fault
 from tests.flows.farm import farm_rows, write_farm
 
 
@@ -42,3 +48,15 @@ def test_a_short_export_is_refused_with_what_to_do(placebo):
     status, printed = placebo([1, 2])
     assert status == 2
     assert "Give a longer export" in " ".join(printed.split())
+
+
+def test_the_monitors_delay_and_alerts_are_measured(tmp_path, capsys):
+    rows = farm_rows(years=1, months=range(1, 10), faults=[Fault("T03", "loss", 10, date(2021, 9, 1))])
+    settings, sample = parse_settings({"run": {"workers": 1}}, source="test"), Sample(["T01"])
+    assert len(list(sample.taking(load_turbines([str(write_farm(tmp_path, rows))], settings)))) == 3
+    assert try_monitor(sample, settings, trials=3, out=tmp_path) == []
+    table = pl.read_csv(tmp_path / "placebo_monitor.csv")
+    assert table.select("loss_pct", "days", "trials").rows() == [(10, 7, 3), (5, 14, 3), (3, 56, 3), (8, 56, 3)]
+    assert table["listed_pct"][3] == 100 and 14 < table["median_delay_days"][3] <= 56
+    assert table["alerts_a_turbine_year"][0] == pytest.approx(1 / 1.5, abs=0.02)
+    assert "T03, 2021-09-0" in capsys.readouterr().out

@@ -1,4 +1,4 @@
-from datetime import date
+from datetime import date, timedelta
 
 import polars as pl
 import pytest
@@ -125,3 +125,78 @@ def test_a_thermometer_that_arrives_late_is_no_step(farm):
     thin_air = pl.col("measured_wind_speed") * pl.when(since(date(2021, 1, 1))).then(0.96).otherwise(1.0)
     source = pl.when(since(date(2021, 1, 1))).then(pl.lit("temperature"))
     assert onsets({**farm, "A": farm["A"].with_columns(wind_speed=thin_air, density_source=source)}) == []
+
+
+def episodes(farm, name="A", **options):
+    return watched(farm, **options)["episodes"].filter(turbine=name).rows(named=True)
+
+
+def until(farm, day):
+    return {name: rows.filter(~since(day)) for name, rows in farm.items()}
+
+
+def hide(farm, name, k, when):
+    """Less wind at the rotor and in the reading alike; this farm's power goes with the cube of the speed."""
+    slid = (((pl.col("power") / 1.2 + 27) * k**3 - 27) * 1.2).clip(0)
+    farm = alter(farm, name, "power", slid, when & pl.col("power").is_between(20, 1980))
+    return scale(farm, name, "measured_wind_speed", k, when)
+
+
+def test_an_anemometer_is_told_from_a_loss_and_costs_nothing(farm):
+    (found,) = episodes(scale(farm, "A", "measured_wind_speed", 1.04, since(DAY)))
+    assert (found["kind"], found["attribution"], found["mwh_so_far"]) == ("anemometer", "anemometer", None)
+
+
+def test_a_loss_that_the_anemometer_hides_is_sized_by_the_uplift(farm):
+    planted = hide(farm, "A", 0.96, since(DAY))
+    lost = planted["A"]["power"].sum() - farm["A"]["power"].sum()
+    (found,) = episodes(planted)
+    assert (found["kind"], found["attribution"], found["end"]) == ("loss", "mixed", None)
+    assert found["change_pct"] == pytest.approx(100 * lost / farm["A"].filter(since(DAY))["power"].sum(), abs=1.5)
+    assert found["mwh_so_far"] == pytest.approx(lost / 2 / 1000, rel=0.2)
+
+
+def test_a_loss_on_top_of_a_misreading_anemometer_is_listed(farm):
+    later = date(2022, 6, 1)
+    planted = scale(scale(farm, "A", "measured_wind_speed", 0.96, since(DAY)), "A", "power", 0.94, since(later))
+    (loss,) = [each for each in episodes(planted) if each["kind"] == "loss"]
+    assert abs((loss["start"] - later).days) <= 7 and loss["end"] is None
+
+
+def test_a_sensor_swap_restarts_the_index_but_mends_no_loss(farm):
+    swapped = scale(farm, "A", "measured_wind_speed", 1.04, since(DAY))
+    assert watched(swapped, sensors={"A": DAY})["episodes"].is_empty()
+    (loss,) = episodes(scale(swapped, "A", "power", 0.9, since(date(2020, 10, 1))), sensors={"A": DAY})
+    assert (loss["kind"], loss["end"], loss["change_pct"]) == ("loss", None, pytest.approx(-10, abs=1.5))
+
+
+def test_a_fall_of_the_whole_site_is_an_unverified_loss_of_each_turbine(farm):
+    table = watched(scale(farm, "ABC", "power", 0.85, since(DAY)))["episodes"]
+    assert table.select("turbine", "kind", "attribution", "site_wide").rows() == [
+        (name, "loss", "unverified", True) for name in "ABC"
+    ]
+
+
+def test_replayed_day_by_day_a_standing_loss_is_listed_once(farm):
+    planted = until(scale(farm, "A", "power", 0.92, since(start := date(2020, 5, 1))), date(2020, 8, 1))
+    days = [start + timedelta(day) for day in (*range(0, 16, 2), *range(16, 92, 15))]
+    listed = [[each["end"] for each in episodes(until(planted, day))] == [None] for day in days]
+    assert listed == sorted(listed) and not listed[0] and listed[7]
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        (lambda rows: rows, None),
+        (lambda rows: rows.filter(since(date(2020, 5, 1))), "short_history"),
+        (lambda rows: rows.filter(~since(date(2020, 6, 1))), "no_data"),
+        (lambda rows: rows.clear(), "no_data"),
+        (lambda rows: rows.with_columns(reason=pl.when(since(date(2020, 6, 1))).then(pl.lit("stopped"))), "few_rows"),
+        (lambda rows: rows.with_columns(reason=pl.lit("stuck"), valid=False), "no_wind_reading"),
+    ],
+)
+def test_a_turbine_that_could_not_be_judged_says_why(farm, change, reason):
+    short = until(farm, date(2020, 7, 1))
+    watch = watched({**short, "A": change(short["A"])})["watch"]
+    assert watch.select("judged", "reason").rows() == [(reason is None, reason), (True, None), (True, None)]
+    assert watch["note"].count() == (reason is not None)
