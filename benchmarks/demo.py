@@ -1,4 +1,4 @@
-"""The demo's findings over many seeds: `python -m benchmarks.demo [--seeds N]`.
+"""The demo's findings over many seeds: `python -m benchmarks.demo [--seeds N] [--first S]`.
 
 Each farm goes through the pipeline with the default settings, as far as its tables; no chart or page is drawn.
 """
@@ -81,8 +81,10 @@ def score(tables):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--first", type=int, default=0, help="the first seed")
+    arguments = parser.parse_args()
     faults, findings, uplifts = [], [], []
-    for seed in range(parser.parse_args().seeds):
+    for seed in range(arguments.first, arguments.first + arguments.seeds):
         tables = tables_of(seed)
         planted, listed = score(tables)
         faults, findings = faults + planted, findings + listed
