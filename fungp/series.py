@@ -54,6 +54,7 @@ class Series:
         self.noise = noise
         self._sums, self._totals = _running(self.values * self.weights), _running(self.weights)
         self._counts = _running((self.weights > 0).astype(np.float64))
+        self._present = self._counts.sum(axis=0)
         self._best = _running(self.weights.max(axis=0, initial=0))
 
     def __len__(self) -> int:
@@ -120,7 +121,9 @@ class Series:
         """Of a window's mean, in units of the squared `scatter`."""
         days = np.maximum(np.subtract(stop, first), 1)
         weight = np.maximum(self._best[np.asarray(stop)] - self._best[np.asarray(first)], 1e-12) / days
-        return np.asarray(days**-LENGTH_POWER * weight**-WEIGHT_POWER)
+        witnesses = np.maximum((self._present[np.asarray(stop)] - self._present[np.asarray(first)]) / days, 1)
+        # Each witness adds as much noise as the thing measured has, and their median averages it down.
+        return np.asarray(days**-LENGTH_POWER * weight**-WEIGHT_POWER * (1 + 1 / witnesses))
 
     @cached_property
     def scatter(self) -> Floats:

@@ -127,7 +127,7 @@ class Search:
                 return
             since, earliest = back
             own_days = days[(days >= alarm.start) & (days < since)]
-            if episode is None or abs(episode.size) < MARKED * self.rule.least:
+            if episode is None or episode.weight < MARKED * self.rule.least:
                 usual = np.concatenate([usual, own_days])  # else the reference would keep only the turbine's good days
             elif episode.kind == "gain" and since - alarm.start >= SETTLED_DAYS:
                 usual = own_days
@@ -161,15 +161,21 @@ class Witnesses:
     def episodes(self, history: int) -> list[Episode]:
         """The turbine's episodes against its neighbours, once it has `history` days."""
         found = []
-        search = Search(_blend(self.index, self.uplift), self.rule, self._of_index, self.signals.exposure)
-        for since, stop in stretches(self.signals, self.index):
-            found += [self._carried(episode, stop) for episode in search.episodes(since, since + history, stop)]
         if len(self.uplift):
-            first = int(self.uplift.days[0])
-            search = Search(
-                self.uplift, Rule(self.rule.threshold, MARKED * self.rule.least, UPLIFT_DAYS), self._of_uplift
-            )
-            found += [each for each in search.episodes(first, first + history) if each.kind == "loss"]
+            first, rule = int(self.uplift.days[0]), Rule(self.rule.threshold, MARKED * self.rule.least, UPLIFT_DAYS)
+            every = Search(self.uplift, rule, self._of_uplift).episodes(first, first + history)
+            found += [each for each in every if each.kind == "loss"]
+        search = Search(_blend(self.index, self.uplift), self.rule, self._of_index, self.signals.exposure)
+        for place, (since, stop) in enumerate(stretches(self.signals, self.index)):
+            # A loss in a new anemometer's first weeks is in its baseline, so the index starts again after the repair.
+            spoilt = [each.stop for each in found if each.kind == "loss" and each.start < since + BASE_DAYS]
+            fresh = max([since, *spoilt]) if place else since
+            for first, last in ((since, min(fresh, stop or np.inf)), (fresh, stop or np.inf)):
+                if first < last:
+                    end = None if np.isinf(last) else int(last)
+                    found += [
+                        self._carried(each, end) for each in search.episodes(int(first), int(first) + history, end)
+                    ]
         return self._merged(found)
 
     def _of_index(self, spell: Spell) -> Episode | None:

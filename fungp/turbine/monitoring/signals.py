@@ -21,11 +21,13 @@ CELL_PRIOR = 0.01  # of an episode's energy; a sector or load with this share ha
 
 @dataclass(frozen=True)
 class Levels:
-    """A turbine's fitted changes on each day, as factors on its power and its index, and when it is at fault."""
+    """A turbine's fitted changes on each day, as factors on its power and its index, when it is at fault, and
+    the days on which its anemometer was changed."""
 
     power: Floats
     index: Floats
     faulty: Flags
+    restarts: tuple[int, ...]
 
 
 class Signals:
@@ -82,6 +84,8 @@ class Signals:
                 index[place] *= known[name].index
                 uplift[place] *= known[name].power
                 faulty[place] = known[name].faulty
+                for restart in known[name].restarts:
+                    self._join(index[place], index_weight[place], restart)
 
         def series(ratio: Floats, weight: Floats, faulty: Flags, noise: Noise) -> Series:
             weight = weight * (weight > MIN_DAY_WEIGHT)
@@ -92,6 +96,17 @@ class Signals:
         return series(index, index_weight, faulty, Noise(LEAST_NOISE)), series(
             uplift, uplift_weight, np.zeros_like(faulty), Noise(LEAST_NOISE, discord=True)
         )
+
+    def _join(self, ratio: Floats, weight: Floats, restart: int) -> None:
+        """Take out, in place, the step that a neighbour's new curve makes on the day `restart`."""
+        seen = np.flatnonzero(weight > 0)
+        own_first = max((day for day in self.restarts if day <= restart), default=0)
+        own_stop = min((day for day in self.restarts if day > restart), default=np.inf)
+        before = seen[(self.days[seen] > own_first) & (self.days[seen] <= restart)][-2 * BASE_DAYS :]
+        after = seen[(self.days[seen] > restart) & (self.days[seen] < own_stop)][:BASE_DAYS]
+        if len(before) and len(after):
+            old, new = (np.average(ratio[side], weights=weight[side]) for side in (before, after))
+            ratio[self.days > restart] *= old / new
 
     def near_full_load(self, start: int, days: Integers) -> Floats:
         """The index's change (%) in the top fifth of the power, from day `start` up to each of `days`, against the

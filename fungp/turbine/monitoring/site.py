@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from fungp.arrays import Integers
-from fungp.changepoints import Rule
+from fungp.changepoints import BASE_DAYS, Rule
 from fungp.series import REFERENCE_DAYS
 from fungp.turbine.monitoring.episodes import SETTLED_DAYS, Episode, Search, Spell, Witnesses, own_episode, stretches
 from fungp.turbine.monitoring.options import MonitorOptions
 from fungp.turbine.monitoring.signals import Levels, Signals, seasonal_series
+from fungp.turbine.neighbours.consensus import consensus
 
 SET_ASIDE = 0.04  # a smaller fault varies by less than a witness's own noise, so that taking its level out will do
 MAX_ROUNDS = 3
@@ -34,8 +35,9 @@ def find_episodes(site: Mapping[str, Signals], options: MonitorOptions) -> dict[
     used: dict[str, dict[str, Levels]] = {name: {} for name in site}
     order = sorted(site, key=lambda name: (-max((each.weight for each in found[name]), default=0), name))
     for name in order * MAX_ROUNDS:
-        if any(_differ(known.get(other), used[name].get(other)) for other in site[name].neighbours):
-            used[name], found[name] = dict(known), watch(site[name], known)
+        seen = _about_median(known, name, site[name].neighbours)
+        if any(_differ(seen.get(other), used[name].get(other)) for other in site[name].neighbours):
+            used[name], found[name] = seen, watch(site[name], seen)
         known.pop(name, None)
         if levels := _levels(site[name], found[name]):
             known[name] = levels
@@ -46,7 +48,12 @@ def find_episodes(site: Mapping[str, Signals], options: MonitorOptions) -> dict[
                 each.kind == episode.kind and each.reference == "own" and each.overlaps(episode) for each in found[name]
             ):
                 found[name].append(episode)
-    return {name: sorted(episodes, key=lambda each: each.start) for name, episodes in found.items()}
+    return {name: sorted(filter(_matters, episodes), key=lambda each: each.start) for name, episodes in found.items()}
+
+
+def _matters(episode: Episode) -> bool:
+    """A gain that passed within weeks was the weather's."""
+    return episode.kind != "gain" or episode.stop - episode.start >= BASE_DAYS
 
 
 def _levels(signals: Signals, episodes: Sequence[Episode]) -> Levels | None:
@@ -62,9 +69,29 @@ def _levels(signals: Signals, episodes: Sequence[Episode]) -> Levels | None:
             power *= 1 + level
             if not any(each.kind == "anemometer" and each.overlaps(episode) for each in episodes):
                 level = level + episode.reading / 100 * (level != 0)
-        # A curve is fitted anew after a change of anemometer, so the index starts again from zero.
-        index *= 1 + level * (days < min((day for day in signals.restarts if day > episode.start), default=np.inf))
-    return Levels(power, index, faulty) if episodes else None
+        index *= 1 + level
+    for restart in signals.restarts:  # a curve is fitted anew, to the level of the weeks that follow
+        if (weeks := (days > restart) & (days <= restart + BASE_DAYS)).any():
+            index[days > restart] /= index[weeks].mean()
+            faulty |= weeks
+    return Levels(power, index, faulty, signals.restarts) if episodes or signals.restarts else None
+
+
+def _about_median(known: Mapping[str, Levels], name: str, neighbours: Sequence[str]) -> dict[str, Levels]:
+    """The neighbours' levels, less what most of the group have in common.
+
+    Turbines that are only set against each other could all seem to lose, each by the others' correction.
+    """
+    group = [known[each] for each in (name, *neighbours) if each in known]
+    steady = np.zeros((len(neighbours) + 1 - len(group), len(group[0].power) if group else 0))
+    power, index = (
+        1 + consensus([*steady, *(getattr(each, signal) - 1 for each in group)]) for signal in ("power", "index")
+    )
+    return {
+        other: replace(known[other], power=known[other].power / power, index=known[other].index / index)
+        for other in neighbours
+        if other in known
+    }
 
 
 def _differ(one: Levels | None, other: Levels | None) -> bool:

@@ -200,3 +200,10 @@ def test_a_turbine_that_could_not_be_judged_says_why(farm, change, reason):
     watch = watched({**short, "A": change(short["A"])})["watch"]
     assert watch.select("judged", "reason").rows() == [(reason is None, reason), (True, None), (True, None)]
     assert watch["note"].count() == (reason is not None)
+
+
+def test_a_repair_after_a_sensor_swap_is_no_gain_and_leaves_the_neighbours_healthy(farm):
+    planted = scale(farm, "A", "power", 0.9, since(date(2020, 10, 1), repair := date(2021, 9, 1)))
+    table = watched(scale(planted, "A", "measured_wind_speed", 1.02, since(DAY)), sensors={"A": DAY})["episodes"]
+    assert table.select("turbine", "kind").rows() == [("A", "loss")]
+    assert abs((table["end"][0] - repair).days) <= 7
