@@ -5,6 +5,7 @@ real       the untouched real farms, run anew on every day
 simulated  healthy simulated farms
 standing   lasting faults, run anew every few days: the listings of each, where - is a clearing
 mended     a 10 % loss, three weeks after its repair
+alone      planted losses and alerts without any neighbour
 noise      the scatter of the standardised contrasts, which the noise model should make about 1
 """
 
@@ -153,6 +154,20 @@ def mended(count, thresholds, length=60):
     print(pl.DataFrame(results).select(100 * pl.all().mean()))
 
 
+def alone(count, _):
+    """Each real turbine as if it had no neighbour."""
+    turbines, outcomes, alerts, years = real_turbines(), [], 0, 0.0
+    for place, (_, farm, record) in enumerate(turbines):
+        name = record.asset.turbine
+        lone = replay.Farm({name: farm.hours[name]}, {name: []}, SETTINGS)
+        for loss in (replay.Loss(20, 14), replay.Loss(10, 56), replay.Loss(10, 182)):
+            seeds = [(loss.days, number) for number in range(place, count, len(turbines))]
+            outcomes += replay.trials(lone, record, loss, seeds)
+        raised, watched = replay.alerts(lone)
+        alerts, years = alerts + raised.height, years + watched
+    print(replay.detection(outcomes), f"{alerts} alerts in {years:.1f} untouched turbine-years")
+
+
 def noise(*_):
     for name, farm in {name: farm for name, farm, _ in real_turbines()}.items():
         series = [own.relative({}) for own in farm.signals().values()]
@@ -168,7 +183,7 @@ def noise(*_):
 
 
 def main():
-    parts = {part.__name__: part for part in (delay, real, simulated, standing, mended, noise)}
+    parts = {part.__name__: part for part in (delay, real, simulated, standing, mended, alone, noise)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int, default=210)

@@ -154,6 +154,8 @@ class Departure:
         first = series.split(0, end, np.arange(max(self._first - reach, WEEK), last + 1))[0]
         edges = [0, first, *cuts, stop]
         sizes = np.nan_to_num(series.contrast(0, first, edges[1:-1], edges[2:]))
+        while len(sizes) > 1 and sizes[-1] * np.sign(sizes[0]) < rule.least / 2:  # a return is `find_return`'s to call
+            edges, sizes = [*edges[:-2], stop], sizes[:-1]
         level = np.repeat([0, *sizes], np.diff(edges))
         steps = np.pad(level, (len(longer) - stop, 0))  # a slow ramp may have begun before the reference did
         ramp = _ramp(longer, steps, len(sizes), rule) if len(self.days) >= BASE_DAYS else None

@@ -261,6 +261,8 @@ class Witnesses:
             return None
         if course is None or measure is uplift:
             course = measure.course(self.rule, latest, None if measure is uplift else exposure)
+        if kind == "loss" and course.level[-1] >= 0:
+            return None
         attribution = "mixed" if by_uplift and np.isfinite(size) else "turbine"
         if kind == "anemometer":
             attribution = "anemometer"
