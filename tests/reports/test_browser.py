@@ -8,17 +8,16 @@ import sys
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from reports import wording
 from reports.names import turbine_folder
 from reports.storage import load_run
+from tests.chromium import chromium
 from tests.reports.runs import FAULTS, HOSTILE, dead_links, make_tables, publish
 
 pytestmark = pytest.mark.slow
 
-OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking"]
-OFFLINE += ["--disable-component-update", "--disable-sync"]
 PHONE = {"width": 390, "height": 800}
 UNFOLD = """async () => {
     document.querySelectorAll('details').forEach(each => each.open = true);
@@ -28,13 +27,8 @@ UNFOLD = """async () => {
 
 @pytest.fixture(scope="module")
 def browser():
-    chromium = shutil.which("chromium")
-    if chromium is None:
-        pytest.skip("chromium is not on PATH")
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+    with chromium() as launched:
         yield launched
-        launched.close()
 
 
 @pytest.fixture

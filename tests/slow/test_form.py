@@ -1,31 +1,25 @@
 """The on-demand form in Chromium, as an operator uses it."""
 
 import re
-import shutil
 from datetime import date
 
 import polars as pl
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
+
+from tests.chromium import chromium
 
 pytestmark = pytest.mark.slow
 
-OFFLINE = ["--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-sync"]
-OFFLINE += ["--disable-component-update", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 RANGES = {"before": (date(2021, 1, 10), date(2021, 4, 20)), "after": (date(2022, 1, 11), date(2022, 4, 21))}
 
 
 @pytest.fixture
 def page():
-    chromium = shutil.which("chromium")
-    if chromium is None:
-        pytest.skip("chromium is not on PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=OFFLINE)
+    with chromium() as browser:
         page = browser.new_page(locale="en-US")
         page.set_default_timeout(120_000)
         yield page
-        browser.close()
 
 
 def pick(page, field, day):
