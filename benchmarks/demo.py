@@ -54,7 +54,14 @@ def tables_of(seed):
         return aggregate(analyses, outcomes, settings)
 
 
-def score(tables):
+def is_false(farm, turbine, kind):
+    """Any turbine may be in one of its random stops when the data end, and is then rightly `down`."""
+    if kind == "down":
+        return farm.rows(turbine, truth=True)["true_state"][-1] != "stopped"
+    return turbine not in POORER if kind == "below_peers" else kind != RIGHT.get(turbine, (None,))[0]
+
+
+def score(tables, farm):
     """A row for each planted fault, and one for each finding."""
     findings = tables["findings"].filter(~pl.col("kind").is_in(PASSING))
     faults = []
@@ -71,7 +78,7 @@ def score(tables):
         {
             "turbine": turbine,
             "kind": kind,
-            "false": turbine not in POORER if kind == "below_peers" else kind != RIGHT.get(turbine, (None,))[0],
+            "false": is_false(farm, turbine, kind),
         }
         for turbine, kind in findings.select("turbine", "kind").rows()
     ]
@@ -86,7 +93,7 @@ def main():
     faults, findings, uplifts = [], [], []
     for seed in range(arguments.first, arguments.first + arguments.seeds):
         tables = tables_of(seed)
-        planted, listed = score(tables)
+        planted, listed = score(tables, simulate_demo(seed))
         faults, findings = faults + planted, findings + listed
         uplifts.append(tables["assessments"].select("turbine", "outcome", "uplift_pct"))
         missed = [row["turbine"] for row in planted if not row["right_kind"]]
