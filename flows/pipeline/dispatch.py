@@ -13,6 +13,8 @@ from flows.storage.store import Entry, Store
 from reports.manifest import Failure
 
 S = TypeVar("S", bound=StoredJob)
+_BATCHES_A_WORKER = 4  # so that the workers end at about the same time
+_MOST_IN_BATCH = 10  # turbines; all of them fail where one keeps killing its worker
 
 
 @dataclass
@@ -31,7 +33,7 @@ class Dispatcher:
     ) -> list[Entry | Failure]:
         """The results, in the order of the jobs. The stage is called `name`, by default as its function is.
 
-        With `batched`, a turbine's jobs travel together, which is cheaper, unless that would leave workers idle.
+        With `batched`, the jobs of a turbine, or of several, travel together, unless that would leave workers idle.
         These are the many small steps of a run, so they leave no line on the terminal.
         """
         start, name = time.perf_counter(), name or stage.__name__
@@ -56,11 +58,18 @@ class Dispatcher:
         by_turbine: dict[str, list[int]] = defaultdict(list)
         for position, job in enumerate(jobs):
             by_turbine[job.arguments.get("turbine", job.name)].append(position)
-        if not batched or not self.driver.workers <= len(by_turbine) < len(jobs):
+        names, workers = list(by_turbine), self.driver.workers
+        size = min(max(len(names) // (_BATCHES_A_WORKER * workers), 1), _MOST_IN_BATCH)
+        shares = [names[first : first + size] for first in range(0, len(names), size)]
+        if not batched or not workers <= len(shares) < len(jobs):
             yield from self.driver.map(stage, jobs)
             return
-        groups = list(by_turbine.values())
-        batches = [Batch(name, {"turbine": name}, [jobs[at] for at in group]) for name, group in by_turbine.items()]
+        groups = [[position for name in share for position in by_turbine[name]] for share in shares]
+        labels = [" to ".join(dict.fromkeys((share[0], share[-1]))) for share in shares]
+        batches = [
+            Batch(label, {"turbine": label}, [jobs[at] for at in group])
+            for label, group in zip(labels, groups, strict=True)
+        ]
         for index, results in self.driver.map(stage, batches):
             for offset, position in enumerate(groups[index]):
                 if isinstance(results, Failure):

@@ -26,7 +26,7 @@ class StoredJob:
 
 @dataclass(frozen=True)
 class Batch:
-    """Jobs of one turbine, sent to a worker together."""
+    """Jobs of a few turbines, sent to a worker together."""
 
     name: str
     arguments: dict[str, str]
