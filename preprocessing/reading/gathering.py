@@ -51,11 +51,18 @@ def gather(readings: Sequence[Reading]) -> tuple[dict[Key, Gathered], list[Readi
             turbines[key].notes += [warning for warning in result.warnings if quoted(key[1]) in warning]
     turbines = dict(sorted(turbines.items()))
     alike: dict[object, list[Key]] = defaultdict(list)
+    joined: dict[str, list[Key]] = defaultdict(list)
     for key, turbine in turbines.items():
         alike[name_key(key[1])].append(key)
         turbine.fault = _two_turbines(turbine.parts)
-        turbine.doubts += _joined_folders(key[1], (part for _, part in turbine.parts))
+        if not turbine.fault and (places := _joined_folders(part for _, part in turbine.parts)):
+            joined[places].append(key)
         turbine.notes += missing_weather(part for _, part in turbine.parts)
+    for places, keys in joined.items():
+        names = ", ".join(name for _, name in keys[:_MOST_SHOWN]) + " and others" * (len(keys) > _MOST_SHOWN)
+        doubt = f"Rows from {places} were joined for {names}. If these are different farms, name each folder site=NAME."
+        for key in keys:
+            turbines[key].doubts.append(doubt)
     for one, other in (pair for keys in alike.values() for pair in combinations(keys, 2) if pair[0][0] == pair[1][0]):
         for key in (one, other):
             turbines[key].doubts.append(
@@ -142,13 +149,11 @@ def _fits(one: set[str], other: set[str]) -> bool:
     return one <= other or other <= one
 
 
-def _joined_folders(turbine: str, parts: Iterable[Part]) -> list[str]:
+def _joined_folders(parts: Iterable[Part]) -> str:
+    """The folders that a turbine's rows come from; empty where that is only one."""
     origins = sorted({part.place for part in parts if not part.contents.lack})
     folders = {undated(str(PurePath(origin).parent)): PurePath(origin).parent for origin in origins}
-    if len(folders) < 2:
-        return []
-    places = " and ".join(map(str, sorted(folders.values())[:_MOST_SHOWN]))
-    return [f"Rows from {places} were joined for {turbine}. If these are different farms, name each folder site=NAME."]
+    return " and ".join(map(str, sorted(folders.values())[:_MOST_SHOWN])) if len(folders) > 1 else ""
 
 
 def _two_turbines(parts: Sequence[tuple[Path, Part]]) -> InputError | None:

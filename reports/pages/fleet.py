@@ -73,9 +73,12 @@ def _shared_falls(fleet: Fleet) -> Iterator[dict[str, Any]]:
 
 
 def _main_pairs(fleet: Fleet) -> set[Pair]:
-    """The columns shown at first: of many, the latest period against the baseline, and each against the one before."""
+    """The columns shown at first. Of many, those with a result, or else only consecutive ones and the baseline's."""
     if len(fleet.pairs) <= _MOST_COLUMNS:
         return set(fleet.pairs)
+    tested = {pair_of(row) for each in fleet.ranked for row in each.pairs if outcome(row) not in UNTESTED}
+    if 0 < len(tested) <= _MOST_COLUMNS:
+        return tested
     with_previous = {second: (first, second) for first, second in fleet.pairs}
     baselines = fleet.tables["turbines"]["baseline"].drop_nulls().mode().to_list()
     with_baseline = [pair for pair in fleet.pairs if pair[0] in baselines][-1:]
