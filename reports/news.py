@@ -65,4 +65,6 @@ def _since(finding: Row) -> str:
 def _downtime(finding: Row) -> str:
     hours, lost, cause = finding["hours"], finding["energy_change_mwh"], wording.term(finding["kind"]).lower()
     cost = " and ".join(filter(None, [hours and wording.count(round(hours), "hour"), lost and wording.mwh(-lost)]))
-    return f"lost {cost} to {cause} during {wording.period(finding['period'], partial=finding['partial'])}."
+    period = wording.period(finding["period"], partial=finding["partial"])
+    earlier = finding["kind"] == "stopped" and finding["state"] == "down"  # the standstill is a finding of its own
+    return f"lost {cost} to {'earlier ' * earlier}{cause} during {period}."
