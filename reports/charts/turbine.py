@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
+from fungp.turbine.tables import Tables
 from reports.charts.account import draw_months
 from reports.charts.chart import SIZE
 from reports.charts.cloud import Scale, draw_removed
@@ -16,7 +17,6 @@ from reports.charts.style import chart_style
 from reports.charts.surface import draw_surface
 from reports.charts.timeline import draw_timeline, has_timeline
 from reports.names import chart_file
-from reports.storage import Tables
 from reports.wording import power_unit
 
 CHART_TABLES = (
