@@ -77,23 +77,33 @@ def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, performance: pl.Data
         .filter(pl.col("hours") > 0.5 / HOUR)
     )
     both = pl.concat([told, untold], how="diagonal_relaxed")
-    return both.filter(pl.col("day").is_in(life.days()["day"].implode())).with_columns(month=month_of())
+    sees_ice = pl.col("day").is_in(days.filter("sees_ice")["day"].implode())
+    return both.filter(pl.col("day").is_in(life.days()["day"].implode())).with_columns(
+        month=month_of(), sees_ice=sees_ice
+    )
 
 
 def totals(daily: pl.DataFrame, by: str, *, mwh_per_unit: float | None) -> pl.DataFrame:
     """The daily account summed `by` month or place, with a row for every category.
 
-    A loss is never negative, apart from performance; it is null where none of its hours could be costed.
+    A loss is never negative, apart from performance; it is null where none of its hours could be costed, and so is
+    icing where no temperature could have shown it.
     """
     sums = daily.group_by(by, "category", maintain_order=True).agg(pl.col(_SUMS).sum())
-    grid = daily.select(pl.col(by).unique().sort()).join(
-        pl.DataFrame({"category": list(range(len(Category)))}, {"category": sums.schema["category"]}),
-        how="cross",
-        maintain_order="left_right",
+    grid = (
+        daily.group_by(by)
+        .agg(pl.col("sees_ice").any())
+        .sort(by)
+        .join(
+            pl.DataFrame({"category": list(range(len(Category)))}, {"category": sums.schema["category"]}),
+            how="cross",
+            maintain_order="left_right",
+        )
     )
     hours, energy, unknown = (pl.col(name).fill_null(0) for name in _SUMS)
     signed = pl.col("category").is_in([Category.produced.value, Category.performance.value])
-    costed = pl.when((unknown == 0) | (unknown < hours - 0.5 / HOUR)).then(
+    could_show = (pl.col("category") != Category.icing) | pl.col("sees_ice") | (hours > 0)
+    costed = pl.when(could_show, (unknown == 0) | (unknown < hours - 0.5 / HOUR)).then(
         pl.when(signed).then(energy).otherwise(energy.clip(0))
     )
     return grid.join(sums, on=[by, "category"], how="left", maintain_order="left").select(

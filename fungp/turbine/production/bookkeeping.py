@@ -30,7 +30,7 @@ def book_hours(turbine: Turbine, *, curtailed_statuses: Sequence[str], time_zone
     """`book_period` as an analysis."""
     (period,) = turbine.periods
     return book_period(
-        turbine.rows(columns=(*COLUMNS, "status", "power_setpoint")),
+        turbine.rows(columns=(*COLUMNS, "status", "power_setpoint", "temperature")),
         turbine.rated_power,
         {name: read_rows(other.rows(columns=COLUMNS), other.rated_power) for name, other in turbine.neighbours.items()},
         turbine.table("status_events"),

@@ -36,6 +36,7 @@ LEDGER: dict[str, Columns] = {
     "ledger_days": {
         **dict.fromkeys(("day", "first_read", "last_read", "last_output"), COUNT),
         **dict.fromkeys(("hours", "energy"), NUMBER),
+        "sees_ice": FLAG,  # the period has a temperature
     },
     "ledger": {
         **dict.fromkeys(("start", "end", "day", "category", "event_start", "last_output"), COUNT),
@@ -84,8 +85,9 @@ def book_period(
     wind, power = own.wind[pieces.rows], own.power[pieces.rows]
     running = np.flatnonzero(normal & own.kept[pieces.rows])
     needy = pieces.starts[~normal & np.isnan(wind)]
+    sees_ice = "temperature" in rows.columns and rows["temperature"].count() > 0
     tables = {
-        "ledger_days": _days(pieces, normal, power, states.idle[pieces.rows]),
+        "ledger_days": _days(pieces, normal, power, states.idle[pieces.rows]).with_columns(sees_ice=sees_ice),
         "ledger": ledger,
         "curve_sums": _sums(pieces, running, speed_bins(wind[running]), wind[running], power[running]),
     }

@@ -7,12 +7,14 @@ shown to be a change is booked: the days of an episode, and an ageing whose inte
 import numpy as np
 import polars as pl
 
-from fungp.turbine.production.changes import Changes
-from fungp.turbine.production.potential import Sums, filled, is_known
+from fungp.arrays import TINY, Floats, Integers
+from fungp.turbine.production.changes import Change, Changes
+from fungp.turbine.production.potential import Sums, filled, is_known, power_at
 from fungp.turbine.production.states import Category
 from fungp.turbine.production.trend import FASTEST_AGEING_PCT, YEAR, Trend
 
 BASELINE_DAYS = 365  # all seasons
+LARGE_PCT = 5.0  # three times the 1.5 % by which all of La Haute Borne's own curves moved from one year to the next
 
 
 def own_limits_as_performance(ledger: pl.DataFrame, changes: Changes) -> pl.DataFrame:
@@ -30,8 +32,9 @@ def lasting_losses(
     """The `energy` (hours times the unit of power) that normal running lost on each `day`, with its period's `place`.
 
     An episode's days are set against the turbine's curve of its first year outside all episodes; a gain is negative.
-    Where the anemometer moved too that curve misleads, and the episode's own total, which the neighbours measured, is
-    spread over its days. `pieces` is the costed ledger, whose performance losses count toward that total.
+    That follows each day's wind, but misleads where the anemometer moved too, or where the change is small beside what
+    the whole site shares. There the episode's own total, which the neighbours measured, is spread over its days.
+    `pieces` is the costed ledger, whose performance losses count toward the total.
     """
     days, first, day = np.unique(own.days, return_index=True, return_inverse=True)
     produced = np.bincount(day, own.hours * own.power.clip(0)).astype(np.float64)
@@ -49,17 +52,22 @@ def lasting_losses(
         since = max((swap for swap in swaps if swap <= episode.start), default=0)
         until = min((swap for swap in swaps if swap > episode.start), default=days[-1] + 1)
         curve = own.curve(np.isin(own.days, days[healthy & (days >= since) & (days < until)][:BASELINE_DAYS]))
-        is_fair = is_known(curve) and not episode.moved_reading and until >= min(episode.end, days[-1] + 1)
-        if is_fair:
-            due = filled(curve, own.lifelong).at(own.x).clip(0)
-            lost[during] = (np.bincount(day, own.hours * due) - produced)[during]
-            continue
-        if episode.mwh is not None and mwh_per_unit:
+        due = power_at(filled(curve, own.lifelong) if is_known(curve) else curve, own.x).clip(0)
+        measured = (np.bincount(day, own.hours * due) - produced)[during]
+        is_fair = is_known(curve) and until >= min(episode.end, days[-1] + 1) and not episode.moved_reading
+        total = -episode.mwh / mwh_per_unit if episode.mwh is not None and mwh_per_unit else None
+        if total is not None and not (is_fair and 100 * abs(total) >= LARGE_PCT * produced[during].sum()):
             booked = pieces.filter(
                 pl.col("day").is_between(episode.start, episode.end - 1), category=Category.performance
             )
-            total = -episode.mwh / mwh_per_unit - float(booked["energy"].sum())
-        else:
-            total = produced[during].sum() * (100 / max(100 + episode.change_pct, 1) - 1)
-        lost[during] = total * produced[during] / produced[during].sum()
+            weights = produced[during] * _course(episode, changes, days[during])
+            measured = (total - float(booked["energy"].sum())) * weights / weights.sum()
+        lost[during] = np.nan_to_num(measured)
     return pl.DataFrame({"day": days, "place": own.periods[first], "energy": lost}).filter(lost != 0)
+
+
+def _course(episode: Change, changes: Changes, days: Integers) -> Floats:
+    """The size of an episode on each of its days, from its steps and drifts, up to a factor."""
+    own = (level for level in changes.levels if episode.start <= level.start < episode.end)
+    sizes = np.abs(sum((level.change_pct * level.shape(days) for level in own), np.zeros(len(days))))
+    return np.asarray(sizes + TINY)

@@ -127,6 +127,11 @@ def test_a_gap_in_the_data_does_not_part_a_stop_but_a_row_with_power_does():
     assert stops["hours"].to_list() == pytest.approx([34, 12 - 1 / 6])
 
 
+def test_icing_is_unknown_without_a_temperature():
+    warm = steady_rows().with_columns(temperature=10 + pl.int_range(pl.len()).sin())
+    assert [alone(rows)["losses"].filter(category="icing")["mwh"].item() for rows in (warm, steady_rows())] == [0, None]
+
+
 def test_life_begins_with_the_first_power_reading():
     losses = beside_a_twin(blank(steady_rows(), between("2023-01-01", "2023-01-02")))["losses"]
     assert (losses["hours"].sum(), total(losses, "no_data", "hours")) == (720, 0)

@@ -34,9 +34,10 @@ def test_an_episode_is_booked_in_its_own_months(fault, size, kind):
     assert 0 <= total(outside, "performance") < 1
 
 
-def test_a_loss_that_the_anemometer_hides_costs_what_the_neighbours_measured():
-    losses, _ = booked("hidden", 4, episode("loss", -9, mwh_so_far=-200, attribution="mixed"))
-    assert total(losses, "performance") == pytest.approx(200, abs=1)
+@pytest.mark.parametrize(("mwh", "attribution"), [(200, "mixed"), (50, "turbine")], ids=["hidden", "small"])
+def test_a_loss_that_the_own_curve_cannot_size_costs_what_the_neighbours_measured(mwh, attribution):
+    losses, _ = booked("hidden", 4, episode("loss", -9, mwh_so_far=-mwh, attribution=attribution))
+    assert total(losses, "performance") == pytest.approx(mwh, abs=1)
 
 
 def test_an_anemometer_costs_nothing():
