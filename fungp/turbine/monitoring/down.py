@@ -9,9 +9,9 @@ from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.monitoring.sensors import ALARM
 from fungp.turbine.tables import Tables
 
-_ICE = "Operations", "Have operations check for ice, and restart the turbine once it has thawed."
-_LOGGED = "Service crew", "Call the service crew today, unless this work is planned."
-_UNEXPLAINED = "Service crew", "Call the service crew today: read the controller's alarm, and restart or repair."
+_ICE = "Operations", "check for ice, and restart the turbine once it has thawed."
+_LOGGED = "Service crew", "attend to it today, unless this work is planned."
+_UNEXPLAINED = "Service crew", "read the controller's alarm today, and restart or repair."
 
 
 def find_down(turbine: Turbine, *, down_hours: float, silent_days: float) -> Tables:
@@ -31,8 +31,8 @@ def find_down(turbine: Turbine, *, down_hours: float, silent_days: float) -> Tab
     if timedelta(seconds=unheard) >= timedelta(days=silent_days):
         return {}
     first, last = stops.row(0, named=True), stops.row(-1, named=True)
-    windy = stops["wind_hours"].sum()
-    detail = f"It has given no power since {first['start']:%Y-%m-%d %H:%M} UTC, in {windy:,.0f} hours of wind."
+    windy, start = stops["wind_hours"].sum(), first["start"]
+    detail = f"It stopped at {start:%H:%M} UTC, and has given no power in {windy:,.0f} hours of wind."
     if logged := ", ".join(filter(None, (last["code"], last["message"]))):
         detail += f" Its status: {logged}."
     send, advice = _ICE if last["category"] == "icing" else _LOGGED if last["message"] else _UNEXPLAINED
@@ -40,10 +40,10 @@ def find_down(turbine: Turbine, *, down_hours: float, silent_days: float) -> Tab
     hours = (possible["hours"] - possible["unknown_hours"].fill_null(0)).sum()
     alarm = {
         "kind": "down",
-        "start": first["start"].date(),
+        "start": start.date(),
         "hours": stops["hours"].sum(),
         "mwh_so_far": -float(stops["lost_mwh"].sum()) if stops["lost_mwh"].count() else None,
         "energy_change_pct": -100.0,
         "energy_change_mwh": -float(possible["mwh"].sum()) / float(hours) * HOURS_A_YEAR if hours else None,
     }
-    return {"alarms": pl.DataFrame([alarm | {"send": send, "advice": advice, "detail": detail}], ALARM)}
+    return {"alarms": pl.DataFrame([alarm | {"send": send, "advice": f"{send}: {advice}", "detail": detail}], ALARM)}

@@ -129,7 +129,7 @@ def sensor_alarms(
             "kind": "sensor",
             "start": date(1970, 1, 1) + timedelta(days=min(fault.day for fault in faults)),
             "send": "Sensor technician",
-            "advice": " ".join(["Send a sensor technician.", *(fault.advice for fault in faults)]),
+            "advice": f"Sensor technician: {' Also '.join(fault.advice for fault in faults)}",
             "detail": " ".join(fault.detail for fault in faults),
         }
         for _ in faults[:1]
@@ -166,7 +166,7 @@ def _dead(own: pl.DataFrame) -> Iterator[_Fault]:
             f"The anemometer is dead or stuck: it gave no believable wind speed in {blind[start:].sum():,.0f} hours "
             "of production, so the power curve cannot be judged."
         )
-        yield _Fault(int(days[start]), detail, "Check the anemometer, its heater and its cable.")
+        yield _Fault(int(days[start]), detail, "check the anemometer, its heater and its cable.")
 
 
 def _jumped(own: pl.DataFrame, others: list[pl.DataFrame], least: float) -> Iterator[_Fault]:
@@ -182,7 +182,7 @@ def _jumped(own: pl.DataFrame, others: list[pl.DataFrame], least: float) -> Iter
         return
     against = "the neighbours'" if len(turns) > 1 else "the only neighbour's, so either vane may be off"
     detail = f"The wind direction has jumped by about {jump[1]:.0f}° against {against}."
-    advice = "Check the vane and the nacelle's north; if the north was reset on purpose, log that as a sensor event."
+    advice = "check the vane and the nacelle's north; if the north was reset on purpose, log that as a sensor event."
     yield _Fault(jump[0], detail, advice)
 
 
@@ -245,7 +245,7 @@ def _parted(own: pl.DataFrame, others: list[pl.DataFrame], least: float) -> Iter
                 f"The two anemometers have parted: the first reads about {abs(size):.0f} % "
                 f"{'higher' if size > 0 else 'lower'} against the second than it used to."
             )
-            yield _Fault(int(days[seen][start]), detail, "Check both anemometers against a reference.")
+            yield _Fault(int(days[seen][start]), detail, "check both anemometers against a reference.")
 
 
 def _daily(hours: pl.DataFrame, values: Floats, days: Integers) -> Floats:
