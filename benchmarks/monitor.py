@@ -1,16 +1,16 @@
 """The monitor's delay against its false alerts: `python -m benchmarks.monitor PART [--trials N] [--thresholds ...]`.
 
 delay      planted losses on the real farms, with the data cut at a random day
-real       the untouched real farms, run anew on every day
+real       the untouched real farms, run anew on day after day
 simulated  healthy simulated farms
-standing   lasting faults, run anew every few days: the listings of each, where - is a clearing
+standing   lasting faults: how often each is listed and cleared
 mended     a 10 % loss, three weeks after its repair
 alone      planted losses and alerts without any neighbour
 noise      the scatter of the standardised contrasts, which the noise model should make about 1
 """
 
 import argparse
-from collections import defaultdict
+from collections import Counter, defaultdict
 from datetime import date, timedelta
 
 import numpy as np
@@ -75,13 +75,15 @@ def replayed(farm_on, days, thresholds):
     return changes
 
 
-def real(_, thresholds):
+def real(count, thresholds):
+    """The monitor is run anew on about `count` days, evenly spaced; 915 or more is every day."""
+    every = -(-915 // count)
     years, raised = 0.0, defaultdict(list)
     for farm, record in {name: (farm, record) for name, farm, record in real_turbines()}.values():
         first, span = record.days()
         days = [first + timedelta(days=day) for day in range(SETTINGS.monitor.min_history_days, span + 1)]
         years += len(farm.hours) * len(days) / 365.25
-        for threshold, changes in replayed(farm.until, days, thresholds).items():
+        for threshold, changes in replayed(farm.until, days[::-every][::-1], thresholds).items():
             raised[threshold] += changes
     for threshold in thresholds:
         count = sum(kind is not None for _, _, kind in raised[threshold])
@@ -114,18 +116,23 @@ def standing_faults(rated):
     }
 
 
-def standing(count, thresholds, length=120, every=3):
-    """Each fault stands for `length` days, and the monitor is run anew on every third."""
+def standing(count, thresholds, length=120):
+    """Each fault stands for `length` days. One pass at its end holds each day's decision."""
     turbines = real_turbines()
     for place, (title, plant) in enumerate(standing_faults(2050).items()):
         alerts = []
         for number in range(count):
             _, farm, record = turbines[number % len(turbines)]
             start, cut = replay.draw_days(record, length, np.random.default_rng([9, place, number]))
-            days = [start + timedelta(days=day) for day in range(every, length + 1, every)]
-            changes = replayed(farm.planted(record, plant, start, cut).until, days, thresholds[:1])[thresholds[0]]
-            alerts.append("+".join(kind or "-" for name, _, kind in changes if name == record.asset.turbine))
-        print(title, dict(zip(*np.unique(alerts, return_counts=True), strict=True)))
+            site = farm.planted(record, plant, start, cut).signals()
+            episodes = find_episodes(site, MonitorOptions(threshold=thresholds[0]))[record.asset.turbine]
+            first = (start.date() - date(1970, 1, 1)).days
+            own = [each for each in episodes if each.kind != "gain" and (each.cleared or np.inf) > first]
+            words = [
+                word for each in own for word in (*(kind for _, kind in each.alerts), *["cleared"] * bool(each.end))
+            ]
+            alerts.append(", ".join(words) or "not listed")
+        print(title, dict(Counter(alerts)))
 
 
 def mended(count, thresholds, length=60):
@@ -151,7 +158,7 @@ def mended(count, thresholds, length=60):
                 "end_within_7": loss is not None and abs(loss.stop - last) <= 7,
             }
         )
-    print(pl.DataFrame(results).select(100 * pl.all().mean()))
+    print(pl.DataFrame(results).select(pl.all().mean() * 100))
 
 
 def alone(count, _):

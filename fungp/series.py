@@ -105,7 +105,7 @@ class Series:
         stops = np.arange(1, len(self) + 1)
         centre = np.nan_to_num(self._means(np.maximum(stops - REFERENCE_DAYS, 0), stops, share=0))
         limit = CLIP_SD * self.scatter[np.maximum(stops, min(MIN_REFERENCE_DAYS, len(self)))]
-        limit = limit * np.sqrt(self.variance(stops - 1, stops))
+        limit = np.hypot(limit * np.sqrt(self.variance(stops - 1, stops)), CLIP_SD * self.noise.season)
         return self._with(np.clip(self.values, centre - limit, centre + limit), self.weights)
 
     def _with(self, values: Floats, weights: Floats) -> "Series":

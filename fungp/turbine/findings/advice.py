@@ -65,10 +65,9 @@ def _advise(tables: Tables, finding: Row) -> Advice:
         return _BY_KIND[finding["kind"]]
     if finding["site_wide"]:
         return _SITE_WIDE
+    # An anemometer that reads high looks aerodynamic, and like no other cause.
     if finding["diagnosis"] and (finding["attribution"] != "unverified" or finding["diagnosis"] != "aerodynamic"):
-        who, sentence = ADVICE[
-            finding["diagnosis"]
-        ]  # an anemometer that reads high looks aerodynamic, and like no other
+        who, sentence = ADVICE[finding["diagnosis"]]
         return Advice(who, sentence.removeprefix(f"{who}: "))
     key = {"site": finding["site"], "turbine": finding["turbine"]}
     own = {name: tables[name].filter(**key) for name in ("turbines", "periods", "onsets", "surface_regions")}

@@ -22,6 +22,7 @@ MARKED = 2.0  # times the least change; below it, real turbines wander against t
 UPLIFT_SHARE = 0.14
 SURE_Z = 3.0  # of the evidence that changes an episode's kind; it is looked at daily
 SHOWN_Z = 2.0
+MOST = 0.75
 GUARD_DAYS = 42  # before a change, against which the turbine's own index is read: too few for much of a season
 _NO_DAYS = np.zeros(0, np.intp)
 
@@ -198,7 +199,7 @@ class Witnesses:
         """Against one neighbour the own index must show half of a change. A rise may be most neighbours' fall."""
         if count > 1 and spell.alarm.sign < 0:
             return True
-        start, stop = spell.alarm.start, min(spell.alarm.noticed + 15, spell.end or np.iinfo(np.int32).max)
+        start, stop = spell.alarm.start, min(spell.alarm.noticed + 2 * WEEK + 1, spell.end or np.iinfo(np.int32).max)
         alone = self.signals.alone()
         own, error = Departure(Series(alone.days, alone.values, alone.weights), spell.before, start, stop).since(
             start, against=GUARD_DAYS
@@ -224,7 +225,7 @@ class Witnesses:
         moved, first = np.abs(power) / error, uplift.days <= spell.alarm.noticed
         sure = Rule(SURE_Z, 0).critical(np.arange(1, len(ratio) + 1)) ** 2
         # A wrong reading hardly matters at full load, so a fall that is about as deep there lies in the power.
-        at_top = (size < 0) & (self.signals.near_full_load(spell.alarm.start, uplift.days) < 0.75 * size)
+        at_top = (size < 0) & (self.signals.near_full_load(spell.alarm.start, uplift.days) < MOST * size)
         in_reading = (ratio < -sure) & ~at_top
         settled = uplift.days - spell.alarm.start >= SETTLED_DAYS / 2  # longer than weather parts the two signals
         states = (
@@ -252,7 +253,7 @@ class Witnesses:
         size, (power, error) = index.since(since)[0], uplift.since(since)
         # A wind that differs across the site moves the uplift too, but not against every neighbour.
         parted = (uplift.witnesses(since) - size) * np.sign(power - size) > SHOWN_Z * error
-        reading_moved = abs(size - power) > SURE_Z * error and parted.mean() >= 0.75
+        reading_moved = abs(size - power) > SURE_Z * error and parted.mean() >= MOST
         sign = 1 if kind == "gain" else -1
         unseen = not size * sign > (self.rule.least if signal == "uplift" else 0)
         by_uplift = kind != "anemometer" and (reading_moved or unseen) and power * sign > 0
@@ -282,16 +283,20 @@ class Witnesses:
         )
 
     def _carried(self, episode: Episode, restart: int | None) -> Episode:
-        """A new anemometer does not mend a loss that the uplift confirms; from then on the uplift follows it."""
-        if restart is None or episode.end != restart or episode.attribution not in ("turbine", "mixed"):
+        """A new anemometer does not mend a change that the uplift leans to; from then on the uplift follows it."""
+        if restart is None or episode.end != restart or episode.kind == "anemometer":
             return episode
-        sign = int(np.sign(episode.size))
-        back = Departure(self.uplift, episode.before, episode.start).find_return(restart, sign, self.rule, None)
+        uplift = Departure(self.uplift, episode.before, episode.start)
+        if episode.attribution == "unverified":
+            weeks = Departure(self.uplift, episode.before, episode.start, restart + BASE_DAYS)
+            if not weeks.since(episode.start)[0] / episode.size > 0.5:
+                return episode
+        back = uplift.find_return(restart, int(np.sign(episode.size)), self.rule, None)
         end, cleared = back or (None, None)
         return replace(episode, end=end, cleared=cleared)
 
     def _merged(self, found: list[Episode]) -> list[Episode]:
-        """One episode for a loss that both signals show, and none for the anemometer's part in a loss."""
+        """One episode for a loss that both signals show."""
         merged: list[Episode] = []
         for episode in sorted(found, key=lambda each: (each.signal == "uplift", each.start)):
             twin = next(

@@ -14,7 +14,7 @@ from fungp.turbine.monitoring.options import MonitorOptions
 from fungp.turbine.monitoring.signals import Levels, Signals, seasonal_series
 from fungp.turbine.neighbours.consensus import consensus
 
-SET_ASIDE = 0.04  # a smaller fault varies by less than a witness's own noise, so that taking its level out will do
+SET_ASIDE = 0.04  # healthy turbines wander against each other by up to this share
 MAX_ROUNDS = 3
 SETTLED = 0.005  # a neighbour's levels count as unchanged if no day moved by more than this share
 
@@ -59,6 +59,10 @@ def _matters(episode: Episode) -> bool:
 def _levels(signals: Signals, episodes: Sequence[Episode]) -> Levels | None:
     """A turbine's fitted changes against its neighbours, if it has any."""
     days = signals.days
+    # A small episode comes and goes with hindsight, and would take its neighbours' along. Their median bears it.
+    episodes = [
+        each for each in episodes if max(abs(each.course.level.mean()), abs(each.size) / 1.5) >= 100 * SET_ASIDE
+    ]
     # A wind that differs across the site can lower one uplift after another; only time tells that from hidden losses.
     episodes = [each for each in episodes if each.signal != "uplift" or len(each.course.days) >= SETTLED_DAYS]
     (power, index), faulty = np.ones((2, len(days))), np.zeros(len(days), bool)
