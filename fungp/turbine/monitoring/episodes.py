@@ -68,6 +68,17 @@ class Episode:
         """Its largest level, whatever the sign."""
         return float(np.abs(self.course.level).max())
 
+    def from_main_step(self, small: float) -> "Episode":
+        """A marked step on top of a level below `small` is the episode, and begins it."""
+        changes, (days, level) = self.course.changes, (self.course.days, self.course.level)
+        for place, change in enumerate(changes[1:], start=1):
+            later = days >= change.day
+            if np.abs(level[~later]).max() < small <= change.size * np.sign(self.size):
+                main = replace(change, size=float(level[later][0]))
+                course = Course((main, *changes[place + 1 :]), days[later], level[later], self.course.error)
+                return replace(self, course=course)
+        return self
+
     def overlaps(self, other: "Episode") -> bool:
         """Whether the two share a day."""
         return max(self.start, other.start) < min(self.stop, other.stop)
@@ -185,8 +196,8 @@ class Witnesses:
         if not self._is_the_turbines(spell, count):
             return None
         kinds = self._kinds(spell, index, uplift)
-        episode = self._measured(spell, kinds[-1][1], "index", count)
-        return episode and replace(episode, alerts=kinds)
+        episode = self._measured(spell, kinds[-1][1], "index", count) if kinds else None
+        return episode and replace(episode, noticed=kinds[0][0], alerts=kinds)
 
     def _of_uplift(self, spell: Spell) -> Episode | None:
         """A rise that the index does not show is left to the comparisons: a neighbour's loss looks the same."""
@@ -210,7 +221,7 @@ class Witnesses:
         return count > 1 and not abs(size - own) > SHOWN_Z * error
 
     def _kinds(self, spell: Spell, index: Departure, uplift: Departure) -> tuple[tuple[int, str], ...]:
-        """The kind on the day of the alarm, and each later change of it.
+        """The kind on the day of the alarm, and each later change of it; nothing while it is too doubtful.
 
         The uplift is either as large as the index's change or zero. The kind changes only once the likelihood ratio of
         the two is high (Wald's sequential test), so that it does not flicker.
@@ -235,12 +246,19 @@ class Witnesses:
             in_reading & ((moved < SHOWN_Z) | (settled & (power * size < 0) & (size < 0))),
         )
         state = np.select(states, ["loss", "gain", plain, "anemometer"], "")
-        state[: max(first.sum() - 1, 0)] = ""
+        alarm = max(first.sum() - 1, 0)
+        state[:alarm] = ""
+        # A fall that the uplift leans against is not yet called a loss, lest it alert twice.
+        leaning = np.logical_and.accumulate(((ratio < -(SHOWN_Z**2)) & ~at_top)[alarm:])
+        if plain == "loss" and leaning[0]:
+            kinds = [(spell.alarm.noticed, "")]
+            called = slice(alarm + leaning.sum(), alarm + leaning.sum() + 1)
+            state[called] = np.where(state[called] == "", plain, state[called])
         for place in np.flatnonzero((state != "") & (state != np.roll(state, 1)) | (np.arange(len(state)) == 0)):
             day, kind = max(int(uplift.days[place]), spell.alarm.noticed), str(state[place])
             if kind and kind != kinds[-1][1]:
                 kinds = [*(each for each in kinds if each[0] < day), (day, kind)]
-        return tuple(kinds)
+        return tuple(each for each in kinds if each[1])
 
     def _measured(self, spell: Spell, kind: str, signal: str, count: int) -> Episode | None:
         """The index sizes an episode, unless the anemometer clearly moved as well as the power."""

@@ -9,7 +9,16 @@ import numpy as np
 from fungp.arrays import Integers
 from fungp.changepoints import BASE_DAYS, Rule
 from fungp.series import REFERENCE_DAYS
-from fungp.turbine.monitoring.episodes import SETTLED_DAYS, Episode, Search, Spell, Witnesses, own_episode, stretches
+from fungp.turbine.monitoring.episodes import (
+    MARKED,
+    SETTLED_DAYS,
+    Episode,
+    Search,
+    Spell,
+    Witnesses,
+    own_episode,
+    stretches,
+)
 from fungp.turbine.monitoring.options import MonitorOptions
 from fungp.turbine.monitoring.signals import Levels, Signals, seasonal_series
 from fungp.turbine.neighbours.consensus import consensus
@@ -48,7 +57,13 @@ def find_episodes(site: Mapping[str, Signals], options: MonitorOptions) -> dict[
                 each.kind == episode.kind and each.reference == "own" and each.overlaps(episode) for each in found[name]
             ):
                 found[name].append(episode)
-    return {name: sorted(filter(_matters, episodes), key=lambda each: each.start) for name, episodes in found.items()}
+    return {
+        name: sorted(
+            (each.from_main_step(MARKED * rule.least) for each in episodes if _matters(each)),
+            key=lambda each: each.start,
+        )
+        for name, episodes in found.items()
+    }
 
 
 def _matters(episode: Episode) -> bool:

@@ -107,7 +107,7 @@ class _Account:
             "start_high": first.high,
             "drift_end": first.until,
             "end": episode.end,
-            "noticed": episode.noticed,
+            "noticed": max(episode.noticed, episode.start),
             **{f"change{part}_pct": size for part, size in sizes.items()},
             "mwh_so_far": float(signals.actual @ (level / np.maximum(1 + level, 0.01))) / 1000 if costs else None,
             "p_value": _p_value(episode.size, episode.course.error),
