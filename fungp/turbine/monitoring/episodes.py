@@ -182,11 +182,11 @@ class Witnesses:
             # A loss in a new anemometer's first weeks is in its baseline, so the index starts again after the repair.
             spoilt = [each.stop for each in found if each.kind == "loss" and each.start < since + BASE_DAYS]
             fresh = max([since, *spoilt]) if place else since
-            for first, last in ((since, min(fresh, stop or np.inf)), (fresh, stop or np.inf)):
-                if first < last:
+            for begin, last in ((since, min(fresh, stop or np.inf)), (fresh, stop or np.inf)):
+                if begin < last:
                     end = None if np.isinf(last) else int(last)
                     found += [
-                        self._carried(each, end) for each in search.episodes(int(first), int(first) + history, end)
+                        self._carried(each, end) for each in search.episodes(int(begin), int(begin) + history, end)
                     ]
         return self._merged(found)
 
