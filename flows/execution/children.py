@@ -55,9 +55,9 @@ def end_with(parent: int) -> None:
 
 
 def import_path() -> list[str]:
-    """This process's `sys.path`, less the folders that hold another package named like one of ours."""
+    """This process's `sys.path`, with those folders last that hold another package named like one of ours."""
     folders = dict.fromkeys(Path(entry).resolve() for entry in [*sys.path, str(ROOT)])
-    return [str(folder) for folder in folders if not _shadows(folder)]
+    return [str(folder) for folder in sorted(folders, key=_shadows)]
 
 
 def import_environment() -> dict[str, str]:

@@ -67,8 +67,10 @@ def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, performance: pl.Data
         ],
         how="diagonal_relaxed",
     )
-    told = told.group_by(*key, "category", maintain_order=True).agg(pl.col(_SUMS).sum())
-    booked = told.group_by("day", maintain_order=True).agg(booked=pl.col("hours").sum(), place=pl.col("place").max())
+    told = told.group_by(*key, "category", maintain_order=True).agg(map(ordered_sum, map(pl.col, _SUMS)))
+    booked = told.group_by("day", maintain_order=True).agg(
+        booked=ordered_sum(pl.col("hours")), place=pl.col("place").max()
+    )
     rest = pl.col("hours") - pl.col("booked").fill_null(0)
     untold = (
         life.days()
@@ -89,7 +91,7 @@ def totals(daily: pl.DataFrame, by: str, *, mwh_per_unit: float | None) -> pl.Da
     A loss is never negative, apart from performance; it is null where none of its hours could be costed, and so is
     icing where no temperature could have shown it.
     """
-    sums = daily.group_by(by, "category", maintain_order=True).agg(pl.col(_SUMS).sum())
+    sums = daily.group_by(by, "category", maintain_order=True).agg(map(ordered_sum, map(pl.col, _SUMS)))
     grid = (
         daily.group_by(by)
         .agg(pl.col("sees_ice").any())
@@ -113,6 +115,11 @@ def totals(daily: pl.DataFrame, by: str, *, mwh_per_unit: float | None) -> pl.Da
         mwh=costed * pl.lit(mwh_per_unit, pl.Float64),
         unknown_hours=unknown.round(9),
     )
+
+
+def ordered_sum(values: pl.Expr) -> pl.Expr:
+    """A group's sum, in the order of its rows. Polars' own may take them in another order, and round otherwise."""
+    return values.implode().list.sum()
 
 
 def category_name() -> pl.Expr:

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Integers
-from fungp.turbine.production.account import category_name
+from fungp.turbine.production.account import category_name, ordered_sum
 from fungp.turbine.production.calendar import as_time, month_of
 from fungp.turbine.production.options import ProductionOptions
 from fungp.turbine.production.states import Category
@@ -36,7 +36,7 @@ def list_stops(
         pl.col("hours").filter(still).sum().round(9),
         pl.col("iec_category", "code").filter(still).first(),
         wind_hours=pl.col("hours").filter(still & has_wind).sum().round(9),
-        lost=pl.when(energy.filter(still).count() > 0).then(energy.sum().clip(0)),
+        lost=pl.when(energy.filter(still).count() > 0).then(ordered_sum(energy).clip(0)),
     )
     return (
         stops.filter(pl.col("hours") > 0)
@@ -62,9 +62,9 @@ def costliest_codes(stops: pl.DataFrame) -> pl.DataFrame:
     codes = stops.drop_nulls("code").group_by("code", "iec_category", maintain_order=True)
     return codes.agg(
         pl.col("message").first(),
-        pl.col("hours").sum(),
+        ordered_sum(pl.col("hours")),
         stops=pl.len(),
-        lost_mwh=pl.when(lost.count() > 0).then(lost.sum()),
+        lost_mwh=pl.when(lost.count() > 0).then(ordered_sum(lost)),
     ).sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
 
 
@@ -81,19 +81,19 @@ def availability(
     not_counted = [name for name in options.not_counted if name not in options.unavailable]
     category, kind, hours, energy = (pl.col(name) for name in ("category", "iec_category", "hours", "energy"))
     months = daily.group_by("month", maintain_order=True).agg(
-        all=hours.sum(),
-        blind=hours.filter(category == Category.no_data).sum(),
-        blind_energy=energy.filter(category == Category.no_data).sum(),
-        produced=energy.filter(category == Category.produced).sum(),
+        all=ordered_sum(hours),
+        blind=ordered_sum(hours.filter(category == Category.no_data)),
+        blind_energy=ordered_sum(energy.filter(category == Category.no_data)),
+        produced=ordered_sum(energy.filter(category == Category.produced)),
     )
     down, still = kind.is_in(options.unavailable), pl.col("standstill")
     stood = (
         pieces.filter(kind.is_not_null())
         .group_by(month=month_of(), maintain_order=True)
         .agg(
-            down=hours.filter(down & still).sum(),
-            aside=hours.filter(kind.is_in(not_counted) & still).sum(),
-            lost=energy.filter(down).sum().clip(0),
+            down=ordered_sum(hours.filter(down & still)),
+            aside=ordered_sum(hours.filter(kind.is_in(not_counted) & still)),
+            lost=ordered_sum(energy.filter(down)).clip(0),
             costed=energy.filter(down & still).count(),
         )
     )
