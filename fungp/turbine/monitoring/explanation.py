@@ -68,8 +68,12 @@ def _with_diagnosis(episode: Row, fields: Row) -> Row:
     if yearly is None or not least < yearly / size < most:
         return row
     scale, mwh = min(yearly / size, 1.0), fields["energy_change_mwh"]
-    for part in ("", "_low", "_high"):
-        row[f"energy_change{part}_pct"] = pct = yearly + scale * (episode[f"change{part}_pct"] - size)
+    ends = {part: yearly + scale * (episode[f"change{part}_pct"] - size) for part in ("", "_low", "_high")}
+    if fields["diagnosis"] not in _CONFINED:  # the two may differ by error as well as by the wind, so allow for both
+        ends["_low"] = min(ends["_low"], episode["change_low_pct"])
+        ends["_high"] = max(ends["_high"], episode["change_high_pct"])
+    for part, pct in ends.items():
+        row[f"energy_change{part}_pct"] = pct
         row[f"energy_change{part}_mwh"] = None if mwh is None else mwh * pct / yearly
     return row
 
