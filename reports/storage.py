@@ -1,5 +1,6 @@
 """A run folder's manifest and tables, written and read."""
 
+import io
 import json
 import re
 from collections.abc import Mapping
@@ -43,7 +44,8 @@ def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
     run_dir.mkdir(parents=True, exist_ok=True)
     for name in SCHEMAS:
         table = conform(name, [tables[name]] if name in tables else [])
-        table.write_parquet(run_dir / f"{name}.parquet")
+        table.write_parquet(parquet := io.BytesIO())  # Polars reports a disk that fills up in the footer as bad data
+        (run_dir / f"{name}.parquet").write_bytes(parquet.getvalue())
         write_csv(table, run_dir / f"{name}.csv")
     (run_dir / "manifest.json").write_text(_as_json(manifest) + "\n", encoding="utf-8")
 

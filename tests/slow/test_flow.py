@@ -46,7 +46,7 @@ def test_ctrl_c_stops_promptly_and_leaves_no_process(scada, cwd, home, moment, f
         run.shows(moment)
         run.interrupt()
         assert run.wait(60) == 130
-        assert not run.family()
+        until(lambda: not run.family(), seconds=10)  # the pool's resource tracker ends just after its parent
     assert run.output.endswith("Interrupted.\n")
     assert "Traceback" not in run.output
     assert not list((cwd / "out").glob("runs/*"))
