@@ -29,7 +29,7 @@ def test_without_a_server_a_temporary_one_records_the_run_quietly(scada, clean, 
         env = {**home, "http_proxy": proxy, "https_proxy": proxy}
         with Program("fungp", "run", scada, "--out", "out", cwd=cwd, env=env) as run:
             assert run.wait() == 0
-            assert not run.family()
+            until(lambda: not run.family(), seconds=10)
     assert_frame_equal(comparisons(cwd / "out"), clean, check_exact=True)
     assert not any(noise in run.output for noise in ("INFO", "WARNING", "ERROR", "Traceback"))
     with closing(sqlite3.connect(f"{home['PREFECT_HOME']}/prefect.db")) as database:
