@@ -83,7 +83,12 @@ def performance_finding(history: History, baseline: str | None, options: Verdict
             and row["energy_change_pct"] * compared["energy_change_pct"] < 0
             for row in found
         )
-        found += [compared] * (not undone)
+        # A faulty anemometer may well have moved a little further, and that must not hide it.
+        outweighed = compared["attribution"] == "unverified" and any(
+            row["kind"] == "anemometer" and abs(row["energy_change_pct"]) > abs(compared["energy_change_pct"])
+            for row in found
+        )
+        found += [compared] * (not undone and not outweighed)
     return max(found, key=lambda row: (URGENCY.index(row["kind"]), row["evidence"] == "episode"), default=None)
 
 

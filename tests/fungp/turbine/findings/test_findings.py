@@ -181,6 +181,12 @@ def test_a_whole_period_sizes_the_episode_that_covers_it_and_may_correct_its_kin
     ]
 
 
+@pytest.mark.parametrize(("cause", "kind"), [("unverified", "anemometer"), ("turbine", "loss")])
+def test_a_small_loss_hides_a_lasting_anemometer_fault_only_where_the_neighbours_confirm_it(cause, kind):
+    faulty = episode(date(2022, 1, 1), change=-8.0, kind="anemometer", attribution="anemometer")
+    assert findings([pair(2022, 2023, "degraded", -1.2, cause)], episodes=[faulty])["kind"].to_list() == [kind]
+
+
 def test_a_growing_period_must_pass_a_stricter_level():
     marginal = [pair(2022, 2023, "degraded", -2, "turbine", change_q_value=0.03)]
     assert (findings(marginal).height, findings(marginal, last_month=6).height) == (1, 0)
