@@ -10,7 +10,6 @@ ROOT = Path(__file__).resolve().parents[2]
 _HELP_KEYWORDS = ("description", "examples", "help")
 _LIBRARIES = {  # those that shape a result, by the name that is imported
     **{name: name for name in ("numpy", "scipy", "polars", "pyarrow", "matplotlib", "fastexcel", "deltalake")},
-    "sklearn": "scikit-learn",
     "zoneinfo": "tzdata",
 }
 
