@@ -184,6 +184,14 @@ def listed(words: Iterable[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
+def opening(text: str, length: int) -> str:
+    """The whole sentences among the first `length` characters. A first sentence longer than that is cut."""
+    if len(text) <= length:
+        return text
+    sentences, stop, _ = text[: length + 1].rpartition(". ")
+    return f"{sentences}." if stop else f"{text[: length - 1]}…"
+
+
 def term(name: str) -> str:
     """A column's name, or a filter's reason, in words."""
     return REASONS.get(name) or name.replace("_", " ").capitalize()

@@ -58,7 +58,8 @@ def usable_covariates(frames: Sequence[pl.DataFrame], wanted: Sequence[str]) -> 
             names.append(name)
         elif any(shares):
             missing = f"{100 * (1 - min(shares)):.0f} %"
-            notes.append(f"{name} is missing in {missing} of a period's rows and is left out of the matching.")
+            words = name.replace("_", " ")
+            notes.append(f"The {words} is missing in {missing} of a period's rows and is left out of the matching.")
     return names, notes
 
 

@@ -97,8 +97,9 @@ def episode_title(episode: Row) -> str:
         return "Rise across the site" if episode["change_pct"] > 0 else "Fall across the site"
     if episode["kind"] == "anemometer":
         return "Anemometer read differently"
-    diagnosis = wording.DIAGNOSES.get(episode["diagnosis"])
-    return f"{wording.term(episode['kind'])}{f' ({diagnosis.lower()})' if diagnosis else ''}"
+    doubted = wording.CAUSES["unverified"] if episode["attribution"] == "unverified" else None
+    remarks = ", ".join(filter(None, [wording.DIAGNOSES.get(episode["diagnosis"]), doubted])).lower()
+    return f"{wording.term(episode['kind'])}{f' ({remarks})' if remarks else ''}"
 
 
 def episode(row: Row) -> str:

@@ -154,7 +154,7 @@ def test_a_mostly_missing_covariate_is_left_out_with_a_note():
     thin = pl.DataFrame({"a": [1.0, 1, 1, None], "b": [1.0, None, None, None]})
     names, notes = usable_covariates([full, thin], ["a", "b", "absent"])
     assert names == ["a"]
-    assert notes == ["b is missing in 75 % of a period's rows and is left out of the matching."]
+    assert notes == ["The b is missing in 75 % of a period's rows and is left out of the matching."]
 
 
 def test_balance_shows_the_shift_before_and_none_after():

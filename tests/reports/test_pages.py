@@ -157,6 +157,14 @@ def test_a_mended_fault_is_history(fleet_page):
     assert "includes its loss of 6 Mar 2023 to 1 Sep 2023, which is over" in turbine_page(page.path, "A").text
 
 
+def test_a_past_loss_that_no_neighbour_bore_out_is_marked_so(fleet_page):
+    tables = make_tables({"A": "unverified", "B": "healthy"}, drawn=False)
+    ended = tables["episodes"].with_columns(end=date(2023, 9, 1))
+    page = fleet_page(tables | {"findings": tables["findings"].clear(), "episodes": ended})
+    (row,) = page.texts("tr", within="history")[1:]
+    assert "not verified) −" in row
+
+
 def test_a_turbine_with_a_lesser_finding_still_says_that_it_could_not_be_judged(fleet_page):
     stops = {"turbine": "A", "kind": "stopped", "hours": 900.0, "period": "2023"}
     page = fleet_page(with_findings(make_tables({"A": "thin"}, drawn=False), stops))

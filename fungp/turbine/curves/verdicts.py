@@ -77,7 +77,7 @@ def _judge_pair(pair: dict[str, Any], options: VerdictOptions) -> tuple[str, str
 def _reasons(pair: dict[str, Any], curve: bool, surface: bool, options: VerdictOptions) -> list[str]:
     """Why a pair is neither improved nor degraded, wherever its own interval or band might suggest otherwise."""
     reasons = []
-    change = f"The energy change of {pair['energy_change_pct']:+.2f} %"
+    change = f"The own curve's energy change of {pair['energy_change_pct']:+.2f} %"
     if pair["energy_change_low_pct"] > 0 or pair["energy_change_high_pct"] < 0:
         if abs(pair["energy_change_pct"]) < options.min_energy_change_pct:
             reasons.append(f"{change} is measurable, but below the {options.min_energy_change_pct:g} % that counts.")
@@ -85,7 +85,7 @@ def _reasons(pair: dict[str, Any], curve: bool, surface: bool, options: VerdictO
             reasons.append(f"{change} has an interval that excludes zero, but the curves stay within the paper's band.")
         else:
             reasons.append(
-                f"{change} has an interval that excludes zero, but among all the pairs of this run "
+                f"{change} has an interval that excludes zero, but taken alone, among all the pairs of this run, "
                 f"it could be chance (q = {pair['energy_q_value']:.2g})."
             )
     elif curve:

@@ -93,7 +93,13 @@ def evidence(singles: Mapping[str, Changes], changed: Flags, rows: Floats) -> pl
 
 def _reference_notes(names: Sequence[str], changed: Flags) -> list[str]:
     kept = [name for name, flag in zip(names, changed, strict=True) if not flag]
-    notes = [f"{name} changed itself and is left out of the uplift." for name in names if name not in kept]
+    left_out, notes = [name for name in names if name not in kept], []
+    if len(left_out) == 1:
+        notes.append(f"{left_out[0]} changed itself and is left out of the uplift.")
+    elif left_out:
+        notes.append(
+            f"{', '.join(left_out[:-1])} and {left_out[-1]} changed themselves and are left out of the uplift."
+        )
     if len(kept) == 1:
         notes.append(f"The uplift is against {kept[0]} alone, so it is a difference between two turbines.")
     return notes

@@ -85,7 +85,7 @@ def test_neighbours_that_changed_are_left_out(five, names, own):
     found = tables(scale(scale(five, names, "power", 0.9), "A", "power", own))
     assert found["evidence"].filter("changed")["neighbour"].to_list() == list(names)
     assert found["uplifts"]["uplift_pct"].item() == pytest.approx(100 * (own - 1), abs=0.7)
-    assert "B changed itself" in found["uplifts"]["uplift_note"].item()
+    assert f"{' and '.join(names)} changed" in found["uplifts"]["uplift_note"].item()
 
 
 def test_a_neighbour_with_a_hidden_loss_is_left_out(farm):
