@@ -19,7 +19,6 @@ COLOURS = {
     "performance": style.SHAPE,
     "no_data": style.FAINT,
 }
-_TITLES = {"mwh": "Lost, MWh", "hours": "Lost, hours"}
 _ROW = 22  # points
 
 
@@ -32,7 +31,7 @@ def draw_account(bars: Sequence[tuple[str, Mapping[str, float | None]]], unit: s
     row_height = max(_ROW, min(34, 220 / len(bars)))
     size = (SIZE[0], row_height * len(bars) + margins.top + margins.bottom)
     chart = Chart(_limits(amounts), (len(bars) - 0.5, -0.5), size, margins)
-    chart.x_axis(_TITLES[unit], round_ticks(chart.x_limits, 5), grid=True)
+    chart.x_axis(_title(amounts, unit), round_ticks(chart.x_limits, 5), grid=True)
     for rows, start, end, colour in _stacks(amounts):
         chart.strokes((start, rows), (end, rows), colour, 0.68 * row_height)
     chart.line([0, 0], chart.y_limits, style.MUTED, 1)
@@ -49,12 +48,18 @@ def draw_months(losses: pl.DataFrame) -> bytes:
     known = {(month, category): value for month, category, value in losses.select("month", "category", unit).rows()}
     amounts = np.array([[known.get((month, category)) or 0 for category in COLOURS] for month in months], dtype=float)
     chart = Chart((-0.5, len(months) - 0.5), _limits(amounts), SIZE, Margins(bottom=26, right=20))
-    chart.y_axis(_TITLES[unit])
+    chart.y_axis(_title(amounts, unit))
     for columns, start, end, colour in _stacks(amounts):
         chart.strokes((columns, start), (columns, end), colour, min(0.7 * float(chart.x(1) - chart.x(0)), 40))
     chart.rule(0)
     chart.x_axis("", [(at, wording.month(months[at])) for at in range(len(months) - 1, -1, -3)])
     return chart.svg()
+
+
+def _title(amounts: Floats, unit: str) -> str:
+    """Energy without data is not counted as lost."""
+    unseen = amounts[:, list(COLOURS).index("no_data")].any()
+    return f"Lost{' or without data' if unseen else ''}, {'MWh' if unit == 'mwh' else unit}"
 
 
 def _limits(amounts: Floats) -> Limits:

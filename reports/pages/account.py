@@ -31,6 +31,11 @@ class Account:
         """The one row of `by` over all turbines."""
         return self.by()[0]
 
+    @property
+    def has_gains(self) -> bool:
+        """Whether a turbine did better than its healthy level in a month, which shows as a negative loss."""
+        return bool((self.losses.filter(category="performance")["mwh"] < 0).any())
+
     def by(self, *keys: str) -> list[dict[str, Any]]:
         """Sums for each group, the one that lost most first.
 

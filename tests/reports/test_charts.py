@@ -69,7 +69,7 @@ def test_a_turbine_has_every_chart_with_its_units(charts):
         chart_file("episode1", "curves"): "During",
         chart_file("episode1", "difference"): "Change in power, kW",
         chart_file("episode1", "pitch"): "Pitch, °",
-        "account.svg": "Lost, MWh",
+        "account.svg": "Lost or without data, MWh",
         "timeline.svg": "Energy against its healthy level, %",
         "timeline-wide.svg": "Jan\u00a02023",
     }

@@ -47,10 +47,9 @@ class MatchedPair:
                 f"{options.min_rows:,} are needed. A wider matching.caliper_sd, or the default method, leaves more."
             )
         if self.first.height < options.min_rows:
-            return (
-                f"Only {self.first.height:,} rows of each period had the same weather as a row of the other; "
-                f"{options.min_rows:,} are needed."
-            )
+            few = f"Only {self.first.height:,}" if self.first.height else "No"
+            needed = f"{options.min_rows:,} are needed"
+            return f"{few} rows of each period had the same weather as a row of the other; {needed}."
         for side, weeks in zip(_SIDES, self.weeks, strict=True):
             if weeks < options.min_weeks:
                 return (

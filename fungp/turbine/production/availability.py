@@ -11,6 +11,7 @@ from fungp.turbine.production.states import Category
 from preprocessing.filters.operation import USUAL_SPEEDS
 
 WIND_SHARE = 0.02  # of rated power: a potential at which every healthy turbine runs
+LONGEST_GAP_SECONDS = 7 * 86_400  # a turbine may well have run in a longer gap, so a stop is not carried across it
 _UNKNOWN = "Information Unavailable"
 
 
@@ -20,13 +21,15 @@ def list_stops(
     """The `stops` table from the costed ledger; `outputs` are the times (seconds) of each day's last power.
 
     A logged event is one stop, less the time that a graver one takes from it. Any other stop is the standstill of one
-    category between two rows with power, so a gap in the data or a new period does not part it.
+    category between two rows with power, so a short gap in the data or a new period does not part it.
     """
     stood = pieces.filter(pl.col("standstill") | pl.col("edge"))
     outputs = np.sort(np.append(outputs, 0))
     since = np.maximum(stood["last_output"].to_numpy(), outputs[outputs.searchsorted(stood["start"]) - 1])
     logged = pl.col("event_start").is_not_null()
-    stood = stood.with_columns(run=pl.when(~logged).then(pl.Series(since)), logged_code=pl.when(logged).then("code"))
+    gaps = (pl.col("start") - pl.col("end").shift() > LONGEST_GAP_SECONDS).fill_null(value=False).cum_sum()
+    run = pl.when(~logged).then(pl.struct(gaps, since=pl.Series(since)))
+    stood = stood.with_columns(run=run, logged_code=pl.when(logged).then("code"))
     still, energy = pl.col("standstill"), pl.col("energy")
     # A turbine that has never run has no curve, and then the wind speed itself has to tell.
     has_wind = (pl.col("potential") > WIND_SHARE * rated_power).fill_null(pl.col("wind").fill_nan(0) > USUAL_SPEEDS[1])

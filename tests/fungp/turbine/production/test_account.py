@@ -127,6 +127,13 @@ def test_a_gap_in_the_data_does_not_part_a_stop_but_a_row_with_power_does():
     assert stops["hours"].to_list() == pytest.approx([34, 12 - 1 / 6])
 
 
+def test_a_stop_is_not_carried_across_weeks_without_data():
+    rows = stand_still(steady_rows(), between("2023-01-10", "2023-01-22"))
+    stops = alone(rows.filter(~between("2023-01-11", "2023-01-20")))["stops"]
+    assert stops["hours"].to_list() == pytest.approx([24, 48])
+    assert stops["end"].dt.day().to_list() == [11, 22]
+
+
 def test_icing_is_unknown_without_a_temperature():
     warm = steady_rows().with_columns(temperature=10 + pl.int_range(pl.len()).sin())
     assert [alone(rows)["losses"].filter(category="icing")["mwh"].item() for rows in (warm, steady_rows())] == [0, None]
