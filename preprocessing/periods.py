@@ -79,7 +79,7 @@ class PeriodOptions(Options):
         default=None,
         coerce_numbers_to_str=True,
         examples=["2023"],
-        description="The name of the period that others are judged against; by default the first full one.",
+        description="The name of the period that others are judged against; by default the first whole, sound one.",
     )
 
     @model_validator(mode="after")
