@@ -66,7 +66,8 @@ SIGNALS = {
         weaname anlage anlagenname anlagennummer anlagennr windenergieanlage eolienne nomeolienne aerogenerador
         aerogerador aerogeneratore turbina 风机编号 | asset unit unitid unitname unitno device deviceid devicename
         machine machineid maschine maquina station stationid stationname plant plantno systemname systemnumber
-        serialnumber serialno serial seriennummer seriennr turbinelabel turbinetag wtgtag title name id"""),
+        serialnumber serialno serial seriennummer seriennr turbinelabel turbinetag wtgtag title name id
+        stationnr stationno stationnumber"""),
     "site": Signal(kind="key", names="""
         site siteid sitename windfarm windfarmid windfarmname farm farmid farmname windpark park parkid parkname
         parc parceolien parque parqueeolico | plant plantname plantid project projectname standort"""),

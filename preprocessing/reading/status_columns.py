@@ -15,17 +15,22 @@ from preprocessing.reading.sources.table import Recognise, Table
 
 _ALARM = "alarm|event|fault|error|failure|warning|stop|downtime|fehler|storung|stoerung|alarme|alarma|defaut|evento"
 _OF = f"(?:{_ALARM}|status|state|log|message|meldungs?|turbine|estado|etat)*"
-_TIME = f"(?:{_ALARM}|status|time|date|stamp|and|at|of|zeit|punkt|uhr|datum|heure|fecha|hora|de|utc|gmt|local|dt)*"
+_TIME = f"(?:{_ALARM}|status|time|date|stamp|and|at|of|zeit|punkt|uhr|datum|heure|fecha|hora|de|utc|gmt|local|dt|ts)*"
+_STOP_TIME = "(?:time|date)*stop(?:ped)?(?:time|date)*"  # ends an event; but beside a restart it begins one
+_ENTRY_TIME = f"(?:{_ALARM}|status|message)(?:time|date|stamp|utc)+"
+_DOWNTIME = "(?:downtime|ausfallzeit|stillstandszeit)(?:in)?(?:s|secs?|seconds|min|minutes|h|hrs|hours)?"
 # The spellings of each role, run together in lower case. Of several columns the one with the earlier spelling is used.
 _SPELLINGS = {
     "start": (
         f"{_TIME}(?:start(?:ed)?|begin[ns]?|on|from|von|anfang|debut|inicio|desde){_TIME}",
         f"{_TIME}(?:raised|detected|occurr?(?:ed|ence)|activ(?:e|ated|ation)|set|triggered|came|in|kommt){_TIME}",
+        f"{_TIME}(?:opened|gekommen|aufgetreten|apparition){_TIME}",
     ),
     "end": (
         f"{_TIME}(?:end(?:e|ed)?|off|to|until|finish(?:ed)?|bis|fin|hasta){_TIME}",
         f"{_TIME}(?:clear(?:ed)?|reset|resolved|(?:in|de)activ(?:e|ated|ation)|went|gone|out|geht|gegangen){_TIME}",
-        "(?:time|date)*stop(?:ped)?(?:time|date)*",
+        f"{_TIME}(?:closed|restart(?:ed)?|resetrun|return(?:ed)?(?:tonormal)?|rtn|recover(?:y|ed)|disparition){_TIME}",
+        _STOP_TIME,
     ),
     "duration": (f"(?:{_ALARM})?(?:duration|dauer|duree|duracion)(?:in)?(?:s|secs?|seconds|min|minutes|h|hrs|hours)?",),
     "code": (
@@ -58,8 +63,19 @@ _CLOCK = re.compile(rf"(?:{NO_DATE})?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]
 _MOMENT = re.compile(rf"{DATE}|'?\d\d?:\d\d\S* +\S|\d{{5}}(?:[.,]\d+)?$|\d{{9,19}}(?:\.\d+)?$")
 _NUMBER = re.compile(r"-?[\d.,]+$")
 _WITH_CLOCK = re.compile(r"(?!.*[ T]00:00:00(?:\.0+)?$).*\d:\d\d|\d{5}[.,]\d|\d{9}")
-ON_WORDS = ("on", "came", "come", "raised", "active", "activated", "set", "start", "kommt", "gekommen")
-OFF_WORDS = ("off", "went", "gone", "cleared", "inactive", "deactivated", "reset", "end", "geht", "gegangen")
+_ON_WORDS = {
+    "on", "came", "come", "coming", "raised", "active", "activated", "set", "start", "begin", "in", "incoming", "kommt",
+    "gekommen",
+}  # fmt: skip
+_OFF_WORDS = {
+    "off", "went", "gone", "going", "clear", "cleared", "inactive", "deactivated", "reset", "end", "out", "outgoing",
+    "geht", "gegangen",
+}  # fmt: skip
+# Any flag may be written with these, so they switch an alarm only in a column with one of the names below.
+_ON_SIGNS, _OFF_SIGNS = {"1", "true", "yes", "+"}, {"0", "false", "no", "-"}
+_SWITCH_NAME = f"(?:{_ALARM}|is)?(?:active|aktiv|state|status|zustand|onoff|transition|edge|value)"
+OFF_WORDS = tuple(sorted(_OFF_WORDS | _OFF_SIGNS))
+ACKNOWLEDGED = ("ack", "acked", "acknowledge", "acknowledged", "quittiert")  # neither begins nor ends an alarm
 
 
 @dataclass(frozen=True)
@@ -101,6 +117,10 @@ def find_log_columns(table: Table, file_name: str, recognise: Recognise) -> LogC
     starts, ends = ([p for (role, _), p in ranked if role == wanted] for wanted in ("start", "end"))
     plain = [p for p, role in known.items() if role == "timestamp" and p not in (*starts, *ends)]
     start = _time_columns(cells, starts, plain) or _time_columns(cells, plain, [])
+    if not start:
+        stops = _named(table, _STOP_TIME) if len(ends) > 1 else []
+        start = _time_columns(cells, stops or [p for p in _named(table, _ENTRY_TIME) if p not in ends], plain)
+        ends = [p for p in ends if p not in start]
     if not table.sample() and not measured:  # a day without alarms
         start = tuple([*starts, *plain][:1])
     if "message" in others and (is_named or has_end):
@@ -117,10 +137,8 @@ def find_log_columns(table: Table, file_name: str, recognise: Recognise) -> LogC
     end = _time_columns(cells, ends, list(start[:-1]))
     end = end or tuple(p for p in ends if not any(re.search(r"\d|(?i:true|false|yes|no$)", c) for c in cells[p]))[:1]
     others = {role: position for role, position in others.items() if role not in ("start", "end", "value", "tag")}
-    for position in range(len(cells)) if not end and "duration" not in others else ():
-        words = {cell.lower() for cell in cells[position] if cell}
-        if words & set(OFF_WORDS) and words <= {*ON_WORDS, *OFF_WORDS} and position != others.get("code"):
-            others = {role: p for role, p in others.items() if p != position} | {"switch": position}
+    if not end and "duration" not in others and (ending := _ending_column(table, cells, others)):
+        others = {role: p for role, p in others.items() if p not in ending.values()} | ending
     for role in ("turbine", "site"):
         if (key := _key_column(table, cells, role, known, {*others.values(), *start, *end})) is not None:
             others[role] = key
@@ -130,9 +148,35 @@ def find_log_columns(table: Table, file_name: str, recognise: Recognise) -> LogC
     return LogColumns(start, end, others, not re.search("(?i)stat|zustand", f"{table.header[naming[0]]} {file_name}"))
 
 
+def _ending_column(table: Table, cells: list[list[str]], others: dict[str, int]) -> dict[str, int]:
+    """In a log without times off, the column that tells when an alarm ends: a `switch`, or a `duration`."""
+    naming = next((others[role] for role in ("code", "alarm", "message") if role in others), None)
+    for position in _named(table, _DOWNTIME):
+        if position != naming and (_mostly(cells[position], _NUMBER) or _mostly(cells[position], _CLOCK)):
+            return {"duration": position}
+    for position in reversed(range(len(cells))):
+        words = {cell.lower() for cell in cells[position] if cell} - set(ACKNOWLEDGED)
+        if words & _OFF_WORDS and words <= _ON_WORDS | _OFF_WORDS and position != others.get("code"):
+            return {"switch": position}
+    for position in _named(table, _SWITCH_NAME) if naming is not None else ():
+        entries = {(code, sign.lower()) for code, sign in zip(cells[naming or 0], cells[position], strict=False)}
+        on, off = ({code for code, sign in entries if sign in signs} for signs in (_ON_SIGNS, _OFF_SIGNS))
+        if on & off and {sign for _, sign in entries} <= _ON_SIGNS | _OFF_SIGNS:
+            return {"switch": position}
+    return {}
+
+
+def _named(table: Table, pattern: str) -> list[int]:
+    return [position for position, name in enumerate(table.header) if re.fullmatch(pattern, _key(name))]
+
+
+def _key(name: str) -> str:
+    return "".join(words_of(re.sub(r"[(\[].*", "", name))) if len(name) < 60 else ""
+
+
 @lru_cache(maxsize=2**16)
 def _role_and_rank(name: str) -> tuple[str, int] | None:
-    key = "".join(words_of(re.sub(r"[(\[].*", "", name))) if len(name) < 60 else ""
+    key = _key(name)
     return next(((role, rank) for role, rank, pattern in _PATTERNS if key and pattern.fullmatch(key)), None)
 
 

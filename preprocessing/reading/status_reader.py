@@ -20,7 +20,7 @@ from preprocessing.reading.parsing.zones import Zone, find_zone
 from preprocessing.reading.sources.containers import Source
 from preprocessing.reading.sources.limits import MAX_LOG_ENTRIES, MAX_TURBINES
 from preprocessing.reading.sources.table import LINE, Table, as_name, as_text, tidy_name
-from preprocessing.reading.status_columns import OFF_WORDS, LogColumns
+from preprocessing.reading.status_columns import ACKNOWLEDGED, OFF_WORDS, LogColumns
 from preprocessing.status_log import LABELS, TIME
 from preprocessing.vocabulary import Asset
 
@@ -54,6 +54,7 @@ _ENERCON = {
 _NOTHING = ("-", "--", "–", "—", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "\\N")
 _NO_END = r"^(?:\D*|0+|(?:0000|0001|1899|1900|1970|9999)-.*|.*[./](?:0000|0001|1899|1900|1970|9999)\b.*)$"
 _SECONDS_IN = {
+    "ms": 0.001,
     "s": 1,
     "sec": 1,
     "secs": 1,
@@ -66,6 +67,10 @@ _SECONDS_IN = {
 }
 _ISO = "%Y-%m-%d %H:%M:%S%.f"
 _DURATION = r"^(?:(\d+)(?: days?,? |d |\.))?(\d+):(\d\d):(\d\d(?:\.\d+)?)$"
+
+_SPOKEN_DURATION = (
+    r"(?i)^(?:(\d+) ?d[a-z]*,? ?)?(?:(\d+) ?h[a-z]*,? ?)?(?:(\d+) ?m(?:in[a-z]*)?,? ?)?(?:([\d.]+) ?s[a-z]*)?$"
+)
 
 
 class Entries(NamedTuple):
@@ -214,6 +219,8 @@ def _labels(table: Table, columns: LogColumns, cells: pl.DataFrame) -> pl.DataFr
         status=_known("status", _STATUSES),
         category=_known("category", {"".join(words_of(name)): name for name in _CATEGORIES}),
     )
+    if "switch" in texts:  # where a dash means off
+        frame = frame.with_columns(switch=as_name(cells[str(columns.others["switch"])]))
     if "sub_code" in texts and "code" in texts:
         frame = _as_enercon(frame)
     if "duration" in texts and not columns.end:
@@ -239,12 +246,15 @@ def _as_enercon(frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _seconds(cells: pl.Series, name: str) -> pl.Series:
-    """Durations such as 26:05:00, or numbers in the unit that the column's name gives."""
+    """Durations such as 26:05:00 and 1h 5m, or numbers in the unit that the column's name gives."""
     if isinstance(cells.dtype, pl.Duration):
         return cells.dt.total_microseconds() / 1e6
     text = as_text(cells).str.replace(r"^1899-12-3[01] ", "").str.replace(",", ".", literal=True)
-    days, hours, minutes, seconds = text.str.extract_groups(_DURATION).struct.unnest().cast(pl.Float64)
-    found = ((days.fill_null(0) * 24 + hours) * 60 + minutes) * 60 + seconds
+    if words_of(name)[-2:] in (("hh", "mm"), ("h", "mm")):
+        text = text.str.replace(r"^(\d+:\d\d)$", "${1}:00")
+    found = _sum_of_fields(text, _DURATION)
+    if found.null_count() > text.null_count():
+        found = found.fill_null(_sum_of_fields(text, _SPOKEN_DURATION))
     if unit := _SECONDS_IN.get(words_of(name)[-1]):
         found = found.fill_null(text.cast(pl.Float64, strict=False).fill_nan(None) * unit)
     found = found.set((found.abs() > timedelta(days=36_500).total_seconds()).fill_null(False), None)
@@ -254,6 +264,13 @@ def _seconds(cells: pl.Series, name: str) -> pl.Series:
             "column's name, as in Duration (s)."
         )
     return found
+
+
+def _sum_of_fields(text: pl.Series, pattern: str) -> pl.Series:
+    """Seconds from the pattern's days, hours, minutes and seconds; null where it finds none."""
+    fields = text.str.extract_groups(pattern).struct.unnest().cast(pl.Float64, strict=False)
+    total = pl.sum_horizontal(pl.nth(index) * size for index, size in enumerate((86_400, 3600, 60, 1)))
+    return fields.select(pl.when(pl.any_horizontal(pl.all().is_not_null())).then(total)).to_series()
 
 
 def _oldest_first(entries: pl.DataFrame) -> pl.DataFrame:
@@ -269,8 +286,9 @@ def _with_ends(entries: pl.DataFrame, columns: LogColumns) -> pl.DataFrame:
             end=start + (pl.col("seconds") * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
         )
     if "switch" in entries.columns:
-        is_off = pl.col("switch").str.to_lowercase().is_in(OFF_WORDS).fill_null(False)
-        entries = entries.sort("start", maintain_order=True)
+        word = pl.col("switch").str.to_lowercase().fill_null("")
+        is_off = word.is_in(OFF_WORDS)
+        entries = entries.filter(~word.is_in(ACKNOWLEDGED)).sort("start", maintain_order=True)
         return entries.with_columns(end=pl.when(is_off).then(start).backward_fill().over("code")).filter(~is_off)
     if len(columns.end) == 2 and columns.end[0] == columns.start[0]:
         return entries.with_columns(end=pl.when(end < start).then(end + timedelta(days=1)).otherwise(end))

@@ -278,3 +278,49 @@ def test_laying_events_on_rows_equals_testing_each_against_each(seed):
             for time in rows["timestamp"]
         ]
         assert abnormal_rows(laid, (), [code]).to_list() == touched
+
+
+ON, OFF = "2021-03-14 01:05:02", "2021-03-14 03:00:00"
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        f"TimeOn,TimeOff,StationNr,Alarmcode\n{ON},{OFF},T01,77",
+        f"turbine,alarm_code,start_ts,end_ts\nT01,77,{ON},{OFF}",
+        *(
+            f"Turbine,Code,{names}\nT01,77,{ON},{OFF}"
+            for names in ("Opened,Closed", "Event time,Return time", "Stop time,Restart time", "Detected,Reset/Run")
+        ),
+        *(
+            f"Turbine,Code,Start,{name}\nT01,77,{ON},{length}"
+            for name, length in [
+                ("Downtime (h)", 1.9),
+                ("Duration (hh:mm)", "01:54"),
+                ("Duration", "1h 54m 58s"),
+                ("Duration", "114 min"),
+                ("Duration (ms)", 6_898_000),
+            ]
+        ),
+        *(
+            f"Time,Turbine,Alarm code,{name}\n{ON},T01,77,{on}\n{OFF},T01,77,{off}"
+            for name, on, off in [
+                ("Active", 1, 0),
+                ("State", "TRUE", "FALSE"),
+                ("Transition", "+", "-"),
+                ("Event type", "Incoming", "Outgoing"),
+                ("State", "Active\n2021-03-14 01:30:07,T01,77,Acknowledged", "Cleared"),
+            ]
+        ),
+    ],
+)
+def test_other_ways_of_telling_when_an_alarm_ends(write, tmp_path, log):
+    scada(write)
+    write(log + "\n", "alarms.csv")
+    assert read_scada(tmp_path)["status"].to_list() == [None] * 6 + ["77"] * 12 + [None] * 18
+
+
+def test_a_flag_under_another_name_ends_no_alarm(write, tmp_path):
+    scada(write)
+    write(f"Time,Turbine,Alarm code,Remote\n{ON},T01,77,1\n2021-03-14 03:00:09,T01,77,0\n", "alarms.csv")
+    assert read_scada(tmp_path)["status"].count() == 2
