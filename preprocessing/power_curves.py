@@ -1,7 +1,9 @@
 """The table of warranted or theoretical power curves."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -34,11 +36,16 @@ SCHEMA = pl.Schema(
     }
 )
 _CURVE_NAMES = "referencepower warrantedpower guaranteedpower theoreticalpower powercurve sollleistung"
+_DENSITY_NAMES = "referencedensity referenceairdensity refdensity refairdensity siteairdensity sitedensity dichte"
+_TITLE_DENSITY = re.compile(
+    r"(?i)(?:dens|dichte|\brho\b|ρ)\D{0,30}([01][.,]\d+)|(?<![\d.,])([01][.,]\d+) ?\[?kg ?/? ?m"
+)
 _SIGNALS = {
     "wind_speed": SIGNALS["wind_speed"],
     "power": Signal(WATTS | RELATIVE, is_large=True, names=f"{_CURVE_NAMES} {SIGNALS['power'].names}"),
-    "air_density": SIGNALS["air_density"],
-    "model": MODEL,
+    "air_density": replace(SIGNALS["air_density"], names=f"{SIGNALS['air_density'].names} | {_DENSITY_NAMES}"),
+    # A column for the turbine serves where there is none for the model, and may hold either.
+    "model": replace(MODEL, names=f"{MODEL.names} | {SIGNALS['turbine'].names.partition('|')[0]}"),
 }
 GLOSSARY = Glossary(_SIGNALS)
 
@@ -58,8 +65,8 @@ def read_power_curves(
 ) -> pl.DataFrame:
     """The curves of each of the fleet's turbines, by density and speed. All faults are raised together.
 
-    A curve without a model serves every turbine whose model has none. A turbine that no curve serves gets one row of
-    nulls. Power is in kW, or in percent where the table is and the rated power is unknown.
+    A curve names a model or a turbine; one that names neither serves all others. A turbine that no curve serves gets
+    one row of nulls. Power is in kW, or in percent where the table is and the rated power is unknown.
     """
     if not paths:
         return pl.DataFrame(schema=SCHEMA)
@@ -78,7 +85,8 @@ def read_power_curves(
 
     records: list[tuple[object, ...]] = []
     for asset in assets:
-        model = spellings.get(name_key(asset.model)) if asset.model else None
+        named = (spellings.get(name_key(name)) for name in (asset.turbine, asset.model) if name)
+        model = next(filter(None, named), None)
         own = {density: points for (name, density), points in curves.items() if name == model}
         records += [(asset.site, asset.turbine, None, None, None, None)] * (not own)
         for density, points in sorted(own.items()):
@@ -113,7 +121,7 @@ def _read_table(table: Table, place: str, options: InputOptions, log: Log) -> It
     columns = _columns(table, log)
     figures = {name: column for name, column in columns.items() if name != "model"}
     reader = NumberReader(table, {column.position: name == "power" for name, column in figures.items()}, options, log)
-    count = 0
+    count, usual_density = 0, REFERENCE_DENSITY if "air_density" in columns else _density_in_title(table)
     for batch in table.batches([column.position for column in columns.values()]):
         if (count := count + batch.height) > MAX_ROWS:
             raise InputError(f"has more than the limit of {MAX_ROWS:,} rows. Give one row for each wind speed.")
@@ -126,11 +134,24 @@ def _read_table(table: Table, place: str, options: InputOptions, log: Log) -> It
             frame = frame.with_columns(model=as_name(batch[str(columns["model"].position)]))
         unit = units["power"] and ("percent" if units["power"] in RELATIVE else "kW")
         for line, row in zip(batch[LINE], frame.iter_rows(named=True), strict=True):
-            where, density = f"{table.line_word} {line}", row.get("air_density") or REFERENCE_DENSITY
+            where, density = f"{table.line_word} {line}", row.get("air_density") or usual_density
             if row["wind_speed"] is not None and row["power"] is not None and _is_sound(row, where, log):
                 yield (row.get("model"), density), _Point(row["wind_speed"], row["power"], unit, f"{place}: {where}")
     reader.finish({column.position for column in figures.values()}, strict=True)
     log.raise_faults()
+
+
+def _density_in_title(table: Table) -> float:
+    """The density that a title line such as "Air density: 1.15 kg/m³" gives; else the standard one."""
+    found = {"".join(each).replace(",", ".") for line in table.preamble for each in _TITLE_DENSITY.findall(line[:300])}
+    low, high = SIGNALS["air_density"].bounds or (0, 0)
+    densities = sorted({float(each) for each in found if low <= float(each) <= high})
+    if len(densities) > 1:
+        raise InputError(
+            f"its title lines name the air densities {densities[0]:g} and {densities[1]:g}. Give the curve's own in a "
+            "column air_density."
+        )
+    return densities[0] if densities else REFERENCE_DENSITY
 
 
 def _columns(table: Table, log: Log) -> dict[str, Column]:

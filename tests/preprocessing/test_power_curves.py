@@ -90,3 +90,27 @@ def test_megawatts_are_noticed_without_a_rated_power(read):
 def test_a_table_past_the_limit_is_refused(read):
     with pytest.raises(InputError, match="limit of 100,000 rows"):
         read("wind_speed,power\n" + "5,100\n" * (power_curves.MAX_ROWS + 1))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Power curve MM82\nAir density: 1.15 kg/m3\n" + plain(),
+        "# Mode 0, at 1.150 kg/m³\n" + plain(),
+        lines("Luftdichte;1,15\nWindgeschwindigkeit;Leistung", lambda v, p: f"{v};{p}".replace(".", ",")),
+        lines("wind_speed,power,Reference density", "{},{},1.15".format),
+    ],
+)
+def test_the_density_may_stand_in_a_title_or_under_another_name(read, text):
+    assert read(text)["air_density"].unique().to_list() == [1.15]
+
+
+def test_two_densities_in_the_title_are_refused(read):
+    with pytest.raises(InputError, match=r"name the air densities 1\.15 and 1\.225"):
+        read("# Measured at 1.15 kg/m3, normalised to 1.225 kg/m3\n" + plain())
+
+
+@pytest.mark.parametrize("name", ["T2", "MM92"])
+def test_a_column_for_the_turbine_confines_the_curve(read, name):
+    table = read(lines("turbine,wind_speed,power", lambda v, p: f"{name},{v},{p}"))
+    assert table.drop_nulls("power")["turbine"].unique().to_list() == ["T2"]
