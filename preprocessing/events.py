@@ -3,8 +3,9 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from itertools import chain, islice
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -41,6 +42,8 @@ _COLUMNS = {
     "note": r"notes?|comments?|remarks?|description",
     "turbine": r"turbines",
 }
+_LIKE_KIND = r"(?i)(?:event|(?:event[ _]?)?(?:type|category)|action)"
+_LINES_JUDGED = 100
 _KIND_WORDS = {word: kind for kind in KINDS for word in (kind, f"{kind}s", f"{kind.removesuffix('e')}ed")}
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
 _ALL = ("all", "*")
@@ -61,7 +64,7 @@ class Events:
 def is_events_file(path: Path, encoding: str | None = None) -> bool:
     """Whether a file has the columns `start` and `kind`. One that lacks them is someone else's."""
     try:
-        return any(map(_is_ours, open_typed(path, encoding, _role, Log())))
+        return any(_our_tables(path, encoding, Log()))
     except InputError:
         return False
 
@@ -86,7 +89,7 @@ def read_events(
     for path in paths:
         reader = _Reader(_of_folder(path, turbines), absent, options)
         try:
-            tables = map(reader.read, filter(_is_ours, open_typed(path, options.encoding, _role, reader.log)))
+            tables = map(reader.read, _our_tables(path, options.encoding, reader.log))
             if not (found := [list(table) for table in tables]):
                 raise InputError("has no columns start and kind. Begin it with the line turbine,start,end,kind,note")
             rows += [row for table in found for row in table]
@@ -112,8 +115,26 @@ def _role(name: str) -> str | None:
     return next((role for role, pattern in _COLUMNS.items() if re.fullmatch(pattern, letters)), _GLOSSARY.role(name))
 
 
-def _is_ours(table: TypedTable) -> bool:
-    return {"start", "kind"} <= set(map(_role, table.header))
+def _our_tables(path: Path, encoding: str | None, log: Log) -> Iterator[TypedTable]:
+    for table in open_typed(path, encoding, _role, log):
+        roles = set(map(_role, table.header))
+        if {"start", "kind"} <= roles:
+            yield table
+        elif "start" in roles and (renamed := _with_kind(table)):
+            yield renamed
+
+
+def _with_kind(table: TypedTable) -> TypedTable | None:
+    """A column such as Type is the kind if it holds nothing but our kinds. A status log's holds other words."""
+    positions = [position for position, name in enumerate(table.header) if re.fullmatch(_LIKE_KIND, name)]
+    rows = (row for row in table.rows if tuple(row[1]) != table.header)
+    first = list(islice(rows, _LINES_JUDGED)) if positions else []
+    for position in positions:
+        words = {cells[position].lower() for _, cells in first if position < len(cells)} - {""}
+        if words and words <= _KIND_WORDS.keys():
+            header = (*table.header[:position], "kind", *table.header[position + 1 :])
+            return replace(table, header=header, rows=chain(first, rows))
+    return None
 
 
 def _of_folder(path: Path, turbines: Sequence[Asset]) -> Sequence[Asset]:

@@ -135,3 +135,11 @@ def test_a_file_past_the_limits_is_refused(read):
         read("start,kind\n" + "2022-01-01,repair\n" * (typed.MAX_LINES + 1))
     with pytest.raises(InputError, match="limit of 10 MiB"):
         read("start,kind,note\n" + f"2022-01-01,repair,{'x' * 1000}\n" * 11_000)
+
+
+@pytest.mark.parametrize("name", ["Type", "event_type", "Event"])
+def test_a_column_of_our_kinds_may_have_another_name(read, tmp_path, name):
+    assert read(PLAIN.replace("kind", name)).table.rows() == ROWS
+    assert is_events_file(tmp_path / "events.csv")
+    (tmp_path / "events.csv").write_text(PLAIN.replace("kind", name).replace("exclude", "Warning"))
+    assert not is_events_file(tmp_path / "events.csv")
