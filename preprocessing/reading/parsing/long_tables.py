@@ -4,9 +4,11 @@ Each is shown to the rest of the reader as an ordinary table with a column for e
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from pathlib import PurePath
+from urllib.parse import unquote
 
 import polars as pl
 
@@ -14,6 +16,8 @@ from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.labels import is_qualifier, parse_label
 from preprocessing.reading.parsing.names import COMPONENT, GLOSSARY, POWERS, is_named, is_turbine_name, long_table_role
+from preprocessing.reading.parsing.qualities import bad_qualities
+from preprocessing.reading.sources.dated_paths import undated
 from preprocessing.reading.sources.limits import MAX_COLUMNS
 from preprocessing.reading.sources.table import LINE, Table, as_name, as_text
 from preprocessing.vocabulary import NUMBERS, VALUES
@@ -25,8 +29,6 @@ _ATTRIBUTE = re.compile(r"(?i)[.:/](?:pv|f_cv|cv|val|mag\.f|mag|meas)$")  # what
 _OTHER_QUANTITY = re.compile(
     r"\b(?:m(?:in|ax)(?:imum)?|std\w*|reactive|apparent|factor|curves?|nacelle|hub|possible)\b"
 )
-_BAD = r"(?i)^(?:bad|invalid|false|error|fail|ungültig|schlecht)"
-_OPC_GOOD = 192  # classic OPC counts qualities below 64 as bad; in OPC UA, where 192 does not occur, 0 is good
 RoleOf = Callable[[str], str | None]
 
 
@@ -38,10 +40,10 @@ def pivoted(table: Table, mapping: Mapping[str, str], log: Log) -> Table | None:
     role_of = _signal_test(mapping)
     if "value" not in roles or any(role_of(name) in ("wind_speed", "power") for name in table.header):
         return None
-    if (position := roles.get("tag", roles.get("name"))) is None:
+    if (position := _tag_column(table, role_of) if "tag" in roles else roles.get("name")) is None:
         return None
     about = [position, *(roles[role] for role in ("statistic", "unit") if role in roles)]
-    tags, is_opc = _distinct_tags(table, about, roles.get("quality"))
+    tags, qualities = _distinct_tags(table, about, roles.get("quality"))
     places = _split_tags({tag for tag, *_ in tags}, role_of)
     if "tag" not in roles and not any(role_of(signal) for _, signal in places.values()):
         return None
@@ -55,6 +57,7 @@ def pivoted(table: Table, mapping: Mapping[str, str], log: Log) -> Table | None:
     log.note(f"Rows of tag, time and value were turned into columns, by {quoted(table.header[position])}.")
     if foreign := len({tag for tag, *_ in tags} - places.keys()):
         log.count("Tags left out, since they belong to no turbine", foreign)
+    bad_ones = bad_qualities(table.header[roles["quality"]], qualities, log) if qualities else []
     keys = ["\0".join(key) for key in names]
     first = len(header) + len(owners)
     place_of = {name: first + index for index, name in enumerate(signals)}
@@ -69,7 +72,7 @@ def pivoted(table: Table, mapping: Mapping[str, str], log: Log) -> Table | None:
         known = lookup.filter(pl.col("column").is_in(wanted)) if wanted else lookup
         for batch in table.batches(sorted({*(p for p in positions if p < len(header)), *used})):
             rows = batch.with_columns(key=_keys(batch, about)).join(known, on="key", maintain_order="left")
-            bad = _is_bad(rows[str(roles["quality"])], is_opc=is_opc) if "quality" in roles else pl.lit(False)
+            bad = pl.lit(as_text(rows[str(roles["quality"])]).is_in(bad_ones).fill_null(False) if bad_ones else False)
             value = pl.when(~bad).then(pl.col(str(roles["value"])))
             cells = (pl.when(pl.col("column") == p).then(value).alias(str(p)) for p in wanted)
             yield rows.with_columns(cells).select(LINE, *map(str, positions))
@@ -102,10 +105,12 @@ def side_by_side(series: Sequence[pl.DataFrame], columns: Sequence[str]) -> pl.D
     return rows.select("timestamp", *(name for name in VALUES if name in rows.columns))
 
 
-def named_by_file(table: Table, file_name: str, mapping: Mapping[str, str]) -> Table:
-    """Where only the file's name says what the values are, as in power.csv, put that into the header."""
+def named_by_file(table: Table, path: PurePath, sheet: str | None, mapping: Mapping[str, str]) -> Table:
+    """Where only a name says what the values are, as in power.csv or power/T01.csv, put that into the header."""
     role_of = _signal_test(mapping)
-    if any(map(role_of, table.header)) or not (found := signal_in_name(file_name, mapping)):
+    if any(map(role_of, table.header)):
+        return table
+    if not (found := signal_in_name(sheet or path.name, mapping) or (not sheet and _signal_in_folder(path, role_of))):
         return table
     header = []
     for name in table.header:
@@ -133,6 +138,16 @@ def signal_in_name(file_name: str, mapping: Mapping[str, str]) -> str | None:
     return None
 
 
+def _signal_in_folder(path: PurePath, role_of: RoleOf) -> str | None:
+    """The signal of a partition such as signal=power, or that which alone names the folder of a turbine's file."""
+    for key, _, value in (unquote(folder).partition("=") for folder in reversed(path.parent.parts)):
+        if value and long_table_role(key) == "tag":
+            return value if role_of(value) else None
+    folder, stem = path.parent.name, undated(path.name.partition(".")[0]).strip(" _-")
+    is_clear = not any(meaning.is_vague for meaning in GLOSSARY.meanings(folder))  # unlike "wind" or "output"
+    return folder if role_of(folder) and is_clear and is_turbine_name(stem) else None
+
+
 def _signal_test(mapping: Mapping[str, str]) -> RoleOf:
     """The signal that a name stands for, by the user's word or the usual names; any kind of power is "power"."""
 
@@ -148,23 +163,32 @@ def _keys(batch: pl.DataFrame, about: Sequence[int]) -> pl.Series:
     return pl.select(pl.concat_str(cells, separator="\0")).to_series()
 
 
-def _distinct_tags(table: Table, about: Sequence[int], quality: int | None) -> tuple[list[tuple[str, ...]], bool]:
-    """Each tag with its statistic and unit, and whether the qualities are those of classic OPC."""
+def _distinct_tags(
+    table: Table, about: Sequence[int], quality: int | None
+) -> tuple[list[tuple[str, ...]], Counter[str]]:
+    """Each tag with its statistic and unit, and how often each quality occurs."""
     keys: set[str] = set()
-    is_opc = False
+    qualities: Counter[str] = Counter()
     for batch in table.batches(sorted({*about, *([] if quality is None else [quality])})):
         keys.update(_keys(batch, about).unique())
-        is_opc |= quality is not None and (as_text(batch[str(quality)]) == str(_OPC_GOOD)).any()
+        if quality is not None and len(qualities) <= MAX_TAGS:
+            qualities.update(dict(as_text(batch[str(quality)]).drop_nulls().value_counts().iter_rows()))
         if len(keys) > MAX_TAGS:
             raise InputError(f"has more than the limit of {MAX_TAGS:,} tags. Export only the signals that are needed.")
+    if quality is not None:
+        del qualities[table.header[quality]]
     tags = sorted(tuple(key.split("\0")) for key in keys)
-    return [tag for tag in tags if tag[0] and tag[0] != table.header[about[0]]], is_opc
+    return [tag for tag in tags if tag[0] and tag[0] != table.header[about[0]]], qualities
 
 
-def _is_bad(quality: pl.Series, *, is_opc: bool) -> pl.Expr:
-    text = as_text(quality)
-    bad = text.str.contains(_BAD).fill_null(False)
-    return pl.lit(bad | (text.cast(pl.Int64, strict=False) < 64).fill_null(False) if is_opc else bad)
+def _tag_column(table: Table, role_of: RoleOf) -> int | None:
+    """Of several columns that may hold the tags, as InfluxDB's measurement and field, the first that names a signal."""
+    candidates = [position for position, name in enumerate(table.header) if long_table_role(name) == "tag"]
+    for position in candidates if len(candidates) > 1 else ():
+        tags = {row[position].strip() for row in table.sample() if position < len(row)} - {""}
+        if any(role_of(signal) for _, signal in _split_tags(tags, role_of).values()):
+            return position
+    return next(iter(candidates), None)
 
 
 def _column_name(signal: str, qualifiers: Iterable[str]) -> str:

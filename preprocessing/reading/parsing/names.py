@@ -28,13 +28,14 @@ COMPONENT = re.compile(
 _LONG_TABLE_NAMES = {
     "tag": """tag tagname tagid tagpath signal signalname signalid variable variablename parameter parametername point
         pointname pointid datapoint channel channelname metric metricname measurement measure measurename field sensor
-        sensorname attribute itemid nodeid messgrosse messstelle kanal senal""",
+        sensorname attribute itemid nodeid messgrosse messstelle kanal senal propertyalias externalid""",
     "name": "name item key path id description type",
     "value": """value val values tagvalue numericvalue floatvalue doublevalue measurevalue measuredvalue reading avg
         average mean avgvalue valueavg meanvalue wert messwert valeur valor valore waarde""",
     "unit": "unit units uom engunits engineeringunits unitofmeasure einheit unite unidad",
     "statistic": "statistic stat aggregate aggregation",
-    "quality": "quality qualitycode dataquality opcquality isgood good status qualitat",
+    "quality": """quality qualitycode dataquality opcquality isgood good status qualitat valid isvalid questionable
+        qualityflag dataintegrity""",
 }
 _LONG_TABLE = {name: role for role, names in _LONG_TABLE_NAMES.items() for name in names.split()}
 

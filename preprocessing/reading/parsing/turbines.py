@@ -54,7 +54,7 @@ class TurbineReader:
         long = pivoted(opened, self.mapping, self.log)
         if long and not opened.sample():
             raise NotScada(_NO_ROWS)
-        table = long or named_by_file(opened, source.sheet or source.path.name, self.mapping)
+        table = long or named_by_file(opened, source.path, source.sheet, self.mapping)
         layout = find_layout(table, self.mapping, f"{source.path.name} {source.sheet or ''}", self.log)
         if layout.lack:
             source = _without_signal_in_name(source, self.mapping)

@@ -7,7 +7,7 @@ import pytest
 
 from preprocessing.reading import read_scada
 from preprocessing.reading.parsing import long_tables
-from tests.preprocessing.reading.samples import farm, refusal
+from tests.preprocessing.reading.samples import farm, logged, refusal
 
 FARM = farm()
 NAMES = {"wind_speed": "WindSpeed", "power": "ActivePower", "temperature": "AmbientTemp"}
@@ -130,3 +130,50 @@ def test_a_second_value_of_a_tag_is_a_conflict_and_text_is_a_status(write):
 def test_too_many_tags_are_refused(write, monkeypatch):
     monkeypatch.setattr(long_tables, "MAX_TAGS", 10)
     assert "more than the limit of 10 tags" in refusal(write(long().write_csv()))
+
+
+@pytest.mark.parametrize(
+    ("name", "good", "bad"),
+    [
+        ("Quality", 0, 2**31),
+        ("Quality", 0, -2144272384),
+        ("Quality", 0, 1),
+        ("Quality", 1, 0),
+        ("Quality", "192.0", "0.0"),
+        ("Quality", "0xC0", "0x18"),
+        ("Quality", "OK", "NOK"),
+        ("Quality", "Good", "Comm Fail"),
+        ("Status", "Good", "I/O Timeout"),
+        ("IsGood", 1, 0),
+        ("Valid", True, False),
+        ("Questionable", False, True),
+    ],
+)
+def test_the_qualities_of_other_historians(write, caplog, name, good, bad):
+    quality = pl.when(pl.int_range(pl.len()) == 5).then(pl.lit(str(bad))).otherwise(pl.lit(str(good)))
+    frame, told = logged(caplog, write(long().with_columns(quality.alias(name)).write_csv()))
+    assert_whole(frame, FARM.with_columns(FARM["wind_speed"].clone().scatter(5, None)))
+    assert f"since their '{name}' is '{bad}': 1." in told
+
+
+def test_a_quality_that_is_not_understood_is_told(write, caplog):
+    quality = pl.when(pl.int_range(pl.len()) == 5).then(pl.lit("Manual")).otherwise(pl.lit("Good"))
+    frame, told = logged(caplog, write(long().with_columns(Quality=quality).write_csv()))
+    assert_whole(frame, FARM)
+    assert "Values were kept whose 'Quality' is 'Manual'" in told
+
+
+@pytest.mark.parametrize(("tag", "other"), [("_field", "_measurement"), ("_measurement", "_field")])
+def test_the_tags_are_in_the_column_that_names_signals(write, tag, other):
+    rows = long().select(pl.lit("scada").alias(other), pl.all()).rename({"Tag": tag})
+    assert_whole(read_scada(write(rows.write_csv())), FARM)
+
+
+@pytest.mark.parametrize("layout", ["{signal}/{turbine}_2021.csv", "turbine={turbine}/signal={signal}/part-0.csv"])
+def test_a_folder_for_each_signal(tmp_path, layout):
+    for (turbine,), rows in FARM.group_by("turbine"):
+        for signal, name in NAMES.items():
+            path = tmp_path / layout.format(turbine=turbine, signal=name)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            rows.select("timestamp", value=signal).write_csv(path)
+    assert_whole(read_scada(tmp_path), FARM)
