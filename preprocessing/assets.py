@@ -15,6 +15,7 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions, is_time_zone
+from preprocessing.reading.parsing.labels import END_WORDS, words_of
 from preprocessing.reading.parsing.layout import Column, choose
 from preprocessing.reading.parsing.names import GLOSSARY, Glossary
 from preprocessing.reading.parsing.numbers import NumberReader
@@ -30,6 +31,10 @@ _PRICES = " ".join(
     for currency in ("", "eur", "usd", "gbp") for per in ("", "per")
 ) + " | price preis prix precio"  # fmt: skip
 _BLANKS = ("none", "null", "nan", "na", "n/a", "-")
+_SIDES = {
+    "start": {"start", "starting", "begin", "beginning", "beginn", "anfang", "left"},
+    "end": END_WORDS | {"right"},
+}
 _SITE_WIDE = ("price_per_mwh", "time_zone", "stamped_at")
 _TELLING = ("rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude")
 _MAX_UNNAMED_BYTES = 2**18  # about 2,000 turbines; larger files are not searched for an asset table
@@ -54,7 +59,7 @@ _FACTS = {
     "model": MODEL,
     "price_per_mwh": Signal({"MWh": (1, 0)}, (0, 1e9), is_large=True, names=_PRICES),
     "time_zone": Signal(kind="text", names="timezone tz zeitzone fuseauhoraire zonahoraria"),
-    "stamped_at": Signal(kind="text", names="stampedat timeformat"),
+    "stamped_at": Signal(kind="text", names="stampedat timeformat timeconvention timestampconvention timestampformat"),
 }  # fmt: skip
 _GLOSSARY = Glossary(_FACTS)
 _RANGES = {name: fact.bounds for name, fact in _FACTS.items() if fact.bounds}
@@ -231,8 +236,9 @@ def _tidy(row: dict[str, Any], options: InputOptions, where: str, log: Log) -> d
                 "+01:00, or set input.time_zone."
             )
         zone = None
-    ends = {"start": "start", "begin": "start", "beginning": "start", "end": "end"}
-    return row | {"model": model, "time_zone": zone, "stamped_at": ends.get(str(stamped_at).lower())}
+    words = set(words_of(str(stamped_at)))
+    sides = [side for side, own in _SIDES.items() if words & own]
+    return row | {"model": model, "time_zone": zone, "stamped_at": sides[0] if len(sides) == 1 else None}
 
 
 def _in_degrees(cells: pl.Series) -> pl.Series:

@@ -7,7 +7,7 @@ import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log
-from preprocessing.signals import SIGNALS
+from preprocessing.signals import ENERGY, SIGNALS
 from preprocessing.vocabulary import ANGLES, VALUES, Floats, Mask
 
 MANY_ROWS = 200  # more than a day's rows, so no accident
@@ -107,7 +107,8 @@ def _column_step(values: Floats, name: str) -> float:
     if len(distinct) < _DISTINCT_VALUES:
         return 0.0
     sample = distinct[:: len(distinct) // 500 + 1]
-    units = SIGNALS[name].units.values() or [(1.0, 0.0)]
+    units = list(SIGNALS[name].units.values()) or [(1.0, 0.0)]
+    units += [(6 * factor, 0) for unit, (factor, _) in ENERGY.items() if unit in SIGNALS[name].units]  # in ten minutes
     steps = [
         step * factor
         for factor, offset in units

@@ -25,6 +25,7 @@ _GAP_RATIO = 200
 _GAP_AFTER, _GAP_ELSEWHERE = 2, 30
 _MOST_SHARE = 0.05  # of the record; where more lies scattered, the record is thin, and only a decade is far
 _DECADE = 3652  # days
+_CAMPAIGN = 7  # days; fewer, a decade from the rest, come from a wrong clock even in a short record
 _FEW_ROWS = 12  # two hours, which are never the body of a longer record
 
 
@@ -88,6 +89,9 @@ def _far_from_the_rest(starts: Floats, ends: Floats, lengths: Floats) -> Mask:
     first, last = starts[order][begins], reached[np.roll(begins, -1)]
     size = np.minimum(np.bincount(stretch, lengths), last - first)
     sound = (size > max(_MOST_SHARE * size.sum(), _FEW_ROWS * _ROW_DAYS)) | (size == size.max())
+    body = size.argmax()
+    is_remote = (first > last[body] + _DECADE) | (last < first[body] - _DECADE)
+    sound &= ~is_remote | (size >= min(_CAMPAIGN, size[body] / 2))
     while True:
         before = first - np.maximum.accumulate(np.where(sound, last, -np.inf))
         after = np.minimum.accumulate(np.where(sound, first, np.inf)[::-1])[::-1] - last

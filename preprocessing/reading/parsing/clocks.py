@@ -17,6 +17,7 @@ from preprocessing.vocabulary import Asset
 
 _STAMPED_AT_END = re.compile(
     r"(?i)\btime ?stamps?\b(?!.*\b(?:start|beginning|not)\b).*\bend of\b.*(?:step|interval|period)"
+    r"|\btime ?(?:stamps?|format|(?:stamp )?convention)[\s:=,;]+(?:(?:interval|period)[ -])?end(?:ing)?[\s,;.]*$"
 )
 _SIEMENS = re.compile(r"(?i)(?:^|[\W_])(?:wtc_[a-z]|tblSC[a-z])")  # their ten-minute tables are stamped at the end
 

@@ -40,6 +40,8 @@ UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling i
 _MEANS = "avg average averaged mean ave ava av mittel mittelwert mittlere moy moyen moyenne media medio promedio gem"
 _FILLERS = frozenset(f"{_MEANS} value actual measured in en of de del du la do da wec wtg wea turbine".split())
 _STATISTICS = frozenset(f"{_MEANS} min max minimum maximum std stddev stdev sd smp".split())
+# What marks a time as the end of its interval.
+END_WORDS = frozenset(["end", "ending", "endtime", "ende", "endzeit", "intervallende", "periodenende", "fin"])
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TEN_MINUTES = re.compile(r"(?<![a-z\d])(?:10|ten) ?min(?:ute[ns]?|s)?\b")
 _NO_UNIT = frozenset(["", "1", "text", "string", "id", "code", "none", "na", "unit", "units", "einheit", "ts", "rn"])

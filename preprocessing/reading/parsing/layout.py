@@ -153,9 +153,10 @@ def _likely(role: str, unused: Sequence[str]) -> list[str]:
     """Up to three columns whose names suggest `role`; failing any, the first that were not read."""
     means = [name for name in unused if name and not {"min", "max", "std", "stddev"} & set(words_of(name[:200]))]
     hint, veto = _LIKELY[role]
-    likely = [name for name in means if re.search(hint, name.lower()) and not re.search(veto, name.lower())]
+    possible = [name for name in means if not re.search(veto, name.lower())]
+    likely = [name for name in possible if re.search(hint, name.lower())]
     likely.sort(key=lambda name: not re.search("wind|amb|out|ext|env|air", name.lower()))
-    return (likely or (means if len(means) <= 5 else []))[: 3 if likely else 5]
+    return (likely or (possible if len(possible) <= 5 else []))[: 3 if likely else 5]
 
 
 def _mapped(header: Sequence[str], columns: Mapping[str, str], log: Log) -> dict[str, Column]:

@@ -7,10 +7,14 @@ import polars as pl
 
 from preprocessing.reading.log import Log
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import Floats
+from preprocessing.vocabulary import Floats, Mask
 
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
-_MARKS = np.array([sign * mark for mark in (*_NINES, 32767, 32768, 65535, 2**31) for sign in (1, -1)], np.float32)
+_TENTHS = (3276.7, 3276.8, 6553.5)  # the ends of a 16-bit register that counts in tenths
+_MARKS = np.array(
+    [sign * mark for mark in (*_NINES, *_TENTHS, 32767, 32768, 65535, 2**31) for sign in (1, -1)], np.float32
+)
+_AMONG_VALUES = (-9.99, -9.999, -77.77, -88.88)  # marks that a sensor could give as well
 _SMALL_NINES = (-99, -99.9, -99.99, -99.999, -99.9999, -999.999, -6999, -7999, -8888, -8999, -9998)
 _NO_WIND = -90  # a wind speed such as -99.9 or -6999 is the logger's own mark, in its other columns too
 _DRAWN_SHARE = 0.04  # of its greatest power; heaters, pumps and yaw drives take 1 or 2 %
@@ -29,8 +33,9 @@ def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) ->
         is_mark |= values == no_wind
         if (values <= _NO_WIND).any():
             is_mark |= np.isin(values, _negative_marks(name, values, no_wind))
+        is_mark |= _among_values(values)
         size = np.abs(values)
-        large = np.flatnonzero((size >= 999) & ((size < 1000) | (size >= 9999)))
+        large = np.flatnonzero((size >= 999) & ((size < 1000) | (size >= _TENTHS[0] - 1)))
         is_mark[large] |= np.abs(values[large]) > _OVERFLOW
         with np.errstate(over="ignore"):
             rounded = values[large].astype(np.float32)  # a mark may have been stored so
@@ -46,6 +51,17 @@ def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) ->
             log.count(f"Values of {name} read as missing, since they are marks ({shown})", int(is_mark.sum()))
             rows = rows.with_columns(rows[name].set(pl.Series(is_mark), None))
     return rows
+
+
+def _among_values(values: Floats) -> Mask:
+    """The rows that hold a number such as -9.99, where it recurs more than twice as often as all within 5 % of it."""
+    found = np.zeros(len(values), bool)
+    rows = np.flatnonzero(values < -9)
+    for mark in _AMONG_VALUES if len(rows) else ():
+        distance = np.abs(values[rows] / mark - 1)
+        same = rows[distance < 1e-6]
+        found[same] = len(same) > 2 * max(1, int((distance < 0.05).sum()) - len(same))
+    return found
 
 
 def _negative_marks(name: str, values: Floats, of_wind: Floats) -> list[float]:

@@ -38,12 +38,22 @@ def usual_step(gaps: NDArray[np.int64]) -> int:
 
 
 def without_jitter(times: pl.Series, step: int) -> pl.Series:
-    """Move 00:09:58 to 00:10, as rounded serials and slow loggers need. Faster data keep their times."""
+    """Move 00:09:58 to 00:10, as rounded serials and slow loggers need."""
     stamps = times.to_physical()
+    if _MINUTE <= step < STEP_US and STEP_US % step == 0:
+        return _without_early_stamps(times, step)
     if step < STEP_US or not (stamps % (5 * _MINUTE) != 0).any():
         return times
     nearest = (stamps + _grid(step) // 2) // _grid(step) * _grid(step)
     return nearest.zip_with(((nearest - stamps).abs() <= _JITTER_US).fill_null(False), stamps).cast(times.dtype)
+
+
+def _without_early_stamps(times: pl.Series, step: int) -> pl.Series:
+    """Faster data that are stamped up to a fifth of a step early would be averaged into the ten minutes before."""
+    stamps = times.to_physical()
+    early = (step - stamps % step) % step
+    moved = stamps + early * (early <= step // 5)
+    return moved.cast(times.dtype) if (early > 0).any() and moved.n_unique() == stamps.n_unique() else times
 
 
 def on_grid(times: pl.Series, step: int, log: Log) -> pl.Series:

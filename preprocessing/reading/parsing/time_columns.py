@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.parsing.labels import parse_label, words_of
+from preprocessing.reading.parsing.labels import END_WORDS, parse_label, words_of
 from preprocessing.reading.parsing.names import GLOSSARY, Meaning
 from preprocessing.reading.parsing.spellings import DATE, NO_DATE
 from preprocessing.reading.sources.table import Table
@@ -146,9 +146,9 @@ def _columns(header: Sequence[str], *positions: int) -> TimeColumns:
 
 
 def _says_end(name: str) -> bool:
-    words = set(words_of(name))
-    says_end = bool({"end", "ending", "endtime", "ende"} & words) or name.lower().split()[-1:] in (["to"], ["bis"])
-    return says_end and not {"start", "from", "von"} & words
+    words = words_of(name)
+    says_end = not END_WORDS.isdisjoint(words) or words[-1:] in (("to",), ("bis",))
+    return says_end and not {"start", "from", "von"} & set(words)
 
 
 def _zone_words(name: str) -> set[str]:

@@ -74,3 +74,9 @@ def test_ten_impossible_minutes_reach_the_filters(write):
         wind_speed=pl.when(pl.int_range(100) < 10).then(70).otherwise("wind_speed")
     )
     assert read_scada(write(rows.write_csv()))["wind_speed"][0] == 70
+
+
+def test_a_copy_in_whole_kilowatt_hours_is_a_rounding(write, tmp_path):
+    write(FINE.write_csv(), "T01_2021.csv")
+    write(FINE.with_columns((pl.col("power") / 6).round()).rename({"power": "Energy (kWh)"}).write_csv(), "T01.csv")
+    assert read_scada(tmp_path).select(FINE.columns).equals(FINE)

@@ -68,3 +68,11 @@ def test_a_stray_adds_no_period_and_does_not_rename_the_turbine(write, tmp_path,
     assert "hill: 2021-03-14 00:00 to 2021-03-16 01:50 UTC" in shown
     assert "1 row was left out" in shown
     assert shown.count("2099") <= 3
+
+
+@pytest.mark.parametrize("year", [2000, 2042, 2099])
+def test_a_day_that_lies_decades_from_a_short_record(tmp_path, caplog, year):
+    pl.concat([farm(1008), farm(144, ["T01"], START.replace(year=year))]).write_parquet(tmp_path / "farm.parquet")
+    frame, told = logged(caplog, tmp_path)
+    assert frame.select(FARM.columns).equals(farm(1008))
+    assert "144 rows were left out" in told

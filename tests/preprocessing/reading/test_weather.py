@@ -38,3 +38,9 @@ def test_a_run_tells_of_missing_weather_and_stray_times(tmp_path, capsys):
     assert "1 row was left out" in pages
     assert set(pl.read_parquet(next(out.glob("runs/*/**/periods.parquet")))["period"]) == {"2021", "2022"}
     assert "silent" not in pl.read_parquet(next(out.glob("runs/*/**/findings.parquet")))["kind"]
+
+
+def test_a_part_of_the_machine_is_not_offered_as_weather(write, caplog):
+    _, told = logged(caplog, write(with_values("ws;power;GearOilTemp;T_out", "5;100;60;9")))
+    assert "If it is in 'T_out', give that column as temperature" in told
+    assert "GearOilTemp" not in told

@@ -94,3 +94,28 @@ def test_a_year_beside_the_day_needs_no_setting(write, header, spelling):
 
 def test_times_of_day_alone_are_refused_as_such(write):
     assert "has no dates" in refusal(write(with_times(f"{time:%H:%M}" for time in stamps(20))))
+
+
+@pytest.mark.parametrize(("minutes", "seconds"), [(5, -2), (5, -60), (1, -1)])
+def test_faster_rows_that_are_stamped_early_keep_their_ten_minutes(write, minutes, seconds):
+    rows = working(300, minutes=minutes)
+    expected = read_scada(write(rows.write_csv(), "T01.csv"))
+    assert read_scada(write(shifted([seconds] * 300, rows).write_csv(), "T01.csv")).equals(expected)
+
+
+@pytest.mark.parametrize(
+    ("title", "name", "in_assets"),
+    [
+        ("", "Zeitstempel (Intervallende)", ""),
+        ("", "time_to", ""),
+        ("", "Date/heure de fin", ""),
+        ("# TimeFormat = End\n", "timestamp", ""),
+        ("Time convention: period ending\n", "timestamp", ""),
+        ("", "timestamp", "End of interval"),
+        ("", "timestamp", "Ende"),
+    ],
+)
+def test_other_words_for_the_end_of_the_interval(write, tmp_path, title, name, in_assets):
+    write(title + shifted([600] * 288).rename({"timestamp": name}).write_csv(), "T01.csv")
+    write(f"turbine,Time Format\nT01,{in_assets}\n", "assets.csv")
+    assert read_scada(tmp_path).select(ROWS.columns).equals(ROWS)

@@ -13,7 +13,7 @@ ROWS = working(288).with_columns(pl.col("power") - 8, wind_direction=pl.int_rang
 
 
 @pytest.mark.parametrize("count", [3, 90])
-@pytest.mark.parametrize("mark", [-99, -99.9, -99.99, -99.999, -100, -888, -1000, -6999])
+@pytest.mark.parametrize("mark", [-99, -99.9, -99.99, -99.999, -100, -888, -1000, -6999, -88.88, -9.99, 3276.7, 6553.5])
 def test_a_mark_in_the_power_alone(write, mark, count):
     power = ROWS["power"].clone().scatter(range(count), mark)
     frame = read_scada(write(ROWS.with_columns(power).write_csv()))
@@ -32,8 +32,25 @@ def test_a_mark_throughout_or_in_a_direction(write):
         {"power": pl.when(pl.int_range(288) < 90).then(-95 - pl.int_range(288) % 9).otherwise(pl.col("power") * 6)},
         {"power": pl.col("power").clip(upper_bound=99.99) * 1},
         {"wind_direction": pl.int_range(288) - 180.0},
+        {
+            "power": pl.when(pl.int_range(288) < 90)
+            .then((-9.9 - pl.int_range(288) % 20 / 100).round(2))
+            .otherwise("power")
+        },
+        {
+            "power": pl.when(pl.col("power") > 1500)
+            .then((3276 + pl.int_range(288) % 9 / 10).round(1))
+            .otherwise("power")
+        },
     ],
-    ids=["steady draw", "a large turbine's draw", "a small turbine's top", "signed directions"],
+    ids=[
+        "steady draw",
+        "a large turbine's draw",
+        "a small turbine's top",
+        "signed directions",
+        "near -9.99",
+        "near 3276.7",
+    ],
 )
 def test_measurements_near_a_mark_stay(write, change):
     rows = ROWS.with_columns(**change)
