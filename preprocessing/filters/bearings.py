@@ -11,6 +11,9 @@ FAR = 75  # degrees from north
 # Degrees a row, on average from north and back to it, and the least wind speed (m/s). A steady wind turns by about 5°.
 ERRATIC, LEAPING = (25, 3.0), (100, 5.0)
 EXCESS = 4  # times as often as at the other points of the compass; at La Haute Borne and Kelmarsh it is about 1
+# Degrees either side of north that such a logger never gives, and how many rows must be missing there. No week or month
+# of La Haute Borne or Kelmarsh has such a gap.
+GAP, LEAST_MISSING = 3, 20
 
 
 def with_direction(rows: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
@@ -26,7 +29,8 @@ def averaged_across_north(bearing: Floats, rows: pl.DataFrame) -> Mask:
     """Bearings that a logger averaged as plain numbers: 350° and 10° then give 180°, or anything between.
 
     They are runs that leave a north wind and return to it far faster than wind turns. A true wind does so now and then,
-    but as often from the east, south or west. So the runs count only if north has far more, or if they leap outright.
+    but as often from the east, south or west. So the runs count only if north has far more, if north itself never
+    occurs, or if they leap outright.
     """
     found = np.zeros(len(bearing), bool)
     known = np.flatnonzero(~np.isnan(bearing))
@@ -40,8 +44,17 @@ def averaged_across_north(bearing: Floats, rows: pl.DataFrame) -> Mask:
     if erratic.any():
         others = [_excursions(values - seam - point, turns, wind) for point in (90, 180, 270)]
         elsewhere = sum(each[0].sum() for each in others) / max(sum(each[2] for each in others), 1)
-        found[known] = erratic if erratic.sum() > EXCESS * elsewhere * near else leaping
+        is_spoilt = erratic.sum() > EXCESS * elsewhere * near or _avoids_north(values - seam)
+        found[known] = erratic if is_spoilt else leaping
     return found
+
+
+def _avoids_north(bearing: Floats) -> bool:
+    """Whether bearings are common on both sides of 0° but all but absent at it, where samples lie on either side."""
+    offset = (bearing + 180) % 360 - 180
+    west, at_north, east = np.histogram(offset, (-NEAR, -GAP, GAP, NEAR))[0]
+    expected = min(west, east) * 2 * GAP / (NEAR - GAP)
+    return bool(expected >= LEAST_MISSING and at_north <= 0.01 * expected)
 
 
 def _excursions(bearing: Floats, turns: Floats, wind: Floats) -> tuple[Mask, Mask, int]:

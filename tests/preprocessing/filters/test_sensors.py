@@ -79,3 +79,16 @@ def test_the_nacelle_stands_in_for_a_missing_direction():
     )
     assert result.rows["wind_direction"].to_list() == [5, 320]
     assert "stands in for the wind direction" in " ".join(result.notes)
+
+
+@pytest.mark.parametrize("on_the_circle", [False, True])
+def test_a_logger_that_never_gives_north_is_found_in_restless_weather(on_the_circle):
+    rng = np.random.default_rng(0)
+    true = np.cumsum(rng.normal(0, 5, 8000)) + 80 * (rng.random(8000) < 0.1)  # it swings from every quarter alike
+    logged = true % 360 if on_the_circle else ((true[:, None] + rng.normal(0, 4, (8000, 100))) % 360).mean(axis=1)
+    rows = calm_days(0, 8000, 9).with_columns(wind_direction=logged)
+    aside = cleaned(rows).rows["wind_direction"].is_null().to_numpy()
+    if on_the_circle:
+        assert aside.mean() < 0.002
+    else:
+        assert aside[np.abs((logged - true + 180) % 360 - 180) > 60].mean() > 0.7
