@@ -19,6 +19,7 @@ _SERIAL_DAY = r"[3-6]\d{4}$"
 _SERIAL_OR_EPOCH = r"(?:\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?)$"
 _AFTER_MIDNIGHT = r"(?!.*(?:[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM)).*\d:\d\d"
 _DAY_NUMBER = "day days dayno daynr daynumber dayindex dayofyear doy julianday jday date tag jour dia"
+_HOUR_AND_MINUTE = ("hhmm", "timehhmm", "hourminute", "hrmin")  # as loggers write them: 10 for 00:10
 _CALENDAR_FIELDS = {
     "year": "year yr jahr annee ano", "month": "month monat mois mes", "day": "day tag jour dia",
     "hour": "hour hr stunde heure hora", "minute": "minute min minuto", "second": "second sec sekunde seconde segundo",
@@ -76,6 +77,10 @@ def choose_time(
     clear = [position for position, meaning in candidates if not meaning.is_vague and position not in clocks]
     if clocks and not dated and (found := _day_and_clock(header, sample, given if given in clocks else clocks[0])):
         return found
+    if not clocks and not dated:
+        figures = [p for p, name in enumerate(header) if parse_label(name).keys[0] in _HOUR_AND_MINUTE]
+        if figures and (found := _day_and_clock(header, sample, figures[0])) and found.counts_days:
+            return found
     if given is not None and given not in clocks:
         options = [given]
     elif not dated and len(fields := _calendar_fields(header, _CALENDAR_FIELDS)) >= 4:

@@ -121,6 +121,8 @@ class TimeReader:
             self._column(batch, position)
             for position in self._columns.positions[1 : 2 if self._columns.counts_days else None]
         )
+        if self._columns.counts_days and not clock.dtype.is_temporal():
+            return as_text(clock).str.replace(r"^(\d{1,3})$", "000$1").str.replace(r"^0+(\d{4})$", "$1")
         return as_text(clock) + as_text(rest[0]).str.replace(r"^(\d)", ":$1") if rest else clock
 
     def _column(self, batch: pl.DataFrame, position: int) -> pl.Series:

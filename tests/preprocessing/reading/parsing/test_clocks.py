@@ -119,3 +119,9 @@ def test_other_words_for_the_end_of_the_interval(write, tmp_path, title, name, i
     write(title + shifted([600] * 288).rename({"timestamp": name}).write_csv(), "T01.csv")
     write(f"turbine,Time Format\nT01,{in_assets}\n", "assets.csv")
     assert read_scada(tmp_path).select(ROWS.columns).equals(ROWS)
+
+
+def test_a_day_of_the_year_with_hour_and_minute_in_one_number(write):
+    time = pl.col("timestamp").dt
+    rows = ROWS.with_columns(Year=time.year(), DOY=time.ordinal_day(), HHMM=time.strftime("%H%M").cast(int))
+    assert read_scada(write(rows.drop("timestamp").write_csv())).select(ROWS.columns).equals(ROWS)
