@@ -1,4 +1,4 @@
-"""Times our matching and comparison of R80711, 2014 against 2015, and saves the same rows and grid for the peer."""
+"""Times our matching and comparison of R80711's producing rows, 2014 against 2015, and saves them for the peer."""
 
 import json
 import statistics
@@ -26,7 +26,8 @@ def years():
     asset = Asset("La Haute Borne", "R80711", rated_power_kw=2050, hub_height_m=80, elevation_m=411)
     labelled = frame.with_columns(period=pl.col("timestamp").dt.year())
     rows = clean(labelled, asset=asset, power_unit="kW", options=FilterOptions()).rows
-    kept = rows.filter(pl.col("reason").is_null()).select("period", "timestamp", "power", *COVARIATES).drop_nulls()
+    producing = pl.col("reason").is_null() & (pl.col("power") > 0)
+    kept = rows.filter(producing).select("period", "timestamp", "power", *COVARIATES).drop_nulls()
     return kept.filter(period="2014").rechunk(), kept.filter(period="2015").rechunk()
 
 

@@ -1,6 +1,7 @@
-"""The pace against dswe and against the first release: `python -m benchmarks.speed [pair] [dswe] [fleet] [prefect]`.
+"""The pace against dswe and against the first release: `python -m benchmarks.speed [PART...]`.
 
-Every figure is a ratio within this run. The pair needs La Haute Borne, through FUNGP_TEST_DATA.
+The parts are pair, dswe, long, fleet and prefect. Every figure is a ratio within this run. The first two need La Haute
+Borne, through FUNGP_TEST_DATA.
 """
 
 import argparse
@@ -26,7 +27,7 @@ from preprocessing.simulation import simulate_fleet, write_fleet
 HERE = Path(__file__).parent
 PEER = HERE.parent / ".bench" / "peer"
 RELEASE = "dbda90f"
-PARTS = ("pair", "dswe", "fleet", "prefect")
+PARTS = ("pair", "dswe", "long", "fleet", "prefect")
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 
 
@@ -80,6 +81,13 @@ def run(name, data, out, *flags, environment=None):
     show(name, f"{cost.seconds:.0f} s, {cost.cpu_seconds:.0f} CPU s, {cost.peak_bytes / 1e9:.2f} GB")
     print("    " + ", ".join(f"{stage} {seconds:.1f} s" for stage, seconds in stages.items()), flush=True)
     return cost
+
+
+def long_record(scratch):
+    data = write_fleet(scratch / "long", simulate_fleet(turbines=1, years=25, faults=()))
+    now = run("One turbine, 25 years", data, scratch / "long-now", "--direct")
+    then = run(f"With {RELEASE}", data, scratch / "long-then", "--direct", environment=release_environment(scratch))
+    show(f"25 years: peak memory / that of {RELEASE}", f"{now.peak_bytes / then.peak_bytes:.2f}", "below 1")
 
 
 def one_file(folder):
@@ -137,6 +145,8 @@ def main():
             pair_against_release(Path(folder))
         if "dswe" in parts:
             peer(Path(folder))
+        if "long" in parts:
+            long_record(Path(folder))
         if parts & {"fleet", "prefect"}:
             fleet(Path(folder), arguments.turbines, with_prefect="prefect" in parts)
     print(f"Done in {(time.perf_counter() - start) / 60:.0f} minutes on {os.cpu_count()} cores.")

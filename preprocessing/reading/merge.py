@@ -77,8 +77,8 @@ def _check_steps(times: pl.Series, log: Log) -> int:
         log.note(f"Rows are {spoken(step)} apart, and were averaged to ten minutes.")
     elif step > STEP_US:
         log.note(
-            f"Rows are {spoken(step)} apart. Each counts as one ten-minute row, so hours and totals of energy are "
-            f"{step / STEP_US:g} times too low."
+            f"Rows are {spoken(step)} apart. Hours and energy allow for that, but short stops may go unseen, and the "
+            "tests have fewer rows. Ten-minute averages are better."
         )
     if np.count_nonzero(gaps > STEP_US) >= MANY_ROWS:
         _check_one_step(times)
