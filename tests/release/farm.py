@@ -1,14 +1,23 @@
-"""The simulated farm behind the stored run, and the way from a run to its alerts."""
+"""The simulated farm behind the stored runs, and the way from a run to its alerts."""
 
 from datetime import date
+from pathlib import Path
 
 from preprocessing.simulation import Fault, simulate_fleet, write_fleet
+
+STORED = Path(__file__).parent / "stored"
+FORMAT_1, FORMAT_2, DOCUMENTED = STORED / "format_1", STORED / "format_2", STORED / "documented"
 
 
 def write_farm(folder):
     """Three turbines for two years, in `folder/scada`. T02 loses 8 % in the second year and never recovers."""
     faults = [Fault("T02", "loss", 8, date(2022, 3, 1))]
     return write_fleet(folder, simulate_fleet(turbines=3, years=2, seed=1, faults=faults))
+
+
+def stored_run(stored):
+    (run_dir,) = (stored / "out" / "runs").iterdir()
+    return run_dir
 
 
 def ledger_after(run_dir, alerts_file=None):
@@ -18,10 +27,5 @@ def ledger_after(run_dir, alerts_file=None):
     from reports.storage import load_run
 
     before = Ledger.model_validate_json(alerts_file.read_bytes()) if alerts_file else Ledger()
-    return advance(
-        before,
-        load_run(run_dir),
-        load_history(run_dir),
-        stalled_days=7,
-        source={"report": "index.html", "run_id": run_dir.name},
-    )
+    source = {"report": "index.html", "run_id": run_dir.name, "report_url": None}
+    return advance(before, load_run(run_dir), load_history(run_dir), stalled_days=7, source=source)

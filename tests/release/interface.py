@@ -1,41 +1,31 @@
-"""The public interface as a set of short statements, so that two versions can be compared line by line."""
+"""What the manual shows as a set of short statements, so that two versions can be compared line by line."""
 
 import dataclasses
 import importlib
 import inspect
-import pkgutil
-import typing
 
 import polars as pl
 
 PACKAGES = ("preprocessing", "fungp", "reports", "flows")
-MODULES = (
-    "flows.orchestration.flow",
-    "flows.pipeline",
-    "preprocessing.periods",
-    "preprocessing.reading.split",
-    "reports.comparison",
-)
+IMPORTS = {  # the names in the manual of 416f595
+    "flows.orchestration.flow": ["fleet_flow"],
+    "fungp": ["compare", "Comparison", "Region", "Contrast", "Hyperparameters", "Dependence"],
+    "fungp.studies": ["cox_lee", "munk_dette"],
+    "preprocessing": ["InputError", "match", "read_scada"],
+    "preprocessing.simulation": ["Disturbances", "Fault", "WeatherShift", "simulate_fleet"],
+    "reports.comparison": ["plot_comparison"],
+}
+RESULTS = ("Comparison", "Region", "Contrast")  # users read these and never build them
 
 
-def public_modules():
-    """Every package and subpackage, and the few plain modules that are public."""
-    found = [*PACKAGES, *MODULES]
-    for name in PACKAGES:
-        below = pkgutil.walk_packages(importlib.import_module(name).__path__, f"{name}.")
-        found += [module.name for module in below if module.ispkg]
-    return found
-
-
-def names(modules):
-    """Each name in an `__all__`, with its arguments and, for a class, its public members."""
-    for module in map(importlib.import_module, modules):
-        for name in getattr(module, "__all__", ()):
-            path, value = f"{module.__name__}.{name}", getattr(module, name)
-            yield f"{path} exists"
-            yield from _arguments(path, getattr(value, "fn", value))  # a Prefect flow wraps its function
-            if inspect.isclass(value):
-                yield from _members(path, value)
+def imports():
+    """Each documented name with its arguments, or for a result with its members."""
+    for module, names in IMPORTS.items():
+        for name in names:
+            if (value := getattr(importlib.import_module(module), name, None)) is not None:
+                path = f"{module}.{name}"
+                yield f"{path} exists"
+                yield from (_members if name in RESULTS else _arguments)(path, getattr(value, "fn", value))
 
 
 def _members(path, cls):
@@ -75,9 +65,9 @@ def commands():
 
 def settings():
     """Each key of the settings file, with the words that it accepts."""
-    from flows.pipeline import run_fleet
+    from flows.settings import Settings
 
-    schema = typing.get_type_hints(run_fleet)["settings"].model_json_schema()
+    schema = Settings.model_json_schema()
 
     def walk(path, node):
         if "$ref" in node:
@@ -103,9 +93,15 @@ def columns(run_dir):
             yield f"{path.stem}.{name} is {dtype}"
 
 
-def breaks(released, current):
+def is_about(statement, name):
+    """Whether a statement concerns `name` or a part of it, as `monthly.month is Date` concerns `monthly`."""
+    return f"{statement} ".startswith((f"{name} ", f"{name}."))
+
+
+def breaks(released, current, deliberate=()):
     """What would stop a program written against the release: a statement lost, or a new demand on something old."""
     released, current = set(released), set(current)
     lost = {line for line in released - current if " requires " not in line}
     demanded = {line for line in current - released if " requires " in line and f"{line.split()[0]} exists" in released}
-    return sorted([f"no longer: {line}" for line in lost] + [f"now: {line}" for line in demanded])
+    found = [line for line in lost | demanded if not any(is_about(line, name) for name in deliberate)]
+    return sorted(f"{'no longer' if line in lost else 'now'}: {line}" for line in found)

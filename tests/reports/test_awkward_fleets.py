@@ -8,7 +8,7 @@ import polars as pl
 from preprocessing.seasons import UNLIKE
 from reports.site import write_site
 from reports.storage import load_run
-from tests.release.record import STORED
+from tests.release.farm import FORMAT_1
 from tests.reports.runs import Page, dead_links, make_manifest, make_tables, publish, turbine_page, with_findings
 
 
@@ -54,7 +54,7 @@ def test_two_files_show_the_stops_of_both_and_quote_their_names(tmp_path):
 
 
 def test_a_run_of_format_1_gets_a_state_and_an_action(tmp_path):
-    (stored,) = (STORED / "out" / "runs").iterdir()
+    (stored,) = (FORMAT_1 / "out" / "runs").iterdir()
     run_dir = shutil.copytree(stored, tmp_path / "run")
     page = Page(write_site(load_run(run_dir), run_dir / "report"))
     assert page.texts("li", within="states") == ["Losing energy T02", "No fault found T01 and T03"]

@@ -8,7 +8,7 @@ from polars.testing import assert_frame_equal
 from fungp.turbine.tables import SCHEMAS
 from reports.site import write_landing
 from reports.storage import RunFolderError, load_run, write_csv, write_run
-from tests.release.record import STORED
+from tests.release.farm import FORMAT_1
 from tests.reports.runs import make_manifest, make_tables
 
 
@@ -58,7 +58,7 @@ def test_nor_where_a_spreadsheet_splits_at_another_separator(tmp_path, text, sep
 
 
 def test_a_folder_of_format_1_loads_with_later_tables_empty():
-    (folder,) = (STORED / "out" / "runs").iterdir()
+    (folder,) = (FORMAT_1 / "out" / "runs").iterdir()
     tables = load_run(folder).tables
     assert tables["episodes"].is_empty()
     for path in folder.glob("*.parquet"):
