@@ -1,10 +1,11 @@
 """The asset table: each turbine's rated power, rotor, position and model, and each site's price and time zone."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, replace
+from datetime import date
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,7 @@ from preprocessing.reading.parsing.records import NotScada
 from preprocessing.reading.sources.containers import Source, find_sources
 from preprocessing.reading.sources.discovery import is_asset_table
 from preprocessing.reading.sources.table import LINE, Table, as_name, tidy_name
+from preprocessing.reading.typed import TypedTimes
 from preprocessing.signals import ANGLE, SIGNALS, WATTS, Signal
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
@@ -36,6 +38,7 @@ _SIDES = {
     "end": END_WORDS | {"right"},
 }
 _SITE_WIDE = ("price_per_mwh", "time_zone", "stamped_at")
+_DAYS = ("commissioned", "decommissioned")
 _TELLING = ("rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude")
 _MAX_UNNAMED_BYTES = 2**18  # about 2,000 turbines; larger files are not searched for an asset table
 _LENGTH = {"m": (1, 0), "ft": (0.3048, 0)}
@@ -60,6 +63,14 @@ _FACTS = {
     "price_per_mwh": Signal({"MWh": (1, 0)}, (0, 1e9), is_large=True, names=_PRICES),
     "time_zone": Signal(kind="text", names="timezone tz zeitzone fuseauhoraire zonahoraria"),
     "stamped_at": Signal(kind="text", names="stampedat timeformat timeconvention timestampconvention timestampformat"),
+    "commissioned": Signal(kind="text", names="""
+        commissioned | commercialoperationsdate commercialoperationdate commercialoperation cod
+        | commissioningdate commissioning datecommissioned commissioneddate inbetriebnahme inbetriebnahmedatum
+        miseenservice datemiseenservice puestamarcha"""),
+    "decommissioned": Signal(kind="text", names="""
+        decommissioned | decommissioningdate decommissioning datedecommissioned decommissioneddate stilllegung
+        stilllegungsdatum ausserbetriebnahme"""),
+    "former_names": Signal(kind="text", names="formernames formername | previousnames previousname oldnames oldname"),
 }  # fmt: skip
 _GLOSSARY = Glossary(_FACTS)
 _RANGES = {name: fact.bounds for name, fact in _FACTS.items() if fact.bounds}
@@ -73,13 +84,15 @@ class AssetTableError(InputError):
     """Faults of the asset table, without which the other files can still be checked."""
 
 
-def read_assets(paths: Sequence[Path], options: InputOptions | None = None) -> tuple[Asset, ...]:
+def read_assets(
+    paths: Sequence[Path], options: InputOptions | None = None, log: Log | None = None
+) -> tuple[Asset, ...]:
     """The rows of all tables, sorted. They may come in any format and dialect; all faults are raised together."""
-    return _read_files(paths, options or InputOptions(), unnamed=False)
+    return _read_files(paths, options or InputOptions(), log or Log(), unnamed=False)
 
 
 def find_unnamed_assets(
-    sizes: Mapping[Path, int], options: InputOptions
+    sizes: Mapping[Path, int], options: InputOptions, log: Log
 ) -> tuple[tuple[Asset, ...], dict[Path, str | None]]:
     """The rows of the asset tables that have another name or lie in a zip, among files of these sizes in bytes.
 
@@ -92,7 +105,7 @@ def find_unnamed_assets(
     # Of files whose names differ only in figures, the last tells what they hold.
     paths = [p for own in alike.values() if any(_unnamed(own[-1], options)) for p in own if any(_unnamed(p, options))]
     try:
-        return _read_files(paths, options, unnamed=True), dict.fromkeys(paths)
+        return _read_files(paths, options, log, unnamed=True), dict.fromkeys(paths)
     except InputError as error:
         told = f"looks like an asset table, but none was used, since {str(error).splitlines()[0]}"
         return (), dict.fromkeys(paths, told)
@@ -123,12 +136,13 @@ def _unnamed(path: Path, options: InputOptions) -> Iterator[Source]:
                 others.add(kind)
 
 
-def _read_files(paths: Sequence[Path], options: InputOptions, *, unnamed: bool) -> tuple[Asset, ...]:
+def _read_files(paths: Sequence[Path], options: InputOptions, log: Log, *, unnamed: bool) -> tuple[Asset, ...]:
     assets: dict[tuple[str, str], Asset] = {}
     faults: list[str] = []
     for path in paths:
+        own = Log()
         try:
-            for asset in _read_file(path, options, unnamed=unnamed):
+            for asset in _read_file(path, options, own, unnamed=unnamed):
                 known = assets.get((asset.site, asset.turbine), asset)
                 given = {name: value for name, value in asdict(asset).items() if value is not None}
                 if differing := [name for name, value in given.items() if getattr(known, name) not in (None, value)]:
@@ -139,6 +153,15 @@ def _read_files(paths: Sequence[Path], options: InputOptions, *, unnamed: bool) 
                 assets[asset.site, asset.turbine] = replace(known, **given)
         except InputError as error:
             faults += [f"{path}: {line}" for line in str(error).splitlines()]
+        log.warnings += [f"{path}: {warning}" for warning in own.warnings]
+    names = Counter((asset.site, name_key(asset.turbine)) for asset in with_former_names(list(assets.values())))
+    faults += [
+        f"{paths[0]}: the former name {quoted(name)} of {quoted(asset.turbine)} is listed twice. Give each turbine one "
+        "row, under its present name."
+        for asset in assets.values()
+        for name in asset.former_names or ()
+        if names[asset.site, name_key(name)] > 1
+    ]
     if faults:
         raise AssetTableError("\n".join(faults))
     shared = {site: _of_site(list(assets.values()), site) for site in {site for site, _ in assets}}
@@ -166,6 +189,11 @@ def find_asset(assets: Sequence[Asset], site: str, turbine: str) -> Asset:
     return Asset(site, turbine, **(_of_site(assets, site) or _of_site(assets, DEFAULT_SITE)))
 
 
+def with_former_names(assets: Sequence[Asset]) -> tuple[Asset, ...]:
+    """The rows, and a copy of each under every former name, for reading the files of that time."""
+    return (*assets, *(replace(asset, turbine=name) for asset in assets for name in asset.former_names or ()))
+
+
 def same_name(first: str, second: str) -> bool:
     """Whether two names differ only in case, punctuation or leading zeros, which spreadsheets drop."""
     return name_key(first) == name_key(second)
@@ -184,9 +212,9 @@ def name_key(name: str) -> tuple[str, ...]:
     return tuple(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name.casefold()))
 
 
-def _read_file(path: Path, options: InputOptions, *, unnamed: bool) -> list[Asset]:
+def _read_file(path: Path, options: InputOptions, log: Log, *, unnamed: bool) -> list[Asset]:
     """Of a file that may hold other tables too, those that list turbines; else the first with a column for them."""
-    log, unrelated = Log(), []
+    unrelated = []
     sources = _unnamed(path, options) if unnamed or path.suffix.lower() == ".zip" else ()
     if found := [asset for source in sources for asset in _read_table(source, options, log)]:
         return found
@@ -216,6 +244,7 @@ def _read_table(source: Source, options: InputOptions, log: Log) -> Iterator[Ass
             unit = reader.units.get(column.position) or column.unit
             values = _FACTS[name].convert(numbers[column.position], unit)
             frame = frame.with_columns(values.set(values.is_in([-9999.0, -999.0]).fill_null(False), None).alias(name))
+        frame = frame.with_columns(_days(frame[name], columns[name], options, log) for name in _DAYS if name in columns)
         for line, row in zip(batch[LINE], frame.to_dicts(), strict=True):
             asset = Asset(row.pop("site", None) or site, **_tidy(row, options, f"{table.line_word} {line}", log))
             if not is_total(asset.turbine):
@@ -238,7 +267,25 @@ def _tidy(row: dict[str, Any], options: InputOptions, where: str, log: Log) -> d
         zone = None
     words = set(words_of(str(stamped_at)))
     sides = [side for side, own in _SIDES.items() if words & own]
-    return row | {"model": model, "time_zone": zone, "stamped_at": sides[0] if len(sides) == 1 else None}
+    names = (name.strip() for name in re.split("[,;|]", row.get("former_names") or ""))
+    former = tuple(name for name in names if name and name.lower() not in _BLANKS and name != row["turbine"])
+    side = sides[0] if len(sides) == 1 else None
+    return row | {"model": model, "time_zone": zone, "stamped_at": side, "former_names": former or None}
+
+
+def _days(cells: pl.Series, column: Column, options: InputOptions, log: Log) -> pl.Series:
+    """A column of dates. One under another program's heading that cannot be read is left out, with a warning."""
+    texts = [None if str(cell).lower() in _BLANKS else re.sub(r" 00:00:00(\.0+)?$", "", cell) for cell in cells]
+    days: list[date | None] = [None] * len(texts)
+    try:
+        times = TypedTimes(filter(None, texts), column.name, options, log)
+        days = [times.read(text, "UTC").date() if text else None for text in texts]
+    except InputError as error:
+        if column.name.lower() in _DAYS:
+            log.fault(f"{quoted(column.name)}: {error}")
+        else:
+            log.warn(f"{quoted(column.name)} was not used as {cells.name}: {error}")
+    return pl.Series(cells.name, days, pl.Date)
 
 
 def _in_degrees(cells: pl.Series) -> pl.Series:
@@ -259,8 +306,8 @@ def _columns(table: Table, log: Log) -> dict[str, Column]:
     for role in _FACTS:
         free = [p for p in range(len(table.header)) if p not in {column.position for column in columns.values()}]
         candidates = [(p, m) for p in free for m in _GLOSSARY.meanings(table.header[p]) if m.role == role]
-        if role == "model":  # tables that were not made for this program may have several
-            candidates = sorted(candidates, key=lambda candidate: candidate[1].is_vague)[:1]
+        if role in ("model", *_DAYS, "former_names"):  # tables that were not made for this program may have several
+            candidates = sorted(candidates, key=lambda candidate: candidate[1].tier)[:1]
         if column := choose(table.header, role, candidates, log, mappable=False):
             columns[role] = column
     if "turbine" not in columns:
@@ -270,6 +317,8 @@ def _columns(table: Table, log: Log) -> dict[str, Column]:
 
 
 def _check(asset: Asset, facts: dict[str, Column], where: str, log: Log) -> None:
+    if asset.commissioned and asset.decommissioned and asset.decommissioned < asset.commissioned:
+        log.fault(f"{where}: {quoted(asset.turbine)} is decommissioned before it is commissioned. Correct one date.")
     for name, column in facts.items():
         (low, high), value = _RANGES[name], getattr(asset, name)
         if name == "rated_power_kw" and (column.unit is None or (asset.rotor_diameter_m or 0) > 30):

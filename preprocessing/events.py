@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from difflib import get_close_matches
 from itertools import chain, islice
 from pathlib import Path
@@ -18,11 +19,11 @@ from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import Glossary
 from preprocessing.reading.sources.table import tidy_name
-from preprocessing.reading.typed import TypedTable, TypedTimes, open_typed
+from preprocessing.reading.typed import TypedTable, TypedTimes, open_typed, read_duration
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import DEFAULT_SITE, Asset
+from preprocessing.vocabulary import CAUSES, DEFAULT_SITE, Asset
 
-KINDS = ("repair", "upgrade", "sensor", "exclude", "acknowledge")
+KINDS = ("repair", "upgrade", "sensor", "exclude", "acknowledge", "reclassify")
 _TEXT, _TIME = pl.String(), pl.Datetime("us", "UTC")
 SCHEMA: dict[str, pl.DataType] = {
     "site": _TEXT,
@@ -31,6 +32,7 @@ SCHEMA: dict[str, pl.DataType] = {
     "end": _TIME,  # the first moment after it; null where it has no end
     "kind": _TEXT,
     "note": _TEXT,
+    "cause": _TEXT,  # one of CAUSES, for reclassify
 }
 MAX_FAULTS_SHOWN = 20
 
@@ -38,6 +40,8 @@ _GLOSSARY = Glossary({name: SIGNALS[name] for name in ("turbine", "site")})
 _COLUMNS = {
     "start": r"(?:start|begin|from)(?:date|time|day)*(?:utc)?|(?:date|time)+(?:start|from)",
     "end": r"(?:end|until|to|stop)(?:date|time|day)*(?:utc)?|(?:date|time)+(?:end|to)",
+    "duration": r"(?:duration|length|dauer)(?:in)?(?:min|minutes|h|hrs|hours|d|days)?|hours|days",
+    "cause": r"cause",
     "kind": r"(?:event)?kind",
     "note": r"notes?|comments?|remarks?|description",
     "turbine": r"turbines",
@@ -45,6 +49,7 @@ _COLUMNS = {
 _LIKE_KIND = r"(?i)(?:event|(?:event[ _]?)?(?:type|category)|action)"
 _LINES_JUDGED = 100
 _KIND_WORDS = {word: kind for kind in KINDS for word in (kind, f"{kind}s", f"{kind.removesuffix('e')}ed")}
+_KIND_WORDS["reclassified"] = "reclassify"
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
 _ALL = ("all", "*")
 _CONTROL = re.compile(
@@ -169,6 +174,7 @@ class _Reader:
         times = TypedTimes(cells, start_column, self._options, self.log)
         for place, line in lines:
             try:
+                line["duration_column"] = table.header[roles.index("duration")] if "duration" in roles else ""
                 yield from self._entries(place, line, times, in_utc="utc" in start_column.lower())
             except InputError as error:
                 self.log.fault(f"{place}: {error}")
@@ -195,22 +201,28 @@ class _Reader:
         kind = _kind(line["kind"])
         if not line["start"]:
             raise InputError("start is empty. Give the day, as in 2024-03-31.")
+        cause = _cause(line) if kind == "reclassify" else None
+        lasting = read_duration(line["duration"], line["duration_column"]) if line["duration"] else None
         times.read(line["start"], "UTC")  # a bad date is a fault even where the turbine is not in this run
         for asset in self._select(place, line["site"], line["turbine"]):
             zone = "UTC" if in_utc else asset.time_zone or self._options.time_zone or "UTC"
             self.log.note(f"Times without an offset were read as {zone}.")
             start = times.read(line["start"], zone)
             end = times.read(line["end"], zone, is_end=True) if line["end"] else None
-            if end is not None and end == start and kind not in ("exclude", "acknowledge"):
+            if end is None and lasting is not None:
+                end = start + lasting
+            elif end and lasting and abs(end - start - lasting) > timedelta(days=1):
+                raise InputError("the end and the duration disagree. Give one of them.")
+            if end is not None and end == start and kind not in ("exclude", "acknowledge", "reclassify"):
                 end = None
             if end is not None and end <= start:
                 raise InputError(
-                    f"the end, {quoted(line['end'])}, is not after the start, {quoted(line['start'])}. "
-                    "Correct one of them."
+                    f"the end, {quoted(line['end'] or line['duration'])}, is not after the start, "
+                    f"{quoted(line['start'])}. Correct one of them."
                 )
             if end is None and kind == "exclude":
                 self.log.note(f"{place.capitalize()} has no end, so it excludes every row from its start on.")
-            yield asset.site, asset.turbine, start, end, kind, line["note"] or None
+            yield asset.site, asset.turbine, start, end, kind, line["note"] or None, cause
 
     def _select(self, place: str, site: str, cell: str) -> list[Asset]:
         """The turbines that a line holds for: all, one, or a list such as T01, T02."""
@@ -250,7 +262,7 @@ class _Reader:
 def _is_named(asset: Asset, site: str, name: str) -> bool:
     """Rows without a site belong to whichever site a line names."""
     at_site = not site or asset.site == DEFAULT_SITE or same_name(asset.site, site)
-    spellings = (asset.turbine, f"{asset.site}/{asset.turbine}")
+    spellings = [f"{at}{own}" for own in (asset.turbine, *(asset.former_names or ())) for at in ("", f"{asset.site}/")]
     return at_site and (not name or name.lower() in _ALL or any(same_name(each, name) for each in spellings))
 
 
@@ -267,6 +279,17 @@ def _fields(cells: list[str], roles: Sequence[str | None], separator: str | None
         if role is not None and cell.lower() not in _NOTHING:
             fields[role] = f"{fields[role]} {_CONTROL.sub('', cell)}".strip() if role == "note" else tidy_name(cell)
     return fields
+
+
+def _cause(line: dict[str, str]) -> str:
+    """The cause of a line that reclassifies, which must also say for how long."""
+    if not (line["end"] or line["duration"]):
+        raise InputError("reclassify needs an end or a duration. Give one of them.")
+    if (cause := line["cause"].lower()) in CAUSES:
+        return cause
+    hint = "".join(f" Did you mean {close}?" for close in get_close_matches(cause, CAUSES, 1))
+    said = f"{quoted(line['cause'])} is not a cause" if cause else "reclassify needs a column cause"
+    raise InputError(f"{said}.{hint} Write {', '.join(CAUSES[:-1])} or {CAUSES[-1]}.")
 
 
 def _kind(cell: str) -> str:

@@ -148,6 +148,8 @@ SIGNALS = {
     "status": Signal(kind="text", names="""
         status statuscode turbinestatus wturturst betriebsstatus statut estado
         | state turbinestate operatingstate operatingstatus operationalstate operatingmode betriebszustand etat"""),
+    # Also made from Greenbyte's columns "Lost Production to Curtailment (...)".
+    "curtailment_cause": Signal(role="extra", kind="text", names="curtailmentcause"),
     "power_setpoint": Signal(WATTS | RELATIVE, (0, math.inf), unit_from="power", is_large=True, names="""
         powersetpoint activepowersetpoint setpointpower powerreference powerref wtcpowerrefendvalue
         leistungssollwert sollleistung consignepuissance consignapotencia | powerlimit activepowerlimit setpoint"""),

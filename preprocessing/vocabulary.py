@@ -1,7 +1,8 @@
 """The lists of canonical columns, the types of arrays, and the facts about a turbine that its rows do not hold."""
 
 from dataclasses import dataclass
-from typing import Literal
+from datetime import date
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +13,12 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Indices = NDArray[np.intp]
 PowerUnit = Literal["kW", "percent"]
+# Why a turbine was stopped or held back. `site` means that the site was held, and that nothing says why.
+Cause = Literal[
+    "grid", "market", "noise", "wildlife", "shadow", "sector", "owner", "site",
+    "storm", "cold", "ice", "fault", "maintenance", "unknown",
+]  # fmt: skip
+CAUSES: tuple[Cause, ...] = get_args(Cause)
 
 DEFAULT_SITE = "default"
 REQUIRED = tuple(name for name, signal in SIGNALS.items() if signal.role == "required")
@@ -38,3 +45,6 @@ class Asset:
     price_per_mwh: float | None = None
     time_zone: str | None = None  # a name such as Europe/Paris, or an offset such as +01:00
     stamped_at: Literal["start", "end"] | None = None  # which end of its interval a row's time marks
+    commissioned: date | None = None  # the first day of commercial operation
+    decommissioned: date | None = None  # its last day
+    former_names: tuple[str, ...] | None = None

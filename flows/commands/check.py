@@ -98,12 +98,12 @@ def _show_events(fleet: Fleet) -> None:
     rows = [
         (
             "all" if len(own) == len(names) > 1 else ", ".join(own),
-            kind,
+            f"{kind} as {cause}" if cause else kind,
             f"{start:%Y-%m-%d %H:%M}",
             f"{end:%Y-%m-%d %H:%M}" if end else "",
             note or "",
         )
-        for (start, end, kind, note), own in entries.items()
+        for (start, end, kind, note, cause), own in entries.items()
     ]
     if rows:
         say("\nEvents; the rows that they exclude are counted above as excluded_date", style="bold")

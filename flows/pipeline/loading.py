@@ -91,7 +91,7 @@ class _Loader:
 
     def load(self, inputs: Sequence[str | Path]) -> Fleet:
         shown, failures = self.copies.shown, self.dispatcher.failures
-        gathered, readings, unused_logs = gather(self._read())
+        gathered, readings, unused_logs = gather(self._read(), self.found.assets)
         files, unrelated = self._describe(readings)
         several, turbines = len({site for site, _ in gathered}) > 1, []
         for (site, turbine), own in gathered.items():
@@ -114,7 +114,8 @@ class _Loader:
         files += self._event_files(events)
         aside = (*self.found.skipped, *unrelated, *unused_logs)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
-        doubts = [doubt for own in gathered.values() if not own.fault for doubt in own.doubts]
+        doubts = list(self.found.warnings)
+        doubts += [doubt for own in gathered.values() if not own.fault for doubt in own.doubts]
         doubts += [f"{file.path}: {warning}" for file, reading in files for warning in reading.warnings]
         doubts += weather_warnings({raw.name: [part for _, part in raw.parts] for raw in turbines})
         doubts += [f"{path}: {line}" for path, line in events.unused]

@@ -52,7 +52,15 @@ def plan_read(
 ) -> ReadJob:
     """The paths are part of the key, since folders and a file's name may hold the site and the turbine."""
     used = tuple(
-        Asset(a.site, a.turbine, a.rated_power_kw, time_zone=a.time_zone, stamped_at=a.stamped_at) for a in assets
+        Asset(
+            a.site,
+            a.turbine,
+            a.rated_power_kw,
+            time_zone=a.time_zone,
+            stamped_at=a.stamped_at,
+            former_names=a.former_names,
+        )
+        for a in assets
     )
     how = columns, options.model_copy(update=dict.fromkeys(("assets", "events", "power_curves"))), used
     location = store.locate("read", [read_file], [(file.sha256, ascii(str(file.path))) for file in files], how)

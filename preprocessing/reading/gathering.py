@@ -1,9 +1,10 @@
 """From what all files hold to what is known of each turbine: its parts, its logged events and doubts about its name."""
 
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import combinations
 from pathlib import Path, PurePath
 
@@ -20,12 +21,13 @@ from preprocessing.reading.sources.file_names import holds_name, without_words_i
 from preprocessing.reading.status_columns import LOG_WORDS
 from preprocessing.reading.weather import missing_weather
 from preprocessing.status_log import resolve_events
-from preprocessing.vocabulary import DEFAULT_SITE
+from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
 Key = tuple[str, str]  # site and turbine
 _TELLING_ROWS = 18  # three hours: more than a change of the clocks can repeat
 _ROUNDING = {"wind_speed": 0.1, "power": 1.0}  # the most by which two exports of one reading differ, in m/s and kW
 _MOST_SHOWN = 5
+_HANDOVER = timedelta(days=2)  # the most between a turbine's last row under one name and its first under another
 
 
 @dataclass
@@ -39,9 +41,11 @@ class Gathered:
     fault: InputError | None = None
 
 
-def gather(readings: Sequence[Reading]) -> tuple[dict[Key, Gathered], list[Reading], list[tuple[Path, str]]]:
+def gather(
+    readings: Sequence[Reading], assets: Sequence[Asset]
+) -> tuple[dict[Key, Gathered], list[Reading], list[tuple[Path, str]]]:
     """The turbines, sorted; the readings, settled by each other; and each log of no turbine, with the reason."""
-    readings = list(_settled(readings))
+    readings = list(_settled(_under_present_names(readings, assets)))
     read = [(reading, reading.result) for reading in readings if isinstance(reading.result, FileReading)]
     turbines: dict[Key, Gathered] = defaultdict(Gathered)
     for reading, result in read:
@@ -68,7 +72,48 @@ def gather(readings: Sequence[Reading]) -> tuple[dict[Key, Gathered], list[Readi
             turbines[key].doubts.append(
                 f"{one[1]!r} and {other[1]!r} count as two turbines; if they are one, name them alike."
             )
+    _doubt_successions(turbines)
     return turbines, readings, _attach_logs(read, turbines, alike)
+
+
+def _under_present_names(readings: Sequence[Reading], assets: Sequence[Asset]) -> list[Reading]:
+    """Rows and log entries under a former name get the present one, as the data spell it."""
+    former = {(name_key(a.site), name_key(name)): a.turbine for a in assets for name in a.former_names or ()}
+    results = [reading.result for reading in readings if isinstance(reading.result, FileReading)]
+    spelt = {(part.site, name_key(part.turbine)): part.turbine for result in results for part in result.parts}
+
+    def renamed(part: Part | LogPart) -> Part | LogPart:
+        keys = ((name_key(site), name_key(part.turbine)) for site in (part.site, DEFAULT_SITE))
+        name = next((former[key] for key in keys if key in former), None)
+        return part.model_copy(update={"turbine": spelt.get((part.site, name_key(name)), name)}) if name else part
+
+    def of_file(result: FileReading) -> FileReading:
+        return result.model_copy(
+            update={"parts": tuple(map(renamed, result.parts)), "logs": tuple(map(renamed, result.logs))}
+        )
+
+    return [
+        replace(each, result=of_file(each.result)) if former and isinstance(each.result, FileReading) else each
+        for each in readings
+    ]
+
+
+def _doubt_successions(turbines: dict[Key, Gathered]) -> None:
+    """Point out a turbine whose rows begin where those of another at its site end, as after a change of name."""
+    spans = {}
+    for key, turbine in turbines.items():
+        if times := [t for _, part in turbine.parts for t in (part.first_timestamp, part.last_timestamp) if t]:
+            spans[key] = min(times), max(times)
+    ends = sorted((key[0], last, key[1]) for key, (_, last) in spans.items())
+    for (site, new), (first, last) in spans.items():
+        near = ends[bisect_left(ends, (site, first - _HANDOVER)) : bisect_left(ends, (site, first + _HANDOVER))]
+        olds = [old for _, end, old in near if spans[site, old][0] + _HANDOVER < first and end + _HANDOVER < last]
+        if olds:
+            turbines[site, new].doubts.append(
+                f"The data of {quoted(new)} begin on {first:%Y-%m-%d}, where those of "
+                f"{' and '.join(map(quoted, olds[:_MOST_SHOWN]))} end. If it was renamed, give its old name in a "
+                "column former_names of the asset table."
+            )
 
 
 def _settled(readings: Sequence[Reading]) -> Iterator[Reading]:

@@ -10,6 +10,7 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
+from preprocessing.assets import with_former_names
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
@@ -59,7 +60,10 @@ def read_group(
 ) -> list[Reading]:
     """Read a group that `find_series` gave into `folder`. Every file is in one of the readings."""
     folder.mkdir(parents=True, exist_ok=True)
-    return sorted(_GroupReader(folder, columns, options, assets).read(paths), key=lambda reading: reading.paths[0])
+    return sorted(
+        _GroupReader(folder, columns, options, with_former_names(assets)).read(paths),
+        key=lambda reading: reading.paths[0],
+    )
 
 
 class _GroupReader:

@@ -58,6 +58,12 @@ class Copies:
         self._originals = {str(path): str(table)} | self._originals
         return path
 
+    def stand_in(self, name: str) -> Path:
+        """The place for a Parquet file that messages call `name`."""
+        path = self._place(name) / f"{name}.parquet"
+        self._originals[str(path)] = name
+        return path
+
     def shown(self, text: object) -> str:
         """A path or message with the originals in place of their copies, and fit to store whatever a file is called."""
         shown = str(text)
@@ -84,6 +90,7 @@ class Inputs:
     unnamed_asset_tables: tuple[Path, ...]  # the files that were taken as the asset table for what they hold
     events: tuple[Path, ...]
     power_curves: tuple[Path, ...]
+    warnings: tuple[str, ...]
 
 
 def find_inputs(
@@ -112,9 +119,10 @@ def find_inputs(
         with suppress(OSError):  # reading it will tell
             sizes[path] = path.stat().st_size
     skipped = dict(found.skipped) | copies.skipped
-    assets, unnamed = read_assets(tables["assets"], options), dict[Path, str | None]()
+    log = Log()
+    assets, unnamed = read_assets(tables["assets"], options, log), dict[Path, str | None]()
     if not tables["assets"]:
-        assets, unnamed = find_unnamed_assets(sizes, options)
+        assets, unnamed = find_unnamed_assets(sizes, options, log)
     skipped |= {path: fault for path, fault in unnamed.items() if fault}
     sizes = {path: size for path, size in sizes.items() if path not in unnamed or _is_zip(path)}
     if not sizes:
@@ -129,6 +137,7 @@ def find_inputs(
         used,
         tables["events"],
         tables["power_curves"],
+        tuple(log.warnings),
     )
 
 

@@ -19,6 +19,7 @@ class Log:
     """Notes and faults, each told once however many turbines or members give rise to it."""
 
     faults: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)  # what changes a result, so that a run must show it
     _notes: Counter[str] = field(default_factory=Counter)
 
     def note(self, sentence: str) -> None:
@@ -29,6 +30,11 @@ class Log:
         """Add to a note of the form "`what`: 12."."""
         if count:
             self._notes[what] += count
+
+    def warn(self, sentence: str) -> None:
+        """Record a doubt that only the user can settle."""
+        if sentence not in self.warnings:
+            self.warnings.append(sentence)
 
     def fault(self, sentence: str) -> None:
         """Record a reason to refuse the table."""

@@ -4,8 +4,11 @@ import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any, Protocol, runtime_checkable
 
 import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from preprocessing.errors import InputError
 from preprocessing.reading.gathering import Gathered, Key, gather
@@ -18,15 +21,27 @@ from preprocessing.reading.split import FileReading, NotScada, check_columns_use
 from preprocessing.status_log import LOGGED, lay_on_rows
 from preprocessing.vocabulary import VALUES
 
+
+@runtime_checkable
+class Frame(Protocol):
+    """A data frame of Polars or pandas."""
+
+    @property
+    def columns(self) -> Any: ...
+
+
+Input = str | Path | Frame
 _LOG = logging.getLogger(__name__)
 
 
 def read_scada(
-    paths: str | Path | Iterable[str | Path],
+    paths: Input | Iterable[Input],
     columns: Mapping[str, str] | None = None,
     options: InputOptions | Mapping[str, object] | None = None,
 ) -> pl.DataFrame:
-    """Read files, folders, globs or addresses into canonical columns and units: sorted, one row a turbine and time.
+    """Read files, folders, globs, addresses or data frames into canonical columns and units.
+
+    The result is sorted, with one row a turbine and time. A frame of Polars or pandas is read as a file would be.
 
     `columns` maps canonical names to the files' names, where detection does not find them; `options` holds the
     `[input]` settings. No row is filtered, and conflicting copies of a row become one row of nulls. Status logs among
@@ -34,9 +49,10 @@ def read_scada(
     assumptions are logged. Any other fault raises `InputError`, with the faults of all files.
     """
     settings = InputOptions.model_validate(options or {})
-    inputs = [paths] if isinstance(paths, str | Path) else list(paths)
+    given = [paths] if isinstance(paths, str | Path | pl.LazyFrame | Frame) else list(paths)
     with TemporaryDirectory(prefix="fungp-") as scratch:
         copies = Copies(Path(scratch), settings.instance_metadata)
+        inputs = [each if isinstance(each, str | Path) else _saved(each, n, copies) for n, each in enumerate(given, 1)]
         try:
             turbines = _read_all(inputs, copies, columns or {}, settings)
             frame = pl.concat([_turbine(*key, turbine) for key, turbine in turbines.items()], how="diagonal")
@@ -44,6 +60,21 @@ def read_scada(
             raise type(error)(copies.shown(error)) from None
     values = (name for name in (*VALUES, LOGGED) if name in frame.columns)
     return frame.select("site", "turbine", "timestamp", *values, "power_unit")
+
+
+def _saved(frame: Any, number: int, copies: Copies) -> Path:
+    """A frame as a Parquet file. Without a column for the turbine, the first frame is turbine `frame1`, and so on."""
+    path = copies.stand_in(f"frame{number}")
+    if isinstance(frame, pl.DataFrame | pl.LazyFrame):
+        frame.lazy().sink_parquet(path, compression="lz4")
+        return path
+    if any(frame.index.names) or frame.index.dtype.kind == "M":  # pandas often holds the time there
+        frame = frame.reset_index(names=[name or "timestamp" for name in frame.index.names], allow_duplicates=True)
+    # A column of objects may mix numbers and words, which Parquet cannot.
+    arrays = [pa.array(cells.astype("string") if cells.dtype == object else cells) for _, cells in frame.items()]
+    names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
+    pq.write_table(pa.table(arrays, names), path, compression="lz4")
+    return path
 
 
 def _read_all(
@@ -58,7 +89,9 @@ def _read_all(
             paths, copies.folder / str(index), columns=columns, options=options, assets=found.assets
         )
     ]
-    turbines, readings, unused_logs = gather(readings)
+    turbines, readings, unused_logs = gather(readings, found.assets)
+    for warning in found.warnings:
+        _LOG.warning("%s", copies.shown(warning))
     faults: list[str] = []
     unrelated: list[str] = []
     for reading in readings:

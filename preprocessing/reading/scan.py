@@ -7,13 +7,14 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.curtailment import curtailment_cause
 from preprocessing.reading.parsing.layout import Layout
 from preprocessing.reading.parsing.numbers import NumberReader
 from preprocessing.reading.parsing.times import TimeReader
 from preprocessing.reading.sources.spool import Key
 from preprocessing.reading.sources.table import LINE, Table, as_name, as_text
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import NUMBERS, VALUES
+from preprocessing.vocabulary import CAUSES, NUMBERS, VALUES
 
 _FIGURES = tuple(name for name in NUMBERS if SIGNALS[name].kind != "switch")
 _ON = "1 1.0 1,0 on true yes y enabled active ein an ja wahr oui vrai marche si sí"
@@ -30,10 +31,12 @@ class Scan:
         self._required = {position for role, position in signals if role in ("wind_speed", "power")}
         self._checked = self._required or {position for _, position in signals}
         keys = [column.position for column in layout.keys.values()]
-        self._positions = sorted({*layout.time.positions, *keys, *(position for _, position in signals)})
+        self._positions = sorted(
+            {*layout.time.positions, *keys, *layout.curtailment, *(position for _, position in signals)}
+        )
         self._times = TimeReader(table, layout.time, options, log)
         is_large = {position: SIGNALS[role].is_large for role, position in signals if role in _FIGURES}
-        self.numbers = NumberReader(table, is_large, options, log)
+        self.numbers = NumberReader(table, is_large | dict.fromkeys(layout.curtailment, False), options, log)
         self.repeats_header = False
         self._nameless, self._rows = Tally(), 0
 
@@ -92,12 +95,16 @@ class Scan:
                 (numbers[position] if role in _FIGURES else self._words(role, batch[str(position)])).alias(role)
                 for role, position in positions.items()
             )
+            if self._layout.curtailment:
+                rows = rows.with_columns(curtailment_cause=curtailment_cause(self._layout.curtailment, numbers))
             for names, group in self._groups(batch, rows):
                 yield (names.get("site"), names.get("turbine", turbine)), group
 
     def _words(self, role: str, cells: pl.Series) -> pl.Series:
         """Cells that hold no measurement: text as it is, and a switch as 1 or 0."""
         text = as_name(cells)
+        if role == "curtailment_cause":
+            return text.str.to_lowercase().replace_strict(CAUSES, CAUSES, default=None, return_dtype=pl.String)
         if role not in NUMBERS:
             return text
         words = text.str.to_lowercase().str.replace(r"([.,]0)0+$", "$1")

@@ -25,6 +25,11 @@ MAX_LINES = 50_000
 _SERIAL_ZERO = datetime(1899, 12, 30)  # of a spreadsheet's dates
 _MIDNIGHT = re.compile(r"(?<=\d) 00:00:00(?:\.0+)?$")  # a sheet cannot tell a day from its first moment
 _EPOCH_SECONDS = (3.2e8, 4.1e9)  # 1980 to 2099
+_SPANS = {
+    1: "s sec secs second seconds", 60: "m min mins minute minutes", 3600: "h hr hrs hour hours std",
+    86_400: "d day days tag tage", 604_800: "w wk week weeks",
+}  # fmt: skip
+_SECONDS = {word: seconds for seconds, words in _SPANS.items() for word in words.split()}
 
 
 @dataclass(frozen=True)
@@ -138,6 +143,19 @@ class TypedTimes:
             return None, False
         zone = None if east is None else timezone(timedelta(seconds=east))
         return datetime.combine(day, time(), zone) + timedelta(microseconds=microseconds), not re.search(r"\d", clock)
+
+
+def read_duration(cell: str, column: str) -> timedelta:
+    """A span such as 2 days, 1h 30m or 01:30, or a number in the unit that the column's name gives."""
+    text = cell.lower().replace(",", ".").removeprefix("1899-12-31 ")
+    if clock := re.fullmatch(r"(?:(\d{1,5}) ?d[a-z]*\.? )?(\d{1,5}):([0-5]\d)(?::([0-5]\d))?", text):
+        text = "{}d {}h {}min {}s".format(*clock.groups("0"))
+    elif re.fullmatch(r"[\d.]+", text):
+        text += re.findall("[a-z]+|$", column.lower())[-2]
+    spans = re.findall(r"(\d{1,6}(?:\.\d+)?) ?([a-z]+)", text)
+    if not spans or re.sub(r"\d{1,6}(?:\.\d+)? ?[a-z]+|[ .]", "", text) or any(u not in _SECONDS for _, u in spans):
+        raise InputError(f"{quoted(cell)} is not a duration. Write it with its unit, as in 90 min, 6 h or 2 days.")
+    return timedelta(seconds=sum(float(number) * _SECONDS[unit] for number, unit in spans))
 
 
 def _date_in(cell: str) -> re.Match[str] | None:

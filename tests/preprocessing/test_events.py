@@ -18,8 +18,8 @@ def utc(*parts):
 
 
 ROWS = [
-    ("default", "T01", utc(2022, 3, 14), None, "repair", "New vane"),
-    ("default", "T02", utc(2022, 4, 1, 10, 30), utc(2022, 4, 21), "exclude", None),
+    ("default", "T01", utc(2022, 3, 14), None, "repair", "New vane", None),
+    ("default", "T02", utc(2022, 4, 1, 10, 30), utc(2022, 4, 21), "exclude", None, None),
 ]
 
 

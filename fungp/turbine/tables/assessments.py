@@ -13,7 +13,7 @@ def _by_witness(name: str) -> Columns:
 
 
 TABLES: dict[str, Columns] = {
-    "events": {**TURBINE, "start": TIME, "end": TIME, "kind": TEXT, "note": TEXT},
+    "events": {**TURBINE, "start": TIME, "end": TIME, "kind": TEXT, "note": TEXT, "cause": TEXT},
     "assessments": {
         **_ASSESSMENT,
         "kind": TEXT,  # repair, upgrade, date or toggle

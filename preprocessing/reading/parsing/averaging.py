@@ -47,10 +47,10 @@ def average(frame: pl.DataFrame) -> pl.DataFrame:
         timestamp=pl.Series(slots[starts]).cast(frame["timestamp"].dtype),
         conflict=pl.Series(np.logical_or.reduceat(frame["conflict"].to_numpy(), starts)),
     )
-    if "status" in frame.columns:
-        commonest = pl.col("status").drop_nulls().mode().min()
-        statuses = frame.group_by(pl.Series("slot", slots), maintain_order=True).agg(commonest)
-        averaged = averaged.with_columns(statuses["status"])
+    if texts := [name for name, dtype in frame.schema.items() if dtype == pl.String]:
+        commonest = pl.col(texts).drop_nulls().mode().min()
+        slotted = frame.group_by(pl.Series("slot", slots), maintain_order=True).agg(commonest)
+        averaged = averaged.with_columns(slotted.select(texts))
     return averaged.select(frame.columns)
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.parsing.curtailment import curtailment_columns
 from preprocessing.reading.parsing.labels import is_statistic, parse_label, unit_of, words_of
 from preprocessing.reading.parsing.names import (
     COMPONENT,
@@ -22,7 +23,7 @@ from preprocessing.reading.parsing.records import NotScada
 from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
 from preprocessing.reading.sources.table import Recognise, Table
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import OPTIONAL, REQUIRED, VALUES
+from preprocessing.vocabulary import OPTIONAL, REQUIRED, VALUES, Cause
 
 # Masts, weather models and meters have a time, and a wind speed or a power, but are no turbines.
 _NO_TURBINE = re.compile(
@@ -64,6 +65,7 @@ class Layout:
     lack: str | None  # the fault of a table without wind speed or power, unless other tables give them
     may_be_unrelated: bool  # such a table may as well be a mast's or a meter's
     unused: tuple[tuple[str, str], ...]  # direction or temperature, if not found, and a column that may hold it
+    curtailment: dict[int, Cause | None]  # the columns of energy that was lost to orders
 
 
 def check_mapping(columns: Mapping[str, str]) -> None:
@@ -146,7 +148,10 @@ def find_layout(table: Table, columns: Mapping[str, str], file_name: str, log: L
     used = {*time.positions, *(c.position for chosen in (keys, *signals.values()) for c in chosen.values())}
     unused = [name for position, name in enumerate(table.header) if position not in used and not GLOSSARY.role(name)]
     likely = [(role, name) for role in _LIKELY if role not in present | settled for name in _likely(role, unused)]
-    return Layout(time, keys, signals, is_log, lack, may_be_unrelated, tuple(likely))
+    curtailment = {} if "curtailment_cause" in present | settled else curtailment_columns(table.header)
+    if curtailment:
+        log.note("The columns 'Lost Production to Curtailment' tell which rows were curtailed, and why.")
+    return Layout(time, keys, signals, is_log, lack, may_be_unrelated, tuple(likely), curtailment)
 
 
 def _likely(role: str, unused: Sequence[str]) -> list[str]:
