@@ -13,9 +13,9 @@ from pathlib import Path
 import polars as pl
 import pyarrow.parquet as pq
 
+from preprocessing.reading.files import FileReader
 from preprocessing.reading.merge import merge_parts
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.split import split_file
 
 DATA = Path(os.environ.get("FUNGP_TEST_DATA", Path(__file__).parents[2] / "shared" / "data")) / "la_haute_borne"
 ROWS = 262_800  # five years
@@ -25,7 +25,7 @@ def read(path: Path) -> tuple[float, float]:
     """The time to split and merge a file, and this process's peak memory in MB."""
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         start = time.process_time()
-        for part in split_file(path, Path(folder), columns={}, options=InputOptions(), assets=()).parts:
+        for part in FileReader(Path(folder), {}, InputOptions(), ()).read([path])[0].result.parts:
             merge_parts([Path(folder, part.file_name)])
         seconds = time.process_time() - start
     return seconds, peak_megabytes()

@@ -17,14 +17,12 @@ from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions, is_time_zone
 from preprocessing.reading.parsing.labels import END_WORDS, words_of
-from preprocessing.reading.parsing.layout import Column, choose
+from preprocessing.reading.parsing.layout import Column
 from preprocessing.reading.parsing.names import GLOSSARY, Glossary
-from preprocessing.reading.parsing.numbers import NumberReader
-from preprocessing.reading.parsing.records import NotScada
-from preprocessing.reading.sources.containers import Source, find_sources
-from preprocessing.reading.sources.discovery import is_asset_table
-from preprocessing.reading.sources.table import LINE, Table, as_name, tidy_name
-from preprocessing.reading.typed import TypedTimes
+from preprocessing.reading.side_tables import SideTable, TypedTimes, read_side_table, read_side_tables
+from preprocessing.reading.sources.containers import Finder, Source
+from preprocessing.reading.sources.discovery import side_table
+from preprocessing.reading.sources.table import LINE, Table, tidy_name
 from preprocessing.signals import ANGLE, SIGNALS, WATTS, Signal
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
@@ -42,6 +40,25 @@ _DAYS = ("commissioned", "decommissioned")
 _TELLING = ("rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude")
 _MAX_UNNAMED_BYTES = 2**18  # about 2,000 turbines; larger files are not searched for an asset table
 _LENGTH = {"m": (1, 0), "ft": (0.3048, 0)}
+_FIGURE = r"\d{1,3}(?:[.,]\d+)?"
+_COORDINATE = re.compile(
+    rf"(?=.*[NSEW°º])[-NSEW]? ?{_FIGURE}(?:[°º] ?(?:{_FIGURE}['′’] ?(?:{_FIGURE}(?:[\"″”]|'')?)?)?)? ?[NSEW]?"
+)
+
+
+def _in_degrees(cells: pl.Series) -> pl.Series:
+    """Coordinates such as 9.1 W and 52°06'30"N as signed numbers."""
+
+    def signed(text: str | None) -> str | None:
+        if not (match := _COORDINATE.fullmatch((text or "").strip())):
+            return text
+        figures = [float(part.replace(",", ".")) for part in re.findall(_FIGURE, match[0])]
+        degrees = sum(figure / 60**place for place, figure in enumerate(figures))
+        return f"{-degrees if re.search('[-SW]', match[0]) else degrees:.7f}"
+
+    return pl.Series(cells.name, map(signed, cells), pl.String) if cells.dtype == pl.String else cells
+
+
 MODEL = Signal(kind="text", names="""
     model turbinemodel wtgmodel modelname turbinetype wtgtype modell anlagentyp modele modelo
     | type typ""")  # fmt: skip
@@ -57,8 +74,8 @@ _FACTS = {
         hubheight nabenhohe nabenhoehe hauteurmoyeu alturabuje | hub height"""),
     "elevation_m": Signal(_LENGTH, (-450, 6000), is_large=True, names="""
         elevation groundelevation baseelevation altitude gelandehohe altitud"""),
-    "latitude": Signal(ANGLE, (-90, 90), names="latitude lat breitengrad breite latitud"),
-    "longitude": Signal(ANGLE, (-180, 360), names="longitude lon long lng langengrad lange longitud"),
+    "latitude": Signal(ANGLE, (-90, 90), tidy=_in_degrees, names="latitude lat breitengrad breite latitud"),
+    "longitude": Signal(ANGLE, (-180, 360), tidy=_in_degrees, names="longitude lon long lng langengrad lange longitud"),
     "model": MODEL,
     "price_per_mwh": Signal({"MWh": (1, 0)}, (0, 1e9), is_large=True, names=_PRICES),
     "time_zone": Signal(kind="text", names="timezone tz zeitzone fuseauhoraire zonahoraria"),
@@ -74,10 +91,6 @@ _FACTS = {
 }  # fmt: skip
 _GLOSSARY = Glossary(_FACTS)
 _RANGES = {name: fact.bounds for name, fact in _FACTS.items() if fact.bounds}
-_FIGURE = r"\d{1,3}(?:[.,]\d+)?"
-_COORDINATE = re.compile(
-    rf"(?=.*[NSEW°º])[-NSEW]? ?{_FIGURE}(?:[°º] ?(?:{_FIGURE}['′’] ?(?:{_FIGURE}(?:[\"″”]|'')?)?)?)? ?[NSEW]?"
-)
 
 
 class AssetTableError(InputError):
@@ -118,18 +131,19 @@ def lists_turbines(table: Table) -> bool:
     if not facts & set(_TELLING) or signals & {"timestamp", "wind_speed", "wind_direction", "power", "energy"}:
         return False
     keys = [p for p, name in enumerate(table.header) if _GLOSSARY.role(name) in ("turbine", "site")]
-    rows = [tuple(row[position] for position in keys if position < len(row)) for row in table.sample()]
+    rows = list(zip(*map(table.sample, keys), strict=True))
     return "turbine" in map(_GLOSSARY.role, table.header) and 2 * len(set(rows)) > len(rows)
 
 
 def _unnamed(path: Path, options: InputOptions) -> Iterator[Source]:
     """The sources in a file that are asset tables."""
     others = set()
-    for source in find_sources(path, options.encoding, _GLOSSARY.role, Log(), max_member_bytes=_MAX_UNNAMED_BYTES):
+    finder = Finder(lambda inner: options.for_file(inner).encoding, _GLOSSARY.role, Log(), _MAX_UNNAMED_BYTES)
+    for source in finder.sources(path):
         if (kind := re.sub(r"\d+", "", source.place)) not in others:
             is_table = False
             with suppress(InputError):
-                is_table = is_asset_table(source.path.name) or lists_turbines(source.open())
+                is_table = side_table(source.path.name) == "assets" or lists_turbines(source.table)
             if is_table:
                 yield source
             else:
@@ -153,7 +167,7 @@ def _read_files(paths: Sequence[Path], options: InputOptions, log: Log, *, unnam
                 assets[asset.site, asset.turbine] = replace(known, **given)
         except InputError as error:
             faults += [f"{path}: {line}" for line in str(error).splitlines()]
-        log.warnings += [f"{path}: {warning}" for warning in own.warnings]
+        log.add(told := [f"{path}: {warning}" for warning in own.warnings], told)
     names = Counter((asset.site, name_key(asset.turbine)) for asset in with_former_names(list(assets.values())))
     faults += [
         f"{paths[0]}: the former name {quoted(name)} of {quoted(asset.turbine)} is listed twice. Give each turbine one "
@@ -214,43 +228,23 @@ def name_key(name: str) -> tuple[str, ...]:
 
 def _read_file(path: Path, options: InputOptions, log: Log, *, unnamed: bool) -> list[Asset]:
     """Of a file that may hold other tables too, those that list turbines; else the first with a column for them."""
-    unrelated = []
     sources = _unnamed(path, options) if unnamed or path.suffix.lower() == ".zip" else ()
-    if found := [asset for source in sources for asset in _read_table(source, options, log)]:
-        return found
-    for source in find_sources(path, options.encoding, _GLOSSARY.role, log):
-        try:
-            return list(_read_table(source, options, log))
-        except NotScada as error:
-            unrelated.append(error)
-    raise InputError(str(unrelated[0]) if unrelated else "holds no table.")
+    tables = [read_side_table(source, _GLOSSARY, ["turbine"], options, log) for source in sources]
+    tables = tables or read_side_tables(path, _GLOSSARY, ["turbine"], options, log)[:1]
+    return [asset for table in tables for asset in _assets(table, log)]
 
 
-def _read_table(source: Source, options: InputOptions, log: Log) -> Iterator[Asset]:
+def _assets(table: SideTable, log: Log) -> Iterator[Asset]:
     """A table in a folder such as site=North holds that site's turbines."""
-    pairs = [unquote(folder).partition("=") for folder in source.path.parent.parts if "=" in folder]
+    pairs = [unquote(folder).partition("=") for folder in table.source.path.parent.parts if "=" in folder]
     site = next((tidy_name(value) for key, _, value in reversed(pairs) if _GLOSSARY.role(key) == "site"), DEFAULT_SITE)
-    table = source.open()
-    columns = _columns(table, log)
-    facts = {name: column for name, column in columns.items() if name in _RANGES}
-    reader = NumberReader(table, {c.position: _FACTS[name].is_large for name, c in facts.items()}, options, log)
-    for batch in table.batches([column.position for column in columns.values()]):
-        turbines = as_name(batch[str(columns["turbine"].position)])
-        batch = batch.filter((turbines != columns["turbine"].name).fill_null(False))
-        angles = [batch[str(facts[name].position)] for name in ("latitude", "longitude") if name in facts]
-        numbers = reader.read(batch.with_columns(map(_in_degrees, angles)))
-        frame = pl.DataFrame({n: as_name(batch[str(c.position)]) for n, c in columns.items() if n not in facts})
-        for name, column in facts.items():
-            unit = reader.units.get(column.position) or column.unit
-            values = _FACTS[name].convert(numbers[column.position], unit)
-            frame = frame.with_columns(values.set(values.is_in([-9999.0, -999.0]).fill_null(False), None).alias(name))
-        frame = frame.with_columns(_days(frame[name], columns[name], options, log) for name in _DAYS if name in columns)
-        for line, row in zip(batch[LINE], frame.to_dicts(), strict=True):
-            asset = Asset(row.pop("site", None) or site, **_tidy(row, options, f"{table.line_word} {line}", log))
-            if not is_total(asset.turbine):
-                _check(asset, facts, f"{table.line_word} {line}", log)
-                yield asset
-    reader.finish({column.position for column in facts.values()}, strict=True)
+    facts, rows = {name: column for name, column in table.columns.items() if name in _RANGES}, table.rows
+    rows = rows.with_columns(_days(rows[n], table.columns[n], table.options, log) for n in _DAYS if n in rows.columns)
+    for row in rows.to_dicts():
+        where = table.where(row.pop(LINE))
+        asset = Asset(row.pop("site", None) or site, **_tidy(row, table.options, where, log))
+        _check(asset, facts, where, log)
+        yield asset
     log.raise_faults()
 
 
@@ -284,36 +278,8 @@ def _days(cells: pl.Series, column: Column, options: InputOptions, log: Log) -> 
         if column.name.lower() in _DAYS:
             log.fault(f"{quoted(column.name)}: {error}")
         else:
-            log.warn(f"{quoted(column.name)} was not used as {cells.name}: {error}")
+            log.note(f"{quoted(column.name)} was not used as {cells.name}: {error}", warn=True)
     return pl.Series(cells.name, days, pl.Date)
-
-
-def _in_degrees(cells: pl.Series) -> pl.Series:
-    """Coordinates such as 9.1 W and 52°06'30"N as signed numbers."""
-
-    def signed(text: str | None) -> str | None:
-        if not (match := _COORDINATE.fullmatch((text or "").strip())):
-            return text
-        figures = [float(part.replace(",", ".")) for part in re.findall(_FIGURE, match[0])]
-        degrees = sum(figure / 60**place for place, figure in enumerate(figures))
-        return f"{-degrees if re.search('[-SW]', match[0]) else degrees:.7f}"
-
-    return pl.Series(cells.name, map(signed, cells), pl.String) if cells.dtype == pl.String else cells
-
-
-def _columns(table: Table, log: Log) -> dict[str, Column]:
-    columns: dict[str, Column] = {}
-    for role in _FACTS:
-        free = [p for p in range(len(table.header)) if p not in {column.position for column in columns.values()}]
-        candidates = [(p, m) for p in free for m in _GLOSSARY.meanings(table.header[p]) if m.role == role]
-        if role in ("model", *_DAYS, "former_names"):  # tables that were not made for this program may have several
-            candidates = sorted(candidates, key=lambda candidate: candidate[1].tier)[:1]
-        if column := choose(table.header, role, candidates, log, mappable=False):
-            columns[role] = column
-    if "turbine" not in columns:
-        raise NotScada(f"no column of the asset table names the turbine. Name the columns {', '.join(_FACTS)}.")
-    log.raise_faults()
-    return columns
 
 
 def _check(asset: Asset, facts: dict[str, Column], where: str, log: Log) -> None:

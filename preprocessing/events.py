@@ -3,10 +3,10 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import timedelta
 from difflib import get_close_matches
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -17,9 +17,11 @@ from preprocessing.errors import InputError
 from preprocessing.filters.exclusions import Span
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.durations import read_durations
 from preprocessing.reading.parsing.names import Glossary
-from preprocessing.reading.sources.table import tidy_name
-from preprocessing.reading.typed import TypedTable, TypedTimes, open_typed, read_duration
+from preprocessing.reading.side_tables import TypedTimes
+from preprocessing.reading.sources.containers import Finder
+from preprocessing.reading.sources.table import LINE, Table, as_text, tidy_name
 from preprocessing.signals import SIGNALS
 from preprocessing.vocabulary import CAUSES, DEFAULT_SITE, Asset
 
@@ -35,6 +37,7 @@ SCHEMA: dict[str, pl.DataType] = {
     "cause": _TEXT,  # one of CAUSES, for reclassify
 }
 MAX_FAULTS_SHOWN = 20
+MAX_BYTES, MAX_LINES = 10 * 2**20, 50_000
 
 _GLOSSARY = Glossary({name: SIGNALS[name] for name in ("turbine", "site")})
 _COLUMNS = {
@@ -46,11 +49,15 @@ _COLUMNS = {
     "note": r"notes?|comments?|remarks?|description",
     "turbine": r"turbines",
 }
-_LIKE_KIND = r"(?i)(?:event|(?:event[ _]?)?(?:type|category)|action)"
-_LINES_JUDGED = 100
+_LIKE = {  # headings that serve where there is no better
+    "start": r"(?i)(?:event[ _]?)?(?:date|day|time|timestamp|date[ _/]?time|datum|when)(?: ?\(?utc\)?)?",
+    "kind": r"(?i)(?:event|(?:event[ _]?)?(?:type|category)|action)",
+}
+_SEVERITIES = frozenset(["warning", "stop", "alarm", "fault", "error", "info", "informational"])
 _KIND_WORDS = {word: kind for kind in KINDS for word in (kind, f"{kind}s", f"{kind.removesuffix('e')}ed")}
 _KIND_WORDS["reclassified"] = "reclassify"
 _NOTHING = ("", "-", "–", "—", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n")
+_SPAN_OR_DAY = r"(?i)\d+[-./]\d+[-./]\d+|[\d.,]+ ?(?:h|hours?|d|days?|min|weeks?)$|\d+:\d\d"
 _ALL = ("all", "*")
 _CONTROL = re.compile(
     r"\x1b\[[\d;]*m|[\x00-\x08\x0b-\x1f\x7f]"
@@ -63,13 +70,13 @@ class Events:
 
     table: pl.DataFrame
     files: tuple[tuple[Path, int, tuple[str, ...]], ...] = ()  # each with its lines, and notes on how it was read
-    unused: tuple[tuple[Path, str], ...] = ()  # lines for turbines that the run does not have
+    unused: tuple[tuple[Path, str], ...] = ()  # warnings, as of lines for turbines that the run does not have
 
 
-def is_events_file(path: Path, encoding: str | None = None) -> bool:
+def is_events_file(path: Path, options: InputOptions | None = None) -> bool:
     """Whether a file has the columns `start` and `kind`. One that lacks them is someone else's."""
     try:
-        return any(_our_tables(path, encoding, Log()))
+        return any(_our_tables(path, (options or InputOptions()).for_file(path), Log()))
     except InputError:
         return False
 
@@ -92,17 +99,17 @@ def read_events(
     files = []
     unused: list[tuple[Path, str]] = []
     for path in paths:
-        reader = _Reader(_of_folder(path, turbines), absent, options)
+        reader = _Reader(_of_folder(path, turbines), absent, options.for_file(path))
         try:
-            tables = map(reader.read, _our_tables(path, options.encoding, reader.log))
-            if not (found := [list(table) for table in tables]):
+            tables = _our_tables(path, options.for_file(path), reader.log)
+            if not (found := [list(reader.read(table.header, roles, _lines(table, path))) for table, roles in tables]):
                 raise InputError("has no columns start and kind. Begin it with the line turbine,start,end,kind,note")
             rows += [row for table in found for row in table]
         except InputError as error:
             reader.log.fault(str(error))
         faults += [f"{path}: {fault}" for fault in reader.log.faults]
         files.append((path, reader.lines, ("It was taken as the table of events.", *reader.log.notes)))
-        unused += [(path, line) for line in reader.unused]
+        unused += [(path, line) for line in (*reader.unused, *reader.log.warnings)]
     if faults:
         more = len(faults) - MAX_FAULTS_SHOWN
         raise InputError("\n".join([*faults[:MAX_FAULTS_SHOWN], *([f"And {more:,} more lines."] if more > 0 else [])]))
@@ -120,26 +127,43 @@ def _role(name: str) -> str | None:
     return next((role for role, pattern in _COLUMNS.items() if re.fullmatch(pattern, letters)), _GLOSSARY.role(name))
 
 
-def _our_tables(path: Path, encoding: str | None, log: Log) -> Iterator[TypedTable]:
-    for table in open_typed(path, encoding, _role, log):
-        roles = set(map(_role, table.header))
-        if {"start", "kind"} <= roles:
-            yield table
-        elif "start" in roles and (renamed := _with_kind(table)):
-            yield renamed
+def _our_tables(path: Path, options: InputOptions, log: Log) -> Iterator[tuple[Table, list[str | None]]]:
+    """The tables that have a start and a kind, each with the role of each column."""
+
+    def recognise(name: str) -> str | None:
+        return _role(name) or next((role for role, like in _LIKE.items() if re.fullmatch(like, name)), None)
+
+    for source in Finder(lambda _: options.encoding, recognise, log).sources(path):
+        table = source.table
+        roles = list(map(_role, table.header))
+        for role, like in ((role, like) for role, like in _LIKE.items() if role not in roles):
+            for position, name in enumerate(table.header):
+                if re.fullmatch(like, name) and (role == "start" or _holds_kinds(table.sample(position))):
+                    roles[position] = role
+        if {"start", "kind"} <= set(roles):
+            yield table, roles
 
 
-def _with_kind(table: TypedTable) -> TypedTable | None:
-    """A column such as Type is the kind if it holds nothing but our kinds. A status log's holds other words."""
-    positions = [position for position, name in enumerate(table.header) if re.fullmatch(_LIKE_KIND, name)]
-    rows = (row for row in table.rows if tuple(row[1]) != table.header)
-    first = list(islice(rows, _LINES_JUDGED)) if positions else []
-    for position in positions:
-        words = {cells[position].lower() for _, cells in first if position < len(cells)} - {""}
-        if words and words <= _KIND_WORDS.keys():
-            header = (*table.header[:position], "kind", *table.header[position + 1 :])
-            return replace(table, header=header, rows=chain(first, rows))
-    return None
+def _holds_kinds(cells: Sequence[str]) -> bool:
+    """A column such as Type is the kind if it holds our kinds, typing errors aside. A status log's has other words."""
+    words = {cell.lower() for cell in cells}
+    return not words & _SEVERITIES and any(get_close_matches(word, _KIND_WORDS, 1, 0.8) for word in words)
+
+
+def _lines(table: Table, path: Path) -> list[tuple[str, list[str]]]:
+    """Every line that is not blank, with its place. None is passed over, as a logger's garbled line would be."""
+    mend = "Remove the lines that no longer matter."
+    if path.stat().st_size > MAX_BYTES:
+        raise InputError(f"is larger than the limit of {MAX_BYTES // 2**20} MiB. {mend}")
+    of_sheet = (  # which cannot tell a day from its first moment
+        (line, [re.sub(r"(?<=\d) 00:00:00(?:\.0+)?$", "", cell or "") for cell in cells])
+        for batch in table.batches(range(len(table.header)))
+        for line, *cells in zip(batch[LINE], *map(as_text, batch.drop(LINE)), strict=True)
+    )
+    rows = (row for row in (table.typed_rows() if table.typed_rows else of_sheet) if any(row[1]))
+    if len(lines := list(islice(rows, MAX_LINES + 1))) > MAX_LINES:
+        raise InputError(f"has more than the limit of {MAX_LINES:,} lines. {mend}")
+    return [(table.where(line), cells) for line, cells in lines if tuple(cells) != table.header]
 
 
 def _of_folder(path: Path, turbines: Sequence[Asset]) -> Sequence[Asset]:
@@ -157,24 +181,24 @@ class _Reader:
         self.log, self.lines = Log(), 0
         self.unused: list[str] = []
 
-    def read(self, table: TypedTable) -> Iterator[tuple[object, ...]]:
+    def read(
+        self, header: Sequence[str], roles: list[str | None], rows: list[tuple[str, list[str]]]
+    ) -> Iterator[tuple[object, ...]]:
         """The rows of SCHEMA that a table gives."""
-        roles = [_role(name) for name in table.header]
-        rows = [(place, cells) for place, cells in table.rows if tuple(cells) != table.header]
-        self._check_columns(table.header, roles, [cells for _, cells in rows])
+        self._check_columns(header, roles, [cells for _, cells in rows])
         lines = []
         self.lines += len(rows)
         for place, cells in rows:
             try:
-                lines.append((place, _fields(cells, roles, table.separator)))
+                lines.append((place, _fields(cells, roles)))
             except InputError as error:
                 self.log.fault(f"{place}: {error}")
-        start_column = table.header[roles.index("start")]
+        start_column = header[roles.index("start")]
         cells = [line[role] for _, line in lines for role in ("start", "end")]
         times = TypedTimes(cells, start_column, self._options, self.log)
         for place, line in lines:
             try:
-                line["duration_column"] = table.header[roles.index("duration")] if "duration" in roles else ""
+                line["duration_column"] = header[roles.index("duration")] if "duration" in roles else ""
                 yield from self._entries(place, line, times, in_utc="utc" in start_column.lower())
             except InputError as error:
                 self.log.fault(f"{place}: {error}")
@@ -191,8 +215,11 @@ class _Reader:
             if role is None and cells:
                 if "turbine" not in roles and cells & names:
                     raise InputError(f"the column {quoted(name)} seems to name turbines. Call it turbine.")
-                if "end" not in roles and all(re.match(r"\d+[-./]\d+[-./]\d+", cell) for cell in cells):
-                    raise InputError(f"the column {quoted(name)} holds dates. Call it end, or add an empty column end.")
+                if not {"end", "duration"} & set(roles) and all(re.match(_SPAN_OR_DAY, cell) for cell in cells):
+                    raise InputError(
+                        f"the column {quoted(name)} holds dates or spans. Call it end or duration, or add an empty "
+                        "column end."
+                    )
                 self.log.note(f"The column {quoted(name)} is not used.")
 
     def _entries(
@@ -202,7 +229,7 @@ class _Reader:
         if not line["start"]:
             raise InputError("start is empty. Give the day, as in 2024-03-31.")
         cause = _cause(line) if kind == "reclassify" else None
-        lasting = read_duration(line["duration"], line["duration_column"]) if line["duration"] else None
+        lasting = _duration(line["duration"], line["duration_column"]) if line["duration"] else None
         times.read(line["start"], "UTC")  # a bad date is a fault even where the turbine is not in this run
         for asset in self._select(place, line["site"], line["turbine"]):
             zone = "UTC" if in_utc else asset.time_zone or self._options.time_zone or "UTC"
@@ -221,7 +248,7 @@ class _Reader:
                     f"{quoted(line['start'])}. Correct one of them."
                 )
             if end is None and kind == "exclude":
-                self.log.note(f"{place.capitalize()} has no end, so it excludes every row from its start on.")
+                self.log.note(f"{place.capitalize()} has no end, so it excludes all rows from its start on.", warn=True)
             yield asset.site, asset.turbine, start, end, kind, line["note"] or None, cause
 
     def _select(self, place: str, site: str, cell: str) -> list[Asset]:
@@ -266,19 +293,29 @@ def _is_named(asset: Asset, site: str, name: str) -> bool:
     return at_site and (not name or name.lower() in _ALL or any(same_name(each, name) for each in spellings))
 
 
-def _fields(cells: list[str], roles: Sequence[str | None], separator: str | None) -> dict[str, str]:
+def _fields(cells: list[str], roles: Sequence[str | None]) -> dict[str, str]:
     """A line's cells by their role. A note in the last column may hold the separator without quotes."""
     if any(cells[len(roles) :]):
-        if roles[-1] != "note" or separator is None:
+        if roles[-1] != "note":
             raise InputError(
                 f"has {len(cells)} cells where the header has {len(roles)}. Put the note in double quotes."
             )
-        cells = [*cells[: len(roles) - 1], f"{separator.strip()} ".join(filter(None, cells[len(roles) - 1 :]))]
+        cells = [*cells[: len(roles) - 1], "".join(cells[len(roles) - 1 :])]
     fields: dict[str, str] = defaultdict(str)
     for role, cell in zip(roles, cells, strict=False):
         if role is not None and cell.lower() not in _NOTHING:
-            fields[role] = f"{fields[role]} {_CONTROL.sub('', cell)}".strip() if role == "note" else tidy_name(cell)
+            fields[role] = (
+                f"{fields[role]} {_CONTROL.sub('', cell)}".replace("\xa0", " ").strip()
+                if role == "note"
+                else tidy_name(cell)
+            )
     return fields
+
+
+def _duration(cell: str, column: str) -> timedelta:
+    if not isinstance(span := read_durations(pl.Series([cell]), column, has_hours_first=True)[0], timedelta):
+        raise InputError(f"{quoted(cell)} is not a duration. Write it with its unit, as in 90 min, 6 h or 2 days.")
+    return span
 
 
 def _cause(line: dict[str, str]) -> str:

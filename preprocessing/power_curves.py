@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
@@ -15,12 +15,9 @@ from preprocessing.density import REFERENCE_DENSITY
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.layout import Column, choose
 from preprocessing.reading.parsing.names import Glossary
-from preprocessing.reading.parsing.numbers import NumberReader
-from preprocessing.reading.parsing.records import NotScada
-from preprocessing.reading.sources.containers import find_sources
-from preprocessing.reading.sources.table import LINE, Table, as_name
+from preprocessing.reading.side_tables import read_side_tables, side_sources
+from preprocessing.reading.sources.table import LINE, Table
 from preprocessing.signals import RELATIVE, SIGNALS, WATTS, Signal
 from preprocessing.vocabulary import Asset
 
@@ -104,41 +101,25 @@ def read_power_curves(
     return table
 
 
+def holds_curves(path: Path, options: InputOptions) -> bool:
+    """Whether a file has a table with a wind speed and a power."""
+    tables = (source.found for source in side_sources(path, GLOSSARY, options, Log()))
+    return any(isinstance(t, Table) and {"wind_speed", "power"} <= set(map(GLOSSARY.role, t.header)) for t in tables)
+
+
 def _read_file(path: Path, options: InputOptions) -> list[tuple[_Key, _Point]]:
-    log, unrelated = Log(), []
-    points: list[tuple[_Key, _Point]] = []
-    for source in find_sources(path, options.encoding, GLOSSARY.role, log):
-        try:
-            points += _read_table(source.open(), source.place, options, log)
-        except NotScada as error:
-            unrelated.append(error)
-    if not points:
-        raise InputError(str(unrelated[0]) if unrelated else "holds no curve. Give a row for each wind speed.")
-    return points
-
-
-def _read_table(table: Table, place: str, options: InputOptions, log: Log) -> Iterator[tuple[_Key, _Point]]:
-    columns = _columns(table, log)
-    figures = {name: column for name, column in columns.items() if name != "model"}
-    reader = NumberReader(table, {column.position: name == "power" for name, column in figures.items()}, options, log)
-    count, usual_density = 0, REFERENCE_DENSITY if "air_density" in columns else _density_in_title(table)
-    for batch in table.batches([column.position for column in columns.values()]):
-        if (count := count + batch.height) > MAX_ROWS:
-            raise InputError(f"has more than the limit of {MAX_ROWS:,} rows. Give one row for each wind speed.")
-        speeds = columns["wind_speed"]
-        batch = batch.filter(as_name(batch[str(speeds.position)]).ne_missing(speeds.name))  # a repeated header
-        numbers = reader.read(batch)
-        units = {name: reader.units.get(column.position) or column.unit for name, column in figures.items()}
-        frame = pl.DataFrame({n: _SIGNALS[n].convert(numbers[c.position], units[n]) for n, c in figures.items()})
-        if "model" in columns:
-            frame = frame.with_columns(model=as_name(batch[str(columns["model"].position)]))
-        unit = units["power"] and ("percent" if units["power"] in RELATIVE else "kW")
-        for line, row in zip(batch[LINE], frame.iter_rows(named=True), strict=True):
-            where, density = f"{table.line_word} {line}", row.get("air_density") or usual_density
-            if row["wind_speed"] is not None and row["power"] is not None and _is_sound(row, where, log):
-                yield (row.get("model"), density), _Point(row["wind_speed"], row["power"], unit, f"{place}: {where}")
-    reader.finish({column.position for column in figures.values()}, strict=True)
+    log, points = Log(), []
+    for table in read_side_tables(path, GLOSSARY, ("wind_speed", "power"), options, log, MAX_ROWS):
+        usual_density = REFERENCE_DENSITY if "air_density" in table.columns else _density_in_title(table.source.table)
+        unit = table.columns["power"].unit and ("percent" if table.columns["power"].unit in RELATIVE else "kW")
+        for row in table.rows.drop_nulls(["wind_speed", "power"]).iter_rows(named=True):
+            if _is_sound(row, where := table.where(row[LINE]), log):
+                point = _Point(row["wind_speed"], row["power"], unit, f"{table.source.place}: {where}")
+                points.append(((row.get("model"), row.get("air_density") or usual_density), point))
     log.raise_faults()
+    if not points:
+        raise InputError("holds no curve. Give a row for each wind speed.")
+    return points
 
 
 def _density_in_title(table: Table) -> float:
@@ -152,21 +133,6 @@ def _density_in_title(table: Table) -> float:
             "column air_density."
         )
     return densities[0] if densities else REFERENCE_DENSITY
-
-
-def _columns(table: Table, log: Log) -> dict[str, Column]:
-    meanings = [(position, each) for position, name in enumerate(table.header) for each in GLOSSARY.meanings(name)]
-    chosen = {
-        role: choose(table.header, role, [entry for entry in meanings if entry[1].role == role], log, mappable=False)
-        for role in _SIGNALS
-    }
-    log.raise_faults()
-    if lacking := [role for role in ("wind_speed", "power") if chosen[role] is None]:
-        raise NotScada(
-            f"has no column for {' or '.join(lacking)}. Name the columns wind_speed and power, and where there are "
-            "several curves model and air_density."
-        )
-    return {role: column for role, column in chosen.items() if column}
 
 
 def _is_sound(row: dict[str, float | None], where: str, log: Log) -> bool:

@@ -5,6 +5,8 @@ from typing import Any
 
 from pydantic import BaseModel, Field
 
+from preprocessing.reading.log import once_each
+
 FORMAT_VERSION = 2
 
 
@@ -52,6 +54,7 @@ class Manifest(BaseModel, frozen=True):
     inputs: tuple[InputFile, ...] = ()
     skipped: tuple[SkippedFile, ...] = ()
     warnings: tuple[str, ...] = ()  # doubts about the input that only the user can settle
+    layouts: dict[str, dict[str, list[str]]] = {}  # by turbine and signal, the columns, units and clocks that were read
     failures: tuple[Failure, ...] = ()
     whole_fleet: bool = True
     standing: bool = Field(default_factory=lambda fields: fields["whole_fleet"])  # else it is a question
@@ -62,3 +65,10 @@ class Manifest(BaseModel, frozen=True):
     computed: dict[str, int] = {}  # for each stage, the jobs that ran
     reused: dict[str, int] = {}  # and those that the cache answered
     seconds: dict[str, float] = {}  # and its wall time
+
+    @property
+    def distinct_failures(self) -> list[Failure]:
+        """The failures to show: of those that several files or turbines share, the first, which names the others."""
+        stages = {failure.name: failure.stage for failure in self.failures}
+        told = once_each((failure.name, failure.message) for failure in self.failures)
+        return [Failure(stage=stages[name], name=name, message=message) for name, message in told]

@@ -2,11 +2,12 @@
 
 import tempfile
 from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
 
-from flows.commands.outcome import SOME_FAILED, show_failures, with_place
+from flows.commands.outcome import SOME_FAILED, show_failures, show_warnings
 from flows.commands.terminal import say, show_table
 from flows.execution.direct import DirectDriver
 from flows.pipeline.dispatch import Dispatcher
@@ -37,10 +38,9 @@ def check(settings: Settings) -> int:
         cleaned = clean_all([(raw, [raw.source(periods)]) for raw in fleet.turbines], settings, dispatcher)
         sound = [turbine for turbine in cleaned.values() if isinstance(turbine, CleanTurbine)]
         for turbine in sound:
-            _show_turbine(turbine)
+            _show_turbine(turbine, fleet.warnings)
         _show_events(fleet)
-        for warning in fleet.warnings:
-            say(f"Note: {warning}")
+        show_warnings(fleet.warnings, fleet.skipped)
     show_failures(dispatcher.failures)
     if not sound:
         raise InputError("No turbine could be read; the faults are above.")
@@ -71,10 +71,13 @@ def _show_files(fleet: Fleet) -> None:
     """Files that are read alike are shown together."""
     alike = defaultdict(list)
     for file, reading in fleet.files:
-        columns = tuple(
-            (name, " ".join(source.split()), reading.units.get(name, "")) for name, source in reading.columns.items()
+        ways = (
+            (name, " ".join(source.split()), part.contents.units.get(name, ""))
+            for part in reading.parts
+            for name, source in part.contents.columns.items()
         )
-        alike[columns, reading.notes].append(file)
+        columns = tuple({name: (name, *rest) for name, *rest in ways}.values())
+        alike[columns, tuple(note for note in reading.notes if note not in reading.warnings)].append(file)
     for (columns, notes), files in alike.items():
         for file in files[:_MOST_FILES]:
             say(f"{file.path}: {file.rows:,} rows", style="bold")
@@ -85,8 +88,6 @@ def _show_files(fleet: Fleet) -> None:
         for note in notes:
             say(f"  {note}")
         say()
-    for skipped in fleet.skipped:
-        say(f"Skipped {with_place(skipped.path, skipped.reason)}")
 
 
 def _show_events(fleet: Fleet) -> None:
@@ -112,7 +113,7 @@ def _show_events(fleet: Fleet) -> None:
         say(f"and {len(rows) - _MOST_EVENTS:,} earlier ones")
 
 
-def _show_turbine(turbine: CleanTurbine) -> None:
+def _show_turbine(turbine: CleanTurbine, warnings: Sequence[str]) -> None:
     facts = read_table("turbines", [turbine.entry]).row(0, named=True)
     extent = "no power readings"
     if facts["first_timestamp"] is not None:
@@ -120,8 +121,11 @@ def _show_turbine(turbine: CleanTurbine) -> None:
     unit = "kW" if turbine.power_unit == "kW" else "%"
     rated = "unknown" if facts["rated_power"] is None else f"{facts['rated_power']:,.0f} {unit}"
     say(f"\n{turbine.name}: {extent}, rated power {rated}", style="bold")
-    if facts["note"]:
-        say(f"  {facts['note']}")
+    note = facts["note"] or ""
+    for warning in warnings:  # these are shown once, at the end
+        note = note.replace(warning.partition(": ")[2].partition(" The same holds")[0], "").strip()
+    if note:
+        say(f"  {note}")
     quality = read_table("quality", [turbine.entry])
     periods: list[str | None] = [*turbine.periods, *([None] if quality["period"].has_nulls() else [])]
     totals = [pl.col("rows").filter(pl.col("period").eq_missing(pl.lit(period))).sum() for period in periods]

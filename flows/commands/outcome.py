@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from flows.commands.terminal import say, show_table
 from flows.pipeline.run_folder import RunResult
 from fungp.turbine.tables.columns import UNTESTED
+from preprocessing.reading.log import UNUSABLE, once_each
 from reports import news, wording
-from reports.manifest import Failure
+from reports.manifest import Failure, SkippedFile
 from reports.pages import sentences, summary
 from reports.pages.model import Fleet, Row, Turbine, arrange, outcome
 from reports.storage import Run
@@ -27,19 +28,24 @@ def show_outcome(result: RunResult) -> int:
     _show_states(fleet)
     for caution, _ in summary.cautions(fleet):
         say(wording.plain(caution), style="yellow")
-    for warning in result.manifest.warnings:
-        say(f"Note: {warning}", style="yellow")
-    for skipped in result.manifest.skipped:
-        say(f"Skipped {with_place(skipped.path, skipped.reason)}")
+    show_warnings(result.manifest.warnings, result.manifest.skipped)
     show_failures(result.manifest.failures)
     say(f"Report: {result.report}", style="bold")
     return SOME_FAILED if result.manifest.failures else 0
 
 
+def show_warnings(warnings: Sequence[str], skipped: Sequence[SkippedFile]) -> None:
+    """Print the doubts about the input, and the files that were skipped for a reason that is not among them."""
+    for warning in warnings:
+        say(f"Note: {warning}", style="yellow")
+    for place, reason in once_each((file.path, file.reason) for file in skipped if UNUSABLE not in file.reason):
+        say(f"Skipped {with_place(place, reason)}")
+
+
 def show_failures(failures: Sequence[Failure]) -> None:
-    """Print each failure with its place."""
-    for failure in failures:
-        say(f"Failed: {with_place(failure.name, failure.message)}", style="red")
+    """Print each failure with its place; one that several files share, once."""
+    for place, message in once_each((failure.name, failure.message) for failure in failures):
+        say(f"Failed: {with_place(place, message)}", style="red")
 
 
 def with_place(place: str, message: str) -> str:

@@ -9,7 +9,7 @@ from flows.pipeline import RunResult
 from flows.settings import Settings
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log
-from preprocessing.reading.typed import TypedTimes
+from preprocessing.reading.side_tables import TypedTimes
 from reports import wording
 from reports.names import turbine_folder
 from reports.pages import assessment

@@ -2,9 +2,10 @@
 
 import re
 import tempfile
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from datetime import datetime
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
@@ -12,27 +13,33 @@ import polars as pl
 from flows.execution.direct import DirectDriver
 from flows.execution.faults import blame_machine
 from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.layouts import describe_layout
 from flows.settings import Settings
 from flows.stages.clean import Source
+from flows.stages.job import read_frame
 from flows.stages.read import Fingerprint, plan_read, read_file, stored_readings
+from flows.stages.survey import HOURLY_WIND, plan_survey, survey_turbine
 from flows.storage.store import Entry, Store
 from fungp.turbine.tables import Tables
 from preprocessing import status_log
 from preprocessing.assets import find_asset
+from preprocessing.clocks import Lag, describe_lags, find_lags
 from preprocessing.errors import InputError
 from preprocessing.events import Events, excluded_spans, read_events
 from preprocessing.filters.exclusions import Span
 from preprocessing.periods import Period
 from preprocessing.power_curves import read_power_curves
-from preprocessing.reading.gathering import gather
-from preprocessing.reading.groups import Reading, group_name
+from preprocessing.reading.files import Reading, group_name
+from preprocessing.reading.gathering import Gathered, Key, gather
 from preprocessing.reading.inputs import Copies, Inputs, find_inputs
+from preprocessing.reading.log import once_each
 from preprocessing.reading.merge import Merged
+from preprocessing.reading.parts import FileReading, Part
 from preprocessing.reading.sources.discovery import absolute
-from preprocessing.reading.split import FileReading, NotScada, Part, check_columns_used
-from preprocessing.reading.weather import weather_warnings
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure, InputFile, SkippedFile
+
+Parts = tuple[tuple[Entry, Part], ...]
 
 
 @dataclass(frozen=True)
@@ -41,7 +48,7 @@ class RawTurbine:
 
     name: str
     asset: Asset
-    parts: tuple[tuple[Entry, Part], ...]
+    parts: Parts
     status_events: pl.DataFrame | None = field(default=None, compare=False)  # None without a status log
     notes: tuple[str, ...] = ()
     excluded: tuple[Span, ...] = ()
@@ -67,6 +74,11 @@ class Fleet:
     tables: Tables = field(default_factory=dict)  # given beside the rows; a null site or turbine in them stands for all
     warnings: tuple[str, ...] = ()  # doubts about the input that only the user can settle
 
+    @property
+    def layouts(self) -> dict[str, dict[str, list[str]]]:
+        """How each turbine's signals were read."""
+        return {turbine.name: describe_layout(part for _, part in turbine.parts) for turbine in self.turbines}
+
 
 def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dispatcher) -> Fleet:
     """Read every file. A bad one becomes a failure of the run; where none is good, that is an InputError."""
@@ -91,37 +103,57 @@ class _Loader:
 
     def load(self, inputs: Sequence[str | Path]) -> Fleet:
         shown, failures = self.copies.shown, self.dispatcher.failures
-        gathered, readings, unused_logs = gather(self._read(), self.found.assets)
-        files, unrelated = self._describe(readings)
-        several, turbines = len({site for site, _ in gathered}) > 1, []
-        for (site, turbine), own in gathered.items():
-            name = f"{site}/{turbine}" if several else turbine
-            if own.fault:
-                self._fail(name, f"{name}: {own.fault}")
-                continue
-            parts = tuple((self.entries[folder], part) for folder, part in own.parts)
-            notes = tuple(map(shown, (*own.doubts, *own.notes)))
-            turbines.append(RawTurbine(name, find_asset(self.found.assets, site, turbine), parts, own.events, notes))
-        if not turbines:
+        readings = self._read()
+        gathered = gather(readings, self.found, self.settings.columns, is_complete=not failures)
+        for place, message in gathered.faults:
+            self._fail(place, message)
+        parts = {}
+        for key, own in gathered.turbines.items():
+            if own.log.faults:
+                self._fail(gathered.name(key), f"{gathered.name(key)}: {own.log.faults[0]}")
+            else:
+                parts[key] = tuple((self.entries[folder], part) for folder, part in own.parts)
+        if not parts:
             blame_machine(failures)
-            faults = [fault.message for fault in failures] + [reason for _, reason in unrelated]
-            faults += [f"{path}: {reason}" for path, reason in unused_logs]
-            raise InputError("\n".join(faults) or f"{', '.join(map(str, inputs))}: no rows. Export the data again.")
-        if not failures:  # a file that failed may be the one with the column
-            check_columns_used(self.settings.columns, [reading for _, reading in files])
-        events = self._events(inputs, [raw.asset for raw in turbines])
-        turbines = [replace(raw, excluded=excluded_spans(events.table, raw.asset)) for raw in turbines]
-        files += self._event_files(events)
-        aside = (*self.found.skipped, *unrelated, *unused_logs)
+            faults = once_each([*((each.name, each.message) for each in failures), *gathered.skipped])
+            told = "\n".join(message for _, message in faults)
+            raise InputError(told or f"{', '.join(map(str, inputs))}: no rows. Export the data again.")
+        merging = self._survey(gathered, parts)
+        assets = {key: find_asset(self.found.assets, *key) for key in parts}
+        events, turbines = self._events(inputs, list(assets.values())), []
+        for key, asset in assets.items():
+            own, excluded = gathered.turbines[key], excluded_spans(events.table, asset)
+            notes = tuple(map(shown, own.log.notes))
+            turbines.append(RawTurbine(gathered.name(key), asset, parts[key], own.events, notes, excluded))
+            own.log.add(
+                merging.get(key, ()), merging.get(key, ())
+            )  # the turbine's own notes get these when it is cleaned
+        aside = (*self.found.skipped, *gathered.skipped)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
-        doubts = list(self.found.warnings)
-        doubts += [doubt for own in gathered.values() if not own.fault for doubt in own.doubts]
-        doubts += [f"{file.path}: {warning}" for file, reading in files for warning in reading.warnings]
-        doubts += weather_warnings({raw.name: [part for _, part in raw.parts] for raw in turbines})
-        doubts += [f"{path}: {line}" for path, line in events.unused]
-        warnings = dict.fromkeys(map(shown, doubts))
+        warnings = [*gathered.warnings(), *self.found.warnings, *(f"{path}: {line}" for path, line in events.unused)]
         tables = self._tables(turbines) | {"events": events.table}
-        return Fleet(tuple(turbines), tuple(files), skipped, tables, tuple(warnings))
+        return Fleet(tuple(turbines), self._files(gathered, events), skipped, tables, tuple(map(shown, warnings)))
+
+    def _survey(self, gathered: Gathered, parts: dict[Key, Parts]) -> dict[Key, Sequence[str]]:
+        """Put right the `parts` of each turbine whose clock is off. Gives the warnings of merging each one's parts."""
+
+        def run(lags: Mapping[Key, Sequence[Lag]]) -> dict[Key, Entry]:
+            jobs = [plan_survey(self.dispatcher.store, gathered.name(key), parts[key], lags[key]) for key in lags]
+            results = self.dispatcher.run("Checking clocks", survey_turbine, jobs, batched=True)
+            return {key: result for key, result in zip(lags, results, strict=True) if isinstance(result, Entry)}
+
+        entries, lags = run(dict.fromkeys(parts, ())), dict[Key, list[Lag]]()
+        known = [key for key, entry in entries.items() if HOURLY_WIND in entry.digests]
+        for site, keys in groupby(known, key=lambda key: key[0]) if self.settings.input.correct_clocks else ():
+            winds = {key[1]: read_frame(entries[key].folder / HOURLY_WIND) for key in keys}
+            lags |= {(site, name): own for name, own in find_lags(winds).items()}
+        for key, entry in run(lags).items():
+            entries[key], parts[key] = (
+                entry,
+                tuple((entry, Part.model_validate(part)) for part in entry.record["parts"]),
+            )
+            gathered.turbines[key].log.note(describe_lags(lags[key]), warn=True)
+        return {key: entry.record["warnings"] for key, entry in entries.items()}
 
     def _read(self) -> list[Reading]:
         jobs, settings, dispatcher = [], self.settings, self.dispatcher
@@ -151,51 +183,38 @@ class _Loader:
         name, message = self.copies.shown(name), self.copies.shown(message)
         self.dispatcher.failures.append(Failure(stage=read_file.__name__, name=name, message=message))
 
-    def _describe(
-        self, readings: Sequence[Reading]
-    ) -> tuple[list[tuple[InputFile, FileReading]], list[tuple[Path, str]]]:
-        """The files that were read, and the unrelated ones. Counts stand with the first file of a series alone."""
-        files, unrelated = [], []
-        for reading in readings:
-            result, first = reading.result, reading.paths[0]
-            if isinstance(result, FileReading):
-                general = tuple(
-                    note for note in result.notes if not (re.search(r": \d", note) or note in result.warnings)
-                )
-                later = result.model_copy(update={"parts": (), "logs": (), "warnings": (), "notes": general})
-                if len(reading.paths) > 1 and general != result.notes:
-                    together = f"The counts include the {len(reading.paths) - 1:,} files that were read with this one."
-                    result = result.model_copy(update={"notes": (*result.notes, together)})
-                for path, rows in zip(reading.paths, reading.rows, strict=True):
-                    files.append(self._file(path, rows, result if path is first else later))
-            elif isinstance(result, NotScada) and first not in self.found.named:
-                unrelated.append((first, str(result)))
-            else:
-                self._fail(first, result)
-        as_assets = FileReading(parts=(), rows=0, columns={}, units={}, notes=("It was taken as the asset table.",))
-        for path in filter(self._fingerprint, self.found.unnamed_asset_tables):
-            files.append(self._file(path, len(self.found.assets), as_assets))
-        return sorted(files, key=lambda file: file[0].path), unrelated
+    def _files(self, gathered: Gathered, events: Events) -> tuple[tuple[InputFile, FileReading], ...]:
+        """The files that were read. Counts stand with the first file of a series alone."""
+        files = []
+        for reading, result in gathered.read:
+            general = tuple(
+                note for note in result.notes if not (re.search(r": \d|\(\d", note) or note in result.warnings)
+            )
+            later = FileReading(parts=result.parts, notes=general)
+            if len(reading.paths) > 1 and general != result.notes:
+                together = f"The counts include the {len(reading.paths) - 1:,} files that were read with this one."
+                result = result.model_copy(update={"notes": (*result.notes, together)})
+            for path, rows in zip(reading.paths, reading.rows, strict=True):
+                files.append(self._file(path, rows, result if path == reading.paths[0] else later))
+        as_assets = [
+            (path, len(self.found.assets), ("It was taken as the asset table.",))
+            for path in self.found.unnamed_asset_tables
+        ]
+        for path, rows, notes in (*as_assets, *events.files):
+            files += [self._file(path, rows, FileReading(notes=notes))] if self._fingerprint(path) else []
+        return tuple(sorted(files, key=lambda file: file[0].path))
 
     def _file(self, path: Path, rows: int, reading: FileReading) -> tuple[InputFile, FileReading]:
         _, sha256, size, _ = self.fingerprints[path]
-        return InputFile(
-            path=self.copies.shown(path), bytes=size, sha256=sha256, rows=rows, notes=reading.notes
-        ), reading
+        file = InputFile(path=self.copies.shown(path), bytes=size, sha256=sha256, rows=rows, notes=reading.notes)
+        return file, reading
 
     def _events(self, inputs: Sequence[str | Path], turbines: Sequence[Asset]) -> Events:
         """Only a run on the events' whole folder, all of it readable, can tell that a line's turbine does not exist."""
         folders = [absolute(self.copies.local(given)) for given in inputs]
-        is_whole = all(any(folder in path.parents for folder in folders) for path in self.found.events)
+        is_whole = all(any(folder in path.parents for folder in folders) for path in self.found.tables["events"])
         absent = self.found.assets if is_whole and not self.dispatcher.failures else None
-        return read_events(self.found.events, turbines, self.settings.input, absent=absent)
-
-    def _event_files(self, events: Events) -> list[tuple[InputFile, FileReading]]:
-        return [
-            self._file(path, lines, FileReading(parts=(), rows=0, columns={}, units={}, notes=notes))
-            for path, lines, notes in events.files
-            if self._fingerprint(path)
-        ]
+        return read_events(self.found.tables["events"], turbines, self.settings.input, absent=absent)
 
     def _tables(self, turbines: Sequence[RawTurbine]) -> Tables:
         """The input tables that analyses may read."""
@@ -207,7 +226,7 @@ class _Loader:
         assets = [raw.asset for raw in turbines]
         return {
             "status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), *logged]),
-            "power_curves": read_power_curves(self.found.power_curves, assets, self.settings.input),
+            "power_curves": read_power_curves(self.found.tables["power_curves"], assets, self.settings.input),
         }
 
 

@@ -118,12 +118,14 @@ def plan_outcomes(
 
     outcomes = []
     for asset, turbine in cleaned.items():
-        names = of_site[asset.site] if len(of_site[asset.site]) > 1 else of_fleet
+        names = of_site[asset.site] if len(of_site[asset.site]) > bool(settings.periods.ranges) else of_fleet
         wanted = turbine.entry.record["baseline"] if isinstance(turbine, CleanTurbine) else settings.periods.baseline
         own = tuple(period for period in periods if period.name in names or period.name == wanted)
         baseline = next((period for period in own if period.name == wanted), own[0])
         outcomes.append(Outcome(asset, turbine, own, period_pairs(own, settings.periods, baseline), asset in chosen))
-    if len(covered) > 1 and not any(outcome.pairs for outcome in outcomes if outcome.chosen):
+    if any(len(outcome.periods) > 1 for outcome in outcomes if outcome.chosen) and not any(
+        outcome.pairs for outcome in outcomes if outcome.chosen
+    ):
         raise InputError(f'periods.pairs = "{settings.periods.pairs}" gives no pair of these periods. Set it to "all".')
     return outcomes
 

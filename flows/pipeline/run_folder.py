@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.layouts import layout_changes
 from flows.pipeline.loading import Fleet
 from flows.settings import Settings
 from flows.storage import history, publish
@@ -55,6 +56,7 @@ def write_run_folder(
         inputs=tuple(fingerprint for fingerprint, _ in fleet.files),
         skipped=fleet.skipped,
         warnings=fleet.warnings,
+        layouts=fleet.layouts,
         failures=tuple(dispatcher.failures),
         whole_fleet=whole_fleet,
         standing=whole_fleet and not question,
@@ -94,7 +96,11 @@ def _against_history(out: Path, run: Run) -> tuple[Manifest, history.Step]:
         name: tuple(ClearedFinding(site=site, turbine=turbine, kind=kind) for site, turbine, kind in keys)
         for name, keys in (("cleared", step.cleared), ("held", step.held))
     }
-    since = {"previous_run": folder and folder.name, "settings_changed": changed}
+    since: dict[str, object] = {"previous_run": folder and folder.name, "settings_changed": changed}
+    since["warnings"] = (
+        *layout_changes(previous.layouts if previous else {}, run.manifest.layouts),
+        *run.manifest.warnings,
+    )
     return run.manifest.model_copy(update={**since, **gone}), step
 
 

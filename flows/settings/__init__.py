@@ -18,7 +18,9 @@ from preprocessing.errors import InputError
 from preprocessing.options import Options
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.layout import check_mapping
+from preprocessing.reading.parsing.names import Columns
 from preprocessing.reading.sources.addresses import check_address, is_address
+from preprocessing.reading.sources.discovery import SIDE_TABLES
 from reports.options import ReportOptions
 
 # Text that was copied from a web page has no-break spaces, which look like any other.
@@ -28,14 +30,14 @@ _SPACES_AT_KEY = re.compile(r"^[\w. \t\xa0-]*=[ \t\xa0]*", re.MULTILINE)
 class _InputSettings(Options):
     run: RunOptions = RunOptions()
     input: InputOptions = InputOptions()
-    columns: dict[str, str] = Field(
+    columns: dict[str, str | tuple[str, ...]] = Field(
         default={},
-        description='Your own name for a canonical column, or "" to leave it out. Others are detected.',
+        description='Your own name for a canonical column, a list of names, or "" for none. Others are detected.',
     )
 
     @field_validator("columns")
     @classmethod
-    def _canonical(cls, columns: dict[str, str]) -> dict[str, str]:
+    def _canonical(cls, columns: Columns) -> Columns:
         check_mapping(columns)
         return columns
 
@@ -58,11 +60,7 @@ def load_settings(config: Path | None, *, inputs: Sequence[str | Path] = (), out
         "inputs": tuple(_input(here if inputs else base, path) for path in inputs or settings.run.inputs),
         "out": _absolute(base, settings.run.out) if out is None else _absolute(here, out),
     }
-    tables = {
-        name: Path(_input(base, path))
-        for name in ("assets", "events", "power_curves")
-        if (path := getattr(settings.input, name))
-    }
+    tables = {name: Path(_input(base, path)) for name in SIDE_TABLES if (path := getattr(settings.input, name))}
     return settings.model_copy(
         update={"run": settings.run.model_copy(update=run), "input": settings.input.model_copy(update=tables)}
     )

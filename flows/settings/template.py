@@ -22,6 +22,7 @@ def settings_file(chosen: Mapping[str, Mapping[str, object]], remarks: Mapping[s
         values = chosen.get(section, {})
         lines += ["", f"[{section}]", *_comment([field.description or "", *remarks.get(section, [])])]
         if not isinstance(field.default, BaseModel):
+            lines += [f"{key} = {toml_value(value)}" for key, value in values.items()]
             continue
         for key, setting in type(field.default).model_fields.items():
             lines += _comment([setting.description or ""])

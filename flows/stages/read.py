@@ -8,9 +8,13 @@ from typing import Any, NamedTuple
 from flows.stages.job import StoredJob
 from flows.storage.store import Entry, Store, digest, file_digest
 from preprocessing.errors import InputError
-from preprocessing.reading.groups import Reading, read_group
+from preprocessing.reading.files import FileReader, Reading
+from preprocessing.reading.log import storable
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.split import FileReading, NotScada
+from preprocessing.reading.parsing.names import Columns
+from preprocessing.reading.parts import FileReading
+from preprocessing.reading.sources.discovery import SIDE_TABLES
+from preprocessing.reading.sources.table import NotScada
 from preprocessing.vocabulary import Asset
 
 _SMALL_BYTES = 2**18  # a file below this is hashed in one piece, which is quicker
@@ -37,7 +41,7 @@ class ReadJob(StoredJob):
     """Files, and how to read them."""
 
     files: tuple[Fingerprint, ...]
-    columns: dict[str, str]
+    columns: Columns
     options: InputOptions
     assets: tuple[Asset, ...]
 
@@ -47,7 +51,7 @@ def plan_read(
     name: str,
     files: Sequence[Fingerprint],
     assets: Sequence[Asset],
-    columns: dict[str, str],
+    columns: Columns,
     options: InputOptions,
 ) -> ReadJob:
     """The paths are part of the key, since folders and a file's name may hold the site and the turbine."""
@@ -62,7 +66,7 @@ def plan_read(
         )
         for a in assets
     )
-    how = columns, options.model_copy(update=dict.fromkeys(("assets", "events", "power_curves"))), used
+    how = columns, options.model_copy(update=dict.fromkeys((*SIDE_TABLES, "correct_clocks"))), used
     location = store.locate("read", [read_file], [(file.sha256, ascii(str(file.path))) for file in files], how)
     return ReadJob(name, {"file": name}, location, tuple(files), *how)
 
@@ -72,7 +76,7 @@ def read_file(job: ReadJob) -> Entry:
 
     def fill(folder: Path) -> dict[str, Any]:
         places = {file.path: place for place, file in enumerate(job.files)}
-        readings = read_group(list(places), folder, columns=job.columns, options=job.options, assets=job.assets)
+        readings = FileReader(folder, job.columns, job.options, job.assets).read(list(places))
         if len(places) == 1 and isinstance(fault := readings[0].result, InputError) and not isinstance(fault, NotScada):
             raise fault
         for file in job.files:
@@ -102,5 +106,4 @@ def _record(reading: Reading, places: list[int]) -> dict[str, Any]:
     record = {"files": places, "rows": reading.rows}
     if isinstance(reading.result, FileReading):
         return record | {"reading": reading.result}
-    storable = str(reading.result).encode(errors="backslashreplace").decode()  # a file's name need not be Unicode
-    return record | {"fault": storable, "unrelated": isinstance(reading.result, NotScada)}
+    return record | {"fault": storable(reading.result), "unrelated": isinstance(reading.result, NotScada)}

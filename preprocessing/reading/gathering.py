@@ -2,9 +2,8 @@
 
 from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
 from itertools import combinations
 from pathlib import Path, PurePath
 
@@ -12,243 +11,201 @@ import polars as pl
 
 from preprocessing.assets import name_key
 from preprocessing.errors import InputError
-from preprocessing.reading.groups import Reading, each_refused
+from preprocessing.reading.files import Reading, group_name
+from preprocessing.reading.inputs import Inputs
 from preprocessing.reading.joining import settle
-from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.parsing.records import FileReading, LogPart, Part
+from preprocessing.reading.log import BULK_ROWS, UNUSABLE, Log, listed, once_each, quoted
+from preprocessing.reading.parsing.names import Columns, glossary_for
+from preprocessing.reading.parts import FileReading, Part, read_part
 from preprocessing.reading.sources.dated_paths import undated
 from preprocessing.reading.sources.file_names import holds_name, without_words_in_name
+from preprocessing.reading.sources.table import NotScada
 from preprocessing.reading.status_columns import LOG_WORDS
 from preprocessing.reading.weather import missing_weather
 from preprocessing.status_log import resolve_events
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
 Key = tuple[str, str]  # site and turbine
-_TELLING_ROWS = 18  # three hours: more than a change of the clocks can repeat
 _ROUNDING = {"wind_speed": 0.1, "power": 1.0}  # the most by which two exports of one reading differ, in m/s and kW
-_MOST_SHOWN = 5
-_HANDOVER = timedelta(days=2)  # the most between a turbine's last row under one name and its first under another
+_HANDOVER = 2  # the most days between a turbine's last row under one name and its first under another
+
+
+@dataclass
+class Turbine:
+    """Each part comes with the folder that holds its file."""
+
+    parts: list[tuple[Path, Part]] = field(default_factory=list)
+    events: pl.DataFrame | None = None  # from status logs
+    log: Log = field(default_factory=Log)  # its faults refuse the turbine
 
 
 @dataclass
 class Gathered:
-    """One turbine. Each part comes with the folder that holds its file."""
+    """What the files hold together. Each message comes with its place."""
 
-    parts: list[tuple[Path, Part]] = field(default_factory=list)
-    events: pl.DataFrame | None = None  # from status logs
-    doubts: list[str] = field(default_factory=list)  # whether its rows are those of one turbine, and all of them
-    notes: list[str] = field(default_factory=list)
-    fault: InputError | None = None
+    turbines: dict[Key, Turbine] = field(default_factory=lambda: defaultdict(Turbine))  # sorted
+    read: list[tuple[Reading, FileReading]] = field(default_factory=list)
+    faults: list[tuple[str, str]] = field(default_factory=list)
+    skipped: list[tuple[str, str]] = field(default_factory=list)
 
+    def name(self, key: Key) -> str:
+        """A turbine's name has the site in front only where the fleet has several."""
+        return "/".join(key) if next(iter(self.turbines))[0] != next(reversed(self.turbines))[0] else key[1]
 
-def gather(
-    readings: Sequence[Reading], assets: Sequence[Asset]
-) -> tuple[dict[Key, Gathered], list[Reading], list[tuple[Path, str]]]:
-    """The turbines, sorted; the readings, settled by each other; and each log of no turbine, with the reason."""
-    readings = list(_settled(_under_present_names(readings, assets)))
-    read = [(reading, reading.result) for reading in readings if isinstance(reading.result, FileReading)]
-    turbines: dict[Key, Gathered] = defaultdict(Gathered)
-    for reading, result in read:
-        for part in result.parts:
-            turbines[part.site, part.turbine].parts.append((reading.folder, part))
-        for key in {(part.site, part.turbine) for part in result.parts}:
-            turbines[key].notes += [warning for warning in result.warnings if quoted(key[1]) in warning]
-    turbines = dict(sorted(turbines.items()))
-    alike: dict[object, list[Key]] = defaultdict(list)
-    joined: dict[str, list[Key]] = defaultdict(list)
-    for key, turbine in turbines.items():
-        alike[name_key(key[1])].append(key)
-        turbine.fault = _two_turbines(turbine.parts)
-        if not turbine.fault and (places := _joined_folders(part for _, part in turbine.parts)):
-            joined[places].append(key)
-        turbine.notes += missing_weather(part for _, part in turbine.parts)
-    for places, keys in joined.items():
-        names = ", ".join(name for _, name in keys[:_MOST_SHOWN]) + " and others" * (len(keys) > _MOST_SHOWN)
-        doubt = f"Rows from {places} were joined for {names}. If these are different farms, name each folder site=NAME."
-        for key in keys:
-            turbines[key].doubts.append(doubt)
-    for one, other in (pair for keys in alike.values() for pair in combinations(keys, 2) if pair[0][0] == pair[1][0]):
-        for key in (one, other):
-            turbines[key].doubts.append(
-                f"{one[1]!r} and {other[1]!r} count as two turbines; if they are one, name them alike."
-            )
-    _doubt_successions(turbines)
-    return turbines, readings, _attach_logs(read, turbines, alike)
+    def warnings(self) -> list[str]:
+        """Whatever may change a result, each once."""
+        of_turbines = defaultdict(list)
+        for key, turbine in self.turbines.items():
+            for warning in turbine.log.warnings if not turbine.log.faults else ():
+                of_turbines[warning].append(self.name(key))
+        told = [(place, reason.removeprefix(f"{place}: ")) for place, reason in self.skipped if UNUSABLE in reason]
+        told += [(group_name(reading.paths), warning) for reading, result in self.read for warning in result.warnings]
+        own = [(listed(names), warning) for warning, names in of_turbines.items()]
+        clocks = [each for each in own if "clock is off" in each[1]]
+        return [f"{at}: {text}" for at, text in (*clocks, *once_each(e for e in (*told, *own) if e not in clocks))]
+
+    def refusal(self) -> InputError:
+        """The faults, or failing any the reasons why no file was of use."""
+        return InputError("\n".join(text for _, text in once_each(self.faults or self.skipped)))
 
 
-def _under_present_names(readings: Sequence[Reading], assets: Sequence[Asset]) -> list[Reading]:
-    """Rows and log entries under a former name get the present one, as the data spell it."""
-    former = {(name_key(a.site), name_key(name)): a.turbine for a in assets for name in a.former_names or ()}
-    results = [reading.result for reading in readings if isinstance(reading.result, FileReading)]
-    spelt = {(part.site, name_key(part.turbine)): part.turbine for result in results for part in result.parts}
-
-    def renamed(part: Part | LogPart) -> Part | LogPart:
-        keys = ((name_key(site), name_key(part.turbine)) for site in (part.site, DEFAULT_SITE))
-        name = next((former[key] for key in keys if key in former), None)
-        return part.model_copy(update={"turbine": spelt.get((part.site, name_key(name)), name)}) if name else part
-
-    def of_file(result: FileReading) -> FileReading:
-        return result.model_copy(
-            update={"parts": tuple(map(renamed, result.parts)), "logs": tuple(map(renamed, result.logs))}
-        )
-
-    return [
-        replace(each, result=of_file(each.result)) if former and isinstance(each.result, FileReading) else each
-        for each in readings
-    ]
-
-
-def _doubt_successions(turbines: dict[Key, Gathered]) -> None:
-    """Point out a turbine whose rows begin where those of another at its site end, as after a change of name."""
-    spans = {}
-    for key, turbine in turbines.items():
-        if times := [t for _, part in turbine.parts for t in (part.first_timestamp, part.last_timestamp) if t]:
-            spans[key] = min(times), max(times)
-    ends = sorted((key[0], last, key[1]) for key, (_, last) in spans.items())
-    for (site, new), (first, last) in spans.items():
-        near = ends[bisect_left(ends, (site, first - _HANDOVER)) : bisect_left(ends, (site, first + _HANDOVER))]
-        olds = [old for _, end, old in near if spans[site, old][0] + _HANDOVER < first and end + _HANDOVER < last]
-        if olds:
-            turbines[site, new].doubts.append(
-                f"The data of {quoted(new)} begin on {first:%Y-%m-%d}, where those of "
-                f"{' and '.join(map(quoted, olds[:_MOST_SHOWN]))} end. If it was renamed, give its old name in a "
-                "column former_names of the asset table."
-            )
-
-
-def _settled(readings: Sequence[Reading]) -> Iterator[Reading]:
+def gather(readings: Sequence[Reading], found: Inputs, columns: Columns, *, is_complete: bool = True) -> Gathered:
+    """Settle the readings by each other, and sort their parts by turbine. Unless `is_complete`, some files failed."""
+    fleet, readings = Gathered(), _under_one_name(readings, found.assets)
     results = iter(settle([each.result for each in readings if isinstance(each.result, FileReading)]))
     for reading in readings:
-        result = next(results) if isinstance(reading.result, FileReading) else reading.result
-        if isinstance(result, FileReading):
-            yield replace(reading, result=result)
-        else:
-            yield from each_refused(reading.paths, result, str(reading.paths[0]), reading.folder)
+        if isinstance(
+            result := next(results) if isinstance(reading.result, FileReading) else reading.result, FileReading
+        ):
+            fleet.read.append((reading, result))
+            for part in result.parts:
+                fleet.turbines[part.site, part.turbine].parts.append((reading.folder, part))
+        for each in reading.refused(result) if isinstance(result, InputError) else ():
+            is_skipped = isinstance(result, NotScada) and each.paths[0] not in found.named
+            (fleet.skipped if is_skipped else fleet.faults).append((str(each.paths[0]), str(each.result)))
+    fleet.turbines = dict(sorted(fleet.turbines.items()))
+    alike: dict[object, list[Key]] = defaultdict(list)
+    for key, turbine in fleet.turbines.items():
+        alike[name_key(key[1])].append(key)
+        _compare_origins(turbine)
+        for note in missing_weather([part for _, part in turbine.parts]):
+            turbine.log.note(note, warn=True)
+    for one, other in (pair for keys in alike.values() for pair in combinations(keys, 2) if pair[0][0] == pair[1][0]):
+        told = f"{one[1]!r} and {other[1]!r} count as two turbines; if they are one, name them alike."
+        fleet.turbines[other].log.note(told, warn=True)
+    _doubt_successions(fleet.turbines)
+    _attach_logs(fleet, alike, found.assets)
+    used = {role for _, result in fleet.read for part in result.parts for role in part.contents.columns}
+    for role, names in glossary_for(columns).declared.items() if used and is_complete and not fleet.faults else ():
+        if role not in {*used, "turbine", "site"} and "" not in names:
+            raise InputError(f"[columns]: no file has the column {quoted(names[0])} for {role}. Correct or remove it.")
+    return fleet
 
 
-def _attach_logs(
-    read: Sequence[tuple[Reading, FileReading]], turbines: dict[Key, Gathered], alike: dict[object, list[Key]]
-) -> list[tuple[Path, str]]:
+def _under_one_name(readings: Sequence[Reading], assets: Sequence[Asset]) -> list[Reading]:
+    """Sites get one spelling, and what is under a turbine's former name gets the present one, as the data spell it."""
+    parts = [part for each in readings if isinstance(each.result, FileReading) for part in each.result.parts]
+    sites = {name_key(site): site for site in sorted({part.site for part in parts}, reverse=True)}
+    spelt = {(name_key(part.site), name_key(part.turbine)): part.turbine for part in parts}
+    former = {(name_key(a.site), name_key(name)): a.turbine for a in assets for name in a.former_names or ()}
+
+    def renamed(part: Part) -> Part:
+        site, name = name_key(part.site), name_key(part.turbine)
+        present = former.get((site, name)) or former.get((name_key(DEFAULT_SITE), name))
+        turbine = spelt.get((site, name_key(present)), present) if present else part.turbine
+        return part.model_copy(update={"site": sites.get(site, part.site), "turbine": turbine})
+
+    def of_file(result: FileReading) -> FileReading:
+        return result.model_copy(update={n: tuple(map(renamed, getattr(result, n))) for n in ("parts", "logs")})
+
+    return [replace(r, result=of_file(r.result)) if isinstance(r.result, FileReading) else r for r in readings]
+
+
+def _doubt_successions(turbines: dict[Key, Turbine]) -> None:
+    """Point out a turbine whose rows begin where those of another at its site end, as after a change of name."""
+    times = {key: [day for _, p in own.parts if p.first_timestamp for day in p.span] for key, own in turbines.items()}
+    ends = sorted((site, max(days), min(days), name) for (site, name), days in times.items() if days)
+    for site, last, first, new in ends:
+        near = ends[bisect_left(ends, (site, first - _HANDOVER)) : bisect_left(ends, (site, first + _HANDOVER))]
+        if olds := [quoted(old) for _, end, start, old in near if start + _HANDOVER < first and end + _HANDOVER < last]:
+            told = f"The data of {quoted(new)} begin where those of {listed(olds)} end. If it was renamed, give its"
+            turbines[site, new].log.note(f"{told} old name in a column former_names of the asset table.", warn=True)
+
+
+def _attach_logs(fleet: Gathered, alike: dict[object, list[Key]], assets: Sequence[Asset]) -> None:
     """Give each turbine its events. `alike` holds the turbines by the keys of their names."""
+    logs = [(reading, log) for reading, result in fleet.read for log in result.logs]
+    owners = [_owner(log, alike.get(name_key(log.turbine), []), list(fleet.turbines)) for _, log in logs]
+    if len(fleet.turbines) == 1 and not any(owners):  # whatever a log's file is called, unless after another turbine
+        listed_turbines = {name_key(asset.turbine) for asset in assets}
+        is_free = (log.is_from_path and name_key(log.turbine) not in listed_turbines for _, log in logs)
+        owners = [next(iter(fleet.turbines)) if free else None for free in is_free]
     entries, strangers = defaultdict(list), defaultdict(list)
-    for reading, result in read:
-        for log in result.logs:
-            if owner := _owner(log, alike.get(name_key(log.turbine), []), list(turbines)):
-                entries[owner].append(_read(reading.folder / log.file_name))
-                if name_key(owner[1]) != name_key(log.turbine):
-                    turbines[owner].notes.append(
-                        f"The status log of {quoted(log.turbine)} was taken as this turbine's."
-                    )
-            else:
-                strangers[reading.paths[0]].append(quoted(log.turbine))
+    for (reading, log), owner in zip(logs, owners, strict=True):
+        if owner is None:
+            strangers[str(reading.paths[0])].append(quoted(log.turbine))
+            continue
+        entries[owner].append(read_part(reading.folder / log.file_name).frame)
+        if name_key(owner[1]) != name_key(log.turbine):
+            fleet.turbines[owner].log.note(f"The status log of {quoted(log.turbine)} was taken as this turbine's.")
     for key, frames in entries.items():
-        turbines[key].events = resolve_events(pl.concat(frames), told := Log())
-        turbines[key].notes = list(dict.fromkeys([*turbines[key].notes, *told.notes]))
-    mend = "Give it with the ten-minute data, name the turbines alike, and add a site column where sites share a name."
-    return [
-        (path, f"is a status log whose entries for {', '.join(names[:_MOST_SHOWN])} fit no one turbine here. {mend}")
-        for path, names in strangers.items()
-    ]
+        fleet.turbines[key].events = resolve_events(pl.concat(frames), fleet.turbines[key].log)
+    for path, names in strangers.items():
+        told = f"{path}: is a status log that {UNUSABLE}: its entries for {listed(names)} fit no one turbine here."
+        fleet.skipped.append((path, f"{told} Name the turbines alike, and add a site column where sites share a name."))
 
 
-def _read(path: Path) -> pl.DataFrame:
-    with path.open("rb") as file:
-        return pl.read_parquet(file)
-
-
-def _owner(log: LogPart, same_name: Sequence[Key], fleet: Sequence[Key]) -> Key | None:
+def _owner(log: Part, same_name: Sequence[Key], fleet: Sequence[Key]) -> Key | None:
     """The turbine of a log's entries: the one of that name, else the only one that the name or the path points to."""
-    figures = _figures(log.turbine)
+
+    def words(name: str) -> set[str]:
+        return set(name_key(name)) - {"t", "wt", "wtg", "wec", "wea", "turbine", "unit", "log", "logs"}
 
     def candidates() -> Iterator[Sequence[Key]]:
         yield [key for key in same_name if key[1] == log.turbine]
         yield same_name
-        places = [log.turbine, *reversed(PurePath(log.place).parts[-3:-1])] if log.is_from_path else []
-        for place in places:
+        for place in [log.turbine, *reversed(PurePath(log.place).parts[-3:-1])] if log.is_from_path else []:
             held = [key for key in fleet if holds_name(place, key[1])]
             yield [key for key in held if all(holds_name(key[1], other) for _, other in held)]
-        bare = LOG_WORDS.sub(" ", log.turbine) if log.is_from_path else log.turbine
-        words = set(name_key(bare)) - {"log", "logs"}
-        yield [key for key in fleet if figures and _figures(key[1]) == figures and _fits(words, set(name_key(key[1])))]
-        if log.is_from_path and not figures and len(fleet) == 1:
-            yield fleet
+        # Names with the same figures, of which one has only more words.
+        own = words(LOG_WORDS.sub(" ", log.turbine) if log.is_from_path else log.turbine)
+        near = [key for key in fleet if own <= words(key[1]) or words(key[1]) <= own]
+        figures = list(filter(str.isdigit, name_key(log.turbine)))
+        yield [key for key in near if list(filter(str.isdigit, name_key(key[1]))) == figures]
 
-    for keys in candidates():
-        keys = [key for key in keys if name_key(key[0]) == name_key(log.site)] or [
-            key for key in keys if DEFAULT_SITE in (key[0], log.site)
-        ]
-        if len(keys) > 1:
-            keys = [key for key in keys if holds_name(log.place, key[0])] or keys
-        if keys:
+    for found in candidates():
+        keys = [key for key in found if name_key(key[0]) == name_key(log.site)]
+        keys = keys or [key for key in found if DEFAULT_SITE in (key[0], log.site)]
+        if keys := [key for key in keys if holds_name(log.place, key[0])] or keys:
             return keys[0] if len(keys) == 1 else None
     return None
 
 
-def _figures(name: str) -> list[str]:
-    return [word for word in name_key(name) if word.isdigit()]
-
-
-def _fits(one: set[str], other: set[str]) -> bool:
-    """Whether two names with the same figures differ only in that one has more words, or in the word for turbine."""
-    one, other = (words - {"t", "wt", "wtg", "wec", "wea", "turbine", "unit"} for words in (one, other))
-    return one <= other or other <= one
-
-
-def _joined_folders(parts: Iterable[Part]) -> str:
-    """The folders that a turbine's rows come from; empty where that is only one."""
-    origins = sorted({part.place for part in parts if not part.contents.lack})
-    folders = {undated(str(PurePath(origin).parent)): PurePath(origin).parent for origin in origins}
-    return " and ".join(map(str, sorted(folders.values())[:_MOST_SHOWN])) if len(folders) > 1 else ""
-
-
-def _two_turbines(parts: Sequence[tuple[Path, Part]]) -> InputError | None:
-    """The fault, if two places give the same times with another wind and another power.
+def _compare_origins(turbine: Turbine) -> None:
+    """Refuse a turbine if two places give the same times with another wind and another power; tell of joined folders.
 
     An export that was corrected or rounded keeps at least one of the two.
     """
-    origins = {origin: without_words_in_name(undated(origin)) for origin in {part.place for _, part in parts}}
-    if len(set(origins.values())) < 2:
-        return None
-    spans = sorted(
-        (part.first_timestamp, part.last_timestamp, index)
-        for index, (_, part) in enumerate(parts)
-        if part.first_timestamp and part.last_timestamp and not part.contents.lack
-    )
-    overlapping, current = set(), list[tuple[datetime, int]]()
-    for first, last, index in spans:
-        current = [(end, other) for end, other in current if end >= first]
-        if others := {i for _, i in current if origins[parts[i][1].place] != origins[parts[index][1].place]}:
-            overlapping |= {index, *others}
-        current.append((last, index))
-    frames = [
-        frame.select("timestamp", *_ROUNDING, origin=pl.lit(part.place), kind=pl.lit(origins[part.place])).drop_nulls()
-        for folder, part in (parts[index] for index in sorted(overlapping))
-        if set(_ROUNDING) <= set((frame := _read(folder / part.file_name)).columns)
-    ]
-    if not frames:
-        return None
-    wind, power = (pl.max(name) - pl.min(name) > rounding for name, rounding in _ROUNDING.items())
-    shared = (
-        pl.concat(frames)
-        .group_by("timestamp")
-        .agg(
-            pl.n_unique("kind"),
-            one=pl.min("origin"),
-            other=pl.max("origin"),
-            differs=wind & power,
-            most=pl.max("power"),
-        )
-        .filter(pl.col("kind") > 1, pl.col("most") > _ROUNDING["power"])
-        .group_by("one", "other")
-        .agg(pl.len(), pl.sum("differs"))
-        .filter(pl.col("differs") >= _TELLING_ROWS, 2 * pl.col("differs") > pl.col("len"))
-        .sort("one", "other")
-    )
-    if shared.is_empty():
-        return None
-    one, other, times, differing = shared.row(0)
-    return InputError(
-        f"{one} and {other} give another wind speed and another power at {differing:,} of the {times:,} times of "
-        "production that they share, so these are two turbines of one name, or exports whose clocks disagree. "
-        "Give each farm a site (a column, or a folder named site=NAME), or leave one export out."
-    )
+    origins = defaultdict(list)
+    for folder, part in turbine.parts:
+        if not (part.contents.lack or part.contents.is_correction):
+            origins[without_words_in_name(undated(part.place))].append((folder / part.file_name, part))
+    folders = {PurePath(origin).parent: str(PurePath(own[0][1].place).parent) for origin, own in origins.items()}
+    if len(folders) > 1:
+        told = f"Rows from {listed(sorted(folders.values()))} were joined."
+        turbine.log.note(f"{told} If they are two farms, name each site=NAME.", warn=True)
+    spans = {o: (min(p.span[0] for _, p in own), max(p.span[1] for _, p in own)) for o, own in origins.items()}
+    for pair in combinations(origins, 2):
+        start, end = max(spans[each][0] for each in pair), min(spans[each][1] for each in pair)
+        paths = [[path for path, p in origins[o] if p.span[0] < end and start < p.span[1]] for o in pair if start < end]
+        if not (paths and all(paths)):
+            continue
+        one, other = (pl.concat(read_part(p).frame["timestamp", *_ROUNDING] for p in own).drop_nulls() for own in paths)
+        shared = one.join(other, "timestamp").filter(pl.max_horizontal("power", "power_right") > _ROUNDING["power"])
+        differing = len(shared.filter((pl.col(n) - pl.col(f"{n}_right")).abs() > most for n, most in _ROUNDING.items()))
+        if differing >= BULK_ROWS and 2 * differing > len(shared):
+            turbine.log.fault(
+                f"{' and '.join(origins[each][0][1].place for each in pair)} give another wind speed and another power "
+                f"at {differing:,} of the {len(shared):,} times of production that they share, so these are two "
+                f"turbines of one name, or exports whose clocks disagree. Name their folders site=NAME, or drop one."
+            )

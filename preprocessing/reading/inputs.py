@@ -9,19 +9,21 @@ from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
-from preprocessing import power_curves
 from preprocessing.assets import find_unnamed_assets, read_assets
 from preprocessing.errors import InputError
 from preprocessing.events import is_events_file
-from preprocessing.reading.log import Log
+from preprocessing.power_curves import holds_curves
+from preprocessing.reading.log import Log, quoted, storable
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.sources import delta
 from preprocessing.reading.sources.addresses import check_address, is_address
-from preprocessing.reading.sources.containers import find_sources
-from preprocessing.reading.sources.discovery import DELTA_LOG, SIDE_TABLES, Discovery, absolute, find_files, real
-from preprocessing.reading.sources.remote import mirror
+from preprocessing.reading.sources.discovery import DELTA_LOG, SIDE_TABLES, absolute, find_files, real, side_table
+from preprocessing.reading.sources.remote import Mirror
 from preprocessing.reading.sources.series import find_series
 from preprocessing.vocabulary import Asset
+
+# A file of such a name that lacks the table's columns is someone else's.
+_IS_OURS: dict[str, Callable[[Path, InputOptions], bool]] = {"events": is_events_file, "power_curves": holds_curves}
 
 
 @dataclass
@@ -30,46 +32,32 @@ class Copies:
 
     folder: Path
     instance_metadata: bool = False
-    skipped: dict[Path, str] = field(default_factory=dict)
+    mirrors: dict[str, Mirror] = field(default_factory=dict)
     _originals: dict[str, str] = field(default_factory=dict)
-    _fetched: dict[str, Path] = field(default_factory=dict)
 
     def local(self, given: str | Path) -> str | Path:
         """An address's copy, brought up to date; any other input as it is."""
         if not is_address(given):
             return given
-        address = check_address(given)
-        if address.startswith("file://"):
-            return address.removeprefix("file://") if address.startswith("file:///") else address[len("file:/") :]
-        if address not in self._fetched:
-            copy = mirror(address, self._place(address), instance_metadata=self.instance_metadata)
-            self._originals[f"{copy.root}{os.sep}"], self._fetched[address] = copy.prefix, copy.given
-            self.skipped |= copy.skipped
-        return self._fetched[address]
+        if (address := check_address(given)).startswith("file://"):
+            return "/" + address.removeprefix("file://").lstrip("/")
+        if address not in self.mirrors:
+            self.mirrors[address] = Mirror(address, self._place(address), instance_metadata=self.instance_metadata)
+            self._originals[f"{self.mirrors[address].root}{os.sep}"] = self.mirrors[address].prefix
+        return self.mirrors[address].given
 
-    def export(self, table: Path) -> Path:
-        """A Delta table's current rows as one file, whose path ends as the table's does."""
-        root = self._place(f"{table} {delta.version(table)}")
-        path = root.joinpath(*table.parts[1:-1], f"{table.name}.parquet")
-        if not path.is_file():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            delta.export(table, root / "draft")
-            (root / "draft").replace(path)
-        self._originals = {str(path): str(table)} | self._originals
-        return path
-
-    def stand_in(self, name: str) -> Path:
-        """The place for a Parquet file that messages call `name`."""
-        path = self._place(name) / f"{name}.parquet"
-        self._originals[str(path)] = name
+    def stand_in(self, original: Path, version: str = "") -> Path:
+        """The place for a Parquet file whose path ends as that of `original`, by which messages call it."""
+        path = self._place(f"{original} {version}") / f"{original.relative_to(original.anchor)}.parquet"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._originals = {str(path): str(original)} | self._originals
         return path
 
     def shown(self, text: object) -> str:
         """A path or message with the originals in place of their copies, and fit to store whatever a file is called."""
-        shown = str(text)
         for copy, original in self._originals.items():
-            shown = shown.replace(copy, original)
-        return shown.encode(errors="backslashreplace").decode()
+            text = str(text).replace(copy, original)
+        return storable(text)
 
     def _place(self, what: str) -> Path:
         """Named and dated like an entry of the cache, so that it goes like one once no run uses it."""
@@ -88,8 +76,7 @@ class Inputs:
     skipped: tuple[tuple[Path, str], ...]
     assets: tuple[Asset, ...]
     unnamed_asset_tables: tuple[Path, ...]  # the files that were taken as the asset table for what they hold
-    events: tuple[Path, ...]
-    power_curves: tuple[Path, ...]
+    tables: dict[str, tuple[Path, ...]]  # the files of each of SIDE_TABLES
     warnings: tuple[str, ...]
 
 
@@ -97,67 +84,40 @@ def find_inputs(
     inputs: Sequence[str | Path], options: InputOptions, copies: Copies, *, exclude: Sequence[Path] = ()
 ) -> Inputs:
     """Find and download the inputs, and read the asset table. Messages name the copies: see `Copies.shown`."""
-    local = [copies.local(given) for given in inputs]
-    found = find_files(local, exclude=exclude)
-    given = {name: getattr(options, name) for name in dict.fromkeys(SIDE_TABLES.values())}
-    tables: dict[str, tuple[Path, ...]] = {name: (absolute(copies.local(p)),) for name, p in given.items() if p}
-    beside = {
-        "assets": found.assets,
-        "events": _beside(found, "events", lambda path: is_events_file(path, options.encoding)),
-        "power_curves": _beside(found, "power_curves", lambda path: _holds_curves(path, options.encoding)),
-    }
-    aside = {path.name: set[str]() for paths in (*tables.values(), *beside.values()) for path in paths}
-    for path in (path for paths in (*tables.values(), *beside.values()) for path in paths):
-        aside[path.name].add(real(path))
-    tables = beside | tables
-    files = [
-        path for path in found.files if path.name not in aside or real(path) not in aside[path.name] or _is_zip(path)
-    ]
-    files = _current(files, found.named, copies)
-    sizes = dict.fromkeys(files, 0)
-    for path in files:
+    found, log = find_files([copies.local(given) for given in inputs], exclude=exclude), Log()
+    places, tables, aside = found.side_tables(), {}, set[str]()
+    for name in SIDE_TABLES:
+        is_ours = _IS_OURS.get(name, lambda *_: True)
+        inside, above = ([p for p in paths if side_table(p.name) == name and is_ours(p, options)] for paths in places)
+        tables[name] = tuple(p for p in inside or above if p.stem.lower() == name) or tuple(inside or above)
+        if given := getattr(options, name):
+            tables[name] = (absolute(copies.local(given)),)
+        for copy in (p for p in inside if not given and p not in tables[name]):
+            log.note(f"{copy}: was not read, since there is also {tables[name][0].name}. Keep one.", warn=True)
+        aside |= {real(path) for path in (*inside, *above, *tables[name]) if path.suffix.lower() != ".zip"}
+    named = frozenset(found.by_real_path[path] for path in found.named & found.by_real_path.keys())
+    others = {found.by_real_path.get(path) for path in aside}
+    sizes = dict.fromkeys(_current([path for path in found.files if path not in others], named, copies), 0)
+    for path in sizes:
         with suppress(OSError):  # reading it will tell
             sizes[path] = path.stat().st_size
-    skipped = dict(found.skipped) | copies.skipped
-    log = Log()
     assets, unnamed = read_assets(tables["assets"], options, log), dict[Path, str | None]()
     if not tables["assets"]:
         assets, unnamed = find_unnamed_assets(sizes, options, log)
-    skipped |= {path: fault for path, fault in unnamed.items() if fault}
-    sizes = {path: size for path, size in sizes.items() if path not in unnamed or _is_zip(path)}
+    skipped = {path: reason for path, reason in found.skipped.items() if real(path) not in found.by_real_path}
+    skipped |= {path: reason for mirror in copies.mirrors.values() for path, reason in mirror.skipped.items()}
+    for path, fault in ((path, fault) for path, fault in unnamed.items() if fault):
+        skipped[path] = fault
+        log.note(f"{path}: {fault}", warn=True)
+    # An archive may hold rows as well as the asset table.
+    sizes = {path: size for path, size in sizes.items() if path not in unnamed or path.suffix.lower() == ".zip"}
     if not sizes:
         raise InputError(f"{', '.join(map(str, inputs))}: no SCADA file to read, only tables that describe them.")
-    groups = find_series(sizes)
+    for each in options.files:
+        if not any(each.fits(p) or p.suffix.lower() == ".zip" for p in (*sizes, *sum(tables.values(), ()))):
+            log.note(f"input.files: no file matches {quoted(each.match)}, so its settings did nothing.", warn=True)
     used = tuple(path for path, fault in unnamed.items() if not fault and path not in sizes)
-    return Inputs(
-        tuple(groups),
-        found.named,
-        tuple(sorted(skipped.items())),
-        assets,
-        used,
-        tables["events"],
-        tables["power_curves"],
-        tuple(log.warnings),
-    )
-
-
-def _is_zip(path: Path) -> bool:
-    """An archive may hold rows as well as the asset table."""
-    return path.suffix.lower() == ".zip"
-
-
-def _beside(found: Discovery, stem: str, is_ours: Callable[[Path], bool]) -> tuple[Path, ...]:
-    """The tables of one name in the input's folders, else beside those. One that lacks a column is someone else's."""
-    inside, above = ([p for p in paths if SIDE_TABLES[p.name.lower()] == stem] for paths in (found.inside, found.above))
-    return tuple(filter(is_ours, inside)) or tuple(filter(is_ours, above))
-
-
-def _holds_curves(path: Path, encoding: str | None) -> bool:
-    for source in find_sources(path, encoding, power_curves.GLOSSARY.role, Log()):
-        with suppress(InputError):
-            if {"wind_speed", "power"} <= set(map(power_curves.GLOSSARY.role, source.open().header)):
-                return True
-    return False
+    return Inputs(tuple(find_series(sizes)), named, tuple(sorted(skipped.items())), assets, used, tables, log.warnings)
 
 
 def _current(files: Sequence[Path], named: frozenset[Path], copies: Copies) -> list[Path]:
@@ -167,18 +127,13 @@ def _current(files: Sequence[Path], named: frozenset[Path], copies: Copies) -> l
     def table_of(folder: Path) -> Path | None:
         if (folder / DELTA_LOG).is_dir():
             return folder
-        if (folder / ".hoodie").is_dir() or (
-            (meta := folder / "metadata").is_dir() and any(meta.glob("*.metadata.json"))
-        ):
-            raise InputError(
-                f"{folder}: is an Iceberg or Hudi table, whose folder also holds deleted rows. "
-                "Export its current rows as Parquet, or as a Delta table."
-            )
+        if (folder / ".hoodie").is_dir() or any(folder.glob("metadata/*.metadata.json")):
+            raise InputError(f"{folder}: {delta.OTHER_TABLE}")
         return None if folder == folder.parent else table_of(folder.parent)
 
     by_table = defaultdict(list)
     for path in files:
-        by_table[None if path in named or path.name.lower() in SIDE_TABLES else table_of(path.parent)].append(path)
+        by_table[None if path in named or side_table(path.name) else table_of(path.parent)].append(path)
     kept = []
     for table, own in by_table.items():
         try:
@@ -190,12 +145,11 @@ def _current(files: Sequence[Path], named: frozenset[Path], copies: Copies) -> l
 
 def _of_table(table: Path, found: Sequence[Path], copies: Copies) -> list[Path]:
     """Of the files `found` in a Delta table's folder, those to read. The input may be a part of the table."""
-    current = delta.current_files(table)
-    if current is None:
+    if (current := delta.current_files(table)) is None:
         rows = {path for path in table.rglob("*.parquet") if not path.relative_to(table).parts[0].startswith("_")}
         if not rows <= set(found):
             raise InputError("is a Delta table that can only be read whole. Give its folder, and not a part of it.")
-        return [copies.export(table)]
+        return [delta.export(table, copies.stand_in)]
     if not table.is_relative_to(absolute(copies.folder)):  # of a table in a bucket, only what was asked for is here
         delta.check_present(table, [path for path in current.difference(found) if not path.is_file()])
     return [path for path in found if path in current]

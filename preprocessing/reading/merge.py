@@ -11,11 +11,12 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.copies import MANY_ROWS, one_row_a_time
 from preprocessing.reading.log import Log
-from preprocessing.reading.parsing.averaging import average, without_impossible
+from preprocessing.reading.parsing.averaging import average
 from preprocessing.reading.parsing.directions import sort_directions
 from preprocessing.reading.parsing.plausibility import SAMPLE_ROWS, doubt_curve
 from preprocessing.reading.parsing.spacing import gaps_between, spoken, usual_step
-from preprocessing.reading.parts import STEP_US, Rows, common_unit, read_part
+from preprocessing.reading.parsing.unit_changes import power_factors
+from preprocessing.reading.parts import STEP_US, Rows, read_part
 from preprocessing.vocabulary import VALUES, PowerUnit
 
 
@@ -31,43 +32,43 @@ class Merged:
     power_unit: PowerUnit
     rows_without_time: int
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()  # those of the notes that a run must show
 
 
 def merge_parts(paths: Sequence[Path]) -> Merged:
     """Merge copies and average faster data. Raises `InputError` where the parts cannot be one turbine's record."""
     parts, log = [read_part(path) for path in paths], Log()
-    unit = common_unit(parts)
-    frame = one_row_a_time([part.frame for part in parts], log)
-    required = {name: pl.lit(None, pl.Float64) for name in ("wind_speed", "power") if name not in frame.columns}
-    if required:
-        frame = frame.with_columns(**required)
-    rated = 100 if unit == "percent" else next((part.contents.rated_power_kw for part in parts), None)
+    if len(units := {part.contents.power_unit for part in parts if "power" in part.frame.columns}) > 1:
+        raise InputError(
+            "some files give its power in kW and some in percent. Give its rated power in the asset table."
+        )
+    unit: PowerUnit = "percent" if units == {"percent"} else "kW"
+    frame = one_row_a_time(parts, log)
+    frame = frame.with_columns(pl.lit(None, pl.Float64).alias(n) for n in ("wind_speed", "power") if n not in frame)
+    rated = 100 if unit == "percent" else parts[0].contents.rated_power_kw
     step = _check_steps(frame["timestamp"], log)
     if (frame["timestamp"].to_physical() % STEP_US != 0).any():
-        count, frame = len(frame), average(without_impossible(frame, rated, log))
-        log.count(
-            "Rows that share their ten minutes with another, and were averaged with it",
-            (count - len(frame)) * (step >= STEP_US),
-        )
-    if frame["conflict"].any():
+        count, frame = len(frame), average(frame, rated, log)
         frame = frame.with_columns(pl.when(~pl.col("conflict")).then(pl.col(n)) for n in VALUES if n in frame.columns)
-    if any(part.contents.lack for part in parts):
+        told = "Rows that share their ten minutes with another, and were averaged with it"
+        log.count(told, (count - len(frame)) * (step >= STEP_US))
+    if any(part.contents.lack for part in parts):  # only now can wind speed and power be held against each other
         _check_units(frame, parts, rated)
         frame, _ = sort_directions(frame, log)
-    return Merged(frame.rechunk(), unit, sum(part.frame["timestamp"].null_count() for part in parts), log.notes)
+    untimed = sum(part.frame["timestamp"].null_count() for part in parts)
+    return Merged(frame.rechunk(), unit, untimed, log.notes, log.warnings)
 
 
 def _check_units(frame: pl.DataFrame, parts: Sequence[Rows], rated: float | None) -> None:
-    """Where wind speed and power come in separate tables, only now can they be held against each other."""
-    converted = any(part.contents.wind_speed_unit not in (None, "m/s") for part in parts)
+    converted = any(part.contents.units.get("wind_speed", "m/s") != "m/s" for part in parts)
     sample = frame.gather_every(len(frame) // SAMPLE_ROWS | 1)
     doubts = doubt_curve(sample["wind_speed"].to_numpy(), sample["power"].to_numpy(), rated, converted=converted)
-    faults = [
-        f"its {name.replace('_', ' ')} {doubt}, so it was read in the wrong unit. Set input.{name}_unit in fleet.toml."
-        for name, doubt in doubts.items()
-    ]
-    if faults:
-        raise InputError("\n".join(faults))
+    if not doubts and (factors := power_factors(frame, rated)) is not None:
+        doubts = {"power": f"changes a thousandfold on {frame['timestamp'].filter(factors != factors[0])[0]:%F}"}
+    for name, doubt in doubts.items():
+        raise InputError(
+            f"its {name.replace('_', ' ')} {doubt}, so it was read in a wrong unit. Set input.{name}_unit."
+        )
 
 
 def _check_steps(times: pl.Series, log: Log) -> int:
@@ -76,10 +77,7 @@ def _check_steps(times: pl.Series, log: Log) -> int:
     if (step := usual_step(gaps)) < STEP_US:
         log.note(f"Rows are {spoken(step)} apart, and were averaged to ten minutes.")
     elif step > STEP_US:
-        log.note(
-            f"Rows are {spoken(step)} apart. Hours and energy allow for that, but short stops may go unseen, and the "
-            "tests have fewer rows. Ten-minute averages are better."
-        )
+        log.note(f"Rows are {spoken(step)} apart, so short stops may go unseen. Ten-minute averages are better.")
     if np.count_nonzero(gaps > STEP_US) >= MANY_ROWS:
         _check_one_step(times)
     return step
@@ -95,6 +93,4 @@ def _check_one_step(times: pl.Series) -> None:
             months.setdefault(step, month)
     if len(months) > 1:
         told = " but ".join(f"{spoken(step)} apart in {month:%Y-%m}" for step, month in months.items())
-        raise InputError(
-            f"its rows are {told}, and means over unlike intervals cannot be compared. Export all at ten minutes."
-        )
+        raise InputError(f"its rows are {told}, and such means cannot be compared. Export all at ten minutes.")

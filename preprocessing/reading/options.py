@@ -1,10 +1,11 @@
-"""The `[input]` settings: what to assume where the files do not say."""
+"""The `[input]` settings: where the side tables are, and how the files are laid out."""
 
 import codecs
 import re
 from datetime import date
+from fnmatch import fnmatch
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Literal
 from zoneinfo import available_timezones
 
@@ -21,28 +22,9 @@ def is_time_zone(zone: str) -> bool:
     return FIXED_OFFSET.fullmatch(zone) is not None or zone in available_timezones()
 
 
-class InputOptions(Options):
-    """How to read the files."""
+class LayoutOptions(Options):
+    """What is declared of a file's layout. It is obeyed, or the file is refused."""
 
-    assets: Path | None = Field(
-        default=None,
-        examples=["assets.csv"],
-        description="The table of rated power, rotor and coordinates; by default an assets.csv beside the input.",
-    )
-    events: Path | None = Field(
-        default=None,
-        examples=["events.csv"],
-        description="The table of repairs, upgrades and spans to leave out; by default an events.csv beside the input.",
-    )
-    power_curves: Path | None = Field(
-        default=None,
-        examples=["power_curves.csv"],
-        description="The table of reference power curves; by default a power_curves.csv beside the input.",
-    )
-    instance_metadata: bool = Field(
-        default=False,
-        description="Whether cloud libraries that find no key may ask the machine's instance metadata service for one.",
-    )
     time_zone: str | None = Field(
         default=None,
         examples=["Europe/Paris"],
@@ -51,13 +33,13 @@ class InputOptions(Options):
     day_first: bool | None = Field(
         default=None,
         examples=[True],
-        description="Whether 03/04/2021 is the third of April; needed only where no row of a file settles it.",
+        description="Whether 03/04/2021 is the third of April; by default as the other dates of the file show.",
     )
     time_format: str | None = Field(
         default=None,
         min_length=2,
         examples=["%y%m%d %H%M"],
-        description="The spelling of times that are not recognised, such as %y%m%d %H%M.",
+        description="The spelling of the times in text, such as %y%m%d %H%M; by default it is detected.",
     )
     first_day: date | None = Field(
         default=None,
@@ -73,7 +55,7 @@ class InputOptions(Options):
     decimal_mark: Literal[".", ","] | None = Field(
         default=None,
         examples=[","],
-        description="The decimal mark; needed only where no number of a file settles what 1,234 means.",
+        description="The decimal mark; by default as the numbers of the file show.",
     )
     encoding: str | None = Field(
         default=None,
@@ -134,3 +116,51 @@ class InputOptions(Options):
         except re.error as error:
             raise ValueError(f"{pattern!r} is not a regular expression: {error}") from None
         raise ValueError(f"{pattern!r} needs brackets around the turbine's name, as in '(T[0-9]+)_'")
+
+
+class FileOptions(LayoutOptions):
+    """What holds for some files only."""
+
+    match: str = Field(min_length=1, description="A glob for the end of a file's path or of a folder above it.")
+
+    def fits(self, path: PurePath) -> bool:
+        """Whether these settings are for a file, or for a member of an archive."""
+        return any(fnmatch(each.as_posix(), "*/" + self.match.strip("/")) for each in (path, *path.parents))
+
+
+class InputOptions(LayoutOptions):
+    """How to read the files."""
+
+    assets: Path | None = Field(
+        default=None,
+        examples=["assets.csv"],
+        description="The table of rated power, rotor and coordinates; by default an assets.csv beside the input.",
+    )
+    events: Path | None = Field(
+        default=None,
+        examples=["events.csv"],
+        description="The table of repairs, upgrades and spans to leave out; by default an events.csv beside the input.",
+    )
+    power_curves: Path | None = Field(
+        default=None,
+        examples=["power_curves.csv"],
+        description="The table of reference power curves; by default a power_curves.csv beside the input.",
+    )
+    instance_metadata: bool = Field(
+        default=False,
+        description="Whether cloud libraries that find no key may ask the machine's instance metadata service for one.",
+    )
+    correct_clocks: bool = Field(
+        default=True,
+        description="Whether to move a turbine's rows where its clock is whole hours off against its neighbours'.",
+    )
+    files: tuple[FileOptions, ...] = Field(
+        default=(),
+        examples=[[{"match": "2022/*.csv", "power_unit": "MW"}]],
+        description="Any of the keys from time_zone to pressure_unit, for the files that match a glob; the last wins.",
+    )
+
+    def for_file(self, path: PurePath) -> "InputOptions":
+        """The settings that hold for one file."""
+        own = (each.model_dump(exclude_defaults=True, exclude={"match"}) for each in self.files if each.fits(path))
+        return self.model_copy(update={name: value for each in own for name, value in each.items()})

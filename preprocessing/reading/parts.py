@@ -1,16 +1,61 @@
-"""The canonical Parquet file of one turbine, which `split_file` writes and `merge_parts` reads."""
+"""What reading a file gives: canonical Parquet files of one turbine each, and the records that describe them."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime
 from pathlib import Path
 
 import polars as pl
+from pydantic import BaseModel
 
-from preprocessing.errors import InputError
-from preprocessing.reading.parsing.records import Contents
 from preprocessing.vocabulary import PowerUnit
 
 STEP_US = 600_000_000  # ten minutes
+
+
+class Contents(BaseModel, frozen=True):
+    """How a table was read for one turbine, and what about it only the other files can settle."""
+
+    signals: tuple[str, ...] = ()
+    columns: dict[str, str] = {}  # the file's name for each signal, for the time and for the keys
+    units: dict[str, str] = {}  # that the file holds
+    settings: dict[str, str | bool] = {}  # the rest of its layout, by the keys of [input]
+    power_unit: PowerUnit = "kW"
+    rated_power_kw: float | None = None
+    lack: str | None = None  # without wind speed or power: the fault, unless other tables give them
+    may_be_unrelated: bool = False  # it is then skipped, and not refused
+    is_correction: bool = False  # by the file's name
+    empty: tuple[str, ...] = ()  # signals without any believable value
+    doubts: dict[str, str] = {}  # signals that were nulled, each with the fault unless other files overrule it
+    unused: tuple[tuple[str, str], ...] = ()  # a signal that was not found, and a column that may hold it
+
+
+class Part(BaseModel, frozen=True):
+    """An unbroken stretch of one turbine's rows, of one year and from one table; or its entries in a status log."""
+
+    site: str
+    turbine: str  # a log's name for it may differ from that in the rows
+    file_name: str
+    rows: int
+    place: str  # the file, or its member or sheet
+    first_timestamp: datetime | None = None  # None where no row has a time
+    last_timestamp: datetime | None = None
+    contents: Contents = Contents()
+    is_from_path: bool = False  # of a log: the turbine's name, which may then hold other words too
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """From the start of its first row to the end of its last, in days since 1970."""
+        first, last = (time.timestamp() if time else 0 for time in (self.first_timestamp, self.last_timestamp))
+        return first / 86_400, (last + STEP_US / 1e6) / 86_400
+
+
+class FileReading(BaseModel, frozen=True):
+    """How a file was read."""
+
+    parts: tuple[Part, ...] = ()
+    logs: tuple[Part, ...] = ()
+    notes: tuple[str, ...] = ()  # the assumptions made, as sentences
+    warnings: tuple[str, ...] = ()  # those of the notes that a run must show too
 
 
 @dataclass(frozen=True)
@@ -18,39 +63,17 @@ class Rows:
     """Rows in canonical units, as many as the file had: `timestamp` and some of VALUES."""
 
     frame: pl.DataFrame
-    power_unit: PowerUnit
     contents: Contents
 
 
 def write_part(rows: Rows, path: Path) -> None:
     """Store the rows; they are read back once or twice, so speed counts for more than size."""
-    metadata = {"power_unit": rows.power_unit, "contents": rows.contents.model_dump_json()}
+    metadata = {"contents": rows.contents.model_dump_json(exclude={"empty", "unused", "settings"})}
     with path.open("wb") as file:
-        rows.frame.write_parquet(file, compression="lz4", statistics=False, metadata=metadata)
+        rows.frame.rechunk().write_parquet(file, compression="lz4", statistics=False, metadata=metadata)
 
 
 def read_part(path: Path) -> Rows:
     """What `write_part` stored."""
-    with path.open("rb") as file:
-        metadata = pl.read_parquet_metadata(file)
-        file.seek(0)
-        unit: PowerUnit = "percent" if metadata["power_unit"] == "percent" else "kW"
-        return Rows(pl.read_parquet(file), unit, Contents.model_validate_json(metadata["contents"]))
-
-
-def common_unit(parts: Sequence[Rows]) -> PowerUnit:
-    """The unit of power in one turbine's parts."""
-    units = {part.power_unit for part in parts if "power" in part.frame.columns}
-    if len(units) > 1:
-        raise InputError(
-            "some files give its power in kW and some in percent. Give its rated power in the asset table."
-        )
-    return "percent" if units == {"percent"} else "kW"
-
-
-def join_parts(paths: Sequence[Path]) -> Rows:
-    """The rows of parts with equal `contents`, one after another."""
-    parts = [read_part(path) for path in paths]
-    return Rows(
-        pl.concat([part.frame for part in parts], how="diagonal", rechunk=True), common_unit(parts), parts[0].contents
-    )
+    content = path.read_bytes()
+    return Rows(pl.read_parquet(content), Contents.model_validate_json(pl.read_parquet_metadata(content)["contents"]))

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Mapping
+from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Protocol, runtime_checkable
@@ -10,14 +11,15 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from preprocessing.clocks import describe_lags, find_lags, hourly_wind, move_part
 from preprocessing.errors import InputError
+from preprocessing.reading.files import FileReader, group_name
 from preprocessing.reading.gathering import Gathered, Key, gather
-from preprocessing.reading.groups import read_group
 from preprocessing.reading.inputs import Copies, find_inputs
-from preprocessing.reading.merge import merge_parts
+from preprocessing.reading.log import UNUSABLE
+from preprocessing.reading.merge import Merged, merge_parts
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.layout import check_mapping
-from preprocessing.reading.split import FileReading, NotScada, check_columns_used
+from preprocessing.reading.parsing.names import Columns
 from preprocessing.status_log import LOGGED, lay_on_rows
 from preprocessing.vocabulary import VALUES
 
@@ -36,17 +38,17 @@ _LOG = logging.getLogger(__name__)
 
 def read_scada(
     paths: Input | Iterable[Input],
-    columns: Mapping[str, str] | None = None,
+    columns: Columns | None = None,
     options: InputOptions | Mapping[str, object] | None = None,
 ) -> pl.DataFrame:
     """Read files, folders, globs, addresses or data frames into canonical columns and units.
 
     The result is sorted, with one row a turbine and time. A frame of Polars or pandas is read as a file would be.
 
-    `columns` maps canonical names to the files' names, where detection does not find them; `options` holds the
-    `[input]` settings. No row is filtered, and conflicting copies of a row become one row of nulls. Status logs among
-    the files give `status` and `logged_events`. Unrelated files in a folder or glob are skipped; they and all
-    assumptions are logged. Any other fault raises `InputError`, with the faults of all files.
+    `columns` maps canonical names to the files' names, one or a list; no other column is then read for them. `options`
+    holds the `[input]` settings. No row is filtered, and where copies of a row conflict its values are null. Status
+    logs among the files give `status` and `logged_events`. Unrelated files in a folder or glob are skipped; they and
+    all assumptions are logged. Any other fault raises `InputError`, with the faults of all files.
     """
     settings = InputOptions.model_validate(options or {})
     given = [paths] if isinstance(paths, str | Path | pl.LazyFrame | Frame) else list(paths)
@@ -54,8 +56,7 @@ def read_scada(
         copies = Copies(Path(scratch), settings.instance_metadata)
         inputs = [each if isinstance(each, str | Path) else _saved(each, n, copies) for n, each in enumerate(given, 1)]
         try:
-            turbines = _read_all(inputs, copies, columns or {}, settings)
-            frame = pl.concat([_turbine(*key, turbine) for key, turbine in turbines.items()], how="diagonal")
+            frame = _read(inputs, copies, columns or {}, settings)
         except InputError as error:
             raise type(error)(copies.shown(error)) from None
     values = (name for name in (*VALUES, LOGGED) if name in frame.columns)
@@ -64,7 +65,7 @@ def read_scada(
 
 def _saved(frame: Any, number: int, copies: Copies) -> Path:
     """A frame as a Parquet file. Without a column for the turbine, the first frame is turbine `frame1`, and so on."""
-    path = copies.stand_in(f"frame{number}")
+    path = copies.stand_in(Path(f"frame{number}"))
     if isinstance(frame, pl.DataFrame | pl.LazyFrame):
         frame.lazy().sink_parquet(path, compression="lz4")
         return path
@@ -77,54 +78,39 @@ def _saved(frame: Any, number: int, copies: Copies) -> Path:
     return path
 
 
-def _read_all(
-    inputs: list[str | Path], copies: Copies, columns: Mapping[str, str], options: InputOptions
-) -> dict[Key, Gathered]:
-    check_mapping(columns)
+def _read(inputs: list[str | Path], copies: Copies, columns: Columns, options: InputOptions) -> pl.DataFrame:
     found = find_inputs(inputs, options, copies)
-    readings = [
-        reading
-        for index, paths in enumerate(found.groups)
-        for reading in read_group(
-            paths, copies.folder / str(index), columns=columns, options=options, assets=found.assets
-        )
+    reader = FileReader(copies.folder / "parts", columns, options, found.assets)
+    fleet = gather([reading for paths in found.groups for reading in reader.read(paths)], found, columns)
+    if fleet.faults or not fleet.turbines:
+        raise fleet.refusal()
+    merged, frames = {key: _merged(fleet, key) for key in fleet.turbines}, []
+    for site, keys in groupby(fleet.turbines, key=lambda key: key[0]) if options.correct_clocks else ():
+        for name, lags in find_lags({key[1]: hourly_wind(merged[key].frame) for key in keys}).items():
+            own = fleet.turbines[site, name]
+            own.parts = [(at, move_part(at / p.file_name, p, lags, at / p.file_name)) for at, p in own.parts]
+            merged[site, name] = _merged(fleet, (site, name))
+            own.log.note(describe_lags(lags), warn=True)
+    told = [
+        (group_name(each.paths), n) for each, result in fleet.read for n in result.notes if n not in result.warnings
     ]
-    turbines, readings, unused_logs = gather(readings, found.assets)
-    for warning in found.warnings:
+    for (site, name), own in fleet.turbines.items():
+        own.log.add(merged[site, name].notes, merged[site, name].warnings)
+        told += [(name, note) for note in own.log.notes if note not in own.log.warnings]
+        rows, unit = merged[site, name].frame, merged.pop((site, name)).power_unit
+        rows = rows if own.events is None else lay_on_rows(rows, own.events)
+        frames.append(rows.with_columns(site=pl.lit(site), turbine=pl.lit(name), power_unit=pl.lit(unit)))
+    for place, note in (*told, *((path, "It was taken as the asset table.") for path in found.unnamed_asset_tables)):
+        _LOG.info("%s", copies.shown(f"{place}: {note}"))
+    skipped = [*(reason for _, reason in fleet.skipped), *(f"{path}: {reason}" for path, reason in found.skipped)]
+    for warning in (*found.warnings, *fleet.warnings(), *(f"Skipped {e}" for e in skipped if UNUSABLE not in e)):
         _LOG.warning("%s", copies.shown(warning))
-    faults: list[str] = []
-    unrelated: list[str] = []
-    for reading in readings:
-        if isinstance(reading.result, FileReading):
-            for note in reading.result.notes:
-                level = logging.WARNING if note in reading.result.warnings else logging.INFO
-                _LOG.log(level, "%s: %s", copies.shown(reading.name), copies.shown(note))
-        else:
-            is_skipped = isinstance(reading.result, NotScada) and reading.paths[0] not in found.named
-            (unrelated if is_skipped else faults).append(str(reading.result))
-    if faults or not turbines:
-        raise InputError("\n".join(faults or [*unrelated, *(f"{path}: {reason}" for path, reason in unused_logs)]))
-    check_columns_used(columns, [each.result for each in readings if isinstance(each.result, FileReading)])
-    for reason in [*unrelated, *(f"{path}: {reason}" for path, reason in (*found.skipped, *unused_logs))]:
-        _LOG.warning("Skipped %s", copies.shown(reason))
-    for path in found.unnamed_asset_tables:
-        _LOG.info("%s: It was taken as the asset table.", copies.shown(path))
-    for (_, name), turbine in turbines.items():
-        for note in (*turbine.doubts, *turbine.notes):
-            _LOG.log(
-                logging.WARNING if note in turbine.doubts else logging.INFO, "Turbine %s: %s", name, copies.shown(note)
-            )
-    return turbines
+    return pl.concat(frames, how="diagonal")
 
 
-def _turbine(site: str, name: str, turbine: Gathered) -> pl.DataFrame:
+def _merged(fleet: Gathered, key: Key) -> Merged:
     try:
-        if turbine.fault:
-            raise turbine.fault
-        merged = merge_parts([folder / part.file_name for folder, part in turbine.parts])
+        fleet.turbines[key].log.raise_faults()
+        return merge_parts([folder / part.file_name for folder, part in fleet.turbines[key].parts])
     except InputError as error:
-        raise InputError(f"Turbine {name}: {error}") from None
-    for note in merged.notes:
-        _LOG.info("Turbine %s: %s", name, note)
-    rows = merged.frame if turbine.events is None else lay_on_rows(merged.frame, turbine.events)
-    return rows.with_columns(site=pl.lit(site), turbine=pl.lit(name), power_unit=pl.lit(merged.power_unit))
+        raise InputError(f"Turbine {fleet.name(key)}: {error}") from None

@@ -9,25 +9,28 @@ from itertools import pairwise
 
 from preprocessing.reading.log import quoted
 from preprocessing.reading.parsing.labels import words_of
-from preprocessing.reading.parsing.names import GLOSSARY
+from preprocessing.reading.parsing.layout import recognise
+from preprocessing.reading.parsing.names import GLOSSARY, Glossary
 from preprocessing.reading.parsing.spellings import DATE, NO_DATE
-from preprocessing.reading.sources.table import Recognise, Table
+from preprocessing.reading.sources.table import Table
 
-_ALARM = "alarm|event|fault|error|failure|warning|stop|downtime|fehler|storung|stoerung|alarme|alarma|defaut|evento"
-_OF = f"(?:{_ALARM}|status|state|log|message|meldungs?|turbine|estado|etat)*"
-_TIME = f"(?:{_ALARM}|status|time|date|stamp|and|at|of|zeit|punkt|uhr|datum|heure|fecha|hora|de|utc|gmt|local|dt|ts)*"
+_ALARM = "alarm[ae]?|evento?|fault|error|failure|warning|stop|downtime|fehler|stoe?rung|defaut|故障|报警|告警"
+_OF = f"(?:{_ALARM}|status|state|log|message|meldungs?|turbine|estado|etat|状态)*"
+_TIME = (
+    f"(?:{_ALARM}|status|time|date|stamp|and|at|of|zeit|punkt|uhr|datum|heure|fecha|hora|de|utc|gmt|local|dt|ts|时间)*"
+)
 _STOP_TIME = "(?:time|date)*stop(?:ped)?(?:time|date)*"  # ends an event; but beside a restart it begins one
 _ENTRY_TIME = f"(?:{_ALARM}|status|message)(?:time|date|stamp|utc)+"
 _DOWNTIME = "(?:downtime|ausfallzeit|stillstandszeit)(?:in)?(?:s|secs?|seconds|min|minutes|h|hrs|hours)?"
 # The spellings of each role, run together in lower case. Of several columns the one with the earlier spelling is used.
 _SPELLINGS = {
     "start": (
-        f"{_TIME}(?:start(?:ed)?|begin[ns]?|on|from|von|anfang|debut|inicio|desde){_TIME}",
+        f"{_TIME}(?:start(?:ed)?|begin[ns]?|on|from|von|anfang|debut|inicio|desde|开始|发生|触发){_TIME}",
         f"{_TIME}(?:raised|detected|occurr?(?:ed|ence)|activ(?:e|ated|ation)|set|triggered|came|in|kommt){_TIME}",
         f"{_TIME}(?:opened|gekommen|aufgetreten|apparition){_TIME}",
     ),
     "end": (
-        f"{_TIME}(?:end(?:e|ed)?|off|to|until|finish(?:ed)?|bis|fin|hasta){_TIME}",
+        f"{_TIME}(?:end(?:e|ed)?|off|to|until|finish(?:ed)?|bis|fin|hasta|结束|复位|恢复){_TIME}",
         f"{_TIME}(?:clear(?:ed)?|reset|resolved|(?:in|de)activ(?:e|ated|ation)|went|gone|out|geht|gegangen){_TIME}",
         f"{_TIME}(?:closed|restart(?:ed)?|resetrun|return(?:ed)?(?:tonormal)?|rtn|recover(?:y|ed)|disparition){_TIME}",
         _STOP_TIME,
@@ -35,7 +38,7 @@ _SPELLINGS = {
     "duration": (f"(?:{_ALARM})?(?:duration|dauer|duree|duracion)(?:in)?(?:s|secs?|seconds|min|minutes|h|hrs|hours)?",),
     "code": (
         "fullstatus",
-        f"{_OF}(?:code|kode|codigo)(?:no|nr|de|d)?{_OF}",
+        f"{_OF}(?:code|kode|codigo|代码|码)(?:no|nr|de|d)?{_OF}",
         f"(?:{_ALARM}|status|state|message|meldungs?)(?:no|nr|num|number|nummer)",
         "mainstatus|hauptstatus",
         f"(?:{_ALARM}|status|state)id",
@@ -43,7 +46,7 @@ _SPELLINGS = {
     "sub_code": ("substatus|zusatzstatus|nebenstatus",),
     "message": (
         f"(?!faultmsg){_OF}(?:message|msg|text|meldung|mensaje|libelle)",  # Enercon's FaultMsg is a flag
-        f"{_OF}(?:description|desc|beschreibung|bezeichnung|descripcion)",
+        f"{_OF}(?:description|desc|beschreibung|bezeichnung|descripcion|描述|名称)",
         f"(?:{_ALARM}|status|state)name|{_OF}(?:reason|cause)",
     ),
     "category": (r"iec\d*(?:category|class|kategorie)?", f"{_OF}(?:availability)?(?:category|kategorie|categorie)"),
@@ -63,18 +66,12 @@ _CLOCK = re.compile(rf"(?:{NO_DATE})?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp]
 _MOMENT = re.compile(rf"{DATE}|'?\d\d?:\d\d\S* +\S|\d{{5}}(?:[.,]\d+)?$|\d{{9,19}}(?:\.\d+)?$")
 _NUMBER = re.compile(r"-?[\d.,]+$")
 _WITH_CLOCK = re.compile(r"(?!.*[ T]00:00:00(?:\.0+)?$).*\d:\d\d|\d{5}[.,]\d|\d{9}")
-_ON_WORDS = {
-    "on", "came", "come", "coming", "raised", "active", "activated", "set", "start", "begin", "in", "incoming", "kommt",
-    "gekommen",
-}  # fmt: skip
-_OFF_WORDS = {
-    "off", "went", "gone", "going", "clear", "cleared", "inactive", "deactivated", "reset", "end", "out", "outgoing",
-    "geht", "gegangen",
-}  # fmt: skip
+_ON_WORDS = "on|came|come|coming|raised|active|activated|set|start|begin|in|incoming|kommt|gekommen"
+_OFF_WORDS = "off|went|gone|going|clear|cleared|inactive|deactivated|reset|end|out|outgoing|geht|gegangen"
 # Any flag may be written with these, so they switch an alarm only in a column with one of the names below.
 _ON_SIGNS, _OFF_SIGNS = {"1", "true", "yes", "+"}, {"0", "false", "no", "-"}
 _SWITCH_NAME = f"(?:{_ALARM}|is)?(?:active|aktiv|state|status|zustand|onoff|transition|edge|value)"
-OFF_WORDS = tuple(sorted(_OFF_WORDS | _OFF_SIGNS))
+OFF_WORDS = (*_OFF_WORDS.split("|"), *sorted(_OFF_SIGNS))
 ACKNOWLEDGED = ("ack", "acked", "acknowledge", "acknowledged", "quittiert")  # neither begins nor ends an alarm
 
 
@@ -100,20 +97,20 @@ def log_role(name: str) -> str | None:
     return found[0] if found and found[0] not in ("tag", "value") else None
 
 
-def find_log_columns(table: Table, file_name: str, recognise: Recognise) -> LogColumns | None:
-    """The columns of a status log; None for any other table. `recognise` knows the names of SCADA columns."""
+def find_log_columns(table: Table, file_name: str, names: Glossary) -> LogColumns | None:
+    """The columns of a status log; None for any other table."""
     ranked = sorted((found, p) for p, name in enumerate(table.header) if (found := _role_and_rank(name)))
     others = {role: position for (role, _), position in reversed(ranked)}
     is_named = LOG_WORDS.search(file_name) is not None
     has_code, has_end = bool({"code", "alarm"} & set(others)), bool({"end", "duration"} & set(others))
     if not (has_code or ({"message", "status"} & set(others) and (is_named or ("status" in others and has_end)))):
         return None
-    known = {p: role for p, name in enumerate(table.header) if (role := recognise(name))}
+    known = {p: role for p, name in enumerate(table.header) if (role := recognise(name, names))}
     measured = set(known.values()) - {"timestamp", "turbine", "site", "status", *_SPELLINGS}
     if {"tag", "value"} <= set(others) or (measured and not (is_named or "message" in others)):
         return None
 
-    cells = [[row[p].strip() for row in table.sample() if p < len(row)] for p in range(len(table.header))]
+    cells = list(map(table.sample, range(len(table.header))))
     starts, ends = ([p for (role, _), p in ranked if role == wanted] for wanted in ("start", "end"))
     plain = [p for p, role in known.items() if role == "timestamp" and p not in (*starts, *ends)]
     start = _time_columns(cells, starts, plain) or _time_columns(cells, plain, [])
@@ -121,15 +118,13 @@ def find_log_columns(table: Table, file_name: str, recognise: Recognise) -> LogC
         stops = _named(table, _STOP_TIME) if len(ends) > 1 else []
         start = _time_columns(cells, stops or [p for p in _named(table, _ENTRY_TIME) if p not in ends], plain)
         ends = [p for p in ends if p not in start]
-    if not table.sample() and not measured:  # a day without alarms
+    if not cells[0] and not measured:  # a day without alarms
         start = tuple([*starts, *plain][:1])
     if "message" in others and (is_named or has_end):
         may_be_rows = {"wind_speed", "power"} <= measured
     else:  # measurements may have names that only [columns] will settle
         numeric = [
-            own
-            for p, own in enumerate(cells)
-            if p not in known and not log_role(table.header[p]) and _mostly(own, _NUMBER)
+            p for p, own in enumerate(cells) if p not in {*known, *(p for _, p in ranked)} and _mostly(own, _NUMBER)
         ]
         may_be_rows = bool(measured) or "value" in others or (len(numeric) > 1 and "message" not in others)
     if not start or (may_be_rows and _is_regular(cells[start[-1]])):
@@ -156,7 +151,11 @@ def _ending_column(table: Table, cells: list[list[str]], others: dict[str, int])
             return {"duration": position}
     for position in reversed(range(len(cells))):
         words = {cell.lower() for cell in cells[position] if cell} - set(ACKNOWLEDGED)
-        if words & _OFF_WORDS and words <= _ON_WORDS | _OFF_WORDS and position != others.get("code"):
+        if (
+            (off := words - set(_ON_WORDS.split("|")))
+            and off <= set(_OFF_WORDS.split("|"))
+            and position != others.get("code")
+        ):
             return {"switch": position}
     for position in _named(table, _SWITCH_NAME) if naming is not None else ():
         entries = {(code, sign.lower()) for code, sign in zip(cells[naming or 0], cells[position], strict=False)}

@@ -6,18 +6,17 @@ the clock of the machine does not, so the result is the same on any day.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from datetime import timedelta
+from itertools import pairwise
 
 import numpy as np
 import polars as pl
 
 from preprocessing.reading.log import quoted
-from preprocessing.reading.parsing.records import Part
-from preprocessing.reading.parts import STEP_US
+from preprocessing.reading.parts import STEP_US, Part
 from preprocessing.vocabulary import Floats, Mask
 
-_DAY_US = 86_400 * 10**6
-_ROW_DAYS = STEP_US / _DAY_US
+_ROW_DAYS = STEP_US / 86_400e6
 # A stretch of rows is stray if the gap to the rest is this many times its own length: a day's rows may come up to 200
 # days after the others, as after an outage, but not a year after, as with a mistyped date.
 _GAP_RATIO = 200
@@ -30,36 +29,33 @@ _FEW_ROWS = 12  # two hours, which are never the body of a longer record
 
 
 def stretches(frame: pl.DataFrame) -> list[pl.DataFrame]:
-    """One turbine's rows from one table: the main body, and apart from it each month of rows that may be stray.
+    """One turbine's sorted rows, cut at each new year (UTC) and each gap that may set stray times apart.
 
-    Whether they are depends on the other files, so `stray_parts` decides.
+    Rows that are added to a file so leave the earlier years' parts as they were. Rows without a time come last.
     """
-    days = frame["timestamp"].to_physical().to_numpy() / _DAY_US
-    known = np.unique(days[~np.isnan(days)])
-    if len(known) < 2 or np.diff(known).max() <= _GAP_AFTER:
-        return [frame]
-    far = known[_far_from_the_rest(known, known + _ROW_DAYS, np.full(len(known), _ROW_DAYS))]
-    if not 0 < len(far) <= max(_FEW_ROWS, _MOST_SHARE * len(known)):
-        return [frame]
-    is_far = pl.Series(np.isin(days, far))
-    months = frame.filter(is_far).group_by(pl.col("timestamp").dt.truncate("1mo").alias("month"), maintain_order=True)
-    return [frame.filter(~is_far), *(rows for _, rows in months)]
+    time = pl.col("timestamp")
+    begins = (time.diff() > timedelta(days=_GAP_AFTER)) | (time.dt.year().diff() != 0)
+    starts = [0, *frame.select(begins.arg_true()).to_series(), len(frame)]
+    return [frame[start:stop] for start, stop in pairwise(starts)]
 
 
 def stray_parts(parts: Sequence[Part]) -> list[Part]:
     """The parts that lie far from all other rows of their site."""
-    sites = defaultdict(list)
-    for part in parts:
-        if part.first_timestamp is not None:
-            sites[part.site].append(part)
-    strays = []
+    sites, strays = defaultdict(list), []
+    for part in (part for part in parts if part.first_timestamp):
+        sites[part.site].append(part)
     for own in sites.values():
-        starts = np.array([_days(part.first_timestamp) for part in own])
-        ends = np.array([_days(part.last_timestamp) for part in own]) + _ROW_DAYS
+        starts, ends = np.array([part.span for part in own]).T
         lengths = np.minimum(ends - starts, np.array([part.rows for part in own]) * _ROW_DAYS)
         far = _far_from_the_rest(starts, ends, lengths)
         if lengths[far].sum() > _MOST_SHARE * lengths.sum():
             far &= (starts > ends[~far].max() + _DECADE) | (ends < starts[~far].min() - _DECADE)
+        # One turbine's newest rows do not come after a gap in which the others, whose data then end, have none.
+        turbines = np.array([part.turbine for part in own])
+        others = ~far & (turbines != turbines[np.where(far, -np.inf, ends).argmax()])
+        if others.any() and (ahead := ~far & (starts > ends[others].max() + _GAP_AFTER)).any():
+            is_apart = starts[ahead].min() > ends[~far & ~ahead].max() + _GAP_AFTER
+            far |= ahead & (is_apart and lengths[ahead].sum() <= min(_CAMPAIGN, 2 * _MOST_SHARE * lengths.sum()))
         if lengths[far].sum() < lengths[~far].sum():
             strays += [part for part, is_far in zip(own, far, strict=True) if is_far]
     return strays
@@ -73,10 +69,6 @@ def stray_warning(parts: Sequence[Part]) -> str:
         f"{rows} far from all other rows of the site: {first.first_timestamp:%Y-%m-%d %H:%M} for "
         f"{quoted(first.turbine)}{' is one' * (count > 1)}. Check the logger's clock."
     )
-
-
-def _days(time: datetime | None) -> float:
-    return (time or datetime.fromtimestamp(0, UTC)).timestamp() / 86_400
 
 
 def _far_from_the_rest(starts: Floats, ends: Floats, lengths: Floats) -> Mask:

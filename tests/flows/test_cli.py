@@ -105,7 +105,7 @@ def test_init_writes_settings_that_the_next_command_finds(fungp, rows):
     assert fungp("init", "T01.parquet")[0] == 0
     written = tomllib.loads(Path("fleet.toml").read_text())
     assert written["run"]["inputs"] == ["T01.parquet"]
-    assert '# power = "Power (kW)"' in Path("fleet.toml").read_text()
+    assert written["columns"]["power"] == "Power (kW)"
     status, printed = fungp("check")
     assert status == 0
     assert "Using the settings in fleet.toml" in printed

@@ -4,8 +4,7 @@ import polars as pl
 import pytest
 
 from preprocessing.errors import InputError
-from preprocessing.events import is_events_file, read_events
-from preprocessing.reading import typed
+from preprocessing.events import MAX_LINES, is_events_file, read_events
 from preprocessing.reading.options import InputOptions
 from preprocessing.vocabulary import Asset
 
@@ -132,7 +131,7 @@ def test_someone_elses_file_is_told_from_ours(tmp_path):
 
 def test_a_file_past_the_limits_is_refused(read):
     with pytest.raises(InputError, match="limit of 50,000 lines"):
-        read("start,kind\n" + "2022-01-01,repair\n" * (typed.MAX_LINES + 1))
+        read("start,kind\n" + "2022-01-01,repair\n" * (MAX_LINES + 1))
     with pytest.raises(InputError, match="limit of 10 MiB"):
         read("start,kind,note\n" + f"2022-01-01,repair,{'x' * 1000}\n" * 11_000)
 
@@ -143,3 +142,18 @@ def test_a_column_of_our_kinds_may_have_another_name(read, tmp_path, name):
     assert is_events_file(tmp_path / "events.csv")
     (tmp_path / "events.csv").write_text(PLAIN.replace("kind", name).replace("exclude", "Warning"))
     assert not is_events_file(tmp_path / "events.csv")
+
+
+def test_a_typing_error_under_another_heading_is_named(read):
+    with pytest.raises(InputError, match="line 2: 'repare' is not a kind of event"):
+        read(PLAIN.replace("kind", "type").replace("repair", "repare"))
+
+
+def test_a_heading_date_is_the_start(read):
+    assert read(PLAIN.replace("start", "Date")).table.rows() == ROWS
+    assert read("date,type,turbine,note\n2022-03-14,repair,T01,New vane\n").table.rows() == ROWS[:1]
+
+
+def test_spans_under_an_unknown_heading_do_not_exclude_everything(read):
+    with pytest.raises(InputError, match="'for' holds dates or spans"):
+        read("start,for,kind\n2022-01-01,3 days,exclude")

@@ -62,7 +62,7 @@ def test_a_toggle_in_words_and_figures(path):
     cells = ["ON", "off", "1", "0.00", "True", "", "half"]
     path.write_text(with_values("ws;power;toggle", *(f"5;100;{cell}" for cell in cells)))
     assert read_scada(path)["toggle"].to_list() == [1, 0, 1, 0, 1, None, None]
-    assert "not on or off, true or false, 1 or 0: 1." in notes(path)
+    assert "not understood: 1." in notes(path)
 
 
 def test_ten_minutes_in_which_the_toggle_is_thrown_belong_to_neither_side(tmp_path):

@@ -20,17 +20,25 @@ def sort_directions(frame: pl.DataFrame, log: Log) -> tuple[pl.DataFrame, dict[s
             log.note("The wind direction is an angle to the nacelle, as the yaw error is, and was left out.")
             return frame.drop("wind_direction"), {"wind_direction": ""}
         log.note("The wind direction is an angle to the nacelle, not a compass bearing, and was read as yaw_error.")
-        angle = pl.col("wind_direction") - ahead
-        signed = pl.when(angle > 180).then(angle - 360).otherwise(angle)
+        angle = pl.col("wind_direction")
+        signed = angle - ahead if ahead else pl.when(angle > 180).then(angle - 360).otherwise(angle)
         return frame.with_columns(yaw_error=signed).drop("wind_direction"), {"wind_direction": "yaw_error"}
     if {"yaw_error", "nacelle_position"} <= set(frame.columns) and "wind_direction" not in frame.columns:
         vane, nacelle = _paired(frame, "yaw_error")
         if len(vane) >= _LEAST_ROWS and _mean(vane).real < _STEADY < _mean(vane - nacelle).real:
-            log.note(
-                "The yaw error turns with the nacelle, so it is a compass bearing, and was read as wind_direction."
-            )
+            log.note("The yaw error turns with the nacelle, as a bearing does, and was read as wind_direction.")
             return frame.rename({"yaw_error": "wind_direction"}), {"yaw_error": "wind_direction"}
     return frame, {}
+
+
+def centred_vane(frame: pl.DataFrame, log: Log) -> pl.DataFrame:
+    """Some vanes read 180° for a wind from ahead. No turbine works with the wind from behind."""
+    if "yaw_error" not in frame.columns or len(angles := _present(frame["yaw_error"])) < _LEAST_ROWS:
+        return frame
+    if not (np.ptp(angles) and _mean(angles).real < -_STEADY):
+        return frame
+    log.note("The yaw error stays around 180°, which was taken as straight ahead.")
+    return frame.with_columns(pl.col("yaw_error") % 360 - 180)
 
 
 def _straight_ahead(frame: pl.DataFrame, log: Log) -> float | None:
@@ -46,9 +54,10 @@ def _straight_ahead(frame: pl.DataFrame, log: Log) -> float | None:
     is_signed, off_zero = bool((angles < 0).mean() > 0.05), abs(np.degrees(np.angle(mean)))
     if nacelle is None:
         is_long = len(angles) >= _WEEK * (1 if is_signed else 8)
-        if off_zero < _AHEAD / 2 and abs(mean) > 0.9 and is_long:
-            return 0
-        is_doubtful = off_zero < _AHEAD and is_signed
+        if min(off_zero, 180 - off_zero) < _AHEAD / 2 and abs(mean) > 0.9 and is_long:
+            return 0 if off_zero < 90 else 180
+        is_behind = off_zero > 180 - _AHEAD / 2 and abs(mean) > 0.9 and len(angles) >= _WEEK
+        is_doubtful = (off_zero < _AHEAD and is_signed) or is_behind
     else:
         against = _mean(angles - nacelle)
         scatter, scatter_against = 1 - abs(mean), 1 - abs(against)
@@ -61,10 +70,8 @@ def _straight_ahead(frame: pl.DataFrame, log: Log) -> float | None:
         if is_doubtful and is_signed:
             return 0
     if is_doubtful:
-        log.note(
-            "The wind direction stays around zero. If it is the angle to the nacelle rather than a north wind, "
-            "give the column as yaw_error under [columns]."
-        )
+        told = f"The wind direction stays around {180 * round(off_zero / 180)}°. If it is the angle to the nacelle"
+        log.note(f"{told}, give the column as yaw_error under [columns].", warn=True)
     return None
 
 

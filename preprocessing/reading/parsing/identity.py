@@ -1,15 +1,15 @@
 """The turbine and the site of rows that have no column for them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from urllib.parse import unquote
 
-from preprocessing.assets import same_name
+from preprocessing.assets import name_key, same_name
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.parsing.names import GLOSSARY, is_named
+from preprocessing.reading.parsing.names import GLOSSARY, Glossary
 from preprocessing.reading.sources.containers import Source
 from preprocessing.reading.sources.file_names import holds_name, turbine_in_path
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
@@ -20,15 +20,15 @@ class Identifier:
     """Names turbines and sites from what surrounds a table: folders, title rows, its name and the asset table."""
 
     source: Source
-    preamble: Sequence[str]
-    columns: Mapping[str, str]
+    names: Glossary
     pattern: str | None
     assets: Sequence[Asset]
     log: Log
 
     def in_preamble(self, role: str = "turbine") -> str | None:
         """The turbine, or the site, that a line such as "# Turbine: Name 1" gives."""
-        pairs = [match.groups() for line in self.preamble if (match := re.match(r"[#\s]*([^:=]+)[:=]\s*(\S.*)", line))]
+        matches = (re.match(r"[#\s]*([^:=]+)[:=]\s*(\S.*)", line) for line in self.source.table.preamble)
+        pairs = (match.groups() for match in matches if match)
         return next((value.strip(" \t,;\"'") for key, value in pairs if self._means(key, role, vague=False)), None)
 
     def turbine(self, first: datetime, last: datetime) -> str:
@@ -37,26 +37,23 @@ class Identifier:
             return name
         path = self.source.path.as_posix() + (f"/{self.source.sheet}" if self.source.sheet else "")
         if self.pattern:
-            found = [match[1] for match in re.finditer(self.pattern, path) if match[1]]
-            if not found:
-                raise InputError(
-                    f"input.turbine_pattern {quoted(self.pattern)} finds no turbine in this path. Correct it."
-                )
-            return found[-1]
+            if found := [match[1] for match in re.finditer(self.pattern, path) if match[1]]:
+                return found[-1]
+            raise InputError(f"input.turbine_pattern {quoted(self.pattern)} finds no turbine in this path. Correct it.")
         if name := self.in_preamble():
             return name
+        if "" not in (declared := self.names.declared.get("turbine", ("",))):
+            told = f"[columns] gives {quoted(declared[0])} for turbine, which is not there."
+            raise InputError(f'{told} List this file\'s name for it too, or "" to take the turbine from the path.')
         name = turbine_in_path(self.source, first, last, [asset.turbine for asset in self.assets])
-        self.log.note(
-            f"No column names the turbine, so {quoted(name)} was taken from the name of the file, sheet or folder; "
-            "if that is wrong, set input.turbine_pattern."
-        )
+        self.log.note(f"The turbine {quoted(name)} was taken from the path; if wrong, set input.turbine_pattern.")
         return name
 
     def site(self, turbine: str) -> str:
         """The site of a turbine: its partition folder's, else the asset table's, else a title line's."""
         if name := self._partition("site"):
             return name
-        sites = sorted({asset.site for asset in self.assets if same_name(asset.turbine, turbine)})
+        sites = sorted({name_key(a.site): a.site for a in self.assets if same_name(a.turbine, turbine)}.values())
         titled = self.in_preamble("site")
         if titled and sites in ([], [DEFAULT_SITE]):
             return titled
@@ -81,5 +78,5 @@ class Identifier:
         return None
 
     def _means(self, key: str, role: str, *, vague: bool) -> bool:
-        known = any(meaning.role == role and meaning.is_vague <= vague for meaning in GLOSSARY.meanings(key))
-        return known or is_named(key.strip(), self.columns.get(role, ""))
+        names = GLOSSARY if "" in self.names.declared.get(role, ()) and not self.names.role(key) else self.names
+        return any(meaning.role == role and meaning.is_vague <= vague for meaning in names.meanings(key.strip()))

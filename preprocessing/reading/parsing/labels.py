@@ -37,7 +37,8 @@ _SPELLINGS = {
     "ft": "ft feet",
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
-_MEANS = "avg average averaged mean ave ava av mittel mittelwert mittlere moy moyen moyenne media medio promedio gem"
+_MEANS = """avg average averaged mean ave ava av mittel mittelwert mittlere mittl moy moyen moyenne media medio promedio
+    gem"""
 _FILLERS = frozenset(f"{_MEANS} value actual measured in en of de del du la do da wec wtg wea turbine".split())
 _STATISTICS = frozenset(f"{_MEANS} min max minimum maximum std stddev stdev sd smp".split())
 # What marks a time as the end of its interval.

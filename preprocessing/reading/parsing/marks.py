@@ -7,15 +7,12 @@ import polars as pl
 
 from preprocessing.reading.log import Log
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import Floats, Mask
+from preprocessing.vocabulary import Floats, Indices, Mask
 
 _NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
-_TENTHS = (3276.7, 3276.8, 6553.5)  # the ends of a 16-bit register that counts in tenths
-_MARKS = np.array(
-    [sign * mark for mark in (*_NINES, *_TENTHS, 32767, 32768, 65535, 2**31) for sign in (1, -1)], np.float32
-)
-_AMONG_VALUES = (-9.99, -9.999, -77.77, -88.88)  # marks that a sensor could give as well
-_SMALL_NINES = (-99, -99.9, -99.99, -99.999, -99.9999, -999.999, -6999, -7999, -8888, -8999, -9998)
+_REGISTERS = (3276.7, 3276.8, 6553.5, 32767, 32768, 65535, 2**31)  # the ends of 16 and 32 bits, also in tenths
+_NEGATIVE = (-9.99, -9.999, -77.77, -88.88, -99, -99.9, -99.99, -99.999, -99.9999, -999.999, -6999, -7999, -8888, -8999)
+_MARKS = np.array([*_NEGATIVE, -9998, *(sign * mark for mark in (*_NINES, *_REGISTERS) for sign in (1, -1))], "f4")
 _NO_WIND = -90  # a wind speed such as -99.9 or -6999 is the logger's own mark, in its other columns too
 _DRAWN_SHARE = 0.04  # of its greatest power; heaters, pumps and yaw drives take 1 or 2 %
 _OVERFLOW = 1e20  # such as the largest 32-bit float
@@ -23,82 +20,61 @@ _OVERFLOW = 1e20  # such as the largest 32-bit float
 
 def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) -> pl.DataFrame:
     """Null the usual marks, and those `given`, in one turbine's rows while they are in the file's units."""
-    numbers = [number for mark in given if (number := _number(mark)) is not None]
-    wind = rows["wind_speed"].to_numpy() if "wind_speed" in rows.columns else np.full(len(rows), np.nan)
-    is_nines = np.isin(wind.round(2), (99, 99.9, 99.99)) & ~((wind > 80) & (wind < 99)).any()  # km/h can get there
-    no_wind = np.where((wind <= _NO_WIND) | is_nines, wind, np.nan)
-    for name in [name for name, dtype in rows.schema.items() if dtype == pl.Float64]:  # wind speed comes first
+    numbers = pl.Series(list(map(str, given)), dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    wind = rows["wind_speed"].to_numpy() if "wind_speed" in rows.columns else np.zeros(len(rows))
+    is_nines = (wind >= 99) & (wind < 100) & ~((wind > 80) & (wind < 99)).any()  # km/h can get there
+    no_wind = np.where((wind <= _NO_WIND) | (is_nines & np.isin(wind.round(2), (99, 99.9, 99.99))), wind, np.nan)
+    for name in [name for name in SIGNALS if rows.schema.get(name) == pl.Float64]:  # the wind speed comes first
         values = rows[name].to_numpy()
-        is_mark = np.isin(values, numbers) if numbers else np.zeros(len(values), bool)
-        is_mark |= values == no_wind
-        if (values <= _NO_WIND).any():
-            is_mark |= np.isin(values, _negative_marks(name, values, no_wind))
-        is_mark |= _among_values(values)
-        size = np.abs(values)
-        large = np.flatnonzero((size >= 999) & ((size < 1000) | (size >= _TENTHS[0] - 1)))
-        is_mark[large] |= np.abs(values[large]) > _OVERFLOW
-        with np.errstate(over="ignore"):
-            rounded = values[large].astype(np.float32)  # a mark may have been stored so
-        for mark in np.intersect1d(_MARKS, rounded):
-            at = large[rounded == mark]
-            if not SIGNALS[name].is_large or not _may_be_measured(float(mark), values, len(at)):
-                is_mark[at] = True
-            elif name == "power" and abs(mark) > 1000 and "wind_speed" in rows.columns:
-                # in a row whose wind speed is missing, it is a mark after all
-                is_mark[at] = rows["wind_speed"].gather(at).is_null().to_numpy()
+        is_mark = np.isin(values, numbers) | (values == no_wind) | (np.abs(values) > _OVERFLOW)
+        odd = np.flatnonzero(((values < -9) | (values >= 999)) & ~is_mark)
+        rounded = values[odd].astype(np.float32)  # a mark may have been stored so
+        is_usual = np.isin(rounded, np.append(_MARKS, np.unique(no_wind[no_wind < 0]).astype(np.float32)))
+        others = np.delete(values, np.append(odd[is_usual], np.flatnonzero(is_mark))) if is_usual.any() else values
+        for mark in np.unique(rounded[is_usual]):
+            at = odd[rounded == mark]
+            is_mark[at] = _is_mark(name, float(mark), others, len(at))
+            if name == "power" and mark > 0 and "wind_speed" in rows.columns:
+                is_mark[at] |= _is_out_of_place(at, values, rows["wind_speed"].to_numpy())
+        if name == "power":
+            is_mark |= _far_below(np.where(is_mark, np.nan, values))
         if is_mark.any():
             shown = ", ".join(f"{mark:g}" for mark in np.unique(values[is_mark])[:3])
-            log.count(f"Values of {name} read as missing, since they are marks ({shown})", int(is_mark.sum()))
+            log.count(f"Values of {name} read as missing, since they are marks ({shown})", is_mark.sum(), lost=True)
             rows = rows.with_columns(rows[name].set(pl.Series(is_mark), None))
     return rows
 
 
-def _among_values(values: Floats) -> Mask:
-    """The rows that hold a number such as -9.99, where it recurs more than twice as often as all within 5 % of it."""
-    found = np.zeros(len(values), bool)
-    rows = np.flatnonzero(values < -9)
-    for mark in _AMONG_VALUES if len(rows) else ():
-        distance = np.abs(values[rows] / mark - 1)
-        same = rows[distance < 1e-6]
-        found[same] = len(same) > 2 * max(1, int((distance < 0.05).sum()) - len(same))
-    return found
+def _is_mark(name: str, mark: float, others: Floats, count: int) -> bool:
+    """Whether a number that is often a mark is one here, where it occurs `count` times beside the `others`.
 
-
-def _negative_marks(name: str, values: Floats, of_wind: Floats) -> list[float]:
-    """Numbers such as -99.99 that this column holds far more often than any near them.
-
-    A stopped turbine may draw 99 kW, and a nacelle may stand at -99°; but then other rows hold 98 and 100.
+    A stopped turbine may draw 99 kW, a nacelle may stand at -99°, and a 10 MW turbine gives 9999 kW; but then other
+    rows hold numbers near that.
     """
-    distinct, counts = np.unique(values[values <= _NO_WIND], return_counts=True)
-    usual = np.isin(distinct.astype(np.float32), np.array([*_SMALL_NINES, *np.unique(of_wind)], np.float32))
-    marks = []
-    for mark, count in zip(distinct[usual], counts[usual], strict=True):
-        if count > 2 * np.count_nonzero(np.abs(values - mark) <= 0.25 * abs(mark)) - 2 * count:
-            marks.append(mark)
-    # Any other number is a mark in the power if it recurs exactly, and no turbine of this size draws so much.
-    rest = values[~np.isin(values, marks) & (np.abs(values) < _OVERFLOW)]
-    if name == "power" and (rest > 0).any() and (lowest := rest.min()) <= min(_NO_WIND, -_DRAWN_SHARE * rest.max()):
-        is_lowest = rest == lowest
-        if is_lowest.sum() >= 3 and rest[~is_lowest].min() > lowest / 2 and rest.max() > -lowest:
-            marks.append(lowest)
-    return marks
+    others = others[~np.isnan(others)]
+    near = {share: int((np.abs(others - mark) <= share * abs(mark)).sum()) for share in (0.01, 0.05, 0.25)}
+    if mark < 0:
+        return count > 2 * (near[0.25] if mark <= _NO_WIND else max(1, near[0.05]))
+    if not SIGNALS[name].is_large or mark < 1000:
+        return not SIGNALS[name].is_large
+    low, high = np.quantile(others, [0.002, 0.998]) if len(others) else (0, 0)
+    return not (low - 0.1 * abs(low) <= mark <= 1.1 * high and count <= 2 + near[0.01])
 
 
-def _may_be_measured(mark: float, values: Floats, count: int) -> bool:
-    """9999 is a real power for a 10 MW turbine, or in watts, unless it is far more frequent than its neighbours."""
-    if 0 < mark < 1000:
-        return True
-    others = values[np.abs(values) < _OVERFLOW]
-    others = others[~np.isin(others.astype(np.float32), _MARKS)]
-    if not len(others):
-        return False
-    low, high = np.quantile(others, [0.002, 0.998])
-    neighbours = np.count_nonzero(np.abs(others - mark) <= 0.01 * abs(mark))
-    return bool(low - 0.1 * abs(low) <= mark <= high + 0.1 * abs(high) and count <= 2 + neighbours)
+def _is_out_of_place(at: Indices, power: Floats, wind: Floats) -> Mask:
+    """Of the rows `at` one power such as 999, those in which it is a mark.
+
+    All are, if it often comes in a wind in which the turbine never gives so much. A limit of 999 kW does not.
+    """
+    strong = np.delete(np.where(power > 0.8 * power[at[0]], wind, np.nan), at)
+    weak = np.where(power < 0.5 * power[at[0]], wind, np.nan)
+    least = np.nanquantile(strong, 0.02) if np.isfinite(strong).any() else np.nanmax(np.append(weak, 0)) * 0.8
+    return np.isnan(wind[at]) | (np.count_nonzero(wind[at] < 0.9 * least) >= max(2, 0.1 * len(at)))
 
 
-def _number(mark: float | str) -> float | None:
-    try:
-        return float(mark)
-    except ValueError:
-        return None
+def _far_below(power: Floats) -> Mask:
+    """Any other number is a mark in the power if it recurs exactly, and no turbine of this size draws so much."""
+    lowest, top = np.fmin.reduce(power, initial=0), np.fmax.reduce(power, initial=0)
+    is_lowest = power == lowest
+    is_alone = is_lowest.sum() >= 3 and not (power[~is_lowest] <= lowest / 2).any()
+    return np.asarray(is_lowest & (is_alone and -top < lowest <= min(_NO_WIND, -_DRAWN_SHARE * top)))

@@ -2,13 +2,29 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 from preprocessing.reading.parsing.labels import UNITS, parse_label, words_of
 from preprocessing.signals import SIGNALS, Signal
+from preprocessing.vocabulary import VALUES
 
+Columns = Mapping[str, str | Sequence[str]]  # as under [columns]: one name or several for each signal; "" for none
+Declared = Mapping[str, tuple[str, ...]]
+_BARE_TIMES = ("utc", "gmt", "start", "end", "from", "to", "von", "bis")
+_USUAL_UNITS = {"prodlatestavgtotactpwr": "Wh"}  # EDP's name for the energy of ten minutes
+_WIND = ("wind_speed", "wind_speed_std", "wind_speed_1", "wind_speed_2", "wind_direction", "yaw_error")
+# The logical nodes of IEC 61400-25: the word for each, and the signals that a plain word after it may be.
+_NODES = {
+    "wmet": ("ambient", (*_WIND, "temperature", "pressure", "humidity", "air_density", "turbulence_intensity")),
+    "wnac": ("nacelle", (*_WIND, "nacelle_position")),
+    "wtur": ("grid", ("power", "energy", "power_setpoint", "status", "turbine", "wind_speed")),
+    "wrot": ("rotor", ("pitch", "rotor_speed")),
+    "wgen": ("generator", ("generator_speed",)),
+    "wyaw": ("yaw", ("nacelle_position", "yaw_error")),
+    "wapc": ("grid", ("power_setpoint",)),
+}
 # What may be added to the name of a time: its zone, its end of the interval and its spelling.
 _ABOUT_TIME = re.compile(
     r"(?:utc|gmt|cest|cet|mesz|mez)\d*|local|lokal|start|begin|ending|end|from|iso(?:8601)?|yyyy\w*|ddmm\w*|mmdd\w*|hhmm\w*"
@@ -58,63 +74,104 @@ class Meaning:
 
 
 class Glossary:
-    """The meanings of column names, by the records of some signals."""
+    """The meanings of column names, by the records of some signals.
 
-    def __init__(self, signals: Mapping[str, Signal]) -> None:
-        self._signals = signals
+    A signal that is `declared` goes by those names alone, of which the earlier are the better.
+    """
+
+    def __init__(self, signals: Mapping[str, Signal], declared: Declared | None = None) -> None:
+        self.signals, self.declared = signals, declared or {}
         self._roles: dict[str, list[tuple[str, int]]] = defaultdict(list)
         for role, signal in signals.items():
             for tier, names in enumerate(signal.names.split("|")):
                 for name in names.split():
                     self._roles[name].append((role, tier))
-        self.meanings = lru_cache(maxsize=2**16)(self._meanings)
+        self.meanings, self.split = lru_cache(2**16)(self._meanings), lru_cache(2**16)(self._split)
 
     def role(self, name: str) -> str | None:
         """The first role that a name can have."""
         return next((meaning.role for meaning in self.meanings(name)), None)
 
-    def unit(self, name: str, role: str) -> str | None:
-        """The unit in the name of a column that the user has given `role`."""
-        for meaning in self.meanings(name):
-            if meaning.role == role or (role == "power" and meaning.role in POWERS):
-                return meaning.unit
-        label = parse_label(name)
-        endings = (UNITS.get("".join(label.words[-count:])) for count in (3, 2, 1))
-        return label.unit or next((unit for unit in endings if unit in self._signals[role].units), None)
+    def signal(self, name: str) -> str | None:
+        """The measured signal that a name stands for; any kind of power is "power"."""
+        return "power" if (role := self.role(name)) in POWERS else role if role in VALUES else None
 
     def _meanings(self, name: str) -> tuple[Meaning, ...]:
+        usual, label = self._usual(name), parse_label(name)
+        for role, names in self.declared.items():
+            for rank, wanted in enumerate(names):
+                if wanted and is_named(name, wanted):
+                    endings = (UNITS.get("".join(label.words[-count:])) for count in (3, 2, 1))
+                    units = [each.unit for each in usual if each.role in (POWERS if role == "power" else [role])]
+                    units += [label.unit or next((unit for unit in endings if unit in self.signals[role].units), None)]
+                    return (Meaning(role, 2 * (rank - len(names)) + (name != wanted), units[0]),)
+        return tuple(each for each in usual if ("power" if each.role in POWERS else each.role) not in self.declared)
+
+    def _usual(self, name: str) -> tuple[Meaning, ...]:
         label = parse_label(name)
-        for key in label.keys:
-            if found := self._look_up(key, label.unit):
-                return found
-        if "timestamp" in self._roles and (found := self._times(name)):
+        (whole, key), unit = label.keys, label.unit
+        if found := self._look_up(whole, unit) or self._look_up(key, unit):
             return found
-        key = label.keys[1]
-        for cut in range(max(1, len(key) - 20), len(key)):
-            unit = UNITS.get(key[cut:])
-            if unit and label.unit in (None, unit) and (found := self._look_up(key[:cut], unit)):
+        if "timestamp" in self._roles:
+            whole = "".join(words_of(name[:200]))
+            times = self._look_up("ts" if whole in _BARE_TIMES else _ABOUT_TIME.sub("", whole), None)
+            if found := tuple(each for each in times if each.role == "timestamp"):
                 return found
+        for cut in range(max(1, len(key) - 20), len(key)):
+            ending = UNITS.get(key[cut:])
+            if ending and unit in (None, ending) and (found := self._look_up(key[:cut], ending)):
+                return found
+        if node := re.fullmatch(rf"(?is)({'|'.join(_NODES)})\d?[\W_]*(.+)", name):
+            noun, roles = _NODES[node[1].lower()]
+            plain = tuple(replace(each, tier=each.tier + 1) for each in self._usual(node[2]) if each.role in roles)
+            return self._usual(f"{noun} {node[2]}") or plain
         return ()
 
     def _look_up(self, key: str, unit: str | None) -> tuple[Meaning, ...]:
-        roles = self._roles.get(key, [])
+        roles, unit = self._roles.get(key, []), unit or _USUAL_UNITS.get(key)
         if unit in ("W", "kW", "MW") and ("energy", 1) in roles:  # "Production (kW)"
             roles = [("power", 1)]
-        return tuple(
-            Meaning(role, tier, unit or POWERS.get(role))
-            for role, tier in roles
-            if unit is None or unit in self._signals[role].units
-        )
+        fitting = ((role, tier) for role, tier in roles if unit is None or unit in self.signals[role].units)
+        return tuple(Meaning(role, tier, unit or POWERS.get(role)) for role, tier in fitting)
 
-    def _times(self, name: str) -> tuple[Meaning, ...]:
-        whole = "".join(words_of(name[:200]))
-        key = _ABOUT_TIME.sub("", whole)
-        if whole in ("utc", "gmt", "start", "end", "from", "to", "von", "bis"):
-            return (Meaning("timestamp", 1, None),)
-        return tuple(meaning for meaning in self._look_up(key, None) if meaning.role == "timestamp")
+    def _split(self, name: str) -> tuple[tuple[str, Meaning], ...]:
+        """The best reading, if any, as a turbine and a signal in either order: "T01 Power (kW)", "power_T01_avg"."""
+        if len(name) > 120 or not re.search(r"\d", name):
+            return ()
+        found, name = [], short if re.search(r"\d", short := without_number(name)) else name
+        tail = _TAIL.search(name)
+        body, ending = (name[: tail.start()], tail[0]) if tail else (name, "")
+        for gap in _GAP.finditer(body):
+            left, right = body[: gap.start()], body[gap.end() :]
+            for turbine, signal in ((left.strip(" ()[]"), right), (right.strip(" ()[]"), left)):
+                if is_turbine_name(turbine):
+                    found += [(turbine, each) for each in self.meanings(signal + ending) or self._short(signal)]
+        # "Wind speed 1" is not the wind of "speed 1", but "Power WTG 1" is the power of "WTG 1".
+        return tuple(sorted(found, key=lambda reading: (reading[1].is_vague, -len(reading[0])))[:1])
+
+    def _short(self, name: str) -> list[Meaning]:
+        """A name may be declared without its "Avg"."""
+        return [each for each in self.meanings(name) if each.role in self.declared]
 
 
 GLOSSARY = Glossary(SIGNALS)
+
+
+def glossary_for(columns: Columns) -> Glossary:
+    """The glossary under the settings of `[columns]`."""
+    return _with_declared(
+        tuple((role, (own,) if isinstance(own, str) else tuple(own)) for role, own in columns.items())
+    )
+
+
+@lru_cache(maxsize=8)
+def _with_declared(declared: tuple[tuple[str, tuple[str, ...]], ...]) -> Glossary:
+    return Glossary(SIGNALS, dict(declared)) if declared else GLOSSARY
+
+
+def without_number(name: str) -> str:
+    """Vestas numbers its columns, as in "WTG01_Power setpoint (12)"."""
+    return re.sub(r"\.? ?\(\d+\)(?= \[|$)", "", name)
 
 
 def is_named(name: str, wanted: str) -> bool:
@@ -131,22 +188,3 @@ def long_table_role(name: str) -> str | None:
 def is_turbine_name(name: str) -> bool:
     """Whether a name is like T01 or WTG 3."""
     return bool(_TURBINE.fullmatch(name)) and not _NOT_A_NAME.search(name)
-
-
-@lru_cache(maxsize=2**16)
-def split_name(name: str) -> tuple[tuple[str, Meaning], ...]:
-    """The best reading, if any, as a turbine and a signal in either order: "T01 Power (kW)", "power_T01_avg"."""
-    if len(name) > 120 or not re.search(r"\d", name):
-        return ()
-    name = re.sub(r"(?i)(?<=avg)\.? \(\d+\)$", "", name)  # Vestas numbers its columns
-    tail = _TAIL.search(name)
-    body, ending = (name[: tail.start()], tail[0]) if tail else (name, "")
-    found = []
-    for gap in _GAP.finditer(body):
-        left, right = body[: gap.start()], body[gap.end() :]
-        for turbine, signal in ((left, right), (right, left)):
-            turbine = turbine.strip(" ()[]")
-            if is_turbine_name(turbine):
-                found += [(turbine, meaning) for meaning in GLOSSARY.meanings(signal + ending)]
-    # "Wind speed 1" is not the wind of "speed 1", but "Power WTG 1" is the power of "WTG 1".
-    return tuple(sorted(found, key=lambda reading: (reading[1].is_vague, -len(reading[0])))[:1])

@@ -12,8 +12,9 @@ from preprocessing.vocabulary import BOUNDS, Floats
 
 SAMPLE_ROWS = 4000  # enough for the quantiles that the units are judged by
 _LARGEST_KW = 30_000  # of any turbine
+LATE_RISE = 10.5  # m/s; few turbines give only 20 to 60 % of their power at more, but nearly all do in knots
 _SMALLEST_KW = 20  # a smaller turbine needs a row in the asset table
-STRONG_WIND = 7.0  # m/s; any turbine then gives over a tenth of its rated power
+_STRONG_WIND = 7.0  # m/s; any turbine then gives over a tenth of its rated power
 
 
 def _quantile(values: Floats, share: float) -> float:
@@ -27,7 +28,7 @@ _median = partial(_quantile, share=0.5)
 
 def doubt_curve(wind: Floats, power: Floats, rated: float | None, *, converted: bool) -> dict[str, str]:
     """The doubts, by signal, that the way in which power follows the wind gives rise to."""
-    doubts = {"wind_speed": _doubt_wind(wind, power, converted=converted), "power": _doubt_power(power, wind, rated)}
+    doubts = {"wind_speed": doubt_wind(wind, power, converted=converted), "power": _doubt_power(power, wind, rated)}
     return {name: doubt for name, doubt in doubts.items() if doubt}
 
 
@@ -36,16 +37,16 @@ def _doubt_power(power: Floats, wind: Floats, rated: float | None) -> str | None
     high = high_level(power)
     if high > (2 * rated if rated else _LARGEST_KW) and _varies(power[power > 0.5 * high], power):
         return f"reaches {high:,.6g}, far above " + (f"the rated {rated:,g}" if rated else "any turbine's")
-    strong = high_level(power[wind > STRONG_WIND])
+    strong = high_level(power[wind > _STRONG_WIND])
     # A turbine that stands still or is held back in the strong wind gives no more in it than in a lighter one.
-    is_greatest = not _median(power[wind > STRONG_WIND]) <= _quantile(power[wind < STRONG_WIND - 1], 0.9)
+    is_greatest = not _median(power[wind > _STRONG_WIND]) <= _quantile(power[wind < _STRONG_WIND - 1], 0.9)
     if 0 < strong < (0.06 * rated if rated else _SMALLEST_KW) and is_greatest and _follows(power, wind, 10):
         return f"reaches only {strong:,.3g} in strong wind" + (f", of a rated {rated:,g}" if rated else "")
     return None
 
 
-def _doubt_wind(wind: Floats, power: Floats, *, converted: bool) -> str | None:
-    """Every turbine gives 20 to 60 % of its power at about 5 to 11 m/s.
+def doubt_wind(wind: Floats, power: Floats, *, converted: bool = False, most: float = 13.5) -> str | None:
+    """Every turbine gives 20 to 60 % of its power at about 5 to 11 m/s, and begins to give any below 6.5 m/s.
 
     In a gale it may give as little while it stops, starts or is held back; but then its power does not rise as
     about the cube of the wind speed, which it does in any unit.
@@ -55,7 +56,9 @@ def _doubt_wind(wind: Floats, power: Floats, *, converted: bool) -> str | None:
     high = high_level(power)
     partial_load = (power > 0.2 * high) & (power < 0.6 * high)
     rising, below_full = _median(wind[partial_load]), (power > 0.05 * high) & (power < 0.9 * high)
-    if (rising > 13.5 or (converted and rising < 3)) and _is_cubic(power[below_full], wind[below_full]):
+    starting = _quantile(wind[(power > 0.02 * high) & (power < 0.1 * high)], 0.25)
+    is_high = rising > most or (rising > LATE_RISE and starting > 6.5)
+    if (is_high or (converted and rising < 3)) and _is_cubic(power[below_full], wind[below_full]):
         return f"is {rising:.3g} m/s where the turbine gives less than half of its power"
     return None
 
@@ -72,11 +75,13 @@ def doubt_temperature(values: Floats) -> str | None:
     if is_other or 220 < middle < 330 or -272 < middle < -220:
         return f"is typically {middle:.0f} °C"
     high = high_level(values[values < 125])
-    return (
-        f"often reaches {high:.0f} °C"
-        if high > 55 and middle > 32 and not _is_stuck(values[values >= high - 5])
-        else None
-    )
+    is_hot = high > 55 and middle > 32 and not _is_stuck(values[values >= high - 5])
+    return f"often reaches {high:.0f} °C" if is_hot else None
+
+
+def may_be_fahrenheit(values: Floats) -> bool:
+    """Whether temperatures are those of a desert's summer in °C, and of a cool season in °F."""
+    return (_median(values) > 30 or high_level(values[values < 125]) > 45) and not _is_stuck(values)
 
 
 def doubt_pressure(values: Floats) -> str | None:
@@ -102,6 +107,12 @@ def is_overrun(setpoint: Floats, power: Floats) -> bool:
     """Whether the power often far exceeds its set point, which must then be in another unit."""
     is_set = (setpoint > 0) & (power > 0)
     return bool(np.count_nonzero(is_set & (power > 3 * setpoint)) > max(5, 0.2 * np.count_nonzero(is_set)))
+
+
+def is_negated(wind: Floats, power: Floats) -> bool:
+    """Whether production counts as negative. A stopped turbine draws tens of kW at most; an error code never varies."""
+    strong = power[wind > _STRONG_WIND]
+    return len(set(drawn := strong[strong < -200])) >= 10 and 2 * len(drawn) > len(strong) and not (strong > 0).any()
 
 
 def _is_stuck(values: Floats) -> bool:

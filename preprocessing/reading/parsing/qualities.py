@@ -35,10 +35,13 @@ def bad_qualities(name: str, counts: Mapping[str, int], log: Log) -> list[str]:
         if unknown := sorted(text for text in rest if text != usual and not _GOOD.match(text.lower())):
             log.note(
                 f"Values were kept whose {quoted(name)} is {' or '.join(map(quoted, unknown[:5]))}; if that marks "
-                "them as bad, leave their rows out of the export."
+                "them as bad, leave their rows out of the export.",
+                warn=True,
             )
     shown = " or ".join(map(quoted, sorted(bad)[:5]))
-    log.count(f"Values read as missing, since their {quoted(name)} is {shown}", sum(counts[text] for text in bad))
+    log.count(
+        f"Values read as missing, since their {quoted(name)} is {shown}", sum(map(counts.__getitem__, bad)), lost=True
+    )
     return bad
 
 

@@ -38,22 +38,16 @@ def usual_step(gaps: NDArray[np.int64]) -> int:
 
 
 def without_jitter(times: pl.Series, step: int) -> pl.Series:
-    """Move 00:09:58 to 00:10, as rounded serials and slow loggers need."""
-    stamps = times.to_physical()
-    if _MINUTE <= step < STEP_US and STEP_US % step == 0:
-        return _without_early_stamps(times, step)
-    if step < STEP_US or not (stamps % (5 * _MINUTE) != 0).any():
+    """Move 00:09:58 to 00:10, as rounded serials and slow loggers need.
+
+    Faster data that are stamped up to a fifth of a step early would be averaged into the ten minutes before.
+    """
+    stamps, is_fast = times.to_physical(), step < STEP_US
+    grid, early, late = (step, step // 5, 0) if is_fast else (_grid(step), _JITTER_US, _JITTER_US)
+    if step < _MINUTE or STEP_US % grid or not (stamps % grid != 0).any():
         return times
-    nearest = (stamps + _grid(step) // 2) // _grid(step) * _grid(step)
-    return nearest.zip_with(((nearest - stamps).abs() <= _JITTER_US).fill_null(False), stamps).cast(times.dtype)
-
-
-def _without_early_stamps(times: pl.Series, step: int) -> pl.Series:
-    """Faster data that are stamped up to a fifth of a step early would be averaged into the ten minutes before."""
-    stamps = times.to_physical()
-    early = (step - stamps % step) % step
-    moved = stamps + early * (early <= step // 5)
-    return moved.cast(times.dtype) if (early > 0).any() and moved.n_unique() == stamps.n_unique() else times
+    moved = (nearest := (stamps + early) // grid * grid).zip_with((stamps - nearest <= late).fill_null(False), stamps)
+    return times if is_fast and moved.n_unique() < stamps.n_unique() else moved.cast(times.dtype)
 
 
 def on_grid(times: pl.Series, step: int, log: Log) -> pl.Series:
@@ -70,15 +64,20 @@ def on_grid(times: pl.Series, step: int, log: Log) -> pl.Series:
     is_centred = abs(np.angle(np.exp(2j * np.pi * (distinct % grid) / grid).mean())) > 0.8 * np.pi
     slots = (distinct + (0 if is_centred else grid // 2 - 1)) // grid * grid
     spans = distinct[slots.searchsorted(slots, "right") - 1] - distinct[slots.searchsorted(slots)]
-    moved = pl.Series(np.where(spans < grid / 4, slots, distinct)).gather(
-        pl.Series(distinct).search_sorted(stamps.fill_null(distinct[0]))
-    )
+    moved = pl.Series(np.where(spans < grid / 4, slots, distinct)[distinct.searchsorted(stamps.fill_null(0))])
     log.count("Times that lay off the whole ten minutes, and were moved onto them", int((moved != stamps).sum()))
     return moved.zip_with(stamps.is_not_null(), stamps).cast(times.dtype).alias(times.name)
 
 
 def _grid(step: int) -> int:
     return STEP_US if step % STEP_US == 0 else 5 * _MINUTE
+
+
+def is_uneven(times: pl.Series) -> bool:
+    """Whether most times lie neither a whole number of minutes nor one usual step apart."""
+    gaps = gaps_between(times)
+    step = usual_step(gaps)
+    return len(gaps) > 0 and bool(((gaps % _MINUTE != 0) & (abs(gaps - step) > 0.1 * step)).mean() >= 0.5)
 
 
 def spoken(step: int) -> str:

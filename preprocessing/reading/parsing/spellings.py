@@ -3,6 +3,7 @@
 import re
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 from preprocessing.reading.options import FIXED_OFFSET
 from preprocessing.reading.parsing.labels import words_of
@@ -30,21 +31,11 @@ _CLOCK = re.compile(  # seconds follow the same mark as minutes: the -05 of 15:2
     r"[\s,_:.@日t-]*(?:at |um )?(?P<figures>\d{4}(?:\d\d)?|\d\d?(?:(?P<mark>[:.h-])\d\d?(?:(?P=mark)\d\d?)?)?)"
     r"(?:[.,:](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h\b)?\s*(?P<zone>.*)"
 )
-_HOURS_EAST = {
-    **dict.fromkeys(["z", "utc", "gmt", "wet"], 0),
-    **dict.fromkeys(["cet", "mez", "bst", "west"], 1),
-    **dict.fromkeys(["cest", "mesz", "eet"], 2),
-    "eest": 3,
-    "est": -5,
-    "edt": -4,
-    "cdt": -5,
-    "mst": -7,
-    "mdt": -6,
-    "pst": -8,
-    "pdt": -7,
-    "aest": 10,
-    "aedt": 11,
-}
+_ZONES = {  # by hours east of UTC
+    -8: "pst", -7: "mst pdt", -6: "mdt", -5: "est cdt", -4: "edt", 0: "z utc gmt wet", 1: "cet mez bst west",
+    2: "cest mesz eet", 3: "eest", 10: "aest", 11: "aedt",
+}  # fmt: skip
+_HOURS_EAST = {name: hours for hours, names in _ZONES.items() for name in names.split()}
 
 
 @dataclass(frozen=True)
@@ -55,7 +46,13 @@ class Day:
     month_first: date | None
     is_local: bool = False  # all in figures, with the year last
 
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the two readings are two dates."""
+        return None not in (self.day_first, self.month_first) and self.day_first != self.month_first
 
+
+@lru_cache(maxsize=2**14)
 def read_day(text: str) -> Day:
     """Read what DATE matches."""
     figures = re.findall(r"\d+", text)
@@ -73,6 +70,7 @@ def read_day(text: str) -> Day:
     return Day(_date(year, second, first), _date(year, first, second), is_local=True)
 
 
+@lru_cache(maxsize=2**14)
 def read_clock(text: str) -> tuple[int | None, int | None]:
     """Microseconds since midnight (None if unreadable), and the offset east of UTC in seconds (None if not given)."""
     text = " ".join(text.lower().split())

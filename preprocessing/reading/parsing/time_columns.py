@@ -1,8 +1,10 @@
 """Which column, or columns, hold the time."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
+from itertools import takewhile
 
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.labels import END_WORDS, parse_label, words_of
@@ -11,13 +13,13 @@ from preprocessing.reading.parsing.spellings import DATE, NO_DATE
 from preprocessing.reading.sources.table import Table
 
 _HALF_DAY = r"[AaPp]\.? ?[Mm]\.?"
-_CLOCK = (  # with an offset, or the end of its interval, after it
-    rf"(?i)(?:{NO_DATE})?\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:{_HALF_DAY}|uhr|z|[-–+] ?\d\d?:?\d\d(?::\d\d)?)?$"
+CLOCK = (  # with an offset, or the end of its interval, after it
+    rf"(?:{NO_DATE})?\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:{_HALF_DAY}|[Uu]hr|Z|[-–+] ?\d\d?:?\d\d(?::\d\d)?)?$"
 )
 _CLOCK_IN_FIGURES = r"(?:0(?:[.,]\d+)?|[0-2]\d[0-5]\d(?:[0-5]\d)?)$"  # a fraction of a day, or 1520
-_SERIAL_DAY = r"[3-6]\d{4}$"
-_SERIAL_OR_EPOCH = r"(?:\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?)$"
-_AFTER_MIDNIGHT = r"(?!.*(?:[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM)).*\d:\d\d"
+SERIAL_DAY = r"[3-6]\d{4}$"
+SERIAL_OR_EPOCH = r"(?:\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?)$"
+AFTER_MIDNIGHT = r"(?!.*(?:[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM)).*\d:\d\d"
 _DAY_NUMBER = "day days dayno daynr daynumber dayindex dayofyear doy julianday jday date tag jour dia"
 _HOUR_AND_MINUTE = ("hhmm", "timehhmm", "hourminute", "hrmin")  # as loggers write them: 10 for 00:10
 _CALENDAR_FIELDS = {
@@ -35,85 +37,63 @@ class TimeColumns:
     counts_days: bool = False  # the columns are then a day's number, a time of day and perhaps a year
 
     @property
-    def marks_end(self) -> bool:
-        """Whether the name says that the stamps are those of the interval's end."""
-        return _says_end(self.name)
-
-    @property
-    def marks_start(self) -> bool:
-        """Whether the name says that they are those of its start."""
-        return bool({"start", "starttime", "begin", "beginning", "from", "von"} & set(words_of(self.name)))
+    def stamped_at(self) -> str | None:
+        """Which end of the interval the name says that the times mark."""
+        says_start = {"start", "starttime", "begin", "beginning", "from", "von"} & set(words_of(self.name))
+        return "end" if _says_end(self.name) else "start" if says_start else None
 
 
-class _Sample:
-    """What the first rows of each column look like."""
-
-    def __init__(self, table: Table) -> None:
-        self._rows = table.sample()
-
-    def mostly(self, position: int, *patterns: str) -> bool:
-        matches = self._matches(position, "|".join(patterns))
-        return 2 * sum(matches) > len(matches)
-
-    def has_time_of_day(self, position: int) -> bool:
-        return any(self._matches(position, f"{_AFTER_MIDNIGHT}|{_SERIAL_OR_EPOCH}"))
-
-    def _matches(self, position: int, pattern: str) -> list[bool]:
-        cells = (row[position].strip() for row in self._rows if position < len(row))
-        return [re.match(pattern, cell) is not None for cell in cells if cell]
+def mostly(cells: Iterable[str], *patterns: str) -> bool:
+    """Whether most of the cells that are not blank begin with one of the patterns."""
+    matches = [re.match("|".join(patterns), cell) is not None for cell in cells if cell]
+    return 2 * sum(matches) > len(matches)
 
 
-def choose_time(
-    table: Table, candidates: Sequence[tuple[int, Meaning]], given: int | None, log: Log
-) -> TimeColumns | None:
-    """Choose by name and by the first rows; `given` is the user's choice."""
-    header = table.header
-    named = [position for position, _ in candidates] + ([] if given is None else [given])
-    if named and ([header[position] for position in named] == ["timestamp"] or not table.sample()):
-        return _columns(header, named[-1])
-    sample = _Sample(table)
-    clocks = [position for position in named if sample.mostly(position, _CLOCK)]
-    dated = [p for p in named if p not in clocks and sample.mostly(p, DATE, _SERIAL_OR_EPOCH, _SERIAL_DAY)]
-    clear = [position for position, meaning in candidates if not meaning.is_vague and position not in clocks]
-    if clocks and not dated and (found := _day_and_clock(header, sample, given if given in clocks else clocks[0])):
+def choose_time(table: Table, named: Mapping[int, Meaning], given: int | None, log: Log) -> TimeColumns | None:
+    """Choose by the first rows among the columns that are `named` like a time; `given` is the user's choice."""
+    header, sample, every = table.header, cache(table.sample), [*named, *([] if given is None else [given])]
+    if every and ([header[position] for position in every] == ["timestamp"] or not sample(0)):
+        return _columns(header, every[-1])
+    clocks = [p for p in every if mostly(sample(p), CLOCK)]
+    dated = [p for p in every if p not in clocks and mostly(sample(p), DATE, SERIAL_OR_EPOCH, SERIAL_DAY)]
+    clear = [p for p, meaning in named.items() if not meaning.is_vague and p not in clocks]
+    timed = [p for p in every if any(re.match(f"{AFTER_MIDNIGHT}|{SERIAL_OR_EPOCH}", cell) for cell in sample(p))]
+    if not dated and (found := _by_calendar(table, [given] if given in clocks else clocks)):
         return found
-    if not clocks and not dated:
-        figures = [p for p, name in enumerate(header) if parse_label(name).keys[0] in _HOUR_AND_MINUTE]
-        if figures and (found := _day_and_clock(header, sample, figures[0])) and found.counts_days:
-            return found
-    if given is not None and given not in clocks:
-        options = [given]
-    elif not dated and len(fields := _calendar_fields(header, _CALENDAR_FIELDS)) >= 4:
-        return _columns(header, *fields)
-    else:
-        options = dated or clear or [p for p in range(len(header)) if p not in clocks and sample.mostly(p, DATE)]
+    options = [given] if given is not None and given not in clocks else dated or clear
+    options = options or [p for p in range(len(header)) if p not in clocks and mostly(sample(p), DATE)]
     if not options:
         return _columns(header, clocks[0]) if clocks else None
-    chosen = _best(header, options, sample, clear, log)
-    clocks = clocks or [p for p in named if p != chosen and sample.mostly(p, _CLOCK_IN_FIGURES)]
-    if (chosen not in dated and chosen in named) or sample.has_time_of_day(chosen):
+    preferences: tuple[Callable[[int], bool], ...] = (
+        lambda position: mostly(sample(position), r".*\d:\d\d", SERIAL_OR_EPOCH),
+        lambda position: "utc" in header[position].lower(),
+        lambda position: not _says_end(header[position]),
+        lambda position: position in timed,
+        lambda position: position in clear,
+    )
+    for is_preferred in preferences:
+        options = list(filter(is_preferred, options)) or options
+    if (chosen := _only(header, options, log)) in timed or (chosen in every and chosen not in dated):
         return _columns(header, chosen)
-    if not clocks:
+    if not (clocks := clocks or [p for p in every if p != chosen and mostly(sample(p), _CLOCK_IN_FIGURES)]):
         fields = _calendar_fields(header, ("hour", "minute"))
         return _columns(header, chosen, *(fields if len(fields) == 2 else ()))
     clock = given if given in clocks else _clock_of(header, chosen, clocks, log)
-    halves = [p for p in range(clock + 1, len(header))[:1] if sample.mostly(p, f"{_HALF_DAY}$")]
+    halves = [p for p in range(clock + 1, len(header))[:1] if mostly(sample(p), f"{_HALF_DAY}$")]
     return _columns(header, chosen, clock, *halves)
 
 
-def _day_and_clock(header: Sequence[str], sample: _Sample, clock: int) -> TimeColumns | None:
-    """A time of day beside a year, a month and a day; or beside the number of a day, in a year or in the record."""
-    fields = _calendar_fields(header, ("year", "month", "day"))
-    if len(fields) == 3:
-        return _columns(header, *fields, clock)
-    days = [
-        p
-        for p, name in enumerate(header)
-        if parse_label(name).keys[0] in _DAY_NUMBER.split() and sample.mostly(p, r"\d{1,4}$")
-    ]
-    if not days or _calendar_fields(header, ("month",)):
+def _by_calendar(table: Table, clocks: Sequence[int]) -> TimeColumns | None:
+    """A year, a month and a day, or the number of a day in a year or in the record, beside a time of day."""
+    header, keys = table.header, [parse_label(name).keys[0] for name in table.header]
+    fields = _calendar_fields(header, _CALENDAR_FIELDS)
+    if len(fields) >= (3 if clocks else 4):
+        return _columns(header, *([*fields[:3], clocks[0]] if clocks else fields))
+    clocks = clocks or [p for p, key in enumerate(keys) if key in _HOUR_AND_MINUTE]
+    days = [p for p, key in enumerate(keys) if key in _DAY_NUMBER.split() and mostly(table.sample(p), r"\d{1,4}$")]
+    if not (clocks and days) or _calendar_fields(header, ("month",)):
         return None
-    return replace(_columns(header, days[0], clock, *fields[:1]), counts_days=True)
+    return replace(_columns(header, days[0], clocks[0], *fields[:1]), counts_days=True)
 
 
 def _clock_of(header: Sequence[str], date: int, clocks: list[int], log: Log) -> int:
@@ -122,19 +102,6 @@ def _clock_of(header: Sequence[str], date: int, clocks: list[int], log: Log) -> 
         clocks = [position for position in clocks if mark(header[position]) == mark(header[date])] or clocks
     clear = [p for p in clocks if any(not meaning.is_vague for meaning in GLOSSARY.meanings(header[p]))]
     return _only(header, clear or clocks, log)
-
-
-def _best(header: Sequence[str], options: list[int], sample: _Sample, clear: Sequence[int], log: Log) -> int:
-    preferences: tuple[Callable[[int], bool], ...] = (
-        lambda position: sample.mostly(position, r".*\d:\d\d", _SERIAL_OR_EPOCH),
-        lambda position: "utc" in header[position].lower(),
-        lambda position: not _says_end(header[position]),
-        sample.has_time_of_day,
-        lambda position: position in clear,
-    )
-    for is_preferred in preferences:
-        options = list(filter(is_preferred, options)) or options
-    return _only(header, options, log)
 
 
 def _only(header: Sequence[str], options: list[int], log: Log) -> int:
@@ -162,10 +129,5 @@ def _zone_words(name: str) -> set[str]:
 
 def _calendar_fields(header: Sequence[str], fields: Iterable[str]) -> list[int]:
     keys = [parse_label(name).keys[0] for name in header]
-    positions = []
-    for field in fields:
-        position = next((keys.index(name) for name in _CALENDAR_FIELDS[field].split() if name in keys), None)
-        if position is None:
-            break
-        positions.append(position)
-    return positions
+    found = ([p for p, key in enumerate(keys) if key in _CALENDAR_FIELDS[field].split()] for field in fields)
+    return [positions[0] for positions in takewhile(bool, found)]

@@ -17,7 +17,7 @@ def is_address(given: str | Path) -> bool:
 
 def check_address(given: str | Path) -> str:
     """The address in its usual spelling. Raises InputError where it holds a secret, or its package is missing."""
-    from fsspec import get_filesystem_class
+    import fsspec  # only here, since most runs have no use for it and it is slow to import
 
     match = _ADDRESS.fullmatch(given.as_posix() if isinstance(given, Path) else given)
     assert match is not None
@@ -31,7 +31,7 @@ def check_address(given: str | Path) -> str:
     if "::" in str(given).partition("/")[0] + match[2]:
         raise InputError(f"{address}: chained addresses are not read. Give the plain one; downloads are kept anyway.")
     try:
-        get_filesystem_class(protocol)
+        fsspec.get_filesystem_class(protocol)
     except ValueError:
         raise InputError(f"{address}: {protocol} is no known protocol. Give a path, or an s3:// address.") from None
     except ImportError as error:

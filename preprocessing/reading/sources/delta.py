@@ -1,6 +1,6 @@
 """Delta tables at their current version. A table's folder also holds the files that its log has removed."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -10,11 +10,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from preprocessing.errors import InputError
-from preprocessing.reading.sources.limits import MAX_OBJECTS
 
 if TYPE_CHECKING:
     from deltalake import DeltaTable
 
+MAX_OBJECTS = 1_000_000  # under one address, or in one Delta table
+OTHER_TABLE = "is an Iceberg or Hudi table, which also holds deleted rows. Export its current rows as Parquet or Delta."
 _HARMLESS_FEATURES = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "columnMapping"}
 
 
@@ -47,21 +48,18 @@ def check_present(folder: Path, missing: Collection[Path]) -> None:
         raise InputError(f"lacks {min(missing).relative_to(folder)}, which its log lists. Copy the whole table again.")
 
 
-def version(folder: Path) -> str:
-    """What changes whenever the table does."""
-    with _opened(folder) as table:
-        return f"{table.metadata().id} {table.version()}"
-
-
-def export(folder: Path, path: Path) -> None:
-    """Write the rows of the current version as one Parquet file."""
+def export(folder: Path, place: Callable[[Path, str], Path]) -> Path:
+    """The rows of the current version as one Parquet file, at the `place` for that table and version."""
     with _opened(folder) as table:
         from deltalake import QueryBuilder
 
-        batches = pa.RecordBatchReader.from_stream(QueryBuilder().register("t", table).execute("SELECT * FROM t"))
-        with pq.ParquetWriter(path, batches.schema) as writer:
-            for batch in batches:
-                writer.write_batch(batch)
+        if not (path := place(folder, f"{table.metadata().id} {table.version()}")).is_file():
+            batches = pa.RecordBatchReader.from_stream(QueryBuilder().register("t", table).execute("SELECT * FROM t"))
+            with pq.ParquetWriter(path.with_suffix(".draft"), batches.schema) as writer:
+                for batch in batches:
+                    writer.write_batch(batch)
+            path.with_suffix(".draft").replace(path)
+    return path
 
 
 @contextmanager
@@ -69,10 +67,7 @@ def _opened(folder: Path) -> Iterator["DeltaTable"]:
     try:
         from deltalake import DeltaTable
     except ImportError:
-        raise InputError(
-            "is a Delta table, and the package that reads its log is not installed. "
-            "Install it with: pip install 'fungp-fleet[delta]'"
-        ) from None
+        raise InputError("is a Delta table, whose log needs a package: pip install 'fungp-fleet[delta]'") from None
     try:
         yield DeltaTable(folder)
     except InputError:

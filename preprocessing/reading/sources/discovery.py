@@ -2,8 +2,9 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from preprocessing.errors import InputError
@@ -15,30 +16,109 @@ TABLE_SUFFIXES = frozenset(
 )
 NO_TABLE = "not a kind of file that holds tables"
 DELTA_LOG = "_delta_log"
-SIDE_TABLES = {
-    f"{stem}.{suffix}": stem for stem in ("assets", "events", "power_curves") for suffix in ("csv", "xlsx", "parquet")
-}
+SIDE_TABLES = ("assets", "events", "power_curves")  # each is also a key under [input]
+_SIDE_TABLE = re.compile(
+    rf"({'|'.join(SIDE_TABLES)})(?:[ -]+(?:copy|kopie|copie))?(?: ?\(\d+\))?\.(?:csv|xlsx|parquet)"
+)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Discovery:
-    """The files to read (absolute, sorted), and those left aside with the reason.
+    """What the inputs hold, by absolute paths."""
 
-    `inside` and `above` are the files that are named like SIDE_TABLES: in the input's folders, and in the folders that
-    hold those.
-    """
-
-    files: tuple[Path, ...]
-    skipped: tuple[tuple[Path, str], ...]
-    named: frozenset[Path]  # the files that the user gave one by one
-    inside: tuple[Path, ...]
-    above: tuple[Path, ...]
+    excluded: set[str]
+    by_real_path: dict[str, Path] = field(default_factory=dict)
+    skipped: dict[Path, str] = field(default_factory=dict)  # with the reason
+    named: set[str] = field(default_factory=set)  # the real paths of the files that the user gave one by one
+    folders: set[Path] = field(default_factory=set)  # that hold files of the input
+    above: set[Path] = field(default_factory=set)  # that hold a folder of the input
 
     @property
-    def assets(self) -> tuple[Path, ...]:
-        """The asset tables in the input's folders, or else those beside them."""
-        inside, above = (tuple(p for p in paths if is_asset_table(p.name)) for paths in (self.inside, self.above))
-        return inside or above
+    def files(self) -> tuple[Path, ...]:
+        """The files to read, sorted."""
+        return tuple(sorted(self.by_real_path.values(), key=lambda path: path.parts))
+
+    def side_tables(self) -> list[list[Path]]:
+        """The files named like SIDE_TABLES in the input's folders, and those in the folders that hold these."""
+        found = []
+        for folders in (self.folders, self.above):
+            roots = {next(above for above in (each, *each.parents) if "=" not in above.name) for each in folders}
+            roots |= {above for each in folders for above in each.parents if "=" in above.name}  # partitions
+            readable = (folder for folder in folders | roots if os.access(folder, os.R_OK))
+            paths = (folder / name for folder in readable for name in os.listdir(folder) if side_table(name))  # noqa: PTH208
+            found.append(sorted(filter(Path.is_file, paths)))
+        return found
+
+    def add(self, given: str | Path) -> bool:
+        """Whether the input is there, or matches something."""
+        root = absolute(given)
+        self.above |= {root.parent} if root.is_dir() else set()
+        self.named |= {real(root)} if root.is_file() else set()
+        matches = [root] if root.exists() else self._matches(root)
+        for match in matches:
+            self.folders.add(match if match.is_dir() else match.parent)
+            for path, target in self._walk(match) if match.is_dir() else [(match, real(match))]:
+                self.folders.add(folder := path.parent)
+                if not path.is_file():
+                    is_link = path.is_symlink()
+                    self.skipped[path] = "a link that leads nowhere, or to itself" if is_link else "not a regular file"
+                elif not (may_hold_table(folder.name, path.name) or path == root):
+                    self.skipped[path] = NO_TABLE
+                elif target not in self.by_real_path or path < self.by_real_path[target]:
+                    self.by_real_path[target] = path
+        return bool(matches)
+
+    def _matches(self, pattern: Path) -> list[Path]:
+        """The standard library's ** follows a loop of links without end, so from there on the folders are walked."""
+        from fsspec.utils import glob_translate
+
+        base = next(parent for parent in pattern.parents if parent.is_dir())  # it may itself hold brackets
+        wild = pattern.relative_to(base).as_posix()
+        head, is_deep, _ = f"/{wild}/".partition("/**/")
+        paths = [base / name for name in glob.glob(head.strip("/"), root_dir=base)] if head else [base]  # noqa: PTH207
+        paths = [p for p in paths if all(self._may_enter(each) for each in (p, *p.parents) if base in each.parents)]
+        if not is_deep:
+            return sorted(paths)
+        fits = re.compile(f"{glob_translate(wild)}|{glob_translate(wild + '/**')}").match
+        return [path for top in paths for path, _ in self._walk(top) if fits(path.relative_to(base).as_posix())]
+
+    def _walk(self, root: Path) -> Iterator[tuple[Path, str]]:
+        """All but folders, each with its real path. A folder is entered once, however many links lead to it."""
+
+        def unreadable(error: OSError) -> None:
+            self.skipped |= {Path(error.filename): f"cannot be opened ({error.strerror})"} if root.is_dir() else {}
+
+        seen = {real(root / name) for name in ("runs", "cache") if real(root) in self.excluded}
+        for top, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
+            folder, is_new = Path(top), (target := real(top)) not in seen
+            seen.add(target)
+            folders[:] = sorted(name for name in folders if is_new and self._may_enter(folder / name))
+            for path in (folder / name for name in sorted(names) if is_new and not is_litter(name)):
+                yield path, real(path) if path.is_symlink() else target + os.sep + path.name
+
+    def _may_enter(self, path: Path) -> bool:
+        """Not litter, an output folder, or a link to a folder that holds it."""
+        leads_back = path.is_symlink() and path.is_dir() and Path(real(path.parent)).is_relative_to(real(path))
+        is_output = real(path) in self.excluded or any(path.glob("runs/*/comparisons.parquet"))
+        return not (is_litter(path.name) or is_output or leads_back)
+
+
+def find_files(inputs: Sequence[str | Path], *, exclude: Sequence[Path] = ()) -> Discovery:
+    """Expand files, folders and globs. Folders in `exclude`, and output folders of earlier runs, are not entered.
+
+    An address such as s3://bucket is only checked: `find_inputs` puts its local copy in its place.
+    """
+    found = Discovery(set(map(real, exclude)))
+    addresses = [check_address(given) for given in inputs if is_address(given)]
+    if absent := [given for given in inputs if not (is_address(given) or (str(given) and found.add(given)))]:
+        told = "no such file or folder, and no file matches it as a pattern. Check the path."
+        raise InputError("\n".join(f"{given}: {told}" for given in absent))
+    if not found.by_real_path and not addresses:
+        raise InputError(
+            f"{', '.join(map(str, inputs)) or 'No input was given'}: no SCADA file to read. "
+            "Give Parquet, CSV, text, Excel, gzip or zip files, or a folder that holds them."
+        )
+    return found
 
 
 def is_litter(name: str) -> bool:
@@ -46,9 +126,9 @@ def is_litter(name: str) -> bool:
     return name.startswith((".", "~$")) or name in {"__MACOSX", "_SUCCESS", "_temporary", DELTA_LOG, "Thumbs.db"}
 
 
-def is_asset_table(name: str) -> bool:
-    """Whether a file's name marks it as the asset table."""
-    return SIDE_TABLES.get(name.lower()) == "assets"
+def side_table(name: str) -> str | None:
+    """Which of SIDE_TABLES a file is named like, also as a copy such as "events (1).csv"."""
+    return found[1] if (found := _SIDE_TABLE.fullmatch(name.lower())) else None
 
 
 def may_hold_table(folder: str, name: str) -> bool:
@@ -61,135 +141,6 @@ def real(path: str | Path) -> str:
     return os.path.realpath(path)
 
 
-def find_files(inputs: Sequence[str | Path], *, exclude: Sequence[Path] = ()) -> Discovery:
-    """Expand files, folders and globs. Folders in `exclude`, and output folders of earlier runs, are not entered.
-
-    An address such as s3://bucket is only checked: `find_inputs` puts its local copy in its place.
-    """
-    search = _Search(set(map(real, exclude)))
-    faults = []
-    for given in inputs:
-        if is_address(given):
-            check_address(given)
-        elif not str(given) or not search.add(given):
-            faults.append(f"{given}: no such file or folder, and no file matches it as a pattern. Check the path.")
-    if faults:
-        raise InputError("\n".join(faults))
-    if not search.files and not any(map(is_address, inputs)):
-        raise InputError(
-            f"{', '.join(map(str, inputs)) or 'No input was given'}: no SCADA file to read. "
-            "Give Parquet, CSV, text, Excel, gzip or zip files, or a folder that holds them."
-        )
-    skipped = sorted(item for item in search.skipped.items() if real(item[0]) not in search.files)
-    files = sorted(search.files.values(), key=lambda path: path.parts)
-    named = frozenset(search.files[path] for path in search.named if path in search.files)
-    return Discovery(tuple(files), tuple(skipped), named, _side_tables(search.folders), _side_tables(search.above))
-
-
 def absolute(path: str | Path) -> Path:
     """Links are not followed: a link's own name may be the turbine's."""
     return Path(os.path.normpath(Path(os.path.expanduser(path)).absolute()))  # noqa: PTH111 (Path's raises on ~$a.csv)
-
-
-class _Search:
-    """What the inputs so far hold."""
-
-    def __init__(self, excluded: set[str]) -> None:
-        self._excluded = excluded
-        self.files: dict[str, Path] = {}  # by real path
-        self.named: set[str] = set()
-        self.skipped: dict[Path, str] = {}
-        self.folders: set[Path] = set()
-        self.above: set[Path] = set()
-
-    def add(self, given: str | Path) -> bool:
-        """Whether the input is there, or matches something."""
-        root = absolute(given)
-        if root.is_dir():
-            self.above.add(root.parent)
-        elif root.is_file():
-            self.named.add(real(root))
-        # The folders above the first wildcard may themselves hold brackets.
-        base = next(parent for parent in (root, *root.parents) if parent.is_dir())
-        matches = [root] if root.exists() else sorted(set(self._matches(base, root.relative_to(base).parts)))
-        for match in matches:
-            if not match.is_dir():
-                self.folders.add(match.parent)
-                self._add_file(match, real(match), is_file=match.is_file(), may_be_any=match == root)
-                continue
-            self.folders.add(match)
-            for folder, entries in self._walk(match):
-                self.folders.update([folder] if entries else [])
-                prefix = real(folder) + os.sep
-                for entry in entries:
-                    path, is_link = folder / entry.name, entry.is_symlink()
-                    target = real(path) if is_link else prefix + entry.name
-                    self._add_file(path, target, is_file=(path if is_link else entry).is_file(), may_be_any=False)
-        return bool(matches)
-
-    def _add_file(self, path: Path, target: str, *, is_file: bool, may_be_any: bool) -> None:
-        *_, folder, name = path.parts
-        if not is_file:
-            self.skipped[path] = (
-                "a link that leads nowhere, or to itself" if path.is_symlink() else "not a regular file"
-            )
-        elif not (may_be_any or may_hold_table(folder, name)):
-            self.skipped[path] = NO_TABLE
-        elif not is_asset_table(name):
-            self.files[target] = min(path, self.files[target]) if target in self.files else path
-
-    def _matches(self, base: Path, pattern: tuple[str, ...]) -> Iterator[Path]:
-        """Step by step, since the standard library's ** follows a loop of links without end."""
-        if pattern in ((), ("**",)):
-            yield base
-        elif pattern[0] == "**" and base.is_dir():
-            for folder, _ in self._walk(base):
-                yield from self._matches(folder, pattern[1:])
-        elif base.is_dir():
-            for name in glob.glob(pattern[0], root_dir=base):  # noqa: PTH207
-                path = base / name
-                if not is_litter(name) and not (path.is_dir() and (self._is_output(path) or _leads_back(path))):
-                    yield from self._matches(path, pattern[1:])
-
-    def _walk(self, root: Path) -> Iterator[tuple[Path, list[os.DirEntry[str]]]]:
-        """Each folder once, however many links lead to it, with all that it holds besides folders."""
-        seen, waiting = {real(root)}, [root]
-        own = {root / "runs", root / "cache"} if real(root) in self._excluded else set()
-        while waiting:
-            folder, others = waiting.pop(), []
-            try:
-                with os.scandir(folder) as listing:
-                    entries = sorted((entry for entry in listing if not is_litter(entry.name)), key=lambda e: e.name)
-            except OSError as error:
-                self.skipped[folder] = f"cannot be opened ({error.strerror})"
-                continue
-            for entry in entries:
-                if not (Path(entry) if entry.is_symlink() else entry).is_dir():
-                    others.append(entry)
-                elif (target := real(path := folder / entry.name)) not in seen:
-                    seen.add(target)
-                    if not (path in own or self._is_output(path) or _leads_back(path)):
-                        waiting.append(path)
-            yield folder, others
-
-    def _is_output(self, folder: Path) -> bool:
-        runs = folder / "runs"
-        return real(folder) in self._excluded or (runs.is_dir() and any(runs.glob("*/comparisons.parquet")))
-
-
-def _leads_back(folder: Path) -> bool:
-    """Whether it is a link to a folder that holds it."""
-    return folder.is_symlink() and Path(real(folder.parent)).is_relative_to(real(folder))
-
-
-def _side_tables(folders: set[Path]) -> tuple[Path, ...]:
-    """Those in the folders, and at the root of a partitioned tree."""
-    roots = set(folders)
-    for folder in folders:
-        while "=" in folder.name:
-            folder = folder.parent
-            roots.add(folder)
-    tables = []
-    for folder in filter(lambda folder: os.access(folder, os.R_OK), roots):
-        tables += [folder / name for name in os.listdir(folder) if name.lower() in SIDE_TABLES]  # noqa: PTH208 (quicker)
-    return tuple(sorted(path for path in tables if path.is_file()))

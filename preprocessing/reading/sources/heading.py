@@ -20,7 +20,6 @@ class Heading:
 
     names: tuple[str, ...]
     preamble: tuple[str, ...]
-    row: int
     first_data_row: int
     score: int  # how many wanted things the names stand for
 
@@ -35,7 +34,7 @@ def find_heading(rows: Cells, recognise: Recognise) -> Heading:
     names[:1] = [name.lstrip("#").strip() for name in names[:1]]
     names, top, below = _widened(rows, best, names) if merits[best][0] else (names, best, best + 1)
     preamble = [statement for row in rows[:top] for statement in _statements(row)]
-    return Heading(tuple(names), tuple(preamble), best, below, merits[best][0])
+    return Heading(tuple(names), tuple(preamble), below, merits[best][0])
 
 
 def _widened(rows: Cells, row: int, names: list[str]) -> tuple[list[str], int, int]:

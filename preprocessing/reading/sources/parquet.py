@@ -11,49 +11,40 @@ import pyarrow.parquet as pq
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import quoted
-from preprocessing.reading.sources.limits import check_columns, check_unpacked
-from preprocessing.reading.sources.table import LINE, Cells, Table, as_text
-from preprocessing.reading.sources.text import Opener
+from preprocessing.reading.sources.table import LINE, Opener, Table, as_text, check_columns, check_unpacked
 
 BATCH_CELLS = 4_000_000
-_SAMPLE_ROWS = 100
 _YEAR_9999_S = 253_370_764_800
 
 
 def open_parquet(opener: Opener) -> Table:
     """The table in a Parquet file."""
     with opener() as stream:
-        file = pq.ParquetFile(stream)
-        schema, rows = file.schema_arrow, file.metadata.num_rows
+        file = open_file(stream)
+        schema, instants = file.schema_arrow, int96_instants(file)
         check_columns(len(schema))
-        check_unpacked(rows, stream.seek(0, 2))  # at a byte a row; the stated size is that of packed values
-    flat = [index for index, field in enumerate(schema) if not pa.types.is_nested(field.type)]
+        check_unpacked(file.metadata.num_rows, stream.seek(0, 2))  # at a byte a row
+    names = schema.names
+    flat = {p for p, field in enumerate(schema) if not pa.types.is_nested(field.type) and names.count(field.name) == 1}
 
-    def read(positions: Sequence[int], size: int) -> Iterator[pl.DataFrame]:
-        names = [schema.names[position] for position in positions]
-        for position, name in zip(positions, names, strict=True):
-            if position not in flat or schema.names.count(name) > 1:
-                raise InputError(f"column {quoted(name)} is nested, or its name is used twice. Export a plain table.")
-        line = 1
+    def batches(positions: Sequence[int], size: int = 0) -> Iterator[pl.DataFrame]:
+        if odd := set(positions) - flat:
+            raise InputError(f"column {quoted(names[min(odd)])} is nested, or named twice. Export a plain table.")
+        line, size = 1, size or BATCH_CELLS // (len(positions) + 1)
         with opener() as stream:
-            file = open_file(stream)
-            for stored in file.iter_batches(size, columns=names, use_threads=False):
-                batch = with_int96_as_utc(file, pa.table(stored))
-                frame = pl.DataFrame({str(p): _series(batch[name]) for p, name in zip(positions, names, strict=True)})
-                yield frame.with_row_index(LINE, line)
-                line += len(frame)
+            for batch in open_file(stream).iter_batches(size, columns=[names[p] for p in positions], use_threads=False):
+                columns = {str(p): _series(batch[names[p]], is_utc=names[p] in instants) for p in positions}
+                yield pl.DataFrame(columns).with_row_index(LINE, line)
+                line += len(batch)
 
-    @cache
-    def sample() -> Cells:
-        shown = [position for position in flat if schema.names.count(schema.names[position]) == 1]
-        first = next(read(shown, _SAMPLE_ROWS), pl.DataFrame())
-        texts = {int(name): as_text(first[name]).fill_null("") for name in first.columns if name != LINE}
-        blank = [""] * len(first)
-        return list(zip(*(texts.get(position, blank) for position in range(len(schema))), strict=True))
+    head = cache(lambda: next(batches(sorted(flat), 100), pl.DataFrame()))
 
-    return Table(
-        tuple(schema.names), (), sample, lambda positions: read(positions, BATCH_CELLS // (len(positions) + 1))
-    )
+    def sample(position: int) -> list[str]:
+        return (
+            as_text(head().get_column(str(position), default=pl.Series([None] * len(head())))).fill_null("").to_list()
+        )
+
+    return Table(tuple(names), (), sample, batches)
 
 
 def open_file(stream: IO[bytes] | pa.NativeFile) -> pq.ParquetFile:
@@ -61,38 +52,25 @@ def open_file(stream: IO[bytes] | pa.NativeFile) -> pq.ParquetFile:
     return pq.ParquetFile(stream, buffer_size=2**16, pre_buffer=False, coerce_int96_timestamp_unit="us")
 
 
-def with_int96_as_utc(file: pq.ParquetFile, rows: pa.Table) -> pa.Table:
+def int96_instants(file: pq.ParquetFile) -> list[str]:
     """Spark's INT96 times are instants in UTC, although the file cannot say so.
 
     Arrow also writes local times in that type. It stores its own schema too, from which such a column has no zone.
     """
-    for place, field in enumerate(rows.schema):
-        if pa.types.is_timestamp(field.type) and not field.type.tz and _is_instant(file, field.name):
-            rows = rows.set_column(place, field.name, rows[place].cast(pa.timestamp(field.type.unit, "UTC")))
-    return rows
+    names = [column.path for column in file.schema if column.physical_type == "INT96" and column.path == column.name]
+    if not names or not (stored := (file.metadata.metadata or {}).get(b"ARROW:schema")):
+        return names
+    return [name for name in names if pa.ipc.read_schema(pa.py_buffer(b64decode(stored))).field(name).type.tz]
 
 
-def _is_instant(file: pq.ParquetFile, name: str) -> bool:
-    if not any(column.path == name and column.physical_type == "INT96" for column in file.schema):
-        return False
-    stored = (file.metadata.metadata or {}).get(b"ARROW:schema")
-    return stored is None or pa.ipc.read_schema(pa.py_buffer(b64decode(stored))).field(name).type.tz is not None
-
-
-def _series(array: pa.ChunkedArray) -> pl.Series:
+def _series(array: pa.Array, *, is_utc: bool) -> pl.Series:
     """A zoned time is stored as UTC, so its zone's name, which Polars may not know, is not needed."""
-    if pa.types.is_timestamp(array.type) and array.type.tz:
+    if pa.types.is_timestamp(array.type) and (array.type.tz or is_utc):
         array = array.cast(pa.timestamp(array.type.unit, "UTC"))
-    if pa.types.is_decimal256(array.type):  # Polars has no such type
-        array = array.cast(pa.string())
-    cells = pl.Series(array)
+    cells = pl.Series(array.cast(pa.string()) if pa.types.is_decimal256(array.type) else array)
     if cells.dtype == pl.Binary:  # older writers do not mark text as such
-        try:
-            return cells.cast(pl.String)
-        except pl.exceptions.PolarsError:
-            return cells.bin.encode("hex")
+        return cells.replace_strict({v: v.decode(errors="replace") for v in cells.drop_nulls().unique()}, default=None)
     if isinstance(cells.dtype, pl.Datetime) and cells.dtype.time_unit != "ns":
         ticks, last = cells.to_physical(), _YEAR_9999_S * {"ms": 10**3, "us": 10**6}[cells.dtype.time_unit]
-        if not (is_time := ticks.is_between(0, last)).all():  # such as the largest integer, for "never"
-            return ticks.set(~is_time.fill_null(True), None).cast(cells.dtype)
+        return ticks.set(~ticks.is_between(0, last).fill_null(True), None).cast(cells.dtype)  # the largest is "never"
     return cells

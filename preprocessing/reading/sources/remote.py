@@ -1,145 +1,119 @@
-"""Object storage, through fsspec. What an address holds is copied to a local folder, and read from there.
+"""Object storage, through fsspec. What an address holds is copied to a local folder, and read from there."""
 
-An object is downloaded again only when its version has changed, or when its copy has been touched.
-"""
-
-import json
 import os
 import re
+import zlib
 from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from preprocessing.errors import InputError
+from preprocessing.reading.sources import delta
 from preprocessing.reading.sources.addresses import without_secrets
-from preprocessing.reading.sources.delta import check_present, current_files
-from preprocessing.reading.sources.discovery import DELTA_LOG, NO_TABLE, SIDE_TABLES, is_litter, may_hold_table
-from preprocessing.reading.sources.limits import MAX_OBJECTS
+from preprocessing.reading.sources.discovery import DELTA_LOG, NO_TABLE, is_litter, may_hold_table, side_table
 
 Listing = dict[str, dict[str, Any]]  # what fsspec says of each object, by its path
 _VERSION_FIELDS = ("etag", "generation", "versionid", "lastmodified", "last_modified", "updated", "mtime", "created")
-_INDEX = ".versions.json"
 _DOWNLOADS_AT_ONCE = 8
 
 
-@dataclass(frozen=True)
 class Mirror:
-    """The local copy of an address. A path in it is the object's address, with `root` in place of `prefix`."""
+    """The local copy of an address, and of the side tables beside it, brought up to date.
 
-    given: Path  # the file, folder or glob that stands for the address
-    root: Path
-    prefix: str
-    skipped: dict[Path, str]
+    `given` stands for the address. A path in the copy is the object's address, with `root` in place of `prefix`.
+    """
 
+    def __init__(self, address: str, root: Path, *, instance_metadata: bool) -> None:
+        from fsspec.core import url_to_fs
 
-def mirror(address: str, root: Path, *, instance_metadata: bool) -> Mirror:
-    """Bring `root` up to date with the objects of an address, and with the side tables beside them."""
-    from fsspec.core import url_to_fs
+        self.root, self.skipped, protocol = root, dict[Path, str](), address.partition(":")[0]
+        with _reported(address), _environment({} if instance_metadata else _without_metadata()):
+            self._system, path = url_to_fs(address, **_options(protocol, instance_metadata=instance_metadata))
+            self._update(path)
+        self.given = self._local(path)
+        tail = self.given.relative_to(root).as_posix()
+        self.prefix = address.removesuffix(tail) if address.endswith(tail) else f"{protocol}://"
 
-    protocol = address.partition(":")[0]
-    with _reported(address), _environment({} if instance_metadata else _without_metadata()):
-        system, path = url_to_fs(address, **_options(protocol, instance_metadata=instance_metadata))
-        download = _Download(system, root)
-        download.update(path)
-    tail = "/".join(_names(path))
-    prefix = address.removesuffix(tail) if address.endswith(tail) else f"{protocol}://"
-    return Mirror(download.local(path), root, prefix, download.skipped)
+    def _local(self, path: str) -> Path:
+        """A key may hold anything, so what would lead out of the local folder is spelt out."""
+        key = path.split("://")[-1]
+        names = (key.replace("\\", "%5C").replace(":", "%3A") if os.name == "nt" else key).split("/")
+        return self.root.joinpath(*(name.replace(".", "%2E") if name in (".", "..") else name for name in names))
 
-
-@dataclass
-class _Download:
-    system: Any
-    root: Path
-    skipped: dict[Path, str] = field(default_factory=dict)
-
-    def local(self, path: str) -> Path:
-        return self.root.joinpath(*_names(path))
-
-    def update(self, path: str) -> None:
-        wanted, logs = self._list(path)
+    def _update(self, path: str) -> None:
+        wanted, beside, logs = self._list(path)
         self._fetch(logs)
         for table in {name.partition(f"/{DELTA_LOG}/")[0] for name in logs}:
-            self._prune(self.local(table) / DELTA_LOG, logs)
-            if (current := current_files(self.local(table))) is not None:  # removed files are not worth downloading
-                if f"{table}/".startswith(f"{path}/"):
-                    check_present(self.local(table), current - set(map(self.local, wanted)))
-                stale = [name for name in wanted if name.startswith(f"{table}/") and self.local(name) not in current]
-                wanted = {name: wanted[name] for name in wanted.keys() - set(filter(_is_no_side_table, stale))}
-            else:
-                wanted |= {name: info for name, info in self._find(table).items() if name not in logs}
-        self._fetch(wanted)
-        self._prune(self.root, wanted | logs)
+            self._prune(self._local(table) / DELTA_LOG, logs)
+            if (current := delta.current_files(self._local(table))) is None:
+                wanted |= self._find(table)
+                continue
+            if f"{table}/".startswith(f"{path}/"):
+                delta.check_present(self._local(table), current - set(map(self._local, wanted)))
+            removed = {name for name in wanted if name.startswith(f"{table}/") and self._local(name) not in current}
+            wanted = {name: wanted[name] for name in wanted.keys() - removed}
+        self._fetch(wanted | beside)
+        self._prune(self.root, wanted | beside | logs)
 
-    def _list(self, path: str) -> tuple[Listing, Listing]:
-        """The objects to read, and those of the Delta logs that govern them."""
+    def _list(self, path: str) -> tuple[Listing, Listing, Listing]:
+        """The objects to read, the side tables, and the objects of the Delta logs that govern them."""
         from fsspec.utils import glob_translate
 
         base = re.sub(r"/[^/]*[*?[].*", "", path, flags=re.DOTALL)
-        info = self.system.info(base)
+        info = self._system.info(base)
         found = self._find(base) if info["type"] == "directory" else {base: info}
-        pattern = re.compile(glob_translate(path) + "|" + glob_translate(f"{path}/**") if base != path else "")
-        wanted, logs = {}, {name: info for name, info in found.items() if f"/{DELTA_LOG}/" in name}
-        for name, info in found.items():
-            inner = PurePosixPath(name)
-            if any(map(is_litter, name.removeprefix(base).split("/"))):
-                continue
-            if (
-                name == path
-                or not _is_no_side_table(name)
-                or (pattern.match(name) and may_hold_table(inner.parent.name, inner.name))
-            ):
-                wanted[name] = info
-            elif pattern.match(name):
-                self.skipped[self.local(name)] = NO_TABLE
+        fits = re.compile(glob_translate(path) + "|" + glob_translate(f"{path}/**") if base != path else "").match
+        shown = [name for name in found if not any(map(is_litter, name.removeprefix(base).split("/")))]
+        wanted = {n: found[n] for n in shown if n == path or (fits(n) and may_hold_table(*f"/{n}".split("/")[-2:]))}
+        self.skipped = {self._local(name): NO_TABLE for name in shown if fits(name) and name not in wanted}
+        around = dict(found)
+        is_near = True  # side tables lie in the folder above, and on up to the root of a partitioned tree
+        for folder in PurePosixPath(base).parents[:-1] if base not in found else PurePosixPath(base).parents[:-1][:1]:
+            with suppress(PermissionError, FileNotFoundError):  # a key may be good for its own prefix alone
+                if is_near:
+                    shown += (near := {e["name"]: e for e in self._system.ls(str(folder), True) if e["type"] == "file"})
+                    around |= near
+                for name in (DELTA_LOG, ".hoodie", "metadata") if base not in found else ():
+                    around |= self._find(f"{folder}/{name}")
+            is_near &= "=" in folder.name
+        for mark in filter(None, map(re.compile(r"(.*)/(?:\.hoodie/|metadata/[^/]*\.metadata\.json$)").match, around)):
+            if base not in found and any(each.startswith(f"{mark[1]}/") for each in wanted):
+                raise InputError(delta.OTHER_TABLE)
+        logs = {name: info for name, info in around.items() if f"/{DELTA_LOG}/" in name}
         if not wanted and not logs:
             raise InputError("holds no file with a table, or none that matches the pattern. Check the address.")
-        for folder in _folders_above(base):
-            with suppress(PermissionError, FileNotFoundError):  # a key may be good for its own prefix alone
-                for info in self.system.ls(folder, detail=True):
-                    if info["name"].rstrip("/").endswith(f"/{DELTA_LOG}") and base not in found:
-                        logs |= self._find(info["name"])
-                    elif info["type"] == "file" and not _is_no_side_table(info["name"]):
-                        wanted[info["name"]] = info
-        return wanted, logs
+        return wanted, {name: around[name] for name in shown if side_table(name.rpartition("/")[2])}, logs
 
     def _find(self, folder: str) -> Listing:
-        found: Listing = self.system.find(folder, detail=True)
-        if len(found) > MAX_OBJECTS:
-            raise InputError(f"holds {len(found):,} objects, past the limit of {MAX_OBJECTS:,}. Give a longer prefix.")
+        found: Listing = self._system.find(folder, detail=True)
+        if len(found) > (most := delta.MAX_OBJECTS):
+            raise InputError(f"holds {len(found):,} objects, past the limit of {most:,}. Give a longer prefix.")
         files = {name: info for name, info in found.items() if info["type"] == "file" and not name.endswith("/")}
         folders = {name.rpartition("/")[0] for name in files}  # some programs mark a folder with an empty object
         return {name: info for name, info in files.items() if name not in folders or info.get("size")}
 
     def _fetch(self, objects: Listing) -> None:
-        self.root.mkdir(parents=True, exist_ok=True)
-        known: dict[str, str] = {}
-        with suppress(OSError, ValueError):
-            known = json.loads((self.root / _INDEX).read_bytes())
+        """A copy's time of change is a checksum of its version, so one that is outdated or was touched shows."""
 
         def get(name: str) -> None:
-            path, version = self.local(name), _version(objects[name])
-            if version and path.is_file() and known.get(name) == _stamp(version, path):
-                return
-            known.pop(name, None)
-            path.parent.mkdir(parents=True, exist_ok=True)
-            self.system.get_file(name, str(path))
-            if path.stat().st_size < (objects[name].get("size") or 0):
-                raise ConnectionError(f"{name} arrived cut short")
-            known[name] = _stamp(version, path)
+            path, info = self._local(name), {key.lower(): value for key, value in objects[name].items() if value}
+            versions = [f"{info[key]} {info.get('size')}" for key in _VERSION_FIELDS if key in info]
+            stamp = zlib.crc32("".join(versions[:1]).encode()) // 4 * 2
+            if not (versions and path.is_file() and path.stat().st_mtime == stamp):
+                path.parent.mkdir(parents=True, exist_ok=True)
+                self._system.get_file(name, str(path))
+                if path.stat().st_size < info.get("size", 0):
+                    raise ConnectionError(f"{name} arrived cut short")
+                os.utime(path, (stamp, stamp))
 
-        pool = ThreadPoolExecutor(_DOWNLOADS_AT_ONCE if self.system.async_impl else 1)
-        try:
+        with ThreadPoolExecutor(_DOWNLOADS_AT_ONCE if self._system.async_impl else 1) as pool:
             list(pool.map(get, sorted(objects)))
-        finally:
-            pool.shutdown(cancel_futures=True)
-            (self.root / _INDEX).write_text(json.dumps(known))
 
     def _prune(self, folder: Path, objects: Listing) -> None:
         """Delete the copies of objects that are gone, and the folders that this leaves empty."""
-        kept = {self.root / _INDEX, *map(self.local, objects)}
+        kept = set(map(self._local, objects))
         for inner, _, names in os.walk(folder, topdown=False):
             for path in {Path(inner, name) for name in names} - kept:
                 path.unlink()
@@ -147,44 +121,20 @@ class _Download:
                 Path(inner).rmdir()
 
 
-def _names(path: str) -> list[str]:
-    """A key may hold anything, so what would lead out of the local folder is spelt out."""
-    names = (
-        name.replace("\\", "%5C").replace(":", "%3A") if os.name == "nt" else name
-        for name in path.split("://")[-1].split("/")
-    )
-    return [name.replace(".", "%2E") if name in (".", "..") else name for name in names if name]
-
-
-def _is_no_side_table(name: str) -> bool:
-    return name.rpartition("/")[2].lower() not in SIDE_TABLES
-
-
-def _folders_above(path: str) -> Iterator[str]:
-    """The folder that holds `path`, and on up to the root of a partitioned tree."""
-    while len(_names(path)) > 1:
-        path = path.rpartition("/")[0]
-        yield path
-        if "=" not in path.rpartition("/")[2]:
-            return
-
-
-def _version(info: Mapping[str, Any]) -> str:
-    """Empty where the server says nothing by which a change would show."""
-    fields = {name.lower(): value for name, value in info.items() if value}
-    return next((f"{fields[name]} {info.get('size')}" for name in _VERSION_FIELDS if name in fields), "")
-
-
-def _stamp(version: str, copy: Path) -> str:
-    status = copy.stat()
-    return f"{version} {status.st_size} {status.st_mtime_ns}"
-
-
 def _options(protocol: str, *, instance_metadata: bool) -> dict[str, Any]:
     options: dict[str, Any] = {"skip_instance_cache": True}  # or a later run would see this one's listings
     if protocol in ("s3", "s3a") and "AWS_MAX_ATTEMPTS" not in os.environ:
         options["config_kwargs"] = {"retries": {"total_max_attempts": 2}}  # s3fs repeats each of these five times
     if protocol in ("gs", "gcs") and not instance_metadata:
+        # Google's library reads NO_GCE_CHECK only when it is imported. It asks the metadata address if it finds
+        # neither of these files, so it is not called then.
+        usual = Path(os.environ.get("APPDATA", "") if os.name == "nt" else Path.home() / ".config", "gcloud")
+        login = Path(os.environ.get("CLOUDSDK_CONFIG") or usual, "application_default_credentials.json")
+        if not Path(os.environ.get("GOOGLE_APPLICATION_CREDENTIALS") or login).is_file():
+            raise InputError(
+                "no usable credentials were found. Set GOOGLE_APPLICATION_CREDENTIALS, or log in with gcloud; to use "
+                "the role of a cloud machine, set input.instance_metadata = true."
+            )
         options["token"] = "google_default"
     return options
 

@@ -1,39 +1,48 @@
 """Series of small files, such as one for each day, which are read as one table.
 
-Finding a table's dialect, columns and units costs the same for a day as for a year, and far more than a day's rows do.
+Finding a table's layout costs the same for a day as for a year, and far more than a day's rows do.
 """
 
 import re
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
 from io import BytesIO
-from pathlib import Path
+from itertools import accumulate
+from pathlib import Path, PurePath
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from preprocessing.errors import InputError
-from preprocessing.reading.log import Log
-from preprocessing.reading.sources.containers import DAMAGE, Joined, find_sources, unpacked_content
-from preprocessing.reading.sources.dated_paths import date_in_path
+from preprocessing.reading.log import quoted
+from preprocessing.reading.parsing.spellings import DATE, NO_DATE
+from preprocessing.reading.sources.containers import Finder, Source, damage_reported, is_text, unpacker
+from preprocessing.reading.sources.dated_paths import date_in_path, partition_day
 from preprocessing.reading.sources.file_names import without_words_in_name
-from preprocessing.reading.sources.lines import read_lines
-from preprocessing.reading.sources.parquet import open_file, with_int96_as_utc
-from preprocessing.reading.sources.table import LINE, Recognise
+from preprocessing.reading.sources.parquet import int96_instants, open_file
+from preprocessing.reading.sources.table import LINE, Table
+from preprocessing.reading.sources.text import find_start, read_chunks
 
 MIN_FILES = 8  # fewer are read one by one at little cost
 MAX_FILES, MAX_BYTES = 366, 2**26  # of a series: it is held in memory, and read again whenever one of its files changes
 MAX_DATED_BYTES, MAX_UNDATED_BYTES = 2**23, 2**16  # of a file: a day of a large farm, and a day of one turbine
 _MOMENTS = re.compile(rb"\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?:\d\d(?::\d\d)?")
+_DATED = re.compile(rf"(?!{NO_DATE})(?:{DATE}|[1-4]\d{{9}}(?:\d{{3}})*(?:\.\d+)?$)")  # a date, or a time since 1970
 
 
 @dataclass(frozen=True)
-class _Content:
-    """One file, as text in UTF-8 or as an Arrow table."""
+class Piece:
+    """One file of a series: the lines down to its first row and those after them, or an Arrow table."""
 
     path: Path
+    head: bytes
     rows: bytes | pa.Table
+    count: int
 
 
 def find_series(sizes: Mapping[Path, int]) -> list[tuple[Path, ...]]:
@@ -46,93 +55,92 @@ def find_series(sizes: Mapping[Path, int]) -> list[tuple[Path, ...]]:
     for path in (paths[0] for paths in by_date.values() if len(paths) == 1):
         name = re.sub(r"\d+", "0", without_words_in_name(path.name))
         by_figures[(path.parent, name) if sizes[path] <= MAX_UNDATED_BYTES else path].append(path)
-    groups: list[tuple[Path, ...]] = []
+    runs: dict[object, list[Path]] = defaultdict(list)
     for paths in (*(paths for paths in by_date.values() if len(paths) > 1), *by_figures.values()):
-        runs, held = [list[Path]()], 0
-        for path in paths:
-            if len(runs[-1]) == MAX_FILES or held + sizes[path] > MAX_BYTES:
-                runs, held = [*runs, []], 0
-            runs[-1].append(path)
-            held += sizes[path]
-        for run in runs:
-            groups += [tuple(run)] if len(run) >= MIN_FILES else [(path,) for path in run]
-    return sorted(groups)
+        for number, (path, held) in enumerate(zip(paths, accumulate(sizes[path] for path in paths), strict=True)):
+            runs[paths[0], number // MAX_FILES, held // MAX_BYTES].append(path)
+    return sorted(group for run in runs.values() for group in ([tuple(run)] if len(run) >= MIN_FILES else zip(run)))
 
 
-def join_series(paths: Sequence[Path], encoding: str | None, recognise: Recognise, log: Log) -> Iterator[Joined]:
-    """Each set of at least MIN_FILES files that have the same title lines and header, or the same Parquet schema."""
-    texts, tables = [], defaultdict(list)
-    for content in _load(paths, encoding, log):
-        if isinstance(content.rows, bytes):
-            texts.append(content)
-        else:
-            tables[content.rows.schema.remove_metadata()].append(content)
-    for alike in tables.values():
-        if len(alike) >= MIN_FILES:
-            yield _joined_parquet(alike)
-    for _ in range(len(texts) // MIN_FILES):
-        if len(texts) < MIN_FILES:
-            break
-        joined = _joined_text(texts, recognise)
-        if len(joined.paths) >= MIN_FILES:
-            yield joined
-        taken = {texts[0].path, *joined.paths}
-        texts = [content for content in texts if content.path not in taken]
+def load_series(paths: Sequence[Path], finder: Finder) -> list[list[Piece]]:
+    """The sets of files that have one Parquet schema, or one header and title lines but for the dates in those.
 
-
-def _load(paths: Sequence[Path], encoding: str | None, log: Log) -> Iterator[_Content]:
-    """Files that are damaged, or neither text nor Parquet, are left to be read alone."""
-    room = 8 * MAX_BYTES  # for what unpacks
+    Files that are damaged, cut short, or neither text nor Parquet, are left to be read alone.
+    """
+    alike: dict[object, list[Piece]] = defaultdict(list)
+    room, skipped = 8 * MAX_BYTES, 1  # for what unpacks; and the lines above the rows
     for path in paths:
-        try:
-            content = unpacked_content(path, MAX_BYTES)
-            if content is None:
+        with suppress(InputError), damage_reported():
+            content = path.read_bytes()
+            if unpack := unpacker(content):
+                with unpack(BytesIO(content)) as packed:
+                    content = packed.read(MAX_BYTES)
+            if len(content) >= min(MAX_BYTES, room := room - len(content)):
                 continue
             if content.startswith(b"PAR1"):
                 file = open_file(pa.BufferReader(content))
-                if file.metadata.num_rows * file.metadata.num_columns * 8 > room:
-                    continue
-                rows = with_int96_as_utc(file, file.read(use_threads=False))
-            else:
-                rows = b"".join(read_lines(BytesIO(content), encoding, log))
-        except (InputError, *DAMAGE):
-            continue
-        if len(rows) and (room := room - (len(rows) if isinstance(rows, bytes) else rows.nbytes)) > 0:
-            yield _Content(path, rows)
+                if (room := room - 8 * file.metadata.num_rows * file.metadata.num_columns) > 0:
+                    rows = file.read(use_threads=False)
+                    for name in int96_instants(file):
+                        instants = rows[name].cast(pa.timestamp("us", "UTC"))
+                        rows = rows.set_column(rows.schema.get_field_index(name), name, instants)
+                    alike[rows.schema.remove_metadata()] += [Piece(path, b"", rows, len(rows))] * bool(len(rows))
+            elif is_text(content[:256]) and not content.startswith(b"PK"):
+                text = b"".join(read_chunks(partial(BytesIO, content), finder.encoding(path), finder.log))
+                if _MOMENTS.sub(b"", _head(text, skipped)) not in alike:
+                    skipped = find_start(text, finder.recognise).skipped_lines
+                head = _head(text, skipped)
+                if (body := text[len(head) :]).strip() and _is_whole(body):
+                    body = body.rstrip(b"\n") + b"\n"
+                    alike[_MOMENTS.sub(b"", head)].append(Piece(path, head, body, body.count(b"\n")))
+    return [pieces for pieces in alike.values() if len(pieces) >= MIN_FILES]
 
 
-def _joined_parquet(files: Sequence[_Content]) -> Joined:
-    content = BytesIO()
-    pq.write_table(pa.concat_tables(file.rows for file in files), content, compression="none", write_statistics=False)
-    return Joined(tuple(file.path for file in files), content.getvalue(), 0, tuple(len(file.rows) for file in files))
+def joined_sources(pieces: Sequence[Piece], finder: Finder) -> Iterator[Source]:
+    """The rows of all under the header of the first. Their path is the first's, without the folder of its month."""
+    first, content = pieces[0], BytesIO()
+    if isinstance(first.rows, bytes):
+        content.writelines([first.head, *(piece.rows for piece in pieces)])
+    else:
+        pq.write_table(pa.concat_tables(p.rows for p in pieces), content, compression="none", write_statistics=False)
+    ends = list(accumulate((piece.count for piece in pieces), initial=first.head.count(b"\n")))
+
+    def where(table: Table, line: int) -> str:
+        index = min(max(bisect_left(ends, line) - 1, 0), len(pieces) - 1)
+        return table.where(line - ends[index] + ends[0]) + f" of {quoted(pieces[index].path.name)}" * (len(ends) > 2)
+
+    path = PurePath(dated.plain) if pieces[1:] and (dated := date_in_path(first.path)) else first.path
+    for source in finder.sources(path, partial(BytesIO, content.getvalue())):
+        if isinstance(source.found, Table):
+            source = replace(source, found=replace(source.found, where=partial(where, source.found)))
+        yield with_days(replace(source, shown=first.path), [piece.path for piece in pieces], ends[1:-1])
 
 
-def _joined_text(files: Sequence[_Content], recognise: Recognise) -> Joined:
-    """The first file, and all others that begin as it does but for the dates and times in their title lines."""
-    first = files[0]
-    try:
-        source = next(find_sources(Joined((first.path,), first.rows, 0, (1,)), None, recognise, Log()))
-        skipped = next(source.open().batches([0]))[LINE][0] - 1
-    except (InputError, StopIteration, IndexError):
-        return Joined((), b"", 0, ())
-    head = b"\n".join(first.rows.split(b"\n", skipped)[:skipped]) + b"\n"
-    usual_head, paths, bodies = _MOMENTS.sub(b"", head), [], []
-    for file in files:
-        if file.rows.startswith(head):
-            body = file.rows[len(head) :]
-        else:
-            *lines, body = file.rows.split(b"\n", skipped)
-            if _MOMENTS.sub(b"", b"\n".join(lines) + b"\n") != usual_head:
-                continue
-        if body.strip() and not _is_cut_short(body) and not body.count(b'"') % 2:
-            paths.append(file.path)
-            bodies.append(body.rstrip(b"\n") + b"\n")
-    return Joined(tuple(paths), b"".join([head, *bodies]), skipped, tuple(body.count(b"\n") for body in bodies))
+def with_days(source: Source, paths: Sequence[PurePath], last_lines: Sequence[int] = ()) -> Source:
+    """A table without dates gets a column `date` from the partitions of the `paths` that it is joined from."""
+    table = source.found
+    if not (isinstance(table, Table) and "=" in str(paths[0]) and partition_day(paths[0])):
+        return source
+    width, days = len(table.header), pl.Series(map(partition_day, paths), dtype=pl.String)
+    if any(_DATED.match(cell) for position in range(width) for cell in table.sample(position)[:10]):
+        return source
+
+    def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
+        for batch in table.batches([each for each in positions if each != width] or [0]):
+            files = pl.Series(last_lines, dtype=pl.UInt32).search_sorted(batch[LINE])
+            yield batch.with_columns(days.gather(files).alias(str(width)))
+
+    def sample(position: int) -> list[str]:
+        return table.sample(position) if position < width else [days[0]] * len(table.sample(0))
+
+    return replace(source, found=replace(table, header=(*table.header, "date"), sample=sample, batches=batches))
 
 
-def _is_cut_short(body: bytes) -> bool:
-    """Whether the last line lacks both its line feed and some cells, as that of a file which is still being written."""
-    if body.endswith(b"\n"):
-        return False
+def _head(text: bytes, lines: int) -> bytes:
+    return b"\n".join(text.split(b"\n", lines)[:lines]) + b"\n"
+
+
+def _is_whole(body: bytes) -> bool:
+    """Not if a quote is open, or if the last line lacks its line feed and some cells, as while it is being written."""
     first, last = body.partition(b"\n")[0], body.rpartition(b"\n")[2]
-    return any(first.count(separator) != last.count(separator) for separator in b",;\t|")
+    return not body.count(b'"') % 2 and (not last or all(first.count(mark) == last.count(mark) for mark in b",;\t|"))

@@ -8,7 +8,7 @@ from typing import IO
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.sources.limits import MAX_TURBINES
+from preprocessing.reading.sources.table import MAX_TURBINES
 
 MEMORY_BYTES = 2**26
 Key = tuple[str | None, str | None]  # site and turbine, as far as the rows give them

@@ -1,135 +1,137 @@
-"""Delimited and aligned text, read chunk by chunk.
-
-Polars parses a chunk whose lines all have the header's number of cells. Any other chunk goes through the slower `csv`
-module, where each row can be looked at.
-"""
+"""Delimited and aligned text, which Polars parses chunk by chunk."""
 
 import csv
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, suppress
-from dataclasses import dataclass
-from typing import IO
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from io import TextIOWrapper
+from itertools import islice
+from json import detect_encoding
 
-import numpy as np
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.log import Log, Tally, quoted
-from preprocessing.reading.parsing.records import NotScada
+from preprocessing.reading.log import BULK_ROWS, Log, Tally, quoted
 from preprocessing.reading.sources.dialect import Start, find_dialect
 from preprocessing.reading.sources.heading import HEAD_ROWS
-from preprocessing.reading.sources.lines import gather, read_lines
-from preprocessing.reading.sources.table import LINE, Recognise, Table
+from preprocessing.reading.sources.table import LINE, NotScada, Opener, Recognise, Table, sample_of
 
-Opener = Callable[[], AbstractContextManager[IO[bytes]]]
-_HEAD_BYTES = 2**21
+CHUNK_BYTES = 2**21  # also the limit of a line's length
+BATCH_CELLS = 1_000_000
+_BETWEEN = "\x1f"  # parts the cells of lines that the csv module had to split
+
+
+def read_chunks(opener: Opener, encoding: str | None, log: Log) -> Iterator[bytes]:
+    """Whole lines in UTF-8, with plain line feeds. `encoding` serves for what is not Unicode."""
+    with opener() as stream:
+        wide = detect_encoding(stream.read(4))  # by the byte-order mark, or by the zero bytes of Latin letters
+        is_narrow = wide.startswith("utf-8")
+        stream.seek(0)
+        with TextIOWrapper(stream, "latin-1" if is_narrow else wide, errors="replace") as text:
+            while chunk := text.read(CHUNK_BYTES):
+                chunk += text.readline(CHUNK_BYTES)
+                if len(chunk) - chunk.rfind("\n", 0, -1) > CHUNK_BYTES:
+                    raise InputError("has a line longer than the limit of 2 MiB. Export it with one row a line.")
+                for _ in range(20 * (chunk.count('"') % 2)):  # a quote that stays open for longer is a stray one
+                    chunk += (line := text.readline(CHUNK_BYTES))
+                    if line.count('"') % 2:
+                        break
+                plain = _in_utf8(chunk.encode("latin-1"), encoding, log) if is_narrow else chunk.encode()
+                # Loggers pad with zeros, DOS marks the end, and joined exports each bring a byte-order mark.
+                yield plain.replace(b"\0", b"").replace(b"\x1a", b"").replace(b"\xef\xbb\xbf", b"")
+
+
+def _in_utf8(lines: bytes, encoding: str | None, log: Log) -> bytes:
+    """Line by line where it is not UTF-8 throughout, since exports of both kinds get joined."""
+    with suppress(UnicodeDecodeError):
+        return lines if lines.isascii() else lines.decode().encode()
+    if b"\n" in lines:
+        return b"\n".join(_in_utf8(line, encoding, log) for line in lines.split(b"\n"))
+    if encoding is None:
+        told = "The text is not Unicode and was read as Windows-1252; if names look wrong, set input.encoding."
+        log.note(told, warn=re.search(rb"[\x80-\xff]{4}", lines) is not None)  # no Western word has four accents on end
+    return lines.decode(encoding or "cp1252", errors="backslashreplace").encode()
+
+
+def find_start(chunk: bytes, recognise: Recognise) -> Start:
+    """The dialect and the header, from a table's first chunk."""
+    if not chunk.strip():
+        raise NotScada("is empty. Export it again.")
+    lines = chunk.removesuffix(b"\n").split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
+    return find_dialect([line.decode() for line in lines], recognise)
 
 
 def open_text(opener: Opener, encoding: str | None, recognise: Recognise, log: Log) -> Table:
     """The table in a stream of text, which `opener` opens anew for each pass."""
-    head = b""
-    with opener() as stream:
-        for block in read_lines(stream, encoding, log):
-            head += block
-            if head.count(b"\n") > HEAD_ROWS or len(head) > _HEAD_BYTES:
-                break
-    if not head.strip():
-        raise NotScada("is empty. Export it again.")
-    lines = [line.decode() for line in head.removesuffix(b"\n").split(b"\n", HEAD_ROWS)[:HEAD_ROWS]]
-    start = find_dialect(lines, recognise)
+    start = find_start(b"".join(islice(read_chunks(opener, encoding, log), 1)), recognise)
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        with opener() as stream:
-            yield from _Parser(start, sorted(positions), Tally()).parse(read_lines(stream, encoding, log), log)
-
-    return Table(start.heading.names, start.heading.preamble, lambda: start.sample, batches, "line")
-
-
-@dataclass
-class _Parser:
-    start: Start
-    positions: list[int]
-    misfits: Tally
-    line: int = 1  # of the chunk's first line
-
-    @property
-    def width(self) -> int:
-        return len(self.start.heading.names)
-
-    def parse(self, blocks: Iterator[bytes], log: Log) -> Iterator[pl.DataFrame]:
-        for chunk in gather(blocks):
-            if (skip := self.start.skipped_lines - self.line + 1) > 0:
-                *skipped, chunk = chunk.split(b"\n", skip)
-                self.line += len(skipped)
-                if len(skipped) < skip:
-                    continue
+        line, misfits, held = 1, Tally(), list[pl.DataFrame]()
+        for chunk in read_chunks(opener, encoding, log):
+            if line == 1:
+                chunk, line = (chunk + b"\n" * (b"\n" not in chunk)), start.skipped_lines + 1
+                chunk = b"".join(chunk.split(b"\n", start.skipped_lines)[start.skipped_lines :])
             if chunk.strip():
-                regular = self._regular(chunk)
-                yield self._irregular(chunk) if regular is None else regular
-            self.line += chunk.count(b"\n")
-        if self.misfits.count > 1 and self.misfits.is_excessive(self.line):
-            raise InputError(
-                f"line {self.misfits.line}: {quoted(self.misfits.text)} does not have the header's {self.width} cells, "
-                f"and {self.misfits.count - 1:,} more lines do not, so values cannot be told to their columns. "
-                "Export it with a separator, such as ; or a tab, that no value or decimal mark uses."
-            )
-        if self.misfits.count:
-            log.note(
-                f"Lines that are cut short or have too many cells were left out: {self.misfits.count:,}, "
-                f"the first being line {self.misfits.line}."
-            )
+                held.append(_parse(chunk, line, start, sorted(positions), misfits))
+            line += chunk.count(b"\n")
+            if sum(frame.height * frame.width for frame in held) > BATCH_CELLS:
+                yield pl.concat(held, rechunk=True)
+                held = []
+        told = f"line {misfits.line}: {quoted(misfits.text)} does not have the header's {len(names)} cells"
+        if misfits.is_excessive(line):
+            mend = "Export it with a separator, such as ; or a tab, that no value or decimal mark uses."
+            raise InputError(f"{told} ({misfits.count:,} such lines). {mend}")
+        if misfits.count:
+            log.note(f"Lines that were left out: {misfits.count:,}, as {told}.", warn=misfits.count >= BULK_ROWS)
+        yield from [pl.concat(held, rechunk=True)] if held else []
 
-    def _regular(self, chunk: bytes) -> pl.DataFrame | None:
-        separator = self.start.dialect.separator
-        chunk = chunk.rstrip(b"\n") + b"\n"
-        if not self.start.dialect.is_plain or (b'"' in chunk and (b' "' in chunk or b'" ' in chunk)):
-            return None
-        codes = np.frombuffer(chunk, np.uint8)
-        ends = np.flatnonzero(codes == ord("\n"))
-        counts = np.diff(np.searchsorted(np.flatnonzero(codes == ord(separator)), ends), prepend=0)
-        width = int(counts[0]) + 1
-        trailing = width == self.width + 1 and (codes[ends - 1] == ord(separator)).all()
-        if (counts != counts[0]).any() or not (width == self.width or trailing):
-            return None
-        header = separator.join(map(str, range(width))).encode() + b"\n"
+    def typed_rows() -> Iterator[tuple[int, list[str]]]:
+        lines = b"".join(read_chunks(opener, encoding, log)).decode().split("\n")[start.skipped_lines :]
+        lines = ["" if each.startswith(("#", "```")) else re.sub(r'" +(?=[,;\t|]|$)', '"', each) for each in lines]
+        number, width = start.skipped_lines, len(names)
         try:
-            frame = pl.read_csv(header + chunk, separator=separator, infer_schema=False, columns=self.positions)
-        except pl.exceptions.PolarsError:
-            return None
-        return frame.with_row_index(LINE, self.line) if len(frame) == len(ends) else None
+            for index, cells in start.dialect.rows(lines, strict=True):
+                number = start.skipped_lines + index + 1
+                # What follows the last column keeps its separator, which may have been a comma in a note.
+                extra = [f"{start.dialect.separator.strip()} {cell}".rstrip() for cell in cells[width:] if cell.strip()]
+                yield number, [cell.strip() for cell in cells[:width]] + extra
+        except csv.Error:
+            raise InputError(f"line {number + 1}: a quotation mark is not closed. Close it, or remove it.") from None
 
-    def _irregular(self, chunk: bytes) -> pl.DataFrame:
-        lines = chunk.decode().split("\n")
-        unfinished = len(lines) - 1  # the position of a line without its line feed
-        kept = []
-        for index, row in self._rows(lines):
-            if len(row) != self.width:
-                if not any(row) or row[0].startswith("#"):
-                    continue
-                short = len(row) < self.width and (self.start.dialect.is_spaced or index == unfinished)
-                if short or any(cell.strip() for cell in row[self.width :]):
-                    if any(cell[:1].isdigit() for cell in row[:3]):  # else a footer in words
-                        self.misfits.add(1, self.line + index, lines[index])
-                    continue
-                row += [""] * (self.width - len(row))
-            kept.append((self.line + index, *(row[position] or None for position in self.positions)))
-        schema = {LINE: pl.UInt32, **dict.fromkeys(map(str, self.positions), pl.String)}
-        return pl.DataFrame(kept, schema=schema, orient="row")
+    names, preamble = start.heading.names, start.heading.preamble
+    return Table(names, preamble, sample_of(start.sample), batches, "line {}".format, typed_rows=typed_rows)
 
-    def _rows(self, lines: list[str]) -> Iterator[tuple[int, list[str]]]:
-        """After a stray quote, each line is a row of its own: no row may swallow the next."""
-        resume = 0
-        with suppress(csv.Error):
-            for index, row in self.start.dialect.rows(lines, strict=True):
-                yield index, row
-                resume = index + 1
-            return
-        for index in range(resume, len(lines)):
-            try:
-                ((_, row),) = self.start.dialect.rows([lines[index]])
-            except csv.Error:
-                row = []
-            if lines[index].count('"') % 2 and len(row) < self.width:
-                self.misfits.add(1, self.line + index, lines[index])
-            else:
-                yield index, row
+
+def _parse(chunk: bytes, line: int, start: Start, positions: list[int], misfits: Tally) -> pl.DataFrame:
+    """The rows of a chunk that begins in `line`, without those whose cells cannot be told to their columns."""
+    dialect, width, count = start.dialect, len(start.heading.names), chunk.rstrip(b"\n").count(b"\n") + 1
+
+    def read(text: bytes, separator: str, quote: str | None) -> pl.DataFrame:
+        header = separator.join(map(str, range(width + 1))).encode() + b"\n"  # one more, to catch a cell too many
+        return pl.read_csv(
+            header + text.rstrip(b"\n") + b"\n",
+            separator=separator,
+            quote_char=quote,
+            infer_schema=False,
+            columns=[*positions, width],
+            truncate_ragged_lines=True,
+        ).with_row_index(LINE, line)
+
+    rows, too_short = pl.DataFrame(), []
+    if not (dialect.cell or dialect.wrapped or dialect.quote != '"' or b' "' in chunk or b'" ' in chunk):
+        with suppress(pl.exceptions.PolarsError):
+            rows = read(chunk, dialect.separator, '"')
+    if len(rows) != count:
+        lines = [_BETWEEN] * count
+        for index, cells in dialect.loose_rows(chunk.decode().split("\n")[:count]):
+            lines[index] = _BETWEEN.join(cells).replace("\n", " ") + _BETWEEN
+            is_cut = bool(dialect.cell) or "\n" in "".join(cells)  # else blank cells at the end were left off
+            too_short += [line + index] * (is_cut and len(cells) < width)
+        rows = read("\n".join(lines).encode(), _BETWEEN, None)
+    if not chunk.endswith(b"\n") and len(dialect.loose_rows([chunk.rpartition(b"\n")[2].decode()])[0][1]) < width:
+        too_short.append(line + count - 1)  # a file that is still being written
+    is_misfit = rows[LINE].is_in(too_short) | rows[str(width)].str.contains(r"\S").fill_null(False)
+    if is_misfit.any():
+        texts = pl.Series(chunk.decode().split("\n")[:count])
+        misfits.add(is_misfit & texts.str.contains(r"^[^#]?\d|^[^#].{0,40}\d[-/.:]\d"), rows[LINE], texts)  # no footer
+    return rows.filter(~is_misfit).drop(str(width))

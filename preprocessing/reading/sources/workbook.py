@@ -3,7 +3,9 @@
 import logging
 import re
 from collections.abc import Iterator, Sequence
+from functools import partial
 from io import BytesIO
+from typing import IO
 from zipfile import ZipFile, is_zipfile
 
 import fastexcel
@@ -11,24 +13,20 @@ import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log
-from preprocessing.reading.parsing.records import NotScada
 from preprocessing.reading.sources.heading import HEAD_ROWS, find_heading
-from preprocessing.reading.sources.limits import MAX_SHEET_CELLS, MAX_WORKBOOK_BYTES, check_unpacked
-from preprocessing.reading.sources.table import LINE, Recognise, Table
+from preprocessing.reading.sources.table import LINE, NotScada, Recognise, Table, check_unpacked, sample_of
 from preprocessing.reading.sources.text import open_text
 
 logging.getLogger("fastexcel.types.dtype").setLevel(logging.ERROR)  # it warns of every empty column
 
-_FILLED_CELL = re.compile(rb'<c r="([A-Z]+)(\d+)"[^>/]*>')
+MAX_WORKBOOK_BYTES, MAX_SHEET_CELLS = 2**30, 30_000_000  # a sheet is held in memory whole
 _DAYS_TO_1904 = 1462
-_XLS_DATE_MODE = re.compile(rb"\x22\x00\x02\x00([\x00\x01])\x00")  # the record Date1904, of two bytes
-_COUNTS_FROM_1904 = {
-    "xl/workbook.xml": re.compile(rb"""workbookPr\b[^>]*\bdate1904=["'](?:1|true)"""),
+COUNTS_FROM_1904 = {  # by the member that marks a zip as a workbook
+    "xl/workbook.xml": rb"""workbookPr\b[^>]*\bdate1904=["'](?:1|true)""",
     # The record BrtWbProp, among the first: its number, its size, and flags whose lowest bit is set.
-    "xl/workbook.bin": re.compile(rb"(?s)\A.{0,400}?\x99\x01[\x0c-\x7f][%s]" % re.escape(bytes(range(1, 256, 2)))),
-    "content.xml": re.compile(rb"""null-date\b[^>]*date-value=["']1904"""),
+    "xl/workbook.bin": rb"(?s)\A.{0,400}?\x99\x01[\x0c-\x7f][%s]" % re.escape(bytes(range(1, 256, 2))),
+    "content.xml": rb"""null-date\b[^>]*date-value=["']1904""",
 }
-_DIMENSION = re.compile(rb'<dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 
 
 def open_workbook(content: bytes) -> fastexcel.ExcelReader:
@@ -36,69 +34,53 @@ def open_workbook(content: bytes) -> fastexcel.ExcelReader:
     if is_zipfile(BytesIO(content)):
         with ZipFile(BytesIO(content)) as archive:
             check_unpacked(sum(member.file_size for member in archive.infolist()), len(content), MAX_WORKBOOK_BYTES)
-            for name in archive.namelist():
-                if re.fullmatch(r"xl/worksheets/[^/]+\.xml", name):
-                    _check_extent(archive, name)
+            for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+                with archive.open(name) as stream:
+                    _check_extent(stream)
     return fastexcel.read_excel(content)
 
 
 def serial_shift(content: bytes) -> int:
     """The days between the workbook's day zero and the usual one. Cells that are formatted as dates need no shift."""
     if not is_zipfile(BytesIO(content)):
-        stated = _XLS_DATE_MODE.search(content)
+        stated = re.search(rb"\x22\x00\x02\x00([\x00\x01])\x00", content)  # the record Date1904 of an xls file
         return _DAYS_TO_1904 * (stated is not None and stated[1] == b"\1")
     with ZipFile(BytesIO(content)) as archive:
-        for name in _COUNTS_FROM_1904.keys() & set(archive.namelist()):
-            with archive.open(name) as stream:
-                return _DAYS_TO_1904 * (_COUNTS_FROM_1904[name].search(stream.read(2**20)) is not None)
-    return 0
+        names = COUNTS_FROM_1904.keys() & set(archive.namelist())
+        return _DAYS_TO_1904 * any(re.search(COUNTS_FROM_1904[name], archive.read(name)[: 2**20]) for name in names)
 
 
 def open_sheet(book: fastexcel.ExcelReader, name: str, shift: int, recognise: Recognise, log: Log) -> Table:
     """The table on one sheet of a workbook with this `serial_shift`."""
-    head = book.load_sheet(name, header_row=None, skip_rows=0, n_rows=HEAD_ROWS, dtypes="string").to_polars()
+    load = partial(book.load_sheet, name, header_row=None)
+    head = load(skip_rows=0, n_rows=HEAD_ROWS, dtypes="string").to_polars()
     if head.is_empty():
         raise NotScada("is empty. Export it again.")
     if head.width == 1:  # a CSV file that was opened without being split into columns
-        lines = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars().to_series()
-        text = "\n".join(lines.fill_null("")).encode() + b"\n"
-        return open_text(lambda: BytesIO(text), None, recognise, log)
+        text = "\n".join(load(skip_rows=0, dtypes="string").to_polars().to_series().fill_null("")) + "\n"
+        return open_text(partial(BytesIO, text.encode()), None, recognise, log)
     rows = head.fill_null("").rows()
     heading = find_heading(rows, recognise)
     first = heading.first_data_row
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        if first < len(rows):
-            yield _load(book, name, first, sorted(positions)).with_row_index(LINE, first + 1)
+        if first < len(rows):  # numbers and dates keep their types, unless their column also holds text
+            sheet = load(skip_rows=first, schema_sample_rows=None).to_polars()
+            yield pl.DataFrame({str(p): sheet.to_series(p) for p in positions}).with_row_index(LINE, first + 1)
 
-    sample = [row for row in rows[first:] if any(row)]
-    return Table(heading.names, heading.preamble, lambda: sample, batches, serial_shift=shift)
-
-
-def _load(book: fastexcel.ExcelReader, name: str, first_row: int, positions: list[int]) -> pl.DataFrame:
-    """Numbers and dates keep their types, unless their column also holds text."""
-    sheet = book.load_sheet(name, header_row=None, skip_rows=first_row, schema_sample_rows=None).to_polars()
-    return pl.DataFrame({str(position): sheet.to_series(position) for position in positions})
+    return Table(heading.names, heading.preamble, sample_of(rows[first:]), batches, serial_shift=shift)
 
 
-def _check_extent(archive: ZipFile, name: str) -> None:
+def _check_extent(stream: IO[bytes]) -> None:
     """A sheet is loaded as a full rectangle, so one stray cell in a far corner would take all memory."""
-    with archive.open(name) as stream:
-        block = stream.read(2**12)
-        if (stated := _DIMENSION.search(block)) and _column(stated[1]) * int(stated[2]) <= MAX_SHEET_CELLS:
-            return
-        width = height = 0
-        while block := block + (more := stream.read(2**20)):
-            if cells := _FILLED_CELL.findall(block):
-                width = max(width, *map(_column, {letters for letters, _ in cells}))
-                height = max(height, int(cells[-1][1]))
-            if width * height > MAX_SHEET_CELLS:
-                raise InputError(
-                    f"has a sheet that spans {height:,} rows by {width:,} columns, past the limit of "
-                    f"{MAX_SHEET_CELLS:,} cells. Delete stray cells outside the table, or save it as CSV."
-                )
-            block = block[-100:] if more else b""
-
-
-def _column(letters: bytes) -> int:
-    return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(reversed(letters)))
+    width, height, tail = 0, 0, b""
+    while block := stream.read(2**20):
+        cells = re.findall(rb'<c r="([A-Z]+)(\d+)"[^>/]*>', tail + block) or [(b"A", b"1")]
+        for letters in {letters for letters, _ in cells}:
+            width = max(width, sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters))))
+        height, tail = max(height, int(cells[-1][1])), block[-100:]
+        if width * height > MAX_SHEET_CELLS:
+            raise InputError(
+                f"has a sheet that spans {height:,} rows by {width:,} columns, past the limit of "
+                f"{MAX_SHEET_CELLS:,} cells. Delete stray cells outside the table, or save it as CSV."
+            )

@@ -5,18 +5,17 @@ import pytest
 
 from preprocessing.reading import read_scada
 from preprocessing.reading.merge import merge_parts
-from preprocessing.reading.options import InputOptions
-from preprocessing.reading.split import split_file
 from tests.preprocessing.filters.trials import KEPT, cleaned
+from tests.preprocessing.reading.samples import reading
 
 POWER = pl.col("power")
 
 
 @pytest.fixture(scope="module")
 def la_haute_borne(data_dir, tmp_path_factory):
-    folder, options = tmp_path_factory.mktemp("parts"), InputOptions()
+    folder = tmp_path_factory.mktemp("parts")
     path = data_dir / "la_haute_borne" / "scada.parquet"
-    parts = split_file(path, folder, columns={}, options=options, assets=()).parts
+    parts = reading(path, folder=folder).parts
     turbines = groupby(parts, key=lambda part: part.turbine)
     return [cleaned(merge_parts([folder / part.file_name for part in own]).frame) for _, own in turbines]
 

@@ -9,8 +9,9 @@ import xlsxwriter
 
 from preprocessing.errors import InputError
 from preprocessing.reading import read_scada
+from preprocessing.reading.files import FileReader
+from preprocessing.reading.joining import settle
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.split import split_file
 
 START = datetime(2021, 3, 14, tzinfo=UTC)
 PLAIN = "timestamp,wind_speed,power\n2021-03-14 00:00,7.5,1234.5\n2021-03-14 00:10,3.25,-12\n"
@@ -52,8 +53,13 @@ def workbook(path, **sheets):
     return path
 
 
-def reading(path, columns=None, **options):
-    return split_file(path, path.parent / ".parts", columns=columns or {}, options=InputOptions(**options), assets=())
+def reading(path, columns=None, folder=None, **options):
+    """How one file is read alone; its parts go to `folder`."""
+    (read,) = FileReader(folder or path.parent / ".parts", columns or {}, InputOptions(**options), ()).read([path])
+    result = read.result if isinstance(read.result, InputError) else settle([read.result])[0]
+    if isinstance(result, InputError):
+        raise result
+    return result
 
 
 def notes(path, **options):

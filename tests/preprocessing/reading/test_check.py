@@ -23,5 +23,5 @@ def test_doubtful_names_are_pointed_out(write, tmp_path, capsys):
     check(load_settings(None, inputs=[str(tmp_path)]))
     shown = " ".join(capsys.readouterr().out.split())
     assert "'T01' and 'T1' count as two turbines" in shown
-    assert "were joined for T01." in shown
+    assert "T01: Rows from" in shown
     assert "The asset table has no row for 'T01'; its names are like 'WTG01'." in shown

@@ -53,7 +53,7 @@ def test_rows_logs_and_events_under_a_former_name_join_the_turbine(tmp_path):
 def test_a_turbine_that_begins_where_another_ends_is_pointed_out(caplog):
     with caplog.at_level(logging.WARNING):
         assert read_scada(RENAMED)["turbine"].n_unique() == 2
-    assert "'A' begin on 2021-03-06, where those of 'T1' end" in caplog.text
+    assert "'A' begin where those of 'T1' end" in caplog.text
     assert "former_names" in caplog.text
 
 

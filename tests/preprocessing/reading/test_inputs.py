@@ -97,10 +97,14 @@ def test_events_and_curves_are_found_and_not_read_as_rows(write, tmp_path):
     events = write("turbine,start,kind\nT01,2021-03-14,repair\n", "Events.CSV")
     curves = write("wind_speed,power\n3,0\n12,2000\n", "scada/power_curves.csv")
     inputs = found(tmp_path / "scada")
-    assert (inputs.events, inputs.power_curves, names(inputs)) == ((events,), (curves,), ["T01.csv", theirs.name])
+    assert (inputs.tables["events"], inputs.tables["power_curves"], names(inputs)) == (
+        (events,),
+        (curves,),
+        ["T01.csv", theirs.name],
+    )
     mine = write(events.read_text(), "scada/diary.csv")
     inputs = found(tmp_path / "scada", events=mine)
-    assert (inputs.events, names(inputs)) == ((mine,), ["T01.csv", theirs.name])
+    assert (inputs.tables["events"], names(inputs)) == ((mine,), ["T01.csv", theirs.name])
 
 
 @pytest.mark.parametrize("paths", [("North/T01.csv", "South/T01.csv"), ("Farm1/2021/T01.csv", "Farm2/2021/T01.csv")])
@@ -130,6 +134,6 @@ def test_a_run_tells_of_joined_folders_and_goes_on_without_a_refused_turbine(wri
     assert main(["run", "--config", str(config), "--direct"]) == 3
     shown = " ".join(capsys.readouterr().out.split())
     assert "Failed: T01: " in shown
-    assert "were joined for T02. If these are different farms, name each folder site=NAME." in shown
+    assert "were joined. If they are two farms, name each site=NAME." in shown
     (table,) = (tmp_path / "out").glob("runs/*/turbines.parquet")
-    assert "were joined for T02" in pl.read_parquet(table)["note"].item()
+    assert "were joined" in pl.read_parquet(table)["note"].item()

@@ -3,8 +3,7 @@ import polars as pl
 from preprocessing.assets import read_assets
 from preprocessing.reading import read_scada
 from preprocessing.reading.merge import merge_parts
-from preprocessing.reading.options import InputOptions
-from preprocessing.reading.split import split_file
+from tests.preprocessing.reading.samples import reading
 
 
 def test_la_haute_borne_as_csv_parquet_and_both(data_dir):
@@ -19,7 +18,7 @@ def test_la_haute_borne_as_csv_parquet_and_both(data_dir):
 
 def test_la_haute_bornes_repeated_stamps_are_conflicts(data_dir, tmp_path):
     path = data_dir / "la_haute_borne" / "scada.parquet"
-    parts = split_file(path, tmp_path, columns={}, options=InputOptions(), assets=()).parts
+    parts = reading(path, folder=tmp_path).parts
     frame = pl.concat(merge_parts([tmp_path / part.file_name]).frame for part in parts)
     assert (frame["rows_read"].sum(), frame["conflict"].sum()) == (420_480, 48)
     assert frame.filter("conflict")["power"].is_null().all()

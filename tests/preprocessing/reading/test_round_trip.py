@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from preprocessing.reading import read_scada
-from preprocessing.reading.sources import lines
+from preprocessing.reading.sources import text as text_files
 
 NAMES = {
     "turbine": ["turbine", "Turbine ID", "asset_id", "Anlage"],
@@ -66,8 +66,8 @@ def in_random_dialect(rows, zone, rng):
 def test_any_dialect_gives_the_same_values(write, monkeypatch, seed):
     rng = random.Random(seed)
     if seed % 4 == 0:
-        monkeypatch.setattr(lines, "BLOCK_BYTES", 501)
-        monkeypatch.setattr(lines, "CHUNK_LINES", 20)
+        monkeypatch.setattr(text_files, "CHUNK_BYTES", 501)
+        monkeypatch.setattr(text_files, "BATCH_CELLS", 100)
     rows, zone = random_rows(rng), rng.choice(["UTC", "Europe/Paris", "Europe/London", "America/St_Johns"])
     frame = read_scada(write(in_random_dialect(rows, zone, rng)), options={"time_zone": zone})
     assert frame.select(list(NAMES)[:-1]).rows() == rows

@@ -49,7 +49,7 @@ def test_a_stretch_of_faster_rows_is_averaged_and_told(write, caplog):
 
 
 def test_the_end_that_was_assumed_is_always_told(write):
-    assert 'taken to mark the start of each interval; if not, set input.stamped_at = "end"' in notes(write(PLAIN))
+    assert 'the start of each interval, as was assumed; if not, set input.stamped_at = "end"' in notes(write(PLAIN))
     assert "the start of each interval, as input.stamped_at says" in notes(write(PLAIN), stamped_at="start")
 
 

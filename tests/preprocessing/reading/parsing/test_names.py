@@ -94,10 +94,12 @@ def test_a_missing_column_says_how_to_map_it(write):
     assert core(read_scada(path, {"power": "kw"})) == PLAIN_ROWS
 
 
-def test_a_mapping_may_suit_some_files_but_must_suit_one(write):
+def test_a_mapping_lists_every_name_of_a_signal(write):
     paths = [write(PLAIN), write("Title\n" + PLAIN.replace("timestamp,wind_speed,power", "a,b,c"), "T02.csv")]
-    assert core(read_scada(paths, {"timestamp": "a", "wind_speed": "b", "power": "c"})) == PLAIN_ROWS * 2
-    assert "no file has the column 'Powr'" in refusal(paths[0], {"power": "Powr"})
+    columns = {"timestamp": ["a", "timestamp"], "wind_speed": ["b", "wind_speed"], "power": ["c", "power"]}
+    assert core(read_scada(paths, columns)) == PLAIN_ROWS * 2
+    assert 'gives "Powr", which is not there' in refusal(paths[0], {"power": "Powr"})
+    assert "no file has the column 'Outside'" in refusal(paths[0], {"temperature": "Outside"})
     assert "Did you mean wind_speed?" in refusal(paths[0], {"windspeed": "b"})
     assert "both wind_speed and power" in refusal(paths[0], {"wind_speed": "b", "power": "b"})
 
@@ -168,7 +170,7 @@ YEAR, MARCH = ["2021-01-01 00:00", "2021-12-31 23:50"], ["2021-02-28 23:00", "20
     ],
 )
 def test_the_turbine_in_a_files_name(write, name, times, turbine):
-    (part,) = reading(write(with_times(times), name)).parts
+    part, *_ = reading(write(with_times(times), name)).parts
     assert part.turbine == turbine
     assert part.first_timestamp == datetime.fromisoformat(times[0]).replace(tzinfo=UTC)
 

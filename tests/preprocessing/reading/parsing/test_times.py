@@ -74,7 +74,9 @@ def test_day_or_month_first(write):
     path = write(with_times(["03/04/2021 00:00"]))
     assert "03/04/2021 may be day-first or month-first, and no row settles it. Set input.day_first" in refusal(path)
     assert [times_of(path, day_first=choice)[0].month for choice in (True, False)] == [4, 3]
-    assert times_of(write(with_times(["03/04/2021 00:00", "13/04/2021 00:00"])), day_first=False)[0].month == 4
+    path = write(with_times(["03/04/2021 00:00", "13/04/2021 00:00"]))
+    assert times_of(path)[0].month == 4
+    assert "line 3: '13/04/2021' has the day first, unlike what input.day_first says" in refusal(path, day_first=False)
     assert times_of(write(with_times(["03.04.2021 00:00"])))[0].month == 4
     assert times_of(write(with_times(["03/04/2021 00:00"], "Time (mm/dd/yyyy hh:mm)")))[0].month == 3
     assert times_of(write(with_times(["04/04/2021 00:00"])))[0].month == 4
@@ -83,7 +85,7 @@ def test_day_or_month_first(write):
 @pytest.mark.parametrize(
     ("texts", "cause"),
     [
-        (["13/04/2021 00:00", "04/14/2021 00:00"], "'13/04/2021' has the day first, but '04/14/2021' the month"),
+        (["13/04/2021 00:00", "04/14/2021 00:00"], "'13/04/2021' has the day first, unlike what '04/14/2021' shows"),
         (["21-03-14 00:00", "21-03-15 00:00"], "year first or last"),
         (["2021-03-14", "2021-03-15"], "without a time of day"),
         (["00:10", "00:20"], "line 2: '00:10' in 'timestamp' is not a date and time"),

@@ -151,7 +151,7 @@ def test_an_asset_workbook(tmp_path):
         ("turbine,latitude\nT01,5400000\n", "outside -90 to 90"),
         ("turbine,hub_height\nT01,80\nT02,about 80\n", "line 3: 'about 80'"),
         ("turbine,hub_height\nT01,80\nT01,90\n", "listed twice"),
-        ("thing,hub_height\nT01,80\n", "names the turbine"),
+        ("thing,hub_height\nT01,80\n", "has no column for turbine"),
     ],
 )
 def test_bad_asset_tables(write, text, cause):

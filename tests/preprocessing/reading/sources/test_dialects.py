@@ -1,7 +1,7 @@
 import pytest
 
 from preprocessing.reading import read_scada
-from preprocessing.reading.sources import lines
+from preprocessing.reading.sources import text as text_files
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, core, notes, refusal, with_values
 
 HEAD, FIRST, SECOND = PLAIN.splitlines()
@@ -115,8 +115,8 @@ def test_a_mark_that_nothing_settles_needs_the_setting(write):
 
 @pytest.fixture
 def small_chunks(monkeypatch):
-    monkeypatch.setattr(lines, "BLOCK_BYTES", 64)
-    monkeypatch.setattr(lines, "CHUNK_LINES", 3)
+    monkeypatch.setattr(text_files, "CHUNK_BYTES", 200)
+    monkeypatch.setattr(text_files, "BATCH_CELLS", 1)
 
 
 @pytest.mark.usefixtures("small_chunks")
@@ -163,7 +163,7 @@ def test_marks_by_setting(write):
 def test_a_bad_optional_value_costs_that_value(write):
     path = write(with_values("wind_speed;power;pitch", "5;100;1..2", "5;100;3..4", "5;100;2"))
     assert read_scada(path)["pitch"].to_list() == [None, None, 2]
-    assert "'1..2' in line 2" in notes(path)
+    assert "line 2: '1..2'" in notes(path)
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 from preprocessing.errors import InputError
 from preprocessing.reading import read_scada
 from preprocessing.reading.sources.discovery import find_files
-from preprocessing.reading.split import NotScada
+from preprocessing.reading.sources.table import NotScada
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, core, notes, reading, refusal, workbook, working
 
 HEADER = ["timestamp", "wind_speed", "power"]
@@ -56,7 +56,7 @@ def test_the_content_tells_the_format(write, name, content):
     assert frame["turbine"].to_list() == ["T01", "T01"]
 
 
-def test_a_zip_of_many_files_gives_one_part_a_turbine(write):
+def test_a_zip_of_many_files_gives_parts_of_each_turbine(write):
     members = {
         "T01_2021-03-14.csv": PLAIN,
         "T01_2021-03-15.csv": PLAIN.replace("-14", "-15"),
@@ -64,7 +64,7 @@ def test_a_zip_of_many_files_gives_one_part_a_turbine(write):
         "log.csv": "code,text\n1,a\n",
     }
     result = reading(write(zipped(members), "farm.zip"))
-    assert [(part.turbine, part.rows) for part in result.parts] == [("T01", 4), ("T02", 2)]
+    assert [(part.turbine, part.rows) for part in result.parts] == [("T01", 2), ("T01", 2), ("T02", 2)]
     assert "'log.csv' holds no SCADA rows and was skipped." in result.notes
 
 
@@ -182,10 +182,10 @@ def test_discovery(write, tmp_path):
     (tmp_path / "a [1]" / "loop").symlink_to(tmp_path)
     for inputs in ([tmp_path], [files[1], tmp_path, files[0]]):
         found = find_files(inputs, exclude=[tmp_path / "out"])
-        assert (found.files, found.assets) == (tuple(files), (assets,))
-    assert find_files([f"{tmp_path}/a [1]/*.csv"]).files == (files[0],)
+        assert (found.files, found.side_tables()[0]) == ((files[0], assets, files[1]), [assets])
+    assert find_files([f"{tmp_path}/a [1]/*.csv"]).files == (files[0], assets)
     assert find_files([f"{tmp_path}/*/*/x.parquet", files[0]]).files == (files[0], tmp_path / "out/cache/x.parquet")
-    assert find_files([files[0]]).assets == (assets,)
+    assert find_files([files[0]]).side_tables() == [[assets], []]
 
 
 def test_missing_inputs_are_all_named(tmp_path):
@@ -213,7 +213,7 @@ def test_odd_parquet_types_are_read_or_refused(write):
 
 def test_an_asset_table_beside_an_input_folder(write, tmp_path):
     write(PLAIN, "scada/T01.csv")
-    beside = write("turbine\nT01\n", "assets.csv")
-    assert find_files([tmp_path / "scada"]).assets == (beside,)
-    inside = write("turbine\nT01\n", "scada/Assets.CSV")
-    assert find_files([tmp_path / "scada"]).assets == (inside,)
+    write("turbine,site\nT01,Beside\n", "assets.csv")
+    assert read_scada(tmp_path / "scada")["site"][0] == "Beside"
+    write("turbine,site\nT01,Inside\n", "scada/Assets.CSV")
+    assert read_scada(tmp_path / "scada")["site"][0] == "Inside"

@@ -22,7 +22,7 @@ from flows.settings import load_settings
 from preprocessing import InputError, read_scada
 from preprocessing.reading.inputs import Copies, find_inputs
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.sources import remote
+from preprocessing.reading.sources import delta
 from preprocessing.reading.sources.workbook import serial_shift
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, START, core, refusal, working
 
@@ -144,7 +144,7 @@ def test_addresses_take_globs_and_stand_in_messages(bucket, monkeypatch):
     assert refusal("memory://farm").startswith("memory://farm/b/T02.csv: no column for power")
     assert "no such bucket, folder or object" in refusal("memory://other")
     assert "none that matches the pattern" in refusal("memory://farm/*.parquet")
-    monkeypatch.setattr(remote, "MAX_OBJECTS", 1)
+    monkeypatch.setattr(delta, "MAX_OBJECTS", 1)
     assert "holds 2 objects, past the limit of 1" in refusal("memory://farm")
 
 
@@ -236,3 +236,34 @@ def test_the_1904_flag_of_the_binary_formats(tmp_path, flag, days):
     with zipfile.ZipFile(tmp_path / "a.xlsb", "w") as archive:
         archive.writestr("xl/workbook.bin", bytes([0x83, 1, 0, 0x99, 1, 12, 0x20 + flag, *[0] * 11]))
     assert serial_shift((tmp_path / "a.xlsb").read_bytes()) == days
+
+
+@pytest.mark.parametrize("mark", ["metadata/v1.metadata.json", ".hoodie/hoodie.properties"])
+@pytest.mark.parametrize("address", ["lake", "lake/scada", "lake/scada/data", "lake/scada/data/turbine=T01/*.csv"])
+def test_iceberg_and_hudi_are_refused_in_a_bucket_too(bucket, mark, address):
+    bucket[0].pipe({"/lake/scada/data/turbine=T01/a.csv": PLAIN.encode(), f"/lake/scada/{mark}": b"{}"})
+    assert "is an Iceberg or Hudi table" in refusal(f"memory://{address}")
+
+
+def test_googles_library_is_not_called_where_it_would_ask_the_metadata_address(bucket, monkeypatch, write, tmp_path):
+    """A store in memory stands in for gcsfs, so no request is made."""
+    opened = []
+
+    class Google(MemoryFileSystem):
+        def __init__(self, **options):
+            opened.append(options.get("token"))
+            super().__init__()
+
+        @classmethod
+        def _strip_protocol(cls, path):
+            return super()._strip_protocol(str(path).removeprefix("gs://"))
+
+    monkeypatch.setitem(sys.modules["fsspec.registry"]._registry, "gs", Google)
+    monkeypatch.setenv("CLOUDSDK_CONFIG", str(tmp_path))
+    monkeypatch.delenv("GOOGLE_APPLICATION_CREDENTIALS", raising=False)
+    bucket[0].pipe("/farm/T01.csv", PLAIN.encode())
+    assert "set input.instance_metadata = true" in refusal("gs://farm")
+    assert not opened
+    write("{}", "application_default_credentials.json")
+    assert core(read_scada("gs://farm")) == PLAIN_ROWS
+    assert opened == ["google_default"]

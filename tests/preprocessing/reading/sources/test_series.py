@@ -103,7 +103,7 @@ def test_a_bad_file_is_named_and_the_others_are_read(write, tmp_path):
     (failure,) = dispatcher.failures
     assert failure.name.endswith("T01_2021-03-17.csv")
     assert "line 2: '1.2.3' in 'power' is not a number" in failure.message
-    assert "'Bad' in line 6 of 'T01_2021-03-30.csv'" in " ".join(note for f, _ in fleet.files for note in f.notes)
+    assert "line 6 of 'T01_2021-03-30.csv': 'Bad'" in " ".join(note for f, _ in fleet.files for note in f.notes)
     assert sum(part.rows for _, part in fleet.turbines[0].parts) == 144 * (DAYS - 1) - 1
 
 
@@ -111,9 +111,9 @@ def test_a_unit_that_changes_within_a_series_is_not_taken_for_a_stop(tmp_path):
     for number, (day, rows) in enumerate(days(first=START)):
         store(tmp_path / f"T01_{day:%Y-%m-%d}.csv", rows.with_columns(pl.col("power") / (1000 if number > 17 else 1)))
     fleet, dispatcher = load(tmp_path)
-    told = [failure.message for failure in dispatcher.failures if "does not look like kW" in failure.message]
-    assert [message.partition("T01_")[2][:10] for message in told] == ["2021-04-01", "2021-04-02"]
-    assert fleet.turbines[0].source(()).merge().frame["power"].count() == 144 * 18
+    assert not dispatcher.failures
+    assert "from 2021-04-01 00:00 UTC it is 1,000 times smaller" in " ".join(fleet.warnings)
+    assert fleet.turbines[0].source(()).merge().frame["power"].to_list() == working(144 * DAYS)["power"].to_list()
 
 
 def test_a_new_day_leaves_the_closed_year_unread_and_its_part_unchanged(tmp_path):

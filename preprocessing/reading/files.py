@@ -1,0 +1,176 @@
+"""A file, or a series of small ones, to canonical Parquet files: the parts of each turbine, and its log entries."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass, replace
+from itertools import count
+from pathlib import Path
+
+import polars as pl
+
+from preprocessing.assets import lists_turbines, with_former_names
+from preprocessing.errors import InputError
+from preprocessing.reading.joining import settle
+from preprocessing.reading.log import UNUSABLE, Log, quoted, storable
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing.layout import check_mapping, recognise
+from preprocessing.reading.parsing.names import Columns, glossary_for
+from preprocessing.reading.parsing.turbines import TurbineReader
+from preprocessing.reading.parts import FileReading, Part, Rows, write_part
+from preprocessing.reading.sources import series
+from preprocessing.reading.sources.containers import Finder, Source
+from preprocessing.reading.sources.dated_paths import date_in_path
+from preprocessing.reading.sources.discovery import side_table
+from preprocessing.reading.sources.file_names import holds_name, without_words_in_name
+from preprocessing.reading.sources.table import NotScada
+from preprocessing.reading.status_columns import find_log_columns, log_role
+from preprocessing.reading.status_reader import StatusReader
+from preprocessing.reading.strays import stretches
+from preprocessing.vocabulary import Asset
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What came of one file, or of several that were read as one. Its parts lie in `folder`."""
+
+    paths: tuple[Path, ...]
+    rows: tuple[int, ...]  # of each file
+    result: FileReading | InputError  # NotScada where the files hold something else
+    folder: Path
+
+    def refused(self, fault: InputError) -> list["Reading"]:
+        """A reading for each of its files, with a fault that they share and whose message names the first."""
+        told = (str(fault).replace(storable(self.paths[0]), storable(path)) for path in self.paths)
+        return [Reading((p,), (0,), type(fault)(text), self.folder) for p, text in zip(self.paths, told, strict=True)]
+
+
+def group_name(paths: Sequence[Path]) -> str:
+    """What messages call some files that are read together."""
+    return str(paths[0]) + f" and {len(paths) - 1:,} more files" * (len(paths) > 1)
+
+
+class FileReader:
+    """Reads files into `folder`, each in one pass and with the memory that one turbine needs.
+
+    What other files may settle is no fault yet, so the readings of all must go through `gathering.gather`.
+    """
+
+    def __init__(self, folder: Path, columns: Columns, options: InputOptions, assets: Sequence[Asset]) -> None:
+        check_mapping(columns)
+        folder.mkdir(parents=True, exist_ok=True)
+        self._folder, self._names, self._options = folder, glossary_for(columns), options
+        self._assets, self._numbers = with_former_names(assets), count()
+
+    def read(self, paths: Sequence[Path]) -> list[Reading]:
+        """Read a group that `find_series` gave. Every file is in one of the readings."""
+        sites, readings = {asset.site for asset in self._assets}, []
+        alike: dict[tuple[InputOptions, object], list[Path]] = defaultdict(list)
+        for path in paths:  # files are joined only if their paths give the same settings, sites and turbine
+            named = frozenset(site for site in sites if len(sites) > 1 and holds_name(path.name, site))
+            own = self._options.for_file(path) if self._options.files else self._options
+            alike[own, (named, *re.findall(own.turbine_pattern or "^$", path.as_posix()))].append(path)
+        for (options, _), own_paths in alike.items():
+            finder = self._finder(Log())
+            for pieces in series.load_series(own_paths, finder) if len(own_paths) >= series.MIN_FILES else ():
+                readings += self._joined(pieces, options, finder.log)
+        for path in sorted(set(paths) - {path for reading in readings for path in reading.paths}):
+            log = Log()
+            sources = (series.with_days(each, [each.path]) for each in self._finder(log).sources(path))
+            result = self._tables(sources, path, None, log)
+            readings.append(Reading((path,), (_rows(result),), result, self._folder))
+        return sorted(readings, key=lambda reading: reading.paths[0])
+
+    def _finder(self, log: Log) -> Finder:
+        def names(cell: str) -> str | None:
+            return recognise(cell, self._names) or (log_role(cell) if cell[:1].isalpha() else None)
+
+        return Finder(lambda path: self._options.for_file(path).encoding, names, log)
+
+    def _joined(self, pieces: Sequence[series.Piece], options: InputOptions, told: Log) -> list[Reading]:
+        """A file with a fault is found by halving. The halves keep the date order that the whole has shown."""
+        paths, log = tuple(piece.path for piece in pieces), deepcopy(told)
+        result = self._tables(series.joined_sources(pieces, self._finder(log)), paths[0], options, log)
+        share = _rows(result) / sum(piece.count for piece in pieces)
+        reading = Reading(paths, tuple(round(share * piece.count) for piece in pieces), result, self._folder)
+        if isinstance(result, FileReading):
+            is_named = all("turbine" in part.contents.columns for part in result.parts)
+            is_named &= not any(each.is_from_path for each in result.logs)
+            return [reading] if is_named or len(paths) == 1 or _names_one_turbine(paths) else self._discard(result)
+        if (isinstance(result, NotScada) and UNUSABLE not in str(result)) or len(pieces) == 1:
+            return reading.refused(result)
+        options = options.model_copy(update={"day_first": log.day_first}) if log.day_first is not None else options
+        halves = (pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :])
+        return [each for half in halves for each in self._joined(half, options, told)]
+
+    def _tables(
+        self, sources: Iterable[Source], path: Path, options: InputOptions | None, log: Log
+    ) -> FileReading | InputError:
+        parts, logs, faults, unrelated = list[Part](), list[Part](), list[str](), list[str]()
+        for source in sources:
+            before = len(parts)
+            try:
+                self._table(source, options or self._options.for_file(source.path), log, parts, logs)
+            except NotScada as error:
+                unrelated.append(f"{source.place}: {error}")
+                told = str(error) if UNUSABLE in str(error) else "holds no SCADA rows and was skipped."
+                log.note(f"{quoted(source.sheet or source.path.name)} {told}", warn=UNUSABLE in told)
+                self._discard(FileReading(parts=tuple(parts[before:])))
+                del parts[before:]
+            except InputError as error:
+                faults += [f"{source.place}: {line}" for line in (*log.faults, *str(error).splitlines())]
+                log.faults.clear()
+        reading = FileReading(parts=tuple(parts), logs=tuple(logs), notes=log.notes, warnings=log.warnings)
+        if not faults and (parts or logs):
+            return reading
+        self._discard(reading)
+        hint = " If its text is not Western European, set input.encoding." * ("input.encoding" in "".join(log.warnings))
+        if not faults:
+            return NotScada(("\n".join(unrelated) or f"{path}: is an empty archive. Pack it again.") + hint)
+        (rest,) = settle([reading])  # so that all come together, those that other files might have settled are told too
+        return InputError("\n".join([str(rest)] * (type(rest) is InputError) + faults) + hint)
+
+    def _table(self, source: Source, options: InputOptions, log: Log, parts: list[Part], logs: list[Part]) -> None:
+        if columns := find_log_columns(source.table, f"{source.path.name} {source.sheet or ''}", self._names):
+            reader = StatusReader(source, columns, options, self._assets, Log())
+            try:
+                found = list(reader.read())
+            except InputError as error:  # the rows are of use without it
+                raise NotScada(f"is a status log that {UNUSABLE}: {' '.join(str(error).splitlines())}") from None
+            log.add(reader.log.notes, reader.log.warnings)
+            for part, entries in found:
+                logs.append(part.model_copy(update={"file_name": self._write(Rows(entries, part.contents))}))
+        elif lists_turbines(source.table):
+            raise NotScada("is a table of turbines. It is the asset table if there is no other, or by input.assets.")
+        elif side_table(source.path.name) == "events" and not any(map(self._names.signal, source.table.header)):
+            raise NotScada(f"{UNUSABLE} as events. Begin it with the line turbine,start,end,kind,note")
+        else:
+            for asset, rows in TurbineReader(source, self._names, options, self._assets, log).read(self._folder):
+                for frame in stretches(rows.frame):
+                    span = frame.select(first_timestamp=pl.min("timestamp"), last_timestamp=pl.max("timestamp"))
+                    name, (site, turbine) = self._write(replace(rows, frame=frame)), (asset.site, asset.turbine)
+                    facts = {"rows": len(frame), "place": source.place, "contents": rows.contents} | span.to_dicts()[0]
+                    parts.append(Part.model_validate(facts | {"site": site, "turbine": turbine, "file_name": name}))
+
+    def _write(self, rows: Rows) -> str:
+        write_part(rows, self._folder / (name := f"{next(self._numbers):05}.parquet"))
+        return name
+
+    def _discard(self, reading: FileReading) -> list[Reading]:
+        for part in (*reading.parts, *reading.logs):
+            (self._folder / part.file_name).unlink()
+        return []
+
+
+def _rows(result: FileReading | InputError) -> int:
+    return sum(part.rows for part in (*result.parts, *result.logs)) if isinstance(result, FileReading) else 0
+
+
+def _names_one_turbine(paths: Sequence[Path]) -> bool:
+    """Whether the figures by which the files' names differ cannot be those of turbines, as they are in T01 and T02."""
+    dates = list(map(date_in_path, paths))
+    patterns = {date.pattern if date else str(path) for date, path in zip(dates, paths, strict=True)}
+    days = {date.day_alone for date in dates if date and date.day_alone}
+    # 2021/03/14.csv and 2021/04/14.csv may be two months of turbine 14.
+    return len(set(map(without_words_in_name, patterns))) == 1 and len(days) not in (1, 2)
