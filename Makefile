@@ -2,8 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+LOWEST_TESTS := tests/preprocessing/reading/sources/test_lakes.py tests/flows/alerts/test_delivery.py
 
-.PHONY: demo test lint test-slow bench constraints
+.PHONY: demo test lint test-slow test-lowest bench constraints
 
 demo: $(VENV)/.product
 	$(BIN)/fungp demo
@@ -19,6 +20,15 @@ lint: $(VENV)/.dev
 
 test-slow: $(VENV)/.dev
 	$(BIN)/pytest -m slow --durations 10
+
+# The demo, Delta tables, buckets and the delivery of alerts, with each dependency at its lower bound.
+test-lowest:
+	rm -rf build/lowest && $(PYTHON) -m venv build/lowest
+	grep -oE '"[a-z0-9-]+>=[0-9.]+' pyproject.toml | tr -d '"' | sed 's/>=/==/' > build/lowest/pins.txt
+	build/lowest/bin/python -m pip install --quiet --disable-pip-version-check --no-compile \
+		--constraint build/lowest/pins.txt '.[delta,s3]' pytest
+	cd build/lowest && PREFECT_HOME=prefect bin/fungp demo
+	build/lowest/bin/pytest --override-ini filterwarnings= $(LOWEST_TESTS)
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.solver

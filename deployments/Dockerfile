@@ -1,7 +1,7 @@
 # A Prefect worker with fungp-fleet installed from its wheel. From the repository's root:
 #
 #   docker build --file deployments/Dockerfile --tag fungp-fleet .
-#   docker run --env PREFECT_API_URL --user "$(id -u)" --volume /srv/fungp:/srv/fungp fungp-fleet
+#   docker run --env PREFECT_API_URL --env FUNGP_NOTIFY --user "$(id -u)" --volume /srv/fungp:/srv/fungp fungp-fleet
 FROM python:3.11-slim AS wheel
 WORKDIR /source
 COPY pyproject.toml README.md LICENSE ./
@@ -15,7 +15,8 @@ FROM python:3.11-slim
 COPY constraints.txt /wheels/
 COPY --from=wheel /wheels /wheels
 RUN python -m venv /opt/fungp \
-    && /opt/fungp/bin/python -m pip install --no-cache-dir --constraint /wheels/constraints.txt /wheels/*.whl
+    && /opt/fungp/bin/python -m pip install --no-cache-dir --constraint /wheels/constraints.txt \
+    "$(echo /wheels/*.whl)[delta,s3]"
 ENV PATH=/opt/fungp/bin:$PATH \
     HOME=/tmp \
     DO_NOT_TRACK=1 \

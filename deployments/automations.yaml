@@ -1,4 +1,5 @@
-# The automations for a work pool, where no `fungp serve` delivers the alerts. Prefect tries each message once.
+# The automations for a work pool, where no `fungp serve` watches for crashed and late runs. Prefect tries each message
+# once. If the worker has FUNGP_NOTIFY or FUNGP_WEBHOOK, remove "fungp.*" below, or you get those alerts twice.
 #
 # 1. In the Prefect UI, under Blocks, create a notification block: e-mail, Slack, Teams or a custom webhook.
 # 2. Put its id, which `prefect block ls` shows, in place of both runs of zeros below.

@@ -36,6 +36,16 @@ Inputs = Annotated[str, Parameter(name="INPUT", help="SCADA files, folders or gl
 Config = Annotated[Path | None, Parameter(help="The settings file; by default ./fleet.toml, where there is one.")]
 Out = Annotated[Path | None, Parameter(help="The folder for runs and reports; by default run.out, or ./fungp-out.")]
 Direct = Annotated[bool, Parameter(help="Run on a local pool of processes, without Prefect. The numbers are the same.")]
+Notify = Annotated[
+    list[str] | None,
+    Parameter(
+        env_var="FUNGP_NOTIFY",
+        help="An Apprise address, such as e-mail, Teams or Slack, told of each run with news. May be repeated.",
+    ),
+]
+Webhook = Annotated[
+    str | None, Parameter(env_var="FUNGP_WEBHOOK", help="An address to which each alert is posted as JSON.")
+]
 Positive = Parameter(validator=validators.Number(gte=1))
 
 
@@ -55,12 +65,19 @@ def demo(
 
 
 @app.command(sort_key=1)
-def run(*inputs: Inputs, config: Config = None, out: Out = None, direct: Direct = False) -> int:
-    """Compare each turbine's power curve, period against period, and write the tables and the report."""
+def run(
+    *inputs: Inputs,
+    config: Config = None,
+    out: Out = None,
+    direct: Direct = False,
+    notify: Notify = None,
+    webhook: Webhook = None,
+) -> int:
+    """Judge each turbine, write the tables and the report, and send an alert for what is new."""
     with interrupt_afterwards():
         from flows.commands.run import run
 
-    return run(_settings(config, inputs, out), direct=direct)
+    return run(lambda: _settings(config, inputs, out), direct=direct, webhook=webhook, notify=notify or ())
 
 
 @app.command(sort_key=1.5)
@@ -125,9 +142,10 @@ def placebo(
 ) -> int:
     """Measure false alarms and detection on your own data."""
     from flows.commands.placebo import placebo
+    from flows.settings.run_options import require_folder
 
     settings = _settings(config, inputs)
-    return placebo(settings.run.inputs, settings, deals=deals, out=out)
+    return placebo(settings.run.inputs, settings, deals=deals, out=out and require_folder(out))
 
 
 @app.command(sort_key=6)
@@ -140,16 +158,8 @@ def serve(
         Parameter(help='When the scheduled run starts, as a cron expression; by default "0 6 * * *".'),
     ] = None,
     timezone: Annotated[str, Parameter(help="The schedule's time zone, such as Europe/Paris; by default UTC.")] = "UTC",
-    notify: Annotated[
-        list[str] | None,
-        Parameter(
-            env_var="FUNGP_NOTIFY",
-            help="An Apprise address, such as e-mail, Teams or Slack, told of each run with news. May be repeated.",
-        ),
-    ] = None,
-    webhook: Annotated[
-        str | None, Parameter(env_var="FUNGP_WEBHOOK", help="An address to which each alert is posted as JSON.")
-    ] = None,
+    notify: Notify = None,
+    webhook: Webhook = None,
     port: Annotated[
         int | None,
         Parameter(
@@ -209,8 +219,9 @@ def study(
 ) -> int:
     """Reproduce a table of the funGP paper, with its figures."""
     from flows.commands.study.command import study
+    from flows.settings.run_options import require_folder
 
-    return study(name, runs=runs, out=out, data=data, seed=seed)
+    return study(name, runs=runs, out=require_folder(out), data=data, seed=seed)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -12,17 +12,6 @@ from pydantic import Field, model_validator
 from preprocessing.errors import InputError
 from preprocessing.options import Options
 
-__all__ = [
-    "DateRange",
-    "NamedRange",
-    "Period",
-    "PeriodOptions",
-    "baseline",
-    "label_periods",
-    "period_pairs",
-    "resolve_periods",
-]
-
 
 class DateRange(Options):
     """Whole UTC days, both ends included."""

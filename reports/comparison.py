@@ -9,8 +9,6 @@ from fungp.result import Comparison
 from reports.charts import style
 from reports.studies.panels import name_panel, panels, plot_difference, plot_regions, shared_legend
 
-__all__ = ["plot_comparison"]
-
 
 def plot_comparison(
     result: Comparison, *, inputs: Sequence[str] | None = None, output: str = "y", title: str = ""

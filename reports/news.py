@@ -1,16 +1,66 @@
 """A finding in words, the same for a page, the terminal and an alert."""
 
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
 from fungp.turbine.findings.state import Row, state_of
 from reports import wording
 
+_MOST_NAMED = 5
 
-def describe(finding: Row) -> str:
-    """A row of `findings` as plain text that follows its turbine's name: what is so, its state, and what to do."""
-    words = [predicate(finding)]
-    if finding["kind"] == "sensor" and finding["detail"]:
-        words.append(finding["detail"])
-    words.append(f"State: {wording.STATES[finding['state']]}. {finding['action']}")
-    return wording.plain(" ".join(words))
+
+class Item(NamedTuple):
+    """What is told as one piece of news: a turbine's finding, or the `rows` of one kind that a site shares.
+
+    `gist` says what is so, and `rest` what is known of it and what to do. Both are plain text that follows `name`.
+    """
+
+    name: str
+    gist: str
+    rest: str
+    rows: Sequence[Row]
+
+    @property
+    def words(self) -> str:
+        """All that follows the name."""
+        return f"{self.gist} {self.rest}".strip()
+
+
+def items(findings: Iterable[Row], *, several_sites: bool) -> list[Item]:
+    """Rows of `findings` as items, in the order of each item's first row."""
+    groups: dict[tuple[str, str | None, str], list[Row]] = {}
+    for row in findings:
+        groups.setdefault((row["site"], None if row["site_wide"] else row["turbine"], row["kind"]), []).append(row)
+    return [_shared(rows, several_sites) if rows[1:] else _own(rows[0], several_sites) for rows in groups.values()]
+
+
+def turbine_name(row: Row, several_sites: bool) -> str:
+    """With its site in front only where the fleet has several."""
+    return f"{row['site']}/{row['turbine']}" if several_sites else str(row["turbine"])
+
+
+def some(names: Iterable[str]) -> str:
+    """The first few of the different names, and how many more there are."""
+    names = list(dict.fromkeys(names))
+    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+
+
+def _own(row: Row, several_sites: bool) -> Item:
+    detail = row["detail"] if row["kind"] == "sensor" else None
+    rest = " ".join(filter(None, [detail, f"State: {wording.STATES[row['state']]}.", row["action"]]))
+    return Item(turbine_name(row, several_sites), wording.plain(predicate(row)), wording.plain(rest), [row])
+
+
+def _shared(rows: Sequence[Row], several_sites: bool) -> Item:
+    """Time in which a site stood or was held is told with the energy of all its turbines."""
+    first, turbines = rows[0], some(row["turbine"] for row in rows)
+    if first["kind"] in ("down", "silent", *wording.DOWNTIME):
+        total = {name: sum(row[name] or 0 for row in rows) for name in ("energy_change_mwh", "mwh_so_far")}
+        gist, which = predicate({**first, **total, "state": None}), f"This concerns {turbines}."
+    else:
+        gist, which = f"has changed as a whole: {turbines}.", f"For one, {first['turbine']} {predicate(first)}"
+    rest = " ".join(filter(None, [which, first["detail"], first["advice"]]))
+    return Item(first["site"] if several_sites else "The site", wording.plain(gist), wording.plain(rest), rows)
 
 
 def predicate(finding: Row) -> str:
@@ -27,6 +77,8 @@ def predicate(finding: Row) -> str:
     if kind == "reshaped":
         return f"has a power curve of another shape{_span(finding)}."
     change = finding["energy_change_pct"]
+    if change is None:
+        return f"has a finding{since}: {wording.term(kind).lower()}."
     size = wording.percent(abs(change))
     if kind == "anemometer":
         looks = "better" if change > 0 else "worse"
@@ -63,8 +115,10 @@ def _since(finding: Row) -> str:
 
 
 def _downtime(finding: Row) -> str:
-    hours, lost, cause = finding["hours"], finding["energy_change_mwh"], wording.term(finding["kind"]).lower()
+    of_period = finding["period"] is not None and finding["evidence"] in (None, "period")
+    lost = (None if of_period else finding["mwh_so_far"]) or finding["energy_change_mwh"]
+    hours, cause = finding["hours"], wording.term(finding["kind"]).lower()
     cost = " and ".join(filter(None, [hours and wording.count(round(hours), "hour"), lost and wording.mwh(-lost)]))
-    period = wording.period(finding["period"], partial=finding["partial"])
+    when = f" during {wording.period(finding['period'], partial=finding['partial'])}" if of_period else _since(finding)
     earlier = finding["kind"] == "stopped" and finding["state"] == "down"  # the standstill is a finding of its own
-    return f"lost {cost} to {'earlier ' * earlier}{cause} during {period}."
+    return f"lost {cost or 'energy'} to {'earlier ' * earlier}{cause}{when}."

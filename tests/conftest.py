@@ -12,7 +12,9 @@ from flows.cli import QUIET_PREFECT
 
 PREFECT_HOME = tempfile.mkdtemp(prefix="fungp-prefect-")
 atexit.register(shutil.rmtree, PREFECT_HOME, ignore_errors=True)
-for name in [name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "FSSPEC_"))]:
+for name in [
+    name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "FSSPEC_", "FUNGP_NOTIFY", "FUNGP_WEBHOOK"))
+]:
     del os.environ[name]
 os.environ.update(QUIET_PREFECT, PREFECT_HOME=PREFECT_HOME, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 os.environ.update(  # no key of the developer's, no instance metadata, and no endpoint beyond this machine

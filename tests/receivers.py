@@ -18,7 +18,7 @@ class Receiver(ThreadingTCPServer):
         super().__init__(("127.0.0.1", 0), handler, bind_and_activate=False)
         self.server_bind()
         self.port = self.server_address[1]
-        self.messages, self.refusals, self.asked, self.started = [], [], [], False
+        self.messages, self.recipients, self.refusals, self.asked, self.started = [], [], [], [], False
 
     def start(self):
         self.server_activate()
@@ -51,24 +51,30 @@ class Posts(BaseHTTPRequestHandler):
 
 
 class Mails(StreamRequestHandler):
-    """As much of SMTP as a client needs to log in and send."""
+    """As much of SMTP as a client needs to log in and send. It has no mailbox named `refused`."""
 
     def handle(self):
         self.wfile.write(b"220 test\r\n")
-        while (verb := self.rfile.readline()[:4].upper()) not in (b"", b"QUIT"):
+        accepted = []
+        while (verb := (line := self.rfile.readline())[:4].upper()) not in (b"", b"QUIT"):
+            if verb == b"RCPT" and b"<refused@" in line:
+                self.wfile.write(b"550 no such mailbox\r\n")
+                continue
+            if verb == b"RCPT":
+                accepted.append(line.decode().partition("<")[2].partition(">")[0])
             if verb == b"DATA":
                 self.wfile.write(b"354 go on\r\n")
                 data = b"".join(iter(self.rfile.readline, b".\r\n"))
+                self.server.recipients += accepted
                 self.server.messages.append(email.message_from_bytes(data, policy=email.policy.default))
+                accepted = []
             answers = {b"EHLO": b"250-test\r\n250 AUTH PLAIN\r\n", b"AUTH": b"235 welcome\r\n"}
             self.wfile.write(answers.get(verb, b"250 fine\r\n"))
         self.wfile.write(b"221 bye\r\n")
 
 
-def mail_address(receiver, password):
-    return (
-        f"mailto://fleet:{password}@127.0.0.1:{receiver.port}?from=fleet@example.com&to=crew@example.com&mode=insecure"
-    )
+def mail_address(receiver, password, to="crew@example.com"):
+    return f"mailto://fleet:{password}@127.0.0.1:{receiver.port}?from=fleet@example.com&to={to}&mode=insecure"
 
 
 def mail_text(mail):

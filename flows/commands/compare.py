@@ -8,15 +8,14 @@ from pathlib import Path
 from flows.commands.outcome import show_outcome
 from flows.commands.terminal import say
 from flows.execution.direct import DirectDriver
-from flows.pipeline import finish_run
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, RawTurbine, read_fleet, span
 from flows.pipeline.outcome import Outcome
 from flows.pipeline.planning import clean_all
+from flows.pipeline.run import finish_run
 from flows.settings import Settings
 from flows.storage import publish
 from flows.storage.store import Store
-from fungp.turbine.tables import conform
 from preprocessing.errors import InputError
 from preprocessing.periods import Period, PeriodOptions
 
@@ -35,7 +34,7 @@ def compare(settings: Settings) -> int:
         cleaned = clean_all(sources, settings, dispatcher)
         outcomes = [Outcome(asset, turbine, (first, second), ((first, second),)) for asset, turbine in cleaned.items()]
         both = Fleet((), a.files + b.files, a.skipped + b.skipped, warnings=a.warnings + b.warnings)
-        result = finish_run(both, outcomes, conform("neighbours", []), settings, dispatcher, whole_fleet=False)
+        result = finish_run(both, outcomes, settings, dispatcher, whole_fleet=False, two_files=True)
     for turbine, note in result.tables["comparisons"].select("turbine", "note").drop_nulls().iter_rows():
         say(f"{turbine}: {note}")
     return show_outcome(result)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from flows.commands.terminal import say, show_table
 from flows.pipeline.run_folder import RunResult
+from fungp.turbine.findings.state import state_of
 from fungp.turbine.tables.columns import UNTESTED
 from preprocessing.reading.log import UNUSABLE, once_each
 from reports import news, wording
@@ -55,23 +56,24 @@ def with_place(place: str, message: str) -> str:
 
 
 def _show_states(fleet: Fleet) -> None:
-    listed = [turbine for turbine in fleet.ranked if turbine.state.name not in ("steady", "site_wide")]
-    for turbine in listed[:_MOST_TURBINES]:
+    """What a site shares is said once, and not for each of its turbines."""
+    shared = [row for _, row in fleet.findings() if row["site_wide"] and not row["acknowledged"]]
+    for item in news.items(shared, several_sites=len(fleet.sites) > 1):
+        say(f"{item.name} {item.gist}\n    {item.rest}")
+    listed = []
+    for turbine in fleet.ranked:
         finding = turbine.state.finding
-        lines = [news.predicate(finding) if finding else f"may or may not be sound. {sentences.doubt(turbine)}"]
-        lines += [f"It {news.predicate(row)}" for row in turbine.rows("findings") if row != finding]
-        _show_state(turbine, f"{_name(fleet, turbine)} {' '.join(lines)}")
+        own = sorted((row for row in turbine.rows("findings") if row not in shared), key=lambda row: row != finding)
+        lines = [news.predicate(row) for row in own]
+        if finding is None and turbine.state.name != "steady":
+            lines.insert(0, f"may or may not be sound. {sentences.doubt(turbine)}")
+        if lines:
+            state, action = (state_of(own[0]), own[0]["advice"]) if finding in shared else turbine.state[:2]
+            listed.append(f"{wording.STATES[state]}: {_name(fleet, turbine)} {' It '.join(lines)}\n    {action}")
+    for words in listed[:_MOST_TURBINES]:
+        say(wording.plain(words))
     if listed[_MOST_TURBINES:]:
         say(f"The report lists {len(listed) - _MOST_TURBINES} more.")
-    for site in fleet.sites:
-        if shared := [turbine for turbine in fleet.having("site_wide") if turbine.site == site]:
-            _show_state(
-                shared[0], f"The curves of {wording.listed(_name(fleet, each) for each in shared)} fell together."
-            )
-
-
-def _show_state(turbine: Turbine, words: str) -> None:
-    say(wording.plain(f"{wording.STATES[turbine.state.name]}: {words}\n    {turbine.state.action}"))
 
 
 def _show_comparisons(fleet: Fleet) -> None:

@@ -1,13 +1,19 @@
 """`fungp run` and `fungp demo`."""
 
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from flows.alerts.channels import open_channels
+from flows.alerts.delivery import Courier
+from flows.alerts.record import run_failed
 from flows.commands.outcome import show_outcome
 from flows.commands.terminal import say
 from flows.execution.direct import DirectDriver
 from flows.execution.interrupts import interrupt_afterwards
 from flows.pipeline import RunResult, run_fleet
 from flows.settings import Settings, load_settings
+from flows.settings.run_options import require_folder
 from preprocessing.reading.sources.discovery import find_files
 from preprocessing.simulation import simulate_demo, write_fleet
 from reports.options import ReportOptions
@@ -15,9 +21,26 @@ from reports.options import ReportOptions
 _DEMO_REPORT = ReportOptions(title="Demo wind farm (simulated)", price_per_mwh=70)
 
 
-def run(settings: Settings, *, direct: bool) -> int:
-    """Run the fleet and print the outcome."""
-    return show_outcome(start_run(settings, direct=direct))
+def run(load: Callable[[], Settings], *, direct: bool, webhook: str | None, notify: Sequence[str]) -> int:
+    """Run the fleet, print the outcome and deliver the alerts. `load` gives the settings, which may be what fails.
+
+    A failure that someone sees on a terminal is no alert, unless they gave an address.
+    """
+    courier, out = Courier(open_channels(webhook, notify)), None
+    unattended = bool(courier.channels) or not sys.stderr.isatty()
+    try:
+        settings = load()
+        out = settings.run.out
+        result = start_run(settings, direct=direct)
+    except Exception as error:
+        if unattended:
+            courier.post(out, run_failed(error))
+        courier.deliver(out)
+        raise
+    if unattended and result.manifest.failures:
+        courier.post(out, result.partly_failed(settings.run))
+    courier.deliver(out)
+    return show_outcome(result)
 
 
 def start_run(settings: Settings, *, direct: bool) -> RunResult:
@@ -34,7 +57,7 @@ def start_run(settings: Settings, *, direct: bool) -> RunResult:
 
 def demo(out: Path, *, direct: bool) -> int:
     """Simulate a farm in `out/data`, and run it like any other."""
-    scada = write_fleet(out / "data", simulate_demo())
+    scada = write_fleet(require_folder(out) / "data", simulate_demo())
     say(f"Simulated a wind farm in {out / 'data'}, with the truth about its faults beside the data.")
     settings = load_settings(None, inputs=[scada], out=out)
-    return run(settings.model_copy(update={"report": _DEMO_REPORT}), direct=direct)
+    return show_outcome(start_run(settings.model_copy(update={"report": _DEMO_REPORT}), direct=direct))

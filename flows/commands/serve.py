@@ -4,6 +4,7 @@ import asyncio
 import signal
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 from uuid import UUID
@@ -13,13 +14,14 @@ from filelock import FileLock, Timeout
 from prefect.schedules import Cron
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
 
+from flows.alerts.channels import open_channels
+from flows.alerts.delivery import Courier
 from flows.commands.terminal import say
-from flows.orchestration.channels import open_channels
-from flows.orchestration.fleet import UNNAMED, Served
-from flows.orchestration.outbox import Outbox
+from flows.execution.children import environment
 from flows.orchestration.report_server import report_server
 from flows.orchestration.server import configured_api, form_address, local_server, require_reachable
 from flows.settings import load_settings, suggest
+from flows.storage.served import UNNAMED, Served
 from preprocessing.errors import InputError
 from preprocessing.reading.sources.discovery import find_files
 
@@ -75,8 +77,9 @@ def serve(
                 local_server(temporary=False, ports=(_USUAL_PORT, 0) if port is None else (port,))
             )
         from flows.orchestration.automations import install  # imported while the server starts
-        from flows.orchestration.relay import Relay
+        from flows.orchestration.flow import SERVED_OUT
         from flows.orchestration.serving import serve_deployments
+        from flows.orchestration.watch import queue_dead_runs
 
         if server is None:
             require_reachable()
@@ -86,18 +89,26 @@ def serve(
         reports = stack.enter_context(report_server(folder, ports))
         Served(name=fleet, address=reports).save(folder)
         install(fleet, webhook if server is None else None)
-        outbox = Outbox(folder / "outbox.json", channels, say)
-        relay = Relay(outbox, fleet, name or settings.report.title, server_posts=server is None)
+        listed = " ".join("%20".join(address.split()) for address in notify)  # each run delivers; this process retries
+        stack.enter_context(
+            environment({"FUNGP_WEBHOOK": webhook or "", "FUNGP_NOTIFY": listed, SERVED_OUT: str(folder)})
+        )
+        chores = [
+            partial(Courier(channels).deliver, folder),
+            partial(queue_dead_runs, folder, fleet, server_posts=server is None),
+        ]
         schedule = Cron(cron, timezone=timezone)
         asyncio.run(
-            serve_deployments(parameters, schedule=schedule, name=name, ready=ready, server=server, relay=relay)
+            serve_deployments(
+                parameters, schedule=schedule, name=name, ready=ready, server=server, chores=chores if channels else []
+            )
         )
     return 0
 
 
 @contextmanager
 def _only_server(out: Path) -> Iterator[None]:
-    """Two servers of one folder would deliver every alert twice."""
+    """Two servers of one folder would run every morning twice."""
     lock = FileLock(out / ".serve.lock")
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -1,5 +1,7 @@
 """Progress on standard error: a bar on a terminal, else one line a stage."""
 
+import logging
+import sys
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
@@ -7,6 +9,12 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
 T = TypeVar("T")
+
+
+def tell(message: str) -> None:
+    """Say something on the terminal, and in the log of a flow run."""
+    print(message, file=sys.stderr)
+    logging.getLogger(__name__).info(message)
 
 
 def track(items: Iterable[T], *, total: int, title: str, lasting: bool = True) -> Iterator[T]:

@@ -2,25 +2,34 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from datetime import timedelta
 from typing import Any
 
-from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from prefect.blocks.webhook import Webhook
 from prefect.client.orchestration import SyncPrefectClient, get_client
 from prefect.events.schemas.automations import AutomationCore
-from prefect.exceptions import ObjectNotFound
 
-from flows.orchestration.fleet import fleet_tag
+from flows.storage.served import UNNAMED
 
 FLOWS = ["fungp-fleet", "fungp-run"]
 CRASHED, LATE = "prefect.flow-run.Crashed", "prefect.flow-run.Late"
 PATIENCE = timedelta(minutes=15)  # Prefect calls a run late after 15 seconds, which a worker's restart can take
 LATE_TEXT = "A run is over 15 minutes late, because no worker has taken it. Check the worker, or fungp serve."
 _OUR_FLOWS = {"prefect.resource.role": "flow", "prefect.resource.name": FLOWS}
-_SHARED_BLOCK = "fungp-alerts"  # in which version 0.1 kept one webhook for all fleets
+_EACH_RUN = {"type": "event", "for_each": ["prefect.resource.id"]}
+_TAG = "fleet:"
+
+
+def fleet_tag(name: str) -> str:
+    """The tag of a fleet's deployments and flow runs."""
+    return _TAG + name
+
+
+def fleet_of(tags: Iterable[str]) -> str:
+    """The name of the fleet that a flow run with these tags belongs to."""
+    return next((tag.removeprefix(_TAG) for tag in sorted(tags) if tag.startswith(_TAG)), UNNAMED)
 
 
 def watchdog() -> AutomationCore:
@@ -37,14 +46,13 @@ def install(fleet: str, webhook: str | None) -> None:
     """
     block_name = f"fungp-webhook-{hashlib.sha256(fleet.encode()).hexdigest()[:12]}"  # few characters are allowed
     of_fleet = {"prefect.resource.role": "tag", "prefect.resource.id": f"prefect.tag.{fleet_tag(fleet)}"}
-    crashed = {"type": "event", "expect": [CRASHED], "match_related": of_fleet, "for_each": ["prefect.resource.id"]}
+    crashed = {**_EACH_RUN, "posture": "Reactive", "expect": [CRASHED], "match_related": of_fleet}
     why = "{{ ('The run crashed: ' ~ event.resource['prefect.state-message']) | tojson }}"
     posts = {
         f"fungp {fleet}: post crashed runs": (crashed, CRASHED, why),
         f"fungp {fleet}: post late runs": (_silence_after(LATE, PATIENCE, of_fleet), LATE, json.dumps(LATE_TEXT)),
     }
     with get_client(sync_client=True) as client:
-        _remove_shared_webhook(client)
         _put(client, watchdog())
         if webhook is None:
             for name in posts:
@@ -61,13 +69,12 @@ def install(fleet: str, webhook: str | None) -> None:
 
 def _silence_after(event: str, within: timedelta, related: Mapping[str, Any]) -> dict[str, Any]:
     return {
-        "type": "event",
+        **_EACH_RUN,
         "posture": "Proactive",
         "after": [event],
         "expect": ["prefect.flow-run.*"],
         "match": {"prefect.resource.id": "prefect.flow-run.*"},
         "match_related": related,
-        "for_each": ["prefect.resource.id"],
         "within": within,
     }
 
@@ -81,14 +88,3 @@ def _put(client: SyncPrefectClient, automation: AutomationCore) -> None:
         client.update_automation(existing[0].id, automation)
     else:
         client.create_automation(automation)
-
-
-def _remove_shared_webhook(client: SyncPrefectClient) -> None:
-    """An automation of the same name that notifies a block of the user's own stays."""
-    with suppress(ObjectNotFound):
-        slug = CustomWebhookNotificationBlock.get_block_type_slug()
-        block = client.read_block_document_by_name(_SHARED_BLOCK, slug, include_secrets=False)
-        for automation in client.read_automations_by_name("fungp: notify"):
-            if any(getattr(action, "block_document_id", None) == block.id for action in automation.actions):
-                client.delete_automation(automation.id)
-                client.delete_block_document(block.id)

@@ -10,14 +10,14 @@ import httpx
 from prefect.settings import PREFECT_API_URL, temporary_settings
 
 from flows.execution.interrupts import interrupt_afterwards
-from flows.orchestration.fleet import Served, fleet_tag
 from flows.orchestration.server import configured_api, local_server, require_reachable
 from flows.pipeline.run_folder import RunResult
 from flows.settings import Settings
+from flows.storage.served import Served
 
 
 def run_flow(settings: Settings) -> RunResult:
-    """Run the fleet as a flow. Nobody listens to a temporary server, so alerts wait for a run on a lasting one."""
+    """Run the fleet as a flow. Nobody listens to a temporary server, so events wait for a run on a lasting one."""
     with ExitStack() as stack:
         server = None if configured_api() else stack.enter_context(local_server(temporary=True))
         if server is not None:
@@ -25,6 +25,7 @@ def run_flow(settings: Settings) -> RunResult:
         with interrupt_afterwards():  # imported while the server starts
             from prefect import tags
 
+            from flows.orchestration.automations import fleet_tag
             from flows.orchestration.flow import command_flow
 
         if server is None:
@@ -36,7 +37,7 @@ def run_flow(settings: Settings) -> RunResult:
         _quiet_console()
         stack.enter_context(tags(fleet_tag(Served.load(settings.run.out).name)))
         try:
-            return cast(RunResult, command_flow(settings, alerts=server is None, return_state=True).result())
+            return cast(RunResult, command_flow(settings, events=server is None, return_state=True).result())
         except httpx.HTTPError as error:
             raise ConnectionError(f"the Prefect API failed during the run ({error!r})") from error
 

@@ -9,13 +9,13 @@ from flows.settings import Settings, parse_settings
 from preprocessing.errors import InputError
 
 
-class Dates(BaseModel, from_attributes=True, extra="forbid", title="Range of dates"):
+class Dates(BaseModel, extra="forbid", title="Range of dates"):
     """A period of your own, such as the months before a repair."""
 
     # Nothing here is checked against another field: a parameter that Prefect refuses leaves no log to explain it.
     name: str = Field(default="", description="What the report calls it, such as before or after.")
-    first_day: date = Field(title="First day")
-    last_day: date = Field(title="Last day", description="It is included.")
+    first_day: date = Field(title="First day", description="Pick it, or give it as 2024-03-31.")
+    last_day: date = Field(title="Last day", description="It is included. Pick it, or give it as 2024-03-31.")
 
 
 def override(

@@ -16,11 +16,9 @@ from socketserver import ThreadingTCPServer
 from typing import Any
 from urllib.parse import unquote
 
-from flows.orchestration.server_process import LOOPBACK
+from flows.orchestration.server_process import LOOPBACK, OUR_HOST
 from preprocessing.errors import InputError
 
-# Any port, since a tunnel may change it. Another name means that a web page has pointed its own name at loopback.
-_OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?", re.IGNORECASE)
 _TYPES = mimetypes.MimeTypes()  # Python's own table; Windows' registry is often wrong
 
 
@@ -57,7 +55,7 @@ class _Handler(BaseHTTPRequestHandler):
             super().__init__(*arguments)
 
     def do_GET(self) -> None:
-        if not _OUR_HOST.fullmatch(self.headers.get("Host", "")):
+        if not OUR_HOST.fullmatch(self.headers.get("Host", "")):
             self.send_error(HTTPStatus.FORBIDDEN, explain="Open the report at 127.0.0.1 or localhost")
             return
         try:

@@ -32,7 +32,7 @@ class TaskDriver:
 
     def map(self, stage: Callable[[J], R], jobs: Sequence[J]) -> Iterator[tuple[int, R | Failure]]:
         """Yield each job's position and result as it finishes."""
-        get_run_logger().info("%s: %d to do, %d at a time", stage.__name__, len(jobs), self.workers)
+        get_run_logger().debug("%s: %d to do, %d at a time", stage.__name__, len(jobs), self.workers)
         positions = {}
         for position, job in enumerate(jobs):
             task, arguments = task_for(stage.__name__, job.name, getattr(job, "arguments", {}))

@@ -5,6 +5,7 @@ It prints its address once it answers, and shuts down when its standard input cl
 
 import gc
 import os
+import re
 import socket
 import sys
 import threading
@@ -14,10 +15,12 @@ from contextlib import suppress
 from filelock import FileLock
 
 from flows.execution import children
-from flows.orchestration.replay import replaying
+from flows.orchestration.replay import App, Message, Receive, Send, replaying
 
 PORT_TAKEN = 98  # the exit status
 LOOPBACK = "127.0.0.1"
+# Any port, since a tunnel may change it. Another name means that a web page has pointed its own name at loopback.
+OUR_HOST = re.compile(r"(127\.0\.0\.1|localhost)(:\d+)?", re.IGNORECASE)
 
 
 def main(parent: int, temporary: int, *ports: int) -> None:
@@ -35,7 +38,7 @@ def main(parent: int, temporary: int, *ports: int) -> None:
     from prefect.server.api.server import create_app
     from prefect.settings import get_current_settings
 
-    app = replaying(create_app(ephemeral=bool(temporary), final=True))
+    app = _for_loopback(replaying(create_app(ephemeral=bool(temporary), final=True)))
     server = uvicorn.Server(uvicorn.Config(app, log_level="critical", timeout_graceful_shutdown=1, lifespan="on"))
 
     def serve() -> None:
@@ -56,6 +59,25 @@ def main(parent: int, temporary: int, *ports: int) -> None:
     sys.stdin.read()  # only now: on Windows, waiting on it can make an import hang
     server.should_exit = True
     serving.join()
+
+
+def _for_loopback(app: App) -> App:
+    """Refuse a request for another host, and a web socket from another site's page, which CORS does not cover."""
+
+    async def guarded(scope: Message, receive: Receive, send: Send) -> None:
+        headers = {name.decode("latin-1"): value.decode("latin-1") for name, value in scope.get("headers", ())}
+        names = [headers.get("host", "")]
+        if scope["type"] == "websocket" and "origin" in headers:
+            names.append(headers["origin"].partition("://")[2])
+        if scope["type"] == "lifespan" or all(map(OUR_HOST.fullmatch, names)):
+            await app(scope, receive, send)
+        elif scope["type"] == "websocket":
+            await send({"type": "websocket.close"})
+        else:
+            await send({"type": "http.response.start", "status": 403})
+            await send({"type": "http.response.body", "body": b"Open the Prefect UI at 127.0.0.1 or localhost."})
+
+    return guarded
 
 
 def _listen(ports: tuple[int, ...]) -> socket.socket:

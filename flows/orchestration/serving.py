@@ -1,17 +1,18 @@
-"""Serves the scheduled and the on-demand deployment from this process, and delivers their alerts."""
+"""Serves the scheduled and the on-demand deployment from this process, and does the chores of their alerts."""
 
 import asyncio
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 from uuid import UUID
 
 from prefect.runner import Runner
 from prefect.schedules import Schedule
 
-from flows.orchestration.fleet import UNNAMED, fleet_tag
+from flows.execution.progress import tell
+from flows.orchestration.automations import fleet_tag
 from flows.orchestration.flow import fleet_flow
-from flows.orchestration.relay import Relay
 from flows.orchestration.server import LocalServer
+from flows.storage.served import UNNAMED
 
 _RUNS_AT_ONCE = 2  # one works and one waits for the output folder
 _POLL_SECONDS = 3
@@ -25,9 +26,12 @@ async def serve_deployments(
     name: str | None,
     ready: Callable[[UUID], None],
     server: LocalServer | None,
-    relay: Relay,
+    chores: Sequence[Callable[[], None]],
 ) -> None:
-    """Serve until interrupted, or until our own `server` dies. `ready` gets the on-demand deployment's id."""
+    """Serve until interrupted, or until our own `server` dies. `ready` gets the on-demand deployment's id.
+
+    Each of the `chores` is done every few seconds.
+    """
     prefix = f"{name}-" if name else ""
     tags = [fleet_tag(name or UNNAMED)]
     runner = Runner(name="fungp", limit=_RUNS_AT_ONCE, query_seconds=_POLL_SECONDS)
@@ -50,7 +54,7 @@ async def serve_deployments(
     )
     ready(on_demand)
     serving = asyncio.create_task(runner.start())
-    relaying = asyncio.create_task(_relay(relay))
+    repeating = [asyncio.create_task(_repeat(chore)) for chore in chores]
     try:
         while not serving.done():
             if server is not None and server.process.poll() is not None:
@@ -58,21 +62,20 @@ async def serve_deployments(
             await asyncio.wait([serving], timeout=1)
         serving.result()
     finally:
-        relaying.cancel()
-        serving.cancel()
+        for task in (*repeating, serving):
+            task.cancel()
         await asyncio.wait([serving], timeout=_STOP_SECONDS)
 
 
-async def _relay(relay: Relay) -> None:
-    """What waits is delivered also while the server does not answer. A fault is told once, until it has passed."""
-    failing: set[Callable[[], None]] = set()
-    while relay.outbox.channels:
-        for step in (relay.collect, relay.outbox.deliver):
-            try:
-                await asyncio.to_thread(step)
-                failing.discard(step)
-            except Exception as error:  # only its type is shown, since its text may hold an address
-                if step not in failing:
-                    relay.outbox.tell(f"Alerts are held up: {step.__name__} met {type(error).__name__}. Trying again.")
-                failing.add(step)
+async def _repeat(chore: Callable[[], None]) -> None:
+    """A fault is told once, until it has passed."""
+    failing = False
+    while True:
+        try:
+            await asyncio.to_thread(chore)
+            failing = False
+        except Exception as error:  # only its type is shown, since its text may hold an address
+            if not failing:
+                tell(f"Alerts are held up by {type(error).__name__}. Trying again.")
+            failing = True
         await asyncio.sleep(_POLL_SECONDS)

@@ -32,7 +32,7 @@ def select(turbines: Sequence[RawTurbine], wanted: Sequence[str], failures: Sequ
     faults = []
     for name in [name for name in wanted if name not in by_name]:
         own = [each for each in failures if name.rpartition("/")[2].casefold() in PurePath(each.name).name.casefold()]
-        hint = "" if own else f" {suggest(name, names)}"
+        hint = "" if own else f" {suggest(name, names, most=25)}"
         if failures:
             faults.append(f"run.turbines: {name} is in none of the files that could be read.{hint}")
             faults += [f"{each.name} is broken: {each.message}" for each in (own or failures)[:5]]

@@ -4,8 +4,6 @@ import sys
 from collections.abc import Sequence
 from dataclasses import replace
 
-import polars as pl
-
 from flows.execution.driver import Driver
 from flows.pipeline.aggregation import aggregate
 from flows.pipeline.analysing import run_analyses
@@ -55,25 +53,25 @@ def run_fleet(settings: Settings, driver: Driver, *, question: bool = False) -> 
             print(warning, file=sys.stderr)  # before the wait
             fleet = replace(fleet, warnings=(*fleet.warnings, warning))
         whole_fleet = len(chosen) == len(cleaned)
-        return finish_run(fleet, outcomes, None, settings, dispatcher, whole_fleet=whole_fleet, question=question)
+        return finish_run(fleet, outcomes, settings, dispatcher, whole_fleet=whole_fleet, question=question)
 
 
 def finish_run(
     fleet: Fleet,
     outcomes: Sequence[Outcome],
-    neighbours: pl.DataFrame | None,
     settings: Settings,
     dispatcher: Dispatcher,
     *,
     whole_fleet: bool,
     question: bool = False,
+    two_files: bool = False,
 ) -> RunResult:
     """From cleaned turbines to the published run. The caller holds the output folder.
 
-    A fleet chooses its `neighbours`. Where that table is given, as for two files, only the `two_files` analyses run.
+    With `two_files` there are no neighbours, and only the analyses that are declared for that run.
     """
-    analyses = [each for each in ANALYSES if each.when(settings) and (neighbours is None or each.two_files)]
-    for name, table in (fleet.tables if neighbours is None else {"neighbours": neighbours}).items():
+    analyses = [each for each in ANALYSES if each.when(settings) and (each.two_files or not two_files)]
+    for name, table in fleet.tables.items():
         deal(name, table, outcomes)
     run_analyses(analyses, outcomes, settings, dispatcher)
     chosen = [outcome for outcome in outcomes if outcome.chosen]

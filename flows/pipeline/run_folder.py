@@ -1,4 +1,4 @@
-"""Puts a run's manifest, tables, charts and pages together in its folder."""
+"""Publishes a run: its folder, and for a standing run the history, `OUT/latest`, the landing page and the alerts."""
 
 import shutil
 from collections.abc import Mapping
@@ -9,13 +9,20 @@ from pathlib import Path
 
 import polars as pl
 
+from flows.alerts import outbox
+from flows.alerts.announcing import announce
+from flows.alerts.migration import was_question
+from flows.alerts.record import Alert
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.layouts import layout_changes
 from flows.pipeline.loading import Fleet
 from flows.settings import Settings
-from flows.storage import history, publish
+from flows.settings.run_options import RunOptions
+from flows.storage import disk, history, publish
+from flows.storage.served import UNNAMED, Served, url_of
 from flows.storage.store import Entry
 from preprocessing.vocabulary import Asset
+from reports import news
 from reports.manifest import ClearedFinding, Manifest
 from reports.names import turbine_folder
 from reports.site import write_landing, write_site
@@ -35,6 +42,15 @@ class RunResult:
         """The fleet page."""
         return self.run_dir / "report" / "index.html"
 
+    def source(self, options: RunOptions) -> dict[str, str | None]:
+        """The fields by which an alert leads to this run."""
+        return {"run_id": self.manifest.run_id, "report": str(self.report), "report_url": url_of(self.report, options)}
+
+    def partly_failed(self, options: RunOptions) -> Alert:
+        """The alert that names what failed."""
+        message = f"The run completed, but failed on {news.some(each.name for each in self.manifest.failures)}."
+        return Alert(event="fungp.run.partly-failed", message=message, payload=self.source(options))
+
 
 def write_run_folder(
     fleet: Fleet,
@@ -46,7 +62,7 @@ def write_run_folder(
     whole_fleet: bool,
     question: bool,
 ) -> RunResult:
-    """Publish the run. Only a standing run changes the history, `OUT/latest` and where `OUT/index.html` leads."""
+    """Publish the run. A question gets its folder, and changes nothing else."""
     out, created = settings.run.out, datetime.now(UTC)
     manifest = Manifest(
         package_version=version("fungp-fleet"),
@@ -64,14 +80,32 @@ def write_run_folder(
         reused=dispatcher.reused,
         seconds=dispatcher.seconds,
     )
-    step = None
     if manifest.standing:
-        manifest, step = _against_history(out, Run(manifest, tables))
-    new = [step is not None and history.key_of(row) in step.new for row in tables["findings"].iter_rows(named=True)]
-    tables = {**tables, "findings": tables["findings"].with_columns(new=pl.Series(new, dtype=pl.Boolean))}
-    run_dir = out / "runs" / manifest.run_id
+        renames = {
+            (each.asset.site, name): each.asset.turbine
+            for each in fleet.turbines
+            for name in each.asset.former_names or ()
+        }
+        with publish.replacing_standing_run(out):
+            manifest, step = _against_history(out, Run(manifest, tables), renames)
+            result = _write(out, Run(manifest, tables), charts, step)
+            publish.copy_to_latest(result.run_dir, out)
+            write_landing(out, manifest.run_id)
+            disk.sync(out / "index.html")
+            _queue_alerts(result, step.history, renames, settings)
+    else:
+        result = _write(out, Run(manifest, tables), charts, None)
+    publish.prune(settings.run, result.run_dir)
+    return result
+
+
+def _write(out: Path, run: Run, charts: Mapping[Asset, Entry], step: history.Step | None) -> RunResult:
+    findings = run.tables["findings"]
+    new = [step is not None and history.key_of(row) in step.new for row in findings.iter_rows(named=True)]
+    tables = {**run.tables, "findings": findings.with_columns(new=pl.Series(new, dtype=pl.Boolean))}
+    run_dir = out / "runs" / run.manifest.run_id
     with publish.drafting(run_dir) as draft:
-        write_run(draft, manifest, tables)
+        write_run(draft, run.manifest, tables)
         if step is not None:
             (draft / history.FILE).write_text(step.history.model_dump_json(indent=1), encoding="utf-8")
         for asset, entry in charts.items():
@@ -79,34 +113,32 @@ def write_run_folder(
             folder.mkdir(parents=True, exist_ok=True)
             for name in entry.digests:  # copies, not links: damage to the cache must not reach a report
                 shutil.copyfile(entry.folder / name, folder / name)
-        write_site(Run(manifest, tables), draft / "report")
-    if manifest.standing:
-        write_landing(out, manifest.run_id)
-        publish.copy_to_latest(run_dir, out)
-    publish.prune(settings.run, run_dir)
-    return RunResult(run_dir, manifest, tables)
+        write_site(Run(run.manifest, tables), draft / "report")
+    return RunResult(run_dir, run.manifest, tables)
 
 
-def _against_history(out: Path, run: Run) -> tuple[Manifest, history.Step]:
+def _against_history(out: Path, run: Run, renames: history.Renames) -> tuple[Manifest, history.Step]:
     """The manifest with what has changed since the previous standing run, and the history's step."""
-    folder, previous = _previous(out, run.manifest)
+    asked_alike = (each for each in publish.standing_runs(out) if not was_question(each[1], run.manifest))
+    folder, previous = next(asked_alike, None) or next(publish.standing_runs(out), (None, None))
     changed = previous is not None and not history.asks_the_same(previous.settings, run.manifest.settings)
-    step = history.advance(history.load_history(folder, out / "alerts.json"), run, settings_changed=changed)
+    manifest = run.manifest.model_copy(update={"previous_run": folder and folder.name, "settings_changed": changed})
+    with outbox.opened(out) as box:
+        past = history.load_history(folder, (each for alert in box.alerts for each in alert.covers if each.turbine))
+    step = history.advance(past, Run(manifest, run.tables), settings_changed=changed, renames=renames)
     gone = {
         name: tuple(ClearedFinding(site=site, turbine=turbine, kind=kind) for site, turbine, kind in keys)
         for name, keys in (("cleared", step.cleared), ("held", step.held))
     }
-    since: dict[str, object] = {"previous_run": folder and folder.name, "settings_changed": changed}
-    since["warnings"] = (
-        *layout_changes(previous.layouts if previous else {}, run.manifest.layouts),
-        *run.manifest.warnings,
-    )
-    return run.manifest.model_copy(update={**since, **gone}), step
+    warnings = [*layout_changes(previous.layouts if previous else {}, manifest.layouts), *manifest.warnings]
+    if left := news.some(turbine for _, turbine, _ in step.closed):
+        warnings.append(f"The earlier findings of {left} are closed unjudged: no rows arrive under that name any more.")
+    return manifest.model_copy(update={**gone, "warnings": tuple(warnings)}), step
 
 
-def _previous(out: Path, manifest: Manifest) -> tuple[Path | None, Manifest | None]:
-    """The newest standing run. Runs of format 1 do not say whether they were questions, so their settings decide."""
-    for folder, earlier in publish.standing_runs(out):
-        if (folder / history.FILE).exists() or history.asks_the_same(earlier.settings, manifest.settings):
-            return folder, earlier
-    return next(publish.standing_runs(out), (None, None))
+def _queue_alerts(result: RunResult, past: history.History, renames: history.Renames, settings: Settings) -> None:
+    options, run = settings.run, Run(result.manifest, result.tables)
+    with outbox.opened(options.out) as box:
+        box.fleet = settings.report.title if (name := Served.load(options.out).name) == UNNAMED else name
+        announce(box, run, past, stalled_days=options.stalled_days, source=result.source(options), renames=renames)
+        outbox.save(options.out, box)

@@ -12,7 +12,7 @@ from typing import Any, get_args
 from pydantic import BaseModel, Field, ValidationError, field_validator
 from pydantic_core import ErrorDetails
 
-from flows.settings.run_options import RunOptions
+from flows.settings.run_options import RunOptions, require_folder
 from fungp.turbine.analyses import AnalysisSettings
 from preprocessing.errors import InputError
 from preprocessing.options import Options
@@ -58,7 +58,7 @@ def load_settings(config: Path | None, *, inputs: Sequence[str | Path] = (), out
     settings = Settings() if config is None else parse_settings(_read_toml(config), source=str(config))
     run = {
         "inputs": tuple(_input(here if inputs else base, path) for path in inputs or settings.run.inputs),
-        "out": _absolute(base, settings.run.out) if out is None else _absolute(here, out),
+        "out": _absolute(here if out else base, require_folder(out or settings.run.out)),
     }
     tables = {name: Path(_input(base, path)) for name in SIDE_TABLES if (path := getattr(settings.input, name))}
     return settings.model_copy(
@@ -74,11 +74,11 @@ def parse_settings(values: Mapping[str, Any], *, source: str) -> Settings:
         raise InputError("\n".join(f"{source}: {_explain(fault)}" for fault in error.errors())) from None
 
 
-def suggest(word: str, known: Iterable[str]) -> str:
-    """A sentence that names the nearest known word, or else some of them."""
+def suggest(word: str, known: Iterable[str], *, most: int = 1) -> str:
+    """A sentence that names the `most` nearest known words, or else some of them."""
     by_fold = {name.casefold(): name for name in known}
-    if nearest := difflib.get_close_matches(word.casefold(), by_fold, n=1):
-        return f"Did you mean {by_fold[nearest[0]]}?"
+    if nearest := difflib.get_close_matches(word.casefold(), by_fold, n=most):
+        return f"Did you mean {' or '.join(by_fold[each] for each in nearest)}?"
     names = list(by_fold.values())
     return f"Choose from {', '.join(names[:25])}{', …' if len(names) > 25 else ''}."
 

@@ -5,7 +5,19 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from preprocessing.errors import InputError
 from preprocessing.options import Options
+from preprocessing.reading.sources.addresses import is_address
+
+
+def require_folder(out: Path) -> Path:
+    """Refuse an address as the output folder: `s3://fleet/out` would become a local folder named `s3:`."""
+    if is_address(out):
+        raise InputError(
+            f"The output folder is an address ({str(out).partition(':')[0]}://…), but runs are written to a file "
+            "system. Give a path for run.out or --out, and copy or mount that folder where you need it."
+        )
+    return out
 
 
 class RunOptions(Options):
@@ -14,7 +26,7 @@ class RunOptions(Options):
     inputs: tuple[str, ...] = Field(
         default=(), description="Files, folders or globs to read; those on the command line replace them."
     )
-    out: Path = Field(default=Path("fungp-out"), description="The folder for runs, reports and the cache.")
+    out: Path = Field(default=Path("fungp-out"), description="The folder for runs, reports and the cache; no address.")
     turbines: tuple[str, ...] = Field(
         default=(),
         description="Compare only these turbines, each as `name` or `site/name`; the others still serve as neighbours.",

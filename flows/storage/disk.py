@@ -1,6 +1,8 @@
 """Writes that survive a power cut, on Linux, macOS and Windows."""
 
+import ctypes
 import os
+import shutil
 import sys
 import time
 from contextlib import suppress
@@ -10,6 +12,7 @@ DRAFT = ".draft-"
 """Begins the name of whatever is being written or deleted. The next run sweeps such things away."""
 
 _RENAME_PAUSES_SECONDS = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # of renameat2(2)
 
 
 def sync(path: Path) -> None:
@@ -42,6 +45,22 @@ def rename(source: Path, target: Path) -> None:
             return
         time.sleep(pause)
     source.replace(target)
+
+
+def swap(draft: Path, folder: Path) -> None:
+    """Put the folder `draft` in the place of `folder`. The caller deletes what is then at `draft`.
+
+    Linux exchanges the two in one step. Elsewhere, and on NFS, `folder` is absent between two renames.
+    """
+    exchange = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    if exchange and exchange(_AT_FDCWD, bytes(draft), _AT_FDCWD, bytes(folder), _RENAME_EXCHANGE) == 0:
+        return
+    old = draft.with_name(f"{draft.name}-old")
+    shutil.rmtree(old, ignore_errors=True)  # left by a killed run
+    with suppress(FileNotFoundError):
+        rename(folder, old)
+    rename(draft, folder)
+    shutil.rmtree(old, ignore_errors=True)
 
 
 def replace(path: Path, content: bytes) -> None:

@@ -1,10 +1,11 @@
 """The one history of findings, behind both the report and the alerts.
 
 Each standing run stores it as `history.json` in its own folder, so the history and the report appear by one rename.
-A finding is known by its site, turbine and kind. It stays until a standing run has judged its turbine sound.
+A finding is known by its site, turbine and kind. It stays until a standing run has judged its turbine sound, or the
+turbine has left the fleet.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime, timedelta
@@ -14,32 +15,35 @@ from typing import Any, Literal
 import polars as pl
 from pydantic import BaseModel
 
+from fungp.turbine.findings.clearing import Sight, has_doubled
 from reports.manifest import Manifest
 from reports.storage import Run, load_run
 
 Key = tuple[str, str, str]
 Row = Mapping[str, Any]
+Renames = Mapping[tuple[str, str], str]  # a site and a former name, to the present name
 
 FILE = "history.json"
 _TURBINE = ["site", "turbine"]
-_OF_THE_CURVE = ("loss", "gain", "reshaped", "anemometer", "below_peers")
-_HIDES = {"silent": (*_OF_THE_CURVE, "down", "sensor"), "down": (*_OF_THE_CURVE, "sensor"), "sensor": _OF_THE_CURVE}
 # Rows that are still missing after so much newer data were removed on purpose: twice the default run.stalled_days.
 _REMOVED_FOR_GOOD = timedelta(days=14)
 
 
 class Extent(BaseModel, frozen=True):
-    """How much data a run had of a turbine, and of its site, which holds its neighbours."""
+    """How much data a run had of a turbine, of its site, which holds its neighbours, and of the fleet; and when."""
 
     rows: int = 0
     site_rows: int = 0
     last_timestamp: datetime | None = None
+    fleet_turbines: int = 0
+    fleet_last_timestamp: datetime | None = None
+    created: datetime | None = None
 
 
 class Finding(BaseModel, frozen=True):
-    """A finding that stands. `news` is the run in which it last became worth an alert; empty if that is unknown.
+    """A finding that stands. `news` marks when it last became worth an alert: marks sort by time, and may be empty.
 
-    `change_pct` and `change_low_pct` are its size in that run, and `extent` the data in which it was last found.
+    `change_pct` and `change_low_pct` are its size at that time, and `extent` the data in which it was last found.
     """
 
     site: str
@@ -59,6 +63,10 @@ class Finding(BaseModel, frozen=True):
         """Its site, turbine and kind."""
         return self.site, self.turbine, self.kind
 
+    def renamed(self, renames: Renames) -> "Finding":
+        """Under its turbine's present name."""
+        return self.model_copy(update={"turbine": renames.get((self.site, self.turbine), self.turbine)})
+
 
 class History(BaseModel, frozen=True):
     """The findings that stand after a run, whether or not that run could see them."""
@@ -69,12 +77,16 @@ class History(BaseModel, frozen=True):
 
 @dataclass(frozen=True)
 class Step:
-    """What a standing run does to the history. `held` are the findings that it lacks but could not judge."""
+    """What a standing run does to the history.
+
+    Of the findings that it lacks, it could not judge those `held`, and the turbines of those `closed` have left.
+    """
 
     history: History
     new: frozenset[Key]
     cleared: tuple[Key, ...]
     held: tuple[Key, ...]
+    closed: tuple[Key, ...]
 
 
 def key_of(row: Row) -> Key:
@@ -89,12 +101,8 @@ def asks_the_same(one: Mapping[str, Any], other: Mapping[str, Any]) -> bool:
     return same_periods and one.get("compare", {}).get("method") == other.get("compare", {}).get("method")
 
 
-def load_history(run_dir: Path | None, alerts_file: Path | None = None) -> History:
-    """The history after a standing run.
-
-    Where that run stored none, as in format 1, or it is damaged, it is rebuilt from the run's findings and from those
-    that `alerts_file` lists as announced.
-    """
+def load_history(run_dir: Path | None, announced: Iterable[Finding] = ()) -> History:
+    """The history after a standing run. A lost one is rebuilt from the run's findings and from those `announced`."""
     found: dict[Key, Finding] = {}
     if run_dir is not None:
         with suppress(OSError, ValueError):
@@ -102,31 +110,32 @@ def load_history(run_dir: Path | None, alerts_file: Path | None = None) -> Histo
         with suppress(OSError, ValueError):  # a damaged old run must not stop a new one
             rebuilt = advance(History(), load_run(run_dir)).history
             found = {each.key: each.model_copy(update={"news": ""}) for each in rebuilt.findings}
-    if alerts_file is not None:
-        with suppress(OSError, ValueError):
-            for each in History.model_validate_json(alerts_file.read_bytes()).findings:
-                told = each.model_dump(include={"news", "change_pct", "change_low_pct"}, exclude_unset=True)
-                found[each.key] = found.get(each.key, each).model_copy(update=told)
+    for each in announced:
+        told = each.model_dump(include={"news", "change_pct", "change_low_pct"})
+        found[each.key] = found.get(each.key, each).model_copy(update=told)
     return History(findings=tuple(found.values()))
 
 
-def advance(history: History, run: Run, *, settings_changed: bool = False) -> Step:
+def advance(history: History, run: Run, *, settings_changed: bool = False, renames: Renames | None = None) -> Step:
     """Take in a standing run. One whose periods or method differ from the last one's clears nothing."""
-    earlier = {each.key: each for each in history.findings}
+    earlier = {each.key: each for each in (finding.renamed(renames or {}) for finding in history.findings)}
     view = _View.of(run)
     rows = {key_of(row): row for row in run.tables["findings"].iter_rows(named=True)}
     standing = [_found(row, earlier.get(key), view, settings_changed) for key, row in rows.items()]
-    cleared, held = [], []
+    cleared, held, closed = [], [], []
     for key in sorted(earlier.keys() - rows.keys()):
         absent = earlier[key]
         if not settings_changed and view.judged_sound(absent):
             cleared.append(key)
-            continue
-        held.append(key)
-        if settings_changed and not run.manifest.failures and key[:2] in view.extents:  # other periods, other rows
-            absent = absent.model_copy(update={"extent": view.extents[key[:2]]})
-        standing.append(absent)
-    return Step(History(findings=tuple(standing)), frozenset(rows.keys() - earlier.keys()), tuple(cleared), tuple(held))
+        elif not settings_changed and view.has_left(absent):
+            closed.append(key)
+        else:
+            held.append(key)
+            if settings_changed and not run.manifest.failures and key[:2] in view.extents:  # other periods, other rows
+                absent = absent.model_copy(update={"extent": view.extents[key[:2]]})
+            standing.append(absent)
+    new = frozenset(rows.keys() - earlier.keys())
+    return Step(History(findings=tuple(standing)), new, tuple(cleared), tuple(held), tuple(closed))
 
 
 def _found(row: Row, known: Finding | None, view: "_View", settings_changed: bool) -> Finding:
@@ -139,7 +148,7 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
     if known is None or settings_changed or not view.lost_rows(known):
         now["extent"] = view.extents.get((site, turbine), Extent())
     news = {
-        "news": view.manifest.run_id,
+        "news": f"{view.manifest.previous_run or ''}+",  # the same in the run that repeats one that was killed
         "change_pct": row["energy_change_pct"],
         "change_low_pct": row["energy_change_low_pct"],
     }
@@ -147,76 +156,71 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
         return Finding.model_validate({"site": site, "turbine": turbine, "kind": kind, **news, **now})
     reasons = {
         "unacknowledged": known.acknowledged and not now["acknowledged"],
-        "doubled": not settings_changed and _doubled(row, known),
+        "doubled": not settings_changed and has_doubled(row, known.change_pct, known.change_low_pct),
         "apart": known.site_wide and not now["site_wide"],
     }
     why = next((name for name, holds in reasons.items() if holds), None)
     return known.model_copy(update={**now, **({"why": why, **news} if why else {})})
 
 
-def _doubled(row: Row, known: Finding) -> bool:
-    """Whether a loss has doubled since it was last news, and its interval has left the old one."""
-    change, high = row["energy_change_pct"], row["energy_change_high_pct"]
-    if known.kind != "loss" or change is None or high is None:
-        return False
-    if known.change_pct is None or known.change_low_pct is None:
-        return False
-    return bool(change <= 2 * known.change_pct and high < known.change_low_pct)
-
-
 @dataclass(frozen=True)
 class _View:
-    """What one run could see of each turbine."""
+    """What one run could see of each turbine. `fleet` is the extent of one that it lacks."""
 
     manifest: Manifest
     extents: Mapping[tuple[str, str], Extent]
-    watched: frozenset[tuple[str, str]]
-    comparisons: Mapping[Any, list[Any]]
-    hidden: frozenset[Key]
+    fleet: Extent
+    sight: Sight
 
     @classmethod
     def of(cls, run: Run) -> "_View":
         counts = run.tables["periods"].group_by(_TURBINE).agg(rows=pl.col("rows_read").sum())
         turbines = run.tables["turbines"].select(*_TURBINE, "last_timestamp").join(counts, on=_TURBINE)
         extents = turbines.with_columns(site_rows=pl.col("rows").sum().over("site")).iter_rows(named=True)
-        watch = run.tables.get("watch")
-        findings = run.tables["findings"].select(*_TURBINE, "kind").iter_rows()
-        return cls(
-            run.manifest,
-            {(row["site"], row["turbine"]): Extent.model_validate(row) for row in extents},
-            frozenset(() if watch is None else watch.filter("judged").select(_TURBINE).iter_rows()),
-            run.tables["comparisons"].select(*_TURBINE, "period_2", "verdict").rows_by_key(_TURBINE),
-            frozenset((site, turbine, other) for site, turbine, kind in findings for other in _HIDES.get(kind, ())),
-        )
+        last = turbines["last_timestamp"].max()
+        fleet = {"fleet_turbines": turbines.height, "fleet_last_timestamp": last, "created": run.manifest.created}
+        own = {(row["site"], row["turbine"]): Extent.model_validate(row | fleet) for row in extents}
+        return cls(run.manifest, own, Extent.model_validate(fleet), Sight.of(run.tables))
 
     def judged_sound(self, finding: Finding) -> bool:
         """Whether the run would have found this if it were still there."""
         turbine = finding.site, finding.turbine
-        if turbine not in self.extents or finding.key in self.hidden or self._failed(*turbine):
+        if turbine not in self.extents or self._failed(*turbine) or self.lost_rows(finding):
             return False
-        if finding.kind == "silent":
-            before, now = finding.extent.last_timestamp, self.extents[turbine].last_timestamp
-            return before is None or (now is not None and now > before)
-        if self.lost_rows(finding):
+        newer_rows = self._has_newer_rows(finding)
+        return self.sight.would_find(turbine, finding.kind, from_episode=finding.from_episode, newer_rows=newer_rows)
+
+    def has_left(self, finding: Finding) -> bool:
+        """Whether its turbine was renamed, removed or dismantled, and not just lacks a file for a while."""
+        turbine, before, now = (finding.site, finding.turbine), finding.extent, self.fleet
+        if self.manifest.failures or turbine in self.sight.kinds or self._has_newer_rows(finding):
             return False
-        if finding.kind not in _OF_THE_CURVE or turbine in self.watched:
+        another_name = 0 < before.fleet_turbines <= now.fleet_turbines
+        if turbine not in self.extents and (
+            another_name or (before.created and _long_after(before.created, now.created))
+        ):
             return True
-        pairs = self.comparisons.get(turbine, [])
-        newest = [verdict for period, verdict in pairs if period == pairs[-1][0]]
-        return not finding.from_episode and any(verdict != "insufficient_data" for verdict in newest)
+        return _long_after(before.fleet_last_timestamp or before.last_timestamp, now.fleet_last_timestamp)
 
     def lost_rows(self, finding: Finding) -> bool:
         """Whether rows in which it was found are missing, as when a file is broken or only half written."""
-        before, now = finding.extent, self.extents.get((finding.site, finding.turbine), Extent())
+        before, now = finding.extent, self.extents.get((finding.site, finding.turbine), self.fleet)
         if now.rows < before.rows and self.manifest.failures:
             return True
-        then, last = before.last_timestamp, now.last_timestamp
-        if then and last and last - then >= _REMOVED_FOR_GOOD:
-            return False
-        return now.rows < before.rows or now.site_rows < before.site_rows
+        fewer = now.rows < before.rows or now.site_rows < before.site_rows
+        return fewer and not _long_after(before.last_timestamp, now.last_timestamp)
+
+    def _has_newer_rows(self, finding: Finding) -> bool:
+        then = finding.extent.last_timestamp
+        last = self.extents.get((finding.site, finding.turbine), self.fleet).last_timestamp
+        return last is not None and (then is None or last > then)
 
     def _failed(self, site: str, turbine: str) -> bool:
         """A job is named by its site or its turbine, and then by its periods."""
         names = tuple(f"{name} " for name in (site, turbine, f"{site}/{turbine}"))
-        failed_pair = any(verdict == "failed" for _, verdict in self.comparisons.get((site, turbine), []))
-        return failed_pair or any(f"{failure.name} ".startswith(names) for failure in self.manifest.failures)
+        return any(f"{failure.name} ".startswith(names) for failure in self.manifest.failures)
+
+
+def _long_after(then: datetime | None, now: datetime | None) -> bool:
+    """A finding that was rebuilt without its extent has no `then`, and nothing to wait for."""
+    return now is not None and (then is None or now - then >= _REMOVED_FOR_GOOD)

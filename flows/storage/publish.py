@@ -1,8 +1,7 @@
 """The output folder: one run at a time, run folders that appear only when complete, and the pruning of old ones."""
 
-import logging
+import errno
 import shutil
-import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
@@ -11,6 +10,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from flows.execution.faults import plain_errors
+from flows.execution.progress import tell
 from flows.settings.run_options import RunOptions
 from flows.storage import disk
 from flows.storage.store import Store
@@ -20,6 +20,7 @@ from reports.manifest import Manifest
 _RUN_ID = "[0-9]" * 8 + "T" + "[0-9]" * 6 + ".*Z"
 _ID_FORMAT = "%Y%m%dT%H%M%S.%fZ"
 _CLAIMED = ".claimed"  # dates the start of the run by the same clock as the cache, which may be a file server's
+_PUBLISHING = ".publishing"  # holds the id of the last standing run that was published to the end
 
 
 @contextmanager
@@ -30,12 +31,12 @@ def claim(out: Path) -> Iterator[None]:
         (out / "runs").mkdir(parents=True, exist_ok=True)
         lock.acquire(blocking=False)
     except Timeout:
-        _tell(f"Another run is using {out}; waiting for it to end.")
+        tell(f"Another run is using {out}; waiting for it to end.")
         lock.acquire(poll_interval=0.2)
     except OSError as error:
         raise InputError(f"{out}: cannot write here ({error.strerror}). Choose another folder with --out.") from error
     try:
-        for place in ("runs", "latest", "cache/*"):
+        for place in ("runs", "cache/*"):
             for draft in out.glob(f"{place}/{disk.DRAFT}*"):  # left by a killed run
                 shutil.rmtree(draft, ignore_errors=True)
         (out / _CLAIMED).touch()
@@ -54,19 +55,25 @@ def run_id(created: datetime, out: Path | None = None) -> str:
 
 
 def standing_runs(out: Path) -> Iterator[tuple[Path, Manifest]]:
-    """The complete standing runs, the newest first."""
+    """The standing runs that were published to the end, the newest first."""
+    last = (out / _PUBLISHING).read_text() if (out / _PUBLISHING).exists() else None
     for folder in _runs(out):
         try:
             manifest = Manifest.model_validate_json((folder / "manifest.json").read_bytes())
         except (OSError, ValueError):
             continue
-        if manifest.standing:
+        if manifest.standing and (last is None or folder.name <= last):
             yield folder, manifest
 
 
-def newest_fleet_run(out: Path) -> Path | None:
-    """The folder of the newest standing run."""
-    return next((folder for folder, _ in standing_runs(out)), None)
+@contextmanager
+def replacing_standing_run(out: Path) -> Iterator[None]:
+    """A standing run counts only once this block has ended well. Until then the next run takes its news as new."""
+    newest = next((folder.name for folder, _ in standing_runs(out)), "")
+    disk.replace(out / _PUBLISHING, newest.encode())
+    yield
+    disk.sync(out)
+    (out / _PUBLISHING).unlink()
 
 
 @contextmanager
@@ -86,21 +93,23 @@ def drafting(run_dir: Path) -> Iterator[Path]:
 
 
 def copy_to_latest(run_dir: Path, out: Path) -> None:
-    """Copy a run's tables to `OUT/latest`, and then its manifest. Copies, since Windows restricts symbolic links.
+    """Make `OUT/latest` a copy of a run's tables and manifest, all in one step.
 
-    Each file is replaced whole. One that another program holds open, as Excel does, stays as it is and is named.
+    Where another program holds it, as Excel does on Windows, it stays whole as it is, and that is said.
     """
-    draft = out / "latest" / f"{disk.DRAFT}tables"
-    names = [path.name for pattern in ("*.parquet", "*.csv", "manifest.json") for path in run_dir.glob(pattern)]
-    draft.mkdir(parents=True, exist_ok=True)
+    latest = (out / "latest").resolve()
+    draft = latest.with_name(disk.DRAFT + latest.name)
+    shutil.rmtree(draft, ignore_errors=True)  # left by a killed run
     try:
-        for name in names:
-            disk.sync(shutil.copyfile(run_dir / name, draft / name))
-        for name in names:
-            try:
-                disk.rename(draft / name, draft.parent / name)
-            except PermissionError:
-                _tell(f"{draft.parent / name} is open in another program, and still holds an earlier run. Close it.")
+        draft.mkdir()
+        for path in (*run_dir.glob("*.parquet"), *run_dir.glob("*.csv"), run_dir / "manifest.json"):
+            disk.sync(shutil.copyfile(path, draft / path.name))
+        disk.sync(draft)
+        disk.swap(draft, latest)
+    except OSError as error:
+        if not (isinstance(error, PermissionError) or error.errno == errno.EBUSY):
+            raise
+        tell(f"{latest} cannot be replaced, and still holds an earlier run. Close the program that has it open.")
     finally:
         shutil.rmtree(draft, ignore_errors=True)
 
@@ -108,12 +117,12 @@ def copy_to_latest(run_dir: Path, out: Path) -> None:
 def prune(options: RunOptions, published: Path) -> None:
     """Delete the runs and cached results that are past what the settings keep. The caller holds the output folder.
 
-    The run just `published` stays, and so does the newest standing run. A question says nothing of what the
-    fleet needs, so it leaves the cache alone.
+    The run just `published` stays, and so does the newest standing run; after a standing run that was cut short, all
+    stay. A question says nothing of what the fleet needs, so it leaves the cache alone.
     """
     out = options.out
-    fleet_run = newest_fleet_run(out)
-    if options.keep_runs is not None:
+    fleet_run = next((folder for folder, _ in standing_runs(out)), None)
+    if options.keep_runs is not None and not (out / _PUBLISHING).exists():
         for folder in set(_runs(out)[options.keep_runs :]) - {published, fleet_run}:
             with suppress(OSError):  # Windows keeps a folder with an open file; a later run deletes it
                 shutil.rmtree(folder.rename(folder.with_name(disk.DRAFT + folder.name)), ignore_errors=True)
@@ -126,9 +135,3 @@ def prune(options: RunOptions, published: Path) -> None:
 def _runs(out: Path) -> list[Path]:
     """The newest first."""
     return sorted((path for path in (out / "runs").glob(_RUN_ID) if path.is_dir()), reverse=True)
-
-
-def _tell(message: str) -> None:
-    """On the terminal, and in the log of a flow run."""
-    print(message, file=sys.stderr)
-    logging.getLogger(__name__).info(message)

@@ -5,4 +5,9 @@ A key is what the failing test names, or its beginning: a table (`monthly`), a c
 "Upgrade steps" in CHANGELOG.md, where users read what to do.
 """
 
-BREAKS: dict[str, str] = {}
+BREAKS: dict[str, str] = {
+    **{
+        f"flows.orchestration.flow.fleet_flow takes {name} at position": "`fleet_flow` takes all but"
+        for name in ("confidence", "method", "config", "inputs", "out", "change_day", "toggle")
+    },
+}

@@ -20,12 +20,18 @@ def stored_run(stored):
     return run_dir
 
 
-def ledger_after(run_dir, alerts_file=None):
-    """The alert ledger after a stored run; its outbox holds what is news. No server is needed for that."""
-    from flows.orchestration.ledger import Ledger, advance
+def announce_stored(box, run_dir, stalled_days=7):
+    from flows.alerts.announcing import announce
     from flows.storage.history import load_history
     from reports.storage import load_run
 
-    before = Ledger.model_validate_json(alerts_file.read_bytes()) if alerts_file else Ledger()
     source = {"report": "index.html", "run_id": run_dir.name, "report_url": None}
-    return advance(before, load_run(run_dir), load_history(run_dir), stalled_days=7, source=source)
+    announce(box, load_run(run_dir), load_history(run_dir), stalled_days=stalled_days, source=source, renames={})
+
+
+def alerts_after(run_dir):
+    """The alerts that a stored run gives where nothing has been announced before."""
+    from flows.alerts.record import Outbox
+
+    announce_stored(box := Outbox(), run_dir)
+    return box.alerts

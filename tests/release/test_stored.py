@@ -7,12 +7,14 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from flows.alerts import outbox
+from flows.alerts.record import PREFECT
 from flows.cli import main
 from flows.settings import load_settings
 from reports.storage import load_run
 from tests.release import interface
 from tests.release.deliberate import BREAKS
-from tests.release.farm import FORMAT_1, FORMAT_2, ledger_after, stored_run, write_farm
+from tests.release.farm import FORMAT_1, FORMAT_2, alerts_after, stored_run, write_farm
 from tests.release.test_interface import documented
 
 
@@ -85,13 +87,11 @@ def test_tables_keep_their_columns_and_types(stored, next_run):
 
 
 def test_what_the_release_announced_is_not_announced_again(stored, next_run):
-    def losses(ledger):
-        return [alert for alert in ledger.outbox if alert.event == "fungp.finding.loss"]
-
-    (alert,) = losses(ledger_after(next_run))
+    with outbox.opened(next_run.parents[1]) as box:
+        (alert,) = (alert for alert in box.alerts if alert.covers and alert.event == "fungp.finding.loss")
     assert alert.payload["turbine"] == "T02"
-    assert set(documented("payload")) <= alert.payload.keys()
-    assert losses(ledger_after(next_run, stored / "out" / "alerts.json")) == []
+    assert set(documented("payload")) <= {*alert.payload, "message"}
+    assert alert.taken == {PREFECT, "webhook", "notify"}
 
 
 @pytest.mark.parametrize("event", [event for event in documented("events") if ".finding." in event])
@@ -100,4 +100,4 @@ def test_each_kind_of_finding_keeps_its_event(tmp_path, event):
     path = run_dir / "findings.parquet"
     loss = pl.read_parquet(path.read_bytes()).filter(kind="loss")
     loss.with_columns(kind=pl.lit(event.rsplit(".", 1)[1])).write_parquet(path)
-    assert event in [alert.event for alert in ledger_after(run_dir).outbox]
+    assert event in [alert.event for alert in alerts_after(run_dir)]

@@ -10,7 +10,7 @@ import pytest
 from flows.commands.outcome import show_outcome
 from flows.pipeline import RunResult
 from reports import wording
-from tests.release.farm import ledger_after
+from tests.release.farm import alerts_after
 from tests.reports.runs import Page, make_manifest, make_tables, publish, turbine_page, with_findings
 
 SINCE = {"onset_date": date(2023, 12, 20), "evidence": "alarm"}
@@ -67,14 +67,14 @@ def test_every_output_gives_the_same_state_and_action(report, tables, name, caps
     (at,) = (at for at, line in enumerate(lines) if line.startswith(f"{label}: {name} "))
     assert lines[at + 1].strip() == action
 
-    for alert in ledger_after(run_dir).outbox:
+    for alert in alerts_after(run_dir):
         if alert.payload.get("turbine") == name:
-            assert alert.payload["message"].endswith(f"{label}. {action}")
+            assert alert.text.endswith(f"{label}. {action}")
 
 
 def test_the_headline_counts_the_turbines_that_need_attention(report):
     assert Page(report).texts("h1") == ["6 of 10 turbines need attention"]
-    assert len({alert.payload.get("turbine") for alert in ledger_after(report.parents[1]).outbox}) >= 7
+    assert len({alert.payload.get("turbine") for alert in alerts_after(report.parents[1])}) >= 7
 
 
 def test_a_finding_that_is_outranked_is_still_shown(report):

@@ -4,6 +4,8 @@ import shutil
 
 import pytest
 
+from flows.cli import QUIET_PREFECT
+from flows.execution.children import ROOT
 from tests.flows.farm import farm_rows, write_farm
 from tests.slow.programs import Program, comparisons, users_folder
 from tests.slow.service import Service, webhook
@@ -46,4 +48,17 @@ def service(tmp_path_factory, scada):
         webhook() as (address, messages),
         Program("fungp", "serve", "--port", 0, "--cron", "0 0 29 2 *", "--webhook", address, cwd=cwd) as program,
     ):
-        yield Service(program, program.shows(r"(?s)Prefect UI: (\S+).*Ctrl-C")[1], cwd, messages)
+        yield Service(program, program.shows(r"(?s)Prefect UI: (\S+).*Ctrl-C")[1], cwd, address, messages)
+
+
+@pytest.fixture(scope="session")
+def pool(service, tmp_path_factory):
+    """The name of a process work pool, with the deployments of `deployments/prefect.yaml`."""
+    folder = tmp_path_factory.mktemp("pool")
+    checkout = shutil.copytree(ROOT / "deployments", folder / "deployments")
+    env = {**service.env, **QUIET_PREFECT, "FUNGP_CONFIG": str(shutil.copy(checkout / "fleet.toml", folder))}
+    service.call("POST", "/work_pools/", {"name": "fungp", "type": "process"})
+    with Program("prefect", "--no-prompt", "deploy", "--all", cwd=checkout, env=env) as deploy:
+        assert deploy.wait() == 0
+    shutil.rmtree(checkout)  # a worker has only the installed package
+    return "fungp"

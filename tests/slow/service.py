@@ -18,12 +18,13 @@ class Service:
     program: Program
     address: str
     folder: Path
+    hook: str
     messages: list
 
     @property
     def env(self):
-        """For another command that uses this server."""
-        return {"PREFECT_API_URL": f"{self.address}/api"}
+        """For another command that uses this server, and the same webhook."""
+        return {"PREFECT_API_URL": f"{self.address}/api", "FUNGP_WEBHOOK": self.hook}
 
     def call(self, method, path, body=None):
         response = httpx.request(method, f"{self.address}/api{path}", json=body, timeout=120, trust_env=False)
@@ -66,6 +67,11 @@ class Service:
             return sum(task["state_type"] in FINAL for task in tasks) >= count and tasks
 
         return sorted((task["name"], task["state_name"]) for task in until(ended, pause=1))
+
+    def events(self, name, text):
+        """The stored events of this name whose payload mentions `text`."""
+        events = self.call("POST", "/events/filter", {"filter": {"event": {"name": [name]}}})["events"]
+        return [event for event in events if str(text) in str(event["payload"])]
 
     def heard(self, text, event=""):
         """The webhook's messages that mention `text`."""

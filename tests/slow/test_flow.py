@@ -7,9 +7,12 @@ from contextlib import closing
 import pytest
 from polars.testing import assert_frame_equal
 
+from flows.alerts import outbox
+from flows.alerts.record import PREFECT
 from flows.orchestration.automations import watchdog
 from flows.storage.publish import claim
 from tests.receivers import Posts, Receiver
+from tests.release.test_interface import documented
 from tests.slow.programs import Program, comparisons, newest_report
 from tests.slow.service import webhook
 from tests.waiting import until
@@ -35,7 +38,8 @@ def test_without_a_server_a_temporary_one_records_the_run_quietly(scada, clean, 
     with closing(sqlite3.connect(f"{home['PREFECT_HOME']}/prefect.db")) as database:
         tasks = database.execute("select name, state_name from task_run").fetchall()
     assert {*PAIRS, ("draw T03", "Completed")} <= set(tasks)
-    assert not (cwd / "out" / "alerts.json").exists()
+    with outbox.opened(cwd / "out") as box:
+        assert box.owed(PREFECT)  # the events wait for a server that lasts
 
 
 @pytest.mark.parametrize(
@@ -64,47 +68,37 @@ def test_each_pair_is_a_task_run_and_a_corrupt_file_fails_alone(service, scada, 
     run = service.command_run(out)
     assert run["state_name"] == "CompletedWithFailures"
     assert "T09.parquet" in run["state"]["message"]
+    assert run["state"]["message"].startswith("1 of 3 turbines needs attention. T02 ")
     assert service.pair_tasks(run["id"], 3) == PAIRS
     (failed,) = [task for task in service.of_run("task_runs", run["id"]) if task["state_type"] == "FAILED"]
     assert failed["name"].endswith("T09.parquet")
     assert failed["run_count"] == 1
 
     artifacts = {artifact["key"]: artifact["data"] for artifact in service.of_run("artifacts", run["id"])}
-    assert "**T02** (new): " in artifacts["fungp-summary"]
-    assert json.loads(artifacts["fungp-significance"])[1]["2021 vs 2022"].startswith("Degraded")
+    assert r"**T02 \(new\)**: " in artifacts["fungp-summary"]
+    assert json.loads(artifacts["fungp-significance"])[1]["2021 vs 2022"].startswith("Less energy. Against its")
     (message,) = until(lambda: service.heard(out, "fungp.run.partly-failed"))
     assert "T09.parquet" in message["text"]
+    assert until(lambda: service.events("fungp.run.partly-failed", out), pause=1)
+    log = until(lambda: "came from the cache" in (log := service.log(run["id"])) and log, pause=1)
+    assert "to do" not in log and log.count("Finished in state Completed()") == 0
 
 
-def test_a_direct_runs_findings_are_announced_later_and_a_crash_repeats_none(service, scada, clean_out, cwd):
+def test_a_direct_runs_findings_become_events_later_and_once(service, scada, clean_out, cwd):
     out = shutil.copytree(clean_out, cwd / "out")
-    (cwd / "fleet.toml").write_text("[run]\nstalled_days = 0\n")
-    with Program("fungp", "run", scada, "--out", out, cwd=cwd, env=service.env) as run:
-        assert run.wait() == 0
-    until(lambda: service.heard(out, "fungp.finding.loss"))
-
-    # As a crash would leave it: one alert reached the server and one did not, and neither was struck off.
-    query = {"filter": {"event": {"name": ["fungp.finding.loss"]}}}
-
-    def stored():
-        events = service.call("POST", "/events/filter", query)["events"]
-        return [event for event in events if str(out) in event["payload"]["report"]]
-
-    (sent,) = until(stored, pause=1)
-    alert = {"event": sent["event"], "resource": "fungp.turbine.x", "name": "x", "payload": sent["payload"]}
-    ledger = json.loads((out / "alerts.json").read_text())
-    ledger["outbox"] = [{**alert, "id": sent["id"]}, {**alert, "event": "fungp.finding.icing"}]
-    (out / "alerts.json").write_text(json.dumps(ledger))
-    with Program("fungp", "run", scada, "--out", out, cwd=cwd, env=service.env) as run:
-        assert run.wait() == 0
-
-    (stalled,) = until(lambda: service.heard(out, "fungp.data.stalled"))  # the last to be sent
-    assert "the newest row is of 2022-04-30 23:50" in stalled["text"]
-    assert len(service.heard(out, "fungp.finding.loss")) == 1
-    assert len(service.heard("T02: ", "fungp.finding.icing")) == 1
-    assert not json.loads((out / "alerts.json").read_text())["outbox"]
-    logs = service.call("POST", "/logs/filter", {"logs": {"flow_run_id": {"any_": [service.command_run(out)["id"]]}}})
-    assert sum(log["message"].startswith("Alert: T02") for log in logs) == 1
+    for stalled_days in (7, 0):
+        (cwd / "fleet.toml").write_text(f"[run]\nstalled_days = {stalled_days}\n")
+        with Program("fungp", "run", scada, "--out", out, cwd=cwd, env=service.env) as run:
+            assert run.wait() == 0
+    (stalled,) = until(lambda: service.events("fungp.data.stalled", out), pause=1)
+    assert "the newest row is of 2022-04-30 23:50" in stalled["payload"]["message"]
+    (event,) = service.events("fungp.finding.loss", out)
+    assert event["resource"]["prefect.resource.id"] == "fungp.turbine.default.T02"
+    assert event["resource"]["prefect.resource.name"][:80] == event["payload"]["message"][:80]
+    assert set(documented("payload")) <= event["payload"].keys()
+    assert "fungp-run" in [each.get("prefect.resource.name") for each in event["related"]]
+    assert "Alert: T02" not in service.log(service.command_run(out)["id"])
+    assert [len(service.heard(out, name)) for name in ("fungp.finding.loss", "fungp.data.stalled")] == [1, 1]
 
 
 def test_a_run_whose_machine_died_is_marked_as_crashed_and_announced(service, scada, cwd):

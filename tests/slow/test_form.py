@@ -54,10 +54,9 @@ def test_from_the_printed_link_through_the_form_to_the_report(service, page):
     link = page.get_by_role("link", name="Open the report")
     link.evaluate("link => link.removeAttribute('target')")  # stay in this tab
     link.click()
-    page.wait_for_url(re.compile("/report/index.html$"))
-    run_dir = service.folder / "out" / "runs" / page.url.split("/")[-3]
+    page.wait_for_url(re.compile("/report/turbines/t02-.*/index.html$"))
+    run_dir = service.folder / "out" / "runs" / page.url.split("/")[-5]
     periods = pl.read_parquet(run_dir / "periods.parquet").select("turbine", "period", pl.col("start").dt.date())
     assert periods.rows() == [("T02", name, first) for name, (first, _) in RANGES.items()]
-    page.get_by_role("link", name="T02").first.click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("T02", timeout=120_000)
     assert not (service.folder / "out" / "index.html").exists()

@@ -1,4 +1,4 @@
-"""The product as a user gets it: in an empty environment, outside the checkout."""
+"""The product as a user gets it: in an empty environment, in a folder with packages named like ours."""
 
 import subprocess
 import sys
@@ -18,22 +18,27 @@ def commands(tmp_path_factory):
     return folder / "bin"
 
 
-def install_and_demo(commands, source, folder, *flags):
+def install_and_run(commands, source, folder, *arguments):
     subprocess.run([commands / "pip", "uninstall", "--quiet", "--yes", "fungp-fleet"], check=True)
     subprocess.run([commands / "pip", "install", "--quiet", "-c", ROOT / "constraints.txt", source], check=True)
-    done = subprocess.run([commands / "fungp", "demo", *flags], cwd=folder, capture_output=True, text=True, check=False)
+    done = subprocess.run([commands / "fungp", *arguments], cwd=folder, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     return Path(done.stdout.partition("Report: ")[2].strip())
 
 
-def test_demo_from_a_wheel(commands, tmp_path):
+def test_demo_from_a_wheel_and_then_the_extras_of_the_docker_image(commands, tmp_path, cwd):
     subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT], check=True)
-    report = install_and_demo(commands, next((tmp_path / "dist").glob("*.whl")), tmp_path)
+    (wheel,) = (tmp_path / "dist").glob("*.whl")
+    report = install_and_run(commands, wheel, cwd, "demo")
     assert "T01" in report.read_text()
     assert list(report.parent.rglob("*.css")) or "<style" in report.read_text()
+    subprocess.run(
+        [commands / "pip", "install", "-q", "-c", ROOT / "constraints.txt", f"{wheel}[delta,s3]"], check=True
+    )
+    subprocess.run([commands / "python", "-c", "import deltalake, s3fs"], check=True)
 
 
-def test_demo_from_a_git_url(commands, tmp_path):
+def test_a_run_from_a_git_url(commands, scada, cwd):
     if not (ROOT / ".git").exists():
         pytest.skip("this is not a git checkout")
-    assert "T01" in install_and_demo(commands, f"git+{ROOT.as_uri()}", tmp_path, "--direct").read_text()
+    assert "T01" in install_and_run(commands, f"git+{ROOT.as_uri()}", cwd, "run", scada, "--direct").read_text()

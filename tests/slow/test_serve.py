@@ -6,18 +6,24 @@ import socket
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from datetime import date
+from datetime import date, timedelta
+from pathlib import Path
 
 import httpx
 import polars as pl
 import psutil
 import pytest
 from polars.testing import assert_frame_equal
+from prefect.settings import PREFECT_API_URL, temporary_settings
+from websockets.exceptions import InvalidStatus
+from websockets.sync.client import connect
 
 from flows.cli import QUIET_PREFECT
-from flows.execution.children import ROOT
+from flows.orchestration import automations
+from reports.names import turbine_folder
 from tests.receivers import Mails, Posts, Receiver, mail_address, mail_text
 from tests.slow.programs import Program, comparisons, newest_report
+from tests.slow.service import webhook
 from tests.waiting import until
 
 pytestmark = pytest.mark.slow
@@ -51,7 +57,8 @@ def test_a_schedule_fires_and_its_own_fleet_hears_each_finding_once(service, sca
         (cwd / "T04.parquet").rename(cwd / "scada" / "T04.parquet")
         run_id = service.start("west-scheduled")
         until(lambda: any(each["event"] == "fungp.finding.silent" for each in hook.messages), seconds=600)
-        until(lambda: len(post_office.messages) >= 2 and not json.loads((out / "outbox.json").read_text())["messages"])
+        until(lambda: any("T04: " in mail_text(mail) for mail in post_office.messages))
+        service.finished(run_id)
 
         other.shows("Ctrl-C")
         path = f"/deployments/{service.deployment('east-on-demand')['id']}/create_flow_run"
@@ -68,10 +75,10 @@ def test_a_schedule_fires_and_its_own_fleet_hears_each_finding_once(service, sca
     expected = sorted((turbine, f"fungp.finding.{kind}") for turbine, kind in found.unique().iter_rows())
     assert sorted((message["text"][:3], message["event"]) for message in hook.messages) == expected
     assert hook.asked[1] - hook.asked[0] >= 6
-    first, second = sorted(map(mail_text, post_office.messages), key=lambda text: "T04: " in text)
-    assert (first.count("T02: "), second.count("T02: "), second.count("T04: ")) == (1, 0, 1)
+    mails = "".join(map(mail_text, post_office.messages))
+    assert (mails.count("T02: "), mails.count("T04: ")) == (1, 1)
     assert all(mail["Subject"].startswith("west: ") for mail in post_office.messages)
-    assert httpx.URL(re.search(r"Link: (\S+)", first)[1]).path.endswith("/report/index.html")
+    assert httpx.URL(re.search(r"Link: (\S+)", mails)[1]).path.endswith("/report/index.html")
     events = service.call("POST", "/events/filter", {"filter": {"event": {"prefix": ["prefect.automation", "fungp"]}}})
     stored = [path.read_text() for path in out.glob("*.json")]
     assert secret not in "".join([serve.output, service.program.output, service.log(run_id), str(events), *stored])
@@ -92,7 +99,11 @@ def test_an_on_demand_run_honours_its_form_and_leaves_the_fleets_report(service,
     assert json.loads((folder / "manifest.json").read_text())["settings"]["compare"]["confidence"] == 0.9
     assert set(pl.read_parquet(folder / "neighbours.parquet")["neighbour"]) == {"T01", "T03"}
     assert service.pair_tasks(run["id"], 1) == [("T02 2021 vs after", "Completed")]
-    assert not (out / "alerts.json").exists()
+    assert (out / "outbox.json").read_bytes() == (clean_out / "outbox.json").read_bytes()
+    asked, _, link = run["state"]["message"].partition(" Report: ")
+    assert asked.startswith("Asked of T02: 2021 (2021-01-01 to 2021-12-31) and after (2022-01-10 to 2022-04-30), at 90")
+    assert "T02, 2021 vs after: Less energy." in asked
+    assert link == str(folder / "report" / turbine_folder("default", "T02") / "index.html")
 
 
 def test_a_typo_in_the_form_is_explained_and_only_a_failed_morning_run_alerts(service):
@@ -130,21 +141,46 @@ def test_a_run_that_no_worker_takes_is_announced_once(service):
     assert len(service.heard("no worker")) == 1
 
 
-def test_the_work_pools_file_deploys_and_a_process_worker_completes_its_run(service, scada, clean, cwd):
-    checkout = shutil.copytree(ROOT / "deployments", cwd.parent / "deployments")
-    folder = shutil.copytree(scada, cwd.parent / "fleet" / "scada").parent
-    shutil.copy(checkout / "fleet.toml", folder)
-    env = {**service.env, **QUIET_PREFECT, "FUNGP_CONFIG": str(folder / "fleet.toml")}
-    service.call("POST", "/work_pools/", {"name": "fungp", "type": "process"})
-    with Program("prefect", "--no-prompt", "deploy", "--all", cwd=checkout, env=env) as deploy:
-        assert deploy.wait() == 0
-    shutil.rmtree(checkout)  # a worker has only the installed package
+def test_a_configured_server_posts_a_late_run_by_itself(service, monkeypatch):
+    monkeypatch.setattr(automations, "PATIENCE", timedelta(seconds=10))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with webhook() as (address, messages), temporary_settings({PREFECT_API_URL: f"{service.address}/api"}):
+        automations.install("north", address)
+        time.sleep(3)  # until the server has loaded them
+        flow = service.deployment("scheduled")["flow_id"]
+        late = {"flow_id": flow, "tags": ["fleet:north"], "state": {"type": "SCHEDULED", "name": "Late"}}
+        run = service.call("POST", "/flow_runs/", late)
+        until(lambda: messages, seconds=120)
+        automations.install("north", None)
+    service.call("DELETE", f"/flow_runs/{run['id']}")
+    assert messages == [{"text": automations.LATE_TEXT, "event": "prefect.flow-run.Late"}]
+
+
+def test_a_work_pool_runs_the_deployed_settings_and_refuses_a_folder_that_it_deletes(service, pool, scada, clean, cwd):
+    folder = Path(service.deployment("pool-on-demand")["parameters"]["config"]).parent
+    shutil.copytree(scada, folder / "scada")
     assert service.deployment("pool-scheduled")["schedules"][0]["schedule"]["cron"] == "0 6 * * *"
-    run_id = service.start("pool-on-demand")
-    with Program("prefect", "worker", "start", "--pool", "fungp", "--run-once", cwd=cwd, env=env) as worker:
+    runs = [service.start("pool-on-demand", **form) for form in ({}, {"out": "out"}, {"out": "s3://fleet/out"})]
+    env = service.env | QUIET_PREFECT
+    with Program("prefect", "worker", "start", "--pool", pool, "--run-once", cwd=cwd, env=env) as worker:
         assert worker.wait() == 0
-    assert service.finished(run_id)["state_name"] == "Completed"
+    usual, relative, address = map(service.finished, runs)
+    assert [run["state_name"] for run in (usual, relative, address)] == ["Completed", "Failed", "Failed"]
+    assert "deleted after the run. Give out as an absolute path" in relative["state"]["message"]
+    assert "is an address" in address["state"]["message"]
+    assert not service.of_run("task_runs", relative["id"])
     assert_frame_equal(comparisons(folder / "out"), clean, check_exact=True)
+
+
+def test_the_server_answers_only_to_its_own_name_and_its_own_pages(service):
+    with httpx.Client(base_url=service.address, trust_env=False, timeout=120) as client:
+        hosts = "localhost:9000", "rebound.example.com", "localhost.example.com:4200"
+        assert [client.get("/api/health", headers={"Host": host}).status_code for host in hosts] == [200, 403, 403]
+    feed = f"ws{service.address.removeprefix('http')}/api/events/out"
+    with connect(feed, origin=service.address, subprotocols=["prefect"], proxy=None):
+        pass
+    with pytest.raises(InvalidStatus, match="403"):
+        connect(feed, origin="https://example.com", subprotocols=["prefect"], proxy=None)
 
 
 def test_the_ui_answers_and_every_socket_is_on_loopback(service):

@@ -20,7 +20,6 @@ pytestmark = pytest.mark.slow
         "placebo year --deals 1",
         "report {run}",
         "study truncation --runs 2",
-        "demo --direct",
     ],
 )
 def test_every_command_ignores_the_users_own_packages(command, scada, clean_out, cwd):

@@ -5,6 +5,7 @@ import pytest
 
 from flows.cli import main
 from flows.execution.direct import DirectDriver
+from flows.orchestration.answer import Answer
 from flows.orchestration.artifacts import summary
 from flows.orchestration.overrides import override
 from flows.pipeline import run_fleet
@@ -88,6 +89,8 @@ def test_the_form_asks_the_same(scada, tmp_path):
     with DirectDriver(workers=1) as driver:
         result = run_fleet(asked, driver)
     assert not result.manifest.standing
-    assert "**T02**: The toggled change raised the energy" in summary(result)
+    assert "**T02**: The toggled change raised the energy" in summary(Answer(result))
+    assert Answer(result).headline().startswith("Asked of T02: the toggle test, at 95 % confidence. T02: The toggled")
+    assert Answer(result).page.name == "assessment.html" and Answer(result).page.is_file()
     with pytest.raises(InputError, match="both date and toggle"):
         override(usual, turbines=[], periods=[], confidence=None, method=None, toggle=True, change_day=date(2021, 2, 1))

@@ -11,7 +11,6 @@ from flows.orchestration.flow import command_flow, fleet_flow
 from flows.orchestration.overrides import Dates, override
 from flows.settings import load_settings, parse_settings
 from preprocessing.errors import InputError
-from preprocessing.periods import NamedRange
 
 FOLDER = ROOT / "deployments"
 EMPTY = {"turbines": [], "periods": [], "confidence": None, "method": None}
@@ -19,17 +18,10 @@ EMPTY = {"turbines": [], "periods": [], "confidence": None, "method": None}
 
 def test_the_forms_fields_are_described_and_bounded():
     fields = fleet_flow.parameters.properties
-    assert list(fields) == [
-        "turbines",
-        "periods",
-        "confidence",
-        "method",
-        "config",
-        "inputs",
-        "out",
-        "change_day",
-        "toggle",
-    ]
+    order = " ".join(sorted(fields, key=lambda name: fields[name]["position"]))
+    assert order == "turbines periods change_day toggle confidence method inputs config out"
+    days = [fields["change_day"], *map(Dates.model_json_schema()["properties"].get, ("first_day", "last_day"))]
+    assert all("2024-03-31" in day["description"] for day in days)
     assert all(field["description"].endswith(".") for field in fields.values())
     assert fields["confidence"]["anyOf"][0] == {"type": "number", "minimum": 0.5, "maximum": 0.999}
     assert fields["method"]["anyOf"][0]["enum"] == ["default", "paper"]
@@ -63,11 +55,10 @@ def test_reversed_dates_pass_the_form_and_are_explained_by_the_flow():
         override(load_settings(None), **{**EMPTY, "periods": fleet_flow.validate_parameters(form)["periods"]})
 
 
-def test_a_program_may_pass_the_settings_own_ranges_and_a_form_needs_no_name():
-    own = NamedRange(name="before", first_day="2021-01-01", last_day="2021-06-30")
-    form = fleet_flow.validate_parameters({"periods": [own, Dates(first_day="2022-01-01", last_day="2022-06-30")]})
+def test_a_range_in_the_form_needs_no_name():
+    form = fleet_flow.validate_parameters({"periods": [2021, {"first_day": "2022-01-01", "last_day": "2022-06-30"}]})
     ranges = override(load_settings(None), **{**EMPTY, "periods": form["periods"]}).periods.ranges
-    assert (ranges[0], ranges[1].name) == (own, "2022-01-01 to 2022-06-30")
+    assert ranges[1].name == "2022-01-01 to 2022-06-30"
 
 
 def test_the_automations_file_holds_what_serve_sets_up():
@@ -86,6 +77,7 @@ def test_the_dockerfile_copies_what_the_wheel_is_built_from():
     copied = {name for names in sources for name in names}
     assert all((ROOT / name).exists() for name in copied)
     assert copied >= {path.parent.name for path in ROOT.glob("*/py.typed")} | {"pyproject.toml", "README.md", "LICENSE"}
+    assert '.whl)[delta,s3]"' in (FOLDER / "Dockerfile").read_text()
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@ from http.client import HTTPConnection
 
 import pytest
 
-from flows.orchestration.fleet import Served, report_url
 from flows.orchestration.report_server import report_server
 from flows.settings.run_options import RunOptions
+from flows.storage.served import Served, url_of
 from preprocessing.errors import InputError
 
 
@@ -65,8 +65,9 @@ def test_a_taken_port_is_passed_over_or_refused(port, tmp_path):
 
 
 def test_the_published_address_wins_over_the_served_one(tmp_path):
-    assert report_url(RunOptions(out=tmp_path), "1") is None
+    page = tmp_path / "runs" / "1" / "report" / "index.html"
+    assert url_of(page, RunOptions(out=tmp_path)) is None
     Served(address="http://127.0.0.1:4201").save(tmp_path)
-    assert report_url(RunOptions(out=tmp_path), "1") == "http://127.0.0.1:4201/runs/1/report/index.html"
+    assert url_of(page, RunOptions(out=tmp_path)) == "http://127.0.0.1:4201/runs/1/report/index.html"
     published = RunOptions(out=tmp_path, report_url="https://example.com/wind/")
-    assert report_url(published, "1") == "https://example.com/wind/runs/1/report/index.html"
+    assert url_of(page, published) == "https://example.com/wind/runs/1/report/index.html"

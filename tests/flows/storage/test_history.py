@@ -1,19 +1,20 @@
-import json
 import random
 import shutil
 from datetime import date, timedelta
+from itertools import islice
 
+import polars as pl
 import pytest
 
+from flows.alerts import outbox
 from flows.execution.direct import DirectDriver
-from flows.orchestration import ledger
 from flows.pipeline import run_fleet, run_folder
 from flows.settings import parse_settings
 from flows.storage import disk, history, publish
 from preprocessing.errors import InputError
 from reports.storage import Run, load_run
 from tests.flows.farm import farm_rows, write_farm
-from tests.flows.orchestration.runs import NEWEST, loss, made_up
+from tests.flows.made_up import NEWEST, loss, made_up
 
 T1 = ("A", "T1", "loss")
 SILENT = {"site": "A", "turbine": "T1", "kind": "silent", "onset_date": date(2024, 11, 3)}
@@ -55,14 +56,30 @@ def test_rows_that_stay_away_were_removed_on_purpose_unless_a_file_fails(days, f
     assert last_step(made_up(0, loss()), later).cleared == cleared
 
 
+@pytest.mark.parametrize(
+    ("later", "closed"),
+    [
+        (made_up(1, turbines=["WEA 1", "T2"]), True),
+        (made_up(1, turbines=["T2"], newest=NEWEST + timedelta(days=13)), False),
+        (made_up(1, turbines=["T2"], newest=NEWEST + timedelta(days=14)), True),
+        (made_up(14, turbines=["T2"]), True),
+        (made_up(99, turbines=["T2"], newest=NEWEST + timedelta(days=99), failed=["T1.csv"]), False),
+        (made_up(99, judged=False, newest=pl.Series([NEWEST, NEWEST + timedelta(days=99)])), True),
+        (made_up(99, SILENT, judged=False, newest=pl.Series([NEWEST, NEWEST + timedelta(days=99)])), False),
+        (made_up(99, judged=False, newest=NEWEST + timedelta(days=99)), False),
+        (made_up(99, judged=False), False),
+    ],
+    ids=["renamed", "missing", "removed", "removed from old data", "broken", "dismantled", "silent", "thin", "stalled"],
+)
+def test_the_findings_of_a_turbine_that_has_left_are_closed_and_not_called_cleared(later, closed):
+    step = last_step(made_up(0, loss(evidence="episode")), later)
+    assert (step.closed, step.held, step.cleared) == (((T1,), (), ()) if closed else ((), (T1,), ()))
+
+
 def test_a_lost_history_is_rebuilt_from_what_was_announced(tmp_path):
-    told = {"site": "A", "turbine": "T1", "kind": "loss", "change_pct": -4.0, "change_low_pct": -5.0, "rows": 9}
-    (tmp_path / "alerts.json").write_text(json.dumps({"format_version": 1, "findings": [told]}))
     (tmp_path / history.FILE).write_text("{")
-    result = made_up(1, loss(), loss("T2"))
-    step = history.advance(
-        history.load_history(tmp_path, tmp_path / "alerts.json"), Run(result.manifest, result.tables)
-    )
+    result, told = made_up(1, loss(), loss("T2")), history.Finding(site="A", turbine="T1", kind="loss")
+    step = history.advance(history.load_history(tmp_path, [told]), Run(result.manifest, result.tables))
     assert step.new == {("A", "T2", "loss")}
 
 
@@ -89,7 +106,7 @@ class Operator:
 
     def __init__(self, folder, files, chance):
         self.data, self.out, self.files, self.chance = folder / "data", folder / "out", files, chance
-        self.losing, self.damage, self.stands, self.seen, self.ledger = True, None, False, set(), ledger.Ledger()
+        self.losing, self.damage, self.stands, self.seen = True, None, False, set()
         self.news, self.alerts, self.clearings = [], 0, 0
 
     def write(self):
@@ -137,16 +154,17 @@ class Operator:
         result = self.run()
         assert result.run_dir.name in (self.out / "index.html").read_text()
         assert (self.out / "latest" / "findings.csv").read_bytes() == (result.run_dir / "findings.csv").read_bytes()
-        if self.chance.random() < 0.6:  # else it was a direct run
-            run, past = Run(result.manifest, result.tables), history.load_history(result.run_dir)
-            after = ledger.advance(self.ledger, run, past, stalled_days=99, source={})
-            self.alerts += sum((each.event, each.name) == ("fungp.finding.loss", "T02") for each in after.outbox)
-            self.ledger = after.model_copy(update={"outbox": ()})
+        if self.chance.random() < 0.6:  # else nobody listened
+            with outbox.opened(self.out) as box:
+                for alert in box.owed("crew"):
+                    self.alerts += alert.event == "fungp.finding.loss" and alert.payload["turbine"] == "T02"
+                    alert.taken.add("crew")
+                outbox.save(self.out, box)
             if self.losing and not self.damage:
                 assert self.alerts == 1
 
     def check(self):
-        for folder, manifest in publish.standing_runs(self.out):
+        for folder, manifest in islice(publish.standing_runs(self.out), 1):
             if folder in self.seen:
                 break
             self.seen.add(folder)
@@ -190,12 +208,17 @@ def test_a_finding_is_new_once_and_clears_only_when_its_turbine_is_judged_sound(
             else:
                 getattr(operator, action)()
             operator.check()
+        for losing in (True, False):  # whatever came before, whole files show the loss and then clear it
+            operator.losing, operator.damage = losing, None
+            operator.stand()
+            operator.check()
         news, clearings = news + operator.news, clearings + operator.clearings
         for name in ("runs", "latest"):  # the cache stays, for speed
             shutil.rmtree(operator.out / name, ignore_errors=True)
+        (operator.out / "outbox.json").unlink(missing_ok=True)
     assert news.count(True) >= 3
     assert news.count(False) >= 3
-    assert clearings >= 2
+    assert clearings >= 3
 
 
 @pytest.fixture(scope="module")
@@ -216,6 +239,11 @@ def test_a_question_on_a_turbine_whose_file_is_broken_names_the_file(month, tmp_
     ) as raised:
         ask(data, tmp_path / "out", ["T01"])
     assert "Did you mean" not in str(raised.value)
+
+
+def test_a_mistyped_turbine_gets_all_the_near_names(month, tmp_path):
+    with pytest.raises(InputError, match=r"Did you mean T0. or T0.\?"):
+        ask(month, tmp_path, ["T0"])
 
 
 def test_a_question_on_dates_without_data_says_which_dates_have_some(month, tmp_path):

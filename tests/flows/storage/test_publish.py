@@ -9,7 +9,7 @@ import pytest
 
 from flows.execution import faults
 from flows.settings.run_options import RunOptions
-from flows.storage import publish
+from flows.storage import disk, publish
 from flows.storage.store import Store
 from preprocessing.errors import InputError
 from reports.manifest import Manifest
@@ -40,10 +40,21 @@ def test_a_run_appears_only_when_complete(out):
 
 
 def test_the_newest_fleet_run_is_neither_partial_nor_damaged(out):
-    assert publish.newest_fleet_run(out) is None
+    assert not list(publish.standing_runs(out))
     _, expected, _, damaged = add_run(out, 1), add_run(out, 2), add_run(out, 3, whole_fleet=False), add_run(out, 4)
     (damaged / "manifest.json").write_text("{")
-    assert publish.newest_fleet_run(out) == expected
+    assert next(publish.standing_runs(out))[0] == expected
+
+
+def test_a_run_that_was_cut_short_does_not_stand_and_no_question_prunes_around_it(out):
+    last = add_run(out, 1)
+    for day in (2, 3):
+        with pytest.raises(KeyboardInterrupt), publish.replacing_standing_run(out):
+            add_run(out, day)
+            raise KeyboardInterrupt
+    publish.prune(RunOptions(out=out, keep_runs=1), add_run(out, 4, whole_fleet=False))
+    assert [folder for folder, _ in publish.standing_runs(out)] == [last]
+    assert len(list((out / "runs").iterdir())) == 4
 
 
 def test_a_second_run_says_that_it_waits_and_leaves_the_first_ones_drafts(tmp_path, capsys):
@@ -136,20 +147,20 @@ def test_a_run_with_an_open_file_is_pruned_later(out, open_in_excel):
     assert set((out / "runs").iterdir()) == {runs[2]}
 
 
-def test_latest_holds_copies_and_names_the_file_that_it_could_not_replace(out, open_in_excel, capsys):
-    for day in (1, 2):
+@pytest.mark.parametrize("platform", ["linux", "win32"])
+def test_latest_holds_copies_of_one_run_and_stays_whole_while_a_file_is_open(
+    out, open_in_excel, capsys, monkeypatch, platform
+):
+    monkeypatch.setattr(disk, "sys", SimpleNamespace(platform=platform))
+    for day, table in ((1, "monthly"), (2, "days"), (3, "days")):
         run = add_run(out, day)
-        for name in ("findings.csv", "findings.parquet"):
-            (run / name).write_text(str(day))
+        (run / f"{table}.csv").write_text(str(day))
+        open_in_excel.update([out / "latest" / "days.csv"] * (day == 3))
         publish.copy_to_latest(run, out)
-        open_in_excel.add(out / "latest" / "findings.csv")
-    latest = {path.name: path.read_text() for path in (out / "latest").iterdir() if not path.is_symlink()}
-    assert latest == {
-        "findings.csv": "1",
-        "findings.parquet": "2",
-        "manifest.json": (run / "manifest.json").read_text(),
-    }
-    assert "findings.csv is open in another program" in capsys.readouterr().err
+    assert sorted(path.name for path in (out / "latest").iterdir()) == ["days.csv", "manifest.json"]
+    assert (out / "latest" / "days.csv").read_text() == ("3" if platform == "linux" else "2")
+    assert ("Close the program" in capsys.readouterr().err) == (platform == "win32")
+    assert not list(out.glob(".draft-*"))
 
 
 @pytest.mark.parametrize(

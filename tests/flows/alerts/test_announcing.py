@@ -2,30 +2,27 @@ from datetime import date, timedelta
 
 import pytest
 
-from flows.orchestration.ledger import Ledger, advance
+from flows.alerts.announcing import announce
+from flows.alerts.record import Outbox
 from flows.storage import history
 from reports.storage import Run
-from tests.flows.orchestration.runs import NEWEST, loss, made_up
+from tests.flows.made_up import NEWEST, loss, made_up
 
 LOSS, STALL = "fungp.finding.loss", "fungp.data.stalled"
 
 
-def step(ledger, past, result, stalled_days=1000):
-    run = Run(result.manifest, result.tables)
-    past = history.advance(past, run).history
-    return advance(ledger, run, past, stalled_days=stalled_days, source={"report": "index.html"}), past
-
-
-def alerts(*results, stalled_days=1000, direct=()):
-    """What each run announces, where those at the positions `direct` cannot. All goes through JSON, as on disk."""
-    ledger, past, sent = Ledger(), history.History(), []
+def alerts(*results, stalled_days=1000, unheard=()):
+    """What a recipient hears after each run, who is away at the positions `unheard`. All goes through JSON."""
+    box, past, sent = Outbox(), history.History(), []
     for position, result in enumerate(results):
-        after, past = step(ledger, past, result, stalled_days)
-        past = history.History.model_validate_json(past.model_dump_json())
-        if position not in direct:
-            ledger = Ledger.model_validate_json(after.model_dump_json())
-        sent.append(ledger.outbox)
-        ledger = ledger.model_copy(update={"outbox": ()})
+        run = Run(result.manifest, result.tables)
+        past = history.History.model_validate_json(history.advance(past, run).history.model_dump_json())
+        announce(box, run, past, stalled_days=stalled_days, source={"report": "index.html"}, renames={})
+        box.alerts = [alert for alert in box.alerts if alert.covers]
+        sent.append([] if position in unheard else box.owed("crew"))
+        for alert in sent[-1]:
+            alert.taken.add("crew")
+        box = Outbox.model_validate_json(box.model_dump_json())
     return sent
 
 
@@ -38,13 +35,13 @@ def test_a_finding_is_announced_once_though_its_figures_and_period_move():
     assert events(made_up(0, loss()), made_up(1, loss()), made_up(2, later)) == [[LOSS], [], []]
 
 
-def test_the_findings_of_a_direct_run_wait_for_one_that_announces():
-    assert events(made_up(0, loss()), made_up(1, loss()), made_up(2, loss()), direct=[0]) == [[], [LOSS], []]
+def test_a_finding_waits_until_someone_listens():
+    assert events(made_up(0, loss()), made_up(1, loss()), made_up(2, loss()), unheard=[0]) == [[], [LOSS], []]
 
 
-def test_a_finding_that_cleared_and_returned_in_direct_runs_is_announced_again():
+def test_a_finding_that_cleared_and_returned_unheard_is_announced_again():
     runs = made_up(0, loss()), made_up(1), made_up(2, loss()), made_up(3, loss())
-    assert events(*runs, direct=[1, 2]) == [[LOSS], [], [], [LOSS]]
+    assert events(*runs, unheard=[1, 2]) == [[LOSS], [], [], [LOSS]]
 
 
 def test_an_acknowledged_finding_is_silent_until_that_ends():
@@ -57,15 +54,16 @@ def test_a_fall_that_a_site_shares_is_one_alert_until_a_turbine_stands_apart():
     days = shared[:2], shared, [loss("T1"), *shared[1:]], shared, [loss("T1"), *shared[1:]]
     (first,), second, (apart,), *rest = alerts(*(made_up(day, *each, turbines=names) for day, each in enumerate(days)))
     assert (first.resource, first.payload["turbines"]) == ("fungp.site.A", ["T1", "T2"])
-    assert first.payload["message"].startswith("The site: T1, T2 have changed together.")
+    assert first.text.startswith("The site: has changed as a whole: T1, T2.")
     assert apart.resource == "fungp.turbine.A.T1"
-    assert [second, *rest] == [(), (), ()]
+    assert [second, *rest] == [[], [], []]
+    assert apart.text.endswith("It now stands apart from its site.")
 
 
 def test_another_turbine_or_kind_is_news():
     silent = {"site": "A", "turbine": "T1", "kind": "silent", "onset_date": date(2024, 11, 3)}
     _, second = alerts(made_up(0, loss()), made_up(1, loss(), loss("T2", attribution="unverified"), silent))
-    assert [alert.payload["message"] for alert in second] == [
+    assert [alert.text for alert in second] == [
         "T2: makes 4.0 % less energy from the same measured wind in 2024 than in 2023. "
         "State: Losing energy. Look into it.",
         "T1: has sent no data since 3 Nov 2024. State: No recent data. Look into it.",
@@ -118,9 +116,42 @@ def test_a_run_that_could_not_see_a_finding_does_not_clear_it(between):
     assert events(made_up(1, loss()), between, made_up(3, loss())) == [[LOSS], [], []]
 
 
-def test_unsent_alerts_stay_with_their_ids():
-    first, past = step(Ledger(), history.History(), made_up(0, loss()))
-    assert step(first, past, made_up(1, loss()))[0].outbox == first.outbox != ()
+@pytest.mark.parametrize("kind", ["curtailed", "icing", "down", "silent", "a_kind_of_tomorrow"])
+def test_any_kind_that_a_site_shares_is_one_alert_while_turbines_join_leave_and_go_missing(kind):
+    def day(number, *names, turbines=("T1", "T2", "T3")):
+        shared = {"site": "A", "kind": kind, "site_wide": True, "state": "down", "onset_date": date(2024, 11, 3)}
+        return made_up(number, *({**shared, "turbine": name} for name in names), turbines=turbines)
+
+    runs = day(0, "T1", "T2"), day(1, "T2", "T3"), day(2, "T3", turbines=["T3"]), day(3, "T1", "T2", "T3")
+    (first,), *rest = alerts(*runs)
+    assert (first.event, first.resource, rest) == (f"fungp.finding.{kind}", "fungp.site.A", [[], [], []])
+    assert "T1, T2" in first.text
+
+
+def test_a_sites_curtailment_is_told_with_the_energy_of_all_its_turbines():
+    held = {"site": "A", "kind": "curtailed", "site_wide": True, "period": "2024", "hours": 40.0, "detail": "At night."}
+    rows = [{**held, "turbine": name, "energy_change_mwh": mwh} for name, mwh in (("T1", -100.0), ("T2", -149.0))]
+    ((alert,),) = alerts(made_up(0, *rows))
+    assert alert.text == (
+        "The site: lost 40 hours and 249 MWh to curtailment during 2024. This concerns T1, T2. At night. Look into it."
+    )
+
+
+def test_findings_that_were_told_one_by_one_are_not_told_again_as_their_sites():
+    assert events(*(made_up(day, loss(site_wide=bool(day)), loss("T2", site_wide=bool(day))) for day in (0, 1))) == [
+        [LOSS, LOSS],
+        [],
+    ]
+
+
+def test_the_run_that_repeats_a_killed_one_tells_nothing_twice():
+    box = Outbox()
+    for result in (made_up(1, loss(), previous_run="1"), made_up(2, loss(), previous_run="1")):
+        run = Run(result.manifest, result.tables)
+        announce(box, run, history.advance(history.History(), run).history, stalled_days=9, source={}, renames={})
+        box.alerts[0].taken.add(result.manifest.run_id)
+    (alert,) = box.alerts
+    assert len(alert.taken) == 2
 
 
 def test_a_stall_is_announced_once_and_counts_from_the_last_arrival():

@@ -1,6 +1,5 @@
 """How a fleet is known on a server that several share, and where its reports can be opened."""
 
-from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
@@ -10,7 +9,6 @@ from flows.settings.run_options import RunOptions
 from flows.storage import disk
 
 UNNAMED = "default"
-_TAG = "fleet:"
 _FILE = "serve.json"
 
 
@@ -32,17 +30,7 @@ class Served(BaseModel, frozen=True):
         disk.replace(out / _FILE, self.model_dump_json(indent=1).encode())
 
 
-def fleet_tag(name: str) -> str:
-    """The tag of a fleet's deployments and flow runs."""
-    return _TAG + name
-
-
-def fleet_of(tags: Iterable[str]) -> str:
-    """The name of the fleet that a flow run with these tags belongs to."""
-    return next((tag.removeprefix(_TAG) for tag in sorted(tags) if tag.startswith(_TAG)), UNNAMED)
-
-
-def report_url(options: RunOptions, run_id: str) -> str | None:
-    """The address of a run's report: under `run.report_url`, else where `fungp serve` shows the folder."""
+def url_of(page: Path, options: RunOptions) -> str | None:
+    """The address of a page in the output folder: under `run.report_url`, else where `fungp serve` shows the folder."""
     base = options.report_url or Served.load(options.out).address
-    return base and f"{base.rstrip('/')}/runs/{run_id}/report/index.html"
+    return base and f"{base.rstrip('/')}/{page.relative_to(options.out).as_posix()}"

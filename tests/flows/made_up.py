@@ -7,10 +7,11 @@ import polars as pl
 
 from flows.pipeline.run_folder import RunResult
 from flows.storage.publish import run_id
-from fungp.turbine.tables import conform
+from fungp.turbine.tables import SCHEMAS, conform
 from reports.manifest import Failure, Manifest
 
 NEWEST = datetime(2024, 12, 31, 23, 50, tzinfo=UTC)
+USUAL = {"acknowledged": False, "site_wide": False, "action": "Look into it.", "advice": "Look into it."}
 
 
 def loss(turbine="T1", change=-4.0, **columns):
@@ -29,6 +30,7 @@ def made_up(
     newest=NEWEST,
     failed=(),
     verdict="no_change",
+    settings=None,
     **manifest,
 ):
     created = datetime(2025, 1, 1, tzinfo=UTC) + timedelta(days=day)
@@ -38,25 +40,11 @@ def made_up(
         "turbines": [keys.with_columns(last_timestamp=newest)],
         "periods": [keys.with_columns(rows_read=pl.Series(rows) if isinstance(rows, list) else rows)],
         "comparisons": [keys.with_columns(**pair, note=pl.lit(note, pl.String))],
-        "findings": [
-            pl.DataFrame([finding]).drop("acknowledged", "site_wide", "evidence", strict=False) for finding in findings
-        ],
+        "findings": [pl.DataFrame([{**USUAL, "state": finding["kind"], **finding}]) for finding in findings],
+        "watch": [] if judged is None else [keys.with_columns(judged=judged, note=pl.lit(note, pl.String))],
     }
     failures = [Failure(stage="read_file", name=name, message="broken") for name in failed]
-    tables = {name: conform(name, parts) for name, parts in frames.items()}
-    if judged is not None:
-        tables["watch"] = keys.with_columns(judged=judged, note=pl.lit(note, pl.String))
-    marks = {name: [each.get(name, False) for each in findings] for name in ("acknowledged", "site_wide")}
-    tables["findings"] = tables["findings"].with_columns(
-        *(pl.Series(name, values, pl.Boolean) for name, values in marks.items()),
-        pl.Series("evidence", [each.get("evidence") for each in findings], pl.String),
-        state="kind",
-        action=pl.lit("Look into it."),
-    )
-    return RunResult(
-        Path("out/runs/1"),
-        Manifest(
-            package_version="1", run_id=run_id(created), created=created, settings={}, failures=failures, **manifest
-        ),
-        tables,
-    )
+    tables = {name: conform(name, frames.get(name, [])) for name in SCHEMAS}
+    ids = {"run_id": run_id(created), "previous_run": run_id(created - timedelta(days=1))}
+    fields = {"package_version": "1", "created": created, "settings": settings or {}, "failures": failures}
+    return RunResult(Path("out/runs/1"), Manifest(**ids | fields | manifest), tables)

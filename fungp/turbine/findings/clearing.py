@@ -1,0 +1,55 @@
+"""What the history of findings must know of their kinds: whether a run that lacks one could have found it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import polars as pl
+
+Turbine = tuple[str, str]
+
+_TURBINE = ["site", "turbine"]
+_OF_THE_CURVE = ("loss", "gain", "reshaped", "anemometer", "below_peers")
+_HIDES = {"down": (*_OF_THE_CURVE, "sensor"), "sensor": _OF_THE_CURVE}  # and silence hides everything
+
+
+@dataclass(frozen=True)
+class Sight:
+    """What one run's tables show of each turbine."""
+
+    watched: frozenset[Turbine]
+    kinds: Mapping[Any, list[Any]]
+    comparisons: Mapping[Any, list[Any]]
+
+    @classmethod
+    def of(cls, tables: Mapping[str, pl.DataFrame]) -> "Sight":
+        """From `watch`, `findings` and `comparisons`."""
+        return cls(
+            frozenset(tables["watch"].filter("judged").select(_TURBINE).iter_rows()),
+            tables["findings"].select(*_TURBINE, "kind").rows_by_key(_TURBINE),
+            tables["comparisons"].select(*_TURBINE, "period_2", "verdict").rows_by_key(_TURBINE),
+        )
+
+    def would_find(self, turbine: Turbine, kind: str, *, from_episode: bool, newer_rows: bool) -> bool:
+        """Whether the run would list a finding that was still there. `newer_rows` have come since it was last found.
+
+        A kind that is not named here is found wherever the turbine's rows are.
+        """
+        pairs = self.comparisons.get(turbine, [])
+        hidden = any(other == "silent" or kind in _HIDES.get(other, ()) for (other,) in self.kinds.get(turbine, []))
+        if hidden or any(verdict == "failed" for _, verdict in pairs):
+            return False
+        if kind == "silent":
+            return newer_rows
+        if kind not in _OF_THE_CURVE or turbine in self.watched:
+            return True
+        newest = [verdict for period, verdict in pairs if period == pairs[-1][0]]
+        return not from_episode and any(verdict != "insufficient_data" for verdict in newest)
+
+
+def has_doubled(finding: Mapping[str, Any], was_pct: float | None, was_low_pct: float | None) -> bool:
+    """Whether a row of `findings` is a loss of twice its earlier size (%), whose interval has left the earlier one."""
+    change, high = finding["energy_change_pct"], finding["energy_change_high_pct"]
+    if finding["kind"] != "loss" or change is None or high is None or was_pct is None or was_low_pct is None:
+        return False
+    return bool(change <= 2 * was_pct and high < was_low_pct)
