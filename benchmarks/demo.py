@@ -8,13 +8,13 @@ import tempfile
 from pathlib import Path
 
 import polars as pl
+from flows.pipeline.aggregation import aggregate
+from flows.pipeline.outcome import deal
 
 from flows.execution.direct import DirectDriver
-from flows.pipeline.aggregation import aggregate
 from flows.pipeline.analysing import run_analyses
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import read_fleet, span
-from flows.pipeline.outcome import deal
 from flows.pipeline.planning import clean_all, plan_outcomes, plan_sources
 from flows.settings import Settings
 from flows.storage.store import Store

@@ -14,7 +14,7 @@ import polars as pl
 from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import parse_settings
-from fungp.turbine.monitoring.diagnosis import diagnose
+from fungp.turbine.diagnosis.diagnose import diagnose
 from fungp.turbine.validation import planting
 from preprocessing.filters import clean
 from preprocessing.filters.options import FilterOptions

@@ -19,8 +19,8 @@ import polars as pl
 from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
-from fungp.turbine.monitoring.options import MonitorOptions
-from fungp.turbine.monitoring.site import find_episodes
+from fungp.turbine.changes.options import MonitorOptions
+from fungp.turbine.changes.site import find_episodes
 from fungp.turbine.validation import planting, replay
 from preprocessing.simulation import simulate_fleet
 

@@ -7,14 +7,14 @@ import polars as pl
 from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
+from fungp.turbine.changes.pairs import judge_changes
+from fungp.turbine.changes.uplift import compare_blocks
 from fungp.turbine.curves.pair import compare_periods
 from fungp.turbine.curves.verdicts import judge
-from fungp.turbine.monitoring.hours import hourly_means
-from fungp.turbine.neighbours import north
-from fungp.turbine.neighbours.blocks import block_means, side_by_side
-from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
-from fungp.turbine.neighbours.judgement import judge_changes
-from fungp.turbine.neighbours.uplift import compare_blocks
+from fungp.turbine.model import north
+from fungp.turbine.model.blocks import block_means, side_by_side
+from fungp.turbine.model.hours import hourly_means
+from fungp.turbine.model.references import choose_neighbours, daily_means
 from fungp.turbine.tables import conform
 from fungp.turbine.tables.columns import PAIR, TEXT
 from preprocessing.filters import clean

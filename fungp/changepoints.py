@@ -35,12 +35,13 @@ windows run: by how much the conditions of each window would move its size. Each
 class Rule:
     """A change counts from `threshold` standard errors and from `least`, in the unit of the values.
 
-    Only windows of `shortest` days or more can raise an alarm.
+    Only windows of `shortest` days or more can raise an alarm, and with `falls_only` a rise raises none.
     """
 
     threshold: float
     least: float
     shortest: int = int(WINDOWS[0])
+    falls_only: bool = False
 
     def critical(self, days: Integers) -> Floats:
         """The threshold for windows of these lengths. A year holds more short windows, so they must pass a higher one.
@@ -208,7 +209,7 @@ def first_departure(series: Series, rule: Rule, *, since: int, earliest: int) ->
         if series.noise.discord:  # with fewer than four witnesses, none may dissent
             least = np.fmin.reduce(np.sign(low + high) * contrasts)
             agreed = np.where(np.isfinite(contrasts).sum(axis=0) < 4, np.minimum(agreed, 1.5 * least), agreed)
-        clear = np.flatnonzero(agreed > rule.critical(stops - starts) * error)
+        clear = np.flatnonzero((agreed > rule.critical(stops - starts) * error) & ~(rule.falls_only & (low + high > 0)))
         sizes = series.contrast(*(edge[clear] for edge in windows))
         for found, size in zip(clear[np.abs(sizes) >= rule.least], sizes[np.abs(sizes) >= rule.least], strict=True):
             start, stop = int(starts[found]), int(stops[found])
@@ -277,3 +278,20 @@ def _ramp(series: Series, steps: Floats, count: int, rule: Rule) -> Course | Non
     return Course(
         (Change(next(days), next(days), next(days), next(days), size, error),), series.days[begin:], level, error
     )
+
+
+def find_spells(scores: Floats, to_raise: float, to_clear: float) -> list[tuple[int, int]]:
+    """The first place of each spell of high scores, and the place at which it was over; for one that lasts, the length.
+
+    Scores count at most 1 either way. A spell is on once they have risen by `to_raise` in all, and stays on until they
+    have fallen by `to_clear`, so that one odd day neither raises nor clears it.
+    """
+    spells, total, start, on = [], 0.0, 0, False
+    for place, score in enumerate(np.clip(scores, -1, 1).tolist()):
+        total = min(total + score, to_clear) if on else total + score
+        if total <= 0:
+            spells += [(start, place)] * on
+            total, start, on = 0.0, place + 1, False
+        elif not on and total >= to_raise:
+            total, on = to_clear, True
+    return spells + [(start, len(scores))] * on

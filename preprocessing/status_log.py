@@ -122,6 +122,20 @@ def abnormal_rows(rows: pl.DataFrame, normal: Collection[str], excluded: Collect
     return pairs.join(distinct, on=pairs.columns, how="left", nulls_equal=True, maintain_order="left")["found"]
 
 
+def events_in_rows(rows: pl.DataFrame) -> pl.DataFrame:
+    """One turbine's events as its sorted rows' LOGGED shows them: each row's gravest, timed to the row."""
+    if LOGGED not in rows.columns:
+        return pl.DataFrame(schema=SCHEMA)
+    step = pl.duration(microseconds=max(usual_step(gaps_between(rows["timestamp"])), STEP_US))
+    labelled = (
+        gravest_events(rows).select(pl.all().replace("", None)).hstack(rows.select("site", "turbine", "timestamp"))
+    )
+    events = labelled.group_by(pl.struct(LABELS).rle_id().alias("run"), maintain_order=True).agg(
+        pl.col("site", "turbine", *LABELS).first(), start=pl.min("timestamp"), end=pl.max("timestamp") + step
+    )
+    return events.drop_nulls("code").with_columns(latest_end=None).select(list(SCHEMA)).cast(pl.Schema(SCHEMA))
+
+
 def gravest_events(rows: pl.DataFrame) -> pl.DataFrame:
     """The LABELS of the gravest logged event in each of the rows; null in a row without one."""
     first = pl.col(LOGGED).str.splitn(_BETWEEN_EVENTS, 2).struct[0]

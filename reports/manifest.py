@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field
 
 from preprocessing.reading.log import once_each
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
 class InputFile(BaseModel, frozen=True):

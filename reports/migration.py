@@ -2,20 +2,31 @@
 
 import polars as pl
 
-from fungp.turbine.findings.advice import with_advice
+from fungp.turbine.findings.advice import advise
+from fungp.turbine.findings.finding import Finding
+from fungp.turbine.findings.performance import with_shape
 from fungp.turbine.findings.state import mark_findings
-from fungp.turbine.tables import Tables, conform
+from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import ENERGY
 
-FORMAT_1_TABLES = {
+_FORMAT_1 = {
     *("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions", "findings"),
     *("turbines", "periods", "quality", "scatter", "profiles", "metrics", "agreement"),
-    *("neighbours", "evidence", "north_offsets", "monthly", "onsets"),
+    *("neighbours", "evidence", "north_offsets", "onsets"),
 }
+_SINCE_FORMAT_3 = {"loss_causes", "days"}
 
 
-def from_format_1(tables: Tables) -> Tables:
-    """Fill the columns that follow from what format 1 stored. It judged a turbine by its own curve alone."""
+def tables_of_format(version: int) -> set[str]:
+    """Those of today's tables that a run folder of this format holds."""
+    return _FORMAT_1 if version == 1 else set(SCHEMAS) - _SINCE_FORMAT_3 if version == 2 else set(SCHEMAS)
+
+
+def from_format_1(tables: Tables, monthly: pl.DataFrame) -> Tables:
+    """Fill the columns that follow from what format 1 stored. It judged a turbine by its own curve alone.
+
+    Its `monthly` index becomes `levels`, with a row for the middle of each month.
+    """
     by_verdict = pl.col("verdict").replace_strict(
         {"degraded": "loss", "improved": "gain", "reshaped": "reshaped"}, default=None
     )
@@ -27,6 +38,11 @@ def from_format_1(tables: Tables) -> Tables:
         site_wide=False,
     )
     findings = tables["findings"].with_columns(acknowledged=False, site_wide=False)
-    tables = tables | {"comparisons": conform("comparisons", [comparisons]), "findings": findings}
-    tables["findings"] = with_advice(tables)
+    given = [advise(with_shape(Finding.of(row), tables, row["site"], row["turbine"])) for row in findings.to_dicts()]
+    advice = pl.DataFrame(
+        [(each.who, each.sentence) for each in given], {"send": pl.String, "advice": pl.String}, orient="row"
+    )
+    levels = monthly.with_columns(week=pl.col("month") + pl.duration(days=11)).drop("month")
+    migrated = {"comparisons": comparisons, "findings": findings.with_columns(advice), "levels": levels}
+    tables = tables | {name: conform(name, [table]) for name, table in migrated.items()}
     return tables | mark_findings(tables)

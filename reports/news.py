@@ -1,6 +1,8 @@
 """A finding in words, the same for a page, the terminal and an alert."""
 
 from collections.abc import Iterable, Sequence
+from datetime import date
+from statistics import median
 from typing import NamedTuple
 
 from fungp.turbine.findings.state import Row, state_of
@@ -52,22 +54,17 @@ def _own(row: Row, several_sites: bool) -> Item:
 
 
 def _shared(rows: Sequence[Row], several_sites: bool) -> Item:
-    """Time in which a site stood or was held is told with the energy of all its turbines."""
-    first, turbines = rows[0], some(row["turbine"] for row in rows)
-    if first["kind"] in ("down", "silent", *wording.DOWNTIME):
-        total = {name: sum(row[name] or 0 for row in rows) for name in ("energy_change_mwh", "mwh_so_far")}
-        gist, which = predicate({**first, **total, "state": None}), f"This concerns {turbines}."
-    else:
-        gist, which = f"has changed as a whole: {turbines}.", f"For one, {first['turbine']} {predicate(first)}"
+    first, which = rows[0], f"This concerns {some(row['turbine'] for row in rows)}."
     rest = " ".join(filter(None, [which, first["detail"], first["advice"]]))
-    return Item(first["site"] if several_sites else "The site", wording.plain(gist), wording.plain(rest), rows)
+    return Item(first["site"] if several_sites else "The site", wording.plain(of_site(rows)), wording.plain(rest), rows)
 
 
 def predicate(finding: Row) -> str:
     """What is so, as the rest of a sentence that begins with the turbine's name."""
     kind, since = finding["kind"], _since(finding)
     if kind == "down":
-        return f"has not produced{since}, although there was wind."
+        how = "hardly" if "in only" in (finding["detail"] or "") else "not"
+        return f"has {how} produced{since}, although there was wind."
     if kind == "silent":
         return f"has sent no data{since}."
     if kind == "sensor":
@@ -115,10 +112,29 @@ def _since(finding: Row) -> str:
 
 
 def _downtime(finding: Row) -> str:
-    of_period = finding["period"] is not None and finding["evidence"] in (None, "period")
-    lost = (None if of_period else finding["mwh_so_far"]) or finding["energy_change_mwh"]
-    hours, cause = finding["hours"], wording.term(finding["kind"]).lower()
+    hours, lost, cause = finding["hours"], finding["energy_change_mwh"], wording.term(finding["kind"]).lower()
     cost = " and ".join(filter(None, [hours and wording.count(round(hours), "hour"), lost and wording.mwh(-lost)]))
-    when = f" during {wording.period(finding['period'], partial=finding['partial'])}" if of_period else _since(finding)
-    earlier = finding["kind"] == "stopped" and finding["state"] == "down"  # the standstill is a finding of its own
-    return f"lost {cost or 'energy'} to {'earlier ' * earlier}{cause}{when}."
+    if finding["onset_date"] is None:  # a run of an earlier format judged whole periods
+        return f"lost {cost} to {cause} during {wording.period(finding['period'], partial=finding['partial'])}."
+    return f"has lost {cost} to {'repeated ' * (finding['kind'] == 'stopped')}{cause}{_since(finding)}."
+
+
+def of_site(findings: Sequence[Row]) -> str:
+    """What a site's turbines share, from their rows of one kind, as the rest of a sentence that names the site."""
+    first = min(findings, key=lambda row: row["onset_date"] or date.max)
+    kind, since = first["kind"], _since(first)
+    so_far = sum(row["mwh_so_far"] or 0 for row in findings)
+    cost = f", which has cost {wording.mwh(-so_far)}" if so_far < 0 else ""
+    if kind in ("loss", "anemometer"):
+        size = wording.percent(abs(median(row["energy_change_pct"] for row in findings)))
+        reason = (
+            "All its wind readings seem to have moved." if kind == "anemometer" else "No neighbour can confirm that."
+        )
+        return f"shows {size} less energy from the same measured wind{_span(first)}. {reason}"
+    told = {
+        "down": "has stood still",
+        "silent": "has sent no data",
+        "icing": "has been iced",
+        "curtailed": "has been held back",
+    }
+    return f"{told.get(kind, 'shares a fault')}{' at times' * (kind in wording.DOWNTIME)}{since}{cost}."

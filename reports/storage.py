@@ -12,7 +12,7 @@ import polars.selectors as cs
 
 from fungp.turbine.tables import SCHEMAS, conform
 from reports.manifest import FORMAT_VERSION, Manifest
-from reports.migration import FORMAT_1_TABLES, from_format_1
+from reports.migration import from_format_1, tables_of_format
 
 Tables = Mapping[str, pl.DataFrame]
 
@@ -36,7 +36,7 @@ class Run:
 
 def stored_tables(manifest: Manifest) -> set[str]:
     """The tables that a run's folder holds."""
-    return FORMAT_1_TABLES if manifest.format_version == 1 else set(SCHEMAS)
+    return tables_of_format(manifest.format_version)
 
 
 def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
@@ -75,7 +75,9 @@ def load_run(run_dir: Path) -> Run:
     manifest = _load_manifest(run_dir)
     stored = stored_tables(manifest)
     tables = {name: _load_table(run_dir, name) if name in stored else conform(name, []) for name in SCHEMAS}
-    return Run(manifest, from_format_1(tables) if manifest.format_version == 1 else tables)
+    if manifest.format_version == 1:
+        tables = from_format_1(tables, _load_table(run_dir, "monthly"))
+    return Run(manifest, tables)
 
 
 def _load_manifest(run_dir: Path) -> Manifest:
@@ -102,6 +104,8 @@ def _load_table(run_dir: Path, name: str) -> pl.DataFrame:
     try:
         with path.open("rb") as file:
             table = pl.read_parquet(file)
+        if name not in SCHEMAS:
+            return table
         if SCHEMAS[name].keys().isdisjoint(table.columns):
             raise ValueError("none of the table's columns")
         return conform(name, [table.select(cs.by_name(*SCHEMAS[name], require_all=False))])

@@ -33,9 +33,9 @@ _STATES = {  # of a turbine now: its label, and the tone that gives it a colour 
     "loss": ("Losing energy", "loss"),
     "sensor": ("Sensor fault", "anemometer"),
     "anemometer": ("Suspect anemometer", "anemometer"),
-    "stopped": ("Costly stops", "reshaped"),
-    "curtailed": ("Costly curtailment", "reshaped"),
-    "icing": ("Costly icing", "reshaped"),
+    "stopped": ("Repeated stops", "reshaped"),
+    "curtailed": ("Held back", "reshaped"),
+    "icing": ("Icing", "reshaped"),
     "below_peers": ("Below its peers", "reshaped"),
     "reshaped": ("Curve reshaped", "reshaped"),
     "site_wide": ("Fell with its site", "loss"),
@@ -63,6 +63,7 @@ EVENTS = {
     "sensor": "Sensor swap",
     "exclude": "Excluded",
     "acknowledge": "Acknowledged",
+    "reclassify": "Reclassified",
 }
 CATEGORIES = {  # of the loss account
     "produced": "Produced",
@@ -80,6 +81,22 @@ CAUSES = {
     "mixed": "Turbine and anemometer",
     "unverified": "Not verified",
 }
+LOSS_CAUSES = {
+    "grid": "The grid",
+    "market": "The market",
+    "noise": "Noise",
+    "wildlife": "Wildlife",
+    "shadow": "Shadow flicker",
+    "sector": "Sector management",
+    "owner": "The owner",
+    "site": "The site was held",
+    "storm": "Storm",
+    "cold": "Cold",
+    "ice": "Ice",
+    "fault": "Fault",
+    "maintenance": "Maintenance",
+    "unknown": "Unknown",
+}
 REASONS = {
     "conflicting": "Conflicting copies",
     "missing": "Missing values",
@@ -89,6 +106,7 @@ REASONS = {
     "stopped": "Stops",
     "start_stop": "Start or stop",
     "curtailed": "Curtailment",
+    "limited": "Its own limits",
     "icing": "Icing",
     "status": "Status codes",
     "excluded_sector": "Excluded sectors",

@@ -4,9 +4,9 @@ import re
 import shlex
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
-from pydantic import BaseModel
 
 from flows.cli import app
 from flows.settings import Settings, parse_settings
@@ -35,14 +35,15 @@ def allowed(schema):
 def settings_reference():
     lines = []
     for section, field in Settings.model_fields.items():
-        lines += ["", f"## `[{section}]`", ""]
-        if not isinstance(field.default, BaseModel):
+        repeats = isinstance(field.default, tuple)
+        lines += ["", f"## `[[{section}]]`" if repeats else f"## `[{section}]`", ""]
+        if isinstance(field.default, dict):
             lines.append(field.description)
             continue
-        model = type(field.default)
+        model = get_args(field.annotation)[0] if repeats else type(field.default)
         lines += ["| Key | Default | Allowed | Meaning |", "|---|---|---|---|"]
         for key, setting in model.model_fields.items():
-            default = getattr(field.default, key)
+            default = None if setting.is_required() else getattr(field.default, key, setting.default)
             shown = "" if default is None else f"`{toml_value(default)}`"
             example = f" For example `{toml_value(setting.examples[0])}`." if setting.examples else ""
             limits = allowed(model.model_json_schema()["properties"][key])

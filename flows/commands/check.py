@@ -10,13 +10,16 @@ import polars as pl
 from flows.commands.outcome import SOME_FAILED, show_failures, show_warnings
 from flows.commands.terminal import say, show_table
 from flows.execution.direct import DirectDriver
+from flows.pipeline.analysing import stored_runner
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.pipeline.planning import clean_all, one_period_note
 from flows.settings import Settings
-from flows.stages.job import read_table
-from flows.stages.turbine import CleanTurbine
 from flows.storage.store import Store
+from fungp.turbine.analyses import ANALYSES
+from fungp.turbine.planning.jobs import needed_for, run_analyses
+from fungp.turbine.planning.outcome import Outcome, deal
+from fungp.turbine.planning.record import Piece, Record
 from preprocessing.assets import AssetTableError
 from preprocessing.errors import InputError
 from preprocessing.periods import resolve_periods
@@ -36,9 +39,13 @@ def check(settings: Settings) -> int:
             dispatcher.driver = pool
         periods = resolve_periods(*span(fleet.turbines), settings.periods)
         cleaned = clean_all([(raw, [raw.source(periods)]) for raw in fleet.turbines], settings, dispatcher)
-        sound = [turbine for turbine in cleaned.values() if isinstance(turbine, CleanTurbine)]
-        for turbine in sound:
-            _show_turbine(turbine, fleet.warnings)
+        sound = [turbine for turbine in cleaned.values() if isinstance(turbine, Record)]
+        outcomes = [Outcome(turbine.asset, turbine, periods, ()) for turbine in sound]
+        for name, table in fleet.tables.items():
+            deal(name, Piece(table), outcomes)
+        run_analyses(needed_for(ANALYSES, ["states"]), outcomes, settings, stored_runner(settings, dispatcher))
+        for turbine, outcome in zip(sound, outcomes, strict=True):
+            _show_turbine(turbine, outcome, fleet.warnings)
         _show_events(fleet)
         show_warnings(fleet.warnings, fleet.skipped)
     show_failures(dispatcher.failures)
@@ -113,8 +120,8 @@ def _show_events(fleet: Fleet) -> None:
         say(f"and {len(rows) - _MOST_EVENTS:,} earlier ones")
 
 
-def _show_turbine(turbine: CleanTurbine, warnings: Sequence[str]) -> None:
-    facts = read_table("turbines", [turbine.entry]).row(0, named=True)
+def _show_turbine(turbine: Record, outcome: Outcome, warnings: Sequence[str]) -> None:
+    facts = outcome.table("turbines").row(0, named=True)
     extent = "no power readings"
     if facts["first_timestamp"] is not None:
         extent = f"{facts['first_timestamp']:%Y-%m-%d %H:%M} to {facts['last_timestamp']:%Y-%m-%d %H:%M} UTC"
@@ -126,7 +133,7 @@ def _show_turbine(turbine: CleanTurbine, warnings: Sequence[str]) -> None:
         note = note.replace(warning.partition(": ")[2].partition(" The same holds")[0], "").strip()
     if note:
         say(f"  {note}")
-    quality = read_table("quality", [turbine.entry])
+    quality = outcome.table("quality")
     periods: list[str | None] = [*turbine.periods, *([None] if quality["period"].has_nulls() else [])]
     totals = [pl.col("rows").filter(pl.col("period").eq_missing(pl.lit(period))).sum() for period in periods]
     counts = [total.alias(str(position)) for position, total in enumerate(totals)]

@@ -10,12 +10,12 @@ from flows.commands.terminal import say
 from flows.execution.direct import DirectDriver
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, RawTurbine, read_fleet, span
-from flows.pipeline.outcome import Outcome
 from flows.pipeline.planning import clean_all
 from flows.pipeline.run import finish_run
 from flows.settings import Settings
 from flows.storage import publish
 from flows.storage.store import Store
+from fungp.turbine.planning.outcome import Outcome
 from preprocessing.errors import InputError
 from preprocessing.periods import Period, PeriodOptions
 

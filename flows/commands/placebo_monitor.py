@@ -56,7 +56,7 @@ class TrialsJob:
     """Some trials of one loss on one turbine; `numbers` seed them."""
 
     name: str
-    farm: replay.Farm
+    farm: replay.Replay
     record: replay.Record
     loss: replay.Loss
     numbers: range
@@ -72,7 +72,7 @@ def try_monitor(sample: Sample, settings: Settings, *, trials: int, out: Path | 
     """Print the monitor's rates, and write them to `out`/placebo_monitor.csv if asked."""
     if not sample.tried:
         return []
-    farm, count = replay.Farm.of(sample.records, settings), len(sample.tried)
+    farm, count = replay.Replay.of(sample.records, settings), len(sample.tried)
     jobs = [
         TrialsJob(
             f"{record.asset.turbine}, a loss of {loss.pct:g} %", farm, record, loss, numbers[at : at + TRIALS_A_JOB]

@@ -14,8 +14,10 @@ from flows.execution.interrupts import interrupt_afterwards
 from flows.pipeline import RunResult, run_fleet
 from flows.settings import Settings, load_settings
 from flows.settings.run_options import require_folder
+from fungp.turbine.states.rules import Rule
 from preprocessing.reading.sources.discovery import find_files
 from preprocessing.simulation import simulate_demo, write_fleet
+from preprocessing.simulation.scenario import DEMO_RULE
 from reports.options import ReportOptions
 
 _DEMO_REPORT = ReportOptions(title="Demo wind farm (simulated)", price_per_mwh=70)
@@ -60,4 +62,5 @@ def demo(out: Path, *, direct: bool) -> int:
     scada = write_fleet(require_folder(out) / "data", simulate_demo())
     say(f"Simulated a wind farm in {out / 'data'}, with the truth about its faults beside the data.")
     settings = load_settings(None, inputs=[scada], out=out)
-    return show_outcome(start_run(settings.model_copy(update={"report": _DEMO_REPORT}), direct=direct))
+    known = {"report": _DEMO_REPORT, "rules": (Rule.model_validate(DEMO_RULE),)}
+    return show_outcome(start_run(settings.model_copy(update=known), direct=direct))

@@ -32,7 +32,6 @@ from flows.orchestration.overrides import Dates, override
 from flows.orchestration.runners import task_driver
 from flows.pipeline import RunResult, run_fleet
 from flows.settings import Settings, load_settings
-from flows.stages.job import read_frame
 from flows.storage.served import url_of
 from preprocessing.errors import InputError
 
@@ -187,7 +186,7 @@ def _how_started() -> tuple[set[str], bool]:
 def _dates_covered(out: Path) -> str:
     """As the newest standing run saw them, since a form that cannot be run reads no file."""
     with suppress(OSError, pl.exceptions.PolarsError):
-        return dates_covered(read_frame(out / "latest" / "turbines.parquet"))
+        return dates_covered(pl.read_parquet(out / "latest" / "turbines.parquet", glob=False))
     return ""
 
 

@@ -16,10 +16,10 @@ from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.layouts import describe_layout
 from flows.settings import Settings
 from flows.stages.clean import Source
-from flows.stages.job import read_frame
 from flows.stages.read import Fingerprint, plan_read, read_file, stored_readings
 from flows.stages.survey import HOURLY_WIND, plan_survey, survey_turbine
 from flows.storage.store import Entry, Store
+from fungp.turbine.planning.record import Piece
 from fungp.turbine.tables import Tables
 from preprocessing import status_log
 from preprocessing.assets import find_asset
@@ -145,7 +145,7 @@ class _Loader:
         entries, lags = run(dict.fromkeys(parts, ())), dict[Key, list[Lag]]()
         known = [key for key, entry in entries.items() if HOURLY_WIND in entry.digests]
         for site, keys in groupby(known, key=lambda key: key[0]) if self.settings.input.correct_clocks else ():
-            winds = {key[1]: read_frame(entries[key].folder / HOURLY_WIND) for key in keys}
+            winds = {key[1]: Piece(entries[key].folder / HOURLY_WIND).read() for key in keys}
             lags |= {(site, name): own for name, own in find_lags(winds).items()}
         for key, entry in run(lags).items():
             entries[key], parts[key] = (

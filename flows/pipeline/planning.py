@@ -1,7 +1,7 @@
 """Which turbines a run compares, and over which pairs of periods."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import PurePath
@@ -9,13 +9,13 @@ from pathlib import PurePath
 from flows.execution.faults import blame_machine
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import RawTurbine, span
-from flows.pipeline.outcome import Outcome
 from flows.settings import Settings, suggest
-from flows.stages.clean import Source, clean_turbine, plan_clean
-from flows.stages.turbine import CleanTurbine
+from flows.stages.clean import Source, clean_turbine, plan_clean, stored_record
 from flows.storage.store import Entry
+from fungp.turbine.planning.outcome import Outcome
+from fungp.turbine.planning.record import Record
 from preprocessing.errors import InputError
-from preprocessing.periods import Period, PeriodOptions, last_whole_week, period_pairs
+from preprocessing.periods import Period, PeriodOptions, last_whole_week
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
 
@@ -84,50 +84,25 @@ def require_change(turbines: Sequence[RawTurbine], settings: Settings) -> None:
 
 def clean_all(
     turbines: Sequence[tuple[RawTurbine, Sequence[Source]]], settings: Settings, dispatcher: Dispatcher
-) -> dict[Asset, CleanTurbine | Failure]:
+) -> dict[Asset, Record | Failure]:
     """Run the clean stage on each turbine's sources."""
     jobs = [
         plan_clean(dispatcher.store, raw.name, raw.asset, sources, settings.filters, settings.periods)
         for raw, sources in turbines
     ]
-    results = dispatcher.run("Filtering turbines", clean_turbine, jobs)
+    results = dispatcher.run("Checking readings", clean_turbine, jobs)
     return {
-        job.asset: CleanTurbine(job.name, job.asset, result) if isinstance(result, Entry) else result
+        job.asset: stored_record(job, result) if isinstance(result, Entry) else result
         for job, result in zip(jobs, results, strict=True)
     }
 
 
-def plan_outcomes(
-    cleaned: dict[Asset, CleanTurbine | Failure], chosen: set[Asset], periods: Sequence[Period], settings: Settings
-) -> list[Outcome]:
-    """Every turbine gets the periods in which its site has rows, so one with a year missing keeps its place."""
-    of_site: dict[str, set[str]] = defaultdict(set)
-    for asset, turbine in cleaned.items():
-        if isinstance(turbine, CleanTurbine):
-            of_site[asset.site].update(turbine.periods)
-    if not of_site:
-        blame_machine([fault for fault in cleaned.values() if isinstance(fault, Failure)])
-        raise InputError(
-            "\n".join(f"{fault.name}: {fault.message}" for fault in cleaned.values() if isinstance(fault, Failure))
-        )
-    of_fleet = set().union(*of_site.values())
-    covered = [period for period in periods if period.name in of_fleet]
-    if len(covered) < (2 if settings.periods.ranges else 1):  # named periods ask for a comparison
-        held = f"only the period {covered[0].name}" if covered else "none of the periods"
-        raise InputError(f"periods.ranges: the input covers {held}. Name two that lie within the data.")
-
-    outcomes = []
-    for asset, turbine in cleaned.items():
-        names = of_site[asset.site] if len(of_site[asset.site]) > bool(settings.periods.ranges) else of_fleet
-        wanted = turbine.entry.record["baseline"] if isinstance(turbine, CleanTurbine) else settings.periods.baseline
-        own = tuple(period for period in periods if period.name in names or period.name == wanted)
-        baseline = next((period for period in own if period.name == wanted), own[0])
-        outcomes.append(Outcome(asset, turbine, own, period_pairs(own, settings.periods, baseline), asset in chosen))
-    if any(len(outcome.periods) > 1 for outcome in outcomes if outcome.chosen) and not any(
-        outcome.pairs for outcome in outcomes if outcome.chosen
-    ):
-        raise InputError(f'periods.pairs = "{settings.periods.pairs}" gives no pair of these periods. Set it to "all".')
-    return outcomes
+def require_turbine(cleaned: Mapping[Asset, Record | Failure]) -> None:
+    """Refuse a run in which every turbine failed."""
+    failures = [fault for fault in cleaned.values() if isinstance(fault, Failure)]
+    if len(failures) == len(cleaned):
+        blame_machine(failures)
+        raise InputError("\n".join(f"{fault.name}: {fault.message}" for fault in failures))
 
 
 def one_period_note(periods: Sequence[Period]) -> str | None:

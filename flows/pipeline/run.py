@@ -5,27 +5,27 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from flows.execution.driver import Driver
-from flows.pipeline.aggregation import aggregate
-from flows.pipeline.analysing import run_analyses
+from flows.pipeline.analysing import stored_runner
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
-from flows.pipeline.outcome import Outcome, deal
 from flows.pipeline.planning import (
     clean_all,
     many_pairs_warning,
-    plan_outcomes,
     plan_sources,
     require_change,
     require_data,
+    require_turbine,
     select,
 )
 from flows.pipeline.run_folder import RunResult, write_run_folder
 from flows.settings import Settings
 from flows.stages.draw import draw_charts, plan_draw
-from flows.stages.turbine import CleanTurbine
 from flows.storage import publish
 from flows.storage.store import Entry, Store
 from fungp.turbine.analyses import ANALYSES
+from fungp.turbine.planning.jobs import aggregate, run_analyses
+from fungp.turbine.planning.outcome import Outcome, deal, plan_outcomes
+from fungp.turbine.planning.record import Piece, Record
 from fungp.turbine.tables import Tables
 from preprocessing.periods import resolve_periods
 from preprocessing.vocabulary import Asset
@@ -48,7 +48,8 @@ def run_fleet(settings: Settings, driver: Driver, *, question: bool = False) -> 
             require_change([turbine for turbine in fleet.turbines if turbine.asset in chosen], settings)
             question = True
         cleaned = clean_all(plan_sources(fleet.turbines, periods, settings.periods), settings, dispatcher)
-        outcomes = plan_outcomes(cleaned, chosen, periods, settings)
+        require_turbine(cleaned)
+        outcomes = plan_outcomes(cleaned, chosen, periods, settings.periods)
         if warning := many_pairs_warning(outcomes):
             print(warning, file=sys.stderr)  # before the wait
             fleet = replace(fleet, warnings=(*fleet.warnings, warning))
@@ -72,15 +73,15 @@ def finish_run(
     """
     analyses = [each for each in ANALYSES if each.when(settings) and (each.two_files or not two_files)]
     for name, table in fleet.tables.items():
-        deal(name, table, outcomes)
-    run_analyses(analyses, outcomes, settings, dispatcher)
+        deal(name, Piece(table), outcomes)
+    run_analyses(analyses, outcomes, settings, stored_runner(settings, dispatcher))
     chosen = [outcome for outcome in outcomes if outcome.chosen]
     tables = aggregate(analyses, chosen, settings)
-    charts = _draw([each.turbine for each in chosen if isinstance(each.turbine, CleanTurbine)], tables, dispatcher)
+    charts = _draw([each.record for each in chosen if isinstance(each.record, Record)], tables, dispatcher)
     return write_run_folder(fleet, tables, charts, settings, dispatcher, whole_fleet=whole_fleet, question=question)
 
 
-def _draw(turbines: Sequence[CleanTurbine], tables: Tables, dispatcher: Dispatcher) -> dict[Asset, Entry]:
+def _draw(turbines: Sequence[Record], tables: Tables, dispatcher: Dispatcher) -> dict[Asset, Entry]:
     parts = {name: tables[name].partition_by("site", "turbine", as_dict=True) for name in CHART_TABLES}
     jobs = []
     for turbine in turbines:

@@ -20,6 +20,10 @@ def settings_file(chosen: Mapping[str, Mapping[str, object]], remarks: Mapping[s
     lines = list(_comment(remarks.get("", [])))
     for section, field in Settings.model_fields.items():
         values = chosen.get(section, {})
+        if isinstance(field.default, tuple):
+            lines += ["", *_comment([field.description or ""]), f"# [[{section}]]"]
+            lines += [f"# {key} = {toml_value(value)}" for key, value in (field.examples or [{}])[0].items()]
+            continue
         lines += ["", f"[{section}]", *_comment([field.description or "", *remarks.get(section, [])])]
         if not isinstance(field.default, BaseModel):
             lines += [f"{key} = {toml_value(value)}" for key, value in values.items()]

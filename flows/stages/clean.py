@@ -1,29 +1,28 @@
-"""Stage: a turbine's parts to filtered rows, a file for each period, and the tables that describe them."""
+"""Stage: a turbine's parts to checked rows, a file for each period, and the tables that describe them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from flows.stages.job import StoredJob, read_table, write_tables
-from flows.stages.period import ROWS, PeriodFilter, RawPeriod, facts_of
+from flows.stages.job import StoredJob, stored_tables, write_tables
 from flows.storage.store import CacheLocation, Entry, Store, digest, link
 from fungp.turbine.analysis import OUTSIDE
-from fungp.turbine.tables import SCHEMAS, Tables, conform
-from preprocessing import periods as calendar
+from fungp.turbine.planning.jobs import keyed
+from fungp.turbine.planning.record import PeriodRows, Piece, Record, cut_periods, describe
 from preprocessing.errors import InputError
-from preprocessing.filters.chain import turbine_notes
+from preprocessing.filters.checks import PeriodFacts, check_period
 from preprocessing.filters.exclusions import Span, mark_spans
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.quality import SCHEMA as QUALITY
 from preprocessing.periods import Period, PeriodOptions
 from preprocessing.reading.merge import Merged, merge_parts
 from preprocessing.status_log import lay_on_rows
-from preprocessing.vocabulary import Asset
+from preprocessing.vocabulary import Asset, PowerUnit
+
+_ROWS = "rows.parquet"
 
 
 @dataclass(frozen=True)
@@ -65,86 +64,71 @@ def plan_clean(
         (sorted(source.digests), source.periods, source.notes, source.excluded, source.settled) for source in sources
     ]
     location = store.locate("clean", [clean_turbine], content, logs, asset, filters, periods.baseline)
-    of_periods = store.locate("clean_period", [PeriodFilter], asset, filters)
+    of_periods = store.locate("clean_period", [clean_turbine], asset, filters)
     return CleanJob(name, {"turbine": name}, location, asset, tuple(sources), filters, periods, of_periods)
 
 
 def clean_turbine(job: CleanJob) -> Entry:
-    """Merge, label and filter. The entry links those of its periods, and holds `turbines` and `quality` itself."""
+    """Merge, label and check. The entry links those of its periods, so that a closed period is checked once."""
     merged = [source.merge() for source in job.sources]
     unit = merged[0].power_unit
     if any(other.power_unit != unit for other in merged):
         raise InputError(
             f"{job.name}: power is in kW on one side and in % on the other. Give the rated power in assets.csv."
         )
-    filtered = PeriodFilter(job.of_periods, job.asset, unit, job.filters)
-    entries: dict[str, Entry] = {}
+    whole: dict[str, Entry] = {}
     settled: dict[str, Entry] = {}
     for series, source in zip(merged, job.sources, strict=True):
-        raw = _periods(series.frame, source.periods)
-        entries |= _filter_all(raw, filtered)
-        for name, each in raw.items():
-            if each.period and source.settled and each.period.start <= source.settled <= each.rows["timestamp"][-1]:
-                settled[name] = filtered(RawPeriod(each.rows.filter(pl.col("timestamp") < source.settled), None))
-    entries[OUTSIDE] = entries.pop(OUTSIDE)  # last, also with two sources
-
-    def described(of: Mapping[str, Entry]) -> dict[str, dict[str, object]]:
-        return {
-            name: {
-                "file": link(entry, ROWS),
-                "rated_power": facts_of(entry).rated_power,
-                "rows": bool(entry.record["quality"]),
-            }
-            for name, entry in of.items()
-        }
+        for entries, cuts in zip(
+            (whole, settled), cut_periods(series.frame, source.periods, source.settled), strict=True
+        ):
+            entries |= {name: _checked(job, unit, rows) for name, rows in cuts.items()}
+    whole[OUTSIDE] = whole.pop(OUTSIDE)  # last, also with two sources
 
     def fill(folder: Path) -> dict[str, Any]:
-        baseline = _baseline(job, entries)
-        write_tables(folder, _tables(job, merged, entries, baseline), site=job.asset.site, turbine=job.asset.turbine)
-        return {"periods": described(entries), "settled": described(settled), "power_unit": unit, "baseline": baseline}
+        tables, baseline = describe(
+            job.asset,
+            unit,
+            pl.concat(series.frame.select("timestamp", "power") for series in merged),
+            {name: PeriodFacts(**entry.record) for name, entry in whole.items()},
+            [period for source in job.sources for period in source.periods],
+            job.periods,
+            [note for series in merged for note in series.notes],
+        )
+        if untimed := sum(series.rows_without_time for series in merged):
+            tables["quality"] = pl.DataFrame({"reason": ["no_timestamp"], "rows": [untimed]})
+        write_tables(folder, keyed(tables, site=job.asset.site, turbine=job.asset.turbine))
+        cuts = {"whole": whole, "settled": settled}
+        files = {cut: {name: (link(e, _ROWS), e.record) for name, e in of.items()} for cut, of in cuts.items()}
+        return {**files, "power_unit": unit, "baseline": baseline}
 
-    return job.location.save(fill, linked=[*entries.values(), *settled.values()])
-
-
-def _periods(frame: pl.DataFrame, periods: Sequence[Period]) -> dict[str, RawPeriod]:
-    """Those that have rows, and last the rows OUTSIDE them, of which there may be none."""
-    rows = calendar.label_periods(frame, periods)
-    times = rows["timestamp"]
-    spans = {each: (times.search_sorted(each.start), times.search_sorted(each.end)) for each in periods}
-    raw = {each.name: RawPeriod(rows[first:stop], each) for each, (first, stop) in spans.items() if stop > first}
-    return raw | {OUTSIDE: RawPeriod(rows.filter(pl.col("period").is_null()), None)}
-
-
-def _filter_all(raw: Mapping[str, RawPeriod], filtered: PeriodFilter) -> dict[str, Entry]:
-    entries = {name: filtered(each) for name, each in raw.items()}
-    best = max(raw, key=lambda name: facts_of(entries[name]).standing)
-    for name, entry in entries.items():
-        if raw[name].rows.height and not facts_of(entry).has_curve and facts_of(entries[best]).has_curve:
-            entries[name] = filtered(raw[name], raw[best])
-    return entries
+    return job.location.save(fill, linked=[*whole.values(), *settled.values()])
 
 
-def _baseline(job: CleanJob, entries: Mapping[str, Entry]) -> str:
-    periods = [period for source in job.sources for period in source.periods]
-    full = read_table("periods", entries.values()).filter(~pl.col("partial"))["period"].to_list()
-    known = [period for period in periods if period.name in entries or period.name == job.periods.baseline]
-    return calendar.baseline(known or periods, full, job.periods).name
+def stored_record(job: CleanJob, entry: Entry) -> Record:
+    """The turbine that a job left in the store."""
+
+    def periods(files: Mapping[str, tuple[str, dict[str, Any]]]) -> dict[str, PeriodRows]:
+        return {
+            name: PeriodRows(Piece(entry.folder / file, entry.digests[file]), PeriodFacts(**facts))
+            for name, (file, facts) in files.items()
+        }
+
+    stored = entry.record
+    cuts = periods(stored["whole"]), periods(stored["settled"])
+    return Record(job.name, job.asset, stored["power_unit"], stored["baseline"], *cuts, stored_tables(entry))
 
 
-def _tables(job: CleanJob, merged: Sequence[Merged], entries: Mapping[str, Entry], baseline: str) -> Tables:
-    lines = [line for entry in entries.values() for line in entry.record["quality"]]
-    quality = pl.DataFrame(lines, QUALITY, orient="row")
-    untimed = pl.DataFrame({"reason": ["no_timestamp"], "rows": [sum(series.rows_without_time for series in merged)]})
-    facts = [facts_of(entry) for entry in entries.values() if entry.record["quality"]]
-    notes = dict.fromkeys(chain(*(series.notes for series in merged), turbine_notes(facts, quality)))
-    times = pl.concat(series.frame.select(pl.col("timestamp").filter(pl.col("power").is_finite())) for series in merged)
-    turbine = times.select(
-        **{name: pl.lit(value) for name, value in asdict(job.asset).items() if name in SCHEMAS["turbines"]},
-        power_unit=pl.lit(merged[0].power_unit),
-        rated_power=pl.lit(max((each.standing for each in facts), default=(False, 0))[1] or None),
-        first_timestamp=pl.min("timestamp"),
-        last_timestamp=pl.max("timestamp"),
-        baseline=pl.lit(baseline),
-        note=pl.lit(" ".join(notes) or None),
-    )
-    return {"turbines": turbine, "quality": conform("quality", [quality, untimed.filter(pl.col("rows") > 0)])}
+def _checked(job: CleanJob, unit: PowerUnit, rows: pl.DataFrame) -> Entry:
+    """One period's checked rows, keyed by the content of its input; the record holds what they show."""
+
+    def fill(folder: Path) -> dict[str, Any]:
+        checked, facts = check_period(rows, asset=job.asset, power_unit=unit, options=job.filters)
+        # Equal rows give equal bytes, whatever their chunks, so that the file's digest can key later jobs.
+        checked.rechunk().write_parquet(
+            folder / _ROWS, compression="lz4", statistics=False, row_group_size=len(rows) or 1
+        )
+        return vars(facts)
+
+    location = job.of_periods.narrowed(unit, Piece(rows).key())
+    return location.load() or location.save(fill)

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from flows.stages.job import StoredJob
-from flows.stages.turbine import Piece
 from flows.storage.store import Entry, Store
+from fungp.turbine.planning.record import Piece
 from fungp.turbine.tables import Tables
 from reports.charts.turbine import draw_turbine
 
@@ -20,7 +20,7 @@ class DrawJob(StoredJob):
 
 def plan_draw(store: Store, name: str, tables: Tables) -> DrawJob:
     """The key is the content of those tables."""
-    shown = [Piece.of(table).digest for table in tables.values()]
+    shown = [Piece(table).key() for table in tables.values()]
     return DrawJob(name, {"turbine": name}, store.locate("draw", [draw_charts], shown), tables)
 
 

@@ -1,30 +1,36 @@
 """The analyses of a run, in order, and their sections of the settings."""
 
+from pydantic import Field
+
 from fungp.turbine.analysis import Analysis
 from fungp.turbine.assessment import assess
 from fungp.turbine.assessment.options import AssessmentOptions
+from fungp.turbine.changes import tables as monitor_tables
+from fungp.turbine.changes.options import MonitorOptions
+from fungp.turbine.changes.pairs import judge_changes
+from fungp.turbine.changes.uplift_analysis import average_blocks, measure_uplift
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions, VerdictOptions
 from fungp.turbine.curves.pair_analysis import compare_pair, match_turbine
 from fungp.turbine.curves.verdicts import judge_run
-from fungp.turbine.findings import current, state
+from fungp.turbine.diagnosis import analysis as explanation
+from fungp.turbine.findings import current, downtime, state
 from fungp.turbine.findings.options import FindingOptions
-from fungp.turbine.monitoring import explanation
-from fungp.turbine.monitoring import tables as monitor_tables
-from fungp.turbine.monitoring.daily import sum_energy
-from fungp.turbine.monitoring.down import find_down
-from fungp.turbine.monitoring.hours import sum_hours
-from fungp.turbine.monitoring.options import MonitorOptions
-from fungp.turbine.monitoring.sensors import check_sensors, sum_sensor_hours
-from fungp.turbine.neighbours.choice import choose_at_site, sum_days
-from fungp.turbine.neighbours.judgement import judge_changes
-from fungp.turbine.neighbours.north import find_north
-from fungp.turbine.neighbours.options import NeighbourOptions
-from fungp.turbine.neighbours.uplift_analysis import average_blocks, measure_uplift
-from fungp.turbine.production import bookkeeping
-from fungp.turbine.production.ledger import LEDGER
+from fungp.turbine.model import potential
+from fungp.turbine.model.hours import sum_hours
+from fungp.turbine.model.neighbours import fit_neighbours
+from fungp.turbine.model.north import find_north
+from fungp.turbine.model.options import NeighbourOptions
+from fungp.turbine.model.own_curve import fit_own_curve
+from fungp.turbine.model.references import choose_at_site
+from fungp.turbine.production import bookkeeping, compared
 from fungp.turbine.production.metrics import cross_check, measure_turbine
 from fungp.turbine.production.options import ProductionOptions
 from fungp.turbine.production.ranking import rank_site
+from fungp.turbine.sensors.alarms import check_sensors
+from fungp.turbine.states import decide
+from fungp.turbine.states.rules import Rule
+from fungp.turbine.states.signs import rate_site, read_signs
+from fungp.turbine.states.site import find_holds
 from preprocessing.filters.options import FilterOptions
 from preprocessing.options import Options
 from preprocessing.periods import PeriodOptions
@@ -44,9 +50,48 @@ class AnalysisSettings(Options):
     assessment: AssessmentOptions = AssessmentOptions()
     production: ProductionOptions = ProductionOptions()
     findings: FindingOptions = FindingOptions()
+    rules: tuple[Rule, ...] = Field(default=(), description="Permits and schedules, each headed [[rules]].")
 
 
 ANALYSES = (
+    Analysis(
+        title="Rating turbines",
+        run=rate_site,
+        scope="site",
+        reads=("period_facts",),
+        writes=("ratings",),
+        two_files=True,
+    ),
+    Analysis(
+        title="Reading signs",
+        run=read_signs,
+        scope="period",
+        settings=("filters",),
+        reads=("ratings",),
+        writes=("signs",),
+        both_cuts=True,
+        two_files=True,
+    ),
+    Analysis(
+        title="Finding the site's holds",
+        run=find_holds,
+        scope="site_period",
+        reads=("signs",),
+        writes=("site_spans",),
+        both_cuts=True,
+        two_files=True,
+    ),
+    Analysis(
+        title="Deciding states",
+        run=decide.decide_states,
+        scope="period",
+        settings=("filters", "rules", "input.time_zone"),
+        reads=("ratings", "signs", "site_spans", "status_events", "events"),
+        writes=decide.WRITES,
+        empty_periods=True,
+        both_cuts=True,
+        two_files=True,
+    ),
     Analysis(
         title="Measuring efficiency",
         run=measure_turbine,
@@ -56,7 +101,7 @@ ANALYSES = (
         weekly=True,
         two_files=True,
     ),
-    Analysis(title="Summing days", run=sum_days, scope="period", writes=("daily_power",)),
+    Analysis(title="Summing hours", run=sum_hours, scope="period", writes=("hours", "sensor_hours", "daily_power")),
     Analysis(
         title="Choosing neighbours",
         run=choose_at_site,
@@ -64,14 +109,6 @@ ANALYSES = (
         settings=("neighbours",),
         reads=("daily_power",),
         writes=("neighbours",),
-    ),
-    Analysis(
-        title="Summing hours",
-        run=sum_hours,
-        scope="period",
-        settings=("filters",),
-        reads=("status_events",),
-        writes=("hours",),
     ),
     Analysis(
         title="Finding north",
@@ -83,21 +120,46 @@ ANALYSES = (
         writes=("north_offsets",),
     ),
     Analysis(
-        title="Summing energy",
-        run=sum_energy,
+        title="Fitting own curves",
+        run=fit_own_curve,
+        scope="turbine",
+        reads=("hours", "ratings", "north_offsets", "events"),
+        optional=("north_offsets",),
+        writes=("own_curves", "fitted", "daily"),
+    ),
+    Analysis(
+        title="Fitting neighbours",
+        run=fit_neighbours,
         scope="turbine",
         neighbours=True,
-        reads=("hours", "north_offsets", "events"),
-        optional=("north_offsets",),
-        writes=("daily", "daily_pairs"),
+        reads=("fitted",),
+        writes=("daily_pairs", "by_neighbours"),
     ),
     Analysis(
         title="Watching turbines",
         run=monitor_tables.watch_site,
         scope="site",
         settings=("monitor", "compare.confidence", "neighbours.min_onset_change_pct"),
-        reads=("daily", "daily_pairs", "events"),
+        reads=("daily", "daily_pairs", "ledger_days", "north_offsets", "events"),
+        optional=("north_offsets",),
         writes=monitor_tables.WRITES,
+    ),
+    Analysis(
+        title="Closing the books",
+        run=bookkeeping.find_site_end,
+        scope="site",
+        reads=("ledger_days",),
+        writes=("site_end",),
+    ),
+    Analysis(
+        title="Costing losses",
+        run=bookkeeping.account_turbine,
+        scope="turbine",
+        neighbours=True,
+        settings=("production", "input.time_zone"),
+        reads=(*bookkeeping.READS, *potential.READS),
+        optional=("found_episodes", "day_levels", "north_offsets"),
+        writes=bookkeeping.WRITES,
     ),
     Analysis(
         title="Explaining episodes",
@@ -151,41 +213,13 @@ ANALYSES = (
         writes=assess.TABLES,
     ),
     Analysis(
-        title="Booking hours",
-        run=bookkeeping.book_hours,
-        scope="period",
-        neighbours=True,
-        empty_periods=True,
-        settings=("filters.curtailed_statuses", "input.time_zone"),
-        reads=("status_events",),
-        writes=tuple(LEDGER),
-    ),
-    Analysis(
-        title="Closing the books",
-        run=bookkeeping.find_site_end,
+        title="Finding downtime",
+        run=downtime.find_downtime,
         scope="site",
-        reads=("ledger_days",),
-        writes=("site_end",),
-    ),
-    Analysis(
-        title="Costing losses",
-        run=bookkeeping.account_turbine,
-        scope="turbine",
-        neighbours=True,
-        settings=("production", "compare.confidence", "input.time_zone"),
-        reads=(*LEDGER, "site_end", "episodes", "onsets", "events"),
-        optional=("episodes", "onsets"),
-        writes=("losses", "period_losses", "stops", "stop_codes", "availability", "trends"),
-    ),
-    Analysis(
-        title="Finding standstills",
-        run=find_down,
-        scope="turbine",
-        settings=("findings.down_hours", "findings.silent_days"),
-        reads=("stops", "losses", "ledger_days", "site_end"),
+        settings=("findings",),
+        reads=downtime.READS,
         writes=("alarms",),
     ),
-    Analysis(title="Summing sensors", run=sum_sensor_hours, scope="period", writes=("sensor_hours",)),
     Analysis(
         title="Checking sensors",
         run=check_sensors,
@@ -204,14 +238,6 @@ ANALYSES = (
         writes=("ranking", "ranking_curves"),
     ),
     Analysis(
-        run=bookkeeping.price_run,
-        scope="run",
-        settings=("report.price_per_mwh", "input.time_zone"),
-        reads=("turbines", *bookkeeping.PRICED),
-        writes=("turbines", *bookkeeping.PRICED),
-        two_files=True,
-    ),
-    Analysis(
         run=judge_run,
         scope="run",
         settings=("verdicts", "compare.method"),
@@ -222,8 +248,8 @@ ANALYSES = (
     Analysis(
         run=judge_changes,
         scope="run",
-        settings=("verdicts", "compare.confidence"),
-        reads=("comparisons", "curves", "regions", "uplifts", "uplift_curves", "evidence", "failures"),
+        settings=("verdicts",),
+        reads=("comparisons", "curves", "regions", "uplifts", "evidence", "failures"),
         writes=("comparisons", "evidence"),
         two_files=True,
     ),
@@ -237,6 +263,15 @@ ANALYSES = (
         settings=("findings", "verdicts", "periods.baseline", "report.price_per_mwh"),
         reads=current.READS,
         writes=("findings", "turbines", "watch"),
+        two_files=True,
+    ),
+    Analysis(run=compared.book_compared, scope="run", reads=(*compared.TABLES, "periods"), writes=compared.TABLES),
+    Analysis(
+        run=bookkeeping.price_run,
+        scope="run",
+        settings=("report.price_per_mwh", "input.time_zone"),
+        reads=("turbines", *bookkeeping.PRICED),
+        writes=("turbines", *bookkeeping.PRICED),
         two_files=True,
     ),
     Analysis(run=state.mark_findings, scope="run", reads=state.READS, writes=("findings",), two_files=True),

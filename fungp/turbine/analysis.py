@@ -13,11 +13,13 @@ from preprocessing.vocabulary import Asset, PowerUnit
 Scope = Literal["period", "pair", "turbine", "site", "site_period", "run"]
 OUTSIDE = ""
 """Names the rows that lie outside all periods. They get a `period` job too, and a null `period` in its tables."""
+BY_ROW = ("signs", "states")
+"""The tables that have a row for each of a period's rows, and no keys. `states` joins the rows that analyses read."""
 
 
 class RowReader(Protocol):
     def __call__(self, period: str | None = None, columns: Collection[str] | None = None) -> pl.DataFrame:
-        """Cleaned rows, kept and removed, in order of time: one period's, or all that are in scope.
+        """Rows with their states, kept and removed, in order of time: one period's, or all that are in scope.
 
         Those of `columns` that the input lacks are left out.
         """
@@ -59,6 +61,8 @@ class Analysis:
         empty_periods: Whether a `period` job is made also where the turbine has no rows.
         weekly: Whether a period that is still open ends with its last whole week, so that the result lasts for a week.
             That is always so in `pair` and `site_period` scope.
+        both_cuts: Whether it runs on an open period both whole and cut to weeks, and on the rows outside all
+            periods. Those that decide the states do, so that every later analysis finds the states of its rows.
         optional: Those of `reads` that it can do without.
         when: Whether the settings call for it.
         two_files: Whether `fungp compare` runs it too, whose periods may overlap in time or be two turbines.
@@ -73,6 +77,7 @@ class Analysis:
     neighbours: bool = False
     empty_periods: bool = False
     weekly: bool = False
+    both_cuts: bool = False
     optional: tuple[str, ...] = ()
     when: Callable[[Any], bool] = lambda settings: True
     two_files: bool = False
@@ -81,3 +86,8 @@ class Analysis:
     def name(self) -> str:
         """Of its function, and so of its stage in the manifest and of its Prefect task."""
         return self.run.__name__
+
+    @property
+    def needs(self) -> tuple[str, ...]:
+        """The tables that its jobs are given."""
+        return self.reads if self.both_cuts else (*self.reads, "states")

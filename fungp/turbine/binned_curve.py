@@ -7,6 +7,7 @@ import numpy as np
 from fungp.arrays import Floats, Integers
 
 BIN_WIDTH = 0.5  # m/s
+PLATEAU = 0.965  # of rated power; a curve that stays below it was limited, or has not seen strong wind
 
 
 @dataclass(frozen=True)
@@ -35,3 +36,18 @@ def binned_curve(wind_speed: Floats, power: Floats, bins: Integers | None = None
     filled = np.flatnonzero(rows >= min_rows)
     speeds, powers = (np.bincount(bins, values)[filled] / rows[filled] for values in (wind_speed, power))
     return BinnedCurve(filled, rows[filled], speeds, powers)
+
+
+def continued(speeds: Floats, loads: Floats, like: Floats | None = None) -> Floats:
+    """A curve that ends below rated power, carried on up to it. `loads` are shares of rated power at `speeds` (m/s).
+
+    From four fifths of its top it follows the curve `like`, stretched in speed to meet it there. By default that is
+    a cube with a round knee, (1 + v⁻⁹)^(-1/3), which is typical of pitch-regulated turbines.
+    """
+    if loads.max() > PLATEAU:
+        return loads
+    if like is None:
+        like = (1 + (np.maximum(speeds, 0.1) / 10) ** -9) ** (-1 / 3)
+    join = 0.8 * loads.max()
+    own, other = (np.interp(join, np.maximum.accumulate(each), speeds) for each in (loads, like))
+    return np.where(speeds > own, np.maximum(loads, np.interp(speeds * other / own, speeds, like)), loads)

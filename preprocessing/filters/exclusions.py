@@ -1,12 +1,12 @@
 """Rows that the settings name: dates, direction sectors and status codes."""
 
 from collections.abc import Sequence
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 
 import numpy as np
 import polars as pl
 
-from preprocessing.filters.options import Exclusion, FilterOptions
+from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.series import column, usual_step
 from preprocessing.status_log import abnormal_rows
 from preprocessing.vocabulary import Asset, Mask
@@ -27,19 +27,25 @@ def mark_spans(rows: pl.DataFrame, spans: Sequence[Span]) -> pl.DataFrame:
 
 
 def excluded_dates(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> Mask:
-    """The days of the settings, and the rows that `mark_spans` marked."""
-    found: Mask = column(rows, "excluded") == 1
+    """The days of the settings, the rows that `mark_spans` marked, and those outside commercial operation."""
+    found: Mask = (column(rows, "excluded") == 1) | ~in_service(rows, asset)
     for dates in options.excluded_dates:
-        if _holds(dates, asset):
+        if dates.holds_for(asset):
             found |= rows["timestamp"].dt.date().is_between(dates.first_day, dates.last_day).to_numpy()
     return found
+
+
+def in_service(rows: pl.DataFrame, asset: Asset) -> Mask:
+    """The rows from the day of commissioning to that of dismantling (UTC), as far as the asset table gives them."""
+    first, last = asset.commissioned or date.min, asset.decommissioned or date.max
+    return rows["timestamp"].dt.date().is_between(first, last).to_numpy()
 
 
 def excluded_sectors(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> Mask:
     """By the wind direction as recorded; a row without one stays."""
     found = np.zeros(rows.height, bool)
     for sector in options.excluded_sectors:
-        if _holds(sector, asset):
+        if sector.holds_for(asset):
             found |= (column(rows, "wind_direction") - sector.from_deg) % 360 < (sector.to_deg - sector.from_deg) % 360
     return found
 
@@ -58,10 +64,6 @@ def idle_settings(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> l
         notes.append(
             "Status codes are set, but the files have no status column or log; name the column under [columns]."
         )
-    if any(_holds(sector, asset) for sector in options.excluded_sectors) and "wind_direction" not in rows.columns:
+    if any(sector.holds_for(asset) for sector in options.excluded_sectors) and "wind_direction" not in rows.columns:
         notes.append("Sectors are excluded, but the files have no wind direction; name it under [columns].")
     return notes
-
-
-def _holds(exclusion: Exclusion, asset: Asset) -> bool:
-    return exclusion.site in (None, asset.site) and (not exclusion.turbines or asset.turbine in exclusion.turbines)

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from preprocessing.options import Options
 from preprocessing.periods import DateRange
+from preprocessing.vocabulary import Asset, Cause
 
 Text = Annotated[str, Field(coerce_numbers_to_str=True)]
 
@@ -15,6 +16,10 @@ class Exclusion(Options):
 
     site: Text | None = Field(default=None, description="The site that this holds for; by default all.")
     turbines: tuple[Text, ...] = Field(default=(), description="The turbines that this holds for; by default all.")
+
+    def holds_for(self, asset: Asset) -> bool:
+        """Whether it is about this turbine."""
+        return self.site in (None, asset.site) and (not self.turbines or asset.turbine in self.turbines)
 
 
 class ExcludedDates(Exclusion, DateRange):
@@ -57,7 +62,7 @@ class FilterOptions(Options):
         default=42,
         ge=7,
         le=366,
-        description="A power limit or a loss that holds for this many days is a change to report, and its rows stay.",
+        description="A turbine's own power limit or loss that holds for this many days stays in the compared rows.",
     )
     icing: bool = Field(default=True, description="Leave out cold spells in which power stays well below the curve.")
     icing_below_celsius: float = Field(
@@ -78,6 +83,11 @@ class FilterOptions(Options):
         default=(),
         examples=[["Grid stop", "220"]],
         description="Status codes or messages that mean curtailment, besides those that say so in words.",
+    )
+    status_causes: dict[str, Cause] = Field(
+        default={},
+        examples=[{"220": "market", "Mode 4": "noise"}],
+        description="The cause of a stop or a limit, for status codes or messages whose words are not understood.",
     )
     excluded_dates: tuple[ExcludedDates, ...] = Field(
         default=(),

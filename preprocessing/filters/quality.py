@@ -1,8 +1,11 @@
 """The account of the rows: how many went for which reason, and what that cost."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
+
+from preprocessing.vocabulary import Mask
 
 # The reasons for removal, and their words in notes. A row that several filters catch counts under the first.
 WORDS = {
@@ -14,6 +17,7 @@ WORDS = {
     "stopped": "stops",
     "start_stop": "starts and shut-downs",
     "curtailed": "curtailment",
+    "limited": "limits of its own",
     "icing": "icing",
     "status": "status codes",
     "excluded_sector": "excluded sectors",
@@ -21,13 +25,16 @@ WORDS = {
 }
 REASONS = tuple(WORDS)
 REASON = pl.Enum(REASONS)
-COSTLY = ("stopped", "curtailed", "icing")
-SCHEMA = pl.Schema(
-    {"period": pl.String, "reason": pl.String, "rows": pl.Int64, "hours": pl.Float64, "lost_mwh": pl.Float64}
-)
 # A filter takes far more from one side at this many points of the period's hours more, and this many times as much.
 UNEVEN_POINTS = 5.0
 UNEVEN_RATIO = 2.0
+
+
+def first_reason(found: Mapping[str, Mask]) -> pl.Series:
+    """For each row the first of the REASONS that was found in it; null for none."""
+    names = [name for name in REASONS if name in found]
+    places = np.select([found[name] for name in names], range(len(names)), len(names))
+    return pl.Series([*names, None], dtype=REASON).gather(places)
 
 
 def imbalance(quality: pl.DataFrame, period_1: str, period_2: str) -> str | None:
@@ -44,20 +51,6 @@ def imbalance(quality: pl.DataFrame, period_1: str, period_2: str) -> str | None
     if not uneven:
         return None
     return f"The filters remove {'; '.join(uneven)}. The comparison speaks only of the rows that remain."
-
-
-def heavy_losses(quality: pl.DataFrame) -> Sequence[str]:
-    """A note where a filter that wrong input would set off takes most of a turbine's rows."""
-    shares = _shares(quality)
-    mends = {
-        "impossible": "check the units and the rated power in the asset table",
-        "status": "check the status codes under [filters]",
-    }
-    return [
-        f"{shares[reason]:.0f} % of the rows are removed for {WORDS[reason]}; {mend}."
-        for reason, mend in mends.items()
-        if shares.get(reason, 0) > 20
-    ]
 
 
 def _shares(quality: pl.DataFrame) -> dict[str, float]:

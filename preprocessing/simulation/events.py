@@ -17,6 +17,7 @@ class Events:
 
     running: Signal  # share of the ten minutes
     setpoint: Signal  # share of rated power
+    shown_setpoint: Signal  # the same, as it is logged
     ice: Signal  # share of the rotor's power that is lost
     recorded: NDArray[np.bool_]  # the row is in the file
     blank: NDArray[np.bool_]  # it is, but without values
@@ -28,7 +29,7 @@ class Events:
 def draw_events(rng: np.random.Generator, weather: Weather, rates: Disturbances, faults: Sequence[Fault]) -> Events:
     """Events at random at the given rates, and the outages among `faults` at their times."""
     rows = len(weather.wind)
-    running, setpoint = np.ones((2, rows), np.float32)
+    running, setpoint, unlogged = np.ones((3, rows), np.float32)
     ice = np.zeros(rows, np.float32)
     recorded, blank, spike = np.ones(rows, bool), np.zeros(rows, bool), np.zeros(rows, bool)
     anemometer_row = np.arange(rows)
@@ -57,11 +58,14 @@ def draw_events(rng: np.random.Generator, weather: Weather, rates: Disturbances,
         holds = strength(fault, weather.wind, weather.direction) > 0
         if fault.kind == "down":
             running[holds] = 0
-        elif fault.kind == "curtailment":
-            setpoint[holds] = np.minimum(setpoint[holds], 1 - fault.size / 100)
+        elif fault.kind in ("curtailment", "order"):
+            limit = setpoint if fault.kind == "curtailment" else unlogged
+            limit[holds] = np.minimum(limit[holds], 1 - fault.size / 100)
         else:
             (blank if fault.kind == "no_data" else dead_anemometer)[holds] = True
-    return Events(running, setpoint, ice, recorded, blank, anemometer_row, spike, dead_anemometer)
+    return Events(
+        running, np.minimum(setpoint, unlogged), setpoint, ice, recorded, blank, anemometer_row, spike, dead_anemometer
+    )
 
 
 def _episodes(

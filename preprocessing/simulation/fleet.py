@@ -13,7 +13,15 @@ from numpy.typing import NDArray
 from preprocessing.errors import InputError
 from preprocessing.simulation import machine
 from preprocessing.simulation.events import Events, draw_events
-from preprocessing.simulation.scenario import FIRST_YEAR, Disturbances, Fault, WeatherShift, demo_faults, lasting_faults
+from preprocessing.simulation.scenario import (
+    ALL,
+    FIRST_YEAR,
+    Disturbances,
+    Fault,
+    WeatherShift,
+    demo_faults,
+    lasting_faults,
+)
 from preprocessing.simulation.truth import true_losses, true_pairs
 from preprocessing.simulation.turbine import DEGREES, TRUTH_COLUMNS, WORKING_COLUMNS, simulate_turbine
 from preprocessing.simulation.weather import Signal, Weather, simulate_weather
@@ -101,7 +109,7 @@ class Fleet:
         return np.asarray(np.sqrt(total.clip(0)), np.float32)
 
     def _own(self, turbine: str) -> list[Fault]:
-        return [fault for fault in self.faults if fault.turbine == turbine]
+        return [fault for fault in self.faults if fault.turbine in (turbine, ALL)]
 
 
 def simulate_fleet(
@@ -120,7 +128,7 @@ def simulate_fleet(
         )
     names = [f"T{place + 1:02}" for place in range(turbines)]
     planted = lasting_faults(names, years) if faults is None else tuple(faults)
-    if strangers := sorted({fault.turbine for fault in planted} - set(names)):
+    if strangers := sorted({fault.turbine for fault in planted} - {*names, ALL}):
         raise InputError(f"A fault is planted on {', '.join(strangers)}, but the farm has {names[0]} to {names[-1]}.")
     if outside := [shift.year for shift in weather if not 0 <= shift.year - FIRST_YEAR < years]:
         raise InputError(

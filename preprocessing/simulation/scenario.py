@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from preprocessing.errors import InputError
 
@@ -25,16 +25,18 @@ FaultKind = Literal[
     "ageing",
     "down",
     "curtailment",
+    "order",
     "no_data",
     "dead_anemometer",
 ]
-OUTAGES = ("down", "curtailment", "no_data", "dead_anemometer")  # these leave the power curve as it is
+OUTAGES = ("down", "curtailment", "order", "no_data", "dead_anemometer")  # these leave the power curve as it is
+ALL = "*"  # as a fault's turbine: the whole site
 NIGHT = (22, 6)  # hours, UTC
 
 
 @dataclass(frozen=True)
 class Fault:
-    """A change of one turbine, from `start` until `end` (days, or times in UTC), reaching its `size` over `ramp_days`.
+    """A change of one turbine or of ALL, from `start` until `end` (UTC), reaching its `size` over `ramp_days`.
 
     | `kind` | `size` |
     |---|---|
@@ -50,6 +52,7 @@ class Fault:
     | `cap` | Like `derating`, but the set point does not show it |
     | `night_mode` | Like `cap`, with a slower rotor, from 22:00 to 06:00 unless `hours` are given |
     | `curtailment` | % by which the grid lowers the set point, up to 100 |
+    | `order` | Like `curtailment`, but the set point does not show it: a grid order or a permit |
     | `anemometer` | % by which the wind speed reads high |
     | `vane` | Degrees added to the direction |
     | `down`, `no_data`, `dead_anemometer` | Unused: it stands still, its rows are empty, or its wind reads zero |
@@ -115,8 +118,13 @@ def lasting_faults(names: Sequence[str], years: int) -> tuple[Fault, ...]:
     return tuple(replace(fault, turbine=names[place]) for place, fault in planted.items() if place < len(names))
 
 
+DEMO_RULE: dict[str, Any] = {"cause": "noise", "turbines": ["T02", "T03"], "hours": list(NIGHT), "power_limit_kw": 1200}
+"""The `[[rules]]` entry with which the demo's operator declares its permit."""
+
+
 def demo_faults() -> tuple[Fault, ...]:
-    """The four lasting faults on a farm of twelve in 2021 to 2023, and four that only a daily watch gets right."""
+    """The four lasting faults on a farm of twelve in 2021 to 2023, four that only a daily watch gets right, an
+    order of the grid, and a permit for noise."""
     lasting = lasting_faults([f"T{number:02}" for number in range(1, 9)], years=3)
     return (
         *(replace(fault, logged=fault.kind == "upgrade") for fault in lasting),
@@ -124,4 +132,6 @@ def demo_faults() -> tuple[Fault, ...]:
         Fault("T10", "yaw", 20, date(2023, 4, 3), end=date(2023, 8, 14), logged=True),
         Fault("T11", "hidden", 3, date(2023, 3, 6)),
         Fault("T12", "down", 100, date(2023, 12, 26)),
+        Fault(ALL, "order", 70, date(2023, 12, 17), end=date(2023, 12, 23)),
+        *(Fault(name, "order", 40, date(2021, 1, 1), hours=NIGHT) for name in DEMO_RULE["turbines"]),
     )

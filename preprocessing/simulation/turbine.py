@@ -63,7 +63,7 @@ def simulate_turbine(
         "pitch": pitch + state.pitch * running + white(0.1),
         "rotor_speed": (1.75 * effective).clip(8, 16) * state.rotor_speed * running * (share > 0) * (1 + 0.01 * jitter),
         "yaw_error": yaw_error + state.yaw,
-        "power_setpoint": machine.RATED_POWER_KW * np.minimum(events.setpoint, state.shown_limit),
+        "power_setpoint": machine.RATED_POWER_KW * np.minimum(events.shown_setpoint, state.shown_limit),
     }
     toggled = [machine.switched_on(fault, rows) for fault in faults if fault.toggle_minutes]
     in_range = machine.RATED_POWER_KW * (wind < machine.CUT_OUT)  # a stop in a storm is by design, and costs nothing

@@ -23,6 +23,7 @@ REASON_COLOURS = {
     "outlier": style.SHAPE,
     "icing": style.GAIN,
     "curtailed": style.SENSOR,
+    "limited": "#c9a227",
     "stopped": style.LOSS,
 }
 OTHER_COLOUR = style.SKY

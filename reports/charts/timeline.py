@@ -14,7 +14,7 @@ from reports.charts.chart import LETTER, Chart, Limits, Margins, padded
 
 HEIGHT = 270
 SHORTEST_STOP_HOURS = 6  # shorter ones come weekly, and would fill the strip
-CURVE_COLOUR, UPLIFT_COLOUR = style.FAINT, style.GREEN
+DOT_COLOUR = style.FAINT
 TINTS = {"loss": style.LOSS_TINT, "gain": style.GAIN_TINT, "anemometer": style.SENSOR_TINT}
 
 _EPOCH = date(1970, 1, 1)
@@ -24,28 +24,24 @@ _ENDS = 0.01  # of the weeks may run off the chart at either end
 
 def has_timeline(tables: Mapping[str, pl.DataFrame]) -> bool:
     """Whether a turbine's tables hold a level to draw."""
-    return bool(tables["levels"].height or tables["monthly"]["index_pct"].count())
+    return bool(tables["levels"].height)
 
 
 def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
-    """From one turbine's rows; `width` is in points. A run without weekly levels shows the monthly index."""
-    levels, weekly = tables["levels"], bool(tables["levels"].height)
-    index = levels if weekly else tables["monthly"]
-    days = _days(levels["week"]) + 3.5 if weekly else _days(index["month"]) + 15
-    curve = index["relative_index_pct" if index["relative_index_pct"].count() else "index_pct"].to_numpy()
-    uplift, level = (levels[name].to_numpy() if weekly else curve * np.nan for name in ("uplift_pct", "level_pct"))
+    """From one turbine's rows; `width` is in points. The dots measure what the line fits."""
+    levels = tables["levels"]
+    days, level = _days(levels["week"]) + 3.5, levels["level_pct"].to_numpy()
+    dots = levels.select(pl.coalesce("estimate_pct", "relative_index_pct", "index_pct")).to_series().to_numpy()
     ends = _days(tables["turbines"]["last_timestamp"].drop_nulls())
     span = padded([days, ends, _days(tables["stops"]["end"]).max(initial=days[-1])], least=60, share=0.012)
-    chart = Chart(span, _limits(curve, uplift, level), (width, HEIGHT), Margins(left=36, bottom=26, right=28))
+    chart = Chart(span, _limits(dots, level), (width, HEIGHT), Margins(left=36, bottom=26, right=28))
     for start, end, kind in tables["episodes"].select("start", "end", "kind").iter_rows():
         chart.span((start - _EPOCH).days, (end - _EPOCH).days if end else span[1], TINTS[kind])
     chart.y_axis("Energy against its healthy level, %", signed=True)
     chart.rule(0)
     diameter = 4.5 if len(days) < width / 5 else 3
-    for values, colour in ((curve, CURVE_COLOUR), (uplift, UPLIFT_COLOUR)):
-        chart.dots(days[np.isfinite(values)], values[np.isfinite(values)], colour, diameter)
-    seen = index["rows"].to_numpy() != 0  # the level is drawn only where there are data
-    chart.line(days, np.where(seen, level if weekly else curve, np.nan), style.INK, 2)
+    chart.dots(days[np.isfinite(dots)], dots[np.isfinite(dots)], DOT_COLOUR, diameter)
+    chart.line(days, np.where(levels["rows"].to_numpy() != 0, level, np.nan), style.INK, 2)  # only where there are data
     _draw_stops(chart, tables["stops"])
     _draw_events(chart, tables["events"])
     chart.x_axis("", _time_ticks(span, int(width // 85)))
@@ -57,9 +53,9 @@ def _days(when: pl.Series) -> Floats:
     return np.asarray(when.dt.epoch("s").to_numpy() / 86_400, dtype=float)
 
 
-def _limits(curve: Floats, uplift: Floats, level: Floats) -> Limits:
+def _limits(dots: Floats, level: Floats) -> Limits:
     """At least ±5 %, so that noise does not look like a fault, with room below for the stops."""
-    dots = np.r_[curve, uplift, 0]
+    dots = np.r_[dots, 0]
     low, high = padded([np.nanquantile(dots, [_ENDS, 1 - _ENDS]), level, [-5, 5]], least=0, share=0.1)
     return low - _STRIP * (high - low), high
 

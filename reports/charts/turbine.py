@@ -21,7 +21,7 @@ from reports.wording import power_unit
 
 CHART_TABLES = (
     *("turbines", "periods", "curves", "uplift_curves", "surfaces", "scatter", "profiles"),
-    *("levels", "monthly", "episodes", "stops", "events", "episode_curves", "episode_profiles", "episode_splits"),
+    *("levels", "episodes", "stops", "events", "episode_curves", "episode_profiles", "episode_splits"),
     *("losses", "ranking_curves"),
 )
 

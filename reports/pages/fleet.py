@@ -4,7 +4,6 @@ import base64
 import math
 from collections.abc import Iterator, Sequence
 from datetime import datetime
-from statistics import median
 from typing import Any, TypeVar
 
 from fungp.turbine.findings.state import STATES
@@ -34,7 +33,7 @@ def fleet_page(fleet: Fleet, sites: Sequence[Fleet] = ()) -> dict[str, Any]:
         "sites": [(site, account.last_month(site)) for site in sites],
         "detailed": detailed,
         "states": [state for state in STATES if fleet.having(state)],
-        "shared_falls": list(_shared_falls(fleet)),
+        "shared": list(summary.shared(fleet)),
         "unknown": [each for each in fleet.ranked if sentences.doubt(each) and each.tone != "down"],
         "previous": _previous(fleet.manifest.previous_run),
         "cleared": [gone for gone in fleet.manifest.cleared if fleet.site in (None, gone.site)],
@@ -45,6 +44,9 @@ def fleet_page(fleet: Fleet, sites: Sequence[Fleet] = ()) -> dict[str, Any]:
         "cells": {turbine: {pair_of(row): row for row in turbine.pairs} for turbine in fleet.ranked},
         "charts": list(_ranking_charts(fleet)) if detailed else [],
         "maps": [] if sites else list(_maps(fleet)),
+        "unread_codes": account.costliest_codes(
+            fleet.tables["stop_codes"].filter(cause="unknown", iec_category="Unclassified")
+        ),
         "history": history.history(fleet),
         "shared_changes": list(history.shared_changes(fleet)),
         "gaps": list(_gaps(fleet)),
@@ -56,20 +58,6 @@ def in_parts(items: Sequence[T], most: int = _ROWS_IN_CHART) -> list[Sequence[T]
     """The fewest parts of about equal length, none longer than `most`."""
     size = math.ceil(len(items) / math.ceil(len(items) / most)) if items else 1
     return [items[start : start + size] for start in range(0, len(items), size)]
-
-
-def _shared_falls(fleet: Fleet) -> Iterator[dict[str, Any]]:
-    """A site's `site_wide` losses, as one item."""
-    for site in fleet.sites:
-        if found := [(turbine, row) for turbine, row in fleet.findings("site_wide") if turbine.site == site]:
-            mwh = [row["energy_change_mwh"] for _, row in found]
-            yield {
-                "name": literal(site) if len(fleet.sites) > 1 else "The whole site",
-                "found": found,
-                "pct": median(row["energy_change_pct"] for _, row in found),
-                "mwh": None if None in mwh else sum(mwh),
-                "since": min(filter(None, (row["onset_date"] for _, row in found)), default=None),
-            }
 
 
 def _main_pairs(fleet: Fleet) -> set[Pair]:

@@ -6,7 +6,7 @@ from functools import cache, cached_property, partial
 from typing import Any
 
 from fungp.turbine.findings.state import STATES, Key, State, state_of, turbine_states
-from fungp.turbine.tables.columns import ENERGY, UNTESTED
+from fungp.turbine.tables.columns import UNTESTED
 from reports import wording
 from reports.manifest import Manifest
 from reports.names import literal, turbine_folder
@@ -50,9 +50,9 @@ class Turbine:
         return next(iter(self.rows("turbines")), {})
 
     @property
-    def urgency(self) -> int:
+    def urgency(self) -> float:
         """The place of its state, from 0 for the most urgent."""
-        return STATES.index(self.state.name)
+        return self.state.urgency
 
     @property
     def tone(self) -> str:
@@ -74,12 +74,8 @@ class Turbine:
 
     @cached_property
     def episodes(self) -> list[Row]:
-        """In order of time. One that is a finding has the finding's judgement, which also draws on the comparisons."""
-        found = {row["episode"]: row for row in self.rows("findings")}
-        judged = ("kind", "diagnosis", "detail", "mwh_so_far", *ENERGY)
-        return [
-            {**row, **{name: found.get(row["episode"], row)[name] for name in judged}} for row in self.rows("episodes")
-        ]
+        """In order of time."""
+        return list(self.rows("episodes"))
 
     @cached_property
     def ranking(self) -> Row:
@@ -149,7 +145,15 @@ class Fleet:
 
     def lesser_findings(self, *states: str) -> list[tuple[Turbine, Row]]:
         """Those of them that a more urgent finding on their turbine outranks."""
-        return [(turbine, row) for turbine, row in self.findings(*states) if state_of(row) != turbine.state.name]
+        return [
+            each
+            for each in self.own_findings(*states)
+            if each[0].state.is_shared or state_of(each[1]) != each[0].state.name
+        ]
+
+    def own_findings(self, *states: str) -> list[tuple[Turbine, Row]]:
+        """Those of them that the turbine's site does not share."""
+        return [(turbine, row) for turbine, row in self.findings(*states) if not row["site_wide"]]
 
     @cached_property
     def _findings(self) -> list[tuple[Turbine, Row]]:

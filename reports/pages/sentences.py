@@ -112,7 +112,7 @@ def episode(row: Row) -> str:
         words.append(f"It {cost}." if row["end"] else f"It has {cost} so far.")
     if row["attribution"] == "mixed":
         words.append("Its wind reading moved too, which the charts allow for.")
-    if row["end"] is None and abs(row["energy_change_pct"] - row["change_pct"]) >= 0.1:
+    if row["end"] is None and abs(row["energy_change_pct"] - row["change_pct"]) >= 0.1:  # in format 2
         level = wording.percent(row["change_pct"], signed=True)
         words.append(f"The rate above is for a year's wind; in the wind that blew, its level is {level}.")
     return " ".join(words)

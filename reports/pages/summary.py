@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from statistics import median
+from typing import Any
 
-from fungp.turbine.findings.state import ATTENTION, UNKNOWN
+from fungp.turbine.findings.state import ATTENTION, UNKNOWN, state_of
 from preprocessing.seasons import UNLIKE
-from reports import wording
+from reports import news, wording
+from reports.names import literal
 from reports.pages.model import Fleet, Row, Turbine
 
 _MOST_NAMED = 4
@@ -14,13 +16,15 @@ _MOST_NAMED = 4
 def headline(fleet: Fleet) -> str:
     """How many turbines need attention. One that could not be judged is never counted as sound."""
     total, unknown = len(fleet.turbines), len(fleet.having(*UNKNOWN))
-    shared = len(fleet.having("site_wide"))
-    if urgent := len(fleet.having(*ATTENTION)) - shared:
+    sites = len({each["site"] for each in shared(fleet)})
+    whole = "the site as a whole" if len(fleet.sites) == 1 else wording.count(sites, "whole site")
+    if urgent := len(own_attention(fleet)):
         if total == 1:
             return "The turbine needs attention"
-        return f"{urgent:,} of {total:,} turbines {'needs' if urgent == 1 else 'need'} attention"
-    if shared:
-        return "A fall that a whole site shares needs attention"
+        also = f", and so {'does' if sites == 1 else 'do'} {whole}" if sites else ""
+        return f"{urgent:,} of {total:,} turbines {'needs' if urgent == 1 else 'need'} attention{also}"
+    if sites:
+        return f"{whole.capitalize()} {'needs' if sites == 1 else 'need'} attention"
     if unknown == total:
         return "The turbine could not be judged" if total == 1 else "No turbine could be judged"
     if unknown:
@@ -30,6 +34,30 @@ def headline(fleet: Fleet) -> str:
     if fleet.having("acknowledged"):
         return "Nothing needs attention beyond what is acknowledged"
     return "No turbine that could be read needs attention" if fleet.manifest.failures else "No turbine needs attention"
+
+
+def own_attention(fleet: Fleet) -> list[Turbine]:
+    """The turbines that need attention for more than what their site shares."""
+    return list(dict.fromkeys(turbine for turbine, row in fleet.findings(*ATTENTION) if not row["site_wide"]))
+
+
+def shared(fleet: Fleet) -> Iterator[dict[str, Any]]:
+    """What the turbines of a site share, as one item for each site and kind, the most urgent first."""
+    groups: dict[tuple[str, str], list[tuple[Turbine, Row]]] = {}
+    for turbine, row in fleet.findings(*ATTENTION):
+        if row["site_wide"]:
+            groups.setdefault((turbine.site, row["kind"]), []).append((turbine, row))
+    for (site, _), found in groups.items():
+        rows = [row for _, row in found]
+        yield {
+            "site": site,
+            "name": literal(site) if len(fleet.sites) > 1 else "The site",
+            "state": state_of(rows[0]),
+            "found": found,
+            "words": news.of_site(rows),
+            "mwh": -sum(row["mwh_so_far"] or 0 for row in rows),
+            "new": any(row["new"] for row in rows),
+        }
 
 
 def sensitivity(fleet: Fleet) -> str:

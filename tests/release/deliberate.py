@@ -6,6 +6,7 @@ A key is what the failing test names, or its beginning: a table (`monthly`), a c
 """
 
 BREAKS: dict[str, str] = {
+    "monthly": "The `monthly` table is gone",
     **{
         f"flows.orchestration.flow.fleet_flow takes {name} at position": "`fleet_flow` takes all but"
         for name in ("confidence", "method", "config", "inputs", "out", "change_day", "toggle")

@@ -21,10 +21,10 @@ from fungp.turbine.assessment.sides import (
     toggled_sides,
     untouched,
 )
+from fungp.turbine.changes.uplift import compare_rows
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
 from fungp.turbine.curves.pair import INPUT_COLUMNS, compare_periods
-from fungp.turbine.neighbours.north import correct
-from fungp.turbine.neighbours.uplift import compare_rows
+from fungp.turbine.model.north import correct
 from fungp.turbine.tables import Tables, conform
 from fungp.turbine.tables.columns import ENERGY
 from fungp.turbine.tables.pairs import UPLIFT

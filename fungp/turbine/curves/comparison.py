@@ -19,6 +19,7 @@ BAND_WINDOW_WEEKS = 3
 # Satterthwaite's count is for normal weekly sums. Real ones have heavy tails, and a wild week widens the band with
 # the difference, so their ratio has lighter tails than Student's t. Uncorrected, a 5 % band fires in 1 % of placebos.
 BAND_DOF_FACTOR = 1.5
+BAND_SDS = 3.0  # about the half-width of a simultaneous band
 RESOLUTION = 0.001  # of full power: the least sd of a difference, so that a kilowatt in a calm is no finding
 
 

@@ -8,7 +8,7 @@ from fungp.turbine.curves.options import CompareOptions, MatchingOptions, Surfac
 from fungp.turbine.curves.pair import INPUT_COLUMNS, compare_periods
 from fungp.turbine.curves.pair_rows import kept_rows, match_all
 from fungp.turbine.curves.surface import compare_surface
-from fungp.turbine.neighbours.north import correct
+from fungp.turbine.model.north import correct
 from fungp.turbine.tables import Tables
 from fungp.turbine.weeks import count_weeks
 

@@ -3,14 +3,15 @@
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
-from fungp.turbine.findings.performance import History, Row
+from fungp.turbine.findings.finding import Finding, Row
+from fungp.turbine.findings.performance import History
 
 _GROWTH_SHARE, _GROWTH_POINTS = 0.25, 2.0  # a finding has clearly grown once it is larger by both
 _DATING = {"episode": timedelta(days=7)}  # an episode's start is an estimate; other starts are read off the rows
 
 
 def is_acknowledged(
-    finding: Row, entries: Sequence[Row], now: datetime, history: History, levels: Sequence[Row]
+    finding: Finding, entries: Sequence[Row], now: datetime, history: History, levels: Sequence[Row]
 ) -> bool:
     """Whether an entry holds at `now`, the finding was there when it began, and it has not clearly grown since.
 
@@ -21,8 +22,8 @@ def is_acknowledged(
         if entry["start"] > now + timedelta(days=2) or (entry["end"] is not None and entry["end"] <= now):
             continue
         day = entry["start"].date()
-        began = finding.get("onset_low") or finding.get("onset_date")
-        if began is not None and began > day + _DATING.get(finding["evidence"], timedelta(days=1)):
+        began = finding.onset_low or finding.onset_date
+        if began is not None and began > day + _DATING.get(finding.evidence, timedelta(days=1)):
             continue
         then, size = _sizes(finding, day, history, levels)
         if size - then < max(_GROWTH_POINTS, _GROWTH_SHARE * then):
@@ -30,18 +31,18 @@ def is_acknowledged(
     return False
 
 
-def _sizes(finding: Row, day: date, history: History, levels: Sequence[Row]) -> tuple[float, float]:
+def _sizes(finding: Finding, day: date, history: History, levels: Sequence[Row]) -> tuple[float, float]:
     """The finding's size (%) on that day and now, by one measure; both zero where it has no course."""
-    if course := [row for row in levels if row["episode"] == finding.get("episode")]:
+    if course := [row for row in levels if row["episode"] == finding.episode]:
         then = next((row for row in course if row["day"] >= day), course[-1])
         return abs(then["level_pct"]), abs(course[-1]["level_pct"])
-    if finding["evidence"] != "comparison" or history.days(finding["period"])[0] <= day:
+    if finding.evidence != "comparison" or history.days(finding.period or "")[0] <= day:
         return 0.0, 0.0
     known = [
         pair
         for pair in history.pairs
-        if pair["period_1"] == finding["reference_period"] and history.days(pair["period_2"])[0] <= day
+        if pair["period_1"] == finding.reference_period and history.days(pair["period_2"])[0] <= day
     ]
     latest = sorted(known, key=lambda pair: history.days(pair["period_2"]))[-2:]  # the last may have been days old
-    sizes = [abs(pair["change_pct"]) for pair in latest if pair["change"] == finding["kind"]]
-    return max(sizes, default=-_GROWTH_POINTS), abs(finding["energy_change_pct"])
+    sizes = [abs(pair["change_pct"]) for pair in latest if pair["change"] == finding.kind]
+    return max(sizes, default=-_GROWTH_POINTS), abs(finding.size)

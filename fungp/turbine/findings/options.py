@@ -12,10 +12,13 @@ class FindingOptions(Options):
         default=5.0,  # availability is usually warranted at 95 to 97 %
         ge=0,
         le=100,
-        description="Stops, curtailment or icing are listed once they cost this share of a period's possible energy.",
+        description="Stops, curtailment or icing are listed once they cost this share of the recent possible energy.",
+    )
+    recent_days: int = Field(
+        default=28, ge=7, le=366, description="The last days over which stops, curtailment and icing are judged."
     )
     silent_days: float = Field(
-        default=7.0, gt=0, description="A turbine is listed once its data end this long before those of its site."
+        default=7.0, gt=0, description="A turbine, or a site, is listed once its data end this long before the others'."
     )
     down_hours: float = Field(
         default=12.0,  # longer than a day's service visit

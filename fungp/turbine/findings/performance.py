@@ -4,15 +4,17 @@ The monitor is the quicker witness and knows what was mended. A comparison of wh
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
-from typing import Any
 
+import polars as pl
+
+from fungp.turbine.changes.pairs import fell_at_full_load
 from fungp.turbine.curves.options import VerdictOptions
+from fungp.turbine.findings.finding import Finding, Row
+from fungp.turbine.tables import Tables
 from fungp.turbine.tables.columns import ENERGY
-
-Row = dict[str, Any]
 
 URGENCY = ("gain", "reshaped", "anemometer", "loss")
 _FAULTS = ("loss", "anemometer")
@@ -72,24 +74,29 @@ class History:
         return usual
 
 
-def performance_finding(history: History, baseline: str | None, options: VerdictOptions) -> Row | None:
-    """The most urgent of what holds now."""
+def performance_finding(history: History, baseline: str | None, options: VerdictOptions) -> Finding | None:
+    """The most urgent of what holds now; among equals an episode, the turbine's own, and the largest."""
     lasting = [episode for episode in history.episodes if episode["end"] is None and not _doubtful_gain(episode)]
-    found = [_of_episode(history, each) for each in lasting if abs(each["change_pct"]) >= options.min_energy_change_pct]
-    if compared := _of_comparisons(history, baseline, options.false_discovery_rate):
-        until = history.days(compared["period"])[1]
-        undone = any(
-            row["onset_date"] >= until - timedelta(weeks=26)
-            and row["energy_change_pct"] * compared["energy_change_pct"] < 0
-            for row in found
-        )
-        # A faulty anemometer may well have moved a little further, and that must not hide it.
-        outweighed = compared["attribution"] == "unverified" and any(
-            row["kind"] == "anemometer" and abs(row["energy_change_pct"]) > abs(compared["energy_change_pct"])
-            for row in found
-        )
-        found += [compared] * (not undone and not outweighed)
-    return max(found, key=lambda row: (URGENCY.index(row["kind"]), row["evidence"] == "episode"), default=None)
+    least = options.min_energy_change_pct  # a limit is seen directly, however little it costs
+    found = [
+        _of_episode(history, each) for each in lasting if abs(each["change_pct"]) >= least or each["signal"] == "limit"
+    ]
+    compared = _of_comparisons(history, baseline, options.false_discovery_rate)
+    if compared and not any(_supersedes(each, compared, history) for each in found):
+        found.append(compared)
+    ranks = {
+        each: (URGENCY.index(each.kind), each.evidence == "episode", not each.site_wide, abs(each.size))
+        for each in found
+    }
+    return max(found, key=ranks.__getitem__, default=None)
+
+
+def _supersedes(episode: Finding, compared: Finding, history: History) -> bool:
+    """A late change the other way has undone what the periods show. And a faulty anemometer may well have moved a
+    little further, which must not hide it."""
+    is_late = (episode.onset_date or date.min) >= history.days(compared.period or "")[1] - timedelta(weeks=26)
+    outweighs = episode.kind == "anemometer" and abs(episode.size) > abs(compared.size)
+    return (is_late and episode.size * compared.size < 0) or (outweighs and compared.attribution == "unverified")
 
 
 def _doubtful_gain(episode: Row) -> bool:
@@ -99,50 +106,13 @@ def _doubtful_gain(episode: Row) -> bool:
     )
 
 
-def _of_episode(history: History, episode: Row) -> Row:
-    """Where a whole period lies in the episode and shows the same change, its comparison is the better measure."""
-    same = ("kind", "attribution", "site_wide", "episode", "diagnosis", "detail", "mwh_so_far", *ENERGY)
-    latest = [*history.by_name.values()][-1:]
-    row = {
-        **{name: episode[name] for name in (*same, "wind_speed_low", "wind_speed_high")},
-        **{name: period[name] for period in latest for name in ("period", "partial")},
-        "evidence": "episode",
-        "onset_kind": episode["shape"],
-        "onset_date": episode["start"],
-        "onset_low": episode["start_low"],
-        "onset_high": episode["start_high"],
-    }
-    covering = [
-        pair
-        for pair in history.pairs
-        if history.share(episode, pair["period_2"]) >= _WHOLE
-        and not history.by_name[pair["period_2"]]["partial"]
-        and all(history.share(other, pair["period_1"]) < 1 - _WHOLE for other in history.episodes)
-        and history.days(pair["period_1"])[0] < episode["start"]
-    ]
-    pair = max(covering, key=lambda pair: [history.days(pair[name]) for name in ("period_2", "period_1")], default=None)
-    if pair is None or pair["change"] not in ("loss", "gain", "anemometer") or pair["site_wide"] > episode["site_wide"]:
-        return row
-    low, high = episode["energy_change_low_pct"], episode["energy_change_high_pct"]
-    measured = pair["change_pct"] if episode["attribution"] == "mixed" else pair["energy_change_pct"]
-    margin = (pair["change_high_pct"] - pair["change_low_pct"]) / 2
-    agreed = pair["change"] == episode["kind"] or (
-        episode["attribution"] not in _CONFIRMED and pair["attribution"] != "unverified"
-    )
-    if not (agreed and low - margin <= measured <= high + margin):
-        return row
-    compared = {name: value for name, value in _described(history, pair, "previous").items() if value is not None}
-    row |= compared | {"evidence": "episode", "site_wide": episode["site_wide"]}
-    if pair["change"] != episode["kind"]:
-        return row | dict.fromkeys(("diagnosis", "detail", "mwh_so_far"))
-    if pair["attribution"] == "unverified":
-        row["attribution"] = episode["attribution"]
-    if episode["shape"] == "drift":  # the period's average lags behind it
-        row |= {name: episode[name] for name in ENERGY}
-    return row
+def _of_episode(history: History, episode: Row) -> Finding:
+    latest = {name: period[name] for period in [*history.by_name.values()][-1:] for name in ("period", "partial")}
+    dates = {"onset_date": episode["start"], "onset_low": episode["start_low"], "onset_high": episode["start_high"]}
+    return Finding.of(episode, evidence="episode", onset_kind=episode["shape"], **dates, **latest)
 
 
-def _of_comparisons(history: History, baseline: str | None, rate: float) -> Row | None:
+def _of_comparisons(history: History, baseline: str | None, rate: float) -> Finding | None:
     """Judge the latest period that can say. A part-period that is too thin to show a recovery clears nothing."""
     later: list[Row] = []
     growing = [*history.by_name][-1:]
@@ -157,7 +127,7 @@ def _of_comparisons(history: History, baseline: str | None, rate: float) -> Row 
         if "baseline" in against and "baseline" not in shown:  # what only undoes the period before is no news
             shown = {key: pair for key, pair in shown.items() if pair["change"] == "loss" or not _undoes(pair, against)}
         if shown:
-            key = max(shown, key=lambda key: _weight(shown[key]))
+            key = max(shown, key=lambda key: (URGENCY.index(shown[key]["change"]), abs(shown[key]["change_pct"])))
             if any(_rules_out(pair, shown[key]) for pair in later):
                 return None
             alike = len(shown) == 2 and len({pair["change"] for pair in shown.values()}) == 1
@@ -214,12 +184,6 @@ def _size(pair: Row) -> float:
     return float(pair["energy_change_pct"] if pair["change"] is None else pair["change_pct"])
 
 
-def _weight(pair: Row) -> tuple[int, float]:
-    """A loss that may be the anemometer's doing yields to a pair that shows it is."""
-    doubtful = pair["change"] == "loss" and pair["attribution"] == "unverified"
-    return 2 * URGENCY.index(pair["change"]) - 3 * doubtful, abs(pair["change_pct"])
-
-
 def _undoes(pair: Row, against: dict[str, Row]) -> bool:
     return abs(_size(against["baseline"])) < abs(_size(pair)) / 2
 
@@ -234,7 +198,7 @@ def _rules_out(later: Row, pair: Row) -> bool:
     return later["period_1"] == pair["period_2"] and later["change"] is not None and bool(_size(later) / size < -0.5)
 
 
-def _described(history: History, pair: Row, against: str) -> Row:
+def _described(history: History, pair: Row, against: str) -> Finding:
     regions = [
         region
         for region in (history.uplift_regions if pair["sized_by"] == "uplift" else history.regions)
@@ -242,15 +206,31 @@ def _described(history: History, pair: Row, against: str) -> Row:
         and (pair["change"] == "reshaped" or region["sign"] * pair["change_pct"] > 0)
     ]
     weightiest = max(regions, key=lambda region: abs(region["energy_change_pct"] or 0), default={})
-    return {
-        "kind": pair["change"],
-        "evidence": "comparison",
-        "period": pair["period_2"],
-        "partial": history.by_name[pair["period_2"]]["partial"],
-        "reference_period": pair["period_1"],
-        "against": against,
-        "attribution": pair["attribution"],
-        "site_wide": pair["site_wide"],
+    return Finding(
+        kind=pair["change"],
+        evidence="comparison",
+        period=pair["period_2"],
+        partial=history.by_name[pair["period_2"]]["partial"],
+        reference_period=pair["period_1"],
+        against=against,
+        attribution=pair["attribution"],
+        site_wide=pair["site_wide"],
         **{column: pair[column.removeprefix("energy_")] for column in ENERGY},
         **{column: weightiest.get(column) for column in ("wind_speed_low", "wind_speed_high")},
-    }
+    )
+
+
+def with_shape(finding: Finding, tables: Tables, site: str, turbine: str) -> Finding:
+    """A comparison's loss, with the diagnosis that its curves give: a fall at full load, or one in a narrow sector."""
+    if finding.kind not in ("loss", "reshaped") or finding.episode is not None or finding.reference_period is None:
+        return finding
+    pair = {"site": site, "turbine": turbine, "period_1": finding.reference_period, "period_2": finding.period}
+    regions, curve, surface = (tables[name].filter(**pair) for name in ("regions", "curves", "surface_regions"))
+    if regions.height and fell_at_full_load(regions, curve):
+        return replace(finding, diagnosis="power_limit", detail="The loss is greatest at full load.")
+    sectors = surface.filter(pl.col("sign") < 0, covariate="wind_direction").select("value_low", "value_high").rows()
+    if len(sectors) == 1 and 0 < (sectors[0][1] - sectors[0][0]) % 360 <= 150:  # no single wake covers more
+        return replace(
+            finding, diagnosis="sector", detail="The loss shows in wind from {:.0f}° to {:.0f}°.".format(*sectors[0])
+        )
+    return finding

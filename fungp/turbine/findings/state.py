@@ -11,7 +11,7 @@ from fungp.turbine.tables.columns import UNTESTED
 Row = Mapping[str, Any]
 Key = tuple[str, str]
 
-# The most urgent first. Those of `ATTENTION` are the kinds of finding, and `site_wide` for a loss that a site shares.
+# The most urgent first. Those of `ATTENTION` are the kinds of finding, and `site_wide` for a fall that a site shares.
 ATTENTION = (
     *("down", "silent", "loss", "sensor", "anemometer"),
     *("stopped", "curtailed", "icing", "below_peers", "reshaped", "site_wide"),
@@ -35,12 +35,23 @@ class State(NamedTuple):
     action: str
     finding: Row | None = None
 
+    @property
+    def is_shared(self) -> bool:
+        """Whether it is the site's, and so is told once and not of each turbine."""
+        return bool(self.name in ATTENTION and self.finding and self.finding["site_wide"])
+
+    @property
+    def urgency(self) -> float:
+        """From 0 for the most urgent. What a site shares yields to a turbine's own findings, unless it stands still."""
+        place = STATES.index(self.name)
+        return len(ATTENTION) - 1 + place / len(ATTENTION) if self.is_shared and self.name != "down" else place
+
 
 def state_of(finding: Row) -> str:
     """The state that a finding would give its turbine if it were the only one."""
     if finding["acknowledged"] and finding["kind"] != "gain":
         return "acknowledged"
-    return "site_wide" if finding["site_wide"] and finding["kind"] == "loss" else str(finding["kind"])
+    return "site_wide" if finding["site_wide"] and finding["kind"] in ("loss", "anemometer") else str(finding["kind"])
 
 
 def turbine_states(tables: Mapping[str, pl.DataFrame]) -> dict[Key, State]:
@@ -57,7 +68,7 @@ def turbine_states(tables: Mapping[str, pl.DataFrame]) -> dict[Key, State]:
             candidates.append(State(name, _ACTIONS.get(name) or finding["advice"] or "", finding))
         name = _without_findings(rows["watch"].get(key, []), rows["comparisons"].get(key, []))
         candidates.append(State(name, _ACTIONS[name]))
-        states[key] = min(candidates, key=lambda state: STATES.index(state.name))
+        states[key] = min(candidates, key=lambda state: state.urgency)
     return states
 
 

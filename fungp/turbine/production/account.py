@@ -1,26 +1,40 @@
-"""The loss account: every hour of a turbine's life under one category, with the energy that it cost."""
+"""The loss account: every hour of a turbine's life under one category and one cause, with the energy that it cost."""
 
 from dataclasses import dataclass
-from datetime import tzinfo
+from datetime import date, datetime, time, timedelta, tzinfo
+from typing import Self
 
 import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats
-from fungp.turbine.production.calendar import HOUR, local_days, month_of
-from fungp.turbine.production.states import Category
+from fungp.turbine.calendar import HOUR, local_clock, local_days, month_of
+from fungp.turbine.states.causes import CATEGORIES
+from fungp.turbine.states.operation import RUNNING_SHARES, USUAL_SPEEDS
+from preprocessing.vocabulary import Asset
 
-_NAMES = pl.Series([category.name for category in Category])
+KEY = ("category", "cause", "evidence", "verified")
 _SUMS = ("hours", "energy", "unknown_hours")
 
 
 @dataclass(frozen=True)
 class Life:
-    """From a turbine's first power reading to its site's last, in seconds since 1970, and the site's time zone."""
+    """The time for which a turbine is accounted, in seconds since 1970, and its site's time zone."""
 
     start: int
     end: int
     zone: tzinfo
+
+    @classmethod
+    def of(cls, asset: Asset, first_reading: int, site_end: int, zone: tzinfo) -> Self:
+        """From its first power reading to its site's last, within its days of commercial operation."""
+
+        def midnight(day: date) -> int:
+            return int(datetime.combine(day, time(), zone).timestamp())
+
+        start = max(first_reading, midnight(asset.commissioned)) if asset.commissioned else first_reading
+        end = min(site_end, midnight(asset.decommissioned + timedelta(days=1))) if asset.decommissioned else site_end
+        return cls(start, end, zone)
 
     def days(self) -> pl.DataFrame:
         """Each local `day` of it, with its `hours`."""
@@ -29,91 +43,114 @@ class Life:
         return pl.DataFrame({"day": days[:-1], "hours": hours}).filter(pl.col("hours") > 0)
 
 
-def cost(ledger: pl.DataFrame, potential: Floats, life: Life) -> pl.DataFrame:
+def cost(ledger: pl.DataFrame, potential: Floats, life: Life, rated_power: float) -> pl.DataFrame:
     """The pieces of the ledger within the life, with the `energy` that each lost: null where that is unknown.
 
-    `hours` is a piece's length, and `time_category` says where they go: to `produced` for the row beside a stop, and
-    for a row that ran and gave all that it could. An outlier above the curve has lost nothing.
+    `hours` is a piece's length, and `wind_hours` the same where a healthy turbine would have run. `ran` marks the row
+    beside a stop, and a row that gave all that it could, whose time counts as produced. `clock` is its local start.
     """
     start, end = pl.col("start").clip(life.start), pl.col("end").clip(upper_bound=life.end)
-    shortfall = pl.lit(pl.Series(potential, nan_to_null=True)) - pl.col("power").fill_nan(0).clip(0)
-    within = (end - start) / (pl.col("end") - pl.col("start"))
-    gave_all = ~pl.col("standstill") & (pl.col("category") != Category.no_data) & (shortfall <= 0).fill_null(False)
-    is_spurious = gave_all & (pl.col("category") == Category.performance)
+    ledger = ledger.with_columns(
+        pl.col(pl.Enum).cast(pl.String),
+        potential=pl.Series(potential, nan_to_null=True),
+        clock=local_clock(ledger["start"].to_numpy(), life.zone),
+    )
+    shortfall = pl.col("potential") - pl.col("power").fill_nan(0).clip(0)
+    gave_all = ~pl.col("standstill") & (pl.col("category") != "no_data") & (shortfall <= 0).fill_null(False)
+    # A turbine that has never run has no curve, and then the wind speed itself has to tell.
+    has_wind = (pl.col("potential") > 2 * RUNNING_SHARES[0] * rated_power).fill_null(
+        pl.col("wind_speed").fill_nan(0) > USUAL_SPEEDS[1]
+    )
     return ledger.with_columns(
         start=start,
         end=end,
         hours=(end - start) / HOUR,
-        potential=pl.Series(potential, nan_to_null=True),
-        energy=pl.when(is_spurious).then(0).otherwise(shortfall * pl.col("loss_hours") * within),
-        time_category=pl.when(pl.col("edge") | gave_all).then(Category.produced.value).otherwise("category"),
+        wind_hours=has_wind * (end - start) / HOUR,
+        energy=shortfall * pl.col("loss_hours") * (end - start) / (pl.col("end") - pl.col("start")),
+        ran=pl.col("edge") | gave_all,
     ).filter(pl.col("hours") > 0)
 
 
-def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, performance: pl.DataFrame, life: Life) -> pl.DataFrame:
-    """`hours`, `energy` and `unknown_hours` by `day`, `place` (of the period) and `category`.
+def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, estimated: pl.DataFrame, life: Life) -> pl.DataFrame:
+    """`hours`, `energy` and `unknown_hours` by `day` and KEY. No loss is negative.
 
-    `days` is the table `ledger_days`, `pieces` are from `cost`, and `performance` has the `energy` that lasting
-    changes took on each day. Hours that nothing tells of are `no_data`, in the period of the nearest day before them.
+    `days` is the table `ledger_days`, `pieces` are from `cost`, and `estimated` has the `energy` that lasting changes
+    took on each day, with whether it is `verified`. Hours that nothing tells of are `no_data`.
     """
-    key = ["day", "place"]
-    unknown = pl.when(pl.col("energy").is_null(), pl.col("category") == pl.col("time_category")).then("hours")
-    told = pl.concat(
-        [
-            days.select(*key, "hours", "energy", category=Category.produced.value),
-            pieces.select(*key, "hours", category="time_category"),
-            pieces.select(*key, "energy", "category", unknown_hours=unknown),
-            performance.select(*key, "energy", category=Category.performance.value),
-        ],
-        how="diagonal_relaxed",
-    )
-    told = told.group_by(*key, "category", maintain_order=True).agg(map(ordered_sum, map(pl.col, _SUMS)))
-    booked = told.group_by("day", maintain_order=True).agg(
-        booked=ordered_sum(pl.col("hours")), place=pl.col("place").max()
-    )
-    rest = pl.col("hours") - pl.col("booked").fill_null(0)
+    produced, lost_hours = pl.lit("produced"), pl.col("hours") * ~pl.col("ran")
+    cause = pl.when("verified").then(pl.lit("fault")).otherwise(pl.lit("unknown"))
+    told = [
+        days.select("day", "hours", "energy", category=produced),
+        pieces.filter("ran").select("day", "hours", category=produced),
+        pieces.select(
+            "day",
+            *KEY[:3],
+            "energy",
+            hours=lost_hours,
+            unknown_hours=lost_hours * pl.col("energy").is_null(),
+            verified=True,
+        ),
+        estimated.select(
+            "day", "energy", "verified", cause=cause, category=pl.lit("performance"), evidence=pl.lit("inferred")
+        ),
+    ]
+    booked = pl.concat(told, how="diagonal_relaxed")
     untold = (
         life.days()
-        .join(booked, on="day", how="left", maintain_order="left")
-        .select("day", pl.col("place").forward_fill(), hours=rest, unknown_hours=rest, category=Category.no_data.value)
+        .join(_summed(booked, "day").select("day", booked="hours"), on="day", how="left", maintain_order="left")
+        .select("day", hours=pl.col("hours") - pl.col("booked").fill_null(0))
         .filter(pl.col("hours") > 0.5 / HOUR)
-    )
-    both = pl.concat([told, untold], how="diagonal_relaxed")
-    sees_ice = pl.col("day").is_in(days.filter("sees_ice")["day"].implode())
-    return both.filter(pl.col("day").is_in(life.days()["day"].implode())).with_columns(
-        month=month_of(), sees_ice=sees_ice
-    )
-
-
-def totals(daily: pl.DataFrame, by: str, *, mwh_per_unit: float | None) -> pl.DataFrame:
-    """The daily account summed `by` month or place, with a row for every category.
-
-    A loss is never negative, apart from performance; it is null where none of its hours could be costed, and so is
-    icing where no temperature could have shown it.
-    """
-    sums = daily.group_by(by, "category", maintain_order=True).agg(map(ordered_sum, map(pl.col, _SUMS)))
-    grid = (
-        daily.group_by(by)
-        .agg(pl.col("sees_ice").any())
-        .sort(by)
-        .join(
-            pl.DataFrame({"category": list(range(len(Category)))}, {"category": sums.schema["category"]}),
-            how="cross",
-            maintain_order="left_right",
+        .with_columns(
+            unknown_hours="hours",
+            category=pl.lit("no_data"),
+            cause=pl.lit("unknown"),
+            evidence=pl.lit("inferred"),
+            verified=True,
         )
     )
-    hours, energy, unknown = (pl.col(name).fill_null(0) for name in _SUMS)
-    signed = pl.col("category").is_in([Category.produced.value, Category.performance.value])
-    could_show = (pl.col("category") != Category.icing) | pl.col("sees_ice") | (hours > 0)
-    costed = pl.when(could_show, (unknown == 0) | (unknown < hours - 0.5 / HOUR)).then(
-        pl.when(signed).then(energy).otherwise(energy.clip(0))
+    daily = _summed(pl.concat([booked, untold], how="diagonal_relaxed"), "day", *KEY)
+    return daily.filter(pl.col("day").is_in(life.days()["day"].implode())).with_columns(
+        energy=pl.when(category="produced").then("energy").otherwise(pl.col("energy").clip(0)),
+        month=month_of(),
+        sees_ice=pl.col("day").is_in(days.filter("sees_ice")["day"].implode()),
     )
-    return grid.join(sums, on=[by, "category"], how="left", maintain_order="left").select(
-        by,
-        category=category_name(),
-        hours=hours.round(9),
-        mwh=costed * pl.lit(mwh_per_unit, pl.Float64),
-        unknown_hours=unknown.round(9),
+
+
+def by_cause(daily: pl.DataFrame, mwh_per_unit: float | None) -> pl.DataFrame:
+    """The table `loss_causes`."""
+    sums = _summed(daily.filter(pl.col("category") != "produced"), "month", *KEY).sort("month", *KEY)
+    return sums.filter((pl.col("hours") > 0) | (pl.col("energy") > 0)).select(
+        "month", *KEY, pl.col("hours").round(9), mwh=_mwh(mwh_per_unit)
+    )
+
+
+def by_month(daily: pl.DataFrame, mwh_per_unit: float | None) -> pl.DataFrame:
+    """The table `losses`, with a row for every category. Icing is null where no temperature could have shown it."""
+    months = daily.group_by("month").agg(pl.col("sees_ice").any()).sort("month")
+    grid = months.join(pl.DataFrame({"category": CATEGORIES}), how="cross", maintain_order="left_right")
+    sums = grid.join(_summed(daily, "month", "category"), on=["month", "category"], how="left", maintain_order="left")
+    could_show = (pl.col("category") != "icing") | pl.col("sees_ice") | (pl.col("hours") > 0)
+    return sums.with_columns(pl.col(_SUMS).fill_null(0)).select(
+        "month", "category", pl.col("hours", "unknown_hours").round(9), mwh=pl.when(could_show).then(_mwh(mwh_per_unit))
+    )
+
+
+def by_day(daily: pl.DataFrame, levels: pl.DataFrame, mwh_per_unit: float | None) -> pl.DataFrame:
+    """The table `days`, given `day_levels`. Expected energy is what was produced or is known to be lost."""
+    mwh, category = pl.col("energy") * pl.lit(mwh_per_unit, pl.Float64), pl.col("category")
+    in_kw = pl.when(mwh_per_unit is not None)
+    sums = daily.group_by("day", maintain_order=True).agg(
+        *(in_kw.then(ordered_sum(mwh.filter(category == name))).alias(f"{name}_mwh") for name in CATEGORIES),
+        expected_mwh=in_kw.then(ordered_sum(mwh)),
+        curtailed_hours=ordered_sum(pl.col("hours").filter(category == "curtailed")),
+        no_data_hours=ordered_sum(pl.col("hours").filter(category == "no_data")),
+    )
+    changes = levels.group_by("day", maintain_order=True).agg(
+        power_change_pct=ordered_sum(pl.col("power_pct")), reading_change_pct=ordered_sum(pl.col("reading_pct"))
+    )
+    days = sums.join(changes, on="day", how="left").sort("day")
+    return days.with_columns(
+        pl.col("power_change_pct", "reading_change_pct").fill_null(0), pl.col("day").cast(pl.Int32)
     )
 
 
@@ -122,6 +159,11 @@ def ordered_sum(values: pl.Expr) -> pl.Expr:
     return values.implode().list.sum()
 
 
-def category_name() -> pl.Expr:
-    """The `category` column as text."""
-    return pl.lit(_NAMES).gather(pl.col("category"))
+def _summed(table: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    return table.group_by(keys, maintain_order=True).agg(ordered_sum(pl.col(name).fill_null(0)) for name in _SUMS)
+
+
+def _mwh(mwh_per_unit: float | None) -> pl.Expr:
+    """Null where none of the hours could be costed."""
+    is_costed = (pl.col("unknown_hours") == 0) | (pl.col("unknown_hours") < pl.col("hours") - 0.5 / HOUR)
+    return pl.when(is_costed | (pl.col("energy") > 0)).then(pl.col("energy") * pl.lit(mwh_per_unit, pl.Float64))

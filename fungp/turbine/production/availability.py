@@ -3,42 +3,45 @@
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Integers
-from fungp.turbine.production.account import category_name, ordered_sum
-from fungp.turbine.production.calendar import as_time, month_of
+from fungp.arrays import Floats, Integers
+from fungp.turbine.calendar import DAY, HOUR, as_time, month_of
+from fungp.turbine.production.account import ordered_sum
 from fungp.turbine.production.options import ProductionOptions
-from fungp.turbine.production.states import Category
-from preprocessing.filters.operation import USUAL_SPEEDS
 
-WIND_SHARE = 0.02  # of rated power: a potential at which every healthy turbine runs
-LONGEST_GAP_SECONDS = 7 * 86_400  # a turbine may well have run in a longer gap, so a stop is not carried across it
+LONGEST_GAP_DAYS = 7  # a turbine may well have run in a longer gap, so a stop is not carried across it
 _UNKNOWN = "Information Unavailable"
 
 
-def list_stops(
-    pieces: pl.DataFrame, outputs: Integers, rated_power: float, *, mwh_per_unit: float | None
-) -> pl.DataFrame:
-    """The `stops` table from the costed ledger; `outputs` are the times (seconds) of each day's last power.
+def hours_run(outputs: pl.DataFrame, times: Integers) -> Floats:
+    """The hours in which a turbine had given power by each time (seconds since 1970), from its table `outputs`."""
+    if outputs.is_empty():
+        return np.zeros(len(times))
+    edges = outputs.sort("start").select("start", "end").to_numpy()
+    totals = np.append(0, np.cumsum(edges[:, 1] - edges[:, 0]))
+    return np.asarray(np.interp(times, edges.ravel(), np.repeat(totals, 2)[1:-1]) / HOUR)
+
+
+def list_stops(pieces: pl.DataFrame, outputs: pl.DataFrame, *, mwh_per_unit: float | None) -> pl.DataFrame:
+    """The `stops` table from the costed ledger.
 
     A logged event is one stop, less the time that a graver one takes from it. Any other stop is the standstill of one
-    category between two rows with power, so a short gap in the data or a new period does not part it.
+    cause between two rows with power, so a short gap in the data or a new period does not part it.
     """
     stood = pieces.filter(pl.col("standstill") | pl.col("edge"))
-    outputs = np.sort(np.append(outputs, 0))
-    since = np.maximum(stood["last_output"].to_numpy(), outputs[outputs.searchsorted(stood["start"]) - 1])
-    logged = pl.col("event_start").is_not_null()
-    gaps = (pl.col("start") - pl.col("end").shift() > LONGEST_GAP_SECONDS).fill_null(value=False).cum_sum()
-    run = pl.when(~logged).then(pl.struct(gaps, since=pl.Series(since)))
-    stood = stood.with_columns(run=run, logged_code=pl.when(logged).then("code"))
-    still, energy = pl.col("standstill"), pl.col("energy")
-    # A turbine that has never run has no curve, and then the wind speed itself has to tell.
-    has_wind = (pl.col("potential") > WIND_SHARE * rated_power).fill_null(pl.col("wind").fill_nan(0) > USUAL_SPEEDS[1])
-    stops = stood.group_by("run", "event_start", "logged_code", "message", "category", maintain_order=True).agg(
+    still, energy, logged = pl.col("standstill"), pl.col("energy"), pl.col("event_start").is_not_null()
+    ran = pl.Series(hours_run(outputs, stood["start"].to_numpy()))
+    ends_run = pl.col("edge") & (pl.col("end") == pl.col("start").shift(-1)) & still.shift(-1)  # the row before a stop
+    ran_before = pl.when(ends_run).then(pl.lit(ran).shift(-1)).otherwise(ran)
+    gaps = (pl.col("start") - pl.col("end").shift() > LONGEST_GAP_DAYS * DAY).fill_null(value=False).cum_sum()
+    stood = stood.with_columns(ran=ran_before, gaps=gaps).with_columns(
+        run=pl.when(~logged).then(pl.struct("gaps", "ran")), logged_code=pl.when(logged).then("code")
+    )
+    keys = "run", "event_start", "logged_code", "message", "category", "cause", "evidence"
+    stops = stood.group_by(keys, maintain_order=True).agg(
         pl.col("start").filter(still).min(),
-        pl.col("end").filter(still).max(),
-        pl.col("hours").filter(still).sum().round(9),
-        pl.col("iec_category", "code").filter(still).first(),
-        wind_hours=pl.col("hours").filter(still & has_wind).sum().round(9),
+        pl.col("end", "ran").filter(still).max(),
+        pl.col("hours", "wind_hours").filter(still).sum().round(9),
+        pl.col("iec_category", "code", "former_cause").filter(still).first(),
         lost=pl.when(energy.filter(still).count() > 0).then(ordered_sum(energy).clip(0)),
     )
     return (
@@ -46,14 +49,11 @@ def list_stops(
         .select(
             as_time("start"),
             as_time("end"),
-            "hours",
-            "wind_hours",
-            "iec_category",
-            "code",
-            "message",
+            *("hours", "wind_hours", "category", "iec_category", "code", "message", "cause", "evidence"),
+            former_cause=pl.when(pl.col("former_cause") != pl.col("cause")).then("former_cause"),
             lost_mwh=pl.col("lost") * pl.lit(mwh_per_unit, pl.Float64),
-            category=category_name(),
-            ongoing=(pl.col("end") == pl.col("end").max()) & (pl.col("start") > outputs[-1]),
+            ongoing=(pl.col("end") == pl.col("end").max())
+            & (pl.col("ran") == hours_run(outputs, np.array([2**40]))[0]),
         )
         .sort("start", maintain_order=True)
     )
@@ -62,7 +62,7 @@ def list_stops(
 def costliest_codes(stops: pl.DataFrame) -> pl.DataFrame:
     """The `stop_codes` table: the stops that have a code, summed by it, the costliest first."""
     lost = pl.col("lost_mwh")
-    codes = stops.drop_nulls("code").group_by("code", "iec_category", maintain_order=True)
+    codes = stops.drop_nulls("code").group_by("code", "iec_category", "cause", maintain_order=True)
     return codes.agg(
         pl.col("message").first(),
         ordered_sum(pl.col("hours")),
@@ -85,13 +85,13 @@ def availability(
     category, kind, hours, energy = (pl.col(name) for name in ("category", "iec_category", "hours", "energy"))
     months = daily.group_by("month", maintain_order=True).agg(
         all=ordered_sum(hours),
-        blind=ordered_sum(hours.filter(category == Category.no_data)),
-        blind_energy=ordered_sum(energy.filter(category == Category.no_data)),
-        produced=ordered_sum(energy.filter(category == Category.produced)),
+        blind=ordered_sum(hours.filter(category == "no_data")),
+        blind_energy=ordered_sum(energy.filter(category == "no_data")),
+        produced=ordered_sum(energy.filter(category == "produced")),
     )
     down, still = kind.is_in(options.unavailable), pl.col("standstill")
     stood = (
-        pieces.filter(kind.is_not_null())
+        pieces.filter(still | pl.col("edge"))
         .group_by(month=month_of(), maintain_order=True)
         .agg(
             down=ordered_sum(hours.filter(down & still)),

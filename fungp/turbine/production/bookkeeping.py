@@ -1,43 +1,35 @@
-"""The loss account as analyses: each period's ledger, the site's end, each turbine's tables, and their prices."""
+"""The loss account as analyses: the site's end, each turbine's tables, and their prices."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
-from functools import cache, partial
+from datetime import date
+from typing import Any
 
 import polars as pl
 
-from fungp.turbine.analysis import OUTSIDE, Turbine
-from fungp.turbine.production import account, availability, trend
-from fungp.turbine.production.calendar import seconds, zone_of
-from fungp.turbine.production.changes import Changes, list_episodes, list_events, list_levels
-from fungp.turbine.production.ledger import LEDGER, book_period
-from fungp.turbine.production.logged import NEVER
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.calendar import seconds, zone_of
+from fungp.turbine.changes.limits import limit_episodes, yearly_energy
+from fungp.turbine.changes.tables import SPAN
+from fungp.turbine.model.potential import potential_power
+from fungp.turbine.production import account, availability
 from fungp.turbine.production.options import ProductionOptions
-from fungp.turbine.production.performance import lasting_losses, own_limits_as_performance
-from fungp.turbine.production.potential import History, potential_power
-from fungp.turbine.production.states import COLUMNS, read_rows
-from fungp.turbine.tables import Tables
+from fungp.turbine.states.log import NEVER
+from fungp.turbine.states.signs import full_power
+from fungp.turbine.tables import Tables, unkeyed
 from fungp.turbine.tables.columns import TURBINE
 
-PRICED = {"losses": "mwh", "stops": "lost_mwh", "stop_codes": "lost_mwh"}
-_TREND_NOTES = {
-    "own": "An anemometer that drifts reads as ageing on the turbine's own curve.",
-    "neighbours": "This is its ageing less its neighbours', so it is zero where all age alike.",
+Row = dict[str, Any]
+
+PRICED = {"losses": "mwh", "loss_causes": "mwh", "stops": "lost_mwh", "stop_codes": "lost_mwh"}
+READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "day_levels")
+WRITES = ("costed", "daily_account", "days", "availability", "episodes", "episode_spans", "episode_levels", *PRICED)
+_LEVELS = {
+    "episode": pl.Int64,
+    "day": pl.Int64,
+    "power_pct": pl.Float64,
+    "reading_pct": pl.Float64,
+    "verified": pl.Boolean,
 }
-
-
-def book_hours(turbine: Turbine, *, curtailed_statuses: Sequence[str], time_zone: str | None) -> Tables:
-    """`book_period` as an analysis."""
-    (period,) = turbine.periods
-    return book_period(
-        turbine.rows(columns=(*COLUMNS, "status", "power_setpoint", "temperature")),
-        turbine.rated_power,
-        {name: read_rows(other.rows(columns=COLUMNS), other.rated_power) for name, other in turbine.neighbours.items()},
-        turbine.table("status_events"),
-        span=None if period.name == OUTSIDE else (int(period.start.timestamp()), int(period.end.timestamp())),
-        zone=zone_of(turbine.asset.time_zone or time_zone),
-        curtailed_statuses=curtailed_statuses,
-    )
 
 
 def find_site_end(turbines: Sequence[Turbine]) -> Tables:
@@ -46,49 +38,105 @@ def find_site_end(turbines: Sequence[Turbine]) -> Tables:
     return {"site_end": pl.DataFrame({"seconds": [int(max(ends, default=0))]})}
 
 
-def account_turbine(
-    turbine: Turbine, *, production: ProductionOptions, confidence: float, time_zone: str | None
-) -> Tables:
-    """A turbine's losses, stops, availability and trends, from the ledgers of its periods."""
-    names = [period.name for period in turbine.periods]
-    days = _read(turbine, "ledger_days", names)
+def account_turbine(turbine: Turbine, *, production: ProductionOptions, time_zone: str | None) -> Tables:
+    """A turbine's losses, stops and availability, and its episodes with what the account books for each.
+
+    The working tables `costed` and `daily_account` hold every piece of lost time and every day's sums.
+    """
+    days, time_zone = turbine.table("ledger_days"), turbine.asset.time_zone or time_zone
     if (start := int(days["first_read"].to_numpy().min(initial=NEVER))) == NEVER:  # it has nothing but empty rows
         start = int(seconds(turbine.rows(columns=["timestamp"])["timestamp"]).min(initial=NEVER))
-    if start >= (end := turbine.table("site_end")["seconds"][0]):
+    life = account.Life.of(turbine.asset, start, turbine.table("site_end")["seconds"][0], zone_of(time_zone))
+    if life.start >= life.end:
         return {}
-    life = account.Life(start, end, zone_of(turbine.asset.time_zone or time_zone))
     mwh_per_unit = 0.001 if turbine.power_unit == "kW" else None
-    history, changes = _history(turbine, names), _changes(turbine)
-    neighbours = {name: cache(partial(_history, other, names)) for name, other in turbine.neighbours.items()}
-    theirs = {name: _changes(other) for name, other in turbine.neighbours.items()}
-    trends = {
-        "own": trend.own_trend(history, changes, confidence),
-        "neighbours": trend.trend_against_neighbours(history, changes, theirs, confidence),
-    }
-
-    ledger = own_limits_as_performance(_read(turbine, "ledger", names).sort("start"), changes)
-    potential = potential_power(ledger, _read(turbine, "ledger_neighbours", names), history, neighbours)
-    pieces = account.cost(ledger, potential, life)
-    performance = lasting_losses(history.own, pieces, changes, trends["own"], mwh_per_unit=mwh_per_unit)
-    daily = account.daily_account(days, pieces, performance, life)
-    outputs = days["last_output"].to_numpy()
-    stops = availability.list_stops(pieces, outputs, turbine.rated_power, mwh_per_unit=mwh_per_unit)
-    by_period = account.totals(daily.filter(pl.col("place") < len(names)), "place", mwh_per_unit=mwh_per_unit)
-    period = pl.lit(pl.Series(names, dtype=pl.String)).gather(pl.col("place"))
+    ledger = turbine.table("ledger").drop(*TURBINE, "period").filter(pl.col("start") < life.end).sort("start")
+    pieces = account.cost(
+        ledger, potential_power(turbine, ledger["start"].to_numpy(), ledger), life, full_power(turbine)
+    )
+    levels = _with_energy(turbine.table("day_levels"), days, pieces)
+    daily = account.daily_account(days, pieces, levels.filter(pl.col("energy") > 0), life)
+    stops = availability.list_stops(pieces, turbine.table("outputs"), mwh_per_unit=mwh_per_unit)
     return {
-        "losses": account.totals(daily, "month", mwh_per_unit=mwh_per_unit),
-        "period_losses": by_period.select("category", "hours", "mwh", period=period),
+        "costed": pieces,
+        "daily_account": daily,
+        "losses": account.by_month(daily, mwh_per_unit),
+        "loss_causes": account.by_cause(daily, mwh_per_unit),
+        "days": account.by_day(daily, levels, mwh_per_unit),
         "stops": stops,
         "stop_codes": availability.costliest_codes(stops),
         "availability": availability.availability(daily, pieces, production, mwh_per_unit=mwh_per_unit),
-        "trends": pl.DataFrame(
-            [
-                {"reference": name, **asdict(found), "note": _TREND_NOTES[name]}
-                for name, found in trends.items()
-                if found
-            ]
-        ),
+        **_episodes(turbine, pieces, levels, daily, time_zone, mwh_per_unit),
     }
+
+
+def _with_energy(levels: pl.DataFrame, days: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
+    """`day_levels` with the `energy` that each took from the day's normal running; negative for a gain."""
+    held = pieces.select("day", energy=-pl.col("power").fill_nan(0) * pl.col("hours"))
+    normal = pl.concat([days.select("day", "energy"), held]).group_by("day", maintain_order=True)
+    levels = levels.select(list(_LEVELS)) if levels.height else pl.DataFrame(schema=_LEVELS)
+    share = -pl.col("power_pct") / (100 + pl.col("power_pct"))
+    joined = levels.join(normal.agg(account.ordered_sum(pl.col("energy"))), on="day", maintain_order="left")
+    return joined.with_columns(energy=pl.col("energy").clip(0) * share)
+
+
+def _episodes(
+    turbine: Turbine,
+    pieces: pl.DataFrame,
+    levels: pl.DataFrame,
+    daily: pl.DataFrame,
+    time_zone: str | None,
+    mwh_per_unit: float | None,
+) -> Tables:
+    """The changes that the monitor found and the turbine's own limits, in order of time, each with its energy.
+
+    A loss takes the limits and the stray rows of its days, unless they are an episode of their own.
+    """
+    found = turbine.table("found_episodes").to_dicts()
+    measured = daily.filter(pl.col("hours") > 0, category="performance").select(
+        pl.col("day").cast(pl.Int32).cast(pl.Date), "energy"
+    )
+    for limit in limit_episodes(turbine, pieces, time_zone):
+        if not any(_is_part_of(limit, each) for each in found):
+            found.append(limit)
+    for episode in sorted(found, key=lambda each: (each["signal"] != "limit", each["site_wide"])):
+        lost = float(levels.filter(episode=episode.get("episode", -2))["energy"].sum())
+        if episode["kind"] == "loss":
+            during = pl.col("day").is_between(episode["start"], episode.get("end") or date.max, closed="left")
+            lost, measured = lost + float(measured.filter(during)["energy"].sum()), measured.filter(~during)
+        episode["mwh_so_far"] = -lost * mwh_per_unit if mwh_per_unit and episode["kind"] != "anemometer" else None
+    found.sort(key=lambda each: each["start"])
+    numbers = {each["episode"]: number for number, each in enumerate(found, 1) if "episode" in each}
+    episodes = pl.DataFrame(
+        [each | {"episode": number} for number, each in enumerate(found, 1)], {**unkeyed("episodes", TURBINE), **SPAN}
+    )
+    yearly = yearly_energy(turbine) * (mwh_per_unit or float("nan")) / 100
+    for end in ("", "_low", "_high"):
+        size = pl.col(f"change{end}_pct")
+        episodes = episodes.with_columns(
+            size.alias(f"energy_change{end}_pct"), (size * yearly).alias(f"energy_change{end}_mwh")
+        )
+    course = levels.filter(pl.col("episode") >= 0).select(
+        pl.col("episode").replace(numbers),
+        day=pl.col("day").cast(pl.Int32).cast(pl.Date),
+        level_pct=pl.when(pl.col("power_pct") != 0).then("power_pct").otherwise(-2.5 * pl.col("reading_pct")),
+    )
+    return {
+        "episodes": episodes.drop(SPAN),
+        "episode_spans": episodes.select("episode", *SPAN),
+        "episode_levels": course,
+    }
+
+
+def _is_part_of(limit: Row, episode: Row) -> bool:
+    """A loss of the same share at every speed also lowers the top of the curve, and a pitch fault looks held."""
+    overlaps = max(limit["start"], episode["start"]) < min(limit.get("end") or date.max, episode.get("end") or date.max)
+    return bool(
+        overlaps
+        and episode["kind"] == "loss"
+        and episode["change_pct"] < limit["change_pct"]
+        and (limit["noticed"] - episode["start"]).days < 90
+    )
 
 
 def price_run(tables: Tables, *, price_per_mwh: float | None, time_zone: str | None) -> Tables:
@@ -107,22 +155,3 @@ def price_run(tables: Tables, *, price_per_mwh: float | None, time_zone: str | N
     }
     costliest = priced["stop_codes"].sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
     return {"turbines": turbines, **priced, "stop_codes": costliest}
-
-
-def _read(turbine: Turbine, name: str, periods: Sequence[str]) -> pl.DataFrame:
-    """A working table with the `place` of each row's period; the rows outside all periods come last."""
-    if (table := turbine.table(name)).is_empty():
-        return pl.DataFrame(schema={**LEDGER[name], "place": pl.Int64})
-    places = table["period"].cast(pl.Enum(periods), strict=False).to_physical().cast(pl.Int64)
-    return table.with_columns(place=places.fill_null(len(periods)))
-
-
-def _history(turbine: Turbine, periods: Sequence[str]) -> History:
-    own, against = (_read(turbine, name, periods) for name in ("curve_sums", "neighbour_sums"))
-    return History.of(own, against, turbine.rated_power)
-
-
-def _changes(turbine: Turbine) -> Changes:
-    episodes = list_episodes(turbine.table("episodes"))
-    levels = list_levels(episodes, turbine.table("onsets")) if episodes else []
-    return Changes(episodes, levels, list_events(turbine.table("events")))

@@ -1,27 +1,9 @@
 """The `[production]` settings."""
 
-from typing import Literal, get_args
-
 from pydantic import Field
 
+from fungp.turbine.states.causes import IecCategory
 from preprocessing.options import Options
-
-# The states of IEC 61400-26 in which a turbine does not generate. Where two overlap the later one counts, as in the
-# standard. "Unclassified" is a stop to which no log gives a category.
-IecCategory = Literal[
-    "Unclassified",
-    "Technical Standby",
-    "Out of Environmental Specification",
-    "Requested Shutdown",
-    "Out of Electrical Specification",
-    "Scheduled Maintenance",
-    "Planned Corrective Action",
-    "Forced Outage",
-    "Suspended",
-    "Force Majeure",
-    "Information Unavailable",
-]
-IEC_CATEGORIES: tuple[IecCategory, ...] = get_args(IecCategory)
 
 
 class ProductionOptions(Options):

@@ -8,7 +8,7 @@ import polars as pl
 
 from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.production.calendar import seconds
+from fungp.turbine.calendar import seconds
 from preprocessing.assets import name_key
 from preprocessing.intervals import SHORTEST
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from fungp.arrays import Floats, Integers
 from fungp.turbine.analysis import Turbine
+from fungp.turbine.calendar import seconds
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
 from fungp.turbine.production import reference
-from fungp.turbine.production.calendar import seconds
 from fungp.turbine.production.options import ProductionOptions
 from fungp.turbine.production.peer_comparison import PeerComparison
 from fungp.turbine.production.peers import concurrent_peers, peer_groups, thinning

@@ -21,10 +21,10 @@ TABLES: dict[str, Columns] = {
         "mwh_so_far": NUMBER,
         "p_value": NUMBER,
         "reference": TEXT,  # neighbours or own
-        "signal": TEXT,  # index, uplift or both
+        "signal": TEXT,  # index, uplift or limit
         "attribution": TEXT,
         "site_wide": FLAG,
-        **ENERGY,  # its last level under the long-term wind
+        **ENERGY,  # the same, and for a year's energy
         "wind_speed_low": NUMBER,
         "wind_speed_high": NUMBER,
         "curve_p_value": NUMBER,
@@ -67,6 +67,7 @@ TABLES: dict[str, Columns] = {
         "index_pct": NUMBER,
         "relative_index_pct": NUMBER,
         "uplift_pct": NUMBER,
+        "estimate_pct": NUMBER,  # the week's own measure of what `level_pct` fits
         "level_pct": NUMBER,  # the sum of the episodes' fitted sizes
     },
 }

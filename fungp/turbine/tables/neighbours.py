@@ -32,13 +32,6 @@ TABLES: dict[str, Columns] = {
         "offset_deg": NUMBER,  # the step in direction from that day on
         "corrected": FLAG,  # false where a single neighbour shows the step, so that it may be the neighbour's
     },
-    "monthly": {
-        **TURBINE,
-        "month": DATE,
-        "rows": COUNT,
-        "index_pct": NUMBER,  # energy above (+) or below (-) the turbine's own reference curve
-        "relative_index_pct": NUMBER,  # the same, less the neighbours' index; null without neighbours
-    },
     "onsets": {  # in order of time; a loss that was repaired is two rows
         **TURBINE,
         "kind": TEXT,  # step or drift

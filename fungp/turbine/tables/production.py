@@ -12,6 +12,28 @@ TABLES: dict[str, Columns] = {
         "money": NUMBER,
         "unknown_hours": NUMBER,  # those of `hours` whose energy could not be estimated
     },
+    "loss_causes": {  # every category but produced
+        **TURBINE,
+        "month": DATE,
+        "category": TEXT,
+        "cause": TEXT,
+        "evidence": TEXT,  # declared, log, setpoint, status or inferred
+        "verified": FLAG,  # false for an estimated loss that the neighbours do not confirm
+        "hours": NUMBER,
+        "mwh": NUMBER,
+        "money": NUMBER,
+    },
+    "days": {
+        **TURBINE,
+        "day": DATE,  # in the site's time zone
+        "produced_mwh": NUMBER,
+        "expected_mwh": NUMBER,  # produced, and lost in all categories
+        "power_change_pct": NUMBER,  # of its episodes and its ageing
+        "reading_change_pct": NUMBER,  # in % of wind speed
+        **{f"{name}_mwh": NUMBER for name in ("stopped", "curtailed", "icing", "no_data", "performance")},
+        "curtailed_hours": NUMBER,
+        "no_data_hours": NUMBER,
+    },
     "stops": {
         **TURBINE,
         "start": TIME,
@@ -25,6 +47,9 @@ TABLES: dict[str, Columns] = {
         "code": TEXT,
         "message": TEXT,
         "ongoing": FLAG,  # the turbine has not produced since
+        "cause": TEXT,
+        "evidence": TEXT,
+        "former_cause": TEXT,  # where `reclassify` changed it
     },
     "stop_codes": {
         **TURBINE,
@@ -35,6 +60,7 @@ TABLES: dict[str, Columns] = {
         "hours": NUMBER,
         "lost_mwh": NUMBER,
         "money": NUMBER,
+        "cause": TEXT,
     },
     "availability": {
         **TURBINE,

@@ -17,6 +17,8 @@ TABLES: dict[str, Columns] = {
         "last_timestamp": TIME,
         "baseline": TEXT,  # the period that findings are judged against
         "note": TEXT,
+        "commissioned": DATE,
+        "decommissioned": DATE,
     },
     "periods": {  # in order of time within a turbine
         **PERIOD,
@@ -71,7 +73,7 @@ TABLES: dict[str, Columns] = {
     "findings": {  # what needs attention now, the costliest first
         **TURBINE,
         # At most one of loss, anemometer, reshaped and gain for a turbine; besides, any of
-        # stopped, curtailed, icing (energy is what was lost in `period`, negative) and silent (data ended early),
+        # stopped, curtailed, icing (energy: lost since `onset_date`, negative) and silent (data ended early),
         # down, sensor and below_peers.
         "kind": TEXT,
         "period": TEXT,  # the latest with enough data
@@ -100,5 +102,6 @@ TABLES: dict[str, Columns] = {
         "site_wide": FLAG,
         "state": TEXT,  # the turbine's, from its most urgent finding
         "action": TEXT,  # likewise
+        "cause": TEXT,  # of a standstill or a limit
     },
 }

@@ -9,14 +9,14 @@ import numpy as np
 import polars as pl
 
 from fungp.turbine.analyses import AnalysisSettings
+from fungp.turbine.changes.uplift import compare_blocks
 from fungp.turbine.curves.options import Method
 from fungp.turbine.curves.pair import compare_matched
 from fungp.turbine.curves.pair_rows import match_pair
-from fungp.turbine.neighbours.blocks import block_means, side_by_side
-from fungp.turbine.neighbours.uplift import compare_blocks
+from fungp.turbine.model.blocks import block_means, side_by_side
+from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import Tables
 from fungp.turbine.validation.deals import deal_weeks, plant_loss, sides
-from preprocessing.filters import clean
 from preprocessing.vocabulary import Asset, PowerUnit
 
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -58,7 +58,11 @@ def run_deal(
     """
 
     def cleaned(frame: pl.DataFrame) -> pl.DataFrame:
-        return clean(frame, asset=year.asset, power_unit=year.power_unit, options=settings.filters).rows
+        return (
+            decide_alone(frame, asset=year.asset, power_unit=year.power_unit, options=settings.filters)
+            if frame.height
+            else frame
+        )
 
     for run in dict.fromkeys(scenario.run_weeks for scenario in scenarios):
         rng = np.random.default_rng([settings.compare.seed, run, deal])

@@ -9,16 +9,18 @@ import numpy as np
 import polars as pl
 
 from fungp.turbine.analyses import AnalysisSettings
-from fungp.turbine.monitoring.daily import daily_sums, prepare
-from fungp.turbine.monitoring.episodes import Episode
-from fungp.turbine.monitoring.hours import hourly_means
-from fungp.turbine.monitoring.signals import Signals, site_signals
-from fungp.turbine.monitoring.site import find_episodes
-from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
-from fungp.turbine.neighbours.north import find_offsets
+from fungp.turbine.changes.episodes import Episode
+from fungp.turbine.changes.estimate import as_percent
+from fungp.turbine.changes.signals import Signals
+from fungp.turbine.changes.site import find_episodes
+from fungp.turbine.farm import Farm
+from fungp.turbine.model.hours import hourly_means, in_order
+from fungp.turbine.model.neighbours import pair_tables
+from fungp.turbine.model.north import find_offsets
+from fungp.turbine.model.own_curve import own_tables
+from fungp.turbine.states.decide import decide_alone
+from fungp.turbine.states.signs import full_power
 from fungp.turbine.validation import planting
-from preprocessing.filters import clean
-from preprocessing.filters.exclusions import abnormal_status
 from preprocessing.periods import label_periods, resolve_periods
 from preprocessing.vocabulary import Asset, PowerUnit
 
@@ -65,54 +67,83 @@ class Record:
 
 
 @dataclass(frozen=True)
-class Farm:
+class Replay:
     """A site's hourly means and neighbours, from which the monitor can be run as on any earlier day."""
 
     hours: Mapping[str, pl.DataFrame]
     neighbours: Mapping[str, Sequence[str]]
+    full_power: Mapping[str, float]
+    site_spans: Mapping[str, pl.DataFrame]
     settings: AnalysisSettings
 
     @classmethod
-    def of(cls, records: Sequence[Record], settings: AnalysisSettings) -> "Farm":
-        """Filter the turbines of one site, and choose their neighbours."""
-        cleaned = [_cleaned(record, record.rows, settings) for record in records]
-        chosen = choose_neighbours(
-            [record.asset for record in records], [daily_means(rows) for rows, _ in cleaned], settings.neighbours
+    def of(cls, records: Sequence[Record], settings: AnalysisSettings) -> "Replay":
+        """Decide the states of one site's turbines, and choose their neighbours, as a run does."""
+        keys = (
+            {"site": each.asset.site, "turbine": each.asset.turbine, "power_unit": each.power_unit} for each in records
         )
-        hours = {record.asset.turbine: own for record, (_, own) in zip(records, cleaned, strict=True)}
-        return cls(hours, {name: chosen.filter(turbine=name)["neighbour"].to_list() for name in hours}, settings)
+        rows = [
+            each.rows.with_columns(**{name: pl.lit(value) for name, value in key.items()})
+            for each, key in zip(records, keys, strict=True)
+        ]
+        sections = settings.model_dump(include=set(AnalysisSettings.model_fields))
+        farm = Farm(pl.concat(rows, how="diagonal"), assets=[each.asset for each in records], settings=sections)
+        site = {each.asset.turbine: each for each in farm.working("hours", "neighbours", "ratings", "site_spans")}
+        return cls(
+            {name: in_order(each.table("hours")) for name, each in site.items()},
+            {name: each.table("neighbours")["neighbour"].to_list() for name, each in site.items()},
+            {name: full_power(each) for name, each in site.items()},
+            {name: each.table("site_spans") for name, each in site.items()},
+            settings,
+        )
 
-    def until(self, cut: datetime) -> "Farm":
-        """The farm with the hours before `cut`."""
+    def until(self, cut: datetime) -> "Replay":
+        """The site with the hours before `cut`."""
         early = pl.col("hour") < _hour(cut)
         return replace(self, hours={name: hours.filter(early) for name, hours in self.hours.items()})
 
-    def planted(self, record: Record, plant: Plant, start: datetime, cut: datetime) -> "Farm":
-        """The farm until `cut`, with a fault from `start` on in one turbine's rows, which are then filtered anew."""
+    def planted(self, record: Record, plant: Plant, start: datetime, cut: datetime) -> "Replay":
+        """The site until `cut`, with a fault from `start` on in one turbine's rows, whose states are decided anew."""
         periods = resolve_periods(record.rows["timestamp"][0], cut - timedelta(seconds=1), self.settings.periods)
         first = max((period.start for period in periods if period.start <= start), default=_EPOCH)
         rows = plant(record.rows.filter(pl.col("timestamp") < cut), planting.during(start))
-        fresh = _cleaned(record, rows, self.settings, since=first)[1]
-        farm, name = self.until(cut), record.asset.turbine
-        hours = pl.concat([farm.hours[name].filter(pl.col("hour") < _hour(first)), fresh])
-        return replace(farm, hours={**farm.hours, name: hours})
+        rows, site, name = (
+            label_periods(rows.filter(pl.col("timestamp") >= first), periods),
+            self.until(cut),
+            record.asset.turbine,
+        )
+        fresh = decide_alone(
+            rows,
+            asset=record.asset,
+            power_unit=record.power_unit,
+            options=self.settings.filters,
+            site_spans=self.site_spans[name],
+        )
+        hours = pl.concat([site.hours[name].filter(pl.col("hour") < _hour(first)), hourly_means(fresh)])
+        return replace(site, hours={**site.hours, name: hours})
 
     def signals(self) -> dict[str, Signals]:
-        """Each turbine's daily series."""
-        step = self.settings.neighbours.min_north_step_deg
-        prepared = {
-            name: prepare(hours, find_offsets(hours, [self.hours[other] for other in self.neighbours[name]], step))
-            for name, hours in self.hours.items()
+        """Each turbine's daily series. A neighbour whose hours were left out has no say."""
+        step, none = self.settings.neighbours.min_north_step_deg, pl.DataFrame()
+        around = {name: [other for other in self.neighbours[name] if other in self.hours] for name in self.hours}
+        north = {
+            name: find_offsets(own, [self.hours[other] for other in around[name]], step)
+            for name, own in self.hours.items()
         }
-        sums = {
-            name: daily_sums(own, {other: prepared[other] for other in self.neighbours[name]})
-            for name, own in prepared.items()
-        }
-        return site_signals(sums, {})
+        own = {name: own_tables(hours, self.full_power[name], north[name]) for name, hours in self.hours.items()}
+        seen = np.concatenate([hours["hour"].to_numpy() // 24 for hours in self.hours.values()])
+        days, site = np.arange(seen.min(), seen.max() + 1, dtype=np.intp), {}
+        for name, tables in own.items():
+            pairs = pair_tables(
+                tables.get("fitted", none), {other: own[other].get("fitted", none) for other in around[name]}
+            )
+            steps = north[name].filter("corrected")["date"].cast(pl.Int32).to_list()
+            site[name] = Signals(name, days, tables.get("daily", none), pairs.get("daily_pairs", none), {}, steps)
+        return site
 
     def episodes(self) -> dict[str, list[Episode]]:
         """Each turbine's episodes."""
-        return find_episodes(self.signals(), self.settings.monitor)
+        return find_episodes(self.signals(), self.settings.monitor)[0]
 
 
 def draw_days(record: Record, days: int, rng: np.random.Generator) -> tuple[datetime, datetime] | None:
@@ -131,7 +162,7 @@ def outcome(episodes: Sequence[Episode], loss: Loss, start: datetime) -> dict[st
     return {"loss_pct": loss.pct, "days": loss.days, "hidden": loss.hidden, "listed": bool(lasting), "delay": delay}
 
 
-def trials(farm: Farm, record: Record, loss: Loss, seeds: Sequence[Sequence[int]]) -> list[dict[str, Any]]:
+def trials(farm: Replay, record: Record, loss: Loss, seeds: Sequence[Sequence[int]]) -> list[dict[str, Any]]:
     """The `outcome` of a loss from a random day, for each seed; none if the record is too short."""
     spans = list(filter(None, (draw_days(record, loss.days, np.random.default_rng(seed)) for seed in seeds)))
     if not spans:
@@ -158,34 +189,19 @@ def detection(outcomes: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
     )
 
 
-def alerts(farm: Farm) -> tuple[pl.DataFrame, float]:
-    """The loss and anemometer alerts that a daily run would have raised, and the turbine-years that were watched.
-
-    The monitor decides each day from earlier days alone, so one pass holds every day's decision.
-    """
+def alerts(farm: Replay) -> tuple[pl.DataFrame, float]:
+    """The loss and anemometer episodes, each on the day on which it was clear, and the turbine-years watched."""
     site = farm.signals()
     found = [
-        (name, (_EPOCH + timedelta(days=day)).date(), kind, episode.size)
-        for name, episodes in find_episodes(site, farm.settings.monitor).items()
+        (name, (_EPOCH + timedelta(days=episode.noticed)).date(), episode.kind, as_percent(episode.levels[-1].size[0]))
+        for name, episodes in find_episodes(site, farm.settings.monitor)[0].items()
         for episode in episodes
-        for day, kind in episode.alerts
-        if kind != "gain"
+        if episode.kind != "gain"
     ]
     history = farm.settings.monitor.min_history_days
     watched = sum(int((own.recorded >= own.recorded[:1] + history).sum()) for own in site.values())
     schema = {"turbine": pl.String, "date": pl.Date, "kind": pl.String, "change_pct": pl.Float64}
     return pl.DataFrame(found, schema, orient="row"), watched / 365.25
-
-
-def _cleaned(
-    record: Record, rows: pl.DataFrame, settings: AnalysisSettings, since: datetime = _EPOCH
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """The filtered rows from `since` on, and their hourly means."""
-    periods = resolve_periods(rows["timestamp"][0], rows["timestamp"][-1], settings.periods)
-    labelled = label_periods(rows.filter(pl.col("timestamp") >= since), periods)
-    cleaned = clean(labelled, asset=record.asset, power_unit=record.power_unit, options=settings.filters)
-    explained = abnormal_status(cleaned.rows, settings.filters)
-    return cleaned.rows, hourly_means(cleaned.rows, cleaned.rated_power, explained)
 
 
 def _hour(moment: datetime) -> int:

@@ -7,12 +7,12 @@ from datetime import datetime
 import polars as pl
 
 from fungp.turbine.analyses import AnalysisSettings
-from fungp.turbine.monitoring.hours import hourly_means
-from fungp.turbine.neighbours import north
-from fungp.turbine.neighbours.blocks import block_means
-from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
+from fungp.turbine.model import north
+from fungp.turbine.model.blocks import block_means
+from fungp.turbine.model.hours import hourly_means
+from fungp.turbine.model.references import choose_neighbours, daily_means
+from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.validation.deals import YEAR
-from preprocessing.filters import clean
 from preprocessing.vocabulary import Asset, PowerUnit
 
 
@@ -35,9 +35,8 @@ class Surroundings:
     def add(self, asset: Asset, power_unit: PowerUnit, frame: pl.DataFrame) -> None:
         """Filter a turbine's rows by calendar year, and average them."""
         by_year = frame.with_columns(period=pl.col("timestamp").dt.year().cast(pl.String))
-        cleaned = clean(by_year, asset=asset, power_unit=power_unit, options=self._settings.filters)
-        rows = cleaned.rows
-        means = _Means(asset, daily_means(rows), hourly_means(rows, cleaned.rated_power), block_means(rows))
+        rows = decide_alone(by_year, asset=asset, power_unit=power_unit, options=self._settings.filters)
+        means = _Means(asset, daily_means(rows), hourly_means(rows), block_means(rows))
         self._sites[asset.site][asset.turbine] = means
 
     def blocks_around(self, asset: Asset, start: datetime) -> dict[str, pl.DataFrame]:

@@ -1,8 +1,8 @@
 import numpy as np
 import polars as pl
 import pytest
-
 from preprocessing.filters.orders import says_curtailed, zero_setpoint
+
 from preprocessing.filters.series import Series
 
 ORDERS = [

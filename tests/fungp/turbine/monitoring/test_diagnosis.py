@@ -4,7 +4,7 @@ import polars as pl
 import pytest
 
 from benchmarks import diagnosis as benchmark
-from fungp.turbine.monitoring.diagnosis import ADVICE, FIELDS, TABLES, diagnose
+from fungp.turbine.diagnosis.diagnose import ADVICE, FIELDS, TABLES, diagnose
 from preprocessing.filters import clean
 from preprocessing.filters.options import FilterOptions
 from preprocessing.simulation import Fault, simulate_fleet

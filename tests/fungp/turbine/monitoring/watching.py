@@ -3,17 +3,17 @@
 from datetime import UTC, datetime
 
 import polars as pl
+from fungp.turbine.monitoring.daily import sum_energy
+from fungp.turbine.monitoring.explanation import explain_episodes, gather_episodes
 
 from fungp.turbine.analysis import Turbine
+from fungp.turbine.changes.options import MonitorOptions
+from fungp.turbine.changes.tables import watch_site
 from fungp.turbine.curves.options import VerdictOptions
 from fungp.turbine.findings.current import find
 from fungp.turbine.findings.options import FindingOptions
-from fungp.turbine.monitoring.daily import sum_energy
-from fungp.turbine.monitoring.explanation import explain_episodes, gather_episodes
-from fungp.turbine.monitoring.hours import hourly_means
-from fungp.turbine.monitoring.options import MonitorOptions
-from fungp.turbine.monitoring.tables import watch_site
-from fungp.turbine.neighbours.north import find_offsets
+from fungp.turbine.model.hours import hourly_means
+from fungp.turbine.model.north import find_offsets
 from fungp.turbine.tables import SCHEMAS, conform
 from preprocessing.vocabulary import Asset
 

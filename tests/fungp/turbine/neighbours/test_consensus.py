@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fungp.turbine.neighbours.consensus import consensus
+from fungp.turbine.model.consensus import consensus
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,12 @@
 import numpy as np
 import polars as pl
 import pytest
+from fungp.turbine.neighbours.attribution import Witnesses, _log_normal, cause_chances
+from fungp.turbine.neighbours.witnesses import simes
 from scipy.stats import multivariate_normal, norm
 
 from benchmarks.stages import judged
-from fungp.turbine.neighbours.attribution import Witnesses, _log_normal, cause_chances
-from fungp.turbine.neighbours.uplift_tables import UPLIFTS
-from fungp.turbine.neighbours.witnesses import simes
+from fungp.turbine.changes.uplift_tables import UPLIFTS
 from fungp.turbine.tables import conform
 
 

@@ -1,10 +1,10 @@
 import numpy as np
 import polars as pl
 import pytest
-
 from fungp.turbine.neighbours import choice as neighbour_search
-from fungp.turbine.neighbours.choice import choose_neighbours, daily_means
-from fungp.turbine.neighbours.options import NeighbourOptions
+
+from fungp.turbine.model.options import NeighbourOptions
+from fungp.turbine.model.references import choose_neighbours, daily_means
 from preprocessing.vocabulary import Asset
 from tests.fungp.turbine.neighbours.neighbour_farm import make_farm
 

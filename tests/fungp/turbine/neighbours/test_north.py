@@ -3,7 +3,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from fungp.turbine.neighbours.north import correct
+from fungp.turbine.model.north import correct
 from tests.fungp.turbine.monitoring.watching import north_offsets as offsets
 from tests.fungp.turbine.neighbours.neighbour_farm import make_farm, since, turn
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from sklearn.linear_model import LinearRegression
 
-from fungp.turbine.neighbours.regression import Conditions, common_direction, compass_spline, regress
+from fungp.turbine.model.regression import Conditions, common_direction, compass_spline, regress
 
 BLOCKS = 52 * 84
 

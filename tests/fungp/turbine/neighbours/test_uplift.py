@@ -4,9 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from fungp.turbine.changes.uplift import compare_rows
 from fungp.turbine.curves.options import CompareOptions
-from fungp.turbine.neighbours.blocks import block_means, side_by_side
-from fungp.turbine.neighbours.uplift import compare_rows
+from fungp.turbine.model.blocks import block_means, side_by_side
 from tests.fungp.turbine.neighbours.neighbour_farm import alter, make_farm, scale, since, turn
 
 WIND = "measured_wind_speed"

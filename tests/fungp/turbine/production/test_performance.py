@@ -4,8 +4,8 @@ from datetime import date
 
 import polars as pl
 import pytest
-
 from fungp.turbine.production.changes import OPEN, Change, list_episodes, list_events, list_levels
+
 from fungp.turbine.tables import conform
 from preprocessing.simulation import Fault, simulate_fleet
 from tests.fungp.turbine.production.sites import account, at, site_of, total, with_tables

@@ -2,10 +2,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-
 from fungp.turbine.production.changes import Change
 from fungp.turbine.production.potential import Sums
-from fungp.turbine.production.trend import DailyRatio, daily_ratio_beside, fit_trend, jackknife
+
+from fungp.turbine.changes.ageing import DailyRatio, daily_ratio_beside, fit_trend, jackknife
 
 FIRST = 18_628  # 2021-01-01
 

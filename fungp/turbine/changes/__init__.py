@@ -1,0 +1,1 @@
+"""Whether a turbine's power changed, or its wind reading: one estimate of both, for any two sets of days."""

@@ -1,0 +1,263 @@
+"""One turbine's episodes. Its daily series say when something changed, and the estimate says what and by how much."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from fungp.arrays import Floats, Integers
+from fungp.changepoints import BASE_DAYS, Alarm, Change, Departure, Rule, first_departure
+from fungp.series import REFERENCE_DAYS, WEEK, Series
+from fungp.turbine.changes.estimate import Estimate, estimate
+from fungp.turbine.changes.signals import Signals, measure
+
+SETTLED_DAYS = 90  # a level that has lasted this long is no spell of weather
+UPLIFT_DAYS = 40  # over fewer, one spell of stable air can move the uplift by a fifth
+MARKED = 2.0  # times the least change; below it, real turbines wander against their neighbours with the seasons
+MISS_COST = 10  # a loss that is missed costs this many times what one does that is listed as unverified, and is none
+DISPROVED = 0.1  # an episode keeps its kind until another is ten times as likely; it is looked at daily
+_NO_DAYS = np.zeros(0, np.intp)
+
+
+@dataclass(frozen=True)
+class Level:
+    """What holds from one `change` until the day `stop`. `mean` and `covariance` are of (p, r), in 100 ln."""
+
+    change: Change
+    stop: int
+    kind: str
+    attribution: str
+    mean: Floats
+    covariance: Floats
+
+    @property
+    def size(self) -> tuple[float, float]:
+        """The change of power, or for an anemometer that of the curve, and its standard error."""
+        part = int(self.kind == "anemometer")
+        return float(self.mean[part]), float(np.sqrt(self.covariance[part, part]))
+
+    def shape(self, days: Integers) -> Floats:
+        """The share of its size that it has on each day."""
+        ramp = (days - self.change.day + 1) / ((self.change.until or self.change.day) - self.change.day + 1)
+        return np.asarray(np.clip(ramp, 0, 1) * (days < self.stop))
+
+
+@dataclass(frozen=True, eq=False)
+class Episode:
+    """A time in which a turbine was not as on the days `before`. Days count from 1970.
+
+    It was clear on the day `noticed`, and `end` is the first day after it. `signal` is the series that raised it, and
+    `mark` the signal that stepped on its first day, if any.
+    """
+
+    levels: tuple[Level, ...]
+    signal: str
+    reference: str  # neighbours or own
+    noticed: int
+    end: int | None
+    before: Integers
+    mark: str | None = None
+    site_wide: bool = False
+
+    @property
+    def kind(self) -> str:
+        """loss, gain or anemometer."""
+        return self.levels[-1].kind
+
+    @property
+    def start(self) -> int:
+        """The first day, with hindsight."""
+        return self.levels[0].change.day
+
+    @property
+    def stop(self) -> float:
+        """`end`, or infinity while it lasts."""
+        return np.inf if self.end is None else self.end
+
+    @property
+    def peak(self) -> float:
+        """Its largest size, whatever the sign."""
+        return max(abs(level.size[0]) for level in self.levels)
+
+    def overlaps(self, other: "Episode") -> bool:
+        """Whether the two share a day."""
+        return max(self.start, other.start) < min(self.stop, other.stop)
+
+    def course(self, days: Integers) -> Floats:
+        """Its p and its r on each day, a row each; zero outside it."""
+        return np.asarray(np.sum([np.outer(level.mean, level.shape(days)) for level in self.levels], axis=0))
+
+
+@dataclass(frozen=True)
+class Search:
+    """The search of one turbine's series: `own` alone, and its index and uplift where it has `relative` ones."""
+
+    signals: Signals
+    own: Series
+    relative: tuple[Series, Series] | None
+    rule: Rule
+
+    def episodes(self, history: int) -> list[Episode]:
+        """All of them, once the series have `history` days."""
+        watched = {"index": (self.own, self.rule)}
+        if self.relative:
+            # It is looked at on one side and in long windows only, so a lower bar errs as seldom.
+            hidden = Rule(self.rule.threshold - 0.5, MARKED * self.rule.least, UPLIFT_DAYS, falls_only=True)
+            watched = {"index": (blend(*self.relative), self.rule), "uplift": (self.relative[1], hidden)}
+        first = int(watched["index"][0].days[:1].sum())
+        return sorted(self._search(watched, first, first + history, None), key=lambda episode: episode.start)
+
+    def _search(
+        self,
+        watched: dict[str, tuple[Series, Rule]],
+        since: int,
+        earliest: int,
+        stop: int | None,
+        usual: Integers = _NO_DAYS,
+    ) -> Iterator[Episode]:
+        """Those from day `since` up to day `stop`, none noticed before `earliest`; `usual` are earlier healthy days."""
+        days, inner = self.signals.days[self.signals.days < (stop or np.inf)], stop is not None
+        while True:
+            known = np.concatenate([usual, days[days >= since]])
+            alarms = {
+                name: alarm
+                for name, (series, rule) in watched.items()
+                if (alarm := first_departure(series.on(known, same_noise=inner), rule, since=since, earliest=earliest))
+            }
+            if not alarms:
+                return
+            signal = min(alarms, key=lambda name: alarms[name].noticed)
+            alarm, (series, rule) = alarms[signal], watched[signal]
+            usual = known[known < alarm.start]
+            exposure = self.signals.exposure if signal == "index" else None
+            back = Departure(series, usual, alarm.start, stop).find_return(alarm.noticed, alarm.sign, rule, exposure)
+            end = back[0] if back else stop
+            course = Departure(series, usual, alarm.start, end).course(rule, alarm.noticed, exposure)
+            found = list(self._episodes(signal, alarm, usual, course.changes, end))
+            last = found[-1] if found and found[-1].stop >= (end or np.inf) else None
+            if last is None or last.kind != "loss":
+                found += self._on_top(watched, alarm, usual, last, end)
+            yield from found
+            if back is None:
+                return
+            since, earliest = back
+            own_days = days[(days >= alarm.start) & (days < since)]
+            if max((each.peak for each in found), default=0) < MARKED * self.rule.least:
+                usual = np.concatenate([usual, own_days])  # else the reference would keep only the turbine's good days
+            elif found[0].kind == "gain" and since - alarm.start >= 2 * SETTLED_DAYS:
+                usual = own_days
+            else:  # with hindsight it may have begun sooner
+                usual = usual[: max(int(np.searchsorted(usual, found[0].start)), BASE_DAYS)]
+
+    def _on_top(
+        self,
+        watched: dict[str, tuple[Series, Rule]],
+        alarm: Alarm,
+        usual: Integers,
+        outer: Episode | None,
+        end: int | None,
+    ) -> list[Episode]:
+        """The falls that begin during a departure which is no loss.
+
+        A rise that is small or young may be the weather's, and then its end is no loss. So a fall from it is set
+        against the `usual` days too. Any other departure is the reference by itself.
+        """
+        stop = end or int(self.signals.days[-1]) + 1
+        is_settled = outer is not None and (
+            outer.kind == "anemometer"
+            or (outer.peak >= MARKED * self.rule.least and stop - alarm.start >= 2 * SETTLED_DAYS)
+        )
+        falls = {name: (series, replace(rule, falls_only=True)) for name, (series, rule) in watched.items()}
+        found = self._search(
+            falls, alarm.start, alarm.noticed, stop, usual if alarm.sign > 0 and not is_settled else _NO_DAYS
+        )
+        return [
+            replace(each, end=None) if each.end == stop and end is None else each
+            for each in found
+            if each.kind == "loss" or (each.kind == "anemometer" and (outer is None or outer.kind == "gain"))
+        ]
+
+    def _episodes(
+        self, signal: str, alarm: Alarm, usual: Integers, changes: Sequence[Change], end: int | None
+    ) -> Iterator[Episode]:
+        """A departure's levels, of which those of one kind in a row are one episode."""
+        stop, (first, *later) = end or int(self.signals.days[-1]) + 1, changes
+        first, mark = self._marked(first, min([alarm.noticed + 1, *(change.day for change in later)]))
+        before = usual[usual < first.day][-REFERENCE_DAYS:]
+        swaps = [day for day in self.signals.swaps if first.day < day < stop and first.until is None]
+        later += [Change(day, day, day, None, 0, 0) for day in swaps if all(day != change.day for change in later)]
+        changes, levels = sorted([first, *later], key=lambda change: change.day), list[Level]()
+        for change, until in zip(changes, [*(change.day for change in changes[1:]), stop], strict=True):
+            level = self._level(change, until, before, alarm.noticed, levels[-1].kind if levels else None)
+            mended = any(first.day < day <= change.day for day in self.signals.swaps)
+            levels.append(replace(level, kind="steady") if mended and level.kind == "anemometer" else level)
+        for kind, group in groupby(levels, lambda level: level.kind):
+            own = _from_main_step(tuple(group), MARKED * self.rule.least)
+            if kind != "steady":
+                ends = end if own[-1].stop == stop else own[-1].stop
+                reference, marked = "neighbours" if self.relative else "own", mark if own[0].change is first else None
+                yield Episode(own, signal, reference, max(alarm.noticed, own[0].change.day), ends, before, marked)
+
+    def _marked(self, change: Change, latest: int) -> tuple[Change, str | None]:
+        """A step of the pitch, the yaw error or the north within two days of a step's range of dates is its date."""
+        near = [mark for mark in self.signals.marks if change.low - 2 <= mark[0] <= min(change.high + 2, latest - 1)]
+        if change.until is not None or not near:
+            return change, None
+        day, name = min(near, key=lambda mark: abs(mark[0] - change.day))
+        return replace(change, day=day, low=day - 1, high=day + 1), name
+
+    def _level(self, change: Change, stop: int, before: Integers, noticed: int, kind: str | None) -> Level:
+        """The estimate is made on the day of the alarm and at each week after it, so that its kind does not flicker."""
+        start, scale = change.day, 1.0
+        if change.until is not None:  # a drift is measured on its second half
+            start = (change.day + change.until) // 2
+            scale = 1 / Level(change, stop, "", "", np.zeros(2), np.zeros(2)).shape(np.arange(start, stop)).mean()
+        looks = np.append(
+            np.arange(max(noticed, start + WEEK // 2), stop - 1, WEEK)[: 2 * SETTLED_DAYS // WEEK], stop - 1
+        )
+        measured = measure(self.own, self.relative, before, start, looks)
+        loads = self.signals.by_load(before, start, looks) if len(before) else np.full((len(looks), 1), np.nan)
+        found = estimate(
+            replace(measured, at_full_load=loads[:, -1] < np.minimum(0.75 * measured.curves[:, 0], -self.rule.least))
+        )
+        kind = _kind(found, kind) if self.relative else "loss" if measured.curves[-1, 0] < 0 else "gain"
+        mean, covariance = found.given(kind)
+        witnesses = np.isfinite(measured.powers[-1, 1:]).sum()
+        attribution = found.attribution(kind) if witnesses > 1 or kind == "anemometer" else "unverified"
+        level = Level(change, stop, kind, attribution, scale * mean, scale**2 * covariance)
+        is_faint = abs(level.size[0]) < min(self.rule.least, self.rule.threshold * level.size[1])
+        return replace(level, kind="steady") if is_faint else level
+
+
+def _kind(found: Estimate, kind: str | None) -> str:
+    """The kind after all looks: the likeliest, with a loss counted MISS_COST times, until that is DISPROVED."""
+    outcomes = found.outcomes()
+    outcomes["loss"] = MISS_COST * outcomes["loss"]
+    for chances in zip(*outcomes.values(), strict=True):
+        odds = dict(zip(outcomes, chances, strict=True))
+        if kind is None or odds[kind] < (1 if kind == "steady" else DISPROVED) * max(chances):
+            kind = max(odds, key=odds.__getitem__)
+    return kind or "steady"
+
+
+def _from_main_step(levels: tuple[Level, ...], small: float) -> tuple[Level, ...]:
+    """Start the episode at its first large step, if the level before that step was under `small` %."""
+    for place, level in enumerate(levels[1:], start=1):
+        earlier = max(abs(each.size[0]) for each in levels[:place])
+        if earlier < small <= abs(level.size[0]) - earlier:
+            return levels[place:]
+    return levels
+
+
+def blend(index: Series, uplift: Series) -> Series:
+    """The index and the uplift, weighed by their noise in the first year, on the days that have both.
+
+    The uplift gets a seventh where anemometers are steady, and more than half where they are not.
+    """
+    _, mine, theirs = np.intersect1d(index.days, uplift.days, assume_unique=True, return_indices=True)
+    own, other = (each.scatter[min(len(each), REFERENCE_DAYS)] ** 2 for each in (index, uplift))
+    share = own / (own + other) if np.isfinite(own + other) else 0.0
+    values = index.values.copy()
+    values[:, mine] += share * (uplift.weights[:, theirs] > 0) * (uplift.values[:, theirs] - values[:, mine])
+    return Series(index.days, values, index.weights, index.noise)

@@ -1,0 +1,209 @@
+"""The one estimate of what changed between two sets of days: a turbine's power, its wind reading, or its whole site.
+
+For the turbine and each of its neighbours there are two measurements, as 100 times the logarithm of energy:
+
+    against its own curve      = site + p + r + noise
+    against the others' power  = base + p     + noise
+
+`p` is its change of power, and `r` the apparent change that its wind reading makes. `site` is what all curves share,
+and `base` an unknown offset, since only differences of power are seen. Most turbines have neither change, and a few
+have one of the KINDS. Given everyone's kind all is normal, so Bayes' rule weighs the combinations in closed form.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fungp.arrays import Flags, Floats
+
+
+class Kind(NamedTuple):
+    """What may befall a turbine: its prior chance, and the means and spreads (%) of its changes.
+
+    The reading's change is `follows` times the power's, plus a part of its own with `reading_sd`.
+    """
+
+    name: str
+    chance: float
+    power: float = 0
+    power_sd: float = 0
+    reading_sd: float = 0
+    follows: float = 0
+
+
+# Losses are likelier than gains, and a real fault moves the reading a little. `benchmarks.monitor` measures the result.
+KINDS = (
+    Kind("steady", 0.8),
+    Kind("turbine", 0.045, power=-3, power_sd=2, reading_sd=0.3),
+    Kind("turbine", 0.04, power=-9, power_sd=7, reading_sd=0.7),
+    Kind("turbine", 0.005, power=-30, power_sd=30, reading_sd=3),
+    Kind("turbine", 0.025, power=3, power_sd=3, reading_sd=0.3),
+    Kind("anemometer", 0.03, reading_sd=4),
+    Kind("anemometer", 0.03, reading_sd=18),
+    Kind("mixed", 0.01, power=-8, power_sd=7, reading_sd=1.5, follows=-1),  # the reading hides the loss
+    Kind("mixed", 0.005, power=2, power_sd=2, reading_sd=2, follows=-2),  # behind blade add-ons it turns a gain round
+    Kind("mixed", 0.01, power=-5, power_sd=9, reading_sd=9),
+)
+CAUSES = ("steady", "turbine", "anemometer", "mixed")
+SITE_EVENT, SITE_EVENT_SD = 0.02, 12.0  # the chance and the spread (%) of a change of all curves, beyond the weather
+BEAM = 16  # combinations that are kept as each neighbour is added; more changed no answer of the benchmarks
+_MIXING = np.array([[1.0, 1.0], [1.0, 0.0]])  # from (p, r) to the two measurements
+_MEANS = np.array([(kind.power, kind.follows * kind.power) for kind in KINDS])
+_SPREADS = np.array([[[kind.power_sd, 0], [kind.follows * kind.power_sd, kind.reading_sd]] for kind in KINDS])
+_COVARIANCES = _SPREADS @ _SPREADS.swapaxes(1, 2)
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Changes (100 ln) of a turbine and its neighbours, for each of some comparisons along the first axis.
+
+    Attributes:
+        curves: Of each one's energy against its own curve, the turbine first; NaN for one that has no say.
+        powers: Of each one's power, less any common offset.
+        curve_sd, power_sd: Each one's noise, without what all share; they broadcast against `curves`.
+        site_sd: The spread of what the weather does to all curves.
+        correlation: Of one turbine's two noises.
+        at_full_load: The turbine's curve fell about as far at full load, where a wrong reading hardly matters.
+    """
+
+    curves: Floats
+    powers: Floats
+    curve_sd: Floats
+    power_sd: Floats
+    site_sd: Floats
+    correlation: float = 0.0
+    at_full_load: Flags | bool = False
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The posterior of each comparison, by the turbine's kind along the second axis.
+
+    Attributes:
+        chances: Of each of KINDS.
+        means, covariances: Of (p, r), given the kind.
+        changed: Each neighbour's chance of a change in its power.
+        site: The site's term.
+    """
+
+    chances: Floats
+    means: Floats
+    covariances: Floats
+    changed: Floats
+    site: Floats
+
+    def chance(self, *causes: str) -> Floats:
+        """That of these CAUSES."""
+        return np.asarray(self.chances @ _among(causes))
+
+    def outcomes(self) -> dict[str, Floats]:
+        """The chances that the turbine is steady, loses, gains, or only reads another wind."""
+        moved = self.chances * _among(("turbine", "mixed"))
+        loss = (moved * (self.means[..., 0] < 0)).sum(axis=-1)
+        return {
+            "steady": self.chance("steady"),
+            "loss": loss,
+            "gain": moved.sum(axis=-1) - loss,
+            "anemometer": self.chance("anemometer"),
+        }
+
+    def given(self, outcome: str) -> tuple[Floats, Floats]:
+        """The mean and the covariance of (p, r) in the last comparison, if it has one of those outcomes."""
+        means, sign = self.means[-1], -1 if outcome == "loss" else 1
+        fits = (
+            _among(("turbine", "mixed")) * (sign * means[:, 0] > 0)
+            if outcome in ("loss", "gain")
+            else _among((outcome,))
+        )
+        weights = self.chances[-1] * fits + 1e-300 * fits + 1e-305
+        weights /= weights.sum()
+        mean = weights @ means
+        return mean, np.tensordot(
+            weights, self.covariances[-1] + (means - mean)[:, :, None] * (means - mean)[:, None], 1
+        )
+
+    def attribution(self, outcome: str) -> str:
+        """Whose the last comparison's change is; `unverified` while an anemometer or chance explains a fifth of it."""
+        if outcome == "anemometer":
+            return outcome
+        if self.chance("steady", "anemometer")[-1] > 0.2:
+            return "unverified"
+        return "mixed" if self.chance("mixed")[-1] > self.chance("turbine")[-1] else "turbine"
+
+
+def estimate(measured: Measured) -> Estimate:
+    """Weigh the combinations of kinds. The neighbours are added one by one, and the likeliest combinations kept.
+
+    Each combination carries a normal posterior of (site, base), which each turbine updates as in a Kalman filter.
+    """
+    count, members = measured.curves.shape
+    mean, changed = np.zeros((count, 2, 2)), np.zeros((count, 2, members - 1))
+    covariance = np.zeros((count, 2, 2, 2))
+    covariance[..., 0, 0] = np.reshape(measured.site_sd, (-1, 1)) ** 2 + np.array([0, SITE_EVENT_SD**2])
+    covariance[..., 1, 1] = 100.0**2
+    weight = np.tile(np.log([1 - SITE_EVENT, SITE_EVENT]), (count, 1))
+    prior, every = np.log([kind.chance for kind in KINDS]), np.arange(count)[:, None]
+    for member in (*range(1, members), 0):
+        seen, noise = _observation(measured, member)
+        # Axes: the comparison, the combination so far, and this turbine's kind.
+        spread = covariance[:, :, None] + (noise[:, None] + _MIXING @ _COVARIANCES @ _MIXING.T)[:, None]
+        inverse, determinant = _inverse(spread)
+        miss = seen[:, None, None] - mean[:, :, None] - _MEANS @ _MIXING.T
+        pull = (inverse * miss[..., None, :]).sum(axis=-1)
+        joint = weight[..., None] + prior - ((miss * pull).sum(axis=-1) + np.log(determinant)) / 2
+        if member:
+            best = np.argsort(-joint.reshape(count, -1), axis=1, kind="stable")[:, :BEAM]
+            kept, kind = np.divmod(best, len(KINDS))
+            weight, before, changed = joint[every, kept, kind], covariance[every, kept], changed[every, kept]
+            mean = mean[every, kept] + (before * pull[every, kept, kind][..., None, :]).sum(axis=-1)
+            covariance = before - before @ inverse[every, kept, kind] @ before
+            changed[..., member - 1] = _among(("turbine", "mixed"))[kind]
+    joint -= 4 * np.reshape(measured.at_full_load, (-1, 1, 1)) * _among(("anemometer",))
+    chances = np.exp(joint - joint.max(axis=(1, 2), keepdims=True)) + 1e-300
+    chances /= chances.sum(axis=(1, 2), keepdims=True)
+    reach = _COVARIANCES @ _MIXING.T
+    means = _MEANS + (reach * pull[..., None, :]).sum(axis=-1)
+    within = chances / chances.sum(axis=1, keepdims=True)
+    centres = (within[..., None] * means).sum(axis=1)
+    apart = means - centres[:, None]
+    spreads = _COVARIANCES - reach @ inverse @ reach.swapaxes(1, 2) + apart[..., None] * apart[..., None, :]
+    site = mean[:, :, None, 0] + (covariance[:, :, None, 0] * pull).sum(axis=-1)
+    return Estimate(
+        chances.sum(axis=1),
+        centres,
+        (within[..., None, None] * spreads).sum(axis=1),
+        (chances.sum(axis=2)[..., None] * changed).sum(axis=1),
+        (chances * site).sum(axis=(1, 2)),
+    )
+
+
+def as_percent(log_change: float) -> float:
+    """A change of 100 ln as one in %."""
+    return float(100 * np.expm1(log_change / 100))
+
+
+def as_log(change_pct: Floats) -> Floats:
+    """Changes in % as 100 ln."""
+    return np.asarray(100 * np.log(np.maximum(1 + change_pct / 100, 0.01)))
+
+
+def _observation(measured: Measured, member: int) -> tuple[Floats, Floats]:
+    """One turbine's two measurements and their covariance; one that is missing gets a noise that drowns it."""
+    seen = np.stack([measured.curves[:, member], measured.powers[:, member]], axis=-1)
+    sds = [np.broadcast_to(sd, measured.curves.shape)[:, member] for sd in (measured.curve_sd, measured.power_sd)]
+    known = np.asarray(np.isfinite(seen + np.stack(sds, axis=-1)))
+    sd = np.where(known, np.maximum(np.stack(sds, axis=-1), 0.01), 1e4)
+    correlation = np.where(np.eye(2), 1, measured.correlation * known[:, :1, None] * known[:, 1:, None])
+    return np.where(known, seen, 0), sd[:, :, None] * sd[:, None] * correlation
+
+
+def _inverse(matrices: Floats) -> tuple[Floats, Floats]:
+    """The inverses and determinants of symmetric 2 by 2 matrices; ten times as quick as LAPACK's."""
+    a, b, d = matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 1, 1]
+    determinant = a * d - b * b
+    return np.stack([d, -b, -b, a], axis=-1).reshape(matrices.shape) / determinant[..., None, None], determinant
+
+
+def _among(causes: tuple[str, ...]) -> Floats:
+    return np.array([float(kind.name in causes) for kind in KINDS])

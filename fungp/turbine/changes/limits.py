@@ -1,0 +1,103 @@
+"""A turbine's own power limits as episodes, measured directly: the time at the limit, times what is missing."""
+
+from collections.abc import Iterator
+from datetime import date, timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fungp.changepoints import find_spells
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.calendar import DAY, HOUR, local_clock, zone_of
+from fungp.turbine.curves.energy import HOURS_A_YEAR
+from fungp.turbine.model.hours import floats
+from fungp.turbine.states.patterns import Pattern, find_pattern
+from fungp.turbine.states.rules import within_arc
+from fungp.turbine.states.signs import full_power
+
+SHOWN_HOURS = 2.0  # at a limit make a day's full score; as long in wind that would reach it count against one
+RAISE_DAYS, CLEAR_DAYS = 3.0, 3.0  # of full score
+CURVE_ERROR = 0.025  # share of rated power, by which the curve may be off where the limit hides it
+_EPOCH = date(1970, 1, 1)
+
+
+def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None) -> Iterator[dict[str, Any]]:
+    """Rows of `found_episodes`, from the costed ledger. Sizes are shares of a year's energy in the long-term wind.
+
+    A day scores for a limit by its hours at one, and against it by its hours of free running above that level.
+    """
+    held = pieces.filter(category="performance", cause="fault").filter(pl.col("energy").is_not_null())
+    full, fitted = full_power(turbine), turbine.table("fitted")
+    binding = held.filter(pl.col("potential") > pl.col("cap").fill_nan(pl.col("power")) + CURVE_ERROR * full)
+    if binding.is_empty() or fitted.is_empty():
+        return
+    day, load, cap = fitted["hour"].to_numpy() // 24, floats(fitted, "load"), floats(fitted, "cap")
+    unit = "kW" if turbine.power_unit == "kW" else "%"
+    days = np.arange(day[0] - 1, day[-1] + 2)
+    at = binding["day"].to_numpy() - days[0]
+    shown = np.bincount(at, binding["hours"].to_numpy(), len(days))
+    levels = binding.group_by("day").agg(pl.col("cap").fill_nan(pl.col("power")).median().alias("power")).sort("day")
+    latest = levels["power"].to_numpy()[np.maximum(levels["day"].to_numpy().searchsorted(day, "right") - 1, 0)]
+    passed = np.bincount(day - days[0], load > np.where(np.isfinite(cap), cap, latest / full) + CURVE_ERROR, len(days))
+    # A limit that holds only at night is passed by day, so it takes much of a day's wind to disprove one.
+    scores = np.where(shown > SHOWN_HOURS / 2, shown / SHOWN_HOURS, -passed / (6 * SHOWN_HOURS))
+    for first, stop in find_spells(scores, RAISE_DAYS, CLEAR_DAYS):
+        seen = np.flatnonzero(scores[first:stop] > 0) + first
+        start, end = int(days[seen[0]]), int(days[seen[-1]]) + 1
+        pattern = find_pattern(held.filter(pl.col("day").is_between(start, end - 1)), full)
+        free_until = int(days[: seen[0]][passed[: seen[0]] > 0].max(initial=days[1]))
+        noticed = int(days[seen[np.minimum(scores[seen], 1).cumsum().searchsorted(RAISE_DAYS - 1e-9)]])
+        dates = {
+            "start": start,
+            "start_low": min(free_until, start),
+            "start_high": start,
+            "noticed": noticed,
+            "since": start,
+        }
+        dates |= {"before_start": start - 365, "before_end": start} | ({"end": end} if stop < len(days) else {})
+        yield {
+            **{name: _EPOCH + timedelta(days=value) for name, value in dates.items()},
+            **_yearly(turbine, pattern, held.filter(pl.col("day").is_between(start, end - 1)), time_zone),
+            "kind": "loss",
+            "shape": "step",
+            "reference": "own",
+            "signal": "limit",
+            "attribution": "turbine",
+            "site_wide": False,
+            "diagnosis": "time_of_day" if pattern.hours else "sector" if pattern.directions else "power_limit",
+            "detail": f"Power is {pattern.words(unit)}, in wind that would give more.",
+        }
+
+
+def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: str | None) -> dict[str, float]:
+    """What the limit takes in all the wind on record, within the hours or directions in which it holds.
+
+    One that comes and goes at changing levels is taken to cost what it has.
+    """
+    fitted, full = turbine.table("fitted"), full_power(turbine)
+    possible, hour = np.nan_to_num(floats(fitted, "possible")).clip(0), fitted["hour"].to_numpy().astype(np.intp)
+    acts = np.ones(len(hour), bool)
+    if pattern.hours:
+        acts &= within_arc(local_clock(hour * HOUR, zone_of(time_zone)) % DAY / HOUR, *pattern.hours, 24)
+    if pattern.directions:
+        acts &= within_arc(floats(fitted, "direction"), *pattern.directions, 360)
+    during = (hour >= held["start"].min() // HOUR) & (hour <= held["end"].max() // HOUR)  # type: ignore[operator]
+    level = (pattern.limit or float(np.median(held["power"]))) / full
+    missing = {
+        end: acts * (possible + shift - level).clip(0)
+        for end, shift in (("", 0), ("_low", CURVE_ERROR), ("_high", -CURVE_ERROR))
+    }
+    share = float(held["energy"].sum()) / full / max(missing[""][during].sum(), 1e-9)
+    return {
+        f"change{end}_pct": -100 * float(np.clip(share, 0, 1) * lost.sum() / possible.sum())
+        for end, lost in missing.items()
+    }
+
+
+def yearly_energy(turbine: Turbine) -> float:
+    """What a healthy year gives in the wind on record, in hours times the unit of power; NaN where that is unknown."""
+    fitted = turbine.table("fitted")
+    possible = floats(fitted, "possible") if fitted.height else np.zeros(0)
+    possible = possible[np.isfinite(possible)].clip(0)
+    return float(possible.mean() * HOURS_A_YEAR * full_power(turbine)) if len(possible) else np.nan

@@ -1,0 +1,233 @@
+"""A turbine's daily sums as the series that are watched, in 100 ln of energy, and their contrasts between days."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+from scipy.ndimage import median_filter
+
+from fungp.arrays import Flags, Floats, Integers
+from fungp.changepoints import BASE_DAYS, Departure, Rule, find_steps
+from fungp.series import CLIP_SD, MIN_REFERENCE_DAYS, REFERENCE_DAYS, WEEK, Noise, Series
+from fungp.turbine.changes.estimate import Measured
+from fungp.turbine.model.neighbours import PAIRS
+from fungp.turbine.model.own_curve import DAILY, LOADS, SECTORS
+from fungp.turbine.states.free_curve import MAD_TO_SD
+
+SEASON_SD = 3.0  # %; a turbine's own index swings by up to ten points in a year
+LEAST_NOISE = 0.2  # % in a week; a third of the quietest real turbine's
+MIN_DAY_WEIGHT = 0.1  # hours at full load
+UNSEEN = (
+    1.2  # new days stray this much further than the scatter of the days before them says (`benchmarks.monitor noise`)
+)
+WEATHER_SD = 1.0  # %, by which one standard deviation of the weather is expected to move a series
+CELL_PRIOR = 0.01  # of an episode's energy; a sector or load with this share has half of its own size believed
+_MARKS = {"pitch": 1.0, "yaw_error": 5.0}  # degrees; smaller steps cost under 2 %
+
+
+@dataclass(frozen=True)
+class Levels:
+    """A turbine's estimated changes (100 ln) of power and of its own curve on each day, and when it is at fault."""
+
+    power: Floats
+    curve: Floats
+    faulty: Flags
+
+
+class Signals:
+    """One turbine's sums on the `days` of its site (since 1970, without gaps).
+
+    `swaps` has the days on which each anemometer of the site was changed, and `north` those of its own north offsets.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        days: Integers,
+        daily: pl.DataFrame,
+        pairs: pl.DataFrame,
+        swaps: Mapping[str, Sequence[int]],
+        north: Sequence[int] = (),
+    ) -> None:
+        daily = daily if daily.height else pl.DataFrame(schema=DAILY)
+        pairs = pairs if pairs.height else pl.DataFrame(schema=PAIRS)
+        self.days, self.swaps, self._north = days, tuple(swaps.get(name, ())), north
+        self.neighbours: list[str] = pairs["neighbour"].unique().sort().to_list()
+        self.recorded = daily["day"].to_numpy()
+
+        def spread(name: str) -> Floats:
+            values = daily[name].to_numpy()
+            filled = np.zeros((len(days), *values.shape[1:]))
+            filled[self.recorded - days[0]] = values
+            return filled
+
+        self.hours, self.rows, self.has_wind = map(spread, ("hours", "rows", "has_wind"))
+        self.actual, self.expected = map(spread, ("actual", "expected"))
+        # The % of energy that 1 % of wind is worth: power goes with the cube of the speed, until it levels off.
+        self.elasticity = 3 * (spread("sensitivity").sum() + 1) / (self.expected.sum() + 1)
+        self._controls = {name: spread(name) for name in _MARKS}
+        self._cells = [
+            np.pad(spread(f"{name}_cells"), ((1, 0), (0, 0))).cumsum(axis=0) for name in ("actual", "expected")
+        ]
+        witness = pairs["neighbour"].cast(pl.Enum(self.neighbours)).to_physical().to_numpy()
+        table = np.zeros((len(PAIRS) - 2, max(len(self.neighbours), 1), len(days)))
+        table[:, witness, pairs["day"].to_numpy() - days[0]] = pairs[PAIRS.names()[2:]].to_numpy().T
+        ratios, weights, (temperature, gustiness, load) = table[:4:2], table[1:4:2], table[4:]
+        self._weights = weights * (weights > MIN_DAY_WEIGHT)
+        self._values = 100 * np.log(np.where(self._weights > 0, ratios, 1))
+        for place, other in enumerate(self.neighbours):
+            index, uplift = zip(self._values[:, place], self._weights[:, place], strict=True)
+            _take_out_weather(*index, [temperature[place], load[place]])
+            _take_out_weather(*uplift, [gustiness[place]])
+            _join(days, *index, {*self.swaps, *swaps.get(other, ())})
+        self.weights = self.expected * (self.expected > MIN_DAY_WEIGHT) * (self.actual > 0)
+        self.own = 100 * np.log(np.divide(self.actual, self.expected, np.ones(len(days)), where=self.weights > 0))
+        _take_out_weather(self.own, self.weights, [spread("temperature")])
+        _join(days, self.own, self.weights, set(self.swaps))
+
+    def alone(self, known: Levels | None = None) -> Series:
+        """Its energy against its own curve, less its `known` changes."""
+        return seasonal_series(self.days, self.own - (known.curve if known else 0), self.weights)
+
+    def relative(self, known: Mapping[str, Levels]) -> tuple[Series, Series]:
+        """The index against each neighbour's, and the uplift against each, without the neighbours' `known` changes.
+
+        A fault varies from day to day, so a faulty neighbour's index is set aside while any other runs.
+        """
+        (index, uplift), (weight, uplift_weight) = self._values.copy(), self._weights
+        faulty = np.zeros(index.shape, bool)
+        for place, name in enumerate(self.neighbours):
+            if levels := known.get(name):
+                index[place] += levels.curve
+                uplift[place] += levels.power
+                faulty[place] = levels.faulty
+        weight = weight * ~(faulty & (weight * ~faulty).any(axis=0))
+        # In stable air the wind can differ across a site for weeks, which moves the uplift more against far neighbours.
+        return (
+            Series(self.days, index, weight, Noise(LEAST_NOISE)),
+            Series(self.days, uplift, uplift_weight, Noise(LEAST_NOISE, discord=True)),
+        )
+
+    @cached_property
+    def marks(self) -> list[tuple[int, str]]:
+        """The days on which its pitch, its yaw error or its north stepped and stayed, each with that word."""
+        found = [(day, "north") for day in self._north]
+        for name, least in _MARKS.items():
+            values = self._controls[name]
+            series = Series(
+                self.days,
+                np.nan_to_num(values),
+                np.where(np.isfinite(values) & (self.rows > 0), 1.0, 0),
+                Noise(least / 10),
+            )
+            steps = find_steps(series, Rule(5, least), shortest=WEEK // 2 + 1)
+            found += [(day, name) for day in steps if sum(abs(day - other) < 2 * WEEK for other in steps) == 1]
+        return found
+
+    def by_load(self, before: Integers, start: int, until: Integers) -> Floats:
+        """The own curve's change (100 ln) in each fifth of the load, from `start` to each day; NaN where unseen."""
+        first, begin, stops = before[0] - self.days[0], start - self.days[0], until - self.days[0] + 1
+        actual, expected = (sums[:, SECTORS:] for sums in self._cells)
+        usual = (actual[begin] - actual[first] + 1e-9) / (expected[begin] - expected[first] + 1e-9)
+        due = expected[stops] - expected[begin]
+        due = np.where(due > due.sum(axis=1, keepdims=True) / (4 * LOADS), due, np.nan)
+        return np.asarray(100 * np.log(np.maximum((actual[stops] - actual[begin]) / due / usual, 0.01)))
+
+    def exposure(self, start: int, until: ArrayLike, size: ArrayLike, firsts: Integers, stops: Integers) -> Floats:
+        """How the wind of each window would move the `size` (%) that a change had from day `start` up to `until`.
+
+        A loss in one sector does not show while the wind is elsewhere, nor one at part load in a gale. The rows are
+        by direction, and by load. In winds that it has not met, it is taken not to show.
+        """
+        begin, until, firsts, stops = (np.atleast_1d(days) - self.days[0] for days in (start, until, firsts, stops))
+        moved, size = [], np.reshape(size, (-1, 1))
+        for cells in (slice(SECTORS), slice(SECTORS, None)):
+            actual, expected = (sums[until, cells] - sums[begin, cells] for sums in self._cells)
+            total = np.maximum(expected.sum(axis=1, keepdims=True), 1e-9)
+            ratio = actual.sum(axis=1, keepdims=True) / total
+            excess = (actual - expected * ratio - size / 100 * CELL_PRIOR * total) / (expected + CELL_PRIOR * total)
+            window = self._cells[1][stops, cells] - self._cells[1][firsts, cells]
+            moved.append(100 * (excess * window).sum(axis=1) / np.maximum(window.sum(axis=1), 1e-9))
+        return np.array(moved)
+
+
+def seasonal_series(days: Integers, values: Floats, weights: Floats) -> Series:
+    """A series of indices that no neighbour corrects for the weather."""
+    return Series(days, values, weights, Noise(LEAST_NOISE, SEASON_SD))
+
+
+def measure(
+    own: Series, relative: tuple[Series, Series] | None, before: Integers, start: int, until: Integers
+) -> Measured:
+    """The changes from the days `before` to those from `start` up to each day of `until`.
+
+    `own` is the turbine's index alone, and `relative` its index and its uplift against each neighbour.
+    """
+    curve, site_sd = _contrasts(own, before, start, until)
+    if relative is None:
+        return Measured(curve.T, np.full(curve.T.shape, np.nan), site_sd[:, None], np.ones(1), np.zeros(len(until)))
+    (index, index_sd), (uplift, uplift_sd) = (_contrasts(series, before, start, until) for series in relative)
+    level, zero = np.nan_to_num(curve), np.zeros(curve.shape)
+    return Measured(
+        (level - np.vstack([zero, index])).T,
+        np.vstack([zero, -uplift]).T,
+        index_sd[:, None],
+        uplift_sd[:, None],
+        np.nan_to_num(site_sd, nan=100, posinf=100),
+    )
+
+
+def _contrasts(series: Series, before: Integers, start: int, until: Integers) -> tuple[Floats, Floats]:
+    """Each witness's contrasts, and the noise of one turbine in them."""
+    departure = Departure(series, before, start, int(until[-1]) + 1)
+    first, part = len(departure.reference), departure.series
+    if first < MIN_REFERENCE_DAYS // 2 or first == len(part):
+        return np.full((len(series.values), len(until)), np.nan), np.full(len(until), np.nan)
+    stops = np.maximum(part.days.searchsorted(until, "right"), first)
+    contrasts = part.contrasts(0, first, first, stops)
+    witnesses = np.maximum(np.isfinite(contrasts).sum(axis=0), 1)
+    error = (
+        UNSEEN * part.error(0, first, first, stops, first) / np.sqrt(1 if series.noise.season else 1 + 1 / witnesses)
+    )
+    return contrasts, error
+
+
+def _take_out_weather(values: Floats, weights: Floats, weather: Sequence[Floats]) -> None:
+    """In place: pull stray days in, and take out what the `weather` did.
+
+    Two anemometers feel the cold differently, and wakes reach further in smooth air. The slopes are learnt in the first
+    year from how days differ from the week around them, which a step or a drift does not steer.
+    """
+    seen = np.flatnonzero(weights > 0)
+    if len(seen) < MIN_REFERENCE_DAYS:
+        return
+    root, around = np.sqrt(weights[seen]), median_filter(values[seen], WEEK, mode="nearest")
+    noise = (
+        MAD_TO_SD
+        * np.median(
+            np.abs(np.diff(values[seen][:REFERENCE_DAYS]) * np.minimum(root[1:], root[:-1])[: REFERENCE_DAYS - 1])
+        )
+        + 1e-9
+    )
+    values[seen] = np.clip(values[seen], around - CLIP_SD * noise / root, around + CLIP_SD * noise / root)
+    known = np.array([each[seen] for each in weather if np.isfinite(each[seen]).mean() > 0.9]).reshape(-1, len(seen))
+    known = np.nan_to_num(known - np.nanmean(known[:, :REFERENCE_DAYS], axis=1, keepdims=True))
+    both = np.vstack([values[seen], known])[:, :REFERENCE_DAYS]
+    both = (both - median_filter(both, (1, 2 * WEEK + 1), mode="nearest")) * root[:REFERENCE_DAYS] / noise
+    target, design = np.clip(both[0], -2, 2), both[1:]
+    prior = np.diag(known[:, :REFERENCE_DAYS].var(axis=1) / WEATHER_SD**2 + 1e-9)
+    values[seen] -= np.linalg.solve(design @ design.T + prior, design @ target) @ known
+
+
+def _join(days: Integers, values: Floats, weights: Floats, swaps: set[int]) -> None:
+    """Take out, in place, the step that a new anemometer and its new curve make on each of the days `swaps`."""
+    seen, edges = np.flatnonzero(weights > 0), sorted(swaps)
+    for swap, following in zip(edges, [*edges[1:], np.inf], strict=False):
+        before = seen[days[seen] <= swap][-BASE_DAYS:]
+        after = seen[(days[seen] > swap) & (days[seen] < following)][:MIN_REFERENCE_DAYS]
+        if len(before) and len(after):
+            old, new = (np.average(values[side], weights=weights[side]) for side in (before, after))
+            values[days > swap] += old - new

@@ -1,0 +1,133 @@
+"""A site's turbines watched together, so that one's fault is not put down to another and a shared fall is seen."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fungp.changepoints import BASE_DAYS, Rule
+from fungp.series import middle_two
+from fungp.turbine.changes.episodes import MARKED, SETTLED_DAYS, Episode, Search
+from fungp.turbine.changes.options import MonitorOptions
+from fungp.turbine.changes.signals import Levels, Signals, measure, seasonal_series
+
+MAX_ROUNDS = 3
+SETTLED = 0.5  # a neighbour's levels count as unchanged if no day moved by more than this many points
+
+
+def find_episodes(
+    site: Mapping[str, Signals], options: MonitorOptions
+) -> tuple[dict[str, list[Episode]], dict[str, Levels]]:
+    """Each turbine's episodes, in order of time, and the levels that are taken out of it where it is a neighbour.
+
+    A turbine is first set against its neighbours as they are, and then without their episodes, until those settle.
+    The largest change goes first, since a smaller one may be its echo.
+    """
+    rule, history = Rule(options.threshold, options.min_change_pct), options.min_history_days
+
+    def watch(signals: Signals, known: Mapping[str, Levels]) -> list[Episode]:
+        return (
+            Search(signals, signals.alone(), signals.relative(known), rule).episodes(history)
+            if signals.neighbours
+            else []
+        )
+
+    found = {name: watch(signals, {}) for name, signals in site.items()}
+    known: dict[str, Levels] = {}
+    used: dict[str, dict[str, Levels]] = {name: {} for name in site}
+    order = sorted(site, key=lambda name: (-max((each.peak for each in found[name]), default=0), name))
+    for name in order * MAX_ROUNDS:
+        if any(_differ(known.get(other), used[name].get(other)) for other in site[name].neighbours):
+            used[name] = {other: known[other] for other in site[name].neighbours if other in known}
+            found[name] = watch(site[name], used[name])
+        known.pop(name, None)
+        if levels := _levels(site[name], found[name], MARKED * rule.least):
+            known[name] = levels
+    shared = _shared_falls(site, known, rule, history)
+    for name, signals in site.items():
+        own = shared.get(name, [])
+        own += [
+            each for each in _unwitnessed(signals, known.get(name), rule, history) if not any(map(each.overlaps, own))
+        ]
+        # A gain that passed within weeks was the weather's.
+        lasted = (each for each in (*found[name], *own) if each.kind != "gain" or each.stop - each.start >= BASE_DAYS)
+        found[name] = sorted(lasted, key=lambda each: each.start)
+    return found, known
+
+
+def _levels(signals: Signals, episodes: Sequence[Episode], marked: float) -> Levels | None:
+    """A small unverified episode comes and goes with hindsight, and would take its neighbours' along.
+
+    A wind that differs across the site can lower one uplift after another; only time tells that from hidden losses.
+    """
+    sure = [
+        each
+        for each in episodes
+        if (each.peak >= marked or each.levels[-1].attribution != "unverified")
+        and (each.signal != "uplift" or each.levels[-1].stop - each.start >= 2 * SETTLED_DAYS)
+    ]
+    if not sure:
+        return None
+    power, reading = np.sum([each.course(signals.days) for each in sure], axis=0)
+    return Levels(power, power + reading, (power < -marked) | (np.abs(reading) > marked))
+
+
+def _differ(one: Levels | None, other: Levels | None) -> bool:
+    if one is None or other is None:
+        return one is not other
+    return bool(max(np.abs(one.power - other.power).max(), np.abs(one.curve - other.curve).max()) > SETTLED)
+
+
+def _shared_falls(
+    site: Mapping[str, Signals], known: Mapping[str, Levels], rule: Rule, history: int
+) -> dict[str, list[Episode]]:
+    """Falls of the median of the turbines' own curves, for each turbine whose curve shows half of one.
+
+    A sudden one that spares the power near full load is put down to the anemometers: new software comes to all
+    turbines on one day, and wear or dirt does not.
+    """
+    members = {name: signals for name, signals in site.items() if signals.neighbours}
+    if len(members) < 2:
+        return {}
+    first = next(iter(members.values()))
+    values = np.array([each.own - (known[name].curve if name in known else 0) for name, each in members.items()])
+    weights = np.array([each.weights for each in members.values()])
+    median = np.nan_to_num(np.mean(middle_two(np.where(weights > 0, values, np.nan)), axis=0))
+    series = seasonal_series(first.days, median, np.median(weights, axis=0))
+    shared: dict[str, list[Episode]] = {name: [] for name in members}
+    for fall in (each for each in Search(first, series, None, rule).episodes(history) if each.kind == "loss"):
+        last = np.array([fall.levels[-1].stop - 1])
+        loads = np.array([each.by_load(fall.before, fall.start, last)[0] for each in members.values()])
+        low, high = (middle_two(part.ravel())[0] for part in (loads[:, :2], loads[:, 3:]))
+        if fall.levels[0].change.until is None and high > 0.7 * low:
+            as_reading = [
+                replace(
+                    each,
+                    kind="anemometer",
+                    mean=np.array([0, each.size[0]]),
+                    covariance=np.diag([0, each.size[1] ** 2]),
+                )
+                for each in fall.levels
+            ]
+            fall = replace(fall, levels=tuple(as_reading))
+        for name, signals in members.items():
+            own, whole = (
+                measure(each, None, fall.before, fall.start, last).curves
+                for each in (signals.alone(known.get(name)), series)
+            )
+            if own.item() < whole.item() / 2:
+                shared[name].append(replace(fall, site_wide=True, mark=None))
+    return shared
+
+
+def _unwitnessed(signals: Signals, known: Levels | None, rule: Rule, history: int) -> list[Episode]:
+    """Episodes of the own curve, at times at which no neighbour ran beside the turbine on most days."""
+    series, witnessed = signals.alone(known), signals.relative({})[0].days
+    if len(np.setdiff1d(series.days[-history:], witnessed)) < history / 10 and len(witnessed) > 0.9 * len(series):
+        return []
+
+    def is_alone(days: np.ndarray) -> bool:
+        return bool(2 * np.isin(days, witnessed).sum() < np.isin(days, series.days).sum())
+
+    found = Search(signals, series, None, rule).episodes(history)
+    return [each for each in found if is_alone(np.arange(each.start, each.levels[-1].stop)) or is_alone(each.before)]

@@ -1,0 +1,221 @@
+"""The monitor as an analysis of a site: its episodes, onsets, levels and ageing, and who could be judged."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.special import ndtr, ndtri
+
+from fungp.arrays import Floats, Integers
+from fungp.changepoints import BASE_DAYS, WINDOWS
+from fungp.series import Series, middle_two
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.changes import ageing
+from fungp.turbine.changes.episodes import Episode, blend
+from fungp.turbine.changes.estimate import as_percent
+from fungp.turbine.changes.options import MonitorOptions
+from fungp.turbine.changes.signals import Levels, Signals
+from fungp.turbine.changes.site import find_episodes
+from fungp.turbine.model.own_curve import sensor_days
+from fungp.turbine.tables import Tables, unkeyed
+from fungp.turbine.tables.columns import COUNT, DATE, FLAG, NUMBER, TEXT, TURBINE
+from fungp.turbine.weeks import WEEKS_A_YEAR, monday_of
+
+Row = dict[str, Any]
+
+MIN_ROWS = 36  # under load in a week, for an index
+SPAN = {"since": DATE, "before_start": DATE, "before_end": DATE, "reading_pct": NUMBER, "mark": TEXT}
+"""What an episode's own comparison needs: the days of its last level, those before it, and what else moved."""
+_WORKING = {
+    "found_episodes": {**unkeyed("episodes", TURBINE), **SPAN},
+    # Each day of each episode: the change of power, and of the wind reading. Ageing has no `episode`.
+    "day_levels": {"episode": COUNT, "day": COUNT, "power_pct": NUMBER, "reading_pct": NUMBER, "verified": FLAG},
+}
+WRITES = ("onsets", "levels", "watch", "trends", *_WORKING)
+
+_NOTES = {
+    "no_data": "It has sent no data for the last {lately} days.",
+    "no_wind_reading": "Its anemometer gave no usable reading on most of the last {lately} days.",
+    "short_history": "It is judged once it has {history} days of data.",
+    "few_rows": "It ran normally on fewer than five of the last {lately} days.",
+}
+
+
+def site_signals(turbines: Sequence[Turbine]) -> dict[str, Signals]:
+    """Each turbine's daily sums on one span of days."""
+    daily = {each.asset.turbine: each.table("daily") for each in turbines}
+    seen = np.concatenate([[], *(table["day"].to_numpy() for table in daily.values() if table.height)])
+    days = np.arange(seen.min(), seen.max() + 1, dtype=np.intp) if len(seen) else np.zeros(1, np.intp)
+    swaps = {each.asset.turbine: sensor_days(each.table("events")) for each in turbines}
+    site = {}
+    for turbine, name in zip(turbines, daily, strict=True):
+        north = turbine.table("north_offsets").filter("corrected")["date"].cast(pl.Int32).to_list()
+        site[name] = Signals(name, days, daily[name], turbine.table("daily_pairs"), swaps, north)
+    return site
+
+
+def watch_site(
+    turbines: Sequence[Turbine], *, monitor: MonitorOptions, confidence: float, min_onset_change_pct: float
+) -> Tables:
+    """The tables of WRITES, from each turbine's daily sums."""
+    site = site_signals(turbines)
+    found, known = find_episodes(site, monitor)
+    z = float(ndtri((1 + confidence) / 2))
+    newest = [each.table("ledger_days").filter(pl.col("last_read") > 0)["day"] for each in turbines]
+    now = int(max(days.to_numpy().max(initial=0) for days in newest))
+    steps = {
+        each.asset.turbine: ageing.list_steps(found[each.asset.turbine], each.table("events")) for each in turbines
+    }
+    frames: dict[str, list[pl.DataFrame]] = {name: [] for name in WRITES}
+    for turbine, recorded in zip(turbines, newest, strict=True):
+        name = turbine.asset.turbine
+        signals, episodes = site[name], found[name]
+        trends = ageing.trends(signals, steps[name], steps, confidence)
+        onsets = [onset for each in episodes for onset in _onsets(each, z)]
+        tables: dict[str, Any] = {
+            "found_episodes": [_episode(each, signals, z) | {"episode": at} for at, each in enumerate(episodes)],
+            "day_levels": _day_levels(signals, episodes, trends.get("own")),
+            "onsets": sorted(
+                (e for e in onsets if abs(e["change_pct"]) >= min_onset_change_pct), key=lambda e: e["date"]
+            ),
+            "watch": [_watch(signals, recorded.to_numpy(), now, monitor)],
+            "levels": _levels(signals, episodes, known),
+            "trends": [{"reference": key, **asdict(trend), "note": ageing.NOTES[key]} for key, trend in trends.items()],
+        }
+        for table, rows in tables.items():
+            schema = pl.Schema(_WORKING.get(table) or unkeyed(table, TURBINE))
+            frame = pl.DataFrame(rows).cast(schema) if isinstance(rows, dict) else pl.DataFrame(rows, schema)
+            frames[table].append(frame.with_columns(turbine=pl.lit(name)))
+    return {name: pl.concat(parts).fill_nan(None) for name, parts in frames.items()}
+
+
+def _sized(size: float, error: float, z: float) -> Row:
+    """The p-value allows for the date having been chosen among a year's weeks."""
+    ends = {"": size, "_low": size - z * error, "_high": size + z * error}
+    p_value = min(1.0, float(2 * WEEKS_A_YEAR * ndtr(-abs(size) / max(error, 1e-9))))
+    return {f"change{end}_pct": as_percent(value) for end, value in ends.items()} | {"p_value": p_value}
+
+
+def _episode(episode: Episode, signals: Signals, z: float) -> Row:
+    """A drift's last level is read from its last eight weeks."""
+    first, last = episode.levels[0].change, episode.levels[-1]
+    before = episode.before if len(episode.before) else np.array([episode.start - 1])
+    return {
+        **{name: getattr(episode, name) for name in ("kind", "start", "end", "noticed", "reference", "signal")},
+        **{name: getattr(episode, name) for name in ("site_wide", "mark")},
+        **_sized(*last.size, z),
+        "shape": "step" if first.until is None else "drift",
+        "start_low": first.low,
+        "start_high": first.high,
+        "drift_end": first.until,
+        "attribution": last.attribution,
+        "since": last.change.day if last.change.until is None else min(last.change.until, last.stop - BASE_DAYS),
+        "before_start": int(before[0]),
+        "before_end": int(before[-1]) + 1,
+        "reading_pct": as_percent(-last.mean[1] / signals.elasticity) if last.attribution == "mixed" else 0.0,
+    }
+
+
+def _onsets(episode: Episode, z: float) -> list[Row]:
+    """Its changes and its end, each as a share of the level before it."""
+    onsets, size = [], 0.0
+    for level in episode.levels:
+        change = level.change
+        dates = {"date": change.day, "date_low": change.low, "date_high": change.high, "date_end": change.until}
+        onsets.append({"kind": "step" if change.until is None else "drift", **dates})
+        onsets[-1] |= _sized(level.size[0] - size, level.size[1], z)
+        size = level.size[0]
+    if episode.end is not None:
+        dates = dict.fromkeys(("date", "date_low", "date_high"), episode.end)
+        onsets.append({"kind": "step", **dates, **_sized(-size, episode.levels[-1].size[1], z)})
+    return [onset | {"reference": episode.reference} for onset in onsets]
+
+
+def _day_levels(signals: Signals, episodes: Sequence[Episode], own_trend: ageing.Trend | None) -> dict[str, Any]:
+    """Ageing counts outside the episodes, where its interval lies below zero and it is no faster than ageing is."""
+    days, parts = signals.days, []
+    free = np.ones(len(days), bool)
+    for number, episode in enumerate(episodes):
+        during = (days >= episode.start) & (days < episode.stop)
+        power, reading = episode.course(days[during])
+        sure = episode.levels[-1].attribution != "unverified"
+        parts.append(
+            (number, days[during], power * (episode.kind != "anemometer"), -reading / signals.elasticity, sure)
+        )
+        free &= ~during
+    if own_trend and own_trend.rate_high_pct < 0 and own_trend.rate_pct >= -ageing.FASTEST_AGEING_PCT:
+        aged = own_trend.rate_pct * (days[free] - signals.recorded[0]).clip(0) / ageing.YEAR
+        parts.append((-1, days[free], aged, 0 * aged, False))
+    columns = [np.concatenate([[], *(np.broadcast_to(part[at], len(part[1])) for part in parts)]) for at in range(5)]
+    columns[2:4] = (100 * np.expm1(each / 100) for each in columns[2:4])
+    return dict(zip(_WORKING["day_levels"], columns, strict=True))
+
+
+def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, Levels]) -> dict[str, Any]:
+    """Every week from the first with data to the last, against the days outside all episodes.
+
+    `estimate_pct` is the week's own measure of what `level_pct` fits: by the uplift where the reading moved with the
+    power, by the own curve where no neighbour tells, and else by the index with its share of the uplift.
+    """
+    days, seen = signals.days, signals.days[signals.rows > 0]
+    weeks = np.unique(monday_of(days[(days >= seen.min(initial=2**31)) & (days <= seen.max(initial=0))]))
+    edges = np.append(weeks, weeks[-1:] + 7)
+    fitted, mixed, alone = np.zeros((3, len(days)))
+    for episode in episodes:
+        fitted += episode.course(days)[int(episode.kind == "anemometer")]
+        mixed += sum(level.shape(days) > 0 for level in episode.levels if level.attribution == "mixed")
+        alone += (episode.reference == "own") * (days >= episode.start) * (days < episode.stop)
+    index, uplift = signals.relative(known)
+    healthy = days[fitted == 0]
+    own, relative, power, both = (
+        _weekly(each, edges, healthy) for each in (signals.alone(), index, uplift, blend(index, uplift))
+    )
+    rows, level, mixed, alone, count = (
+        _sums(days, each, edges) for each in (signals.rows, fitted, mixed, alone, 1 + 0 * fitted)
+    )
+    estimate = np.select([2 * mixed > count, (2 * alone > count) | np.isnan(both)], [power, own], both)
+    dots = {"index_pct": own, "relative_index_pct": relative, "uplift_pct": power, "estimate_pct": estimate}
+    return {
+        "week": weeks.astype("datetime64[D]"),
+        "rows": rows,
+        **{name: np.where(rows >= MIN_ROWS, 100 * np.expm1(each / 100), np.nan) for name, each in dots.items()},
+        "level_pct": 100 * np.expm1(level / count / 100),
+    }
+
+
+def _sums(days: Integers, values: Floats, edges: Integers) -> Floats:
+    running = np.concatenate([np.zeros((*values.shape[:-1], 1)), np.cumsum(values, axis=-1)], axis=-1)
+    return np.diff(running[..., np.searchsorted(days, edges)])
+
+
+def _weekly(series: Series, edges: Integers, healthy: Integers) -> Floats:
+    """The median over the witnesses, each against its mean on the `healthy` days."""
+    usual = series.weights * np.isin(series.days, healthy)
+    values = series.values - ((series.values * usual).sum(axis=1) / np.maximum(usual.sum(axis=1), 1e-9))[:, None]
+    totals, weights = (_sums(series.days, each, edges) for each in (values * series.weights, series.weights))
+    return np.asarray(np.mean(middle_two(totals / np.where(weights > 1e-9, weights, np.nan)), axis=0))
+
+
+def _watch(signals: Signals, recorded: Integers, now: int, options: MonitorOptions) -> Row:
+    """`recorded` are the turbine's days with a power reading, and `now` is its site's newest."""
+    lately, needed = now - options.lately_days, WINDOWS[0]
+    alone, (index, uplift) = signals.alone(), signals.relative({})
+    usable = [
+        (int((series.days > lately).sum()) >= needed, reference, int(series.days[-1]))
+        for reference, series in (("neighbours", index), ("neighbours", uplift), ("own", alone))
+        if len(series) and series.days[-1] - series.days[0] >= options.min_history_days
+    ]
+    until = max((last for _, _, last in usable), default=None)
+    if reference_now := next((reference for judged, reference, _ in usable if judged), None):
+        return {"judged": True, "judged_until": until, "reference": reference_now}
+    if not (recorded > lately).any():
+        reason = "no_data"
+    elif signals.has_wind[signals.days > lately].sum() < min(needed, (recorded > lately).sum()) - 1:
+        reason = "no_wind_reading"
+    else:
+        ran_little = usable or (alone.days > lately).sum() < min(needed, len(recorded) - 1)
+        reason = "few_rows" if ran_little else "short_history"
+    note = _NOTES[reason].format(lately=options.lately_days, history=options.min_history_days)
+    return {"judged": False, "judged_until": until, "reason": reason, "note": note}

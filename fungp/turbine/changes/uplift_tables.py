@@ -1,0 +1,118 @@
+"""An uplift as rows of the stored tables, without their keys."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.special import stdtr, stdtrit
+
+from fungp.arrays import Flags, Floats
+from fungp.result import Comparison
+from fungp.turbine.changes.estimate import Measured, as_percent, estimate
+from fungp.turbine.curves.energy import DETECTION_CHANCE, HOURS_A_YEAR
+from fungp.turbine.curves.pair_tables import curve_tables
+from fungp.turbine.model.regression import Changes
+from fungp.turbine.tables import Tables, unkeyed
+from fungp.turbine.tables.columns import FLAG, NUMBER, PAIR, TEXT
+from fungp.turbine.tables.pairs import SIZES, UPLIFT
+from preprocessing.vocabulary import PowerUnit
+
+# Besides the uplift, the estimate: its likeliest `outcome` with that one's size, and whether the site's curves moved.
+UPLIFTS = pl.Schema(
+    {**UPLIFT, **{f"estimate{size}": NUMBER for size in SIZES}, "site_moved": FLAG}
+    | dict.fromkeys(("outcome", "cause", "uplift_note"), TEXT)
+)
+_EMPTY = {name: unkeyed(name, PAIR).to_frame() for name in ("uplift_curves", "uplift_regions", "evidence")}
+LEAST_SE_PCT = 0.01  # for turbines that copy each other exactly
+
+
+def unmeasured(note: str | None) -> Tables:
+    """The tables of a pair that has no uplift."""
+    return {"uplifts": pl.DataFrame([{"uplift_note": note}], UPLIFTS), **_EMPTY}
+
+
+def summary(
+    joint: Changes,
+    changed: Flags,
+    doubt: float,
+    measured: Measured,
+    *,
+    hours: Sequence[float],
+    names: Sequence[str],
+    notes: Sequence[str | None],
+    band: tuple[Comparison, Floats] | None,
+    power_unit: PowerUnit,
+    confidence: float,
+) -> Tables:
+    """`uplifts`, `uplift_curves` and `uplift_regions`. `joint` holds the power against the neighbours that have not
+    `changed`, and `doubt` is the variance (%²) that this choice of them adds."""
+    power = joint.errors[0]
+    change, se = float(joint.pct[0]), max(float(np.sqrt(power @ power + doubt)), LEAST_SE_PCT)
+    margin = se * float(stdtrit(joint.dof, (1 + confidence) / 2))
+    row: dict[str, Any] = {
+        "uplift_se_pct": se,
+        "uplift_p_value": float(2 * stdtr(joint.dof, -abs(change) / se)),
+        "uplift_curve_p_value": band[0].p_value if band else None,
+        "uplift_detectable_pct": margin + se * float(stdtrit(joint.dof, DETECTION_CHANCE)),
+        "uplift_hours_1": hours[0],
+        "uplift_hours_2": hours[1],
+        "references": int((~changed).sum()),
+        "uplift_note": " ".join(filter(None, [*_reference_notes(names, changed), *notes])) or None,
+    }
+    found = estimate(measured)
+    chances = {name: float(chance[0]) for name, chance in found.outcomes().items()}
+    outcome = "steady" if chances.pop("steady") > 0.5 else max(chances, key=chances.__getitem__)
+    (mean, covariance), part = found.given(outcome), int(outcome == "anemometer")
+    reach = margin / se * float(np.sqrt(covariance[part, part]))
+    shared, own = float(found.site[0]), float(measured.curves[0, 0])
+    row |= {"outcome": outcome, "cause": found.attribution(outcome), "site_moved": shared * own > own**2 / 2}
+    for end, side in (("", 0), ("_low", -1), ("_high", 1)):
+        for name, value in (("uplift", change + side * margin), ("estimate", as_percent(mean[part] + side * reach))):
+            row[f"{name}{end}_pct"] = value
+            row[f"{name}{end}_mwh"] = value / 100 * joint.mean * HOURS_A_YEAR / 1000 if power_unit == "kW" else None
+    tables = _EMPTY | {"uplifts": pl.DataFrame([row], UPLIFTS)}
+    if band and band[1] @ band[0].mean1 > 0:
+        tables |= {f"uplift_{name}": table for name, table in curve_tables(*band, power_unit).items()}
+    return tables
+
+
+def evidence(singles: Mapping[str, Changes], changed: Flags, rows: Floats) -> pl.DataFrame:
+    """A row for each neighbour; `rows` are those of each block.
+
+    The signals of `singles` are the turbine's power, the power that its reading gives, the same for the neighbour, and
+    the two readings.
+    """
+    ratios = {  # the columns of a figure and of its error, and the power to which it holds each signal
+        ("power_change", "power_se"): [1, 0, 0, 0, 0],
+        ("wind_change", "wind_se"): [0, 0, 0, 1, -1],
+        ("wind_effect", "wind_effect_se"): [0, -1, 1, 0, 0],
+        ("implied_change", "implied_se"): [1, -1, 1, 0, 0],
+        ("curve_change", "curve_se"): [1, -1, 0, 0, 0],
+        ("neighbour_curve", "neighbour_curve_se"): [0, 0, -1, 0, 0],
+    }
+    records = []
+    for (name, single), flag in zip(singles.items(), changed.tolist(), strict=True):
+        count = round(float(rows @ np.isfinite(single.predicted)))
+        record = {"neighbour": name, "rows": count, "energy_share_pct": 100.0, "changed": flag}
+        factors = np.maximum(1 + single.pct / 100, 0.01)
+        for (column, error), powers in ratios.items():
+            ratio = float(np.prod(factors**powers))
+            record[f"{column}_pct"] = 100 * (ratio - 1)
+            record[f"{error}_pct"] = ratio * float(np.linalg.norm(powers / factors @ single.errors))
+        records.append(record)
+    return pl.DataFrame(records, _EMPTY["evidence"].schema)
+
+
+def _reference_notes(names: Sequence[str], changed: Flags) -> list[str]:
+    kept = [name for name, flag in zip(names, changed, strict=True) if not flag]
+    left_out, notes = [name for name in names if name not in kept], []
+    if len(left_out) == 1:
+        notes.append(f"{left_out[0]} changed itself and is left out of the uplift.")
+    elif left_out:
+        notes.append(
+            f"{', '.join(left_out[:-1])} and {left_out[-1]} changed themselves and are left out of the uplift."
+        )
+    if len(kept) == 1:
+        notes.append(f"The uplift is against {kept[0]} alone, so it is a difference between two turbines.")
+    return notes

@@ -1,0 +1,1 @@
+"""What kind of fault an episode is, from the signals that moved with it."""

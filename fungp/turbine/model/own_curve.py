@@ -1,0 +1,183 @@
+"""Expected power by the turbine's own wind: a binned curve, and an effect of each direction.
+
+    expected = curve(wind speed) + sensitivity(curve) · effect(direction)
+
+It is fitted anew after each change of anemometer in `events.csv`.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from fungp.arrays import Floats, Integers
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.binned_curve import binned_curve, continued, speed_bins
+from fungp.turbine.model import fitting
+from fungp.turbine.model.hours import floats, in_order
+from fungp.turbine.model.north import turned_back
+from fungp.turbine.states.signs import full_power
+from fungp.turbine.tables import Tables
+
+SPEEDS = np.arange(0, 30, 0.125)  # m/s
+# The cells of a day's energy: by direction, and by load. Finer sectors lowered the noise of neither real farm.
+SECTORS, LOADS = 12, 5
+WEATHER = ("temperature", "gustiness", "log_load")  # °C, the rows' spread over their mean wind, and ln of the load
+_CELLS = pl.Array(pl.Float32, SECTORS + LOADS)
+_DAILY: dict[str, Any] = {
+    "day": pl.Int32,  # since 1970
+    "has_wind": pl.Boolean,
+    "hours": pl.Float64,  # of normal running, calm ones too
+    "rows": pl.Int32,  # under load
+    **dict.fromkeys(("actual", "expected", "sensitivity"), pl.Float64),  # under load, in hours at full power
+    **dict.fromkeys(("pitch", "yaw_error"), pl.Float64),  # degrees, at part load
+    "temperature": pl.Float64,
+    **dict.fromkeys(("actual_cells", "expected_cells"), _CELLS),
+}
+DAILY = pl.Schema(_DAILY)
+FITTED = pl.Schema(
+    {"hour": pl.Int32}
+    | dict.fromkeys(("share", "load", "direction", "cap", "any_wind", "due", "possible", *WEATHER[:2]), pl.Float32)
+)
+"""Each hour, in shares of full power. `due` is for the measured wind, and `possible` for `any_wind`."""
+
+
+@dataclass(frozen=True)
+class OwnCurve:
+    """From `first_day` (since 1970) on: the load at each of SPEEDS that was seen, and the directions' effects."""
+
+    first_day: int
+    loads: Floats
+    effects: Floats
+
+    def at(self, wind: Floats, direction: Floats, spread: Floats | float = 0.0, like: Floats | None = None) -> Floats:
+        """The load in wind (m/s) that varies by `spread`. Above the speeds that it has seen, it goes `like` this."""
+        loads = continued(SPEEDS, self.loads, like)
+        due = (np.interp(wind - spread, SPEEDS, loads) + np.interp(wind + spread, SPEEDS, loads)) / 2
+        return fitting.with_sectors(due, direction, self.effects)
+
+
+def fit_own_curve(turbine: Turbine) -> Tables:
+    """The working tables `own_curves`, `fitted` and `daily`."""
+    offsets, swaps = turbine.table("north_offsets"), sensor_days(turbine.table("events"))
+    return own_tables(in_order(turbine.table("hours")), full_power(turbine), offsets, swaps)
+
+
+def sensor_days(events: pl.DataFrame) -> tuple[int, ...]:
+    """The days (since 1970) on which the turbine's anemometer was changed, or on which that work ended."""
+    done = events.filter(kind="sensor").select(pl.coalesce("end", "start").dt.epoch("d"))
+    return tuple(done.to_series().unique().sort())
+
+
+def read_curves(table: pl.DataFrame) -> list[OwnCurve]:
+    """The table `own_curves`, in order of time."""
+    rows = table.select("first_day", "loads", "effects").rows() if table.height else []
+    return [OwnCurve(day, np.array(loads), np.array(effects)) for day, loads, effects in rows]
+
+
+def load_by_wind(
+    curves: Sequence[OwnCurve],
+    day: Integers,
+    wind: Floats,
+    direction: Floats,
+    spread: Floats | None = None,
+    like: Floats | None = None,
+) -> Floats:
+    """The expected load, each day by the curve that holds then; NaN without any."""
+    load = np.full(len(day), np.nan)
+    part = np.maximum(np.searchsorted([curve.first_day for curve in curves], day, "right") - 1, 0)
+    for place, curve in enumerate(curves):
+        at = slice(None) if len(curves) == 1 else part == place
+        load[at] = curve.at(wind[at], direction[at], 0.0 if spread is None else spread[at], like)
+    return load
+
+
+def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: Sequence[int] = ()) -> Tables:
+    """From a turbine's `hours`, its `full` power, its north offsets and the days on which its anemometer was changed.
+
+    Wind speed is normalised only where air density has one source throughout: a change of source would be a step.
+    """
+    if hours.is_empty() or not full:
+        return {}
+    day, share = hours["hour"].to_numpy() // 24, floats(hours, "share")
+    load, spread = floats(hours, "power") / full, floats(hours, "wind_spread")
+    measured, normalised = floats(hours, "measured_wind_speed"), floats(hours, "wind_speed")
+    direction = turned_back(floats(hours, "wind_direction"), day, offsets)
+    first = (share > 0) & fitting.model_hours(day)
+    usual_air = normalised[first].sum() / measured[first].sum() if measured[first].sum() > 0 else 1.0
+    one_source = hours["density_source"].unique_counts().to_numpy().max() >= 0.99 * hours.height
+    wind = normalised if one_source else usual_air * measured
+    curves = []
+    for begin, stop in zip((-1, *swaps), (*swaps, day[-1] + 1), strict=True):
+        at = np.flatnonzero((day > begin) & (day < stop) & (share > 0))
+        if curve := _fit(day[at], wind[at], spread[at], direction[at], load[at]):
+            curves.append(replace(curve, first_day=begin + 1))
+    share = share * ~np.isin(day, swaps)
+    any_wind = floats(hours, "any_wind")
+    fitted = {
+        "hour": hours["hour"],
+        "share": share,
+        "load": load,
+        "direction": direction,
+        "cap": floats(hours, "cap") / full,
+        "any_wind": any_wind,
+        "due": load_by_wind(curves, day, usual_air * measured, direction, spread),
+        "temperature": hours["temperature"],
+        "gustiness": spread / np.maximum(measured, 1),
+        "possible": load_by_wind(curves, day, any_wind, direction),
+    }
+    stored = [{**vars(curve), "loads": curve.loads.tolist(), "effects": curve.effects.tolist()} for curve in curves]
+    return {
+        "own_curves": pl.DataFrame(stored),
+        "fitted": pl.DataFrame(fitted).select(FITTED.names()).cast(FITTED),
+        "daily": _daily(hours, share, load, load_by_wind(curves, day, wind, direction, spread), direction),
+    }
+
+
+def _fit(day: Integers, wind: Floats, spread: Floats, direction: Floats, load: Floats) -> OwnCurve | None:
+    """To the first year, and to any later hours in stronger wind than that had."""
+    if not len(day):
+        return None
+    model, bins = fitting.model_hours(day), speed_bins(np.maximum(wind, 0))
+    seen = np.flatnonzero(np.bincount(bins[model]) >= fitting.MIN_BIN_HOURS)
+    model |= bins > seen.max(initial=0)
+    day, bins = day[model], bins[model]
+    wind, spread, direction, load = (each[model] for each in (wind, spread, direction, load))
+    rough = binned_curve(wind, load, bins, min_rows=fitting.MIN_BIN_HOURS)
+    if len(rough.powers) < 2 or rough.powers.max() <= 0:
+        return None
+    # The wind varies within an hour and the curve bends, so average two points on it; then mend what that smoothed.
+    due = (rough.at(wind - spread) + rough.at(wind + spread)) / 2
+    load = fitting.levelled(day, load, due)
+    mend = binned_curve(wind, load - due, bins, min_rows=fitting.MIN_BIN_HOURS)
+    effects = fitting.fit_sectors(due + mend.at(wind), load, direction, 2 * SECTORS)
+    return OwnCurve(0, rough.at(SPEEDS) + mend.at(SPEEDS), effects)
+
+
+def _daily(hours: pl.DataFrame, share: Floats, load: Floats, expected: Floats, direction: Floats) -> pl.DataFrame:
+    days, starts, day = np.unique(hours["hour"].to_numpy() // 24, return_index=True, return_inverse=True)
+    sums: dict[str, Any] = {
+        "day": days,
+        "has_wind": np.logical_or.reduceat(np.isfinite(floats(hours, "any_wind")), starts),
+        "hours": np.bincount(day, share * np.isfinite(expected)),
+    }
+    at = np.flatnonzero((expected >= fitting.MIN_LOAD) & (share > 0))
+    day, share, load, expected = day[at], share[at], load[at], expected[at]
+    sums["rows"] = np.bincount(day, hours["rows"].to_numpy()[at], len(days))
+    sums["sensitivity"] = np.bincount(day, fitting.sensitivity(expected) * share, len(days))
+    sector = (np.nan_to_num(direction[at]) * SECTORS / 360).astype(np.intp) % SECTORS
+    band = SECTORS + np.minimum(expected * LOADS, LOADS - 1).astype(np.intp)
+    for name, energy in (("actual", load * share), ("expected", expected * share)):
+        cells = sum(np.bincount(day * _CELLS.size + cell, energy, len(days) * _CELLS.size) for cell in (sector, band))
+        sums |= {name: np.bincount(day, energy, len(days)), f"{name}_cells": np.reshape(cells, (len(days), -1))}
+    sums["temperature"] = fitting.daily_mean(day, floats(hours, "temperature")[at], expected * share, len(days))
+    fine_pitch = (
+        hours[at].select("pitch", "yaw_error").with_columns(place=day).filter((expected > 0.1) & (expected < 0.5))
+    )
+    medians = pl.DataFrame({"place": np.arange(len(days))}).join(
+        fine_pitch.fill_nan(None).group_by("place").median(), on="place", how="left", maintain_order="left"
+    )
+    sums |= medians.to_dict()
+    return pl.DataFrame(sums).select(DAILY.names()).cast(DAILY)

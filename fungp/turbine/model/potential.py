@@ -1,0 +1,73 @@
+"""Potential power: what a turbine would have given in normal running, as it is at that time."""
+
+import numpy as np
+import polars as pl
+from scipy.ndimage import uniform_filter1d
+
+from fungp.arrays import Floats, Integers
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.calendar import DAY, HOUR, seconds
+from fungp.turbine.model import fitting
+from fungp.turbine.model.north import turned_back
+from fungp.turbine.model.own_curve import load_by_wind, read_curves
+from fungp.turbine.states.signs import full_power
+from fungp.turbine.states.weather import CUT_OUT
+from preprocessing.filters.series import column
+
+READS = ("ratings", "north_offsets", "own_curves", "daily", "by_neighbours")
+NEAR_DAYS = 15  # a curve moves with the season and with any fault, so a day is costed by the running around it
+
+
+def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame) -> Floats:
+    """At `times` (seconds since 1970), in the turbine's unit; NaN where nothing tells it.
+
+    Where `readings` has a `wind_speed`, it is the own curve there, and 0 beyond cut-out. Elsewhere the neighbours tell
+    it. A turbine that has never reached its rated power borrows the shape of a neighbour's curve, and one that has
+    never run borrows all of it.
+    """
+    theirs = [curve for other in turbine.neighbours.values() for curve in read_curves(other.table("own_curves"))]
+    like = max(theirs, key=lambda curve: round(curve.loads.max(), 1), default=None)
+    curves = read_curves(turbine.table("own_curves")) or ([like] if like else [])
+    day = times // DAY
+    wind = column(readings, "wind_speed") * (1 + _level(turbine.table("daily"), day) / 3)
+    direction = turned_back(column(readings, "wind_direction"), day, turbine.table("north_offsets"))
+    load = load_by_wind(curves, day, wind, direction, like=like.loads if like and like.loads.max() > 0.95 else None)
+    load = np.where(
+        np.isnan(wind), load_by_neighbours(turbine, times), load * ~(column(readings, "measured_wind_speed") >= CUT_OUT)
+    )
+    return np.asarray(load.clip(0) * (full_power(turbine) or np.nan))
+
+
+def load_by_neighbours(turbine: Turbine, times: Integers) -> Floats:
+    """The share of full power that the neighbours lead one to expect, in the hour of each time."""
+    if (table := turbine.table("by_neighbours")).is_empty():
+        return np.full(len(times), np.nan)
+    hours = table["hour"].to_numpy()
+    at = np.minimum(hours.searchsorted(times // HOUR), len(hours) - 1)
+    return np.where(hours[at] == times // HOUR, table["load"].to_numpy()[at], np.nan).astype(np.float64)
+
+
+def _level(daily: pl.DataFrame, day: Integers) -> Floats:
+    """By how much the normal running around each day lay above the curve, as a share of the wind's power."""
+    if daily.is_empty():
+        return np.zeros(len(day))
+    days = daily["day"].to_numpy()
+    excess, weight = (
+        uniform_filter1d(np.bincount(days - days[0], values.to_numpy()), 2 * NEAR_DAYS + 1, mode="constant")
+        for values in (daily["actual"] - daily["expected"], daily["sensitivity"])
+    )
+    level = excess / (weight + fitting.SECTOR_PRIOR / NEAR_DAYS)
+    return np.asarray(np.interp(day - days[0], np.arange(len(level)), level))
+
+
+def with_expected_power(turbine: Turbine) -> pl.DataFrame:
+    """All of a turbine's rows, with `expected_power` and `neighbours_power`, as `Farm.rows` describes them."""
+    rows = turbine.rows().drop("rows_read", "rows_repeated", strict=False)
+    times, readings = seconds(rows["timestamp"]), rows.with_columns(pl.when("valid").then("wind_speed"))
+    expected = {
+        "expected_power": potential_power(turbine, times, readings),
+        "neighbours_power": load_by_neighbours(turbine, times) * full_power(turbine),
+    }
+    return rows.with_columns(
+        pl.col(pl.Enum).cast(pl.String), *(pl.Series(*each, nan_to_null=True) for each in expected.items())
+    )

@@ -1,1 +1,0 @@
-"""A turbine's performance over time."""

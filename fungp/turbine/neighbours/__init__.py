@@ -1,1 +1,0 @@
-"""A turbine against its neighbours: choosing them, north offsets and the cause of a change."""

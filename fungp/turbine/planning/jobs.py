@@ -1,0 +1,189 @@
+"""The jobs of each declared analysis follow from its scope. Whoever runs them, their tables go to the turbines."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime
+from functools import cache
+from operator import attrgetter
+
+import polars as pl
+
+from fungp.turbine.analysis import BY_ROW, OUTSIDE, Analysis
+from fungp.turbine.planning.outcome import Failure, Fault, Outcome, deal
+from fungp.turbine.planning.record import Piece, Record
+from fungp.turbine.planning.view import TurbineView
+from fungp.turbine.tables import SCHEMAS, Tables, conform, stack
+from fungp.turbine.tables.columns import PAIR, TEXT, TIME
+from preprocessing.periods import Period
+
+_OUTSIDE = Period(OUTSIDE, datetime(1970, 1, 1, tzinfo=UTC), datetime(3000, 1, 1, tzinfo=UTC))
+_PERIOD_KEYS = {"period": ("period",), "site_period": ("period",), "pair": ("period_1", "period_2")}
+
+
+@dataclass(frozen=True)
+class Job:
+    """An analysis's function with its settings, on one turbine or on those of a site; `keys` join its tables."""
+
+    run: Callable[..., Tables]
+    settings: Mapping[str, object]
+    subject: TurbineView | tuple[TurbineView, ...]
+    keys: Mapping[str, str | None]
+    writes: tuple[str, ...]
+
+    def tables(self) -> Tables:
+        """Do the job. Its tables are in their stored form, and those without rows are left out."""
+        views = self.subject
+        tables = self.run(
+            views.open() if isinstance(views, TurbineView) else [v.open() for v in views], **self.settings
+        )
+        if undeclared := tables.keys() - set(self.writes):
+            raise ValueError(f"{self.run.__name__} does not declare that it writes {sorted(undeclared)}")
+        return keyed(tables, **self.keys)
+
+
+Runner = Callable[[Analysis, Sequence[Job]], Sequence[dict[str, Piece] | Failure]]
+"""Gives each job's tables, or why there are none."""
+
+
+def keyed(tables: Tables, **keys: str | None) -> Tables:
+    """Those of the tables that have rows, with the key columns and in their stored form."""
+    stored = {}
+    for name, frame in tables.items():
+        if frame.height:
+            columns = [
+                pl.Series(key, [value], pl.String).new_from_index(0, frame.height) for key, value in keys.items()
+            ]
+            whole = frame if name in BY_ROW else pl.DataFrame(frame.to_dict() | {each.name: each for each in columns})
+            stored[name] = conform(name, [whole]).rechunk()
+    return stored
+
+
+def settings_of(analysis: Analysis, settings: object) -> dict[str, object]:
+    """The keywords of an analysis's function."""
+    return {name.rpartition(".")[2]: attrgetter(name)(settings) for name in analysis.settings}
+
+
+def run_analyses(analyses: Sequence[Analysis], outcomes: Sequence[Outcome], settings: object, runner: Runner) -> None:
+    """Run those of every scope but `run`, in order."""
+    sites: dict[str, dict[str, Outcome]] = defaultdict(dict)
+    for outcome in outcomes:
+        sites[outcome.asset.site][outcome.asset.turbine] = outcome
+    wanted = [site for site in sites.values() if any(outcome.chosen for outcome in site.values())]
+    shared = _site_wide(analyses)
+    for analysis in (each for each in analyses if each.scope != "run"):
+        keywords = settings_of(analysis, settings)
+        planned = [each for site in wanted for each in _plan(analysis, site, keywords, analysis.name in shared)]
+        results = iter(runner(analysis, [job for *_, job in planned if isinstance(job, Job)]))
+        for owners, periods, settled, job in planned:
+            result = next(results) if isinstance(job, Job) else job
+            if not isinstance(result, dict):
+                for outcome in owners:
+                    outcome.faults.append(Fault(analysis, periods, result))
+                continue
+            for name, piece in result.items():
+                piece = replace(piece, periods=periods, settled=settled if analysis.both_cuts else None)
+                if analysis.scope.startswith("site"):
+                    deal(name, piece, owners)
+                else:
+                    owners[0].tables[name].append(piece)
+
+
+def aggregate(analyses: Sequence[Analysis], outcomes: Sequence[Outcome], settings: object) -> Tables:
+    """Every stored table of these turbines, after the `run` analyses. None of this is cached.
+
+    A `run` analysis may also read `pairs`, all that were planned, and `failures`, a row for each job that gave nothing.
+    """
+    last = [analysis for analysis in analyses if analysis.scope == "run"]
+    tables = {
+        name: stack(name, [piece.read() for each in outcomes for piece in each.tables[name] if not piece.settled])
+        for name in dict.fromkeys([*SCHEMAS, *(name for analysis in last for name in analysis.reads)])
+    }
+    pairs, failures = [], []
+    for outcome in outcomes:
+        key = outcome.asset.site, outcome.asset.turbine
+        pairs += [(*key, first.name, second.name, first.start, second.end) for first, second in outcome.pairs]
+        failures += [
+            (*key, *(*fault.periods, None, None)[:2], fault.analysis.name, fault.failure.message)
+            for fault in outcome.faults
+        ]
+    tables["pairs"] = pl.DataFrame(pairs, {**PAIR, "start": TIME, "end": TIME}, orient="row")
+    tables["failures"] = pl.DataFrame(failures, {**PAIR, "analysis": TEXT, "message": TEXT}, orient="row")
+    for analysis in last:
+        written = analysis.run({name: tables[name] for name in analysis.reads}, **settings_of(analysis, settings))
+        tables |= {name: conform(name, [written[name]]) for name in analysis.writes}
+    return {name: tables[name] for name in SCHEMAS}
+
+
+def needed_for(analyses: Sequence[Analysis], tables: Iterable[str]) -> list[Analysis]:
+    """Those of the analyses on which these tables rest, in order."""
+    wanted, needed = set(tables), []
+    for analysis in reversed(analyses):
+        if wanted.intersection(analysis.writes):
+            needed.append(analysis)
+            wanted.update(analysis.needs, ["neighbours"] * analysis.neighbours)
+    return needed[::-1]
+
+
+def _site_wide(analyses: Sequence[Analysis]) -> set[str]:
+    """The analyses that must run on a chosen turbine's whole site, because a later one reads their tables there."""
+    names: set[str] = set()
+    read: set[str] = set()
+    for analysis in reversed(analyses):
+        if read.intersection(analysis.writes) and analysis.scope != "run":
+            names.add(analysis.name)
+        if analysis.name in names or analysis.neighbours or analysis.scope.startswith("site"):
+            read.update(analysis.needs)
+    return names
+
+
+def _plan(
+    analysis: Analysis, site: Mapping[str, Outcome], keywords: Mapping[str, object], everyone: bool
+) -> Iterator[tuple[list[Outcome], tuple[str, ...], bool, Job | Failure]]:
+    """The jobs at one site, each with whose it is, its periods, and whether it is a second cut of an open period.
+
+    A neighbour, or a member of the site, whose own job failed is left out.
+    """
+
+    def job(subject: TurbineView | tuple[TurbineView, ...], periods: Sequence[str], **keys: str) -> Job:
+        named = dict(zip(_PERIOD_KEYS.get(analysis.scope, ()), (name or None for name in periods), strict=True))
+        return Job(analysis.run, keywords, subject, {**keys, **named}, analysis.writes)
+
+    @cache  # a turbine is the neighbour of several
+    def view(name: str, scope: tuple[Period, ...], settled: bool) -> TurbineView | Failure:
+        weekly = analysis.weekly or analysis.scope in ("pair", "site_period")
+        return site[name].view(analysis, scope, weekly=settled if analysis.both_cuts else weekly)
+
+    together = analysis.scope.startswith("site")
+    members: dict[tuple[tuple[str, ...], bool], dict[Outcome, TurbineView]] = defaultdict(dict)
+    for name, outcome in site.items():
+        if not (everyone or outcome.chosen or together):
+            continue
+        others = outcome.table("neighbours")["neighbour"].to_list() if analysis.neighbours else []
+        for scope, settled in _scopes(analysis, outcome):
+            own, periods = view(name, scope, settled), tuple(period.name for period in scope)
+            if not isinstance(own, TurbineView):
+                yield [outcome], periods, settled, own
+            elif together:
+                members[periods, settled][outcome] = own
+            else:
+                seen = tuple(each for other in others if isinstance(each := view(other, scope, settled), TurbineView))
+                keys = {"site": outcome.asset.site, "turbine": name}
+                yield [outcome], periods, settled, job(replace(own, neighbours=seen), periods, **keys)
+    for (periods, settled), views in members.items():
+        yield list(views), periods, settled, job(tuple(views.values()), periods, site=next(iter(views)).asset.site)
+
+
+def _scopes(analysis: Analysis, outcome: Outcome) -> Sequence[tuple[tuple[Period, ...], bool]]:
+    record = outcome.record
+    if analysis.scope == "pair":
+        return [(pair, False) for pair in outcome.pairs]
+    if analysis.scope not in _PERIOD_KEYS:
+        return [((), False)]
+    periods = outcome.periods
+    if isinstance(record, Record) and (analysis.scope == "period" or analysis.both_cuts):
+        wanted = {name for name, each in record.whole.items() if each.facts.rows}
+        wanted |= {period.name for period in periods if analysis.empty_periods}
+        periods = tuple(period for period in (*periods, _OUTSIDE) if period.name in wanted)
+    open_ones = record.settled if analysis.both_cuts and isinstance(record, Record) else {}
+    return [((each,), False) for each in periods] + [((each,), True) for each in periods if each.name in open_ones]

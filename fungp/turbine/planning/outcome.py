@@ -1,0 +1,133 @@
+"""What a run has of each turbine so far."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import polars as pl
+
+from fungp.turbine.analysis import Analysis
+from fungp.turbine.planning.record import Piece, Record
+from fungp.turbine.planning.view import TurbineView
+from fungp.turbine.tables import conform, stack
+from preprocessing.errors import InputError
+from preprocessing.periods import Period, PeriodOptions, period_pairs
+from preprocessing.vocabulary import Asset
+
+
+class Failure(Protocol):
+    """Why a job gave nothing."""
+
+    @property
+    def message(self) -> str: ...
+
+
+@dataclass(frozen=True)
+class Fault:
+    """A job of an analysis that failed, or that could not run because an earlier one did."""
+
+    analysis: Analysis
+    periods: tuple[str, ...]
+    failure: Failure
+
+
+@dataclass(eq=False)
+class Outcome:
+    """A turbine's record, or why there is none, and its tables. One that is not `chosen` only serves others."""
+
+    asset: Asset
+    record: Record | Failure
+    periods: tuple[Period, ...]
+    pairs: tuple[tuple[Period, Period], ...]
+    chosen: bool = True
+    tables: dict[str, list[Piece]] = field(default_factory=lambda: defaultdict(list))
+    faults: list[Fault] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        for name, piece in self.record.tables.items() if isinstance(self.record, Record) else ():
+            self.tables[name].append(piece)
+
+    def table(self, name: str) -> pl.DataFrame:
+        """Its rows of one table."""
+        return stack(name, [piece.read() for piece in self.tables[name] if not piece.settled])
+
+    def view(self, analysis: Analysis, scope: tuple[Period, ...], *, weekly: bool = False) -> TurbineView | Failure:
+        """What a job on these periods (on all time, where there are none) may see; or why it cannot run.
+
+        With `weekly`, a period that is still open ends with its last whole week.
+        """
+        if not isinstance(self.record, Record):
+            return self.record
+        names = tuple(period.name for period in scope)
+        needed = {*analysis.needs, *["neighbours"] * analysis.neighbours} - set(analysis.optional)
+        for fault in self.faults:
+            if needed.intersection(fault.analysis.writes) and _within(fault.periods, names):
+                return fault.failure
+        settled = self.record.settled if weekly else {}
+        rows = {name: each for name, each in {**self.record.whole, **settled}.items() if name in names or not scope}
+        tables = {name: tuple(_cut(self.tables[name], scope, settled)) for name in analysis.needs}
+        return TurbineView(self.record, rows, scope or self.periods, () if scope else self.pairs, tables)
+
+
+def plan_outcomes(
+    records: Mapping[Asset, Record | Failure], chosen: set[Asset], periods: Sequence[Period], options: PeriodOptions
+) -> list[Outcome]:
+    """Every turbine gets the periods in which its site has rows, so one with a year missing keeps its place."""
+    of_site: dict[str, set[str]] = defaultdict(set)
+    for asset, record in records.items():
+        if isinstance(record, Record):
+            of_site[asset.site].update(record.periods)
+    of_fleet = set().union(*of_site.values())
+    covered = [period for period in periods if period.name in of_fleet]
+    if len(covered) < (2 if options.ranges else 1):  # named periods ask for a comparison
+        held = f"only the period {covered[0].name}" if covered else "none of the periods"
+        raise InputError(f"periods.ranges: the input covers {held}. Name two that lie within the data.")
+
+    outcomes = []
+    for asset, record in records.items():
+        names = of_site[asset.site] if len(of_site[asset.site]) > bool(options.ranges) else of_fleet
+        wanted = record.baseline if isinstance(record, Record) else options.baseline
+        own = tuple(period for period in periods if period.name in names or period.name == wanted)
+        baseline = next((period for period in own if period.name == wanted), own[0])
+        outcomes.append(Outcome(asset, record, own, period_pairs(own, options, baseline), asset in chosen))
+    asked = [each for each in outcomes if each.chosen]
+    if any(len(each.periods) > 1 for each in asked) and not any(each.pairs for each in asked):
+        raise InputError(f'periods.pairs = "{options.pairs}" gives no pair of these periods. Set it to "all".')
+    return outcomes
+
+
+def deal(name: str, piece: Piece, outcomes: Sequence[Outcome]) -> None:
+    """Give each turbine its rows of a table. An absent or null `site` or `turbine` stands for all."""
+    table = conform(name, [piece.read()])
+    keys = [key for key in ("site", "turbine") if key in table.columns]
+    parts = table.partition_by(keys, as_dict=True) if keys and not any(map(pl.Series.has_nulls, table[keys])) else None
+    for outcome in outcomes:
+        own = {"site": outcome.asset.site, "turbine": outcome.asset.turbine}
+        if parts is None:
+            rows = table.filter(True, *(pl.col(key).fill_null(own[key]) == own[key] for key in keys))
+        else:
+            rows = parts.get(tuple(own[key] for key in keys), table.clear())
+        if rows.height:
+            keyed = rows.with_columns(**{key: pl.lit(value) for key, value in own.items()})
+            outcome.tables[name].append(Piece(keyed, "", piece.periods, piece.settled))
+
+
+def _within(periods: Iterable[str], scope: Sequence[str]) -> bool:
+    return not scope or set(periods) <= set(scope)
+
+
+def _cut(pieces: Sequence[Piece], scope: Sequence[Period], settled: Mapping[str, object]) -> Iterable[Piece]:
+    """Leave out what concerns other periods or later days, so that new data leave the jobs of old periods cached."""
+    names = [period.name for period in scope]
+    for piece in pieces:
+        if piece.periods or not scope:
+            is_cut = piece.settled is not None and any(name in settled for name in piece.periods)
+            if _within(piece.periods, names) and bool(piece.settled) == is_cut:
+                yield piece
+            continue
+        rows, end = piece.read(), max(period.end for period in scope)
+        keep = [pl.col(key).fill_null("").is_in(names) for key in ("period", "period_1", "period_2") if key in rows]
+        keep += [pl.col(key).cast(pl.Date) <= end.date() for key in ("date", "start") if key in rows]
+        if (rows := rows.filter(keep) if keep else rows).height:
+            yield Piece(rows)

@@ -1,0 +1,61 @@
+"""The part of a turbine's record and tables that one job may see."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from fungp.turbine.analysis import OUTSIDE, Turbine
+from fungp.turbine.planning.record import PeriodRows, Piece, Record
+from fungp.turbine.tables import stack
+from preprocessing.periods import Period
+
+
+@dataclass(frozen=True)
+class TurbineView:
+    """Fit to send to another process. `rows` are those of the periods in scope."""
+
+    record: Record
+    rows: Mapping[str, PeriodRows]
+    periods: tuple[Period, ...]
+    pairs: tuple[tuple[Period, Period], ...]
+    tables: Mapping[str, tuple[Piece, ...]]
+    neighbours: tuple["TurbineView", ...] = ()
+
+    @property
+    def rated_power(self) -> float:
+        """The largest that the periods in scope show."""
+        return max((each.facts.rated_power for each in self.rows.values()), default=0.0)
+
+    def key(self) -> object:
+        """All that `open` gives, by content."""
+        rows = [(name, each.rows.key()) for name, each in self.rows.items()]
+        tables = {name: [piece.key() for piece in pieces] for name, pieces in self.tables.items()}
+        facts = self.record.asset, self.record.power_unit, self.rated_power, self.periods, self.pairs
+        return facts, rows, tables, [neighbour.key() for neighbour in self.neighbours]
+
+    def open(self) -> Turbine:
+        """The turbine as an analysis takes it."""
+        neighbours = {view.record.asset.turbine: view.open() for view in self.neighbours}
+        facts = self.record.asset, self.record.power_unit, self.rated_power, self.periods, self.pairs
+        return Turbine(*facts, self._rows, self._table, neighbours)
+
+    def _rows(self, period: str | None = None, columns: Collection[str] | None = None) -> pl.DataFrame:
+        states = {piece.periods[0]: piece for piece in self.tables.get("states", ())}
+        frames = []
+        for name, each in self.rows.items():
+            if period in (name, None) and each.facts.rows:
+                decided = states[name].read(columns).to_dict() if name in states else {}
+                frames.append(pl.DataFrame(each.rows.read(columns).to_dict() | decided))
+        if not frames:
+            return self.record.whole[OUTSIDE].rows.read(columns).clear()
+        if len(frames) == 1:
+            return frames[0].rechunk()
+        rows = pl.concat(frames, how="diagonal")
+        in_order = "timestamp" not in rows.columns or rows["timestamp"].is_sorted()
+        return (rows if in_order else rows.sort("timestamp", maintain_order=True)).rechunk()
+
+    def _table(self, name: str) -> pl.DataFrame:
+        if name not in self.tables:
+            raise KeyError(f"the analysis does not declare that it reads the table {name}")
+        return stack(name, [piece.read() for piece in self.tables[name]])

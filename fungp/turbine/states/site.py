@@ -1,0 +1,168 @@
+"""Which stops and limits a site shares, from each turbine's signs, a byte a row.
+
+Faults strike turbines one by one, and orders strike them together. So at each moment the turbines that are held are
+counted against those that run above their level, which proves that no such order binds them.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy.ndimage import maximum_filter1d, uniform_filter1d
+
+from fungp.arrays import Flags, Floats, Integers
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.states.expectation import AT_LIMIT
+from fungp.turbine.states.signs import Sign
+from fungp.turbine.tables import Tables
+from preprocessing.filters.series import runs, spans, sums, usual_step
+
+# Minutes. Turbines obey an order within the first, and a hold's ragged edges reach as far as the second.
+TOGETHER, RAGGED = 30, 120
+SOLO_MINUTES = 180  # standing while the others run; a park controller rotates its stops sooner
+ICY_MINUTES = 720  # ice may stop a site before it has slowed it
+QUORUM = 3  # turbines held at once, unless two are all that have wind; two faults do overlap
+STEERED = 0.1  # the site's sum moves by this share of the variance that its turbines would give it independently
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """A site's signs and loads (shares of rated power), as turbines by the moments at which any has a row."""
+
+    minutes: Integers
+    step: int
+    sign: NDArray[np.int8]
+    load: NDArray[np.float32]
+
+    def near(self, values: Flags, minutes: int) -> np.ndarray:
+        """Whether any of the values holds within so many minutes."""
+        return maximum_filter1d(values, 2 * max(minutes // self.step, 1) + 1, axis=-1)
+
+
+def find_holds(turbines: Sequence[Turbine]) -> Tables:
+    """The working table `site_spans` of one period. From the minute `first` to the minute `last`, `what` is:
+
+    - `shared`: the turbine's stop or limit is the site's;
+    - `wind`: it has neither power nor a wind reading, and the others have wind;
+    - `ice`: most of the turbines that run are iced, within half a day.
+    """
+    if not (members := [each for each in turbines if each.table("signs").height]):
+        return {}
+    grid = _grid(members)
+    windy = np.isin(grid.sign, (Sign.none, Sign.blind), invert=True)
+    reporting = (np.isfinite(grid.load) & (grid.sign != Sign.blind)).sum(axis=0)
+    seen_by_others = (grid.sign == Sign.blind) & (2 * (windy & ~(grid.load < 0.05)).sum(axis=0) > reporting)
+    grid.sign[seen_by_others] = Sign.standing
+    grid.sign[grid.sign == Sign.blind] = Sign.none
+    iced = (grid.sign == Sign.iced).sum(axis=0)
+    icy = grid.near((iced >= 2) & (iced >= (grid.sign == Sign.free).sum(axis=0)), ICY_MINUTES)
+    frames = []
+    for turbine, shared, wind in zip(members, _shared(grid), seen_by_others, strict=True):
+        for what, found in (("shared", shared), ("wind", wind), ("ice", icy)):
+            first, stop = runs(found, np.ones(len(found), bool))
+            edges = {"first": grid.minutes[first], "last": grid.minutes[stop - 1] + grid.step - 1}
+            frames.append(pl.DataFrame(edges).with_columns(what=pl.lit(what), turbine=pl.lit(turbine.asset.turbine)))
+    return {"site_spans": pl.concat(frames)}
+
+
+def _grid(turbines: Sequence[Turbine]) -> _Grid:
+    minutes, step = np.zeros(0, np.int64), 0
+    for turbine in turbines:
+        own = turbine.table("signs")["minutes"].to_numpy()
+        minutes = minutes if np.array_equal(minutes, own) else np.union1d(minutes, own)
+        step = max(step, usual_step(own))
+    minutes = np.unique(minutes // step) * step
+    sign, load = np.zeros((len(turbines), len(minutes)), np.int8), np.full((len(turbines), len(minutes)), np.nan, "f4")
+    for place, turbine in enumerate(turbines):
+        signs = turbine.table("signs")
+        at = minutes.searchsorted(signs["minutes"].to_numpy(), "right") - 1
+        sign[place, at], own = signs["sign"].to_numpy(), signs["load"].to_numpy()
+        load[place, at] = np.where(signs["sign"].to_numpy() == Sign.capped, signs["cap"].to_numpy(), own)
+    return _Grid(minutes, step, sign, load)
+
+
+def _shared(grid: _Grid) -> Flags:
+    """The rows that are held with the site.
+
+    A turbine that is found to be on its own leaves the count, and the rest are counted again. So turbines that stopped
+    one by one never make a quorum.
+    """
+    standing, capped = grid.sign == Sign.standing, grid.sign == Sign.capped
+    limited = (grid.sign == Sign.limited) | (grid.sign == Sign.short)
+    own, steered = np.zeros_like(standing), _is_steered(grid)
+    while True:
+        for_limits, for_stops = _votes(grid, (standing | capped | limited) & ~own, steered)
+        alone = np.array(
+            [
+                _stood_alone(sign, for_stops, SOLO_MINUTES / grid.step) | _capped_alone(sign, load, for_limits)
+                for sign, load in zip(grid.sign, grid.load, strict=True)
+            ]
+        )
+        if not (alone & ~own).any():
+            break
+        own |= alone
+    near_limits, near_stops = (
+        grid.near(votes > 0, RAGGED) | _nearest_is_for(grid, votes) for votes in (for_limits, for_stops)
+    )
+    return np.asarray(~own & (standing & near_stops | limited & near_limits | capped))
+
+
+def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, Integers]:
+    """At each moment 1 if the site is held, -1 if it is free, 0 if nothing tells; for limits, and for standstills.
+
+    Under a limit that the site shares, a standstill is the site's only if a fifth of the turbines stand.
+    """
+    near = grid.near(held, TOGETHER)
+    count, stands = near.sum(axis=0), grid.near(held & (grid.sign == Sign.standing), TOGETHER).sum(axis=0)
+    step = 2 * max(TOGETHER // grid.step, 1) + 1
+    total, number = (
+        uniform_filter1d(each.sum(axis=0, dtype=float), step) for each in (np.where(held, grid.load, 0), held)
+    )
+    level = total / np.maximum(number, 1e-9)
+    free = ((grid.sign == Sign.free) & ~near & (grid.load > level + AT_LIMIT)).sum(axis=0)
+    is_held = ((count >= QUORUM) & (2 * count >= free)) | ((count >= 2) & (free == 0)) | (steered & (count > 0))
+    is_stopped = is_held & ((stands >= np.maximum(2, (count + free) / 5)) | steered)
+    running = (~np.isin(grid.sign, (Sign.none, Sign.standing))).sum(axis=0)
+    for_limits = np.select([is_held, free >= np.maximum(count, 1)], [1, -1])
+    return for_limits, np.select([is_stopped, running >= np.maximum(stands, 1)], [1, -1])
+
+
+def _is_steered(grid: _Grid) -> Flags:
+    """Whether a park controller holds the site's sum level: over two hours, its turbines' moves cancel."""
+    moves = np.nan_to_num(np.diff(grid.load, prepend=grid.load[:, :1]))
+    step = max(RAGGED // grid.step, 6)
+    together, apart = (
+        uniform_filter1d(each, step)
+        for each in (moves.sum(axis=0, dtype=float) ** 2, (moves**2).sum(axis=0, dtype=float))
+    )
+    return np.asarray(grid.near((together < STEERED * apart) & (apart > AT_LIMIT**2), TOGETHER))
+
+
+def _stood_alone(sign: NDArray[np.int8], votes: Integers, solo_rows: float) -> Flags:
+    """A standstill is the turbine's own, to its end, from where it began to stand alone for `solo_rows`."""
+    rows = np.flatnonzero(sign != Sign.none)  # a calm or a gap ends nothing
+    standing, votes, joined = sign[rows] == Sign.standing, votes[rows], np.ones(len(rows), bool)
+    first, stop = runs(standing & (votes <= 0), joined)
+    first = first[sums(votes < 0, *runs(standing & (votes <= 0), joined)) >= solo_rows]
+    stop = runs(standing, joined)[1]
+    found = np.zeros(len(sign), bool)
+    found[rows] = spans(first, stop[stop.searchsorted(first, "right")], len(rows))
+    return found
+
+
+def _capped_alone(sign: NDArray[np.int8], load: Floats, votes: Integers) -> Flags:
+    """A limit that is in force for days is the turbine's own if the site was more often free than held under it."""
+    rows = np.flatnonzero(sign == Sign.capped)
+    first, stop = runs(np.ones(len(rows), bool), np.diff(load[rows], prepend=np.nan) == 0)
+    own = sums(votes[rows].astype(float), first, stop) <= 0
+    found = np.zeros(len(sign), bool)
+    found[rows] = spans(first[own], stop[own], len(rows))
+    return found
+
+
+def _nearest_is_for(grid: _Grid, votes: Integers) -> Flags:
+    """Where nothing tells, as when one turbine alone has wind: whether the site is held at the nearest clue."""
+    told = np.flatnonzero(votes)
+    return np.interp(grid.minutes, grid.minutes[told], votes[told]) > 0 if len(told) else votes > 0
