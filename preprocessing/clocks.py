@@ -1,7 +1,7 @@
 """A turbine whose clock is whole hours off, found by holding the changes of its wind against its neighbours'."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -122,13 +122,10 @@ def move_part(path: Path, part: Part, lags: Sequence[Lag], to: Path) -> Part:
 
     A clock that is set back stamps some hours twice. Their first rows are from before that, and their last from after.
     """
-    rows, time = read_part(path), pl.col("timestamp")
+    rows, time = read_part(path).frame, pl.col("timestamp")
     late = pl.lit(0, pl.Int64)
     for lag in (lag for lag in lags if lag.is_own):
         way = (~time.is_first_distinct()).cast(pl.Int64) - (~time.is_last_distinct()).cast(pl.Int64)
         moment = time + way * timedelta(hours=abs(lag.hours) + 2)
         late = pl.when(moment.is_between(lag.start, lag.end, closed="left")).then(lag.hours).otherwise(late)
-    frame = rows.frame.with_columns(time - pl.duration(hours=late))
-    write_part(replace(rows, frame=frame), to)
-    span = frame.select(first_timestamp=time.min(), last_timestamp=time.max()).to_dicts()[0]
-    return part.model_copy(update={"file_name": to.name, **span})
+    return write_part(rows.with_columns(time - pl.duration(hours=late)), part, to)

@@ -2,9 +2,9 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
@@ -18,7 +18,7 @@ from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.layout import check_mapping, recognise
 from preprocessing.reading.parsing.names import Columns, glossary_for
 from preprocessing.reading.parsing.turbines import TurbineReader
-from preprocessing.reading.parts import FileReading, Part, Rows, write_part
+from preprocessing.reading.parts import FileReading, Part, write_part
 from preprocessing.reading.sources import series
 from preprocessing.reading.sources.containers import Finder, Source
 from preprocessing.reading.sources.dated_paths import date_in_path
@@ -65,7 +65,7 @@ class FileReader:
 
     def read(self, paths: Sequence[Path]) -> list[Reading]:
         """Read a group that `find_series` gave. Every file is in one of the readings."""
-        sites, readings = {asset.site for asset in self._assets}, []
+        sites, first, readings = {asset.site for asset in self._assets}, next(self._numbers), []
         alike: dict[tuple[InputOptions, object], list[Path]] = defaultdict(list)
         for path in paths:  # files are joined only if their paths give the same settings, sites and turbine
             named = frozenset(site for site in sites if len(sites) > 1 and holds_name(path.name, site))
@@ -75,11 +75,15 @@ class FileReader:
             finder = self._finder(Log())
             for pieces in series.load_series(own_paths, finder) if len(own_paths) >= series.MIN_FILES else ():
                 readings += self._joined(pieces, options, finder.log)
-        for path in sorted(set(paths) - {path for reading in readings for path in reading.paths}):
+        for path in sorted(set(paths).difference(*(reading.paths for reading in readings))):
             log = Log()
             sources = (series.with_days(each, [each.path]) for each in self._finder(log).sources(path))
             result = self._tables(sources, path, None, log)
             readings.append(Reading((path,), (_rows(result),), result, self._folder))
+        good = [each.result for each in readings if isinstance(each.result, FileReading)]
+        drafts = {f"{number:05}.parquet" for number in range(first + 1, next(self._numbers))}
+        for name in drafts - {part.file_name for each in good for part in (*each.parts, *each.logs)}:
+            (self._folder / name).unlink()
         return sorted(readings, key=lambda reading: reading.paths[0])
 
     def _finder(self, log: Log) -> Finder:
@@ -97,7 +101,7 @@ class FileReader:
         if isinstance(result, FileReading):
             is_named = all("turbine" in part.contents.columns for part in result.parts)
             is_named &= not any(each.is_from_path for each in result.logs)
-            return [reading] if is_named or len(paths) == 1 or _names_one_turbine(paths) else self._discard(result)
+            return [reading] if is_named or len(paths) == 1 or _names_one_turbine(paths) else []
         if (isinstance(result, NotScada) and UNUSABLE not in str(result)) or len(pieces) == 1:
             return reading.refused(result)
         options = options.model_copy(update={"day_first": log.day_first}) if log.day_first is not None else options
@@ -109,58 +113,47 @@ class FileReader:
     ) -> FileReading | InputError:
         parts, logs, faults, unrelated = list[Part](), list[Part](), list[str](), list[str]()
         for source in sources:
-            before = len(parts)
+            own = options or self._options.for_file(source.path)
             try:
-                self._table(source, options or self._options.for_file(source.path), log, parts, logs)
+                if columns := find_log_columns(source.table, f"{source.path.name} {source.sheet or ''}", self._names):
+                    logs += self._log_parts(StatusReader(source, columns, own, self._assets, Log()), log)
+                else:
+                    parts += self._row_parts(TurbineReader(source, self._names, own, self._assets, log))
             except NotScada as error:
+                parts = [part for part in parts if part.place != source.place]
                 unrelated.append(f"{source.place}: {error}")
                 told = str(error) if UNUSABLE in str(error) else "holds no SCADA rows and was skipped."
                 log.note(f"{quoted(source.sheet or source.path.name)} {told}", warn=UNUSABLE in told)
-                self._discard(FileReading(parts=tuple(parts[before:])))
-                del parts[before:]
             except InputError as error:
                 faults += [f"{source.place}: {line}" for line in (*log.faults, *str(error).splitlines())]
                 log.faults.clear()
         reading = FileReading(parts=tuple(parts), logs=tuple(logs), notes=log.notes, warnings=log.warnings)
-        if not faults and (parts or logs):
-            return reading
-        self._discard(reading)
         hint = " If its text is not Western European, set input.encoding." * ("input.encoding" in "".join(log.warnings))
-        if not faults:
-            return NotScada(("\n".join(unrelated) or f"{path}: is an empty archive. Pack it again.") + hint)
-        (rest,) = settle([reading])  # so that all come together, those that other files might have settled are told too
-        return InputError("\n".join([str(rest)] * (type(rest) is InputError) + faults) + hint)
+        if faults:  # so that all come together, those that other files might have settled are told too
+            (rest,) = settle([reading])
+            return InputError("\n".join([str(rest)] * (type(rest) is InputError) + faults) + hint)
+        return reading if parts or logs else NotScada(("\n".join(unrelated) or f"{path}: is an empty archive.") + hint)
 
-    def _table(self, source: Source, options: InputOptions, log: Log, parts: list[Part], logs: list[Part]) -> None:
-        if columns := find_log_columns(source.table, f"{source.path.name} {source.sheet or ''}", self._names):
-            reader = StatusReader(source, columns, options, self._assets, Log())
-            try:
-                found = list(reader.read())
-            except InputError as error:  # the rows are of use without it
-                raise NotScada(f"is a status log that {UNUSABLE}: {' '.join(str(error).splitlines())}") from None
-            log.add(reader.log.notes, reader.log.warnings)
-            for part, entries in found:
-                logs.append(part.model_copy(update={"file_name": self._write(Rows(entries, part.contents))}))
-        elif lists_turbines(source.table):
+    def _log_parts(self, reader: StatusReader, log: Log) -> list[Part]:
+        try:
+            parts = [self._write(entries, part) for part, entries in reader.read()]
+        except InputError as error:  # the rows are of use without it
+            raise NotScada(f"is a status log that {UNUSABLE}: {' '.join(str(error).splitlines())}") from None
+        log.add(reader.log.notes, reader.log.warnings)
+        return parts
+
+    def _row_parts(self, reader: TurbineReader) -> Iterator[Part]:
+        source = reader.source
+        if lists_turbines(source.table):
             raise NotScada("is a table of turbines. It is the asset table if there is no other, or by input.assets.")
-        elif side_table(source.path.name) == "events" and not any(map(self._names.signal, source.table.header)):
+        if side_table(source.path.name) == "events" and not any(map(self._names.signal, source.table.header)):
             raise NotScada(f"{UNUSABLE} as events. Begin it with the line turbine,start,end,kind,note")
-        else:
-            for asset, rows in TurbineReader(source, self._names, options, self._assets, log).read(self._folder):
-                for frame in stretches(rows.frame):
-                    span = frame.select(first_timestamp=pl.min("timestamp"), last_timestamp=pl.max("timestamp"))
-                    name, (site, turbine) = self._write(replace(rows, frame=frame)), (asset.site, asset.turbine)
-                    facts = {"rows": len(frame), "place": source.place, "contents": rows.contents} | span.to_dicts()[0]
-                    parts.append(Part.model_validate(facts | {"site": site, "turbine": turbine, "file_name": name}))
+        for asset, rows in reader.read(self._folder):
+            part = Part(site=asset.site, turbine=asset.turbine, place=source.place, contents=rows.contents)
+            yield from (self._write(frame, part) for frame in stretches(rows.frame))
 
-    def _write(self, rows: Rows) -> str:
-        write_part(rows, self._folder / (name := f"{next(self._numbers):05}.parquet"))
-        return name
-
-    def _discard(self, reading: FileReading) -> list[Reading]:
-        for part in (*reading.parts, *reading.logs):
-            (self._folder / part.file_name).unlink()
-        return []
+    def _write(self, frame: pl.DataFrame, part: Part) -> Part:
+        return write_part(frame, part, self._folder / f"{next(self._numbers):05}.parquet")
 
 
 def _rows(result: FileReading | InputError) -> int:

@@ -15,7 +15,7 @@ from preprocessing.reading.parsing.averaging import average
 from preprocessing.reading.parsing.directions import sort_directions
 from preprocessing.reading.parsing.plausibility import SAMPLE_ROWS, doubt_curve
 from preprocessing.reading.parsing.spacing import gaps_between, spoken, usual_step
-from preprocessing.reading.parsing.unit_changes import power_factors
+from preprocessing.reading.parsing.unit_changes import day_levels, power_factors
 from preprocessing.reading.parts import STEP_US, Rows, read_part
 from preprocessing.vocabulary import VALUES, PowerUnit
 
@@ -39,9 +39,7 @@ def merge_parts(paths: Sequence[Path]) -> Merged:
     """Merge copies and average faster data. Raises `InputError` where the parts cannot be one turbine's record."""
     parts, log = [read_part(path) for path in paths], Log()
     if len(units := {part.contents.power_unit for part in parts if "power" in part.frame.columns}) > 1:
-        raise InputError(
-            "some files give its power in kW and some in percent. Give its rated power in the asset table."
-        )
+        raise InputError("some files give its power in kW and some in percent. Give its rated power in assets.csv.")
     unit: PowerUnit = "percent" if units == {"percent"} else "kW"
     frame = one_row_a_time(parts, log)
     frame = frame.with_columns(pl.lit(None, pl.Float64).alias(n) for n in ("wind_speed", "power") if n not in frame)
@@ -55,6 +53,7 @@ def merge_parts(paths: Sequence[Path]) -> Merged:
     if any(part.contents.lack for part in parts):  # only now can wind speed and power be held against each other
         _check_units(frame, parts, rated)
         frame, _ = sort_directions(frame, log)
+    _doubt_stops(frame, log)
     untimed = sum(part.frame["timestamp"].null_count() for part in parts)
     return Merged(frame.rechunk(), unit, untimed, log.notes, log.warnings)
 
@@ -63,12 +62,19 @@ def _check_units(frame: pl.DataFrame, parts: Sequence[Rows], rated: float | None
     converted = any(part.contents.units.get("wind_speed", "m/s") != "m/s" for part in parts)
     sample = frame.gather_every(len(frame) // SAMPLE_ROWS | 1)
     doubts = doubt_curve(sample["wind_speed"].to_numpy(), sample["power"].to_numpy(), rated, converted=converted)
-    if not doubts and (factors := power_factors(frame, rated)) is not None:
+    if not doubts and (factors := power_factors(frame, day_levels(frame), rated)) is not None:
         doubts = {"power": f"changes a thousandfold on {frame['timestamp'].filter(factors != factors[0])[0]:%F}"}
     for name, doubt in doubts.items():
-        raise InputError(
-            f"its {name.replace('_', ' ')} {doubt}, so it was read in a wrong unit. Set input.{name}_unit."
-        )
+        raise InputError(f"its {name.replace('_', ' ')} {doubt}, so its unit is wrong. Set input.{name}_unit.")
+
+
+def _doubt_stops(frame: pl.DataFrame, log: Log) -> None:
+    """Values are held only within a table of tags. Elsewhere, a stop that was logged on change looks like a gap."""
+    power = pl.col("power")
+    unlogged = power.is_null() & (power.forward_fill() == 0) & pl.col("wind_speed").is_not_null()
+    count, repeats = frame.select(count=unlogged.sum(), repeats=((power == 0) & (power.shift() == 0)).any()).row(0)
+    told = "Rows without power after a single zero, as if it were logged on change (if so, export ten-minute means)"
+    log.count(told, count * (not repeats), lost=True)
 
 
 def _check_steps(times: pl.Series, log: Log) -> int:

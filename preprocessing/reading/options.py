@@ -1,12 +1,11 @@
 """The `[input]` settings: where the side tables are, and how the files are laid out."""
 
-import codecs
 import re
 from datetime import date
 from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path, PurePath
-from typing import Literal
+from typing import Any, Literal
 from zoneinfo import available_timezones
 
 from pydantic import Field, field_validator
@@ -22,71 +21,32 @@ def is_time_zone(zone: str) -> bool:
     return FIXED_OFFSET.fullmatch(zone) is not None or zone in available_timezones()
 
 
-class LayoutOptions(Options):
-    """What is declared of a file's layout. It is obeyed, or the file is refused."""
+def _optional(example: object, description: str, **limits: Any) -> Any:
+    """A setting without a default."""
+    return Field(default=None, examples=[example], description=description, **limits)
 
-    time_zone: str | None = Field(
-        default=None,
-        examples=["Europe/Paris"],
-        description="The zone of times that carry none, as Europe/Paris or +01:00; by default the file's, else UTC.",
-    )
-    day_first: bool | None = Field(
-        default=None,
-        examples=[True],
-        description="Whether 03/04/2021 is the third of April; by default as the other dates of the file show.",
-    )
-    time_format: str | None = Field(
-        default=None,
-        min_length=2,
-        examples=["%y%m%d %H%M"],
-        description="The spelling of the times in text, such as %y%m%d %H%M; by default it is detected.",
-    )
-    first_day: date | None = Field(
-        default=None,
-        ge=date(1980, 1, 1),
-        examples=["2021-01-01"],
-        description="The date of day 1, for files that number their days and give no dates.",
-    )
-    stamped_at: Literal["start", "end"] | None = Field(
-        default=None,
-        examples=["end"],
-        description="Which end of its interval a time marks; by default as the files say, else the start.",
-    )
-    decimal_mark: Literal[".", ","] | None = Field(
-        default=None,
-        examples=[","],
-        description="The decimal mark; by default as the numbers of the file show.",
-    )
-    encoding: str | None = Field(
-        default=None,
-        examples=["cp1251"],
-        description="The encoding of text files that are neither Unicode nor Western European, such as cp1251.",
-    )
+
+class LayoutOptions(Options):
+    """What is declared of a file's layout. It is obeyed, or the file is refused; what is left out is detected."""
+
+    time_zone: str | None = _optional("Europe/Paris", "The zone or offset of times that carry none; by default UTC.")
+    day_first: bool | None = _optional(True, "Whether 03/04/2021 is the third of April; by default as the file shows.")
+    time_format: str | None = _optional("%y%m%d %H%M", "The spelling of times; by default detected.", min_length=2)
+    first_day: date | None = _optional("2021-01-01", "The date of day 1, where days are numbered.", ge=date(1980, 1, 1))
+    stamped_at: Literal["start", "end"] | None = _optional("end", "Which end of its interval a time marks.")
+    decimal_mark: Literal[".", ","] | None = _optional(",", "The decimal mark; by default as the file shows.")
+    encoding: str | None = _optional("cp1251", "The encoding of text that is not Unicode; by default Windows-1252.")
     missing_values: tuple[float | str, ...] = Field(
-        default=(),
-        examples=[[-99, "Bad"]],
-        description="Numbers or words that mean no value, besides the usual ones such as NaN and -9999.",
+        default=(), examples=[[-99, "Bad"]], description="Numbers or words for no value, besides those such as -9999."
     )
-    turbine_pattern: str | None = Field(
-        default=None,
-        examples=["(T[0-9]+)_"],
-        description="A regular expression whose first group finds the turbine in the path of a file without one.",
+    turbine_pattern: str | None = _optional("(T[0-9]+)_", "A regular expression whose group is a path's turbine.")
+    power_unit: Literal["W", "kW", "MW", "percent", "fraction", "Wh", "kWh", "MWh"] | None = _optional(
+        "MW", "The unit of power (percent or fraction of rated, energy per row); by default the header's, or kW."
     )
-    power_unit: Literal["W", "kW", "MW", "percent", "fraction", "Wh", "kWh", "MWh"] | None = Field(
-        default=None,
-        examples=["MW"],
-        description="The unit of power (percent or fraction of rated, energy per row); by default the header's, or kW.",
-    )
-    wind_speed_unit: Literal["m/s", "km/h", "knots", "mph"] | None = Field(
-        default=None, examples=["km/h"], description="The unit of wind speed; by default the header's, or m/s."
-    )
-    temperature_unit: Literal["C", "K", "F"] | None = Field(
-        default=None,
-        examples=["K"],
-        description="The unit of temperature; by default the header's, or degrees Celsius.",
-    )
-    pressure_unit: Literal["hPa", "Pa", "kPa", "bar", "inHg", "mmHg"] | None = Field(
-        default=None, examples=["Pa"], description="The unit of air pressure; by default the header's, or hPa."
+    wind_speed_unit: Literal["m/s", "km/h", "knots", "mph"] | None = _optional("km/h", "By default the header's.")
+    temperature_unit: Literal["C", "K", "F"] | None = _optional("K", "By default the header's, or degrees Celsius.")
+    pressure_unit: Literal["hPa", "Pa", "kPa", "bar", "inHg", "mmHg"] | None = _optional(
+        "Pa", "By default the header's, or hPa."
     )
 
     @field_validator("time_zone")
@@ -100,12 +60,10 @@ class LayoutOptions(Options):
     @classmethod
     def _known_encoding(cls, encoding: str | None) -> str | None:
         try:
-            if encoding is not None:
-                "".encode(encoding)
-                return codecs.lookup(encoding).name
+            "".encode(encoding or "ascii")
         except LookupError:
             raise ValueError(f"{encoding!r} is not a text encoding. Give a name such as cp1251") from None
-        return None
+        return encoding
 
     @field_validator("turbine_pattern")
     @classmethod
@@ -131,29 +89,13 @@ class FileOptions(LayoutOptions):
 class InputOptions(LayoutOptions):
     """How to read the files."""
 
-    assets: Path | None = Field(
-        default=None,
-        examples=["assets.csv"],
-        description="The table of rated power, rotor and coordinates; by default an assets.csv beside the input.",
-    )
-    events: Path | None = Field(
-        default=None,
-        examples=["events.csv"],
-        description="The table of repairs, upgrades and spans to leave out; by default an events.csv beside the input.",
-    )
-    power_curves: Path | None = Field(
-        default=None,
-        examples=["power_curves.csv"],
-        description="The table of reference power curves; by default a power_curves.csv beside the input.",
-    )
+    assets: Path | None = _optional("assets.csv", "The table of turbines; by default an assets.csv beside the input.")
+    events: Path | None = _optional("events.csv", "The table of works and spans; by default an events.csv, likewise.")
+    power_curves: Path | None = _optional("power_curves.csv", "The reference curves; by default a power_curves.csv.")
     instance_metadata: bool = Field(
-        default=False,
-        description="Whether cloud libraries that find no key may ask the machine's instance metadata service for one.",
+        default=False, description="Whether a missing cloud key may be fetched from the metadata service."
     )
-    correct_clocks: bool = Field(
-        default=True,
-        description="Whether to move a turbine's rows where its clock is whole hours off against its neighbours'.",
-    )
+    correct_clocks: bool = Field(default=True, description="Whether to put right a turbine's clock that is off.")
     files: tuple[FileOptions, ...] = Field(
         default=(),
         examples=[[{"match": "2022/*.csv", "power_unit": "MW"}]],

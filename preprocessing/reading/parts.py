@@ -34,9 +34,9 @@ class Part(BaseModel, frozen=True):
 
     site: str
     turbine: str  # a log's name for it may differ from that in the rows
-    file_name: str
-    rows: int
     place: str  # the file, or its member or sheet
+    file_name: str = ""
+    rows: int = 0
     first_timestamp: datetime | None = None  # None where no row has a time
     last_timestamp: datetime | None = None
     contents: Contents = Contents()
@@ -66,11 +66,13 @@ class Rows:
     contents: Contents
 
 
-def write_part(rows: Rows, path: Path) -> None:
-    """Store the rows; they are read back once or twice, so speed counts for more than size."""
-    metadata = {"contents": rows.contents.model_dump_json(exclude={"empty", "unused", "settings"})}
+def write_part(frame: pl.DataFrame, part: Part, path: Path) -> Part:
+    """Store rows or log entries, and complete their record. They are soon read back, so speed counts before size."""
+    metadata = {"contents": part.contents.model_dump_json(exclude={"empty", "unused", "settings"})}
     with path.open("wb") as file:
-        rows.frame.rechunk().write_parquet(file, compression="lz4", statistics=False, metadata=metadata)
+        frame.rechunk().write_parquet(file, compression="lz4", statistics=False, metadata=metadata)
+    span = frame.select(first_timestamp=pl.first().min(), last_timestamp=pl.first().max()).row(0, named=True)
+    return part.model_copy(update={"file_name": path.name, "rows": len(frame), **span})
 
 
 def read_part(path: Path) -> Rows:

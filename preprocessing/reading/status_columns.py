@@ -1,17 +1,18 @@
 """Whether a table is a status log, and which of its columns holds what."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import pairwise
+
+import polars as pl
 
 from preprocessing.reading.log import quoted
 from preprocessing.reading.parsing.labels import words_of
 from preprocessing.reading.parsing.layout import recognise
 from preprocessing.reading.parsing.names import GLOSSARY, Glossary
-from preprocessing.reading.parsing.spellings import DATE, NO_DATE
+from preprocessing.reading.parsing.time_columns import CLOCK, DATES, has_time_of_day, mostly
+from preprocessing.reading.parsing.times import Spelling, read_times
 from preprocessing.reading.sources.table import Table
 
 _ALARM = "alarm[ae]?|evento?|fault|error|failure|warning|stop|downtime|fehler|stoe?rung|defaut|故障|报警|告警"
@@ -62,10 +63,7 @@ _PATTERNS = [(role, rank, re.compile(text)) for role, texts in _SPELLINGS.items(
 LOG_WORDS = re.compile(
     r"(?i)alarm[a-z]*|event[a-z]*|fault[a-z]*|error[a-z]*|stat(?:us|e)[a-z]*|warn[a-z]*|meldung[a-z]*"
 )
-_CLOCK = re.compile(rf"(?:{NO_DATE})?\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?$")
-_MOMENT = re.compile(rf"{DATE}|'?\d\d?:\d\d\S* +\S|\d{{5}}(?:[.,]\d+)?$|\d{{9,19}}(?:\.\d+)?$")
-_NUMBER = re.compile(r"-?[\d.,]+$")
-_WITH_CLOCK = re.compile(r"(?!.*[ T]00:00:00(?:\.0+)?$).*\d:\d\d|\d{5}[.,]\d|\d{9}")
+_NUMBER, _TIME_FIRST = r"-?[\d.,]+$", r"'?\d\d?:\d\d\S* +\S"
 _ON_WORDS = "on|came|come|coming|raised|active|activated|set|start|begin|in|incoming|kommt|gekommen"
 _OFF_WORDS = "off|went|gone|going|clear|cleared|inactive|deactivated|reset|end|out|outgoing|geht|gegangen"
 # Any flag may be written with these, so they switch an alarm only in a column with one of the names below.
@@ -120,13 +118,11 @@ def find_log_columns(table: Table, file_name: str, names: Glossary) -> LogColumn
         ends = [p for p in ends if p not in start]
     if not cells[0] and not measured:  # a day without alarms
         start = tuple([*starts, *plain][:1])
+    # Measurements may have names that only [columns] will settle.
+    numeric = [p for p, name in enumerate(table.header) if not log_role(name) and mostly(cells[p], _NUMBER)]
+    may_be_rows = bool(measured) or "value" in others or (len({*numeric} - {*known}) > 1 and "message" not in others)
     if "message" in others and (is_named or has_end):
         may_be_rows = {"wind_speed", "power"} <= measured
-    else:  # measurements may have names that only [columns] will settle
-        numeric = [
-            p for p, own in enumerate(cells) if p not in {*known, *(p for _, p in ranked)} and _mostly(own, _NUMBER)
-        ]
-        may_be_rows = bool(measured) or "value" in others or (len(numeric) > 1 and "message" not in others)
     if not start or (may_be_rows and _is_regular(cells[start[-1]])):
         return None
     end = _time_columns(cells, ends, list(start[:-1]))
@@ -135,27 +131,21 @@ def find_log_columns(table: Table, file_name: str, names: Glossary) -> LogColumn
     if not end and "duration" not in others and (ending := _ending_column(table, cells, others)):
         others = {role: p for role, p in others.items() if p not in ending.values()} | ending
     for role in ("turbine", "site"):
-        if (key := _key_column(table, cells, role, known, {*others.values(), *start, *end})) is not None:
-            others[role] = key
+        others |= _key_column(table, role, known, {*others.values(), *start, *end})
     naming = [others[role] for role in ("code", "alarm", "message", "status") if role in others]
-    if not naming:
-        return None
-    return LogColumns(start, end, others, not re.search("(?i)stat|zustand", f"{table.header[naming[0]]} {file_name}"))
+    lists_states = naming and re.search("(?i)stat|zustand", f"{table.header[naming[0]]} {file_name}")
+    return LogColumns(start, end, others, not lists_states) if naming else None
 
 
 def _ending_column(table: Table, cells: list[list[str]], others: dict[str, int]) -> dict[str, int]:
     """In a log without times off, the column that tells when an alarm ends: a `switch`, or a `duration`."""
     naming = next((others[role] for role in ("code", "alarm", "message") if role in others), None)
     for position in _named(table, _DOWNTIME):
-        if position != naming and (_mostly(cells[position], _NUMBER) or _mostly(cells[position], _CLOCK)):
+        if position != naming and mostly(cells[position], _NUMBER, CLOCK, "-"):
             return {"duration": position}
     for position in reversed(range(len(cells))):
-        words = {cell.lower() for cell in cells[position] if cell} - set(ACKNOWLEDGED)
-        if (
-            (off := words - set(_ON_WORDS.split("|")))
-            and off <= set(_OFF_WORDS.split("|"))
-            and position != others.get("code")
-        ):
+        off = {cell.lower() for cell in cells[position]} - {"", *ACKNOWLEDGED, *_ON_WORDS.split("|")}
+        if off and off <= set(_OFF_WORDS.split("|")) and position != others.get("code"):
             return {"switch": position}
     for position in _named(table, _SWITCH_NAME) if naming is not None else ():
         entries = {(code, sign.lower()) for code, sign in zip(cells[naming or 0], cells[position], strict=False)}
@@ -179,45 +169,31 @@ def _role_and_rank(name: str) -> tuple[str, int] | None:
     return next(((role, rank) for role, rank, pattern in _PATTERNS if key and pattern.fullmatch(key)), None)
 
 
-def _mostly(cells: list[str], pattern: re.Pattern[str]) -> bool:
-    figures = [cell for cell in cells if re.search(r"\d", cell)]
-    return 2 * sum(pattern.match(cell) is not None for cell in figures) > len(figures)
-
-
 def _time_columns(cells: list[list[str]], named: list[int], shared: list[int]) -> tuple[int, ...]:
     """Among the `named` columns a whole time, else a time of day with its date, which may be a `shared` one."""
-    clocks = [p for p in named if _mostly(cells[p], _CLOCK)]
-    dates = [p for p in (*named, *shared) if _mostly(cells[p], _MOMENT) and not _mostly(cells[p], _CLOCK)]
-    whole = [p for p in dates if p in named and (not clocks or any(map(_WITH_CLOCK.match, cells[p])))]
+    figures = {p: [cell for cell in cells[p] if re.search(r"\d", cell)] for p in (*named, *shared)}
+    clocks = [p for p in figures if mostly(figures[p], CLOCK)]
+    dates = [p for p in figures if p not in clocks and mostly(figures[p], *DATES, _TIME_FIRST)]
+    clocks = [p for p in clocks if p in named]
+    whole = [p for p in dates if p in named and (not clocks or has_time_of_day(cells[p]))]
     return (whole[0],) if whole else (dates[0], clocks[0]) if dates and clocks else ()
 
 
-def _is_regular(times: list[str]) -> bool:
+def _is_regular(cells: list[str]) -> bool:
     """Whether most times lie on whole five minutes, or one step apart, as those of measurements do."""
-    seconds = [round(second) for time in dict.fromkeys(times) if (second := _seconds(time)) is not None]
-    steps = Counter(round((later - earlier) / 60) % (24 * 60) for earlier, later in pairwise(seconds))
-    is_on_grid = 2 * sum(second % 300 == 0 for second in seconds) >= len(seconds)
-    return is_on_grid or (steps.total() > 1 and 2 * max(steps.values()) >= steps.total())
+    text = pl.Series(cells, dtype=pl.String).str.replace(r"^.*?(\d\d?:\d\d(?::\d\d)?).*", "2000-01-01 $1")
+    seconds = read_times(text, Spelling(day_first=True))["timestamp"].dt.epoch("s").unique(maintain_order=True)
+    steps = (seconds.diff().drop_nulls() / 60).round() % (24 * 60)
+    is_even = len(steps) > 1 and any(2 * steps.unique_counts() >= len(steps))
+    return is_even or 2 * (seconds % 300 == 0).sum() >= seconds.count()
 
 
-def _seconds(time: str) -> float | None:
-    """Since a midnight, of a time of day, a spreadsheet's serial, or a count since 1970 in any unit."""
-    if clock := re.search(r"(\d\d?):(\d\d)(?::(\d\d))?", time):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
-    if re.fullmatch(r"\d{5}[.,]\d+", time):
-        return 86_400 * float(time.replace(",", "."))
-    return int(time[:10]) if re.match(r"\d{10}", time) else None
-
-
-def _key_column(table: Table, cells: list[list[str]], role: str, known: dict[int, str], used: set[int]) -> int | None:
+def _key_column(table: Table, role: str, known: dict[int, str], used: set[int]) -> dict[str, int]:
     """The column of the turbine or the site. A log's "id" counts its entries, and its "name" may be the alarm's."""
-    candidates = []
-    for position, name in enumerate(table.header):
-        meanings = [meaning for meaning in GLOSSARY.meanings(name) if meaning.role == role]
-        if position in used or not (meanings or known.get(position) == role):
-            continue
-        is_vague = bool(meanings) and all(meaning.is_vague for meaning in meanings)
-        is_general = "".join(words_of(name)) in ("id", "name", "title")
-        if not (is_general and len(set(cells[position])) == len(cells[position]) > 1):
-            candidates.append((is_vague, is_general, position))
-    return min(candidates)[2] if candidates else None
+    found = [(False, False, p) for p in known if known[p] == role and not GLOSSARY.role(table.header[p])]
+    for p, name in enumerate(table.header):
+        is_general = _key(name) in ("id", "name", "title")
+        if not (is_general and len(set(table.sample(p))) == len(table.sample(p)) > 1):
+            found += [(each.is_vague, is_general, p) for each in GLOSSARY.meanings(name) if each.role == role]
+    found = [each for each in found if each[2] not in used]
+    return {role: min(found)[2]} if found else {}

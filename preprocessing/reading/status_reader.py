@@ -51,6 +51,7 @@ _ENERCON = {
     "240": "Information Unavailable",  # the remote control's computer
 }
 _NOTHING = ("-", "--", "–", "—", "NA", "N/A", "n/a", "#N/A", "NaN", "nan", "NULL", "null", "None", "\\N")
+_NOTICE = "Informational"
 _START, _END = pl.col("start"), pl.col("end")
 
 
@@ -71,9 +72,7 @@ class StatusReader:
         for batch in table.batches(sorted({*columns.start, *columns.end, *columns.others.values()})):
             batches.append(batch)
             if sum(map(len, batches)) > MAX_LOG_ENTRIES:
-                raise InputError(
-                    f"has more than the limit of {MAX_LOG_ENTRIES:,} entries. Export a file for each year."
-                )
+                raise InputError(f"has more than the limit of {MAX_LOG_ENTRIES:,} entries. Export one a year.")
         frame = self._entries(pl.concat(batches, rechunk=True)) if batches else pl.DataFrame()
         if frame.is_empty():
             raise InputError("has a header, but no entries under it.")
@@ -91,8 +90,8 @@ class StatusReader:
             backward.add(is_backward := (own["end"] < own["start"]).fill_null(False), own[LINE], own["code"])
             own = own.filter(~is_backward)
             own = own.select("start", "end", *LABELS, form=pl.lit(form), order=pl.int_range(pl.len()).over("start"))
-            part = Part(site=asset.site, turbine=name, file_name="", rows=len(own), place=self.source.place)
-            yield part.model_copy(update={"is_from_path": turbine is None and not names.in_preamble()}), own
+            is_from_path = turbine is None and not names.in_preamble()
+            yield Part(site=asset.site, turbine=name, place=self.source.place, is_from_path=is_from_path), own
         self._leave_out(backward, len(frame), "ends before it starts", "Check the columns of the times.")
 
     def _entries(self, cells: pl.DataFrame) -> pl.DataFrame:
@@ -111,9 +110,7 @@ class StatusReader:
         recurs = (pl.len().over("code") > 2) & (code != "0").all()
         is_notice = pl.col("status").is_null() & _END.is_null().all().over("code") & (recurs | is_siemens)
         moments = {f"end{n}": pl.when(is_notice).then(f"start{n}").otherwise(f"end{n}") for n in ("", "_zoned")}
-        return frame.with_columns(
-            status=pl.when(is_notice).then(pl.lit("Informational")).otherwise("status"), **moments
-        )
+        return frame.with_columns(pl.col("status").fill_null(pl.when(is_notice).then(pl.lit(_NOTICE))), **moments)
 
     def _times(self, cells: pl.DataFrame) -> Iterator[pl.Series]:
         """Starts and ends have one spelling, so that either may show which of day and month leads."""
@@ -160,9 +157,7 @@ class StatusReader:
         )
 
     def _leave_out(self, bad: Tally, total: int, fault: str, mend: str) -> None:
-        told = (
-            f"{self.source.table.where(bad.line)}: the entry {quoted(bad.text)} {fault} ({bad.count:,} such entries)."
-        )
+        told = f"{self.source.table.where(bad.line)}: the entry {quoted(bad.text)} {fault} ({bad.count:,} such)."
         if bad.is_excessive(total):
             raise InputError(f"{told} {mend}")
         if bad.count:
@@ -180,12 +175,9 @@ class StatusReader:
                 yield each.fill_null(given)
 
         (early, late), (early_end, late_end) = passes("start"), passes("end")
-        twice = pl.lit(early != late)
-        stepped_back = (twice & twice.shift() & (_START.shift() > _START)).fill_null(False)
-        entries = entries.with_columns(later=stepped_back).with_columns(
-            pl.col("later").cum_max().over(_START.dt.date())
-        )
-        start = late.zip_with(entries["later"], early)
+        entries, twice = entries.with_columns(twice=early != late), pl.col("twice")
+        stepped_back = (twice & twice.shift() & (_START.diff() < timedelta(0))).fill_null(False)
+        start = late.zip_with(entries.select(stepped_back.cum_max().over(_START.dt.date())).to_series(), early)
         return entries.with_columns(start=start, end=late_end.zip_with((early_end < start).fill_null(False), early_end))
 
     def _with_ends(self, entries: pl.DataFrame) -> pl.DataFrame:

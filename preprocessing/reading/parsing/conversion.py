@@ -12,7 +12,7 @@ from preprocessing.reading.parsing import plausibility
 from preprocessing.reading.parsing.layout import Column
 from preprocessing.reading.parsing.names import POWERS
 from preprocessing.reading.parsing.spacing import gaps_between, spoken
-from preprocessing.reading.parsing.unit_changes import odd_wind_days, power_factors
+from preprocessing.reading.parsing.unit_changes import day_levels, odd_wind_days, power_factors
 from preprocessing.signals import ENERGY, RELATIVE, SIGNALS
 from preprocessing.vocabulary import Asset, Floats
 
@@ -46,11 +46,14 @@ class Converter:
         rated = 100 if self.is_percent else self.asset.rated_power_kw
         if "power" in self.units:
             frame = self._power(frame, self.units["power"])
-        if is_whole := {"wind_speed", "power"} <= self.units.keys():
-            frame = self._in_one_unit(frame, rated)
+        odd = frame.clear()
+        if {"wind_speed", "power"} <= self.units.keys():
+            factors = power_factors(frame, days := day_levels(frame), rated)
+            odd = odd_wind_days(frame, days) if factors is None else odd
+            frame = frame if factors is None else self._rescaled(frame, factors)
         for name in (name for name in self.units if SIGNALS[name].unit_from == "power"):
             frame = self._like_power(frame, name)
-        self._check(frame, rated, odd_wind_days(frame) if is_whole else frame.clear())
+        self._check(frame, rated, odd)
         return frame.with_columns(pl.lit(None, pl.Float64).alias(name) for name in self.doubts)
 
     def _unit(self, name: str, values: pl.Series) -> str:
@@ -97,10 +100,8 @@ class Converter:
             self.log.note("Power stays in percent of rated, since no asset table gives the rated power.")
         return frame.with_columns(pl.col("power") * (rated / 100)) if unit in RELATIVE and rated else frame
 
-    def _in_one_unit(self, frame: pl.DataFrame, rated: float | None) -> pl.DataFrame:
+    def _rescaled(self, frame: pl.DataFrame, factors: Floats) -> pl.DataFrame:
         """A set point or a reference power changes its unit with the power, if that leaves it nearer to the power."""
-        if (factors := power_factors(frame, rated)) is None:
-            return frame
         first, unit = int(np.flatnonzero(factors != 1)[0]), self.units["power"]
         told = (
             f"The unit of {quoted(self.columns['power'].name)} changes: from {frame['timestamp'][first]:%F %H:%M} UTC "
@@ -141,10 +142,8 @@ class Converter:
         refuted = plausibility.doubt_curve(wind, power, rated, converted=self.units.get("wind_speed") != "m/s")
         if not refuted and len(odd) and (doubt := plausibility.doubt_wind(*map(_sample, odd["wind_speed", "power"]))):
             refuted = {"wind_speed": f"from {odd['timestamp'][0]:%F} {doubt}"}
-        is_assumed = "wind_speed" in self.units and not (
-            self.options.wind_speed_unit or self.columns["wind_speed"].unit
-        )
-        if is_assumed and (doubt := plausibility.doubt_wind(wind, power, most=plausibility.LATE_RISE)):
+        is_stated = "wind_speed" not in self.units or self.options.wind_speed_unit or self.columns["wind_speed"].unit
+        if not is_stated and (doubt := plausibility.doubt_wind(wind, power, most=plausibility.LATE_RISE)):
             self.log.note(f"The wind speed {doubt}, so it may be in knots. Set input.wind_speed_unit.", warn=True)
         for name, doubt in refuted.items():
             fault = self._contradiction(name, doubt)

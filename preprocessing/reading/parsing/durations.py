@@ -24,9 +24,8 @@ def read_durations(cells: pl.Series, name: str, *, has_hours_first: bool = False
     text = as_text(cells).str.to_lowercase().str.replace(r"^1899-12-3[01] ", "").str.replace_all(",", ".")
     if has_hours_first or words_of(name)[-2:] in (("hh", "mm"), ("h", "mm")):
         text = text.str.replace(r"^(\d+:\d\d)$", "${1}:00")
-    text = text.str.replace(r"^(\d+)\.(\d+:\d\d:)", "${1}d $2").str.replace(
-        r"(\d+):(\d\d):([\d.]+)$", "${1}h ${2}m ${3}s"
-    )
+    text = text.str.replace(r"^(\d+)\.(\d+:\d\d:)", "${1}d $2")
+    text = text.str.replace(r"(\d+):(\d\d):([\d.]+)$", "${1}h ${2}m ${3}s")
     text = text.str.replace(r"^([\d.]+)$", "${1} " + "".join(words_of(name)[-1:]))
     fields = text.str.extract_groups(_SPOKEN).struct.unnest().cast(pl.Float64)
     total = pl.sum_horizontal(pl.nth(index) * size for index, size in enumerate(_UNITS.values()))

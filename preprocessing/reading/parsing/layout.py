@@ -98,11 +98,8 @@ def find_columns(table: Table, names: Glossary, file_name: str, log: Log) -> Lay
     found, usual = _candidates(header, names), _candidates(header, GLOSSARY)
     given = choose(header, "timestamp", found["timestamp"], log) if "timestamp" in declared else None
     others = {p: meaning for p, meaning in usual["timestamp"] if names.role(header[p]) not in declared}
-    time = (
-        choose_time(table, others, given.position if given else None, log)
-        if given or "timestamp" not in declared
-        else None
-    )
+    is_absent = "timestamp" in declared and not given
+    time = None if is_absent else choose_time(table, others, given.position if given else None, log)
     keys = _keys(table, found, time, log)
     is_one = "turbine" in keys or any(found[role] for role in ("wind_speed", "power") if role in declared)
     lanes: Mapping[str, Candidates] = {} if is_one else _side_by_side(header, names, log)
@@ -179,9 +176,7 @@ def _side_by_side(header: Sequence[str], names: Glossary, log: Log) -> dict[str,
     counts = {turbine: ("wind_speed" in own) + any(own[role] for role in POWERS) for turbine, own in turbines.items()}
     if 2 not in counts.values() and not any(names.signal(name) in ("wind_speed", "power") for name in header):
         # The other signals may lie in other files. Without a letter, "Temperature 2" names no turbine.
-        return {
-            t: own for t, own in turbines.items() if not t.isdigit() and any(own.get(r) for r in (*VALUES, *POWERS))
-        }
+        return {t: own for t, own in turbines.items() if not t.isdigit() and any(map(own.get, (*VALUES, *POWERS)))}
     for turbine in (turbine for turbine, count in counts.items() if count == 1 and 2 in counts.values()):
         log.note(f"{quoted(turbine)} was left out, since it has a wind speed or a power but not both.", warn=True)
     return {turbine: own for turbine, own in turbines.items() if counts[turbine] == 2}
@@ -219,10 +214,8 @@ def _holds_units(table: Table, position: int) -> bool:
 
 
 def _lack(table: Table, missing: list[str], names: Glossary, used: set[int]) -> str:
-    told = (
-        f"no column for {', '.join(missing)} among {listed([quoted(n) for n in table.header if n], 15) or 'the rows'}."
-    )
-    mends = []
+    among, mends = listed([quoted(name) for name in table.header if name], 15), []
+    told = f"no column for {', '.join(missing)} among {among or 'the first rows'}."
     for role in missing:
         wanted = [f'"{name}"' for name in names.declared.get(role, ()) if name]
         likely = f'"{[*_likely(table, role, names, used, by_values=False), "..."][0]}"'
@@ -237,11 +230,9 @@ def _lack(table: Table, missing: list[str], names: Glossary, used: set[int]) -> 
 def _likely(table: Table, role: str, names: Glossary, used: set[int], *, by_values: bool = True) -> list[str]:
     """The unread columns that may hold a signal, the likeliest first: by their names, else `by_values` alone."""
     free = {name: p for p, name in enumerate(table.header) if name and p not in used}
-    near = [
-        name for wanted in names.declared.get(role, ()) for name in difflib.get_close_matches(wanted, free, 1, 0.55)
-    ]
+    near = [name for own in names.declared.get(role, ()) for name in difflib.get_close_matches(own, free, 1, 0.55)]
     near += [name for name in free if role in names.declared and role in (GLOSSARY.role(name), GLOSSARY.signal(name))]
-    hint, veto, (low, high) = _LIKELY.get(role, ("^$", "", (0, 0)))
+    (hint, veto, (low, high)), units = _LIKELY.get(role, ("^$", "", (0, 0))), (None, *SIGNALS[role].units)
 
     def fits(name: str) -> bool:
         cells = (re.fullmatch(r"-?\d+(?:\.\d+)?", cell.replace(",", ".")) for cell in table.sample(free[name]))
@@ -250,15 +241,10 @@ def _likely(table: Table, role: str, names: Glossary, used: set[int], *, by_valu
             return False
         return 10 * sum(low <= value <= high for value in values) >= 9 * len(values)
 
-    possible = [
-        name
-        for name in free
-        if not (GLOSSARY.role(name) or {"min", "max", "std", "stddev"} & set(words_of(name[:200])))
-        and not re.search(veto, name.lower())
-        and parse_label(name).unit in (None, *SIGNALS[role].units)
-    ]
-    hinted = sorted(
-        (name for name in possible if re.search(hint, name.lower())),
-        key=lambda name: not re.search("wind|amb|out|ext|env|air", name.lower()),
-    )
+    def is_possible(name: str) -> bool:
+        is_other = GLOSSARY.role(name) or {"min", "max", "std", "stddev"} & set(words_of(name[:200]))
+        return not (is_other or re.search(veto, name.lower()) or parse_label(name).unit not in units)
+
+    possible = sorted(filter(is_possible, free), key=lambda name: not re.search("(?i)wind|amb|out|ext|env|air", name))
+    hinted = [name for name in possible if re.search(hint, name.lower())]
     return near or [name for name in (hinted[:9] or possible * (by_values and len(possible) <= 5)) if fits(name)][:3]

@@ -145,10 +145,7 @@ def _split_tags(tags: set[str], names: Glossary) -> dict[str, tuple[str, str]]:
     for way in (1, -1):
         cuts = {tag: [cut[::way] for cut in _cuts(name)] for tag, name in plain.items()}
         if shapes := _turbine_shapes(cuts.values(), names):
-            found = {
-                tag: [(owner, rest) for owner, rest in own if _shape(owner) in shapes] for tag, own in cuts.items()
-            }
-            return {tag: own[0] for tag, own in found.items() if own}
+            return {tag: (a, b) for tag, own in cuts.items() for a, b in reversed(own) if _shape(a) in shapes}
     # No signal is known. What follows a turbine's name is what the user can give under [columns].
     return {tag: next((cut for cut in _cuts(name) if cut[0][-1].isdigit()), ("", name)) for tag, name in plain.items()}
 

@@ -30,7 +30,8 @@ def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) ->
         odd = np.flatnonzero(((values < -9) | (values >= 999)) & ~is_mark)
         rounded = values[odd].astype(np.float32)  # a mark may have been stored so
         is_usual = np.isin(rounded, np.append(_MARKS, np.unique(no_wind[no_wind < 0]).astype(np.float32)))
-        others = np.delete(values, np.append(odd[is_usual], np.flatnonzero(is_mark))) if is_usual.any() else values
+        others = np.where(is_mark, np.nan, values)
+        others[odd[is_usual]] = np.nan
         for mark in np.unique(rounded[is_usual]):
             at = odd[rounded == mark]
             is_mark[at] = _is_mark(name, float(mark), others, len(at))
@@ -51,14 +52,14 @@ def _is_mark(name: str, mark: float, others: Floats, count: int) -> bool:
     A stopped turbine may draw 99 kW, a nacelle may stand at -99°, and a 10 MW turbine gives 9999 kW; but then other
     rows hold numbers near that.
     """
-    others = others[~np.isnan(others)]
-    near = {share: int((np.abs(others - mark) <= share * abs(mark)).sum()) for share in (0.01, 0.05, 0.25)}
-    if mark < 0:
-        return count > 2 * (near[0.25] if mark <= _NO_WIND else max(1, near[0.05]))
-    if not SIGNALS[name].is_large or mark < 1000:
+    if mark > 0 and (not SIGNALS[name].is_large or mark < 1000):
         return not SIGNALS[name].is_large
+    others, share = others[~np.isnan(others)], 0.01 if mark > 0 else 0.25 if mark <= _NO_WIND else 0.05
+    near = int((np.abs(others - mark) <= share * abs(mark)).sum())
+    if mark < 0:
+        return count > 2 * max(near, mark > _NO_WIND)
     low, high = np.quantile(others, [0.002, 0.998]) if len(others) else (0, 0)
-    return not (low - 0.1 * abs(low) <= mark <= 1.1 * high and count <= 2 + near[0.01])
+    return not (low - 0.1 * abs(low) <= mark <= 1.1 * high and count <= 2 + near)
 
 
 def _is_out_of_place(at: Indices, power: Floats, wind: Floats) -> Mask:
@@ -66,10 +67,10 @@ def _is_out_of_place(at: Indices, power: Floats, wind: Floats) -> Mask:
 
     All are, if it often comes in a wind in which the turbine never gives so much. A limit of 999 kW does not.
     """
-    strong = np.delete(np.where(power > 0.8 * power[at[0]], wind, np.nan), at)
-    weak = np.where(power < 0.5 * power[at[0]], wind, np.nan)
-    least = np.nanquantile(strong, 0.02) if np.isfinite(strong).any() else np.nanmax(np.append(weak, 0)) * 0.8
-    return np.isnan(wind[at]) | (np.count_nonzero(wind[at] < 0.9 * least) >= max(2, 0.1 * len(at)))
+    mark, has_wind = power[at[0]], ~np.isnan(wind)
+    strong, weak = wind[(power > 0.8 * mark) & (power != mark) & has_wind], wind[(power < 0.5 * mark) & has_wind]
+    least = np.quantile(strong, 0.02) if len(strong) else 0.8 * weak.max(initial=0)
+    return (~has_wind[at] & (mark > 1000)) | (np.count_nonzero(wind[at] < 0.9 * least) >= max(2, 0.1 * len(at)))
 
 
 def _far_below(power: Floats) -> Mask:

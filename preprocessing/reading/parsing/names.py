@@ -159,9 +159,8 @@ GLOSSARY = Glossary(SIGNALS)
 
 def glossary_for(columns: Columns) -> Glossary:
     """The glossary under the settings of `[columns]`."""
-    return _with_declared(
-        tuple((role, (own,) if isinstance(own, str) else tuple(own)) for role, own in columns.items())
-    )
+    names = {role: (own,) if isinstance(own, str) else tuple(own) for role, own in columns.items()}
+    return _with_declared(tuple(names.items()))
 
 
 @lru_cache(maxsize=8)

@@ -33,8 +33,9 @@ def detect_marks(batches: Iterable[pl.DataFrame], is_large: Mapping[int, bool], 
         texts = [position for position in is_large if batch[str(position)].dtype == pl.String]
         for position in texts:
             cells = batch[str(position)]
-            if not cells.str.contains(",", literal=True).any() and _shows(cells.head(50), "."):
-                marks[position].add(".")
+            present = {mark for mark in _OTHER if cells.str.contains(mark, literal=True).any()}
+            if len(present) == 1 and _shows(cells.head(50), *present):
+                marks[position] |= present
                 continue
             text, _ = _tidy(cells.unique(), ())
             marks[position] |= {mark for mark in _OTHER if _shows(text, mark)}
@@ -60,12 +61,11 @@ class NumberReader:
         numbers = {}
         for position, marks in self._marks.items():
             cells = batch[str(position)]
-            values = cells.cast(pl.Float64, strict=False) if cells.dtype.is_numeric() or marks == {"."} else None
-            if (
-                values is None
-                or values.null_count() > cells.null_count()
-                or (self._missing and cells.dtype == pl.String)
-            ):
+            plain = cells
+            if marks == {","} and cells.dtype == pl.String and not cells.str.contains(".", literal=True).any():
+                plain, marks = cells.str.replace(",", ".", literal=True), {"."}
+            is_plain = cells.dtype.is_numeric() or (cells.dtype == pl.String and marks == {"."} and not self._missing)
+            if not is_plain or (values := plain.cast(pl.Float64, strict=False)).null_count() > cells.null_count():
                 values = self._parse(position, cells, batch[LINE])
             numbers[position] = values if (finite := values.is_finite()).all() else values.set(~finite, None)
             self._numbers[position] += numbers[position].count()

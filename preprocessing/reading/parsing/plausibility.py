@@ -51,14 +51,12 @@ def doubt_wind(wind: Floats, power: Floats, *, converted: bool = False, most: fl
     In a gale it may give as little while it stops, starts or is held back; but then its power does not rise as
     about the cube of the wind speed, which it does in any unit.
     """
-    if not _follows(power, wind, 20):
-        return None
     high = high_level(power)
     partial_load = (power > 0.2 * high) & (power < 0.6 * high)
-    rising, below_full = _median(wind[partial_load]), (power > 0.05 * high) & (power < 0.9 * high)
+    rising, low = _median(wind[partial_load]), (power > 0.05 * high) & (power < 0.9 * high)
     starting = _quantile(wind[(power > 0.02 * high) & (power < 0.1 * high)], 0.25)
-    is_high = rising > most or (rising > LATE_RISE and starting > 6.5)
-    if (is_high or (converted and rising < 3)) and _is_cubic(power[below_full], wind[below_full]):
+    is_odd = rising > most or (rising > LATE_RISE and starting > 6.5) or (converted and rising < 3)
+    if is_odd and _follows(power, wind, 20) and _is_cubic(power[low], wind[low]):
         return f"is {rising:.3g} m/s where the turbine gives less than half of its power"
     return None
 

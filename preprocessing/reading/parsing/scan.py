@@ -85,9 +85,7 @@ class Scan:
         stamps = times["timestamp"]
         at_midnight = (stamps.dt.truncate("1d") == stamps).all() and stamps.n_unique() >= _DAILY_ROWS
         if at_midnight or (len(times) > 1 and times["is_day"].all()):
-            self._log.fault(
-                f"{quoted(self.layout.time.name)} holds dates without a time of day. Export ten-minute rows."
-            )
+            self._log.fault(f"{quoted(self.layout.time.name)} holds dates without a time of day. Export times too.")
 
     def _check_headers(self, untimed: pl.DataFrame) -> None:
         """Exports that were joined end to end may have their columns in different orders."""

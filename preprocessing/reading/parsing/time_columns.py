@@ -17,9 +17,9 @@ CLOCK = (  # with an offset, or the end of its interval, after it
     rf"(?:{NO_DATE})?\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:{_HALF_DAY}|[Uu]hr|Z|[-–+] ?\d\d?:?\d\d(?::\d\d)?)?$"
 )
 _CLOCK_IN_FIGURES = r"(?:0(?:[.,]\d+)?|[0-2]\d[0-5]\d(?:[0-5]\d)?)$"  # a fraction of a day, or 1520
-SERIAL_DAY = r"[3-6]\d{4}$"
 SERIAL_OR_EPOCH = r"(?:\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?)$"
-AFTER_MIDNIGHT = r"(?!.*(?:[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM)).*\d:\d\d"
+DATES = (DATE, SERIAL_OR_EPOCH, r"[3-6]\d{4}$")  # the last is a spreadsheet's day
+_AFTER_MIDNIGHT = r"(?!.*(?:[ T]0?0:00(?::00)?(?![:\d])|12:00(?::00)? AM)).*\d:\d\d"
 _DAY_NUMBER = "day days dayno daynr daynumber dayindex dayofyear doy julianday jday date tag jour dia"
 _HOUR_AND_MINUTE = ("hhmm", "timehhmm", "hourminute", "hrmin")  # as loggers write them: 10 for 00:10
 _CALENDAR_FIELDS = {
@@ -49,15 +49,19 @@ def mostly(cells: Iterable[str], *patterns: str) -> bool:
     return 2 * sum(matches) > len(matches)
 
 
+def has_time_of_day(cells: Iterable[str]) -> bool:
+    """Whether some of a column's dates have a time other than midnight."""
+    return any(re.match(f"{_AFTER_MIDNIGHT}|{SERIAL_OR_EPOCH}", cell) for cell in cells)
+
+
 def choose_time(table: Table, named: Mapping[int, Meaning], given: int | None, log: Log) -> TimeColumns | None:
     """Choose by the first rows among the columns that are `named` like a time; `given` is the user's choice."""
     header, sample, every = table.header, cache(table.sample), [*named, *([] if given is None else [given])]
     if every and ([header[position] for position in every] == ["timestamp"] or not sample(0)):
         return _columns(header, every[-1])
     clocks = [p for p in every if mostly(sample(p), CLOCK)]
-    dated = [p for p in every if p not in clocks and mostly(sample(p), DATE, SERIAL_OR_EPOCH, SERIAL_DAY)]
+    dated = [p for p in every if p not in clocks and mostly(sample(p), *DATES)]
     clear = [p for p, meaning in named.items() if not meaning.is_vague and p not in clocks]
-    timed = [p for p in every if any(re.match(f"{AFTER_MIDNIGHT}|{SERIAL_OR_EPOCH}", cell) for cell in sample(p))]
     if not dated and (found := _by_calendar(table, [given] if given in clocks else clocks)):
         return found
     options = [given] if given is not None and given not in clocks else dated or clear
@@ -68,12 +72,12 @@ def choose_time(table: Table, named: Mapping[int, Meaning], given: int | None, l
         lambda position: mostly(sample(position), r".*\d:\d\d", SERIAL_OR_EPOCH),
         lambda position: "utc" in header[position].lower(),
         lambda position: not _says_end(header[position]),
-        lambda position: position in timed,
+        lambda position: has_time_of_day(sample(position)),
         lambda position: position in clear,
     )
     for is_preferred in preferences:
         options = list(filter(is_preferred, options)) or options
-    if (chosen := _only(header, options, log)) in timed or (chosen in every and chosen not in dated):
+    if has_time_of_day(sample(chosen := _only(header, options, log))) or (chosen in every and chosen not in dated):
         return _columns(header, chosen)
     if not (clocks := clocks or [p for p in every if p != chosen and mostly(sample(p), _CLOCK_IN_FIGURES)]):
         fields = _calendar_fields(header, ("hour", "minute"))
@@ -106,10 +110,8 @@ def _clock_of(header: Sequence[str], date: int, clocks: list[int], log: Log) -> 
 
 def _only(header: Sequence[str], options: list[int], log: Log) -> int:
     if len(options) > 1:
-        names = [quoted(header[position]) for position in options]
-        log.fault(
-            f"{' and '.join(names)} could each be timestamp. Choose one under [columns], as in timestamp = {names[0]}."
-        )
+        first, second, *_ = (quoted(header[position]) for position in options)
+        log.fault(f"{first} and {second} could each be timestamp. Choose under [columns], as in timestamp = {first}.")
     return options[0]
 
 

@@ -164,15 +164,13 @@ class Untimed:
         self._all.add(text.is_not_null(), batch[LINE], text)
         self._garbled.add(text.str.contains(r"\d.*\d") & ~text.str.contains(PLACEHOLDER), batch[LINE], text)
         dates = _dates(_tidy(text)) if not self._spelling.time_format else text.clear()
-        for found in _proofs(
-            {each: read_day(each) for each in dates.drop_nulls().unique().sort(descending=True)}
-        ).items():
-            if self._spelling.day_first is (not found[0]):
-                raise InputError(
-                    f"{self._table.where(batch[LINE].filter(dates == found[1])[0])}: {quoted(found[1])} has the "
-                    f"{'day' if found[0] else 'month'} first, unlike what {self._spelling.reason}. Export the dates in "
-                    "one spelling, best as 2021-04-03, or set day_first for this file under input.files."
-                )
+        proofs = _proofs({each: read_day(each) for each in dates.drop_nulls().unique().sort(descending=True)})
+        if (order := self._spelling.day_first) is not None and (other := proofs.get(not order)):
+            raise InputError(
+                f"{self._table.where(batch[LINE].filter(dates == other)[0])}: {quoted(other)} has the "
+                f"{'month' if order else 'day'} first, unlike what {self._spelling.reason}. Export the dates in one "
+                "spelling, best as 2021-04-03, or set day_first for this file under input.files."
+            )
 
     def tell(self, name: str, rows: int, log: Log) -> None:
         """A few of all `rows` are left out; many are a fault."""

@@ -86,9 +86,7 @@ class TurbineReader:
             sites[turbine] += [site] if site else []
         for (site, turbine), rows in spool.drain():
             if not len(times := rows["timestamp"].drop_nulls()) or (turbine and is_total(turbine)):
-                self.log.count(
-                    "Rows left out, since they are totals or their turbine has no times", len(rows), lost=True
-                )
+                self.log.count("Rows left out, as totals or for want of any time", len(rows), lost=True)
                 continue
             # Figures in a file's name are a month if its rows say so, stray ones aside.
             name = tidy_name(turbine or names.turbine(*times.sort()[[len(times) // 50, -1 - len(times) // 50]]))

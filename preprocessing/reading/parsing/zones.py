@@ -68,10 +68,8 @@ def find_zone(table: Table, column: str, setting: str | None, of_site: str | Non
     if of_site or setting:
         return Zone(of_site or setting, "the asset table says" if of_site else "input.time_zone says")
     if stated:  # people write CET for "the local time", with its summer time, as often as for the fixed offset
-        return Zone(
-            "Europe/Berlin" if re.match(r"(?i)(?:CES?T|MES?Z)\b", stated[0]) else None,
-            f"the file says {quoted(stated[0])}",
-        )
+        is_cet = re.match(r"(?i)(?:CES?T|MES?Z)\b", stated[0])
+        return Zone("Europe/Berlin" if is_cet else None, f"the file says {quoted(stated[0])}")
     for position, name in enumerate(table.header):  # it may be the zone of the times, or just that of the farm
         is_zone = "".join(words_of(name)) in ("timezone", "tz", "utcoffset", "zeitzone")
         if is_zone and any(read_offset(text) != 0 for text in set(table.sample(position)) - {"", "0"}):

@@ -48,9 +48,8 @@ class Source:
     @property
     def place(self) -> str:
         """The source's name in messages."""
-        return storable(self.shown or self.path) + f", sheet {self.sheet!r}" * (
-            self.sheet is not None and not self.is_only_sheet
-        )
+        path = storable(self.shown or self.path)
+        return path if self.sheet is None or self.is_only_sheet else f"{path}, sheet {self.sheet!r}"
 
     @property
     def table(self) -> Table:

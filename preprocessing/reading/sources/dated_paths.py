@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import PurePath
 
 DATES = re.compile(
@@ -36,6 +37,7 @@ class DatedPath:
         return DATES.sub("*", self.plain)
 
 
+@lru_cache(maxsize=2**12)
 def date_in_path(path: PurePath) -> DatedPath | None:
     """The innermost date of a path."""
     text = path.as_posix()
@@ -48,14 +50,11 @@ def date_in_path(path: PurePath) -> DatedPath | None:
     if not dates:
         return None
     found = dates[-1]
-    year, months = (
-        found["year"] or found["last_year"],
-        [found["month"]] if found["month"] else [found[0][:2], found[0][3:5]],
-    )
-    if folder := next(
-        (each for each in _MONTH_FOLDER.finditer(text) if each[1] == year and f"{each[2]:0>2}" in months), None
-    ):
-        text = text.replace(folder[0] + "/", f"/{year}/")
+    year = found["year"] or found["last_year"]
+    months = [found["month"]] if found["month"] else [found[0][:2], found[0][3:5]]
+    for folder in _MONTH_FOLDER.finditer(text):
+        if folder[1] == year and f"{folder[2]:0>2}" in months:
+            return DatedPath(year, text.replace(folder[0] + "/", f"/{year}/"))
     return DatedPath(year, text)
 
 

@@ -58,11 +58,10 @@ class Discovery:
         for match in matches:
             self.folders.add(match if match.is_dir() else match.parent)
             for path, target in self._walk(match) if match.is_dir() else [(match, real(match))]:
-                self.folders.add(folder := path.parent)
                 if not path.is_file():
                     is_link = path.is_symlink()
                     self.skipped[path] = "a link that leads nowhere, or to itself" if is_link else "not a regular file"
-                elif not (may_hold_table(folder.name, path.name) or path == root):
+                elif not (may_hold_table(*path.parts[-2:]) or path == root):
                     self.skipped[path] = NO_TABLE
                 elif target not in self.by_real_path or path < self.by_real_path[target]:
                     self.by_real_path[target] = path
@@ -80,9 +79,14 @@ class Discovery:
         if not is_deep:
             return sorted(paths)
         fits = re.compile(f"{glob_translate(wild)}|{glob_translate(wild + '/**')}").match
-        return [path for top in paths for path, _ in self._walk(top) if fits(path.relative_to(base).as_posix())]
+        return [
+            path
+            for top in paths
+            for path, _ in self._walk(top, is_input=False)
+            if fits(path.relative_to(base).as_posix())
+        ]
 
-    def _walk(self, root: Path) -> Iterator[tuple[Path, str]]:
+    def _walk(self, root: Path, *, is_input: bool = True) -> Iterator[tuple[Path, str]]:
         """All but folders, each with its real path. A folder is entered once, however many links lead to it."""
 
         def unreadable(error: OSError) -> None:
@@ -92,6 +96,7 @@ class Discovery:
         for top, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
             folder, is_new = Path(top), (target := real(top)) not in seen
             seen.add(target)
+            self.folders |= {folder} if names and is_input else set()
             folders[:] = sorted(name for name in folders if is_new and self._may_enter(folder / name))
             for path in (folder / name for name in sorted(names) if is_new and not is_litter(name)):
                 yield path, real(path) if path.is_symlink() else target + os.sep + path.name

@@ -26,7 +26,7 @@ class Heading:
 
 def find_heading(rows: Cells, recognise: Recognise) -> Heading:
     """The row with most wanted names; failing any, the first of the widest. `rows` is not empty."""
-    merits = [_merit(row, recognise) for row in rows]
+    merits = [_merit(row, recognise) if len(row) > 1 else (0, False) for row in rows]
     best = max(range(len(rows)), key=lambda index: (merits[index], -index))
     if merits[best][0] < 2:
         best = max(range(len(rows)), key=lambda index: (sum(map(bool, rows[index])), -index))

@@ -40,9 +40,8 @@ def open_parquet(opener: Opener) -> Table:
     head = cache(lambda: next(batches(sorted(flat), 100), pl.DataFrame()))
 
     def sample(position: int) -> list[str]:
-        return (
-            as_text(head().get_column(str(position), default=pl.Series([None] * len(head())))).fill_null("").to_list()
-        )
+        cells = head().get_column(str(position), default=pl.Series([""] * len(head())))
+        return as_text(cells).fill_null("").to_list()
 
     return Table(tuple(names), (), sample, batches)
 

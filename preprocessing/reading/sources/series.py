@@ -31,6 +31,7 @@ from preprocessing.reading.sources.text import find_start, read_chunks
 MIN_FILES = 8  # fewer are read one by one at little cost
 MAX_FILES, MAX_BYTES = 366, 2**26  # of a series: it is held in memory, and read again whenever one of its files changes
 MAX_DATED_BYTES, MAX_UNDATED_BYTES = 2**23, 2**16  # of a file: a day of a large farm, and a day of one turbine
+_NAIVE = pa.timestamp("us")
 _MOMENTS = re.compile(rb"\d{1,4}([-/.])\d\d?\1\d{1,4}|\d\d?:\d\d(?::\d\d)?")
 _DATED = re.compile(rf"(?!{NO_DATE})(?:{DATE}|[1-4]\d{{9}}(?:\d{{3}})*(?:\.\d+)?$)")  # a date, or a time since 1970
 
@@ -81,7 +82,7 @@ def load_series(paths: Sequence[Path], finder: Finder) -> list[list[Piece]]:
                 file = open_file(pa.BufferReader(content))
                 if (room := room - 8 * file.metadata.num_rows * file.metadata.num_columns) > 0:
                     rows = file.read(use_threads=False)
-                    for name in int96_instants(file):
+                    for name in int96_instants(file) if _NAIVE in rows.schema.types else ():
                         instants = rows[name].cast(pa.timestamp("us", "UTC"))
                         rows = rows.set_column(rows.schema.get_field_index(name), name, instants)
                     alike[rows.schema.remove_metadata()] += [Piece(path, b"", rows, len(rows))] * bool(len(rows))

@@ -32,13 +32,16 @@ def read_chunks(opener: Opener, encoding: str | None, log: Log) -> Iterator[byte
                 chunk += text.readline(CHUNK_BYTES)
                 if len(chunk) - chunk.rfind("\n", 0, -1) > CHUNK_BYTES:
                     raise InputError("has a line longer than the limit of 2 MiB. Export it with one row a line.")
-                for _ in range(20 * (chunk.count('"') % 2)):  # a quote that stays open for longer is a stray one
+                for _ in range(
+                    20 * ('"' in chunk and chunk.count('"') % 2)
+                ):  # a quote that stays open for longer is a stray one
                     chunk += (line := text.readline(CHUNK_BYTES))
                     if line.count('"') % 2:
                         break
                 plain = _in_utf8(chunk.encode("latin-1"), encoding, log) if is_narrow else chunk.encode()
                 # Loggers pad with zeros, DOS marks the end, and joined exports each bring a byte-order mark.
-                yield plain.replace(b"\0", b"").replace(b"\x1a", b"").replace(b"\xef\xbb\xbf", b"")
+                plain = plain.replace(b"\0", b"").replace(b"\x1a", b"")
+                yield plain if plain.isascii() else plain.replace(b"\xef\xbb\xbf", b"")
 
 
 def _in_utf8(lines: bytes, encoding: str | None, log: Log) -> bytes:
@@ -71,9 +74,9 @@ def open_text(opener: Opener, encoding: str | None, recognise: Recognise, log: L
             if line == 1:
                 chunk, line = (chunk + b"\n" * (b"\n" not in chunk)), start.skipped_lines + 1
                 chunk = b"".join(chunk.split(b"\n", start.skipped_lines)[start.skipped_lines :])
-            if chunk.strip():
-                held.append(_parse(chunk, line, start, sorted(positions), misfits))
-            line += chunk.count(b"\n")
+            span = range(line, line := line + chunk.count(b"\n") + (chunk[-1:] not in b"\n"))
+            if chunk and not chunk.isspace():
+                held.append(_parse(chunk, span, start, sorted(positions), misfits))
             if sum(frame.height * frame.width for frame in held) > BATCH_CELLS:
                 yield pl.concat(held, rechunk=True)
                 held = []
@@ -102,14 +105,14 @@ def open_text(opener: Opener, encoding: str | None, recognise: Recognise, log: L
     return Table(names, preamble, sample_of(start.sample), batches, "line {}".format, typed_rows=typed_rows)
 
 
-def _parse(chunk: bytes, line: int, start: Start, positions: list[int], misfits: Tally) -> pl.DataFrame:
-    """The rows of a chunk that begins in `line`, without those whose cells cannot be told to their columns."""
-    dialect, width, count = start.dialect, len(start.heading.names), chunk.rstrip(b"\n").count(b"\n") + 1
+def _parse(chunk: bytes, span: range, start: Start, positions: list[int], misfits: Tally) -> pl.DataFrame:
+    """The rows of a chunk that has the lines of `span`, without those whose cells cannot be told to their columns."""
+    dialect, width, line, count = start.dialect, len(start.heading.names), span.start, len(span)
 
     def read(text: bytes, separator: str, quote: str | None) -> pl.DataFrame:
         header = separator.join(map(str, range(width + 1))).encode() + b"\n"  # one more, to catch a cell too many
         return pl.read_csv(
-            header + text.rstrip(b"\n") + b"\n",
+            header + text,
             separator=separator,
             quote_char=quote,
             infer_schema=False,
@@ -118,7 +121,8 @@ def _parse(chunk: bytes, line: int, start: Start, positions: list[int], misfits:
         ).with_row_index(LINE, line)
 
     rows, too_short = pl.DataFrame(), []
-    if not (dialect.cell or dialect.wrapped or dialect.quote != '"' or b' "' in chunk or b'" ' in chunk):
+    is_padded = b'"' in chunk and (b' "' in chunk or b'" ' in chunk)  # Polars would keep such quotes
+    if not (dialect.cell or dialect.wrapped or dialect.quote != '"' or is_padded):
         with suppress(pl.exceptions.PolarsError):
             rows = read(chunk, dialect.separator, '"')
     if len(rows) != count:

@@ -143,6 +143,13 @@ def test_a_table_of_tags_at_fixed_times_keeps_its_gaps(write):
     assert core(read_scada(write(tags.write_csv()))) == rows.rows()
 
 
+def test_stops_that_a_file_for_each_signal_logs_on_change_are_pointed_out(write, tmp_path, warned):
+    power = pl.when(ROW == 100).then(0).when(~ROW.is_between(100, 400)).then(pl.col("power") + 1)
+    write(ROWS.select("timestamp", power=power).drop_nulls().write_csv(), "T01_power.csv")
+    write(ROWS.drop("power").write_csv(), "T01_wind_speed.csv")
+    assert "as if it were logged on change (if so, export ten-minute means): 300." in warned(tmp_path)[1]
+
+
 def test_a_corrected_copy_of_a_day_replaces_it(write, tmp_path, warned):
     day = ROWS[288:432].with_columns(pl.col("power") + 30)
     expected = pl.concat([ROWS[:288], day, ROWS[432:]]).rows()
