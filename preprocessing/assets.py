@@ -268,14 +268,14 @@ def _tidy(row: dict[str, Any], options: InputOptions, where: str, log: Log) -> d
 
 
 def _days(cells: pl.Series, column: Column, options: InputOptions, log: Log) -> pl.Series:
-    """A column of dates. One under another program's heading that cannot be read is left out, with a warning."""
+    """A column of dates. Bare years, and what cannot be read under another program's heading, only give a warning."""
     texts = [None if str(cell).lower() in _BLANKS else re.sub(r" 00:00:00(\.0+)?$", "", cell) for cell in cells]
     days: list[date | None] = [None] * len(texts)
     try:
         times = TypedTimes(filter(None, texts), column.name, options, log)
         days = [times.read(text, "UTC").date() if text else None for text in texts]
     except InputError as error:
-        if column.name.lower() in _DAYS:
+        if column.name.lower() in _DAYS and not all(re.fullmatch(r"\d{4}(-\d\d)?", text) for text in texts if text):
             log.fault(f"{quoted(column.name)}: {error}")
         else:
             log.note(f"{quoted(column.name)} was not used as {cells.name}: {error}", warn=True)

@@ -32,7 +32,9 @@ from preprocessing.reading.sources.spool import Spool
 from preprocessing.reading.sources.table import NotScada, tidy_name
 from preprocessing.vocabulary import VALUES, Asset
 
-_CORRECTION = r"(?i)(?<![a-z])(?:[ck]orr(?!ido)|revis|rev\d|fixed|updated?|re-?export)"
+_CORRECTION = (
+    r"(?i)(?<![a-z])(?:[ck]orr(?:e[ck]t|ig)|revis|re-?export|(?:corr|fix|fixed|updated?|rev\d|v[2-9])(?![a-z\d]))"
+)
 
 
 @dataclass
