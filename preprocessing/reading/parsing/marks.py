@@ -70,7 +70,8 @@ def _is_out_of_place(at: Indices, power: Floats, wind: Floats) -> Mask:
     mark, has_wind = power[at[0]], ~np.isnan(wind)
     strong, weak = wind[(power > 0.8 * mark) & (power != mark) & has_wind], wind[(power < 0.5 * mark) & has_wind]
     least = np.quantile(strong, 0.02) if len(strong) else 0.8 * weak.max(initial=0)
-    return (~has_wind[at] & (mark > 1000)) | (np.count_nonzero(wind[at] < 0.9 * least) >= max(2, 0.1 * len(at)))
+    is_frequent = np.count_nonzero(wind[at] < 0.9 * least) >= max(2, 0.1 * len(at))
+    return np.asarray(is_frequent | (~has_wind[at] & (mark > 1000)))
 
 
 def _far_below(power: Floats) -> Mask:
