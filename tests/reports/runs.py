@@ -10,7 +10,8 @@ from urllib.parse import unquote, urlsplit
 import numpy as np
 import polars as pl
 
-from fungp.turbine.findings.advice import with_advice
+from fungp.turbine.findings.advice import advise
+from fungp.turbine.findings.finding import Finding
 from fungp.turbine.findings.state import mark_findings
 from fungp.turbine.tables import SCHEMAS, conform
 from reports.charts.turbine import CHART_TABLES, draw_turbine
@@ -75,8 +76,10 @@ def with_findings(tables, *more):
     """The tables with more findings, and with the advice, state and action that a run gives each."""
     usual = {"site": "default", "new": False, "acknowledged": False, "site_wide": False}
     added = pl.DataFrame([usual | row for row in more], schema=SCHEMAS["findings"])
-    tables = tables | {"findings": conform("findings", [tables["findings"], added])}
-    tables["findings"] = with_advice(tables)
+    rows = conform("findings", [tables["findings"], added]).to_dicts()
+    for row in (row for row in rows if row["advice"] is None):
+        row |= {"advice": (advice := advise(Finding.of(row))).sentence, "send": advice.who}
+    tables = tables | {"findings": pl.DataFrame(rows, schema=SCHEMAS["findings"])}
     return tables | mark_findings(tables)
 
 
@@ -128,9 +131,6 @@ def _turbine(own, index, periods, unit, drawn):
             own["scatter"].append(cell | {"reason": "stopped", "power": 25 * scale})
             pitch = max(0, 2 * (speed - 11))
             own["profiles"].append(cell | {"signal": "pitch", "low": pitch - 1, "median": pitch, "high": pitch + 1})
-        for month in range(1, 13):
-            level = {"index_pct": 3 * np.sin(month), "relative_index_pct": np.cos(month)}
-            own["monthly"].append({"month": date(start.year, month, 1), "rows": 4000, **level})
 
 
 def _pair(own, pair, fault, index, unit, method, drawn):

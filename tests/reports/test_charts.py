@@ -7,9 +7,9 @@ import matplotlib
 import numpy as np
 import polars as pl
 import pytest
-from preprocessing.filters.chain import REASONS
 
 from fungp.turbine.tables import conform
+from preprocessing.filters.quality import REASONS
 from reports import wording
 from reports.charts import style
 from reports.charts.account import COLOURS, draw_account

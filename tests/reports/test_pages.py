@@ -168,15 +168,15 @@ def test_a_past_loss_that_no_neighbour_bore_out_is_marked_so(fleet_page):
 def test_a_turbine_with_a_lesser_finding_still_says_that_it_could_not_be_judged(fleet_page):
     stops = {"turbine": "A", "kind": "stopped", "hours": 900.0, "period": "2023"}
     page = fleet_page(with_findings(make_tables({"A": "thin"}, drawn=False), stops))
-    assert page.texts("li", within="unjudged") == ["A The watch is thin. The turbine is listed under “Costly stops”."]
+    assert page.texts("li", within="unjudged") == ["A The watch is thin. The turbine is listed under “Repeated stops”."]
 
 
 def test_what_a_site_shares_is_said_once(fleet_page):
     tables = make_tables(dict.fromkeys("ABC", "unverified"), drawn=False)
     page = fleet_page(with_findings(tables | {"findings": tables["findings"].with_columns(site_wide=True)}))
-    assert page.texts("h1") == ["A fall that a whole site shares needs attention"]
+    assert page.texts("h1") == ["The site as a whole needs attention"]
     (card,) = page.texts("article")
-    assert "The curves of C, B and A fell together" in card
+    assert "No neighbour can confirm that." in card and card.endswith("Turbines: C, B, A")
 
 
 def test_a_shared_rise_is_a_note(fleet_page):

@@ -61,7 +61,7 @@ def test_a_folder_of_format_1_loads_with_later_tables_empty():
     (folder,) = (FORMAT_1 / "out" / "runs").iterdir()
     tables = load_run(folder).tables
     assert tables["episodes"].is_empty()
-    for path in folder.glob("*.parquet"):
+    for path in (path for path in folder.glob("*.parquet") if path.stem != "monthly"):  # which becomes `levels`
         old = pl.read_parquet(path)
         assert_frame_equal(tables[path.stem].select(old.columns), old, check_exact=True)
 

@@ -221,13 +221,18 @@ def _described(history: History, pair: Row, against: str) -> Finding:
 
 
 def with_shape(finding: Finding, tables: Tables, site: str, turbine: str) -> Finding:
-    """A comparison's loss, with the diagnosis that its curves give: a fall at full load, or one in a narrow sector."""
+    """A comparison's loss, with the diagnosis that its curves give: at full load, at every load, or in a sector."""
     if finding.kind not in ("loss", "reshaped") or finding.episode is not None or finding.reference_period is None:
         return finding
     pair = {"site": site, "turbine": turbine, "period_1": finding.reference_period, "period_2": finding.period}
     regions, curve, surface = (tables[name].filter(**pair) for name in ("regions", "curves", "surface_regions"))
     if regions.height and fell_at_full_load(regions, curve):
         return replace(finding, diagnosis="power_limit", detail="The loss is greatest at full load.")
+    load, share = pl.col("power_1") / pl.col("power_1").max(), pl.col("difference") / pl.col("power_1")
+    full, part = (share.filter(load.is_between(*loads)) for loads in ((0.97, 1), (0.2, 0.6)))
+    flat = (load >= 0.97).mean() > 0.1  # else the curve ends before full load
+    if curve.select(flat & (full.max() < 0) & (full.mean() < 0.75 * part.mean()) & (part.mean() < 0)).item():
+        return replace(finding, diagnosis="electrical", detail="Power is lower at full and part load alike.")
     sectors = surface.filter(pl.col("sign") < 0, covariate="wind_direction").select("value_low", "value_high").rows()
     if len(sectors) == 1 and 0 < (sectors[0][1] - sectors[0][0]) % 360 <= 150:  # no single wake covers more
         return replace(
