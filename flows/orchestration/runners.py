@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 from loky import cpu_count
-from prefect import get_run_logger
 from prefect.futures import as_completed
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
@@ -16,7 +15,7 @@ from flows.execution.children import one_thread
 from flows.execution.driver import J, R
 from flows.execution.faults import give_up
 from flows.execution.pool import Pool
-from flows.orchestration.tasks import task_for
+from flows.orchestration.tasks import run_name, task_for
 from flows.settings.run_options import RunOptions
 from preprocessing.errors import InputError
 from reports.manifest import Failure
@@ -32,11 +31,10 @@ class TaskDriver:
 
     def map(self, stage: Callable[[J], R], jobs: Sequence[J]) -> Iterator[tuple[int, R | Failure]]:
         """Yield each job's position and result as it finishes."""
-        get_run_logger().debug("%s: %d to do, %d at a time", stage.__name__, len(jobs), self.workers)
-        positions = {}
+        task, positions = task_for(stage.__name__), {}
         for position, job in enumerate(jobs):
-            task, arguments = task_for(stage.__name__, job.name, getattr(job, "arguments", {}))
-            positions[self.runner.submit(task, {**arguments, "compute": partial(self.execute, stage, job)})] = position
+            arguments = {"name": run_name(stage.__name__, job.name), "compute": partial(self.execute, stage, job)}
+            positions[self.runner.submit(task, arguments)] = position
         for future in as_completed(list(positions)):
             position = positions[future]
             try:

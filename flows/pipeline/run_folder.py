@@ -21,6 +21,7 @@ from flows.settings.run_options import RunOptions
 from flows.storage import disk, history, publish
 from flows.storage.served import UNNAMED, Served, url_of
 from flows.storage.store import Entry
+from preprocessing.assets import name_key
 from preprocessing.vocabulary import Asset
 from reports import news
 from reports.manifest import ClearedFinding, Manifest
@@ -82,7 +83,7 @@ def write_run_folder(
     )
     if manifest.standing:
         renames = {
-            (each.asset.site, name): each.asset.turbine
+            (each.asset.site, name_key(name)): each.asset.turbine
             for each in fleet.turbines
             for name in each.asset.former_names or ()
         }

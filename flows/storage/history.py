@@ -16,12 +16,13 @@ import polars as pl
 from pydantic import BaseModel
 
 from fungp.turbine.findings.clearing import Sight, has_doubled
+from preprocessing.assets import name_key
 from reports.manifest import Manifest
 from reports.storage import Run, load_run
 
 Key = tuple[str, str, str]
 Row = Mapping[str, Any]
-Renames = Mapping[tuple[str, str], str]  # a site and a former name, to the present name
+Renames = Mapping[tuple[str, tuple[str, ...]], str]  # a site and the `name_key` of a former name, to the present name
 
 FILE = "history.json"
 _TURBINE = ["site", "turbine"]
@@ -65,7 +66,7 @@ class Finding(BaseModel, frozen=True):
 
     def renamed(self, renames: Renames) -> "Finding":
         """Under its turbine's present name."""
-        return self.model_copy(update={"turbine": renames.get((self.site, self.turbine), self.turbine)})
+        return self.model_copy(update={"turbine": renames.get((self.site, name_key(self.turbine)), self.turbine)})
 
 
 class History(BaseModel, frozen=True):

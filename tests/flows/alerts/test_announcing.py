@@ -4,6 +4,7 @@ import pytest
 
 from flows.alerts.announcing import announce
 from flows.alerts.record import Outbox
+from flows.commands.outcome import show_outcome
 from flows.storage import history
 from reports.storage import Run
 from tests.flows.made_up import NEWEST, loss, made_up
@@ -135,6 +136,14 @@ def test_a_sites_curtailment_is_told_with_the_energy_of_all_its_turbines():
     assert alert.text == (
         "The site: lost 40 hours and 249 MWh to curtailment during 2024. This concerns T1, T2. At night. Look into it."
     )
+
+
+def test_the_terminal_says_once_what_a_site_shares_and_keeps_a_turbines_own_fault(capsys):
+    held = {"site": "A", "kind": "curtailed", "site_wide": True, "hours": 40.0, "advice": "Ask the grid operator."}
+    show_outcome(made_up(0, loss(), *({**held, "turbine": name} for name in ("T1", "T2")), judged=True))
+    printed = capsys.readouterr().out
+    assert (printed.count("curtailment"), printed.count("Ask the grid operator.")) == (1, 1)
+    assert "Losing energy: T1 makes 4.0 % less" in printed
 
 
 def test_findings_that_were_told_one_by_one_are_not_told_again_as_their_sites():

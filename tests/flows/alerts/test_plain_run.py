@@ -27,7 +27,7 @@ def test_a_finding_is_told_once_also_across_a_declared_renaming(hook, tmp_path):
     assert loss["text"].startswith("T02: ")
     heard = list(hook.messages)
 
-    (scada / "assets.csv").write_text("turbine,former_names\nT01,\nWEA 2,T02\nT03,\n")
+    (scada / "assets.csv").write_text("turbine,former_names\nT01,\nWEA 2,t2\nT03,\n")
     assert main(["run", "--direct"]) == 0
     findings = pl.read_parquet(tmp_path / "fungp-out" / "latest" / "findings.parquet")
     assert findings.filter(kind="loss").select("turbine", "new").rows() == [("WEA 2", False)]
