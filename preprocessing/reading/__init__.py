@@ -1,5 +1,3 @@
 """From SCADA exports, as operators have them, to one canonical frame a turbine."""
 
-from preprocessing.reading.scada import read_scada
-
-__all__ = ["read_scada"]
+from preprocessing.reading.scada import read_scada as read_scada

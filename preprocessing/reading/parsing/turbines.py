@@ -103,7 +103,7 @@ class TurbineReader:
         chosen = _with_units(layout.signals.get(None) or layout.signals[lane], rows, scan.numbers.units, log)
         zone = find_zone(self.source.table, layout.time.name, self.options.time_zone, asset.time_zone)
         stamped_at = self._stamped_at(layout, chosen, asset)
-        frame, step = self._timed(rows, chosen, zone, stamped_at, layout.time.name, is_named=lane is not None)
+        frame, step = self._timed(rows, layout, lane, zone, stamped_at)
         converter = Converter(chosen, asset, step, self.options, log)
         frame, renamed = converter.convert(without_marks(frame, self.options.missing_values, log)), dict[str, str]()
         if WEIGHT in frame.columns:
@@ -155,26 +155,22 @@ class TurbineReader:
         return end
 
     def _timed(
-        self,
-        rows: pl.DataFrame,
-        chosen: Mapping[str, Column],
-        zone: Zone,
-        stamped_at: str,
-        name: str,
-        *,
-        is_named: bool,
+        self, rows: pl.DataFrame, layout: Layout, lane: str | None, zone: Zone, stamped_at: str
     ) -> tuple[pl.DataFrame, int]:
         """The rows in order of the start of their interval in UTC, and that interval in microseconds."""
+        chosen = layout.signals.get(None) or layout.signals[lane]
         series = {"power": rows.select("timestamp", "zoned", *(n for n in reversed(VALUES) if n in rows.columns))}
         if is_long := TAG in rows.columns:
             own = {r: rows.filter(pl.col(TAG) == c.position).select("timestamp", "zoned", r) for r, c in chosen.items()}
-            series = {role: each for role, each in own.items() if len(each)}
-        if not self.log.faults:
-            _check_times(max(series.values(), key=len), name, has_turbine=is_named, log=self.log)
+            series = {role: each for role, each in own.items() if len(each) and role in VALUES}
+        densest = max(series, key=lambda role: len(series[role]))
+        if not self.log.faults and (fault := _doubt_times(series[densest], layout.time.name, has_turbine=bool(lane))):
+            self.log.fault(fault)
         on_change = is_long and tag_series.is_logged_on_change(series)
         steps = {role: spacing.usual_step(spacing.gaps_between(each["timestamp"])) for role, each in series.items()}
         for role, each in series.items():
-            step, is_mean = steps[role], not on_change or tag_series.keeps_time(each["timestamp"])
+            step = steps[densest if on_change else role]
+            is_mean = not on_change or tag_series.keeps_time(each["timestamp"])
             each = each.with_columns(spacing.without_jitter(each["timestamp"], step)) if is_mean else each
             times = to_utc(each, zone, timedelta(microseconds=step * (is_mean and stamped_at == "end")), self.log)
             times = spacing.on_grid(times, step, self.log) if is_mean else times
@@ -203,7 +199,7 @@ def _with_units(
     return {role: replace(columns[role], unit=unit or columns[role].unit) for role, unit in stated.items()}
 
 
-def _check_times(rows: pl.DataFrame, name: str, *, has_turbine: bool, log: Log) -> None:
+def _doubt_times(rows: pl.DataFrame, name: str, *, has_turbine: bool) -> str | None:
     """Rows that would all conflict: those of morning and afternoon, or of turbines under an unrecognised column."""
     times = rows["timestamp"].drop_nulls()
     hours = times.dt.hour()
@@ -211,7 +207,7 @@ def _check_times(rows: pl.DataFrame, name: str, *, has_turbine: bool, log: Log) 
         noon_then_one = (hours == 1) & (hours.shift() == 12) & (times.dt.date() == times.shift().dt.date())
         if noon_then_one.any() or (len(own) == 12 and len(times) >= 1.4 * times.n_unique()):
             told = f"the hours of {quoted(name)} run only to 12, so each time occurs twice a day: AM and PM are lost."
-            return log.fault(f"{told} Export the times with AM and PM, or on a 24-hour clock.")
+            return f"{told} Export the times with AM and PM, or on a 24-hour clock."
     rows = rows.drop_nulls("power") if "power" in rows.columns else rows
     if has_turbine or not 3 <= (stamps := len(spacing.gaps_between(rows["timestamp"])) + 1) <= len(rows) / 1.8:
         return None
@@ -220,4 +216,4 @@ def _check_times(rows: pl.DataFrame, name: str, *, has_turbine: bool, log: Log) 
         is_new = pl.col("power").diff().over("timestamp").fill_null(1) >= 1
         distinct = rows.sort("timestamp", "power").select(is_new.sum()).item()
     told = "has several differing rows for each time, but no column for turbine."
-    return log.fault(f'{told} Name it under [columns], as in turbine = "...".') if distinct >= 1.8 * stamps else None
+    return f'{told} Name it under [columns], as in turbine = "...".' if distinct >= 1.8 * stamps else None
