@@ -55,7 +55,7 @@ def test_a_fall_that_a_site_shares_is_one_alert_until_a_turbine_stands_apart():
     days = shared[:2], shared, [loss("T1"), *shared[1:]], shared, [loss("T1"), *shared[1:]]
     (first,), second, (apart,), *rest = alerts(*(made_up(day, *each, turbines=names) for day, each in enumerate(days)))
     assert (first.resource, first.payload["turbines"]) == ("fungp.site.A", ["T1", "T2"])
-    assert first.text.startswith("The site: has changed as a whole: T1, T2.")
+    assert first.text.startswith("The site: shows 4.0 % less energy") and "T1, T2" in first.text
     assert apart.resource == "fungp.turbine.A.T1"
     assert [second, *rest] == [[], [], []]
     assert apart.text.endswith("It now stands apart from its site.")
@@ -130,11 +130,12 @@ def test_any_kind_that_a_site_shares_is_one_alert_while_turbines_join_leave_and_
 
 
 def test_a_sites_curtailment_is_told_with_the_energy_of_all_its_turbines():
-    held = {"site": "A", "kind": "curtailed", "site_wide": True, "period": "2024", "hours": 40.0, "detail": "At night."}
-    rows = [{**held, "turbine": name, "energy_change_mwh": mwh} for name, mwh in (("T1", -100.0), ("T2", -149.0))]
+    held = {"site": "A", "kind": "curtailed", "site_wide": True, "onset_date": date(2024, 11, 3), "detail": "At night."}
+    rows = [{**held, "turbine": name, "mwh_so_far": mwh} for name, mwh in (("T1", -100.0), ("T2", -149.0))]
     ((alert,),) = alerts(made_up(0, *rows))
     assert alert.text == (
-        "The site: lost 40 hours and 249 MWh to curtailment during 2024. This concerns T1, T2. At night. Look into it."
+        "The site: has been held back at times since 3 Nov 2024, which has cost 249 MWh. This concerns T1, T2. "
+        "At night. Look into it."
     )
 
 
@@ -142,7 +143,7 @@ def test_the_terminal_says_once_what_a_site_shares_and_keeps_a_turbines_own_faul
     held = {"site": "A", "kind": "curtailed", "site_wide": True, "hours": 40.0, "advice": "Ask the grid operator."}
     show_outcome(made_up(0, loss(), *({**held, "turbine": name} for name in ("T1", "T2")), judged=True))
     printed = capsys.readouterr().out
-    assert (printed.count("curtailment"), printed.count("Ask the grid operator.")) == (1, 1)
+    assert (printed.count("held back"), printed.count("Ask the grid operator.")) == (1, 1)
     assert "Losing energy: T1 makes 4.0 % less" in printed
 
 
