@@ -4,41 +4,23 @@ The parts are account, real, ranking and ageing; `ageing=5=plain` takes five far
 """
 
 import sys
-import tempfile
 import time
 from datetime import date, timedelta
-from pathlib import Path
-from unittest.mock import patch
 
 import numpy as np
 import polars as pl
 
 from benchmarks.data import DATA
 from benchmarks.figures import show
-from flows.pipeline import run as pipeline
 from preprocessing import read_scada
-from preprocessing.simulation import Fault, simulate_demo, simulate_fleet, write_fleet
+from preprocessing.simulation import Fault, simulate_demo, simulate_fleet
 from preprocessing.vocabulary import Asset
-from tests.flows.farm import run
 from tests.fungp.turbine.production import sites
-
-NEEDED = ("losses", "trends")
-
-
-def account_of(fleet):
-    """The tables of a run of those analyses that the account rests on."""
-    wanted, analyses = {*NEEDED, "neighbours"}, []
-    for analysis in reversed(pipeline.ANALYSES):
-        if analysis.scope != "run" and wanted.intersection(analysis.writes):
-            analyses.insert(0, analysis)
-            wanted.update(analysis.reads)
-    with tempfile.TemporaryDirectory() as folder, patch.multiple(pipeline, ANALYSES=analyses, _draw=lambda *_: {}):
-        return run(write_fleet(folder, fleet), Path(folder) / "out").tables
 
 
 def account():
     fleet = simulate_demo(0)
-    both = account_of(fleet)["losses"].join(fleet.losses(), on=["turbine", "month", "category"], suffix="_true")
+    both = sites.farm_of(fleet).losses().join(fleet.losses(), on=["turbine", "month", "category"], suffix="_true")
     for row in both.group_by("category", maintain_order=True).agg(pl.col("^(mwh|hours).*$").sum()).to_dicts():
         show(f"{row['category']}: MWh, and the truth", f"{row['mwh']:,.0f} / {row['mwh_true']:,.0f}", "within 10 %")
         show(f"{row['category']}: hours, and the truth", f"{row['hours']:,.0f} / {row['hours_true']:,.0f}")
@@ -61,15 +43,14 @@ def kelmarsh():
     ]
 
 
-def replaced(site, fleet, place, rows):
-    return [*site[:place], sites.cleaned(fleet[place][0], rows, site[0].periods), *site[place + 1 :]]
+def replaced(fleet, place, rows):
+    return [*fleet[:place], (fleet[place][0], rows), *fleet[place + 1 :]]
 
 
 def real():
     """Each turbine in turn loses 40 days of rows, or stands at a set point of zero for 14, from a random day."""
     fleet, rng = la_haute_borne(), np.random.default_rng(0)
-    site = sites.site_of(fleet)
-    untouched = sites.account(site)["losses"]
+    untouched = sites.farm_of(fleet).losses()
     for year in (2014, 2015):
         of_year = untouched.filter(pl.col("month").dt.year() == year)
         show(
@@ -88,7 +69,7 @@ def real():
                 planted = rows.with_columns(pl.when(~span).then(pl.exclude("timestamp")))
             else:
                 planted = sites.stand_still(rows, span).with_columns(power_setpoint=2050.0 * ~span)
-            losses = sites.account(replaced(site, fleet, place, planted))["losses"]
+            losses = sites.farm_of(replaced(fleet, place, planted)).losses()
             booked, before = (sites.total(each, category, turbine=asset.turbine) for each in (losses, untouched))
             # What it had lost in those days anyway now counts under the planted category.
             moved = sum(
@@ -102,10 +83,9 @@ def real():
 
 def ranking():
     for name, fleet in (("La Haute Borne", la_haute_borne()), ("Kelmarsh", kelmarsh())):
-        site = sites.site_of(fleet)
-        untouched, planted = sites.ranking(site)["ranking"], []
+        untouched, planted = sites.farm_of(fleet).table("ranking"), []
         for place, (asset, rows) in enumerate(fleet):
-            table = sites.ranking(replaced(site, fleet, place, rows.with_columns(pl.col("power") * 0.94)))["ranking"]
+            table = sites.farm_of(replaced(fleet, place, rows.with_columns(pl.col("power") * 0.94))).table("ranking")
             planted.append(table.filter(turbine=asset.turbine))
         planted = pl.concat(planted)
         figures = untouched["against_peers_pct"]
@@ -142,9 +122,7 @@ def ageing(farms=25, *cases):
     known = {"plain": (4, False), "troubled": (4, True), "alone": (1, True)}
     for case in cases or known:
         aged, troubled = known[case]
-        # Without a fault there is no episode to find, and the account alone takes a third of the time.
-        analyse = account_of if troubled else lambda fleet: sites.account(sites.site_of(fleet))
-        runs = [analyse(ageing_farm(seed, aged, troubled=troubled))["trends"] for seed in range(int(farms))]
+        runs = [sites.farm_of(ageing_farm(seed, aged, troubled=troubled)).table("trends") for seed in range(int(farms))]
         trends = pl.concat(runs).filter(pl.col("turbine") <= f"T0{aged}")
         for reference, truth in (("own", -0.5), ("neighbours", 0.0 if aged == 4 else -0.5)):
             rates, lows, highs = trends.filter(reference=reference).select("^rate.*$").to_numpy().T

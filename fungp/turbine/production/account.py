@@ -15,6 +15,9 @@ from preprocessing.vocabulary import Asset
 
 KEY = ("category", "cause", "evidence", "verified")
 _SUMS = ("hours", "energy", "unknown_hours")
+_UNTOLD = {"category": "no_data", "cause": "unknown", "evidence": "inferred"} | dict.fromkeys(
+    ("code", "message", "iec_category", "former_cause", "former_iec_category")
+)
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,24 @@ class Life:
         return pl.DataFrame({"day": days[:-1], "hours": hours}).filter(pl.col("hours") > 0)
 
 
+def with_untold_days(ledger: pl.DataFrame, days: pl.DataFrame, life: Life) -> pl.DataFrame:
+    """The ledger in order of time, with hourly `no_data` on the days that lie in no period and have no rows."""
+    local, midnights = local_days(life.start, life.end, life.zone)
+    starts = np.arange(midnights[0], life.end, HOUR)
+    untold = pl.DataFrame({"start": starts, "day": local[midnights.searchsorted(starts, "right") - 1]})
+    untold = untold.filter(~pl.col("day").is_in(days["day"].implode())).with_columns(
+        end=pl.col("start") + HOUR,
+        loss_hours=1.0,
+        standstill=False,
+        edge=False,
+        event_start=pl.lit(None, pl.Int64),
+        **dict.fromkeys(("power", "wind_speed", "cap"), np.nan),
+        **{name: pl.lit(word, pl.String) for name, word in _UNTOLD.items()},
+    )
+    told = ledger.drop("site", "turbine", "period", strict=False).with_columns(pl.col(pl.Enum).cast(pl.String))
+    return pl.concat([told, untold], how="diagonal_relaxed").filter(pl.col("start") < life.end).sort("start")
+
+
 def cost(ledger: pl.DataFrame, potential: Floats, life: Life, rated_power: float) -> pl.DataFrame:
     """The pieces of the ledger within the life, with the `energy` that each lost: null where that is unknown.
 
@@ -51,7 +72,6 @@ def cost(ledger: pl.DataFrame, potential: Floats, life: Life, rated_power: float
     """
     start, end = pl.col("start").clip(life.start), pl.col("end").clip(upper_bound=life.end)
     ledger = ledger.with_columns(
-        pl.col(pl.Enum).cast(pl.String),
         potential=pl.Series(potential, nan_to_null=True),
         clock=local_clock(ledger["start"].to_numpy(), life.zone),
     )

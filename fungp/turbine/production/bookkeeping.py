@@ -50,7 +50,7 @@ def account_turbine(turbine: Turbine, *, production: ProductionOptions, time_zon
     if life.start >= life.end:
         return {}
     mwh_per_unit = 0.001 if turbine.power_unit == "kW" else None
-    ledger = turbine.table("ledger").drop(*TURBINE, "period").filter(pl.col("start") < life.end).sort("start")
+    ledger = account.with_untold_days(turbine.table("ledger"), days, life)
     pieces = account.cost(
         ledger, potential_power(turbine, ledger["start"].to_numpy(), ledger), life, full_power(turbine)
     )

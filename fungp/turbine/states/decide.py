@@ -170,7 +170,7 @@ def _ledgers(
 ) -> Tables:
     pieces, category = claims.pieces, claims.category
     load, expected = (pieces.of_row(signs[name].to_numpy(), np.nan) for name in ("load", "expected"))
-    far_below = pieces.of_row(signs["outlier"].to_numpy()) & (load < expected) & (category == 0)
+    far_below = pieces.of_row(signs["outlier"].to_numpy()) & (load < expected) & (pieces.row_hours(category != 0) == 0)
     category[far_below] = CATEGORIES.index("performance")
     readings = {name: pieces.of_row(column(rows, name), np.nan) for name in _READINGS}
     readings["power"][np.isnan(load)] = np.nan

@@ -3,18 +3,7 @@
 import polars as pl
 import pytest
 
-from fungp.turbine.production.options import ProductionOptions
-from tests.fungp.turbine.production.sites import (
-    STEADY,
-    account,
-    at,
-    between,
-    site_of,
-    stand_still,
-    steady_rows,
-    total,
-    with_tables,
-)
+from tests.fungp.turbine.production.sites import STEADY, account, at, between, stand_still, steady_rows, total
 
 POSSIBLE_MWH = steady_rows()["power"].sum() / 6000
 LOG = [
@@ -44,12 +33,7 @@ STANDSTILLS = [
 
 
 def tables_of(rows, log, **options):
-    records = [(at(start), end and at(end), *labels) for start, end, *labels in log]
-    schema = dict.fromkeys(("start", "end"), pl.Datetime("us", "UTC"))
-    schema |= dict.fromkeys(("status", "code", "message", "category"), pl.String)
-    (turbine,) = site_of([(STEADY, rows)])
-    logged = with_tables(turbine, status_events=pl.DataFrame(records, schema, orient="row"))
-    return account([logged], production=ProductionOptions(**options))
+    return account([(STEADY, rows)], log=log, settings={"production": options})
 
 
 @pytest.fixture(scope="module")

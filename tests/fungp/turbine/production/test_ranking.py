@@ -26,7 +26,7 @@ def site(fleet):
 
 def with_second(fleet, site, *changes):
     asset, rows = fleet[1]
-    return ranking([site[0], cleaned(asset, rows.with_columns(*changes), site[0].periods), *site[2:]])["ranking"]
+    return ranking([site[0], cleaned(asset, rows.with_columns(*changes)), *site[2:]])["ranking"]
 
 
 def test_healthy_turbines_rank_close_together(site):
@@ -67,7 +67,7 @@ def test_the_speeds_at_which_it_falls_behind_are_named(fleet, site):
 
 def test_turbines_without_peers_or_rows_keep_their_row_and_say_why(fleet, site):
     other_model = replace(site[0], asset=replace(site[0].asset, model="E-82"))
-    young = cleaned(fleet[1][0], fleet[1][1].head(2000), site[0].periods)
+    young = cleaned(fleet[1][0], fleet[1][1].head(2000))
     table = ranking([other_model, young, *site[2:]])["ranking"].sort("turbine")
     assert table["against_peers_pct"].is_null().to_list() == [True, True, False, False]
     assert "No other turbine of its model" in table["note"][0]

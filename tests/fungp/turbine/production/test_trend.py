@@ -1,11 +1,12 @@
-from dataclasses import replace
+from datetime import date
 
 import numpy as np
+import polars as pl
 import pytest
-from fungp.turbine.production.changes import Change
-from fungp.turbine.production.potential import Sums
 
-from fungp.turbine.changes.ageing import DailyRatio, daily_ratio_beside, fit_trend, jackknife
+from fungp.turbine.changes.ageing import DailyRatio, Step, fit_trend, jackknife, list_steps
+from preprocessing.simulation import Fault, simulate_fleet
+from tests.fungp.turbine.production.sites import at, farm_of
 
 FIRST = 18_628  # 2021-01-01
 
@@ -41,12 +42,12 @@ def test_under_three_years_there_is_none():
 @pytest.mark.parametrize(
     ("shift", "change"),
     [
-        (lambda day: 0.05 * (day >= 1500), Change("sensor", FIRST + 1500)),
-        (lambda day: -0.08 * ((day >= 200) & (day < 700)), Change("loss", FIRST + 200, FIRST + 700)),
-        (lambda day: -0.08 * (day >= 2300), Change("loss", FIRST + 2300)),
+        (lambda day: 0.05 * (day >= 1500), Step(FIRST + 1500, is_logged=True, is_of_sensor=True)),
+        (lambda day: -0.08 * ((day >= 200) & (day < 700)), Step(FIRST + 200, FIRST + 700)),
+        (lambda day: -0.08 * (day >= 2300), Step(FIRST + 2300)),
         (
             lambda day: -0.1 * np.clip(day / 500 - 4.4, 0, 1),
-            Change("loss", FIRST + 2200, ramp_days=500, change_pct=-10),
+            Step(FIRST + 2200, ramp_days=500, size=-10),
         ),
     ],
     ids=["swap", "mended", "lasting", "fast drift"],
@@ -61,8 +62,8 @@ def test_a_dated_change_does_not_pass_for_a_trend(shift, change):
 @pytest.mark.parametrize(
     "episodes",
     [
-        [Change("loss", FIRST + 300, ramp_days=2600, change_pct=-3.6)],
-        [Change("loss", FIRST + 1000, FIRST + 2000), Change("loss", FIRST + 2000)],
+        [Step(FIRST + 300, ramp_days=2600, size=-3.6)],
+        [Step(FIRST + 1000, FIRST + 2000), Step(FIRST + 2000)],
     ],
     ids=["as a drift", "as steps"],
 )
@@ -73,17 +74,20 @@ def test_ageing_that_was_taken_for_episodes_stays_in_the_trend(episodes):
 
 def test_a_neighbour_s_change_is_allowed_for_beside_that_neighbour_only():
     moved = series(1, shift=lambda day: 0.1 * (day >= 1500))
-    trend = fit_trend([(series(), ()), (moved, [Change("loss", FIRST + 1500)])], (), 0.95)
+    trend = fit_trend([(series(), ()), (moved, [Step(FIRST + 1500)])], (), 0.95)
     assert trend.rate_pct == pytest.approx(-0.5, abs=0.15)
 
 
 def test_ageing_that_a_neighbour_shares_is_no_trend_against_it():
-    rng, day = np.random.default_rng(0), np.repeat(np.arange(2922), 8)
-    site = np.repeat(rng.gamma(2, 300, 2922), 8) * (1 - 0.02 * day / 365.25)
-    theirs, own = site * rng.lognormal(0, 0.3, (2, len(day)))
-    sums = Sums(0 * day, FIRST + day, np.ones(len(day)), theirs, 1.2 * own, 0 * day)
-    assert rate(daily_ratio_beside(sums)).rate_pct == pytest.approx(0, abs=0.2)
-    assert rate(daily_ratio_beside(replace(sums, x=theirs / (1 - 0.02 * day / 365.25)))).rate_pct < -1.8
+    faults = [Fault(name, "ageing", 1.5, date(2021, 1, 1)) for name in ("T01", "T02")]
+    trends = farm_of(simulate_fleet(turbines=2, years=3, faults=faults)).table("trends").filter(turbine="T01")
+    rates = dict(trends.select("reference", "rate_pct").rows())
+    assert rates == pytest.approx({"own": -1.5, "neighbours": 0}, abs=0.5)
+
+
+def test_an_event_counts_from_the_end_of_its_works():
+    events = {"kind": ["sensor", "exclude"], "start": [at("1970-01-02")] * 2, "end": [at("1970-01-05"), None]}
+    assert list_steps([], pl.DataFrame(events)) == [Step(4, is_logged=True, is_of_sensor=True)]
 
 
 def test_the_jackknife_equals_refitting_without_each_group():
