@@ -17,9 +17,9 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.assessment.assess import assess_changes
 from fungp.turbine.assessment.options import AssessmentOptions
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
+from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import conform
 from fungp.turbine.validation import planting
-from preprocessing.filters import clean
 from preprocessing.filters.options import FilterOptions
 
 ROTOR, READING = 1.025, 1.015
@@ -29,7 +29,7 @@ TOGGLE_DAYS = (30, 180)
 
 def cleaned(asset, rows):
     rows = rows.with_columns(period=pl.col("timestamp").dt.year())
-    return clean(rows, asset=asset, power_unit="kW", options=FilterOptions()).rows
+    return decide_alone(rows, asset=asset, power_unit="kW", options=FilterOptions())
 
 
 def as_turbine(asset, rows, neighbours=None, **tables):

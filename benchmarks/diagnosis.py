@@ -15,8 +15,8 @@ from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import parse_settings
 from fungp.turbine.diagnosis.diagnose import diagnose
+from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.validation import planting
-from preprocessing.filters import clean
 from preprocessing.filters.options import FilterOptions
 
 FARMS = {"La Haute Borne": "la_haute_borne/scada.parquet", "Kelmarsh": "kelmarsh_2020"}
@@ -34,7 +34,7 @@ RIGHT = {
     "erosion, dated too early": "aerodynamic",
     "nothing": None,
 }
-CAP_KW = 1400
+RATED_KW = 2050
 
 
 def load(data=DATA):
@@ -71,11 +71,11 @@ def draw_fault(kind, rng):
 def diagnosed(asset, planted, start, end):
     """The diagnosis on the day `end`, against the year before `start`, and its CPU seconds."""
     cut = planted.filter(pl.col("timestamp") < end).with_columns(period=pl.col("timestamp").dt.year())
-    cleaned = clean(cut, asset=asset, power_unit="kW", options=FilterOptions())
+    cleaned = decide_alone(cut, asset=asset, power_unit="kW", options=FilterOptions())
     clock = time.process_time()
     before = (start - timedelta(days=365), start)
-    found = diagnose(cleaned.rows, (start, None), before, power_unit="kW", rated_power=cleaned.rated_power)
-    return found.fields | {"cpu_s": time.process_time() - clock}
+    found = diagnose(cleaned, (start, None), before, rated_power=RATED_KW)
+    return {"diagnosis": found.diagnosis, "cpu_s": time.process_time() - clock}
 
 
 def draw_span(rows, days, rng, history=HISTORY_DAYS):
@@ -98,38 +98,16 @@ def trial(farms, kind, number, seed=0):
             planted = plant(rows, where)
             if kind == "nothing" or planting.true_change_pct(rows, planted, where) <= -LEAST_COST_PCT:
                 break
-    always = pl.col("timestamp") < end
-    truth = planting.true_change_pct(rows, plant(rows, always), always)
-    facts = {"kind": kind, "number": number, "farm": farm, "days": days, "truth_pct": truth}
+    facts = {"kind": kind, "number": number, "farm": farm, "days": days}
     return facts | diagnosed(asset, planted, start, end)
-
-
-def cap_trial(farms, number, seed=0):
-    """The yearly cost of a cap that is five weeks old, over what it would have cost a year in all of the data."""
-    rng = np.random.default_rng([seed, len(RIGHT), number])
-    farm = list(farms)[number % 2]
-    asset, rows = farms[farm][rng.integers(len(farms[farm]))]
-    excess = (rows["power"].fill_nan(None) - CAP_KW).clip(0)
-    while True:
-        start, end = draw_span(rows, 35, rng, history=300)
-        planted = planting.cap_power(rows, where := planting.during(start, end), CAP_KW)
-        if planting.true_change_pct(rows, planted, where) <= -2:  # less is no episode
-            break
-    found = diagnosed(asset, planted, start, end)["energy_change_mwh"]
-    return {"farm": farm, "ratio": None if found is None else -found / (excess.mean() * 8.766)}
 
 
 def rates(trials, *by):
     right, found = pl.col("kind").replace_strict(RIGHT), pl.col("diagnosis")
-    held = pl.col("truth_pct").is_between("energy_change_low_pct", "energy_change_high_pct")
     return trials.group_by(*by, maintain_order=True).agg(
         trials=pl.len(),
         right=100 * found.eq_missing(right).mean(),
         wrong=100 * (found.is_not_null() & found.ne_missing(right)).mean(),
-        sized=100 * pl.col("energy_change_pct").is_not_null().mean(),
-        bias=(pl.col("energy_change_pct") - pl.col("truth_pct")).mean(),
-        error=(pl.col("energy_change_pct") - pl.col("truth_pct")).abs().median(),
-        interval_holds=100 * held.mean(),
         cpu_s=pl.col("cpu_s").mean(),
     )
 
@@ -139,18 +117,13 @@ def main():
     parser.add_argument("--trials", type=int, default=200, help="for the first five kinds; the others get a third")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
-    farms, numbers = load(), range(arguments.trials)
+    farms = load()
     counts = {kind: arguments.trials // (1 if place < 5 else 3) for place, kind in enumerate(RIGHT)}
     trials = [trial(farms, kind, number, arguments.seed) for kind in RIGHT for number in range(counts[kind])]
     trials = pl.DataFrame(trials, infer_schema_length=None)
     named = trials.filter(pl.col("kind").is_in(list(RIGHT)[:5]))
-    caps = pl.DataFrame([cap_trial(farms, number, arguments.seed) for number in numbers])
-    ratio = pl.col("ratio")
     with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=140, float_precision=2):
         print(rates(trials, "kind"), "The first five kinds:", rates(named, "days"), rates(named, "farm"), sep="\n")
-        print(f"A cap of {CAP_KW} kW, five weeks old: its yearly cost over the true one")
-        within = 100 * ratio.is_between(0.7, 1.3).fill_null(False).mean()
-        print(caps.group_by("farm", maintain_order=True).agg(pl.len(), median=ratio.median(), within_30_pct=within))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from fungp.turbine.curves.pair import compare_periods
 from preprocessing.matching import match
 from preprocessing.reading import read_scada
 from preprocessing.simulation import Fault, simulate_fleet
-from tests.preprocessing.filters import trials
+from tests.fungp.turbine.states import trials
 
 COVARIATES = ["wind_speed", "wind_direction", "air_density"]
 

@@ -11,7 +11,7 @@ import polars as pl
 import fungp
 import preprocessing
 from benchmarks.data import DATA
-from preprocessing.filters import clean
+from fungp.turbine.states.decide import decide_alone
 from preprocessing.filters.options import FilterOptions
 from preprocessing.vocabulary import Asset
 
@@ -25,7 +25,7 @@ def years():
     frame = preprocessing.read_scada(folder / "scada.parquet").filter(turbine="R80711").drop("site", "turbine")
     asset = Asset("La Haute Borne", "R80711", rated_power_kw=2050, hub_height_m=80, elevation_m=411)
     labelled = frame.with_columns(period=pl.col("timestamp").dt.year())
-    rows = clean(labelled, asset=asset, power_unit="kW", options=FilterOptions()).rows
+    rows = decide_alone(labelled, asset=asset, power_unit="kW", options=FilterOptions())
     producing = pl.col("reason").is_null() & (pl.col("power") > 0)
     kept = rows.filter(producing).select("period", "timestamp", "power", *COVARIATES).drop_nulls()
     return kept.filter(period="2014").rechunk(), kept.filter(period="2015").rechunk()

@@ -15,9 +15,9 @@ from fungp.turbine.model import north
 from fungp.turbine.model.blocks import block_means, side_by_side
 from fungp.turbine.model.hours import hourly_means
 from fungp.turbine.model.references import choose_neighbours, daily_means
+from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import conform
 from fungp.turbine.tables.columns import PAIR, TEXT
-from preprocessing.filters import clean
 from preprocessing.vocabulary import Asset
 
 SETTINGS = Settings()
@@ -40,7 +40,7 @@ class Turbine:
         return replace(self, rows=self.rows.with_columns(period=pl.col("timestamp").dt.year().cast(pl.String)))
 
     def cleaned(self):
-        return replace(self, rows=clean(self.rows, asset=self.asset, power_unit="kW", options=SETTINGS.filters).rows)
+        return replace(self, rows=decide_alone(self.rows, asset=self.asset, power_unit="kW", options=SETTINGS.filters))
 
 
 def load(name, data=DATA):
@@ -58,7 +58,7 @@ def neighbours_of(farm):
 
 def offsets(farm, name, neighbours):
     """One cleaned turbine's `north_offsets`."""
-    own, *others = (hourly_means(farm[each].rows, farm[each].rows["power"].max()) for each in (name, *neighbours[name]))
+    own, *others = (hourly_means(farm[each].rows) for each in (name, *neighbours[name]))
     return north.find_offsets(own, others, SETTINGS.neighbours.min_north_step_deg)
 
 
@@ -103,7 +103,7 @@ def judged(tables):
     """The `comparisons` and `evidence` of a run, from all its `compared` and `uplifted`."""
     failures = pl.DataFrame(schema=PAIR | {"analysis": TEXT, "message": TEXT})
     tables = tables | {"comparisons": judge(tables["comparisons"], SETTINGS.verdicts), "failures": failures}
-    return judge_changes(tables, verdicts=SETTINGS.verdicts, confidence=SETTINGS.compare.confidence)
+    return judge_changes(tables, verdicts=SETTINGS.verdicts)
 
 
 def run(farm, pairs):

@@ -60,21 +60,31 @@ def summary(
         "references": int((~changed).sum()),
         "uplift_note": " ".join(filter(None, [*_reference_notes(names, changed), *notes])) or None,
     }
-    found = estimate(measured)
-    chances = {name: float(chance[0]) for name, chance in found.outcomes().items()}
-    outcome = "steady" if chances.pop("steady") > 0.5 else max(chances, key=chances.__getitem__)
-    (mean, covariance), part = found.given(outcome), int(outcome == "anemometer")
-    reach = margin / se * float(np.sqrt(covariance[part, part]))
-    shared, own = float(found.site[0]), float(measured.curves[0, 0])
-    row |= {"outcome": outcome, "cause": found.attribution(outcome), "site_moved": shared * own > own**2 / 2}
-    for end, side in (("", 0), ("_low", -1), ("_high", 1)):
-        for name, value in (("uplift", change + side * margin), ("estimate", as_percent(mean[part] + side * reach))):
-            row[f"{name}{end}_pct"] = value
-            row[f"{name}{end}_mwh"] = value / 100 * joint.mean * HOURS_A_YEAR / 1000 if power_unit == "kW" else None
+    mwh_a_pct = joint.mean * HOURS_A_YEAR / 100_000 if power_unit == "kW" else None
+    row |= _sizes("uplift", (change, change - margin, change + margin), mwh_a_pct)
+    row |= estimated(measured, margin / se, mwh_a_pct)
     tables = _EMPTY | {"uplifts": pl.DataFrame([row], UPLIFTS)}
     if band and band[1] @ band[0].mean1 > 0:
         tables |= {f"uplift_{name}": table for name, table in curve_tables(*band, power_unit).items()}
     return tables
+
+
+def estimated(measured: Measured, errors: float, mwh_a_pct: float | None) -> dict[str, Any]:
+    """The estimate's columns of `uplifts`, with an interval of so many standard `errors`."""
+    found = estimate(measured)
+    chances = {name: float(chance[0]) for name, chance in found.outcomes().items()}
+    outcome = "steady" if chances.pop("steady") > 0.5 else max(chances, key=chances.__getitem__)
+    (mean, covariance), part = found.given(outcome), int(outcome == "anemometer")
+    size, reach = float(mean[part]), errors * float(np.sqrt(covariance[part, part]))
+    shared, own = float(found.site[0]), float(measured.curves[0, 0])
+    row = {"outcome": outcome, "cause": found.attribution(outcome), "site_moved": shared * own > own**2 / 2}
+    return row | _sizes("estimate", [as_percent(each) for each in (size, size - reach, size + reach)], mwh_a_pct)
+
+
+def _sizes(name: str, pcts: Sequence[float], mwh_a_pct: float | None) -> dict[str, float | None]:
+    ends = dict(zip(("", "_low", "_high"), pcts, strict=True))
+    in_mwh = {f"{name}{end}_mwh": mwh_a_pct and pct * mwh_a_pct for end, pct in ends.items()}
+    return {f"{name}{end}_pct": pct for end, pct in ends.items()} | in_mwh
 
 
 def evidence(singles: Mapping[str, Changes], changed: Flags, rows: Floats) -> pl.DataFrame:

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from flows.stages import period
+from flows.stages import clean
 from fungp.turbine.tables import SCHEMAS
 from preprocessing.periods import Period, last_whole_week
 from tests.flows.farm import farm_rows, run, write_farm
@@ -21,7 +21,7 @@ def mornings(tmp_path_factory):
     rows, folder = farm_rows(faults=()), tmp_path_factory.mktemp("mornings")
     rows["T02"] = rows["T02"].with_columns(pl.col("power") * DAY.le(LAST - timedelta(6)))
     rows["T03"] = rows["T03"].with_columns(pl.col("wind_speed") * DAY.le(LAST - timedelta(14)))
-    filtered, real = [], period.clean
+    filtered, real = [], clean.check_period
 
     def until(day, out="out"):
         filtered.clear()
@@ -29,7 +29,11 @@ def mornings(tmp_path_factory):
         return run(data, folder / out)
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(period, "clean", lambda frame, **how: filtered.append(frame["period"][:1]) or real(frame, **how))
+        patch.setattr(
+            clean,
+            "check_period",
+            lambda frame, **how: filtered.append(frame["timestamp"][:1].dt.year()) or real(frame, **how),
+        )
         until(LAST - timedelta(1))
         entries = len(list(folder.glob("out/cache/*/*")))
         last, periods = until(LAST), pl.concat(filtered).to_list()
@@ -37,8 +41,8 @@ def mornings(tmp_path_factory):
     return {"last": last, "filtered": periods, "growth": growth, "clean": until(LAST, "clean")}
 
 
-def test_a_new_day_filters_the_open_period_alone_and_compares_nothing(mornings):
-    assert mornings["filtered"] == ["2022"] * 3
+def test_a_new_day_checks_the_open_period_alone_and_compares_nothing(mornings):
+    assert mornings["filtered"] == [2022] * 3
     computed = mornings["last"].manifest.computed
     assert computed["compare_pair"] == computed["measure_uplift"] == computed["measure_turbine"] == 0
     assert computed["rank_site"] == 0

@@ -5,10 +5,11 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
-from flows.stages import period
+from flows.stages import clean
+from fungp.turbine import Farm
 from fungp.turbine.curves import pair_analysis
 from fungp.turbine.tables import SCHEMAS
-from preprocessing import InputError
+from preprocessing import InputError, read_scada
 from tests.flows.farm import farm_rows, run, write_farm
 
 
@@ -59,6 +60,13 @@ def test_run_folder_holds_every_table_and_the_landing_page_leads_to_it(first):
     assert [len(file["sha256"]) for file in manifest["inputs"]] == [64] * 3
     assert result.run_dir.name in (folder / "out" / "index.html").read_text()
     assert result.report.exists()
+
+
+def test_farm_gives_the_tables_of_a_run_bit_for_bit(first):
+    folder, result = first
+    farm = Farm(read_scada(folder.parent / "data"))
+    for name in SCHEMAS:
+        assert_frame_equal(farm.table(name), result.tables[name], check_exact=True)
 
 
 def test_every_row_read_is_accounted_for(first, rows):
@@ -138,7 +146,7 @@ def test_corrupt_file_is_named_and_the_rest_completes(warm, tmp_path):
     assert "T09.parquet" in result.report.read_text()
 
 
-@pytest.mark.parametrize(("module", "function"), [(period, "clean"), (pair_analysis, "compare_periods")])
+@pytest.mark.parametrize(("module", "function"), [(clean, "check_period"), (pair_analysis, "compare_periods")])
 def test_failing_turbine_keeps_its_row(warm, monkeypatch, module, function):
     real, calls = getattr(module, function), []
 

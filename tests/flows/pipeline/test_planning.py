@@ -1,9 +1,9 @@
 from datetime import UTC, datetime
 
 import pytest
-from flows.pipeline.outcome import Outcome
 
 from flows.pipeline.planning import many_pairs_warning
+from fungp.turbine.planning.outcome import Outcome
 from preprocessing.periods import PeriodOptions, period_pairs, resolve_periods
 from preprocessing.vocabulary import Asset
 

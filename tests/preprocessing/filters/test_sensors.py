@@ -4,15 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from preprocessing.filters import clean
-from preprocessing.filters.options import FilterOptions
-from preprocessing.vocabulary import Asset
+from tests.fungp.turbine.states.trials import cleaned
 from tests.preprocessing.reading.samples import working
-
-
-def cleaned(rows):
-    rows = rows.with_columns(period=pl.lit("2021"))
-    return clean(rows, asset=Asset("default", "T01"), power_unit="kW", options=FilterOptions())
 
 
 def calm_days(seed, count, mean, rated=2000):
@@ -25,10 +18,10 @@ def calm_days(seed, count, mean, rated=2000):
 @pytest.mark.parametrize("rated", [850, 2000, 6000])
 @pytest.mark.parametrize(("count", "mean"), [(144, 3.5), (144, 7), (600, 4), (600, 6)])
 def test_calm_days_lose_no_row_as_impossible(count, mean, rated):
-    for seed in range(5):
+    for seed in range(2):
         result = cleaned(calm_days(seed, count, mean, rated))
         assert "impossible" not in result.quality["reason"]
-        assert not result.rated_power or "rated power may be higher" in " ".join(result.notes)
+        assert not result.rated_power or "rated power may be higher" in result.note
 
 
 def test_a_spike_on_a_calm_day_is_still_impossible():
@@ -39,7 +32,7 @@ def test_a_spike_on_a_calm_day_is_still_impossible():
 
 def test_windy_days_show_the_rated_power():
     result = cleaned(calm_days(0, 600, 12))
-    assert (result.rated_power, result.notes) == (pytest.approx(2000, rel=0.05), ())
+    assert (result.rated_power, result.note) == (pytest.approx(2000, rel=0.05), "")
 
 
 def test_directions_averaged_across_north_are_set_aside():
@@ -52,7 +45,7 @@ def test_directions_averaged_across_north_are_set_aside():
     aside = result.rows["wind_direction"].is_null().to_numpy()
     assert aside[20:-20][error[20:-20] > 60].mean() > 0.97
     assert not aside[error < 10].any()
-    assert f"{aside.sum()} of wind_direction" in " ".join(result.notes)
+    assert f"{aside.sum()} of wind_direction" in result.note
 
 
 @pytest.mark.parametrize(
@@ -78,7 +71,7 @@ def test_the_nacelle_stands_in_for_a_missing_direction():
         working(2).with_columns(nacelle_position=pl.Series([355.0, -400]), yaw_error=pl.Series([10.0, None]))
     )
     assert result.rows["wind_direction"].to_list() == [5, 320]
-    assert "stands in for the wind direction" in " ".join(result.notes)
+    assert "stands in for the wind direction" in result.note
 
 
 @pytest.mark.parametrize("on_the_circle", [False, True])

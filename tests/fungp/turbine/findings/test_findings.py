@@ -3,8 +3,10 @@ from datetime import UTC, date, datetime, timedelta
 import polars as pl
 import pytest
 
-from fungp.turbine.tables import SCHEMAS
-from tests.fungp.turbine.monitoring.watching import findings_of
+from fungp.turbine.curves.options import VerdictOptions
+from fungp.turbine.findings.current import find
+from fungp.turbine.findings.options import FindingOptions
+from fungp.turbine.tables import SCHEMAS, conform
 
 KEY = {"site": "s", "turbine": "T"}
 
@@ -62,7 +64,10 @@ def findings(comparisons, *, last_month=12, baseline=None, table="findings", **r
     turbines = [{"baseline": baseline or "2021", "last_timestamp": periods[-1]["last_timestamp"]}]
     rows |= {"periods": periods, "turbines": turbines, "comparisons": comparisons}
     tables = {name: pl.DataFrame([KEY | row for row in own], schema=SCHEMAS.get(name)) for name, own in rows.items()}
-    return findings_of(tables, baseline)[table]
+    tables["failures"] = pl.DataFrame(schema=dict.fromkeys(["site", "turbine", "analysis", "message"], pl.String))
+    tables |= {name: conform(name, [tables[name]] if name in tables else []) for name in SCHEMAS}
+    settings = {"findings": FindingOptions(), "verdicts": VerdictOptions(), "price_per_mwh": 80}
+    return find(tables, baseline=baseline, **settings)[table]
 
 
 def summary(table):
@@ -124,30 +129,12 @@ def test_the_region_has_the_sign_of_the_loss():
     assert table["wind_speed_low"].to_list() == [7.0]
 
 
-def test_long_stop_is_listed_though_the_curve_is_unchanged():
-    quality = [
-        {"period": "2023", "reason": "stopped", "hours": 2200.0, "lost_mwh": 1240.0},
-        {"period": "2023", "reason": "icing", "hours": 20.0, "lost_mwh": 10.0},
-    ]
-    table = findings([pair(2022, 2023)], quality=quality)
-    assert table.select("kind", "energy_change_mwh", "energy_change_pct").rows() == [
-        ("stopped", -1240, pytest.approx(-19.84))
-    ]
-
-
 def test_consecutive_pairs_keep_a_loss_until_most_of_it_is_recovered():
     still_lost = [("loss", "2021", "2022", "previous")]
     assert summary(findings([LOST_IN_2022, pair(2022, 2023)])) == still_lost
     assert summary(findings([LOST_IN_2022, pair(2022, 2023, "improved", 1, "turbine")])) == still_lost
     assert findings([LOST_IN_2022, pair(2022, 2023, change=3, margin=4)]).is_empty()
     assert findings([LOST_IN_2022, pair(2022, 2023)], baseline="2022").is_empty()
-
-
-def test_the_present_standstill_is_not_listed_twice():
-    quality = [{"period": "2023", "reason": "stopped", "hours": 900.0, "lost_mwh": 600.0}]
-    down = {"kind": "down", "start": date(2023, 11, 23), "hours": 850.0, "mwh_so_far": -570.0, "advice": "Go."}
-    table = findings([], quality=quality, alarms=[down | {"detail": None}])
-    assert table.select("kind", "advice", "onset_date").rows() == [("down", "Go.", date(2023, 11, 23))]
 
 
 NOVEMBER = episode(date(2023, 11, 1), change=-12.0)
@@ -171,13 +158,11 @@ def test_a_short_episode_does_not_excuse_a_loss_that_the_anemometer_hides():
     assert table.select("kind", "evidence", "energy_change_pct").rows() == [("loss", "comparison", -6)]
 
 
-def test_a_whole_period_sizes_the_episode_that_covers_it_and_may_correct_its_kind():
+def test_a_comparison_never_resizes_an_episode():
     lasting = episode(date(2023, 1, 3), change=-2.5, attribution="unverified")
-    upgrade = pair(2022, 2023, "degraded", -2.3, "mixed", change_pct=1.9, sized_by="uplift") | {"change": "gain"}
-    assert findings([upgrade], episodes=[lasting]).select("kind", "energy_change_pct").rows() == [("gain", 1.9)]
     table = findings([pair(2022, 2023, "degraded", -3.1, "turbine")], episodes=[lasting])
-    assert table.select("energy_change_pct", "attribution", "onset_date").rows() == [
-        (-3.1, "turbine", date(2023, 1, 3))
+    assert table.select("energy_change_pct", "energy_change_mwh", "onset_date").rows() == [
+        (-2.5, -125, date(2023, 1, 3))
     ]
 
 

@@ -7,7 +7,7 @@ import pytest
 from fungp.turbine.changes.uplift import compare_rows
 from fungp.turbine.curves.options import CompareOptions
 from fungp.turbine.model.blocks import block_means, side_by_side
-from tests.fungp.turbine.neighbours.neighbour_farm import alter, make_farm, scale, since, turn
+from tests.fungp.turbine.model.neighbour_farm import alter, make_farm, scale, since, turn
 
 WIND = "measured_wind_speed"
 LATER = since(date(2021, 1, 1))

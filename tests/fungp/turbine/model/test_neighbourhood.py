@@ -1,12 +1,12 @@
 import numpy as np
 import polars as pl
 import pytest
-from fungp.turbine.neighbours import choice as neighbour_search
 
+from fungp.turbine.model import references as neighbour_search
 from fungp.turbine.model.options import NeighbourOptions
 from fungp.turbine.model.references import choose_neighbours, daily_means
 from preprocessing.vocabulary import Asset
-from tests.fungp.turbine.neighbours.neighbour_farm import make_farm
+from tests.fungp.turbine.model.neighbour_farm import make_farm
 
 DAYS = np.arange(18_000, 18_400)
 

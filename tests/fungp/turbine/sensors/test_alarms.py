@@ -6,7 +6,8 @@ import pytest
 
 from benchmarks.stages import SETTINGS, Turbine
 from flows.pipeline.loading import load_turbines
-from fungp.turbine.sensors.alarms import find_spells, sensor_alarms, sensor_hours
+from fungp.changepoints import find_spells
+from fungp.turbine.sensors.alarms import sensor_alarms, sensor_hours
 
 START, DAYS = date(2021, 1, 1), 200
 

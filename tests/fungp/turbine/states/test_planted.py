@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from preprocessing.filters import imbalance
+from preprocessing.filters.quality import imbalance
 from preprocessing.simulation import Disturbances, Fault
-from tests.preprocessing.filters.trials import (
+from tests.fungp.turbine.states.trials import (
     CHANGES,
     KEPT,
     SIGNALS,
@@ -87,19 +87,19 @@ def test_a_deep_loss_in_one_sector_stays():
     assert removed_shares(rows.filter(pl.col("wind_direction").is_between(280, 330)))["normal"] < 1
 
 
-def test_a_limit_of_two_weeks_is_curtailment():
+def test_a_limit_of_two_weeks_is_left_out():
     fault = Fault("T01", "derating", 50, date(2021, 3, 1), date(2021, 3, 15))
     rows = cleaned(simulated(fault, disturbances=QUIET).drop("power_setpoint")).rows
     held = rows.filter(pl.col("healthy_power") > pl.col("available_power") + 200)
-    assert (held["reason"] == "curtailed").sum() > 0.9 * held.height > 50
+    assert (held["reason"] == "limited").sum() > 0.9 * held.height > 50
 
 
-def test_a_nightly_limit_is_curtailment_and_is_warned_of():
+def test_a_nightly_limit_is_left_out_and_is_warned_of():
     night = (STAMP.dt.hour() < 9) & (STAMP.dt.year() == 2022)
     rows = simulated(years=2, disturbances=QUIET).drop("pitch", "power_setpoint")
     result = cleaned(rows.with_columns(power=pl.when(night).then(POWER.clip(upper_bound=600)).otherwise(POWER)))
     assert result.rows.filter(night, pl.col("healthy_power") > 600).select(KEPT.mean()).item() < 0.05
-    assert "of 2022 for curtailment" in imbalance(result.quality, "2021", "2022")
+    assert "of 2022 for" in imbalance(result.quality, "2021", "2022")
 
 
 def test_low_wind_rows_stay(healthy):

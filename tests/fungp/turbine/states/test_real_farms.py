@@ -5,7 +5,7 @@ import pytest
 
 from preprocessing.reading import read_scada
 from preprocessing.reading.merge import merge_parts
-from tests.preprocessing.filters.trials import KEPT, cleaned
+from tests.fungp.turbine.states.trials import KEPT, cleaned
 from tests.preprocessing.reading.samples import reading
 
 POWER = pl.col("power")

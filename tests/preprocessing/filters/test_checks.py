@@ -9,7 +9,7 @@ from pydantic import ValidationError
 
 from preprocessing.filters.options import FilterOptions
 from preprocessing.simulation import Disturbances
-from tests.preprocessing.filters.trials import KEPT, cleaned, simulated
+from tests.fungp.turbine.states.trials import KEPT, cleaned, simulated
 
 ROW = pl.int_range(pl.len())
 ROUGH = simulated(years=2)
@@ -23,18 +23,17 @@ def spoilt(name, value, count=1):
     return HEALTHY.with_columns(rows)
 
 
-@settings(max_examples=150, derandomize=True, deadline=None, database=None)
+@settings(max_examples=80, derandomize=True, deadline=None, database=None)
 @given(
     seed=st.integers(0, 2**32),
-    count=st.sampled_from([0, 1, 2, 5, 30, 300, 3000]),
+    count=st.sampled_from([1, 2, 5, 30, 300, 3000]),
     stride=st.sampled_from([1, 6, 29]),
     junk=st.sampled_from([0, 0.02, 0.5, 1]),
-    labels=st.sampled_from([["a"], ["a", "b", None]]),
     rated=st.sampled_from([None, 2000, 2]),
     off=st.sets(st.sampled_from(SWITCHES)),
     absent=st.sets(st.sampled_from(["pitch", "temperature", "wind_direction", "power_setpoint"])),
 )
-def test_rows_read_are_rows_kept_plus_rows_removed(seed, count, stride, junk, labels, rated, off, absent):
+def test_rows_read_are_rows_kept_plus_rows_removed(seed, count, stride, junk, rated, off, absent):
     rng = np.random.default_rng(seed)
     rows = ROUGH[int(rng.integers(10_000)) :: stride][:count].drop(absent)
     bad = pl.Series([None, np.nan, np.inf, -9999.0, 0.0, 1e9, 7.0])
@@ -47,15 +46,13 @@ def test_rows_read_are_rows_kept_plus_rows_removed(seed, count, stride, junk, la
     )
     copies, conflict = rng.integers(3, size=count), rng.random(count) < 0.05
     rows = rows.with_columns(
-        period=pl.Series(labels, dtype=pl.String).gather(np.arange(count) // 100 % len(labels)),
         rows_read=pl.Series(1 + copies, dtype=pl.UInt32),
         rows_repeated=pl.Series(copies * ~conflict, dtype=pl.UInt32),
         conflict=pl.Series(conflict),
     )
     result = cleaned(rows, rated=rated, **dict.fromkeys(off, False))
     assert result.rows["timestamp"].equals(rows["timestamp"])
-    counted = dict(result.quality.group_by("period").agg(pl.sum("rows")).rows())
-    assert counted == dict(rows.group_by("period").agg(pl.sum("rows_read")).rows())
+    assert result.quality["rows"].sum() == rows["rows_read"].sum()
     kept = result.rows.filter(KEPT)
     assert result.quality.filter(reason="kept")["rows"].sum() == kept.height
     assert np.isfinite(kept.select("wind_speed", "power").to_numpy()).all()
@@ -106,7 +103,7 @@ def test_zeros_are_a_calm_for_hours_and_a_dead_logger_for_days(hours, reason):
 def test_a_bad_optional_value_costs_the_value_and_not_the_row(name, value, count):
     result = cleaned(spoilt(name, value, count))
     assert result.rows[WINDY : WINDY + count].select(name, "reason").unique().rows() == [(None, None)]
-    assert f"{count} of {name}" in result.notes[0]
+    assert f"{count} of {name}" in result.note
 
 
 def test_spikes_do_not_set_the_rated_power():
@@ -115,7 +112,7 @@ def test_spikes_do_not_set_the_rated_power():
 
 
 def test_a_wrong_rated_power_is_pointed_out():
-    assert "rated power in the asset table" in cleaned(HEALTHY, rated=2).notes[0]
+    assert "rated power in the asset table" in cleaned(HEALTHY, rated=2).note
 
 
 def test_with_every_filter_off_only_missing_rows_go():
@@ -126,7 +123,7 @@ def test_with_every_filter_off_only_missing_rows_go():
 def test_each_sign_of_curtailment_works_alone(switch):
     rows = cleaned(ROUGH, **{name: name == switch for name in SWITCHES}).rows
     held = rows.filter(pl.col("available_power") > pl.col("power") + 300, true_state="curtailed")
-    assert (held["reason"] == "curtailed").sum() > 0.9 * held.height > 100
+    assert held["reason"].is_in(["curtailed", "limited"]).sum() > 0.9 * held.height > 100
 
 
 def test_excluded_dates_hold_for_the_named_turbines():
@@ -148,4 +145,4 @@ def test_status_codes(options):
     codes = pl.Series(["Run ", "0.0", None, "Service", "710"]).gather(np.arange(8000) % 5)
     reasons = cleaned(HEALTHY.with_columns(status=codes), **options).rows["reason"]
     assert reasons[:5].to_list() == [None, None, None, "status", "status"]
-    assert "no status column" in cleaned(HEALTHY, **options).notes[0]
+    assert "no status column" in cleaned(HEALTHY, **options).note

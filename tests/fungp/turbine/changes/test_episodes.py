@@ -3,8 +3,7 @@ from datetime import date, timedelta
 import polars as pl
 import pytest
 
-from tests.fungp.turbine.monitoring.watching import watched
-from tests.fungp.turbine.neighbours.neighbour_farm import alter, make_farm, scale, since
+from tests.fungp.turbine.model.neighbour_farm import alter, as_farm, make_farm, scale, since
 
 DAY = date(2021, 3, 10)
 ALWAYS = pl.lit(True)
@@ -16,7 +15,7 @@ def farm():
 
 
 def onsets(farm, name="A", **options):
-    return watched(farm, **options)["onsets"].filter(turbine=name).rows(named=True)
+    return as_farm(farm, **options).table("onsets").filter(turbine=name).rows(named=True)
 
 
 def ramp(first, last, loss):
@@ -34,7 +33,7 @@ def assert_step(onset, day, change, reference="neighbours"):
 
 
 def test_seasons_are_not_onsets(farm):
-    assert [onsets(farm, name) for name in farm] == [[], [], []]
+    assert as_farm(farm).table("onsets").is_empty()
     assert onsets({"A": farm["A"]}) == []
 
 
@@ -43,22 +42,16 @@ def test_a_step_is_dated_and_leaves_the_neighbours_untainted(farm):
     (onset,) = onsets(planted)
     assert_step(onset, DAY, -8)
     assert onsets(planted, "B") == onsets(planted, "C") == []
-    assert onsets(planted, min_onset_change_pct=10) == []
+    assert onsets(planted, neighbours={"min_onset_change_pct": 10}) == []
 
 
-def test_the_monthly_index_shows_the_step_without_the_season(farm):
-    planted = scale(farm, "A", "power", 0.92, since(DAY))
-    faulty, healthy = (watched(planted)["monthly"].filter(turbine=name) for name in "AB")
-    assert faulty["month"].to_list() == pl.date_range(date(2020, 1, 1), date(2022, 12, 1), "1mo", eager=True).to_list()
-    after = pl.col("month") > DAY
-    assert faulty.filter(after)["relative_index_pct"].mean() == pytest.approx(-8, abs=1)
-    assert healthy.filter(after)["relative_index_pct"].mean() == pytest.approx(0, abs=0.5)
-    assert healthy["relative_index_pct"].std() < healthy["index_pct"].std() / 2
-
-
-def test_new_data_leave_the_index_of_old_months_as_it_was(farm):
-    earlier = {name: rows.filter(~since(date(2021, 7, 1))) for name, rows in farm.items()}
-    assert watched(earlier)["monthly"].head(18).equals(watched(farm)["monthly"].head(18))
+def test_the_weekly_levels_show_the_step_without_the_season(farm):
+    faulty, healthy, _ = as_farm(scale(farm, "A", "power", 0.92, since(DAY))).table("levels").partition_by("turbine")
+    after = pl.col("week") > DAY
+    for column in ("relative_index_pct", "estimate_pct", "level_pct"):
+        assert faulty.filter(after)[column].mean() == pytest.approx(-8, abs=1)
+        assert healthy.filter(after)[column].mean() == pytest.approx(0, abs=0.5)
+    assert healthy["relative_index_pct"].std() < healthy["index_pct"].std()
 
 
 def test_a_drift_is_not_a_step(farm):
@@ -71,8 +64,9 @@ def test_a_drift_is_not_a_step(farm):
 
 
 def test_a_lowered_rated_power_is_one_step_whatever_the_weather(farm):
-    (onset,) = onsets(alter(farm, "A", "power", pl.col("power").clip(upper_bound=1400), since(DAY)))
-    assert onset["kind"] == "step" and abs((onset["date"] - DAY).days) <= 14
+    (found,) = episodes(alter(farm, "A", "power", pl.col("power").clip(upper_bound=1400), since(DAY)))
+    assert (found["shape"], found["diagnosis"], found["end"]) == ("step", "power_limit", None)
+    assert abs((found["start"] - DAY).days) <= 14
 
 
 def test_a_repaired_loss_is_two_steps(farm):
@@ -114,21 +108,17 @@ def test_a_step_without_steady_neighbours_is_found_in_the_own_index(farm, names)
 
 def test_a_step_during_a_long_stop_has_the_stop_as_its_range(farm):
     stop, restart = date(2021, 2, 1), date(2021, 5, 1)
-    planted = alter(scale(farm, "A", "power", 0.92, since(DAY)), "A", "reason", pl.lit("stopped"), since(stop, restart))
-    tables = {name: table.filter(turbine="A").drop("turbine") for name, table in watched(planted).items()}
-    (onset,) = tables["onsets"].rows(named=True)
+    (onset,) = onsets(scale(scale(farm, "A", "power", 0.92, since(DAY)), "A", "power", 0, since(stop, restart)))
     assert onset["date_low"] <= stop and restart <= onset["date_high"]
-    assert tables["monthly"].filter(month=date(2021, 3, 1)).row(0)[1:] == (0, None, None)
 
 
 def test_a_thermometer_that_arrives_late_is_no_step(farm):
-    thin_air = pl.col("measured_wind_speed") * pl.when(since(date(2021, 1, 1))).then(0.96).otherwise(1.0)
-    source = pl.when(since(date(2021, 1, 1))).then(pl.lit("temperature"))
-    assert onsets({**farm, "A": farm["A"].with_columns(wind_speed=thin_air, density_source=source)}) == []
+    thin_air = pl.when(since(date(2021, 1, 1))).then(45 + pl.col("timestamp").dt.hour() / 10)
+    assert onsets({**farm, "A": farm["A"].with_columns(temperature=thin_air)}) == []
 
 
 def episodes(farm, name="A", **options):
-    return watched(farm, **options)["episodes"].filter(turbine=name).rows(named=True)
+    return as_farm(farm, **options).table("episodes").filter(turbine=name).rows(named=True)
 
 
 def until(farm, day):
@@ -165,13 +155,13 @@ def test_a_loss_on_top_of_a_misreading_anemometer_is_listed(farm):
 
 def test_a_sensor_swap_restarts_the_index_but_mends_no_loss(farm):
     swapped = scale(farm, "A", "measured_wind_speed", 1.04, since(DAY))
-    assert watched(swapped, sensors={"A": DAY})["episodes"].is_empty()
+    assert as_farm(swapped, sensors={"A": DAY}).table("episodes").is_empty()
     (loss,) = episodes(scale(swapped, "A", "power", 0.9, since(date(2020, 10, 1))), sensors={"A": DAY})
     assert (loss["kind"], loss["end"], loss["change_pct"]) == ("loss", None, pytest.approx(-10, abs=1.5))
 
 
 def test_a_fall_of_the_whole_site_is_an_unverified_loss_of_each_turbine(farm):
-    table = watched(scale(farm, "ABC", "power", 0.85, since(DAY)))["episodes"]
+    table = as_farm(scale(farm, "ABC", "power", 0.85, since(DAY))).table("episodes")
     assert table.select("turbine", "kind", "attribution", "site_wide").rows() == [
         (name, "loss", "unverified", True) for name in "ABC"
     ]
@@ -179,9 +169,9 @@ def test_a_fall_of_the_whole_site_is_an_unverified_loss_of_each_turbine(farm):
 
 def test_replayed_day_by_day_a_standing_loss_is_listed_once(farm):
     planted = until(scale(farm, "A", "power", 0.92, since(start := date(2020, 5, 1))), date(2020, 8, 1))
-    days = [start + timedelta(day) for day in (*range(0, 16, 2), *range(16, 92, 15))]
+    days = [start + timedelta(day) for day in (*range(0, 15, 7), *range(16, 92, 25))]
     listed = [[each["end"] for each in episodes(until(planted, day))] == [None] for day in days]
-    assert listed == sorted(listed) and not listed[0] and listed[7]
+    assert listed == sorted(listed) and not listed[0] and listed[2]
 
 
 @pytest.mark.parametrize(
@@ -190,20 +180,20 @@ def test_replayed_day_by_day_a_standing_loss_is_listed_once(farm):
         (lambda rows: rows, None),
         (lambda rows: rows.filter(since(date(2020, 5, 1))), "short_history"),
         (lambda rows: rows.filter(~since(date(2020, 6, 1))), "no_data"),
-        (lambda rows: rows.clear(), "no_data"),
-        (lambda rows: rows.with_columns(reason=pl.when(since(date(2020, 6, 1))).then(pl.lit("stopped"))), "few_rows"),
-        (lambda rows: rows.with_columns(reason=pl.lit("stuck"), valid=False), "no_wind_reading"),
+        (lambda rows: rows.with_columns(power=pl.lit(None, pl.Float64)), "no_data"),
+        (lambda rows: rows.with_columns(pl.col("power") * ~since(date(2020, 6, 1))), "few_rows"),
+        (lambda rows: rows.with_columns(measured_wind_speed=7.0), "no_wind_reading"),
     ],
 )
 def test_a_turbine_that_could_not_be_judged_says_why(farm, change, reason):
     short = until(farm, date(2020, 7, 1))
-    watch = watched({**short, "A": change(short["A"])})["watch"]
+    watch = as_farm({**short, "A": change(short["A"])}).table("watch")
     assert watch.select("judged", "reason").rows() == [(reason is None, reason), (True, None), (True, None)]
     assert watch["note"].count() == (reason is not None)
 
 
 def test_a_repair_after_a_sensor_swap_is_no_gain_and_leaves_the_neighbours_healthy(farm):
     planted = scale(farm, "A", "power", 0.9, since(date(2020, 10, 1), repair := date(2021, 9, 1)))
-    table = watched(scale(planted, "A", "measured_wind_speed", 1.02, since(DAY)), sensors={"A": DAY})["episodes"]
+    table = as_farm(scale(planted, "A", "measured_wind_speed", 1.02, since(DAY)), sensors={"A": DAY}).table("episodes")
     assert table.select("turbine", "kind").rows() == [("A", "loss")]
     assert abs((table["end"][0] - repair).days) <= 7

@@ -1,12 +1,12 @@
 """What the filters do to a simulated turbine whose truth is known; shared by the tests and the benchmark."""
 
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 
-from preprocessing.filters import clean
-from preprocessing.filters.options import FilterOptions
+from fungp.turbine import Farm
 from preprocessing.simulation import Disturbances, Fault, simulate_fleet
 from preprocessing.vocabulary import Asset
 
@@ -40,10 +40,13 @@ def simulated(*faults, seed=0, disturbances=ROUGH, years=1):
 
 
 def cleaned(rows, *, rated=None, unit="kW", **options):
-    if "period" not in rows.columns:
-        rows = rows.with_columns(period=pl.col("timestamp").dt.year().cast(pl.String))
-    asset = Asset("default", "T01", rated_power_kw=rated)
-    return clean(rows, asset=asset, power_unit=unit, options=FilterOptions(**options))
+    """One turbine alone: its rows with their states, its `quality`, its rated power and its notes."""
+    rows = rows.with_columns(site=pl.lit("default"), turbine=pl.lit("T01"), power_unit=pl.lit(unit))
+    farm = Farm(rows, assets=[Asset("default", "T01", rated_power_kw=rated)], settings={"filters": options})
+    (turbine,), facts = farm.working("states"), farm.table("turbines")
+    return SimpleNamespace(
+        rows=turbine.rows(), quality=farm.table("quality"), rated_power=turbine.rated_power, note=facts["note"][0] or ""
+    )
 
 
 def removed_shares(rows):

@@ -3,9 +3,9 @@ from datetime import date
 import polars as pl
 import pytest
 
-from fungp.turbine.model.north import correct
-from tests.fungp.turbine.monitoring.watching import north_offsets as offsets
-from tests.fungp.turbine.neighbours.neighbour_farm import make_farm, since, turn
+from fungp.turbine.model.hours import hourly_means
+from fungp.turbine.model.north import correct, find_offsets
+from tests.fungp.turbine.model.neighbour_farm import make_farm, since, turn
 
 DAY = date(2020, 7, 15)
 
@@ -13,6 +13,12 @@ DAY = date(2020, 7, 15)
 @pytest.fixture(scope="module")
 def farm():
     return make_farm(turbines=5, days=400)
+
+
+def offsets(farm, name="A", min_step_deg=10):
+    running = {"wind_speed": "measured_wind_speed", "valid": True, "state": pl.lit("produced")}
+    hours = {each: hourly_means(rows.with_columns(**running)) for each, rows in farm.items()}
+    return find_offsets(hours.pop(name), list(hours.values()), min_step_deg)
 
 
 def only(farm, names):

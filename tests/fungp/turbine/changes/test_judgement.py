@@ -1,11 +1,12 @@
 import numpy as np
 import polars as pl
 import pytest
-from fungp.turbine.neighbours.attribution import Witnesses, _log_normal, cause_chances
-from fungp.turbine.neighbours.witnesses import simes
-from scipy.stats import multivariate_normal, norm
+from scipy.stats import norm
 
 from benchmarks.stages import judged
+from fungp.turbine.changes import uplift_tables
+from fungp.turbine.changes.estimate import Measured, as_log
+from fungp.turbine.changes.pairs import simes
 from fungp.turbine.changes.uplift_tables import UPLIFTS
 from fungp.turbine.tables import conform
 
@@ -24,7 +25,11 @@ def pair(curve, uplift, theirs=(0.0, 0.0, 0.0), *, turbine="A", shape=0.5):
     own = {"verdict": "insufficient_data"}
     if curve is not None:
         own = figures("energy_change", curve, 0.4) | {"p_value": shape, "percent_significant": 0.0, "note": "Kept."}
-    measured = figures("uplift", uplift, 0.6) | {"curve_correlation": 0.1} if theirs else {}
+    measured = {}
+    if theirs:
+        curves, powers = (as_log(np.array([row], float)) for row in ([curve, *theirs], [uplift] + [0] * len(theirs)))
+        seen = Measured(curves, powers, np.array(0.4), np.array(0.5), np.array([1.5]))
+        measured = figures("uplift", uplift, 0.6) | uplift_tables.estimated(seen, 1.96, 40)
     evidence = [
         key
         | {"neighbour": str(place), "neighbour_curve_pct": value, "neighbour_curve_se_pct": 0.4, "changed": False}
@@ -64,8 +69,9 @@ def one(*arguments, **options):
 )
 def test_both_witnesses_give_the_change(curve, uplift, verdict, change, cause, size):
     row = one(curve, uplift)
-    assert [row[name] for name in ("verdict", "change", "attribution", "change_pct")] == [verdict, change, cause, size]
-    assert row["change_mwh"] == (size and 40 * size) and row["site_wide"] is False
+    assert [row[name] for name in ("verdict", "change", "attribution")] == [verdict, change, cause]
+    assert row["change_pct"] == (size and pytest.approx(size, abs=0.8))
+    assert row["change_mwh"] == (size and pytest.approx(40 * row["change_pct"])) and row["site_wide"] is False
     assert curve is None or row["note"].endswith("Kept.")
 
 
@@ -78,7 +84,8 @@ def test_what_the_neighbours_share_is_the_sites(size, change):
 
 def test_a_loss_beyond_the_sites_is_sized_by_the_uplift():
     row = one(-3.0, -5.0, (2.0, 2.0, 2.0))
-    assert (row["change"], row["attribution"], row["change_pct"], row["site_wide"]) == ("loss", "turbine", -5.0, False)
+    assert (row["change"], row["attribution"], row["site_wide"]) == ("loss", "turbine", False)
+    assert row["change_pct"] == pytest.approx(-5, abs=0.3)
 
 
 def test_a_turbine_does_not_gain_because_all_its_neighbours_lose():
@@ -132,13 +139,6 @@ def test_a_healthy_fleet_has_a_finding_no_more_often_than_the_set_rate():
 def test_simes_by_hand():
     assert simes([0.04, None, 0.03, 0.9]) == pytest.approx(0.06)
     assert simes([None]) is None
-
-
-def test_the_chances_are_those_of_scipys_densities():
-    covariance, values = np.array([[2.0, 0.5], [0.5, 1.0]]), np.array([[1.0, -2.0], [0.3, 0.1]])
-    expected = multivariate_normal(cov=covariance).logpdf(values) + np.log(2 * np.pi)
-    assert _log_normal(values, covariance[None])[:, 0] == pytest.approx(expected)
-    assert sum(cause_chances(Witnesses(-90.0, 0.01, 60.0, 0.01)).values()) == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("powers", "cause"), [([1990.0, 2000.0], "turbine"), ([1500.0, 1800.0], "unverified")])

@@ -6,6 +6,9 @@ import numpy as np
 import polars as pl
 from scipy.signal import lfilter
 
+from fungp.turbine import Farm
+from preprocessing.vocabulary import Asset
+
 START = date(2020, 1, 1)
 PAIR = ("2020", "2021")
 
@@ -41,6 +44,23 @@ def make_farm(turbines=3, days=731, seed=0, noise=1.0):
         period = pl.col("timestamp").dt.year().cast(pl.String)
         farm[chr(ord("A") + i)] = frame.with_columns(period=period, reason=pl.lit(None, pl.String))
     return farm
+
+
+def as_farm(farm, sensors=None, **settings):
+    """Its `Farm`; `sensors` gives the day of each turbine's new anemometer."""
+    rows = pl.concat([own.with_columns(turbine=pl.lit(name)) for name, own in farm.items()], how="diagonal")
+    rows = rows.drop("period", "reason").rename({"measured_wind_speed": "wind_speed"})
+    swaps = [
+        {
+            "site": "default",
+            "turbine": name,
+            "kind": "sensor",
+            "start": datetime(day.year, day.month, day.day, tzinfo=UTC),
+        }
+        for name, day in (sensors or {}).items()
+    ]
+    assets = [Asset("default", name, rated_power_kw=2000) for name in farm]
+    return Farm(rows, assets=assets, events=pl.DataFrame(swaps) if swaps else None, settings=settings)
 
 
 def since(day, until=None):

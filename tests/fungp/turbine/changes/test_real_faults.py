@@ -1,0 +1,147 @@
+"""Faults as they really come, planted in the rows of real farms, and the findings of the last morning."""
+
+from datetime import UTC, date, datetime, timedelta
+
+import polars as pl
+import pytest
+
+from fungp.turbine import Farm
+from fungp.turbine.validation import planting
+from preprocessing import read_scada
+
+END = datetime(2016, 1, 1, tzinfo=UTC)
+FIVE_WEEKS = planting.during(END - timedelta(weeks=5))
+NIGHTS = FIVE_WEEKS & planting.in_hours(22, 6)
+
+
+def since(month, until=None):
+    return planting.during(datetime(2015, month, 1, tzinfo=UTC), until and datetime(2015, until, 1, tzinfo=UTC))
+
+
+def at(*names):
+    return pl.col("turbine").is_in(names)
+
+
+def of(table, name):
+    return table.filter(at(name)).rows(named=True)
+
+
+def lost_mwh(untouched, planted):
+    return (untouched["power"] - planted["power"]).sum() / 6000
+
+
+@pytest.fixture
+def rows(la_haute_borne):
+    return la_haute_borne
+
+
+@pytest.fixture
+def farm(at_la_haute_borne):
+    return at_la_haute_borne
+
+
+@pytest.mark.parametrize("weeks", [2, 8])
+def test_five_percent_lost_for_the_last_weeks(farm, rows, weeks):
+    start = END - timedelta(weeks=weeks)
+    (finding,) = of(farm(planting.scale_power(rows, at("R80721") & planting.during(start), 0.95)).findings(), "R80721")
+    assert (finding["kind"], finding["energy_change_pct"]) == ("loss", pytest.approx(-5, abs=2))
+    assert abs((finding["onset_date"] - start.date()).days) <= 7
+
+
+def test_a_cap_costs_what_it_would_in_the_long_term_wind(farm, rows):
+    (finding,) = of(farm(planting.cap_power(rows, at("R80711") & FIVE_WEEKS, 1400)).findings(), "R80711")
+    yearly = (rows.filter(at("R80711"))["power"] - 1400).clip(0).sum() / 6 / 1000 / 2
+    assert (finding["kind"], finding["diagnosis"], finding["send"]) == ("loss", "power_limit", "Controls engineer")
+    assert finding["energy_change_mwh"] == pytest.approx(-yearly, rel=0.3)
+
+
+def test_a_pitch_offset_is_named_and_costs_the_same_on_its_card_and_in_the_account(farm, rows):
+    planted = farm(planting.offset_pitch(rows, at("R80736") & FIVE_WEEKS, 3, 0.9))
+    (finding,) = of(planted.findings(), "R80736")
+    assert (finding["kind"], finding["diagnosis"], finding["send"]) == ("loss", "pitch", "Pitch technician")
+    assert finding["energy_change_pct"] == pytest.approx(-10, abs=2)
+    days = planted.table("days").filter(at("R80736"), pl.col("day") >= finding["onset_date"])
+    assert -finding["mwh_so_far"] == pytest.approx(days["performance_mwh"].sum())
+
+
+def test_a_noise_mode_of_one_turbine_is_its_loss(farm, rows):
+    planted = planting.cap_power(rows, at("R80721") & NIGHTS, 600)
+    (finding,) = of(farm(planted).findings(), "R80721")
+    assert (finding["kind"], finding["diagnosis"]) == ("loss", "time_of_day")
+    assert -finding["mwh_so_far"] == pytest.approx(lost_mwh(rows, planted), rel=0.25)
+
+
+def test_a_night_limit_that_a_set_point_explains_is_no_loss(farm, rows):
+    held = at("R80721") & NIGHTS
+    planted = planting.cap_power(rows, held, 600).with_columns(power_setpoint=pl.when(held).then(600.0).otherwise(2050))
+    assert "loss" not in [each["kind"] for each in of(farm(planted).findings(), "R80721")]
+
+
+def test_a_mended_loss_is_off_the_list_within_three_weeks_and_stays_in_the_history(farm, rows):
+    planted = planting.scale_power(rows, at("R80721") & since(3, until=9), 0.9)
+    before, after = (farm(planted.filter(pl.col("timestamp").dt.date() < date(2015, 9, day))) for day in (1, 22))
+    assert [[each["kind"] for each in of(own.findings(), "R80721")] for own in (before, after)] == [["loss"], []]
+    (episode,) = of(after.episodes(), "R80721")
+    assert abs((episode["start"] - date(2015, 3, 1)).days) <= 3 and abs((episode["end"] - date(2015, 9, 1)).days) <= 3
+    assert episode["change_pct"] == pytest.approx(-10, abs=2)
+
+
+@pytest.mark.slow
+def test_a_recent_loss_leads_the_list_and_a_mended_one_is_history(farm, rows):
+    rows = planting.scale_power(rows, at("R80736") & since(11), 0.88)
+    planted = farm(planting.scale_power(rows, at("R80790") & since(1, until=7), 0.9))
+    loss, *others = planted.findings().rows(named=True)
+    assert (loss["turbine"], loss["kind"]) == ("R80736", "loss")
+    assert "loss" not in [row["kind"] for row in others]
+    assert loss["energy_change_pct"] == pytest.approx(-12, abs=2)
+    assert abs((loss["onset_date"] - date(2015, 11, 1)).days) <= 7
+    mended = planted.episodes().filter(at("R80790"), pl.col("end").is_between(date(2015, 6, 24), date(2015, 7, 8)))
+    assert mended.filter(kind="loss")["change_pct"].to_list() == [pytest.approx(-10, abs=2)]
+
+
+@pytest.mark.slow
+def test_two_of_four_that_lose_together_are_listed_and_the_others_gain_nothing_by_it(farm, rows):
+    found = farm(planting.scale_power(rows, at("R80721", "R80790") & since(10), 0.92)).findings()
+    losses = dict(found.filter(kind="loss").select("turbine", "energy_change_pct").rows())
+    assert losses == pytest.approx({"R80721": -8, "R80790": -8}, abs=2.5)
+    assert found.filter(pl.col("energy_change_pct") > 4, kind="gain").is_empty()  # R80711 really gained 3 %
+
+
+@pytest.mark.slow
+def test_new_software_in_all_anemometers_is_dated_and_costs_nothing(farm, rows):
+    planted = farm(planting.scale_wind(rows, since(9), 1.04))
+    shared = planted.findings().filter("site_wide")
+    assert shared["kind"].unique().to_list() == ["anemometer"] and shared.height >= 3
+    assert (shared["onset_date"] - date(2015, 9, 1)).dt.total_days().abs().max() <= 7
+    booked = [each.losses().filter(category="performance")["mwh"].sum() for each in (planted, farm(rows))]
+    assert booked[0] - booked[1] < 40  # a tenth of what the curves seem to lose
+
+
+@pytest.mark.slow
+def test_a_knocked_vane_is_one_finding_at_its_own_turbine(farm, rows):
+    knocked = at("R80721") & since(10)
+    turned = pl.when(knocked).then((pl.col("wind_direction") + 15) % 360).otherwise("wind_direction")
+    found = farm(planting.change_rotor(rows, knocked, 0.93).with_columns(wind_direction=turned)).findings()
+    found = found.filter(pl.col("kind").is_in(["loss", "sensor"]))
+    assert found.select("turbine", "kind", "send").rows() == [("R80721", "loss", "Yaw technician")]
+    assert abs((found["onset_date"][0] - date(2015, 10, 1)).days) <= 2
+
+
+@pytest.mark.slow
+def test_the_finding_the_level_and_the_dots_of_r80736_agree(farm, rows):
+    untouched = farm(rows)
+    weeks = untouched.table("levels").filter(at("R80736")).tail(8)
+    listed = sum(each["energy_change_pct"] for each in of(untouched.findings(), "R80736") if each["episode"])
+    assert weeks["level_pct"][-1] == pytest.approx(listed, abs=0.5)
+    assert weeks["estimate_pct"].mean() == pytest.approx(weeks["level_pct"].mean(), abs=2)
+
+
+@pytest.mark.slow
+def test_two_losses_on_a_large_curtailed_farm_are_sized(data_dir):
+    folder = data_dir / "sdwpf_2020"
+    rows = read_scada(folder)
+    names = rows["turbine"].unique().sort().to_list()[4::13]
+    planted = planting.scale_power(rows, at(*names) & planting.during(datetime(2020, 10, 1, tzinfo=UTC)), 0.88)
+    losses = Farm(planted, assets=folder / "assets.csv").findings().filter(kind="loss")
+    assert losses.filter(at(*names))["energy_change_pct"].to_list() == pytest.approx([-12, -12], abs=4)
+    assert losses["energy_change_pct"].min() > -16

@@ -1,0 +1,231 @@
+"""Orders, permits, weather and trips, planted in the rows of real farms: whose energy was it, and who is told?"""
+
+from datetime import UTC, date, datetime
+
+import polars as pl
+import pytest
+
+from fungp.turbine import Farm
+from fungp.turbine.validation.planting import cap_power, during, in_hours, scale_power, stand_still
+from preprocessing import read_scada
+
+STAMP = pl.col("timestamp")
+ONE, OTHER = pl.col("turbine") == "R80721", pl.col("turbine") == "R80736"
+
+
+def since(month, day=1):
+    return during(datetime(2015, month, day, tzinfo=UTC))
+
+
+def lost_mwh(untouched, planted):
+    return (untouched["power"].clip(0) - planted["power"].clip(0)).sum() / 6000
+
+
+def booked(farm, **which):
+    return farm.table("loss_causes").filter(**which)["mwh"].sum()
+
+
+def told(farm, *kinds):
+    found = farm.findings().filter(pl.col("kind").is_in(kinds or ["down", "stopped", "curtailed", "icing", "loss"]))
+    return found.sort("turbine", "kind")
+
+
+@pytest.fixture(scope="module")
+def rows(la_haute_borne):
+    return la_haute_borne.filter(since(1))
+
+
+@pytest.fixture(scope="module")
+def farm(at_la_haute_borne):
+    return at_la_haute_borne
+
+
+@pytest.fixture(scope="module")
+def untouched(farm, rows):
+    return farm(rows)
+
+
+@pytest.fixture(scope="module")
+def case(data_dir):
+    def read(name):
+        folder = data_dir.parent / "cases" / name
+        if not folder.is_dir():
+            pytest.skip("the cases are absent; they lie beside the folder FUNGP_TEST_DATA")
+        return Farm(read_scada(folder), assets=assets if (assets := folder / "assets.csv").exists() else ())
+
+    return read
+
+
+def test_next_to_nothing_is_put_down_to_an_untouched_site(farm, la_haute_borne, data_dir):
+    for each in (farm(la_haute_borne), Farm(read_scada(data_dir / "kelmarsh_2020"))):
+        assert booked(each, cause="site") < 50
+
+
+@pytest.mark.parametrize("absent", [[], ["pitch"]], ids=["with pitch", "without"])
+@pytest.mark.parametrize(
+    ("where", "limit", "start", "words"),
+    [
+        (since(11, 10), 1200, date(2015, 11, 10), "1,200 kW"),
+        (since(10) & in_hours(21, 5), 700, date(2015, 10, 1), "21:00"),
+    ],
+    ids=["a cap", "at night"],
+)
+def test_a_limit_that_the_site_shares_is_curtailment(farm, rows, untouched, where, limit, start, words, absent):
+    planted = cap_power(rows, where, limit)
+    held = farm(planted.drop(absent))
+    extra = booked(held, category="curtailed") - booked(untouched, category="curtailed")
+    assert extra == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+    found = told(held)
+    assert found.select("kind", "site_wide").rows() == [("curtailed", True)] * 4
+    assert abs((found["onset_date"][0] - start).days) <= 7 and words in found["detail"][0]
+
+
+def test_a_short_export_limit_is_no_loss_of_any_turbine(farm, rows, untouched):
+    planted = cap_power(rows, since(11, 17) & ~since(11, 22), 500)
+    held = farm(planted)
+    assert booked(held, cause="site") - booked(untouched, cause="site") == pytest.approx(
+        lost_mwh(rows, planted), rel=0.15
+    )
+    assert held.episodes().filter(pl.col("start") > date(2015, 11, 10), kind="loss").is_empty()
+
+
+def test_a_rule_explains_a_night_limit_and_nobody_is_told(farm, rows):
+    planted = cap_power(rows, since(10) & in_hours(21, 5), 700)
+    rule = {"cause": "noise", "first_day": "2015-10-01", "hours": [21, 5], "power_limit_kw": 700}
+    held = farm(planted, settings={"rules": [rule], "input": {"time_zone": "UTC"}})
+    assert booked(held, cause="noise", evidence="declared") == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+    assert told(held).is_empty()
+
+
+def test_a_cap_that_the_status_names_is_the_grids_and_no_loss(farm, rows):
+    where = ONE & since(11, 10)
+    planted = cap_power(rows, where, 800)
+    held = farm(planted.with_columns(status=pl.when(where).then(pl.lit("Grid operator curtailment"))))
+    assert booked(held, cause="grid", evidence="status") == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+    assert told(held).select("turbine", "kind", "cause").rows() == [("R80721", "curtailed", "grid")]
+
+
+def test_a_site_that_stops_together_gets_no_crews(farm, rows):
+    found = told(farm(stand_still(rows, since(12, 29))))
+    assert found.select("kind", "site_wide", "send").rows() == [("down", True, "Site manager")] * 4
+
+
+def test_turbines_that_fail_one_by_one_are_each_down(farm, rows):
+    found = told(farm(stand_still(rows, (ONE & since(12, 20)) | (OTHER & since(12, 25)))), "down")
+    assert found.select("turbine", "site_wide").rows() == [("R80721", False), ("R80736", False)]
+
+
+def test_a_trip_under_the_sites_cap_is_the_turbines_own(farm, rows):
+    found = told(farm(stand_still(cap_power(rows, since(11, 10), 1200), ONE & since(12, 25))), "down")
+    assert found.select("turbine", "site_wide", "onset_date").rows() == [("R80721", False, date(2015, 12, 25))]
+
+
+def test_ice_that_lasts_is_listed_as_ice(farm, rows):
+    rows = rows.filter(~since(2, 16))
+    frost = since(1, 24) & (pl.col("temperature") < 1)
+    planted = stand_still(scale_power(rows, frost, 0.5), frost & (STAMP.dt.epoch("s") // 21_600 % 3 != 0))
+    iced, before = farm(planted), farm(rows)
+    assert booked(iced, cause="ice") - booked(before, cause="ice") == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+    assert told(iced)["kind"].unique().to_list() == ["icing"]
+
+
+@pytest.mark.parametrize(
+    ("where", "kind"),
+    [(since(12, 4) & in_hours(8, 16), "stopped"), (since(12, 20) & (STAMP.dt.epoch("s") // 600 % 72 != 71), "down")],
+    ids=["eight hours a day", "hardly runs"],
+)
+def test_a_turbine_that_stops_again_and_again_is_listed(farm, rows, where, kind):
+    planted = stand_still(rows, ONE & where)
+    found = told(farm(planted))
+    assert found.select("turbine", "kind").rows() == [("R80721", kind)]
+    assert -found["mwh_so_far"][0] == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+
+
+def test_a_stop_of_last_february_is_history(farm, rows):
+    assert told(farm(stand_still(rows, ONE & since(2) & ~since(3)))).is_empty()
+
+
+@pytest.mark.parametrize("rows_kept", [True, False], ids=["with rows", "the log alone"])
+def test_a_logged_trip_within_a_row_is_down_and_costed(farm, rows, rows_kept):
+    trip = datetime(2015, 12, 17, 12, 4, 30, tzinfo=UTC)
+    planted = stand_still(rows, ONE & (trip < STAMP))
+    event = {"turbine": "R80721", "start": trip, "status": "Stop", "code": "3000", "message": "Converter fault"}
+    tripped = farm(planted.filter(rows_kept | ~(ONE & (trip < STAMP))), status_events=pl.DataFrame([event]))
+    (down,) = told(tripped, "down").rows(named=True)
+    assert (down["turbine"], down["cause"], down["onset_date"]) == ("R80721", "fault", trip.date())
+    assert -down["mwh_so_far"] == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+
+
+def test_a_gap_in_the_data_does_not_shorten_a_standstill(farm, rows):
+    planted = stand_still(rows, ONE & since(12, 10)).filter(~(ONE & since(12, 15) & ~since(12, 28)))
+    assert told(farm(planted), "down")["onset_date"].to_list() == [date(2015, 12, 10)]
+
+
+def test_a_reclassified_stop_changes_its_party(farm, rows):
+    start, end = (datetime(2015, 11, day, tzinfo=UTC) for day in (17, 20))
+    planted = stand_still(rows, ONE & during(start, end))
+    event = {"turbine": "R80721", "kind": "reclassify", "start": start, "end": end, "cause": "owner"}
+    declared = booked(farm(planted, events=pl.DataFrame([event])), cause="owner", evidence="declared")
+    assert declared == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+
+
+def test_a_limit_from_the_first_day_is_found(farm, rows):
+    planted = cap_power(rows, ONE, 1500)
+    found = told(farm(planted))
+    assert found.select("turbine", "kind", "diagnosis").rows() == [("R80721", "loss", "power_limit")]
+    assert -found["mwh_so_far"][0] == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+
+
+def test_a_site_whose_data_end_early_is_silent(rows):
+    rows = rows.filter(since(9)).with_columns(site=pl.when(ONE | OTHER).then(pl.lit("a")).otherwise(pl.lit("b")))
+    found = told(Farm(rows.filter(~((ONE | OTHER) & since(12, 15)))), "silent")
+    assert found.select("site", "site_wide").rows() == [("a", True)] * 2
+
+
+def test_bat_nights_are_named_and_available(case):
+    farm = case("bat_stops_booked_as_faults")
+    assert booked(farm, category="curtailed") == pytest.approx(430, rel=0.15)
+    found = told(farm)
+    assert found.select("kind", "site_wide").rows() == [("curtailed", True)] * 3
+    assert 'cause = "wildlife"' in found["detail"][0]
+    assert farm.table("availability")["time_pct"].median() > 98
+
+
+def test_changing_caps_of_the_site_are_curtailment(case):
+    farm = case("site_caps_called_aerodynamic")
+    assert booked(farm, category="curtailed") == pytest.approx(471, rel=0.15)
+    assert told(farm).select("kind", "site_wide").rows() == [("curtailed", True)] * 3
+
+
+def test_columns_of_lost_production_name_the_market(case):
+    farm = case("site_order_stop_sends_crews")
+    assert booked(farm, category="curtailed", cause="market") == pytest.approx(397, rel=0.15)
+    assert told(farm).select("kind", "site_wide").rows() == [("curtailed", True)] * 3
+
+
+def test_commissioning_is_no_baseline_and_no_downtime(case):
+    farm = case("commissioning_gives_false_loss")
+    assert told(farm).is_empty()
+    assert farm.table("availability")["time_pct"].min() > 85
+
+
+def test_a_limit_of_five_percent_is_found(case):
+    found = told(case("small_derating_missed"))
+    assert found.select("turbine", "diagnosis").rows() == [("T1", "power_limit")]
+    assert date(2020, 4, 15) <= found["onset_date"][0] < date(2020, 6, 1)
+    assert -found["mwh_so_far"][0] == pytest.approx(27, rel=0.15)
+
+
+def test_a_storm_stop_is_the_weathers_until_the_wind_has_dropped(case):
+    stops = case("storm_stop_counted_unavailable").table("stops").filter(pl.col("start").dt.date() == date(2020, 2, 9))
+    assert stops.select("cause", "iec_category").unique().rows() == [("storm", "Out of Environmental Specification")]
+
+
+@pytest.mark.slow
+def test_the_standstills_of_a_large_farm_are_mostly_the_sites_or_the_weathers(data_dir):
+    farm = Farm(read_scada(data_dir / "sdwpf_2020"), assets=data_dir / "sdwpf_2020" / "assets.csv")
+    stops = farm.table("stops")
+    outside = stops.filter(pl.col("cause").is_in(["site", "storm", "cold", "ice"]))
+    assert outside["lost_mwh"].sum() > 0.7 * stops["lost_mwh"].sum()
+    assert told(farm, "down", "stopped").height <= 6
+    assert told(farm, "curtailed")["site_wide"].all()
