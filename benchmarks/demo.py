@@ -1,6 +1,6 @@
 """The demo's findings over many seeds: `python -m benchmarks.demo [--seeds N] [--first S]`.
 
-Each farm goes through the pipeline with the default settings, as far as its tables; no chart or page is drawn.
+Each farm goes through `Farm` with the default settings and the demo's rule.
 """
 
 import argparse
@@ -8,19 +8,11 @@ import tempfile
 from pathlib import Path
 
 import polars as pl
-from flows.pipeline.aggregation import aggregate
-from flows.pipeline.outcome import deal
 
-from flows.execution.direct import DirectDriver
-from flows.pipeline.analysing import run_analyses
-from flows.pipeline.dispatch import Dispatcher
-from flows.pipeline.loading import read_fleet, span
-from flows.pipeline.planning import clean_all, plan_outcomes, plan_sources
-from flows.settings import Settings
-from flows.storage.store import Store
-from fungp.turbine.analyses import ANALYSES
-from preprocessing.periods import resolve_periods
+from fungp.turbine import Farm
+from preprocessing import read_scada
 from preprocessing.simulation import simulate_demo, write_fleet
+from preprocessing.simulation.scenario import DEMO_RULE
 
 # The right kind of finding, and the right diagnosis. T10 was mended: it belongs in the history, and not in the list.
 RIGHT = {
@@ -38,20 +30,11 @@ POORER = ("T01", "T05", "T09", "T10", "T11")  # in the last year, so `below_peer
 
 
 def tables_of(seed):
-    settings = Settings()
-    with tempfile.TemporaryDirectory() as scratch, DirectDriver(workers=1) as driver:
-        dispatcher = Dispatcher(Store(Path(scratch) / "cache"), driver)
-        fleet = read_fleet([write_fleet(scratch, simulate_demo(seed))], settings, dispatcher)
-        periods = resolve_periods(*span(fleet.turbines), settings.periods)
-        cleaned = clean_all(plan_sources(fleet.turbines, periods, settings.periods), settings, dispatcher)
-        outcomes = plan_outcomes(cleaned, set(cleaned), periods, settings)
-        for name, table in fleet.tables.items():
-            deal(name, table, outcomes)
-        analyses = [analysis for analysis in ANALYSES if analysis.when(settings)]
-        run_analyses(analyses, outcomes, settings, dispatcher)
-        if dispatcher.failures:
-            raise RuntimeError(dispatcher.failures[0].message)
-        return aggregate(analyses, outcomes, settings)
+    with tempfile.TemporaryDirectory() as scratch:
+        scada = write_fleet(scratch, simulate_demo(seed))
+        sides = {name: next(Path(scratch).rglob(f"{name}.csv")) for name in ("assets", "events")}
+        farm = Farm(read_scada(scada), **sides, settings={"rules": [DEMO_RULE]})
+    return {name: farm.table(name) for name in ("findings", "episodes", "assessments")}
 
 
 def is_false(farm, turbine, kind):

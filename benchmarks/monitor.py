@@ -1,9 +1,11 @@
-"""The monitor's delay against its false alerts: `python -m benchmarks.monitor PART [--trials N] [--thresholds ...]`.
+"""The monitor's delay, sizes and false alerts: `python -m benchmarks.monitor PART [--trials N] [--thresholds ...]`.
 
-delay      planted losses on the real farms, with the data cut at a random day
-real       the untouched real farms, run anew on day after day
+delay      planted losses on La Haute Borne and Kelmarsh, with the data cut at a random day
+rough      the same on SDWPF, and the episodes of its untouched rows
+together   two of La Haute Borne's four, and a third of 26 simulated turbines, losing at once
+real       the untouched La Haute Borne and Kelmarsh, run anew on day after day
 simulated  healthy simulated farms
-standing   lasting faults: how often each is listed and cleared
+standing   lasting faults, run anew every week: how often each alerts
 mended     a 10 % loss, three weeks after its repair
 alone      planted losses and alerts without any neighbour
 noise      the scatter of the standardised contrasts, which the noise model should make about 1
@@ -11,6 +13,7 @@ noise      the scatter of the standardised contrasts, which the noise model shou
 
 import argparse
 from collections import Counter, defaultdict
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -19,57 +22,126 @@ import polars as pl
 from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
+from fungp.turbine.changes.episodes import standard_errors
+from fungp.turbine.changes.estimate import as_percent
 from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.site import find_episodes
 from fungp.turbine.validation import planting, replay
 from preprocessing.simulation import simulate_fleet
 
 SETTINGS = Settings()
-FARMS = {"La Haute Borne": "la_haute_borne/scada.parquet", "Kelmarsh": "kelmarsh_2020"}
+FARMS = {"La Haute Borne": "la_haute_borne", "Kelmarsh": "kelmarsh_2020", "SDWPF": "sdwpf_2020"}
 
 
-def real_turbines(data=DATA):
+def real_turbines(names=("La Haute Borne", "Kelmarsh")):
     """Each real turbine's record, with its farm's name and its farm."""
     turbines = []
-    for name, path in FARMS.items():
-        read = load_turbines([str(data / path)], SETTINGS)
-        records = [replay.Record(asset, merged.power_unit, merged.frame) for asset, merged in read]
-        farm = replay.Farm.of(records, SETTINGS)
+    for name in names:
+        files = [str(path) for path in sorted((DATA / FARMS[name]).rglob("*")) if is_input(path)]
+        records = [replay.Record(asset, own.power_unit, own.frame) for asset, own in load_turbines(files, SETTINGS)]
+        farm = replay.Replay.of(records, SETTINGS)
         turbines += [(name, farm, record) for record in records]
     return turbines
 
 
+def is_input(path):
+    return path.name == "assets.csv" or (path.suffix == ".parquet" and "meter" not in path.name)
+
+
+def day_of(moment):
+    return (moment.date() - date(1970, 1, 1)).days
+
+
 def listed(episodes):
-    """The kind of the turbine's finding, if it is one that alerts."""
-    kinds = {each.kind for each in episodes if each.end is None}
-    return next((kind for kind in ("loss", "anemometer") if kind in kinds), None)
+    """The lasting episode that alerts, if any."""
+    lasting = [each for each in episodes if each.end is None and each.kind != "gain"]
+    return max(lasting, key=lambda each: (each.kind == "loss", abs(each.levels[-1].size[0])), default=None)
+
+
+def scored(episodes, truth, start, within):
+    """Whether a loss is listed, and then how its size and dates stand to the `truth` (%) and the `start`."""
+    if (loss := listed(episodes)) is None or loss.kind != "loss":
+        return {"listed": False, "sized": False}
+    (size, error), change = loss.levels[-1].size, loss.levels[0].change
+    low, high = (as_percent(size + side * standard_errors(0.95) * error) for side in (-1, 1))
+    return {
+        "listed": True,
+        "sized": abs(as_percent(size) - truth) <= within,
+        "interval_holds": low <= truth <= high,
+        "dates_hold": change.low <= day_of(start) <= change.high,
+        "delay": loss.noticed - day_of(start) + 1,
+    }
+
+
+def show(results, *keys):
+    """The flags as %, and the median delay in days."""
+    table = pl.DataFrame(results, infer_schema_length=None)
+    flags = (pl.selectors.boolean() - pl.selectors.by_name(keys)).mean() * 100
+    print(table.group_by(keys).agg(pl.len(), flags, pl.median("delay")).sort(keys))
+
+
+def planted_trials(turbines, losses, count, thresholds, within):
+    """The turbines take turns. Each trial's rows are summed once, and judged at every threshold."""
+    for place, loss in enumerate(losses):
+        plants = [loss.plant(record.rows) for _, _, record in turbines]
+        for number in range(count):
+            (name, farm, record), plant = turbines[number % len(turbines)], plants[number % len(turbines)]
+            turbine = record.asset.turbine
+            start, cut = replay.draw_days(record, loss.days, np.random.default_rng([place, number]))
+            during = planting.during(start, cut)
+            truth = planting.true_change_pct(record.rows, plant(record.rows, during), during)
+            near = replace(farm, hours={each: farm.hours[each] for each in (turbine, *farm.neighbours[turbine])})
+            site = near.planted(record, plant, start, cut).signals()
+            for threshold in thresholds:
+                episodes = find_episodes(site, MonitorOptions(threshold=threshold))[0][turbine]
+                words = f"{loss.pct} %{' hidden' * loss.hidden}, {loss.days} days"
+                yield {"threshold": threshold, "loss": words, "farm": name} | scored(episodes, truth, start, within)
 
 
 def delay(count, thresholds):
-    """The turbines take turns. Each trial's rows are filtered and summed once, and judged at every threshold."""
-    turbines, outcomes = real_turbines(), defaultdict(list)
-    for place, loss in enumerate(replay.LOSSES):
-        plants = [loss.plant(record.rows) for _, _, record in turbines]
-        for number in range(count):
-            name, farm, record = turbines[number % len(turbines)]
-            start, cut = replay.draw_days(record, loss.days, np.random.default_rng([place, number]))
-            site = farm.planted(record, plants[number % len(turbines)], start, cut).signals()
-            for threshold in thresholds:
-                episodes = find_episodes(site, MonitorOptions(threshold=threshold))[record.asset.turbine]
-                for farms in (name, "both"):
-                    outcomes[threshold, farms].append(replay.outcome(episodes, loss, start))
-    for (threshold, farms), own in sorted(outcomes.items()):
-        print(f"Threshold {threshold}, {farms}", replay.detection(own))
+    results = list(planted_trials(real_turbines(), replay.LOSSES, count, thresholds, within=2.5))
+    for keys in (("loss", "farm"), ("loss",), ("farm",)):
+        show(results, "threshold", *keys)
 
 
-def replayed(farm_on, days, thresholds):
+def rough(count, thresholds):
+    """A trial sees the turbine and its neighbours alone, which is five times as quick as the whole site."""
+    turbines = real_turbines(["SDWPF"])
+    show(list(planted_trials(turbines, [replay.Loss(12, 42)], count, thresholds, within=4)), "threshold")
+    raised, years = replay.alerts(turbines[0][1])
+    print(raised, f"{raised.filter(kind='loss').height} losses in {years:.1f} untouched turbine-years")
+
+
+def together(count, _):
+    """8 % for eight weeks. A false gain is one that began with the losses, on any other turbine."""
+    fleet = simulate_fleet(turbines=26, years=1, seed=100, faults=())
+    simulated = [replay.Record(asset, "kW", rows) for asset, rows in fleet]
+    real, loss, results = real_turbines(["La Haute Borne"]), replay.Loss(8, 56), []
+    for name, farm, records, losing, trials in (
+        ("La Haute Borne", real[0][1], [record for *_, record in real], 2, count),
+        ("simulated", replay.Replay.of(simulated, SETTINGS), simulated, 9, -(-count // 9)),
+    ):
+        for number in range(trials):
+            rng = np.random.default_rng([7, number])
+            start, cut = replay.draw_days(records[0], loss.days, rng)
+            faulty, site = [records[place] for place in rng.permutation(len(records))[:losing]], farm
+            for record in faulty:
+                site = site.planted(record, loss.plant(record.rows), start, cut)
+            found = site.episodes()
+            gains = [each for own in found.values() for each in own if each.kind == "gain" and each.end is None]
+            common = {"farm": name, "false_gain": any(each.start >= day_of(start) - 14 for each in gains)}
+            results += [common | scored(found[record.asset.turbine], -loss.pct, start, 2.5) for record in faulty]
+    show(results, "farm")
+
+
+def replayed(farm, days, thresholds):
     """Each change of a turbine's listing over `days`, by threshold, when the monitor is run anew on each."""
     states, changes = {}, defaultdict(list)
     for day in days:
-        site = farm_on(day).signals()
+        site = farm.until(day).signals()
         for threshold in thresholds:
-            for name, episodes in find_episodes(site, MonitorOptions(threshold=threshold)).items():
-                if (kind := listed(episodes)) != states.get((threshold, name)):
+            for name, episodes in find_episodes(site, MonitorOptions(threshold=threshold))[0].items():
+                if (kind := getattr(listed(episodes), "kind", None)) != states.get((threshold, name)):
                     changes[threshold].append((name, day.date(), kind))
                 states[threshold, name] = kind
     return changes
@@ -83,7 +155,7 @@ def real(count, thresholds):
         first, span = record.days()
         days = [first + timedelta(days=day) for day in range(SETTINGS.monitor.min_history_days, span + 1)]
         years += len(farm.hours) * len(days) / 365.25
-        for threshold, changes in replayed(farm.until, days[::-every][::-1], thresholds).items():
+        for threshold, changes in replayed(farm, days[::-every][::-1], thresholds).items():
             raised[threshold] += changes
     for threshold in thresholds:
         count = sum(kind is not None for _, _, kind in raised[threshold])
@@ -91,51 +163,36 @@ def real(count, thresholds):
         print(*(f"  {name} {day} {kind or 'cleared'}" for name, day, kind in sorted(raised[threshold])), sep="\n")
 
 
-def simulated(count, thresholds):
-    """About `count` turbine-years, in farms of eight over three years; each is replayed in one pass."""
-    years, raised = 0.0, dict.fromkeys(thresholds, 0)
+def simulated(count, _):
+    """About `count` turbine-years, in farms of eight over three years; each is judged once, at its end."""
+    results = []
     for seed in range(-(-count // 22)):
         records = [replay.Record(asset, "kW", rows) for asset, rows in simulate_fleet(seed=100 + seed, faults=())]
-        site = replay.Farm.of(records, SETTINGS).signals()
-        years += sum(len(own.days) - SETTINGS.monitor.min_history_days for own in site.values()) / 365.25
-        for threshold in thresholds:
-            found = find_episodes(site, MonitorOptions(threshold=threshold)).values()
-            raised[threshold] += sum(kind != "gain" for own in found for each in own for _, kind in each.alerts)
-    for threshold, alerts in raised.items():
-        print(f"Threshold {threshold}: {alerts} alerts in {years:.0f} turbine-years, {alerts / years:.3f} a year")
+        results.append(replay.alerts(replay.Replay.of(records, SETTINGS)))
+    alerts, years = sum(raised.height for raised, _ in results), sum(years for _, years in results)
+    print(f"{alerts} alerts in {years:.0f} turbine-years, {alerts / years:.3f} a year")
 
 
-def standing_faults(rated):
-    return {
+def standing(count, thresholds, length=112):
+    """The faults take turns, and each stands for `length` days."""
+    faults = {
         "10 % loss": lambda rows, where: planting.scale_power(rows, where, 0.9),
         "5 % loss": lambda rows, where: planting.scale_power(rows, where, 0.95),
-        "cap at 60 %": lambda rows, where: planting.cap_power(rows, where, 0.6 * rated),
-        "night mode": lambda rows, where: planting.cap_power(rows, where & planting.in_hours(), 0.3 * rated),
         "sector": lambda rows, where: planting.scale_power(rows, where & planting.in_sector(200, 260), 0.8),
         "anemometer": lambda rows, where: planting.scale_wind(rows, where, 1.04),
     }
+    turbines, alerts = real_turbines(), defaultdict(Counter)
+    for number in range(count):
+        (_, farm, record), title = turbines[number % len(turbines)], list(faults)[number % len(faults)]
+        start, cut = replay.draw_days(record, length, np.random.default_rng([9, number]))
+        days = [start + timedelta(days=day) for day in range(7, length + 1, 7)]
+        changes = replayed(farm.planted(record, faults[title], start, cut), days, thresholds[:1])[thresholds[0]]
+        words = [kind or "cleared" for name, _, kind in changes if name == record.asset.turbine]
+        alerts[title][", ".join(words) or "not listed"] += 1
+    print(*(f"{title}: {dict(counts)}" for title, counts in alerts.items()), sep="\n")
 
 
-def standing(count, thresholds, length=120):
-    """Each fault stands for `length` days. One pass at its end holds each day's decision."""
-    turbines = real_turbines()
-    for place, (title, plant) in enumerate(standing_faults(2050).items()):
-        alerts = []
-        for number in range(count):
-            _, farm, record = turbines[number % len(turbines)]
-            start, cut = replay.draw_days(record, length, np.random.default_rng([9, place, number]))
-            site = farm.planted(record, plant, start, cut).signals()
-            episodes = find_episodes(site, MonitorOptions(threshold=thresholds[0]))[record.asset.turbine]
-            first = (start.date() - date(1970, 1, 1)).days
-            own = [each for each in episodes if each.kind != "gain" and (each.cleared or np.inf) > first]
-            words = [
-                word for each in own for word in (*(kind for _, kind in each.alerts), *["cleared"] * bool(each.end))
-            ]
-            alerts.append(", ".join(words) or "not listed")
-        print(title, dict(Counter(alerts)))
-
-
-def mended(count, thresholds, length=60):
+def mended(count, _, length=60):
     """A 10 % loss of `length` days, with the data cut three weeks after its repair."""
     turbines, results = real_turbines(), []
     for number in range(count):
@@ -146,16 +203,14 @@ def mended(count, thresholds, length=60):
         def plant(rows, _, start=start, repair=repair):
             return planting.scale_power(rows, planting.during(start, repair), 0.9)
 
-        site = farm.planted(record, plant, start, cut).signals()
-        episodes = find_episodes(site, MonitorOptions(threshold=thresholds[0]))[record.asset.turbine]
-        loss = min((each for each in episodes if each.kind == "loss"), key=lambda each: each.size, default=None)
-        first, last = ((moment.date() - date(1970, 1, 1)).days for moment in (start, repair))
+        episodes = farm.planted(record, plant, start, cut).episodes()[record.asset.turbine]
+        loss = max((each for each in episodes if each.kind == "loss"), key=lambda each: each.peak, default=None)
         results.append(
             {
-                "off_the_list": listed(episodes) != "loss",
-                "size_within_2": loss is not None and abs(loss.size + 10) <= 2,
-                "start_within_7": loss is not None and abs(loss.start - first) <= 7,
-                "end_within_7": loss is not None and abs(loss.stop - last) <= 7,
+                "off_the_list": getattr(listed(episodes), "kind", None) != "loss",
+                "size_within_2": loss is not None and abs(as_percent(-loss.peak) + 10) <= 2,
+                "start_within_7": loss is not None and abs(loss.start - day_of(start)) <= 7,
+                "end_within_7": loss is not None and abs(loss.stop - day_of(repair)) <= 7,
             }
         )
     print(pl.DataFrame(results).select(pl.all().mean() * 100))
@@ -165,8 +220,7 @@ def alone(count, _):
     """Each real turbine as if it had no neighbour."""
     turbines, outcomes, alerts, years = real_turbines(), [], 0, 0.0
     for place, (_, farm, record) in enumerate(turbines):
-        name = record.asset.turbine
-        lone = replay.Farm({name: farm.hours[name]}, {name: []}, SETTINGS)
+        lone = replace(farm, hours={record.asset.turbine: farm.hours[record.asset.turbine]})
         for loss in (replay.Loss(20, 14), replay.Loss(10, 56), replay.Loss(10, 182)):
             seeds = [(loss.days, number) for number in range(place, count, len(turbines))]
             outcomes += replay.trials(lone, record, loss, seeds)
@@ -176,7 +230,7 @@ def alone(count, _):
 
 
 def noise(*_):
-    for name, farm in {name: farm for name, farm, _ in real_turbines()}.items():
+    for name, farm in {name: farm for name, farm, _ in real_turbines(FARMS)}.items():
         series = [own.relative({}) for own in farm.signals().values()]
         for place, signal in enumerate(("index", "uplift")):
             for length in (7, 14, 28, 56):
@@ -186,11 +240,12 @@ def noise(*_):
                     windows = np.maximum(starts - 365, 0), starts, starts, starts + length
                     errors += list(own.error(*windows, starts))
                     z += list(own.contrast(*windows) / own.error(*windows, starts))
-                print(f"{name}, {signal}, {length} days: error {np.median(errors):.2f} %, scatter {np.std(z):.2f}")
+                print(f"{name}, {signal}, {length} days: error {np.median(errors):.2f} %, scatter {np.nanstd(z):.2f}")
 
 
 def main():
-    parts = {part.__name__: part for part in (delay, real, simulated, standing, mended, alone, noise)}
+    parts = (delay, rough, together, real, simulated, standing, mended, alone, noise)
+    parts = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int, default=210)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
+from scipy.special import stdtrit
 
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, Alarm, Change, Departure, Rule, first_departure
@@ -17,6 +18,7 @@ UPLIFT_DAYS = 40  # over fewer, one spell of stable air can move the uplift by a
 MARKED = 2.0  # times the least change; below it, real turbines wander against their neighbours with the seasons
 MISS_COST = 10  # a loss that is missed costs this many times what one does that is listed as unverified, and is none
 DISPROVED = 0.1  # an episode keeps its kind until another is ten times as likely; it is looked at daily
+NOISE_DOF = 8  # turbines wander in spells of weeks, so a year tells their noise about as well as so many values
 _NO_DAYS = np.zeros(0, np.intp)
 
 
@@ -102,9 +104,11 @@ class Search:
         """All of them, once the series have `history` days."""
         watched = {"index": (self.own, self.rule)}
         if self.relative:
+            watched = {"index": (blend(*self.relative), self.rule)}
+        if self.relative and self.signals.sees_wakes:  # else a season of other winds would pass for a hidden loss
             # It is looked at on one side and in long windows only, so a lower bar errs as seldom.
             hidden = Rule(self.rule.threshold - 0.5, MARKED * self.rule.least, UPLIFT_DAYS, falls_only=True)
-            watched = {"index": (blend(*self.relative), self.rule), "uplift": (self.relative[1], hidden)}
+            watched["uplift"] = (self.relative[1], hidden)
         first = int(watched["index"][0].days[:1].sum())
         return sorted(self._search(watched, first, first + history, None), key=lambda episode: episode.start)
 
@@ -118,6 +122,7 @@ class Search:
     ) -> Iterator[Episode]:
         """Those from day `since` up to day `stop`, none noticed before `earliest`; `usual` are earlier healthy days."""
         days, inner = self.signals.days[self.signals.days < (stop or np.inf)], stop is not None
+        taken = 0  # the first day after the last episode
         while True:
             known = np.concatenate([usual, days[days >= since]])
             alarms = {
@@ -133,15 +138,18 @@ class Search:
             exposure = self.signals.exposure if signal == "index" else None
             back = Departure(series, usual, alarm.start, stop).find_return(alarm.noticed, alarm.sign, rule, exposure)
             end = back[0] if back else stop
-            course = Departure(series, usual, alarm.start, end).course(rule, alarm.noticed, exposure)
-            found = list(self._episodes(signal, alarm, usual, course.changes, end))
+            changes = Departure(series, usual, alarm.start, end).course(rule, alarm.noticed, exposure).changes
+            found = list(self._episodes(signal, alarm, usual, _from_day(changes, taken), end))
             last = found[-1] if found and found[-1].stop >= (end or np.inf) else None
             if last is None or last.kind != "loss":
-                found += self._on_top(watched, alarm, usual, last, end)
+                on_top = self._on_top(watched, alarm, usual, last, end)
+                losses = [each for each in on_top if each.kind == "loss"]  # no day's loss is told twice
+                found = [each for each in found if each.kind != "loss" or not any(map(each.overlaps, losses))] + on_top
             yield from found
             if back is None:
                 return
             since, earliest = back
+            taken = since if found else taken
             own_days = days[(days >= alarm.start) & (days < since)]
             if max((each.peak for each in found), default=0) < MARKED * self.rule.least:
                 usual = np.concatenate([usual, own_days])  # else the reference would keep only the turbine's good days
@@ -228,6 +236,19 @@ class Search:
         level = Level(change, stop, kind, attribution, scale * mean, scale**2 * covariance)
         is_faint = abs(level.size[0]) < min(self.rule.least, self.rule.threshold * level.size[1])
         return replace(level, kind="steady") if is_faint else level
+
+
+def standard_errors(confidence: float) -> float:
+    """How many of them an episode's interval reaches to each side."""
+    return float(stdtrit(NOISE_DOF, (1 + confidence) / 2))
+
+
+def _from_day(changes: Sequence[Change], day: int) -> list[Change]:
+    """The changes, none of which begins before `day`; of those that would, the last is left."""
+    early = [each for each in changes if each.day <= day][-1:]
+    moved = [replace(each, day=day, low=day, high=max(each.high, day)) for each in early]
+    moved = [each if (each.until or 0) > day else replace(each, until=None) for each in moved]
+    return [*moved, *(each for each in changes if each.day > day)]
 
 
 def _kind(found: Estimate, kind: str | None) -> str:

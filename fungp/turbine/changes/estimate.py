@@ -38,7 +38,7 @@ KINDS = (
     Kind("turbine", 0.045, power=-3, power_sd=2, reading_sd=0.3),
     Kind("turbine", 0.04, power=-9, power_sd=7, reading_sd=0.7),
     Kind("turbine", 0.005, power=-30, power_sd=30, reading_sd=3),
-    Kind("turbine", 0.025, power=3, power_sd=3, reading_sd=0.3),
+    Kind("turbine", 0.025, power=2.5, power_sd=1.7, reading_sd=0.3),
     Kind("anemometer", 0.03, reading_sd=4),
     Kind("anemometer", 0.03, reading_sd=18),
     Kind("mixed", 0.01, power=-8, power_sd=7, reading_sd=1.5, follows=-1),  # the reading hides the loss

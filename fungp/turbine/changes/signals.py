@@ -72,6 +72,7 @@ class Signals:
         self._cells = [
             np.pad(spread(f"{name}_cells"), ((1, 0), (0, 0))).cumsum(axis=0) for name in ("actual", "expected")
         ]
+        self.sees_wakes = bool(self._cells[1][-1, 1:SECTORS].any())  # it has a wind direction
         witness = pairs["neighbour"].cast(pl.Enum(self.neighbours)).to_physical().to_numpy()
         table = np.zeros((len(PAIRS) - 2, max(len(self.neighbours), 1), len(days)))
         table[:, witness, pairs["day"].to_numpy() - days[0]] = pairs[PAIRS.names()[2:]].to_numpy().T

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, WINDOWS
 from fungp.series import Series, middle_two
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.changes import ageing
-from fungp.turbine.changes.episodes import Episode, blend
+from fungp.turbine.changes.episodes import Episode, blend, standard_errors
 from fungp.turbine.changes.estimate import as_percent
 from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.signals import Levels, Signals
@@ -62,7 +62,7 @@ def watch_site(
     """The tables of WRITES, from each turbine's daily sums."""
     site = site_signals(turbines)
     found, known = find_episodes(site, monitor)
-    z = float(ndtri((1 + confidence) / 2))
+    z = standard_errors(confidence)
     newest = [each.table("ledger_days").filter(pl.col("last_read") > 0)["day"] for each in turbines]
     now = int(max(days.to_numpy().max(initial=0) for days in newest))
     steps = {

@@ -181,7 +181,10 @@ def _spell(
     costly = np.flatnonzero(lost > possible.mean() / 100)
     if not len(costly) or days[costly[-1]] < now // DAY - pause:
         return {}
-    first = int(costly[np.flatnonzero(np.append(True, (np.diff(costly) > pause) & (costly[:-1] < recent)))[-1]])
+    apart = np.minimum(np.diff(costly), np.diff(possible.cumsum()[costly]) / possible.mean())  # a calm is no pause
+    first = int(costly[np.flatnonzero(np.append(True, (apart > pause) & (costly[:-1] < recent)))[-1]])
+    excess = (lost - options.min_lost_pct / 100 * possible)[first : costly[-1] + 1][::-1].cumsum()[::-1]
+    first += int(excess.argmax()) * bool(excess[0] > 0)  # stray days before it are no part of it
     if kind == "stopped":
         (name,), lately = held, every.filter(pl.col("day") >= days[min(recent, len(days) - 1)])
         stop = hours_run(site[name].turbine.table("outputs"), lately["start"].to_numpy()).round().astype(np.intp)

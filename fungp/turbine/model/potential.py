@@ -6,6 +6,7 @@ from scipy.ndimage import uniform_filter1d
 
 from fungp.arrays import Floats, Integers
 from fungp.turbine.analysis import Turbine
+from fungp.turbine.binned_curve import PLATEAU
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model import fitting
 from fungp.turbine.model.north import turned_back
@@ -22,16 +23,16 @@ def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame) -
     """At `times` (seconds since 1970), in the turbine's unit; NaN where nothing tells it.
 
     Where `readings` has a `wind_speed`, it is the own curve there, and 0 beyond cut-out. Elsewhere the neighbours tell
-    it. A turbine that has never reached its rated power borrows the shape of a neighbour's curve, and one that has
-    never run borrows all of it.
+    it. A turbine that has never reached its rated power borrows the shape of its neighbours' curves, and one that has
+    never run borrows all of one.
     """
     theirs = [curve for other in turbine.neighbours.values() for curve in read_curves(other.table("own_curves"))]
-    like = max(theirs, key=lambda curve: round(curve.loads.max(), 1), default=None)
-    curves = read_curves(turbine.table("own_curves")) or ([like] if like else [])
+    whole = [curve.loads for curve in theirs if curve.loads.max() > PLATEAU]
+    curves = read_curves(turbine.table("own_curves")) or sorted(theirs, key=lambda curve: curve.loads.max())[-1:]
     day = times // DAY
     wind = column(readings, "wind_speed") * (1 + _level(turbine.table("daily"), day) / 3)
     direction = turned_back(column(readings, "wind_direction"), day, turbine.table("north_offsets"))
-    load = load_by_wind(curves, day, wind, direction, like=like.loads if like and like.loads.max() > 0.95 else None)
+    load = load_by_wind(curves, day, wind, direction, like=np.mean(whole, axis=0) if whole else None)
     load = np.where(
         np.isnan(wind), load_by_neighbours(turbine, times), load * ~(column(readings, "measured_wind_speed") >= CUT_OUT)
     )

@@ -76,6 +76,8 @@ def cost(ledger: pl.DataFrame, potential: Floats, life: Life, rated_power: float
         clock=local_clock(ledger["start"].to_numpy(), life.zone),
     )
     shortfall = pl.col("potential") - pl.col("power").fill_nan(0).clip(0)
+    withheld = (rated_power - pl.col("cap").fill_nan(None)).fill_null(float("inf"))  # a limit takes no more
+    shortfall = pl.when("standstill").then(shortfall).otherwise(shortfall.clip(-withheld, withheld))
     gave_all = ~pl.col("standstill") & (pl.col("category") != "no_data") & (shortfall <= 0).fill_null(False)
     # A turbine that has never run has no curve, and then the wind speed itself has to tell.
     has_wind = (pl.col("potential") > 2 * RUNNING_SHARES[0] * rated_power).fill_null(

@@ -93,9 +93,9 @@ def _episodes(
     A loss takes the limits and the stray rows of its days, unless they are an episode of their own.
     """
     found = turbine.table("found_episodes").to_dicts()
-    measured = daily.filter(pl.col("hours") > 0, category="performance").select(
-        pl.col("day").cast(pl.Int32).cast(pl.Date), "energy"
-    )
+    booked = [daily.filter(category="performance").select("day", "energy")]
+    booked.append(levels.filter(pl.col("energy") > 0).select("day", -pl.col("energy")))
+    measured = pl.concat(booked, how="vertical_relaxed").with_columns(pl.col("day").cast(pl.Int32).cast(pl.Date))
     for limit in limit_episodes(turbine, pieces, time_zone):
         if not any(_is_part_of(limit, each) for each in found):
             found.append(limit)

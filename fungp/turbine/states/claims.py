@@ -131,10 +131,9 @@ def hear_signals(claims: Claims, rows: pl.DataFrame, signs: pl.DataFrame, option
 def hear_log(claims: Claims, log: Log) -> None:
     """The log times a stop to the second. A row in which one begins or ends has all its shortfall put down to it."""
     pieces, seen = claims.pieces, claims.still
-    certain = log.cover(pieces.starts, log.certain)
-    certain[
-        claims.runs & ~claims.edge & (pieces.row_hours(certain < 0) == 0)
-    ] = -1  # power disproves a whole row's stop
+    certain = np.where(claims.unknown, log.cover(pieces.starts, log.stops), log.cover(pieces.starts, log.certain))
+    disproved = claims.runs & ~claims.edge & (pieces.row_hours(certain < 0) == 0)  # by a whole row's power
+    certain[disproved] = -1
     shown = seen | claims.edge | (certain >= 0)
     event = np.maximum(certain, np.where(shown, log.cover(pieces.starts, ~log.certain), -1))
     event[log.limits[event] & claims.runs & (certain < 0)] = -1

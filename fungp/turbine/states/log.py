@@ -26,11 +26,13 @@ class Log:
     Attributes:
         events: `start` and `end` in seconds since 1970, `code`, `message`, `cause` and `iec_category`.
         certain: The event is a standstill by itself. The others explain one only where the rows show it.
+        stops: The event says that the turbine stopped, so it is a standstill by itself where there are no rows.
         limits: The event is an order, under which the turbine may also run.
     """
 
     events: pl.DataFrame
     certain: Flags
+    stops: Flags
     limits: Flags
 
     @property
@@ -54,7 +56,7 @@ def read_log(status_events: pl.DataFrame, producing: Integers, options: FilterOp
     ranks higher counts, and within a category the earlier event, since later alarms mostly follow from the first.
     """
     if status_events.is_empty():
-        return Log(pl.DataFrame(schema=_EVENTS), np.zeros(0, bool), np.zeros(0, bool))
+        return Log(pl.DataFrame(schema=_EVENTS), *np.zeros((3, 0), bool))
     events = status_events.with_columns(pl.col("start", "end").dt.epoch("s"))
     resumed = np.append(producing, NEVER)[producing.searchsorted(events["start"].to_numpy())]
     resumed = np.minimum(resumed, events["latest_end"].dt.epoch("s").fill_null(NEVER).to_numpy())
@@ -71,6 +73,7 @@ def read_log(status_events: pl.DataFrame, producing: Integers, options: FilterOp
         .with_columns(
             end=pl.max_horizontal(pl.col("end").fill_null(pl.col("resumed")), pl.col("start") + 1),
             certain=says_stop & (pl.col("end") > pl.col("start")).fill_null(False),
+            stops=says_stop,
             limits=is_order & ~is_standstill & pl.col("end").is_not_null(),
         )
         .filter(says_stop | is_standstill | is_order | (~is_remark & (category != "Full Performance")))
@@ -78,4 +81,4 @@ def read_log(status_events: pl.DataFrame, producing: Integers, options: FilterOp
             pl.col("iec_category").cast(pl.Enum(IEC_CATEGORIES)), "certain", -pl.col("start"), "code", "message", "end"
         )
     )
-    return Log(events.select(list(_EVENTS)), events["certain"].to_numpy(), events["limits"].to_numpy())
+    return Log(events.select(list(_EVENTS)), *(events[name].to_numpy() for name in ("certain", "stops", "limits")))

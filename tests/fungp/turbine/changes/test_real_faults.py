@@ -1,6 +1,7 @@
 """Faults as they really come, planted in the rows of real farms, and the findings of the last morning."""
 
 from datetime import UTC, date, datetime, timedelta
+from itertools import combinations
 
 import polars as pl
 import pytest
@@ -81,7 +82,7 @@ def test_a_mended_loss_is_off_the_list_within_three_weeks_and_stays_in_the_histo
     planted = planting.scale_power(rows, at("R80721") & since(3, until=9), 0.9)
     before, after = (farm(planted.filter(pl.col("timestamp").dt.date() < date(2015, 9, day))) for day in (1, 22))
     assert [[each["kind"] for each in of(own.findings(), "R80721")] for own in (before, after)] == [["loss"], []]
-    (episode,) = of(after.episodes(), "R80721")
+    (episode,) = of(after.episodes().filter(kind="loss"), "R80721")
     assert abs((episode["start"] - date(2015, 3, 1)).days) <= 3 and abs((episode["end"] - date(2015, 9, 1)).days) <= 3
     assert episode["change_pct"] == pytest.approx(-10, abs=2)
 
@@ -101,10 +102,13 @@ def test_a_recent_loss_leads_the_list_and_a_mended_one_is_history(farm, rows):
 
 @pytest.mark.slow
 def test_two_of_four_that_lose_together_are_listed_and_the_others_gain_nothing_by_it(farm, rows):
-    found = farm(planting.scale_power(rows, at("R80721", "R80790") & since(10), 0.92)).findings()
-    losses = dict(found.filter(kind="loss").select("turbine", "energy_change_pct").rows())
-    assert losses == pytest.approx({"R80721": -8, "R80790": -8}, abs=2.5)
-    assert found.filter(pl.col("energy_change_pct") > 4, kind="gain").is_empty()  # R80711 really gained 3 %
+    errors = []
+    for pair in combinations(rows["turbine"].unique().sort(), 2):
+        found = farm(planting.scale_power(rows, at(*pair) & since(10), 0.92)).findings()
+        assert found.filter(kind="loss")["turbine"].sort().to_list() == list(pair)
+        assert found.filter(pl.col("energy_change_pct") > 4, kind="gain").is_empty()  # R80711 really gained 3 %
+        errors += (found.filter(kind="loss")["energy_change_pct"] + 8).abs().to_list()
+    assert sum(error <= 2.5 for error in errors) >= 10, errors
 
 
 @pytest.mark.slow

@@ -121,12 +121,12 @@ def test_a_trip_under_the_sites_cap_is_the_turbines_own(farm, rows):
 
 
 def test_ice_that_lasts_is_listed_as_ice(farm, rows):
-    rows = rows.filter(~since(2, 16))
+    rows = rows.filter(~since(2, 9))
     frost = since(1, 24) & (pl.col("temperature") < 1)
     planted = stand_still(scale_power(rows, frost, 0.5), frost & (STAMP.dt.epoch("s") // 21_600 % 3 != 0))
     iced, before = farm(planted), farm(rows)
     assert booked(iced, cause="ice") - booked(before, cause="ice") == pytest.approx(lost_mwh(rows, planted), rel=0.15)
-    assert told(iced)["kind"].unique().to_list() == ["icing"]
+    assert told(iced, "icing", "stopped", "curtailed", "loss")["kind"].to_list() == ["icing"] * 4
 
 
 @pytest.mark.parametrize(
