@@ -6,6 +6,7 @@ the data are cut, 7 to 56 days later. Sizes are drawn at random, and drawn again
 
 import argparse
 import time
+from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
@@ -14,6 +15,7 @@ import polars as pl
 from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import parse_settings
+from fungp.turbine import Farm
 from fungp.turbine.diagnosis.diagnose import diagnose
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.validation import planting
@@ -78,6 +80,16 @@ def diagnosed(asset, planted, start, end):
     return {"diagnosis": found.diagnosis, "cpu_s": time.process_time() - clock}
 
 
+def limit_found(asset, planted, _, end):
+    """A limit is measured directly, so it is not given its dates."""
+    rows = planted.filter(pl.col("timestamp") < end).with_columns(
+        site=pl.lit(asset.site), turbine=pl.lit(asset.turbine)
+    )
+    clock, farm = time.process_time(), Farm(rows, assets=[replace(asset, rated_power_kw=RATED_KW)])
+    lasting = farm.episodes().filter(pl.col("end").is_null(), signal="limit")
+    return {"diagnosis": lasting["diagnosis"].last(), "cpu_s": time.process_time() - clock}
+
+
 def draw_span(rows, days, rng, history=HISTORY_DAYS):
     first, last = (stamp.replace(hour=0, minute=0) for stamp in (rows["timestamp"][0], rows["timestamp"][-1]))
     start = first + timedelta(days=int(rng.integers(history, (last - first).days - days)))
@@ -99,7 +111,7 @@ def trial(farms, kind, number, seed=0):
             if kind == "nothing" or planting.true_change_pct(rows, planted, where) <= -LEAST_COST_PCT:
                 break
     facts = {"kind": kind, "number": number, "farm": farm, "days": days}
-    return facts | diagnosed(asset, planted, start, end)
+    return facts | (limit_found if kind in ("cap", "night mode") else diagnosed)(asset, planted, start, end)
 
 
 def rates(trials, *by):

@@ -45,7 +45,8 @@ def real_turbines(names=("La Haute Borne", "Kelmarsh")):
 
 
 def is_input(path):
-    return path.name == "assets.csv" or (path.suffix == ".parquet" and "meter" not in path.name)
+    """La Haute Borne's rows are there twice."""
+    return path.suffix != ".gz"
 
 
 def day_of(moment):

@@ -110,7 +110,16 @@ class Search:
             hidden = Rule(self.rule.threshold - 0.5, MARKED * self.rule.least, UPLIFT_DAYS, falls_only=True)
             watched["uplift"] = (self.relative[1], hidden)
         first = int(watched["index"][0].days[:1].sum())
-        return sorted(self._search(watched, first, first + history, None), key=lambda episode: episode.start)
+        found = list(self._search(watched, first, first + history, None))
+        # With hindsight an episode may reach back over a smaller one, which was its beginning.
+        kept = (
+            each
+            for each in found
+            if not any(
+                later.kind == each.kind and later.noticed > each.noticed and later.overlaps(each) for later in found
+            )
+        )
+        return sorted(kept, key=lambda episode: episode.start)
 
     def _search(
         self,
@@ -122,7 +131,7 @@ class Search:
     ) -> Iterator[Episode]:
         """Those from day `since` up to day `stop`, none noticed before `earliest`; `usual` are earlier healthy days."""
         days, inner = self.signals.days[self.signals.days < (stop or np.inf)], stop is not None
-        taken = 0  # the first day after the last episode
+        taken = 0  # the first day after the last marked episode
         while True:
             known = np.concatenate([usual, days[days >= since]])
             alarms = {
@@ -149,11 +158,12 @@ class Search:
             if back is None:
                 return
             since, earliest = back
-            taken = since if found else taken
             own_days = days[(days >= alarm.start) & (days < since)]
             if max((each.peak for each in found), default=0) < MARKED * self.rule.least:
                 usual = np.concatenate([usual, own_days])  # else the reference would keep only the turbine's good days
-            elif found[0].kind == "gain" and since - alarm.start >= 2 * SETTLED_DAYS:
+                continue
+            taken = since
+            if found[0].kind == "gain" and since - alarm.start >= 2 * SETTLED_DAYS:
                 usual = own_days
             else:  # with hindsight it may have begun sooner
                 usual = usual[: max(int(np.searchsorted(usual, found[0].start)), BASE_DAYS)]

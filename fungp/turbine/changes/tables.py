@@ -10,7 +10,7 @@ from scipy.special import ndtr
 
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, WINDOWS
-from fungp.series import Series, middle_two
+from fungp.series import WEEK, Series, middle_two
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.changes import ageing
 from fungp.turbine.changes.episodes import Episode, blend, standard_errors
@@ -128,7 +128,9 @@ def _onsets(episode: Episode, z: float) -> list[Row]:
         onsets[-1] |= _sized(level.size[0] - size, level.size[1], z)
         size = level.size[0]
     if episode.end is not None:
-        dates = dict.fromkeys(("date", "date_low", "date_high"), episode.end)
+        first = episode.levels[0].change  # an end is about as well dated as a start
+        reach = min((first.high - first.low) // 2 + 1, 2 * WEEK)
+        dates = {"date": episode.end, "date_low": episode.end - reach, "date_high": episode.end + reach}
         onsets.append({"kind": "step", **dates, **_sized(-size, episode.levels[-1].size[1], z)})
     return [onset | {"reference": episode.reference} for onset in onsets]
 

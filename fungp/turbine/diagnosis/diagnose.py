@@ -15,7 +15,7 @@ from fungp.turbine.diagnosis.comparison import compare_signal, thinned, weather_
 from fungp.turbine.diagnosis.pattern import expect, fit_patterns
 
 _OPTIONAL = (*tables.SIGNALS, "wind_direction", "nacelle_position", "air_density", "turbulence_intensity")
-COLUMNS = ("timestamp", "reason", "state", "valid", "wind_speed", "power", *_OPTIONAL)
+COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "power", *_OPTIONAL)
 LEAST_ROWS = {"before": 2000, "during": 300}  # about two weeks and two days of running
 MOST_FITTED_ROWS = 4000
 
@@ -57,11 +57,10 @@ def diagnose(
         seed: Of the band.
     """
     rows = _prepared(rows, _within(during), reading_pct)
-    is_normal = pl.col("reason").is_null() & (pl.col("state") == "produced")
-    healthy = rows.filter(_within(before), ~_within(during), is_normal)
+    on_own_account = pl.col("reason").is_null() | pl.col("reason").is_in(["limited", "outlier"])
+    healthy = rows.filter(_within(before), ~_within(during), on_own_account)
     if healthy.height < LEAST_ROWS["before"] or (expectation := expect(healthy)) is None:
         return Diagnosis(detail="The turbine ran too little before the episode to compare it with.")
-    on_own_account = pl.col("reason").is_null() | pl.col("reason").is_in(["limited", "outlier"])
     running = rows.filter(_within(during), on_own_account)
     if running.height < LEAST_ROWS["during"]:
         return Diagnosis(detail="The turbine ran too little during the episode to compare its curve.")

@@ -127,7 +127,7 @@ def _of_comparisons(history: History, baseline: str | None, rate: float) -> Find
         if "baseline" in against and "baseline" not in shown:  # what only undoes the period before is no news
             shown = {key: pair for key, pair in shown.items() if pair["change"] == "loss" or not _undoes(pair, against)}
         if shown:
-            key = max(shown, key=lambda key: (URGENCY.index(shown[key]["change"]), abs(shown[key]["change_pct"])))
+            key = max(shown, key=lambda key: _weight(shown[key]))
             if any(_rules_out(pair, shown[key]) for pair in later):
                 return None
             alike = len(shown) == 2 and len({pair["change"] for pair in shown.values()}) == 1
@@ -141,6 +141,12 @@ def _of_comparisons(history: History, baseline: str | None, rate: float) -> Find
             return None
         later += into
     return None
+
+
+def _weight(pair: Row) -> tuple[int, float]:
+    """A loss that is unverified may be the anemometer, so the larger of those two counts."""
+    kind = "anemometer" if (pair["change"], pair["attribution"]) == ("loss", "unverified") else pair["change"]
+    return URGENCY.index(kind), abs(pair["change_pct"])
 
 
 def _since_baseline(history: History, baseline: str | None, period: str) -> Row | None:

@@ -198,6 +198,5 @@ def correct(rows: pl.DataFrame, offsets: pl.DataFrame) -> pl.DataFrame:
 
 def turned_back(direction: Floats, day: Integers, offsets: pl.DataFrame) -> Floats:
     """`correct`, for directions (degrees) and their days since 1970."""
-    for first, degrees in offsets.filter("corrected").select(pl.col("date").cast(pl.Int32), "offset_deg").rows():
-        direction = (direction - degrees * (day >= first)) % 360
-    return direction
+    steps = offsets.filter("corrected").select(pl.col("date").cast(pl.Int32), "offset_deg").rows()
+    return (direction - sum(degrees * (day >= first) for first, degrees in steps)) % 360 if steps else direction

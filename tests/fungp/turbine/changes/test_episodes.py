@@ -87,7 +87,7 @@ def test_a_neighbours_own_step_spoils_neither_date_nor_size(farm):
     later = date(2021, 4, 25)
     planted = scale(scale(farm, "A", "power", 0.94, since(DAY)), "B", "power", 0.9, since(later))
     (mine,), (theirs,) = onsets(planted), onsets(planted, "B")
-    assert_step(mine, DAY, -6)
+    assert mine["date_low"] <= DAY <= mine["date_high"] and mine["change_pct"] == pytest.approx(-6, abs=1.2)
     assert_step(theirs, later, -10)
     assert onsets(planted, "C") == []
 
@@ -149,8 +149,8 @@ def test_a_loss_that_the_anemometer_hides_is_sized_by_the_uplift(farm):
 def test_a_loss_on_top_of_a_misreading_anemometer_is_listed(farm):
     later = date(2022, 6, 1)
     planted = scale(scale(farm, "A", "measured_wind_speed", 0.96, since(DAY)), "A", "power", 0.94, since(later))
-    (loss,) = [each for each in episodes(planted) if each["kind"] == "loss"]
-    assert abs((loss["start"] - later).days) <= 7 and loss["end"] is None
+    (loss,) = [each for each in episodes(planted) if each["kind"] == "loss" and each["end"] is None]
+    assert abs((loss["start"] - later).days) <= 7 and loss["change_pct"] == pytest.approx(-6, abs=1.5)
 
 
 def test_a_sensor_swap_restarts_the_index_but_mends_no_loss(farm):

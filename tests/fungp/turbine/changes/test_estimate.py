@@ -42,10 +42,13 @@ def in_full(curves, powers):
     ("curves", "powers"),
     [([-2.5, 0.4, 0], [-1, 0, 0.5]), ([-7, -8, 1], [-8, -7, 0]), ([0.5, 0, -9], [-4, 0, 1]), ([-5, -5, -6], [0, 1, 0])],
 )
-def test_the_posterior_is_that_of_bayes_rule_in_full(curves, powers):
+def test_the_posterior_is_that_of_bayes_rule_in_full(curves, powers, monkeypatch):
     found, (chances, power) = estimated(curves, powers), in_full(curves, powers)
-    assert found.chances[0] == pytest.approx(chances, abs=0.01)
-    assert found.chances[0] @ found.means[0, :, 0] == pytest.approx(power, abs=0.05)
+    assert found.chances[0] == pytest.approx(chances, abs=0.03)  # it keeps only the likeliest combinations
+    monkeypatch.setattr("fungp.turbine.changes.estimate.BEAM", 1000)
+    found = estimated(curves, powers)
+    assert found.chances[0] == pytest.approx(chances, abs=1e-6)
+    assert found.chances[0] @ found.means[0, :, 0] == pytest.approx(power, abs=1e-5)
 
 
 @pytest.mark.parametrize(

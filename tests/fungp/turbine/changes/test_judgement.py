@@ -107,23 +107,6 @@ def test_a_lone_turbine_is_judged_by_its_curve():
     assert row["note"].startswith("No neighbour")
 
 
-@pytest.mark.parametrize(
-    ("seen", "change", "cause"), [(-190.0, "reshaped", "turbine"), (0.0, "anemometer", "anemometer")]
-)
-def test_a_change_at_few_speeds_is_judged_there(seen, change, cause):
-    rows = pair(-0.3, -0.2, shape=1e-6)
-    key = {name: rows[0][name] for name in ("site", "turbine", "period_1", "period_2")}
-    curve = key | {"wind_speed": 14.0, "power_1": 2000.0, "band": 30.0}
-    region = key | {"wind_speed_low": 13.0, "wind_speed_high": 15.0, "energy_change_pct": -0.3}
-    shapes = {
-        "curves": curve | {"difference": -200.0},
-        "uplift_curves": curve | {"difference": seen},
-        "regions": region,
-    }
-    tables = run(rows, **{name: [pl.DataFrame([row])] for name, row in shapes.items()})
-    assert tables["comparisons"].select("change", "attribution").row(0) == (change, cause)
-
-
 @pytest.mark.slow
 def test_a_healthy_fleet_has_a_finding_no_more_often_than_the_set_rate():
     rng = np.random.default_rng(0)

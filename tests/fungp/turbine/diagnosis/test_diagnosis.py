@@ -21,7 +21,6 @@ def diagnosed(*faults, days=35, drop=(), **more):
 @pytest.mark.parametrize(
     ("kind", "size", "more", "reading_pct", "name", "said"),
     [
-        ("cap", 30, {}, 0, "power_limit", "held at about 1,400 kW"),
         ("pitch", 3, {}, 0.9, "pitch", "3.0° higher"),
         ("yaw", -20, {}, -1.24, "yaw", "-20°"),
         ("rotor_speed", 10, {}, 0, "rotor_speed", "10 % lower"),
@@ -70,7 +69,7 @@ def test_wind_and_power_alone_will_do():
         "yaw_error",
         "power_setpoint",
     ]
-    assert diagnosed(Fault("T01", "cap", 30, START), drop=optional).diagnosis == "power_limit"
+    assert diagnosed(Fault("T01", "erosion", 12, START), drop=optional).diagnosis == "aerodynamic"
 
 
 @pytest.mark.parametrize(

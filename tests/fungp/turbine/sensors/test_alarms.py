@@ -45,7 +45,7 @@ def alarms(turbines, until=None, **options):
         name: sensor_alarms(own, {other: cut[other] for other in cut if other != name}, **options)
         for name, own in cut.items()
     }
-    return {name: (rows["start"][0], rows["detail"][0]) for name, rows in found.items() if rows.height}
+    return {name: (own[0].onset_date, own[0].detail) for name, own in found.items() if own}
 
 
 def turned(degrees):

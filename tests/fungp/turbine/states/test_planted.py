@@ -149,7 +149,8 @@ def test_a_long_standstill_is_counted_with_its_cost(months, rated):
     result = cleaned(rows.with_columns(power=pl.when(still).then(noise).otherwise(POWER)), rated=rated)
     line = result.quality.filter(period="2022", reason="stopped").row(0, named=True)
     assert line["hours"] == pytest.approx(months * 730, rel=0.03)
-    assert line["lost_mwh"] == pytest.approx(rows.filter(still)["available_power"].sum() / 6000, rel=0.04)
+    lost = result.farm.losses().filter(category="stopped")["mwh"].sum()
+    assert lost == pytest.approx(rows.filter(still)["available_power"].sum() / 6000, rel=0.04)
     assert "for stops" in imbalance(result.quality, "2021", "2022")
 
 

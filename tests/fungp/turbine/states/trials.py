@@ -45,7 +45,11 @@ def cleaned(rows, *, rated=None, unit="kW", **options):
     farm = Farm(rows, assets=[Asset("default", "T01", rated_power_kw=rated)], settings={"filters": options})
     (turbine,), facts = farm.working("states"), farm.table("turbines")
     return SimpleNamespace(
-        rows=turbine.rows(), quality=farm.table("quality"), rated_power=turbine.rated_power, note=facts["note"][0] or ""
+        farm=farm,
+        rows=turbine.rows(),
+        quality=farm.table("quality"),
+        rated_power=turbine.rated_power,
+        note=facts["note"][0] or "",
     )
 
 
