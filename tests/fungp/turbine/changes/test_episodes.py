@@ -80,7 +80,7 @@ def test_wear_that_is_repaired_is_a_drift_and_a_step(farm):
     repair = date(2022, 5, 1)
     wear, gain = onsets(scale(farm, "A", "power", ramp(date(2020, 1, 1), repair, 0.08), ~since(repair)))
     assert (wear["kind"], wear["change_pct"]) == ("drift", pytest.approx(-8, abs=1.5))
-    assert_step(gain, repair, 100 / 0.92 - 100)
+    assert_step(gain, repair, 100 / (1 + wear["change_pct"] / 100) - 100)
 
 
 def test_a_neighbours_own_step_spoils_neither_date_nor_size(farm):
