@@ -196,11 +196,17 @@ def serve(
 
 
 @app.command(sort_key=7)
-def report(run_dir: Annotated[Path, Parameter(help="A run's folder: OUT/runs/<id>.")], /) -> int:
+def report(
+    run_dir: Annotated[Path, Parameter(help="A run's folder: OUT/runs/<id>.")],
+    /,
+    *,
+    month: Annotated[str | None, Parameter(help="Write the report of 2015-12, or of 2015, as one file.")] = None,
+    site: Annotated[str | None, Parameter(help="With --month: the site; by default the whole fleet.")] = None,
+) -> int:
     """Draw the report again from a stored run, without the input files."""
     from flows.commands.report import report
 
-    return report(run_dir)
+    return report(run_dir, month, site)
 
 
 @app.command(sort_key=8)

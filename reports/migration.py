@@ -6,6 +6,7 @@ from fungp.turbine.findings.advice import advise
 from fungp.turbine.findings.finding import Finding
 from fungp.turbine.findings.performance import with_shape
 from fungp.turbine.findings.state import mark_findings
+from fungp.turbine.production.months import sum_sites
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import ENERGY
 
@@ -14,12 +15,20 @@ _FORMAT_1 = {
     *("turbines", "periods", "quality", "scatter", "profiles", "metrics", "agreement"),
     *("neighbours", "evidence", "north_offsets", "onsets"),
 }
-_SINCE_FORMAT_3 = {"loss_causes", "days"}
+_SINCE_FORMAT_3 = {"loss_causes", "days", "site_months", "contract_months", "claims", "stop_months"}
 
 
 def tables_of_format(version: int) -> set[str]:
     """Those of today's tables that a run folder of this format holds."""
     return _FORMAT_1 if version == 1 else set(SCHEMAS) - _SINCE_FORMAT_3 if version == 2 else set(SCHEMAS)
+
+
+def from_format_2(tables: Tables) -> Tables:
+    """Add up its months. It stored no causes, so curtailment and ice are the outside ones, and it parted no stops."""
+    causes = tables["losses"].with_columns(cause=pl.lit(None, pl.String))
+    months = sum_sites(tables | {"loss_causes": causes, "budget": pl.DataFrame(), "meter": pl.DataFrame()})
+    stops = tables["stops"].drop("wind_hours", "ongoing").with_columns(month=pl.col("start").dt.date().dt.month_start())
+    return tables | {name: conform(name, [table]) for name, table in (months | {"stop_months": stops}).items()}
 
 
 def from_format_1(tables: Tables, monthly: pl.DataFrame) -> Tables:

@@ -19,6 +19,7 @@ from reports.pages.agreement import agreement_page
 from reports.pages.fleet import fleet_page
 from reports.pages.method import method_page
 from reports.pages.model import Fleet, arrange, outcome, pair_of
+from reports.pages.month import by_year, month_pages
 from reports.pages.turbine import OWN_TABLES, turbine_page
 from reports.storage import Run, stored_tables
 from reports.workbook import write_workbook
@@ -41,6 +42,10 @@ def write_site(run: Run, report_dir: Path) -> Path:
         _write(report_dir / site_file(site.sites[0]), "fleet.html", shared | fleet_page(site))
     _write(report_dir / "method.html", "method.html", shared | method_page(fleet))
     _write(report_dir / "agreement.html", "agreement.html", shared | agreement_page(fleet, report_dir))
+    for part in (fleet, *sites):
+        for page in month_pages(part):
+            (file := report_dir / page["span"].file(part.site)).parent.mkdir(exist_ok=True)
+            _write(file, "month.html", shared | page | {"root": "../"})
     _write_turbines(fleet, report_dir, shared)
     return report_dir / "index.html"
 
@@ -56,6 +61,11 @@ def _write_turbines(fleet: Fleet, report_dir: Path, shared: dict[str, Any]) -> N
         _write(folder / "index.html", "turbine.html", shared | around | turbine_page(turbine, own, folder))
         if turbine.rows("assessments"):
             _write(folder / assessment.FILE, "assessment.html", shared | around | assessment.assessment_page(turbine))
+
+
+def write_month(page: dict[str, Any], path: Path) -> None:
+    """Write one of `month_pages` as a file that leads to no other."""
+    _write(path, "month.html", page | {"root": "", "linked": False})
 
 
 def write_landing(out: Path, run_id: str) -> None:
@@ -86,5 +96,6 @@ def _environment() -> Environment:
     environment.globals.update(w=wording, say=sentences, news=news, summary=summary, account=account, state=state)
     environment.globals.update(pair_of=pair_of, site_file=site_file)
     environment.globals.update(timeline=timeline, COLOURS=COLOURS, PHASE_COLOURS=PHASE_COLOURS)
+    environment.globals.update(by_year=by_year, coverage=account.coverage)
     environment.filters.update(literal=literal, outcome=outcome)
     return environment

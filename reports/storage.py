@@ -12,7 +12,7 @@ import polars.selectors as cs
 
 from fungp.turbine.tables import SCHEMAS, conform
 from reports.manifest import FORMAT_VERSION, Manifest
-from reports.migration import from_format_1, tables_of_format
+from reports.migration import from_format_1, from_format_2, tables_of_format
 
 Tables = Mapping[str, pl.DataFrame]
 
@@ -77,6 +77,8 @@ def load_run(run_dir: Path) -> Run:
     tables = {name: _load_table(run_dir, name) if name in stored else conform(name, []) for name in SCHEMAS}
     if manifest.format_version == 1:
         tables = from_format_1(tables, _load_table(run_dir, "monthly"))
+    if manifest.format_version == 2:
+        tables = from_format_2(tables)
     return Run(manifest, tables)
 
 

@@ -1,6 +1,7 @@
-"""The run as one Excel workbook: the findings, the account, the stops and the comparisons."""
+"""The run as one Excel workbook, for people. Programs read the CSV and Parquet tables."""
 
 import math
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
@@ -10,83 +11,244 @@ from xlsxwriter import Workbook
 from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
+from fungp.turbine.calendar import local_clock, seconds, zone_of
 from reports import wording
-from reports.storage import Run
+from reports.options import ReportOptions
+from reports.pages import sums
+from reports.pages.account import Account
+from reports.storage import Run, Tables
 
-# Writing a row takes about 0.1 ms, and every run writes the workbook. stops.csv holds them all.
-MOST_STOPS = 20_000
-
-_LEADING = {  # the columns that come first; the others follow as they are stored
-    "Findings": ("state", "action", "kind", "energy_change_mwh", "energy_change_pct", "money", "onset_date"),
-    "Comparisons": ("period_1", "period_2", "change", "change_pct", "verdict", "energy_change_pct", "uplift_pct"),
-}
+# Writing a row takes about 0.1 ms, and every run writes the workbook. The CSV tables hold them all.
+MOST_ROWS = 20_000
+ALL_SITES, ALL_TURBINES = "All sites", "All turbines"
 _WIDEST = 60  # letters
+
+# The columns of each sheet, with their headings. ¤ stands for the currency.
+_WHO = {"site": "Site", "turbine": "Turbine"}
+_SHARES = {
+    "time_pct": "Available by time (%)",
+    "energy_pct": "Available by energy (%)",
+    "coverage_pct": "Time with data (%)",
+}
+_SITE = {
+    "site": "Site",
+    "due_mwh": "Budget (MWh)",
+    "wind_mwh": "Wind against budget (MWh)",
+    "own_mwh": "Own losses (MWh)",
+    "outside_mwh": "Outside causes (MWh)",
+    "missing_mwh": "Missing data (MWh)",
+    "grid_loss_mwh": "The way to the meter (MWh)",
+    "actual_mwh": "Actual (MWh)",
+    "potential_mwh": "Possible (MWh)",
+    "produced_mwh": "Produced at the turbines (MWh)",
+    "filled_mwh": "Of that, known by the meter only (MWh)",
+    "own_money": "Own losses (¤)",
+    "outside_money": "Outside causes (¤)",
+    "against_budget_pct": "Against budget (%)",
+    "meter_loss_pct": "Meter below SCADA (%)",
+    **_SHARES,
+    "metered": "Metered",
+    "partial": "Has a part of a month",
+}
+_ACCOUNT = {
+    "month": "Month",
+    **_WHO,
+    **{
+        f"{name}_{column}": f"{label} ({unit})"
+        for column, unit in (("mwh", "MWh"), ("money", "¤"), ("hours", "hours"))
+        for name, label in wording.CATEGORIES.items()
+    },
+    "unknown_hours": "Of unknown energy (hours)",
+    **_SHARES,
+}
+_STOP = {
+    **_WHO,
+    "start": "From",
+    "end": "Until",
+    "time_zone": "Time zone",
+    "hours": "Duration (hours)",
+    "lost_mwh": "Lost (MWh)",
+    "money": "Lost (¤)",
+    "cause": "Cause",
+    "former_cause": "Cause before reclassifying",
+    "evidence": "Evidence",
+    "code": "Code",
+    "message": "Message",
+}
+_CONTRACT = {"contract": "Contract or view", "year_start": "Year from"}
+_CONTRACTS = {
+    **_CONTRACT,
+    **_WHO,
+    "counted_hours": "Counted (hours)",
+    "unavailable_hours": "Unavailable (hours)",
+    "allowed_hours": "Maintenance allowed (hours)",
+    "unavailable_mwh": "Lost while unavailable (MWh)",
+    **_SHARES,
+    "basis": "Guaranteed by",
+    "guarantee_pct": "Guarantee (%)",
+    "margin_pct": "Margin (points)",
+    "former_pct": "Before reclassifying (%)",
+}
+_FINDINGS = {
+    **_WHO,
+    "kind": "Finding",
+    "onset_date": "Since",
+    "hours": "Duration so far (hours)",
+    "mwh_so_far": "Energy so far (MWh)",
+    "energy_change_pct": "Rate: change of energy (%)",
+    "energy_change_low_pct": "Rate: at least (%)",
+    "energy_change_high_pct": "Rate: at most (%)",
+    "energy_change_mwh": "Rate: if it lasts (MWh a year)",
+    "money": "Rate: if it lasts (¤ a year)",
+    "attribution": "Put down to",
+    "cause": "Cause",
+    "diagnosis": "Diagnosis",
+    "site_wide": "Shared by the site",
+    "acknowledged": "Acknowledged",
+    "detail": "Detail",
+    "action": "What to do",
+}
+_COMPARISONS = {
+    **_WHO,
+    "period_1": "Earlier period",
+    "period_2": "Later period",
+    "change": "Outcome",
+    "change_pct": "Change (%)",
+    "change_low_pct": "Change: at least (%)",
+    "change_high_pct": "Change: at most (%)",
+    "change_mwh": "Change (MWh a year)",
+    "verdict": "Its own curve",
+    "energy_change_pct": "By its own curve (%)",
+    "energy_change_mwh": "By its own curve (MWh a year)",
+    "uplift_pct": "By its neighbours (%)",
+    "attribution": "Put down to",
+    "note": "Note",
+}
+_WORDS: dict[str, Mapping[str, str]] = {
+    "kind": {**wording.STATES, "loss": "Losing energy"},
+    "cause": wording.LOSS_CAUSES,
+    "former_cause": wording.LOSS_CAUSES,
+    "category": wording.CATEGORIES,
+    "attribution": wording.CAUSES,
+    "diagnosis": wording.DIAGNOSES,
+    "change": wording.OUTCOMES,
+    "verdict": wording.VERDICTS,
+}
 
 
 def write_workbook(run: Run, path: Path) -> None:
-    """Write the sheets under the stored tables' column names. Times are in UTC, and no text becomes a formula."""
-    stops = run.tables["stops"].sort("start", descending=True, maintain_order=True)
-    sheets = {
-        "Findings": run.tables["findings"],
-        "Account": _account(run.tables["losses"], run.tables["availability"]),
-        "Stops" if stops.height <= MOST_STOPS else f"Stops (newest {MOST_STOPS:,})": stops.head(MOST_STOPS),
-        "Comparisons": run.tables["comparisons"],
-    }
-    with path.open("wb") as file, Workbook(file, {"in_memory": True, "remove_timezone": True}) as book:
+    """Write the sheets. Times are the site's, totals are bold, and no text becomes a formula."""
+    currency = ReportOptions.model_validate(run.manifest.settings.get("report", {})).currency
+    with path.open("wb") as file, Workbook(file, {"in_memory": True}) as book:
         book.set_properties({"created": run.manifest.created.replace(tzinfo=None)})  # the same run, the same bytes
-        for title, table in sheets.items():
-            leading = ("site", "turbine", *_LEADING.get(title, ()))
-            _write_sheet(book, book.add_worksheet(title), table.select(*leading, cs.exclude(*leading)))
+        for title, (table, headings) in _sheets(run.tables).items():
+            worded = table.with_columns(pl.col(name).replace(_WORDS[name]) for name in _WORDS.keys() & table.columns)
+            shown = {
+                name: words.replace("¤", currency)
+                for name, words in headings.items()
+                if "¤" not in words or table[name].count()
+            }
+            sheet = book.add_worksheet(title if table.height <= MOST_ROWS else f"{title} (newest {MOST_ROWS:,})")
+            _write_sheet(book, sheet, worded.head(MOST_ROWS), shown)
 
 
-def _account(losses: pl.DataFrame, availability: pl.DataFrame) -> pl.DataFrame:
-    """A row for each turbine and month, with a column for each category and unit."""
-    key = ["site", "turbine", "month"]
-    columns = [
-        pl.col(unit).filter(category=category).first().alias(f"{category}_{unit}")
-        for unit in ("mwh", "hours", "money")
-        if unit != "money" or losses[unit].count()
-        for category in wording.CATEGORIES
+def _sheets(tables: Tables) -> dict[str, tuple[pl.DataFrame, Mapping[str, str]]]:
+    months = tables["site_months"].with_columns(year=pl.col("month").dt.year())
+    missing = pl.col("no_data_mwh") + pl.col("unseen_mwh").fill_null(0)
+    levels = [("site", "turbine"), ("site",), *[()] * (tables["turbines"]["site"].n_unique() > 1)]
+
+    def stacked(frames: list[pl.DataFrame], *newest: str) -> pl.DataFrame:
+        """The sums of each level, with every total below its parts."""
+        table = pl.concat(frames, how="diagonal_relaxed")
+        who = [name for name in _WHO if name in table.columns]
+        table = table.sort(*newest, *who, descending=[True] * len(newest) + [False] * len(who), nulls_last=True)
+        totals = {"site": ALL_SITES, "turbine": ALL_TURBINES}
+        return table.with_columns(
+            *(pl.col(name).fill_null(totals[name]) for name in who), is_total=pl.col(who[-1]).is_null()
+        )
+
+    def of_sites(key: str) -> pl.DataFrame:
+        return stacked([sums.of_sites(months, key, *keys) for keys in levels[1:]], key).with_columns(
+            missing_mwh=missing
+        )
+
+    account = Account(tables["losses"], tables["availability"], "")
+    contracts = [sums.of_contracts(tables["contract_months"], *_CONTRACT, *keys) for keys in levels[:2]]
+    stops, claims = (
+        _local(each, tables["turbines"]) for each in (tables["stops"], sums.of_stops(tables["claims"], *_CONTRACT))
+    )
+    # A year's rate suits a change of the curve. A stop has its sum so far.
+    lasts = ~pl.col("kind").is_in(["down", "silent", *wording.DOWNTIME])
+    findings = tables["findings"].with_columns(
+        pl.when(lasts).then(cs.starts_with("energy_change") | cs.by_name("money"))
+    )
+    return {
+        "Months": (of_sites("month"), {"month": "Month", **_SITE}),
+        "Years": (of_sites("year"), {"year": "Year", **_SITE}),
+        "Account": (stacked([account.table("month", *keys) for keys in levels], "month"), _ACCOUNT),
+        "Availability": (stacked(contracts, "year_start", "contract"), _CONTRACTS),
+        "Claims": (claims, _CONTRACT | _STOP | {"hours": "Counted (hours)"}),
+        "Stops": (stops, _STOP | {"category": "Kind", "iec_category": "IEC 61400-26", "ongoing": "Goes on"}),
+        "Findings": (findings, _FINDINGS),
+        "Comparisons": (tables["comparisons"], _COMPARISONS),
+    }
+
+
+def _local(stops: pl.DataFrame, turbines: pl.DataFrame) -> pl.DataFrame:
+    """The newest first, with `start` and `end` as the site's clocks show them."""
+    zones = turbines.select(*_WHO, pl.col("time_zone").fill_null("UTC"))
+    stops = stops.join(zones, on=list(_WHO), maintain_order="left").with_columns(utc="start")
+    parts = [
+        part.with_columns(
+            pl.from_epoch(pl.Series(name, local_clock(seconds(part[name]), zone_of(str(zone)))))
+            for name in ("start", "end")
+        )
+        for (zone,), part in stops.partition_by("time_zone", as_dict=True).items()
     ]
-    shares = availability.select(*key, availability_time_pct="time_pct", availability_energy_pct="energy_pct")
-    account = losses.group_by(key).agg(*columns, pl.col("unknown_hours").sum())
-    return account.join(shares, on=key, how="left").sort("month", "site", "turbine", descending=[True, False, False])
+    return pl.concat(parts or [stops]).sort("utc", descending=True, maintain_order=True)
 
 
-def _write_sheet(book: Workbook, sheet: Worksheet, table: pl.DataFrame) -> None:
-    sheet.write_row(0, 0, table.columns, book.add_format({"bold": True, "bottom": 1}))
-    sheet.freeze_panes(1, 2)
-    sheet.autofilter(0, 0, table.height, table.width - 1)
-    for at, column in enumerate(table):
-        pattern, width = _look(column)
-        style = book.add_format({"num_format": pattern})
-        sheet.set_column(at, at, min(max(width, len(column.name) + 3), _WIDEST), style)
-        for row, value in enumerate(column, start=1):
+def _write_sheet(book: Workbook, sheet: Worksheet, table: pl.DataFrame, headings: Mapping[str, str]) -> None:
+    totals = table["is_total"].to_list() if "is_total" in table.columns else [False] * table.height
+    sheet.set_row(0, 48)
+    sheet.freeze_panes(1, 1 + max(place for place, name in enumerate(headings) if name in _WHO))
+    sheet.autofilter(0, 0, table.height, len(headings) - 1)
+    sheet.set_landscape()
+    sheet.fit_to_pages(1, 0)
+    sheet.repeat_rows(0)
+    for at, (name, words) in enumerate(headings.items()):
+        pattern, width = _look(table[name])
+        side = {"align": "right"} if table[name].dtype.is_numeric() else {"align": "left", "indent": 1}
+        heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "top", **side})
+        styles = [book.add_format({"num_format": pattern, "bold": bold, **side}) for bold in (False, True)]
+        sheet.set_column(at, at, min(max(width, *(len(word) + 3 for word in words.split())), _WIDEST))
+        _write_cell(sheet, 0, at, words, heading)
+        for row, (value, is_total) in enumerate(zip(table[name], totals, strict=True), start=1):
             if value is not None:
-                _write_cell(sheet, row, at, value, style)
+                _write_cell(sheet, row, at, value, styles[is_total])
 
 
 def _look(column: pl.Series) -> tuple[str, int]:
     """A column's number format, and the letters that its cells take."""
     if column.dtype == pl.String:
-        return "@", max(column.str.len_chars().fill_null(0), default=0) + 1
+        return "@", max(column.str.len_chars().fill_null(0), default=0) + 3
     if column.dtype == pl.Date:
-        return "yyyy-mm" if column.name == "month" else "yyyy-mm-dd", 11
+        return "yyyy-mm" if column.name == "month" else "yyyy-mm-dd", 13
     if column.dtype == pl.Datetime:
-        return 'yyyy-mm-dd hh:mm "UTC"', 21
+        return "yyyy-mm-dd hh:mm", 19
     if column.dtype.is_float():
-        return "0.0000" if column.name.endswith("_value") else "#,##0.0", 11
+        return "#,##0" if column.name.endswith("money") else "0.00" if column.name.endswith("pct") else "#,##0.0", 13
     return "General", 8
 
 
 def _write_cell(sheet: Worksheet, row: int, column: int, value: str | float | date, style: Format) -> None:
-    if isinstance(value, str):
+    if isinstance(value, bool):
+        sheet.write_string(row, column, wording.answer(value), style)
+    elif isinstance(value, str):
         if value.startswith("<r>"):  # XlsxWriter would take it for its own markup, and not escape it
             sheet.write_rich_string(row, column, value[0], value[1], value[2:], style)
         else:
             sheet.write_string(row, column, value, style)
-    elif isinstance(value, bool):
-        sheet.write_boolean(row, column, value, style)
     elif isinstance(value, date):
         sheet.write_datetime(row, column, value, style)
     elif math.isfinite(value):

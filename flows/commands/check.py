@@ -20,6 +20,7 @@ from fungp.turbine.analyses import ANALYSES
 from fungp.turbine.planning.jobs import needed_for, run_analyses
 from fungp.turbine.planning.outcome import Outcome, deal
 from fungp.turbine.planning.record import Piece, Record
+from fungp.turbine.production.inputs import describe_commercial
 from preprocessing.assets import AssetTableError
 from preprocessing.errors import InputError
 from preprocessing.periods import resolve_periods
@@ -47,6 +48,8 @@ def check(settings: Settings) -> int:
         for turbine, outcome in zip(sound, outcomes, strict=True):
             _show_turbine(turbine, outcome, fleet.warnings)
         _show_events(fleet)
+        for line in describe_commercial(fleet.tables):
+            say(line)
         show_warnings(fleet.warnings, fleet.skipped)
     show_failures(dispatcher.failures)
     if not sound:

@@ -14,13 +14,16 @@ from flows.execution.interrupts import interrupt_afterwards
 from flows.pipeline import RunResult, run_fleet
 from flows.settings import Settings, load_settings
 from flows.settings.run_options import require_folder
+from fungp.turbine.production.contracts import Contract
 from fungp.turbine.states.rules import Rule
 from preprocessing.reading.sources.discovery import find_files
 from preprocessing.simulation import simulate_demo, write_fleet
+from preprocessing.simulation.commerce import write_budget_and_meter
 from preprocessing.simulation.scenario import DEMO_RULE
 from reports.options import ReportOptions
 
 _DEMO_REPORT = ReportOptions(title="Demo wind farm (simulated)", price_per_mwh=70)
+_DEMO_CONTRACT = Contract(name="Full service", guarantee_pct=98, maintenance_hours=60)
 
 
 def run(load: Callable[[], Settings], *, direct: bool, webhook: str | None, notify: Sequence[str]) -> int:
@@ -59,8 +62,9 @@ def start_run(settings: Settings, *, direct: bool) -> RunResult:
 
 def demo(out: Path, *, direct: bool) -> int:
     """Simulate a farm in `out/data`, and run it like any other."""
-    scada = write_fleet(require_folder(out) / "data", simulate_demo())
+    scada = write_fleet(require_folder(out) / "data", fleet := simulate_demo())
+    write_budget_and_meter(scada, fleet)
     say(f"Simulated a wind farm in {out / 'data'}, with the truth about its faults beside the data.")
     settings = load_settings(None, inputs=[scada], out=out)
-    known = {"report": _DEMO_REPORT, "rules": (Rule.model_validate(DEMO_RULE),)}
+    known = {"report": _DEMO_REPORT, "rules": (Rule.model_validate(DEMO_RULE),), "contracts": (_DEMO_CONTRACT,)}
     return show_outcome(start_run(settings.model_copy(update=known), direct=direct))

@@ -20,6 +20,7 @@ from flows.stages.read import Fingerprint, plan_read, read_file, stored_readings
 from flows.stages.survey import HOURLY_WIND, plan_survey, survey_turbine
 from flows.storage.store import Entry, Store
 from fungp.turbine.planning.record import Piece
+from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import Tables
 from preprocessing import status_log
 from preprocessing.assets import find_asset
@@ -131,7 +132,9 @@ class _Loader:
         aside = (*self.found.skipped, *gathered.skipped)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
         warnings = [*gathered.warnings(), *self.found.warnings, *(f"{path}: {line}" for path, line in events.unused)]
-        tables = self._tables(turbines) | {"events": events.table}
+        flat_price = self.settings.report.price_per_mwh
+        commercial, doubts = read_commercial(self.found.tables, list(assets.values()), self.settings.input, flat_price)
+        tables, warnings = self._tables(turbines) | commercial | {"events": events.table}, [*warnings, *doubts]
         return Fleet(tuple(turbines), self._files(gathered, events), skipped, tables, tuple(map(shown, warnings)))
 
     def _survey(self, gathered: Gathered, parts: dict[Key, Parts]) -> dict[Key, Sequence[str]]:

@@ -119,7 +119,9 @@ def _explain(fault: ErrorDetails) -> str:
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
     wanted = {
-        "tuple_type": "Head each entry [[rules]]" if place == "rules" else "It should be a list, in square brackets",
+        "tuple_type": f"Head each entry [[{place}]]"
+        if place in ("rules", "contracts")
+        else "It should be a list, in square brackets",
         "model_type": f"It should be a section, headed [{place}]",
     }.get(fault["type"], fault["msg"].replace("Input should", "It should"))
     return f"{place} is {fault['input']!r}. {wanted}."

@@ -1,6 +1,8 @@
 """The analyses of a run, in order, and their sections of the settings."""
 
-from pydantic import Field
+from typing import Annotated
+
+from pydantic import AfterValidator, Field
 
 from fungp.turbine.analysis import Analysis
 from fungp.turbine.assessment import assess
@@ -22,7 +24,8 @@ from fungp.turbine.model.north import find_north
 from fungp.turbine.model.options import NeighbourOptions
 from fungp.turbine.model.own_curve import fit_own_curve
 from fungp.turbine.model.references import choose_at_site
-from fungp.turbine.production import bookkeeping, compared
+from fungp.turbine.production import bookkeeping, compared, months, pricing
+from fungp.turbine.production.contracts import Contract, named_once
 from fungp.turbine.production.metrics import cross_check, measure_turbine
 from fungp.turbine.production.options import ProductionOptions
 from fungp.turbine.production.ranking import rank_site
@@ -51,6 +54,9 @@ class AnalysisSettings(Options):
     production: ProductionOptions = ProductionOptions()
     findings: FindingOptions = FindingOptions()
     rules: tuple[Rule, ...] = Field(default=(), description="Permits and schedules, each headed [[rules]].")
+    contracts: Annotated[tuple[Contract, ...], AfterValidator(named_once)] = Field(
+        default=(), description="Availability guarantees, each headed [[contracts]]."
+    )
 
 
 ANALYSES = (
@@ -156,7 +162,7 @@ ANALYSES = (
         run=bookkeeping.account_turbine,
         scope="turbine",
         neighbours=True,
-        settings=("production", "input.time_zone"),
+        settings=("production", "contracts", "input.time_zone"),
         reads=(*bookkeeping.READS, *potential.READS),
         optional=("found_episodes", "day_levels", "north_offsets"),
         writes=bookkeeping.WRITES,
@@ -267,12 +273,13 @@ ANALYSES = (
     ),
     Analysis(run=compared.book_compared, scope="run", reads=(*compared.TABLES, "periods"), writes=compared.TABLES),
     Analysis(
-        run=bookkeeping.price_run,
+        run=pricing.price_run,
         scope="run",
         settings=("report.price_per_mwh", "input.time_zone"),
-        reads=("turbines", *bookkeeping.PRICED),
-        writes=("turbines", *bookkeeping.PRICED),
+        reads=("turbines", *pricing.PRICED),
+        writes=("turbines", *pricing.PRICED),
         two_files=True,
     ),
+    Analysis(run=months.sum_sites, scope="run", reads=months.READS, writes=("site_months",)),
     Analysis(run=state.mark_findings, scope="run", reads=state.READS, writes=("findings",), two_files=True),
 )

@@ -18,6 +18,7 @@ from fungp.turbine.planning.jobs import Job, aggregate, keyed, needed_for, run_a
 from fungp.turbine.planning.outcome import Outcome, deal, plan_outcomes
 from fungp.turbine.planning.record import PeriodRows, Piece, Record, cut_periods, describe
 from fungp.turbine.planning.view import TurbineView
+from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from preprocessing import status_log
 from preprocessing.assets import find_asset, read_assets
@@ -60,6 +61,7 @@ class Farm:
         settings: The sections of `fleet.toml` as nested dicts, such as `{"monitor": {"threshold": 4}}`.
         status_events: The entries of status logs, timed to the second: `turbine`, `start`, `end`, `status`, `code`,
             `message` and `category`. By default they are taken from the rows' `logged_events`, timed to the row.
+        budget, meter, prices: The paths of `budget.csv`, `meter.csv` and `prices.csv`, for the table `site_months`.
 
     Raises:
         InputError: For rows without those columns, and for a bad table or setting.
@@ -73,6 +75,9 @@ class Farm:
         events: str | Path | pl.DataFrame | None = None,
         settings: Mapping[str, Any] | None = None,
         status_events: pl.DataFrame | None = None,
+        budget: str | Path | None = None,
+        meter: str | Path | None = None,
+        prices: str | Path | None = None,
     ) -> None:
         if missing := sorted({"turbine", "timestamp", "wind_speed", "power"} - set(rows.columns)):
             raise InputError(f"Farm: the rows have no {' or '.join(missing)}. Pass them through read_scada first.")
@@ -96,6 +101,11 @@ class Farm:
             "status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), status_events], how="diagonal"),
             "power_curves": read_power_curves(curves, list(frames), options.input),
         }
+        named = {"budget": budget, "meter": meter, "prices": prices}
+        files = {name: Path(file) for name, path in named.items() if (file := path or getattr(options.input, name))}
+        paths = {name: [files[name]] if name in files else [] for name in named}
+        layout = options.input.model_copy(update=files)
+        given |= read_commercial(paths, list(frames), layout, options.report.price_per_mwh)[0]
         first, last = rows.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
         periods = resolve_periods(first, last, options.periods)
         ends = dict(rows.group_by("site").agg(pl.max("timestamp")).rows())

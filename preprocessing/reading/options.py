@@ -92,6 +92,9 @@ class InputOptions(LayoutOptions):
     assets: Path | None = _optional("assets.csv", "The table of turbines; by default an assets.csv beside the input.")
     events: Path | None = _optional("events.csv", "The table of works and spans; by default an events.csv, likewise.")
     power_curves: Path | None = _optional("power_curves.csv", "The reference curves; by default a power_curves.csv.")
+    budget: Path | None = _optional("budget.csv", "The MWh budgeted for each month; by default a budget.csv.")
+    meter: Path | None = _optional("meter.csv", "The readings of the site's meter; by default a meter.csv.")
+    prices: Path | None = _optional("prices.csv", "The price of a MWh over time; by default a prices.csv.")
     instance_metadata: bool = Field(
         default=False, description="Whether a missing cloud key may be fetched from the metadata service."
     )

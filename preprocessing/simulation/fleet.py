@@ -77,6 +77,16 @@ class Fleet:
             for place, asset in enumerate(self.assets)
         )
 
+    def site_hours(self) -> pl.DataFrame:
+        """The kWh that all turbines `produced` in each hour, recorded or not, and that `healthy_power` would give."""
+        hourly = [
+            self._simulate(place)
+            .group_by_dynamic("timestamp", every="1h")
+            .agg(pl.col("produced", "healthy_power").cast(pl.Float64).mean())
+            for place in range(len(self.assets))
+        ]
+        return pl.concat(hourly).group_by("timestamp", maintain_order=True).sum()
+
     def events(self) -> pl.DataFrame:
         """The `logged` faults as their operator would enter them in `events.csv`."""
         entries = [entry for fault in self.faults if fault.logged for entry in _entries(fault)]

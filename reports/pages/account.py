@@ -7,9 +7,12 @@ from typing import Any
 
 import polars as pl
 
+from fungp.turbine.production.availability import percentages
+from fungp.turbine.production.months import full_total, total
 from reports import wording
 from reports.pages.model import Fleet, Row, Turbine
 
+LOW_COVERAGE_PCT = 97  # a day of a month, which can hide as much as a usual guarantee allows
 _CLOCK_CHANGE_HOURS = 2  # a whole month may lack the hour of a clock change, and its last row
 
 
@@ -37,28 +40,44 @@ class Account:
         return bool((self.losses.filter(category="performance")["mwh"] < 0).any())
 
     def by(self, *keys: str) -> list[dict[str, Any]]:
-        """Sums for each group, the one that lost most first.
+        """The rows of `table`, the one that lost most first."""
+        return self.table(*keys).sort("lost", descending=True, nulls_last=True, maintain_order=True).rows(named=True)
 
-        A row has each category in `unit`, the same with `_hours` and `_money`, their sums `lost` and `lost_money`
-        (without missing data, which may have been produced), `unknown_hours`, and the availabilities in %.
+    def table(self, *keys: str) -> pl.DataFrame:
+        """Sums for each group.
+
+        A row has each category in `unit`, the same with `_mwh`, `_hours` and `_money`, their sum `lost` likewise
+        (without missing data, which may have been produced), `unknown_hours`, and availability and coverage in %.
         """
         group = [pl.lit(0).alias("all"), *keys]
-        columns = {self.unit: ""} | {"money": "_money"}
+        kinds = {each: [each] for each in wording.CATEGORIES} | {"lost": wording.LOST}
         sums = [
-            _sum(column, pl.col("category").is_in(categories)).alias(name + suffix)
-            for name, categories in ({each: [each] for each in wording.CATEGORIES} | {"lost": wording.LOST}).items()
-            for column, suffix in (*columns.items(), ("hours", "_hours"))
+            _sum(column, pl.col("category").is_in(categories)).alias(f"{name}_{column}")
+            for name, categories in kinds.items()
+            for column in ("mwh", "money", "hours")
         ]
-        lost = self.losses.group_by(group, maintain_order=True).agg(
-            *sums, pl.col("unknown_hours").sum(), turbines=pl.struct("site", "turbine").n_unique()
-        )
-        produced, missed = pl.col("produced_mwh").sum(), pl.col("unavailable_mwh").sum()
+        lost = self.losses.group_by(group, maintain_order=True).agg(*sums, pl.col("unknown_hours", "hours").sum())
         shares = self.availability.group_by(group).agg(
-            time_pct=100 * (1 - pl.col("unavailable_hours").sum() / pl.col("counted_hours").sum()),
-            energy_pct=100 * produced / (produced + missed),
+            pl.col("counted_hours", "unavailable_hours").sum(),
+            total("produced_mwh"),
+            full_total("unavailable_mwh", pl.col("produced_mwh").is_not_null()),
         )
-        rows = lost.join(shares, on=["all", *keys], how="left", nulls_equal=True, maintain_order="left")
-        return rows.fill_nan(None).sort("lost", descending=True, nulls_last=True, maintain_order=True).rows(named=True)
+        shares = shares.select("all", *keys, *percentages())
+        return lost.join(shares, on=["all", *keys], how="left", nulls_equal=True, maintain_order="left").with_columns(
+            *(pl.col(f"{name}_{self.unit}").alias(name) for name in kinds),
+            coverage_pct=100 * (1 - pl.col("no_data_hours").fill_null(0) / pl.col("hours")),
+            unit=pl.lit(self.unit),
+        )
+
+
+def is_thin(row: Row) -> bool:
+    """Whether so much of a row's time has no data that its figures may not stand alone."""
+    return bool(row["coverage_pct"] < LOW_COVERAGE_PCT)
+
+
+def coverage(row: Row) -> str:
+    """The words to follow a row's availability; none where its coverage is high."""
+    return f" (with data for {wording.percent(int(row['coverage_pct']), 0)} of the time)" if is_thin(row) else ""
 
 
 def last_month(fleet: Fleet) -> Account | None:

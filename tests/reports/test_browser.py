@@ -15,6 +15,7 @@ from reports.names import turbine_folder
 from reports.storage import load_run
 from tests.chromium import chromium
 from tests.reports.runs import FAULTS, HOSTILE, dead_links, make_tables, publish
+from tests.reports.test_month import check_months
 
 pytestmark = pytest.mark.slow
 
@@ -88,7 +89,11 @@ def check_every_page(page, run_dir, expected):
 
 
 def test_every_page_of_the_demo_is_sound_on_a_phone(page, demo):
-    check_every_page(page, demo, expected=4 + 12 + 2)
+    check_every_page(page, demo, expected=4 + 12 + 2 + 39)
+
+
+def test_every_month_of_the_demo_adds_up(demo):
+    assert check_months(demo) == 39
 
 
 def test_every_page_is_sound_with_hostile_names(page, tmp_path):

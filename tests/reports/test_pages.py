@@ -240,7 +240,9 @@ def test_a_run_with_nothing_but_failures(fleet_page):
 
 def test_a_turbine_that_failed_before_it_was_filtered(fleet_page):
     tables = make_tables({"A": "healthy", "B": "failed"}, drawn=False)
-    tables |= {name: table.filter(turbine="A") for name, table in tables.items() if name != "comparisons"}
+    tables |= {
+        name: table.filter(turbine="A") for name, table in tables.items() if name not in ("comparisons", "site_months")
+    }
     page = fleet_page(tables)
     assert page.texts("h1") == ["1 of 2 turbines could not be judged; the rest need no action"]
     assert page.texts("li", within="unjudged")[0].startswith("B Analysis failed")

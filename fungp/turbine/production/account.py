@@ -14,7 +14,7 @@ from fungp.turbine.states.operation import RUNNING_SHARES, USUAL_SPEEDS
 from preprocessing.vocabulary import Asset
 
 KEY = ("category", "cause", "evidence", "verified")
-_SUMS = ("hours", "energy", "unknown_hours")
+_SUMS = ("hours", "energy", "money", "unknown_hours")
 _UNTOLD = {"category": "no_data", "cause": "unknown", "evidence": "inferred"} | dict.fromkeys(
     ("code", "message", "iec_category", "former_cause", "former_iec_category")
 )
@@ -64,11 +64,12 @@ def with_untold_days(ledger: pl.DataFrame, days: pl.DataFrame, life: Life) -> pl
     return pl.concat([told, untold], how="diagonal_relaxed").filter(pl.col("start") < life.end).sort("start")
 
 
-def cost(ledger: pl.DataFrame, potential: Floats, life: Life, rated_power: float) -> pl.DataFrame:
+def cost(ledger: pl.DataFrame, potential: Floats, price: Floats, life: Life, rated_power: float) -> pl.DataFrame:
     """The pieces of the ledger within the life, with the `energy` that each lost: null where that is unknown.
 
     `hours` is a piece's length, and `wind_hours` the same where a healthy turbine would have run. `ran` marks the row
     beside a stop, and a row that gave all that it could, whose time counts as produced. `clock` is its local start.
+    `money` is the energy times the `price`: NaN where there is no price.
     """
     start, end = pl.col("start").clip(life.start), pl.col("end").clip(upper_bound=life.end)
     ledger = ledger.with_columns(
@@ -83,37 +84,42 @@ def cost(ledger: pl.DataFrame, potential: Floats, life: Life, rated_power: float
     has_wind = (pl.col("potential") > 2 * RUNNING_SHARES[0] * rated_power).fill_null(
         pl.col("wind_speed").fill_nan(0) > USUAL_SPEEDS[1]
     )
+    energy = shortfall * pl.col("loss_hours") * (end - start) / (pl.col("end") - pl.col("start"))
     return ledger.with_columns(
         start=start,
         end=end,
         hours=(end - start) / HOUR,
         wind_hours=has_wind * (end - start) / HOUR,
-        energy=shortfall * pl.col("loss_hours") * (end - start) / (pl.col("end") - pl.col("start")),
+        energy=energy,
+        money=energy * pl.Series(price),
         ran=pl.col("edge") | gave_all,
     ).filter(pl.col("hours") > 0)
 
 
 def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, estimated: pl.DataFrame, life: Life) -> pl.DataFrame:
-    """`hours`, `energy` and `unknown_hours` by `day` and KEY. No loss is negative.
+    """`hours`, `energy`, `money` and `unknown_hours` by `day` and KEY. No loss is negative.
 
     `days` is the table `ledger_days`, `pieces` are from `cost`, and `estimated` has the `energy` that lasting changes
-    took on each day, with whether it is `verified`. Hours that nothing tells of are `no_data`.
+    took on each day, with whether it is `verified`. Both have the day's `price`. Hours that nothing tells of are
+    `no_data`.
     """
     produced, lost_hours = pl.lit("produced"), pl.col("hours") * ~pl.col("ran")
     cause = pl.when("verified").then(pl.lit("fault")).otherwise(pl.lit("unknown"))
+    money = (pl.col("energy") * pl.col("price").fill_null(np.nan)).alias("money")
     told = [
-        days.select("day", "hours", "energy", category=produced),
+        days.select("day", "hours", "energy", pl.when(pl.col("energy") != 0).then(money), category=produced),
         pieces.filter("ran").select("day", "hours", category=produced),
         pieces.select(
             "day",
             *KEY[:3],
             "energy",
+            "money",
             hours=lost_hours,
             unknown_hours=lost_hours * pl.col("energy").is_null(),
             verified=True,
         ),
         estimated.select(
-            "day", "energy", "verified", cause=cause, category=pl.lit("performance"), evidence=pl.lit("inferred")
+            "day", "energy", money, "verified", cause=cause, category=pl.lit("performance"), evidence=pl.lit("inferred")
         ),
     ]
     booked = pl.concat(told, how="diagonal_relaxed")
@@ -133,6 +139,7 @@ def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, estimated: pl.DataFr
     daily = _summed(pl.concat([booked, untold], how="diagonal_relaxed"), "day", *KEY)
     return daily.filter(pl.col("day").is_in(life.days()["day"].implode())).with_columns(
         energy=pl.when(category="produced").then("energy").otherwise(pl.col("energy").clip(0)),
+        money=pl.when((pl.col("category") == "produced") | (pl.col("energy") > 0)).then("money").otherwise(0),
         month=month_of(),
         sees_ice=pl.col("day").is_in(days.filter("sees_ice")["day"].implode()),
     )
@@ -142,7 +149,7 @@ def by_cause(daily: pl.DataFrame, mwh_per_unit: float | None) -> pl.DataFrame:
     """The table `loss_causes`."""
     sums = _summed(daily.filter(pl.col("category") != "produced"), "month", *KEY).sort("month", *KEY)
     return sums.filter((pl.col("hours") > 0) | (pl.col("energy") > 0)).select(
-        "month", *KEY, pl.col("hours").round(9), mwh=_mwh(mwh_per_unit)
+        "month", *KEY, pl.col("hours").round(9), *_worth(mwh_per_unit, pl.lit(value=True))
     )
 
 
@@ -153,7 +160,7 @@ def by_month(daily: pl.DataFrame, mwh_per_unit: float | None) -> pl.DataFrame:
     sums = grid.join(_summed(daily, "month", "category"), on=["month", "category"], how="left", maintain_order="left")
     could_show = (pl.col("category") != "icing") | pl.col("sees_ice") | (pl.col("hours") > 0)
     return sums.with_columns(pl.col(_SUMS).fill_null(0)).select(
-        "month", "category", pl.col("hours", "unknown_hours").round(9), mwh=pl.when(could_show).then(_mwh(mwh_per_unit))
+        "month", "category", pl.col("hours", "unknown_hours").round(9), *_worth(mwh_per_unit, could_show)
     )
 
 
@@ -166,6 +173,8 @@ def by_day(daily: pl.DataFrame, levels: pl.DataFrame, mwh_per_unit: float | None
         expected_mwh=in_kw.then(ordered_sum(mwh)),
         curtailed_hours=ordered_sum(pl.col("hours").filter(category == "curtailed")),
         no_data_hours=ordered_sum(pl.col("hours").filter(category == "no_data")),
+        unknown_hours=ordered_sum(pl.col("unknown_hours").filter(category == "no_data")),
+        hours=ordered_sum(pl.col("hours")).round(9),
     )
     changes = levels.group_by("day", maintain_order=True).agg(
         power_change_pct=ordered_sum(pl.col("power_pct")), reading_change_pct=ordered_sum(pl.col("reading_pct"))
@@ -185,7 +194,8 @@ def _summed(table: pl.DataFrame, *keys: str) -> pl.DataFrame:
     return table.group_by(keys, maintain_order=True).agg(ordered_sum(pl.col(name).fill_null(0)) for name in _SUMS)
 
 
-def _mwh(mwh_per_unit: float | None) -> pl.Expr:
-    """Null where none of the hours could be costed."""
+def _worth(mwh_per_unit: float | None, could_show: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """`mwh` and `money`; null where none of the hours could be costed."""
     is_costed = (pl.col("unknown_hours") == 0) | (pl.col("unknown_hours") < pl.col("hours") - 0.5 / HOUR)
-    return pl.when(is_costed | (pl.col("energy") > 0)).then(pl.col("energy") * pl.lit(mwh_per_unit, pl.Float64))
+    known, unit = pl.when(could_show, is_costed | (pl.col("energy") > 0)), pl.lit(mwh_per_unit, pl.Float64)
+    return known.then(pl.col("energy") * unit).alias("mwh"), known.then(pl.col("money") * unit)

@@ -1,4 +1,4 @@
-"""The loss account as analyses: the site's end, each turbine's tables, and their prices."""
+"""The loss account as analyses: the site's end, and each turbine's tables."""
 
 from collections.abc import Sequence
 from datetime import date
@@ -12,7 +12,9 @@ from fungp.turbine.changes.limits import limit_episodes, yearly_energy
 from fungp.turbine.changes.tables import SPAN
 from fungp.turbine.model.potential import potential_power
 from fungp.turbine.production import account, availability
+from fungp.turbine.production.contracts import Contract, judge_contracts
 from fungp.turbine.production.options import ProductionOptions
+from fungp.turbine.production.pricing import PRICED, day_prices, mean_price
 from fungp.turbine.states.log import NEVER
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import Tables, unkeyed
@@ -20,9 +22,11 @@ from fungp.turbine.tables.columns import TURBINE
 
 Row = dict[str, Any]
 
-PRICED = {"losses": "mwh", "loss_causes": "mwh", "stops": "lost_mwh", "stop_codes": "lost_mwh"}
-READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "day_levels")
-WRITES = ("costed", "daily_account", "days", "availability", "episodes", "episode_spans", "episode_levels", *PRICED)
+READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "day_levels", "prices")
+WRITES = (
+    *("costed", "daily_account", "days", "availability", "contract_months", *PRICED),
+    *("episodes", "episode_spans", "episode_levels"),
+)
 _LEVELS = {
     "episode": pl.Int64,
     "day": pl.Int64,
@@ -38,7 +42,9 @@ def find_site_end(turbines: Sequence[Turbine]) -> Tables:
     return {"site_end": pl.DataFrame({"seconds": [int(max(ends, default=0))]})}
 
 
-def account_turbine(turbine: Turbine, *, production: ProductionOptions, time_zone: str | None) -> Tables:
+def account_turbine(
+    turbine: Turbine, *, production: ProductionOptions, contracts: Sequence[Contract], time_zone: str | None
+) -> Tables:
     """A turbine's losses, stops and availability, and its episodes with what the account books for each.
 
     The working tables `costed` and `daily_account` hold every piece of lost time and every day's sums.
@@ -51,23 +57,28 @@ def account_turbine(turbine: Turbine, *, production: ProductionOptions, time_zon
         return {}
     mwh_per_unit = 0.001 if turbine.power_unit == "kW" else None
     ledger = account.with_untold_days(turbine.table("ledger"), days, life)
-    pieces = account.cost(
-        ledger, potential_power(turbine, ledger["start"].to_numpy(), ledger), life, full_power(turbine)
-    )
-    levels = _with_energy(turbine.table("day_levels"), days, pieces)
+    starts, ends = ledger["start"].to_numpy(), ledger["end"].to_numpy()
+    potential, price = potential_power(turbine, starts, ledger), mean_price(turbine, starts, ends)
+    pieces = account.cost(ledger, potential, price, life, full_power(turbine))
+    levels, prices = _with_energy(turbine.table("day_levels"), days, pieces), day_prices(turbine, life)
+    days, levels = (each.join(prices, on="day", how="left", maintain_order="left") for each in (days, levels))
     daily = account.daily_account(days, pieces, levels.filter(pl.col("energy") > 0), life)
-    stops = availability.list_stops(pieces, turbine.table("outputs"), mwh_per_unit=mwh_per_unit)
-    return {
-        "costed": pieces,
-        "daily_account": daily,
+    stood = availability.number_stops(pieces, turbine.table("outputs"))
+    stops = availability.list_stops(stood, turbine.table("outputs"), mwh_per_unit=mwh_per_unit)
+    tables = {
         "losses": account.by_month(daily, mwh_per_unit),
         "loss_causes": account.by_cause(daily, mwh_per_unit),
         "days": account.by_day(daily, levels, mwh_per_unit),
         "stops": stops,
+        "stop_months": availability.sum_stops(stood, ["month"], mwh_per_unit),
         "stop_codes": availability.costliest_codes(stops),
-        "availability": availability.availability(daily, pieces, production, mwh_per_unit=mwh_per_unit),
-        **_episodes(turbine, pieces, levels, daily, time_zone, mwh_per_unit),
+        "availability": availability.availability(daily, stood, production, mwh_per_unit=mwh_per_unit),
+        **judge_contracts(daily, stood, [each for each in contracts if each.holds_for(turbine.asset)], mwh_per_unit),
     }
+    if prices.is_empty():  # the flat price is put on later, so that a new one costs nothing anew
+        tables = {name: table.drop("money", strict=False) for name, table in tables.items()}
+    episodes = _episodes(turbine, pieces, levels, daily, time_zone, mwh_per_unit)
+    return {"costed": pieces, "daily_account": daily, **tables, **episodes}
 
 
 def _with_energy(levels: pl.DataFrame, days: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
@@ -137,21 +148,3 @@ def _is_part_of(limit: Row, episode: Row) -> bool:
         and episode["change_pct"] < limit["change_pct"]
         and (limit["noticed"] - episode["start"]).days < 90
     )
-
-
-def price_run(tables: Tables, *, price_per_mwh: float | None, time_zone: str | None) -> Tables:
-    """Give each turbine its price and time zone, the asset table's or else the settings', and put money on its MWh."""
-    turbines = tables["turbines"].with_columns(
-        pl.col("price_per_mwh").fill_null(pl.lit(price_per_mwh, pl.Float64)),
-        pl.col("time_zone").fill_null(time_zone or "UTC"),
-    )
-    prices = turbines.select(*TURBINE, "price_per_mwh")
-    priced = {
-        name: tables[name]
-        .join(prices, on=list(TURBINE), how="left", maintain_order="left")
-        .with_columns(money=pl.col(energy) * pl.col("price_per_mwh"))
-        .drop("price_per_mwh")
-        for name, energy in PRICED.items()
-    }
-    costliest = priced["stop_codes"].sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
-    return {"turbines": turbines, **priced, "stop_codes": costliest}

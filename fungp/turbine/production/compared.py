@@ -29,15 +29,19 @@ def book_compared(tables: Tables) -> Tables:
     )
     if days.is_empty():
         return {name: tables[name] for name in TABLES}
+    prices = tables["losses"].filter(category="produced").select(*key, "month", price=pl.col("money") / pl.col("mwh"))
+    days = days.join(prices, on=[*key, "month"], how="left", maintain_order="left")
 
     def joined(name: str, *by: str) -> pl.DataFrame:
-        sums = days.group_by(*key, *by, maintain_order=True).agg(ordered_sum(pl.col("lost")), pl.col("pct").first())
+        sums = days.group_by(*key, *by, maintain_order=True).agg(
+            ordered_sum(pl.col("lost")), pl.col("pct", "price").first()
+        )
         return tables[name].join(sums, on=[*key, *by], how="left", maintain_order="left")
 
     lost, is_performance = pl.col("lost").fill_null(0), pl.col("category") == "performance"
     causes = (
         days.group_by(*key, "month", "verified", maintain_order=True)
-        .agg(mwh=ordered_sum(pl.col("lost")))
+        .agg(mwh=ordered_sum(pl.col("lost")), money=ordered_sum(pl.col("lost")) * pl.col("price").first())
         .with_columns(
             category=pl.lit("performance"),
             cause=pl.when("verified").then(pl.lit("fault")).otherwise(pl.lit("unknown")),
@@ -52,7 +56,10 @@ def book_compared(tables: Tables) -> Tables:
         "days": joined("days", "day").with_columns(
             pl.col("performance_mwh", "expected_mwh") + lost, pl.col("power_change_pct") + pl.col("pct").fill_null(0)
         ),
-        "losses": joined("losses", "month").with_columns(pl.col("mwh") + lost * is_performance),
+        "losses": joined("losses", "month").with_columns(
+            pl.col("mwh") + lost * is_performance,
+            pl.col("money") + pl.when(is_performance, lost != 0).then(lost * pl.col("price")).otherwise(0),
+        ),
     }
     causes = conform("loss_causes", [tables["loss_causes"], causes]).sort(*key, "month", maintain_order=True)
-    return {name: table.drop("lost", "pct") for name, table in changed.items()} | {"loss_causes": causes}
+    return {name: table.drop("lost", "pct", "price") for name, table in changed.items()} | {"loss_causes": causes}

@@ -2,6 +2,14 @@
 
 from fungp.turbine.tables.columns import COUNT, DATE, FLAG, NUMBER, PERIOD, TEXT, TIME, TURBINE, Columns
 
+_STOP_PART: Columns = {
+    "month": DATE,
+    **dict.fromkeys(("start", "end"), TIME),  # of the whole stop
+    **dict.fromkeys(("hours", "lost_mwh", "money"), NUMBER),  # of the part
+    **dict.fromkeys(("category", "iec_category", "code", "message", "cause", "evidence", "former_cause"), TEXT),
+}
+_TALLY: Columns = dict.fromkeys(("counted_hours", "unavailable_hours", "unavailable_mwh"), NUMBER)
+
 TABLES: dict[str, Columns] = {
     "losses": {
         **TURBINE,
@@ -33,7 +41,47 @@ TABLES: dict[str, Columns] = {
         **{f"{name}_mwh": NUMBER for name in ("stopped", "curtailed", "icing", "no_data", "performance")},
         "curtailed_hours": NUMBER,
         "no_data_hours": NUMBER,
+        "unknown_hours": NUMBER,  # those of `no_data_hours` whose energy could not be estimated
+        "hours": NUMBER,
     },
+    "site_months": {
+        "site": TEXT,
+        "month": DATE,
+        "turbines": COUNT,
+        "partial": FLAG,  # the data begin or end within the month
+        "hours": NUMBER,
+        "unknown_hours": NUMBER,  # those of which nothing tells the energy
+        "budget_mwh": NUMBER,  # of the whole month
+        "due_mwh": NUMBER,  # its share for `hours`
+        "wind_mwh": NUMBER,
+        "unseen_mwh": NUMBER,  # the budget of the time of which nothing tells the energy
+        "potential_mwh": NUMBER,
+        **dict.fromkeys(("own_mwh", "outside_mwh", "no_data_mwh", "own_money", "outside_money"), NUMBER),
+        "scada_mwh": NUMBER,
+        "filled_mwh": NUMBER,  # produced without SCADA, by the meter
+        "produced_mwh": NUMBER,
+        "grid_loss_mwh": NUMBER,
+        "actual_mwh": NUMBER,
+        "metered": FLAG,  # `actual_mwh` is at the meter
+        "metered_mwh": NUMBER,  # as read
+        **dict.fromkeys(("meter_coverage_pct", "meter_loss_pct", "meter_step_pct"), NUMBER),
+        "meter_step_date": DATE,
+        **dict.fromkeys(("time_pct", "energy_pct", "coverage_pct", "turbine_hours"), NUMBER),
+        **_TALLY,
+    },
+    "contract_months": {
+        **TURBINE,
+        "contract": TEXT,  # or one of the two views
+        "year_start": DATE,
+        "month": DATE,
+        "basis": TEXT,
+        **dict.fromkeys(("guarantee_pct", "time_pct", "energy_pct"), NUMBER),
+        **dict.fromkeys(("hours", "no_data_hours", "allowed_hours", "produced_mwh"), NUMBER),
+        **_TALLY,
+        **{f"former_{name}": kind for name, kind in _TALLY.items()},  # without `reclassify`
+    },
+    "claims": {**TURBINE, "contract": TEXT, "year_start": DATE, **_STOP_PART},
+    "stop_months": {**TURBINE, **_STOP_PART},
     "stops": {
         **TURBINE,
         "start": TIME,

@@ -16,7 +16,7 @@ TABLE_SUFFIXES = frozenset(
 )
 NO_TABLE = "not a kind of file that holds tables"
 DELTA_LOG = "_delta_log"
-SIDE_TABLES = ("assets", "events", "power_curves")  # each is also a key under [input]
+SIDE_TABLES = ("assets", "events", "power_curves", "budget", "meter", "prices")  # each is also a key under [input]
 _SIDE_TABLE = re.compile(
     rf"({'|'.join(SIDE_TABLES)})(?:[ -]+(?:copy|kopie|copie))?(?: ?\(\d+\))?\.(?:csv|xlsx|parquet)"
 )

@@ -67,7 +67,9 @@ def test_every_commented_line_of_the_template_works_once_uncommented():
     lines = settings_file({}, {}).splitlines()
     assert parse_settings(tomllib.loads("\n".join(lines)), source="template") == Settings()
     keys = [position for position, line in enumerate(lines) if re.match(r"# [a-z_0-9]+ =", line)]
-    sections = (field.default for field in Settings.model_fields.values() if not isinstance(field.default, dict))
+    sections = (
+        field.default for field in Settings.model_fields.values() if not isinstance(field.default, dict | tuple)
+    )
     assert len(keys) == sum(len(type(section).model_fields) for section in sections)
     for position in keys:
         edited = [*lines[:position], lines[position][2:], *lines[position + 1 :]]

@@ -1,0 +1,58 @@
+"""Months added up. The pages and the workbook both take their figures from here."""
+
+import polars as pl
+
+from fungp.turbine.production.availability import percentages
+from fungp.turbine.production.months import full_total, total
+
+_WATERFALL = ("potential", "own", "outside", "no_data", "scada", "filled", "produced", "grid_loss", "actual")
+
+
+def of_sites(site_months: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """Rows of `site_months`, added up by `keys`. There is a budget only where every row with MWh has one."""
+    in_kw, hours = pl.col("produced_mwh").is_not_null(), pl.col("turbine_hours")
+    compared = pl.col("produced_mwh") * pl.col("meter_loss_pct").is_not_null()
+    sums = site_months.group_by(keys, maintain_order=True).agg(
+        *(total(f"{name}_mwh") for name in (*_WATERFALL, "metered")),
+        *(full_total(f"{name}_mwh", in_kw) for name in ("budget", "due", "wind", "unseen", "unavailable")),
+        *(full_total(f"{name}_money", pl.col(f"{name}_mwh") != 0) for name in ("own", "outside")),
+        *map(total, ("counted_hours", "unavailable_hours", "unknown_hours")),
+        pl.col("partial").any(),
+        first=pl.col("month").min(),
+        metered=pl.col("metered").all(),
+        partly_metered=pl.col("metered").any(),
+        coverage_pct=(pl.col("coverage_pct") * hours).sum() / hours.sum(),
+        meter_loss_pct=(pl.col("meter_loss_pct") * compared).sum() / compared.sum(),
+    )
+    against = pl.when(pl.col("due_mwh") > 0).then(100 * (pl.col("actual_mwh") / pl.col("due_mwh") - 1))
+    shares = sums.with_columns(produced_mwh="scada_mwh").select(percentages())  # of the time with data
+    return sums.with_columns(*shares, against_budget_pct=against).fill_nan(None)
+
+
+def of_contracts(contract_months: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """Rows of `contract_months`, added up by `keys`; `pct` and `former_pct` are on the contract's own basis."""
+    hours = ("hours", "no_data_hours", "allowed_hours", "counted_hours", "unavailable_hours")
+    sums = contract_months.group_by(keys, maintain_order=True).agg(
+        *map(total, (*hours, "former_counted_hours", "former_unavailable_hours", "produced_mwh")),
+        *(full_total(f"{when}unavailable_mwh", pl.col("produced_mwh").is_not_null()) for when in ("", "former_")),
+        pl.col("basis", "guarantee_pct").first(),
+        first=pl.col("month").min(),
+    )
+    on_basis = {
+        f"{when}pct": pl.when(basis="energy").then(f"{when}energy_pct").otherwise(f"{when}time_pct")
+        for when in ("", "former_")
+    }
+    sums = sums.with_columns(*percentages(), *percentages("former_")).with_columns(**on_basis)
+    return sums.with_columns(
+        coverage_pct=100 * (1 - pl.col("no_data_hours") / pl.col("hours")),
+        margin_pct=(pl.col("pct") - pl.col("guarantee_pct")).round(9),
+    )
+
+
+def of_stops(parts: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """Rows of `claims`, with the months of each stop added up, the costliest first."""
+    stop = dict.fromkeys(
+        (*keys, "site", "turbine", "start", "end", "cause", "former_cause", "evidence", "code", "message")
+    )
+    stops = parts.group_by(list(stop), maintain_order=True).agg(map(total, ("hours", "lost_mwh", "money")))
+    return stops.sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
