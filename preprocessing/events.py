@@ -34,7 +34,7 @@ SCHEMA: dict[str, pl.DataType] = {
     "end": _TIME,  # the first moment after it; null where it has no end
     "kind": _TEXT,
     "note": _TEXT,
-    "cause": _TEXT,  # one of CAUSES, for reclassify
+    "cause": _TEXT,  # one of CAUSES, for reclassify; site, for an acknowledgement of what the site shares
 }
 MAX_FAULTS_SHOWN = 20
 MAX_BYTES, MAX_LINES = 10 * 2**20, 50_000
@@ -71,6 +71,7 @@ class Events:
     table: pl.DataFrame
     files: tuple[tuple[Path, int, tuple[str, ...]], ...] = ()  # each with its lines, and notes on how it was read
     unused: tuple[tuple[Path, str], ...] = ()  # warnings, as of lines for turbines that the run does not have
+    layouts: tuple[tuple[Path, Table, list[str | None]], ...] = ()  # each file's first table, with its columns' roles
 
 
 def is_events_file(path: Path, options: InputOptions | None = None) -> bool:
@@ -96,12 +97,13 @@ def read_events(
     options = options or InputOptions()
     rows: list[tuple[object, ...]] = []
     faults: list[str] = []
-    files = []
+    files, layouts = [], []
     unused: list[tuple[Path, str]] = []
     for path in paths:
         reader = _Reader(_of_folder(path, turbines), absent, options.for_file(path))
         try:
-            tables = _our_tables(path, options.for_file(path), reader.log)
+            tables = list(_our_tables(path, options.for_file(path), reader.log))
+            layouts += [(path, *first) for first in tables[:1]]
             if not (found := [list(reader.read(table.header, roles, _lines(table, path))) for table, roles in tables]):
                 raise InputError("has no columns start and kind. Begin it with the line turbine,start,end,kind,note")
             rows += [row for table in found for row in table]
@@ -114,7 +116,7 @@ def read_events(
         more = len(faults) - MAX_FAULTS_SHOWN
         raise InputError("\n".join([*faults[:MAX_FAULTS_SHOWN], *([f"And {more:,} more lines."] if more > 0 else [])]))
     table = pl.DataFrame(rows, SCHEMA, orient="row").unique().sort(pl.all())
-    return Events(table, tuple(files), tuple(unused))
+    return Events(table, tuple(files), tuple(unused), tuple(layouts))
 
 
 def excluded_spans(events: pl.DataFrame, asset: Asset) -> tuple[Span, ...]:
@@ -229,6 +231,7 @@ class _Reader:
         if not line["start"]:
             raise InputError("start is empty. Give the day, as in 2024-03-31.")
         cause = _cause(line) if kind == "reclassify" else None
+        cause = "site" if kind == "acknowledge" and line["cause"].lower() == "site" else cause
         lasting = _duration(line["duration"], line["duration_column"]) if line["duration"] else None
         times.read(line["start"], "UTC")  # a bad date is a fault even where the turbine is not in this run
         for asset in self._select(place, line["site"], line["turbine"]):

@@ -27,6 +27,15 @@ class SkippedFile(BaseModel, frozen=True):
     reason: str
 
 
+class EventsFile(BaseModel, frozen=True):
+    """How a table of events is laid out, so that the report can offer lines that fit it."""
+
+    path: str
+    header: tuple[str, ...] = ()
+    roles: tuple[str | None, ...] = ()
+    separator: str = ","
+
+
 class Failure(BaseModel, frozen=True):
     """A file, turbine or pair on which a stage failed."""
 
@@ -55,6 +64,7 @@ class Manifest(BaseModel, frozen=True):
     skipped: tuple[SkippedFile, ...] = ()
     warnings: tuple[str, ...] = ()  # doubts about the input that only the user can settle
     layouts: dict[str, dict[str, list[str]]] = {}  # by turbine and signal, the columns, units and clocks that were read
+    events_files: tuple[EventsFile, ...] = ()
     failures: tuple[Failure, ...] = ()
     whole_fleet: bool = True
     standing: bool = Field(default_factory=lambda fields: fields["whole_fleet"])  # else it is a question

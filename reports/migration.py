@@ -16,6 +16,7 @@ _FORMAT_1 = {
     *("neighbours", "evidence", "north_offsets", "onsets"),
 }
 _SINCE_FORMAT_3 = {"loss_causes", "days", "site_months", "contract_months", "claims", "stop_months"}
+_SINCE_FORMAT_3 |= {"explorer_days", "explorer_rows"}
 
 
 def tables_of_format(version: int) -> set[str]:

@@ -1,4 +1,4 @@
-"""The report's pages, as files that need no server, network or script."""
+"""The report's pages, as files that need no server or network, and no script but for the explorer."""
 
 import os
 from functools import cache
@@ -10,11 +10,11 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fungp.turbine.findings import state
 from reports import news, wording
-from reports.charts import timeline
+from reports.charts import claim, site_days, timeline
 from reports.charts.account import COLOURS
 from reports.charts.profiles import PHASE_COLOURS
 from reports.names import literal, site_file
-from reports.pages import account, assessment, sentences, summary
+from reports.pages import account, answer, assessment, explorer, sentences, summary
 from reports.pages.agreement import agreement_page
 from reports.pages.fleet import fleet_page
 from reports.pages.method import method_page
@@ -47,6 +47,8 @@ def write_site(run: Run, report_dir: Path) -> Path:
             (file := report_dir / page["span"].file(part.site)).parent.mkdir(exist_ok=True)
             _write(file, "month.html", shared | page | {"root": "../"})
     _write_turbines(fleet, report_dir, shared)
+    if fleet.explored:
+        explorer.write_script(report_dir)
     return report_dir / "index.html"
 
 
@@ -57,6 +59,8 @@ def _write_turbines(fleet: Fleet, report_dir: Path, shared: dict[str, Any]) -> N
         folder = report_dir / turbine.folder
         folder.mkdir(parents=True, exist_ok=True)
         own = {name: parts[name].get((turbine.site, turbine.turbine), fleet.tables[name].clear()) for name in parts}
+        if turbine in fleet.explored:
+            explorer.write_data(turbine, own, folder)
         around = {"root": "../../", "before": before, "after": after}
         _write(folder / "index.html", "turbine.html", shared | around | turbine_page(turbine, own, folder))
         if turbine.rows("assessments"):
@@ -94,8 +98,9 @@ def _environment() -> Environment:
         auto_reload=False,
     )
     environment.globals.update(w=wording, say=sentences, news=news, summary=summary, account=account, state=state)
-    environment.globals.update(pair_of=pair_of, site_file=site_file)
-    environment.globals.update(timeline=timeline, COLOURS=COLOURS, PHASE_COLOURS=PHASE_COLOURS)
+    environment.globals.update(pair_of=pair_of, site_file=site_file, answer=answer, explorer=explorer)
+    environment.globals.update(timeline=timeline, claim=claim, days_chart=site_days)
+    environment.globals.update(COLOURS=COLOURS, PHASE_COLOURS=PHASE_COLOURS)
     environment.globals.update(by_year=by_year, coverage=account.coverage)
     environment.filters.update(literal=literal, outcome=outcome)
     return environment

@@ -15,6 +15,7 @@ from reports.manifest import FORMAT_VERSION, Manifest
 from reports.migration import from_format_1, from_format_2, tables_of_format
 
 Tables = Mapping[str, pl.DataFrame]
+PARQUET_ONLY = ("explorer_days", "explorer_rows")  # large, and the explorer saves any part of them as CSV
 
 # Where a spreadsheet would start a formula. In many languages Excel splits at semicolons, and then ignores the quotes.
 _SIGN = r"[=+\-@＝＋－＠]"
@@ -40,13 +41,14 @@ def stored_tables(manifest: Manifest) -> set[str]:
 
 
 def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
-    """Write `manifest.json`, and every table as Parquet and as CSV; one that `tables` lacks is written empty."""
+    """Write `manifest.json`, and the tables as Parquet and as CSV; one that `tables` lacks is written empty."""
     run_dir.mkdir(parents=True, exist_ok=True)
     for name in SCHEMAS:
         table = conform(name, [tables[name]] if name in tables else [])
         table.write_parquet(parquet := io.BytesIO())  # Polars reports a disk that fills up in the footer as bad data
         (run_dir / f"{name}.parquet").write_bytes(parquet.getvalue())
-        write_csv(table, run_dir / f"{name}.csv")
+        if name not in PARQUET_ONLY:
+            write_csv(table, run_dir / f"{name}.csv")
     (run_dir / "manifest.json").write_text(_as_json(manifest) + "\n", encoding="utf-8")
 
 

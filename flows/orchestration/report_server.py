@@ -58,8 +58,14 @@ class _Handler(BaseHTTPRequestHandler):
         if not OUR_HOST.fullmatch(self.headers.get("Host", "")):
             self.send_error(HTTPStatus.FORBIDDEN, explain="Open the report at 127.0.0.1 or localhost")
             return
+        address = unquote(self.path.partition("?")[0])
+        if address in ("/", "/index.html") and _newest(self._out):  # so that a reloaded tab shows the newest run
+            self.send_response(HTTPStatus.FOUND)
+            self.send_header("Location", "newest/report/index.html")
+            self.end_headers()
+            return
         try:
-            path = _locate(self._out, unquote(self.path.partition("?")[0]))
+            path = _locate(self._out, address)
             file = path.open("rb")
         except (OSError, ValueError, RuntimeError):  # RuntimeError is a loop of links
             self.send_error(HTTPStatus.NOT_FOUND, explain="No run has ended yet, or run.keep_runs has deleted this one")
@@ -80,11 +86,21 @@ class _Handler(BaseHTTPRequestHandler):
         pass
 
 
+def _newest(out: Path) -> str:
+    """The id of the run that the landing page leads to; empty without one."""
+    with suppress(OSError, ValueError):
+        if found := re.search(r"url=runs/([^/]+)/", (out / "index.html").read_text(encoding="utf-8")):
+            return found[1]
+    return ""
+
+
 def _locate(out: Path, address: str) -> Path:
-    """The landing page, or a file within `runs` or `latest`. Raises ValueError for anything else."""
+    """The landing page, or a file within `runs`, `latest` or the `newest` run. Raises ValueError for anything else."""
     top, _, rest = (address + "index.html" * address.endswith("/")).removeprefix("/").partition("/")
     if top == "index.html" and not rest and not (out / top).is_symlink():
         return out / top
+    if top == "newest":
+        top, rest = "runs", f"{_newest(out)}/{rest}"
     if top not in ("runs", "latest") or re.search(r"(^|/)[./]|[\\:]", rest):  # drafts, `..`, drives and shares
         raise ValueError(address)
     root = (out / top).resolve()

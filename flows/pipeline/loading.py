@@ -38,7 +38,7 @@ from preprocessing.reading.merge import Merged
 from preprocessing.reading.parts import FileReading, Part
 from preprocessing.reading.sources.discovery import absolute
 from preprocessing.vocabulary import Asset
-from reports.manifest import Failure, InputFile, SkippedFile
+from reports.manifest import EventsFile, Failure, InputFile, SkippedFile
 
 Parts = tuple[tuple[Entry, Part], ...]
 
@@ -74,6 +74,7 @@ class Fleet:
     skipped: tuple[SkippedFile, ...]
     tables: Tables = field(default_factory=dict)  # given beside the rows; a null site or turbine in them stands for all
     warnings: tuple[str, ...] = ()  # doubts about the input that only the user can settle
+    events_files: tuple[EventsFile, ...] = ()
 
     @property
     def layouts(self) -> dict[str, dict[str, list[str]]]:
@@ -135,7 +136,13 @@ class _Loader:
         flat_price = self.settings.report.price_per_mwh
         commercial, doubts = read_commercial(self.found.tables, list(assets.values()), self.settings.input, flat_price)
         tables, warnings = self._tables(turbines) | commercial | {"events": events.table}, [*warnings, *doubts]
-        return Fleet(tuple(turbines), self._files(gathered, events), skipped, tables, tuple(map(shown, warnings)))
+        typed = tuple(
+            EventsFile(path=shown(path), header=table.header, roles=tuple(roles), separator=table.separator)
+            for path, table, roles in events.layouts
+        )
+        return Fleet(
+            tuple(turbines), self._files(gathered, events), skipped, tables, tuple(map(shown, warnings)), typed
+        )
 
     def _survey(self, gathered: Gathered, parts: dict[Key, Parts]) -> dict[Key, Sequence[str]]:
         """Put right the `parts` of each turbine whose clock is off. Gives the warnings of merging each one's parts."""

@@ -74,6 +74,7 @@ def write_run_folder(
         skipped=fleet.skipped,
         warnings=fleet.warnings,
         layouts=fleet.layouts,
+        events_files=fleet.events_files,
         failures=tuple(dispatcher.failures),
         whole_fleet=whole_fleet,
         standing=whole_fleet and not question,

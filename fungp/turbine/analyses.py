@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
+from fungp.turbine import explorer
 from fungp.turbine.analysis import Analysis
 from fungp.turbine.assessment import assess
 from fungp.turbine.assessment.options import AssessmentOptions
@@ -174,6 +175,15 @@ ANALYSES = (
         settings=("compare.confidence", "compare.seed"),
         reads=("episodes", "episode_spans"),
         writes=explanation.WRITES,
+    ),
+    Analysis(
+        title="Keeping rows to explore",
+        run=explorer.keep_for_explorer,
+        scope="turbine",
+        neighbours=True,
+        reads=explorer.READS,
+        optional=("north_offsets", "episodes", "stops"),
+        writes=("explorer_days", "explorer_rows"),
     ),
     Analysis(
         title="Matching periods",

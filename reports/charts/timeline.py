@@ -30,10 +30,10 @@ def has_timeline(tables: Mapping[str, pl.DataFrame]) -> bool:
 def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
     """From one turbine's rows; `width` is in points. The dots measure what the line fits."""
     levels = tables["levels"]
-    days, level = _days(levels["week"]) + 3.5, levels["level_pct"].to_numpy()
+    days, level = as_days(levels["week"]) + 3.5, levels["level_pct"].to_numpy()
     dots = levels.select(pl.coalesce("estimate_pct", "relative_index_pct", "index_pct")).to_series().to_numpy()
-    ends = _days(tables["turbines"]["last_timestamp"].drop_nulls())
-    span = padded([days, ends, _days(tables["stops"]["end"]).max(initial=days[-1])], least=60, share=0.012)
+    ends = as_days(tables["turbines"]["last_timestamp"].drop_nulls())
+    span = padded([days, ends, as_days(tables["stops"]["end"]).max(initial=days[-1])], least=60, share=0.012)
     chart = Chart(span, _limits(dots, level), (width, HEIGHT), Margins(left=36, bottom=26, right=28))
     for start, end, kind in tables["episodes"].select("start", "end", "kind").iter_rows():
         chart.span((start - _EPOCH).days, (end - _EPOCH).days if end else span[1], TINTS[kind])
@@ -44,11 +44,11 @@ def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
     chart.line(days, np.where(levels["rows"].to_numpy() != 0, level, np.nan), style.INK, 2)  # only where there are data
     _draw_stops(chart, tables["stops"])
     _draw_events(chart, tables["events"])
-    chart.x_axis("", _time_ticks(span, int(width // 85)))
+    chart.x_axis("", time_ticks(span, int(width // 85)))
     return chart.svg()
 
 
-def _days(when: pl.Series) -> Floats:
+def as_days(when: pl.Series) -> Floats:
     """Since 1970."""
     return np.asarray(when.dt.epoch("s").to_numpy() / 86_400, dtype=float)
 
@@ -66,13 +66,13 @@ def _draw_stops(chart: Chart, stops: pl.DataFrame) -> None:
     long = stops.filter(pl.col("hours") >= SHORTEST_STOP_HOURS)
     for category in reversed(wording.DOWNTIME):
         own = long.filter(category=category)
-        start, y = _days(own["start"]), low + 0.45 * _STRIP * (high - low)
-        chart.strokes((start, y), (np.maximum(_days(own["end"]), start + 1.2 * least), y), COLOURS[category], 10)
+        start, y = as_days(own["start"]), low + 0.45 * _STRIP * (high - low)
+        chart.strokes((start, y), (np.maximum(as_days(own["end"]), start + 1.2 * least), y), COLOURS[category], 10)
 
 
 def _draw_events(chart: Chart, events: pl.DataFrame) -> None:
     free_from = 0.0
-    for day, kind in sorted(zip(_days(events["start"]), events["kind"], strict=True)):
+    for day, kind in sorted(zip(as_days(events["start"]), events["kind"], strict=True)):
         if not chart.x_limits[0] <= day <= chart.x_limits[1]:
             continue
         chart.line([day, day], chart.y_limits, style.GAIN, 1.4, dashed=True)
@@ -83,7 +83,8 @@ def _draw_events(chart: Chart, events: pl.DataFrame) -> None:
             free_from = start + room
 
 
-def _time_ticks(span: Limits, most: int) -> list[tuple[float, str]]:
+def time_ticks(span: Limits, most: int) -> list[tuple[float, str]]:
+    """The first days of months or years within a span of days since 1970, with their labels."""
     first, last = (_EPOCH + timedelta(days=int(day)) for day in span)
     months = range(12 * first.year + first.month, 12 * last.year + last.month)  # counted from 0, after the first
     for step in (1, 2, 3, 6, 12, 24, 60, 120):

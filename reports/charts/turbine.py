@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from fungp.turbine.tables import Tables
 from reports.charts.account import draw_months
 from reports.charts.chart import SIZE
+from reports.charts.claim import DAILY, draw_claim, shown_by
 from reports.charts.cloud import Scale, draw_removed
 from reports.charts.episode import SPLITS, draw_split
 from reports.charts.pair import difference_limits, draw_curves, draw_difference
@@ -22,7 +24,7 @@ from reports.wording import power_unit
 CHART_TABLES = (
     *("turbines", "periods", "curves", "uplift_curves", "surfaces", "scatter", "profiles"),
     *("levels", "episodes", "stops", "events", "episode_curves", "episode_profiles", "episode_splits"),
-    *("losses", "ranking_curves"),
+    *("losses", "ranking_curves", "explorer_days", "findings"),
 )
 
 _PAIR = ("period_1", "period_2")
@@ -35,7 +37,7 @@ def draw_turbine(tables: Tables) -> dict[str, bytes]:
         return {}
     scale = _scale(tables)
     with chart_style():
-        kinds = (_life_charts, _episode_charts, _pair_charts, _period_charts)
+        kinds = (_life_charts, _claim_charts, _episode_charts, _pair_charts, _period_charts)
         return {name: image for kind in kinds for name, image in kind(tables, scale)}
 
 
@@ -60,6 +62,19 @@ def _life_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
         for (against,), curve in ranked.filter(period=period).partition_by("against", as_dict=True).items():
             image = draw_difference(curve, difference_limits(curve, scale), scale, y_title="Difference in power")
             yield chart_file(against, period), image
+
+
+def _claim_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
+    """For each episode that a daily signal shows, and for an anemometer that only a pair of periods found."""
+    claims: dict[tuple[str, ...], dict[str, Any]]
+    claims = {(f"episode{row['episode']}", "days"): row for row in tables["episodes"].to_dicts()}
+    starts = dict(tables["periods"].select("period", pl.col("start").dt.date()).rows())
+    for row in tables["findings"].filter(pl.col("episode").is_null(), kind="anemometer").to_dicts():
+        first, since = starts.get(row["reference_period"]), starts.get(row["period"])
+        claims |= {("reading",): row | {"first": first, "start": since, "end": None}} if since else {}
+    for name, row in claims.items() if tables["explorer_days"].height else ():
+        if (signal := shown_by(row)) in DAILY and (image := draw_claim(tables["explorer_days"], signal, row)):
+            yield chart_file(*name), image
 
 
 def _episode_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:

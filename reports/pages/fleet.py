@@ -3,7 +3,7 @@
 import base64
 import math
 from collections.abc import Iterator, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, TypeVar
 
 from fungp.turbine.findings.state import STATES
@@ -12,6 +12,8 @@ from reports import wording
 from reports.charts.account import draw_account
 from reports.charts.farm_map import CROWD, Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
+from reports.charts.site_days import draw_site_days
+from reports.charts.timeline import time_ticks
 from reports.names import literal
 from reports.pages import account, history, sentences, summary
 from reports.pages.model import Fleet, Pair, Row, Turbine, outcome, pair_of
@@ -40,6 +42,7 @@ def fleet_page(fleet: Fleet, sites: Sequence[Fleet] = ()) -> dict[str, Any]:
         "held": [kept for kept in fleet.manifest.held if fleet.site in (None, kept.site)],
         "month": month,
         "month_chart": month and _account_chart(fleet, month, by_site=not detailed),
+        "site_days": None if sites else _site_days(fleet),
         "main_pairs": _main_pairs(fleet),
         "cells": {turbine: {pair_of(row): row for row in turbine.pairs} for turbine in fleet.ranked},
         "charts": list(_ranking_charts(fleet)) if detailed else [],
@@ -122,9 +125,20 @@ def _maps(fleet: Fleet) -> Iterator[dict[str, str]]:
         yield {"src": _embedded(draw_map(places)), "alt": alt, "title": title}
 
 
-def _embedded(svg: bytes) -> str:
+def _site_days(fleet: Fleet) -> dict[str, Any] | None:
+    """The picture of a single site, where its power is in kW, with each tick's place in % of its width."""
+    if not fleet.tables["days"]["expected_mwh"].count():
+        return None
+    turbines = list(fleet.turbines.values())
+    png, first, last = draw_site_days(fleet.tables["days"], [each.turbine for each in turbines])
+    start, width = (first - date(1970, 1, 1)).days, (last - first).days + 1
+    ticks = [(100 * (day - start) / width, label) for day, label in time_ticks((start - 1, start + 0.85 * width), 4)]
+    return {"src": _embedded(png, "png"), "turbines": turbines, "first": first, "last": last, "ticks": ticks}
+
+
+def _embedded(image: bytes, kind: str = "svg+xml") -> str:
     """The fleet page holds its own charts, so that it can be sent on as one file."""
-    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+    return f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
 
 
 def _gaps(fleet: Fleet) -> Iterator[tuple[Turbine, list[Row]]]:

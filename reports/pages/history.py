@@ -72,7 +72,8 @@ def _assessments(fleet: Fleet) -> Iterator[Entry]:
 
 
 def _north_steps(fleet: Fleet) -> Iterator[Entry]:
-    for row in fleet.tables["north_offsets"].iter_rows(named=True):
-        what = f"Wind direction stepped by {wording.change(row['offset_deg'], 0)}°"
-        what += "" if row["corrected"] else " against its only neighbour's"
-        yield Entry(row["date"], None, [fleet.turbine_of(row)], what, None, None, "index.html#events")
+    for turbine in fleet.turbines.values():
+        for row, end in turbine.vane_faults:
+            what = f"Wind direction {'was off' if end else 'stepped'} by {wording.change(row['offset_deg'], 0)}°"
+            what += "" if row["corrected"] else " against its only neighbour's"
+            yield Entry(row["date"], end, [turbine], what, None, None, "index.html#events")

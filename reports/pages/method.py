@@ -5,7 +5,7 @@ from typing import Any
 
 from fungp.turbine.tables import SCHEMAS
 from reports.pages.model import Fleet
-from reports.storage import stored_tables
+from reports.storage import PARQUET_ONLY, stored_tables
 
 TABLES = {
     "findings": "What needs attention now, with each turbine's state and action",
@@ -52,6 +52,8 @@ TABLES = {
     "agreement": "Whether those two say what the curves say",
     "surfaces": "The difference by wind speed and a second input",
     "surface_regions": "Where that difference is significant",
+    "explorer_days": "The explorer's figures for each day",
+    "explorer_rows": "The rows that the explorer shows",
 }
 
 
@@ -65,7 +67,7 @@ def method_page(fleet: Fleet) -> dict[str, Any]:
     names = [name for name in TABLES | SCHEMAS if name in stored_tables(fleet.manifest)]
     return {
         "settings": settings,
-        "exports": [(name, TABLES.get(name, ""), fleet.tables[name].height) for name in names],
+        "exports": [(name, TABLES.get(name, ""), fleet.tables[name].height, name in PARQUET_ONLY) for name in names],
     }
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from functools import cache, cached_property, partial
 from typing import Any
 
@@ -106,6 +107,26 @@ class Turbine:
         return "production" if finding["kind"] in ("down", "silent", *wording.DOWNTIME) else "timeline"
 
     @cached_property
+    def vane_faults(self) -> list[tuple[Row, date | None]]:
+        """Its steps of direction, each with the day on which the next step undid three quarters of it, if that did."""
+        faults: list[tuple[Row, date | None]] = []
+        for row in sorted(self.rows("north_offsets"), key=lambda row: row["date"]):
+            off = faults[-1][0]["offset_deg"] if faults and faults[-1][1] is None else 0
+            if abs((off + row["offset_deg"] + 180) % 360 - 180) < abs(off) / 4:
+                faults[-1] = faults[-1][0], row["date"]
+            else:
+                faults.append((row, None))
+        return faults
+
+    @cached_property
+    def acknowledgement(self) -> Row | None:
+        """Its newest `acknowledge` entry that has not ended by its last row."""
+        now = self.facts.get("last_timestamp")
+        entries = [row for row in self.rows("events") if row["kind"] == "acknowledge" and row["cause"] is None]
+        lasting = (row for row in entries if not (now and row["end"] and row["end"] <= now))
+        return max(lasting, key=lambda row: row["start"], default=None)
+
+    @cached_property
     def _partial(self) -> set[str]:
         return {row["period"] for row in self.rows("periods") if row["partial"]}
 
@@ -130,6 +151,7 @@ class Fleet:
     tables: Tables
     options: ReportOptions
     turbines: Mapping[Key, Turbine]
+    all_sites: frozenset[str]
     site: str | None = None
 
     def at(self, site: str) -> "Fleet":
@@ -173,6 +195,16 @@ class Fleet:
     def turbine_of(self, row: Row) -> Turbine:
         """The turbine that a row describes."""
         return self.turbines[row["site"], row["turbine"]]
+
+    @cached_property
+    def explored(self) -> set[Turbine]:
+        """The turbines whose page has an explorer."""
+        return {self.turbines[key] for key in self.tables["explorer_days"].select("site", "turbine").unique().rows()}
+
+    def cost(self, turbine: Turbine, mwh: float | None) -> str | None:
+        """Energy in money, at the turbine's price; None without either."""
+        price = turbine.facts.get("price_per_mwh") or self.options.price_per_mwh
+        return None if mwh is None or price is None else self.money(mwh * price)
 
     def setting(self, section: str, key: str) -> Any:
         """One of the run's settings; None where the manifest lacks it."""
@@ -222,4 +254,4 @@ def arrange(run: Run) -> Fleet:
         name = f"{literal(site)} / {literal(turbine)}" if several_sites else literal(turbine)
         turbines[site, turbine] = Turbine(site, turbine, name, state, partial(rows, (site, turbine)))
     options = ReportOptions.model_validate(run.manifest.settings.get("report", {}))
-    return Fleet(run.manifest, run.tables, options, turbines)
+    return Fleet(run.manifest, run.tables, options, turbines, frozenset(site for site, _ in states))

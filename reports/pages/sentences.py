@@ -43,14 +43,11 @@ def comparison(turbine: Turbine, pair: Row) -> str:
         return "This comparison failed." if result == "failed" else "There are too few data to tell."
     first, second = map(turbine.period, pair_of(pair))
     if result == "no_change":
-        hinted = pair["verdict"] != "no_change" or any(
-            turbine.of_pair(table, pair_of(pair)) for table in ("regions", "uplift_regions")
-        )
-        if hinted:
-            return "There is a hint of a change, but too faint to count among all the tests of this run."
+        shaded = any(turbine.of_pair(table, pair_of(pair)) for table in ("regions", "uplift_regions"))
+        chance = " Among all the tests of this run, chance alone shades some wind speeds, as here." * shaded
         smallest = pair["detectable_loss_pct"]
         shown = f" A loss of {wording.percent(smallest)} or more would probably have shown." if smallest else ""
-        return f"No difference between {first} and {second} stands out from chance.{shown}"
+        return f"No difference between {first} and {second} stands out from chance.{chance}{shown}"
     if pair["change"] == "reshaped":
         return f"The curves of {first} and {second} differ, without a clear change in annual energy."
     change = pair["change_pct"]
@@ -116,6 +113,23 @@ def episode(row: Row) -> str:
         level = wording.percent(row["change_pct"], signed=True)
         words.append(f"The rate above is for a year's wind; in the wind that blew, its level is {level}.")
     return " ".join(words)
+
+
+def event(row: Row) -> str:
+    """A line of `events.csv`, without its dates."""
+    return ": ".join(filter(None, [wording.EVENTS[row["kind"]], row["note"]]))[:500]
+
+
+def stop_kind(row: Row) -> str:
+    """The cause of a row of `stops`, or else its category."""
+    known = row["cause"] not in (None, "unknown")
+    return wording.LOSS_CAUSES[row["cause"]] if known else wording.term(row["category"]).removesuffix("s")
+
+
+def stop(row: Row) -> str:
+    """A row of `stops`, without its dates."""
+    size = [wording.duration(row["hours"]), "" if row["lost_mwh"] is None else wording.mwh(row["lost_mwh"])]
+    return f"{stop_kind(row)}: {', '.join(filter(None, [*size, row['code'], row['message']]))}"[:500]
 
 
 def assessed(assessment: Row) -> str:

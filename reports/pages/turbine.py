@@ -12,7 +12,8 @@ from reports.pages import account
 from reports.pages.model import Row, Turbine, pair_of
 from reports.storage import Tables
 
-OWN_TABLES = ("losses", "availability", "stops", "stop_codes", "levels")  # large, so a page gets them as frames
+# These are large, so a page gets them as frames.
+OWN_TABLES = ("losses", "availability", "stops", "stop_codes", "levels", "scatter", "explorer_days", "explorer_rows")
 
 
 def turbine_page(turbine: Turbine, own: Tables, folder: Path) -> dict[str, Any]:
@@ -30,6 +31,7 @@ def turbine_page(turbine: Turbine, own: Tables, folder: Path) -> dict[str, Any]:
     return {
         "turbine": turbine,
         "chart": chart,
+        "explored": not own["explorer_days"].is_empty(),
         "unit": wording.power_unit(turbine.facts.get("power_unit")),
         "levels": {name: bool(own["levels"][name].count()) for name in own["levels"].columns},
         "long_stops": [name for name in wording.DOWNTIME if name in long_stops],

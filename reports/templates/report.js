@@ -1,4 +1,4 @@
-// Sorting and filtering. Without this script, every page still shows everything.
+// Sorting, filtering, copying, and the way into the explorer. Without this script, a page shows all but the explorer.
 "use strict";
 const collator = new Intl.Collator("en", { numeric: true });
 
@@ -9,8 +9,12 @@ function sortKey(cell) {
   return Number.isNaN(number) ? null : number;
 }
 
-function sortBy(table, head) {
-  const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+// What Back and Reload must bring back lives in the page's own entry of the history.
+function remember(part) {
+  history.replaceState({ ...history.state, ...part }, "");
+}
+
+function sortBy(table, head, sign) {
   for (const other of head.parentNode.cells) other.removeAttribute("aria-sort");
   head.setAttribute("aria-sort", sign > 0 ? "ascending" : "descending");
   const keyed = [...table.tBodies[0].rows].map((row) => [sortKey(row.cells[head.cellIndex]), row]);
@@ -21,13 +25,19 @@ function sortBy(table, head) {
   table.tBodies[0].append(...keyed.map(([, row]) => row));
 }
 
-for (const table of document.querySelectorAll("table.sortable")) {
+for (const [at, table] of document.querySelectorAll("table.sortable").entries()) {
   for (const head of table.tHead.rows[0].cells) {
     const button = document.createElement("button");
     button.append(...head.childNodes);
-    button.addEventListener("click", () => sortBy(table, head));
+    button.addEventListener("click", () => {
+      const sign = head.getAttribute("aria-sort") === "ascending" ? -1 : 1;
+      sortBy(table, head, sign);
+      remember({ [`sort${at}`]: [head.cellIndex, sign] });
+    });
     head.append(button);
   }
+  const [column, sign] = history.state?.[`sort${at}`] ?? [];
+  if (sign) sortBy(table, table.tHead.rows[0].cells[column], sign);
 }
 
 for (const tools of document.querySelectorAll(".tools")) {
@@ -57,5 +67,65 @@ function unfold() {
   target.scrollIntoView();
 }
 addEventListener("hashchange", unfold);
-addEventListener("beforeprint", () => document.querySelectorAll("details.more:not(.statistics)").forEach((more) => (more.open = true)));
-unfold();
+const folds = [...document.querySelectorAll("details")];
+const refold = (open) => open?.forEach((was, at) => folds[at] && (folds[at].open = was));
+const whichOpen = () => folds.map((fold) => fold.open);
+if (history.state?.folds) refold(history.state.folds);
+else unfold();
+// A fold changes after its click, and a link's click is the last moment before the page is left.
+addEventListener("click", (event) => {
+  if (event.target.closest("a")) remember({ folds: whichOpen() });
+  else if (event.target.closest("summary")) setTimeout(() => remember({ folds: whichOpen() }));
+}, true);
+addEventListener("beforeprint", () => {
+  const before = whichOpen();
+  for (const fold of folds) fold.open ||= !fold.matches(".statistics, .answer");
+  addEventListener("afterprint", () => refold(before), { once: true });
+});
+
+for (const line of document.querySelectorAll(".copy")) {
+  const button = Object.assign(document.createElement("button"), { textContent: "Copy" });
+  button.addEventListener("click", async () => {
+    getSelection().selectAllChildren(line.firstChild);
+    const copied = await navigator.clipboard?.writeText(line.firstChild.textContent).then(() => true, () => false);
+    button.textContent = copied ? "Copied" : "Press Ctrl+C";
+  });
+  line.append(button);
+}
+
+// In a site's picture, a turbine's link leads to the day under the pointer.
+for (const link of document.querySelectorAll(".days a")) {
+  const { first, days } = link.closest(".days").dataset;
+  link.onpointermove = link.onpointerdown = (event) => {
+    const box = link.getBoundingClientRect();
+    const at = Math.min(Math.max(Math.floor((days * (event.clientX - box.left)) / box.width), 0), days - 1);
+    link.title = new Date(Date.parse(first) + at * 864e5).toISOString().slice(0, 10);
+    link.search = `day=${link.title}`;
+  };
+}
+
+// The explorer's scripts are large, so they load once it comes into view.
+const explorer = document.getElementById("explorer");
+if (explorer) {
+  const inUtc = (day) => (day?.includes("T") ? `${day}Z` : day ?? "");
+  explorer.dataset.day = inUtc(new URLSearchParams(location.search).get("day"));
+  const watcher = new IntersectionObserver((seen) => {
+    if (!seen.some((each) => each.isIntersecting)) return;
+    watcher.disconnect();
+    for (const src of explorer.dataset.scripts.split(" ")) {
+      document.body.append(Object.assign(document.createElement("script"), { src, async: false }));
+    }
+  }, { rootMargin: "-25% 0px 0px" }); // were it to grow above what is being read, it would push that away
+  explorer.classList.add("scripted");
+  watcher.observe(explorer);
+  // A link into this page stays in it, whichever day its address has.
+  for (const link of [...document.links].filter((each) => each.pathname === location.pathname && each.hash)) {
+    const day = link.getAttribute("href").includes("?") && inUtc(new URLSearchParams(link.search).get("day"));
+    link.setAttribute("href", link.hash);
+    if (!day) continue;
+    link.addEventListener("click", () => {
+      explorer.dataset.day = day;
+      explorer.dispatchEvent(new CustomEvent("day", { detail: Date.parse(day) }));
+    });
+  }
+}

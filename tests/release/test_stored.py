@@ -83,7 +83,7 @@ def test_a_settings_file_with_every_key_opens():
 
 def test_tables_keep_their_columns_and_types(stored, next_run):
     assert interface.breaks(interface.columns(stored_run(stored)), interface.columns(next_run), BREAKS) == []
-    assert all(path.with_suffix(".csv").is_file() for path in next_run.glob("*.parquet"))
+    assert all(path.with_suffix(".csv").is_file() for path in next_run.glob("*.parquet") if "explorer" not in path.name)
 
 
 def test_what_the_release_announced_is_not_announced_again(stored, next_run):

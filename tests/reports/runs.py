@@ -230,6 +230,7 @@ def _production(own, index, periods, unit, price):
         stop = {
             "hours": 10.0,
             "lost_mwh": lines["stopped"][1] if in_kw else None,
+            "money": price and price * lines["stopped"][1] if in_kw else None,
             "code": "=7",
             "message": "<u>Gear</u>",
         }

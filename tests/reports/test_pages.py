@@ -8,6 +8,7 @@ from fungp.turbine.tables import SCHEMAS
 from reports import wording
 from reports.manifest import ClearedFinding, Failure
 from reports.pages.method import TABLES
+from reports.storage import PARQUET_ONLY
 from tests.reports.runs import (
     FAULTS,
     Page,
@@ -88,7 +89,10 @@ def test_the_account_adds_up_the_last_month_and_keeps_missing_data_apart(report)
         "No data 33 2,310 66",
     ]
     assert f"98.0 % by time, {100 * 5500 / 6160:.1f} % by energy" in page.text
-    assert "Failed 5 Dec 2023, 06:00 110 10.0 Stop =7: <u>Gear</u>" in page.texts("tr", within="account")
+    stop = page.texts("li", within="account")[0]
+    assert stop.startswith(
+        "Failed 5 Dec 2023, 06:00 to 5 Dec 2023, 16:00 110 MWh · 7,700 EUR · 10 hours Stop: =7: <u>Gear</u>"
+    )
 
 
 def test_a_month_that_has_just_begun_is_not_the_last_month(fleet_page):
@@ -123,7 +127,7 @@ def test_each_fault_gets_its_sentence(report, turbine, sentence, more):
 def test_a_turbine_page_opens_with_its_timeline_and_folds_the_statistics(fleet_page):
     page = turbine_page(fleet_page(make_tables({"A": "erosion"}), charts=True).path, "A")
     assert page.find("img")[0]["src"] == "timeline.svg"
-    assert [image["src"].split("-")[1] for image in page.find("img", "episode-1")] == ["curves", "difference", "pitch"]
+    assert [image["src"].split("-")[1] for image in page.find("img", "episode-1")] == ["difference", "curves", "pitch"]
     assert [image["src"].split("-")[0] for image in page.find("img", "pair-2")][:2] == ["difference", "uplift"]
     (statistics,) = page.find("details", "pair-2")
     assert "open" not in statistics and "p is how often chance" in "".join(statistics["parts"])
@@ -153,7 +157,7 @@ def test_a_mended_fault_is_history(fleet_page):
     page = fleet_page(tables)
     assert page.texts("h1") == ["No turbine needs attention"]
     (row,) = page.texts("tr", within="history")[1:]
-    assert row.startswith("A Loss (power limit) −") and row.endswith("6 Mar 2023 1 Sep 2023")
+    assert row.startswith("A Loss (power limit) 6 Mar 2023 to 1 Sep 2023 −")
     assert "includes its loss of 6 Mar 2023 to 1 Sep 2023, which is over" in turbine_page(page.path, "A").text
 
 
@@ -162,7 +166,7 @@ def test_a_past_loss_that_no_neighbour_bore_out_is_marked_so(fleet_page):
     ended = tables["episodes"].with_columns(end=date(2023, 9, 1))
     page = fleet_page(tables | {"findings": tables["findings"].clear(), "episodes": ended})
     (row,) = page.texts("tr", within="history")[1:]
-    assert "not verified) −" in row
+    assert "not verified) 6 Mar" in row
 
 
 def test_a_turbine_with_a_lesser_finding_still_says_that_it_could_not_be_judged(fleet_page):
@@ -176,7 +180,7 @@ def test_what_a_site_shares_is_said_once(fleet_page):
     page = fleet_page(with_findings(tables | {"findings": tables["findings"].with_columns(site_wide=True)}))
     assert page.texts("h1") == ["The site as a whole needs attention"]
     (card,) = page.texts("article")
-    assert "No neighbour can confirm that." in card and card.endswith("Turbines: C, B, A")
+    assert "No neighbour can confirm that." in card and "Turbines: C, B, A" in card
 
 
 def test_a_shared_rise_is_a_note(fleet_page):
@@ -189,7 +193,9 @@ def test_a_shared_rise_is_a_note(fleet_page):
 def test_every_table_is_described_and_linked(report):
     assert TABLES.keys() == SCHEMAS.keys()
     links = {link["href"] for link in Page(report.parent / "method.html").find("a")}
-    assert {f"../{name}.{kind}" for name in SCHEMAS for kind in ("csv", "parquet")} <= links
+    assert {
+        f"../{name}.{kind}" for name in SCHEMAS for kind in ("parquet", "csv")[: 2 - (name in PARQUET_ONLY)]
+    } <= links
     assert dead_links(report.parents[1]) == []
 
 

@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 
 from fungp.turbine.tables import SCHEMAS
 from reports.site import write_landing
-from reports.storage import RunFolderError, load_run, write_csv, write_run
+from reports.storage import PARQUET_ONLY, RunFolderError, load_run, write_csv, write_run
 from tests.release.farm import FORMAT_1
 from tests.reports.runs import make_manifest, make_tables
 
@@ -33,7 +33,8 @@ def test_a_run_comes_back_as_it_was_written(stored):
 
 def test_every_table_has_a_csv_with_the_same_numbers(stored):
     tables = load_run(stored).tables
-    assert {name: len(read_csv(stored / f"{name}.csv")) for name in SCHEMAS} == {n: t.height for n, t in tables.items()}
+    heights = {name: tables[name].height for name in SCHEMAS if name not in PARQUET_ONLY}
+    assert {path.stem: len(read_csv(path)) for path in stored.glob("*.csv")} == heights
     rows = read_csv(stored / "comparisons.csv")
     assert [float(row["energy_change_pct"]) for row in rows] == tables["comparisons"]["energy_change_pct"].to_list()
     assert {row["turbine"] for row in rows} == {"'=T1", "T2"}

@@ -83,7 +83,7 @@ def confined_pattern(
         or lead < min(RIVAL_SHARE * gains[best], RIVAL_MISFIT)
         or (faint and short_days < CLEAR_DAYS)
     ):
-        return throughout, f"The loss is greatest {pattern.window}, but more days must show whether that is chance."
+        return throughout, f"The loss is greatest {pattern.window}, but on so few days that this may be chance."
     return pattern, None
 
 

@@ -15,11 +15,13 @@ def is_acknowledged(
 ) -> bool:
     """Whether an entry holds at `now`, the finding was there when it began, and it has not clearly grown since.
 
-    An entry may be dated up to a day after the newest row, since it is written on the morning of the run.
-    `levels` are the daily sizes of the turbine's lasting episodes.
+    An entry that is dated after the newest row holds too, since data may arrive weeks late. One with the cause `site`
+    holds only for what the site shares. `levels` are the daily sizes of the turbine's lasting episodes.
     """
     for entry in entries:
-        if entry["start"] > now + timedelta(days=2) or (entry["end"] is not None and entry["end"] <= now):
+        if (entry["end"] is not None and entry["end"] <= now) or (
+            entry.get("cause") == "site" and not finding.site_wide
+        ):
             continue
         day = entry["start"].date()
         began = finding.onset_low or finding.onset_date

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import polars as pl
 
-from fungp.turbine.tables import assessments, monitoring, neighbours, pairs, production, turbines
+from fungp.turbine.tables import assessments, explorer, monitoring, neighbours, pairs, production, turbines
 from fungp.turbine.tables.columns import Columns
 
 Tables = dict[str, pl.DataFrame]
@@ -18,6 +18,7 @@ SCHEMAS: dict[str, Columns] = {
     **monitoring.TABLES,
     **production.TABLES,
     **assessments.TABLES,
+    **explorer.TABLES,
 }
 
 

@@ -41,6 +41,7 @@ class Table:
     where: Callable[[int], str] = "row {}".format
     serial_shift: int = 0  # days to add to a date that is a bare serial: a workbook may count from 1904
     typed_rows: Callable[[], Iterator[tuple[int, list[str]]]] | None = None
+    separator: str = "\t"  # of a line that a user adds; a spreadsheet splits pasted text at tabs
 
 
 def sample_of(rows: Cells) -> Callable[[int], list[str]]:

@@ -102,7 +102,8 @@ def open_text(opener: Opener, encoding: str | None, recognise: Recognise, log: L
             raise InputError(f"line {number + 1}: a quotation mark is not closed. Close it, or remove it.") from None
 
     names, preamble = start.heading.names, start.heading.preamble
-    return Table(names, preamble, sample_of(start.sample), batches, "line {}".format, typed_rows=typed_rows)
+    sample, separator = sample_of(start.sample), start.dialect.separator
+    return Table(names, preamble, sample, batches, "line {}".format, typed_rows=typed_rows, separator=separator)
 
 
 def _parse(chunk: bytes, span: range, start: Start, positions: list[int], misfits: Tally) -> pl.DataFrame:

@@ -1,12 +1,14 @@
 from contextlib import closing
 from http.client import HTTPConnection
 
+import httpx
 import pytest
 
 from flows.orchestration.report_server import report_server
 from flows.settings.run_options import RunOptions
 from flows.storage.served import Served, url_of
 from preprocessing.errors import InputError
+from reports.site import write_landing
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +73,15 @@ def test_the_published_address_wins_over_the_served_one(tmp_path):
     assert url_of(page, RunOptions(out=tmp_path)) == "http://127.0.0.1:4201/runs/1/report/index.html"
     published = RunOptions(out=tmp_path, report_url="https://example.com/wind/")
     assert url_of(page, published) == "https://example.com/wind/runs/1/report/index.html"
+
+
+def test_the_served_address_shows_the_newest_run_when_it_is_reloaded(tmp_path):
+    with report_server(tmp_path, [0]) as address, httpx.Client(follow_redirects=True, trust_env=False) as client:
+        assert client.get(f"{address}/newest/report/").status_code == 404
+        for run in ("first", "second"):
+            (page := tmp_path / "runs" / run / "report" / "index.html").parent.mkdir(parents=True)
+            page.write_text(run)
+            write_landing(tmp_path, run)
+            answer = client.get(address)
+            assert answer.text == run
+            address = str(answer.url)

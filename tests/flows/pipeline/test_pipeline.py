@@ -54,7 +54,7 @@ def test_run_folder_holds_every_table_and_the_landing_page_leads_to_it(first):
     folder, result = first
     for name in SCHEMAS:
         assert_frame_equal(pl.read_parquet((result.run_dir / f"{name}.parquet").read_bytes()), result.tables[name])
-        assert (result.run_dir / f"{name}.csv").exists()
+        assert (result.run_dir / f"{name}.csv").exists() != name.startswith("explorer_")
     manifest = json.loads((result.run_dir / "manifest.json").read_text())
     assert manifest["settings"]["compare"]["confidence"] == 0.95
     assert [len(file["sha256"]) for file in manifest["inputs"]] == [64] * 3

@@ -214,9 +214,10 @@ CAUSES = ("anemometer", "unverified", "mixed")
         (event("acknowledge", date(2023, 11, 10)), -20.0, False),
         (event("acknowledge", date(2023, 11, 10), date(2023, 12, 20)), -12.0, False),
         (event("acknowledge", date(2023, 6, 1)), -12.0, False),
-        (event("acknowledge", date(2024, 2, 1)), -12.0, False),
+        (event("acknowledge", date(2024, 2, 1)), -12.0, True),
+        (event("acknowledge", date(2023, 12, 29)) | {"cause": "site"}, -12.0, False),
     ],
-    ids=["holds", "written this morning", "grew", "entry ended", "an older matter", "not yet"],
+    ids=["holds", "written this morning", "grew", "entry ended", "an older matter", "late data", "the site's"],
 )
 def test_acknowledging_holds_until_the_loss_grows_or_the_entry_ends(entry, later_level, acknowledged):
     levels = [

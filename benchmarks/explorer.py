@@ -1,0 +1,48 @@
+"""How soon a five-year turbine's explorer can be used, and what it adds to a run folder.
+
+python -m benchmarks.explorer
+"""
+
+import tempfile
+from datetime import date
+from pathlib import Path
+from statistics import median
+
+from flows.execution.direct import DirectDriver
+from flows.pipeline import run_fleet
+from flows.settings import parse_settings
+from preprocessing.simulation import Fault, simulate_fleet
+from reports.names import turbine_folder
+from tests.chromium import chromium
+
+TURBINES, YEARS, OPENINGS = 4, 5, 5
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
+        (data := Path(scratch) / "data").mkdir()
+        faults = [Fault("T01", "pitch", 3, date(2023, 3, 1))]
+        for asset, rows in simulate_fleet(turbines=TURBINES, years=YEARS, seed=1, faults=faults):
+            rows.write_parquet(data / f"{asset.turbine}.parquet")
+        settings = parse_settings({"run": {"inputs": [str(data)], "out": f"{scratch}/out"}}, source="benchmark")
+        with DirectDriver(workers=1) as driver:
+            result = run_fleet(settings, driver)
+        files = {path: path.stat().st_size / 1e6 for path in result.run_dir.rglob("explorer*")}
+        library = files.pop(result.report.with_name("explorer.js"))
+        print(f"{sum(files.values()) / TURBINES:.2f} MB a turbine, and {library:.2f} MB once for the library")
+        seconds = result.manifest.seconds
+        print(f"Its analysis took {seconds['keep_for_explorer'] / sum(seconds.values()):.1%} of the stages' time")
+        address = (result.report.parent / turbine_folder("default", "T01") / "index.html").as_uri()
+        for view, query in (("the whole record", ""), ("the rows around a fault", "?day=2023-03-01")):
+            times = []
+            for _ in range(OPENINGS):
+                with browser.new_context() as context:
+                    page = context.new_page()
+                    page.goto(f"{address}{query}#explorer")
+                    ready = "document.querySelector('#explorer[data-ready]') && performance.now() / 1000"
+                    times.append(page.wait_for_function(ready).json_value())
+            print(f"Seconds to {view}: {median(times):.2f} ({min(times):.2f} to {max(times):.2f})")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,23 @@
+"""Tables behind the explorer. Power is in the turbine's unit, and every number is rounded to two decimals."""
+
+from fungp.turbine.tables.columns import DATE, NUMBER, TEXT, TIME, TURBINE, Columns
+
+MEANS = ("power", "expected_power", "neighbours_power", "wind_speed", "neighbours_wind_speed")
+
+TABLES: dict[str, Columns] = {
+    "explorer_days": {
+        **TURBINE,
+        "day": DATE,  # in UTC
+        **dict.fromkeys(MEANS, NUMBER),
+        **dict.fromkeys(("pitch", "yaw_error"), NUMBER),  # medians at part load
+        **dict.fromkeys(("uplift_pct", "reading_pct"), NUMBER),  # against the neighbours', and against the first year
+        "state": TEXT,  # the commonest but produced
+        "state_pct": NUMBER,  # of the day's rows
+    },
+    "explorer_rows": {
+        **TURBINE,
+        "timestamp": TIME,
+        **dict.fromkeys((*MEANS, "measured_wind_speed", "wind_direction", "pitch", "yaw_error"), NUMBER),
+        **dict.fromkeys(("state", "cause", "evidence", "reason", "status", "logged_events"), TEXT),
+    },
+}

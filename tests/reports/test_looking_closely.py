@@ -1,0 +1,127 @@
+"""What the explorer keeps, the pictures by day, and the lines with which a reader answers."""
+
+import io
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import polars as pl
+import pytest
+from matplotlib.colors import to_hex
+from matplotlib.image import imread
+
+from fungp.turbine import Farm, explorer
+from fungp.turbine.tables import conform
+from preprocessing.events import read_events
+from preprocessing.vocabulary import Asset
+from reports.charts.site_days import HELD, LOST, NO_DATA, draw_site_days
+from reports.manifest import EventsFile
+from reports.pages import answer
+from reports.pages.model import arrange
+from reports.storage import Run
+from tests.flows.farm import farm_rows
+from tests.reports.runs import Page, make_manifest, make_tables, publish, with_findings
+
+DAY = pl.col("timestamp").dt.date()
+STEP, STOP, LAST = date(2022, 2, 1), date(2022, 3, 10), date(2022, 4, 30)
+
+
+def test_the_days_tell_a_loss_from_an_anemometer_and_the_rows_are_the_farms():
+    rows = farm_rows(faults=())
+    rows["T01"] = rows["T01"].with_columns(
+        pl.col("power") * (1 - 0.1 * (DAY >= STEP)) * ~DAY.is_between(STOP, STOP + timedelta(3))
+    )
+    rows["T02"] = rows["T02"].with_columns(pl.col("wind_speed") * (1 + 0.06 * (DAY >= STEP)))
+    every = pl.concat(rows.values(), how="vertical_relaxed")
+    # The neighbours' median needs a majority that is sound.
+    farm = Farm(pl.concat([every, *(every.filter(turbine="T03").with_columns(turbine=pl.lit(name)) for name in "AB")]))
+    later = farm.table("explorer_days").filter(pl.col("day") >= STEP)
+    for name, expected in (("T01", [-10, 0]), ("T02", [0, 6])):
+        shown = later.filter(turbine=name).select("uplift_pct", "reading_pct").median().row(0)
+        assert shown == pytest.approx(expected, abs=1.5)
+
+    kept = farm.table("explorer_rows").filter(turbine="T01")
+    days = set(kept.select(DAY).to_series())
+    assert {STEP, STOP, STOP - timedelta(2), LAST - timedelta(29), LAST} <= days and date(2021, 3, 1) not in days
+    assert kept.height <= explorer.MOST_ROWS
+    true = farm.rows("T01").filter(DAY.is_in(days))
+    assert kept["state"].to_list() == true["state"].to_list()
+    for name in ("power", "expected_power", "neighbours_power"):
+        np.testing.assert_allclose(kept[name], true[name], atol=0.00501)
+
+
+def test_the_sites_picture_keeps_shared_limits_and_missing_data_apart_from_a_turbines_loss():
+    first, quiet = date(2023, 1, 1), {"expected_mwh": 10.0, "curtailed_mwh": 0.0, "curtailed_hours": 0.0}
+    held = {"curtailed_mwh": 7.0, "curtailed_hours": 20.0}
+    cells = {("A", 0): {"stopped_mwh": 3.0}, ("A", 1): held, ("B", 1): held, ("C", 2): held}
+    cells["B", 2] = {"no_data_hours": 24.0}
+    rows = [
+        {"turbine": name, "day": first + timedelta(at)} | quiet | cells.get((name, at), {})
+        for name in "ABC"
+        for at in range(3)
+    ]
+    png, *span = draw_site_days(conform("days", [pl.DataFrame(rows)]), list("ABC"))
+    assert span == [first, first + timedelta(2)]
+    assert [[to_hex(pixel) for pixel in row] for row in imread(io.BytesIO(png))] == [
+        [HELD[0], HELD[12], HELD[0]],
+        [LOST[25], LOST[0], LOST[0]],
+        [LOST[0], LOST[0], NO_DATA],
+        [LOST[0], LOST[0], LOST[60]],
+    ]
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "",
+        "turbine,start,kind,note\nT2,2023-02-10,upgrade,Add-ons\n",
+        "Datum;Type;Site;Turbine;Cost\n24.02.2023;repair;West;T2;5\n",
+        "start,end,kind,turbine\n02/24/2023 07:00,,repair,T2\n",
+    ],
+)
+def test_the_offered_lines_fit_the_readers_own_file(tmp_path, typed):
+    name, path = 'T "1"; a', tmp_path / "events.csv"
+    keys = [("East", name), ("West", name), ("West", "T2")]
+    assets, tables = [Asset(*key) for key in keys], make_tables(dict.fromkeys(keys, "cap"), drawn=False)
+
+    def taken(offer):
+        path.write_text(typed)
+        files = tuple(
+            EventsFile(path=str(path), header=table.header, roles=roles, separator=table.separator)
+            for _, table, roles in read_events([path] if typed else [], assets).layouts
+        )
+        fleet = arrange(Run(make_manifest(events_files=files), tables))
+        offered, lines = offer(fleet, fleet.turbines["West", name]), typed.splitlines()
+        assert offered.path == (str(path) if typed else None)
+        path.write_text("\n".join([offered.header or lines[0], *lines[1:], offered.line]))
+        events = read_events([path], assets).table
+        assert events.filter(pl.col("kind").is_in(["upgrade", "repair"])).height == bool(typed)
+        new = events.filter(pl.col("kind").is_in(["acknowledge", "reclassify"]))
+        return new.select("site", "turbine", "start", "end", "cause").rows()
+
+    day, stop = datetime(2023, 12, 31, tzinfo=UTC), tables["stops"].filter(site="West").row(0, named=True)
+    assert taken(answer.acknowledge) == [("West", name, day, None, None)]
+    assert taken(lambda fleet, _: answer.reclassify(fleet, stop)) == [
+        ("West", name, stop["start"], stop["end"], "grid")
+    ]
+    shared = taken(lambda *both: answer.acknowledge(*both, site_wide=True))
+    assert shared == [("West", each, day, None, "site") for each in (name, "T2")]
+
+
+def test_an_acknowledged_standstill_stays_under_down_with_its_note_and_its_cost(tmp_path):
+    down = {"turbine": "A", "kind": "down", "hours": 96.0, "onset_date": date(2023, 12, 27), "mwh_so_far": -50.0}
+    tables = with_findings(make_tables({"A": "healthy"}, drawn=False), down | {"acknowledged": True, "advice": "Go."})
+    entry = {"site": "default", "turbine": "A", "kind": "acknowledge", "note": "<b>Crane</b> on order"}
+    tables["events"] = conform("events", [pl.DataFrame([entry | {"start": datetime(2024, 2, 1, tzinfo=UTC)}])])
+    (card,) = Page(publish(tmp_path, tables, charts=False)).texts("article", within="down")
+    assert card.startswith("A Acknowledged 4 days") and "“<b>Crane</b> on order”" in card and "3,500 EUR" in card
+
+
+def test_a_vanes_fault_and_its_repair_are_one_row_of_the_history(tmp_path):
+    steps = {date(2023, 3, 1): 170.0, date(2023, 3, 13): -172.0, date(2023, 8, 1): 20.0}
+    key = {"site": "default", "turbine": "A", "corrected": True}
+    offsets = pl.DataFrame([key | {"date": day, "offset_deg": size} for day, size in steps.items()])
+    tables = make_tables({"A": "healthy"}, drawn=False) | {"north_offsets": offsets}
+    assert Page(publish(tmp_path, tables, charts=False)).texts("tr", within="history")[1:] == [
+        "A Wind direction stepped by +20° 1 Aug 2023 – –",
+        "A Wind direction was off by +170° 1 Mar 2023 to 13 Mar 2023 – –",
+    ]
