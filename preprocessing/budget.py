@@ -2,11 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date, timedelta
 from pathlib import Path
 
 import polars as pl
 
 from preprocessing.commercial import capacity_kw, read_by_site, refuse, require_unit
+from preprocessing.errors import InputError
 from preprocessing.reading.log import Log
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import Glossary
@@ -39,6 +41,8 @@ def read_budget(paths: Sequence[Path], assets: Sequence[Asset], options: InputOp
 def _budget(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
     require_unit(table, "budget_mwh", "budget_mwh")
     rows = table.rows.drop_nulls("budget_mwh").with_columns(pl.col("budget_mwh") / 1000)
+    if rows.is_empty():
+        raise InputError("holds no budget. Give a row for each month.")
     texts = rows.select(
         pl.concat_str(pl.selectors.by_name("month", "year", require_all=False), separator=" ", ignore_nulls=True)
     )
@@ -57,6 +61,8 @@ def _budget(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
 
 def _month(text: str, *, day_first: bool) -> tuple[int | None, int | None]:
     """The year, if any, and the month of 3, March, Mar-24, 03/2024, 202403, 2024-03 or a date."""
+    if re.fullmatch(r"\d{5}", text):  # a spreadsheet's count of days
+        text = str(date(1899, 12, 30) + timedelta(int(text)))
     text = re.sub(r"^(\d{4})M?(\d\d)$|[ T]\d\d:.*", r"\1 \2", text)
     parts = sorted(re.findall(r"\d+|[^\W\d_]+", text), key=lambda part: (part.isdigit(), len(part)))
     is_dated = len(parts) > 1

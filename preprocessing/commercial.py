@@ -70,6 +70,8 @@ def _sites(table: SideTable, path: Path, assets: Sequence[Asset], *, shared: boo
     if not known:
         theirs, ours = (listed(sorted(map(quoted, names))) for names in (named.unique(), sites.values()))
         raise InputError(f"is for {theirs}, but the turbines are at {ours}. Spell the sites alike.")
+    if others := sorted(map(quoted, set(named) - known.keys())):
+        table.log.note(f"The rows of {listed(others)} were left out, since this run has no such site.", warn=True)
     rows = table.rows.with_columns(named.replace_strict(known, default=None)).drop_nulls("site")
     yield from (
         (str(site), replace(table, rows=part)) for (site,), part in rows.partition_by("site", as_dict=True).items()

@@ -49,6 +49,10 @@ def _meter(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
     if not (role := next((role for role in ("energy", "power") if role in table.columns), None)):
         raise InputError("has no column for the energy or the power. Name it as in energy_kwh or power_kw.")
     require_unit(table, role, "energy_kwh or power_kw")
+    stamp = pl.col("timestamp")
+    if table.rows.select((stamp == stamp.dt.month_end().dt.truncate("1d")).all()).item():  # each closes its month
+        at_end = table.options.model_copy(update={"stamped_at": "end"})
+        table = replace(table, rows=table.rows.with_columns(stamp.dt.offset_by("1d")), options=at_end)
     rows, hours = timed(table, role, turbines[0].time_zone), (pl.col("end") - pl.col("start")) / HOUR
     if rows["value"].sum() < 0:  # the grid's view, in which what the site delivers is negative
         rows = rows.with_columns(-pl.col("value"))

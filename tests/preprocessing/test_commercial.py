@@ -53,6 +53,7 @@ def read(tmp_path):
         "month\tbudget_mwh\nJanuary 2024\t1500.5\nFebruary 2024\t900\n",
         "year,month,budget_mwh\n2024,1,1500.5\n2024,2,900\n2024,2,900\n",
         "site,month,budget_mwh\nnorth,202401,1500.5\nNorth ,202402,900\nElsewhere,202402,7\n",
+        "month,budget_mwh\n45292,1500.5\n45323,900\n",
         "month,budget_mwh\n01/2024,1500.5\n02/2024,900\n",
         "month,budget_mwh\n2024-01-31 00:00:00,1500.5\n2024-02-29 00:00:00,900\n",
     ],
@@ -123,8 +124,17 @@ def test_a_count_bridges_its_gaps_but_not_a_reset_or_a_stray_zero(read):
     )
 
 
-def test_monthly_readings_cover_their_months(read):
-    days = read("meter", "date,energy_mwh\n2023-12-01,310\n2024-01-01,620\n2024-02-01,870\n")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,energy_mwh\n2023-12-01,310\n2024-01-01,620\n2024-02-01,870\n",
+        "date,energy_mwh\n2023-12-31,310\n2024-01-31,620\n2024-02-29,870\n",
+        "date,meter_reading_mwh\n2023-11-30,5000\n2023-12-31,5310\n2024-01-31,5930\n2024-02-29,6800\n",
+    ],
+)
+def test_monthly_readings_cover_their_months(read, text):
+    days = read("meter", text)
+    assert days["day"][0] == date(2023, 12, 1)
     months = days.group_by("reading", maintain_order=True).agg(pl.len(), pl.sum("metered_mwh").round(6))
     assert months.select("len", "metered_mwh").rows() == [(31, 310), (31, 620), (29, 870)]
 
@@ -180,6 +190,11 @@ def test_what_is_unclear_is_refused_with_its_place(read, name, text, words):
 def test_among_several_sites_a_budget_must_say_whose_it_is(read):
     with pytest.raises(InputError, match="Add a column site, with 'North', 'South'"):
         read("budget", "month,budget_mwh\n1,700\n", NORTH + SOUTH)
+
+
+def test_rows_of_an_unknown_site_are_left_out_with_a_warning(read):
+    assert read("budget", "site,month,budget_mwh\nNorth,1,700\nNroth,2,700\n", log=(log := Log())).height == 1
+    assert "'Nroth' were left out" in log.warnings[0]
 
 
 def test_someone_else_s_file_is_a_warning_unless_it_was_named(read):
