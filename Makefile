@@ -36,6 +36,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.sources
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.morning
+	$(BIN)/python -m benchmarks.explorer
 
 # Pins the newest versions that pyproject.toml allows.
 constraints:

@@ -34,14 +34,19 @@ def main() -> None:
         print(f"Its analysis took {seconds['keep_for_explorer'] / sum(seconds.values()):.1%} of the stages' time")
         address = (result.report.parent / turbine_folder("default", "T01") / "index.html").as_uri()
         for view, query in (("the whole record", ""), ("the rows around a fault", "?day=2023-03-01")):
-            times = []
+            times, busy = [], []
             for _ in range(OPENINGS):
                 with browser.new_context() as context:
                     page = context.new_page()
+                    meter = context.new_cdp_session(page)
+                    meter.send("Performance.enable", {"timeDomain": "threadTicks"})
                     page.goto(f"{address}{query}#explorer")
                     ready = "document.querySelector('#explorer[data-ready]') && performance.now() / 1000"
                     times.append(page.wait_for_function(ready).json_value())
-            print(f"Seconds to {view}: {median(times):.2f} ({min(times):.2f} to {max(times):.2f})")
+                    metrics = {each["name"]: each["value"] for each in meter.send("Performance.getMetrics")["metrics"]}
+                    busy.append(metrics["TaskDuration"])
+            print(f"Seconds to {view}: {median(times):.2f} ({min(times):.2f} to {max(times):.2f})", end=", ")
+            print(f"of which the page computed for {median(busy):.2f}")
 
 
 if __name__ == "__main__":

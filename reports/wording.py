@@ -179,9 +179,11 @@ def moment(when: datetime) -> str:
 
 
 def duration(hours: float | None) -> str:
-    """In hours, or from three days on in days."""
+    """In minutes, in hours, or from three days on in days."""
     if hours is None:
         return ABSENT
+    if hours < 1:
+        return count(round(60 * hours), "minute")
     return count(round(hours), "hour") if hours < 72 else count(round(hours / 24), "day")
 
 

@@ -44,6 +44,7 @@ def keep_for_explorer(turbine: Turbine) -> Tables:
         **{name: _on(days, turbine.table("daily"), "day", name) for name in ("pitch", "yaw_error")},
         "uplift_pct": _against_first_year(_power_ratios(turbine.table("daily_pairs"), days), days),
         "reading_pct": _against_first_year([_wind_ratio(own, each, hours)[days - days[0]] for each in theirs], days),
+        "direction_deg": _median([_turn(own, each, hours)[days - days[0]] for each in theirs], len(days)),
         "state": np.where(states.any(axis=0), np.take(CATEGORIES[1:], states.argmax(axis=0)), "produced"),
         "state_pct": 100 * states.max(axis=0) / np.bincount(day),
     }
@@ -81,6 +82,14 @@ def _wind_ratio(own: pl.DataFrame, other: pl.DataFrame, hours: Integers) -> Floa
     both = winds.mean(axis=0) > _LEAST_WIND
     sums = np.where(both, winds, 0).sum(axis=2)
     return np.asarray(sums[0] / np.where((both.sum(axis=1) >= 6) & (sums[1] > 0), sums[1], np.nan))
+
+
+def _turn(own: pl.DataFrame, other: pl.DataFrame, hours: Integers) -> Floats:
+    """For each day of `hours`, the circular mean of the wind direction (degrees) less a neighbour's, as read."""
+    apart = np.radians(_on(hours, own, "hour", "wind_direction") - _on(hours, other, "hour", "wind_direction"))
+    apart = np.where(_on(hours, own, "hour", "measured_wind_speed") > _LEAST_WIND, apart, np.nan).reshape(-1, 24)
+    mean = np.arctan2(np.nansum(np.sin(apart), axis=1), np.nansum(np.cos(apart), axis=1))
+    return np.where(np.isfinite(apart).any(axis=1), np.degrees(mean), np.nan)
 
 
 def _against_first_year(ratios: list[Floats], days: Integers) -> Floats:

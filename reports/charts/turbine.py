@@ -68,12 +68,13 @@ def _claim_charts(tables: Tables, scale: Scale) -> Iterator[tuple[str, bytes]]:
     """For each episode that a daily signal shows, and for an anemometer that only a pair of periods found."""
     claims: dict[tuple[str, ...], dict[str, Any]]
     claims = {(f"episode{row['episode']}", "days"): row for row in tables["episodes"].to_dicts()}
-    starts = dict(tables["periods"].select("period", pl.col("start").dt.date()).rows())
+    spans = tables["periods"].select("period", pl.col("start", "end").dt.date()).rows_by_key("period", unique=True)
     for row in tables["findings"].filter(pl.col("episode").is_null(), kind="anemometer").to_dicts():
-        first, since = starts.get(row["reference_period"]), starts.get(row["period"])
-        claims |= {("reading",): row | {"first": first, "start": since, "end": None}} if since else {}
+        if row["reference_period"] in spans and row["period"] in spans:
+            dates = {"before": spans[row["reference_period"]], "start": spans[row["period"]][0], "end": None}
+            claims["reading",] = row | dates
     for name, row in claims.items() if tables["explorer_days"].height else ():
-        if (signal := shown_by(row)) in DAILY and (image := draw_claim(tables["explorer_days"], signal, row)):
+        if (signal := shown_by(row)) in DAILY and (image := draw_claim(tables, signal, row)):
             yield chart_file(*name), image
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import product
 
+from fungp.turbine.curves.verdicts import RESHAPED
 from fungp.turbine.findings.state import UNKNOWN
 from fungp.turbine.tables.columns import UNTESTED
 from reports import news, wording
@@ -44,7 +45,7 @@ def comparison(turbine: Turbine, pair: Row) -> str:
     first, second = map(turbine.period, pair_of(pair))
     if result == "no_change":
         shaded = any(turbine.of_pair(table, pair_of(pair)) for table in ("regions", "uplift_regions"))
-        chance = " Among all the tests of this run, chance alone shades some wind speeds, as here." * shaded
+        chance = " What is shaded is too faint to count among all the tests of this run." * shaded
         smallest = pair["detectable_loss_pct"]
         shown = f" A loss of {wording.percent(smallest)} or more would probably have shown." if smallest else ""
         return f"No difference between {first} and {second} stands out from chance.{chance}{shown}"
@@ -59,6 +60,11 @@ def comparison(turbine: Turbine, pair: Row) -> str:
     noted = pair["attribution"] == "mixed" and pair["sized_by"] == "uplift"  # the pair's note says what that means
     words = [f"It made {size}, from the same wind.", None if noted else _CAUSES.get(pair["attribution"])]
     return " ".join(filter(None, [*words, *_over_in(turbine, pair)]))
+
+
+def pair_note(pair: Row) -> str:
+    """A pair's note, less the own curve's verdict, which would read as a second conclusion."""
+    return str(pair["note"] or "").replace(RESHAPED, "").strip()
 
 
 def _over_in(turbine: Turbine, pair: Row) -> Iterator[str]:

@@ -33,6 +33,7 @@ async function explore(packed) {
     { title: "State", height: 36, lines: [] },
     { title: "Against the neighbours, % a day", height: 130, decimals: 1, least: 10, trim: 0.01, lines: [["reading_pct", "Wind reading", AMBER, days], ["uplift_pct", "Power", INK, days]] },
     { title: "Wind speed, m/s", height: 120, decimals: 1, least: 2, lines: [["neighbours_wind_speed", "The neighbours'", GREEN], ["wind_speed", "Its own", INK]] },
+    { title: "Direction less the neighbours', ° a day", height: 80, decimals: 0, least: 20, lines: [["direction_deg", "Median", INK, days]] },
     { title: "Pitch, °", height: 130, decimals: 1, least: 3, trim: 0.1, lines: [["pitch", "Row", GREY, rows], ["pitch", "Day, at part load", INK, days]] },
     { title: "Yaw error, °", height: 120, decimals: 1, least: 10, trim: 0.02, lines: [["yaw_error", "Row", GREY, rows], ["yaw_error", "Day, at part load", INK, days]] },
   ]
@@ -104,10 +105,10 @@ async function explore(packed) {
     });
   }
 
-  // A turbine feathers its blades at every stop, so `trim` lets that share of the values run off either end.
+  // Of many values, `trim` lets that share run off either end, so that a step of a few degrees can be seen.
   function fit(range, series, least, trim = 0) {
     const ends = series.flatMap((values) => {
-      const sorted = values.filter(Number.isFinite).sort((a, b) => a - b), cut = Math.floor(trim * sorted.length);
+      const sorted = values.filter(Number.isFinite).sort((a, b) => a - b), cut = sorted.length < 100 ? 0 : Math.floor(trim * sorted.length);
       return sorted.length ? [sorted[cut], sorted.at(-1 - cut)] : [];
     });
     const [low, high] = ends.length ? [Math.min(...ends), Math.max(...ends)] : [0, 0];
@@ -137,10 +138,11 @@ async function explore(packed) {
         each.line(all);
         each.dots(all.filter((_, at) => all.length < 120 || alone(at)));
         each.key.hidden = source === rows && table !== rows;
-        return all.map(([, value]) => value);
+        const running = (at) => rows.columns.state[at] === "produced" && rows.columns.power[at] > 0;
+        const scaling = panel.trim && source === rows ? indices.get(rows).filter(running) : indices.get(source);
+        return scaling.map((at) => source.columns[each.name][at]);
       });
-      const untrimmed = panel.drawn.flatMap((each, at) => (each.only === days && series[at].length < 120 ? [series[at]] : []));
-      if (!panel.state) fit(y_range, [...series, ...untrimmed.flat().map((value) => [value])], panel.least, table === rows ? panel.trim : Math.min(panel.trim ?? 0, 0.01));
+      if (!panel.state) fit(y_range, series, panel.least, table === rows ? panel.trim : Math.min(panel.trim ?? 0, 0.01));
       const box = (left, right, colour, top = y_range.end) => [left, right, y_range.start, top, colour];
       const unheld = table === rows ? shownDays.filter((day) => !held.has(day)).map((day) => box(day, day + DAY, "#dde2e7")) : [];
       const { state, state_pct } = table.columns;
@@ -172,10 +174,21 @@ async function explore(packed) {
     pending = setTimeout(() => remember({ span }), 200);
   }
 
+  // The log's entries that touch a row, the gravest first.
+  function logAt(at) {
+    return (data.rows.logged_events[at]?.split(" || ") ?? []).map((entry) => {
+      const [code, status, message] = entry.split(" | ");
+      return { words: [code, message].filter(Boolean).join(" "), routine: status === "Informational" };
+    });
+  }
+
   function listEntries(seen, chosen) {
-    const log = data.rows.logged_events;
-    const logged = chosen.filter((at) => log[at] && log[at] !== log[at - 1]).map((at) => ({ start: rowTimes[at], words: `Log: ${log[at]}` }));
-    const entries = [...seen, ...logged]; // episodes, events, and then the costliest stops first
+    const begun = chosen.flatMap((at) => {
+      const before = logAt(at - 1).map((entry) => entry.words);
+      return logAt(at).filter((entry) => !before.includes(entry.words)).map((entry) => ({ ...entry, start: rowTimes[at], words: `Log: ${entry.words}` }));
+    });
+    // If not all fit: episodes, events, the costliest stops, and then the log, whose routine comes last.
+    const entries = [...seen, ...begun.sort((a, b) => a.routine - b.routine)];
     part("entries").replaceChildren();
     for (const entry of entries.slice(0, MOST_ENTRIES).sort((a, b) => a.start - b.start)) {
       const item = element(part("entries"), "li");
@@ -198,7 +211,7 @@ async function explore(packed) {
       for (const each of panel.drawn) each.value.value = cell(each.only ?? table, each.name)?.toFixed(panel.decimals).replace(/^-(?=[0.]+$)/, "").replace("-", "−") ?? "–";
       if (!panel.state) continue;
       const [state, share, cause] = ["state", "state_pct", "cause"].map((name) => cell(table, name));
-      const words = [state?.replace("_", " "), share && `${Math.ceil(share)} % of the day`, cause !== "unknown" && cause, cell(table, "logged_events") ?? cell(table, "status")];
+      const words = [state?.replace("_", " "), share && `${Math.ceil(share)} % of the day`, cause !== "unknown" && cause, table === rows && (logAt(at.get(rows))[0]?.words ?? cell(rows, "status"))];
       panel.state.value = words.filter(Boolean).join(" · ");
     }
   }

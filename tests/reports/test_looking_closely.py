@@ -10,16 +10,20 @@ from matplotlib.colors import to_hex
 from matplotlib.image import imread
 
 from fungp.turbine import Farm, explorer
+from fungp.turbine.curves.verdicts import RESHAPED
 from fungp.turbine.tables import conform
 from preprocessing.events import read_events
 from preprocessing.vocabulary import Asset
+from reports.charts import style
+from reports.charts.claim import draw_claim, shown_by
 from reports.charts.site_days import HELD, LOST, NO_DATA, draw_site_days
 from reports.manifest import EventsFile
 from reports.pages import answer
 from reports.pages.model import arrange
 from reports.storage import Run
 from tests.flows.farm import farm_rows
-from tests.reports.runs import Page, make_manifest, make_tables, publish, with_findings
+from tests.reports.runs import Page, make_manifest, make_tables, publish, turbine_page, with_findings
+from tests.reports.test_charts import labels, points
 
 DAY = pl.col("timestamp").dt.date()
 STEP, STOP, LAST = date(2022, 2, 1), date(2022, 3, 10), date(2022, 4, 30)
@@ -31,12 +35,16 @@ def test_the_days_tell_a_loss_from_an_anemometer_and_the_rows_are_the_farms():
         pl.col("power") * (1 - 0.1 * (DAY >= STEP)) * ~DAY.is_between(STOP, STOP + timedelta(3))
     )
     rows["T02"] = rows["T02"].with_columns(pl.col("wind_speed") * (1 + 0.06 * (DAY >= STEP)))
+    rows["T02"] = rows["T02"].with_columns((pl.col("wind_direction") + 30 * (DAY >= STEP)) % 360)
     every = pl.concat(rows.values(), how="vertical_relaxed")
     # The neighbours' median needs a majority that is sound.
     farm = Farm(pl.concat([every, *(every.filter(turbine="T03").with_columns(turbine=pl.lit(name)) for name in "AB")]))
-    later = farm.table("explorer_days").filter(pl.col("day") >= STEP)
-    for name, expected in (("T01", [-10, 0]), ("T02", [0, 6])):
-        shown = later.filter(turbine=name).select("uplift_pct", "reading_pct").median().row(0)
+    offset = (
+        pl.col("direction_deg").filter(pl.col("day") < STEP).median().over("turbine")
+    )  # each vane has its own north
+    later = farm.table("explorer_days").with_columns(pl.col("direction_deg") - offset).filter(pl.col("day") >= STEP)
+    for name, expected in (("T01", [-10, 0, 0]), ("T02", [0, 6, 30])):
+        shown = later.filter(turbine=name).select("uplift_pct", "reading_pct", "direction_deg").median().row(0)
         assert shown == pytest.approx(expected, abs=1.5)
 
     kept = farm.table("explorer_rows").filter(turbine="T01")
@@ -125,3 +133,35 @@ def test_a_vanes_fault_and_its_repair_are_one_row_of_the_history(tmp_path):
         "A Wind direction stepped by +20° 1 Aug 2023 – –",
         "A Wind direction was off by +170° 1 Mar 2023 to 13 Mar 2023 – –",
     ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "attribution", "diagnosis", "chart"),
+    [
+        ("loss", "mixed", "aerodynamic", "uplift_pct"),
+        ("anemometer", "anemometer", None, "reading_pct"),
+        ("loss", "turbine", "pitch", "pitch"),
+        ("loss", "unverified", None, "difference"),
+    ],
+)
+def test_each_claim_has_its_chart(kind, attribution, diagnosis, chart):
+    assert shown_by({"kind": kind, "attribution": attribution, "diagnosis": diagnosis, "site_wide": False}) == chart
+
+
+@pytest.mark.parametrize("lasting", [20, 140])
+def test_a_claims_line_reads_off_as_the_change_from_before_it(lasting):
+    days = pl.date_range(STEP - timedelta(100), STEP + timedelta(lasting), eager=True)
+    table = pl.DataFrame({"day": days, "reading_pct": 2 + 4 * (days >= STEP).cast(float)})
+    claim = {"kind": "anemometer", "start": STEP, "end": None}
+    svg = draw_claim({"explorer_days": table, "levels": pl.DataFrame()}, "reading_pct", claim)
+    (line,) = points(svg, f"stroke: {style.INK}")
+    at = {text: y - 0.35 * style.FONT_SIZE for text, _, y in labels(svg)}
+    assert line[[0, -1], 1] == pytest.approx([at["0"], at["+4"]], abs=0.1)
+
+
+def test_a_pair_has_one_conclusion(tmp_path):
+    tables = make_tables({"A": "reshaped"}, ("2022", "2023"), drawn=False)
+    tables["comparisons"] = tables["comparisons"].with_columns(change=None, note=pl.lit(f"{RESHAPED} A caution."))
+    text = turbine_page(publish(tmp_path, tables | {"findings": tables["findings"].clear()}, charts=False), "A").text
+    assert "No clear change" in text and "A caution." in text
+    assert not any(words in text for words in ("Reshaped", "hint", RESHAPED))

@@ -14,6 +14,8 @@ from preprocessing.filters.quality import imbalance
 
 _Q_VALUES = {"p_value": "q_value", "energy_p_value": "energy_q_value", "surface_p_value": "surface_q_value"}
 
+RESHAPED = "The curves differ at some wind speeds, without a clear change in annual energy."
+
 
 def judge_run(tables: Tables, *, verdicts: VerdictOptions, method: Method) -> Tables:
     """Give every planned pair its row, a failed one too, add the cautions that other tables give, and `judge` them."""
@@ -89,7 +91,7 @@ def _reasons(pair: dict[str, Any], curve: bool, surface: bool, options: VerdictO
                 f"it could be chance (q = {pair['energy_q_value']:.2g})."
             )
     elif curve:
-        reasons.append("The curves differ at some wind speeds, without a clear change in annual energy.")
+        reasons.append(RESHAPED)
     if surface and not curve:
         reasons.append("The difference shows only in the test on two inputs.")
     elif not curve and pair["percent_significant"] > 0:

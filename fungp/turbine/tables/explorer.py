@@ -10,7 +10,7 @@ TABLES: dict[str, Columns] = {
         "day": DATE,  # in UTC
         **dict.fromkeys(MEANS, NUMBER),
         **dict.fromkeys(("pitch", "yaw_error"), NUMBER),  # medians at part load
-        **dict.fromkeys(("uplift_pct", "reading_pct"), NUMBER),  # against the neighbours', and against the first year
+        **dict.fromkeys(("uplift_pct", "reading_pct", "direction_deg"), NUMBER),  # against the neighbours'
         "state": TEXT,  # the commonest but produced
         "state_pct": NUMBER,  # of the day's rows
     },
