@@ -10,6 +10,7 @@ WORDS = {
     "grid": [
         "Grid curtailment",
         "Stop by grid operator",
+        "P output externally reduced",
         "Einspeisemanagement",
         "Redispatch",
         "Grid loss",
@@ -25,6 +26,7 @@ WORDS = {
     "cold": ["Ambient temperature too low"],
     "ice": ["Ice detection", "Eisansatz"],
     "site": ["CURTAILED", "220.0", "8 : 3"],
+    "maintenance": ["Turbine stopped : Control cabinet"],
     "fault": ["Shadow module fault"],
     None: ["Run", "Not curtailed", "Curtailment ended", "2200", None],
 }

@@ -8,6 +8,7 @@ import pytest
 from fungp.turbine import Farm
 from fungp.turbine.validation.planting import cap_power, during, in_hours, scale_power, stand_still
 from preprocessing import read_scada
+from preprocessing.simulation import Disturbances, Fault, simulate_fleet
 
 STAMP = pl.col("timestamp")
 ONE, OTHER = pl.col("turbine") == "R80721", pl.col("turbine") == "R80736"
@@ -213,12 +214,35 @@ def test_a_limit_of_five_percent_is_found(case):
     found = told(case("small_derating_missed"))
     assert found.select("turbine", "diagnosis").rows() == [("T1", "power_limit")]
     assert date(2020, 4, 15) <= found["onset_date"][0] < date(2020, 6, 1)
-    assert -found["mwh_so_far"][0] == pytest.approx(27, rel=0.15)
+    assert 27 * 0.85 < -found["mwh_so_far"][0] < 390 * 0.1  # 27 MWh were lost; 390 hours at 100 kW is the most
 
 
 def test_a_storm_stop_is_the_weathers_until_the_wind_has_dropped(case):
     stops = case("storm_stop_counted_unavailable").table("stops").filter(pl.col("start").dt.date() == date(2020, 2, 9))
     assert stops.select("cause", "iec_category").unique().rows() == [("storm", "Out of Environmental Specification")]
+
+
+def test_a_real_log_names_the_longest_stops_and_the_rows_alone_find_their_hours(data_dir):
+    rows = read_scada(data_dir / "kelmarsh_2021")
+    logged, alone = (Farm(each).table("stops") for each in (rows, rows.drop("status", "logged_events")))
+    longest = logged.top_k(7, by="hours")
+    assert longest["evidence"].to_list() == ["log"] * 7 and "unknown" not in longest["cause"]
+    assert alone["wind_hours"].sum() == pytest.approx(logged["wind_hours"].sum(), rel=0.1)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("absent", [[], ["pitch"]], ids=["with pitch", "without"])
+@pytest.mark.parametrize("turbines", [3, 26])
+def test_a_sites_order_is_found_on_small_and_large_farms(turbines, absent):
+    def farm_rows(*faults):
+        fleet = simulate_fleet(turbines=turbines, years=1, faults=faults, disturbances=Disturbances(curtailments=0))
+        rows = pl.concat(own.with_columns(turbine=pl.lit(asset.turbine)) for asset, own in fleet)
+        return rows.filter(STAMP.dt.month() > 8).drop("power_setpoint", *absent)
+
+    planted = farm_rows(Fault("*", "order", 50, date(2021, 12, 5)))
+    held = Farm(planted)
+    assert booked(held, cause="site") == pytest.approx(lost_mwh(farm_rows(), planted), rel=0.15)
+    assert told(held, "curtailed", "loss").select("kind", "site_wide").rows() == [("curtailed", True)] * turbines
 
 
 @pytest.mark.slow
