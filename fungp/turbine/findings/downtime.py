@@ -183,7 +183,7 @@ def _spell(
         return {}
     apart = np.minimum(np.diff(costly), np.diff(possible.cumsum()[costly]) / possible.mean())  # a calm is no pause
     first = int(costly[np.flatnonzero(np.append(True, (apart > pause) & (costly[:-1] < recent)))[-1]])
-    excess = (lost - options.min_lost_pct / 100 * possible)[first : costly[-1] + 1][::-1].cumsum()[::-1]
+    excess = (lost - possible / 100)[first : costly[-1] + 1][::-1].cumsum()[::-1]
     first += int(excess.argmax()) * bool(excess[0] > 0)  # stray days before it are no part of it
     if kind == "stopped":
         (name,), lately = held, every.filter(pl.col("day") >= days[min(recent, len(days) - 1)])

@@ -77,7 +77,9 @@ def cost(ledger: pl.DataFrame, potential: Floats, price: Floats, life: Life, rat
         clock=local_clock(ledger["start"].to_numpy(), life.zone),
     )
     shortfall = pl.col("potential") - pl.col("power").fill_nan(0).clip(0)
-    withheld = (rated_power - pl.col("cap").fill_nan(None)).fill_null(float("inf"))  # a limit takes no more
+    # A limit takes at most what lies above it, and less from a row that stays under it.
+    cap = pl.col("cap").fill_nan(None)
+    withheld = (rated_power - cap - (cap - pl.col("power")).clip(0)).clip(0).fill_null(float("inf"))
     shortfall = pl.when("standstill").then(shortfall).otherwise(shortfall.clip(-withheld, withheld))
     gave_all = ~pl.col("standstill") & (pl.col("category") != "no_data") & (shortfall <= 0).fill_null(False)
     # A turbine that has never run has no curve, and then the wind speed itself has to tell.

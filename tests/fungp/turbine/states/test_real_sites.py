@@ -214,7 +214,7 @@ def test_a_limit_of_five_percent_is_found(case):
     found = told(case("small_derating_missed"))
     assert found.select("turbine", "diagnosis").rows() == [("T1", "power_limit")]
     assert date(2020, 4, 15) <= found["onset_date"][0] < date(2020, 6, 1)
-    assert 27 * 0.85 < -found["mwh_so_far"][0] < 390 * 0.1  # 27 MWh were lost; 390 hours at 100 kW is the most
+    assert -found["mwh_so_far"][0] == pytest.approx(27, rel=0.15)
 
 
 def test_a_storm_stop_is_the_weathers_until_the_wind_has_dropped(case):
