@@ -7,6 +7,7 @@ import numpy as np
 from fungp.arrays import Floats, Integers
 
 BIN_WIDTH = 0.5  # m/s
+FASTEST = 100.0  # m/s; with the checks switched off, a reading may be anything
 PLATEAU = 0.965  # of rated power; a curve that stays below it was limited, or has not seen strong wind
 
 
@@ -26,7 +27,7 @@ class BinnedCurve:
 
 def speed_bins(wind_speed: Floats, *, width: float = BIN_WIDTH, centred: bool = True) -> Integers:
     """The bin of each speed (m/s). Bin `k` is `centred` on `k * width`, as in the standard, or else begins there."""
-    return np.floor(wind_speed / width + 0.5 * centred).astype(np.intp)
+    return np.floor(np.minimum(wind_speed, FASTEST) / width + 0.5 * centred).astype(np.intp)
 
 
 def binned_curve(wind_speed: Floats, power: Floats, bins: Integers | None = None, *, min_rows: int = 1) -> BinnedCurve:

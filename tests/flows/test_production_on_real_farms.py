@@ -3,10 +3,9 @@ import pytest
 
 from preprocessing import read_scada
 from tests.flows.farm import run
-from tests.fungp.turbine.production.sites import between, falls_short, stand_still, total
+from tests.fungp.turbine.production.sites import between, stand_still, total
 
 pytestmark = pytest.mark.slow
-MASKED = falls_short("The lowered top of the curve is found as a limit of 1.3 %, which hides the finding of 10 %.")
 
 
 def test_la_haute_borne_s_gaps_and_curtailment_are_costed(data_dir, tmp_path):
@@ -25,7 +24,7 @@ def test_la_haute_borne_s_gaps_and_curtailment_are_costed(data_dir, tmp_path):
     assert not {"below_peers", "stopped"} & set(tables["findings"]["kind"])
 
 
-@pytest.mark.parametrize(("factor", "laggards"), [(1.0, []), pytest.param(0.9, ["kelmarsh_02"], marks=MASKED)])
+@pytest.mark.parametrize(("factor", "laggards"), [(1.0, []), (0.9, ["kelmarsh_02"])])
 def test_kelmarsh_s_one_year_is_accounted_for_and_ranked(data_dir, tmp_path, factor, laggards):
     rows = read_scada(data_dir / "kelmarsh_2020").select(
         "turbine", "timestamp", "wind_speed", "power", "wind_direction"

@@ -163,7 +163,7 @@ class Search:
                 usual = np.concatenate([usual, own_days])  # else the reference would keep only the turbine's good days
                 continue
             taken = since
-            if found[0].kind == "gain" and since - alarm.start >= 2 * SETTLED_DAYS:
+            if found[0].kind == "gain" and since - alarm.start >= REFERENCE_DAYS:  # no season lasts so long
                 usual = own_days
             else:  # with hindsight it may have begun sooner
                 usual = usual[: max(int(np.searchsorted(usual, found[0].start)), BASE_DAYS)]
@@ -184,7 +184,7 @@ class Search:
         stop = end or int(self.signals.days[-1]) + 1
         is_settled = outer is not None and (
             outer.kind == "anemometer"
-            or (outer.peak >= MARKED * self.rule.least and stop - alarm.start >= 2 * SETTLED_DAYS)
+            or (outer.peak >= MARKED * self.rule.least and stop - alarm.start >= REFERENCE_DAYS)
         )
         falls = {name: (series, replace(rule, falls_only=True)) for name, (series, rule) in watched.items()}
         found = self._search(

@@ -58,7 +58,7 @@ def find(
             continue
         found = _joined(performance_finding(history, baselines[-1], verdicts), list(map(Finding.of, own["alarms"])))
         found += _silence(turbine, findings)
-        if not {"loss", "anemometer"}.intersection(each.kind for each in found):  # either would be its cause
+        if not any(each.kind in ("loss", "anemometer") and not _is_slight(each, own["ranking"]) for each in found):
             found += _below_peers(history, own["ranking"])
         entries = [event for event in own["events"] if event["kind"] == "acknowledge"]
         price, now = turbine["price_per_mwh"] or price_per_mwh, turbine["site_end"]
@@ -121,6 +121,12 @@ def _silence(turbine: Row, options: FindingOptions) -> Iterator[Finding]:
                 site_wide=site_wide,
             )
             return
+
+
+def _is_slight(finding: Finding, ranking: Sequence[Row]) -> bool:
+    """Whether a loss is too small to be why the turbine lies below its peers."""
+    behind = min((row["against_peers_pct"] or 0 for row in ranking), default=0)
+    return finding.kind == "loss" and finding.size > behind / 4
 
 
 def _below_peers(history: History, ranking: Sequence[Row]) -> Iterator[Finding]:

@@ -73,6 +73,10 @@ def choose_neighbours(
             for name, neighbours in zip(names, chosen, strict=True)
             for rank, neighbour in enumerate(neighbours, start=1)
         ]
+        # A turbine that has never run correlates with none, and still has to be costed.
+        ran = [asset.turbine for asset, summary in members if summary.height][: options.count]
+        idle = [asset.turbine for asset, summary in members if summary.is_empty()]
+        records += [(site, name, other, rank, None, None) for name in idle for rank, other in enumerate(ran, start=1)]
     return pl.DataFrame(records, schema=SCHEMAS["neighbours"], orient="row").fill_nan(None)
 
 

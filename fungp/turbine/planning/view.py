@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from fungp.turbine.analysis import OUTSIDE, Turbine
+from fungp.turbine.analysis import Turbine
 from fungp.turbine.planning.record import PeriodRows, Piece, Record
 from fungp.turbine.tables import stack
 from preprocessing.periods import Period
@@ -48,7 +48,7 @@ class TurbineView:
                 decided = states[name].read(columns).to_dict() if name in states else {}
                 frames.append(pl.DataFrame(each.rows.read(columns).to_dict() | decided))
         if not frames:
-            return self.record.whole[OUTSIDE].rows.read(columns).clear()
+            return max(self.record.whole.values(), key=lambda each: each.facts.rows).rows.read(columns).clear()
         if len(frames) == 1:
             return frames[0].rechunk()
         rows = pl.concat(frames, how="diagonal")

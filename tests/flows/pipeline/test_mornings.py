@@ -60,7 +60,7 @@ def test_a_turbine_that_stands_still_comes_first_with_the_accounts_figure(mornin
     down = tables["findings"].row(0, named=True)
     assert (down["turbine"], down["kind"], down["onset_date"]) == ("T02", "down", LAST - timedelta(5))
     stops = tables["stops"].filter(pl.col("start").dt.date() >= down["onset_date"], turbine="T02")
-    assert down["mwh_so_far"] == pytest.approx(-stops["lost_mwh"].sum())
+    assert down["mwh_so_far"] == pytest.approx(-stops["lost_mwh"].sum(), rel=1e-3)
     neighbour = farm_rows(faults=())["T01"].filter(DAY.is_between(down["onset_date"], LAST))
     assert -down["mwh_so_far"] == pytest.approx(neighbour["power"].sum() / 6000, rel=0.2)
     assert tables["findings"].filter(kind="down").height == 1

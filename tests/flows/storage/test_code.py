@@ -39,7 +39,7 @@ def changed_by(original, tmp_path, monkeypatch):
     [
         ("flows/cli.py", 'help="', 'help="Now: '),
         ("preprocessing/filters/options.py", 'description="', 'description="Now: '),
-        ("preprocessing/filters/chain.py", '"""', '# a comment\n"""Now: '),
+        ("preprocessing/filters/checks.py", '"""', '# a comment\n"""Now: '),
     ],
 )
 def test_help_texts_docstrings_and_comments_discard_nothing(changed_by, file, old, new):
@@ -49,7 +49,7 @@ def test_help_texts_docstrings_and_comments_discard_nothing(changed_by, file, ol
 @pytest.mark.parametrize(
     ("file", "stage"),
     [
-        ("preprocessing/filters/curtailment.py", "clean"),
+        ("preprocessing/filters/bearings.py", "clean"),
         ("preprocessing/reading/parsing/times.py", "read"),
         ("fungp/gp/likelihood.py", "compare"),
         ("reports/charts/style.py", "draw"),

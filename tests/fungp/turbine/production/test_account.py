@@ -153,7 +153,6 @@ def test_life_begins_with_the_first_power_reading():
     assert (losses["hours"].sum(), total(losses, "no_data", "hours")) == (720, 0)
 
 
-@falls_short("The neighbours tell nothing of a turbine that has never run.")
 def test_a_turbine_with_nothing_but_empty_rows_has_no_data_throughout():
     gap = beside_a_twin(blank(steady_rows(), pl.lit(True)))["losses"].filter(category="no_data")
     assert gap.select("hours", "mwh").row(0) == pytest.approx((744, steady_rows()["power"].sum() / 6000), rel=0.01)

@@ -27,7 +27,6 @@ def test_an_episode_is_booked_in_its_own_months(fault, size):
     assert 0 <= total(outside, "performance") < 1
 
 
-@falls_short("The end of a gain is read as a loss.")
 def test_a_gain_is_not_booked():
     assert 0 <= total(booked("loss", -10)[0], "performance") < 1
 

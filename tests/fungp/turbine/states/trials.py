@@ -1,7 +1,6 @@
 """What the filters do to a simulated turbine whose truth is known; shared by the tests and the benchmark."""
 
 from datetime import date
-from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -39,18 +38,22 @@ def simulated(*faults, seed=0, disturbances=ROUGH, years=1):
     return fleet.rows("T01", truth=True)
 
 
-def cleaned(rows, *, rated=None, unit="kW", **options):
+class Cleaned:
     """One turbine alone: its rows with their states, its `quality`, its rated power and its notes."""
+
+    def __init__(self, farm):
+        (turbine,) = farm.working("states")
+        self.farm, self.rows, self.rated_power = farm, turbine.rows(), turbine.rated_power
+        self.quality = farm.table("quality")
+
+    @property
+    def note(self):
+        return self.farm.table("turbines")["note"][0] or ""
+
+
+def cleaned(rows, *, rated=None, unit="kW", **options):
     rows = rows.with_columns(site=pl.lit("default"), turbine=pl.lit("T01"), power_unit=pl.lit(unit))
-    farm = Farm(rows, assets=[Asset("default", "T01", rated_power_kw=rated)], settings={"filters": options})
-    (turbine,), facts = farm.working("states"), farm.table("turbines")
-    return SimpleNamespace(
-        farm=farm,
-        rows=turbine.rows(),
-        quality=farm.table("quality"),
-        rated_power=turbine.rated_power,
-        note=facts["note"][0] or "",
-    )
+    return Cleaned(Farm(rows, assets=[Asset("default", "T01", rated_power_kw=rated)], settings={"filters": options}))
 
 
 def removed_shares(rows):
