@@ -131,7 +131,8 @@ class Search:
     ) -> Iterator[Episode]:
         """Those from day `since` up to day `stop`, none noticed before `earliest`; `usual` are earlier healthy days."""
         days, inner = self.signals.days[self.signals.days < (stop or np.inf)], stop is not None
-        taken = 0  # the first day after the last marked episode
+        # Hindsight may not reach into the first weeks, which would leave no reference, nor into a marked episode.
+        taken = int(days[:1].sum()) + BASE_DAYS
         while True:
             known = np.concatenate([usual, days[days >= since]])
             alarms = {
@@ -148,7 +149,7 @@ class Search:
             back = Departure(series, usual, alarm.start, stop).find_return(alarm.noticed, alarm.sign, rule, exposure)
             end = back[0] if back else stop
             changes = Departure(series, usual, alarm.start, end).course(rule, alarm.noticed, exposure).changes
-            found = list(self._episodes(signal, alarm, usual, _from_day(changes, taken), end))
+            found = list(self._episodes(signal, alarm, usual, _from_day(changes, min(taken, alarm.start)), end))
             last = found[-1] if found and found[-1].stop >= (end or np.inf) else None
             if last is None or last.kind != "loss":
                 on_top = self._on_top(watched, alarm, usual, last, end)
