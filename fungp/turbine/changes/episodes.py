@@ -246,7 +246,8 @@ class Search:
         attribution = found.attribution(kind) if witnesses > 1 or kind == "anemometer" else "unverified"
         level = Level(change, stop, kind, attribution, scale * mean, scale**2 * covariance)
         is_faint = abs(level.size[0]) < min(self.rule.least, self.rule.threshold * level.size[1])
-        return replace(level, kind="steady") if is_faint else level
+        is_unseen = not np.isfinite(measured.curve_sd[-1] + measured.curves[-1]).any() and witnesses == 0
+        return replace(level, kind="steady") if is_faint or is_unseen else level
 
 
 def standard_errors(confidence: float) -> float:
@@ -259,7 +260,7 @@ def _from_day(changes: Sequence[Change], day: int) -> list[Change]:
     early = [each for each in changes if each.day <= day][-1:]
     moved = [replace(each, day=day, low=day, high=max(each.high, day)) for each in early]
     moved = [each if (each.until or 0) > day else replace(each, until=None) for each in moved]
-    return [*moved, *(each for each in changes if each.day > day)]
+    return [*moved, *(replace(each, low=max(each.low, day)) for each in changes if each.day > day)]
 
 
 def _kind(found: Estimate, kind: str | None) -> str:

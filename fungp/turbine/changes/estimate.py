@@ -45,7 +45,8 @@ KINDS = (
     Kind("mixed", 0.005, power=2, power_sd=2, reading_sd=2, follows=-2),  # behind blade add-ons it turns a gain round
     Kind("mixed", 0.01, power=-5, power_sd=9, reading_sd=9),
 )
-CAUSES = ("steady", "turbine", "anemometer", "mixed")
+OUTCOMES = ("steady", "loss", "gain", "anemometer")
+SLIGHT = 1.5  # % of power
 SITE_EVENT, SITE_EVENT_SD = 0.02, 12.0  # the chance and the spread (%) of a change of all curves, beyond the weather
 BEAM = 16  # combinations that are kept as each neighbour is added; the chances are then right to a few points
 _MIXING = np.array([[1.0, 1.0], [1.0, 0.0]])  # from (p, r) to the two measurements
@@ -94,34 +95,29 @@ class Estimate:
     site: Floats
 
     def chance(self, *causes: str) -> Floats:
-        """That of these CAUSES."""
+        """That of the kinds of these names."""
         return np.asarray(self.chances @ _among(causes))
 
     def outcomes(self) -> dict[str, Floats]:
         """The chances that the turbine is steady, loses, gains, or only reads another wind."""
-        moved = self.chances * _among(("turbine", "mixed"))
-        loss = (moved * (self.means[..., 0] < 0)).sum(axis=-1)
-        return {
-            "steady": self.chance("steady"),
-            "loss": loss,
-            "gain": moved.sum(axis=-1) - loss,
-            "anemometer": self.chance("anemometer"),
-        }
+        return {name: (self.chances * self._fits(name)).sum(axis=-1) for name in OUTCOMES}
+
+    def _fits(self, outcome: str) -> Floats:
+        """Which kinds amount to that outcome. Where both moved, and the power by next to nothing, it is the reading."""
+        power, both = self.means[..., 0], _among(("mixed",))
+        misread = both * (np.abs(power) < SLIGHT)
+        if outcome in ("loss", "gain"):
+            return np.asarray((_among(("turbine",)) + both - misread) * ((power < 0) == (outcome == "loss")))
+        return np.asarray(_among((outcome,)) + misread * (outcome == "anemometer"))
 
     def given(self, outcome: str) -> tuple[Floats, Floats]:
         """The mean and the covariance of (p, r) in the last comparison, if it has one of those outcomes."""
-        means, sign = self.means[-1], -1 if outcome == "loss" else 1
-        fits = (
-            _among(("turbine", "mixed")) * (sign * means[:, 0] > 0)
-            if outcome in ("loss", "gain")
-            else _among((outcome,))
-        )
-        weights = self.chances[-1] * fits + 1e-300 * fits + 1e-305
+        means, fits = self.means[-1], self._fits(outcome)[-1]
+        weights = (self.chances[-1] + 1e-300) * fits + 1e-305
         weights /= weights.sum()
         mean = weights @ means
-        return mean, np.tensordot(
-            weights, self.covariances[-1] + (means - mean)[:, :, None] * (means - mean)[:, None], 1
-        )
+        spreads = self.covariances[-1] + (means - mean)[:, :, None] * (means - mean)[:, None]
+        return mean, np.tensordot(weights, spreads, 1)
 
     def attribution(self, outcome: str) -> str:
         """Whose the last comparison's change is; `unverified` while an anemometer or chance explains a fifth of it."""

@@ -53,7 +53,10 @@ def fit_curve(series: Series, rows: Flags) -> Curve | None:
         wind, power = wind[free], power[free]
         table = table if (trimmed := _rising(wind, power)) is None else trimmed
     speeds, deviations = binned_medians(wind, np.abs(power - look_up(table, wind)))
-    return Curve(continued(TABLE, table), np.interp(TABLE, speeds, MAD_TO_SD * deviations))
+    # Under a limit that held for most of the period, only the gales of the rest reach rated power.
+    level = table[(look_up(table, TABLE + 2) < table + IDLE) & (table > 0.1)].min(initial=np.inf)
+    whole = np.maximum(table, continued(TABLE, np.minimum(table, level)))
+    return Curve(whole, np.interp(TABLE, speeds, MAD_TO_SD * deviations))
 
 
 def _rising(wind: Floats, power: Floats) -> Floats | None:
