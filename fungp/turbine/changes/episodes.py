@@ -219,8 +219,9 @@ class Search:
                 yield Episode(own, signal, reference, max(alarm.noticed, own[0].change.day), ends, before, marked)
 
     def _marked(self, change: Change, latest: int) -> tuple[Change, str | None]:
-        """A step of the pitch, the yaw error or the north within two days of a step's range of dates is its date."""
-        near = [mark for mark in self.signals.marks if change.low - 2 <= mark[0] <= min(change.high + 2, latest - 1)]
+        """A step of the pitch, the yaw error or the north in or just after a step's range of dates is its date."""
+        last = min(max(change.high + 2, change.day + 2 * WEEK), latest - 1)
+        near = [mark for mark in self.signals.marks if change.low - 2 <= mark[0] <= last]
         if change.until is not None or not near:
             return change, None
         day, name = min(near, key=lambda mark: abs(mark[0] - change.day))
