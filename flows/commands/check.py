@@ -19,7 +19,8 @@ from flows.storage.store import Store
 from fungp.turbine.analyses import ANALYSES
 from fungp.turbine.planning.jobs import needed_for, run_analyses
 from fungp.turbine.planning.outcome import Outcome, deal
-from fungp.turbine.planning.record import Piece, Record
+from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.record import Record
 from fungp.turbine.production.inputs import describe_commercial
 from preprocessing.assets import AssetTableError
 from preprocessing.errors import InputError

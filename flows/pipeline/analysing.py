@@ -9,7 +9,7 @@ from flows.stages.job import stored_tables
 from flows.storage.store import Entry
 from fungp.turbine.analysis import Analysis
 from fungp.turbine.planning.jobs import Job, Runner
-from fungp.turbine.planning.record import Piece
+from fungp.turbine.planning.piece import Piece
 from reports.manifest import Failure
 
 

@@ -19,7 +19,7 @@ from flows.stages.clean import Source
 from flows.stages.read import Fingerprint, plan_read, read_file, stored_readings
 from flows.stages.survey import HOURLY_WIND, plan_survey, survey_turbine
 from flows.storage.store import Entry, Store
-from fungp.turbine.planning.record import Piece
+from fungp.turbine.planning.piece import Piece
 from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import Tables
 from preprocessing import status_log

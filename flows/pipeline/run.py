@@ -25,7 +25,8 @@ from flows.storage.store import Entry, Store
 from fungp.turbine.analyses import ANALYSES
 from fungp.turbine.planning.jobs import aggregate, run_analyses
 from fungp.turbine.planning.outcome import Outcome, deal, plan_outcomes
-from fungp.turbine.planning.record import Piece, Record
+from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.record import Record
 from fungp.turbine.tables import Tables
 from preprocessing.periods import resolve_periods
 from preprocessing.vocabulary import Asset

@@ -12,7 +12,8 @@ from flows.stages.job import StoredJob, stored_tables, write_tables
 from flows.storage.store import CacheLocation, Entry, Store, digest, link
 from fungp.turbine.analysis import OUTSIDE
 from fungp.turbine.planning.jobs import keyed
-from fungp.turbine.planning.record import PeriodRows, Piece, Record, cut_periods, describe
+from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.record import PeriodRows, Record, cut_periods, describe
 from preprocessing.errors import InputError
 from preprocessing.filters.checks import PeriodFacts, check_period
 from preprocessing.filters.exclusions import Span, mark_spans

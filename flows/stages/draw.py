@@ -6,7 +6,7 @@ from typing import Any
 
 from flows.stages.job import StoredJob
 from flows.storage.store import Entry, Store
-from fungp.turbine.planning.record import Piece
+from fungp.turbine.planning.piece import Piece
 from fungp.turbine.tables import Tables
 from reports.charts.turbine import draw_turbine
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from flows.execution.driver import failure
 from flows.storage.store import CacheLocation, Entry
-from fungp.turbine.planning.record import Piece
+from fungp.turbine.planning.piece import Piece
 from fungp.turbine.tables import Tables
 from reports.manifest import Failure
 

@@ -16,7 +16,8 @@ from fungp.turbine.assessment.options import AssessmentOptions
 from fungp.turbine.model import potential
 from fungp.turbine.planning.jobs import Job, aggregate, keyed, needed_for, run_analyses
 from fungp.turbine.planning.outcome import Outcome, deal, plan_outcomes
-from fungp.turbine.planning.record import PeriodRows, Piece, Record, cut_periods, describe
+from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.record import PeriodRows, Record, cut_periods, describe
 from fungp.turbine.planning.view import TurbineView
 from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import SCHEMAS, Tables, conform

@@ -95,13 +95,15 @@ def _change(pair: Row, neighbours: int, at_full_load: bool, options: VerdictOpti
     if neighbours < QUORUM:
         attribution, note = "unverified", "one_neighbour" if neighbours else "no_neighbours"
         outcome = outcome if by_uplift else None
-    elif at_full_load and outcome != "loss":
+    elif at_full_load and outcome != "loss" and not pair["site_moved"]:
         outcome, attribution, note = None, "turbine", "full_load"
     elif outcome == "steady":
         outcome, attribution, note = None, "unverified", "site" if pair["site_moved"] else "undecided"
+        if not pair["site_moved"] and (pair["energy_change_pct"] or 0) < min(pair["uplift_low_pct"], 0):
+            outcome, attribution, note = "anemometer", "anemometer", None  # the power rules out such a fall
     else:
         note = {"mixed": "mixed", "unverified": "undecided"}.get(attribution)
-    source = "estimate" if outcome else "energy_change"
+    source = "estimate" if outcome and outcome == pair["outcome"] else "energy_change"
     size = pair[f"{source}_pct"]
     if (by_energy or (by_uplift and outcome)) and abs(size) >= options.min_energy_change_pct:
         kind = outcome or ("loss" if size < 0 else "gain")

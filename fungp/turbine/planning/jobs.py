@@ -11,7 +11,8 @@ import polars as pl
 
 from fungp.turbine.analysis import BY_ROW, OUTSIDE, Analysis
 from fungp.turbine.planning.outcome import Failure, Fault, Outcome, deal
-from fungp.turbine.planning.record import Piece, Record
+from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.record import Record
 from fungp.turbine.planning.view import TurbineView
 from fungp.turbine.tables import SCHEMAS, Tables, conform, stack
 from fungp.turbine.tables.columns import PAIR, TEXT, TIME

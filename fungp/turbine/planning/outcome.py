@@ -8,7 +8,8 @@ from typing import Protocol
 import polars as pl
 
 from fungp.turbine.analysis import Analysis
-from fungp.turbine.planning.record import Piece, Record
+from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.record import Record
 from fungp.turbine.planning.view import TurbineView
 from fungp.turbine.tables import conform, stack
 from preprocessing.errors import InputError

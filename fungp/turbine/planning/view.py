@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.planning.record import PeriodRows, Piece, Record
+from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.record import PeriodRows, Record
 from fungp.turbine.tables import stack
 from preprocessing.periods import Period
 

@@ -49,7 +49,7 @@ def test_help_texts_docstrings_and_comments_discard_nothing(changed_by, file, ol
 @pytest.mark.parametrize(
     ("file", "stage"),
     [
-        ("preprocessing/filters/bearings.py", "clean"),
+        ("flows/stages/clean.py", "clean"),
         ("preprocessing/reading/parsing/times.py", "read"),
         ("fungp/gp/likelihood.py", "compare"),
         ("reports/charts/style.py", "draw"),

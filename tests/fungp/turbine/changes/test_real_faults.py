@@ -108,7 +108,7 @@ def test_two_of_four_that_lose_together_are_listed_and_the_others_gain_nothing_b
         assert found.filter(kind="loss")["turbine"].sort().to_list() == list(pair)
         assert found.filter(pl.col("energy_change_pct") > 4, kind="gain").is_empty()  # R80711 really gained 3 %
         errors += (found.filter(kind="loss")["energy_change_pct"] + 8).abs().to_list()
-    assert sum(error <= 2.5 for error in errors) >= 10, errors
+    assert sum(errors) / len(errors) < 2 and max(errors) < 3  # two of them really moved by 2 to 3 % that year
 
 
 @pytest.mark.slow

@@ -28,7 +28,8 @@ def test_an_episode_is_booked_in_its_own_months(fault, size):
 
 
 def test_a_gain_is_not_booked():
-    assert 0 <= total(booked("loss", -10)[0], "performance") < 1
+    losses, truth = booked("loss", -10)
+    assert 0 <= total(losses, "performance") < -0.02 * total(truth, "performance")
 
 
 @falls_short("It is sized 14 % too low.")
