@@ -1,6 +1,6 @@
-"""The pace against dswe and against the first release: `python -m benchmarks.speed [PART...]`.
+"""The pace against dswe and against the last release: `python -m benchmarks.speed [PART...]`.
 
-The parts are pair, dswe, long, fleet and prefect. Every figure is a ratio within this run. The first two need La Haute
+The parts are dswe, long, fleet and prefect. Every figure is a ratio within this run. The first needs La Haute
 Borne, through FUNGP_TEST_DATA.
 """
 
@@ -19,15 +19,14 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.data import DATA
 from benchmarks.figures import show
 from benchmarks.processes import BIN, measure, prefect_server
 from preprocessing.simulation import simulate_fleet, write_fleet
 
 HERE = Path(__file__).parent
 PEER = HERE.parent / ".bench" / "peer"
-RELEASE = "dbda90f"
-PARTS = ("pair", "dswe", "long", "fleet", "prefect")
+RELEASE = "416f595"
+PARTS = ("dswe", "long", "fleet", "prefect")
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 
 
@@ -38,22 +37,12 @@ def help_against_import():
 
 
 def release_environment(scratch):
-    """Variables under which Python runs the first release, taken from git's history."""
+    """Variables under which Python runs the last release, taken from git's history."""
     folder = scratch / RELEASE
     if not folder.exists():
         subprocess.run(["git", "-C", HERE.parent, "archive", "--output", f"{folder}.zip", RELEASE], check=True)
         shutil.unpack_archive(f"{folder}.zip", folder)
     return {**os.environ, "PYTHONPATH": str(folder), "PYTHONSAFEPATH": "1"}
-
-
-def pair_against_release(scratch):
-    """Three turns each, one after the other."""
-    command, ratios = [sys.executable, "-m", "benchmarks.own_pair", scratch / "turn.npz"], []
-    released = {**ONE_THREAD, **release_environment(scratch), "FUNGP_TEST_DATA": str(DATA)}
-    for _ in range(3):
-        now, then = (json.loads(subprocess.check_output(command, env=env)) for env in (ONE_THREAD, released))
-        ratios.append((now["match"] + now["compare"]) / (then["match"] + then["compare"]))
-    show(f"One pair: CPU / that of {RELEASE}", ", ".join(f"{ratio:.2f}" for ratio in ratios), "at most 1")
 
 
 def peer(scratch):
@@ -70,7 +59,7 @@ def peer(scratch):
     ratio = (dswe["match"] + dswe["compare"]) / (ours["match"] + ours["compare"])
     with np.load(rows) as data:
         size = len(data["y1"]) + len(data["y2"])
-    show(f"One pair of {size:,} rows: dswe / ours", f"{ratio:,.0f}", "at least 1,000")
+    show(f"One pair of {size:,} rows: dswe / ours", f"{ratio:,.0f}", "at least 3,500")
 
 
 def run(name, data, out, *flags, environment=None):
@@ -111,7 +100,7 @@ def fleet(scratch, turbines, *, with_prefect):
     released = run(
         f"The same with {RELEASE}", large, scratch / "old", "--direct", environment=release_environment(scratch)
     )
-    show(f"First run: CPU / that of {RELEASE}", f"{many.cpu_seconds / released.cpu_seconds:.2f}", "at most 1.5")
+    show(f"First run: CPU / that of {RELEASE}", f"{many.cpu_seconds / released.cpu_seconds:.2f}", "at most 0.7")
     show("Ten times the turbines: time", f"{many.seconds / few.seconds:.1f}", "at most 12")
     show("Ten times the turbines: peak memory", f"{many.peak_bytes / few.peak_bytes:.2f}", "at most 2")
     show("Rerun / first run, --direct", f"{again.seconds / many.seconds:.1%}", "at most 15 %")
@@ -141,8 +130,6 @@ def main():
     start = time.perf_counter()
     help_against_import()
     with tempfile.TemporaryDirectory(prefix="fungp-bench-") as folder:
-        if "pair" in parts:
-            pair_against_release(Path(folder))
         if "dswe" in parts:
             peer(Path(folder))
         if "long" in parts:

@@ -73,7 +73,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
 def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: str | None) -> dict[str, float]:
     """What the limit takes in all the wind on record, within the hours or directions in which it holds.
 
-    One that comes and goes at changing levels is taken to cost what it has.
+    One that comes and goes at changing levels is taken to cost the share that it has.
     """
     fitted, full = turbine.table("fitted"), full_power(turbine)
     possible, hour = np.nan_to_num(floats(fitted, "possible")).clip(0), fitted["hour"].to_numpy().astype(np.intp)
@@ -83,9 +83,8 @@ def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: s
     if pattern.directions:
         acts &= within_arc(floats(fitted, "direction"), *pattern.directions, 360)
     during = (hour >= held["start"].min() // HOUR) & (hour <= held["end"].max() // HOUR)  # type: ignore[operator]
-    level = (pattern.limit or float(np.median(held["power"]))) / full
     missing = {
-        end: acts * (possible + shift - level).clip(0)
+        end: acts * (possible + shift - (pattern.limit or 0) / full).clip(0)
         for end, shift in (("", 0), ("_low", CURVE_ERROR), ("_high", -CURVE_ERROR))
     }
     share = float(held["energy"].sum()) / full / max(missing[""][during].sum(), 1e-9)

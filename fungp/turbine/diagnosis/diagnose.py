@@ -13,6 +13,7 @@ from fungp.turbine.diagnosis import tables
 from fungp.turbine.diagnosis.causes import Episode, confined_pattern, find_cause
 from fungp.turbine.diagnosis.comparison import compare_signal, thinned, weather_scatter
 from fungp.turbine.diagnosis.pattern import expect, fit_patterns
+from fungp.turbine.model.fitting import MIN_LOAD
 
 _OPTIONAL = (*tables.SIGNALS, "wind_direction", "nacelle_position", "air_density", "turbulence_intensity")
 COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "power", *_OPTIONAL)
@@ -78,7 +79,8 @@ def diagnose(
     if (result := compare_signal(first, second, "power", confidence=confidence, seed=seed)) is None:
         return Diagnosis(*cause, tables=stored)
     stored["episode_curves"] = tables.curves(result, annual_hours(result.grid, rows["wind_speed"].to_numpy()))
-    speeds = result.grid[result.significant & (result.difference * sign > 0)].tolist() or [None]
+    loaded = result.mean1 > MIN_LOAD * expectation.full_power
+    speeds = result.grid[loaded & result.significant & (result.difference * sign > 0)].tolist() or [None]
     return Diagnosis(*cause, speeds[0], speeds[-1], result.p_value, stored)
 
 

@@ -20,7 +20,7 @@ from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.production.account import ordered_sum
 from fungp.turbine.production.availability import hours_run
 from fungp.turbine.states.causes import WEATHER
-from fungp.turbine.states.patterns import find_pattern
+from fungp.turbine.states.patterns import Pattern, find_pattern
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import Tables
 
@@ -217,6 +217,7 @@ def _worded(kind: str, pieces: pl.DataFrame, turbine: Turbine, onset: date) -> F
     detail = f"Power is {pattern.words('kW' if in_kw else '%')}."
     if finding.cause not in ("site", "unknown"):
         return replace(finding, detail=detail)
-    detail += f" If that is in order, add to fleet.toml: [[rules]] with {pattern.rule(str(onset), in_kw=in_kw)}."
+    if pattern != Pattern():  # a rule without any condition would excuse every stop
+        detail += f" If that is in order, add to fleet.toml: [[rules]] with {pattern.rule(str(onset), in_kw=in_kw)}."
     who = advice.for_pattern(pattern.likely_cause)
     return replace(finding, detail=detail, send=who.who, advice=who.sentence)
