@@ -64,16 +64,6 @@ class Change:
     error: float
 
 
-@dataclass(frozen=True)
-class Course:
-    """A departure's changes in order of time, its fitted `level` on each of its `days`, and the last level's error."""
-
-    changes: tuple[Change, ...]
-    days: Integers
-    level: Floats
-    error: float
-
-
 class Departure:
     """The days of a series from `start` on, up to `stop`, set against the last year of its `reference` days."""
 
@@ -83,27 +73,6 @@ class Departure:
         later = series.days[(series.days >= start) & (series.days < (np.inf if stop is None else stop))]
         self.series = series.on(np.concatenate([self.reference, later]))
         self.start, self.days, self._first = start, later, len(self.reference)
-
-    @property
-    def measurable(self) -> bool:
-        """Whether there are days on both sides."""
-        return self._first >= MIN_REFERENCE_DAYS and len(self.days) > 0
-
-    def path(self) -> tuple[Floats, Floats]:
-        """The departure's mean size up to each of its `days`, and the standard error."""
-        return self._size(self._first, self._first + 1 + np.arange(len(self.days)))
-
-    def since(self, day: int, *, against: int = REFERENCE_DAYS) -> tuple[float, float]:
-        """Its mean size from `day` on, `against` so many reference days, and the standard error; NaN without data."""
-        first = max(self._first, int(np.searchsorted(self.series.days, day)))
-        windows = max(self._first - against, 0), self._first, first, len(self.series)
-        return float(self.series.contrast(*windows)), float(self.series.error(*windows, self._first))
-
-    def witnesses(self, day: int = 0) -> Floats:
-        """The size from `day` on, by each witness that has a say."""
-        first = max(self._first, int(np.searchsorted(self.series.days, day)))
-        sizes = self.series.contrasts(0, self._first, first, len(self.series))
-        return np.asarray(sizes[np.isfinite(sizes)])
 
     def find_return(self, noticed: int, sign: int, rule: Rule, exposure: Exposure | None) -> tuple[int, int] | None:
         """The day on which the level came back to the reference, and the first day on which that was clear.
@@ -137,7 +106,7 @@ class Departure:
         end = series.split(near, stop, np.arange(max(near + WINDOWS[0], 2 * start - stop), stop - WEEK + 1))[0]
         return int(series.days[end]), int(series.days[stop - 1])
 
-    def course(self, rule: Rule, latest: int, exposure: Exposure | None = None) -> Course:
+    def course(self, rule: Rule, latest: int, exposure: Exposure | None = None) -> list[Change]:
         """With hindsight: a step no later than day `latest` and any further ones, or a ramp where that fits better.
 
         What `exposure` puts down to the conditions is no further change.
@@ -160,16 +129,15 @@ class Departure:
         level = np.repeat([0, *sizes], np.diff(edges))
         steps = np.pad(level, (len(longer) - stop, 0))  # a slow ramp may have begun before the reference did
         ramp = _ramp(longer, steps, len(sizes), rule) if len(self.days) >= BASE_DAYS else None
-        if ramp and ramp.level[-1] * sizes[-1] > 0 and (ramp.changes[0].until or 0) > self.start:
-            return ramp
+        if ramp and ramp.size * sizes[-1] > 0 and (ramp.until or 0) > self.start:
+            return [ramp]
         changes = []
         for before, place, after, size in zip(edges, edges[1:], edges[2:], np.diff(sizes, prepend=0), strict=False):
             _, low, high = series.split(before, after, np.arange(before + 1, after))
             days = series.days[place], series.days[min(low, place) - 1] + 1, series.days[max(high, place)]
             error = float(series.error(before, place, place, after, stop))
             changes.append(Change(int(days[0]), int(days[1]), int(days[2]), None, float(size), error))
-        error = float(series.error(0, first, edges[-2], stop, stop))
-        return Course(tuple(changes), series.days[first:], level[first:], error)
+        return changes
 
     def _size(self, first: ArrayLike, stop: ArrayLike, known: ArrayLike | None = None) -> tuple[Floats, Floats]:
         windows = 0, self._first, first, stop
@@ -250,7 +218,7 @@ def _segment(series: Series, first: int, stop: int, rule: Rule, shortest: int = 
     return cut(first, stop)
 
 
-def _ramp(series: Series, steps: Floats, count: int, rule: Rule) -> Course | None:
+def _ramp(series: Series, steps: Floats, count: int, rule: Rule) -> Change | None:
     """The best ramp, if it fits the means of blocks of days better than the `count` steps with the level `steps`."""
     stop = len(series)
     edges = np.unique(np.linspace(0, stop, min(RAMP_BLOCKS, stop // WEEK) + 1).astype(np.intp))
@@ -274,10 +242,7 @@ def _ramp(series: Series, steps: Floats, count: int, rule: Rule) -> Course | Non
     likely = begins[gains[:-1] >= gains[best] - RANGE_CHI2]
     error = float(series.error(0, begin, (begin + 3 * end) // 4, stop, stop))
     days = (int(series.days[place]) for place in (begin, likely.min(), likely.max(), end - 1))
-    level = size * np.clip(np.arange(1, stop - begin + 1) / (end - begin), 0, 1)
-    return Course(
-        (Change(next(days), next(days), next(days), next(days), size, error),), series.days[begin:], level, error
-    )
+    return Change(next(days), next(days), next(days), next(days), size, error)
 
 
 def find_spells(scores: Floats, to_raise: float, to_clear: float) -> list[tuple[int, int]]:

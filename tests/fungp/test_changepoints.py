@@ -41,7 +41,7 @@ def test_a_step_is_noticed_within_days_and_its_range_holds_the_day():
     for seed in range(30):
         series = noisy(-8.0 * (DAYS >= 300), seed)
         found = first_departure(series, RULE, since=250, earliest=300)
-        (change, *_) = Departure(series, DAYS, found.start, 400).course(RULE, found.noticed).changes
+        (change, *_) = Departure(series, DAYS, found.start, 400).course(RULE, found.noticed)
         delays.append(found.noticed - 300)
         held += change.low <= 300 <= change.high and abs(change.size + 8) < 2.5 * change.error
     assert max(delays) <= 7 and held >= 27
@@ -83,10 +83,10 @@ def test_a_departure_does_not_end_on_days_that_could_not_show_it():
 def test_a_ramp_is_told_from_two_steps():
     ramp = Departure(noisy(-8 * np.clip((DAYS - 250) / 350, 0, 1)), DAYS, 350).course(RULE, 400)
     steps = Departure(noisy(-6.0 * (DAYS >= 300) - 6.0 * (DAYS >= 450)), DAYS, 300).course(RULE, 305)
-    assert [change.until is None for change in ramp.changes] == [False]
-    assert ramp.level[-1] == pytest.approx(-8, abs=1.2)
-    assert [change.day for change in steps.changes] == pytest.approx([300, 450], abs=3)
-    assert steps.level[-1] == pytest.approx(-12, abs=1)
+    assert [change.until is None for change in ramp] == [False]
+    assert ramp[0].size == pytest.approx(-8, abs=1.2)
+    assert [change.day for change in steps] == pytest.approx([300, 450], abs=3)
+    assert sum(change.size for change in steps) == pytest.approx(-12, abs=1)
 
 
 def test_a_short_spell_is_found_between_long_levels():

@@ -148,7 +148,7 @@ class Search:
             exposure = self.signals.exposure if signal == "index" else None
             back = Departure(series, usual, alarm.start, stop).find_return(alarm.noticed, alarm.sign, rule, exposure)
             end = back[0] if back else stop
-            changes = Departure(series, usual, alarm.start, end).course(rule, alarm.noticed, exposure).changes
+            changes = Departure(series, usual, alarm.start, end).course(rule, alarm.noticed, exposure)
             found = list(self._episodes(signal, alarm, usual, _from_day(changes, min(taken, alarm.start)), end))
             last = found[-1] if found and found[-1].stop >= (end or np.inf) else None
             if last is None or last.kind != "loss":

@@ -76,7 +76,9 @@ def choose_neighbours(
         # A turbine that has never run correlates with none, and still has to be costed.
         ran = [asset.turbine for asset, summary in members if summary.height][: options.count]
         idle = [asset.turbine for asset, summary in members if summary.is_empty()]
-        records += [(site, name, other, rank, None, None) for name in idle for rank, other in enumerate(ran, start=1)]
+        records += [
+            (site, name, other, rank, np.nan, np.nan) for name in idle for rank, other in enumerate(ran, start=1)
+        ]
     return pl.DataFrame(records, schema=SCHEMAS["neighbours"], orient="row").fill_nan(None)
 
 

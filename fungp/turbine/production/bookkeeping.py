@@ -85,8 +85,8 @@ def _with_energy(levels: pl.DataFrame, days: pl.DataFrame, pieces: pl.DataFrame)
     """`day_levels` with the `energy` that each took from the day's normal running; negative for a gain."""
     power, is_own = pl.col("power").fill_nan(0) * pl.col("hours"), pl.col("category") == "performance"
     held = pieces.select("day", energy=-power, limited=power * is_own, measured=pl.col("energy") * is_own)
-    sums = pl.concat([days.select("day", "energy"), held], how="diagonal").group_by("day", maintain_order=True)
-    sums = sums.agg(account.ordered_sum(pl.col(name).fill_null(0)) for name in ("energy", "limited", "measured"))
+    by_day = pl.concat([days.select("day", "energy"), held], how="diagonal").group_by("day", maintain_order=True)
+    sums = by_day.agg(account.ordered_sum(pl.col(name).fill_null(0)) for name in ("energy", "limited", "measured"))
     levels = levels.select(list(_LEVELS)) if levels.height else pl.DataFrame(schema=_LEVELS)
     share = -pl.col("power_pct") / (100 + pl.col("power_pct"))
     # Rows at a limit of its own are costed directly, but have lost no less than the others.

@@ -74,12 +74,6 @@ def misalign_yaw(rows: pl.DataFrame, where: pl.Expr, degrees: float, *, reading:
     return _set(changed, where, yaw_error=pl.col("yaw_error") + degrees, nacelle_position=turned)
 
 
-def slow_rotor(rows: pl.DataFrame, where: pl.Expr, factor: float) -> pl.DataFrame:
-    """A rotor that turns at `factor` times its speed, and draws that share of the power."""
-    speeds = {name: pl.col(name) * factor for name in ("rotor_speed", "generator_speed")}
-    return _set(change_rotor(rows, where, factor), where, **speeds)
-
-
 def cap_power(rows: pl.DataFrame, where: pl.Expr, limit: float, *, pitched: bool = True) -> pl.DataFrame:
     """Power held at `limit`, in its own unit, with no set point to say so; with `in_hours`, a night mode.
 
