@@ -265,12 +265,16 @@ def _from_day(changes: Sequence[Change], day: int) -> list[Change]:
 
 
 def _kind(found: Estimate, kind: str | None) -> str:
-    """The kind after all looks: the likeliest, with a loss counted MISS_COST times, until that is DISPROVED."""
+    """The kind after all looks: the likeliest, with a loss counted MISS_COST times, until that is DISPROVED.
+
+    Once a fault is listed, nothing is missed by its name, so loss and anemometer then meet on even terms.
+    """
     outcomes = found.outcomes()
-    outcomes["loss"] = MISS_COST * outcomes["loss"]
     for chances in zip(*outcomes.values(), strict=True):
         odds = dict(zip(outcomes, chances, strict=True))
-        if kind is None or odds[kind] < (1 if kind == "steady" else DISPROVED) * max(chances):
+        odds["loss"] *= MISS_COST
+        odds["anemometer"] *= MISS_COST if kind in ("loss", "anemometer") else 1
+        if kind is None or odds[kind] < (1 if kind == "steady" else DISPROVED) * max(odds.values()):
             kind = max(odds, key=odds.__getitem__)
     return kind or "steady"
 

@@ -161,7 +161,9 @@ def _measured(singles: Sequence[Changes]) -> Measured:
         return np.asarray(np.sqrt(np.minimum(np.median(apart, axis=1), 4 * apart.min()) / 2))
 
     site_sd = np.hypot(YEAR_SD, np.linalg.norm(curve_errors.mean(axis=0)))
-    sds = np.hypot(noise(curve_errors), CURVE_SD), np.hypot(noise(power_errors), CURVE_SD / 5)
+    # Turbines in unlike wind do not move in proportion, so a change that all share parts their powers too.
+    shared = max(curves.min(), -curves.max(), 0)
+    sds = np.hypot(noise(curve_errors), CURVE_SD), np.hypot(noise(power_errors), max(CURVE_SD / 5, shared / 2))
     return Measured(curves[None], np.append(0, -pct[:, 0])[None], *sds, np.array([site_sd]))
 
 
