@@ -63,8 +63,7 @@ def predicate(finding: Row) -> str:
     """What is so, as the rest of a sentence that begins with the turbine's name."""
     kind, since = finding["kind"], _since(finding)
     if kind == "down":
-        how = "hardly" if "in only" in (finding["detail"] or "") else "not"
-        return f"has {how} produced{since}, although there was wind."
+        return f"has {'hardly' if finding['hours_run'] else 'not'} produced{since}, although there was wind."
     if kind == "silent":
         return f"has sent no data{since}."
     if kind == "sensor":

@@ -79,8 +79,8 @@ def _show_states(fleet: Fleet) -> None:
 def _show_comparisons(fleet: Fleet) -> None:
     pairs = [(turbine, pair) for turbine in fleet.turbines.values() for pair in turbine.pairs]
     if 0 < len(pairs) <= _MOST_PAIRS:
-        headers = "Turbine", "Periods", "Outcome", "Own curve", "Own curve, %", "Uplift, %", "MWh/year"
-        show_table(headers, ((_name(fleet, turbine), *_cells(pair)) for turbine, pair in pairs), numbers_from=4)
+        headers = "Turbine", "Periods", "Outcome", "Own curve, %", "Uplift, %", "MWh/year"
+        show_table(headers, ((_name(fleet, turbine), *_cells(pair)) for turbine, pair in pairs), numbers_from=3)
     if untested := sum(outcome(pair) in UNTESTED for _, pair in pairs):
         say(f"{untested} of {wording.count(len(pairs), 'comparison')} could not be made; the report says why.")
 
@@ -95,7 +95,6 @@ def _cells(pair: Row) -> tuple[str, ...]:
     return (
         f"{pair['period_1']} vs {pair['period_2']}",
         wording.OUTCOMES[outcome(pair)],
-        pair["verdict"],
         *("" if None in figures else "{:+.1f} ({:+.1f} to {:+.1f})".format(*figures) for figures in estimates),
         f"{pair['change_mwh']:+,.0f}" if counted else "",
     )

@@ -77,7 +77,7 @@ def test_run_prints_names_literally_and_report_redraws_without_the_input(fungp, 
     Path("data/broken.parquet").write_bytes(b"PAR1 cut short")
     status, printed = fungp("run", "data", "--direct", "--config", "one.toml")
     assert status == 3
-    assert all(text in printed for text in ("[red]T[/2]", "degraded", "broken.parquet"))
+    assert all(text in printed for text in ("[red]T[/2]", "Less energy", "broken.parquet"))
 
     report = Path(printed.partition("Report: ")[2].splitlines()[0]).parent
     drawn = {path: path.read_bytes() for path in report.rglob("*") if path.is_file()}

@@ -159,25 +159,29 @@ def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, L
     """Every week from the first with data to the last, against the days outside all episodes.
 
     `estimate_pct` is the week's own measure of what `level_pct` fits: by the uplift where the reading moved with the
-    power, by the own curve where no neighbour tells, and else by the index with its share of the uplift.
+    power, by the own curve where no neighbour tells, by the index where the reading moved alone, and else by the index
+    with its share of the uplift.
     """
     days, seen = signals.days, signals.days[signals.rows > 0]
     weeks = np.unique(monday_of(days[(days >= seen.min(initial=2**31)) & (days <= seen.max(initial=0))]))
     edges = np.append(weeks, weeks[-1:] + 7)
-    fitted, mixed, alone = np.zeros((3, len(days)))
+    fitted, mixed, alone, misread = np.zeros((4, len(days)))
     for episode in episodes:
         fitted += episode.course(days)[int(episode.kind == "anemometer")]
         mixed += sum(level.shape(days) > 0 for level in episode.levels if level.attribution == "mixed")
-        alone += (episode.reference == "own") * (days >= episode.start) * (days < episode.stop)
+        during = (days >= episode.start) & (days < episode.stop)
+        alone += during * (episode.reference == "own" and episode.signal != "limit")
+        misread += during * (episode.kind == "anemometer")
     index, uplift = signals.relative(known)
     healthy = days[fitted == 0]
     own, relative, power, both = (
         _weekly(each, edges, healthy) for each in (signals.alone(), index, uplift, blend(index, uplift))
     )
-    rows, level, mixed, alone, count = (
-        _sums(days, each, edges) for each in (signals.rows, fitted, mixed, alone, 1 + 0 * fitted)
+    rows, level, mixed, alone, misread, count = (
+        _sums(days, each, edges) for each in (signals.rows, fitted, mixed, alone, misread, 1 + 0 * fitted)
     )
-    estimate = np.select([2 * mixed > count, (2 * alone > count) | np.isnan(both)], [power, own], both)
+    cases = [2 * mixed > count, (2 * alone > count) | np.isnan(both), misread > 0]
+    estimate = np.select(cases, [power, own, relative], both)
     dots = {"index_pct": own, "relative_index_pct": relative, "uplift_pct": power, "estimate_pct": estimate}
     return {
         "week": weeks.astype("datetime64[D]"),

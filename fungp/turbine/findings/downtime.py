@@ -121,7 +121,7 @@ def _down(site: dict[str, _Recent], count: int, options: FindingOptions) -> dict
 def _standstill(own: _Recent, pieces: pl.DataFrame, *, site_wide: bool) -> Finding:
     start, last = datetime.fromtimestamp(pieces["start"][0], UTC), pieces.row(-1, named=True)
     ran = float(np.diff(hours_run(own.turbine.table("outputs"), np.array([pieces["start"][0], last["end"]]))).item())
-    power = f"power in only {ran:,.0f} of" if ran >= 0.5 else "no power in"
+    power = f"power in only {ran:,.0f} of" if round(ran) else "no power in"
     hours = float(pieces["wind_hours"].sum()) + ran
     detail = f"It stopped at {start:%H:%M} UTC, and has given {power} {hours:,.0f} hours of wind."
     if logged := ", ".join(filter(None, (last["code"], last["message"]))):
@@ -133,6 +133,7 @@ def _standstill(own: _Recent, pieces: pl.DataFrame, *, site_wide: bool) -> Findi
         site_wide=site_wide,
         onset_date=start.date(),
         hours=(last["end"] - pieces["start"][0]) / HOUR,
+        hours_run=round(ran),
         mwh_so_far=own.mwh(pieces),
         energy_change_pct=-100.0,
         energy_change_mwh=-yearly_energy(own.turbine) / 1000 if own.turbine.power_unit == "kW" else None,

@@ -32,6 +32,7 @@ class Finding:
     energy_change_high_mwh: float | None = None
     mwh_so_far: float | None = None
     hours: float | None = None
+    hours_run: float | None = None
     wind_speed_low: float | None = None
     wind_speed_high: float | None = None
     onset_kind: str | None = None

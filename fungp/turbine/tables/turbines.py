@@ -103,5 +103,6 @@ TABLES: dict[str, Columns] = {
         "state": TEXT,  # the turbine's, from its most urgent finding
         "action": TEXT,  # likewise
         "cause": TEXT,  # of a standstill or a limit
+        "hours_run": NUMBER,  # whole hours, within a standstill
     },
 }

@@ -54,6 +54,13 @@ def test_the_weekly_levels_show_the_step_without_the_season(farm):
     assert healthy["relative_index_pct"].std() < healthy["index_pct"].std()
 
 
+def test_the_weeks_of_a_faulty_anemometer_measure_its_fitted_level(farm):
+    levels = as_farm(scale(farm, "A", "measured_wind_speed", 1.05, since(DAY))).table("levels")
+    weeks = levels.filter(pl.col("week") > DAY, turbine="A")
+    assert weeks["level_pct"].mean() < -5
+    assert weeks["estimate_pct"].mean() == pytest.approx(weeks["level_pct"].mean(), abs=1)
+
+
 def test_a_drift_is_not_a_step(farm):
     planted = scale(farm, "A", "power", ramp(date(2021, 1, 1), date(2023, 1, 1), 0.08), ALWAYS)
     (onset,) = onsets(planted)

@@ -139,6 +139,7 @@ def test_a_turbine_that_stops_again_and_again_is_listed(farm, rows, where, kind)
     planted = stand_still(rows, ONE & where)
     found = told(farm(planted))
     assert found.select("turbine", "kind").rows() == [("R80721", kind)]
+    assert bool(found["hours_run"][0]) == (kind == "down")
     assert -found["mwh_so_far"][0] == pytest.approx(lost_mwh(rows, planted), rel=0.15)
 
 
