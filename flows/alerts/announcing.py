@@ -18,6 +18,7 @@ _AGAIN = {
     "doubled": "It has at least doubled since the last alert.",
     "unacknowledged": "Its acknowledgement no longer holds.",
     "apart": "It now stands apart from its site.",
+    "renamed": "The neighbours now put it down to another cause than the last alert did.",
 }
 _SITE_REMOVED = timedelta(days=30)  # a site that the input has lacked for so long after its stall is forgotten
 
@@ -31,7 +32,8 @@ def announce(
     """
     standing = {each.key: each for each in history.findings if not each.acknowledged}
     drafts = [*_findings(run, standing), *_stalls(outbox.arrivals, run, timedelta(days=stalled_days))]
-    found = {each.key for draft in drafts for each in draft.covers}
+    subjects = {each.subject for each in standing.values()}
+    found = {each.subject for draft in drafts for each in draft.covers}
     about: dict[Key, list[Alert]] = defaultdict(list)
     for alert in outbox.alerts:
         alert.covers = [each.renamed(renames) for each in alert.covers]
@@ -40,26 +42,26 @@ def announce(
     replaced = set()
     for draft in drafts:
         earlier = [alert for subject in _subjects(draft) for alert in about[subject]]
-        told = {each.key: each for alert in earlier for each in alert.covers}
+        told = {each.subject: each for alert in earlier for each in alert.covers}
         joining = draft.site_wide and any(alert.site_wide for alert in earlier)
-        if fresh := [each for each in draft.covers if _is_news(each, told.get(each.key), joining=joining)]:
+        if fresh := [each for each in draft.covers if _is_news(each, told.get(each.subject), joining=joining)]:
             draft.remark = _AGAIN[fresh[0].why]
         else:
             draft.taken = set.intersection(*(alert.taken for alert in earlier))
             if earlier[0].resource == draft.resource:
                 draft.id, draft.remark = earlier[0].id, earlier[0].remark
-        draft.covers += [each for key, each in told.items() if key in standing and key not in found]
+        draft.covers += [each for key, each in told.items() if key in subjects and key not in found]
         draft.payload |= source
         replaced |= {alert.id for alert in earlier}
     others = [alert for alert in outbox.alerts if alert.id not in replaced]
     for alert in others:
-        alert.covers = [each for each in alert.covers if each.key in standing]
+        alert.covers = [each for each in alert.covers if each.subject in subjects]
     outbox.alerts = others + drafts
 
 
 def _subjects(alert: Alert) -> list[Key]:
     """Its findings, after that of the site where the site shares them."""
-    keys = [each.key for each in alert.covers]
+    keys = [each.subject for each in alert.covers]
     return [(site, "", kind) for site, _, kind in keys[:1] if alert.site_wide] + keys
 
 

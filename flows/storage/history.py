@@ -8,14 +8,14 @@ turbine has left the fleet.
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from typing import Any, Literal
 
 import polars as pl
 from pydantic import BaseModel
 
-from fungp.turbine.findings.clearing import Sight, has_doubled
+from fungp.turbine.findings.clearing import Sight, has_doubled, is_renamed, party
 from preprocessing.assets import name_key
 from reports.manifest import Manifest
 from reports.storage import Run, load_run
@@ -44,16 +44,20 @@ class Extent(BaseModel, frozen=True):
 class Finding(BaseModel, frozen=True):
     """A finding that stands. `news` marks when it last became worth an alert: marks sort by time, and may be empty.
 
-    `change_pct` and `change_low_pct` are its size at that time, and `extent` the data in which it was last found.
+    `change_pct`, `change_low_pct`, `told_as` and `party` are its size, its kind and whose fault it was at that time,
+    and `extent` is the data in which it was last found.
     """
 
     site: str
     turbine: str
     kind: str
     news: str = ""
-    why: Literal["appeared", "doubled", "unacknowledged", "apart"] = "appeared"
+    why: Literal["appeared", "doubled", "unacknowledged", "apart", "renamed"] = "appeared"
     change_pct: float | None = None
     change_low_pct: float | None = None
+    told_as: str = ""
+    party: str = ""
+    onset: date | None = None
     acknowledged: bool = False
     site_wide: bool = False
     from_episode: bool = False
@@ -63,6 +67,11 @@ class Finding(BaseModel, frozen=True):
     def key(self) -> Key:
         """Its site, turbine and kind."""
         return self.site, self.turbine, self.kind
+
+    @property
+    def subject(self) -> Key:
+        """Its `key` when it was last news."""
+        return self.site, self.turbine, self.told_as or self.kind
 
     def renamed(self, renames: Renames) -> "Finding":
         """Under its turbine's present name."""
@@ -112,7 +121,7 @@ def load_history(run_dir: Path | None, announced: Iterable[Finding] = ()) -> His
             rebuilt = advance(History(), load_run(run_dir)).history
             found = {each.key: each.model_copy(update={"news": ""}) for each in rebuilt.findings}
     for each in announced:
-        told = each.model_dump(include={"news", "change_pct", "change_low_pct"})
+        told = each.model_dump(include={"news", "change_pct", "change_low_pct", "told_as", "party"})
         found[each.key] = found.get(each.key, each).model_copy(update=told)
     return History(findings=tuple(found.values()))
 
@@ -122,6 +131,10 @@ def advance(history: History, run: Run, *, settings_changed: bool = False, renam
     earlier = {each.key: each for each in (finding.renamed(renames or {}) for finding in history.findings)}
     view = _View.of(run)
     rows = {key_of(row): row for row in run.tables["findings"].iter_rows(named=True)}
+    for was in [each for key, each in earlier.items() if key not in rows and not each.site_wide]:
+        for key in (key for key in rows.keys() - earlier.keys() if key[:2] == was.key[:2]):
+            if was.key in earlier and is_renamed(rows[key], was.kind, was.onset):
+                earlier[key] = earlier.pop(was.key).model_copy(update={"kind": key[2], "told_as": was.subject[2]})
     standing = [_found(row, earlier.get(key), view, settings_changed) for key, row in rows.items()]
     cleared, held, closed = [], [], []
     for key in sorted(earlier.keys() - rows.keys()):
@@ -145,6 +158,7 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
         "acknowledged": bool(row.get("acknowledged")),
         "site_wide": bool(row.get("site_wide")) and (known is None or known.site_wide),  # apart once, apart for good
         "from_episode": row.get("evidence") == "episode",
+        "onset": row["onset_date"],
     }
     if known is None or settings_changed or not view.lost_rows(known):
         now["extent"] = view.extents.get((site, turbine), Extent())
@@ -152,6 +166,8 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
         "news": f"{view.manifest.previous_run or ''}+",  # the same in the run that repeats one that was killed
         "change_pct": row["energy_change_pct"],
         "change_low_pct": row["energy_change_low_pct"],
+        "told_as": kind,
+        "party": party(row),
     }
     if known is None:
         return Finding.model_validate({"site": site, "turbine": turbine, "kind": kind, **news, **now})
@@ -159,6 +175,7 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
         "unacknowledged": known.acknowledged and not now["acknowledged"],
         "doubled": not settings_changed and has_doubled(row, known.change_pct, known.change_low_pct),
         "apart": known.site_wide and not now["site_wide"],
+        "renamed": known.subject != known.key and known.party != party(row),
     }
     why = next((name for name, holds in reasons.items() if holds), None)
     return known.model_copy(update={**now, **({"why": why, **news} if why else {})})

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
@@ -53,3 +54,16 @@ def has_doubled(finding: Mapping[str, Any], was_pct: float | None, was_low_pct: 
     if finding["kind"] != "loss" or change is None or high is None or was_pct is None or was_low_pct is None:
         return False
     return bool(change <= 2 * was_pct and high < was_low_pct)
+
+
+def is_renamed(finding: Mapping[str, Any], was_kind: str, was_onset: date | None) -> bool:
+    """Whether a row of `findings` is an earlier fault under its other name, since the neighbours take weeks to tell a
+    loss from an anemometer that reads high. A fault that began four weeks or more after that one is another."""
+    onset, fell = finding["onset_date"], (finding["energy_change_pct"] or 0) < 0
+    both = {finding["kind"], was_kind} == {"loss", "anemometer"}
+    return bool(both and fell and onset and was_onset and onset - was_onset < timedelta(weeks=4))
+
+
+def party(finding: Mapping[str, Any]) -> str:
+    """Whose fault a row of `findings` is: `sensor` while the anemometer is to be checked first, and else `turbine`."""
+    return "sensor" if finding.get("attribution") in ("anemometer", "unverified") else "turbine"

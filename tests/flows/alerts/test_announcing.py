@@ -174,3 +174,27 @@ def test_a_mended_timestamp_of_the_future_does_not_hide_arrivals():
     runs = [made_up(0, newest=NEWEST + timedelta(days=9000))]
     runs += [made_up(day, newest=NEWEST + timedelta(days=day)) for day in (5, 10)]
     assert events(*runs, stalled_days=7) == [[], [], []]
+
+
+@pytest.mark.parametrize(
+    ("course", "told"),
+    [
+        ("unverified anemometer unverified anemometer", "loss"),
+        ("anemometer unverified turbine turbine", "anemometer loss"),
+        ("turbine anemometer anemometer unverified", "loss anemometer"),
+        ("unverified turbine unverified", "loss"),
+    ],
+)
+def test_a_fault_that_changes_its_name_is_told_again_only_if_someone_else_must_go(course, told):
+    days = [
+        loss(attribution=whose, onset_date=date(2024, 6, 1)) | ({"kind": whose} if whose == "anemometer" else {})
+        for whose in course.split()
+    ]
+    sent = events(*(made_up(day, each) for day, each in enumerate(days)))
+    assert [event.removeprefix("fungp.finding.") for each in sent for event in each] == told.split()
+
+
+def test_a_loss_that_begins_long_after_an_anemometer_fault_is_news():
+    faulty = loss(attribution="anemometer", onset_date=date(2024, 6, 1)) | {"kind": "anemometer"}
+    later = loss(attribution="unverified", onset_date=date(2024, 9, 1))
+    assert events(made_up(0, faulty), made_up(1, later)) == [["fungp.finding.anemometer"], [LOSS]]
