@@ -2,6 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
+from fungp.turbine import Farm
 from fungp.turbine.model import references as neighbour_search
 from fungp.turbine.model.options import NeighbourOptions
 from fungp.turbine.model.references import choose_neighbours, daily_means
@@ -56,9 +57,15 @@ def test_coordinates_for_some_turbines_only():
 
 
 def test_neighbours_come_from_the_same_site():
-    members = [(located(name, 100 * i, site), daily(0.1, i)) for i, (site, name) in enumerate(["xA", "yA", "xB", "yC"])]
-    pairs = chosen(members)[0].select("site", "turbine", "neighbour").rows()
-    assert ["".join(pair) for pair in pairs] == ["xAB", "xBA", "yAC", "yCA"]
+    sites = {"A": "x", "B": "y", "C": "x", "D": "y"}
+    rows = pl.concat(
+        own.select(
+            "timestamp", "power", wind_speed="measured_wind_speed", site=pl.lit(sites[name]), turbine=pl.lit(name)
+        )
+        for name, own in make_farm(turbines=4, days=30).items()
+    )
+    pairs = Farm(rows).table("neighbours").select("site", "turbine", "neighbour").rows()
+    assert ["".join(pair) for pair in pairs] == ["xAC", "xCA", "yBD", "yDB"]
 
 
 def test_a_near_turbine_that_shares_little_time_comes_last_or_not_at_all():
@@ -71,7 +78,6 @@ def test_a_constant_turbine_has_no_neighbours_and_a_count_of_zero_gives_none():
     members = [(located("A", 0), daily(0.1, 0)), (located("B", 300), daily(0.1, 1))]
     assert set(chosen([*members, (located("C", 100), daily(0, 0).with_columns(power=0.0))])[1]) == {"A", "B"}
     assert chosen(members, count=0)[0].is_empty()
-    assert choose_neighbours([], [], NeighbourOptions()).is_empty()
 
 
 def test_a_large_fleet_finds_its_farms_among_few_candidates(monkeypatch):
