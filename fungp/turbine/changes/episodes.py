@@ -9,9 +9,10 @@ from scipy.special import stdtrit
 
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, Alarm, Change, Departure, Rule, first_departure
-from fungp.series import REFERENCE_DAYS, WEEK, Series
+from fungp.series import REFERENCE_DAYS, WEEK, Series, middle_two
 from fungp.turbine.changes.estimate import Estimate, estimate
 from fungp.turbine.changes.signals import Signals, measure
+from fungp.turbine.model.fitting import model_days
 
 SETTLED_DAYS = 90  # a level that has lasted this long is no spell of weather
 UPLIFT_DAYS = 40  # over fewer, one spell of stable air can move the uplift by a fifth
@@ -191,11 +192,10 @@ class Search:
         found = self._search(
             falls, alarm.start, alarm.noticed, stop, usual if alarm.sign > 0 and not is_settled else _NO_DAYS
         )
-        return [
-            replace(each, end=None) if each.end == stop and end is None else each
-            for each in found
-            if each.kind == "loss" or (each.kind == "anemometer" and (outer is None or outer.kind == "gain"))
-        ]
+        if outer and outer.kind == "anemometer":  # its error moves with the wind, so only the neighbours can tell
+            found = (each for each in found if each.levels[-1].attribution in ("turbine", "mixed"))
+        falls_found = (each for each in found if each.kind != "gain")
+        return [replace(each, end=None) if each.end == stop and end is None else each for each in falls_found]
 
     def _episodes(
         self, signal: str, alarm: Alarm, usual: Integers, changes: Sequence[Change], end: int | None
@@ -238,9 +238,8 @@ class Search:
         )
         measured = measure(self.own, self.relative, before, start, looks)
         loads = self.signals.by_load(before, start, looks) if len(before) else np.full((len(looks), 1), np.nan)
-        found = estimate(
-            replace(measured, at_full_load=loads[:, -1] < np.minimum(0.75 * measured.curves[:, 0], -self.rule.least))
-        )
+        at_full_load = loads[:, -1] < np.minimum(0.75 * np.mean(middle_two(loads[:, :-1].T), axis=0), -self.rule.least)
+        found = estimate(replace(measured, at_full_load=at_full_load))
         kind = _kind(found, kind) if self.relative else "loss" if measured.curves[-1, 0] < 0 else "gain"
         mean, covariance = found.given(kind)
         witnesses = np.isfinite(measured.powers[-1, 1:]).sum()
@@ -294,7 +293,7 @@ def blend(index: Series, uplift: Series) -> Series:
     The uplift gets a seventh where anemometers are steady, and more than half where they are not.
     """
     _, mine, theirs = np.intersect1d(index.days, uplift.days, assume_unique=True, return_indices=True)
-    own, other = (each.scatter[min(len(each), REFERENCE_DAYS)] ** 2 for each in (index, uplift))
+    own, other = (each.scatter[model_days(len(each))] ** 2 for each in (index, uplift))
     share = own / (own + other) if np.isfinite(own + other) else 0.0
     values = index.values.copy()
     values[:, mine] += share * (uplift.weights[:, theirs] > 0) * (uplift.values[:, theirs] - values[:, mine])

@@ -46,7 +46,6 @@ KINDS = (
     Kind("mixed", 0.01, power=-5, power_sd=9, reading_sd=9),
 )
 OUTCOMES = ("steady", "loss", "gain", "anemometer")
-SLIGHT = 1.5  # % of power
 SITE_EVENT, SITE_EVENT_SD = 0.02, 12.0  # the chance and the spread (%) of a change of all curves, beyond the weather
 BEAM = 16  # combinations that are kept as each neighbour is added; the chances are then right to a few points
 _MIXING = np.array([[1.0, 1.0], [1.0, 0.0]])  # from (p, r) to the two measurements
@@ -103,9 +102,9 @@ class Estimate:
         return {name: (self.chances * self._fits(name)).sum(axis=-1) for name in OUTCOMES}
 
     def _fits(self, outcome: str) -> Floats:
-        """Which kinds amount to that outcome. Where both moved, and the power by next to nothing, it is the reading."""
-        power, both = self.means[..., 0], _among(("mixed",))
-        misread = both * (np.abs(power) < SLIGHT)
+        """Which kinds amount to that outcome. Where both moved, but not clearly the power, it is the reading."""
+        power, reading, both = self.means[..., 0], self.means[..., 1], _among(("mixed",))
+        misread = both * (np.abs(power) < np.minimum(1.96 * np.sqrt(self.covariances[..., 0, 0]), np.abs(reading) / 2))
         if outcome in ("loss", "gain"):
             return np.asarray((_among(("turbine",)) + both - misread) * ((power < 0) == (outcome == "loss")))
         return np.asarray(_among((outcome,)) + misread * (outcome == "anemometer"))

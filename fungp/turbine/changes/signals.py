@@ -11,8 +11,9 @@ from scipy.ndimage import median_filter
 
 from fungp.arrays import Flags, Floats, Integers
 from fungp.changepoints import BASE_DAYS, Departure, Rule, find_steps
-from fungp.series import CLIP_SD, MIN_REFERENCE_DAYS, REFERENCE_DAYS, WEEK, Noise, Series
+from fungp.series import CLIP_SD, MIN_REFERENCE_DAYS, WEEK, Noise, Series
 from fungp.turbine.changes.estimate import Measured
+from fungp.turbine.model.fitting import model_days
 from fungp.turbine.model.neighbours import PAIRS
 from fungp.turbine.model.own_curve import DAILY, LOADS, SECTORS
 from fungp.turbine.states.free_curve import MAD_TO_SD
@@ -20,9 +21,7 @@ from fungp.turbine.states.free_curve import MAD_TO_SD
 SEASON_SD = 3.0  # %; a turbine's own index swings by up to ten points in a year
 LEAST_NOISE = 0.2  # % in a week; a third of the quietest real turbine's
 MIN_DAY_WEIGHT = 0.1  # hours at full load
-UNSEEN = (
-    1.2  # new days stray this much further than the scatter of the days before them says (`benchmarks.monitor noise`)
-)
+UNSEEN = 1.2  # new days stray this much further than the scatter before them says (`benchmarks.monitor noise`)
 WEATHER_SD = 1.0  # %, by which one standard deviation of the weather is expected to move a series
 CELL_PRIOR = 0.01  # of an episode's energy; a sector or load with this share has half of its own size believed
 _MARKS = {"pitch": 1.0, "yaw_error": 5.0}  # degrees; smaller steps cost under 2 %
@@ -205,21 +204,17 @@ def _take_out_weather(values: Floats, weights: Floats, weather: Sequence[Floats]
     seen = np.flatnonzero(weights > 0)
     if len(seen) < MIN_REFERENCE_DAYS:
         return
-    root, around = np.sqrt(weights[seen]), median_filter(values[seen], WEEK, mode="nearest")
-    noise = (
-        MAD_TO_SD
-        * np.median(
-            np.abs(np.diff(values[seen][:REFERENCE_DAYS]) * np.minimum(root[1:], root[:-1])[: REFERENCE_DAYS - 1])
-        )
-        + 1e-9
-    )
+    first, root = slice(model_days(len(seen))), np.sqrt(weights[seen])
+    steps = np.diff(values[seen][first]) * np.minimum(root[first][1:], root[first][:-1])
+    noise, around = MAD_TO_SD * np.median(np.abs(steps)) + 1e-9, median_filter(values[seen], WEEK, mode="nearest")
     values[seen] = np.clip(values[seen], around - CLIP_SD * noise / root, around + CLIP_SD * noise / root)
-    known = np.array([each[seen] for each in weather if np.isfinite(each[seen]).mean() > 0.9]).reshape(-1, len(seen))
-    known = np.nan_to_num(known - np.nanmean(known[:, :REFERENCE_DAYS], axis=1, keepdims=True))
-    both = np.vstack([values[seen], known])[:, :REFERENCE_DAYS]
-    both = (both - median_filter(both, (1, 2 * WEEK + 1), mode="nearest")) * root[:REFERENCE_DAYS] / noise
+    known = np.array([each[seen] for each in weather if np.isfinite(each[seen][first]).mean() > 0.9])
+    known = known.reshape(-1, len(seen))
+    known = np.nan_to_num(known - np.nanmean(known[:, first], axis=1, keepdims=True))
+    both = np.vstack([values[seen], known])[:, first]
+    both = (both - median_filter(both, (1, 2 * WEEK + 1), mode="nearest")) * root[first] / noise
     target, design = np.clip(both[0], -2, 2), both[1:]
-    prior = np.diag(known[:, :REFERENCE_DAYS].var(axis=1) / WEATHER_SD**2 + 1e-9)
+    prior = np.diag(known[:, first].var(axis=1) / WEATHER_SD**2 + 1e-9)
     values[seen] -= np.linalg.solve(design @ design.T + prior, design @ target) @ known
 
 

@@ -16,7 +16,7 @@ from fungp.turbine.tables import SCHEMAS, Tables, conform
 
 READS = (
     *("turbines", "periods", "quality", "comparisons", "regions", "uplift_regions", "episodes", "episode_levels"),
-    *("watch", "failures", "events", "alarms", "ranking", "curves", "surface_regions"),
+    *("watch", "failures", "events", "alarms", "ranking", "curves", "surface_regions", "neighbours"),
 )
 _HISTORY = ("periods", "comparisons", "regions", "uplift_regions", "episodes", "quality")
 _KEY = ["site", "turbine"]
@@ -42,6 +42,7 @@ def find(
     `baseline` is the period that the settings name, if any.
     """
     grouped = {name: _by_turbine(tables.get(name)) for name in READS if name != "curves"}
+    losses = _by_turbine(tables["episodes"].filter(~pl.col("site_wide"), kind="loss"))
     newest = pl.col("last_timestamp").max()
     rows: list[Row] = []
     baselines = []
@@ -52,6 +53,7 @@ def find(
         history = History(
             **{name: own[name] for name in _HISTORY},
             sensors=[(event["end"] or event["start"]).date() for event in own["events"] if event["kind"] == "sensor"],
+            around=[losses.get((turbine["site"], row["neighbour"]), []) for row in own["neighbours"]],
         )
         baselines.append(turbine["baseline"] if baseline else history.baseline(turbine["baseline"]))
         if turbine["decommissioned"] and turbine["site_end"] and turbine["decommissioned"] < turbine["site_end"].date():

@@ -30,7 +30,10 @@ _LEAST_RUNNING = 0.5  # of a period's hours, kept by the filters, for it to be a
 
 @dataclass(frozen=True)
 class History:
-    """One turbine's rows of the tables that its finding rests on; `sensors` are the days of anemometer changes."""
+    """One turbine's rows of the tables that its finding rests on.
+
+    `sensors` are the days on which its anemometer was changed, and `around` each neighbour's loss episodes.
+    """
 
     periods: Sequence[Row]
     comparisons: Sequence[Row]
@@ -39,6 +42,7 @@ class History:
     episodes: Sequence[Row]
     quality: Sequence[Row]
     sensors: Sequence[date]
+    around: Sequence[Sequence[Row]]
 
     @cached_property
     def by_name(self) -> dict[str, Row]:
@@ -176,13 +180,21 @@ def _shows(history: History, pair: Row, level: float) -> bool:
 
 
 def _explained(history: History, pair: Row) -> bool:
-    """Whether episodes account for a pair's change. They then speak for themselves, or were mended."""
+    """Whether episodes account for a pair's change. They then speak for themselves, or were mended.
+
+    A turbine also seems to gain by a part of what its neighbours lose.
+    """
+
+    def share(episode: Row) -> float:
+        return history.share(episode, pair["period_2"]) - history.share(episode, pair["period_1"])
+
     episodes = [each for each in history.episodes if each["kind"] != "anemometer" or pair["sized_by"] != "uplift"]
     episodes = [each for each in episodes if each["end"] is not None or not _doubtful_gain(each)]
-    shares = [history.share(each, pair["period_2"]) - history.share(each, pair["period_1"]) for each in episodes]
     if pair["change"] == "reshaped":
-        return any(abs(share) > 1 - _WHOLE for share in shares)
-    total = sum(share * each["change_pct"] for share, each in zip(shares, episodes, strict=True))
+        return any(abs(share(each)) > 1 - _WHOLE for each in episodes)
+    total = sum(share(each) * each["change_pct"] for each in episodes)
+    if pair["change"] == "gain":
+        total -= sum(share(each) * each["change_pct"] / len(history.around) for own in history.around for each in own)
     return bool(pair["change"] is not None and total * pair["change_pct"] > _EXPLAINED * pair["change_pct"] ** 2)
 
 

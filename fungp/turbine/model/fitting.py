@@ -14,10 +14,15 @@ MIN_LOAD = 0.03  # around cut-in, power says more about starts and stops than ab
 SECTOR_PRIOR = 1.0  # the squared sensitivity that a sector needs before half of its effect is believed: a few hours
 
 
+def model_days(days: int) -> int:
+    """To how many of the first of so many days with data a model is fitted; to all in the first four weeks."""
+    return min(max(days // REFIT_DAYS, 1) * REFIT_DAYS, MODEL_DAYS, days)
+
+
 def model_hours(day: Integers) -> Flags:
-    """The hours of the first days with data, to which a model is fitted; all of them in the first four weeks."""
+    """The hours of those `model_days`."""
     count = np.cumsum(np.diff(day, prepend=day[:1] - 1) > 0)
-    return np.asarray(count <= np.clip(count.max(initial=0) // REFIT_DAYS * REFIT_DAYS, REFIT_DAYS, MODEL_DAYS))
+    return np.asarray(count <= model_days(int(count.max(initial=0))))
 
 
 def sensitivity(load: Floats) -> Floats:

@@ -10,7 +10,7 @@ from fungp.arrays import Flags, Floats
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import seconds
 from fungp.turbine.states import limits, operation
-from fungp.turbine.states.expectation import AT_LIMIT, LEAST_LIMIT, Expectation, expect
+from fungp.turbine.states.expectation import AT_LIMIT, KNEE, LEAST_LIMIT, Expectation, expect
 from fungp.turbine.states.free_curve import IDLE
 from fungp.turbine.tables import Tables
 from preprocessing.filters.curve import USUAL_RATED_KW
@@ -131,7 +131,9 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
     ordered = limits.by_setpoint(series, expected) & options.curtailed_by_setpoint
     limited, paused = _held_back(series, expected, iced, options)
     free_power = expected.level * expected.curve.power(series.wind)
-    capped = producing & (free_power + 2 * expected.spread > expected.cap)
+    # A limit also clips the gusts of rows well under it, and a deep one the more so.
+    gusts = np.minimum(KNEE * expected.cap, expected.level - expected.cap)
+    capped = producing & (free_power + np.maximum(2 * expected.spread, gusts) > expected.cap)
     limited |= ordered & ~(series.setpoint > expected.cap - AT_LIMIT)
     short = producing & (expected.power > limits.WORKING) & limits.is_short(series, expected, 3, share=0.8)
     signs = {

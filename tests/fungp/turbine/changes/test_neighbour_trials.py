@@ -2,9 +2,11 @@
 
 from datetime import date
 
+import polars as pl
 import pytest
 
 from benchmarks import causes, stages
+from fungp.turbine.validation import planting
 
 
 @pytest.fixture(scope="module")
@@ -22,3 +24,17 @@ def test_forty_degrees_are_reported_and_hardly_move_the_energy(farms):
 def test_the_demo_gets_every_verdict_and_cause_right():
     pairs = causes.demo_trial(seed=0)
     assert pairs.select("verdict", "attribution").rows() == pairs.select("verdict_true", "attribution_true").rows()
+
+
+@pytest.mark.slow
+def test_a_small_upgrade_that_the_comparison_calls_a_gain_is_a_finding(at_la_haute_borne, la_haute_borne):
+    """The rotor gives about 1.8 % more energy in 2015, and its anemometer reads 1.5 % higher."""
+    gains = 0
+    for name in ("R80711", "R80721", "R80736"):  # R80790's anemometer really moved, and that is the more urgent
+        upgraded = (pl.col("turbine") == name) & (pl.col("timestamp").dt.year() == 2015)
+        farm = at_la_haute_borne(planting.change_rotor(la_haute_borne, upgraded, 1.02, reading=1.015))
+        (pair,) = farm.comparisons().filter(turbine=name).rows(named=True)
+        if pair["change"] == "gain":
+            gains += 1
+            assert farm.findings().filter(turbine=name)["kind"].to_list() == ["gain"]
+    assert gains >= 2

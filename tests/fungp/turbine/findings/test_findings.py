@@ -235,3 +235,11 @@ def test_a_laggard_is_listed_unless_a_fault_accounts_for_it():
     assert table.select("kind", "energy_change_mwh", "energy_change_low_mwh").rows() == [("below_peers", -200, -250)]
     assert findings([], ranking=ranking, episodes=[NOVEMBER])["kind"].to_list() == ["loss"]
     assert findings([], ranking=ranking, episodes=[episode(date(2023, 2, 1), date(2023, 7, 1))]).is_empty()
+
+
+@pytest.mark.parametrize(("lost", "listed"), [(-8.0, []), (-1.0, ["gain"])])
+def test_a_gain_that_the_neighbours_losses_account_for_is_no_finding(lost, listed):
+    theirs = [episode(date(2023, 10, 1), change=lost, turbine=name) for name in "UV"]
+    around = [{"neighbour": name} for name in "UVW"]
+    table = findings([pair(2022, 2023, "improved", 1.8, "turbine")], episodes=theirs, neighbours=around)
+    assert table["kind"].to_list() == listed
