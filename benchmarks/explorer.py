@@ -9,7 +9,7 @@ from pathlib import Path
 from statistics import median
 
 from flows.execution.direct import DirectDriver
-from flows.pipeline import run_fleet
+from flows.pipeline.run import run_fleet
 from flows.settings import parse_settings
 from preprocessing.simulation import Fault, simulate_fleet
 from reports.names import turbine_folder

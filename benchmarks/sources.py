@@ -11,9 +11,9 @@ import polars as pl
 
 from benchmarks.figures import show
 from flows.execution.direct import DirectDriver
-from flows.pipeline import run_fleet
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import read_fleet
+from flows.pipeline.run import run_fleet
 from flows.settings import load_settings
 from flows.storage.store import Store
 from preprocessing import read_scada

@@ -46,6 +46,7 @@ Notify = Annotated[
 Webhook = Annotated[
     str | None, Parameter(env_var="FUNGP_WEBHOOK", help="An address to which each alert is posted as JSON.")
 ]
+Port = Annotated[int | None, Parameter(validator=validators.Number(gte=0, lte=65535))]
 Positive = Parameter(validator=validators.Number(gte=1))
 
 
@@ -144,8 +145,7 @@ def placebo(
     from flows.commands.placebo import placebo
     from flows.settings.run_options import require_folder
 
-    settings = _settings(config, inputs)
-    return placebo(settings.run.inputs, settings, deals=deals, out=out and require_folder(out))
+    return placebo(_settings(config, inputs), deals=deals, out=out and require_folder(out))
 
 
 @app.command(sort_key=6)
@@ -161,18 +161,10 @@ def serve(
     notify: Notify = None,
     webhook: Webhook = None,
     port: Annotated[
-        int | None,
-        Parameter(
-            validator=validators.Number(gte=0, lte=65535),
-            help="The port of the UI, where no Prefect API is configured; by default 4200 if free, else any.",
-        ),
+        Port, Parameter(help="The UI's port, where no Prefect API is configured; by default 4200 if free, else any.")
     ] = None,
     report_port: Annotated[
-        int | None,
-        Parameter(
-            validator=validators.Number(gte=0, lte=65535),
-            help="The port on which the reports are shown; by default the last one or 4201 if free, else any.",
-        ),
+        Port, Parameter(help="The port of the reports; by default the last one or 4201 if free, else any.")
     ] = None,
     name: Annotated[
         str | None, Parameter(help="Names the fleet in its deployments and alerts, where several share a server.")

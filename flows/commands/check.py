@@ -10,16 +10,15 @@ import polars as pl
 from flows.commands.outcome import SOME_FAILED, show_failures, show_warnings
 from flows.commands.terminal import say, show_table
 from flows.execution.direct import DirectDriver
-from flows.pipeline.analysing import stored_runner
+from flows.pipeline.analysing import analyse_all, clean_all
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
-from flows.pipeline.planning import clean_all, one_period_note
+from flows.pipeline.planning import one_period_note
 from flows.settings import Settings
 from flows.storage.store import Store
 from fungp.turbine.analyses import ANALYSES
-from fungp.turbine.planning.jobs import needed_for, run_analyses
-from fungp.turbine.planning.outcome import Outcome, deal
-from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.jobs import needed_for
+from fungp.turbine.planning.outcome import Outcome
 from fungp.turbine.planning.record import Record
 from fungp.turbine.production.inputs import describe_commercial
 from preprocessing.assets import AssetTableError
@@ -34,18 +33,16 @@ _SMALL_BYTES = 30_000_000  # below this, starting workers takes longer than the 
 def check(settings: Settings) -> int:
     """Read and filter in a scratch folder, and report every fault together."""
     with tempfile.TemporaryDirectory(prefix="fungp-") as scratch, DirectDriver(settings.run.workers) as pool:
-        dispatcher = Dispatcher(Store(Path(scratch)), DirectDriver(workers=1))
+        dispatcher = Dispatcher(Store(Path(scratch)))
         fleet = _read(settings, dispatcher, Path(scratch))
         _show_files(fleet)
         if sum(file.bytes for file, _ in fleet.files) > _SMALL_BYTES:
             dispatcher.driver = pool
         periods = resolve_periods(*span(fleet.turbines), settings.periods)
-        cleaned = clean_all([(raw, [raw.source(periods)]) for raw in fleet.turbines], settings, dispatcher)
+        cleaned = clean_all([{raw: periods} for raw in fleet.turbines], settings, dispatcher)
         sound = [turbine for turbine in cleaned.values() if isinstance(turbine, Record)]
         outcomes = [Outcome(turbine.asset, turbine, periods, ()) for turbine in sound]
-        for name, table in fleet.tables.items():
-            deal(name, Piece(table), outcomes)
-        run_analyses(needed_for(ANALYSES, ["states"]), outcomes, settings, stored_runner(settings, dispatcher))
+        analyse_all(needed_for(ANALYSES, ["states"]), fleet, outcomes, settings, dispatcher)
         for turbine, outcome in zip(sound, outcomes, strict=True):
             _show_turbine(turbine, outcome, fleet.warnings)
         _show_events(fleet)
@@ -55,9 +52,7 @@ def check(settings: Settings) -> int:
     show_failures(dispatcher.failures)
     if not sound:
         raise InputError("No turbine could be read; the faults are above.")
-    if note := one_period_note(
-        [period for period in periods if any(period.name in turbine.periods for turbine in sound)]
-    ):
+    if note := one_period_note([each for each in periods if any(each.name in turbine.periods for turbine in sound)]):
         say(f"Note: {note}", style="yellow")
     return SOME_FAILED if dispatcher.failures else 0
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 from flows.commands.outcome import show_outcome
 from flows.commands.terminal import say
-from flows.execution.direct import DirectDriver
+from flows.pipeline.analysing import clean_all
 from flows.pipeline.dispatch import Dispatcher
-from flows.pipeline.loading import Fleet, RawTurbine, read_fleet, span
-from flows.pipeline.planning import clean_all
+from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.pipeline.run import finish_run
 from flows.settings import Settings
+from flows.stages.clean import RawTurbine
 from flows.storage import publish
 from flows.storage.store import Store
 from fungp.turbine.planning.outcome import Outcome
@@ -24,17 +24,16 @@ def compare(settings: Settings) -> int:
     """Compare the second input against the first. The run never replaces the fleet's newest report."""
     settings = settings.model_copy(update={"periods": PeriodOptions()})
     with publish.claim(settings.run.out):
-        dispatcher = Dispatcher(Store(settings.run.out / "cache"), DirectDriver(workers=1))
+        dispatcher = Dispatcher(Store(settings.run.out / "cache"))
         a, b = (read_fleet([path], settings, dispatcher) for path in settings.run.inputs)
         first, second = (
             _period(name, fleet) for name, fleet in zip(_period_names(settings.run.inputs), (a, b), strict=True)
         )
         counterparts = _counterparts(a, b, settings.run.inputs)
-        sources = [(one, [one.source([first]), other.source([second])]) for one, other in counterparts]
-        cleaned = clean_all(sources, settings, dispatcher)
+        cleaned = clean_all([{one: [first], other: [second]} for one, other in counterparts], settings, dispatcher)
         outcomes = [Outcome(asset, turbine, (first, second), ((first, second),)) for asset, turbine in cleaned.items()]
         both = Fleet((), a.files + b.files, a.skipped + b.skipped, warnings=a.warnings + b.warnings)
-        result = finish_run(both, outcomes, settings, dispatcher, whole_fleet=False, two_files=True)
+        result = finish_run("two files", both, outcomes, settings, dispatcher)
     for turbine, note in result.tables["comparisons"].select("turbine", "note").drop_nulls().iter_rows():
         say(f"{turbine}: {note}")
     return show_outcome(result)

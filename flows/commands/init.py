@@ -11,7 +11,6 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from flows.commands.terminal import say
-from flows.execution.direct import DirectDriver
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, read_fleet, span
 from flows.settings import Settings, load_settings, parse_settings
@@ -74,7 +73,7 @@ def _found(fleet: Fleet) -> str:
 
 
 def _read(settings: Settings, scratch: Path) -> tuple[Fleet | None, list[str]]:
-    dispatcher = Dispatcher(Store(scratch), DirectDriver(workers=1))
+    dispatcher = Dispatcher(Store(scratch))
     try:
         fleet = read_fleet(settings.run.inputs, settings, dispatcher)
     except InputError as error:
@@ -87,7 +86,7 @@ def _detected(fleet: Fleet) -> Chosen:
 
     What was only assumed, or is in doubt, stays undeclared, so that runs go on telling of it.
     """
-    parts = [part for turbine in fleet.turbines for _, part in turbine.parts]
+    parts = [each.part for turbine in fleet.turbines for each in turbine.parts]
     whole = [part.contents for part in parts if not part.contents.lack]
     names, values = defaultdict[str, dict[str, None]](dict), defaultdict[str, set[object]](set)
     for part in parts:
@@ -123,7 +122,7 @@ def _harmless(detected: Chosen, fleet: Fleet, settings: Settings, scratch: Path)
     """As much of the `detected` settings as leaves the rows, the logs and the side tables as they were read."""
 
     def content(of: Fleet) -> object:
-        rows = [[read_part(path).frame.hash_rows().sum() for path in turbine.paths] for turbine in of.turbines]
+        rows = [[read_part(each.path).frame.hash_rows().sum() for each in turbine.parts] for turbine in of.turbines]
         return rows, [turbine.asset for turbine in of.turbines], {name: t.rows() for name, t in of.tables.items()}
 
     for sections in (detected, {"columns": detected["columns"]}, {"input": detected["input"]}):

@@ -1,19 +1,20 @@
 """`fungp placebo`: false alarms and detection, measured on the user's own files."""
 
 import hashlib
-import tempfile
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 
-from flows.commands.placebo_monitor import Sample, try_monitor
+from flows.commands.outcome import SOME_FAILED
+from flows.commands.placebo_monitor import Sample, gathered, try_monitor
 from flows.commands.terminal import say, show_table
 from flows.execution.direct import DirectDriver
-from flows.execution.progress import track
+from flows.execution.driver import Job
 from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
 from fungp.turbine.validation.deals import YEAR, dealable_years
@@ -21,62 +22,51 @@ from fungp.turbine.validation.placebo import METHODS, SCENARIOS, Scenario, Turbi
 from fungp.turbine.validation.surroundings import Surroundings
 from preprocessing.errors import InputError
 from preprocessing.reading.merge import Merged
-from preprocessing.vocabulary import Asset, PowerUnit
-from reports.manifest import Failure
+from preprocessing.vocabulary import Asset
 
 MAX_YEARS = 25  # turbine-years held at once; a larger fleet is sampled
 FULL_WEEKS = 39
 
 
-@dataclass(frozen=True)
-class DealJob:
-    """One deal of one turbine's year, whose rows are in the file at `path`."""
-
-    name: str
-    asset: Asset
-    power_unit: PowerUnit
-    start: datetime
-    path: Path
-    neighbours: Mapping[str, pl.DataFrame]
-    deal: int
-    settings: Settings
-
-
-def placebo_deal(job: DealJob) -> list[dict[str, Any]]:
-    """Stage: every scenario of one deal, by both methods."""
-    year = TurbineYear(job.asset, job.power_unit, job.start, pl.read_parquet(job.path, glob=False), job.neighbours)
-    return [outcome(scenario, tables) for scenario, tables in run_deal(year, job.deal, job.settings)]
-
-
-def placebo(inputs: Sequence[str], settings: Settings, *, deals: int, out: Path | None) -> int:
+def placebo(settings: Settings, *, deals: int, out: Path | None) -> int:
     """Print the rates, and write them to `out`/placebo.csv if asked. The deals take the turbine-years in turn."""
     sample = Sample(settings.run.turbines)
-    turbines = sample.taking(load_turbines(inputs, settings))
+    turbines = sample.taking(load_turbines(settings.run.inputs, settings))
     years, available = choose_years(turbines, settings, min(deals, MAX_YEARS), with_neighbours=True)
     if out is not None:
         out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after it
-    results = _run(years, deals, settings)
-    failures = [result for result in results if isinstance(result, Failure)]
-    outcomes = [each for result in results if not isinstance(result, Failure) for each in result]
-    for failure in failures:
-        say(f"{failure.name} failed: {failure.message}", style="red")
-    if not outcomes:
-        return 3
+    jobs = []
+    for deal, year in zip(range(deals), cycle(years)):
+        name = f"{year.asset.turbine} from {year.start:%Y-%m-%d}, deal {deal + 1}"
+        jobs.append(Job("placebo", name, partial(_deal, year, deal, settings)))
+    with DirectDriver(settings.run.workers) as driver:
+        outcomes, failures = gathered(driver, jobs, "Dealing weeks")
+        if outcomes:
+            covered = (
+                f"{deals:,} deal{'s' * (deals != 1)} of the weeks, on {len(years)} of {available:,} turbine-years."
+            )
+            _report(outcomes, covered, settings, out)
+            failures += try_monitor(sample, settings, driver, trials=deals, out=out)
+    return SOME_FAILED if failures else 0
+
+
+def _deal(year: TurbineYear, deal: int, settings: Settings) -> list[dict[str, Any]]:
+    """Every scenario of one deal, by both methods."""
+    return [outcome(scenario, tables) for scenario, tables in run_deal(year, deal, settings)]
+
+
+def _report(outcomes: list[dict[str, Any]], covered: str, settings: Settings, out: Path | None) -> None:
     untested = [each["note"] for each in outcomes if each["note"]]
     if len(untested) == len(outcomes):
         raise InputError(f"No deal had enough data. {untested[0]} `fungp check` shows what the filters remove.")
     table = rates(outcomes)
-    say(f"{deals:,} deal{'s' * (deals != 1)} of the weeks, on {len(years)} of {available:,} turbine-years.")
+    say(covered)
     _show(table, settings.compare.confidence)
     if untested:
         say(f"{len(untested):,} of {len(outcomes):,} trials had too little data and are left out. {untested[0]}")
     if out is not None:
         table.write_csv(out / "placebo.csv", float_precision=3)
         say(f"Table: {out / 'placebo.csv'}")
-    for failure in try_monitor(sample, settings, trials=deals, out=out):
-        say(f"{failure.name} failed: {failure.message}", style="red")
-        failures.append(failure)
-    return 3 if failures else 0
 
 
 def choose_years(
@@ -104,23 +94,10 @@ def choose_years(
             f"No turbine{' in run.turbines' * bool(wanted)} has power in {least} weeks of one year, which a placebo "
             "needs in order to deal two periods. Give a longer export."
         )
-    years = [year for (partial, _), year in chosen if partial == chosen[0][0][0]]
+    years = [year for (is_short, _), year in chosen if is_short == chosen[0][0][0]]
     if with_neighbours:
         years = [replace(year, neighbours=surroundings.blocks_around(year.asset, year.start)) for year in years]
     return years, available
-
-
-def _run(years: Sequence[TurbineYear], deals: int, settings: Settings) -> list[list[dict[str, Any]] | Failure]:
-    with tempfile.TemporaryDirectory(prefix="fungp-") as scratch, DirectDriver(settings.run.workers) as driver:
-        jobs = []
-        for deal in range(deals):
-            year, path = years[deal % len(years)], Path(scratch) / f"{deal % len(years)}.parquet"
-            if deal < len(years):
-                year.frame.write_parquet(path)
-            name = f"{year.asset.turbine} from {year.start:%Y-%m-%d}, deal {deal + 1}"
-            jobs.append(DealJob(name, year.asset, year.power_unit, year.start, path, year.neighbours, deal, settings))
-        results = dict(track(driver.map(placebo_deal, jobs), total=deals, title="Dealing weeks"))
-    return [results[deal] for deal in range(deals)]
 
 
 def _show(table: pl.DataFrame, confidence: float) -> None:

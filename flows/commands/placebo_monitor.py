@@ -3,14 +3,15 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
+from functools import partial
+from itertools import product
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 
+from flows.commands.outcome import show_failures
 from flows.commands.terminal import say, show_table
-from flows.execution.direct import DirectDriver
-from flows.execution.progress import track
+from flows.execution.driver import Driver, Job, R, run_all
 from flows.settings import Settings
 from fungp.turbine.validation import replay
 from preprocessing.reading.merge import Merged
@@ -51,41 +52,24 @@ class Sample:
         return not self.wanted or any(name in self.wanted for name in names)
 
 
-@dataclass(frozen=True)
-class TrialsJob:
-    """Some trials of one loss on one turbine; `numbers` seed them."""
-
-    name: str
-    farm: replay.Replay
-    record: replay.Record
-    loss: replay.Loss
-    numbers: range
+def gathered(driver: Driver, jobs: Sequence[Job[list[R]]], title: str) -> tuple[list[R], list[Failure]]:
+    """The outcomes of all the jobs' trials, and the failures, which are also printed."""
+    results = run_all(driver, jobs, title)
+    show_failures(failures := [result for result in results if isinstance(result, Failure)])
+    return [each for result in results if isinstance(result, list) for each in result], failures
 
 
-def monitor_trials(job: TrialsJob) -> list[dict[str, Any]]:
-    """Stage: the outcomes of those trials for which the turbine has enough days."""
-    seeds = [(job.farm.settings.compare.seed, replay.LOSSES.index(job.loss), number) for number in job.numbers]
-    return replay.trials(job.farm, job.record, job.loss, seeds)
-
-
-def try_monitor(sample: Sample, settings: Settings, *, trials: int, out: Path | None) -> list[Failure]:
+def try_monitor(sample: Sample, settings: Settings, driver: Driver, *, trials: int, out: Path | None) -> list[Failure]:
     """Print the monitor's rates, and write them to `out`/placebo_monitor.csv if asked."""
     if not sample.tried:
         return []
-    farm, count = replay.Replay.of(sample.records, settings), len(sample.tried)
-    jobs = [
-        TrialsJob(
-            f"{record.asset.turbine}, a loss of {loss.pct:g} %", farm, record, loss, numbers[at : at + TRIALS_A_JOB]
-        )
-        for loss in replay.LOSSES
-        for place, record in enumerate(sample.tried)
-        if (numbers := range(place, trials, count))
-        for at in range(0, len(numbers), TRIALS_A_JOB)
-    ]
-    with DirectDriver(settings.run.workers) as driver:
-        done = dict(track(driver.map(monitor_trials, jobs), total=len(jobs), title="Replaying days"))
-    results = [done[place] for place in range(len(jobs))]
-    outcomes = [each for result in results if not isinstance(result, Failure) for each in result]
+    farm, jobs = replay.Replay.of(sample.records, settings), []
+    for (kind, loss), (place, record) in product(enumerate(replay.LOSSES), enumerate(sample.tried)):
+        seeds = [(settings.compare.seed, kind, number) for number in range(place, trials, len(sample.tried))]
+        for first in range(0, len(seeds), TRIALS_A_JOB):
+            work = partial(replay.trials, farm, record, loss, seeds[first : first + TRIALS_A_JOB])
+            jobs.append(Job("placebo", f"{record.asset.turbine}, a loss of {loss.pct:g} %", work))
+    outcomes, failures = gathered(driver, jobs, "Replaying days")
     alerts, years = replay.alerts(farm)
     say()
     if not outcomes or not years:
@@ -97,7 +81,7 @@ def try_monitor(sample: Sample, settings: Settings, *, trials: int, out: Path | 
         if out is not None:
             table.write_csv(out / "placebo_monitor.csv", float_precision=3)
             say(f"Table: {out / 'placebo_monitor.csv'}")
-    return [result for result in results if isinstance(result, Failure)]
+    return failures
 
 
 def _show(table: pl.DataFrame, alerts: pl.DataFrame, years: float) -> None:

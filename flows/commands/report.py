@@ -6,9 +6,10 @@ from pathlib import Path
 from flows.commands.terminal import say
 from flows.execution.progress import track
 from flows.settings import suggest
+from flows.stages.draw import plan_draws
+from flows.storage import disk
+from flows.storage.store import Store
 from preprocessing.errors import InputError
-from reports.charts.turbine import CHART_TABLES, draw_turbine
-from reports.names import turbine_folder
 from reports.pages.model import arrange
 from reports.pages.month import month_pages
 from reports.site import write_month, write_site
@@ -26,14 +27,14 @@ def report(run_dir: Path, month: str | None = None, site: str | None = None) -> 
     if site is not None:
         raise InputError("--site chooses whose month is written. Give --month too, as in --month 2015-12.")
     target = run_dir / "report"
-    with tempfile.TemporaryDirectory(prefix=".draft-", dir=run_dir) as scratch:
+    with tempfile.TemporaryDirectory(prefix=disk.DRAFT, dir=run_dir) as scratch:
         draft = Path(scratch) / "report"
-        draft.mkdir()
-        _draw_turbines(run, draft)
+        jobs = plan_draws(Store(draft), run.tables)
+        for folder, job in track(jobs.items(), total=len(jobs), title="Drawing charts"):
+            (draft / folder).mkdir(parents=True, exist_ok=True)
+            job.fill(draft / folder)
         write_site(run, draft)
-        if target.exists():
-            target.rename(Path(scratch) / "replaced")
-        draft.rename(target)
+        disk.swap(draft, target)
     say(f"Report: {target.absolute() / 'index.html'}", style="bold")
     return 0
 
@@ -51,13 +52,3 @@ def _month(run: Run, run_dir: Path, month: str, site: str | None) -> int:
     write_month(pages[month], path := run_dir / f"report-{Path(pages[month]['span'].file(site)).name}")
     say(f"Report: {path.absolute()}", style="bold")
     return 0
-
-
-def _draw_turbines(run: Run, report_dir: Path) -> None:
-    keys = run.tables["turbines"].select("site", "turbine")
-    for site, turbine in track(keys.iter_rows(), total=keys.height, title="Drawing charts"):
-        folder = report_dir / turbine_folder(site, turbine)
-        folder.mkdir(parents=True, exist_ok=True)
-        own = {name: run.tables[name].filter(site=site, turbine=turbine) for name in CHART_TABLES}
-        for name, image in draw_turbine(own).items():
-            (folder / name).write_bytes(image)

@@ -11,12 +11,13 @@ from flows.commands.outcome import show_outcome
 from flows.commands.terminal import say
 from flows.execution.direct import DirectDriver
 from flows.execution.interrupts import interrupt_afterwards
-from flows.pipeline import RunResult, run_fleet
+from flows.pipeline.loading import require_input
+from flows.pipeline.run import run_fleet
+from flows.pipeline.run_folder import RunResult
 from flows.settings import Settings, load_settings
 from flows.settings.run_options import require_folder
 from fungp.turbine.production.contracts import Contract
 from fungp.turbine.states.rules import Rule
-from preprocessing.reading.sources.discovery import find_files
 from preprocessing.simulation import simulate_demo, write_fleet
 from preprocessing.simulation.commerce import write_budget_and_meter
 from preprocessing.simulation.scenario import DEMO_RULE
@@ -50,7 +51,7 @@ def run(load: Callable[[], Settings], *, direct: bool, webhook: str | None, noti
 
 def start_run(settings: Settings, *, direct: bool) -> RunResult:
     """Run the fleet, through Prefect unless `direct`."""
-    find_files(settings.run.inputs, exclude=[settings.run.out])  # a wrong path is refused before a server starts
+    require_input(settings.run)
     if direct:
         with DirectDriver(settings.run.workers) as driver:
             return run_fleet(settings, driver)

@@ -2,15 +2,14 @@
 
 import asyncio
 import signal
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from functools import partial
 from pathlib import Path
 from urllib.parse import urlsplit
 from uuid import UUID
 from zoneinfo import available_timezones
 
-from filelock import FileLock, Timeout
 from prefect.schedules import Cron
 from prefect.settings import PREFECT_API_URL, PREFECT_UI_URL, get_current_settings, temporary_settings
 
@@ -20,10 +19,11 @@ from flows.commands.terminal import say
 from flows.execution.children import environment
 from flows.orchestration.report_server import report_server
 from flows.orchestration.server import configured_api, form_address, local_server, require_reachable
+from flows.pipeline.loading import require_input
 from flows.settings import load_settings, suggest
+from flows.storage import disk
 from flows.storage.served import UNNAMED, Served
 from preprocessing.errors import InputError
-from preprocessing.reading.sources.discovery import find_files
 
 _DAILY = "0 6 * * *"
 _USUAL_PORT = 4200
@@ -36,21 +36,19 @@ def serve(
     out: Path | None,
     cron: str | None,
     *,
-    timezone: str = "UTC",
-    port: int | None = None,
-    report_port: int | None = None,
-    webhook: str | None = None,
-    notify: Sequence[str] = (),
-    name: str | None = None,
+    timezone: str,
+    port: int | None,
+    report_port: int | None,
+    webhook: str | None,
+    notify: Sequence[str],
+    name: str | None,
 ) -> int:
     """Serve the two deployments until interrupted, on the configured API or on a lasting server of our own."""
     cron = _DAILY if cron is None else cron
     _check(cron, timezone, port, name)
     channels = open_channels(webhook, notify)
     settings = load_settings(config, inputs=inputs, out=out)
-    if not settings.run.inputs:
-        raise InputError("No input was given. Name files, folders or globs, or set run.inputs in fleet.toml.")
-    find_files(settings.run.inputs, exclude=[settings.run.out])
+    require_input(settings.run)
     parameters = {  # what the command line left to the file stays there, so that an edit reaches the next run
         "config": config and str(config.absolute()),
         "inputs": list(settings.run.inputs) if inputs else [],
@@ -67,7 +65,7 @@ def serve(
 
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
-        stack.enter_context(_only_server(folder))
+        stack.enter_context(disk.locked(folder / ".serve.lock", _second_server))
         last_port = urlsplit(Served.load(folder).address or "").port  # the links of earlier runs lead there
         ports = (last_port or _USUAL_REPORT_PORT, 0) if report_port is None else (report_port,)
         server = None
@@ -106,21 +104,9 @@ def serve(
     return 0
 
 
-@contextmanager
-def _only_server(out: Path) -> Iterator[None]:
+def _second_server(out: Path) -> None:
     """Two servers of one folder would run every morning twice."""
-    lock = FileLock(out / ".serve.lock")
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=1)
-    except Timeout:
-        raise InputError(f"Another `fungp serve` is using {out}. Stop it, or choose another --out.") from None
-    except OSError as error:
-        raise InputError(f"{out}: cannot write here ({error.strerror}). Choose another folder with --out.") from None
-    try:
-        yield
-    finally:
-        lock.release()
+    raise InputError(f"Another `fungp serve` is using {out}. Stop it, or choose another --out.")
 
 
 def _check(cron: str, timezone: str, port: int | None, name: str | None) -> None:

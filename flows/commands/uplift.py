@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from flows.commands.outcome import SOME_FAILED, show_failures
+from flows.commands.outcome import SOME_FAILED, show_failures, show_warnings
 from flows.commands.run import start_run
 from flows.commands.terminal import say, show_table
-from flows.pipeline import RunResult
+from flows.pipeline.run_folder import RunResult
 from flows.settings import Settings
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log
@@ -29,8 +29,7 @@ def uplift(settings: Settings, turbines: Sequence[str], *, day: str | None, togg
         "assessment": settings.assessment.model_copy(update={"date": date, "toggle": toggle}),
     }
     result = start_run(settings.model_copy(update=asked), direct=direct)
-    for warning in result.manifest.warnings:
-        say(f"Note: {warning}", style="yellow")
+    show_warnings(result.manifest.warnings, ())
     show_failures(result.manifest.failures)
     for row in result.tables["assessments"].iter_rows(named=True):
         _show(row, result)

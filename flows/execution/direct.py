@@ -1,14 +1,14 @@
 """The driver behind `--direct`: the stages on a local pool of processes, without Prefect."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Self
 
 from loky import cpu_count
 
 from flows.execution.children import one_thread
-from flows.execution.driver import J, R
+from flows.execution.driver import Job, R
 from flows.execution.faults import RETRY_DELAYS_SECONDS, give_up, worth_retrying
 from flows.execution.pool import Pool
 from reports.manifest import Failure
@@ -18,7 +18,7 @@ class DirectDriver:
     """Runs jobs in worker processes, or in this one where there is one worker. Leaving its block ends them at once."""
 
     def __init__(self, workers: int | None = None) -> None:
-        self.workers = workers or cpu_count()
+        self.workers: int = workers or cpu_count()
         self._pool = Pool()
         self._threads = ThreadPoolExecutor(self.workers)
 
@@ -30,22 +30,22 @@ class DirectDriver:
         self._pool.close()
         self._threads.shutdown()
 
-    def map(self, stage: Callable[[J], R], jobs: Sequence[J]) -> Iterator[tuple[int, R | Failure]]:
+    def map(self, jobs: Sequence[Job[R]]) -> Iterator[tuple[int, R | Failure]]:
         """Yield each job's position and result as it finishes."""
         if self.workers == 1:
             with one_thread():
-                yield from enumerate(self._attempt(stage, job) for job in jobs)
+                yield from enumerate(map(self._attempt, jobs))
             return
-        futures = {self._threads.submit(self._attempt, stage, job): position for position, job in enumerate(jobs)}
+        futures = {self._threads.submit(self._attempt, job): position for position, job in enumerate(jobs)}
         for future in as_completed(futures):
             yield futures[future], future.result()
 
-    def _attempt(self, stage: Callable[[J], R], job: J) -> R | Failure:
+    def _attempt(self, job: Job[R]) -> R | Failure:
         delays = list(RETRY_DELAYS_SECONDS)
         while True:
             try:
-                return stage(job) if self.workers == 1 else self._pool.run(stage, job)
+                return job.work() if self.workers == 1 else self._pool.run(job.work)
             except Exception as error:
                 if not (delays and worth_retrying(error)):
-                    return give_up(stage, job, error)
+                    return give_up(job, error)
             time.sleep(delays.pop(0))

@@ -1,38 +1,34 @@
-"""What the pipeline asks of whatever runs its stages: a local pool, or Prefect."""
+"""What the pipeline asks of whatever runs its jobs: a local pool, or Prefect."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
 
-from preprocessing.errors import InputError
+from flows.execution.progress import track
 from reports.manifest import Failure
 
-
-class Job(Protocol):
-    """The whole input of one call of a stage: paths, settings and small records, fit to send to another process."""
-
-    @property
-    def name(self) -> str:
-        """The file, turbine or pair, as a user would call it: `R80711 2014 vs 2015`."""
-
-
-J = TypeVar("J", bound=Job)
 R = TypeVar("R")
 
 
+@dataclass(frozen=True)
+class Job(Generic[R]):
+    """Work that is fit to send to another process. `name` is its file, turbine or pair: `R80711 2014 vs 2015`."""
+
+    stage: str
+    name: str
+    work: Callable[[], R]
+
+
 class Driver(Protocol):
-    """Runs a stage over many jobs."""
+    """Runs many jobs, `workers` of them at once."""
 
-    @property
-    def workers(self) -> int:
-        """How many jobs run at once."""
+    workers: int
 
-    def map(self, stage: Callable[[J], R], jobs: Sequence[J]) -> Iterator[tuple[int, R | Failure]]:
-        """Yield each job's position and result as it finishes. A job that raises yields its `failure`."""
+    def map(self, jobs: Sequence[Job[R]]) -> Iterator[tuple[int, R | Failure]]:
+        """Yield each job's position and result as it finishes. A job that raises yields its failure."""
 
 
-def failure(stage: Callable[[J], object], job: J, error: BaseException) -> Failure:
-    """The record of a job that raised."""
-    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    if isinstance(error, MemoryError):
-        message = "MemoryError: memory ran out. Lower run.workers, close other programs, or split a large file."
-    return Failure(stage=stage.__name__, name=job.name, message=message)
+def run_all(driver: Driver, jobs: Sequence[Job[R]], title: str, *, lasting: bool = True) -> list[R | Failure]:
+    """The results in the order of the jobs, with a progress bar meanwhile."""
+    results = dict(track(driver.map(jobs), total=len(jobs), title=title, lasting=lasting)) if jobs else {}
+    return [results[position] for position in range(len(jobs))]

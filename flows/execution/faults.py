@@ -4,12 +4,13 @@ import errno
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 from polars.exceptions import PanicException
 
-from flows.execution.driver import J, failure
+from flows.execution.driver import Job, R
+from preprocessing.errors import InputError
 from reports.manifest import Failure
 
 RETRY_DELAYS_SECONDS = (1.0, 4.0)
@@ -19,16 +20,32 @@ _WINDOWS_CODES = {112: errno.ENOSPC, 39: errno.ENOSPC, 1295: errno.EDQUOT, 223: 
 _RUST_OS_ERROR = re.compile(r"\(os error (\d+)\)")
 
 
-def worth_retrying(error: BaseException) -> bool:
+def worth_retrying(error: object) -> bool:
     """I/O faults and dead workers may pass. Bad data and bugs give the same error again, and so does a full disk."""
     return isinstance(error, OSError) and error.errno not in _NO_ROOM
 
 
-def give_up(stage: Callable[[J], object], job: J, error: BaseException) -> Failure:
+def give_up(job: Job[R], error: BaseException) -> Failure:
     """The job's failure. A full disk is raised instead: it would fail every job, and bury the last good report."""
     if isinstance(error, OSError) and error.errno in _NO_ROOM:
         raise error
-    return failure(stage, job, error)
+    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    if isinstance(error, MemoryError):
+        message = "MemoryError: memory ran out. Lower run.workers, close other programs, or split a large file."
+    return Failure(stage=job.stage, name=job.name, message=message)
+
+
+def in_turn(jobs: Sequence[Job[R]]) -> list[R | Failure]:
+    """The work of a batch: each job's result or failure. After an I/O fault the whole batch is tried again."""
+    results: list[R | Failure] = []
+    for job in jobs:
+        try:
+            results.append(job.work())
+        except OSError:
+            raise
+        except Exception as error:
+            results.append(give_up(job, error))
+    return results
 
 
 def blame_machine(failures: Sequence[Failure]) -> None:

@@ -16,12 +16,11 @@ from typing import Self, cast
 from loky import ProcessPoolExecutor
 
 from flows.execution import children
-from flows.execution.driver import J, R
+from flows.execution.driver import R
 from flows.execution.interrupts import hidden_from_children
 
-warnings.filterwarnings(
-    "ignore", "A worker was restarted", module="loky"
-)  # once it has grown by 300 MB; no job is lost
+# loky restarts a worker once it has grown by 300 MB; no job is lost.
+warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
 
 # By default glibc hands each large array back to the system, and paging it in again takes a tenth of a job's time.
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
@@ -49,7 +48,7 @@ class Pool:
         for worker in self._all:
             worker.shutdown(kill_workers=True)
 
-    def run(self, stage: Callable[[J], R], job: J) -> R:
+    def run(self, work: Callable[[], R]) -> R:
         """Return or raise what the job does in a worker. Raises ChildProcessError where the worker dies."""
         try:
             with self._lock, hidden_from_children():
@@ -59,7 +58,7 @@ class Pool:
                     self._all.append(_new_worker())
                     self._idle.append(self._all[-1])
                 worker = self._idle.pop()
-                future = worker.submit(_run_job, stage, job)
+                future = worker.submit(_run_job, work)
             if not isinstance(future.exception(), BrokenExecutor):
                 self._idle.append(worker)
             if self._closed:
@@ -81,10 +80,10 @@ def _new_worker() -> ProcessPoolExecutor:
     return ProcessPoolExecutor(1, initializer=prepare, initargs=(children.import_path(), os.getpid()), env=env)
 
 
-def _run_job(stage: Callable[[J], R], job: J) -> R:
+def _run_job(work: Callable[[], R]) -> R:
     """In the worker. An error that pickle cannot rebuild, or a panic in Polars, travels as a RuntimeError."""
     try:
-        return stage(job)
+        return work()
     except BaseException as error:
         try:
             portable = isinstance(pickle.loads(pickle.dumps(error)), Exception)

@@ -16,7 +16,7 @@ from prefect_dask import DaskTaskRunner
 from threadpoolctl import threadpool_limits
 
 from flows.execution.children import ONE_THREAD
-from flows.execution.driver import J, R
+from flows.execution.driver import R
 from flows.orchestration.server_process import LOOPBACK
 from flows.settings.run_options import RunOptions
 from flows.storage.code import code_version
@@ -45,10 +45,10 @@ def dask_runner(options: RunOptions, workers: int) -> Iterator[tuple[DaskTaskRun
         yield runner, sum(client.nthreads().values())
 
 
-def run_on_worker(stage: Callable[[J], R], job: J) -> R:
+def run_on_worker(work: Callable[[], R]) -> R:
     """A task's body on a Dask worker."""
     _limit_threads()
-    return stage(job)
+    return work()
 
 
 @cache
@@ -84,7 +84,7 @@ def _require_alike(client: Client, out: Path) -> None:
 
         from flows.storage.code import code_version
 
-        return Path(marker).exists(), code_version("flows.pipeline")
+        return Path(marker).exists(), code_version("flows.pipeline.run")
 
     try:
         out.mkdir(parents=True, exist_ok=True)
@@ -96,7 +96,7 @@ def _require_alike(client: Client, out: Path) -> None:
     for worker, answer in sorted(answers.items()):
         if isinstance(answer, OSError):  # it has just died, and the others take its jobs
             continue
-        if isinstance(answer, Exception) or answer[1] != code_version("flows.pipeline"):
+        if isinstance(answer, Exception) or answer[1] != code_version("flows.pipeline.run"):
             faults.append(
                 f"Dask worker {worker} runs other code. Install fungp-fleet {version('fungp-fleet')} there with the "
                 "same libraries as here, and start it again from a folder without a `flows` package."

@@ -30,7 +30,8 @@ from flows.orchestration.artifacts import create_artifacts, dates_covered
 from flows.orchestration.automations import fleet_of
 from flows.orchestration.overrides import Dates, override
 from flows.orchestration.runners import task_driver
-from flows.pipeline import RunResult, run_fleet
+from flows.pipeline.run import run_fleet
+from flows.pipeline.run_folder import RunResult
 from flows.settings import Settings, load_settings
 from flows.storage.served import url_of
 from preprocessing.errors import InputError

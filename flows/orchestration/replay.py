@@ -22,16 +22,15 @@ def replaying(app: App) -> App:
 
     async def replay(scope: Message, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
-            return await app(scope, receive, send)
+            await app(scope, receive, send)
+            return
         request = [await receive()]
         while request[-1].get("more_body"):
             request.append(await receive())
-        for pause in _PAUSES_SECONDS:
-            if await _attempt(app, scope, request, receive, send, last=False):
-                return None
+        for pause in (*_PAUSES_SECONDS, 0):
+            if await _attempt(app, scope, request, receive, send, last=not pause):
+                break
             await asyncio.sleep(pause)
-        await _attempt(app, scope, request, receive, send, last=True)
-        return None
 
     return replay
 

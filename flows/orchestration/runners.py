@@ -1,47 +1,57 @@
-"""The drivers that run stages as Prefect tasks, on processes, threads or Dask."""
+"""The driver that runs jobs as Prefect tasks, on processes, threads or Dask.
+
+There is a task for each stage, and each of its runs is named after what it works on. They are retried on I/O faults.
+Their results are kept by our own store, so Prefect caches and persists nothing.
+"""
 
 import operator
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from loky import cpu_count
+from prefect import Task
+from prefect.cache_policies import NO_CACHE
 from prefect.futures import as_completed
+from prefect.states import Cancelled
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from flows.execution.children import one_thread
-from flows.execution.driver import J, R
-from flows.execution.faults import give_up
+from flows.execution.driver import Job, R
+from flows.execution.faults import RETRY_DELAYS_SECONDS, give_up, worth_retrying
 from flows.execution.pool import Pool
-from flows.orchestration.tasks import run_name, task_for
 from flows.settings.run_options import RunOptions
 from preprocessing.errors import InputError
 from reports.manifest import Failure
 
+_VERBS = {"read_file": "read", "clean_turbine": "clean", "draw_charts": "draw"}
 
-@dataclass(frozen=True)
+
+@dataclass
 class TaskDriver:
-    """Submits a task for each job. `execute(stage, job)` is what the task does."""
+    """Submits a task run for each job. `execute` does a job's work, in a worker or on the spot."""
 
     workers: int
     runner: TaskRunner[Any]
-    execute: Callable[[Any, Any], Any]
+    execute: Callable[[Callable[[], Any]], Any]
 
-    def map(self, stage: Callable[[J], R], jobs: Sequence[J]) -> Iterator[tuple[int, R | Failure]]:
+    def map(self, jobs: Sequence[Job[R]]) -> Iterator[tuple[int, R | Failure]]:
         """Yield each job's position and result as it finishes."""
-        task, positions = task_for(stage.__name__), {}
+        positions = {}
         for position, job in enumerate(jobs):
-            arguments = {"name": run_name(stage.__name__, job.name), "compute": partial(self.execute, stage, job)}
-            positions[self.runner.submit(task, arguments)] = position
+            is_pair = job.stage == "compare_pair" and " vs " in job.name  # its name says what is done
+            name = job.name if is_pair else f"{_VERBS.get(job.stage, job.stage)} {job.name}"
+            arguments = {"name": name, "compute": partial(self.execute, job.work)}
+            positions[self.runner.submit(_task(job.stage), arguments)] = position
         for future in as_completed(list(positions)):
-            position = positions[future]
             try:
                 result = future.result()
             except Exception as error:
-                result = give_up(stage, jobs[position], error)
-            yield position, result
+                result = give_up(jobs[positions[future]], error)
+            yield positions[future], result
 
 
 @contextmanager
@@ -49,8 +59,14 @@ def task_driver(options: RunOptions) -> Iterator[TaskDriver]:
     """The driver that the settings ask for, within a flow run."""
     workers = options.workers or cpu_count()
     if options.runner == "dask":
-        with _dask_driver(options, workers) as driver:
-            yield driver
+        try:
+            from flows.orchestration.cluster import dask_runner, run_on_worker
+        except ModuleNotFoundError as error:
+            raise InputError(
+                f'run.runner is "dask", but {error.name} is not installed. Install fungp-fleet with its [dask] extra.'
+            ) from None
+        with dask_runner(options, workers) as (cluster, slots):
+            yield TaskDriver(slots, cluster, run_on_worker)
     elif options.runner == "threads":
         with one_thread(), ThreadPoolTaskRunner[Any](workers) as runner:
             yield TaskDriver(workers, runner, operator.call)
@@ -61,13 +77,22 @@ def task_driver(options: RunOptions) -> Iterator[TaskDriver]:
             yield TaskDriver(workers, runner, pool.run)
 
 
-@contextmanager
-def _dask_driver(options: RunOptions, workers: int) -> Iterator[TaskDriver]:
-    try:
-        from flows.orchestration.cluster import dask_runner, run_on_worker
-    except ModuleNotFoundError as error:
-        raise InputError(
-            f'run.runner is "dask", but {error.name} is not installed. Install fungp-fleet with its [dask] extra.'
-        ) from None
-    with dask_runner(options, workers) as (runner, slots):
-        yield TaskDriver(slots, runner, run_on_worker)
+@cache
+def _task(stage: str) -> Task[..., Any]:
+    def run(name: str, compute: Callable[[], Any]) -> Any:
+        try:
+            return compute()
+        except CancelledError:  # its worker was ended with the run, so it has not failed
+            return Cancelled(message="The run was stopped.")
+
+    run.__qualname__ = stage  # by which Prefect tells tasks apart
+    return Task(
+        run,
+        name=stage,
+        task_run_name="{name}",
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=len(RETRY_DELAYS_SECONDS),
+        retry_delay_seconds=list(RETRY_DELAYS_SECONDS),
+        retry_condition_fn=lambda task, run, state: worth_retrying(state.data),
+    )

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 from uuid import UUID
 
@@ -17,6 +18,8 @@ from flows.storage.served import UNNAMED
 _RUNS_AT_ONCE = 2  # one works and one waits for the output folder
 _POLL_SECONDS = 3
 _STOP_SECONDS = 30
+_SCHEDULED = "Compares the whole fleet, with whatever files have arrived, and sends an alert for what is new."
+_ON_DEMAND = "Choose Run, then Custom run, to compare some turbines or periods of your own, as after a repair."
 
 
 async def serve_deployments(
@@ -33,26 +36,12 @@ async def serve_deployments(
     Each of the `chores` is done every few seconds.
     """
     prefix = f"{name}-" if name else ""
-    tags = [fleet_tag(name or UNNAMED)]
     runner = Runner(name="fungp", limit=_RUNS_AT_ONCE, query_seconds=_POLL_SECONDS)
     # Given the flow itself, the runner sends it to the run's process. From an entry point it would import it there,
     # and find a `flows` package in the working folder first.
-    await runner.aadd_flow(
-        fleet_flow,
-        name=f"{prefix}scheduled",
-        schedule=schedule,
-        tags=tags,
-        parameters=dict(parameters),
-        description="Compares the whole fleet, with whatever files have arrived, and sends an alert for what is new.",
-    )
-    on_demand = await runner.aadd_flow(
-        fleet_flow,
-        name=f"{prefix}on-demand",
-        tags=tags,
-        parameters=dict(parameters),
-        description="Choose Run, then Custom run, to compare some turbines or periods of your own, as after a repair.",
-    )
-    ready(on_demand)
+    deploy = partial(runner.aadd_flow, fleet_flow, tags=[fleet_tag(name or UNNAMED)], parameters=dict(parameters))
+    await deploy(name=f"{prefix}scheduled", schedule=schedule, description=_SCHEDULED)
+    ready(await deploy(name=f"{prefix}on-demand", description=_ON_DEMAND))
     serving = asyncio.create_task(runner.start())
     repeating = [asyncio.create_task(_repeat(chore)) for chore in chores]
     try:

@@ -1,25 +1,53 @@
-"""Runs the analyses' jobs through the store and the driver."""
+"""Checks the turbines' readings and runs their analyses, through the store and the driver."""
 
+from collections import defaultdict
 from collections.abc import Sequence
+from datetime import datetime
 
 from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.loading import Fleet
 from flows.settings import Settings
-from flows.stages.analyse import analyse, plan_analysis
+from flows.stages.analyse import plan_analysis
+from flows.stages.clean import Sources, plan_clean, stored_record
 from flows.stages.job import stored_tables
 from flows.storage.store import Entry
 from fungp.turbine.analysis import Analysis
-from fungp.turbine.planning.jobs import Job, Runner
+from fungp.turbine.planning.jobs import Job, run_analyses
+from fungp.turbine.planning.outcome import Outcome, deal
 from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.record import Record
+from preprocessing.periods import last_whole_week
+from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
 
 
-def stored_runner(settings: Settings, dispatcher: Dispatcher) -> Runner:
-    """Takes a job's tables from the store where they are there."""
+def clean_all(
+    turbines: Sequence[Sources], settings: Settings, dispatcher: Dispatcher, *, weekly: bool = False
+) -> dict[Asset, Record | Failure]:
+    """Each turbine's record. With `weekly`, an open period is also cut to the whole weeks of its site."""
+    ends, jobs = defaultdict[str, list[datetime]](list), {}
+    for raw in (raw for sources in turbines for raw in sources if weekly):
+        ends[raw.asset.site] += [each.part.last_timestamp for each in raw.parts if each.part.last_timestamp]
+    newest = {site: max(own) for site, own in ends.items() if own}
+    for sources in turbines:
+        raw, periods = next(iter(sources.items()))
+        settled = last_whole_week(periods, newest[raw.asset.site]) if raw.asset.site in newest else None
+        jobs[raw] = plan_clean(dispatcher.store, sources, settled, settings.filters, settings.periods)
+    results = dispatcher.run("clean_turbine", "Checking readings", jobs)
+    return {raw.asset: stored_record(raw, each) if isinstance(each, Entry) else each for raw, each in results.items()}
+
+
+def analyse_all(
+    analyses: Sequence[Analysis], fleet: Fleet, outcomes: Sequence[Outcome], settings: Settings, dispatcher: Dispatcher
+) -> None:
+    """Give the turbines the fleet's input tables, and then those of the analyses."""
 
     def run(analysis: Analysis, jobs: Sequence[Job]) -> list[dict[str, Piece] | Failure]:
-        stored = [plan_analysis(dispatcher.store, job) for job in jobs]
+        stored = {place: plan_analysis(dispatcher.store, job) for place, job in enumerate(jobs)}
         own_tasks = "comparisons" in analysis.writes and settings.run.pair_tasks
-        results = dispatcher.run(analysis.title, analyse, stored, name=analysis.name, batched=not own_tasks)
-        return [stored_tables(result) if isinstance(result, Entry) else result for result in results]
+        results = dispatcher.run(analysis.name, analysis.title, stored, batched=not own_tasks)
+        return [stored_tables(result) if isinstance(result, Entry) else result for result in results.values()]
 
-    return run
+    for name, table in fleet.tables.items():
+        deal(name, Piece(table), outcomes)
+    run_analyses(analyses, outcomes, settings, run)

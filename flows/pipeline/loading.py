@@ -10,16 +10,15 @@ from pathlib import Path
 
 import polars as pl
 
-from flows.execution.direct import DirectDriver
 from flows.execution.faults import blame_machine
 from flows.pipeline.dispatch import Dispatcher
-from flows.pipeline.layouts import describe_layout
 from flows.settings import Settings
-from flows.stages.clean import Source
-from flows.stages.read import Fingerprint, plan_read, read_file, stored_readings
-from flows.stages.survey import HOURLY_WIND, plan_survey, survey_turbine
+from flows.settings.run_options import RunOptions
+from flows.stages.clean import RawTurbine
+from flows.stages.job import StoredPart, stored_tables
+from flows.stages.read import Fingerprint, plan_reads, stored_readings
+from flows.stages.survey import plan_survey
 from flows.storage.store import Entry, Store
-from fungp.turbine.planning.piece import Piece
 from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import Tables
 from preprocessing import status_log
@@ -27,8 +26,6 @@ from preprocessing.assets import find_asset
 from preprocessing.clocks import Lag, describe_lags, find_lags
 from preprocessing.errors import InputError
 from preprocessing.events import Events, excluded_spans, read_events
-from preprocessing.filters.exclusions import Span
-from preprocessing.periods import Period
 from preprocessing.power_curves import read_power_curves
 from preprocessing.reading.files import Reading, group_name
 from preprocessing.reading.gathering import Gathered, Key, gather
@@ -36,33 +33,12 @@ from preprocessing.reading.inputs import Copies, Inputs, find_inputs
 from preprocessing.reading.log import once_each
 from preprocessing.reading.merge import Merged
 from preprocessing.reading.parts import FileReading, Part
-from preprocessing.reading.sources.discovery import absolute
+from preprocessing.reading.sources.discovery import absolute, find_files
 from preprocessing.vocabulary import Asset
 from reports.manifest import EventsFile, Failure, InputFile, SkippedFile
 
-Parts = tuple[tuple[Entry, Part], ...]
-
-
-@dataclass(frozen=True)
-class RawTurbine:
-    """A turbine as the files hold it. Its name has the site in front only where the fleet has several."""
-
-    name: str
-    asset: Asset
-    parts: Parts
-    status_events: pl.DataFrame | None = field(default=None, compare=False)  # None without a status log
-    notes: tuple[str, ...] = ()
-    excluded: tuple[Span, ...] = ()
-
-    @property
-    def paths(self) -> tuple[Path, ...]:
-        """The files of its parts."""
-        return tuple(entry.folder / part.file_name for entry, part in self.parts)
-
-    def source(self, periods: Sequence[Period]) -> Source:
-        """Its parts, to be cut into these periods."""
-        digests = tuple(entry.digests[part.file_name] for entry, part in self.parts)
-        return Source(self.paths, digests, tuple(periods), self.status_events, self.notes, self.excluded)
+Parts = tuple[StoredPart, ...]
+_NO_INPUT = "No input was given. Name files, folders or globs, or set run.inputs in fleet.toml."
 
 
 @dataclass(frozen=True)
@@ -76,16 +52,18 @@ class Fleet:
     warnings: tuple[str, ...] = ()  # doubts about the input that only the user can settle
     events_files: tuple[EventsFile, ...] = ()
 
-    @property
-    def layouts(self) -> dict[str, dict[str, list[str]]]:
-        """How each turbine's signals were read."""
-        return {turbine.name: describe_layout(part for _, part in turbine.parts) for turbine in self.turbines}
+
+def require_input(options: RunOptions) -> None:
+    """Refuse a wrong path before a server starts."""
+    if not options.inputs:
+        raise InputError(_NO_INPUT)
+    find_files(options.inputs, exclude=[options.out])
 
 
 def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dispatcher) -> Fleet:
     """Read every file. A bad one becomes a failure of the run; where none is good, that is an InputError."""
     if not inputs:
-        raise InputError("No input was given. Name files, folders or globs, or set run.inputs in fleet.toml.")
+        raise InputError(_NO_INPUT)
     copies = Copies(dispatcher.store.folder / "copies", settings.input.instance_metadata)
     try:
         found = find_inputs(inputs, settings.input, copies, exclude=[settings.run.out])
@@ -114,7 +92,7 @@ class _Loader:
             if own.log.faults:
                 self._fail(gathered.name(key), f"{gathered.name(key)}: {own.log.faults[0]}")
             else:
-                parts[key] = tuple((self.entries[folder], part) for folder, part in own.parts)
+                parts[key] = tuple(StoredPart.of(self.entries[folder], part) for folder, part in own.parts)
         if not parts:
             blame_machine(failures)
             faults = once_each([*((each.name, each.message) for each in failures), *gathered.skipped])
@@ -127,9 +105,7 @@ class _Loader:
             own, excluded = gathered.turbines[key], excluded_spans(events.table, asset)
             notes = tuple(map(shown, own.log.notes))
             turbines.append(RawTurbine(gathered.name(key), asset, parts[key], own.events, notes, excluded))
-            own.log.add(
-                merging.get(key, ()), merging.get(key, ())
-            )  # the turbine's own notes get these when it is cleaned
+            own.log.add(merging.get(key, ()), merging.get(key, ()))  # its own notes get these when it is cleaned
         aside = (*self.found.skipped, *gathered.skipped)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
         warnings = [*gathered.warnings(), *self.found.warnings, *(f"{path}: {line}" for path, line in events.unused)]
@@ -148,36 +124,30 @@ class _Loader:
         """Put right the `parts` of each turbine whose clock is off. Gives the warnings of merging each one's parts."""
 
         def run(lags: Mapping[Key, Sequence[Lag]]) -> dict[Key, Entry]:
-            jobs = [plan_survey(self.dispatcher.store, gathered.name(key), parts[key], lags[key]) for key in lags]
-            results = self.dispatcher.run("Checking clocks", survey_turbine, jobs, batched=True)
-            return {key: result for key, result in zip(lags, results, strict=True) if isinstance(result, Entry)}
+            jobs = {key: plan_survey(self.dispatcher.store, gathered.name(key), parts[key], lags[key]) for key in lags}
+            results = self.dispatcher.run("survey_turbine", "Checking clocks", jobs, batched=True)
+            return {key: result for key, result in results.items() if isinstance(result, Entry)}
 
         entries, lags = run(dict.fromkeys(parts, ())), dict[Key, list[Lag]]()
-        known = [key for key, entry in entries.items() if HOURLY_WIND in entry.digests]
+        known = {key: piece for key, entry in entries.items() for piece in stored_tables(entry).values()}
         for site, keys in groupby(known, key=lambda key: key[0]) if self.settings.input.correct_clocks else ():
-            winds = {key[1]: Piece(entries[key].folder / HOURLY_WIND).read() for key in keys}
-            lags |= {(site, name): own for name, own in find_lags(winds).items()}
+            lags |= {(site, name): own for name, own in find_lags({key[1]: known[key].read() for key in keys}).items()}
         for key, entry in run(lags).items():
-            entries[key], parts[key] = (
-                entry,
-                tuple((entry, Part.model_validate(part)) for part in entry.record["parts"]),
-            )
+            entries[key] = entry
+            parts[key] = tuple(StoredPart.of(entry, Part.model_validate(part)) for part in entry.record["parts"])
             gathered.turbines[key].log.note(describe_lags(lags[key]), warn=True)
         return {key: entry.record["warnings"] for key, entry in entries.items()}
 
     def _read(self) -> list[Reading]:
-        jobs, settings, dispatcher = [], self.settings, self.dispatcher
+        settings, dispatcher, groups, readings = self.settings, self.dispatcher, {}, []
         for paths in self.found.groups:
-            if files := [file for path in paths if (file := self._fingerprint(path))]:
-                name = self.copies.shown(group_name(paths))
-                jobs.append(
-                    plan_read(dispatcher.store, name, files, self.found.assets, settings.columns, settings.input)
-                )
-        readings = []
-        for job, entry in zip(jobs, dispatcher.run("Reading files", read_file, jobs), strict=True):
+            if files := tuple(filter(None, map(self._fingerprint, paths))):
+                groups[files] = self.copies.shown(group_name(paths))
+        jobs = plan_reads(dispatcher.store, groups, self.found.assets, settings.columns, settings.input)
+        for files, entry in dispatcher.run("read_file", "Reading files", jobs).items():
             if isinstance(entry, Entry):
                 self.entries[entry.folder] = entry
-                readings += stored_readings(job, entry)
+                readings += stored_readings(files, entry)
         for place, failure in enumerate(dispatcher.failures):
             dispatcher.failures[place] = failure.model_copy(update={"message": self.copies.shown(failure.message)})
         return readings
@@ -191,7 +161,7 @@ class _Loader:
 
     def _fail(self, name: object, message: object) -> None:
         name, message = self.copies.shown(name), self.copies.shown(message)
-        self.dispatcher.failures.append(Failure(stage=read_file.__name__, name=name, message=message))
+        self.dispatcher.failures.append(Failure(stage="read_file", name=name, message=message))
 
     def _files(self, gathered: Gathered, events: Events) -> tuple[tuple[InputFile, FileReading], ...]:
         """The files that were read. Counts stand with the first file of a series alone."""
@@ -242,7 +212,7 @@ class _Loader:
 
 def span(turbines: Sequence[RawTurbine]) -> tuple[datetime, datetime]:
     """The first and the last timestamp."""
-    parts = [part for turbine in turbines for _, part in turbine.parts]
+    parts = [each.part for turbine in turbines for each in turbine.parts]
     stamps = [stamp for part in parts for stamp in (part.first_timestamp, part.last_timestamp) if stamp is not None]
     if not stamps:
         raise InputError(f"{turbines[0].name}: no row has a timestamp. Check the time column with `fungp check`.")
@@ -252,14 +222,14 @@ def span(turbines: Sequence[RawTurbine]) -> tuple[datetime, datetime]:
 def load_turbines(inputs: Sequence[str], settings: Settings) -> Iterator[tuple[Asset, Merged]]:
     """Each turbine's unfiltered rows, one turbine at a time. Any bad file is an InputError."""
     with tempfile.TemporaryDirectory(prefix="fungp-") as scratch:
-        dispatcher = Dispatcher(Store(Path(scratch)), DirectDriver(workers=1))
+        dispatcher = Dispatcher(Store(Path(scratch)))
         fleet = read_fleet(inputs, settings, dispatcher)
         if dispatcher.failures:
             blame_machine(dispatcher.failures)
             raise InputError("\n".join(fault.message for fault in dispatcher.failures))
         for turbine in fleet.turbines:
             try:
-                merged = turbine.source(()).merge()
+                merged = turbine.merge()
             except InputError as error:
                 raise InputError(f"{turbine.name}: {error}") from None
             yield turbine.asset, merged

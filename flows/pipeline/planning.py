@@ -2,20 +2,17 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from datetime import datetime
 from pathlib import PurePath
 
 from flows.execution.faults import blame_machine
-from flows.pipeline.dispatch import Dispatcher
-from flows.pipeline.loading import RawTurbine, span
+from flows.pipeline.loading import span
 from flows.settings import Settings, suggest
-from flows.stages.clean import Source, clean_turbine, plan_clean, stored_record
-from flows.storage.store import Entry
+from flows.stages.clean import RawTurbine
 from fungp.turbine.planning.outcome import Outcome
 from fungp.turbine.planning.record import Record
 from preprocessing.errors import InputError
-from preprocessing.periods import Period, PeriodOptions, last_whole_week
+from preprocessing.periods import Period
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
 
@@ -53,17 +50,6 @@ def require_data(periods: Sequence[Period], first: datetime, last: datetime) -> 
         )
 
 
-def plan_sources(
-    turbines: Sequence[RawTurbine], periods: Sequence[Period], options: PeriodOptions
-) -> list[tuple[RawTurbine, list[Source]]]:
-    """Each turbine's rows, to be cut into the periods. Named ranges are a question about those days, and never cut."""
-    sites: dict[str, list[datetime]] = defaultdict(list)
-    for raw in turbines:
-        sites[raw.asset.site] += [part.last_timestamp for _, part in raw.parts if part.last_timestamp]
-    settled = {site: last_whole_week(periods, max(ends)) for site, ends in sites.items() if ends and not options.ranges}
-    return [(raw, [replace(raw.source(periods), settled=settled.get(raw.asset.site))]) for raw in turbines]
-
-
 def require_change(turbines: Sequence[RawTurbine], settings: Settings) -> None:
     """Refuse a question about a change that the chosen `turbines`' files cannot answer."""
     if not settings.run.turbines:
@@ -75,26 +61,11 @@ def require_change(turbines: Sequence[RawTurbine], settings: Settings) -> None:
                 f"The data of {turbine.name} cover {first:%Y-%m-%d} to {last:%Y-%m-%d}, so they have no rows "
                 f"{'before' if day <= first.date() else 'after'} {day}. Check the date, or add those files."
             )
-        if settings.assessment.toggle and not any("toggle" in part.contents.signals for _, part in turbine.parts):
+        if settings.assessment.toggle and not any("toggle" in e.part.contents.signals for e in turbine.parts):
             raise InputError(
                 f"The files of {turbine.name} have no column toggle. Add one that says on or off, or name yours under "
                 "[columns] in fleet.toml; for a lasting change, give its date."
             )
-
-
-def clean_all(
-    turbines: Sequence[tuple[RawTurbine, Sequence[Source]]], settings: Settings, dispatcher: Dispatcher
-) -> dict[Asset, Record | Failure]:
-    """Run the clean stage on each turbine's sources."""
-    jobs = [
-        plan_clean(dispatcher.store, raw.name, raw.asset, sources, settings.filters, settings.periods)
-        for raw, sources in turbines
-    ]
-    results = dispatcher.run("Checking readings", clean_turbine, jobs)
-    return {
-        job.asset: stored_record(job, result) if isinstance(result, Entry) else result
-        for job, result in zip(jobs, results, strict=True)
-    }
 
 
 def require_turbine(cleaned: Mapping[Asset, Record | Failure]) -> None:

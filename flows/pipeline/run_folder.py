@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
+from typing import Literal
 
 import polars as pl
 
@@ -14,7 +15,7 @@ from flows.alerts.announcing import announce
 from flows.alerts.migration import was_question
 from flows.alerts.record import Alert
 from flows.pipeline.dispatch import Dispatcher
-from flows.pipeline.layouts import layout_changes
+from flows.pipeline.layouts import describe_layout, layout_changes
 from flows.pipeline.loading import Fleet
 from flows.settings import Settings
 from flows.settings.run_options import RunOptions
@@ -22,12 +23,13 @@ from flows.storage import disk, history, publish
 from flows.storage.served import UNNAMED, Served, url_of
 from flows.storage.store import Entry
 from preprocessing.assets import name_key
-from preprocessing.vocabulary import Asset
 from reports import news
 from reports.manifest import ClearedFinding, Manifest
-from reports.names import turbine_folder
 from reports.site import write_landing, write_site
 from reports.storage import Run, write_run
+
+Kind = Literal["standing", "question", "part", "two files"]
+"""A question is about the whole fleet, and a part about some turbines. Two files have no neighbours."""
 
 
 @dataclass(frozen=True)
@@ -53,55 +55,51 @@ class RunResult:
         return Alert(event="fungp.run.partly-failed", message=message, payload=self.source(options))
 
 
-def write_run_folder(
-    fleet: Fleet,
-    tables: dict[str, pl.DataFrame],
-    charts: Mapping[Asset, Entry],
-    settings: Settings,
-    dispatcher: Dispatcher,
-    *,
-    whole_fleet: bool,
-    question: bool,
-) -> RunResult:
-    """Publish the run. A question gets its folder, and changes nothing else."""
-    out, created = settings.run.out, datetime.now(UTC)
-    manifest = Manifest(
+def describe_run(kind: Kind, fleet: Fleet, settings: Settings, dispatcher: Dispatcher) -> Manifest:
+    """The manifest of a run whose jobs are done."""
+    created = datetime.now(UTC)
+    return Manifest(
         package_version=version("fungp-fleet"),
-        run_id=publish.run_id(created, out),
+        run_id=publish.run_id(created, settings.run.out),
         created=created,
         settings=settings.model_dump(mode="json"),
         inputs=tuple(fingerprint for fingerprint, _ in fleet.files),
         skipped=fleet.skipped,
         warnings=fleet.warnings,
-        layouts=fleet.layouts,
+        layouts={raw.name: describe_layout(each.part for each in raw.parts) for raw in fleet.turbines},
         events_files=fleet.events_files,
         failures=tuple(dispatcher.failures),
-        whole_fleet=whole_fleet,
-        standing=whole_fleet and not question,
+        whole_fleet=kind in ("standing", "question"),
+        standing=kind == "standing",
         computed=dispatcher.computed,
         reused=dispatcher.reused,
         seconds=dispatcher.seconds,
     )
-    if manifest.standing:
+
+
+def publish_run(run: Run, charts: Mapping[str, Entry], fleet: Fleet, settings: Settings) -> RunResult:
+    """Any but a standing run gets its folder, and changes nothing else."""
+    out = settings.run.out
+    if run.manifest.standing:
         renames = {
             (each.asset.site, name_key(name)): each.asset.turbine
             for each in fleet.turbines
             for name in each.asset.former_names or ()
         }
         with publish.replacing_standing_run(out):
-            manifest, step = _against_history(out, Run(manifest, tables), renames)
-            result = _write(out, Run(manifest, tables), charts, step)
+            manifest, step = _against_history(out, run, renames)
+            result = _write(out, Run(manifest, run.tables), charts, step)
             publish.copy_to_latest(result.run_dir, out)
             write_landing(out, manifest.run_id)
             disk.sync(out / "index.html")
             _queue_alerts(result, step.history, renames, settings)
     else:
-        result = _write(out, Run(manifest, tables), charts, None)
+        result = _write(out, run, charts, None)
     publish.prune(settings.run, result.run_dir)
     return result
 
 
-def _write(out: Path, run: Run, charts: Mapping[Asset, Entry], step: history.Step | None) -> RunResult:
+def _write(out: Path, run: Run, charts: Mapping[str, Entry], step: history.Step | None) -> RunResult:
     findings = run.tables["findings"]
     new = [step is not None and history.key_of(row) in step.new for row in findings.iter_rows(named=True)]
     tables = {**run.tables, "findings": findings.with_columns(new=pl.Series(new, dtype=pl.Boolean))}
@@ -110,9 +108,8 @@ def _write(out: Path, run: Run, charts: Mapping[Asset, Entry], step: history.Ste
         write_run(draft, run.manifest, tables)
         if step is not None:
             (draft / history.FILE).write_text(step.history.model_dump_json(indent=1), encoding="utf-8")
-        for asset, entry in charts.items():
-            folder = draft / "report" / turbine_folder(asset.site, asset.turbine)
-            folder.mkdir(parents=True, exist_ok=True)
+        for turbine, entry in charts.items():
+            (folder := draft / "report" / turbine).mkdir(parents=True, exist_ok=True)
             for name in entry.digests:  # copies, not links: damage to the cache must not reach a report
                 shutil.copyfile(entry.folder / name, folder / name)
         write_site(Run(run.manifest, tables), draft / "report")

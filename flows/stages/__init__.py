@@ -1,1 +1,1 @@
-"""The stages: each a function from one frozen job to an entry of the store, beside the function that plans the job."""
+"""The stages: each fills an entry of the store, and stands beside the function that plans its jobs and their keys."""

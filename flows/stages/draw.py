@@ -1,35 +1,34 @@
 """Stage: one turbine's charts."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
+
+import polars as pl
 
 from flows.stages.job import StoredJob
-from flows.storage.store import Entry, Store
+from flows.storage.store import Store
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.tables import Tables
-from reports.charts.turbine import draw_turbine
+from reports import news
+from reports.charts.turbine import CHART_TABLES, draw_turbine
+from reports.names import turbine_folder
 
 
-@dataclass(frozen=True)
-class DrawJob(StoredJob):
-    """One turbine's rows of the tables that its charts show."""
+def plan_draws(store: Store, tables: Mapping[str, pl.DataFrame]) -> dict[str, StoredJob]:
+    """A job for each turbine of a run, by its folder in the report. The key is its rows of the tables that it shows."""
+    parts = {name: tables[name].partition_by("site", "turbine", as_dict=True) for name in CHART_TABLES}
+    jobs, several_sites = {}, tables["turbines"]["site"].n_unique() > 1
+    for row in tables["turbines"].iter_rows(named=True):
+        key = row["site"], row["turbine"]
+        own = {name: parts[name].get(key, tables[name].clear()) for name in CHART_TABLES}
+        location = store.locate("draw", [draw_charts], [Piece(table).key for table in own.values()])
+        name = news.turbine_name(row, several_sites)
+        jobs[turbine_folder(*key)] = StoredJob(name, location, partial(draw_charts, own))
+    return jobs
 
-    tables: Tables
 
-
-def plan_draw(store: Store, name: str, tables: Tables) -> DrawJob:
-    """The key is the content of those tables."""
-    shown = [Piece(table).key() for table in tables.values()]
-    return DrawJob(name, {"turbine": name}, store.locate("draw", [draw_charts], shown), tables)
-
-
-def draw_charts(job: DrawJob) -> Entry:
+def draw_charts(tables: Tables, folder: Path) -> None:
     """The entry's files are the images."""
-
-    def fill(folder: Path) -> dict[str, Any]:
-        for name, image in draw_turbine(job.tables).items():
-            (folder / name).write_bytes(image)
-        return {}
-
-    return job.location.save(fill)
+    for name, image in draw_turbine(tables).items():
+        (folder / name).write_bytes(image)

@@ -1,63 +1,51 @@
-"""What all jobs have, and how their tables go into and come out of the store."""
+"""A job whose result belongs in the store, and how tables go into and come out of an entry."""
 
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from flows.execution.driver import failure
-from flows.storage.store import CacheLocation, Entry
+from flows.storage.store import CacheLocation, Entry, Fill
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.tables import Tables
-from reports.manifest import Failure
+from preprocessing.reading.parts import Part
 
-TABLE = ".arrows"
+_TABLE = ".arrows"
 
 
 @dataclass(frozen=True)
 class StoredJob:
-    """A job whose result belongs at `location`. Its `arguments` say in plain strings what it works on."""
+    """Its `name` is a user's for what it works on. The jobs of one `turbine` may travel to a worker together."""
 
     name: str
-    arguments: dict[str, str]
     location: CacheLocation
+    fill: Fill
+    turbine: str = ""
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Jobs of a few turbines, sent to a worker together."""
+class StoredPart(NamedTuple):
+    """A part, with its file in the store."""
 
-    name: str
-    arguments: dict[str, str]
-    jobs: Sequence[StoredJob]
+    part: Part
+    path: Path
+    digest: str
 
-
-class Stage:
-    """A stage's function under the name that failures and task runs show."""
-
-    def __init__(self, name: str, function: Callable[[Any], Entry]) -> None:
-        self.__name__, self.function = name, function
-
-    def __call__(self, job: StoredJob | Batch) -> Any:
-        """A job's entry; of a batch, each job's entry or failure."""
-        return [self._alone(each) for each in job.jobs] if isinstance(job, Batch) else self.function(job)
-
-    def _alone(self, job: StoredJob) -> Entry | Failure:
-        try:
-            return job.location.load() or self.function(job)
-        except OSError:
-            raise  # the whole batch is tried again
-        except Exception as error:
-            return failure(self, job, error)
+    @classmethod
+    def of(cls, entry: Entry, part: Part) -> "StoredPart":
+        """One that this entry holds."""
+        return cls(part, entry.folder / part.file_name, entry.digests[part.file_name])
 
 
 def write_tables(folder: Path, tables: Tables) -> None:
     """As Arrow streams, which for small tables are several times as quick as Parquet."""
     for name, frame in tables.items():
-        frame.write_ipc_stream(folder / f"{name}{TABLE}", compression="lz4")
+        frame.write_ipc_stream(folder / f"{name}{_TABLE}", compression="lz4")
+
+
+def stored_piece(entry: Entry, file: str) -> Piece:
+    """One of an entry's files."""
+    return Piece(entry.folder / file, entry.digests[file])
 
 
 def stored_tables(entry: Entry) -> dict[str, Piece]:
-    """The tables that an entry holds itself."""
-    files = (file for file in entry.digests if file.endswith(TABLE))
-    return {file.removesuffix(TABLE): Piece(entry.folder / file, entry.digests[file]) for file in files}
+    """The tables that `write_tables` left in an entry."""
+    return {file.removesuffix(_TABLE): stored_piece(entry, file) for file in entry.digests if file.endswith(_TABLE)}

@@ -1,12 +1,12 @@
 """Stage: one input file, or a series of small ones, to canonical parts for each turbine in it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from flows.stages.job import StoredJob
-from flows.storage.store import Entry, Store, digest, file_digest
+from flows.storage.store import Entry, Store, file_digest
 from preprocessing.errors import InputError
 from preprocessing.reading.files import FileReader, Reading
 from preprocessing.reading.log import storable
@@ -16,8 +16,6 @@ from preprocessing.reading.parts import FileReading
 from preprocessing.reading.sources.discovery import SIDE_TABLES
 from preprocessing.reading.sources.table import NotScada
 from preprocessing.vocabulary import Asset
-
-_SMALL_BYTES = 2**18  # a file below this is hashed in one piece, which is quicker
 
 
 class Fingerprint(NamedTuple):
@@ -32,29 +30,16 @@ class Fingerprint(NamedTuple):
     def of(cls, path: Path) -> "Fingerprint":
         """Raises OSError."""
         status = path.stat()
-        sha256 = digest(path.read_bytes()) if status.st_size < _SMALL_BYTES else file_digest(path)
-        return cls(path, sha256, status.st_size, status.st_mtime_ns)
+        return cls(path, file_digest(path), status.st_size, status.st_mtime_ns)
 
 
-@dataclass(frozen=True)
-class ReadJob(StoredJob):
-    """Files, and how to read them."""
-
-    files: tuple[Fingerprint, ...]
-    columns: Columns
-    options: InputOptions
-    assets: tuple[Asset, ...]
+Files = tuple[Fingerprint, ...]
 
 
-def plan_read(
-    store: Store,
-    name: str,
-    files: Sequence[Fingerprint],
-    assets: Sequence[Asset],
-    columns: Columns,
-    options: InputOptions,
-) -> ReadJob:
-    """The paths are part of the key, since folders and a file's name may hold the site and the turbine."""
+def plan_reads(
+    store: Store, groups: Mapping[Files, str], assets: Sequence[Asset], columns: Columns, options: InputOptions
+) -> dict[Files, StoredJob]:
+    """A job for each named group. Paths are in the key, since folders and names may hold the site and the turbine."""
     used = tuple(
         Asset(
             a.site,
@@ -67,29 +52,28 @@ def plan_read(
         for a in assets
     )
     how = columns, options.model_copy(update=dict.fromkeys((*SIDE_TABLES, "correct_clocks"))), used
-    location = store.locate("read", [read_file], [(file.sha256, ascii(str(file.path))) for file in files], how)
-    return ReadJob(name, {"file": name}, location, tuple(files), *how)
+    location, jobs = store.locate("read", [read_file], how), {}
+    for files, name in groups.items():
+        own = location.narrowed([(file.sha256, ascii(str(file.path))) for file in files])
+        jobs[files] = StoredJob(name, own, partial(read_file, files, how))
+    return jobs
 
 
-def read_file(job: ReadJob) -> Entry:
+def read_file(files: Files, how: tuple[Columns, InputOptions, Sequence[Asset]], folder: Path) -> dict[str, Any]:
     """The record holds what `stored_readings` gives back. A file that is alone and has a fault fails the job."""
-
-    def fill(folder: Path) -> dict[str, Any]:
-        places = {file.path: place for place, file in enumerate(job.files)}
-        readings = FileReader(folder, job.columns, job.options, job.assets).read(list(places))
-        if len(places) == 1 and isinstance(fault := readings[0].result, InputError) and not isinstance(fault, NotScada):
-            raise fault
-        for file in job.files:
-            status = file.path.stat()
-            if (status.st_size, status.st_mtime_ns) != (file.size, file.modified_ns):
-                raise InputError(f"{file.path}: the file changed while it was read. Run again once it is complete.")
-        return {"readings": [_record(reading, [places[path] for path in reading.paths]) for reading in readings]}
-
-    return job.location.save(fill)
+    places = {file.path: place for place, file in enumerate(files)}
+    readings = FileReader(folder, *how).read(list(places))
+    if len(places) == 1 and isinstance(fault := readings[0].result, InputError) and not isinstance(fault, NotScada):
+        raise fault
+    for file in files:
+        status = file.path.stat()
+        if (status.st_size, status.st_mtime_ns) != (file.size, file.modified_ns):
+            raise InputError(f"{file.path}: the file changed while it was read. Run again once it is complete.")
+    return {"readings": [_record(reading, [places[path] for path in reading.paths]) for reading in readings]}
 
 
-def stored_readings(job: ReadJob, entry: Entry) -> list[Reading]:
-    """What came of each of the job's files."""
+def stored_readings(files: Files, entry: Entry) -> list[Reading]:
+    """What came of each of a job's files."""
     readings = []
     for record in entry.record["readings"]:
         result: FileReading | InputError
@@ -97,7 +81,7 @@ def stored_readings(job: ReadJob, entry: Entry) -> list[Reading]:
             result = FileReading.model_validate(record["reading"])
         else:
             result = (NotScada if record["unrelated"] else InputError)(record["fault"])
-        paths = tuple(job.files[place].path for place in record["files"])
+        paths = tuple(files[place].path for place in record["files"])
         readings.append(Reading(paths, tuple(record["rows"]), result, entry.folder))
     return readings
 

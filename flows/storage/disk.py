@@ -1,18 +1,41 @@
-"""Writes that survive a power cut, on Linux, macOS and Windows."""
+"""Locks, and writes that survive a power cut, on Linux, macOS and Windows."""
 
 import ctypes
 import os
 import shutil
 import sys
 import time
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from preprocessing.errors import InputError
 
 DRAFT = ".draft-"
 """Begins the name of whatever is being written or deleted. The next run sweeps such things away."""
 
 _RENAME_PAUSES_SECONDS = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # of renameat2(2)
+
+
+@contextmanager
+def locked(file: Path, when_taken: Callable[[Path], None]) -> Iterator[None]:
+    """Hold a lock in an output folder; it dies with its process. `when_taken` gets the folder before a wait."""
+    lock, out = FileLock(file), file.parent
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=1)
+    except Timeout:
+        when_taken(out)
+        lock.acquire(poll_interval=0.2)
+    except OSError as error:
+        raise InputError(f"{out}: cannot write here ({error.strerror}). Choose another folder with --out.") from error
+    try:
+        yield
+    finally:
+        lock.release()
 
 
 def sync(path: Path) -> None:

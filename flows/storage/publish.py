@@ -7,14 +7,11 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from flows.execution.faults import plain_errors
 from flows.execution.progress import tell
 from flows.settings.run_options import RunOptions
 from flows.storage import disk
 from flows.storage.store import Store
-from preprocessing.errors import InputError
 from reports.manifest import Manifest
 
 _RUN_ID = "[0-9]" * 8 + "T" + "[0-9]" * 6 + ".*Z"
@@ -25,24 +22,14 @@ _PUBLISHING = ".publishing"  # holds the id of the last standing run that was pu
 
 @contextmanager
 def claim(out: Path) -> Iterator[None]:
-    """Hold the output folder for one run; a second run waits for the first. The lock dies with its process."""
-    lock = FileLock(out / ".lock")
-    try:
-        (out / "runs").mkdir(parents=True, exist_ok=True)
-        lock.acquire(blocking=False)
-    except Timeout:
-        tell(f"Another run is using {out}; waiting for it to end.")
-        lock.acquire(poll_interval=0.2)
-    except OSError as error:
-        raise InputError(f"{out}: cannot write here ({error.strerror}). Choose another folder with --out.") from error
-    try:
+    """Hold the output folder for one run; a second run waits for the first."""
+    with disk.locked(out / ".lock", lambda _: tell(f"Another run is using {out}; waiting for it to end.")):
+        (out / "runs").mkdir(exist_ok=True)
         for place in ("runs", "cache/*"):
             for draft in out.glob(f"{place}/{disk.DRAFT}*"):  # left by a killed run
                 shutil.rmtree(draft, ignore_errors=True)
         (out / _CLAIMED).touch()
         yield
-    finally:
-        lock.release()
 
 
 def run_id(created: datetime, out: Path | None = None) -> str:

@@ -23,6 +23,13 @@ from flows.storage.disk import DRAFT
 _RECORD = "entry.json"
 _STANDING = "standing.txt"
 _KEY_LENGTH = 32
+_SMALL_BYTES = 2**18  # a file below this is hashed in one piece, which is quicker
+
+Fill = Callable[[Path], dict[str, Any] | None]
+"""Writes a result's files into an empty folder, and gives its record.
+
+The digests under the record's key `linked` are of other entries' files, which then count as its own without a copy.
+"""
 
 
 @dataclass(frozen=True)
@@ -60,18 +67,18 @@ class CacheLocation:
                 os.utime(folder)  # its age counts from its last use
         return entry
 
-    def save(self, fill: Callable[[Path], dict[str, Any]], *, linked: Sequence[Entry] = ()) -> Entry:
-        """Store what `fill` writes into an empty folder, with the record that it returns.
+    def fetch(self, fill: Fill) -> Entry:
+        """The stored result, which is made first where there is none."""
+        return self.load() or self.save(fill)
 
-        The files of the `linked` entries count as its own, under the names that `link` gives, without being copied.
-        """
+    def save(self, fill: Fill) -> Entry:
+        """Store a result, whole or not at all."""
         self.folder.parent.mkdir(parents=True, exist_ok=True)
         with plain_errors(self.folder.parent), tempfile.TemporaryDirectory("", DRAFT, self.folder.parent) as scratch:
             draft = Path(scratch) / "entry"
             draft.mkdir()
-            record = to_jsonable_python(fill(draft))
-            digests = {path.name: file_digest(path) for path in sorted(draft.iterdir())}
-            digests |= {link(other, name): known for other in linked for name, known in other.digests.items()}
+            record = to_jsonable_python(fill(draft) or {})
+            digests = {path.name: file_digest(path) for path in sorted(draft.iterdir())} | record.pop("linked", {})
             body = json.dumps({"digests": digests, "record": record}).encode()
             (draft / _RECORD).write_bytes(digest(body).encode() + b"\n" + body)
             if (twin := self.load()) is not None:  # a job with the same key was quicker, and its files may be in use
@@ -93,17 +100,17 @@ class Store:
         versions = [code_version(function.__module__) for function in code]
         return CacheLocation(self.folder / stage / digest(to_json([versions, reads]))[:_KEY_LENGTH])
 
-    def prune(self, *, unused_since: float, started: float | None = None) -> None:
+    def prune(self, *, unused_since: float, started: float) -> None:
         """Delete the entries that nothing has written or read since this time, in seconds of the epoch.
 
-        After a standing run that `started` then, also delete those that the last standing run used and this one did
-        not: new data have superseded them. Those of questions are left to age.
+        Also delete those that the last standing run used and the one that `started` then did not: new data have
+        superseded them. Those of questions are left to age.
         """
         listing, used = self.folder / _STANDING, []
-        last = set(listing.read_text().split()) if started is not None and listing.exists() else set()
+        last = set(listing.read_text().split()) if listing.exists() else set()
         for folder in self.folder.glob(f"*/{'[0-9a-f]' * _KEY_LENGTH}"):
             name, touched = f"{folder.parent.name}/{folder.name}", folder.stat().st_mtime
-            if started is not None and touched >= started:
+            if touched >= started:
                 used.append(name)
             elif touched < unused_since or name in last:
                 shutil.rmtree(folder, ignore_errors=True)
@@ -111,15 +118,16 @@ class Store:
             listing.write_text("\n".join(used))
 
 
-def link(entry: Entry, name: str) -> str:
+def link(file: Path) -> str:
     """The name of an entry's file as seen from the folder of any other entry."""
-    return f"../../{entry.folder.parent.name}/{entry.folder.name}/{name}"
+    return "/".join(("..", "..", *file.parts[-3:]))
 
 
 def file_digest(path: Path) -> str:
     """SHA-256 of a file's content."""
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        is_small = os.fstat(file.fileno()).st_size < _SMALL_BYTES
+        return digest(file.read()) if is_small else hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def digest(content: bytes) -> str:

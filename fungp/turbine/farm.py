@@ -14,10 +14,10 @@ from fungp.turbine.analyses import ANALYSES, AnalysisSettings
 from fungp.turbine.analysis import Analysis, Turbine
 from fungp.turbine.assessment.options import AssessmentOptions
 from fungp.turbine.model import potential
-from fungp.turbine.planning.jobs import Job, aggregate, keyed, needed_for, run_analyses
+from fungp.turbine.planning.jobs import Job, aggregate, needed_for, run_analyses
 from fungp.turbine.planning.outcome import Outcome, deal, plan_outcomes
 from fungp.turbine.planning.piece import Piece
-from fungp.turbine.planning.record import PeriodRows, Record, cut_periods, describe
+from fungp.turbine.planning.record import PeriodRows, Record, make_record
 from fungp.turbine.planning.view import TurbineView
 from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import SCHEMAS, Tables, conform
@@ -30,6 +30,7 @@ from preprocessing.filters.exclusions import mark_spans
 from preprocessing.options import Options
 from preprocessing.periods import Period, last_whole_week, resolve_periods
 from preprocessing.power_curves import read_power_curves
+from preprocessing.reading.merge import Merged
 from preprocessing.reading.options import InputOptions
 from preprocessing.vocabulary import DEFAULT_SITE, Asset, PowerUnit
 
@@ -167,7 +168,7 @@ class Farm:
             "turbines": (turbine,),
         }
         keys = {"site": view.record.asset.site, "turbine": view.record.asset.turbine}
-        return Job(analysis.run, keywords, view, keys, analysis.writes).tables()["assessments"]
+        return Job(analysis.run, keywords, (view,), keys, analysis.writes).tables()["assessments"]
 
     def rows(self, turbine: str) -> pl.DataFrame:
         """Each row of a turbine (its name, or `site/name`), with what was decided about it.
@@ -201,22 +202,12 @@ class Farm:
             frame.drop("site", "turbine", "power_unit", *absent, strict=False), excluded_spans(events, asset)
         )
         settled = None if options.periods.ranges else last_whole_week(periods, newest)
-        whole, weeks = (
-            {
-                name: check_period(rows, asset=asset, power_unit=unit, options=options.filters)
-                for name, rows in cuts.items()
-            }
-            for cuts in cut_periods(frame, periods, settled)
-        )
-        tables, baseline = describe(
-            asset, unit, frame, {name: each[1] for name, each in whole.items()}, periods, options.periods
-        )
-        pieces = {name: Piece(each) for name, each in keyed(tables, site=asset.site, turbine=asset.turbine).items()}
-        cuts = (
-            {name: PeriodRows(Piece(rows.rechunk()), facts) for name, (rows, facts) in each.items()}
-            for each in (whole, weeks)
-        )
-        return Record(asset.turbine, asset, unit, baseline, next(cuts), next(cuts), pieces)
+
+        def check(rows: pl.DataFrame) -> PeriodRows:
+            checked, facts = check_period(rows, asset=asset, power_unit=unit, options=options.filters)
+            return PeriodRows(Piece(checked.rechunk()), facts)
+
+        return make_record(asset, [(Merged(frame, unit, 0, ()), periods)], settled, options.periods, check)
 
     def _run(self, tables: Sequence[str]) -> list[Analysis]:
         """Run what these tables need and has not run yet, and give all that they need."""

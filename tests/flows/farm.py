@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from flows.execution.direct import DirectDriver
-from flows.pipeline import run_fleet
+from flows.pipeline.run import run_fleet
 from flows.settings import parse_settings
 from preprocessing.simulation import Fault, simulate_fleet
 

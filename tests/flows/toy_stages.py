@@ -5,8 +5,10 @@ import os
 import signal
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from flows.execution import driver
 from preprocessing.errors import InputError
 
 
@@ -63,7 +65,11 @@ def thread_settings(job):
     return os.environ["OPENBLAS_NUM_THREADS"], os.environ["POLARS_MAX_THREADS"]
 
 
+def work(stage, jobs):
+    return [driver.Job(stage.__name__, job.name, partial(stage, job)) for job in jobs]
+
+
 def run(chosen, stage, folder, *names):
     """Each job's result, by name."""
-    results = dict(chosen.map(stage, [Job(name, folder) for name in names]))
+    results = dict(chosen.map(work(stage, [Job(name, folder) for name in names])))
     return {name: results[position] for position, name in enumerate(names)}

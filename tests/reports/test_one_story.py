@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from flows.commands.outcome import show_outcome
-from flows.pipeline import RunResult
+from flows.pipeline.run_folder import RunResult
 from reports import wording
 from tests.release.farm import alerts_after
 from tests.reports.runs import Page, make_manifest, make_tables, publish, turbine_page, with_findings

@@ -1,6 +1,5 @@
 """`fungp study`: a table of the paper beside the published one, and its figures."""
 
-from difflib import get_close_matches
 from pathlib import Path
 
 import polars as pl
@@ -10,6 +9,7 @@ from flows.commands.study.simulations import simulate, simulation_figures
 from flows.commands.study.turbines import study_turbines
 from flows.commands.terminal import say, show_table
 from flows.execution.direct import DirectDriver
+from flows.settings import suggest
 from fungp.studies.experiments import EXPERIMENTS
 from preprocessing.errors import InputError
 from reports.storage import write_csv
@@ -20,7 +20,7 @@ DECIMALS = 4
 
 def study(name: str, *, runs: int, out: Path, data: Path | None, seed: int, workers: int | None = None) -> int:
     """Write `out/NAME.csv` and the study's figures. The numbers depend on `runs` and `seed`, and not on `workers`."""
-    _check(name, runs, out, data, seed)
+    _check(name, out, data)
     turbines = read_turbines(data) if data else None
     out.mkdir(parents=True, exist_ok=True)  # before the work, so that a bad folder costs none
     with DirectDriver(workers) as driver:
@@ -39,12 +39,9 @@ def study(name: str, *, runs: int, out: Path, data: Path | None, seed: int, work
     return 0
 
 
-def _check(name: str, runs: int, out: Path, data: Path | None, seed: int) -> None:
+def _check(name: str, out: Path, data: Path | None) -> None:
     if name not in NAMES:
-        guess = "".join(f" Did you mean {near}?" for near in get_close_matches(name, NAMES, n=1))
-        raise InputError(f"There is no study {name!r}.{guess} The studies are {', '.join(NAMES)}.")
-    if runs < 1 or seed < 0:
-        raise InputError(f"--runs must be at least 1 and --seed at least 0; received {runs} and {seed}.")
+        raise InputError(f"There is no study {name!r}. {suggest(name, NAMES)}")
     if name == "turbines" and data is None:
         raise InputError(
             "The turbines study reads the paper's sixteen matched files (GitHub: TAMU-AML/funGP-Paper). "

@@ -1,17 +1,15 @@
-"""A study's jobs on the pool, in order and with a progress bar."""
+"""A study's jobs on the pool."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from typing import cast
 
-from flows.execution.driver import Driver, J, R
-from flows.execution.progress import track
+from flows.execution.driver import Driver, Job, R, run_all
 from reports.manifest import Failure
 
 
-def run_all(driver: Driver, stage: Callable[[J], R], jobs: Sequence[J], *, title: str) -> list[R]:
-    """Every job's result. One failure stops the study: a table without its hard runs would be biased."""
-    results: dict[int, R] = {}
-    for position, result in track(driver.map(stage, jobs), total=len(jobs), title=title):
-        if isinstance(result, Failure):
-            raise RuntimeError(f"{result.name} failed: {result.message}")
-        results[position] = result
-    return [results[position] for position in range(len(jobs))]
+def every_result(driver: Driver, jobs: Sequence[Job[R]], title: str) -> list[R]:
+    """One failure stops the study: a table without its hard runs would be biased."""
+    results = run_all(driver, jobs, title)
+    for failure in (result for result in results if isinstance(result, Failure)):
+        raise RuntimeError(f"{failure.name} failed: {failure.message}")
+    return cast(list[R], results)

@@ -2,13 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
+from itertools import product
 
 import numpy as np
 import polars as pl
 
-from flows.commands.study.jobs import run_all
-from flows.execution.driver import Driver
+from flows.commands.study.jobs import every_result
+from flows.execution.driver import Driver, Job
 from fungp.arrays import Flags
 from fungp.studies.experiments import EXPERIMENTS, Procedure, Sampling
 from fungp.studies.functions import PROBLEMS
@@ -20,37 +21,22 @@ from reports.studies.rates import draw_rates
 BATCH = 10  # runs in a job
 
 
-@dataclass(frozen=True)
-class Batch:
-    """Some runs of all tests of one kind of sample."""
-
-    sampling: Sampling
-    procedures: tuple[Procedure, ...]
-    runs: range
-    seed: int
-
-    @property
-    def name(self) -> str:
-        return f"{self.sampling.function}, {self.sampling.rows} rows, runs {self.runs[0]} to {self.runs[-1]}"
-
-
-def run_batch(batch: Batch) -> Flags:
-    """The rejections, of shape (runs, procedures, 2)."""
-    return np.array([run_trial(batch.sampling, batch.procedures, run, batch.seed) for run in batch.runs])
+def batch_job(sampling: Sampling, procedures: tuple[Procedure, ...], runs: range, seed: int) -> Job[Flags]:
+    """Some runs of all tests of one kind of sample. It gives the rejections, of shape (runs, procedures, 2)."""
+    name = f"{sampling.function}, {sampling.rows} rows, runs {runs[0]} to {runs[-1]}"
+    return Job("study", name, lambda: np.array([run_trial(sampling, procedures, run, seed) for run in runs]))
 
 
 def simulate(names: Sequence[str], driver: Driver, *, runs: int, seed: int) -> dict[str, pl.DataFrame]:
     """The named tables. Naming several shares their fits, and changes no number."""
     wanted = procedures_by_sampling(experiment for name in names for experiment in EXPERIMENTS[name])
-    batches = [
-        Batch(sampling, procedures, range(start, min(start + BATCH, runs)), seed)
-        for start in range(0, runs, BATCH)  # outermost, so that the progress bar moves evenly
-        for sampling, procedures in wanted.items()
-    ]
+    # The runs are outermost, so that the progress bar moves evenly.
+    batches = list(product(range(0, runs, BATCH), wanted))
+    jobs = [batch_job(each, wanted[each], range(start, min(start + BATCH, runs)), seed) for start, each in batches]
     parts = defaultdict(list)
-    for batch, rejected in zip(batches, run_all(driver, run_batch, batches, title="Simulating"), strict=True):
-        for column, procedure in enumerate(batch.procedures):
-            parts[batch.sampling, procedure].append(rejected[:, column])
+    for (_, sampling), rejected in zip(batches, every_result(driver, jobs, "Simulating"), strict=True):
+        for column, procedure in enumerate(wanted[sampling]):
+            parts[sampling, procedure].append(rejected[:, column])
     rejections = {key: np.concatenate(each) for key, each in parts.items()}
     return {name: _table(name, rejections, runs, seed) for name in names}
 

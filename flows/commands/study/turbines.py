@@ -1,13 +1,14 @@
 """The paper's turbine study: the table of 24 pairs, the two scalar metrics, and their figures."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from functools import partial
+from itertools import product
 
 import numpy as np
 import polars as pl
 
-from flows.commands.study.jobs import run_all
-from flows.execution.driver import Driver
+from flows.commands.study.jobs import every_result
+from flows.execution.driver import Driver, Job
 from fungp.studies import published
 from fungp.studies.turbines import Year, YearPair, compare_years, year_metrics
 from fungp.turbine.production.metrics import METRICS, agreement, metric_columns
@@ -20,37 +21,16 @@ Turbines = Mapping[str, list[Year]]
 MEDIAN_ERROR = (np.pi / 2) ** 0.5  # the standard error of a median, over that of a mean
 
 
-@dataclass(frozen=True)
-class YearsJob:
-    """Two years of a turbine, numbered from 1, and the seeds of their bands."""
-
-    turbine: str
-    numbers: tuple[int, int]
-    first: Year
-    second: Year
-    seeds: range
-
-    @property
-    def name(self) -> str:
-        return f"{self.turbine} year {self.numbers[0]} vs {self.numbers[1]}"
-
-
-def run_pair(job: YearsJob) -> YearPair:
-    """The stage: one pair under all seeds."""
-    return compare_years(job.first, job.second, job.seeds)
-
-
 def study_turbines(
     turbines: Turbines, driver: Driver, *, runs: int, seed: int
 ) -> tuple[dict[str, pl.DataFrame], dict[str, bytes]]:
     """Tables by stem and figures by file name. A run is one draw of the paper's band for each pair."""
-    jobs = [
-        YearsJob(turbine, (one, other), years[one - 1], years[other - 1], range(seed * runs, (seed + 1) * runs))
-        for turbine, years in turbines.items()
-        for one, other in published.YEAR_PAIRS
-    ]
-    results = list(zip(jobs, run_all(driver, run_pair, jobs, title="Comparing years"), strict=True))
-    pairs = pl.DataFrame([_pair_row(job, result) for job, result in results])
+    seeds, keys, jobs = range(seed * runs, (seed + 1) * runs), list(product(turbines, published.YEAR_PAIRS)), []
+    for turbine, (one, other) in keys:
+        work = partial(compare_years, turbines[turbine][one - 1], turbines[turbine][other - 1], seeds)
+        jobs.append(Job("study", f"{turbine} year {one} vs {other}", work))
+    results = dict(zip(keys, every_result(driver, jobs, "Comparing years"), strict=True))
+    pairs = pl.DataFrame([_pair_row(*key, result) for key, result in results.items()])
     metrics = {unit: _metrics(turbines, unit == "weeks", seed) for unit in ("rows", "weeks")}
     agreements = {unit: _agreement(pairs, table) for unit, table in metrics.items()}
     tables = {
@@ -62,22 +42,25 @@ def study_turbines(
     }
     figures = {"turbines.svg": draw_shares(pairs)}
     figures.update({f"turbines-agreement-{unit}.svg": draw_agreement(table) for unit, table in agreements.items()})
-    figures["turbines-power-curve.svg"] = draw_power_curve(jobs[0].turbine, jobs[0].first, results[0][1].comparison)
+    first, (year, _) = keys[0]
+    figures["turbines-power-curve.svg"] = draw_power_curve(
+        first, turbines[first][year - 1], results[keys[0]].comparison
+    )
     for turbine in turbines:
-        own = {job.numbers: result for job, result in results if job.turbine == turbine}
+        own = {years: results[turbine, years] for years in published.YEAR_PAIRS}
         figures[f"turbines-differences-{turbine}.svg"] = draw_differences(turbine, own)
     return tables, figures
 
 
-def _pair_row(job: YearsJob, result: YearPair) -> dict[str, object]:
+def _pair_row(turbine: str, years: tuple[int, int], result: YearPair) -> dict[str, object]:
     """The percentage of significant grid points: its median over the runs, and their range."""
     shares = result.percent_significant
     ours = float(np.median(shares))
-    printed = published.PERCENT_SIGNIFICANT[job.turbine][published.YEAR_PAIRS.index(job.numbers)]
+    printed = published.PERCENT_SIGNIFICANT[turbine][published.YEAR_PAIRS.index(years)]
     return {
-        "turbine": job.turbine,
-        "year_1": job.numbers[0],
-        "year_2": job.numbers[1],
+        "turbine": turbine,
+        "year_1": years[0],
+        "year_2": years[1],
         "ours": ours,
         "published": printed,
         "monte_carlo_error": MEDIAN_ERROR * shares.std(ddof=1) / len(shares) ** 0.5 if len(shares) > 1 else None,

@@ -9,9 +9,9 @@ from operator import attrgetter
 
 import polars as pl
 
-from fungp.turbine.analysis import BY_ROW, OUTSIDE, Analysis
+from fungp.turbine.analysis import OUTSIDE, Analysis
 from fungp.turbine.planning.outcome import Failure, Fault, Outcome, deal
-from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.piece import Piece, keyed
 from fungp.turbine.planning.record import Record
 from fungp.turbine.planning.view import TurbineView
 from fungp.turbine.tables import SCHEMAS, Tables, conform, stack
@@ -28,16 +28,14 @@ class Job:
 
     run: Callable[..., Tables]
     settings: Mapping[str, object]
-    subject: TurbineView | tuple[TurbineView, ...]
+    views: tuple[TurbineView, ...]
     keys: Mapping[str, str | None]
     writes: tuple[str, ...]
 
     def tables(self) -> Tables:
         """Do the job. Its tables are in their stored form, and those without rows are left out."""
-        views = self.subject
-        tables = self.run(
-            views.open() if isinstance(views, TurbineView) else [v.open() for v in views], **self.settings
-        )
+        turbines = [view.open() for view in self.views]
+        tables = self.run(turbines[0] if "turbine" in self.keys else turbines, **self.settings)
         if undeclared := tables.keys() - set(self.writes):
             raise ValueError(f"{self.run.__name__} does not declare that it writes {sorted(undeclared)}")
         return keyed(tables, **self.keys)
@@ -45,19 +43,6 @@ class Job:
 
 Runner = Callable[[Analysis, Sequence[Job]], Sequence[dict[str, Piece] | Failure]]
 """Gives each job's tables, or why there are none."""
-
-
-def keyed(tables: Tables, **keys: str | None) -> Tables:
-    """Those of the tables that have rows, with the key columns and in their stored form."""
-    stored = {}
-    for name, frame in tables.items():
-        if frame.height:
-            columns = [
-                pl.Series(key, [value], pl.String).new_from_index(0, frame.height) for key, value in keys.items()
-            ]
-            whole = frame if name in BY_ROW else pl.DataFrame(frame.to_dict() | {each.name: each for each in columns})
-            stored[name] = conform(name, [whole]).rechunk()
-    return stored
 
 
 def settings_of(analysis: Analysis, settings: object) -> dict[str, object]:
@@ -146,9 +131,9 @@ def _plan(
     A neighbour, or a member of the site, whose own job failed is left out.
     """
 
-    def job(subject: TurbineView | tuple[TurbineView, ...], periods: Sequence[str], **keys: str) -> Job:
+    def job(views: Iterable[TurbineView], periods: Sequence[str], **keys: str) -> Job:
         named = dict(zip(_PERIOD_KEYS.get(analysis.scope, ()), (name or None for name in periods), strict=True))
-        return Job(analysis.run, keywords, subject, {**keys, **named}, analysis.writes)
+        return Job(analysis.run, keywords, tuple(views), {**keys, **named}, analysis.writes)
 
     @cache  # a turbine is the neighbour of several
     def view(name: str, scope: tuple[Period, ...], settled: bool) -> TurbineView | Failure:
@@ -170,9 +155,9 @@ def _plan(
             else:
                 seen = tuple(each for other in others if isinstance(each := view(other, scope, settled), TurbineView))
                 keys = {"site": outcome.asset.site, "turbine": name}
-                yield [outcome], periods, settled, job(replace(own, neighbours=seen), periods, **keys)
+                yield [outcome], periods, settled, job([replace(own, neighbours=seen)], periods, **keys)
     for (periods, settled), views in members.items():
-        yield list(views), periods, settled, job(tuple(views.values()), periods, site=next(iter(views)).asset.site)
+        yield list(views), periods, settled, job(views.values(), periods, site=next(iter(views)).asset.site)
 
 
 def _scopes(analysis: Analysis, outcome: Outcome) -> Sequence[tuple[tuple[Period, ...], bool]]:

@@ -10,6 +10,7 @@ from fungp.turbine.planning.piece import Piece
 from fungp.turbine.planning.record import PeriodRows, Record
 from fungp.turbine.tables import stack
 from preprocessing.periods import Period
+from preprocessing.vocabulary import Asset, PowerUnit
 
 
 @dataclass(frozen=True)
@@ -24,22 +25,21 @@ class TurbineView:
     neighbours: tuple["TurbineView", ...] = ()
 
     @property
-    def rated_power(self) -> float:
-        """The largest that the periods in scope show."""
-        return max((each.facts.rated_power for each in self.rows.values()), default=0.0)
+    def facts(self) -> tuple[Asset, PowerUnit, float, tuple[Period, ...], tuple[tuple[Period, Period], ...]]:
+        """The first fields of its `Turbine`. The rated power is the largest that the periods in scope show."""
+        rated_power = max((each.facts.rated_power for each in self.rows.values()), default=0.0)
+        return self.record.asset, self.record.power_unit, rated_power, self.periods, self.pairs
 
     def key(self) -> object:
         """All that `open` gives, by content."""
-        rows = [(name, each.rows.key()) for name, each in self.rows.items()]
-        tables = {name: [piece.key() for piece in pieces] for name, pieces in self.tables.items()}
-        facts = self.record.asset, self.record.power_unit, self.rated_power, self.periods, self.pairs
-        return facts, rows, tables, [neighbour.key() for neighbour in self.neighbours]
+        rows = [(name, each.rows.key) for name, each in self.rows.items()]
+        tables = {name: [piece.key for piece in pieces] for name, pieces in self.tables.items()}
+        return self.facts, rows, tables, [neighbour.key() for neighbour in self.neighbours]
 
     def open(self) -> Turbine:
         """The turbine as an analysis takes it."""
         neighbours = {view.record.asset.turbine: view.open() for view in self.neighbours}
-        facts = self.record.asset, self.record.power_unit, self.rated_power, self.periods, self.pairs
-        return Turbine(*facts, self._rows, self._table, neighbours)
+        return Turbine(*self.facts, self._rows, self._table, neighbours)
 
     def _rows(self, period: str | None = None, columns: Collection[str] | None = None) -> pl.DataFrame:
         states = {piece.periods[0]: piece for piece in self.tables.get("states", ())}

@@ -5,6 +5,7 @@ import pytest
 
 from flows.cli import main
 from flows.commands.placebo_monitor import Sample, try_monitor
+from flows.execution.direct import DirectDriver
 from flows.pipeline.loading import load_turbines
 from flows.settings import parse_settings
 from preprocessing.simulation import Fault
@@ -54,7 +55,7 @@ def test_the_monitors_delay_and_alerts_are_measured(tmp_path, capsys):
     rows = farm_rows(years=1, months=range(1, 10), faults=[Fault("T03", "loss", 10, date(2021, 9, 1))])
     settings, sample = parse_settings({"run": {"workers": 1}}, source="test"), Sample(["T01"])
     assert len(list(sample.taking(load_turbines([str(write_farm(tmp_path, rows))], settings)))) == 3
-    assert try_monitor(sample, settings, trials=3, out=tmp_path) == []
+    assert try_monitor(sample, settings, DirectDriver(1), trials=3, out=tmp_path) == []
     table = pl.read_csv(tmp_path / "placebo_monitor.csv")
     assert table.select("loss_pct", "days", "trials").rows() == [(10, 7, 3), (5, 14, 3), (3, 56, 3), (8, 56, 3)]
     assert table["listed_pct"][3] == 100 and 14 < table["median_delay_days"][3] <= 56

@@ -5,8 +5,8 @@ import pytest
 
 from flows.cli import main
 from flows.commands.study.command import study
-from flows.commands.study.jobs import run_all
-from flows.commands.study.simulations import Batch, run_batch, simulate
+from flows.commands.study.jobs import every_result
+from flows.commands.study.simulations import batch_job, simulate
 from flows.execution.direct import DirectDriver
 from fungp.studies.experiments import Sampling
 from preprocessing.errors import InputError
@@ -77,7 +77,7 @@ def test_numbers_follow_the_seed_and_not_the_workers():
 
 def test_a_failed_run_stops_the_study():
     with pytest.raises(RuntimeError, match="GP sample, 1 rows, runs 0 to 1 failed"):
-        run_all(DirectDriver(1), run_batch, [Batch(Sampling("GP sample", 1), (), range(2), 0)], title="")
+        every_result(DirectDriver(1), [batch_job(Sampling("GP sample", 1), (), range(2), 0)], title="")
 
 
 @pytest.mark.parametrize(

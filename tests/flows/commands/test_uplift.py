@@ -8,7 +8,7 @@ from flows.execution.direct import DirectDriver
 from flows.orchestration.answer import Answer
 from flows.orchestration.artifacts import summary
 from flows.orchestration.overrides import override
-from flows.pipeline import run_fleet
+from flows.pipeline.run import run_fleet
 from flows.settings import load_settings
 from preprocessing.errors import InputError
 from preprocessing.simulation import Fault

@@ -7,7 +7,7 @@ import pytest
 
 from flows.execution import children, direct
 from flows.execution.direct import DirectDriver
-from tests.flows.toy_stages import Job, compare_pair, run, thread_settings
+from tests.flows.toy_stages import Job, compare_pair, run, thread_settings, work
 from tests.waiting import gone, until
 
 
@@ -82,7 +82,7 @@ def test_workers_ignore_a_flows_package_in_the_working_folder(tmp_path, monkeypa
 def test_leaving_the_block_ends_busy_workers_and_starts_no_waiting_job(tmp_path):
     jobs = [Job(name, tmp_path) for name in ("a", "sleeps 1", "sleeps 2", "b")]
     with DirectDriver(2) as driver:
-        assert next(driver.map(compare_pair, jobs)) == (0, "A")
+        assert next(driver.map(work(compare_pair, jobs))) == (0, "A")
         until(lambda: jobs[1].attempts and jobs[2].attempts)
     assert all(gone(pid) for job in jobs for pid in job.attempts)
     assert not jobs[3].attempts

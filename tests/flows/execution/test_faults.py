@@ -1,7 +1,7 @@
 import pytest
 
 from flows.cli import main
-from flows.pipeline import loading
+from flows.stages import read
 from tests.flows.farm import farm_rows, write_farm
 
 
@@ -9,10 +9,10 @@ from tests.flows.farm import farm_rows, write_farm
     "error", [MemoryError(), ChildProcessError("the worker process was killed. If memory ran out, lower run.workers.")]
 )
 def test_running_out_of_memory_names_the_file_and_is_no_bad_input(error, tmp_path, monkeypatch, capsys):
-    def read_file(job):
+    def fail(*_):
         raise error
 
-    monkeypatch.setattr(loading, "read_file", read_file)
+    monkeypatch.setattr(read, "FileReader", fail)
     monkeypatch.setattr("flows.execution.direct.RETRY_DELAYS_SECONDS", ())
     monkeypatch.chdir(write_farm(tmp_path, farm_rows(turbines=1, years=1, months=(1,), faults=())))
     (tmp_path / "fleet.toml").write_text("[run]\nworkers = 1\n")

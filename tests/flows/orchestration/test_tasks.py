@@ -86,7 +86,7 @@ def test_tasks_that_a_stopped_run_cuts_short_are_cancelled_and_not_failed(client
     @flow(persist_result=False)
     def toy():
         with task_driver(RunOptions(workers=2)) as driver:
-            next(driver.map(toy_stages.compare_pair, jobs))
+            next(driver.map(toy_stages.work(toy_stages.compare_pair, jobs)))
             until(lambda: jobs[1].attempts)
 
     toy()

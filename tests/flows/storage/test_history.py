@@ -8,7 +8,8 @@ import pytest
 
 from flows.alerts import outbox
 from flows.execution.direct import DirectDriver
-from flows.pipeline import run_fleet, run_folder
+from flows.pipeline import run_folder
+from flows.pipeline.run import run_fleet
 from flows.settings import parse_settings
 from flows.storage import disk, history, publish
 from preprocessing.errors import InputError

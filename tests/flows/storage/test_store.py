@@ -108,7 +108,7 @@ def test_pruning_goes_by_last_use_and_spares_what_is_not_ours(store):
     for folder in used.folder, unused.folder, other:
         os.utime(folder, (0, 0))
     used.load()
-    store.prune(unused_since=time.time() - 3600)
+    store.prune(unused_since=time.time() - 3600, started=time.time() + 1)
     assert set((store.folder / "clean").iterdir()) == {used.folder, other}
 
 
@@ -130,10 +130,10 @@ def test_a_standing_run_deletes_what_it_superseded_and_leaves_a_questions_entrie
 
 def test_a_linked_entry_is_checked_and_kept_with_the_one_that_links_it(store):
     part, whole = store.locate("part", []).save(fill), store.locate("whole", [])
-    entry = whole.save(lambda folder: {}, linked=[part])
-    assert (entry.folder / link(part, "a.bin")).read_bytes() == b"0123456789"
+    entry = whole.save(lambda folder: {"linked": {link(part.folder / "a.bin"): part.digests["a.bin"]}})
+    assert (entry.folder / link(part.folder / "a.bin")).read_bytes() == b"0123456789"
     os.utime(part.folder, (0, 0))
     assert whole.load() == entry
-    store.prune(unused_since=time.time() - 3600)
+    store.prune(unused_since=time.time() - 3600, started=time.time() + 1)
     (part.folder / "a.bin").write_bytes(b"damaged")
     assert whole.load() is None

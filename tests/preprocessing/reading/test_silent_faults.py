@@ -95,7 +95,7 @@ def test_a_clock_that_is_off_is_put_right(write, tmp_path, warned, count, hours,
     assert frame.select(rows.columns).equals(rows)
     assert f"T1: Its clock is off against its neighbours': {abs(hours)} h {'ahead' if hours > 0 else 'behind'}" in told
     fleet = fleet_of(tmp_path)
-    assert core(fleet.turbines[1].source(()).merge().frame) == core(rows.filter(turbine="T1"))
+    assert core(fleet.turbines[1].merge().frame) == core(rows.filter(turbine="T1"))
     assert [warning for warning in fleet.warnings if "clock" in warning or "copies" in warning] == [fleet.warnings[0]]
     assert not warned(path, correct_clocks=False)[0].select(rows.columns).equals(rows)
 
@@ -171,7 +171,7 @@ def test_copies_of_which_neither_is_marked_are_missing_and_told_but_only_where_t
         "T01_b.csv",
     )
     fleet = fleet_of(tmp_path)
-    frame = fleet.turbines[0].source(()).merge().frame
+    frame = fleet.turbines[0].merge().frame
     assert (frame["power"].null_count(), frame["temperature"].null_count()) == (144, 288)
     assert sum("left out, since copies differ" in warning for warning in fleet.warnings) == 2
 

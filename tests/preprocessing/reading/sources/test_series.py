@@ -30,7 +30,7 @@ def load(folder):
 
 
 def digests(fleet):
-    return {part.first_timestamp.year: entry.digests[part.file_name] for entry, part in fleet.turbines[0].parts}
+    return {each.part.first_timestamp.year: each.digest for each in fleet.turbines[0].parts}
 
 
 def store(path, rows):
@@ -60,7 +60,7 @@ def test_daily_files_of_two_turbines(tmp_path, name):
     assert [(raw.name, len(raw.parts)) for raw in fleet.turbines] == [("T01", 1), ("T02", 1)]
     assert dispatcher.computed["read_file"] == 2
     assert [file.rows for file, _ in fleet.files] == [144] * 2 * DAYS
-    assert core(fleet.turbines[1].source(()).merge().frame) == working(144 * DAYS, first, seed=1).rows()
+    assert core(fleet.turbines[1].merge().frame) == working(144 * DAYS, first, seed=1).rows()
 
 
 @pytest.mark.parametrize("name", ["T{n:02}.csv", "2021/03/{n:02}.csv"])
@@ -83,7 +83,7 @@ def test_title_lines_may_differ_in_their_dates_but_not_in_their_turbine(write, t
         title = f"# Turbine: {'AB'[number % 2]}\n# Exported {day:%Y-%m-%d %H:%M}\n"
         write(title + rows.write_csv(), f"{day:%Y%m%d}.csv", "utf-16")
     fleet, _ = load(tmp_path)
-    assert [(raw.name, [part.rows for _, part in raw.parts]) for raw in fleet.turbines] == [
+    assert [(raw.name, [each.part.rows for each in raw.parts]) for raw in fleet.turbines] == [
         ("A", [1440]),
         ("B", [1440]),
     ]
@@ -104,7 +104,7 @@ def test_a_bad_file_is_named_and_the_others_are_read(write, tmp_path):
     assert failure.name.endswith("T01_2021-03-17.csv")
     assert "line 2: '1.2.3' in 'power' is not a number" in failure.message
     assert "line 6 of 'T01_2021-03-30.csv': 'Bad'" in " ".join(note for f, _ in fleet.files for note in f.notes)
-    assert sum(part.rows for _, part in fleet.turbines[0].parts) == 144 * (DAYS - 1) - 1
+    assert sum(each.part.rows for each in fleet.turbines[0].parts) == 144 * (DAYS - 1) - 1
 
 
 def test_a_unit_that_changes_within_a_series_is_not_taken_for_a_stop(tmp_path):
@@ -113,7 +113,7 @@ def test_a_unit_that_changes_within_a_series_is_not_taken_for_a_stop(tmp_path):
     fleet, dispatcher = load(tmp_path)
     assert not dispatcher.failures
     assert "from 2021-04-01 00:00 UTC it is 1,000 times smaller" in " ".join(fleet.warnings)
-    assert fleet.turbines[0].source(()).merge().frame["power"].to_list() == working(144 * DAYS)["power"].to_list()
+    assert fleet.turbines[0].merge().frame["power"].to_list() == working(144 * DAYS)["power"].to_list()
 
 
 def test_a_new_day_leaves_the_closed_year_unread_and_its_part_unchanged(tmp_path):
