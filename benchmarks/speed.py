@@ -1,7 +1,7 @@
 """The pace against dswe and against the last release: `python -m benchmarks.speed [PART...]`.
 
-The parts are dswe, long, fleet and prefect. Every figure is a ratio within this run. The first needs La Haute
-Borne, through FUNGP_TEST_DATA.
+The parts are dswe, long, site, dask and prefect; `benchmarks.morning` has a fleet's first run and its new day. Every
+figure is a ratio within this run. The first part needs La Haute Borne, through FUNGP_TEST_DATA.
 """
 
 import argparse
@@ -26,7 +26,8 @@ from preprocessing.simulation import simulate_fleet, write_fleet
 HERE = Path(__file__).parent
 PEER = HERE.parent / ".bench" / "peer"
 RELEASE = "416f595"
-PARTS = ("dswe", "long", "fleet", "prefect")
+PARTS = ("dswe", "long", "site", "dask", "prefect")
+SITE_TURBINES = 50  # in the fleet that Dask runs
 ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1", "POLARS_MAX_THREADS": "1"}
 
 
@@ -79,37 +80,42 @@ def long_record(scratch):
     show(f"25 years: peak memory / that of {RELEASE}", f"{now.peak_bytes / then.peak_bytes:.2f}", "below 1")
 
 
-def one_file(folder):
-    """The fleet as a single Parquet file, beside its asset table."""
-    whole = folder.parent / "whole" / "scada.parquet"
-    whole.parent.mkdir()
-    pl.scan_parquet(folder / "*.parquet").sink_parquet(whole)
-    (whole.parent / "assets.csv").write_bytes(next(folder.parent.rglob("assets.csv")).read_bytes())
-    return whole
-
-
-def fleet(scratch, turbines, *, with_prefect):
-    """Both fleets come as one file each, which is the harder case for memory."""
-    small, large = (
-        one_file(write_fleet(scratch / f"data-{n}", simulate_fleet(turbines=n, years=5)))
-        for n in (turbines // 10, turbines)
-    )
-    few = run(f"{turbines // 10} turbines, --direct", small, scratch / "few", "--direct")
-    many = run(f"{turbines} turbines, --direct", large, scratch / "many", "--direct")
-    again = run("The same again", large, scratch / "many", "--direct")
-    released = run(
-        f"The same with {RELEASE}", large, scratch / "old", "--direct", environment=release_environment(scratch)
-    )
-    show(f"First run: CPU / that of {RELEASE}", f"{many.cpu_seconds / released.cpu_seconds:.2f}", "at most 0.7")
+def site(scratch, turbines):
+    """One year of one site, and of a tenth of it. Each comes as one file, which is the harder case for memory."""
+    costs = []
+    for count in (turbines // 10, turbines):
+        scada = write_fleet(scratch / f"site-{count}", simulate_fleet(turbines=count, years=1))
+        files = sorted(scada.glob("*.parquet"))
+        pl.scan_parquet(files).sink_parquet(scada / "scada.parquet")
+        for file in files:
+            file.unlink()
+        costs.append(run(f"{count} turbines at one site", scada, scada.parent / "out", "--direct"))
+    few, many = costs
     show("Ten times the turbines: time", f"{many.seconds / few.seconds:.1f}", "at most 12")
+    show("Ten times the turbines: CPU", f"{many.cpu_seconds / few.cpu_seconds:.1f}", "at most 12")
     show("Ten times the turbines: peak memory", f"{many.peak_bytes / few.peak_bytes:.2f}", "at most 2")
-    show("Rerun / first run, --direct", f"{again.seconds / many.seconds:.1%}", "at most 15 %")
-    if with_prefect:
-        prefect(scratch, large, many)
 
 
-def prefect(scratch, data, direct):
+def dask(scratch, turbines):
+    """One year of many sites, through a temporary Prefect server and a local cluster of two workers."""
+    (data := scratch / "sites").mkdir()
+    for number, first in enumerate(range(0, turbines, SITE_TURBINES)):
+        fleet = simulate_fleet(turbines=min(SITE_TURBINES, turbines - first), years=1, seed=number)
+        write_fleet(scratch / "next", fleet).rename(data / f"site=S{number + 1:02}")
+    (config := scratch / "dask.toml").write_text('[run]\nrunner = "dask"\nworkers = 2\n')
+    environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    environment["PREFECT_HOME"] = str(scratch / "dask-prefect")
+    cost = run(
+        f"{turbines:,} turbines through Dask", data, scratch / "dask", "--config", config, environment=environment
+    )
+    size = sum(path.stat().st_size for path in (scratch / "dask").rglob("*") if path.is_file())
+    show("For each turbine: time, output and cache", f"{cost.seconds / turbines:.2f} s, {size / turbines / 1e6:.1f} MB")
+
+
+def prefect(scratch, turbines):
     """A shared machine's pace drifts by more than Prefect adds, so two runs with it lie between two without."""
+    data = write_fleet(scratch / "fleet", simulate_fleet(turbines=turbines, years=5))
+    direct = run("With --direct", data, scratch / "first", "--direct")
     with prefect_server(scratch / "prefect") as environment:
         flows = [run("With Prefect", data, scratch / f"flow-{n}", environment=environment) for n in (1, 2)]
         again = run("The same again", data, scratch / "flow-2", environment=environment)
@@ -122,20 +128,21 @@ def prefect(scratch, data, direct):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; by default all")
-    parser.add_argument("--turbines", type=int, default=100)
+    parser.add_argument("--turbines", type=int, help="by default 130 for site, 1,000 for dask and 100 for prefect")
     arguments = parser.parse_args()
     parts = set(arguments.parts or PARTS)
     if parts - set(PARTS):
         parser.error(f"choose from {', '.join(PARTS)}")
     start = time.perf_counter()
-    help_against_import()
     with tempfile.TemporaryDirectory(prefix="fungp-bench-") as folder:
         if "dswe" in parts:
+            help_against_import()
             peer(Path(folder))
         if "long" in parts:
             long_record(Path(folder))
-        if parts & {"fleet", "prefect"}:
-            fleet(Path(folder), arguments.turbines, with_prefect="prefect" in parts)
+        for part, usual in ((site, 130), (dask, 1000), (prefect, 100)):
+            if part.__name__ in parts:
+                part(Path(folder), arguments.turbines or usual)
     print(f"Done in {(time.perf_counter() - start) / 60:.0f} minutes on {os.cpu_count()} cores.")
 
 
