@@ -2,7 +2,11 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 LOWEST_TESTS := tests/preprocessing/reading/sources/test_lakes.py tests/flows/alerts/test_delivery.py
+
+# The tests start hundreds of processes, each of which would compile what it imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint test-slow test-lowest bench constraints
 
@@ -10,7 +14,7 @@ demo: $(VENV)/.product
 	$(BIN)/fungp demo
 
 test: lint
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -19,7 +23,7 @@ lint: $(VENV)/.dev
 	$(BIN)/lint-imports
 
 test-slow: $(VENV)/.dev
-	$(BIN)/pytest -m slow --durations 10
+	$(PYTEST) -m slow --durations 10
 
 # The demo, Delta tables, buckets and the delivery of alerts, with each dependency at its lower bound.
 test-lowest:

@@ -16,6 +16,7 @@ for name in [
     name for name in os.environ if name.startswith(("PREFECT_", "AWS_", "FSSPEC_", "FUNGP_NOTIFY", "FUNGP_WEBHOOK"))
 ]:
     del os.environ[name]
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)  # or each process that a test starts compiles its imports again
 os.environ.update(QUIET_PREFECT, PREFECT_HOME=PREFECT_HOME, OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 os.environ.update(  # no key of the developer's, no instance metadata, and no endpoint beyond this machine
     AWS_EC2_METADATA_DISABLED="true",

@@ -1,4 +1,4 @@
-"""One small farm and one `fungp serve` for all the slow tests."""
+"""One small farm and one `fungp serve` for all the slow tests of a process."""
 
 import shutil
 
@@ -60,5 +60,6 @@ def pool(service, tmp_path_factory):
     service.call("POST", "/work_pools/", {"name": "fungp", "type": "process"})
     with Program("prefect", "--no-prompt", "deploy", "--all", cwd=checkout, env=env) as deploy:
         assert deploy.wait() == 0
+    service.call("POST", f"/deployments/{service.deployment('pool-scheduled')['id']}/pause_deployment")  # at 06:00 too
     shutil.rmtree(checkout)  # a worker has only the installed package
     return "fungp"

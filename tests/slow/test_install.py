@@ -9,6 +9,7 @@ import pytest
 
 pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parents[2]
+INSTALL = "install", "--quiet", "--no-compile", "--constraint", ROOT / "constraints.txt"
 
 
 @pytest.fixture(scope="module")
@@ -20,21 +21,20 @@ def commands(tmp_path_factory):
 
 def install_and_run(commands, source, folder, *arguments):
     subprocess.run([commands / "pip", "uninstall", "--quiet", "--yes", "fungp-fleet"], check=True)
-    subprocess.run([commands / "pip", "install", "--quiet", "-c", ROOT / "constraints.txt", source], check=True)
+    subprocess.run([commands / "pip", *INSTALL, source], check=True)
     done = subprocess.run([commands / "fungp", *arguments], cwd=folder, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
     return Path(done.stdout.partition("Report: ")[2].strip())
 
 
-def test_demo_from_a_wheel_and_then_the_extras_of_the_docker_image(commands, tmp_path, cwd):
+def test_a_flow_from_a_wheel_and_then_the_extras_of_the_docker_image(commands, scada, tmp_path, cwd):
+    """`make test-lowest` runs the demo from an installed package."""
     subprocess.run([sys.executable, "-m", "build", "--outdir", tmp_path / "dist", ROOT], check=True)
     (wheel,) = (tmp_path / "dist").glob("*.whl")
-    report = install_and_run(commands, wheel, cwd, "demo")
+    report = install_and_run(commands, wheel, cwd, "run", scada)
     assert "T01" in report.read_text()
     assert list(report.parent.rglob("*.css")) or "<style" in report.read_text()
-    subprocess.run(
-        [commands / "pip", "install", "-q", "-c", ROOT / "constraints.txt", f"{wheel}[delta,s3]"], check=True
-    )
+    subprocess.run([commands / "pip", *INSTALL, f"{wheel}[delta,s3]"], check=True)
     subprocess.run([commands / "python", "-c", "import deltalake, s3fs"], check=True)
 
 
