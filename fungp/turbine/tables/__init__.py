@@ -11,15 +11,8 @@ from fungp.turbine.tables.columns import Columns
 
 Tables = dict[str, pl.DataFrame]
 
-SCHEMAS: dict[str, Columns] = {
-    **pairs.TABLES,
-    **turbines.TABLES,
-    **neighbours.TABLES,
-    **monitoring.TABLES,
-    **production.TABLES,
-    **assessments.TABLES,
-    **explorer.TABLES,
-}
+_PARTS = (pairs, turbines, neighbours, monitoring, production, assessments, explorer)
+SCHEMAS: dict[str, Columns] = {name: columns for part in _PARTS for name, columns in part.TABLES.items()}
 
 
 def conform(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:

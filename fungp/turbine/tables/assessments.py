@@ -1,6 +1,7 @@
 """Tables of what operators entered, and of what their changes brought. Side 1 is before, or off; 2 is after, or on."""
 
 from fungp.turbine.tables.columns import COUNT, ENERGY, FLAG, NUMBER, PAIR, TEXT, TIME, TURBINE, Columns
+from fungp.turbine.tables.groups import interval, measured, numbers, sides
 from fungp.turbine.tables.pairs import TABLES as PAIRS
 from fungp.turbine.tables.pairs import UPLIFT
 
@@ -25,8 +26,8 @@ TABLES: dict[str, Columns] = {
         **ENERGY,  # by the turbine's own curve
         "days_needed": COUNT,  # 0 once it is clear; null where more days cannot help
         **dict.fromkeys(("first_1", "last_1", "first_2", "last_2"), TIME),
-        **dict.fromkeys(("days_1", "days_2"), COUNT),
-        **dict.fromkeys(("removed_1_pct", "removed_2_pct"), NUMBER),
+        **sides("days"),
+        **numbers("removed_1_pct", "removed_2_pct"),
         "power_unit": TEXT,
         "detail": TEXT,
         "curve_note": TEXT,
@@ -38,7 +39,7 @@ TABLES: dict[str, Columns] = {
         "neighbour": TEXT,
         "rows": COUNT,
         "changed": FLAG,
-        **dict.fromkeys(("power_change_pct", "power_se_pct", "wind_change_pct", "wind_se_pct"), NUMBER),
-        **dict.fromkeys(("placebo_pct", "placebo_low_pct", "placebo_high_pct"), NUMBER),
+        **measured("power") | measured("wind"),
+        **interval("placebo", "_pct"),
     },
 }

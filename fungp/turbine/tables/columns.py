@@ -17,14 +17,5 @@ TURBINE: Columns = {"site": TEXT, "turbine": TEXT}
 PERIOD: Columns = {**TURBINE, "period": TEXT}
 PAIR: Columns = {**TURBINE, "period_1": TEXT, "period_2": TEXT}
 
-ENERGY: Columns = dict.fromkeys(
-    (
-        "energy_change_pct",
-        "energy_change_low_pct",
-        "energy_change_high_pct",
-        "energy_change_mwh",  # a year's worth; null where power is in percent
-        "energy_change_low_mwh",
-        "energy_change_high_mwh",
-    ),
-    NUMBER,
-)
+# The MWh are a year's worth, and null where power is in percent.
+ENERGY: Columns = {f"energy_change{end}_{unit}": NUMBER for unit in ("pct", "mwh") for end in ("", "_low", "_high")}

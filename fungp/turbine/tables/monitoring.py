@@ -1,6 +1,7 @@
 """Tables of the daily monitor. Every size is signed: a loss is negative."""
 
 from fungp.turbine.tables.columns import COUNT, DATE, ENERGY, FLAG, NUMBER, TEXT, TURBINE, Columns
+from fungp.turbine.tables.groups import CURVES, QUARTILES, SPEEDS, interval
 
 EPISODE: Columns = {**TURBINE, "episode": COUNT}
 
@@ -9,15 +10,11 @@ TABLES: dict[str, Columns] = {
         **EPISODE,
         "kind": TEXT,  # loss, gain or anemometer
         "shape": TEXT,  # step or drift
-        "start": DATE,
-        "start_low": DATE,
-        "start_high": DATE,
+        **interval("start", kind=DATE),
         "drift_end": DATE,  # where a drift levels off or the data end
         "end": DATE,  # the first day after it; null while it lasts
         "noticed": DATE,  # the first day on whose data it was clear
-        "change_pct": NUMBER,  # its last level, in the wind of those days; for an anemometer, of the curve
-        "change_low_pct": NUMBER,
-        "change_high_pct": NUMBER,
+        **interval("change", "_pct"),  # its last level, in the wind of those days; for an anemometer, of the curve
         "mwh_so_far": NUMBER,
         "p_value": NUMBER,
         "reference": TEXT,  # neighbours or own
@@ -25,26 +22,13 @@ TABLES: dict[str, Columns] = {
         "attribution": TEXT,
         "site_wide": FLAG,
         **ENERGY,  # the same, and for a year's energy
-        "wind_speed_low": NUMBER,
-        "wind_speed_high": NUMBER,
+        **SPEEDS,
         "curve_p_value": NUMBER,
         "diagnosis": TEXT,
         "detail": TEXT,
     },
-    "episode_curves": {
-        **EPISODE,
-        **dict.fromkeys(("wind_speed", "power_1", "power_2", "difference", "band"), NUMBER),
-        "significant": FLAG,
-        "hours": NUMBER,
-    },
-    "episode_profiles": {
-        **EPISODE,
-        "signal": TEXT,
-        "phase": TEXT,  # before or during
-        "wind_speed": NUMBER,
-        "rows": COUNT,
-        **dict.fromkeys(("low", "median", "high"), NUMBER),  # the quartiles
-    },
+    "episode_curves": EPISODE | CURVES,
+    "episode_profiles": {**EPISODE, "signal": TEXT, "phase": TEXT, **QUARTILES},  # the phase is before or during
     "episode_splits": {
         **EPISODE,
         "split": TEXT,  # hour or direction

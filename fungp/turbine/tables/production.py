@@ -1,35 +1,35 @@
 """Tables of what a turbine produced and lost, and of how it stands against its peers, a reference and its age."""
 
-from fungp.turbine.tables.columns import COUNT, DATE, FLAG, NUMBER, PERIOD, TEXT, TIME, TURBINE, Columns
+from fungp.turbine.tables.columns import COUNT, DATE, FLAG, NUMBER, PERIOD, TEXT, TURBINE, Columns
+from fungp.turbine.tables.groups import BAND, SPAN, SPEEDS, interval, numbers
 
+_MONTH: Columns = {**TURBINE, "month": DATE}  # in the site's time zone
+_WHY: Columns = {"cause": TEXT, "evidence": TEXT}  # declared, log, setpoint, status or inferred
+_LOGGED: Columns = {"code": TEXT, "message": TEXT}
+_COST = numbers("hours", "lost_mwh", "money")
+_BOOKED = numbers("hours", "mwh", "money")  # a loss is positive
 _STOP_PART: Columns = {
     "month": DATE,
-    **dict.fromkeys(("start", "end"), TIME),  # of the whole stop
-    **dict.fromkeys(("hours", "lost_mwh", "money"), NUMBER),  # of the part
+    **SPAN,  # of the whole stop
+    **_COST,  # of the part
     **dict.fromkeys(("category", "iec_category", "code", "message", "cause", "evidence", "former_cause"), TEXT),
 }
-_TALLY: Columns = dict.fromkeys(("counted_hours", "unavailable_hours", "unavailable_mwh"), NUMBER)
+_SHARES = numbers("time_pct", "energy_pct", "coverage_pct")  # the last of the hours for which the state is known
+_TALLY = numbers("counted_hours", "unavailable_hours", "unavailable_mwh")
 
 TABLES: dict[str, Columns] = {
     "losses": {
-        **TURBINE,
-        "month": DATE,  # in the site's time zone
+        **_MONTH,
         "category": TEXT,  # produced, stopped, curtailed, icing, no_data or performance
-        "hours": NUMBER,
-        "mwh": NUMBER,  # a loss is positive
-        "money": NUMBER,
+        **_BOOKED,
         "unknown_hours": NUMBER,  # those of `hours` whose energy could not be estimated
     },
     "loss_causes": {  # every category but produced
-        **TURBINE,
-        "month": DATE,
+        **_MONTH,
         "category": TEXT,
-        "cause": TEXT,
-        "evidence": TEXT,  # declared, log, setpoint, status or inferred
+        **_WHY,
         "verified": FLAG,  # false for an estimated loss that the neighbours do not confirm
-        "hours": NUMBER,
-        "mwh": NUMBER,
-        "money": NUMBER,
+        **_BOOKED,
     },
     "days": {
         **TURBINE,
@@ -56,7 +56,7 @@ TABLES: dict[str, Columns] = {
         "wind_mwh": NUMBER,
         "unseen_mwh": NUMBER,  # the budget of the time of which nothing tells the energy
         "potential_mwh": NUMBER,
-        **dict.fromkeys(("own_mwh", "outside_mwh", "no_data_mwh", "own_money", "outside_money"), NUMBER),
+        **numbers("own_mwh", "outside_mwh", "no_data_mwh", "own_money", "outside_money"),
         "scada_mwh": NUMBER,
         "filled_mwh": NUMBER,  # produced without SCADA, by the meter
         "produced_mwh": NUMBER,
@@ -64,9 +64,10 @@ TABLES: dict[str, Columns] = {
         "actual_mwh": NUMBER,
         "metered": FLAG,  # `actual_mwh` is at the meter
         "metered_mwh": NUMBER,  # as read
-        **dict.fromkeys(("meter_coverage_pct", "meter_loss_pct", "meter_step_pct"), NUMBER),
+        **numbers("meter_coverage_pct", "meter_loss_pct", "meter_step_pct"),
         "meter_step_date": DATE,
-        **dict.fromkeys(("time_pct", "energy_pct", "coverage_pct", "turbine_hours"), NUMBER),
+        **_SHARES,
+        "turbine_hours": NUMBER,
         **_TALLY,
     },
     "contract_months": {
@@ -75,8 +76,8 @@ TABLES: dict[str, Columns] = {
         "year_start": DATE,
         "month": DATE,
         "basis": TEXT,
-        **dict.fromkeys(("guarantee_pct", "time_pct", "energy_pct"), NUMBER),
-        **dict.fromkeys(("hours", "no_data_hours", "allowed_hours", "produced_mwh"), NUMBER),
+        **numbers("guarantee_pct", "time_pct", "energy_pct"),
+        **numbers("hours", "no_data_hours", "allowed_hours", "produced_mwh"),
         **_TALLY,
         **{f"former_{name}": kind for name, kind in _TALLY.items()},  # without `reclassify`
     },
@@ -84,81 +85,56 @@ TABLES: dict[str, Columns] = {
     "stop_months": {**TURBINE, **_STOP_PART},
     "stops": {
         **TURBINE,
-        "start": TIME,
-        "end": TIME,
+        **SPAN,
         "hours": NUMBER,
         "wind_hours": NUMBER,  # those of `hours` with wind enough to run
         "lost_mwh": NUMBER,
         "money": NUMBER,
         "category": TEXT,  # stopped, curtailed or icing
         "iec_category": TEXT,
-        "code": TEXT,
-        "message": TEXT,
+        **_LOGGED,
         "ongoing": FLAG,  # the turbine has not produced since
-        "cause": TEXT,
-        "evidence": TEXT,
+        **_WHY,
         "former_cause": TEXT,  # where `reclassify` changed it
     },
     "stop_codes": {
         **TURBINE,
-        "code": TEXT,
-        "message": TEXT,
+        **_LOGGED,
         "iec_category": TEXT,
         "stops": COUNT,
-        "hours": NUMBER,
-        "lost_mwh": NUMBER,
-        "money": NUMBER,
+        **_COST,
         "cause": TEXT,
     },
     "availability": {
-        **TURBINE,
-        "month": DATE,
-        "time_pct": NUMBER,
-        "energy_pct": NUMBER,
-        "coverage_pct": NUMBER,  # of the month's hours: those for which the turbine's state is known
-        "counted_hours": NUMBER,
-        "unavailable_hours": NUMBER,
-        "produced_mwh": NUMBER,
-        "unavailable_mwh": NUMBER,
+        **_MONTH,
+        **_SHARES,
+        **numbers("counted_hours", "unavailable_hours", "produced_mwh", "unavailable_mwh"),
     },
     "ranking": {
         **PERIOD,
         "peers": COUNT,
         "rank": COUNT,  # 1 is the best
-        "against_peers_pct": NUMBER,
-        "against_peers_low_pct": NUMBER,
-        "against_peers_high_pct": NUMBER,
+        **interval("against_peers", "_pct"),
         "against_peers_mwh": NUMBER,  # a year's worth
         "as_measured_pct": NUMBER,  # before any allowance for the anemometers
-        "wind_speed_low": NUMBER,  # the region in which it loses most against its peers
-        "wind_speed_high": NUMBER,
+        **SPEEDS,  # the region in which it loses most against its peers
         "below_peers": FLAG,
-        "against_reference_pct": NUMBER,
-        "against_reference_low_pct": NUMBER,
-        "against_reference_high_pct": NUMBER,
+        **interval("against_reference", "_pct"),
         "against_reference_mwh": NUMBER,
-        "reference_speed_low": NUMBER,
-        "reference_speed_high": NUMBER,
+        **numbers("reference_speed_low", "reference_speed_high"),
         "reference_density": NUMBER,
         "note": TEXT,
     },
     "ranking_curves": {
         **PERIOD,
         "against": TEXT,  # peers or reference
-        "wind_speed": NUMBER,
-        "power": NUMBER,
-        "other_power": NUMBER,
-        "difference": NUMBER,
-        "band": NUMBER,
-        "significant": FLAG,
-        "hours": NUMBER,  # a year
+        **numbers("wind_speed", "power", "other_power"),
+        **BAND,
     },
     "trends": {
         **TURBINE,
         "reference": TEXT,  # own or neighbours
-        "rate_pct": NUMBER,  # a year; ageing is negative
-        "rate_low_pct": NUMBER,
-        "rate_high_pct": NUMBER,
+        **interval("rate", "_pct"),  # a year; ageing is negative
         "years": NUMBER,
         "steps": COUNT,  # episodes and events that were allowed for
         "note": TEXT,

@@ -1,6 +1,7 @@
 """Tables that describe one turbine or one of its periods."""
 
-from fungp.turbine.tables.columns import COUNT, DATE, ENERGY, FLAG, NUMBER, PAIR, PERIOD, TEXT, TIME, TURBINE, Columns
+from fungp.turbine.tables.columns import COUNT, DATE, ENERGY, FLAG, NUMBER, PAIR, PERIOD, TEXT, TURBINE, Columns
+from fungp.turbine.tables.groups import EXTENT, QUARTILES, SPAN, SPEEDS, interval, numbers
 
 TABLES: dict[str, Columns] = {
     "turbines": {
@@ -8,13 +9,11 @@ TABLES: dict[str, Columns] = {
         "power_unit": TEXT,
         "rated_power": NUMBER,  # in `power_unit`; from the asset table, else estimated
         "rotor_diameter_m": NUMBER,
-        "latitude": NUMBER,
-        "longitude": NUMBER,
+        **numbers("latitude", "longitude"),
         "model": TEXT,
         "price_per_mwh": NUMBER,
         "time_zone": TEXT,
-        "first_timestamp": TIME,
-        "last_timestamp": TIME,
+        **EXTENT,
         "baseline": TEXT,  # the period that findings are judged against
         "note": TEXT,
         "commissioned": DATE,
@@ -22,10 +21,8 @@ TABLES: dict[str, Columns] = {
     },
     "periods": {  # in order of time within a turbine
         **PERIOD,
-        "start": TIME,
-        "end": TIME,  # exclusive
-        "first_timestamp": TIME,
-        "last_timestamp": TIME,
+        **SPAN,
+        **EXTENT,
         "partial": FLAG,  # the data cover only a part of the period
         "rows_read": COUNT,
         "rows_kept": COUNT,
@@ -41,28 +38,11 @@ TABLES: dict[str, Columns] = {
     "scatter": {  # the rows, counted in cells of 0.25 m/s by 2.5 % of rated power; coordinates are cell centres
         **PERIOD,
         "reason": TEXT,
-        "wind_speed": NUMBER,
-        "power": NUMBER,
+        **numbers("wind_speed", "power"),
         "rows": COUNT,
     },
-    "profiles": {  # quartiles of pitch, rotor_speed and yaw_error over the kept rows, in bins of 0.5 m/s
-        **PERIOD,
-        "signal": TEXT,
-        "wind_speed": NUMBER,
-        "rows": COUNT,
-        "low": NUMBER,
-        "median": NUMBER,
-        "high": NUMBER,
-    },
-    "metrics": {
-        **PERIOD,
-        "peak_cp": NUMBER,
-        "peak_cp_low": NUMBER,
-        "peak_cp_high": NUMBER,
-        "efficiency": NUMBER,
-        "efficiency_low": NUMBER,
-        "efficiency_high": NUMBER,
-    },
+    "profiles": {**PERIOD, "signal": TEXT, **QUARTILES},  # of pitch, rotor_speed and yaw_error, in bins of 0.5 m/s
+    "metrics": PERIOD | interval("peak_cp") | interval("efficiency"),
     "agreement": {
         **PAIR,
         "curves_differ": FLAG,
@@ -84,8 +64,7 @@ TABLES: dict[str, Columns] = {
         **ENERGY,
         "money": NUMBER,  # `energy_change_mwh` at the set price; null for an anemometer
         "hours": NUMBER,  # stopped, curtailed, iced or silent
-        "wind_speed_low": NUMBER,  # the region that weighs most
-        "wind_speed_high": NUMBER,
+        **SPEEDS,  # the region that weighs most
         "onset_kind": TEXT,
         "onset_date": DATE,  # for silent, the last day with data
         "onset_low": DATE,
