@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
@@ -7,7 +8,10 @@ import pytest
 from benchmarks.stages import SETTINGS, Turbine
 from flows.pipeline.loading import load_turbines
 from fungp.changepoints import find_spells
-from fungp.turbine.sensors.alarms import sensor_alarms, sensor_hours
+from fungp.turbine import analysis
+from fungp.turbine.sensors.alarms import check_sensors, sensor_hours
+from fungp.turbine.tables import conform
+from preprocessing.vocabulary import Asset
 
 START, DAYS = date(2021, 1, 1), 200
 
@@ -39,13 +43,19 @@ def planted(turbines, names, first, last=DAYS, **columns):
     return {name: hours.with_columns(**changed) if name in names else hours for name, hours in turbines.items()}
 
 
-def alarms(turbines, until=None, **options):
+def alarms(turbines, until=None, mended=None):
     cut = {name: hours.filter(pl.col("hour") < hour_of(until or date.max)) for name, hours in turbines.items()}
-    found = {
-        name: sensor_alarms(own, {other: cut[other] for other in cut if other != name}, **options)
+    events = conform("events", [pl.DataFrame({"kind": "sensor", "start": mended})] if mended else [])
+    site = {
+        name: analysis.Turbine(None, "kW", 0, (), (), None, {"sensor_hours": own, "events": events}.get)
         for name, own in cut.items()
     }
-    return {name: (own[0].onset_date, own[0].detail) for name, own in found.items() if own}
+    found = {}
+    for name, own in site.items():
+        own = replace(own, asset=Asset("site", name), neighbours={key: site[key] for key in site if key != name})
+        table = check_sensors(own, min_north_step_deg=10, min_parting_pct=2)["alarms"]
+        found |= dict.fromkeys(table["turbine"], *table.select("onset_date", "detail").rows())
+    return found
 
 
 def turned(degrees):
@@ -75,7 +85,7 @@ def test_two_neighbours_with_different_faults_do_not_outvote_a_sound_vane():
 
 def test_a_vane_that_was_mended_to_another_north_or_logged_is_cleared():
     assert alarms(planted(planted(farm(), "A", 150, **turned(120)), "A", 160, **turned(-100))) == {}
-    assert alarms(planted(farm(), "A", 150, **turned(40)), since_hour=hour_of(START + timedelta(150))) == {}
+    assert alarms(planted(farm(), "A", 150, **turned(40)), mended=START + timedelta(150)) == {}
 
 
 def test_one_neighbour_cannot_say_whose_vane_jumped():
