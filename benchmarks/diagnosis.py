@@ -1,11 +1,10 @@
-"""How often a planted fault gets the right diagnosis: `python -m benchmarks.diagnosis [--trials N] [--seed S]`.
+"""How often a planted fault gets the right diagnosis: `python -m benchmarks.diagnosis [--trials N]`.
 
 Faults are planted before the filters, in La Haute Borne and Kelmarsh (through FUNGP_TEST_DATA), from a random day until
 the data are cut, 7 to 56 days later. Sizes are drawn at random, and drawn again until the fault costs 5 % or more.
 """
 
 import argparse
-import time
 from dataclasses import replace
 from datetime import timedelta
 
@@ -37,6 +36,7 @@ RIGHT = {
     "nothing": None,
 }
 RATED_KW = 2050
+EARLIER_YEARS = {}  # no fault reaches them, so they are decided once
 
 
 def load(data=DATA):
@@ -70,24 +70,29 @@ def draw_fault(kind, rng):
     }[kind]
 
 
-def diagnosed(asset, planted, start, end):
-    """The diagnosis on the day `end`, against the year before `start`, and its CPU seconds."""
-    cut = planted.filter(pl.col("timestamp") < end).with_columns(period=pl.col("timestamp").dt.year())
-    cleaned = decide_alone(cut, asset=asset, power_unit="kW", options=FilterOptions())
-    clock = time.process_time()
-    before = (start - timedelta(days=365), start)
-    found = diagnose(cleaned, (start, None), before, rated_power=RATED_KW)
-    return {"diagnosis": found.diagnosis, "cpu_s": time.process_time() - clock}
+def decided(asset, rows):
+    """The rows with their states, each year by itself."""
+    rows = rows.with_columns(period=pl.col("timestamp").dt.year())
+    return decide_alone(rows, asset=asset, power_unit="kW", options=FilterOptions())
 
 
-def limit_found(asset, planted, _, end):
-    """A limit is measured directly, so it is not given its dates."""
-    rows = planted.filter(pl.col("timestamp") < end).with_columns(
-        site=pl.lit(asset.site), turbine=pl.lit(asset.turbine)
-    )
-    clock, farm = time.process_time(), Farm(rows, assets=[replace(asset, rated_power_kw=RATED_KW)])
-    lasting = farm.episodes().filter(pl.col("end").is_null(), signal="limit")
-    return {"diagnosis": lasting["diagnosis"].last(), "cpu_s": time.process_time() - clock}
+def diagnosed(planted):
+    """The diagnosis on the last day, given the true start, against the year before it."""
+    asset, rows, start = planted
+    earlier, key = pl.col("timestamp").dt.year() < start.year, (asset, start.year)
+    if key not in EARLIER_YEARS:
+        EARLIER_YEARS[key] = [decided(asset, years)] if (years := rows.filter(earlier)).height else []
+    rows = pl.concat([*EARLIER_YEARS[key], decided(asset, rows.filter(~earlier))], how="diagonal")
+    return diagnose(rows, (start, None), (start - timedelta(days=365), start), confidence=None).diagnosis
+
+
+def found(planted):
+    """The diagnosis of the loss that lasts on the last day, where a lone turbine must also find it and its start."""
+    asset, rows, start = planted
+    rows = rows.filter(pl.col("timestamp") >= start - timedelta(days=HISTORY_DAYS))
+    rows = rows.with_columns(site=pl.lit(asset.site), turbine=pl.lit(asset.turbine))
+    episodes = Farm(rows, assets=[replace(asset, rated_power_kw=RATED_KW)]).episodes()
+    return episodes.filter(pl.col("end").is_null(), kind="loss")["diagnosis"].last()
 
 
 def draw_span(rows, days, rng, history=HISTORY_DAYS):
@@ -96,8 +101,11 @@ def draw_span(rows, days, rng, history=HISTORY_DAYS):
     return start, start + timedelta(days=days)
 
 
-def trial(farms, kind, number, seed=0):
-    """Farms and lengths take turns. Kelmarsh logs no yaw error, so that fault is planted in La Haute Borne alone."""
+def draw(farms, kind, number, seed):
+    """The facts of a trial, and its turbine, planted rows and start.
+
+    Farms and lengths take turns. Kelmarsh logs no yaw error, so that fault is planted in La Haute Borne alone.
+    """
     rng = np.random.default_rng([seed, list(RIGHT).index(kind), number])
     farm = "La Haute Borne" if kind == "yaw error" else list(farms)[number % 2]
     days = DAYS[number // 2 % len(DAYS)]
@@ -111,22 +119,27 @@ def trial(farms, kind, number, seed=0):
             if kind == "nothing" or planting.true_change_pct(rows, planted, where) <= -LEAST_COST_PCT:
                 break
     facts = {"kind": kind, "number": number, "farm": farm, "days": days}
-    return facts | (limit_found if kind in ("cap", "night mode") else diagnosed)(asset, planted, start, end)
+    return facts, (asset, planted.filter(pl.col("timestamp") < end), start)
+
+
+def trial(farms, kind, number, seed=0, judge=diagnosed):
+    facts, planted = draw(farms, kind, number, seed)
+    return facts | {"diagnosis": judge(planted)}
 
 
 def rates(trials, *by):
-    right, found = pl.col("kind").replace_strict(RIGHT), pl.col("diagnosis")
+    right, named = pl.col("kind").replace_strict(RIGHT), pl.col("diagnosis")
     return trials.group_by(*by, maintain_order=True).agg(
         trials=pl.len(),
-        right=100 * found.eq_missing(right).mean(),
-        wrong=100 * (found.is_not_null() & found.ne_missing(right)).mean(),
-        cpu_s=pl.col("cpu_s").mean(),
+        right=100 * named.eq_missing(right).mean(),
+        wrong=100 * (named.is_not_null() & named.ne_missing(right)).mean(),
     )
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=200, help="for the first five kinds; the others get a third")
+    parser.add_argument("--unaided", type=int, default=48, help="for a cap and a night mode that are given no dates")
     parser.add_argument("--seed", type=int, default=0)
     arguments = parser.parse_args()
     farms = load()
@@ -136,6 +149,9 @@ def main():
     named = trials.filter(pl.col("kind").is_in(list(RIGHT)[:5]))
     with pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=140, float_precision=2):
         print(rates(trials, "kind"), "The first five kinds:", rates(named, "days"), rates(named, "farm"), sep="\n")
+        numbers = range(arguments.unaided)
+        if unaided := [trial(farms, kind, n, arguments.seed, found) for kind in ("cap", "night mode") for n in numbers]:
+            print("Without dates:", rates(pl.DataFrame(unaided, infer_schema_length=None), "kind", "days"), sep="\n")
 
 
 if __name__ == "__main__":

@@ -25,7 +25,7 @@ def explain_episodes(turbine: Turbine, *, confidence: float, seed: int) -> Table
     if episodes.is_empty():
         return {}
     rows, spans = turbine.rows(columns=COLUMNS), turbine.table("episode_spans").rows(named=True)
-    explained, tables = [], []
+    explained, tables = [], {name: [pl.DataFrame()] for name in TABLES}
     for episode, span in zip(episodes.rows(named=True), spans, strict=True):
         # A loss that was mended is no part of the healthy time before this one.
         ended = episodes.filter(pl.col("end") <= episode["start"], pl.col("kind") != "gain").select("start", "end")
@@ -35,14 +35,14 @@ def explain_episodes(turbine: Turbine, *, confidence: float, seed: int) -> Table
             (span["since"], episode["end"]),
             (span["before_start"], span["before_end"]),
             sign=episode["change_pct"],
-            rated_power=turbine.rated_power or None,
             reading_pct=span["reading_pct"] or 0.0,
             confidence=confidence,
             seed=seed,
         )
         explained.append(episode | vars(_named(found, episode, span["mark"])))
-        tables.append({name: table.with_columns(episode=episode["episode"]) for name, table in found.tables.items()})
-    stacked = {name: pl.concat([each[name] for each in tables]) for name in TABLES}
+        for name, table in found.tables.items():
+            tables[name].append(table.with_columns(episode=episode["episode"]))
+    stacked = {name: pl.concat(parts, how="diagonal") for name, parts in tables.items()}
     return {"explained_episodes": pl.DataFrame(explained, SCHEMAS["episodes"]).drop(TURBINE), **stacked}
 
 
@@ -55,6 +55,8 @@ def gather_episodes(tables: Tables) -> Tables:
 
 def _named(found: Diagnosis, episode: dict[str, str | None], mark: str | None) -> Diagnosis:
     """Only a loss has a cause. A limit was seen directly, and a signal that stepped with a loss outranks its shape."""
+    if episode["diagnosis"] == "power_limit" and found.diagnosis == "time_of_day":
+        return found  # the free running by day shows a limit's hours sooner than the limited rows alone do
     if episode["kind"] != "loss" or episode["diagnosis"]:
         return replace(found, diagnosis=episode["diagnosis"], detail=episode["detail"])
     if mark and found.diagnosis not in ("pitch", "yaw", "rotor_speed"):

@@ -3,22 +3,36 @@
 A cause is named only where the rows bear it out and rule its rivals out. Otherwise the diagnosis is null.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time
+from functools import partial
 
+import numpy as np
 import polars as pl
 
+from fungp.arrays import Floats
+from fungp.comparison import compare
+from fungp.gp.kernels import Hyperparameters
+from fungp.inference.dependence import Dependence
+from fungp.result import Comparison
+from fungp.turbine.binned_curve import binned_curve
+from fungp.turbine.calendar import DAY, seconds
+from fungp.turbine.curves.adjustment import Cycle, adjust
+from fungp.turbine.curves.comparison import BAND_SDS, RESOLUTION
 from fungp.turbine.curves.energy import annual_hours
+from fungp.turbine.curves.grid import tested_speeds
+from fungp.turbine.curves.pair import DIRECTION_HARMONICS, MIN_SPAN_MS
 from fungp.turbine.diagnosis import tables
-from fungp.turbine.diagnosis.causes import Episode, confined_pattern, find_cause
-from fungp.turbine.diagnosis.comparison import compare_signal, thinned, weather_scatter
-from fungp.turbine.diagnosis.pattern import expect, fit_patterns
+from fungp.turbine.diagnosis.causes import LEAST_SHIFT, SURE, find_cause
+from fungp.turbine.diagnosis.pattern import expect, fit_pattern
 from fungp.turbine.model.fitting import MIN_LOAD
 
-_OPTIONAL = (*tables.SIGNALS, "wind_direction", "nacelle_position", "air_density", "turbulence_intensity")
-COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "power", *_OPTIONAL)
-LEAST_ROWS = {"before": 2000, "during": 300}  # about two weeks and two days of running
-MOST_FITTED_ROWS = 4000
+_WEATHER = ("wind_direction", "air_density", "turbulence_intensity")
+COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "power", "nacelle_position", *LEAST_SHIFT, *_WEATHER)
+ROWS_BEFORE, ROWS_DURING = 2000, 300  # the fewest: about two weeks and two days of running
+MOST_ROWS = 8000  # on a side; the error is then that of the weather, and no longer that of the rows
+LENGTH_MS = 1.5  # funGP's length scale: it follows the corner of a limit, where a fitted one would chase gusts
+BLOCKS = 24  # an episode may be too short for weeks, so each side is cut into so many spans of at least half a day
 
 
 @dataclass(frozen=True)
@@ -30,7 +44,7 @@ class Diagnosis:
     wind_speed_low: float | None = None
     wind_speed_high: float | None = None
     curve_p_value: float | None = None
-    tables: dict[str, pl.DataFrame] = field(default_factory=tables.empty_tables)
+    tables: dict[str, pl.DataFrame] = field(default_factory=dict)
 
 
 def diagnose(
@@ -39,9 +53,8 @@ def diagnose(
     before: tuple[date, date],
     *,
     sign: float = -1,
-    rated_power: float | None = None,
     reading_pct: float = 0.0,
-    confidence: float = 0.95,
+    confidence: float | None = 0.95,
     seed: int = 0,
 ) -> Diagnosis:
     """Compare an episode with the time before it.
@@ -51,55 +64,79 @@ def diagnose(
         during: The episode's first day (UTC), and the first day after it, or None while it lasts.
         before: The same for the healthy time to compare with.
         sign: Of the episode's change, whose speeds are sought.
-        rated_power: In the unit of the power. Without it, the top of the curve is taken for full load.
         reading_pct: By how much the anemometer's reading moved with the episode, where neighbours show it. It is taken
             out, so that a loss which the anemometer hides gets its true speeds.
-        confidence: Of the band and of the tests on other signals.
+        confidence: Of funGP's band; None for the cause alone.
         seed: Of the band.
     """
     rows = _prepared(rows, _within(during), reading_pct)
-    on_own_account = pl.col("reason").is_null() | pl.col("reason").is_in(["limited", "outlier"])
-    healthy = rows.filter(_within(before), ~_within(during), on_own_account)
-    if healthy.height < LEAST_ROWS["before"] or (expectation := expect(healthy)) is None:
+    # A limit at hours in which the turbine was often limited before, as under a permanent noise mode, is no news.
+    is_limited, is_before = pl.col("reason").eq_missing("limited"), _within(before) & ~_within(during)
+    habit = rows.filter(is_before).group_by(hour=pl.col("timestamp").dt.hour()).agg(is_limited.mean())
+    usual = pl.col("timestamp").dt.hour().is_in(habit.filter(pl.col("reason") > 0.1)["hour"].implode())
+    on_own_account = pl.col("reason").is_null() | (pl.col("reason") == "outlier") | (is_limited & ~usual)
+    healthy, running = rows.filter(is_before, on_own_account), rows.filter(_within(during), on_own_account)
+    if healthy.height < ROWS_BEFORE or (expectation := expect(healthy)) is None:
         return Diagnosis(detail="The turbine ran too little before the episode to compare it with.")
-    running = rows.filter(_within(during), on_own_account)
-    if running.height < LEAST_ROWS["during"]:
+    if running.height < ROWS_DURING:
         return Diagnosis(detail="The turbine ran too little during the episode to compare its curve.")
 
-    fitted = thinned(running, MOST_FITTED_ROWS)
-    pattern, doubt = confined_pattern(fit_patterns(expectation, fitted), expectation, fitted)
-    stored = tables.empty_tables() | {
-        "episode_profiles": tables.profiles({"before": thinned(healthy, 4 * MOST_FITTED_ROWS), "during": running}),
+    first, second = _thinned(healthy), _thinned(running)
+    pattern = fit_pattern(expectation, second)
+    cause = find_cause(first, second, expectation, pattern)
+    if confidence is None:
+        return Diagnosis(*cause)
+    stored = {
+        "episode_profiles": tables.profiles(first, running),
         "episode_splits": tables.splits(running, expectation),
     }
-    scatter = weather_scatter(healthy, expectation, running["timestamp"].dt.date().n_unique())
-    episode = Episode(healthy, running, expectation, pattern, scatter, rated_power or expectation.full_power)
-    cause = find_cause(episode, doubt, confidence=confidence, seed=seed)
-    first, second = (side.filter(pattern.holds(side)) for side in (healthy, running))
-    if (result := compare_signal(first, second, "power", confidence=confidence, seed=seed)) is None:
+    if pattern.chance >= SURE:
+        first, second = (_thinned(side.filter(pattern.holds(side))) for side in (healthy, running))
+    if (result := _compare(first, second, confidence, seed)) is None:
         return Diagnosis(*cause, tables=stored)
     stored["episode_curves"] = tables.curves(result, annual_hours(result.grid, rows["wind_speed"].to_numpy()))
-    loaded = result.mean1 > MIN_LOAD * expectation.full_power
+    loaded = result.mean1 > MIN_LOAD * expectation.powers[-1]
     speeds = result.grid[loaded & result.significant & (result.difference * sign > 0)].tolist() or [None]
     return Diagnosis(*cause, speeds[0], speeds[-1], result.p_value, stored)
 
 
+def _compare(first: pl.DataFrame, second: pl.DataFrame, confidence: float, seed: int) -> Comparison | None:
+    """funGP on the power, with the weather's effects removed; None where the sides share too few speeds."""
+    if first.is_empty() or second.is_empty():
+        return None
+    rows, times = pl.concat([first, second]), [seconds(side["timestamp"]) for side in (first, second)]
+    one, two = ((each - each[0]) // max(DAY // 2, np.ptp(each) // BLOCKS + 1) for each in times)
+    speed, power, later = rows["wind_speed"].to_numpy(), rows["power"].to_numpy(), np.arange(rows.height) >= len(one)
+    grid = tested_speeds(speed[~later], one, speed[later], two)
+    if not len(grid) or np.ptp(grid) < MIN_SPAN_MS or np.ptp(power) == 0:
+        return None
+    weather: list[Floats | Cycle] = [Cycle(np.concatenate(times) / DAY, 1)]
+    for name in (name for name in _WEATHER if all(side[name].count() > 0.9 * side.height for side in (first, second))):
+        values = rows[name].forward_fill().backward_fill().to_numpy()
+        weather.append(Cycle(values / 360, DIRECTION_HARMONICS) if name == "wind_direction" else values)
+    power = adjust(speed, power, later, np.append(one, BLOCKS + two), weather)[0]
+    noise = max((power - binned_curve(speed, power).at(speed)).std(), power.std() / 20)
+    prior = Hyperparameters(mean=power.mean(), signal_sd=2 * power.std(), noise_sd=noise, length_scales=(LENGTH_MS,))
+    test = partial(compare, grid=grid, confidence=confidence, dependence=Dependence(window=2), seed=seed)
+    result = test(
+        speed[~later], power[~later], speed[later], power[later], blocks=(one, BLOCKS + two), hyperparameters=prior
+    )
+    result = replace(result, band=np.maximum(result.band, BAND_SDS * RESOLUTION * power.max()))
+    return result if result.differs else replace(result, p_value=max(result.p_value or 0.0, 1 - confidence))
+
+
+def _thinned(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows[np.linspace(0, rows.height - 1, min(rows.height, MOST_ROWS)).astype(np.int64)]
+
+
 def _within(span: tuple[date, date | None]) -> pl.Expr:
-    start, end = (day if isinstance(day, datetime | None) else datetime.combine(day, time(), UTC) for day in span)
-    stamp = pl.col("timestamp")
-    return stamp >= start if end is None else stamp.is_between(start, end, closed="left")
+    start, end = (datetime.combine(day or date.max, time(), UTC) for day in span)
+    return pl.col("timestamp").is_between(start, end, closed="left")
 
 
 def _prepared(rows: pl.DataFrame, during: pl.Expr, reading_pct: float) -> pl.DataFrame:
     """The rows whose wind can be believed, with every optional column, and the anemometer's move undone."""
-    rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in _OPTIONAL if name not in rows.columns)
-    if not rows["yaw_error"].count():
-        rows = rows.with_columns(yaw_error=pl.col("wind_direction") - pl.col("nacelle_position"))
-    return (
-        rows.filter("valid")
-        .select(COLUMNS)
-        .with_columns(
-            pl.col("wind_speed") / pl.when(during).then(1 + reading_pct / 100).otherwise(1.0),
-            (pl.col("yaw_error") + 180) % 360 - 180,
-        )
-    )
+    rows = rows.with_columns(pl.lit(None, pl.Float64).alias(name) for name in COLUMNS if name not in rows.columns)
+    yaw = pl.col("yaw_error") if rows["yaw_error"].count() else pl.col("wind_direction") - pl.col("nacelle_position")
+    wind = pl.col("wind_speed") / (1 + during * reading_pct / 100)
+    return rows.select(COLUMNS).filter("valid").with_columns(wind, yaw_error=(yaw + 180) % 360 - 180)

@@ -1,127 +1,85 @@
 """The pattern of an episode's power: in which form it falls short of the curve before, and in which rows.
 
-Two forms are fitted to the rows. A rotor that draws less moves the curve to higher speeds, and a loss behind the rotor
-scales it. Each may hold throughout, or only in some hours or some directions.
+    shortfall = size · form, within a window + the weather's effects + noise
+
+A rotor that draws less moves the curve to higher speeds, a loss behind the rotor scales it, and a limit cuts it off.
+Each may hold throughout, or only in some hours or some directions. The weather moves the curve too: by the day, by the
+time of day, by direction and for the whole episode. All of that is normal, so Bayes' rule weighs the patterns in closed
+form.
 """
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from functools import cache
 
 import numpy as np
 import polars as pl
+from scipy.special import log_ndtr, logsumexp, softmax
 
 from fungp.arrays import Flags, Floats, Integers
-from fungp.turbine.states.free_curve import binned_medians
-
-Form = Literal["rotor", "scale"]
-Split = Literal["hour", "direction", "day"]
+from fungp.turbine.calendar import DAY, HOUR, seconds
+from fungp.turbine.states.free_curve import MAD_TO_SD, binned_medians
 
 SECTOR_DEG = 10
 PART_LOAD = (0.08, 0.7)  # shares of full power between which power follows the wind
 LEAST_SPREAD = 0.02  # of full power: the scatter that is allowed for even in a calm and at full load
-TAIL_DOF = 4  # of Student's t, so that stray rows do not steer a fit
+TAIL_DOF = 8  # of Student's t, so that stray rows do not steer a fit
 PRIOR_ROWS = 100  # a sector's or an hour's own effect counts half at this many rows
-WEATHER = np.linspace(0.98, 1.02, 5)  # factors on the wind that a healthy turbine shows from week to week
-SIZES: dict[Form, Floats] = {
-    "rotor": np.concatenate([np.arange(0.6, 0.9, 0.02), np.arange(0.9, 1.06, 0.005)]),  # factor on the wind
-    "scale": np.concatenate([np.arange(0.2, 0.8, 0.04), np.arange(0.8, 0.99, 0.01)]),  # factor on the power
-}
-# The narrowest and widest window, in cells. A wider one is the whole day or circle with an exception.
-WIDTHS: dict[Split, tuple[int, int]] = {"hour": (3, 16), "direction": (2, 18), "day": (1, 23)}
-DAY_CELLS = 28
-CELL_COST = 0.5  # in log-likelihood, so that a window takes in no cell for which there is no evidence
+WEATHER_SD = 0.01  # of each of the weather's effects, as a share of the wind; chosen on `benchmarks.diagnosis`
+USUAL_LOSS = 0.1  # the scale of the half-normal prior on a loss throughout; one in a window is three times as deep
+# The cells of each split, and the widths that a window may have. A wider one is the whole with an exception.
+SPLITS = {"hour": (24, range(3, 17)), "direction": (360 // SECTOR_DEG, range(2, 19))}
+CONFINED = {"hour": "time_of_day", "direction": "sector"}
 
 
 @dataclass(frozen=True)
 class Expectation:
-    """The curve before the episode, with its scatter and with what each hour and sector did to it."""
+    """The curve before the episode, with its scatter and with the factor on the wind of each hour and sector."""
 
     speeds: Floats
     powers: Floats
     spreads: Floats
-    effects: dict[Split, Floats]  # factors on the wind, by cell
-
-    @property
-    def full_power(self) -> float:
-        """The top of the curve."""
-        return float(self.powers[-1])
+    effects: dict[str, Floats]
 
     def wind(self, rows: pl.DataFrame) -> Floats:
         """Each row's wind speed (m/s), corrected for its hour and direction."""
-        wind = rows["wind_speed"].to_numpy()
-        for split, factors in self.effects.items():
-            wind = wind * factors[cells(rows, split)]
-        return wind
+        factors = [effect[cells(rows, split)] for split, effect in self.effects.items()]
+        return np.asarray(rows["wind_speed"].to_numpy() * np.prod(factors, axis=0))
 
     def power(self, wind: Floats) -> Floats:
         """The median power at corrected wind speeds."""
         return np.asarray(np.interp(wind, self.speeds, self.powers))
 
-    def spread(self, wind: Floats) -> Floats:
-        """The standard deviation of a row's power."""
-        return np.asarray(np.interp(wind, self.speeds, self.spreads))
-
-
-@dataclass(frozen=True)
-class Window:
-    """Some consecutive cells of a split, which may run past midnight or north."""
-
-    split: Split
-    first: int
-    width: int
-
-    def holds(self, rows: pl.DataFrame) -> Flags:
-        """Which rows lie in it."""
-        own, count = cells(rows, self.split), cell_count(self.split)
-        return np.asarray((own < count) & ((own - self.first) % count < self.width))
-
-    def __str__(self) -> str:
-        last = (self.first + self.width) % cell_count(self.split)
-        if self.split == "hour":
-            return f"between {self.first:02}:00 and {last:02}:00 UTC"
-        return f"in wind from {self.first * SECTOR_DEG}° to {last * SECTOR_DEG}°"
-
 
 @dataclass(frozen=True)
 class Pattern:
-    """A form of loss with its size (see SIZES), in all rows or in a window."""
+    """The likeliest cause (None for the weather alone) and its chance, with its window of `width` cells, if any."""
 
-    form: Form
-    size: float
-    weather: float  # the factor on the wind where the loss does not act
-    misfit: float  # the negative log-likelihood, as if rows were independent
-    window: Window | None = None
-
-    def power(self, expectation: Expectation, wind: Floats) -> Floats:
-        """The power under this loss, at corrected wind speeds."""
-        if self.form == "rotor":
-            return expectation.power(self.size * wind)
-        return self.size * expectation.power(self.weather * wind)
+    cause: str | None
+    chance: float
+    is_limit: bool = False
+    split: str | None = None
+    first: int = 0
+    width: int = 0
 
     def holds(self, rows: pl.DataFrame) -> Flags:
-        """The rows on which it acts."""
-        return np.ones(rows.height, bool) if self.window is None else self.window.holds(rows)
+        """The rows on which it acts. A window may run past midnight or north."""
+        if self.split is None:
+            return np.ones(rows.height, bool)
+        own, count = cells(rows, self.split), SPLITS[self.split][0]
+        return np.asarray((own < count) & ((own - self.first) % count < self.width))
 
-    def predict(self, expectation: Expectation, rows: pl.DataFrame) -> Floats:
-        """Each row's power, within the window and outside it."""
-        wind = expectation.wind(rows)
-        return np.where(self.holds(rows), self.power(expectation, wind), expectation.power(self.weather * wind))
+    def __str__(self) -> str:
+        last = self.first + self.width
+        if self.split == "hour":
+            return f"between {self.first:02}:00 and {last % 24:02}:00 UTC"
+        return f"in wind from {self.first * SECTOR_DEG}° to {last * SECTOR_DEG % 360}°"
 
 
-def cell_count(split: Split) -> int:
-    """The cells of a split. Rows without a direction lie in one more."""
-    return {"hour": 24, "direction": 360 // SECTOR_DEG, "day": DAY_CELLS}[split]
-
-
-def cells(rows: pl.DataFrame, split: Split) -> Integers:
-    """Each row's hour (UTC), its sector, or which of DAY_CELLS equal parts of the rows' span it lies in."""
-    if split == "direction":
-        sectors = np.nan_to_num(rows["wind_direction"].to_numpy() % 360, nan=360) // SECTOR_DEG
-        return np.asarray(sectors, np.int64)
-    seconds = rows["timestamp"].dt.epoch("s").to_numpy()
+def cells(rows: pl.DataFrame, split: str) -> Integers:
+    """Each row's hour (UTC) or sector. Rows without a direction lie in one more cell."""
     if split == "hour":
-        return np.asarray(seconds // 3600 % 24)
-    return np.asarray((seconds - seconds[0]) * DAY_CELLS // (seconds[-1] - seconds[0] + 1))
+        return seconds(rows["timestamp"]) % DAY // HOUR
+    return np.asarray(np.nan_to_num(rows["wind_direction"].to_numpy() % 360, nan=360) // SECTOR_DEG, np.int64)
 
 
 def expect(before: pl.DataFrame) -> Expectation | None:
@@ -132,54 +90,76 @@ def expect(before: pl.DataFrame) -> Expectation | None:
         return None
     powers = np.maximum.accumulate(powers.clip(0))
     deviations = binned_medians(wind, np.abs(power - np.interp(wind, speeds, powers)))
-    spreads = np.hypot(1.4826 * np.interp(speeds, *deviations), LEAST_SPREAD * powers[-1])
+    spreads = np.hypot(MAD_TO_SD * np.interp(speeds, *deviations), LEAST_SPREAD * powers[-1])
     part = (power > PART_LOAD[0] * powers[-1]) & (power < PART_LOAD[1] * powers[-1]) & (wind > 0)
     excess = np.log(np.interp(power[part], powers, speeds) / wind[part]).clip(-0.15, 0.15)
-    effects: dict[Split, Floats] = {}
-    splits: tuple[Split, ...] = ("direction", "hour")
-    for split in splits:
-        own, count = cells(before, split)[part], cell_count(split) + 1
+    effects = {}
+    for split in ("direction", "hour"):
+        own, count = cells(before, split)[part], SPLITS[split][0] + 1
         effect = np.bincount(own, excess, count) / (np.bincount(own, minlength=count) + PRIOR_ROWS)
         effects[split], excess = np.exp(effect), excess - effect[own]
     return Expectation(speeds, powers, spreads, effects)
 
 
-def fit_patterns(expectation: Expectation, rows: pl.DataFrame) -> dict[Split | None, Pattern]:
-    """The pattern that fits best throughout (under None), and the best one confined to a window of each split."""
-    wind, power = expectation.wind(rows), rows["power"].to_numpy()
-    candidates = [
-        Pattern(form, float(size), float(weather), 0.0)
-        for form, sizes in SIZES.items()
-        for size in sizes
-        for weather in WEATHER
-    ]
-    healthy = [Pattern("rotor", float(weather), float(weather), 0.0) for weather in WEATHER]
-    misfits = _misfits(expectation, wind, power, [*candidates, *healthy])
-    totals = misfits[: len(candidates)].sum(axis=1, dtype=float)
-    found: dict[Split | None, Pattern] = {None: replace(candidates[int(totals.argmin())], misfit=totals.min())}
-    for split, (narrowest, widest) in WIDTHS.items():
-        count = cell_count(split)
-        by_cell = (misfits @ np.eye(count + 1, dtype=np.float32)[cells(rows, split)]).astype(float)
-        outside = np.tile(by_cell[len(candidates) :], (len(candidates) // len(WEATHER), 1))
-        running = np.tile((by_cell[: len(candidates)] - outside)[:, :count], 2).cumsum(axis=1)
-        running = np.hstack([np.zeros((len(running), 1)), running])
-        widths = np.arange(narrowest, widest + 1)
-        windows = running[:, np.arange(count)[:, None] + widths] - running[:, :count, None]
-        windows += outside.sum(axis=1)[:, None, None] + CELL_COST * widths
-        best, first, width = np.unravel_index(windows.argmin(), windows.shape)
-        window = Window(split, int(first), int(widths[width]))
-        found[split] = replace(candidates[best], misfit=windows.min(), window=window)
-    return found
+def fit_pattern(expectation: Expectation, rows: pl.DataFrame) -> Pattern:
+    """Weigh each form in each window. Beforehand every cause is as likely, and so is every pattern of a cause.
+
+    The weather alone is half as likely as a cause, since the monitor has already seen a change.
+    """
+    wind, times = expectation.wind(rows), seconds(rows["timestamp"])
+    due, spread = expectation.power(wind), np.interp(wind, expectation.speeds, expectation.spreads)
+    shortfall = due - rows["power"].to_numpy()
+    by_rotor = due - expectation.power(wind * (1 - USUAL_LOSS / 3))
+    levels = np.linspace(0.1, 0.9, 9) * expectation.powers[-1]
+    forms = np.vstack([by_rotor, USUAL_LOSS * due, (due - levels[:, None]).clip(0)])
+    causes = np.array(["aerodynamic", "electrical", *["power_limit"] * len(levels)])
+    # The rows of one hour are worth one. A row far off the curve counts for less, as under Student's t.
+    hour = (times - times[0]) // HOUR
+    weight = (TAIL_DOF + 1) / (TAIL_DOF * spread**2 + shortfall**2) / np.bincount(hour)[hour]
+    weather = WEATHER_SD / USUAL_LOSS * np.vstack([3 * by_rotor * _weather(rows), USUAL_LOSS * due])
+    # Woodbury's identity: the precision of the shortfall is diag(weight) - absorbed' absorbed.
+    root = np.linalg.cholesky(np.eye(len(weather)) + weather * weight @ weather.T)
+    absorbed = np.linalg.inv(root) @ (weather * weight)
+    unexplained = weight * shortfall - absorbed @ shortfall @ absorbed
+
+    throughout = _evidence(forms @ unexplained, forms**2 @ weight - ((forms @ absorbed.T) ** 2).sum(axis=1))
+    found = {Pattern(None, 0): -np.log(2)}
+    for cause in dict.fromkeys(causes.tolist()):
+        found[Pattern(cause, 0, cause == "power_limit")] = _log_mean(throughout[causes == cause])
+    forms[:2] *= 3
+    for split, (count, widths) in SPLITS.items():
+        own, windows = cells(rows, split), _windows(split)
+        within = [(forms[:, own == cell], own == cell) for cell in range(count)]
+        score = windows @ [form @ unexplained[at] for form, at in within]
+        lost = np.tensordot(windows, [form @ absorbed[:, at].T for form, at in within], 1)
+        evidence = _evidence(score, windows @ [form**2 @ weight[at] for form, at in within] - (lost**2).sum(axis=2))
+        first, width, form = np.unravel_index(evidence.argmax(), (count, len(widths), len(forms)))
+        found[Pattern(CONFINED[split], 0, bool(form > 1), split, int(first), widths[width])] = _log_mean(evidence)
+    return replace(max(found, key=found.__getitem__), chance=float(softmax(list(found.values())).max()))
 
 
-def _misfits(expectation: Expectation, wind: Floats, power: Floats, patterns: list[Pattern]) -> np.ndarray:
-    """The negative log-likelihood of each row (columns) under each pattern, up to a constant."""
-    predicted = np.empty((len(patterns), len(wind)), np.float32)
-    curves: dict[float, Floats] = {}
-    for place, pattern in enumerate(patterns):  # as `Pattern.power`, with each curve looked up once
-        factor = pattern.size if pattern.form == "rotor" else pattern.weather
-        if factor not in curves:
-            curves[factor] = expectation.power(factor * wind)
-        predicted[place] = curves[factor] * (pattern.size if pattern.form == "scale" else 1)
-    scores = (predicted - power.astype(np.float32)) / expectation.spread(wind).astype(np.float32)
-    return np.asarray((TAIL_DOF + 1) / 2 * np.log1p(scores**2 / TAIL_DOF))
+def _weather(rows: pl.DataFrame) -> Floats:
+    """Which rows (columns) each effect of the weather reaches: all, a day's, three hours' of the clock, or 30°'s.
+
+    The last two count half, since the curve before holds their usual part. In a long episode, days go together.
+    """
+    day = np.unique(seconds(rows["timestamp"]) // DAY, return_inverse=True)[1]
+    groups = [(1, 0 * day), (1, day // (day[-1] // 60 + 1)), *((0.5, cells(rows, split) // 3) for split in SPLITS)]
+    return np.vstack([share * (np.unique(group)[:, None] == group) for share, group in groups])
+
+
+@cache
+def _windows(split: str) -> Floats:
+    """A row for each first cell and width, with ones in the cells that the window holds."""
+    count, widths = SPLITS[split]
+    return np.array([(np.arange(count) - first) % count < width for first in range(count) for width in widths], float)
+
+
+def _evidence(score: Floats, information: Floats) -> Floats:
+    """The logarithm of the Bayes factor of a pattern whose size is half-normal, against none."""
+    z = score / np.sqrt(1 + information)
+    return np.asarray(z**2 / 2 + log_ndtr(z) + np.log(2 / np.sqrt(1 + information)))
+
+
+def _log_mean(logarithms: Floats) -> float:
+    return float(logsumexp(logarithms) - np.log(logarithms.size))

@@ -1,26 +1,18 @@
 """What the report draws of an episode: its curves, its signals before and during, and its loss by hour and sector."""
 
-from collections.abc import Mapping
-
 import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats
 from fungp.result import Comparison
+from fungp.turbine.curves.grid import MIN_ROWS
+from fungp.turbine.diagnosis.causes import LEAST_SHIFT
 from fungp.turbine.diagnosis.pattern import SECTOR_DEG, Expectation, cells
+from fungp.turbine.model.fitting import MIN_LOAD
 from fungp.turbine.tables import unkeyed
 from fungp.turbine.tables.monitoring import EPISODE
 
-SIGNALS = ("pitch", "rotor_speed", "generator_speed", "yaw_error")
-LEAST_CELL_ROWS = 12  # two hours
-SHOWN_SECTOR_DEG = 30
-
 TABLES = {name: unkeyed(name, EPISODE) for name in ("episode_curves", "episode_profiles", "episode_splits")}
-
-
-def empty_tables() -> dict[str, pl.DataFrame]:
-    """Every table, without rows."""
-    return {name: pl.DataFrame(schema=columns) for name, columns in TABLES.items()}
 
 
 def curves(result: Comparison, hours: Floats) -> pl.DataFrame:
@@ -29,30 +21,30 @@ def curves(result: Comparison, hours: Floats) -> pl.DataFrame:
     return pl.DataFrame(list(values), TABLES["episode_curves"], orient="col")
 
 
-def profiles(phases: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+def profiles(before: pl.DataFrame, during: pl.DataFrame) -> pl.DataFrame:
     """The rows of `episode_profiles`: each signal's quartiles for each whole m/s, in rows with power."""
     value = pl.col("value")
     return (
-        pl.concat(rows.with_columns(phase=pl.lit(phase)) for phase, rows in phases.items())
+        pl.concat([before.with_columns(phase=pl.lit("before")), during.with_columns(phase=pl.lit("during"))])
         .filter(pl.col("power") > 0)
         .with_columns(pl.col("wind_speed").round())
-        .unpivot(list(SIGNALS), index=["phase", "wind_speed"], variable_name="signal")
+        .unpivot(list(LEAST_SHIFT), index=["phase", "wind_speed"], variable_name="signal")
         .drop_nulls()
         .group_by("signal", "phase", "wind_speed")
         .agg(rows=pl.len(), low=value.quantile(0.25), median=value.median(), high=value.quantile(0.75))
-        .filter(pl.col("rows") >= LEAST_CELL_ROWS)
+        .filter(pl.col("rows") >= MIN_ROWS)
         .sort("signal", "phase", "wind_speed")
         .cast(pl.Schema(TABLES["episode_profiles"]))
     )
 
 
 def splits(during: pl.DataFrame, expectation: Expectation) -> pl.DataFrame:
-    """The rows of `episode_splits`."""
+    """The rows of `episode_splits`: by the hour, and by three sectors together."""
     expected, power = expectation.power(expectation.wind(during)), during["power"].to_numpy()
-    sectors = cells(during, "direction") * SECTOR_DEG // SHOWN_SECTOR_DEG * SHOWN_SECTOR_DEG
+    sectors = cells(during, "direction") // 3 * 3 * SECTOR_DEG
     table = []
     for split, values in (("hour", cells(during, "hour")), ("direction", sectors)):
         rows, actual, due = (np.bincount(values, each, 360)[:360] for each in (None, power, expected))
-        for value in np.flatnonzero((rows >= LEAST_CELL_ROWS) & (due > 0.03 * expectation.full_power * rows)):
+        for value in np.flatnonzero((rows >= MIN_ROWS) & (due > MIN_LOAD * expectation.powers[-1] * rows)):
             table.append((split, float(value), int(rows[value]), 100 * (actual[value] / due[value] - 1)))
     return pl.DataFrame(table, TABLES["episode_splits"], orient="row")

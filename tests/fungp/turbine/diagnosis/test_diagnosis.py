@@ -15,7 +15,7 @@ START, BEFORE = date(2021, 11, 1), (date(2021, 1, 1), date(2021, 11, 1))
 def diagnosed(*faults, days=35, drop=(), **more):
     rows = simulate_fleet(turbines=1, years=1, faults=faults).rows("T01")
     rows = rows.drop(drop).filter(pl.col("timestamp").dt.date() < START + timedelta(days))
-    return diagnose(cleaned(rows, rated=2000).rows, (START, None), BEFORE, rated_power=2000, **more)
+    return diagnose(cleaned(rows, rated=2000).rows, (START, None), BEFORE, **more)
 
 
 @pytest.mark.parametrize(
@@ -40,6 +40,7 @@ def test_a_fault_gets_its_cause(kind, size, more, reading_pct, name, said):
 
 def test_a_cap_shows_only_at_the_speeds_that_reach_it():
     found = diagnosed(Fault("T01", "cap", 30, START))
+    assert found.diagnosis == "power_limit"
     assert 8 < found.wind_speed_low < 10 < 13 < found.wind_speed_high
 
 
@@ -77,6 +78,7 @@ def test_wind_and_power_alone_will_do():
 )
 def test_a_habitual_night_mode_or_an_ordered_curtailment_is_not_taken_for_the_fault(other):
     assert diagnosed(other, Fault("T01", "yaw", 20, START)).diagnosis == "yaw"
+    assert diagnosed(other, Fault("T01", "erosion", 12, START)).diagnosis == "aerodynamic"
 
 
 @pytest.mark.slow
