@@ -1,7 +1,7 @@
 """The paper's application: four turbines, each over four years of filtered and matched rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -61,11 +61,9 @@ def year_metrics(
     periods = [PeriodRows(y.wind_speed, y.power, y.weeks if by_week else np.arange(len(y.power))) for y in years]
     peaks = [
         peak_power_coefficient(
-            year.wind_speed,
-            year.power * rated_power_kw / 100,
-            air_density=year.air_density,
-            rotor_diameter_m=rotor_diameter_m,
-            blocks=period.blocks,
+            replace(period, power=year.power * rated_power_kw / 100),
+            rotor_diameter_m,
+            year.air_density,
             confidence=CONFIDENCE,
             seed=seed,
         )

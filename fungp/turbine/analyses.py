@@ -249,7 +249,7 @@ ANALYSES = (
         title="Ranking turbines",
         run=rank_site,
         scope="site_period",
-        settings=("production", "matching", "compare"),
+        settings=("production.anemometer_sd_pct", "compare"),
         reads=("power_curves",),
         writes=("ranking", "ranking_curves"),
     ),

@@ -7,8 +7,9 @@ from typing import Any
 
 import polars as pl
 
+from fungp.turbine.production.account import total
 from fungp.turbine.production.availability import percentages
-from fungp.turbine.production.months import full_total, total
+from fungp.turbine.production.months import full_total
 from reports import wording
 from reports.pages.model import Fleet, Row, Turbine
 

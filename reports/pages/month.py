@@ -9,9 +9,10 @@ from typing import Any
 import polars as pl
 
 from fungp.turbine.calendar import zone_of
+from fungp.turbine.production.account import total
 from fungp.turbine.production.contracts import VIEWS
 from fungp.turbine.production.metering import PLAUSIBLE
-from fungp.turbine.production.months import IS_OUTSIDE, full_total, total
+from fungp.turbine.production.months import IS_OUTSIDE, full_total
 from reports import wording
 from reports.names import site_file
 from reports.pages import sums

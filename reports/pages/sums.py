@@ -2,8 +2,9 @@
 
 import polars as pl
 
+from fungp.turbine.production.account import total
 from fungp.turbine.production.availability import percentages
-from fungp.turbine.production.months import full_total, total
+from fungp.turbine.production.months import full_total
 
 _WATERFALL = ("potential", "own", "outside", "no_data", "scada", "filled", "produced", "grid_loss", "actual")
 

@@ -1,81 +1,73 @@
-"""The loss account: every hour of a turbine's life under one category and one cause, with the energy that it cost."""
+"""The loss account: every hour of a turbine's life under one category and one cause, with the energy that it cost.
 
-from dataclasses import dataclass
-from datetime import date, datetime, time, timedelta, tzinfo
-from typing import Self
+Energy is in hours times the turbine's unit of power, also under the name `mwh`, until `account_turbine` converts it.
+"""
+
+from datetime import date, tzinfo
 
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats
+from fungp.arrays import Floats, Integers
 from fungp.turbine.calendar import HOUR, local_clock, local_days, month_of
 from fungp.turbine.states.causes import CATEGORIES
 from fungp.turbine.states.operation import RUNNING_SHARES, USUAL_SPEEDS
+from fungp.turbine.tables.columns import COUNT, NUMBER, TEXT
 from preprocessing.vocabulary import Asset
 
 KEY = ("category", "cause", "evidence", "verified")
+ESTIMATED = {  # the KEY of a loss that was estimated, given whether it is `verified`
+    "category": pl.lit("performance"),
+    "cause": pl.when("verified").then(pl.lit("fault")).otherwise(pl.lit("unknown")),
+    "evidence": pl.lit("inferred"),
+}
 _SUMS = ("hours", "energy", "money", "unknown_hours")
-_UNTOLD = {"category": "no_data", "cause": "unknown", "evidence": "inferred"} | dict.fromkeys(
-    ("code", "message", "iec_category", "former_cause", "former_iec_category")
-)
+_UNTOLD = {"category": "no_data", "cause": "unknown", "evidence": "inferred", "standstill": False, "edge": False}
+_LEDGER = {  # the columns that a ledger without rows lacks
+    **dict.fromkeys(("start", "end", "day", "event_start"), COUNT),
+    **dict.fromkeys(("loss_hours", "power", "wind_speed", "cap"), NUMBER),
+    **dict.fromkeys(("code", "message", "iec_category", "former_cause", "former_iec_category"), TEXT),
+}
 
 
-@dataclass(frozen=True)
-class Life:
-    """The time for which a turbine is accounted, in seconds since 1970, and its site's time zone."""
+def life_of(asset: Asset, first_reading: int, site_end: int, zone: tzinfo) -> pl.DataFrame:
+    """Each local `day` for which a turbine is accounted, with its `start` and `end` in seconds since 1970.
 
-    start: int
-    end: int
-    zone: tzinfo
-
-    @classmethod
-    def of(cls, asset: Asset, first_reading: int, site_end: int, zone: tzinfo) -> Self:
-        """From its first power reading to its site's last, within its days of commercial operation."""
-
-        def midnight(day: date) -> int:
-            return int(datetime.combine(day, time(), zone).timestamp())
-
-        start = max(first_reading, midnight(asset.commissioned)) if asset.commissioned else first_reading
-        end = min(site_end, midnight(asset.decommissioned + timedelta(days=1))) if asset.decommissioned else site_end
-        return cls(start, end, zone)
-
-    def days(self) -> pl.DataFrame:
-        """Each local `day` of it, with its `hours`."""
-        days, midnights = local_days(self.start, self.end, self.zone)
-        hours = np.diff(midnights.clip(self.start, self.end)) / HOUR
-        return pl.DataFrame({"day": days[:-1], "hours": hours}).filter(pl.col("hours") > 0)
+    That is from its first power reading to its site's last, within its days of commercial operation.
+    """
+    days, midnights = local_days(first_reading, site_end, zone)
+    edges = midnights.clip(first_reading, site_end)
+    served = pl.col("day").cast(pl.Date).is_between(asset.commissioned or date.min, asset.decommissioned or date.max)
+    life = pl.DataFrame({"day": days[:-1], "start": edges[:-1], "end": edges[1:]})
+    return life.filter(served, pl.col("end") > pl.col("start"))
 
 
-def with_untold_days(ledger: pl.DataFrame, days: pl.DataFrame, life: Life) -> pl.DataFrame:
-    """The ledger in order of time, with hourly `no_data` on the days that lie in no period and have no rows."""
-    local, midnights = local_days(life.start, life.end, life.zone)
-    starts = np.arange(midnights[0], life.end, HOUR)
-    untold = pl.DataFrame({"start": starts, "day": local[midnights.searchsorted(starts, "right") - 1]})
-    untold = untold.filter(~pl.col("day").is_in(days["day"].implode())).with_columns(
-        end=pl.col("start") + HOUR,
-        loss_hours=1.0,
-        standstill=False,
-        edge=False,
-        event_start=pl.lit(None, pl.Int64),
-        **dict.fromkeys(("power", "wind_speed", "cap"), np.nan),
-        **{name: pl.lit(word, pl.String) for name, word in _UNTOLD.items()},
-    )
-    told = ledger.drop("site", "turbine", "period", strict=False).with_columns(pl.col(pl.Enum).cast(pl.String))
-    return pl.concat([told, untold], how="diagonal_relaxed").filter(pl.col("start") < life.end).sort("start")
+def whole_ledger(ledger: pl.DataFrame, days: pl.DataFrame, life: pl.DataFrame) -> pl.DataFrame:
+    """The ledger within the life and in order of time, with hourly `no_data` for the time that nothing tells of.
+
+    `days` is the table `ledger_days`. Where only a part of a day is untold, its place and so its cost are unknown.
+    """
+    start, end, length = pl.col("start"), pl.col("end"), pl.col("end") - pl.col("start")
+    first, last = start.clip(life["start"][0]), end.clip(upper_bound=life["end"][-1])
+    ledger = ledger.drop("site", "turbine", "period", strict=False).with_columns(pl.col(pl.Enum).cast(TEXT))
+    ledger = pl.concat([pl.DataFrame(schema=_LEDGER), ledger], how="diagonal_relaxed").filter(last > first)
+    ledger = ledger.with_columns(first, last, pl.col("loss_hours") * ((last - first) / length))
+    ran = days.select("day", told=(pl.col("hours") * HOUR).round().cast(COUNT))
+    told = pl.concat([ran, ledger.select("day", told=length)]).group_by("day").sum()
+    untold = life.join(told, on="day", how="left").with_columns(end - pl.col("told").fill_null(0)).filter(length > 0)
+    untold = untold.with_columns(start=pl.int_ranges(start, end, HOUR)).explode("start")
+    untold = untold.with_columns(end.clip(upper_bound=start + HOUR), **{k: pl.lit(v) for k, v in _UNTOLD.items()})
+    untold = untold.with_columns(loss_hours=pl.when(pl.col("told").is_null()).then(length / HOUR), power=np.nan)
+    return pl.concat([ledger, untold.drop("told")], how="diagonal_relaxed").sort("start", maintain_order=True)
 
 
-def cost(ledger: pl.DataFrame, potential: Floats, price: Floats, life: Life, rated_power: float) -> pl.DataFrame:
-    """The pieces of the ledger within the life, with the `energy` that each lost: null where that is unknown.
+def cost(ledger: pl.DataFrame, potential: Floats, price: Floats, zone: tzinfo, rated_power: float) -> pl.DataFrame:
+    """The pieces of the ledger, with the `energy` that each lost: null where that is unknown.
 
     `hours` is a piece's length, and `wind_hours` the same where a healthy turbine would have run. `ran` marks the row
     beside a stop, and a row that gave all that it could, whose time counts as produced. `clock` is its local start.
     `money` is the energy times the `price`: NaN where there is no price.
     """
-    start, end = pl.col("start").clip(life.start), pl.col("end").clip(upper_bound=life.end)
-    ledger = ledger.with_columns(
-        potential=pl.Series(potential, nan_to_null=True),
-        clock=local_clock(ledger["start"].to_numpy(), life.zone),
-    )
     shortfall = pl.col("potential") - pl.col("power").fill_nan(0).clip(0)
     # A limit takes at most what lies above it, and less from a row that stays under it.
     cap = pl.col("cap").fill_nan(None)
@@ -83,63 +75,36 @@ def cost(ledger: pl.DataFrame, potential: Floats, price: Floats, life: Life, rat
     shortfall = pl.when("standstill").then(shortfall).otherwise(shortfall.clip(-withheld, withheld))
     gave_all = ~pl.col("standstill") & (pl.col("category") != "no_data") & (shortfall <= 0).fill_null(False)
     # A turbine that has never run has no curve, and then the wind speed itself has to tell.
-    has_wind = (pl.col("potential") > 2 * RUNNING_SHARES[0] * rated_power).fill_null(
-        pl.col("wind_speed").fill_nan(0) > USUAL_SPEEDS[1]
-    )
-    energy = shortfall * pl.col("loss_hours") * (end - start) / (pl.col("end") - pl.col("start"))
-    return ledger.with_columns(
-        start=start,
-        end=end,
-        hours=(end - start) / HOUR,
-        wind_hours=has_wind * (end - start) / HOUR,
+    by_speed = pl.col("wind_speed").fill_nan(0).fill_null(0) > USUAL_SPEEDS[1]
+    has_wind = (pl.col("potential") > 2 * RUNNING_SHARES[0] * rated_power).fill_null(by_speed)
+    energy, hours = shortfall * pl.col("loss_hours"), (pl.col("end") - pl.col("start")) / HOUR
+    return ledger.with_columns(potential=pl.Series(potential, nan_to_null=True)).with_columns(
+        clock=local_clock(ledger["start"].to_numpy(), zone),
+        hours=hours,
+        wind_hours=has_wind * hours,
         energy=energy,
         money=energy * pl.Series(price),
         ran=pl.col("edge") | gave_all,
-    ).filter(pl.col("hours") > 0)
+    )
 
 
-def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, estimated: pl.DataFrame, life: Life) -> pl.DataFrame:
+def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, levels: pl.DataFrame, life: pl.DataFrame) -> pl.DataFrame:
     """`hours`, `energy`, `money` and `unknown_hours` by `day` and KEY. No loss is negative.
 
-    `days` is the table `ledger_days`, `pieces` are from `cost`, and `estimated` has the `energy` that lasting changes
-    took on each day, with whether it is `verified`. Both have the day's `price`. Hours that nothing tells of are
-    `no_data`.
+    `days` is the table `ledger_days`, `pieces` are from `cost`, and `levels` has the `energy` that lasting changes
+    took on each day, with whether it is `verified`. Both have the day's `price`.
     """
     produced, lost_hours = pl.lit("produced"), pl.col("hours") * ~pl.col("ran")
-    cause = pl.when("verified").then(pl.lit("fault")).otherwise(pl.lit("unknown"))
     money = (pl.col("energy") * pl.col("price").fill_null(np.nan)).alias("money")
-    told = [
+    unknown = lost_hours * pl.col("energy").is_null()
+    booked = [
         days.select("day", "hours", "energy", pl.when(pl.col("energy") != 0).then(money), category=produced),
         pieces.filter("ran").select("day", "hours", category=produced),
-        pieces.select(
-            "day",
-            *KEY[:3],
-            "energy",
-            "money",
-            hours=lost_hours,
-            unknown_hours=lost_hours * pl.col("energy").is_null(),
-            verified=True,
-        ),
-        estimated.select(
-            "day", "energy", money, "verified", cause=cause, category=pl.lit("performance"), evidence=pl.lit("inferred")
-        ),
+        pieces.select("day", *KEY[:3], "energy", "money", hours=lost_hours, unknown_hours=unknown, verified=True),
+        levels.filter(pl.col("energy") > 0).select("day", "energy", money, "verified", **ESTIMATED),
     ]
-    booked = pl.concat(told, how="diagonal_relaxed")
-    untold = (
-        life.days()
-        .join(_summed(booked, "day").select("day", booked="hours"), on="day", how="left", maintain_order="left")
-        .select("day", hours=pl.col("hours") - pl.col("booked").fill_null(0))
-        .filter(pl.col("hours") > 0.5 / HOUR)
-        .with_columns(
-            unknown_hours="hours",
-            category=pl.lit("no_data"),
-            cause=pl.lit("unknown"),
-            evidence=pl.lit("inferred"),
-            verified=True,
-        )
-    )
-    daily = _summed(pl.concat([booked, untold], how="diagonal_relaxed"), "day", *KEY)
-    return daily.filter(pl.col("day").is_in(life.days()["day"].implode())).with_columns(
+    daily = _summed(pl.concat(booked, how="diagonal_relaxed"), "day", *KEY)
+    return daily.filter(pl.col("day").is_between(life["day"][0], life["day"][-1])).with_columns(
         energy=pl.when(category="produced").then("energy").otherwise(pl.col("energy").clip(0)),
         money=pl.when((pl.col("category") == "produced") | (pl.col("energy") > 0)).then("money").otherwise(0),
         month=month_of(),
@@ -147,44 +112,41 @@ def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, estimated: pl.DataFr
     )
 
 
-def by_cause(daily: pl.DataFrame, mwh_per_unit: float | None) -> pl.DataFrame:
+def by_cause(daily: pl.DataFrame) -> pl.DataFrame:
     """The table `loss_causes`."""
     sums = _summed(daily.filter(pl.col("category") != "produced"), "month", *KEY).sort("month", *KEY)
-    return sums.filter((pl.col("hours") > 0) | (pl.col("energy") > 0)).select(
-        "month", *KEY, pl.col("hours").round(9), *_worth(mwh_per_unit, pl.lit(value=True))
-    )
+    sums = sums.filter((pl.col("hours") > 0) | (pl.col("energy") > 0))
+    return sums.select("month", *KEY, pl.col("hours").round(9), *_worth())
 
 
-def by_month(daily: pl.DataFrame, mwh_per_unit: float | None) -> pl.DataFrame:
+def by_month(daily: pl.DataFrame) -> pl.DataFrame:
     """The table `losses`, with a row for every category. Icing is null where no temperature could have shown it."""
     months = daily.group_by("month").agg(pl.col("sees_ice").any()).sort("month")
     grid = months.join(pl.DataFrame({"category": CATEGORIES}), how="cross", maintain_order="left_right")
     sums = grid.join(_summed(daily, "month", "category"), on=["month", "category"], how="left", maintain_order="left")
     could_show = (pl.col("category") != "icing") | pl.col("sees_ice") | (pl.col("hours") > 0)
-    return sums.with_columns(pl.col(_SUMS).fill_null(0)).select(
-        "month", "category", pl.col("hours", "unknown_hours").round(9), *_worth(mwh_per_unit, could_show)
-    )
+    return sums.fill_null(0).select("month", "category", pl.col("hours", "unknown_hours").round(9), *_worth(could_show))
 
 
-def by_day(daily: pl.DataFrame, levels: pl.DataFrame, mwh_per_unit: float | None) -> pl.DataFrame:
+def by_day(daily: pl.DataFrame, levels: pl.DataFrame) -> pl.DataFrame:
     """The table `days`, given `day_levels`. Expected energy is what was produced or is known to be lost."""
-    mwh, category = pl.col("energy") * pl.lit(mwh_per_unit, pl.Float64), pl.col("category")
-    in_kw = pl.when(mwh_per_unit is not None)
-    sums = daily.group_by("day", maintain_order=True).agg(
-        *(in_kw.then(ordered_sum(mwh.filter(category == name))).alias(f"{name}_mwh") for name in CATEGORIES),
-        expected_mwh=in_kw.then(ordered_sum(mwh)),
-        curtailed_hours=ordered_sum(pl.col("hours").filter(category == "curtailed")),
-        no_data_hours=ordered_sum(pl.col("hours").filter(category == "no_data")),
-        unknown_hours=ordered_sum(pl.col("unknown_hours").filter(category == "no_data")),
-        hours=ordered_sum(pl.col("hours")).round(9),
+    energy, category, hours = pl.col("energy"), pl.col("category"), pl.col("hours")
+    days = daily.group_by("day").agg(
+        *(ordered_sum(energy * (category == name)).alias(f"{name}_mwh") for name in CATEGORIES),
+        *(ordered_sum(hours * (category == name)).alias(f"{name}_hours") for name in ("curtailed", "no_data")),
+        expected_mwh=ordered_sum(energy),
+        unknown_hours=ordered_sum(pl.col("unknown_hours") * (category == "no_data")),
+        hours=ordered_sum(hours).round(9),
     )
-    changes = levels.group_by("day", maintain_order=True).agg(
-        power_change_pct=ordered_sum(pl.col("power_pct")), reading_change_pct=ordered_sum(pl.col("reading_pct"))
-    )
-    days = sums.join(changes, on="day", how="left").sort("day")
-    return days.with_columns(
-        pl.col("power_change_pct", "reading_change_pct").fill_null(0), pl.col("day").cast(pl.Int32)
-    )
+    changes = levels.group_by("day").agg(power_change_pct=total("power_pct"), reading_change_pct=total("reading_pct"))
+    return days.join(changes, on="day", how="left").fill_null(0).sort("day")
+
+
+def integral(spans: pl.DataFrame, values: Floats | float, times: Integers) -> Floats:
+    """Up to each time, the sum over every second of a value that holds in spans from `start` to `end`, in order."""
+    edges = spans.select("start", "end").to_numpy()
+    totals = np.append(0, np.cumsum(values * (edges[:, 1] - edges[:, 0])))
+    return np.asarray(np.interp(times, edges.ravel(), np.repeat(totals, 2)[1:-1]))
 
 
 def ordered_sum(values: pl.Expr) -> pl.Expr:
@@ -192,12 +154,18 @@ def ordered_sum(values: pl.Expr) -> pl.Expr:
     return values.implode().list.sum()
 
 
+def total(name: str, where: pl.Expr | None = None) -> pl.Expr:
+    """A column's sum over a group, or over those of its rows `where`. Null, and not zero, where it has no value."""
+    values = pl.col(name)
+    return pl.when(values.count() > 0).then(ordered_sum(values if where is None else values.filter(where))).alias(name)
+
+
 def _summed(table: pl.DataFrame, *keys: str) -> pl.DataFrame:
     return table.group_by(keys, maintain_order=True).agg(ordered_sum(pl.col(name).fill_null(0)) for name in _SUMS)
 
 
-def _worth(mwh_per_unit: float | None, could_show: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-    """`mwh` and `money`; null where none of the hours could be costed."""
+def _worth(*conditions: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    """`mwh` and `money`; null where none of the hours could be costed, or one of the `conditions` fails."""
     is_costed = (pl.col("unknown_hours") == 0) | (pl.col("unknown_hours") < pl.col("hours") - 0.5 / HOUR)
-    known, unit = pl.when(could_show, is_costed | (pl.col("energy") > 0)), pl.lit(mwh_per_unit, pl.Float64)
-    return known.then(pl.col("energy") * unit).alias("mwh"), known.then(pl.col("money") * unit)
+    known = pl.when(is_costed | (pl.col("energy") > 0), *conditions)
+    return known.then("energy").alias("mwh"), known.then("money")

@@ -5,8 +5,6 @@ can tell the two apart. A loss that also shows at rated power is another matter,
 difference is split by its shape, and only the sideways part is shared out between the turbine and the anemometers.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from fungp.arrays import Floats
@@ -14,21 +12,11 @@ from fungp.arrays import Floats
 # Wide priors for the split, which matter only where the speeds stop short of rated power: standard deviations of a
 # factor on the power, a factor on the wind reading, and an offset of the reading (m/s).
 SHAPE_SDS = np.array([0.1, 0.05, 0.2])
-# Of full power: how far the curves of like turbines are taken to part in other ways, and over how many m/s.
-MISFIT = 0.007
-MISFIT_REACH_MS = 1.0
+# Of full power, in each bin: the curves of like turbines part in other ways by 0.7 %, and four bins move together.
+MISFIT = 0.014
 # Real differences between like rotors are mostly a few per cent of the energy, and now and then far more: a Cauchy
 # distribution with half of them within this many per cent.
 ROTOR_SCALE_PCT = 2.5
-
-
-@dataclass(frozen=True)
-class Allowed:
-    """A difference in % of energy, with its interval."""
-
-    estimate: float
-    low: float
-    high: float
 
 
 def sideways_part(grid: Floats, power: Floats, difference: Floats, hours: Floats) -> tuple[float, float]:
@@ -38,16 +26,15 @@ def sideways_part(grid: Floats, power: Floats, difference: Floats, hours: Floats
     """
     slope = np.gradient(power, grid)
     shapes = np.column_stack([power, grid * slope, slope]) / power.max()
-    weight = (grid[1] - grid[0]) / (2 * MISFIT_REACH_MS) / MISFIT**2  # points within reach of each other count once
-    covariance = np.linalg.inv(weight * shapes.T @ shapes + np.diag(SHAPE_SDS**-2))
-    fit = covariance @ (weight * shapes.T @ difference / power.max())
+    covariance = np.linalg.inv(shapes.T @ shapes / MISFIT**2 + np.diag(SHAPE_SDS**-2))
+    fit = covariance @ (shapes.T @ difference / power.max() / MISFIT**2)
     energies = 100 * hours @ shapes / (hours @ shapes[:, 0]) * [0, 1, 1]
     return float(energies @ fit), float(np.sqrt(energies @ covariance @ energies))
 
 
 def allow_for_anemometers(
     measured: float, error: float, sideways: float, sideways_error: float, anemometer_sd: float, confidence: float
-) -> Allowed:
+) -> tuple[float, float, float]:
     """The posterior mean and interval of the real difference. All figures are in % of energy.
 
     `measured` is the whole difference, with its standard `error`. Its `sideways` part is a rotor's (Cauchy) plus the
@@ -62,4 +49,4 @@ def allow_for_anemometers(
         weights = np.convolve(weights, np.exp(-0.5 * (made / noise) ** 2), "same")
     below = (weights.cumsum() - weights / 2) / weights.sum()
     least, most = np.interp([(1 - confidence) / 2, (1 + confidence) / 2], below, made)
-    return Allowed(measured - mean, measured - float(most), measured - float(least))
+    return measured - mean, measured - float(most), measured - float(least)

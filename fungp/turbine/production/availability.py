@@ -6,35 +6,32 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
+from fungp.series import WEEK
 from fungp.turbine.calendar import DAY, HOUR, as_time, month_of
-from fungp.turbine.production.account import ordered_sum
+from fungp.turbine.production.account import integral, ordered_sum, total
 from fungp.turbine.production.options import ProductionOptions
 
-LONGEST_GAP_DAYS = 7  # a turbine may well have run in a longer gap, so a stop is not carried across it
-_UNKNOWN = "Information Unavailable"
+UNKNOWN = "Information Unavailable"
 
 
 def hours_run(outputs: pl.DataFrame, times: Integers) -> Floats:
     """The hours in which a turbine had given power by each time (seconds since 1970), from its table `outputs`."""
-    if outputs.is_empty():
-        return np.zeros(len(times))
-    edges = outputs.sort("start").select("start", "end").to_numpy()
-    totals = np.append(0, np.cumsum(edges[:, 1] - edges[:, 0]))
-    return np.asarray(np.interp(times, edges.ravel(), np.repeat(totals, 2)[1:-1]) / HOUR)
+    return integral(outputs.sort("start"), 1.0, times) / HOUR if outputs.height else np.zeros(len(times))
 
 
 def number_stops(pieces: pl.DataFrame, outputs: pl.DataFrame) -> pl.DataFrame:
     """The costed pieces that belong to a stop, with its number (`stop`) and its `first` and `last` second.
 
     A logged event is one stop, less the time that a graver one takes from it. Any other stop is the standstill of one
-    cause between two rows with power, so a short gap in the data or a new period does not part it.
+    cause between two rows with power, so a gap in the data or a new period does not part it. In a gap of over a
+    week, though, the turbine may well have run.
     """
     stood = pieces.filter(pl.col("standstill") | pl.col("edge"))
     still, logged = pl.col("standstill"), pl.col("event_start").is_not_null()
     ran = pl.Series(hours_run(outputs, stood["start"].to_numpy()))
     ends_run = pl.col("edge") & (pl.col("end") == pl.col("start").shift(-1)) & still.shift(-1)  # the row before a stop
     ran_before = pl.when(ends_run).then(pl.lit(ran).shift(-1)).otherwise(ran)
-    gaps = (pl.col("start") - pl.col("end").shift() > LONGEST_GAP_DAYS * DAY).fill_null(value=False).cum_sum()
+    gaps = (pl.col("start") - pl.col("end").shift() > WEEK * DAY).fill_null(value=False).cum_sum()
     stood = stood.with_columns(ran=ran_before, gaps=gaps).with_columns(
         run=pl.when(~logged).then(pl.struct("gaps", "ran")), logged_code=pl.when(logged).then("code"), month=month_of()
     )
@@ -43,14 +40,13 @@ def number_stops(pieces: pl.DataFrame, outputs: pl.DataFrame) -> pl.DataFrame:
         pl.col("stop").min().over(keys),
         first=pl.when(still).then("start").min().over(keys),
         last=pl.when(still).then("end").max().over(keys),
-        allowed=0.0,
     )
 
 
-def sum_stops(stood: pl.DataFrame, by: Sequence[str], mwh_per_unit: float | None, *more: pl.Expr) -> pl.DataFrame:
+def sum_stops(stood: pl.DataFrame, by: Sequence[str], *more: pl.Expr) -> pl.DataFrame:
     """A row for each stop, or for its part in each group of `by`. `start` and `end` are those of the whole stop."""
     still, energy = pl.col("standstill"), pl.col("energy")
-    is_costed, unit = energy.filter(still).count() > 0, pl.lit(mwh_per_unit, pl.Float64)
+    is_costed = energy.filter(still).count() > 0
     stops = stood.group_by("stop", *by, maintain_order=True).agg(
         *more,
         pl.col("category", "cause", "evidence", "message").first(),
@@ -58,98 +54,74 @@ def sum_stops(stood: pl.DataFrame, by: Sequence[str], mwh_per_unit: float | None
         start=pl.col("first").first(),
         end=pl.col("last").first(),
         hours=ordered_sum(pl.col("hours").filter(still)).round(9),
-        lost_mwh=pl.when(is_costed).then(ordered_sum(energy).clip(0) * unit),
-        money=pl.when(is_costed).then(ordered_sum(pl.col("money")) * (ordered_sum(energy) > 0) * unit),
+        lost_mwh=pl.when(is_costed).then(ordered_sum(energy).clip(0)),
+        money=pl.when(is_costed).then(ordered_sum(pl.col("money")) * (ordered_sum(energy) > 0)),
     )
     changed = pl.when(pl.col("former_cause") != pl.col("cause")).then("former_cause")
     stops = stops.filter(pl.col("hours") > 0).with_columns(as_time("start"), as_time("end"), former_cause=changed)
     return stops.drop("stop").sort("start", maintain_order=True)
 
 
-def list_stops(stood: pl.DataFrame, outputs: pl.DataFrame, *, mwh_per_unit: float | None) -> pl.DataFrame:
+def list_stops(stood: pl.DataFrame, outputs: pl.DataFrame) -> pl.DataFrame:
     """The `stops` table, from `number_stops`."""
     ran, wind_hours = (pl.col(name).filter("standstill") for name in ("ran", "wind_hours"))
-    stops = sum_stops(stood, (), mwh_per_unit, ran.max(), ordered_sum(wind_hours).round(9))
+    stops = sum_stops(stood, (), ran.max(), ordered_sum(wind_hours).round(9))
     ongoing = (pl.col("end") == pl.col("end").max()) & (pl.col("ran") == hours_run(outputs, np.array([2**40]))[0])
     return stops.with_columns(ongoing=ongoing).drop("ran")
 
 
 def costliest_codes(stops: pl.DataFrame) -> pl.DataFrame:
-    """The `stop_codes` table: the stops that have a code, summed by it, the costliest first."""
-    lost = pl.col("lost_mwh")
+    """The `stop_codes` table: the stops that have a code, summed by it."""
     codes = stops.drop_nulls("code").group_by("code", "iec_category", "cause", maintain_order=True)
-    return codes.agg(
-        pl.col("message").first(),
-        ordered_sum(pl.col("hours")),
-        stops=pl.len(),
-        lost_mwh=pl.when(lost.count() > 0).then(ordered_sum(lost)),
-        money=pl.when(lost.count() > 0).then(ordered_sum(pl.col("money"))),
-    ).sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
+    return codes.agg(pl.col("message").first(), *map(total, ("hours", "lost_mwh", "money")), stops=pl.len())
 
 
-def availability(
-    daily: pl.DataFrame, stood: pl.DataFrame, options: ProductionOptions, *, mwh_per_unit: float | None
-) -> pl.DataFrame:
-    """The `availability` table, by the categories of the settings. Its shares need no MWh."""
-    not_counted = [name for name in options.not_counted if name not in options.unavailable]
-    kind = pl.col("iec_category")
-    stood = stood.with_columns(down=1.0 * kind.is_in(options.unavailable), aside=kind.is_in(not_counted))
-    months = tally(
-        daily,
-        stood,
-        ["month"],
-        1.0,
-        blind_is_down=_UNKNOWN in options.unavailable,
-        blind_is_aside=_UNKNOWN in not_counted,
+def all_time(stood: pl.DataFrame, daily: pl.DataFrame) -> pl.DataFrame:
+    """The pieces of the stops, and beside them each day's sums. Time without data is a stop of its own category."""
+    category, energy = pl.col("category"), pl.col("energy")
+    sums = daily.select(
+        *("day", "month", "category", "hours"),
+        **dict.fromkeys(("iec_category", "former_iec_category"), pl.when(category == "no_data").then(pl.lit(UNKNOWN))),
+        standstill=category == "no_data",
+        energy=pl.when(energy > 0).then(energy),
+        all_hours="hours",
+        produced=energy * (category == "produced"),
     )
+    return pl.concat([stood, sums], how="diagonal_relaxed")
+
+
+def by_category(time: pl.DataFrame, down: Sequence[str], aside: Sequence[str], prefix: str = "") -> pl.DataFrame:
+    """`all_time`, weighed for `tally` by the categories that are unavailable and those that are not counted."""
+    kind = pl.col(f"{prefix}iec_category")
+    return time.with_columns(down=1.0 * kind.is_in(down), aside=kind.is_in(aside) & ~kind.is_in(down), allowed=0.0)
+
+
+def availability(time: pl.DataFrame, options: ProductionOptions) -> pl.DataFrame:
+    """The `availability` table, by the categories of the settings."""
+    months = tally(by_category(time, options.unavailable, options.not_counted), ["month"])
     coverage = (100 * (1 - pl.col("no_data_hours") / pl.col("hours"))).round(9).clip(0)
-    return months.with_columns(
-        *percentages(),
-        pl.col("produced_mwh", "unavailable_mwh") * pl.lit(mwh_per_unit, pl.Float64),
-        coverage_pct=coverage,
-    ).drop("hours", "no_data_hours", "allowed_hours")
+    return months.with_columns(*percentages(), coverage_pct=coverage).drop("hours", "no_data_hours", "allowed_hours")
 
 
-def tally(
-    daily: pl.DataFrame,
-    stood: pl.DataFrame,
-    by: Sequence[str],
-    mwh_per_unit: float | None,
-    *,
-    blind_is_down: bool = False,
-    blind_is_aside: bool = True,
-) -> pl.DataFrame:
+def tally(time: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
     """The hours and MWh behind an availability, for each group of `by`.
 
-    Each piece of `stood` has the shares of it that are `down` and `allowed`, and whether it is set `aside`.
+    Each row of `all_time` has the shares of it that are `down` and `allowed`, and whether it is set `aside`.
     """
-    category, hours, energy, down = (pl.col(name) for name in ("category", "hours", "energy", "down"))
-    months = daily.group_by(by, maintain_order=True).agg(
-        hours=ordered_sum(hours).round(9),
-        no_data_hours=ordered_sum(hours.filter(category == "no_data")),
-        blind_energy=ordered_sum(energy.filter(category == "no_data")),
-        produced=ordered_sum(energy.filter(category == "produced")),
-    )
-    still_hours = hours * pl.col("standstill")
-    stops = stood.group_by(by, maintain_order=True).agg(
-        down=ordered_sum(still_hours * down),
-        aside=ordered_sum(still_hours * pl.col("aside")),
-        allowed_hours=ordered_sum(still_hours * pl.col("allowed")).round(9),
-        lost=ordered_sum(energy * down).clip(0),
-        costed=energy.filter(still_hours * down > 0).count(),
-    )
-    months = months.join(stops, on=by, how="left", maintain_order="left").fill_null(0).sort(by)
-    unavailable = (down + blind_is_down * pl.col("no_data_hours")).round(9)
-    lost, unit = pl.col("lost") + blind_is_down * pl.col("blind_energy"), pl.lit(mwh_per_unit, pl.Float64)
+    still, hours = pl.col("hours") * pl.col("standstill"), pl.col("all_hours")
+    down, lost = still * pl.col("down"), ordered_sum(pl.col("energy") * pl.col("down")).clip(0)
     # Lost energy that nobody could estimate must not read as none.
-    is_costed = (lost > 0) | (unavailable == 0) | (pl.col("costed") > 0)
-    return months.select(
-        *(*by, "hours", "no_data_hours", "allowed_hours"),
-        counted_hours=(hours - pl.col("aside") - blind_is_aside * pl.col("no_data_hours")).round(9),
-        unavailable_hours=unavailable,
-        produced_mwh=pl.col("produced") * unit,
-        unavailable_mwh=pl.when(is_costed).then(lost * unit),
+    is_costed = (lost > 0) | (ordered_sum(down).round(9) == 0) | (pl.col("energy").filter(down > 0).count() > 0)
+    sums = time.group_by(by).agg(
+        hours=ordered_sum(hours).round(9),
+        no_data_hours=ordered_sum(hours * (pl.col("category") == "no_data")),
+        allowed_hours=ordered_sum(still * pl.col("allowed")).round(9),
+        counted_hours=(ordered_sum(hours) - ordered_sum(still * pl.col("aside"))).round(9),
+        unavailable_hours=ordered_sum(down).round(9),
+        produced_mwh=ordered_sum(pl.col("produced")),
+        unavailable_mwh=pl.when(is_costed).then(lost),
     )
+    return sums.sort(by)
 
 
 def percentages(prefix: str = "") -> tuple[pl.Expr, pl.Expr]:

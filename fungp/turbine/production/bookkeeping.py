@@ -1,6 +1,6 @@
 """The loss account as analyses: the site's end, and each turbine's tables."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Any
 
@@ -18,7 +18,7 @@ from fungp.turbine.production.pricing import PRICED, day_prices, mean_price
 from fungp.turbine.states.log import NEVER
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import Tables, unkeyed
-from fungp.turbine.tables.columns import TURBINE
+from fungp.turbine.tables.columns import COUNT, FLAG, NUMBER, TURBINE
 
 Row = dict[str, Any]
 
@@ -27,13 +27,7 @@ WRITES = (
     *("costed", "daily_account", "days", "availability", "contract_months", *PRICED),
     *("episodes", "episode_spans", "episode_levels"),
 )
-_LEVELS = {
-    "episode": pl.Int64,
-    "day": pl.Int64,
-    "power_pct": pl.Float64,
-    "reading_pct": pl.Float64,
-    "verified": pl.Boolean,
-}
+_LEVELS = {"episode": COUNT, "day": COUNT, "power_pct": NUMBER, "reading_pct": NUMBER, "verified": FLAG}
 
 
 def find_site_end(turbines: Sequence[Turbine]) -> Tables:
@@ -52,33 +46,35 @@ def account_turbine(
     days, time_zone = turbine.table("ledger_days"), turbine.asset.time_zone or time_zone
     if (start := int(days["first_read"].to_numpy().min(initial=NEVER))) == NEVER:  # it has nothing but empty rows
         start = int(seconds(turbine.rows(columns=["timestamp"])["timestamp"]).min(initial=NEVER))
-    life = account.Life.of(turbine.asset, start, turbine.table("site_end")["seconds"][0], zone_of(time_zone))
-    if life.start >= life.end:
+    zone = zone_of(time_zone)
+    if (life := account.life_of(turbine.asset, start, turbine.table("site_end")["seconds"][0], zone)).is_empty():
         return {}
-    mwh_per_unit = 0.001 if turbine.power_unit == "kW" else None
-    ledger = account.with_untold_days(turbine.table("ledger"), days, life)
+    ledger = account.whole_ledger(turbine.table("ledger"), days, life)
     starts, ends = ledger["start"].to_numpy(), ledger["end"].to_numpy()
     potential, price = potential_power(turbine, starts, ledger), mean_price(turbine, starts, ends)
-    pieces = account.cost(ledger, potential, price, life, full_power(turbine))
-    levels, prices = _with_energy(turbine.table("day_levels"), days, pieces), day_prices(turbine, life)
+    pieces = account.cost(ledger, potential, price, zone, full_power(turbine))
+    levels, prices = _with_energy(turbine.table("day_levels"), days, pieces), day_prices(turbine, zone)
     days, levels = (each.join(prices, on="day", how="left", maintain_order="left") for each in (days, levels))
-    daily = account.daily_account(days, pieces, levels.filter(pl.col("energy") > 0), life)
+    daily = account.daily_account(days, pieces, levels, life)
     stood = availability.number_stops(pieces, turbine.table("outputs"))
-    stops = availability.list_stops(stood, turbine.table("outputs"), mwh_per_unit=mwh_per_unit)
+    stops = availability.list_stops(stood, turbine.table("outputs"))
+    time = availability.all_time(stood, daily)
     tables = {
-        "losses": account.by_month(daily, mwh_per_unit),
-        "loss_causes": account.by_cause(daily, mwh_per_unit),
-        "days": account.by_day(daily, levels, mwh_per_unit),
+        "losses": account.by_month(daily),
+        "loss_causes": account.by_cause(daily),
+        "days": account.by_day(daily, levels),
         "stops": stops,
-        "stop_months": availability.sum_stops(stood, ["month"], mwh_per_unit),
+        "stop_months": availability.sum_stops(stood, ["month"]),
         "stop_codes": availability.costliest_codes(stops),
-        "availability": availability.availability(daily, stood, production, mwh_per_unit=mwh_per_unit),
-        **judge_contracts(daily, stood, [each for each in contracts if each.holds_for(turbine.asset)], mwh_per_unit),
+        "availability": availability.availability(time, production),
+        **judge_contracts(time, [each for each in contracts if each.holds_for(turbine.asset)]),
     }
     if prices.is_empty():  # the flat price is put on later, so that a new one costs nothing anew
         tables = {name: table.drop("money", strict=False) for name, table in tables.items()}
-    episodes = _episodes(turbine, pieces, levels, daily, time_zone, mwh_per_unit)
-    return {"costed": pieces, "daily_account": daily, **tables, **episodes}
+    tables |= _episodes(turbine, limit_episodes(turbine, pieces, time_zone), levels, daily)
+    in_mwh = pl.col("^.*(mwh|money).*$") * pl.lit(0.001 if turbine.power_unit == "kW" else None, NUMBER)
+    tables = {name: table.with_columns(in_mwh) for name, table in tables.items()}
+    return {"costed": pieces, "daily_account": daily, **tables}
 
 
 def _with_energy(levels: pl.DataFrame, days: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
@@ -95,14 +91,7 @@ def _with_energy(levels: pl.DataFrame, days: pl.DataFrame, pieces: pl.DataFrame)
     return joined.select(*_LEVELS, energy=pl.col("energy").clip(0) * share + rest)
 
 
-def _episodes(
-    turbine: Turbine,
-    pieces: pl.DataFrame,
-    levels: pl.DataFrame,
-    daily: pl.DataFrame,
-    time_zone: str | None,
-    mwh_per_unit: float | None,
-) -> Tables:
+def _episodes(turbine: Turbine, limits: Iterable[Row], levels: pl.DataFrame, daily: pl.DataFrame) -> Tables:
     """The changes that the monitor found and the turbine's own limits, in order of time, each with its energy.
 
     A loss takes the limits and the stray rows of its days, unless they are an episode of their own.
@@ -110,45 +99,34 @@ def _episodes(
     found = turbine.table("found_episodes").to_dicts()
     booked = [daily.filter(category="performance").select("day", "energy")]
     booked.append(levels.filter(pl.col("energy") > 0).select("day", -pl.col("energy")))
-    measured = pl.concat(booked, how="vertical_relaxed").with_columns(pl.col("day").cast(pl.Int32).cast(pl.Date))
-    for limit in limit_episodes(turbine, pieces, time_zone):
-        if not any(_is_part_of(limit, each) for each in found):
-            found.append(limit)
+    measured = pl.concat(booked, how="vertical_relaxed").with_columns(pl.col("day").cast(pl.Date))
+    found += [limit for limit in limits if not any(_is_part_of(limit, each) for each in found)]
     for episode in sorted(found, key=lambda each: (each["signal"] != "limit", each["site_wide"])):
         lost = float(levels.filter(episode=episode.get("episode", -2))["energy"].sum())
         if episode["kind"] == "loss":
             during = pl.col("day").is_between(episode["start"], episode.get("end") or date.max, closed="left")
             lost, measured = lost + float(measured.filter(during)["energy"].sum()), measured.filter(~during)
-        episode["mwh_so_far"] = -lost * mwh_per_unit if mwh_per_unit and episode["kind"] != "anemometer" else None
+        episode["mwh_so_far"] = -lost if episode["kind"] != "anemometer" else None
     found.sort(key=lambda each: each["start"])
     numbers = {each["episode"]: number for number, each in enumerate(found, 1) if "episode" in each}
     episodes = pl.DataFrame(
         [each | {"episode": number} for number, each in enumerate(found, 1)], {**unkeyed("episodes", TURBINE), **SPAN}
     )
-    yearly = yearly_energy(turbine) * (mwh_per_unit or float("nan")) / 100
+    yearly = yearly_energy(turbine) / 100
     for end in ("", "_low", "_high"):
         size = pl.col(f"change{end}_pct")
-        episodes = episodes.with_columns(
-            size.alias(f"energy_change{end}_pct"), (size * yearly).alias(f"energy_change{end}_mwh")
-        )
+        episodes = episodes.with_columns(**{f"energy_change{end}_pct": size, f"energy_change{end}_mwh": size * yearly})
     course = levels.filter(pl.col("episode") >= 0).select(
         pl.col("episode").replace(numbers),
-        day=pl.col("day").cast(pl.Int32).cast(pl.Date),
+        day=pl.col("day").cast(pl.Date),
         level_pct=pl.when(pl.col("power_pct") != 0).then("power_pct").otherwise(-2.5 * pl.col("reading_pct")),
     )
-    return {
-        "episodes": episodes.drop(SPAN),
-        "episode_spans": episodes.select("episode", *SPAN),
-        "episode_levels": course,
-    }
+    spans = episodes.select("episode", *SPAN)
+    return {"episodes": episodes.drop(SPAN), "episode_spans": spans, "episode_levels": course}
 
 
 def _is_part_of(limit: Row, episode: Row) -> bool:
     """A loss of the same share at every speed also lowers the top of the curve, and a pitch fault looks held."""
     overlaps = max(limit["start"], episode["start"]) < min(limit.get("end") or date.max, episode.get("end") or date.max)
-    return bool(
-        overlaps
-        and episode["kind"] == "loss"
-        and episode["change_pct"] < limit["change_pct"]
-        and (limit["noticed"] - episode["start"]).days < 90
-    )
+    is_deeper = episode["kind"] == "loss" and episode["change_pct"] < limit["change_pct"]
+    return bool(overlaps and is_deeper and (limit["noticed"] - episode["start"]).days < 90)

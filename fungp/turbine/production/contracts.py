@@ -7,8 +7,7 @@ from typing import Literal, Self
 import polars as pl
 from pydantic import Field, model_validator
 
-from fungp.turbine.calendar import month_of
-from fungp.turbine.production.availability import percentages, sum_stops, tally
+from fungp.turbine.production.availability import UNKNOWN, by_category, percentages, sum_stops, tally
 from fungp.turbine.states.causes import IEC_CATEGORIES, OWN
 from fungp.turbine.tables import Tables
 from preprocessing.filters.options import Exclusion
@@ -16,12 +15,13 @@ from preprocessing.vocabulary import Cause
 
 OPERATOR, MANUFACTURER = "Operator's view", "Manufacturer's view"
 VIEWS = {  # the categories that are unavailable, and those that are not counted
-    OPERATOR: (IEC_CATEGORIES[:-1], ()),
+    OPERATOR: (IEC_CATEGORIES[:-1], (UNKNOWN,)),
     MANUFACTURER: (
         ("Unclassified", "Planned Corrective Action", "Forced Outage"),
-        ("Scheduled Maintenance", "Suspended", "Force Majeure"),
+        ("Scheduled Maintenance", "Suspended", "Force Majeure", UNKNOWN),
     ),
 }
+_WHEN = ("", "former_")  # with and without `reclassify`
 _FORMER = ("counted_hours", "unavailable_hours", "unavailable_mwh")
 
 
@@ -63,51 +63,42 @@ def named_once(contracts: tuple[Contract, ...]) -> tuple[Contract, ...]:
     return contracts
 
 
-def judge_contracts(
-    daily: pl.DataFrame, stood: pl.DataFrame, contracts: Sequence[Contract], mwh_per_unit: float | None
-) -> Tables:
-    """A turbine's `contract_months` and `claims`, from its daily account and its pieces of standstill."""
-    months, claims, keys = [], [], ("year_start", "month")
-    every: list[Contract | str] = [*VIEWS, *contracts]
-    for terms in every:
-        contract = terms if isinstance(terms, Contract) else None
-        days, pieces = (_in_years(table, contract) for table in (daily, stood))
-        now, former = (_weighed(pieces, terms, prefix) for prefix in ("", "former_"))
-        sums = tally(days, now, keys, mwh_per_unit)
-        before = sums if now.equals(former) else tally(days, former, keys, mwh_per_unit)
-        facts = {"contract": pl.lit(contract.name if contract else terms)}
-        if contract:
-            facts |= {"guarantee_pct": pl.lit(contract.guarantee_pct), "basis": pl.lit(contract.basis)}
-            counted = now.with_columns(pl.col("hours", "energy", "money") * pl.col("down")).filter(pl.col("down") > 0)
-            claims.append(sum_stops(counted, keys, mwh_per_unit).with_columns(contract=facts["contract"]))
-        sums = sums.with_columns(before.select(pl.col(_FORMER).name.prefix("former_")))
-        months.append(sums.with_columns(*percentages(), **facts))
-    return {"contract_months": pl.concat(months, how="diagonal"), "claims": pl.concat(claims or [pl.DataFrame()])}
+def judge_contracts(time: pl.DataFrame, contracts: Sequence[Contract]) -> Tables:
+    """A turbine's `contract_months` and `claims`, from `all_time`."""
+    keys, calendar = ("year_start", "month"), time.with_columns(year_start=pl.col("month").dt.truncate("1y"))
+
+    def months(name: str, now: pl.DataFrame, former: pl.DataFrame) -> pl.DataFrame:
+        sums = tally(now, keys)
+        before = sums if now.equals(former) else tally(former, keys)
+        before = before.select(pl.col(_FORMER).name.prefix("former_"))
+        return sums.hstack(before).with_columns(*percentages(), contract=pl.lit(name))
+
+    tallies = [months(name, *(by_category(calendar, *view, when) for when in _WHEN)) for name, view in VIEWS.items()]
+    claims = []
+    for each in contracts:
+        now, former = (_weighed(_in_years(time, each), each, when) for when in _WHEN)
+        terms = {"guarantee_pct": pl.lit(each.guarantee_pct), "basis": pl.lit(each.basis)}
+        tallies.append(months(each.name, now, former).with_columns(**terms))
+        counted = now.filter(pl.col("down") > 0).with_columns(pl.col("hours", "energy", "money") * pl.col("down"))
+        claims.append(sum_stops(counted, keys).with_columns(contract=pl.lit(each.name)))
+    return {"contract_months": pl.concat(tallies, how="diagonal"), "claims": pl.concat(claims or [pl.DataFrame()])}
 
 
-def _in_years(table: pl.DataFrame, contract: Contract | None) -> pl.DataFrame:
-    """The rows within the contract's days, with their `month` and the `year_start` of their contract year."""
-    first, last = (contract.first_day, contract.last_day) if contract else (None, None)
-    day, origin = pl.col("day").cast(pl.Int32).cast(pl.Date), first or date(1970, 1, 1)
-
-    def anniversary(years: pl.Expr) -> pl.Expr:
-        return pl.lit(origin).dt.offset_by(pl.format("{}y", years))
-
-    years = day.dt.year() - origin.year
-    starts = table.select(pl.col("day").unique()).filter(day.is_between(origin, last or date.max))
-    starts = starts.with_columns(year_start=anniversary(years - (day < anniversary(years))), month=month_of())
-    return table.drop("month", strict=False).join(starts, on="day", maintain_order="left")
+def _in_years(time: pl.DataFrame, contract: Contract) -> pl.DataFrame:
+    """The rows within the contract's days, with the `year_start` of their contract year."""
+    day, origin = pl.col("day").cast(pl.Date), contract.first_day or date(1970, 1, 1)
+    this, last = (pl.lit(origin).dt.offset_by(pl.format("{}y", day.dt.year() - origin.year - ago)) for ago in (0, 1))
+    within = time.filter(day.is_between(origin, contract.last_day or date.max))
+    return within.with_columns(year_start=pl.when(day >= this).then(this).otherwise(last))
 
 
-def _weighed(pieces: pl.DataFrame, terms: Contract | str, prefix: str) -> pl.DataFrame:
+def _weighed(time: pl.DataFrame, terms: Contract, prefix: str) -> pl.DataFrame:
     """With the share of each piece that is unavailable (`down`) or `allowed`, and whether it is set `aside`."""
     cause, kind = pl.col(f"{prefix}cause"), pl.col(f"{prefix}iec_category")
-    if isinstance(terms, str):
-        return pieces.with_columns(down=1.0 * kind.is_in(VIEWS[terms][0]), aside=kind.is_in(VIEWS[terms][1]))
-    aside = cause.is_in(terms.not_counted) | (kind == "Force Majeure")
+    aside = cause.is_in(terms.not_counted) | kind.is_in(["Force Majeure", UNKNOWN])
     counts = cause.is_in(terms.causes) & ~aside
     is_service = counts & (cause == "maintenance")
     used = pl.col("hours") * (is_service & pl.col("standstill"))
     left = (terms.maintenance_hours - (used.cum_sum() - used).over("year_start")).round(9)
     allowed = is_service * (left / pl.col("hours")).clip(0, 1).round(6)
-    return pieces.with_columns(down=counts - allowed, aside=aside, allowed=allowed)
+    return time.with_columns(down=counts - allowed, aside=aside, allowed=allowed)

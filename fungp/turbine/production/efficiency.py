@@ -12,13 +12,12 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.optimize import nnls
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.binned_curve import BIN_WIDTH, binned_curve, speed_bins
-from fungp.turbine.production.binned_means import Estimate, binned_means
+from fungp.turbine.production.binned_means import LEAST_ROWS, Estimate, binned_means
+from fungp.turbine.states.weather import CUT_OUT
 
-CUT_IN, CUT_OUT = 3.0, 25.0  # m/s; areas span the speeds between them that have data
-LEAST_ROWS = 30  # in a bin of the pooled rows, for it to show the density of its residuals
-LEAST_BINS = 6
+CUT_IN = 3.0  # m/s; areas span the speeds from here to cut-out that have data
 LEAST_COVERAGE = 0.9  # the share of all rows that must lie in bins where a period has some
 CELLS_PER_BANDWIDTH = 8
 
@@ -40,10 +39,9 @@ class SShape:
     def fit(self, values: Floats) -> Floats:
         """The nearest curve at the knots, for one vector of values or for each row of a matrix."""
         design = self.basis * self.root_weights[:, None]
-        steps = 30 * design.shape[1]
         targets = np.atleast_2d(values) * self.root_weights
-        coefficients = np.array([nnls(design, target, maxiter=steps)[0] for target in targets])
-        return (coefficients.reshape(-1, design.shape[1]) @ self.basis.T).reshape(values.shape)
+        coefficients = np.array([nnls(design, target, maxiter=30 * design.shape[1])[0] for target in targets])
+        return np.reshape(coefficients @ self.basis.T, values.shape)
 
 
 def _basis(knots: Floats, inflection: int) -> Floats:
@@ -63,32 +61,6 @@ class PeriodRows:
     blocks: Integers
 
 
-@dataclass(frozen=True)
-class _Pooled:
-    """The average curve of all periods, at the centres of the bins that have enough rows."""
-
-    bins: Integers
-    rows: Floats
-    average: Floats
-
-    @property
-    def knots(self) -> Floats:
-        return self.bins.astype(np.float64) * BIN_WIDTH
-
-    def place(self, period: PeriodRows) -> tuple[Integers, Floats, Integers]:
-        """Knot, residual from the average curve, and block, of the rows that fall in one of the bins."""
-        knot = np.full(int(self.bins[-1]) + 2, -1)
-        knot[self.bins] = np.arange(len(self.bins))
-        knot = knot[np.clip(speed_bins(period.wind_speed), 0, len(knot) - 1)]
-        used = knot >= 0
-        residuals = period.power[used] - np.interp(period.wind_speed[used], self.knots, self.average)
-        return knot[used], residuals, period.blocks[used]
-
-    def area(self, curves: Floats) -> Floats:
-        """The integral over the knots, of one curve or of each row."""
-        return np.asarray(np.trapezoid(curves, self.knots))
-
-
 def productive_efficiency(
     periods: Sequence[PeriodRows], *, confidence: float = 0.95, seed: int = 0
 ) -> list[Estimate | None]:
@@ -96,17 +68,31 @@ def productive_efficiency(
 
     The intervals hold the frontier fixed: its error is common to the periods, and would hide their differences.
     """
-    pooled = _pool(periods)
-    if pooled is None:
+    speed = np.concatenate([[], *(each.wind_speed for each in periods)])
+    power = np.concatenate([[], *(each.power for each in periods)])
+    used = (speed >= CUT_IN - BIN_WIDTH / 2) & (speed <= CUT_OUT)
+    pooled = binned_curve(speed[used], power[used], min_rows=LEAST_ROWS)
+    if len(pooled.bins) < 2 or pooled.rows.sum() < LEAST_COVERAGE * used.sum() or pooled.powers.max() <= 0:
         return [None] * len(periods)
-    placed = [pooled.place(period) for period in periods]
-    knots, residuals = np.concatenate([each[0] for each in placed]), np.concatenate([each[1] for each in placed])
-    lift = np.array([mean_inefficiency(residuals[knots == knot]) for knot in range(len(pooled.bins))])
-    frontier = _smoothed(pooled.knots, pooled.average + lift, pooled.rows)
-    best = float(pooled.area(frontier))
-    if best <= 0:
-        return [None] * len(periods)
-    return [_efficiency(pooled, best, *rows, confidence=confidence, seed=seed) for rows in placed]
+    knots, bins = pooled.bins.astype(float) * BIN_WIDTH, speed_bins(speed)
+    average = _smoothed(knots, pooled.at(knots), pooled.rows)
+    # Averaging residuals, not power, keeps the spread of speeds within a bin out of a period's curve.
+    residuals = power - np.interp(speed, knots, average)
+    lift = [mean_inefficiency(residuals[bins == each]) for each in pooled.bins]
+    best = np.trapezoid(_smoothed(knots, average + lift, pooled.rows), knots)
+    owner = np.repeat(np.arange(len(periods)), [len(each.power) for each in periods])
+    blocks, used = np.concatenate([each.blocks for each in periods]), np.isin(bins, pooled.bins)
+
+    def efficiency(own: Flags) -> Estimate | None:
+        knot = pooled.bins.searchsorted(bins[own])
+        binned = binned_means(knot, residuals[own], blocks[own], size=len(knots), seed=seed)
+        if pooled.rows[binned.rows > 0].sum() < LEAST_COVERAGE * pooled.rows.sum():
+            return None
+        # An empty bin leans on the pooled curve, too lightly to move a bin that has rows.
+        shape = SShape.best(knots, average + binned.means, np.maximum(binned.rows, 1e-3))
+        return binned.estimate(lambda means: np.trapezoid(shape.fit(average + means), knots) / best, confidence)
+
+    return [efficiency(used & (owner == place)) for place in range(len(periods))]
 
 
 def mean_inefficiency(residuals: Floats) -> float:
@@ -126,27 +112,3 @@ def mean_inefficiency(residuals: Floats) -> float:
 
 def _smoothed(knots: Floats, values: Floats, weights: Floats) -> Floats:
     return SShape.best(knots, values, weights).fit(values)
-
-
-def _pool(periods: Sequence[PeriodRows]) -> _Pooled | None:
-    if not periods:
-        return None
-    speed, power = np.concatenate([p.wind_speed for p in periods]), np.concatenate([p.power for p in periods])
-    used = (speed >= CUT_IN - BIN_WIDTH / 2) & (speed <= CUT_OUT)
-    curve = binned_curve(speed[used], power[used], min_rows=LEAST_ROWS)
-    if len(curve.bins) < LEAST_BINS:
-        return None
-    knots = curve.bins.astype(np.float64) * BIN_WIDTH
-    return _Pooled(curve.bins, curve.rows, _smoothed(knots, curve.at(knots), curve.rows))
-
-
-def _efficiency(
-    pooled: _Pooled, best: float, knots: Integers, residuals: Floats, blocks: Integers, *, confidence: float, seed: int
-) -> Estimate | None:
-    """Averaging residuals, not power, keeps the spread of speeds within a bin out of the period's curve."""
-    if pooled.rows[np.unique(knots)].sum() < LEAST_COVERAGE * pooled.rows.sum():
-        return None
-    binned = binned_means(knots, residuals, blocks, size=len(pooled.bins), seed=seed)
-    # An empty bin leans on the pooled curve, too lightly to move a bin that has rows.
-    shape = SShape.best(pooled.knots, pooled.average + binned.means, np.maximum(binned.rows, 1e-3))
-    return binned.estimate(lambda means: pooled.area(shape.fit(pooled.average + means)) / best, confidence)

@@ -3,7 +3,7 @@
 import polars as pl
 
 from fungp.turbine.production import metering
-from fungp.turbine.production.account import ordered_sum
+from fungp.turbine.production.account import ordered_sum, total
 from fungp.turbine.production.availability import percentages
 from fungp.turbine.states.causes import ORDERS, WEATHER
 from fungp.turbine.tables import SCHEMAS, Tables
@@ -19,7 +19,7 @@ def sum_sites(tables: Tables) -> Tables:
 
     due + wind - unseen = potential;  potential - own - outside - no_data = produced;  produced - grid_loss = actual
     """
-    months = _accounted(tables)
+    months = _accounted(tables).sort(KEY)
     empty = pl.DataFrame(schema={"site": pl.String, **metering.COLUMNS})
     metered = [
         metering.metered_months(tables["days"].filter(site=site), meter).with_columns(site=pl.lit(site))
@@ -52,14 +52,8 @@ def sum_sites(tables: Tables) -> Tables:
     return {"site_months": months.select(list(SCHEMAS["site_months"]))}
 
 
-def total(name: str, where: pl.Expr | None = None) -> pl.Expr:
-    """A column's sum over a group, or over those of its rows `where`. Null, and not zero, where it has no value."""
-    values = pl.col(name)
-    return pl.when(values.count() > 0).then(ordered_sum(values if where is None else values.filter(where))).alias(name)
-
-
 def full_total(name: str, matters: pl.Expr) -> pl.Expr:
-    """Likewise, but null too where a row that `matters` has no value: a part must not pass for the whole."""
+    """A `total` that is null too where a row that `matters` has no value: a part must not pass for the whole."""
     return pl.when(~(pl.col(name).is_null() & matters).any()).then(total(name)).alias(name)
 
 
@@ -80,29 +74,18 @@ def _accounted(tables: Tables) -> pl.DataFrame:
         lost_mwh=total("mwh", is_lost),
     )
     money = pl.when((pl.col("money").is_null() & (pl.col("mwh") != 0)).any().not_())
-    causes = (
-        tables["loss_causes"]
-        .filter(is_lost)
-        .group_by(KEY)
-        .agg(
-            outside_mwh=total("mwh", IS_OUTSIDE),
-            own_money=money.then(total("money", ~IS_OUTSIDE)),
-            outside_money=money.then(total("money", IS_OUTSIDE)),
-        )
+    causes = tables["loss_causes"].filter(is_lost)
+    causes = causes.group_by(KEY).agg(
+        outside_mwh=total("mwh", IS_OUTSIDE),
+        own_money=money.then(total("money", ~IS_OUTSIDE)),
+        outside_money=money.then(total("money", IS_OUTSIDE)),
     )
-    sums = (
-        total("counted_hours"),
-        total("unavailable_hours"),
-        full_total("unavailable_mwh", pl.col("produced_mwh").is_not_null()),
-    )
-    for table in (causes, tables["availability"].group_by(KEY).agg(*sums)):
+    lost = full_total("unavailable_mwh", pl.col("produced_mwh").is_not_null())
+    available = tables["availability"].group_by(KEY).agg(total("counted_hours"), total("unavailable_hours"), lost)
+    for table in (causes, available):
         months = months.join(table, on=KEY, how="left", maintain_order="left")
     outside = pl.when(pl.col("lost_mwh").is_not_null()).then(pl.col("outside_mwh").fill_null(0))
-    return months.with_columns(
-        own_mwh=pl.col("lost_mwh") - outside,
-        outside_mwh=outside,
-        produced_mwh="scada_mwh",
-    ).sort(KEY)
+    return months.with_columns(own_mwh=pl.col("lost_mwh") - outside, outside_mwh=outside, produced_mwh="scada_mwh")
 
 
 def _of_whole_sites(tables: Tables, name: str) -> pl.DataFrame:
@@ -116,12 +99,7 @@ def _of_whole_sites(tables: Tables, name: str) -> pl.DataFrame:
 
 def _with_budget(months: pl.DataFrame, budget: pl.DataFrame) -> pl.DataFrame:
     """That of the month's own year, or else that of every year."""
-    known = {
-        (site, year, month): mwh
-        for site, year, month, mwh in budget.select("site", "year", "month", "budget_mwh").rows()
-    }
-    found = [
-        known.get((site, month.year, month.month), known.get((site, None, month.month)))
-        for site, month in months.select(KEY).rows()
-    ]
+    known = {tuple(key): mwh for *key, mwh in budget.select("site", "year", "month", "budget_mwh").rows()}
+    keys = [(site, day.year, day.month) for site, day in months[KEY].rows()]
+    found = [known.get((site, year, month), known.get((site, None, month))) for site, year, month in keys]
     return months.with_columns(budget_mwh=pl.Series(found, dtype=pl.Float64))

@@ -8,7 +8,7 @@ import polars as pl
 import pytest
 
 from fungp.turbine import Farm
-from fungp.turbine.curves.options import CompareOptions, MatchingOptions
+from fungp.turbine.curves.options import CompareOptions
 from fungp.turbine.production.options import ProductionOptions
 from fungp.turbine.production.ranking import rank_site
 from fungp.turbine.tables import conform
@@ -76,7 +76,7 @@ def with_tables(turbine, **tables):
 
 def ranking(turbines):
     """The tables of the ranking, for turbines with a single period."""
-    tables = rank_site(turbines, production=ProductionOptions(), matching=MatchingOptions(), compare=CompareOptions())
+    tables = rank_site(turbines, anemometer_sd_pct=ProductionOptions().anemometer_sd_pct, compare=CompareOptions())
     return {name: conform(name, [table]) for name, table in tables.items()}
 
 

@@ -1,10 +1,12 @@
 from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
 import pytest
 
-from fungp.turbine.production.metrics import agreement, turbine_metrics
+from fungp.turbine.analysis import Turbine
+from fungp.turbine.production.metrics import agreement, measure_turbine
 from fungp.turbine.tables import SCHEMAS, conform
 from preprocessing.vocabulary import Asset
 
@@ -29,7 +31,9 @@ def rows():
 
 
 def measure(rows, asset=ASSET, power_unit="kW"):
-    return turbine_metrics(rows, asset=asset, power_unit=power_unit, confidence=0.95, seed=0)
+    periods = [SimpleNamespace(name=name) for name in ("2021", "2022")]
+    turbine = Turbine(asset, power_unit, 2000, periods, (), lambda name, _: rows.filter(period=name), None)
+    return measure_turbine(turbine, confidence=0.95, seed=0)["metrics"].select("period", pl.exclude("period"))
 
 
 def test_both_metrics_show_a_planted_loss(rows):

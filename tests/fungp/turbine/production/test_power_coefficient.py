@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+from fungp.turbine.production.efficiency import PeriodRows
 from fungp.turbine.production.metrics import peak_power_coefficient
 
 WEEKS = np.repeat(np.arange(40), 150)
@@ -16,7 +17,7 @@ def simulate(rng, weekly_sd=0.0):
 
 
 def peak(speed, power, density, blocks=WEEKS, **options):
-    return peak_power_coefficient(speed, power, air_density=density, rotor_diameter_m=90, blocks=blocks, **options)
+    return peak_power_coefficient(PeriodRows(speed, power, blocks), 90, density, **options)
 
 
 def test_the_known_peak_is_recovered():

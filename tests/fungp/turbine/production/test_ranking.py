@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 from fungp.turbine.production.anemometers import ROTOR_SCALE_PCT, allow_for_anemometers, sideways_part
-from fungp.turbine.production.peers import concurrent_peers, peer_groups
+from fungp.turbine.production.ranking import peer_groups
 from preprocessing.simulation import simulate_fleet
 from tests.fungp.turbine.production.sites import STEADY, between, cleaned, ranking, site_of, steady_rows
 
@@ -89,16 +89,17 @@ def test_peers_share_a_model_or_else_a_size():
     ]
 
 
-def test_the_peers_sample_is_concurrent_even_and_no_larger_for_more_peers():
-    rows = steady_rows().select("timestamp").head(900)
-    samples = [rows.with_columns(owner=place) for place in range(10)]
-    for place, others in enumerate(concurrent_peers(samples)):
-        assert others["timestamp"].equals(rows["timestamp"])
-        assert dict(others["owner"].value_counts().rows()) == {other: 100 for other in range(10) if other != place}
+def test_a_turbine_is_set_against_its_peers_in_the_same_weeks(fleet, site):
+    """Every turbine is a tenth lower in the first two months, which the second has missed."""
+    early = between("2021-01-01", "2021-03-01")
+    seasonal = [(asset, rows.with_columns(pl.col("power") * (1 - 0.1 * early))) for asset, rows in fleet]
+    seasonal[1] = fleet[1][0], fleet[1][1].filter(~early)
+    before, after = (ranking(each)["ranking"]["as_measured_pct"][1] for each in (site, site_of(seasonal)))
+    assert after == pytest.approx(before, abs=0.7)
 
 
 def test_only_a_sideways_move_counts_as_sideways():
-    grid = np.arange(3, 18, 0.2)
+    grid = np.arange(3, 18, 0.5)
     hours = stats.weibull_min.pdf(grid, 2, scale=8)
 
     def curve(speed):
@@ -116,7 +117,7 @@ def test_the_allowance_is_the_posterior_by_quadrature(sideways):
 
     mass = integrate.quad(density, -80, 80, points=[0, sideways])[0]
     mean = integrate.quad(lambda rotor: rotor * density(rotor), -80, 80, points=[0, sideways])[0] / mass
-    found = allow_for_anemometers(sideways - 2, 0, sideways, 0, 4, 0.95)
-    assert found.estimate == pytest.approx(mean - 2, abs=0.01)
-    assert integrate.quad(density, -80, found.low + 2)[0] / mass == pytest.approx(0.025, abs=0.001)
-    assert integrate.quad(density, found.high + 2, 80)[0] / mass == pytest.approx(0.025, abs=0.001)
+    estimate, low, high = allow_for_anemometers(sideways - 2, 0, sideways, 0, 4, 0.95)
+    assert estimate == pytest.approx(mean - 2, abs=0.01)
+    assert integrate.quad(density, -80, low + 2)[0] / mass == pytest.approx(0.025, abs=0.001)
+    assert integrate.quad(density, high + 2, 80)[0] / mass == pytest.approx(0.025, abs=0.001)
