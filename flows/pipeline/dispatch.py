@@ -2,11 +2,11 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import chain, groupby
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from flows.execution.direct import DirectDriver
 from flows.execution.driver import Driver, Job, run_all
@@ -32,26 +32,26 @@ class Dispatcher:
     seconds: dict[str, float] = field(default_factory=dict)
 
     def run(
-        self, stage: str, title: str, jobs: Mapping[K, StoredJob], *, batched: bool = False
+        self, stage: str, title: str, jobs: Mapping[K, StoredJob], *, alone: bool = False, minor: bool = False
     ) -> dict[K, Entry | Failure]:
         """Each job's result.
 
-        With `batched`, the jobs of a turbine, or of several, travel together, unless that would leave workers idle.
-        These are the many small steps of a run, so they leave no line on the terminal.
+        The jobs of a turbine, or of several, travel together, unless each is to go `alone` or workers would be left
+        idle. The many `minor` steps of a run leave no line on the terminal.
         """
         start = time.perf_counter()
         found = {key: job.location.load() for key, job in jobs.items()}
         missing = [job for key, job in jobs.items() if found[key] is None]
         self.reused[stage] += len(jobs) - len(missing)
         self.computed[stage] += len(missing)
-        computed = self._compute(stage, title, missing, batched=batched)
+        computed = self._compute(stage, missing, partial(run_all, self.driver, title=title, lasting=not minor), alone)
         results = {key: entry or next(computed) for key, entry in found.items()}
         self.failures += [result for result in results.values() if isinstance(result, Failure)]
         self.seconds[stage] = round(self.seconds.get(stage, 0) + time.perf_counter() - start, 3)
         return results
 
     def _compute(
-        self, stage: str, title: str, jobs: Sequence[StoredJob], *, batched: bool
+        self, stage: str, jobs: Sequence[StoredJob], run: Callable[..., list[Any]], alone: bool
     ) -> Iterator[Entry | Failure]:
         turbines = [
             (turbine, [Job(stage, job.name, partial(job.location.fetch, job.fill)) for job in own])
@@ -60,10 +60,10 @@ class Dispatcher:
         size = min(max(len(turbines) // (_BATCHES_A_WORKER * self.driver.workers), 1), _MOST_IN_BATCH)
         shares = [turbines[first : first + size] for first in range(0, len(turbines), size)]
         batches = [[job for _, own in share for job in own] for share in shares]
-        if not batched or not self.driver.workers <= len(batches) < len(jobs):
-            yield from run_all(self.driver, list(chain(*batches)), title, lasting=not batched)
+        if alone or not self.driver.workers <= len(batches) < len(jobs):
+            yield from run(list(chain(*batches)))
             return
         labels = [" to ".join(dict.fromkeys((share[0][0], share[-1][0]))) for share in shares]
         together = [Job(stage, label, partial(in_turn, batch)) for label, batch in zip(labels, batches, strict=True)]
-        for batch, done in zip(batches, run_all(self.driver, together, title, lasting=False), strict=True):
+        for batch, done in zip(batches, run(together), strict=True):
             yield from done if isinstance(done, list) else (done.model_copy(update={"name": e.name}) for e in batch)

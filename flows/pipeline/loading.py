@@ -125,7 +125,7 @@ class _Loader:
 
         def run(lags: Mapping[Key, Sequence[Lag]]) -> dict[Key, Entry]:
             jobs = {key: plan_survey(self.dispatcher.store, gathered.name(key), parts[key], lags[key]) for key in lags}
-            results = self.dispatcher.run("survey_turbine", "Checking clocks", jobs, batched=True)
+            results = self.dispatcher.run("survey_turbine", "Checking clocks", jobs, minor=True)
             return {key: result for key, result in results.items() if isinstance(result, Entry)}
 
         entries, lags = run(dict.fromkeys(parts, ())), dict[Key, list[Lag]]()
@@ -144,7 +144,7 @@ class _Loader:
             if files := tuple(filter(None, map(self._fingerprint, paths))):
                 groups[files] = self.copies.shown(group_name(paths))
         jobs = plan_reads(dispatcher.store, groups, self.found.assets, settings.columns, settings.input)
-        for files, entry in dispatcher.run("read_file", "Reading files", jobs).items():
+        for files, entry in dispatcher.run("read_file", "Reading files", jobs, alone=True).items():
             if isinstance(entry, Entry):
                 self.entries[entry.folder] = entry
                 readings += stored_readings(files, entry)

@@ -7,12 +7,12 @@ import hashlib
 import json
 import os
 import shutil
-import tempfile
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 from pydantic_core import to_json, to_jsonable_python
 
@@ -73,19 +73,21 @@ class CacheLocation:
 
     def save(self, fill: Fill) -> Entry:
         """Store a result, whole or not at all."""
-        self.folder.parent.mkdir(parents=True, exist_ok=True)
-        with plain_errors(self.folder.parent), tempfile.TemporaryDirectory("", DRAFT, self.folder.parent) as scratch:
-            draft = Path(scratch) / "entry"
-            draft.mkdir()
-            record = to_jsonable_python(fill(draft) or {})
-            digests = {path.name: file_digest(path) for path in sorted(draft.iterdir())} | record.pop("linked", {})
-            body = json.dumps({"digests": digests, "record": record}).encode()
-            (draft / _RECORD).write_bytes(digest(body).encode() + b"\n" + body)
-            if (twin := self.load()) is not None:  # a job with the same key was quicker, and its files may be in use
-                return twin
-            with suppress(FileNotFoundError):
-                self.folder.rename(Path(scratch) / "damaged")
-            draft.rename(self.folder)
+        draft = self.folder.with_name(DRAFT + uuid4().hex)
+        try:
+            with plain_errors(self.folder.parent):
+                draft.mkdir(parents=True)
+                record = to_jsonable_python(fill(draft) or {})
+                digests = {path.name: file_digest(path) for path in sorted(draft.iterdir())} | record.pop("linked", {})
+                body = json.dumps({"digests": digests, "record": record}).encode()
+                (draft / _RECORD).write_bytes(digest(body).encode() + b"\n" + body)
+                if self.folder.exists():
+                    if twin := self.load():  # a job with this key was quicker, and its files may be in use
+                        return twin
+                    shutil.rmtree(self.folder)
+                draft.rename(self.folder)
+        finally:
+            shutil.rmtree(draft, ignore_errors=True)
         return Entry(self.folder, digests, record)
 
 

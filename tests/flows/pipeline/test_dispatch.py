@@ -24,7 +24,7 @@ def test_a_batch_of_turbines_keeps_each_result_in_its_place_and_a_failure_to_its
     store, driver = Store(tmp_path), Recorder()
     names = [f"T{number:02} {part}" for number in range(25) for part in "ab"]
     jobs = {name: StoredJob(name, store.locate("work", [], name), partial(work, name), name[:3]) for name in names}
-    results = Dispatcher(store, driver).run("work", "Working", jobs, batched=True).values()
+    results = Dispatcher(store, driver).run("work", "Working", jobs).values()
     assert driver.names[::4] == ["T00 to T02", "T12 to T14", "T24"]
     assert [each.name if isinstance(each, Failure) else each.record["name"] for each in results] == names
     assert [each.name for each in results if isinstance(each, Failure)] == ["T04 b"]
