@@ -74,14 +74,14 @@ class Claims:
 def infer(
     pieces: Pieces, rows: pl.DataFrame, signs: pl.DataFrame, site: dict[str, Flags], options: FilterOptions
 ) -> Claims:
-    """From the rows' own `signs`, and the rows that the `site` marks as `shared`, `wind` and `ice`."""
+    """From the rows' own `signs`, and the rows that the `site` marks as `shared`, `wind`, `calm` and `ice`."""
     sign, load = signs["sign"].to_numpy(), signs["load"].to_numpy()
     idle = (load <= IDLE) | (sign == Sign.standing)
     follows = np.ones(len(sign), bool)  # a gap ends nothing
     still = between((sign == Sign.standing) | (site["wind"] & idle), idle | np.isnan(load), follows) & idle
     limited = np.isin(sign, (Sign.limited, Sign.capped)) | ((sign == Sign.short) & site["shared"])
     flags = ~idle & ~np.isnan(load), still, (limited | (sign == Sign.iced)) & ~idle, signs["edge"].to_numpy() & ~idle
-    unknown = pieces.of_row(np.isnan(load) | ((sign == Sign.blind) & ~still), True)
+    unknown = pieces.of_row(np.isnan(load) | ((sign == Sign.blind) & ~still & ~site["calm"]), True)
     count = len(pieces.starts)
     places = np.full(count, CAUSES.index("unknown")), np.zeros(count, np.intp), np.zeros(count, np.intp)
     runs, stands, held, edge = map(pieces.of_row, flags)

@@ -106,7 +106,7 @@ def decide_alone(
 
 def _site_marks(site_spans: pl.DataFrame, signs: pl.DataFrame) -> dict[str, Flags]:
     minutes, marks = signs["minutes"].to_numpy(), {}
-    for what in ("shared", "wind", "ice"):
+    for what in ("shared", "wind", "calm", "ice"):
         own = site_spans.filter(what=what) if site_spans.height else pl.DataFrame({"first": [], "last": []})
         marks[what] = spans(
             minutes.searchsorted(own["first"]), minutes.searchsorted(own["last"], "right"), len(minutes)

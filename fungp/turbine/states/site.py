@@ -46,34 +46,37 @@ def find_holds(turbines: Sequence[Turbine]) -> Tables:
 
     - `shared`: the turbine's stop or limit is the site's;
     - `wind`: it has neither power nor a wind reading, and the others have wind;
+    - `calm`: the same, and they have none;
     - `ice`: most of the turbines that run are iced, within half a day.
     """
     if not (members := [each for each in turbines if each.table("signs").height]):
         return {}
     grid = _grid(members)
     windy = np.isin(grid.sign, (Sign.none, Sign.blind), invert=True)
-    reporting = (np.isfinite(grid.load) & (grid.sign != Sign.blind)).sum(axis=0)
-    seen_by_others = (grid.sign == Sign.blind) & (2 * (windy & ~(grid.load < 0.05)).sum(axis=0) > reporting)
-    grid.sign[seen_by_others] = Sign.standing
-    grid.sign[grid.sign == Sign.blind] = Sign.none
+    blind, has_wind = grid.sign == Sign.blind, 2 * (windy & ~(grid.load < 0.05)).sum(axis=0)
+    reporting = (np.isfinite(grid.load) & ~blind).sum(axis=0)
+    marks = {"wind": blind & (has_wind > reporting), "calm": blind & (has_wind < reporting)}
+    grid.sign[blind] = np.where(marks["wind"], Sign.standing, Sign.none)[blind]
     iced = (grid.sign == Sign.iced).sum(axis=0)
     icy = grid.near((iced >= 2) & (iced >= (grid.sign == Sign.free).sum(axis=0)), ICY_MINUTES)
+    marks |= {"shared": _shared(grid), "ice": np.broadcast_to(icy, blind.shape)}
     frames = []
-    for turbine, shared, wind in zip(members, _shared(grid), seen_by_others, strict=True):
-        for what, found in (("shared", shared), ("wind", wind), ("ice", icy)):
-            first, stop = runs(found, np.ones(len(found), bool))
+    for place, turbine in enumerate(members):
+        for what, found in marks.items():
+            first, stop = runs(found[place], np.ones(len(icy), bool))
             edges = {"first": grid.minutes[first], "last": grid.minutes[stop - 1] + grid.step - 1}
             frames.append(pl.DataFrame(edges).with_columns(what=pl.lit(what), turbine=pl.lit(turbine.asset.turbine)))
     return {"site_spans": pl.concat(frames)}
 
 
 def _grid(turbines: Sequence[Turbine]) -> _Grid:
-    minutes, step = np.zeros(0, np.int64), 0
-    for turbine in turbines:
-        own = turbine.table("signs")["minutes"].to_numpy()
-        minutes = minutes if np.array_equal(minutes, own) else np.union1d(minutes, own)
-        step = max(step, usual_step(own))
-    minutes = np.unique(minutes // step) * step
+    times = [turbine.table("signs")["minutes"].to_numpy() for turbine in turbines]
+    step = max(map(usual_step, times))
+    first = min(own[0] for own in times) // step
+    seen = np.zeros(max(own[-1] for own in times) // step - first + 1, bool)
+    for own in times:
+        seen[own // step - first] = True
+    minutes = (first + np.flatnonzero(seen)) * step
     sign, load = np.zeros((len(turbines), len(minutes)), np.int8), np.full((len(turbines), len(minutes)), np.nan, "f4")
     for place, turbine in enumerate(turbines):
         signs = turbine.table("signs")

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from preprocessing.simulation import simulate_fleet
-from tests.fungp.turbine.production.sites import STEADY, account, between, falls_short, stand_still, steady_rows, total
+from tests.fungp.turbine.production.sites import STEADY, account, between, stand_still, steady_rows, total
 
 SIGNALS = pl.exclude("timestamp")
 DAY = between("2023-01-10", "2023-01-11")
@@ -35,9 +35,7 @@ def farm():
 
 @pytest.mark.parametrize("column", ["mwh", "hours"])
 @pytest.mark.parametrize("category", ["produced", "stopped", "curtailed", "icing", "no_data"])
-def test_each_category_of_the_simulated_farm_is_near_the_truth(request, farm, category, column):
-    if (category, column) == ("no_data", "hours"):
-        request.applymarker(falls_short("Idling with a stuck anemometer counts as no data."))
+def test_each_category_of_the_simulated_farm_is_near_the_truth(farm, category, column):
     losses, truth = farm
     assert total(losses, category, column) == pytest.approx(total(truth, category, column), rel=0.1)
 
