@@ -9,7 +9,6 @@ import polars as pl
 
 from fungp.arrays import Integers
 
-DAY_US = 86_400_000_000
 WEEKS_A_YEAR = 52
 _FIRST_MONDAY = -3  # day 0, 1970-01-01, was a Thursday
 Days = TypeVar("Days", int, Integers, pl.Expr)
@@ -17,7 +16,7 @@ Days = TypeVar("Days", int, Integers, pl.Expr)
 
 def day_number() -> pl.Expr:
     """Days since 1970-01-01, in UTC."""
-    return pl.col("timestamp").dt.epoch("us") // DAY_US
+    return pl.col("timestamp").dt.epoch("d").cast(pl.Int64)
 
 
 def week_number(days: Days) -> Days:

@@ -13,8 +13,10 @@ import polars as pl
 from scipy.special import stdtrit
 
 from fungp.arrays import TINY, Floats, Integers
+from fungp.changepoints import BASE_DAYS
 from fungp.turbine.changes.episodes import Episode
 from fungp.turbine.changes.signals import Signals
+from fungp.turbine.states.free_curve import MAD_TO_SD
 
 YEAR = 365.25  # days
 LEAST_YEARS = 3  # less a month, and with rows in eight quarters
@@ -24,7 +26,6 @@ FASTEST_AGEING_PCT = 2.0
 # A detector cuts a slow slope into steps. So an episode gets a level only where it stands out beside the slope by this
 # many standard errors; `python -m benchmarks.production` measures the result.
 EPISODE_T = 3.0
-BRIEF_DAYS = 42  # a shorter episode lies within a quarter or two, which cannot prove its level; its days are left out
 HUBER_K = 2.0  # in robust standard deviations; days further out, such as those of ice, count less
 NOTES = {
     "own": "An anemometer that drifts reads as ageing on the turbine's own curve.",
@@ -136,7 +137,7 @@ def fit_trend(
     found: list[Floats] = []
     for change, rows in scoped:
         shape = change.shape(days) * rows
-        if change.end - change.start < BRIEF_DAYS:
+        if change.end - change.start < BASE_DAYS:  # within a quarter or two, which cannot prove its level
             expected = expected * (shape == 0)
         elif np.ptp(shape[rows]) > 0 and not _is_ageing(change):
             (logged if change.is_logged else found).append(shape)
@@ -186,7 +187,7 @@ def _huber_weights(design: Floats, ratio: Floats, expected: Floats) -> Floats:
     for _ in range(3):
         fit = np.linalg.solve(_steadied(design.T * weights @ design), design.T @ (weights * ratio))
         distance = np.abs(ratio - design @ fit) * np.sqrt(expected)
-        limit = HUBER_K * 1.4826 * np.median(distance[expected > 0])
+        limit = HUBER_K * MAD_TO_SD * np.median(distance[expected > 0])
         weights = expected * np.minimum(1, (limit + TINY) / (distance + TINY))
     return weights
 

@@ -14,11 +14,10 @@ from fungp.turbine.changes.estimate import Estimate, estimate
 from fungp.turbine.changes.signals import Signals, measure
 from fungp.turbine.model.fitting import model_days
 
-SETTLED_DAYS = 90  # a level that has lasted this long is no spell of weather
+SETTLED_DAYS = REFERENCE_DAYS // 2  # a level that has lasted this long is no spell of weather
 UPLIFT_DAYS = 40  # over fewer, one spell of stable air can move the uplift by a fifth
 MARKED = 2.0  # times the least change; below it, real turbines wander against their neighbours with the seasons
-MISS_COST = 10  # a loss that is missed costs this many times what one does that is listed as unverified, and is none
-DISPROVED = 0.1  # an episode keeps its kind until another is ten times as likely; it is looked at daily
+ODDS = 10  # a missed loss costs so many false ones, and a kind is kept until another is so many times as likely
 NOISE_DOF = 8  # turbines wander in spells of weeks, so a year tells their noise about as well as so many values
 _NO_DAYS = np.zeros(0, np.intp)
 
@@ -233,9 +232,7 @@ class Search:
         if change.until is not None:  # a drift is measured on its second half
             start = (change.day + change.until) // 2
             scale = 1 / Level(change, stop, "", "", np.zeros(2), np.zeros(2)).shape(np.arange(start, stop)).mean()
-        looks = np.append(
-            np.arange(max(noticed, start + WEEK // 2), stop - 1, WEEK)[: 2 * SETTLED_DAYS // WEEK], stop - 1
-        )
+        looks = np.append(np.arange(max(noticed, start + WEEK // 2), stop - 1, WEEK)[: SETTLED_DAYS // WEEK], stop - 1)
         measured = measure(self.own, self.relative, before, start, looks)
         loads = self.signals.by_load(before, start, looks) if len(before) else np.full((len(looks), 1), np.nan)
         at_full_load = loads[:, -1] < np.minimum(0.75 * np.mean(middle_two(loads[:, :-1].T), axis=0), -self.rule.least)
@@ -264,16 +261,16 @@ def _from_day(changes: Sequence[Change], day: int) -> list[Change]:
 
 
 def _kind(found: Estimate, kind: str | None) -> str:
-    """The kind after all looks: the likeliest, with a loss counted MISS_COST times, until that is DISPROVED.
+    """The kind after all looks: the likeliest, with a loss counted ODDS times, until it is that much outweighed.
 
     Once a fault is listed, nothing is missed by its name, so loss and anemometer then meet on even terms.
     """
     outcomes = found.outcomes()
     for chances in zip(*outcomes.values(), strict=True):
         odds = dict(zip(outcomes, chances, strict=True))
-        odds["loss"] *= MISS_COST
-        odds["anemometer"] *= MISS_COST if kind in ("loss", "anemometer") else 1
-        if kind is None or odds[kind] < (1 if kind == "steady" else DISPROVED) * max(odds.values()):
+        odds["loss"] *= ODDS
+        odds["anemometer"] *= ODDS if kind in ("loss", "anemometer") else 1
+        if kind is None or odds[kind] < (1 if kind == "steady" else 1 / ODDS) * max(odds.values()):
             kind = max(odds, key=odds.__getitem__)
     return kind or "steady"
 

@@ -12,13 +12,13 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, local_clock, zone_of
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.hours import floats
+from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.patterns import Pattern, find_pattern
 from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
 
 SHOWN_HOURS = 2.0  # at a limit make a day's full score; as long in wind that would reach it count against one
-RAISE_DAYS, CLEAR_DAYS = 3.0, 3.0  # of full score
-CURVE_ERROR = 0.025  # share of rated power, by which the curve may be off where the limit hides it
+PROOF_DAYS = 3.0  # of full score raise an episode, and as many clear it
 _EPOCH = date(1970, 1, 1)
 
 
@@ -29,7 +29,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     """
     held = pieces.filter(category="performance", cause="fault").filter(pl.col("energy").is_not_null())
     full, fitted = full_power(turbine), turbine.table("fitted")
-    binding = held.filter(pl.col("potential") > pl.col("cap").fill_nan(pl.col("power")) + CURVE_ERROR * full)
+    binding = held.filter(pl.col("potential") > pl.col("cap").fill_nan(pl.col("power")) + AT_LIMIT * full)
     if binding.is_empty() or fitted.is_empty():
         return
     day, load, cap = fitted["hour"].to_numpy() // 24, floats(fitted, "load"), floats(fitted, "cap")
@@ -39,15 +39,15 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     shown = np.bincount(at, binding["hours"].to_numpy(), len(days))
     levels = binding.group_by("day").agg(pl.col("cap").fill_nan(pl.col("power")).median().alias("power")).sort("day")
     latest = levels["power"].to_numpy()[np.maximum(levels["day"].to_numpy().searchsorted(day, "right") - 1, 0)]
-    passed = np.bincount(day - days[0], load > np.where(np.isfinite(cap), cap, latest / full) + CURVE_ERROR, len(days))
+    passed = np.bincount(day - days[0], load > np.where(np.isfinite(cap), cap, latest / full) + AT_LIMIT, len(days))
     # A limit that holds only at night is passed by day, so it takes much of a day's wind to disprove one.
     scores = np.where(shown > SHOWN_HOURS / 2, shown / SHOWN_HOURS, -passed / (6 * SHOWN_HOURS))
-    for first, stop in find_spells(scores, RAISE_DAYS, CLEAR_DAYS):
+    for first, stop in find_spells(scores, PROOF_DAYS, PROOF_DAYS):
         seen = np.flatnonzero(scores[first:stop] > 0) + first
         start, end = int(days[seen[0]]), int(days[seen[-1]]) + 1
         pattern = find_pattern(held.filter(pl.col("day").is_between(start, end - 1)), full)
         free_until = int(days[: seen[0]][passed[: seen[0]] > 0].max(initial=days[1]))
-        noticed = int(days[seen[np.minimum(scores[seen], 1).cumsum().searchsorted(RAISE_DAYS - 1e-9)]])
+        noticed = int(days[seen[np.minimum(scores[seen], 1).cumsum().searchsorted(PROOF_DAYS - 1e-9)]])
         dates = {
             "start": start,
             "start_low": min(free_until, start),
@@ -73,7 +73,8 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
 def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: str | None) -> dict[str, float]:
     """What the limit takes in all the wind on record, within the hours or directions in which it holds.
 
-    One that comes and goes at changing levels is taken to cost the share that it has.
+    One that comes and goes at changing levels is taken to cost the share that it has. The interval allows the
+    curve to be off by AT_LIMIT where the limit hides it.
     """
     fitted, full = turbine.table("fitted"), full_power(turbine)
     possible, hour = np.nan_to_num(floats(fitted, "possible")).clip(0), fitted["hour"].to_numpy().astype(np.intp)
@@ -85,7 +86,7 @@ def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: s
     during = (hour >= held["start"].min() // HOUR) & (hour <= held["end"].max() // HOUR)  # type: ignore[operator]
     missing = {
         end: acts * (possible + shift - (pattern.limit or 0) / full).clip(0)
-        for end, shift in (("", 0), ("_low", CURVE_ERROR), ("_high", -CURVE_ERROR))
+        for end, shift in (("", 0), ("_low", AT_LIMIT), ("_high", -AT_LIMIT))
     }
     share = float(held["energy"].sum()) / full / max(missing[""][during].sum(), 1e-9)
     return {

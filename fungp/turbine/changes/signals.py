@@ -13,12 +13,11 @@ from fungp.arrays import Flags, Floats, Integers
 from fungp.changepoints import BASE_DAYS, Departure, Rule, find_steps
 from fungp.series import CLIP_SD, MIN_REFERENCE_DAYS, WEEK, Noise, Series
 from fungp.turbine.changes.estimate import Measured
-from fungp.turbine.model.fitting import model_days
+from fungp.turbine.model.fitting import SEASON_SD, model_days
 from fungp.turbine.model.neighbours import PAIRS
 from fungp.turbine.model.own_curve import DAILY, LOADS, SECTORS
 from fungp.turbine.states.free_curve import MAD_TO_SD
 
-SEASON_SD = 3.0  # %; a turbine's own index swings by up to ten points in a year
 LEAST_NOISE = 0.2  # % in a week; a third of the quietest real turbine's
 MIN_DAY_WEIGHT = 0.1  # hours at full load
 UNSEEN = 1.2  # new days stray this much further than the scatter before them says (`benchmarks.monitor noise`)

@@ -12,7 +12,6 @@ from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.signals import Levels, Signals, measure, seasonal_series
 
 MAX_ROUNDS = 3
-SETTLED = 0.5  # a neighbour's levels count as unchanged if no day moved by more than this many points
 
 
 def find_episodes(
@@ -37,7 +36,7 @@ def find_episodes(
     used: dict[str, dict[str, Levels]] = {name: {} for name in site}
     order = sorted(site, key=lambda name: (-max((each.peak for each in found[name]), default=0), name))
     for name in order * MAX_ROUNDS:
-        if any(_differ(known.get(other), used[name].get(other)) for other in site[name].neighbours):
+        if any(_apart(known.get(other), used[name].get(other)) > rule.least / 4 for other in site[name].neighbours):
             used[name] = {other: known[other] for other in site[name].neighbours if other in known}
             found[name] = watch(site[name], used[name])
         known.pop(name, None)
@@ -64,7 +63,7 @@ def _levels(signals: Signals, episodes: Sequence[Episode], marked: float) -> Lev
         each
         for each in episodes
         if (each.peak >= marked or each.levels[-1].attribution != "unverified")
-        and (each.signal != "uplift" or each.levels[-1].stop - each.start >= 2 * SETTLED_DAYS)
+        and (each.signal != "uplift" or each.levels[-1].stop - each.start >= SETTLED_DAYS)
     ]
     if not sure:
         return None
@@ -72,10 +71,11 @@ def _levels(signals: Signals, episodes: Sequence[Episode], marked: float) -> Lev
     return Levels(power, power + reading, (power < -marked) | (np.abs(reading) > marked))
 
 
-def _differ(one: Levels | None, other: Levels | None) -> bool:
+def _apart(one: Levels | None, other: Levels | None) -> float:
+    """By how many points two sets of levels differ on any day."""
     if one is None or other is None:
-        return one is not other
-    return bool(max(np.abs(one.power - other.power).max(), np.abs(one.curve - other.curve).max()) > SETTLED)
+        return 0 if one is other else np.inf
+    return float(max(np.abs(one.power - other.power).max(), np.abs(one.curve - other.curve).max()))
 
 
 def _shared_falls(

@@ -22,26 +22,18 @@ from fungp.turbine.curves.comparison import BAND_SDS, RESOLUTION, week_dependenc
 from fungp.turbine.curves.energy import annual_hours
 from fungp.turbine.curves.grid import tested_speeds
 from fungp.turbine.curves.options import CompareOptions
-from fungp.turbine.model.blocks import ConcurrentBlocks, block_means, side_by_side
-from fungp.turbine.model.regression import (
-    DIRECTION_KNOTS,
-    Changes,
-    Conditions,
-    compass_spline,
-    read_conditions,
-    regress,
-)
+from fungp.turbine.model.blocks import ROWS_AN_HOUR, ConcurrentBlocks, block_means, side_by_side
+from fungp.turbine.model.fitting import COMPASS_POINTS, MIN_LOAD
+from fungp.turbine.model.regression import Changes, Conditions, compass_spline, read_conditions, regress
 from fungp.turbine.tables import Tables
 from fungp.turbine.weeks import week_of_year
 from preprocessing.seasons import UNLIKE, like_seasons
 from preprocessing.vocabulary import PowerUnit
 
-ROWS_AN_HOUR = 6
 # Sets the penalty on unequal weights. Free weights follow the quick noise best, but magnify one neighbour's slow drift.
 DEPARTURE_SCALE = 1.5
 WINDOW_WEEKS = 8  # with the own curve's six, the interval fires in up to 9 % of placebos that are dealt in runs
 TOGGLE_WINDOW_DAYS = (2, 14)  # an eighth of the test's days, within these limits
-LEAST_LOAD = 0.02  # the band starts here; below it the neighbours' power says nothing of the wind
 LENGTH_SCALE_MS = 2.5  # near that of greatest likelihood on both real farms; a fit for each pair would triple the cost
 NOISE_SHARE = 0.04  # of full power, likewise
 YEAR_SD = 1.5  # %, by which the weather moves all curves between years, as it did at La Haute Borne
@@ -176,7 +168,7 @@ def against_all(signals: Floats, predictions: Floats, conditions: Conditions) ->
     mean = np.nansum(predictions, axis=0) / np.where(running > 0, running, np.nan)
     departures = (DEPARTURE_SCALE * np.nan_to_num(predictions - mean) / max(np.nanmax(mean), 1e-9)).astype(np.float32)
     basis = np.vstack([np.ones(len(mean), np.float32), conditions.smooth / 2])
-    finer = replace(conditions, smooth=compass_spline(conditions.direction, DIRECTION_KNOTS))
+    finer = replace(conditions, smooth=compass_spline(conditions.direction, COMPASS_POINTS))
     return regress(signals, mean, finer, (departures[:, None] * basis).reshape(-1, len(mean)))
 
 
@@ -240,7 +232,7 @@ def _band(
     known = known[np.argsort(predicted[known], kind="stable")]
     speed, power = np.sort(blocks.own["wind_speed"].to_numpy()[known]), blocks.own["power"].to_numpy()[known]
     full_power = float(power.max())
-    loaded = sides.compared[known] & (predicted[known] > LEAST_LOAD * full_power)
+    loaded = sides.compared[known] & (predicted[known] > MIN_LOAD * full_power)
     one, two = loaded & ~blocks.second[known], loaded & blocks.second[known]
     if not (one.any() and two.any()):
         return None

@@ -13,6 +13,7 @@ import polars as pl
 from fungp.turbine.changes.pairs import fell_at_full_load
 from fungp.turbine.curves.options import VerdictOptions
 from fungp.turbine.findings.finding import Finding, Row
+from fungp.turbine.planning.record import FULL_SHARE
 from fungp.turbine.tables import Tables
 from fungp.turbine.tables.columns import ENERGY
 
@@ -22,7 +23,6 @@ _CONFIRMED = ("turbine", "mixed")
 # A period that still grows is tested again and again. At a tenth of the level, fifty looks err about as often as one
 # does at the level itself (Pocock's boundary).
 _REPEATED_LOOKS = 10
-_WHOLE = 0.9  # of a period's days: an episode on more covers it, and one on under the rest leaves it clean
 _EXPLAINED = 1 / 3  # of a pair's change; days are a rough measure of a season's energy, so less than half will do
 _CLEAR_GAIN = 4.0  # %; healthy turbines wander by up to this against their neighbours
 _LEAST_RUNNING = 0.5  # of a period's hours, kept by the filters, for it to be a baseline
@@ -73,7 +73,7 @@ class History:
             faults = sum(self.share(episode, name) for episode in self.episodes if episode["kind"] in _FAULTS)
             restarted = any(self.days(name)[0] < day for day in self.sensors)
             ran = hours.get("kept", 0) >= _LEAST_RUNNING * sum(hours.values())
-            if ran and not period["partial"] and not restarted and faults < 1 - _WHOLE:
+            if ran and not period["partial"] and not restarted and faults < 1 - FULL_SHARE:
                 return name
         return usual
 
@@ -191,7 +191,7 @@ def _explained(history: History, pair: Row) -> bool:
     episodes = [each for each in history.episodes if each["kind"] != "anemometer" or pair["sized_by"] != "uplift"]
     episodes = [each for each in episodes if each["end"] is not None or not _doubtful_gain(each)]
     if pair["change"] == "reshaped":
-        return any(abs(share(each)) > 1 - _WHOLE for each in episodes)
+        return any(abs(share(each)) > 1 - FULL_SHARE for each in episodes)
     total = sum(share(each) * each["change_pct"] for each in episodes)
     if pair["change"] == "gain":
         total -= sum(share(each) * each["change_pct"] / len(history.around) for own in history.around for each in own)

@@ -11,22 +11,16 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Flags, Floats
+from fungp.turbine.model.fitting import TOGETHER
 from preprocessing.filters.series import usual_step
 
-COLUMNS = (
-    "timestamp",
-    "reason",
-    "power",
-    "wind_speed",
-    "measured_wind_speed",
-    "wind_direction",
-)
+COLUMNS = ("timestamp", "reason", "power", "wind_speed", "measured_wind_speed", "wind_direction")
 SCHEMA = pl.Schema(
     {"timestamp": pl.Datetime("us", "UTC"), "slots": pl.UInt16()} | dict.fromkeys(COLUMNS[2:], pl.Float64())
 )
 SLOT_MINUTES = 10
 SLOTS = 12
-MIN_OVERLAP = 0.75  # of the time that either of two turbines ran within a block, that both must have run
+ROWS_AN_HOUR = 60 // SLOT_MINUTES
 
 
 def block_means(rows: pl.DataFrame) -> pl.DataFrame:
@@ -79,7 +73,7 @@ class ConcurrentBlocks:
     @property
     def hours(self) -> Floats:
         """How long the turbine ran in each block."""
-        return np.asarray(np.bitwise_count(self.own["slots"].to_numpy()) * (SLOT_MINUTES / 60))
+        return np.asarray(np.bitwise_count(self.own["slots"].to_numpy()) / ROWS_AN_HOUR)
 
 
 def side_by_side(
@@ -103,6 +97,6 @@ def _beside(own: pl.DataFrame, other: pl.DataFrame) -> Floats:
     times, their_times = (blocks["timestamp"].to_physical().to_numpy() for blocks in (own, other))
     found = np.minimum(np.searchsorted(their_times, times), other.height - 1)
     slots, their_slots = own["slots"].to_numpy(), other["slots"].to_numpy()[found]
-    overlap = np.bitwise_count(slots & their_slots) >= MIN_OVERLAP * np.bitwise_count(slots | their_slots)
+    overlap = np.bitwise_count(slots & their_slots) >= TOGETHER * np.bitwise_count(slots | their_slots)
     signals = [other[name].to_numpy()[found] for name in ("power", "measured_wind_speed", "wind_direction")]
     return np.where(overlap & (their_times[found] == times), signals, np.nan)

@@ -6,17 +6,19 @@ Both are fitted to the first year, so later data leave old days as they were.
 import numpy as np
 
 from fungp.arrays import Flags, Floats, Integers
+from fungp.series import MIN_REFERENCE_DAYS, REFERENCE_DAYS
 
-MODEL_DAYS, REFIT_DAYS = 364, 28  # within the first year the models grow by four weeks at a time
-SEASON_SHARE = 0.06  # twice the standard deviation of a turbine's swing with the seasons
+SEASON_SD = 3.0  # %, of a turbine's swing with the seasons, which reaches ten points in a year
+COMPASS_POINTS = 36  # wakes are some 25° wide; finer points lowered the noise of neither real farm
+TOGETHER = 0.75  # two turbines' powers are compared only over spans of which both ran for this share
 MIN_BIN_HOURS = 3
 MIN_LOAD = 0.03  # around cut-in, power says more about starts and stops than about health
-SECTOR_PRIOR = 1.0  # the squared sensitivity that a sector needs before half of its effect is believed: a few hours
+PRIOR_HOURS = 1.0  # the ridge penalty, in hours of unit sensitivity: an effect is half believed once seen for so long
 
 
 def model_days(days: int) -> int:
-    """To how many of the first of so many days with data a model is fitted; to all in the first four weeks."""
-    return min(max(days // REFIT_DAYS, 1) * REFIT_DAYS, MODEL_DAYS, days)
+    """To how many of the first of so many days with data a model is fitted. It grows four weeks at a time."""
+    return min(max(min(days, REFERENCE_DAYS) // MIN_REFERENCE_DAYS, 1) * MIN_REFERENCE_DAYS, days)
 
 
 def model_hours(day: Integers) -> Flags:
@@ -38,14 +40,14 @@ def levelled(day: Integers, actual: Floats, due: Floats) -> Floats:
     weeks get a gain on the power and one on the wind, by ridge regression. Gains no larger than a season's are left
     in, since a model of the whole year is the quieter one.
     """
-    month = np.unique((day - day[0]) // REFIT_DAYS, return_inverse=True)[1]
+    month = np.unique((day - day[0]) // MIN_REFERENCE_DAYS, return_inverse=True)[1]
     shapes = np.array([np.clip(due, 0, 1), sensitivity(due)])
     grams = np.array([[np.bincount(month, one * other) for one in shapes] for other in shapes]).T
-    grams += SECTOR_PRIOR * np.eye(2)
+    grams += PRIOR_HOURS * np.eye(2)
     scores = np.array([np.bincount(month, shape * (actual - due)) for shape in shapes]).T[..., None]
     gains = (np.linalg.solve(grams, scores) - np.linalg.solve(grams[:3].sum(axis=0), scores[:3].sum(axis=0)))[..., 0]
     moved = np.einsum("si,sij,sj->s", gains, grams, gains) / grams[:, 0, 0]  # the mean square, as a share of power
-    gains *= (moved**2 / (moved**2 + SEASON_SHARE**4))[:, None]
+    gains *= (moved**2 / (moved**2 + (2 * SEASON_SD / 100) ** 4))[:, None]
     return np.asarray(actual - (gains[month].T * shapes).sum(axis=0))
 
 
@@ -58,7 +60,7 @@ def fit_sectors(due: Floats, actual: Floats, direction: Floats, count: int) -> F
         right = np.bincount(left, values * right_share, count)
         return np.bincount(left, values, count) - right + np.roll(right, 1)
 
-    information, effects = sums(weight**2) + SECTOR_PRIOR, np.zeros(count)
+    information, effects = sums(weight**2) + PRIOR_HOURS, np.zeros(count)
     for _ in range(2):  # Jacobi steps of the least-squares fit of a broken line around the compass
         effects = effects + sums(weight * (actual - with_sectors(due, direction, effects))) / information
     return effects

@@ -13,13 +13,13 @@ from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve
 from fungp.turbine.model import fitting
+from fungp.turbine.model.fitting import COMPASS_POINTS
 from fungp.turbine.model.hours import floats
 from fungp.turbine.model.own_curve import FITTED, WEATHER
 from fungp.turbine.states.weather import CUT_OUT
 from fungp.turbine.tables import Tables
 
-WHOLE_HOUR = 0.8  # two turbines' powers are compared only over hours that both cover this well
-POWER_BINS, SECTORS = 20, 36  # finer ones lowered the noise of neither real farm
+POWER_BINS = 20  # finer ones lowered the noise of neither real farm
 PAIRS = pl.Schema(
     {
         "neighbour": pl.String,
@@ -103,7 +103,7 @@ def _beside(own: _Hours, other: _Hours, day: Integers) -> tuple[dict[str, Floats
     )
     # Near a limit only the hours are left in which that turbine had the lesser wind.
     free = ~(own.load + other.load > 1.4 * np.fmin(own.cap, other.cap))
-    whole = (share >= WHOLE_HOUR) & (other.load >= fitting.MIN_LOAD) & free
+    whole = (share >= fitting.TOGETHER) & (other.load >= fitting.MIN_LOAD) & free
     predicted, trust = _predicted(day, own.load, other, whole)
     uplift, uplift_weight = ratio(own.load, predicted, whole * trust)
     energy = share * other.load
@@ -133,13 +133,13 @@ def _predicted(day: Integers, load: Floats, other: _Hours, whole: Flags) -> tupl
         if loads[-1] < 0.9:
             points, loads = np.append(points, points[-1] / loads[-1]), np.append(loads, 1)
         due = np.interp(theirs, points, loads)
-        effects = fitting.fit_sectors(due, load, direction, SECTORS)
+        effects = fitting.fit_sectors(due, load, direction, COMPASS_POINTS)
         fitted = fitting.with_sectors(due, direction, effects)
         load = load if refit else fitting.levelled(day[model], load, fitted)
     usual = np.clip(fitted, fitting.MIN_LOAD, 1 - fitting.MIN_LOAD)
     miss = np.abs(load - fitted) / np.sqrt(usual * (1 - usual)) + 1e-9
-    sector = (np.nan_to_num(other.direction) * SECTORS / 360).astype(np.intp) % SECTORS
-    total, count = (np.bincount(sector[model], values, SECTORS) for values in (miss / miss.mean(), None))
+    sector = (np.nan_to_num(other.direction) * COMPASS_POINTS / 360).astype(np.intp) % COMPASS_POINTS
+    total, count = (np.bincount(sector[model], values, COMPASS_POINTS) for values in (miss / miss.mean(), None))
     scatter = (total + 15) / (count + 10)  # a sector starts as if ten hours had shown 1.5 times the usual scatter
     return fitting.with_sectors(np.interp(other.load, points, loads), other.direction, effects), scatter[sector] ** -2.0
 

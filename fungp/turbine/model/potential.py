@@ -5,6 +5,7 @@ import polars as pl
 from scipy.ndimage import uniform_filter1d
 
 from fungp.arrays import Floats, Integers
+from fungp.series import WEEK
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import PLATEAU
 from fungp.turbine.calendar import DAY, HOUR, seconds
@@ -16,7 +17,7 @@ from fungp.turbine.states.weather import CUT_OUT
 from preprocessing.filters.series import column
 
 READS = ("ratings", "north_offsets", "own_curves", "daily", "by_neighbours")
-NEAR_DAYS = 15  # a curve moves with the season and with any fault, so a day is costed by the running around it
+NEAR_DAYS = 2 * WEEK  # a curve moves with the season and any fault, so a day is costed by the running around it
 
 
 def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame) -> Floats:
@@ -57,7 +58,7 @@ def _level(daily: pl.DataFrame, day: Integers) -> Floats:
         uniform_filter1d(np.bincount(days - days[0], values.to_numpy()), 2 * NEAR_DAYS + 1, mode="constant")
         for values in (daily["actual"] - daily["expected"], daily["sensitivity"])
     )
-    level = excess / (weight + fitting.SECTOR_PRIOR / NEAR_DAYS)
+    level = excess / (weight + fitting.PRIOR_HOURS / NEAR_DAYS)
     return np.asarray(np.interp(day - days[0], np.arange(len(level)), level))
 
 

@@ -18,17 +18,14 @@ from fungp.arrays import Flags, Floats, Integers
 from fungp.inference.dependence import Dependence
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.blocks import ConcurrentBlocks
+from fungp.turbine.model.fitting import COMPASS_POINTS, PRIOR_HOURS
 
 Columns = NDArray[np.float32]  # a row for each column of the design; single precision is ample, and twice as fast
 
 LOAD_KNOTS = np.array([0, 0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 1])
-# Knots around the compass. Wakes are some 25° wide; finer knots than these gained nothing on placebos.
-DIRECTION_KNOTS = 36
-WAKE_KNOTS = 24
-SMOOTH_KNOTS = 12
+SMOOTH_KNOTS = 12  # around the compass, for how the effect of direction varies with load
 SPELL_BLOCKS = (3, 13, 85)  # six hours, a day and a week
 _F, _G = slice(len(LOAD_KNOTS)), slice(len(LOAD_KNOTS), 2 * len(LOAD_KNOTS) + 1)  # their columns
-PRIOR_HOURS = 1.0  # the ridge penalty: an effect is believed once it has been seen for some hours
 # Each cycle's length and its penalty. Weather lasts for days, so a season must be seen for weeks to be believed.
 CYCLES = ((24, 4.0), (HOURS_A_YEAR, 168.0), (HOURS_A_YEAR / 2, 672.0))
 MIN_ABSENCE = 0.03  # of the time, more on one side than on the other; less moves the uplift by under 0.2 points
@@ -92,13 +89,13 @@ def read_conditions(
     """
     direction = common_direction(blocks.direction[references])
     clock = blocks.own["timestamp"].dt.epoch("s").to_numpy() / 3600
-    terms = [compass_spline(direction, DIRECTION_KNOTS)]
+    terms = [compass_spline(direction, COMPASS_POINTS)]
     for hours, prior_hours in CYCLES:
         angle = (2 * np.pi * (clock / hours % 1)).astype(np.float32)
         terms.append(np.array([np.cos(angle), np.sin(angle)]) * (PRIOR_HOURS / prior_hours) ** 0.5)
     for absent in np.isnan(blocks.power[references]):
         if abs(absent[compared & blocks.second].mean() - absent[compared & ~blocks.second].mean()) >= MIN_ABSENCE:
-            wake = compass_spline(np.where(absent, direction, np.nan), WAKE_KNOTS)
+            wake = compass_spline(np.where(absent, direction, np.nan), COMPASS_POINTS)
             terms.append(wake[wake.any(axis=1)])
     count = dependence.circle or int(labels.max()) + dependence.window
     distance = (np.arange(count) - np.arange(count)[:, None]) % count

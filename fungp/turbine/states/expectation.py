@@ -9,15 +9,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from fungp.series import WEEK
+from fungp.turbine.calendar import DAY
+from fungp.turbine.model.fitting import COMPASS_POINTS
 from fungp.turbine.states.free_curve import IDLE, Curve, fit_curve
 from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.series import Series, group_medians, runs
 from preprocessing.vocabulary import Floats, Indices, Mask
 
-DAY = 1440  # minutes
-LEAST_DAYS = 7  # with enough rows, before a running median over days is taken
 KNEE = 0.5  # share of a limit, on either side of it, over which the corner is round
-SECTOR = 10  # degrees
 WEAK_SECTOR = 0.93  # share of the curve; a sector's median varies by a few per cent without any cause
 AT_LIMIT = 0.025  # share of rated power within which a row sits at a limit
 LEAST_LIMIT = 0.035  # share of rated power by which a limit lies below it; plateaus differ from the nameplate by less
@@ -48,7 +48,7 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     curve = fit_curve(series, everything)
     if curve is None:
         return None
-    days = np.append(0, np.cumsum(np.diff(series.minutes // DAY) > 0))  # of those with rows: a gap ends nothing
+    days = np.append(0, np.cumsum(np.diff(60 * series.minutes // DAY) > 0))  # of those with rows: a gap ends nothing
     warm = ~(series.temperature < options.icing_below_celsius)
     cap, lasting = _limits_in_force(series, days, curve, options.lasting_days)
     free = ~_is_level(series) & (warm if options.icing and warm.mean() > 0.3 else everything)
@@ -124,7 +124,7 @@ def _lasting_level(
     A median keeps the edges of what lasts. The days around a step get the benefit of both levels.
     """
     known, daily = group_medians(days[rows], ratios, least=series.rows_in(60, least=2))
-    if len(known) < LEAST_DAYS:
+    if len(known) < WEEK:
         return np.ones(len(days)), np.ones(len(days))
     reach = int(np.clip(lasting_days * len(known) / (days[-1] + 1) - 1, 3, len(known) // 2))
     levels = np.median(sliding_window_view(np.pad(daily, reach, mode="reflect"), 2 * reach + 1), axis=1)
@@ -134,13 +134,13 @@ def _lasting_level(
 
 def _sector_level(series: Series, days: Indices, rows: Indices, ratios: Floats) -> Floats:
     """The share of the curve in sectors that fall clearly short day after day, and next to them; else 1."""
-    sectors = (np.nan_to_num(series.direction, nan=360) / SECTOR).astype(np.intp)  # the last is for no direction
-    count = 360 // SECTOR
+    count = COMPASS_POINTS
+    sectors = (np.nan_to_num(series.direction, nan=360) * count / 360).astype(np.intp)  # the last is for no direction
     levels = np.ones(count + 1)
-    known, medians = group_medians(sectors[rows], ratios, least=LEAST_DAYS)
+    known, medians = group_medians(sectors[rows], ratios, least=WEEK)
     levels[known] = np.where(medians < WEAK_SECTOR, medians, 1)
     if (levels[:count] == 1).all():
         return np.ones(len(days))
     seen = np.bincount(np.unique(days[rows] * (count + 1) + sectors[rows]) % (count + 1), minlength=count + 1)
-    levels = np.where(seen >= 2 * LEAST_DAYS, levels, 1)[:count]
+    levels = np.where(seen >= 2 * WEEK, levels, 1)[:count]
     return np.asarray(np.append(np.minimum.reduce([np.roll(levels, shift) for shift in (-1, 0, 1)]), 1)[sectors])

@@ -16,7 +16,6 @@ RUNNING, WORKING = 0.02, 0.1
 # The range of power (share of rated) within which it counts as level. Free power varies more, and more so over a
 # longer time. `benchmarks.filters` measures what these remove of curtailed and of healthy rows.
 LEVEL_HALF_HOUR, LEVEL_HOUR = 0.012, 0.04
-LEVEL_IN_MOVING_WIND = 0.025  # for an hour that is only a little short, but in which the wind should move the power
 FULL_TOLERANCE_FROM = 0.3  # share of rated power; at low power everything is level, so the ranges shrink with it
 MANY_STOPS = 20  # a year has about so many faults
 AROUND_MINUTES = 480  # how far from a level stretch its limit is looked for
@@ -77,7 +76,7 @@ def by_flat_power(series: Series, expected: Expectation) -> Mask:
     short = low & is_short(series, expected, 2.0)
     behind = low & (series.power < expected.power - 0.5 * expected.spread) & (series.power > WORKING)
     half_hour, hour = series.rows_in(30, least=3), series.rows_in(60, least=4)
-    steady = _level_windows(series, hour, LEVEL_IN_MOVING_WIND, behind, follows)
+    steady = _level_windows(series, hour, AT_LIMIT, behind, follows)
     windows = (
         _level_windows(series, half_hour, LEVEL_HALF_HOUR, short, follows),
         _level_windows(series, hour, LEVEL_HOUR, short, follows),

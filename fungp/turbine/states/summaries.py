@@ -3,11 +3,13 @@
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats
+from fungp.arrays import Floats, Integers
+from fungp.turbine.binned_curve import BIN_WIDTH
 from fungp.turbine.calendar import HOUR, seconds
 from fungp.turbine.planning.record import is_partial
 from fungp.turbine.tables import unkeyed
 from fungp.turbine.tables.columns import PERIOD
+from preprocessing.filters.curve import LEAST_ROWS
 from preprocessing.filters.quality import REASONS
 from preprocessing.filters.series import column
 from preprocessing.intervals import row_length
@@ -15,7 +17,6 @@ from preprocessing.periods import Period
 
 _COSTLY = ("stopped", "curtailed", "limited", "icing")
 _SIGNALS = ("pitch", "rotor_speed", "yaw_error")
-_LEAST_ROWS_IN_BIN = 10
 
 
 def summarise(
@@ -31,7 +32,7 @@ def summarise(
 
 def quality_of(rows: pl.DataFrame, shortfall: Floats, *, in_kw: bool) -> pl.DataFrame:
     """One period's lines of `quality`, given each row's `shortfall` (kW). Rows count as in the files."""
-    names, reasons = [*REASONS, "kept"], rows["reason"].to_physical().fill_null(len(REASONS)).to_numpy()
+    names, reasons = [*REASONS, "kept"], _reasons(rows)
     repeated, step_hours = np.nan_to_num(column(rows, "rows_repeated")), row_length(seconds(rows["timestamp"])) / HOUR
     counts = np.bincount(reasons, np.nan_to_num(column(rows, "rows_read"), nan=1) - repeated, len(names))
     hours, lost = (np.bincount(reasons, values, len(names)) * step_hours for values in (None, shortfall / 1000))
@@ -44,7 +45,7 @@ def quality_of(rows: pl.DataFrame, shortfall: Floats, *, in_kw: bool) -> pl.Data
 
 
 def _extent(rows: pl.DataFrame, period: Period, quality: pl.DataFrame, *, in_kw: bool) -> pl.DataFrame:
-    read = rows.filter(pl.col("power").is_not_null())
+    read = rows["timestamp", "power", "reason"].filter(pl.col("power").is_not_null())
     stamp = pl.col("timestamp")
     step_hours = row_length(seconds(rows["timestamp"])) / HOUR
     impossible = pl.col("reason").eq_missing("impossible")
@@ -61,34 +62,31 @@ def _extent(rows: pl.DataFrame, period: Period, quality: pl.DataFrame, *, in_kw:
 
 
 def _scatter(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
-    """The `scatter` table: rows counted by reason in cells of wind speed and power."""
-    shown = rows.filter(
-        pl.col("wind_speed").is_between(0, 40), pl.col("power").is_between(-0.2 * rated_power, 1.5 * rated_power)
-    )
-    cells = {
-        "reason": pl.col("reason").cast(pl.String).fill_null("kept"),
-        "wind_speed": _centre("wind_speed", 0.25),
-        "power": _centre("power", 0.025 * rated_power),
-    }
-    return shown.select(**cells).group_by(list(cells)).len("rows").sort(list(cells))
+    """The `scatter` table: rows counted by reason in cells of 0.25 m/s and of a fortieth of the rated power."""
+    names = np.array([*REASONS, "kept"])
+    wind, load = np.floor(4 * column(rows, "wind_speed")), np.floor(40 * (column(rows, "power") / rated_power + 0.2))
+    shape, shown = (len(names), 160, 68), (wind >= 0) & (wind < 160) & (load >= 0) & (load < 68)
+    places = (each[shown].astype(np.intp) for each in (_reasons(rows), wind, load))
+    counts = np.bincount(np.ravel_multi_index(tuple(places), shape))
+    reason, wind, load = np.unravel_index(filled := np.flatnonzero(counts), shape)
+    cells = {"wind_speed": (wind + 0.5) / 4, "power": ((load + 0.5) / 40 - 0.2) * rated_power, "rows": counts[filled]}
+    return pl.DataFrame({"reason": pl.Series(names).gather(reason), **cells})
 
 
 def _profiles(rows: pl.DataFrame) -> pl.DataFrame:
     """The `profiles` table: quartiles of what the turbine controls, against wind speed."""
-    signals = [name for name in _SIGNALS if name in rows.columns]
-    if not signals:
-        return pl.DataFrame()
-    kept = rows.filter(pl.col("reason").is_null()).select(_centre("wind_speed", 0.5), *signals)
-    value = pl.col("value")
-    return (
-        kept.unpivot(index="wind_speed", variable_name="signal")
-        .drop_nulls()
-        .group_by("signal", "wind_speed")
-        .agg(rows=pl.len(), low=value.quantile(0.25), median=value.median(), high=value.quantile(0.75))
-        .filter(pl.col("rows") >= _LEAST_ROWS_IN_BIN)
-        .sort("signal", "wind_speed")
-    )
+    bins, kept, parts = np.floor(column(rows, "wind_speed") / BIN_WIDTH), rows["reason"].is_null().to_numpy(), []
+    for signal in (name for name in _SIGNALS if name in rows.columns):
+        used = kept & np.isfinite(bins + column(rows, signal))
+        values, own = column(rows, signal)[used], bins[used].clip(0, 255).astype(np.uint8)
+        values, counts = values[own.argsort(kind="stable")], np.bincount(own)
+        for at in np.flatnonzero(counts >= LEAST_ROWS):
+            ordered, last = np.sort(values[counts[:at].sum() :][: counts[at]]), counts[at] - 1
+            quartiles = ordered[[(last + 2) // 4, last // 2, (3 * last + 2) // 4]]
+            parts.append((signal, (at + 0.5) * BIN_WIDTH, int(counts[at]), *quartiles.tolist()))
+    return pl.DataFrame(parts, ["signal", "wind_speed", "rows", "low", "median", "high"], orient="row")
 
 
-def _centre(column: str, width: float) -> pl.Expr:
-    return ((pl.col(column) / width).floor() + 0.5) * width
+def _reasons(rows: pl.DataFrame) -> Integers:
+    """Each row's place in `REASONS`; the place after them for one that is kept."""
+    return rows["reason"].to_physical().fill_null(len(REASONS)).to_numpy()

@@ -10,8 +10,8 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
-BIN_WIDTH = 0.5  # m/s, as in IEC 61400-12-1
-LEAST_BIN_ROWS = 10
+from fungp.turbine.states.free_curve import binned_medians
+
 FOOT_SHARE = 0.01  # of the highest power; below it the curve is too near zero to divide by
 PITCH_PER_SPILL = 9.0  # degrees for the square root of the power that is spilt, as in the simulator
 POWER, WIND = pl.col("power"), pl.col("wind_speed")
@@ -108,14 +108,8 @@ def _set(rows: pl.DataFrame, where: pl.Expr, **values: pl.Expr) -> pl.DataFrame:
 
 def _along_curve(rows: pl.DataFrame, k: float) -> pl.Expr:
     """For each row, curve(k v) / curve(v), on the turbine's own curve of median power."""
-    bins = (
-        rows.filter(WIND.is_finite(), POWER.is_finite(), POWER > 0)
-        .group_by(bin=(WIND / BIN_WIDTH).round())
-        .agg(WIND.median(), POWER.median(), pl.len())
-        .filter(pl.col("len") >= LEAST_BIN_ROWS)
-        .sort("bin")
-    )
-    speeds, curve = bins["wind_speed"].to_numpy(), np.maximum.accumulate(bins["power"].to_numpy())
-    curve = np.maximum(curve, FOOT_SHARE * curve[-1])
-    wind = rows["wind_speed"].to_numpy()
+    wind, power = rows["wind_speed"].to_numpy(), rows["power"].to_numpy()
+    running = np.isfinite(wind + power) & (power > 0)
+    speeds, curve = binned_medians(wind[running], power[running])
+    curve = np.maximum(np.maximum.accumulate(curve), FOOT_SHARE * curve.max())
     return pl.lit(pl.Series(np.nan_to_num(np.interp(k * wind, speeds, curve) / np.interp(wind, speeds, curve), nan=1)))
