@@ -9,6 +9,7 @@ from fungp.turbine.findings.state import mark_findings
 from fungp.turbine.production.months import sum_sites
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import ENERGY
+from reports.manifest import Manifest
 
 _FORMAT_1 = {
     *("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions", "findings"),
@@ -19,9 +20,9 @@ _SINCE_FORMAT_3 = {"loss_causes", "days", "site_months", "contract_months", "cla
 _SINCE_FORMAT_3 |= {"explorer_days", "explorer_rows"}
 
 
-def tables_of_format(version: int) -> set[str]:
-    """Those of today's tables that a run folder of this format holds."""
-    return _FORMAT_1 if version == 1 else set(SCHEMAS) - _SINCE_FORMAT_3 if version == 2 else set(SCHEMAS)
+def stored_tables(manifest: Manifest) -> set[str]:
+    """Those of today's tables that a run's folder holds."""
+    return {1: _FORMAT_1, 2: set(SCHEMAS) - _SINCE_FORMAT_3}.get(manifest.format_version, set(SCHEMAS))
 
 
 def from_format_2(tables: Tables) -> Tables:

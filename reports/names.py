@@ -1,5 +1,6 @@
-"""Users' names as file names and as labels."""
+"""Users' names as file names and as labels, and the addresses of images."""
 
+import base64
 import hashlib
 import json
 import re
@@ -23,6 +24,11 @@ def site_file(site: str) -> str:
 def chart_file(kind: str, *names: str) -> str:
     """The file of a turbine's chart of this kind, for the named periods or signal."""
     return f"{kind}-{_stem(' '.join(names), list(names))}.svg" if names else f"{kind}.svg"
+
+
+def data_address(image: bytes, kind: str = "svg+xml") -> str:
+    """An image as its own address, for a page that can be sent on as one file."""
+    return f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
 
 
 def literal(name: str) -> str:

@@ -111,11 +111,15 @@ def _since(finding: Row) -> str:
 
 
 def _downtime(finding: Row) -> str:
+    """Hours of curtailment or ice are not called lost, since the turbine may have run in them."""
     hours, lost, cause = finding["hours"], finding["energy_change_mwh"], wording.term(finding["kind"]).lower()
-    cost = " and ".join(filter(None, [hours and wording.count(round(hours), "hour"), lost and wording.mwh(-lost)]))
+    time, energy = hours and wording.count(round(hours), "hour"), lost and wording.mwh(-lost)
+    cost = " and ".join(filter(None, [time, energy]))
     if finding["onset_date"] is None:  # a run of an earlier format judged whole periods
         return f"lost {cost} to {cause} during {wording.period(finding['period'], partial=finding['partial'])}."
-    return f"has lost {cost} to {'repeated ' * (finding['kind'] == 'stopped')}{cause}{_since(finding)}."
+    if finding["kind"] == "stopped":
+        return f"has lost {cost} to repeated stops{_since(finding)}."
+    return f"has lost {energy or 'energy'} to {cause}{_since(finding)}{f', in {time}' if time else ''}."
 
 
 def of_site(findings: Sequence[Row]) -> str:

@@ -9,10 +9,11 @@ from pathlib import Path
 
 import polars as pl
 import polars.selectors as cs
+from pydantic_core import to_jsonable_python
 
 from fungp.turbine.tables import SCHEMAS, conform
 from reports.manifest import FORMAT_VERSION, Manifest
-from reports.migration import from_format_1, from_format_2, tables_of_format
+from reports.migration import from_format_1, from_format_2, stored_tables
 
 Tables = Mapping[str, pl.DataFrame]
 PARQUET_ONLY = ("explorer_days", "explorer_rows")  # large, and the explorer saves any part of them as CSV
@@ -35,11 +36,6 @@ class Run:
     tables: Tables
 
 
-def stored_tables(manifest: Manifest) -> set[str]:
-    """The tables that a run's folder holds."""
-    return tables_of_format(manifest.format_version)
-
-
 def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
     """Write `manifest.json`, and the tables as Parquet and as CSV; one that `tables` lacks is written empty."""
     run_dir.mkdir(parents=True, exist_ok=True)
@@ -49,7 +45,9 @@ def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:
         (run_dir / f"{name}.parquet").write_bytes(parquet.getvalue())
         if name not in PARQUET_ONLY:
             write_csv(table, run_dir / f"{name}.csv")
-    (run_dir / "manifest.json").write_text(_as_json(manifest) + "\n", encoding="utf-8")
+    text = json.dumps(manifest.model_dump(), default=to_jsonable_python, ensure_ascii=False, indent=2)
+    decoded = text.encode(errors="surrogateescape").decode(errors="replace")  # a path that the locale left as bytes
+    (run_dir / "manifest.json").write_text(decoded + "\n", encoding="utf-8")
 
 
 def write_csv(table: pl.DataFrame, path: Path) -> None:
@@ -116,16 +114,3 @@ def _load_table(run_dir: Path, name: str) -> pl.DataFrame:
     except (OSError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         fault = "damaged" if path.exists() else "missing"
         raise RunFolderError(f"{path}: the table is {fault}. Restore it, or run the fleet again.") from error
-
-
-def _as_json(manifest: Manifest) -> str:
-    return Manifest.model_validate(_decoded(manifest.model_dump())).model_dump_json(indent=2)
-
-
-def _decoded(value: object) -> object:
-    """JSON cannot hold the bytes of a path that the locale left undecoded, so they are read as UTF-8."""
-    if isinstance(value, str):
-        return value.encode(errors="surrogateescape").decode(errors="replace")
-    if isinstance(value, dict):
-        return {key: _decoded(each) for key, each in value.items()}
-    return [_decoded(each) for each in value] if isinstance(value, list | tuple) else value

@@ -4,19 +4,22 @@ from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from typing import Any
 
+from fungp.turbine.findings.advice import BY_DIAGNOSIS
+from preprocessing.filters.quality import WORDS
+from preprocessing.signals import SIGNALS as INPUTS
+from preprocessing.vocabulary import CAUSES as BOOKED
 from reports.names import literal
 
 ABSENT = "–"
 SPACE = "\u00a0"  # keeps a number with its unit
 
-VERDICTS = {  # of a turbine's own curve
-    "degraded": "Degraded",
-    "improved": "Improved",
-    "reshaped": "Reshaped",
-    "no_change": "No change",
-    "insufficient_data": "Too little data",
-    "failed": "Failed",
-}
+
+def _labels(names: Iterable[str], **special: str) -> dict[str, str]:
+    """A term of the tables reads as itself, unless it has `special` words."""
+    return {name: name.replace("_", " ").capitalize() for name in names} | special
+
+
+VERDICTS = _labels(("degraded", "improved", "reshaped", "no_change", "failed"), insufficient_data="Too little data")
 OUTCOMES = {  # of a pair of periods, by its own curve and the neighbours' power together
     "loss": "Less energy",
     "gain": "More energy",
@@ -34,8 +37,8 @@ _STATES = {  # of a turbine now: its label, and the tone that gives it a colour 
     "sensor": ("Sensor fault", "anemometer"),
     "anemometer": ("Suspect anemometer", "anemometer"),
     "stopped": ("Repeated stops", "reshaped"),
-    "curtailed": ("Held back", "reshaped"),
-    "icing": ("Icing", "reshaped"),
+    "curtailed": ("Held back", "held"),
+    "icing": ("Icing", "held"),
     "below_peers": ("Below its peers", "reshaped"),
     "reshaped": ("Curve reshaped", "reshaped"),
     "site_wide": ("Fell with its site", "loss"),
@@ -47,83 +50,27 @@ _STATES = {  # of a turbine now: its label, and the tone that gives it a colour 
 }
 STATES = {state: label for state, (label, _) in _STATES.items()}
 TONES = {state: tone for state, (_, tone) in _STATES.items()}
-DIAGNOSES = {
-    "power_limit": "Power limit",
-    "pitch": "Pitch",
-    "yaw": "Yaw",
-    "rotor_speed": "Rotor speed",
-    "time_of_day": "Time of day",
-    "sector": "One wind sector",
-    "aerodynamic": "Aerodynamic",
-    "electrical": "Electrical",
-}
-EVENTS = {
-    "repair": "Repair",
-    "upgrade": "Upgrade",
-    "sensor": "Sensor swap",
-    "exclude": "Excluded",
-    "acknowledge": "Acknowledged",
-    "reclassify": "Reclassified",
-}
-CATEGORIES = {  # of the loss account
-    "produced": "Produced",
-    "stopped": "Stops",
-    "curtailed": "Curtailment",
-    "icing": "Icing",
-    "performance": "Performance",
-    "no_data": "No data",
-}
+DIAGNOSES = _labels(BY_DIAGNOSIS, sector="One wind sector")
+EVENTS = _labels(
+    ("repair", "upgrade"),
+    sensor="Sensor swap",
+    exclude="Excluded",
+    acknowledge="Acknowledged",
+    reclassify="Reclassified",
+)
 DOWNTIME = ("stopped", "curtailed", "icing")
 LOST = (*DOWNTIME, "performance")
+CATEGORIES = _labels(("produced", *LOST, "no_data"), stopped="Stops", curtailed="Curtailment")  # of the loss account
 CAUSES = {
     "turbine": "The turbine itself",
     "anemometer": "The anemometer",
     "mixed": "Turbine and anemometer",
     "unverified": "Not verified",
 }
-LOSS_CAUSES = {
-    "grid": "The grid",
-    "market": "The market",
-    "noise": "Noise",
-    "wildlife": "Wildlife",
-    "shadow": "Shadow flicker",
-    "sector": "Sector management",
-    "owner": "The owner",
-    "site": "The site was held",
-    "storm": "Storm",
-    "cold": "Cold",
-    "ice": "Ice",
-    "fault": "Fault",
-    "maintenance": "Maintenance",
-    "unknown": "Unknown",
-}
-REASONS = {
-    "conflicting": "Conflicting copies",
-    "missing": "Missing values",
-    "impossible": "Impossible values",
-    "stuck": "Stuck sensors",
-    "excluded_date": "Excluded dates",
-    "stopped": "Stops",
-    "start_stop": "Start or stop",
-    "curtailed": "Curtailment",
-    "limited": "Its own limits",
-    "icing": "Icing",
-    "status": "Status codes",
-    "excluded_sector": "Excluded sectors",
-    "outlier": "Outliers",
-    "repeated": "Repeated rows",
-}
+LOSS_CAUSES = _labels(BOOKED, shadow="Shadow flicker", sector="Sector management", site="The site was held")
+REASONS = {name: words.capitalize() for name, words in WORDS.items()} | {"repeated": "Repeated rows"}
 SIGNALS = ("pitch", "rotor_speed", "generator_speed", "yaw_error")  # that show how a turbine is controlled
-UNITS = {
-    "pitch": "°",
-    "yaw_error": "°",
-    "rotor_speed": "rpm",
-    "generator_speed": "rpm",
-    "wind_direction": "°",
-    "air_density": "kg/m³",
-    "temperature": "°C",
-    "pressure": "hPa",
-}
+_SYMBOLS = {"degrees": "°", "kg/m3": "kg/m³", "C": "°C", "percent": "%", "fraction": None}
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # whatever the locale
 
 
@@ -219,7 +166,8 @@ def term(name: str) -> str:
 
 def quantity(name: str) -> str:
     """A column's name with its unit, for an axis."""
-    return f"{term(name)}, {UNITS[name]}" if name in UNITS else term(name)
+    unit = _SYMBOLS.get(INPUTS[name].unit, INPUTS[name].unit) if name in INPUTS else None
+    return f"{term(name)}, {unit}" if unit else term(name)
 
 
 def power_unit(stored: str | None) -> str:
@@ -237,14 +185,16 @@ def mwh(amount: float) -> str:
     return f"{energy(amount)}{SPACE}MWh"
 
 
-def interval(row: Mapping[str, Any], unit: str = "pct", of: str = "energy_change") -> str:
-    """The interval of one of a row's estimates, in `pct` or `mwh`, without the unit."""
-    low, high = row[f"{of}_low_{unit}"], row[f"{of}_high_{unit}"]
-    if low is None or high is None:
+def interval(row: Mapping[str, Any], of: str = "energy_change", unit: str = "pct") -> str:
+    """The interval of one of a row's estimates, in `pct` or `mwh`, without the unit.
+
+    Percentages get a further decimal where an end would round to zero, since its sign decides the outcome.
+    """
+    ends = row[f"{of}_low_{unit}"], row[f"{of}_high_{unit}"]
+    if None in ends:
         return ABSENT
-    if unit == "mwh":
-        return f"{energy(low, signed=True)} to {energy(high, signed=True)}"
-    return f"{change(low)} to {change(high)}"
+    decimals = next((count for count in (1, 2, 3) if all(round(end, count) for end in ends if end)), 3)
+    return " to ".join(energy(end, signed=True) if unit == "mwh" else change(end, decimals) for end in ends)
 
 
 def plain(text: str) -> str:

@@ -1,8 +1,7 @@
 """The run as one Excel workbook, for people. Programs read the CSV and Parquet tables."""
 
-import math
 from collections.abc import Mapping
-from datetime import date
+from functools import partial
 from pathlib import Path
 
 import polars as pl
@@ -11,17 +10,17 @@ from xlsxwriter import Workbook
 from xlsxwriter.format import Format
 from xlsxwriter.worksheet import Worksheet
 
-from fungp.turbine.calendar import local_clock, seconds, zone_of
+from fungp.turbine.calendar import DAY, local_clock, seconds, zone_of
 from reports import wording
 from reports.options import ReportOptions
 from reports.pages import sums
-from reports.pages.account import Account
 from reports.storage import Run, Tables
 
 # Writing a row takes about 0.1 ms, and every run writes the workbook. The CSV tables hold them all.
 MOST_ROWS = 20_000
 ALL_SITES, ALL_TURBINES = "All sites", "All turbines"
 _WIDEST = 60  # letters
+_EPOCH_DAY = 25_569  # 1 January 1970, as Excel counts days
 
 # The columns of each sheet, with their headings. ¤ stands for the currency.
 _WHO = {"site": "Site", "turbine": "Turbine"}
@@ -125,7 +124,7 @@ _COMPARISONS = {
     "note": "Note",
 }
 _WORDS: dict[str, Mapping[str, str]] = {
-    "kind": {**wording.STATES, "loss": "Losing energy"},
+    "kind": wording.STATES,
     "cause": wording.LOSS_CAUSES,
     "former_cause": wording.LOSS_CAUSES,
     "category": wording.CATEGORIES,
@@ -154,7 +153,7 @@ def write_workbook(run: Run, path: Path) -> None:
 
 def _sheets(tables: Tables) -> dict[str, tuple[pl.DataFrame, Mapping[str, str]]]:
     months = tables["site_months"].with_columns(year=pl.col("month").dt.year())
-    missing = pl.col("no_data_mwh") + pl.col("unseen_mwh").fill_null(0)
+    missing = (pl.col("no_data_mwh") + pl.col("unseen_mwh").fill_null(0)).alias("missing_mwh")
     levels = [("site", "turbine"), ("site",), *[()] * (tables["turbines"]["site"].n_unique() > 1)]
 
     def stacked(frames: list[pl.DataFrame], *newest: str) -> pl.DataFrame:
@@ -168,24 +167,18 @@ def _sheets(tables: Tables) -> dict[str, tuple[pl.DataFrame, Mapping[str, str]]]
         )
 
     def of_sites(key: str) -> pl.DataFrame:
-        return stacked([sums.of_sites(months, key, *keys) for keys in levels[1:]], key).with_columns(
-            missing_mwh=missing
-        )
+        return stacked([sums.of_sites(months, key, *keys).with_columns(missing) for keys in levels[1:]], key)
 
-    account = Account(tables["losses"], tables["availability"], "")
     contracts = [sums.of_contracts(tables["contract_months"], *_CONTRACT, *keys) for keys in levels[:2]]
-    stops, claims = (
-        _local(each, tables["turbines"]) for each in (tables["stops"], sums.of_stops(tables["claims"], *_CONTRACT))
-    )
+    stops = _local(tables["stops"], tables["turbines"])
+    claims = _local(sums.of_stops(tables["claims"], *_CONTRACT), tables["turbines"])
     # A year's rate suits a change of the curve. A stop has its sum so far.
-    lasts = ~pl.col("kind").is_in(["down", "silent", *wording.DOWNTIME])
-    findings = tables["findings"].with_columns(
-        pl.when(lasts).then(cs.starts_with("energy_change") | cs.by_name("money"))
-    )
+    lasts, rates = ~pl.col("kind").is_in(["down", "silent", *wording.DOWNTIME]), cs.matches("^(energy_change|money)")
+    findings = tables["findings"].with_columns(pl.when(lasts).then(rates))
     return {
         "Months": (of_sites("month"), {"month": "Month", **_SITE}),
         "Years": (of_sites("year"), {"year": "Year", **_SITE}),
-        "Account": (stacked([account.table("month", *keys) for keys in levels], "month"), _ACCOUNT),
+        "Account": (stacked([sums.of_accounts(tables, "month", *keys) for keys in levels], "month"), _ACCOUNT),
         "Availability": (stacked(contracts, "year_start", "contract"), _CONTRACTS),
         "Claims": (claims, _CONTRACT | _STOP | {"hours": "Counted (hours)"}),
         "Stops": (stops, _STOP | {"category": "Kind", "iec_category": "IEC 61400-26", "ongoing": "Goes on"}),
@@ -222,10 +215,21 @@ def _write_sheet(book: Workbook, sheet: Worksheet, table: pl.DataFrame, headings
         heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "top", **side})
         styles = [book.add_format({"num_format": pattern, "bold": bold, **side}) for bold in (False, True)]
         sheet.set_column(at, at, min(max(width, *(len(word) + 3 for word in words.split())), _WIDEST))
-        _write_cell(sheet, 0, at, words, heading)
-        for row, (value, is_total) in enumerate(zip(table[name], totals, strict=True), start=1):
+        _write_text(sheet, 0, at, words, heading)
+        cells = _cells(table[name])
+        write = partial(_write_text, sheet) if cells.dtype == pl.String else sheet.write_number
+        for row, (value, is_total) in enumerate(zip(cells.to_list(), totals, strict=True), start=1):
             if value is not None:
-                _write_cell(sheet, row, at, value, styles[is_total])
+                write(row, at, value, styles[is_total])
+
+
+def _cells(column: pl.Series) -> pl.Series:
+    """As text, or as finite numbers; Excel holds a time as its number of days."""
+    if column.dtype == pl.Boolean:
+        return column.replace_strict({True: "Yes", False: "No"}, return_dtype=pl.String)
+    if column.dtype.is_temporal():
+        return column.dt.epoch("s") / DAY + _EPOCH_DAY
+    return column.set(column.is_infinite(), None) if column.dtype.is_float() else column
 
 
 def _look(column: pl.Series) -> tuple[str, int]:
@@ -241,15 +245,8 @@ def _look(column: pl.Series) -> tuple[str, int]:
     return "General", 8
 
 
-def _write_cell(sheet: Worksheet, row: int, column: int, value: str | float | date, style: Format) -> None:
-    if isinstance(value, bool):
-        sheet.write_string(row, column, wording.answer(value), style)
-    elif isinstance(value, str):
-        if value.startswith("<r>"):  # XlsxWriter would take it for its own markup, and not escape it
-            sheet.write_rich_string(row, column, value[0], value[1], value[2:], style)
-        else:
-            sheet.write_string(row, column, value, style)
-    elif isinstance(value, date):
-        sheet.write_datetime(row, column, value, style)
-    elif math.isfinite(value):
-        sheet.write_number(row, column, value, style)
+def _write_text(sheet: Worksheet, row: int, column: int, text: str, style: Format) -> None:
+    if text.startswith("<r>"):  # XlsxWriter would take it for its own markup, and not escape it
+        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
+    else:
+        sheet.write_string(row, column, text, style)

@@ -6,7 +6,7 @@ from pathlib import Path
 from flows.commands.terminal import say
 from flows.execution.progress import track
 from flows.settings import suggest
-from flows.stages.draw import plan_draws
+from flows.stages.draw import copy_charts, plan_draws
 from flows.storage import disk
 from flows.storage.store import Store
 from preprocessing.errors import InputError
@@ -29,10 +29,9 @@ def report(run_dir: Path, month: str | None = None, site: str | None = None) -> 
     target = run_dir / "report"
     with tempfile.TemporaryDirectory(prefix=disk.DRAFT, dir=run_dir) as scratch:
         draft = Path(scratch) / "report"
-        jobs = plan_draws(Store(draft), run.tables)
+        jobs = plan_draws(Store(Path(scratch)), run.tables)
         for folder, job in track(jobs.items(), total=len(jobs), title="Drawing charts"):
-            (draft / folder).mkdir(parents=True, exist_ok=True)
-            job.fill(draft / folder)
+            copy_charts(job.location.fetch(job.fill), draft / folder)
         write_site(run, draft)
         disk.swap(draft, target)
     say(f"Report: {target.absolute() / 'index.html'}", style="bold")

@@ -48,7 +48,7 @@ def _show(row: Row, result: RunResult) -> None:
         (
             label,
             wording.change(of[f"{name}_pct"]),
-            assessment.interval(of, name),
+            wording.interval(of, name),
             wording.energy(of.get(f"{name}_mwh"), signed=True),
         )
         for label, of, name in readings

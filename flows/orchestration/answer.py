@@ -104,4 +104,4 @@ def verdict(pair: Row) -> str:
 
 
 def _estimate(row: Row, of: str) -> str:
-    return f"{wording.percent(row[f'{of}_pct'], signed=True)} ({assessment.interval(row, of)})"
+    return f"{wording.percent(row[f'{of}_pct'], signed=True)} ({wording.interval(row, of)})"

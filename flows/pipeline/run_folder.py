@@ -1,6 +1,5 @@
 """Publishes a run: its folder, and for a standing run the history, `OUT/latest`, the landing page and the alerts."""
 
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -19,6 +18,7 @@ from flows.pipeline.layouts import describe_layout, layout_changes
 from flows.pipeline.loading import Fleet
 from flows.settings import Settings
 from flows.settings.run_options import RunOptions
+from flows.stages.draw import copy_charts
 from flows.storage import disk, history, publish
 from flows.storage.served import UNNAMED, Served, url_of
 from flows.storage.store import Entry
@@ -109,9 +109,7 @@ def _write(out: Path, run: Run, charts: Mapping[str, Entry], step: history.Step 
         if step is not None:
             (draft / history.FILE).write_text(step.history.model_dump_json(indent=1), encoding="utf-8")
         for turbine, entry in charts.items():
-            (folder := draft / "report" / turbine).mkdir(parents=True, exist_ok=True)
-            for name in entry.digests:  # copies, not links: damage to the cache must not reach a report
-                shutil.copyfile(entry.folder / name, folder / name)
+            copy_charts(entry, draft / "report" / turbine)
         write_site(Run(run.manifest, tables), draft / "report")
     return RunResult(run_dir, run.manifest, tables)
 

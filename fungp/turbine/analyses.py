@@ -177,6 +177,14 @@ ANALYSES = (
         writes=explanation.WRITES,
     ),
     Analysis(
+        title="Summing days",
+        run=explorer.sum_days,
+        scope="period",
+        neighbours=True,
+        reads=("hours",),
+        writes=explorer.SUMS,
+    ),
+    Analysis(
         title="Keeping rows to explore",
         run=explorer.keep_for_explorer,
         scope="turbine",

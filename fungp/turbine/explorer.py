@@ -1,59 +1,96 @@
-"""What the explorer shows of a turbine: its whole record by day, and its rows on the days that matter most."""
+"""What the explorer shows of a turbine: its whole record by day, and its rows on the days that matter most.
+
+A period's rows are summed once. After that, only the periods that hold those days are read again.
+"""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Flags, Floats, Integers
+from fungp.arrays import Floats, Integers
 from fungp.series import middle_two
-from fungp.turbine.analysis import Turbine
+from fungp.turbine.analysis import OUTSIDE, Turbine
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model import potential
-from fungp.turbine.model.hours import floats, in_order
+from fungp.turbine.model.hours import floats
 from fungp.turbine.states.causes import CATEGORIES
+from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import SCHEMAS, Tables
-from fungp.turbine.tables.explorer import MEANS
 from preprocessing.filters.series import column
 
-READS = (*potential.READS, "hours", "daily_pairs", "episodes", "stops")
+SUMS = ("day_means", "day_samples", "neighbours_wind")
+READS = (*potential.READS, *SUMS, "daily_pairs", "episodes", "stops")
 LAST_DAYS, AROUND_DAYS, COSTLY_STOPS = 30, 7, 5
-MOST_ROWS = 80 * 144  # which keeps a turbine's tables and data script near 0.7 MB (`benchmarks.explorer`)
+MOST_ROWS = 80 * 144  # which keeps a lone turbine's explorer, with the library, under 1 MB (`benchmarks.explorer`)
+_STRATA = (np.arange(16) + 0.5) / 16  # the rows at these quantiles of a day's wind give its mean expected power
 _LEAST_WIND = 4.0  # m/s; below it, two anemometers' ratio is mostly noise
+_READINGS = ("timestamp", "valid", "wind_speed", "measured_wind_speed", "wind_direction")
+_MEANS = ("power", "wind_speed", "neighbours_wind_speed", "direction_deg")
+_DAY = pl.col("timestamp").dt.epoch("d")
+
+
+def sum_days(turbine: Turbine) -> Tables:
+    """The working tables of SUMS, of one period. `day_means` has a column `wind over NAME` for each neighbour."""
+    rows = turbine.rows(columns=(*_READINGS, "power", "state"))
+    times, seen = seconds(rows["timestamp"]), (rows["state"] != "no_data").to_numpy()
+    days = np.arange(times[0] // DAY, times[-1] // DAY + 1)
+    day, hours = times // DAY - days[0], np.arange(24 * days[0], 24 * (days[-1] + 1))
+    own, theirs = turbine.table("hours"), {name: each.table("hours") for name, each in turbine.neighbours.items()}
+    around = _median([_on(hours, table, "hour", "any_wind") for table in theirs.values()], len(hours))
+    wind, counts = np.where(rows["valid"], column(rows, "wind_speed"), np.nan), np.bincount(day)
+    means = {
+        "day": days,
+        "rows": counts,
+        "power": _mean(day, np.where(seen, column(rows, "power"), np.nan)),
+        "wind_speed": _mean(day, wind),
+        "neighbours_wind_speed": _mean(day, np.where(seen, around[times // HOUR - hours[0]], np.nan)),
+        "direction_deg": _median([_turn(own, each, hours) for each in theirs.values()], len(days)),
+        **{name: _mean(day, (rows["state"] == name).to_numpy()) for name in CATEGORIES[1:]},
+        **{f"wind over {name}": _wind_ratio(own, each, hours) for name, each in theirs.items()},
+    }
+    by_wind, sizes = np.flatnonzero(seen)[np.lexsort((wind[seen], day[seen]))], np.bincount(day[seen])
+    places = ((sizes.cumsum() - sizes)[:, None] + sizes[:, None] * _STRATA)[sizes > 0].astype(int)
+    return {
+        "day_means": pl.DataFrame(means, nan_to_null=True).filter(counts > 0),
+        "day_samples": rows.drop("power", "state", "valid").with_columns(wind_speed=wind)[by_wind[places.ravel()]],
+        "neighbours_wind": pl.DataFrame({"hour": hours, "wind": around, "seen": np.isin(hours, times[seen] // HOUR)}),
+    }
 
 
 def keep_for_explorer(turbine: Turbine) -> Tables:
     """The tables `explorer_days` and `explorer_rows`."""
-    shown = SCHEMAS["explorer_rows"]
-    rows = potential.with_expected_power(replace(turbine, rows=partial(turbine.rows, columns=[*shown, "valid"])))
-    if rows.is_empty():
+    if (parts := turbine.table("day_means")).is_empty():
         return {}
-    times = seconds(rows["timestamp"])
-    days, day = np.unique(times // DAY, return_inverse=True)
-    hours = np.arange(24 * days[0], 24 * (days[-1] + 1))
-    own, *theirs = (in_order(each.table("hours")) for each in (turbine, *turbine.neighbours.values()))
-    wind = _median([_on(hours, table, "hour", "any_wind") for table in theirs], len(hours))
-    rows = rows.with_columns(neighbours_wind_speed=pl.Series(wind[times // HOUR - hours[0]]))
-
-    usable = dict.fromkeys(MEANS, (rows["state"] != "no_data").to_numpy()) | {"wind_speed": rows["valid"].to_numpy()}
-    states = np.array([np.bincount(day, (rows["state"] == name).to_numpy()) for name in CATEGORIES[1:]])
-    by_day = {
-        "day": days.astype("datetime64[D]"),
-        **{name: _mean(day, column(rows, name), usable[name]) for name in MEANS},
+    values, weights = pl.col(pl.Float64), pl.col("rows")  # two periods may share a day
+    mean = (values * weights).sum() / (values.is_not_null() * weights).sum()
+    means = parts.group_by("day").agg(mean, weights.sum()).sort("day")
+    days, hourly = means["day"].to_numpy(), turbine.table("neighbours_wind")
+    samples, seen = turbine.table("day_samples"), hourly.filter("seen")["hour"].to_numpy() * HOUR
+    sampled, load = seconds(samples["timestamp"]), potential.load_by_neighbours(turbine, seen)
+    expected = potential.potential_power(turbine, sampled, samples)
+    shares = means.select(CATEGORIES[1:]).to_numpy()
+    by_day = means.select(pl.col("day").cast(pl.Date), *_MEANS).with_columns(
+        expected_power=_mean(days.searchsorted(sampled // DAY), expected, len(days)),
+        neighbours_power=_mean(days.searchsorted(seen // DAY), load * full_power(turbine), len(days)),
         **{name: _on(days, turbine.table("daily"), "day", name) for name in ("pitch", "yaw_error")},
-        "uplift_pct": _against_first_year(_power_ratios(turbine.table("daily_pairs"), days), days),
-        "reading_pct": _against_first_year([_wind_ratio(own, each, hours)[days - days[0]] for each in theirs], days),
-        "direction_deg": _median([_turn(own, each, hours)[days - days[0]] for each in theirs], len(days)),
-        "state": np.where(states.any(axis=0), np.take(CATEGORIES[1:], states.argmax(axis=0)), "produced"),
-        "state_pct": 100 * states.max(axis=0) / np.bincount(day),
-    }
-    kept = rows.filter(_kept_days(turbine, days, np.bincount(day))[day]).drop("valid")
+        uplift_pct=_against_first_year(_power_ratios(turbine.table("daily_pairs"), days), days),
+        reading_pct=_against_first_year([each.to_numpy() for each in means.select("^wind over .*$")], days),
+        state=np.where(shares.any(axis=1), np.take(CATEGORIES[1:], shares.argmax(axis=1)), "produced"),
+        state_pct=100 * shares.max(axis=1),
+    )
+    kept = _kept_days(turbine, days, means["rows"].to_numpy()).tolist()
+    periods = parts.filter(pl.col("day").is_in(kept))["period"].fill_null(OUTSIDE).unique(maintain_order=True)
+    read = (turbine.rows(name, [*SCHEMAS["explorer_rows"], "valid"]).filter(_DAY.is_in(kept)) for name in periods)
+    chosen = pl.concat(read, how="diagonal").sort("timestamp")
+    rows = potential.with_expected_power(replace(turbine, rows=lambda *_: chosen))
+    around = _on(seconds(rows["timestamp"]) // HOUR, hourly.drop_nans("wind").sort("hour"), "hour", "wind")
     rounded = pl.col(pl.Float32, pl.Float64).cast(pl.Float64).round(2)
-    return {"explorer_days": pl.DataFrame(by_day).with_columns(rounded), "explorer_rows": kept.with_columns(rounded)}
+    rows = rows.drop("valid").with_columns(neighbours_wind_speed=around)
+    return {"explorer_days": by_day.with_columns(rounded), "explorer_rows": rows.with_columns(rounded)}
 
 
-def _kept_days(turbine: Turbine, days: Integers, counts: Integers) -> Flags:
+def _kept_days(turbine: Turbine, days: Integers, counts: Integers) -> Integers:
     """The last days, then those around each episode's start and each costly stop of the last year.
 
     Where they have more than MOST_ROWS, those nearest to a start are kept, and an episode's count as twice as near.
@@ -65,9 +102,7 @@ def _kept_days(turbine: Turbine, days: Integers, counts: Integers) -> Flags:
         away = np.abs(days - starts.dt.epoch("d").to_numpy()[:, None]).min(axis=0, initial=AROUND_DAYS + 1)
         distance = np.minimum(distance, np.where(away <= AROUND_DAYS, weight * away, np.inf))
     order = np.lexsort((-days, distance))
-    fits = np.zeros(len(days), bool)
-    fits[order] = counts[order].cumsum() <= MOST_ROWS
-    return np.asarray(fits & np.isfinite(distance))
+    return days[order[(counts[order].cumsum() <= MOST_ROWS) & np.isfinite(distance[order])]]
 
 
 def _power_ratios(pairs: pl.DataFrame, days: Integers) -> list[Floats]:
@@ -108,10 +143,9 @@ def _on(axis: Integers, table: pl.DataFrame, key: str, name: str) -> Floats:
     return np.where(keys[at] == axis, floats(table, name)[at], np.nan)
 
 
-def _mean(day: Integers, values: Floats, usable: Flags) -> Floats:
-    used = usable & np.isfinite(values)
-    count = np.bincount(day, used)
-    return np.asarray(np.bincount(day, np.where(used, values, 0)) / np.where(count, count, np.nan))
+def _mean(day: Integers, values: Floats, days: int = 0) -> Floats:
+    count = np.bincount(day, known := np.isfinite(values), days)
+    return np.asarray(np.bincount(day, np.where(known, values, 0), days) / np.where(count, count, np.nan))
 
 
 def _median(series: list[Floats], length: int) -> Floats:

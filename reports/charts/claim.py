@@ -11,65 +11,71 @@ from reports.charts import style
 from reports.charts.chart import SIZE, Chart, Margins, padded
 from reports.charts.timeline import DOT_COLOUR, TINTS, as_days, time_ticks
 
-DAILY = {  # columns of `explorer_days`: the axis, and the least range that it spans
-    "uplift_pct": ("Power against the neighbours', %", 12),
-    "reading_pct": ("Wind reading against the neighbours', %", 8),
-    "pitch": ("Pitch at part load, °", 3),
-    "yaw_error": ("Yaw error at part load, °", 10),
+OVER_TIME = {  # the column of `explorer_days` or of `levels`, its axis, and the least range that this spans
+    "uplift": ("uplift_pct", "Power against the neighbours', %", 12),
+    "index": ("relative_index_pct", "Own curve against the neighbours', %", 12),
+    "reading": ("reading_pct", "Wind reading against the neighbours', %", 8),
+    "shortfall": ("shortfall_pct", "Power against what its wind gives, %", 12),
+    "daily_pitch": ("pitch", "Pitch at part load, °", 3),
+    "daily_yaw": ("yaw_error", "Yaw error at part load, °", 10),
 }
 MEDIAN_OF = 9  # dots
 _BY_DIAGNOSIS = {
-    "pitch": "pitch",
-    "yaw": "yaw_error",
-    "rotor_speed": "rotor_speed",
-    "power_limit": "curves",
-    "time_of_day": "split",
-    "sector": "split",
+    "pitch": ("daily_pitch",),
+    "yaw": ("daily_yaw",),
+    "rotor_speed": ("rotor_speed",),
+    "power_limit": ("curves", "shortfall"),  # a few days under a limit give no curve
+    "time_of_day": ("split",),
+    "sector": ("split",),
 }
 
 
-def shown_by(claim: Mapping[str, Any]) -> str:
-    """For a row of `episodes` or `findings`: a key of DAILY, or another kind of an episode's charts.
+def shown_by(episode: Mapping[str, Any]) -> tuple[str, ...]:
+    """The charts that show a row of `episodes`, the best first: keys of OVER_TIME, or other kinds of its charts.
 
-    The neighbours cannot show what they share, or what they do not bear out.
+    The neighbours cannot show what they share, and their power cannot show what it does not bear out.
     """
-    if claim["site_wide"]:
-        return "difference"
-    if claim["kind"] == "anemometer":
-        return "reading_pct"
-    return _BY_DIAGNOSIS.get(claim["diagnosis"], "difference" if claim["attribution"] == "unverified" else "uplift_pct")
+    if episode["site_wide"]:
+        return ("difference",)
+    if episode["kind"] == "anemometer":
+        return ("reading",)
+    own = "index" if episode["reference"] == "neighbours" else "difference"
+    return _BY_DIAGNOSIS.get(episode["diagnosis"], (own if episode["attribution"] == "unverified" else "uplift",))
 
 
-def draw_claim(tables: Mapping[str, pl.DataFrame], signal: str, claim: Mapping[str, Any]) -> bytes | None:
+def draw_claim(tables: Mapping[str, pl.DataFrame], kind: str, claim: Mapping[str, Any]) -> bytes | None:
     """One turbine's signal around a claim, as dots and their running median; None where it has no values.
 
     The claim has a `kind`, a `start` and an `end`, and may give the span `before` it, against which percentages are
-    drawn. A day's are too noisy to show a small change, so those of a long claim are drawn by week.
+    drawn. A day's are too noisy to show a small change, so those of a long claim are drawn by week. The median does
+    not reach across the claim's ends, where it would hide a short one.
     """
-    days, start, end, relative = tables["explorer_days"], claim["start"], claim["end"], signal.endswith("pct")
-    last = end or days["day"][-1]
-    margin, weekly = max(timedelta(60), (last - start) / 2), relative and last - start >= timedelta(weeks=8)
-    if weekly:  # `levels` weighs each day by its energy
-        weeks = days.group_by(week=pl.col("day").dt.truncate("1w"), maintain_order=True).agg(pl.median(signal))
-        weeks = tables["levels"] if signal in tables["levels"].columns else weeks
+    signal, title, least = OVER_TIME[kind]
+    expected, day, relative = pl.col("expected_power"), pl.col("day"), signal.endswith("pct")
+    shortfall = pl.when(expected > expected.mean() / 4).then(100 * (pl.col("power") / expected - 1))  # not in a calm
+    days, start = tables["explorer_days"].with_columns(shortfall_pct=shortfall), claim["start"]
+    end = claim["end"] or days["day"][-1] + timedelta(1)
+    margin = max(timedelta(60), (end - start) / 2)
+    if weekly := signal not in days.columns or (relative and end - start > timedelta(weeks=8)):
+        weeks = tables["levels"]  # which weighs each day by its energy
+        if signal not in weeks.columns:
+            weeks = days.group_by(week=day.dt.truncate("1w"), maintain_order=True).agg(pl.median(signal))
         days = weeks.with_columns(day=pl.col("week") + timedelta(3))
     first, until = claim.get("before", (start - margin, start))
-    around = pl.col("day").is_between(first, last + margin)
-    shown = days.filter(around).select("day", signal).drop_nulls()
+    usual = pl.col(signal).filter(day < until).median().fill_null(0) if relative else pl.lit(0)
+    shown = days.filter(day.is_between(first, end + margin)).drop_nulls(signal)
     if shown.height < 2:
         return None
-    usual = pl.col(signal).filter(pl.col("day") < until).median().fill_null(0) if relative else pl.lit(0)
-    values = shown.select(pl.col(signal) - usual).to_series()
-    x, dots = as_days(shown["day"]), values.to_numpy()
-    line = values.rolling_median(MEDIAN_OF, min_samples=1, center=True).to_numpy()
-    title, least = DAILY[signal]
+    shown = shown.with_columns(dots=pl.col(signal) - usual, phase=(day >= start).cast(int) + (day >= end))
+    median = pl.col("dots").rolling_median(MEDIAN_OF, min_samples=1, center=True).over("phase")
+    x, (dots, line, phase) = as_days(shown["day"]), shown.select("dots", median.alias("line"), "phase").to_numpy().T
     limits = padded([np.quantile(dots, [0.02, 0.98]), line], least=least, share=0.15)
     chart = Chart(padded([x], least=30, share=0.02), limits, SIZE, Margins(bottom=26, right=28))
-    low, high = as_days(pl.Series([start, end or last + margin]))
+    low, high = as_days(pl.Series([start, claim["end"] or end + margin])) - 0.5
     chart.span(low, high, TINTS[claim["kind"]])
     chart.y_axis(f"{title}, by {'week' if weekly else 'day'}", signed=relative)
     chart.dots(x, dots, DOT_COLOUR, 3)
-    gaps = np.flatnonzero(np.diff(x) > 21) + 1
+    gaps = np.flatnonzero((np.diff(x) > 21) | (np.diff(phase) > 0)) + 1
     chart.line(np.insert(x, gaps, np.nan), np.insert(line, gaps, np.nan), style.INK, 2)
     chart.x_axis("", time_ticks(chart.x_limits, 4))
     return chart.svg()

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats
 from reports.charts import style
 from reports.charts.chart import WIND_SPEED, Chart
 
@@ -60,8 +59,9 @@ def draw_density(chart: Chart, cells: pl.DataFrame, scale: Scale) -> None:
     counts = np.zeros((column.max() - left + 1, row.max() - below + 2))
     np.add.at(counts, (column - left, row - below), cells["rows"].to_numpy())
     width = float(chart.x(_CELL_SPEED) - chart.x(0)) + 0.4  # an overlap hides the seams
+    fullest = np.quantile(counts[counts > 0], 0.98)
     for share, colour in _SHADES:
-        edges = np.diff((counts > share * np.quantile(counts[counts > 0], 0.98)).astype(int), axis=1)
+        edges = np.diff((counts > share * fullest).astype(int), axis=1)
         (columns, starts), (_, ends) = np.nonzero(edges > 0), np.nonzero(edges < 0)
         speeds = (columns + left + 0.5) * _CELL_SPEED
         chart.strokes((speeds, (starts + below + 1) * height), (speeds, (ends + below + 1) * height), colour, width)
@@ -70,18 +70,13 @@ def draw_density(chart: Chart, cells: pl.DataFrame, scale: Scale) -> None:
 def draw_removed(cells: pl.DataFrame, scale: Scale) -> bytes:
     """One period's `scatter`: the kept rows in grey, and the removed ones as dots coloured by reason."""
     chart = scale.power_chart()
-    reasons = cells["reason"].to_numpy()
-    draw_density(chart, cells.filter(reasons == "kept"), scale)
-    speed, power, rows = (cells[name].to_numpy() for name in ("wind_speed", "power", "rows"))
-    layers = [(~np.isin(reasons, ["kept", *REASON_COLOURS]), OTHER_COLOUR)]
-    layers += [(reasons == reason, colour) for reason, colour in REASON_COLOURS.items()]
-    for chosen, colour in layers:
-        _draw_dots(chart, speed[chosen], power[chosen], rows[chosen], colour)
+    parts = cells.partition_by("reason", as_dict=True)
+    draw_density(chart, parts.pop(("kept",), cells.clear()), scale)
+    known = {(reason,): colour for reason, colour in REASON_COLOURS.items() if (reason,) in parts}
+    for reason in [*(each for each in parts if each not in known), *known]:
+        speed, power, rows = (parts[reason][name].to_numpy() for name in ("wind_speed", "power", "rows"))
+        for least, beyond, diameter in _DOTS:
+            if (sized := (least <= rows) & (rows < beyond)).any():
+                chart.dots(speed[sized], power[sized], known.get(reason, OTHER_COLOUR), diameter)
     chart.x_axis(WIND_SPEED)
     return chart.svg()
-
-
-def _draw_dots(chart: Chart, speed: Floats, power: Floats, rows: Floats, colour: str) -> None:
-    for least, beyond, diameter in _DOTS:
-        sized = (least <= rows) & (rows < beyond)
-        chart.dots(speed[sized], power[sized], colour, diameter)

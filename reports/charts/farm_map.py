@@ -25,7 +25,6 @@ class Place(NamedTuple):
     rank: int | None = None  # among the losses
 
 
-@style.chart_style()
 def draw_map(places: Sequence[Place]) -> bytes:
     """North up and to scale. A name that has no room is left out, those of the least urgent turbines first."""
     east, north = _metres(places)

@@ -15,12 +15,12 @@ def draw_curves(curve: pl.DataFrame, kept: pl.DataFrame, periods: tuple[str, str
     draw_density(chart, kept, scale)
     speed = curve["wind_speed"].to_numpy()
     chart.line(speed, curve["power_2"].to_numpy(), style.GREEN, 2.2)
-    chart.line(speed, curve["power_1"].to_numpy(), style.INK, 1.6, dashed=True)
+    chart.line(speed, curve["power_1"].to_numpy(), style.INK, 1.6, "dashed")
     x = chart.right - 140  # below the plateau, where a power curve leaves room
-    chart.key(x, chart.bottom + 62, shorten(periods[0], 17), style.INK, "dashed")
+    chart.key(x, chart.bottom + 62, shorten(periods[0], 17), style.INK, stroke="dashed")
     chart.key(x, chart.bottom + 44, shorten(periods[1], 17), style.GREEN)
     if not kept.is_empty():
-        chart.key(x, chart.bottom + 26, "Kept rows", KEPT_COLOUR, "area")
+        chart.key(x, chart.bottom + 26, "Kept rows", KEPT_COLOUR, 10)
     chart.x_axis(WIND_SPEED)
     return chart.svg()
 
@@ -41,7 +41,7 @@ def draw_difference(
     speed, difference, band = (curve[name].to_numpy() for name in ("wind_speed", "difference", "band"))
     chart = Chart((0, scale.top_speed), limits)
     half_step = (speed[-1] - speed[0]) / max(len(speed) - 1, 1) / 2
-    signs = np.sign(difference) * curve["significant"].fill_null(False).to_numpy()
+    signs = np.sign(difference) * (curve["significant"].to_numpy() == 1)
     runs = np.split(np.arange(len(speed)), np.flatnonzero(np.diff(signs)) + 1)
     stretches = [(speed[run[0]], speed[run[-1]], signs[run[0]]) for run in runs if signs[run[0]]]
     for low, high, sign in stretches:
@@ -53,6 +53,6 @@ def draw_difference(
     for low, high, sign in stretches:
         inside = (low <= speed) & (speed <= high)
         chart.line(speed[inside], difference[inside], style.GAIN if sign > 0 else style.LOSS, 2.8)
-    chart.key(chart.right - 132, chart.top + 17, "Range of chance", style.BAND, "area")
+    chart.key(chart.right - 132, chart.top + 17, "Range of chance", style.BAND, 10)
     chart.x_axis(x_title)
     return chart.svg()

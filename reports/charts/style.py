@@ -1,7 +1,5 @@
 """The one look of every chart. Hues follow Okabe and Ito, and none carries a meaning without a shape or a word."""
 
-import io
-import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,8 +7,6 @@ from typing import Any
 
 import matplotlib.style
 from cycler import cycler
-from matplotlib.backends.backend_svg import FigureCanvasSVG
-from matplotlib.figure import Figure
 
 INK = "#17222e"
 MUTED = "#566270"
@@ -32,6 +28,7 @@ MARKS = {  # the tone of a turbine's state: its colour and marker
     "loss": (LOSS, "v"),
     "anemometer": (SENSOR, "s"),
     "reshaped": (SHAPE, "d"),
+    "held": (GREEN, "P"),
     "gain": (GAIN, "^"),
     "steady": (FAINT, "o"),
     "unknown": (FAINT, "X"),
@@ -68,19 +65,7 @@ def chart_style() -> Iterator[None]:
         yield
 
 
-def to_svg(figure: Figure) -> bytes:
-    """A figure as SVG, the same bytes every time. Its text stays text, which the reader's browser sets."""
-    out = io.StringIO()
-    FigureCanvasSVG(figure).print_svg(out, metadata=NO_METADATA)  # type: ignore[no-untyped-call]
-    return with_fonts(out.getvalue()).encode()
-
-
 def with_fonts(svg: str) -> str:
     """matplotlib's SVG without its prologue, and set in the fonts of the pages."""
     svg = svg[svg.index("<svg ") :].replace("; font-family: 'DejaVu Sans'", "")
     return svg.replace("<svg ", f'<svg font-family="{_FONTS}" ', 1)
-
-
-def compact(svg: str) -> str:
-    """SVG without indentation, and with coordinates cut to a hundredth of a point."""
-    return re.sub(r"(?<=\.\d\d)\d+", "", re.sub(r"\n *", "", svg))

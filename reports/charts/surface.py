@@ -17,9 +17,8 @@ def draw_surface(points: pl.DataFrame, unit: str) -> bytes:
     speed, value, difference = (points[name].to_numpy() for name in ("wind_speed", "value", "difference"))
     width, height = _step(speed), _step(value)
     around = covariate == "wind_direction"
-    y_limits = (
-        (min(0, value.min() - height / 2), 360) if around else (value.min() - height / 2, value.max() + height / 2)
-    )
+    low = value.min() - height / 2
+    y_limits = (min(0, low), 360) if around else (low, value.max() + height / 2)
     chart = Chart((speed.min() - width / 2, speed.max() + width / 2), y_limits, SIZE, Margins(right=66))
     chart.y_axis(quantity(covariate), COMPASS if around else None)
     # The scale is never finer than the band, so that noise stays pale.
@@ -54,7 +53,7 @@ def _outline(chart: Chart, speed: Floats, value: Floats, region: Floats, step: t
 def _colour_key(chart: Chart, reach: float, unit: str) -> None:
     middle, spacing = (chart.top + chart.bottom) / 2, 9.5
     for index, colour in enumerate(np.repeat(_COLOURS, 2)):
-        chart.key(chart.right + 6, middle + (index - 6.5) * spacing, "", colour, "area")
+        chart.key(chart.right + 6, middle + (index - 6.5) * spacing, "", colour, 10)
     for value, label in round_ticks((-reach, reach), 4, signed=True):
         chart.text(chart.right + 28, middle + 7 * spacing * value / reach, label)
     chart.text(SIZE[0] - 2, chart.top + 17, f"Change, {unit}", align="right", colour=style.INK)

@@ -9,22 +9,16 @@ import polars as pl
 from fungp.arrays import Floats
 from reports import wording
 from reports.charts import style
-from reports.charts.account import COLOURS
-from reports.charts.chart import LETTER, Chart, Limits, Margins, padded
+from reports.charts.bars import COLOURS
+from reports.charts.chart import LETTER, SIZE, Chart, Limits, Margins, padded
 
-HEIGHT = 270
-SHORTEST_STOP_HOURS = 6  # shorter ones come weekly, and would fill the strip
+LONG_STOP_HOURS = 6  # shorter ones come weekly, and would fill the strip
 DOT_COLOUR = style.FAINT
 TINTS = {"loss": style.LOSS_TINT, "gain": style.GAIN_TINT, "anemometer": style.SENSOR_TINT}
 
 _EPOCH = date(1970, 1, 1)
 _STRIP = 0.07  # of the height, for the stops
 _ENDS = 0.01  # of the weeks may run off the chart at either end
-
-
-def has_timeline(tables: Mapping[str, pl.DataFrame]) -> bool:
-    """Whether a turbine's tables hold a level to draw."""
-    return bool(tables["levels"].height)
 
 
 def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
@@ -34,7 +28,7 @@ def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
     dots = levels.select(pl.coalesce("estimate_pct", "relative_index_pct", "index_pct")).to_series().to_numpy()
     ends = as_days(tables["turbines"]["last_timestamp"].drop_nulls())
     span = padded([days, ends, as_days(tables["stops"]["end"]).max(initial=days[-1])], least=60, share=0.012)
-    chart = Chart(span, _limits(dots, level), (width, HEIGHT), Margins(left=36, bottom=26, right=28))
+    chart = Chart(span, _limits(dots, level), (width, SIZE[1]), Margins(left=36, bottom=26, right=28))
     for start, end, kind in tables["episodes"].select("start", "end", "kind").iter_rows():
         chart.span((start - _EPOCH).days, (end - _EPOCH).days if end else span[1], TINTS[kind])
     chart.y_axis("Energy against its healthy level, %", signed=True)
@@ -50,7 +44,7 @@ def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
 
 def as_days(when: pl.Series) -> Floats:
     """Since 1970."""
-    return np.asarray(when.dt.epoch("s").to_numpy() / 86_400, dtype=float)
+    return np.asarray((when.to_numpy() - np.datetime64(_EPOCH)) / np.timedelta64(1, "D"), dtype=float)
 
 
 def _limits(dots: Floats, level: Floats) -> Limits:
@@ -63,11 +57,11 @@ def _limits(dots: Floats, level: Floats) -> Limits:
 def _draw_stops(chart: Chart, stops: pl.DataFrame) -> None:
     low, high = chart.y_limits
     least = (chart.x_limits[1] - chart.x_limits[0]) / (chart.right - chart.left)  # days to a point
-    long = stops.filter(pl.col("hours") >= SHORTEST_STOP_HOURS)
+    start, y = as_days(stops["start"]), low + 0.45 * _STRIP * (high - low)
+    end, is_long = np.maximum(as_days(stops["end"]), start + 1.2 * least), stops["hours"].to_numpy() >= LONG_STOP_HOURS
     for category in reversed(wording.DOWNTIME):
-        own = long.filter(category=category)
-        start, y = as_days(own["start"]), low + 0.45 * _STRIP * (high - low)
-        chart.strokes((start, y), (np.maximum(as_days(own["end"]), start + 1.2 * least), y), COLOURS[category], 10)
+        own = is_long & (stops["category"] == category).to_numpy()
+        chart.strokes((start[own], y), (end[own], y), COLOURS[category], 10)
 
 
 def _draw_events(chart: Chart, events: pl.DataFrame) -> None:
@@ -75,7 +69,7 @@ def _draw_events(chart: Chart, events: pl.DataFrame) -> None:
     for day, kind in sorted(zip(as_days(events["start"]), events["kind"], strict=True)):
         if not chart.x_limits[0] <= day <= chart.x_limits[1]:
             continue
-        chart.line([day, day], chart.y_limits, style.GAIN, 1.4, dashed=True)
+        chart.line([day, day], chart.y_limits, style.GAIN, 1.4, "dashed")
         x, room = float(chart.x(day)), LETTER * len(wording.EVENTS[kind]) * 0.85
         start = x + 5 if x + 5 + room < chart.right else x - 5 - room
         if start > free_from:  # the page lists every event, so a label that would collide can go

@@ -1,16 +1,15 @@
 """The page on a turbine's repairs, upgrades and toggle tests."""
 
-import base64
 from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
 
 from reports import wording
-from reports.charts import style
 from reports.charts.chart import WIND_SPEED
 from reports.charts.cloud import Scale
 from reports.charts.pair import difference_limits, draw_curves, draw_difference
+from reports.names import data_address
 from reports.pages.model import Row, Turbine
 
 FILE = "assessment.html"
@@ -23,33 +22,22 @@ OUTCOMES = {  # the label, and the tone that gives it a colour and a mark
 _AXES = {"uplift": "Wind speed by the neighbours, m/s", "curve": WIND_SPEED}
 
 
-def subject(row: Row) -> str:
-    """What a row of `assessments` assesses, such as "the upgrade of 4 Mar 2021"."""
+def _subject(row: Row) -> str:
+    """What a row of `assessments` assesses, such as "The upgrade of 4 Mar 2021"."""
     if row["kind"] == "toggle":
-        return "the toggled change"
+        return "The toggled change"
     start = row["start"]
     when = wording.moment(start) + " UTC" if start.hour or start.minute else wording.day(start)
-    return f"the {'change' if row['kind'] == 'date' else row['kind']} of {when}"
-
-
-def interval(row: Row, of: str) -> str:
-    """An interval in %, with a further decimal where an end would round to zero: its sign decides the outcome."""
-    ends = row[f"{of}_low_pct"], row[f"{of}_high_pct"]
-    if None in ends or min(map(abs, ends)) >= 0.05:
-        return wording.interval(row, of=of)
-    return " to ".join(wording.change(end, 2 if abs(end) >= 0.005 else 3) for end in ends)
+    return f"The {'change' if row['kind'] == 'date' else row['kind']} of {when}"
 
 
 def headline(row: Row) -> str:
     """A row of `assessments` in a sentence or two."""
-    what = subject(row)
-    what = what[0].upper() + what[1:]
-    wait = (
-        f" It would take about {wording.count(row['days_needed'], 'more day')} to tell." if row["days_needed"] else ""
-    )
+    what, days = _subject(row), row["days_needed"]
+    wait = f" It would take about {wording.count(days, 'more day')} to tell." if days else ""
     if row["outcome"] == "unmeasured":
         return f"{what} could not be judged against the neighbours.{wait}"
-    size = f"{wording.percent(row['uplift_pct'], signed=True)} ({interval(row, 'uplift')})"
+    size = f"{wording.percent(row['uplift_pct'], signed=True)} ({wording.interval(row, 'uplift')})"
     if row["outcome"] == "unclear":
         return f"{what} shows no clear effect: {size} against the neighbours.{wait}"
     return f"{what} {'raised' if row['outcome'] == 'gain' else 'lowered'} the energy: {size} against the neighbours."
@@ -58,7 +46,7 @@ def headline(row: Row) -> str:
 def assessment_page(turbine: Turbine) -> dict[str, Any]:
     """The context of `assessment.html`: the newest assessment first."""
     rows = sorted(turbine.rows("assessments"), key=lambda row: -row["assessment"])
-    return {"turbine": turbine, "interval": interval, "assessments": [_describe(turbine, row) for row in rows]}
+    return {"turbine": turbine, "assessments": [_describe(turbine, row) for row in rows]}
 
 
 def _describe(turbine: Turbine, row: Row) -> Mapping[str, Any]:
@@ -87,10 +75,8 @@ def _witnesses(row: Row) -> str | None:
         return None
     if row["uplift_pct"] is None:
         return "The own curve stands alone here. Work on the rotor also moves the anemometer, so it proves no uplift."
-    if (
-        row["energy_change_low_pct"] <= row["uplift_high_pct"]
-        and row["uplift_low_pct"] <= row["energy_change_high_pct"]
-    ):
+    low, high = row["energy_change_low_pct"], row["energy_change_high_pct"]
+    if low <= row["uplift_high_pct"] and row["uplift_low_pct"] <= high:
         return "The two intervals overlap, so the turbine's own curve is in keeping with the uplift."
     reads = "higher" if row["energy_change_pct"] < row["uplift_pct"] else "lower"
     return (
@@ -103,16 +89,11 @@ def _charts(turbine: Turbine, curves: pl.DataFrame, sides: tuple[str, str]) -> d
     """Images as data addresses, so that the page can be sent as one file."""
     if curves.is_empty():
         return {}
-    top = float(curves["power_1"].to_numpy().max())
-    scale = Scale(
-        float(curves["wind_speed"].to_numpy().max()) + 2,
-        max(turbine.facts.get("rated_power") or 0, top),
-        wording.power_unit(turbine.facts.get("power_unit")),
-    )
-    images = {}
-    with style.chart_style():
-        for (witness,), curve in curves.partition_by("witness", as_dict=True).items():
-            images[witness] = draw_difference(curve, difference_limits(curves, scale), scale, _AXES[witness])
-            if witness == "curve":
-                images["power"] = draw_curves(curve, pl.DataFrame(), sides, scale)
-    return {name: f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}" for name, svg in images.items()}
+    top_speed, top_power = curves.select("wind_speed", "power_1").max().row(0)
+    rated_power, unit = turbine.facts.get("rated_power") or 0, wording.power_unit(turbine.facts.get("power_unit"))
+    scale, images = Scale(top_speed + 2, max(rated_power, top_power), unit), {}
+    for (witness,), curve in curves.partition_by("witness", as_dict=True).items():
+        images[witness] = draw_difference(curve, difference_limits(curves, scale), scale, _AXES[witness])
+        if witness == "curve":
+            images["power"] = draw_curves(curve, pl.DataFrame(), sides, scale)
+    return {name: data_address(svg) for name, svg in images.items()}

@@ -1,6 +1,5 @@
 """The fleet page, and the page of each site."""
 
-import base64
 import math
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
@@ -9,12 +8,12 @@ from typing import Any, TypeVar
 from fungp.turbine.findings.state import STATES
 from fungp.turbine.tables.columns import UNTESTED
 from reports import wording
-from reports.charts.account import draw_account
+from reports.charts.bars import COLOURS, draw_account
 from reports.charts.farm_map import CROWD, Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
 from reports.charts.site_days import draw_site_days
 from reports.charts.timeline import time_ticks
-from reports.names import literal
+from reports.names import data_address, literal
 from reports.pages import account, history, sentences, summary
 from reports.pages.model import Fleet, Pair, Row, Turbine, outcome, pair_of
 
@@ -30,12 +29,13 @@ def fleet_page(fleet: Fleet, sites: Sequence[Fleet] = ()) -> dict[str, Any]:
     """What the fleet page's template shows. With `sites`, it is their overview."""
     detailed = not sites or len(fleet.turbines) <= MOST_ON_OVERVIEW
     month = account.last_month(fleet)
+    unread = fleet.tables["stop_codes"].filter(cause="unknown", iec_category="Unclassified")
     return {
         "fleet": fleet,
         "sites": [(site, account.last_month(site)) for site in sites],
         "detailed": detailed,
         "states": [state for state in STATES if fleet.having(state)],
-        "shared": list(summary.shared(fleet)),
+        "shared": summary.shared(fleet),
         "unknown": [each for each in fleet.ranked if sentences.doubt(each) and each.tone != "down"],
         "previous": _previous(fleet.manifest.previous_run),
         "cleared": [gone for gone in fleet.manifest.cleared if fleet.site in (None, gone.site)],
@@ -47,9 +47,7 @@ def fleet_page(fleet: Fleet, sites: Sequence[Fleet] = ()) -> dict[str, Any]:
         "cells": {turbine: {pair_of(row): row for row in turbine.pairs} for turbine in fleet.ranked},
         "charts": list(_ranking_charts(fleet)) if detailed else [],
         "maps": [] if sites else list(_maps(fleet)),
-        "unread_codes": account.costliest_codes(
-            fleet.tables["stop_codes"].filter(cause="unknown", iec_category="Unclassified")
-        ),
+        "unread_codes": account.costliest_codes(unread).to_dicts(),
         "history": history.history(fleet),
         "shared_changes": list(history.shared_changes(fleet)),
         "gaps": list(_gaps(fleet)),
@@ -77,13 +75,13 @@ def _main_pairs(fleet: Fleet) -> set[Pair]:
 
 
 def _account_chart(fleet: Fleet, month: account.Account, *, by_site: bool) -> dict[str, str]:
-    rows = month.by("site") if by_site else month.by("site", "turbine")
-    rows.sort(key=lambda row: -(row["lost"] or 0) - (row["no_data"] or 0))
-    bars = [(literal(row["site"]) if by_site else _short_name(fleet, fleet.turbine_of(row)), row) for row in rows]
-    noun = "site" if by_site else "turbine"
+    noun, unit, bars = "site" if by_site else "turbine", month.total["unit"], []
+    for row in month.by("site") if by_site else month.by("site", "turbine"):
+        name = literal(row["site"]) if by_site else _short_name(fleet, fleet.turbine_of(row))
+        bars.append((name, {category: row[f"{category}_{unit}"] for category in COLOURS}))
     title = f"By {noun}" if len(bars) <= _BARS_IN_ACCOUNT else f"The {_BARS_IN_ACCOUNT} {noun}s that lost most"
     alt = f"What each {noun} lost in {month.label}, by cause. {bars[0][0]} lost most."
-    return {"src": _embedded(draw_account(bars[:_BARS_IN_ACCOUNT], month.unit)), "alt": alt, "title": title}
+    return {"src": data_address(draw_account(bars[:_BARS_IN_ACCOUNT], unit)), "alt": alt, "title": title}
 
 
 def _short_name(fleet: Fleet, turbine: Turbine) -> str:
@@ -102,27 +100,21 @@ def _ranking_charts(fleet: Fleet) -> Iterator[dict[str, str]]:
     for part in in_parts(changes):
         first, last = (f"{each.name} at {wording.change(each.estimate)} %" for each in (part[0], part[-1]))
         alt = f"The energy of {wording.count(len(part), 'turbine')} against their peers', from {first} to {last}."
-        yield {"src": _embedded(draw_changes(part, limits)), "alt": alt}
+        yield {"src": data_address(draw_changes(part, limits)), "alt": alt}
 
 
 def _maps(fleet: Fleet) -> Iterator[dict[str, str]]:
     """The map of a single site, where its turbines have coordinates."""
     ranks = {turbine: rank for rank, turbine in enumerate(fleet.having("loss"), start=1)}
     places = [
-        Place(
-            each.turbine,
-            each.tone,
-            each.facts["latitude"],
-            each.facts["longitude"],
-            ranks.get(each),
-        )
+        Place(each.turbine, each.tone, each.facts["latitude"], each.facts["longitude"], ranks.get(each))
         for each in fleet.turbines.values()
         if each.facts.get("latitude") is not None and each.facts.get("longitude") is not None
     ]
     if places:
         alt = f"Map of {wording.count(len(places), 'turbine')}, {len(ranks)} of them losing energy."
         title = "The site, with the losses' ranks" if ranks and len(places) > CROWD else "The site"
-        yield {"src": _embedded(draw_map(places)), "alt": alt, "title": title}
+        yield {"src": data_address(draw_map(places)), "alt": alt, "title": title}
 
 
 def _site_days(fleet: Fleet) -> dict[str, Any] | None:
@@ -133,12 +125,7 @@ def _site_days(fleet: Fleet) -> dict[str, Any] | None:
     png, first, last = draw_site_days(fleet.tables["days"], [each.turbine for each in turbines])
     start, width = (first - date(1970, 1, 1)).days, (last - first).days + 1
     ticks = [(100 * (day - start) / width, label) for day, label in time_ticks((start - 1, start + 0.85 * width), 4)]
-    return {"src": _embedded(png, "png"), "turbines": turbines, "first": first, "last": last, "ticks": ticks}
-
-
-def _embedded(image: bytes, kind: str = "svg+xml") -> str:
-    """The fleet page holds its own charts, so that it can be sent on as one file."""
-    return f"data:image/{kind};base64,{base64.b64encode(image).decode()}"
+    return {"src": data_address(png, "png"), "turbines": turbines, "first": first, "last": last, "ticks": ticks}
 
 
 def _gaps(fleet: Fleet) -> Iterator[tuple[Turbine, list[Row]]]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from reports import wording
 from reports.names import literal
-from reports.pages import sentences
+from reports.pages import assessment, sentences
 from reports.pages.model import Fleet, Row, Turbine, outcome, pair_of
 
 
@@ -22,6 +22,7 @@ class Entry(NamedTuple):
     change_pct: float | None
     mwh: float | None
     page: str
+    apparent: bool = False  # the change is an anemometer's
 
 
 def history(fleet: Fleet) -> list[Entry]:
@@ -62,13 +63,14 @@ def _episodes(fleet: Fleet) -> Iterator[Entry]:
             median(row["change_pct"] for row in rows),
             sum(known) if known else None,
             f"index.html#episode-{rows[0]['episode']}",
+            apparent=rows[0]["kind"] == "anemometer",
         )
 
 
 def _assessments(fleet: Fleet) -> Iterator[Entry]:
     for row in fleet.tables["assessments"].iter_rows(named=True):
-        start, what = row["start"].date(), sentences.assessed(row)
-        yield Entry(start, None, [fleet.turbine_of(row)], what, row["uplift_pct"], None, "assessment.html")
+        what = f"{wording.EVENTS.get(row['kind'], 'Change')}: {assessment.OUTCOMES[row['outcome']][0].lower()}"
+        yield Entry(row["start"].date(), None, [fleet.turbine_of(row)], what, row["uplift_pct"], None, assessment.FILE)
 
 
 def _north_steps(fleet: Fleet) -> Iterator[Entry]:

@@ -4,8 +4,9 @@ import json
 from typing import Any
 
 from fungp.turbine.tables import SCHEMAS
+from reports.migration import stored_tables
 from reports.pages.model import Fleet
-from reports.storage import PARQUET_ONLY, stored_tables
+from reports.storage import PARQUET_ONLY
 
 TABLES = {
     "findings": "What needs attention now, with each turbine's state and action",

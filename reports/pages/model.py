@@ -16,6 +16,7 @@ from reports.storage import Run, Tables
 
 Row = Mapping[str, Any]
 Pair = tuple[str, str]
+WHO = ("site", "turbine")
 
 
 def pair_of(row: Row) -> Pair:
@@ -51,11 +52,6 @@ class Turbine:
         return next(iter(self.rows("turbines")), {})
 
     @property
-    def urgency(self) -> float:
-        """The place of its state, from 0 for the most urgent."""
-        return self.state.urgency
-
-    @property
     def tone(self) -> str:
         """The name of its state's colour and mark."""
         return wording.TONES[self.state.name]
@@ -63,8 +59,7 @@ class Turbine:
     @cached_property
     def pairs(self) -> list[Row]:
         """Its comparisons, by their later period and then their earlier one."""
-        place = {row["period"]: at for at, row in enumerate(self.rows("periods"))}
-        return sorted(self.rows("comparisons"), key=lambda row: [place.get(name, 0) for name in pair_of(row)[::-1]])
+        return sorted(self.rows("comparisons"), key=lambda row: list(map(self._place, pair_of(row)[::-1])))
 
     @cached_property
     def latest(self) -> Row | None:
@@ -74,17 +69,11 @@ class Turbine:
         return next((row for row in last if row["period_1"] == self.facts.get("baseline")), last[-1] if last else None)
 
     @cached_property
-    def episodes(self) -> list[Row]:
-        """In order of time."""
-        return list(self.rows("episodes"))
-
-    @cached_property
     def ranking(self) -> Row:
         """Its latest row of `ranking` with a figure in it; empty without one."""
-        place = {row["period"]: at for at, row in enumerate(self.rows("periods"))}
         figures = ("against_peers_pct", "against_reference_pct")
         rated = [row for row in self.rows("ranking") if any(row[figure] is not None for figure in figures)]
-        return max(rated, key=lambda row: place.get(row["period"], 0), default={})
+        return max(rated, key=lambda row: self._place(row["period"]), default={})
 
     @cached_property
     def trends(self) -> dict[str, Row]:
@@ -126,17 +115,19 @@ class Turbine:
         lasting = (row for row in entries if not (now and row["end"] and row["end"] <= now))
         return max(lasting, key=lambda row: row["start"], default=None)
 
-    @cached_property
-    def _partial(self) -> set[str]:
-        return {row["period"] for row in self.rows("periods") if row["partial"]}
+    def _place(self, period: str) -> int:
+        return next((at for at, row in enumerate(self.rows("periods")) if row["period"] == period), 0)
+
+    def _is_partial(self, period: str) -> bool:
+        return any(row["partial"] for row in self.rows("periods") if row["period"] == period)
 
     def period(self, name: str) -> str:
         """A period's name for a sentence."""
-        return wording.period(name, partial=name in self._partial)
+        return wording.period(name, partial=self._is_partial(name))
 
     def label(self, name: str) -> str:
         """A period's name for a heading or a cell."""
-        return literal(name) + " (part)" * (name in self._partial)
+        return literal(name) + " (part)" * self._is_partial(name)
 
     def of_pair(self, table: str, pair: Pair) -> list[Row]:
         """Its rows of a table that belong to one pair."""
@@ -167,11 +158,8 @@ class Fleet:
 
     def lesser_findings(self, *states: str) -> list[tuple[Turbine, Row]]:
         """Those of them that a more urgent finding on their turbine outranks."""
-        return [
-            each
-            for each in self.own_findings(*states)
-            if each[0].state.is_shared or state_of(each[1]) != each[0].state.name
-        ]
+        own = self.own_findings(*states)
+        return [(each, row) for each, row in own if each.state.is_shared or state_of(row) != each.state.name]
 
     def own_findings(self, *states: str) -> list[tuple[Turbine, Row]]:
         """Those of them that the turbine's site does not share."""
@@ -186,7 +174,7 @@ class Fleet:
     def ranked(self) -> list[Turbine]:
         """The turbines, the most urgent first, and among equals the costliest."""
         leading = [turbine for turbine, row in self._findings if state_of(row) == turbine.state.name]
-        return sorted(dict.fromkeys([*leading, *self.turbines.values()]), key=lambda turbine: turbine.urgency)
+        return sorted(dict.fromkeys([*leading, *self.turbines.values()]), key=lambda turbine: turbine.state.urgency)
 
     def having(self, *states: str) -> list[Turbine]:
         """The turbines in these states."""
@@ -242,7 +230,7 @@ def arrange(run: Run) -> Fleet:
 
     @cache
     def dealt(table: str) -> Mapping[Key, Sequence[Row]]:
-        return run.tables[table].rows_by_key(["site", "turbine"], named=True, include_key=True)
+        return run.tables[table].rows_by_key(WHO, named=True, include_key=True)
 
     def rows(key: Key, table: str) -> Sequence[Row]:
         return dealt(table).get(key, [])

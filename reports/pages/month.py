@@ -1,10 +1,9 @@
 """The owner's page of each month and each year, for the fleet or a site."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta, tzinfo
 from itertools import pairwise
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 
@@ -16,30 +15,32 @@ from fungp.turbine.production.months import IS_OUTSIDE, full_total
 from reports import wording
 from reports.names import site_file
 from reports.pages import sums
-from reports.pages.account import Account
-from reports.pages.model import Fleet, Row, Turbine
+from reports.pages.model import WHO, Fleet, Row
 
 MOST_EVENTS = 8
 LEAST_RUNNING_MWH = 1  # less is the few stray rows that every turbine has, and no event
 _NOTE_REACH = timedelta(days=1)  # a note may be dated the day before a stop, or the day after
 
 
-@dataclass(frozen=True)
-class Span:
-    """A month, or a calendar year, by its first day."""
+class Span(NamedTuple):
+    """A month or a calendar year, by a name such as 2015-12 or 2015."""
 
-    first: date
-    is_year: bool = False
+    name: str
+
+    @property
+    def is_year(self) -> bool:
+        """Or else a month."""
+        return "-" not in self.name
+
+    @property
+    def first(self) -> date:
+        """Its first day."""
+        return date.fromisoformat(f"{self.name}-01-01"[:10])
 
     @property
     def end(self) -> date:
         """The first day after it."""
         return (self.first + timedelta(366 if self.is_year else 31)).replace(day=1)
-
-    @property
-    def name(self) -> str:
-        """Such as 2015-12 or 2015."""
-        return self.first.isoformat()[: 4 if self.is_year else 7]
 
     @property
     def label(self) -> str:
@@ -51,35 +52,17 @@ class Span:
         return f"months/{site_file(site).removesuffix('html') if site else ''}{self.name}.html"
 
 
-def by_year(fleet: Fleet, turbine: Turbine | None = None) -> list[tuple[Span, Row, list[tuple[Span, Row]]]]:
-    """The years, the latest first, each with its sums and its months'. They are the sites', or one turbine's."""
-
-    def added(is_year: bool) -> list[tuple[Span, Row]]:
-        if turbine is None:
-            rows = sums.of_sites(_in_spans(fleet.tables["site_months"], is_year), "span").to_dicts()
-        else:
-            own = (
-                fleet.tables[name].filter(site=turbine.site, turbine=turbine.turbine)
-                for name in ("losses", "availability")
-            )
-            losses, availability = (_in_spans(table, is_year) for table in own)
-            rows = Account(losses, availability, "").by("span")
-        return [(Span(row["span"], is_year), row) for row in sorted(rows, key=lambda row: row["span"], reverse=True)]
-
-    months = added(is_year=False)
-    return [(year, row, [m for m in months if m[0].first.year == year.first.year]) for year, row in added(is_year=True)]
+def site_spans(fleet: Fleet) -> list[dict[str, Any]]:
+    """The sites' sums for each `span`, the latest first."""
+    return sums.latest_first(sums.of_sites(sums.in_spans(fleet.tables["site_months"]), "span")).to_dicts()
 
 
 def month_pages(fleet: Fleet) -> Iterator[dict[str, Any]]:
     """What the template shows of each month and each year. The sums of all pages are taken at once."""
-    years = by_year(fleet)
     zones = {site: zone or "UTC" for site, zone in fleet.tables["turbines"].select("site", "time_zone").rows()}
-    months, accounted = (
-        fleet.tables["site_months"],
-        set(fleet.tables["losses"].select("site", "turbine").unique().rows()),
-    )
-    events = fleet.tables["events"].group_by("site", "start", "end", "kind", "note", "cause", maintain_order=True)
-    log = events.agg(turbines="turbine").sort("start", maintain_order=True).to_dicts()
+    accounted = set(fleet.tables["losses"].select(WHO).unique().rows())
+    entries = fleet.tables["events"].group_by("site", "start", "end", "kind", "note", "cause", maintain_order=True)
+    log = entries.agg(turbines="turbine").sort("start", maintain_order=True).to_dicts()
     terms = fleet.manifest.settings.get("contracts", ())
     contracts = {each["name"] for each in terms if fleet.site is None or each["site"] == fleet.site}
     shared = {
@@ -89,34 +72,29 @@ def month_pages(fleet: Fleet) -> Iterator[dict[str, Any]]:
         "left_out": [turbine for key, turbine in fleet.turbines.items() if key not in accounted],
         "unused_contracts": sorted(contracts - set(fleet.tables["contract_months"]["contract"].unique())),
         "has_contracts": bool(contracts or fleet.tables["contract_months"]["guarantee_pct"].count()),
-        "has_meter": bool(months["metered_mwh"].count()),
+        "has_meter": bool(fleet.tables["site_months"]["metered_mwh"].count()),
     }
-    for is_year in (False, True) if years else ():
-        parts = {name: table.rows_by_key("span", named=True) for name, table in _parts(fleet, is_year).items()}
-        spans = [year[:2] for year in years] if is_year else [month for year in years for month in year[2]]
-        order = [None, *(span for span, _ in spans), None]
-        for (span, row), after, before in zip(spans, order, order[2:], strict=False):
-            own = {name: rows.get(span.first, []) for name, rows in parts.items()}
-            noted = [each for each in log if _overlaps(each, *_bounds(span, zone_of(zones.get(each["site"]))))]
-            yield (
-                shared
-                | own
-                | {
-                    "span": span,
-                    "before": before,
-                    "after": after,
-                    "row": row,
-                    "steps": waterfall(row),
-                    "log": noted,
-                    "events": [
-                        each | {"notes": _notes(each, noted), "episode": _episode(fleet, each, span)}
-                        for each in own["events"]
-                    ],
-                    "contracts": [each | {"stops": _claim(fleet, each, span)} for each in own["contracts"]],
-                    "months": next(year[2] for year in years if year[0].first.year == span.first.year)[::-1],
-                    "doubts": [each for each in own["site_months"] if _is_implausible(each["meter_loss_pct"])],
-                }
-            )
+    totals = {Span(row["span"]): row for row in site_spans(fleet)}
+    parts = {name: table.rows_by_key("span", named=True) for name, table in _parts(fleet).items() if totals}
+    for span, row in totals.items():
+        own = {name: rows.get(span.name, []) for name, rows in parts.items()}
+        alike = sorted(each for each in totals if each.is_year == span.is_year)
+        noted = [each for each in log if _overlaps(each, *_bounds(span, zone_of(zones.get(each["site"]))))]
+        events = [one | {"notes": _notes(one, noted), "episode": _episode(fleet, one, span)} for one in own["events"]]
+        yield {
+            **shared,
+            **own,
+            "span": span,
+            "before": max((each for each in alike if each < span), default=None),
+            "after": min((each for each in alike if each > span), default=None),
+            "row": row,
+            "steps": waterfall(row),
+            "log": noted,
+            "events": events,
+            "contracts": [one["so_far"] | {"own": one, "stops": _claim(fleet, one, span)} for one in own["contracts"]],
+            "months": [(each, totals[each]) for each in sorted(totals) if each.name.startswith(f"{span.name}-")],
+            "doubts": [each for each in own["site_months"] if _is_implausible(each["meter_loss_pct"])],
+        }
 
 
 def waterfall(row: Row) -> list[dict[str, Any]]:
@@ -152,56 +130,43 @@ def waterfall(row: Row) -> list[dict[str, Any]]:
     ]
 
 
-def _in_spans(table: pl.DataFrame, is_year: bool) -> pl.DataFrame:
-    return table.with_columns(span=pl.col("month").dt.truncate("1y" if is_year else "1mo"))
-
-
-def _parts(fleet: Fleet, is_year: bool) -> dict[str, pl.DataFrame]:
+def _parts(fleet: Fleet) -> dict[str, pl.DataFrame]:
     """The rows of each section, with the `span` whose page has them."""
     names = "site_months", "contract_months", "loss_causes", "stop_months", "losses", "availability"
-    months, contracts, causes, stops, losses, availability = (_in_spans(fleet.tables[name], is_year) for name in names)
+    tables = {name: sums.in_spans(fleet.tables[name]) for name in names}
+    is_view, terms = pl.col("contract").is_in(list(VIEWS)), ("site", "contract", "year_start")
 
-    def to_date(table: pl.DataFrame, *keys: str) -> pl.DataFrame:
-        """For each span, the rows of its year up to its end."""
-        pairs = (
-            table.select("span", *keys)
-            .unique(maintain_order=True)
-            .join(table.drop("span"), on=keys, maintain_order="left_right")
-        )
-        return pairs.filter(pl.col("month") < pl.col("span").dt.offset_by("1y" if is_year else "1mo"))
+    def availability(chosen: pl.Expr, *keys: str) -> pl.DataFrame:
+        """For each span, with the figures of its contract year up to its end as `so_far`."""
+        own = sums.of_contracts(tables["contract_months"].filter(chosen), "span", *keys)
+        to_date = _to_date(fleet.tables["contract_months"].filter(chosen), *dict.fromkeys([*keys, "year_start"]))
+        so_far = sums.of_contracts(to_date, "span", *keys).select("span", *keys, so_far=pl.struct(pl.all()))
+        return own.join(so_far, on=["span", *keys], maintain_order="left")
 
-    is_view = pl.col("contract").is_in(list(VIEWS))
-    year, terms = (
-        to_date(months.with_columns(year=pl.col("month").dt.year()), "year"),
-        ("site", "contract", "year_start"),
-    )
-    views = sums.of_contracts(contracts.filter(is_view), "span", "contract")
-    views_so_far = sums.of_contracts(to_date(contracts.filter(is_view), "contract", "year_start"), "span", "contract")
-    own = sums.of_contracts(contracts.filter(~is_view), "span", *terms).select(
-        "span", *terms, own=pl.struct("pct", "coverage_pct")
-    )
-    causes = causes.filter(pl.col("category") != "no_data").with_columns(outside=IS_OUTSIDE)
+    year = _to_date(fleet.tables["site_months"].with_columns(year=pl.col("month").dt.year()), "year")
+    causes = tables["loss_causes"].filter(pl.col("category") != "no_data").with_columns(outside=IS_OUTSIDE)
     by_cause = causes.group_by("span", "outside", "category", "cause", maintain_order=True).agg(
         total("mwh"), total("hours"), full_total("money", pl.col("mwh") != 0)
     )
     return {
-        "site_months": months,
-        "sites": sums.of_sites(months, "span", "site"),
+        "site_months": tables["site_months"],
+        "sites": sums.of_sites(tables["site_months"], "span", "site"),
         "so_far": sums.of_sites(year, "span"),
-        "views": views.join(
-            views_so_far.select("span", "contract", so_far=pl.struct(pl.all())),
-            on=["span", "contract"],
-            maintain_order="left",
-        ),
-        "contracts": sums.of_contracts(to_date(contracts.filter(~is_view), *terms), "span", *terms).join(
-            own, on=["span", *terms], maintain_order="left"
-        ),
+        "views": availability(is_view, "contract"),
+        "contracts": availability(~is_view, *terms),
         "causes": by_cause.filter((pl.col("mwh") >= 0.05).fill_null(value=True)).sort(
             "outside", "mwh", "hours", descending=[False, True, True], nulls_last=True, maintain_order=True
         ),
-        "events": _events(stops, causes),
-        "turbines": Account(losses, availability, "").table("span", "site", "turbine").sort("site", "turbine"),
+        "events": _events(tables["stop_months"], causes),
+        "turbines": sums.of_accounts(tables, "span", *WHO).sort(WHO),
     }
+
+
+def _to_date(months: pl.DataFrame, *year: str) -> pl.DataFrame:
+    """For each `span`, the rows of its year up to its end. The columns `year` tell the years apart."""
+    spans = sums.in_spans(months).select("span", *year).unique(maintain_order=True)
+    pairs = spans.join(months, on=year, maintain_order="left_right")
+    return pairs.filter(pl.col("month").dt.to_string("%Y-%m") <= pl.col("span").str.pad_end(7, "9"))
 
 
 def _events(stops: pl.DataFrame, causes: pl.DataFrame) -> pl.DataFrame:
@@ -229,8 +194,7 @@ def _events(stops: pl.DataFrame, causes: pl.DataFrame) -> pl.DataFrame:
         hours=total("hours") / pl.col("turbine").n_unique(),
         turbines=pl.col("turbine").unique().sort(),
     )
-    ranked = events.sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
-    return ranked.group_by("span", maintain_order=True).head(MOST_EVENTS)
+    return sums.costliest_first(events).group_by("span", maintain_order=True).head(MOST_EVENTS)
 
 
 def _bounds(span: Span, zone: tzinfo) -> tuple[datetime, datetime]:
@@ -254,14 +218,15 @@ def _episode(fleet: Fleet, event: Row, span: Span) -> Row | None:
     """The latest episode behind a loss of performance."""
     if event["category"] != "performance":
         return None
-    losses = (each for each in fleet.turbines[event["site"], event["turbines"][0]].episodes if each["kind"] == "loss")
+    episodes = fleet.turbines[event["site"], event["turbines"][0]].rows("episodes")
+    losses = (each for each in episodes if each["kind"] == "loss")
     during = [each for each in losses if each["start"] < span.end and (each["end"] or date.max) > span.first]
     return during[-1] if during else None
 
 
 def _claim(fleet: Fleet, contract: Row, span: Span) -> list[dict[str, Any]]:
     """The stops that count against a guarantee which is not met, from the start of its year to the end of the span."""
-    if (contract["margin_pct"] or 0) >= 0:
+    if (contract["so_far"]["margin_pct"] or 0) >= 0:
         return []
     own = {name: contract[name] for name in ("site", "contract", "year_start")}
     return sums.of_stops(fleet.tables["claims"].filter(pl.col("month") < span.end, **own)).to_dicts()

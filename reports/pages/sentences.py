@@ -19,7 +19,8 @@ _CAUSES = {
 def state(turbine: Turbine) -> str:
     """How a turbine is now, in one sentence."""
     if turbine.state.finding:
-        return f"{turbine.name} {news.predicate(turbine.state.finding)}"
+        shared = turbine.state.is_shared and turbine.state.name != "site_wide"  # whose sentence says so itself
+        return f"{'With its site, ' * shared}{turbine.name} {news.predicate(turbine.state.finding)}"
     if turbine.state.name in UNKNOWN:
         return f"{turbine.name} could not be judged."
     return f"{turbine.name} shows no fault{' now' if turbine.rows('episodes') else ''}."
@@ -70,7 +71,7 @@ def pair_note(pair: Row) -> str:
 def _over_in(turbine: Turbine, pair: Row) -> Iterator[str]:
     """The ended episodes behind a pair's change, so that it is not read as the present."""
     spans = [row for row in turbine.rows("periods") if row["period"] == pair["period_2"]]
-    for row, span in product(turbine.episodes, spans):
+    for row, span in product(turbine.rows("episodes"), spans):
         within = row["end"] and row["start"] < span["end"].date() and row["end"] > span["start"].date()
         if within and row["kind"] == pair["change"]:
             dates = f"{wording.day(row['start'])} to {wording.day(row['end'])}"
@@ -99,7 +100,7 @@ def episode_title(episode: Row) -> str:
     if episode["site_wide"]:
         return "Rise across the site" if episode["change_pct"] > 0 else "Fall across the site"
     if episode["kind"] == "anemometer":
-        return "Anemometer read differently"
+        return f"Anemometer read {'low' if episode['change_pct'] > 0 else 'high'}"
     doubted = wording.CAUSES["unverified"] if episode["attribution"] == "unverified" else None
     remarks = ", ".join(filter(None, [wording.DIAGNOSES.get(episode["diagnosis"]), doubted])).lower()
     return f"{wording.term(episode['kind'])}{f' ({remarks})' if remarks else ''}"
@@ -109,7 +110,9 @@ def episode(row: Row) -> str:
     """An episode's course and cost. Its size in the wind that blew may differ from that over a year's wind."""
     words = ["It grew gradually." if row["shape"] == "drift" else "It began suddenly."]
     if row["kind"] == "anemometer":
-        return f"{words[0]} The wind reading moved against the neighbours', and the power did not."
+        moved, looks = ("fell", "better") if row["change_pct"] > 0 else ("rose", "worse")
+        reading = f"The wind reading {moved} against the neighbours', and the power did not."
+        return f"{words[0]} {reading} The figure says how much {looks} that makes its own curve look."
     if (mwh := row["mwh_so_far"]) is not None:
         cost = f"{'cost' if mwh < 0 else 'gained'} {wording.mwh(abs(mwh))}"
         words.append(f"It {cost}." if row["end"] else f"It has {cost} so far.")
@@ -136,16 +139,6 @@ def stop(row: Row) -> str:
     """A row of `stops`, without its dates."""
     size = [wording.duration(row["hours"]), "" if row["lost_mwh"] is None else wording.mwh(row["lost_mwh"])]
     return f"{stop_kind(row)}: {', '.join(filter(None, [*size, row['code'], row['message']]))}"[:500]
-
-
-def assessed(assessment: Row) -> str:
-    """What the uplift says of a repair or an upgrade, without a full stop."""
-    what = wording.EVENTS.get(assessment["kind"], "Change")
-    days = assessment["days_needed"]
-    if assessment["outcome"] in ("gain", "loss"):
-        return f"{what} gave {'more' if assessment['outcome'] == 'gain' else 'less'} energy"
-    result = "shows no clear effect" if assessment["outcome"] == "unclear" else "could not be measured"
-    return f"{what} {result}" + (f" yet, and needs about {wording.count(round(days), 'more day')}" if days else "")
 
 
 def support(evidence: Row) -> str:

@@ -2,12 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 from statistics import median
-from typing import Any
 
-from fungp.turbine.findings.state import ATTENTION, UNKNOWN, state_of
+from fungp.turbine.findings.state import ATTENTION, UNKNOWN
 from preprocessing.seasons import UNLIKE
 from reports import news, wording
-from reports.names import literal
 from reports.pages.model import Fleet, Row, Turbine
 
 _MOST_NAMED = 4
@@ -16,7 +14,7 @@ _MOST_NAMED = 4
 def headline(fleet: Fleet) -> str:
     """How many turbines need attention. One that could not be judged is never counted as sound."""
     total, unknown = len(fleet.turbines), len(fleet.having(*UNKNOWN))
-    sites = len({each["site"] for each in shared(fleet)})
+    sites = len({each.rows[0]["site"] for each in shared(fleet)})
     whole = "the site as a whole" if len(fleet.sites) == 1 else wording.count(sites, "whole site")
     if urgent := len(own_attention(fleet)):
         if total == 1:
@@ -41,23 +39,10 @@ def own_attention(fleet: Fleet) -> list[Turbine]:
     return list(dict.fromkeys(turbine for turbine, row in fleet.findings(*ATTENTION) if not row["site_wide"]))
 
 
-def shared(fleet: Fleet) -> Iterator[dict[str, Any]]:
+def shared(fleet: Fleet) -> list[news.Item]:
     """What the turbines of a site share, as one item for each site and kind, the most urgent first."""
-    groups: dict[tuple[str, str], list[tuple[Turbine, Row]]] = {}
-    for turbine, row in fleet.findings(*ATTENTION):
-        if row["site_wide"]:
-            groups.setdefault((turbine.site, row["kind"]), []).append((turbine, row))
-    for (site, _), found in groups.items():
-        rows = [row for _, row in found]
-        yield {
-            "site": site,
-            "name": literal(site) if len(fleet.sites) > 1 else "The site",
-            "state": state_of(rows[0]),
-            "found": found,
-            "words": news.of_site(rows),
-            "mwh": -sum(row["mwh_so_far"] or 0 for row in rows),
-            "new": any(row["new"] for row in rows),
-        }
+    rows = [row for _, row in fleet.findings(*ATTENTION) if row["site_wide"]]
+    return news.items(rows, several_sites=len(fleet.sites) > 1)
 
 
 def sensitivity(fleet: Fleet) -> str:
@@ -66,9 +51,8 @@ def sensitivity(fleet: Fleet) -> str:
     sizes = [pair["detectable_loss_pct"] for pair in pairs if pair["detectable_loss_pct"]]
     if not sizes or fleet.having(*ATTENTION):
         return ""
-    return (
-        f"Between periods, a loss of {wording.percent(median(sizes))} would probably have shown on a typical turbine."
-    )
+    size = wording.percent(median(sizes))
+    return f"Between periods, a loss of {size} would probably have shown on a typical turbine."
 
 
 def lost(fleet: Fleet) -> dict[str, float | int | None]:

@@ -1,12 +1,61 @@
 """Months added up. The pages and the workbook both take their figures from here."""
 
+from collections.abc import Mapping
+
 import polars as pl
 
 from fungp.turbine.production.account import total
 from fungp.turbine.production.availability import percentages
 from fungp.turbine.production.months import full_total
+from reports import wording
 
 _WATERFALL = ("potential", "own", "outside", "no_data", "scada", "filled", "produced", "grid_loss", "actual")
+
+
+def in_spans(table: pl.DataFrame) -> pl.DataFrame:
+    """Each row twice, with the `span` of its month and of its year, such as 2015-12 and 2015."""
+    return pl.concat(table.with_columns(span=pl.col("month").dt.to_string(form)) for form in ("%Y-%m", "%Y"))
+
+
+def latest_first(spans: pl.DataFrame) -> pl.DataFrame:
+    """With each year before its months."""
+    return spans.sort(pl.col("span").str.pad_end(7, "9"), descending=True, maintain_order=True)
+
+
+def of_accounts(tables: Mapping[str, pl.DataFrame], *keys: str) -> pl.DataFrame:
+    """Rows of `losses` and `availability`, added up by `keys`.
+
+    A row has each category with `_mwh`, `_hours` and `_money`, and likewise their sum `lost`, without missing data,
+    which may have been produced. Its `unit` is `mwh`, or `hours` where no turbine's power is in kW. It `has_gains`
+    where a turbine did better than its healthy level in a month, which shows as a negative loss.
+    """
+    group, category = [pl.lit(0).alias("all"), *keys], pl.col("category")
+    kinds = {each: category == each for each in wording.CATEGORIES} | {"lost": category.is_in(wording.LOST)}
+    columns = {
+        f"{name}_{column}": pl.when(is_one).then(column)
+        for name, is_one in kinds.items()
+        for column in ("mwh", "money", "hours")
+    }
+    losses = tables["losses"].with_columns(**columns).group_by(group, maintain_order=True)
+    lost = losses.agg(
+        *map(total, (*columns, "unknown_hours", "hours")),
+        unit=pl.when(pl.col("mwh").count() > 0).then(pl.lit("mwh")).otherwise(pl.lit("hours")),
+        has_gains=(pl.col("performance_mwh") < 0).any(),
+        first=pl.col("month").min(),
+        last=pl.col("month").max(),
+    )
+    available = tables["availability"].group_by(group)
+    shares = available.agg(
+        *map(total, ("counted_hours", "unavailable_hours", "produced_mwh")),
+        full_total("unavailable_mwh", pl.col("produced_mwh").is_not_null()),
+    ).select("all", *keys, *percentages())
+    sums = lost.join(shares, on=["all", *keys], how="left", nulls_equal=True, maintain_order="left")
+    return sums.with_columns(coverage_pct=100 * (1 - pl.col("no_data_hours").fill_null(0) / pl.col("hours")))
+
+
+def costliest_first(table: pl.DataFrame) -> pl.DataFrame:
+    """By `lost_mwh`, and where that is unknown by `hours`."""
+    return table.sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
 
 
 def of_sites(site_months: pl.DataFrame, *keys: str) -> pl.DataFrame:
@@ -52,8 +101,5 @@ def of_contracts(contract_months: pl.DataFrame, *keys: str) -> pl.DataFrame:
 
 def of_stops(parts: pl.DataFrame, *keys: str) -> pl.DataFrame:
     """Rows of `claims`, with the months of each stop added up, the costliest first."""
-    stop = dict.fromkeys(
-        (*keys, "site", "turbine", "start", "end", "cause", "former_cause", "evidence", "code", "message")
-    )
-    stops = parts.group_by(list(stop), maintain_order=True).agg(map(total, ("hours", "lost_mwh", "money")))
-    return stops.sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
+    stop = *keys, "site", "turbine", "start", "end", "cause", "former_cause", "evidence", "code", "message"
+    return costliest_first(parts.group_by(stop, maintain_order=True).agg(map(total, ("hours", "lost_mwh", "money"))))

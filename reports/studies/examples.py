@@ -2,12 +2,11 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from fungp.studies.trials import Example
 from reports.charts import style
-from reports.studies.panels import mesh, name_panel, panels, plot_difference, plot_field, plot_regions, shared_legend
+from reports.studies.panels import finished, mesh, name_panel, panels, plot_difference, plot_field, plot_regions
 
 
 def draw_example(example: Example) -> dict[str, bytes]:
@@ -15,34 +14,29 @@ def draw_example(example: Example) -> dict[str, bytes]:
     stem = example.problem.name.lower().replace(" ", "-")
     samples, difference = (_curves, _curve_difference) if example.draw.x1.shape[1] == 1 else (_surfaces, _regions)
     with style.chart_style():
-        return {
-            f"{stem}.svg": style.to_svg(samples(example)),
-            f"{stem}-difference.svg": style.to_svg(difference(example)),
-        }
+        return {f"{stem}.svg": samples(example), f"{stem}-difference.svg": difference(example)}
 
 
-def _curves(example: Example) -> Figure:
+def _curves(example: Example) -> bytes:
     problem, x = example.problem, example.comparison.grid
     figure, (curves, samples) = panels(problem.name, 1, 2)
     curves.plot(x, example.function, label="f")
     curves.plot(x, example.perturbed, "--", label="g, its perturbation")
     name_panel(curves, "The functions", problem.inputs[0], problem.output)
     _scatter(samples, example, 0)
-    shared_legend(figure, [curves, samples])
-    return figure
+    return finished(figure, [curves, samples])
 
 
-def _curve_difference(example: Example) -> Figure:
+def _curve_difference(example: Example) -> bytes:
     problem = example.problem
     figure, (axes,) = panels(f"{problem.name}: where g differs from f", 1, 1)
     plot_difference(axes, example.comparison)
     axes.plot(example.comparison.grid, example.perturbed - example.function, "--", color=style.GREEN, label="True")
     name_panel(axes, "", problem.inputs[0], "g − f")
-    shared_legend(figure, [axes])
-    return figure
+    return finished(figure, [axes])
 
 
-def _surfaces(example: Example) -> Figure:
+def _surfaces(example: Example) -> bytes:
     problem = example.problem
     figure, axes = panels(problem.name.capitalize(), 2, 2)
     both = np.concatenate([example.function, example.perturbed])
@@ -53,11 +47,10 @@ def _surfaces(example: Example) -> Figure:
     figure.colorbar(filled, ax=axes[1], label=problem.output)
     for column, panel in enumerate(axes[2:]):
         _scatter(panel, example, column)
-    shared_legend(figure, axes)
-    return figure
+    return finished(figure, axes)
 
 
-def _regions(example: Example) -> Figure:
+def _regions(example: Example) -> bytes:
     problem, comparison, true = example.problem, example.comparison, example.perturbed - example.function
     figure, axes = panels(f"{problem.name.capitalize()}: where g differs from f", 1, 2, height=3.4)
     reach = float(max(np.abs(true).max(), np.abs(comparison.difference).max()))
@@ -65,8 +58,7 @@ def _regions(example: Example) -> Figure:
     figure.colorbar(plot_regions(axes[1], comparison, reach), ax=axes[1], label=f"g − f: {problem.output.lower()}")
     for panel, title in zip(axes, ("True", "Estimated"), strict=True):
         name_panel(panel, title, *problem.inputs)
-    shared_legend(figure, axes)
-    return figure
+    return finished(figure, axes)
 
 
 def _scatter(axes: Axes, example: Example, column: int) -> None:

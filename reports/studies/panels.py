@@ -1,6 +1,10 @@
 """Panels that the paper's figures and the figure of a comparison share."""
 
+import io
+from collections.abc import Sequence
+
 import numpy as np
+import polars as pl
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LinearSegmentedColormap
@@ -10,6 +14,7 @@ from fungp.arrays import Floats
 from fungp.result import Comparison
 from reports.charts import style
 
+_RIVALS = {"published": ("Published", "D", style.INK), "simultaneous": ("Simultaneous band", "s", style.GREEN)}
 _DIVERGING = LinearSegmentedColormap.from_list("difference", [style.LOSS, "white", style.GAIN])
 
 
@@ -32,6 +37,26 @@ def shared_legend(figure: Figure, axes: list[Axes]) -> None:
     legend = figure.legend(handles.values(), handles.keys(), loc="outside lower center", ncols=len(handles))
     for line in legend.get_lines():
         line.set(markersize=6, alpha=1)
+
+
+def finished(figure: Figure, axes: list[Axes]) -> bytes:
+    """With its legend, as SVG, the same bytes every time. Its text stays text, which the reader's browser sets."""
+    shared_legend(figure, axes)
+    figure.savefig(out := io.StringIO(), format="svg", metadata=style.NO_METADATA)
+    return style.with_fonts(out.getvalue()).encode()
+
+
+def plot_beside_published(axes: Axes, rows: pl.DataFrame, ticks: Sequence[str], ours: str) -> None:
+    """For each row the columns `ours`, `published` and `simultaneous`, with a line from any `…_low` to `…_high`."""
+    at = np.arange(len(rows))
+    series = {"ours": (ours, "o", style.GAIN), **_RIVALS}
+    for place, (name, (label, marker, colour)) in enumerate(series.items()):
+        x, y = at + 0.2 * (place - 1), rows[name].cast(pl.Float64)
+        axes.plot(x, y, marker, color=colour, ms=5, label=label, clip_on=False, in_layout=False)
+        if f"{name}_low" in rows.columns:
+            axes.vlines(x, rows[f"{name}_low"].to_numpy(), rows[f"{name}_high"].to_numpy(), colour)
+    axes.set(xticks=at, xticklabels=ticks, xlim=(-0.6, len(rows) - 0.4))
+    axes.grid(axis="x", visible=False)
 
 
 def plot_difference(axes: Axes, comparison: Comparison) -> None:

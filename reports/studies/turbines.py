@@ -9,7 +9,7 @@ from fungp.result import Comparison
 from fungp.studies.turbines import Year, YearPair
 from reports.charts import style
 from reports.charts.chart import WIND_SPEED
-from reports.studies.panels import name_panel, panels, plot_difference, shared_legend
+from reports.studies.panels import finished, name_panel, panels, plot_beside_published, plot_difference
 
 
 def draw_differences(turbine: str, pairs: Mapping[tuple[int, int], YearPair]) -> bytes:
@@ -27,8 +27,7 @@ def draw_differences(turbine: str, pairs: Mapping[tuple[int, int], YearPair]) ->
             panel.plot(x, -band, ":", color=style.MUTED, lw=1)
             name_panel(panel, f"Year {first} → year {second}", WIND_SPEED, "% of rated power")
         axes[0].set_ylim(-reach, reach)
-        shared_legend(figure, axes)
-        return style.to_svg(figure)
+        return finished(figure, axes)
 
 
 def draw_power_curve(turbine: str, year: Year, comparison: Comparison) -> bytes:
@@ -38,8 +37,7 @@ def draw_power_curve(turbine: str, year: Year, comparison: Comparison) -> bytes:
         axes.plot(year.wind_speed, year.power, "o", ms=2.5, mew=0, alpha=0.5, label="Matched rows", rasterized=True)
         axes.plot(comparison.grid, comparison.mean1, color=style.INK, label="Posterior mean at the tested speeds")
         name_panel(axes, "", WIND_SPEED, "% of rated power")
-        shared_legend(figure, [axes])
-        return style.to_svg(figure)
+        return finished(figure, [axes])
 
 
 def draw_shares(pairs: pl.DataFrame) -> bytes:
@@ -47,14 +45,9 @@ def draw_shares(pairs: pl.DataFrame) -> bytes:
     with style.chart_style():
         figure, axes = panels("Grid points at which two years differ", 2, 2, height=2.6)
         for panel, rows in zip(axes, pairs.partition_by("turbine"), strict=True):
-            at = np.arange(len(rows))
-            panel.vlines(at - 0.2, rows["lowest"], rows["highest"], style.GAIN)
-            panel.plot(at - 0.2, rows["ours"], "o", ms=5, color=style.GAIN, label="Ours: median and range of the runs")
-            panel.plot(at, rows["published"], "D", ms=5, color=style.INK, label="Published")
-            panel.plot(at + 0.2, rows["simultaneous"], "s", ms=5, color=style.GREEN, label="Simultaneous band")
-            panel.set_xticks(at, [f"{first} → {second}" for first, second in rows.select("year_1", "year_2").rows()])
+            ticks = [f"{first} → {second}" for first, second in rows.select("year_1", "year_2").rows()]
+            ranged = rows.rename({"lowest": "ours_low", "highest": "ours_high"})
+            plot_beside_published(panel, ranged, ticks, "Ours: median and range of the runs")
             panel.set_ylim(-4, 100)
-            panel.grid(axis="x", visible=False)
             name_panel(panel, rows["turbine"][0], "Years", "% of points")
-        shared_legend(figure, axes)
-        return style.to_svg(figure)
+        return finished(figure, axes)

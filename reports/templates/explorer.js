@@ -1,19 +1,29 @@
 // The explorer on a turbine's page. Bokeh draws and zooms. Every word is set as text in the page, never in a chart.
-"use strict";
+// LIBRARY, above, is BokehJS as its package holds it (BSD 3-Clause; its notice is within), packed.
+
+function unpack(packed) {
+  const letters = atob(packed), bytes = new Uint8Array(letters.length);
+  for (let at = 0; at < letters.length; at++) bytes[at] = letters.charCodeAt(at);
+  return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")));
+}
 
 async function explore(packed) {
+  "use strict";
   const DAY = 864e5, LEFT = 52, RIGHT = 24; // ms; px beside each frame
   const MOST_DAYS_OF_ROWS = 45, MOST_ENTRIES = 40;
   const INK = "#17222e", GREY = "#98a3af", BLUE = "#0a69ad", GREEN = "#00866b", AMBER = "#c48a00";
   const root = document.getElementById("explorer");
   const part = (name) => root.querySelector(`[data-part="${name}"]`);
-  const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
-  const data = await new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"))).json();
+  const [library, data] = await Promise.all([unpack(LIBRARY).text(), unpack(packed).json()]);
+  window.eval(library);
+  for (const column of [data.days, data.rows, data.curve].flatMap(Object.values)) {
+    let hundredths = 0; // a number comes as its step from the one before
+    column.forEach((step, at) => typeof step === "number" && (column[at] = (hundredths += step) / 100));
+  }
 
-  let clock = 0;
-  const rowTimes = data.rows.timestamp.map((gap) => (clock += 1000 * gap));
-  const gaps = data.rows.timestamp.slice(1).sort((a, b) => a - b);
-  const rows = { key: "timestamp", columns: data.rows, starts: rowTimes, step: 1000 * (gaps[gaps.length >> 1] ?? 600) };
+  const rowTimes = data.rows.timestamp.map((time) => 1000 * time);
+  const gaps = rowTimes.slice(1).map((time, at) => time - rowTimes[at]).sort((a, b) => a - b);
+  const rows = { key: "timestamp", columns: data.rows, starts: rowTimes, step: gaps[gaps.length >> 1] ?? 6e5 };
   const days = { key: "day", columns: data.days, starts: data.days.day.map((day) => 1000 * day), step: DAY };
   const held = new Set(rowTimes.map((time) => Math.floor(time / DAY) * DAY));
   const record = [days.starts[0], days.starts.at(-1) + DAY];

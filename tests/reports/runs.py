@@ -5,6 +5,8 @@ import re
 from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
 from html.parser import HTMLParser
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
@@ -14,7 +16,7 @@ from fungp.turbine.findings.advice import advise
 from fungp.turbine.findings.finding import Finding
 from fungp.turbine.findings.state import mark_findings
 from fungp.turbine.tables import SCHEMAS, conform
-from reports.charts.turbine import CHART_TABLES, draw_turbine
+from reports.charts.turbine import CHART_TABLES, chart_parts
 from reports.manifest import Manifest
 from reports.names import turbine_folder
 from reports.site import write_site
@@ -96,9 +98,16 @@ def publish(run_dir, tables, manifest=None, *, charts=True):
     for site, turbine in run.tables["turbines"].select("site", "turbine").rows() if charts else ():
         folder = run_dir / "report" / turbine_folder(site, turbine)
         folder.mkdir(parents=True)
-        for name, image in draw_turbine(chart_tables(run.tables, turbine, site)).items():
-            (folder / name).write_bytes(image)
+        for part in chart_parts(chart_tables(run.tables, turbine, site)):
+            part.write(folder)
     return write_site(run, run_dir / "report")
+
+
+def draw_turbine(tables):
+    with TemporaryDirectory() as folder:
+        for part in chart_parts(tables):
+            part.write(Path(folder))
+        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
 
 
 def chart_tables(tables, turbine, site="default"):

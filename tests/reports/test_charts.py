@@ -8,18 +8,19 @@ import numpy as np
 import polars as pl
 import pytest
 
+from flows.stages.draw import copy_charts, plan_draws
+from flows.storage.store import Store
 from fungp.turbine.tables import conform
 from preprocessing.filters.quality import REASONS
 from reports import wording
 from reports.charts import style
-from reports.charts.account import COLOURS, draw_account
 from reports.charts.agreement import draw_agreement
+from reports.charts.bars import COLOURS, draw_account
 from reports.charts.cloud import REASON_COLOURS
 from reports.charts.farm_map import Place, draw_map
 from reports.charts.fleet import Change, change_limits, draw_changes
-from reports.charts.turbine import draw_turbine
 from reports.names import chart_file
-from tests.reports.runs import chart_tables, make_tables, surface
+from tests.reports.runs import chart_tables, draw_turbine, make_tables, surface
 
 SVG = "{http://www.w3.org/2000/svg}"
 PAIR = ("2022", "2023")
@@ -113,16 +114,28 @@ def test_a_turbine_with_next_to_no_data_is_drawn(tables, rows):
     assert not any(b"nan" in svg for svg in charts.values())
 
 
+def test_a_new_day_draws_only_what_it_changes_and_gives_what_a_clean_run_does(tmp_path):
+    tables = make_tables({"T1": "erosion"})
+    grown = tables | {"scatter": tables["scatter"].with_columns(pl.col("rows") + 9 * (pl.col("period") == "2023"))}
+    jobs = [job for each in (tables, grown) for job in plan_draws(Store(tmp_path), each).values()]
+    first, second = (job.location.fetch(job.fill) for job in jobs)
+    kept = {name for name in second.digests if "/" in name}
+    assert kept <= first.digests.keys()
+    lasting = [("filters", "2022"), ("curves", "2021", "2022"), ("difference", *PAIR), ("uplift", *PAIR)]
+    assert {chart_file(*each) for each in lasting} <= {name.rpartition("/")[2] for name in kept}
+    copy_charts(second, folder := tmp_path / "charts")
+    assert {path.name: path.read_bytes() for path in folder.iterdir()} == draw_turbine(chart_tables(grown, "T1"))
+
+
 def test_agreement_is_upright_lines_and_disagreement_level_ones():
     cells = {"turbine": ["A", "B", "C"], "period_1": "1", "period_2": "2", "agrees": [True, False, None]}
     svg = draw_agreement(pl.DataFrame(cells))
     rows = {text: y - 0.35 * style.FONT_SIZE for text, _, y in labels(svg)}
     for name, colour, still in (("A", style.GAIN, 0), ("B", style.LOSS, 1)):
-        cell, *legend = points(svg, f"stroke: {colour}")
-        assert len(legend) == 3
-        for lines in (cell, *legend):
-            assert lines[::2, still] == pytest.approx(lines[1::2, still])
-        assert cell[:, 1].mean() == pytest.approx(rows[name], abs=0.1)
+        lines = np.concatenate(points(svg, f"stroke: {colour}"))
+        assert len(lines) == 2 * 3 and lines[::2, still] == pytest.approx(lines[1::2, still])
+        assert lines[:, 1].mean() == pytest.approx(rows[name], abs=0.1)
+    assert {"|||  Agree", "≡  Disagree"} <= rows.keys()
 
 
 def test_each_reason_of_the_filters_has_its_own_colour():

@@ -56,6 +56,13 @@ def test_the_days_tell_a_loss_from_an_anemometer_and_the_rows_are_the_farms():
     for name in ("power", "expected_power", "neighbours_power"):
         np.testing.assert_allclose(kept[name], true[name], atol=0.00501)
 
+    daily = farm.rows("T01").filter(pl.col("state") != "no_data").group_by(day=DAY).agg(pl.mean("^.*power$"))
+    both = farm.table("explorer_days").filter(turbine="T01").join(daily, on="day", suffix="_rows")
+    np.testing.assert_allclose(both["power"], both["power_rows"], atol=0.00501)
+    for name in ("expected_power", "neighbours_power"):
+        off = (both[name] - both[f"{name}_rows"]) / both[f"{name}_rows"].mean()
+        assert abs(off.mean()) < 0.002 and off.std() < 0.01
+
 
 def test_the_sites_picture_keeps_shared_limits_and_missing_data_apart_from_a_turbines_loss():
     first, quiet = date(2023, 1, 1), {"expected_mwh": 10.0, "curtailed_mwh": 0.0, "curtailed_hours": 0.0}
@@ -138,25 +145,30 @@ def test_a_vanes_fault_and_its_repair_are_one_row_of_the_history(tmp_path):
 @pytest.mark.parametrize(
     ("kind", "attribution", "diagnosis", "chart"),
     [
-        ("loss", "mixed", "aerodynamic", "uplift_pct"),
-        ("anemometer", "anemometer", None, "reading_pct"),
-        ("loss", "turbine", "pitch", "pitch"),
-        ("loss", "unverified", None, "difference"),
+        ("loss", "mixed", "aerodynamic", "uplift"),
+        ("anemometer", "anemometer", None, "reading"),
+        ("loss", "turbine", "pitch", "daily_pitch"),
+        ("loss", "unverified", None, "index"),
     ],
 )
 def test_each_claim_has_its_chart(kind, attribution, diagnosis, chart):
-    assert shown_by({"kind": kind, "attribution": attribution, "diagnosis": diagnosis, "site_wide": False}) == chart
+    episode = {"kind": kind, "attribution": attribution, "diagnosis": diagnosis, "reference": "neighbours"}
+    assert shown_by(episode | {"site_wide": False}) == (chart,)
+    assert shown_by(episode | {"site_wide": True}) == ("difference",)
 
 
-@pytest.mark.parametrize("lasting", [20, 140])
-def test_a_claims_line_reads_off_as_the_change_from_before_it(lasting):
+@pytest.mark.parametrize(
+    ("chart", "lasting", "change"), [("reading", 20, "+4"), ("reading", 140, "+4"), ("shortfall", 3, "−20")]
+)
+def test_a_claims_line_reads_off_as_the_change_from_before_it(chart, lasting, change):
     days = pl.date_range(STEP - timedelta(100), STEP + timedelta(lasting), eager=True)
-    table = pl.DataFrame({"day": days, "reading_pct": 2 + 4 * (days >= STEP).cast(float)})
+    after = (days >= STEP).cast(float)
+    table = pl.DataFrame({"day": days, "reading_pct": 2 + 4 * after, "power": 50 - 10 * after, "expected_power": 50})
     claim = {"kind": "anemometer", "start": STEP, "end": None}
-    svg = draw_claim({"explorer_days": table, "levels": pl.DataFrame()}, "reading_pct", claim)
+    svg = draw_claim({"explorer_days": table, "levels": pl.DataFrame()}, chart, claim)
     (line,) = points(svg, f"stroke: {style.INK}")
     at = {text: y - 0.35 * style.FONT_SIZE for text, _, y in labels(svg)}
-    assert line[[0, -1], 1] == pytest.approx([at["0"], at["+4"]], abs=0.1)
+    assert line[[0, -1], 1] == pytest.approx([at["0"], at[change]], abs=0.1)
 
 
 def test_a_pair_has_one_conclusion(tmp_path):

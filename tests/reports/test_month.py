@@ -51,7 +51,7 @@ def check_months(run_dir):
         assert account["Produced (MWh)"][-1] == pytest.approx(account["Produced (MWh)"][:-1].sum())
         assert account.row(-1, named=True)["Available by time (%)"] == pytest.approx(row["time_pct"])
     sites = months["site"].unique().to_list()
-    spans = {span for month in months["month"] for span in (Span(month), Span(month.replace(month=1), is_year=True))}
+    spans = {Span(str(month)[:length]) for month in months["month"] for length in (4, 7)}
     pages = [(span, site) for span in spans for site in ([None, *sites] if sites[1:] else [None])]
     for span, site in pages:
         page = Page(run_dir / "report" / span.file(site))
@@ -101,7 +101,7 @@ def sheets(run_dir):
 
 
 def page_of(run_dir, month, site):
-    return Page(run_dir / "report" / Span(date(2023, month, 1)).file(site))
+    return Page(run_dir / "report" / Span(f"2023-{month:02}").file(site))
 
 
 def test_every_month_and_year_adds_up_and_is_reached(run_dir):

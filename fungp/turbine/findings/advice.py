@@ -24,7 +24,7 @@ SITE_DOWN = Advice(
     "The turbines stopped together. Ask the grid operator and the trader today whether they ordered it; if not, have "
     "the substation checked.",
 )
-_BY_DIAGNOSIS = {
+BY_DIAGNOSIS = {
     "power_limit": Advice("Controls engineer", "Look for a power limit that was left on, or for derating for heat."),
     "time_of_day": Advice("Controls engineer", "Check the schedule of the noise, shadow or bat mode."),
     "rotor_speed": Advice("Controls engineer", "Check the operating mode, and any limit on rotor speed or torque."),
@@ -86,7 +86,7 @@ def advise(finding: Finding) -> Advice:
         return _BY_KIND[kind]
     # An anemometer that reads high looks aerodynamic, and like no other cause.
     if finding.diagnosis and (cause != "unverified" or finding.diagnosis != "aerodynamic"):
-        return _BY_DIAGNOSIS[finding.diagnosis]
+        return BY_DIAGNOSIS[finding.diagnosis]
     if kind == "anemometer":
         reads = "high" if finding.size < 0 else "low"
         check = f"The anemometer seems to read {reads}. Check its mounting, calibration and service history."
