@@ -47,10 +47,15 @@ def replaced(fleet, place, rows):
     return [*fleet[:place], (fleet[place][0], rows), *fleet[place + 1 :]]
 
 
+def booked(fleet):
+    """`losses` before the periods are compared, which would take most of the time and change only `performance`."""
+    return pl.concat(turbine.table("losses") for turbine in sites.farm_of(fleet).working("losses"))
+
+
 def real():
     """Each turbine in turn loses 40 days of rows, or stands at a set point of zero for 14, from a random day."""
     fleet, rng = la_haute_borne(), np.random.default_rng(0)
-    untouched = sites.farm_of(fleet).losses()
+    untouched = booked(fleet)
     for year in (2014, 2015):
         of_year = untouched.filter(pl.col("month").dt.year() == year)
         show(
@@ -69,14 +74,14 @@ def real():
                 planted = rows.with_columns(pl.when(~span).then(pl.exclude("timestamp")))
             else:
                 planted = sites.stand_still(rows, span).with_columns(power_setpoint=2050.0 * ~span)
-            losses = sites.farm_of(replaced(fleet, place, planted)).losses()
-            booked, before = (sites.total(each, category, turbine=asset.turbine) for each in (losses, untouched))
+            losses = booked(replaced(fleet, place, planted))
+            after, before = (sites.total(each, category, turbine=asset.turbine) for each in (losses, untouched))
             # What it had lost in those days anyway now counts under the planted category.
             moved = sum(
                 sites.total(untouched, name, turbine=asset.turbine) - sites.total(losses, name, turbine=asset.turbine)
                 for name in {"stopped", "curtailed", "icing", "no_data"} - {category}
             )
-            errors.append(100 * ((booked - before) / (rows.filter(span)["power"].sum() / 6000 + moved) - 1))
+            errors.append(100 * ((after - before) / (rows.filter(span)["power"].sum() / 6000 + moved) - 1))
         figure = f"{np.mean(errors):+.1f}, {np.abs(errors).max():.1f}"
         show(f"{days} days {category}, 12 times: mean and largest error (%)", figure, "within 10")
 

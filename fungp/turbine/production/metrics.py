@@ -17,6 +17,7 @@ METRICS = {"peak_cp": "cp_differs", "efficiency": "efficiency_differs"}
 # Nearer to cut-in, rows without production have been filtered out and v³ magnifies the anemometer's error, so the
 # mean of a bin is too high, at times above the Betz limit. No rotor peaks outside these speeds (m/s).
 SPEEDS = (4.75, 15.25)
+LEAST_SHARE = 0.01  # of the rows within SPEEDS: a thin bin would win the maximum by its noise
 
 
 def measure_turbine(turbine: Turbine, *, confidence: float, seed: int) -> Tables:
@@ -83,5 +84,5 @@ def peak_power_coefficient(
     wind_kw = (0.5e-3 * air_density * np.pi * rotor_diameter_m**2 / 4 * speed * speed * speed)[used]
     bins = speed_bins(speed[used])
     binned = binned_means(bins, rows.power[used] / wind_kw, rows.blocks[used], size=bins.max(initial=0) + 1, seed=seed)
-    filled = binned.rows >= LEAST_ROWS
+    filled = binned.rows >= max(LEAST_ROWS, LEAST_SHARE * len(bins))
     return binned.estimate(lambda means: means[..., filled].max(axis=-1), confidence) if filled.any() else None
