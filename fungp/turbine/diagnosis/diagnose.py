@@ -30,6 +30,7 @@ from fungp.turbine.model.fitting import MIN_LOAD
 _WEATHER = ("wind_direction", "air_density", "turbulence_intensity")
 COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "power", "nacelle_position", *LEAST_SHIFT, *_WEATHER)
 ROWS_BEFORE, ROWS_DURING = 2000, 300  # the fewest: about two weeks and two days of running
+HABIT = 0.02  # of the rows of one hour of the clock; healthy turbines are limited in far fewer
 MOST_ROWS = 8000  # on a side; the error is then that of the weather, and no longer that of the rows
 LENGTH_MS = 1.5  # funGP's length scale: it follows the corner of a limit, where a fitted one would chase gusts
 BLOCKS = 24  # an episode may be too short for weeks, so each side is cut into so many spans of at least half a day
@@ -73,7 +74,7 @@ def diagnose(
     # A limit at hours in which the turbine was often limited before, as under a permanent noise mode, is no news.
     is_limited, is_before = pl.col("reason").eq_missing("limited"), _within(before) & ~_within(during)
     habit = rows.filter(is_before).group_by(hour=pl.col("timestamp").dt.hour()).agg(is_limited.mean())
-    usual = pl.col("timestamp").dt.hour().is_in(habit.filter(pl.col("reason") > 0.1)["hour"].implode())
+    usual = pl.col("timestamp").dt.hour().is_in(habit.filter(pl.col("reason") > HABIT)["hour"].implode())
     on_own_account = pl.col("reason").is_null() | (pl.col("reason") == "outlier") | (is_limited & ~usual)
     healthy, running = rows.filter(is_before, on_own_account), rows.filter(_within(during), on_own_account)
     if healthy.height < ROWS_BEFORE or (expectation := expect(healthy)) is None:
@@ -117,10 +118,9 @@ def _compare(first: pl.DataFrame, second: pl.DataFrame, confidence: float, seed:
     power = adjust(speed, power, later, np.append(one, BLOCKS + two), weather)[0]
     noise = max((power - binned_curve(speed, power).at(speed)).std(), power.std() / 20)
     prior = Hyperparameters(mean=power.mean(), signal_sd=2 * power.std(), noise_sd=noise, length_scales=(LENGTH_MS,))
+    sides, blocks = (speed[~later], power[~later], speed[later], power[later]), (one, BLOCKS + two)
     test = partial(compare, grid=grid, confidence=confidence, dependence=Dependence(window=2), seed=seed)
-    result = test(
-        speed[~later], power[~later], speed[later], power[later], blocks=(one, BLOCKS + two), hyperparameters=prior
-    )
+    result = test(*sides, blocks=blocks, hyperparameters=prior)
     result = replace(result, band=np.maximum(result.band, BAND_SDS * RESOLUTION * power.max()))
     return result if result.differs else replace(result, p_value=max(result.p_value or 0.0, 1 - confidence))
 
