@@ -5,7 +5,7 @@ rough      the same on SDWPF, and the episodes of its untouched rows
 together   two of La Haute Borne's four, and a third of 26 simulated turbines, losing at once
 real       the untouched La Haute Borne and Kelmarsh, run anew on day after day
 simulated  healthy simulated farms
-standing   lasting faults, run anew every week: how often each alerts
+standing   lasting faults, run anew after 1, 2, 3, 4, 6, 8, 12 and 16 weeks: how often each alerts
 mended     a 10 % loss, three weeks after its repair
 alone      planted losses and alerts without any neighbour
 noise      the scatter of the standardised contrasts, which the noise model should make about 1
@@ -26,6 +26,7 @@ from fungp.turbine.changes.episodes import standard_errors
 from fungp.turbine.changes.estimate import as_percent
 from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.site import find_episodes
+from fungp.turbine.findings.clearing import is_renamed, party
 from fungp.turbine.validation import planting, replay
 from preprocessing.simulation import simulate_fleet
 
@@ -109,8 +110,11 @@ def rough(count, thresholds):
     """A trial sees the turbine and its neighbours alone, which is five times as quick as the whole site."""
     turbines = real_turbines(["SDWPF"])
     show(list(planted_trials(turbines, [replay.Loss(12, 42)], count, thresholds, within=4)), "threshold")
-    raised, years = replay.alerts(turbines[0][1])
-    print(raised, f"{raised.filter(kind='loss').height} losses in {years:.1f} untouched turbine-years")
+    for threshold in thresholds:
+        settings = SETTINGS.model_copy(update={"monitor": MonitorOptions(threshold=threshold)})
+        raised, years = replay.alerts(replace(turbines[0][1], settings=settings))
+        losses = raised.filter(kind="loss")
+        print(losses, f"Threshold {threshold}: {losses.height} losses of {raised.height} in {years:.1f} turbine-years")
 
 
 def together(count, _):
@@ -135,17 +139,30 @@ def together(count, _):
     show(results, "farm")
 
 
+def as_finding(episode):
+    """The columns of `findings` by which the history knows a fault."""
+    level, onset = episode.levels[-1], date(1970, 1, 1) + timedelta(days=episode.start)
+    size = as_percent(level.size[0])
+    return {"kind": episode.kind, "attribution": level.attribution, "onset_date": onset, "energy_change_pct": size}
+
+
 def replayed(farm, days, thresholds):
-    """Each change of a turbine's listing over `days`, by threshold, when the monitor is run anew on each."""
-    states, changes = {}, defaultdict(list)
+    """The alerts over `days`, by threshold, when the monitor is run anew on each and the history announces."""
+    standing, alerts = {}, defaultdict(list)
     for day in days:
         site = farm.until(day).signals()
         for threshold in thresholds:
             for name, episodes in find_episodes(site, MonitorOptions(threshold=threshold))[0].items():
-                if (kind := getattr(listed(episodes), "kind", None)) != states.get((threshold, name)):
-                    changes[threshold].append((name, day.date(), kind))
-                states[threshold, name] = kind
-    return changes
+                was, told = standing.pop((threshold, name), (None, None))
+                if (episode := listed(episodes)) is None:
+                    continue
+                now = as_finding(episode)
+                same = was and (now["kind"] == was["kind"] or is_renamed(now, was["kind"], was["onset_date"]))
+                if not same or (now["kind"] != told["kind"] and party(now) != party(told)):
+                    told = now
+                    alerts[threshold].append((name, day.date(), now["kind"]))
+                standing[threshold, name] = now, told
+    return alerts
 
 
 def real(count, thresholds):
@@ -159,9 +176,9 @@ def real(count, thresholds):
         for threshold, changes in replayed(farm, days[::-every][::-1], thresholds).items():
             raised[threshold] += changes
     for threshold in thresholds:
-        count = sum(kind is not None for _, _, kind in raised[threshold])
+        count = len(raised[threshold])
         print(f"Threshold {threshold}: {count} alerts in {years:.1f} turbine-years, {count / years:.2f} a year")
-        print(*(f"  {name} {day} {kind or 'cleared'}" for name, day, kind in sorted(raised[threshold])), sep="\n")
+        print(*(f"  {name} {day} {kind}" for name, day, kind in sorted(raised[threshold])), sep="\n")
 
 
 def simulated(count, _):
@@ -186,9 +203,9 @@ def standing(count, thresholds, length=112):
     for number in range(count):
         (_, farm, record), title = turbines[number % len(turbines)], list(faults)[number % len(faults)]
         start, cut = replay.draw_days(record, length, np.random.default_rng([9, number]))
-        days = [start + timedelta(days=day) for day in range(7, length + 1, 7)]
+        days = [start + timedelta(days=day) for day in (7, 14, 21, 28, 42, 56, 84, length)]
         changes = replayed(farm.planted(record, faults[title], start, cut), days, thresholds[:1])[thresholds[0]]
-        words = [kind or "cleared" for name, _, kind in changes if name == record.asset.turbine]
+        words = [kind for name, _, kind in changes if name == record.asset.turbine]
         alerts[title][", ".join(words) or "not listed"] += 1
     print(*(f"{title}: {dict(counts)}" for title, counts in alerts.items()), sep="\n")
 

@@ -131,7 +131,6 @@ ANALYSES = (
         run=fit_own_curve,
         scope="turbine",
         reads=("hours", "ratings", "north_offsets", "events"),
-        optional=("north_offsets",),
         writes=("own_curves", "fitted", "daily"),
     ),
     Analysis(
@@ -148,7 +147,6 @@ ANALYSES = (
         scope="site",
         settings=("monitor", "compare.confidence", "neighbours.min_onset_change_pct"),
         reads=("daily", "daily_pairs", "ledger_days", "north_offsets", "events"),
-        optional=("north_offsets",),
         writes=monitor_tables.WRITES,
     ),
     Analysis(
@@ -165,7 +163,6 @@ ANALYSES = (
         neighbours=True,
         settings=("production", "contracts", "input.time_zone"),
         reads=(*bookkeeping.READS, *potential.READS),
-        optional=("found_episodes", "day_levels", "north_offsets"),
         writes=bookkeeping.WRITES,
     ),
     Analysis(
@@ -190,7 +187,6 @@ ANALYSES = (
         scope="turbine",
         neighbours=True,
         reads=explorer.READS,
-        optional=("north_offsets", "episodes", "stops"),
         writes=("explorer_days", "explorer_rows"),
     ),
     Analysis(
@@ -199,7 +195,6 @@ ANALYSES = (
         scope="turbine",
         settings=("matching", "compare.min_rows", "compare.min_weeks"),
         reads=("north_offsets",),
-        optional=("north_offsets",),
         writes=("matched",),
         weekly=True,
         when=lambda settings: settings.compare.method == "paper",
@@ -211,7 +206,6 @@ ANALYSES = (
         scope="pair",
         settings=("matching", "compare", "surface"),
         reads=("north_offsets", "matched"),
-        optional=("north_offsets",),
         writes=("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions"),
         two_files=True,
     ),
@@ -223,7 +217,6 @@ ANALYSES = (
         neighbours=True,
         settings=("compare",),
         reads=("blocks", "north_offsets"),
-        optional=("north_offsets",),
         writes=("uplifts", "uplift_curves", "uplift_regions", "evidence"),
     ),
     Analysis(
@@ -233,7 +226,6 @@ ANALYSES = (
         neighbours=True,
         settings=("assessment", "matching", "compare", "run.turbines"),
         reads=("events", "episodes", "north_offsets"),
-        optional=("episodes", "north_offsets"),
         writes=assess.TABLES,
     ),
     Analysis(

@@ -15,6 +15,8 @@ OUTSIDE = ""
 """Names the rows that lie outside all periods. They get a `period` job too, and a null `period` in its tables."""
 BY_ROW = ("signs", "states")
 """The tables that have a row for each of a period's rows, and no keys. `states` joins the rows that analyses read."""
+DISPENSABLE = frozenset({"north_offsets", "found_episodes", "day_levels", "episodes", "stops"})
+"""Where the job behind one of these tables fails, those that read it do without it."""
 
 
 class RowReader(Protocol):
@@ -55,7 +57,8 @@ class Analysis:
         scope: What one job covers; `site_period` is a site in one period, and takes a list as `site` does.
             A `run` analysis is not cached, and replaces the tables that it writes.
         settings: Sections, or keys as `section.key`. `run` gets each as a keyword, under the last part of its name.
-        reads: Tables of the input, of the filters or of earlier analyses. A job fails where the one behind a table did.
+        reads: Tables of the input, of the filters or of earlier analyses. A job fails where the one behind a table did,
+            unless that is DISPENSABLE.
         writes: Its tables. One without a stored schema is passed on to later analyses, and not published.
         neighbours: Whether the `Turbine` comes with its neighbours, in the same scope.
         empty_periods: Whether a `period` job is made also where the turbine has no rows.
@@ -63,7 +66,6 @@ class Analysis:
             That is always so in `pair` and `site_period` scope.
         both_cuts: Whether it runs on an open period both whole and cut to weeks, and on the rows outside all
             periods. Those that decide the states do, so that every later analysis finds the states of its rows.
-        optional: Those of `reads` that it can do without.
         when: Whether the settings call for it.
         two_files: Whether `fungp compare` runs it too, whose periods may overlap in time or be two turbines.
     """
@@ -78,7 +80,6 @@ class Analysis:
     empty_periods: bool = False
     weekly: bool = False
     both_cuts: bool = False
-    optional: tuple[str, ...] = ()
     when: Callable[[Any], bool] = lambda settings: True
     two_files: bool = False
 

@@ -16,9 +16,10 @@ from fungp.arrays import TINY, Floats, Integers
 from fungp.changepoints import BASE_DAYS
 from fungp.turbine.changes.episodes import Episode
 from fungp.turbine.changes.signals import Signals
+from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.states.free_curve import MAD_TO_SD
 
-YEAR = 365.25  # days
+YEAR = HOURS_A_YEAR / 24  # days
 LEAST_YEARS = 3  # less a month, and with rows in eight quarters
 HARMONICS = 2
 # Staffell and Green (Renewable Energy 66, 2014) found farms to lose 1.6 % a year. A faster drift is a fault.

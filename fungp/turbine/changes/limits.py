@@ -8,17 +8,17 @@ import numpy as np
 import polars as pl
 
 from fungp.changepoints import find_spells
+from fungp.series import REFERENCE_DAYS
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, local_clock, zone_of
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.hours import floats
 from fungp.turbine.states.expectation import AT_LIMIT
-from fungp.turbine.states.patterns import Pattern, find_pattern
+from fungp.turbine.states.patterns import PROOF_DAYS, Pattern, find_pattern
 from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
 
 SHOWN_HOURS = 2.0  # at a limit make a day's full score; as long in wind that would reach it count against one
-PROOF_DAYS = 3.0  # of full score raise an episode, and as many clear it
 _EPOCH = date(1970, 1, 1)
 
 
@@ -26,6 +26,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     """Rows of `found_episodes`, from the costed ledger. Sizes are shares of a year's energy in the long-term wind.
 
     A day scores for a limit by its hours at one, and against it by its hours of free running above that level.
+    PROOF_DAYS of full score raise an episode, and as many clear it.
     """
     held = pieces.filter(category="performance", cause="fault").filter(pl.col("energy").is_not_null())
     full, fitted = full_power(turbine), turbine.table("fitted")
@@ -45,20 +46,16 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     for first, stop in find_spells(scores, PROOF_DAYS, PROOF_DAYS):
         seen = np.flatnonzero(scores[first:stop] > 0) + first
         start, end = int(days[seen[0]]), int(days[seen[-1]]) + 1
-        pattern = find_pattern(held.filter(pl.col("day").is_between(start, end - 1)), full)
+        own = held.filter(pl.col("day").is_between(start, end - 1))
+        pattern = find_pattern(own, full)
         free_until = int(days[: seen[0]][passed[: seen[0]] > 0].max(initial=days[1]))
         noticed = int(days[seen[np.minimum(scores[seen], 1).cumsum().searchsorted(PROOF_DAYS - 1e-9)]])
-        dates = {
-            "start": start,
-            "start_low": min(free_until, start),
-            "start_high": start,
-            "noticed": noticed,
-            "since": start,
-        }
-        dates |= {"before_start": start - 365, "before_end": start} | ({"end": end} if stop < len(days) else {})
+        dates = dict.fromkeys(("start", "start_high", "since", "before_end"), start)
+        dates |= {"start_low": min(free_until, start), "noticed": noticed, "before_start": start - REFERENCE_DAYS}
+        dates |= {"end": end} if stop < len(days) else {}
         yield {
             **{name: _EPOCH + timedelta(days=value) for name, value in dates.items()},
-            **_yearly(turbine, pattern, held.filter(pl.col("day").is_between(start, end - 1)), time_zone),
+            **_yearly(turbine, pattern, own, time_zone),
             "kind": "loss",
             "shape": "step",
             "reference": "own",

@@ -22,6 +22,7 @@ from fungp.turbine.curves.comparison import BAND_SDS, RESOLUTION, week_dependenc
 from fungp.turbine.curves.energy import annual_hours
 from fungp.turbine.curves.grid import tested_speeds
 from fungp.turbine.curves.options import CompareOptions
+from fungp.turbine.curves.pair_tables import curve_tables
 from fungp.turbine.model.blocks import ROWS_AN_HOUR, ConcurrentBlocks, block_means, side_by_side
 from fungp.turbine.model.fitting import COMPASS_POINTS, MIN_LOAD
 from fungp.turbine.model.regression import Changes, Conditions, compass_spline, read_conditions, regress
@@ -89,18 +90,14 @@ def compare_blocks(
 
     With no neighbour that ran alongside for long enough, the row's figures are null and its note says why.
     """
-    if not blocks.names:
-        return uplift_tables.unmeasured(None)
-    too_little = (
-        f"No neighbour ran alongside for {options.min_rows:,} rows and {options.min_weeks} weeks on both sides, "
-        "so there is no uplift."
-    )
-    if blocks.second.all() or not blocks.second.any():
-        return uplift_tables.unmeasured(too_little)
+    too_little = f"No neighbour ran alongside for {options.min_rows:,} rows and {options.min_weeks} weeks on both sides"
+    unmeasured = uplift_tables.noted(f"{too_little}, so there is no uplift." if blocks.names else None)
+    if not blocks.names or blocks.second.all() or not blocks.second.any():
+        return unmeasured
     sides = _toggled_sides(blocks) if toggled else _seasonal_sides(blocks)
     usable = np.array([_ran_alongside(blocks, power, sides, options) for power in blocks.power])
     if not usable.any():
-        return uplift_tables.unmeasured(too_little)
+        return unmeasured
     conditions = read_conditions(blocks, sides.compared, sides.labels, sides.dependence, usable)
     power, speed = blocks.own["power"].to_numpy(), blocks.own["wind_speed"].to_numpy()
     by_reading = _power_by_reading(speed, power)
@@ -110,32 +107,27 @@ def compare_blocks(
     }
     measured = _measured(list(singles.values()))
     # The turbine's own anemometer has no say in which neighbours changed, and at least one is kept.
-    chances = estimate(
-        replace(measured, curves=np.where(np.arange(len(singles) + 1), measured.curves, np.nan))
-    ).changed[0]
+    unseen = np.where(np.arange(len(singles) + 1), measured.curves, np.nan)
+    chances = estimate(replace(measured, curves=unseen)).changed[0]
     changed = (chances > 0.5) & (chances > chances.min())
     predictions = np.array([single.predicted for single in singles.values()])[~changed]
     joint = against_all(power[None], predictions, conditions)
     if joint.mean <= 0:
-        return uplift_tables.unmeasured("The turbine made no energy on the first side, so there is no uplift.")
+        return uplift_tables.noted("The turbine made no energy on the first side, so there is no uplift.")
     hours, powers = conditions.hours * conditions.compared, measured.powers[0, 1:]
     level = powers[~changed].mean()
     doubt = float(np.sum(chances * (1 - chances) * (powers - level) ** 2) / (~changed).sum() ** 2) * (len(singles) > 1)
-    return {
-        **uplift_tables.summary(
-            joint,
-            changed,
-            doubt,
-            replace(measured, powers=np.append(level + as_log(joint.pct[0]), powers)[None]),
-            hours=[float(hours[side & np.isfinite(joint.predicted)].sum()) for side in (~blocks.second, blocks.second)],
-            names=list(singles),
-            notes=[sides.note, *_newcomers(blocks, sides.compared)],
-            band=_band(blocks, joint.predicted, sides, options),
-            power_unit=power_unit,
-            confidence=options.confidence,
-        ),
-        "evidence": uplift_tables.evidence(singles, changed, hours * ROWS_AN_HOUR),
-    }
+    measured = replace(measured, powers=np.append(level + as_log(joint.pct[0]), powers)[None])
+    row = uplift_tables.figures(joint, doubt, measured, power_unit, options.confidence)
+    for number, side in enumerate((~blocks.second, blocks.second), start=1):
+        row[f"uplift_hours_{number}"] = float(hours[side & np.isfinite(joint.predicted)].sum())
+    notes = (*uplift_tables.reference_notes(list(singles), changed), sides.note, *_newcomers(blocks, sides.compared))
+    tables = {"evidence": uplift_tables.evidence(singles, changed, hours * ROWS_AN_HOUR)}
+    if (band := _band(blocks, joint.predicted, sides, options)) and band[1] @ band[0].mean1 > 0:
+        row["uplift_curve_p_value"] = band[0].p_value
+        tables |= {f"uplift_{name}": table for name, table in curve_tables(*band, power_unit).items()}
+    row["references"] = int((~changed).sum())
+    return uplift_tables.noted(" ".join(filter(None, notes)) or None, **row) | tables
 
 
 def _measured(singles: Sequence[Changes]) -> Measured:

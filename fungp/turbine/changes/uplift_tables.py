@@ -1,6 +1,7 @@
 """An uplift as rows of the stored tables, without their keys."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,8 @@ import polars as pl
 from scipy.special import stdtr, stdtrit
 
 from fungp.arrays import Flags, Floats
-from fungp.result import Comparison
 from fungp.turbine.changes.estimate import Measured, as_percent, estimate
 from fungp.turbine.curves.energy import DETECTION_CHANCE, HOURS_A_YEAR
-from fungp.turbine.curves.pair_tables import curve_tables
 from fungp.turbine.model.regression import Changes
 from fungp.turbine.tables import Tables, unkeyed
 from fungp.turbine.tables.columns import FLAG, NUMBER, PAIR, TEXT
@@ -27,46 +26,28 @@ _EMPTY = {name: unkeyed(name, PAIR).to_frame() for name in ("uplift_curves", "up
 LEAST_SE_PCT = 0.01  # for turbines that copy each other exactly
 
 
-def unmeasured(note: str | None) -> Tables:
-    """The tables of a pair that has no uplift."""
-    return {"uplifts": pl.DataFrame([{"uplift_note": note}], UPLIFTS), **_EMPTY}
+def noted(note: str | None, **columns: Any) -> Tables:
+    """The tables of a pair with this note and these `columns` of `uplifts`, without curves, regions or evidence."""
+    return {"uplifts": pl.DataFrame([{"uplift_note": note, **columns}], UPLIFTS), **_EMPTY}
 
 
-def summary(
-    joint: Changes,
-    changed: Flags,
-    doubt: float,
-    measured: Measured,
-    *,
-    hours: Sequence[float],
-    names: Sequence[str],
-    notes: Sequence[str | None],
-    band: tuple[Comparison, Floats] | None,
-    power_unit: PowerUnit,
-    confidence: float,
-) -> Tables:
-    """`uplifts`, `uplift_curves` and `uplift_regions`. `joint` holds the power against the neighbours that have not
-    `changed`, and `doubt` is the variance (%²) that this choice of them adds."""
+def figures(joint: Changes, doubt: float, measured: Measured, unit: PowerUnit, confidence: float) -> dict[str, Any]:
+    """The uplift and the estimate, as columns of `uplifts`.
+
+    `joint` holds the power against the neighbours that kept theirs, and `doubt` is the variance (%²) which that choice
+    of them adds.
+    """
     power = joint.errors[0]
     change, se = float(joint.pct[0]), max(float(np.sqrt(power @ power + doubt)), LEAST_SE_PCT)
     margin = se * float(stdtrit(joint.dof, (1 + confidence) / 2))
-    row: dict[str, Any] = {
+    mwh_a_pct = joint.mean * HOURS_A_YEAR / 100_000 if unit == "kW" else None
+    return {
         "uplift_se_pct": se,
         "uplift_p_value": float(2 * stdtr(joint.dof, -abs(change) / se)),
-        "uplift_curve_p_value": band[0].p_value if band else None,
         "uplift_detectable_pct": margin + se * float(stdtrit(joint.dof, DETECTION_CHANCE)),
-        "uplift_hours_1": hours[0],
-        "uplift_hours_2": hours[1],
-        "references": int((~changed).sum()),
-        "uplift_note": " ".join(filter(None, [*_reference_notes(names, changed), *notes])) or None,
+        **_sizes("uplift", (change, change - margin, change + margin), mwh_a_pct),
+        **estimated(measured, margin / se, mwh_a_pct),
     }
-    mwh_a_pct = joint.mean * HOURS_A_YEAR / 100_000 if power_unit == "kW" else None
-    row |= _sizes("uplift", (change, change - margin, change + margin), mwh_a_pct)
-    row |= estimated(measured, margin / se, mwh_a_pct)
-    tables = _EMPTY | {"uplifts": pl.DataFrame([row], UPLIFTS)}
-    if band and band[1] @ band[0].mean1 > 0:
-        tables |= {f"uplift_{name}": table for name, table in curve_tables(*band, power_unit).items()}
-    return tables
 
 
 def estimated(measured: Measured, errors: float, mwh_a_pct: float | None) -> dict[str, Any]:
@@ -114,15 +95,11 @@ def evidence(singles: Mapping[str, Changes], changed: Flags, rows: Floats) -> pl
     return pl.DataFrame(records, _EMPTY["evidence"].schema)
 
 
-def _reference_notes(names: Sequence[str], changed: Flags) -> list[str]:
-    kept = [name for name, flag in zip(names, changed, strict=True) if not flag]
-    left_out, notes = [name for name in names if name not in kept], []
-    if len(left_out) == 1:
-        notes.append(f"{left_out[0]} changed itself and is left out of the uplift.")
-    elif left_out:
-        notes.append(
-            f"{', '.join(left_out[:-1])} and {left_out[-1]} changed themselves and are left out of the uplift."
-        )
-    if len(kept) == 1:
-        notes.append(f"The uplift is against {kept[0]} alone, so it is a difference between two turbines.")
-    return notes
+def reference_notes(names: Sequence[str], changed: Flags) -> Iterator[str]:
+    """Which neighbours are left out, and a caution where one alone is kept."""
+    if left_out := list(compress(names, changed)):
+        whom = "itself and is" if len(left_out) == 1 else "themselves and are"
+        listed = " and ".join(filter(None, [", ".join(left_out[:-1]), left_out[-1]]))
+        yield f"{listed} changed {whom} left out of the uplift."
+    if len(kept := list(compress(names, ~changed))) == 1:
+        yield f"The uplift is against {kept[0]} alone, so it is a difference between two turbines."

@@ -19,11 +19,11 @@ from fungp.inference.dependence import Dependence
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.blocks import ConcurrentBlocks
 from fungp.turbine.model.fitting import COMPASS_POINTS, PRIOR_HOURS
+from fungp.turbine.model.own_curve import SECTORS
 
 Columns = NDArray[np.float32]  # a row for each column of the design; single precision is ample, and twice as fast
 
 LOAD_KNOTS = np.array([0, 0.04, 0.12, 0.25, 0.4, 0.55, 0.7, 0.85, 0.95, 1])
-SMOOTH_KNOTS = 12  # around the compass, for how the effect of direction varies with load
 SPELL_BLOCKS = (3, 13, 85)  # six hours, a day and a week
 _F, _G = slice(len(LOAD_KNOTS)), slice(len(LOAD_KNOTS), 2 * len(LOAD_KNOTS) + 1)  # their columns
 # Each cycle's length and its penalty. Weather lasts for days, so a season must be seen for weeks to be believed.
@@ -100,7 +100,7 @@ def read_conditions(
     count = dependence.circle or int(labels.max()) + dependence.window
     distance = (np.arange(count) - np.arange(count)[:, None]) % count
     windows = (distance < dependence.window) / np.sqrt(dependence.window)
-    smooth = compass_spline(direction, SMOOTH_KNOTS)
+    smooth = compass_spline(direction, SECTORS)
     return Conditions(blocks.second, blocks.hours, compared, direction, np.vstack(terms), smooth, labels, windows)
 
 

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import polars as pl
 
-from fungp.turbine.analysis import Analysis
+from fungp.turbine.analysis import DISPENSABLE, Analysis
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.planning.record import Record
 from fungp.turbine.planning.view import TurbineView
@@ -61,7 +61,7 @@ class Outcome:
         if not isinstance(self.record, Record):
             return self.record
         names = tuple(period.name for period in scope)
-        needed = {*analysis.needs, *["neighbours"] * analysis.neighbours} - set(analysis.optional)
+        needed = {*analysis.needs, *["neighbours"] * analysis.neighbours} - DISPENSABLE
         for fault in self.faults:
             if needed.intersection(fault.analysis.writes) and _within(fault.periods, names):
                 return fault.failure

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fungp.series import WEEK
+from fungp.turbine.binned_curve import PLATEAU
 from fungp.turbine.calendar import DAY
 from fungp.turbine.model.fitting import COMPASS_POINTS
 from fungp.turbine.states.free_curve import IDLE, Curve, fit_curve
@@ -20,8 +21,7 @@ from preprocessing.vocabulary import Floats, Indices, Mask
 KNEE = 0.5  # share of a limit, on either side of it, over which the corner is round
 WEAK_SECTOR = 0.93  # share of the curve; a sector's median varies by a few per cent without any cause
 AT_LIMIT = 0.025  # share of rated power within which a row sits at a limit
-LEAST_LIMIT = 0.035  # share of rated power by which a limit lies below it; plateaus differ from the nameplate by less
-PROOF_MINUTES = 180  # at one level in wind enough for more, which prove a limit
+PROOF_MINUTES = 180  # at one level in wind enough for more prove a limit, and standing while others run a fault
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ def _limits_in_force(series: Series, days: Indices, curve: Curve, lasting_days: 
     at_top = np.abs(series.power - tops[days]) < AT_LIMIT
     held = np.bincount(days, at_top & (possible > tops[days] + AT_LIMIT / 2)) >= series.rows_in(30, least=1)
     limits, lasting = np.full(len(tops), np.inf), np.zeros(len(tops), bool)
-    for level in np.unique(np.round(tops[held & (tops > 0.1) & (tops < 1 - LEAST_LIMIT)], 2))[::-1]:
+    for level in np.unique(np.round(tops[held & (tops > 0.1) & (tops < PLATEAU)], 2))[::-1]:
         for start, end in zip(*runs(tops < level + AT_LIMIT, np.ones(len(tops), bool)), strict=True):
             if len(shown := np.flatnonzero(held[start:end] & (tops[start:end] > level - AT_LIMIT))) < 2:
                 continue
@@ -102,7 +102,7 @@ def _limits_in_force(series: Series, days: Indices, curve: Curve, lasting_days: 
             tried = series.power[rows][producing[rows] & (possible[rows] > level + AT_LIMIT / 2)]
             at_level = tried[np.abs(tried - level) < AT_LIMIT]
             proven = len(at_level) >= max(series.rows_in(PROOF_MINUTES, least=4), len(tried) / 2)
-            if proven and np.median(at_level) < 1 - LEAST_LIMIT:
+            if proven and np.median(at_level) < PLATEAU:
                 needed = lasting_days / 2 if start == 0 or end == len(tops) else lasting_days
                 limits[start:end] = np.median(at_level)
                 lasting[start:end] |= end - start >= needed

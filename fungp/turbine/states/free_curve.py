@@ -15,7 +15,7 @@ from preprocessing.filters.series import Series, group_medians
 
 IDLE = 0.003  # share of rated power up to which a turbine is not producing
 MAD_TO_SD = 1.4826  # standard deviations in a median absolute deviation, for normal scatter
-FAR_BELOW = 0.7  # of a bin's upper quartile; free running at part load stays above it
+FAR_BELOW = 0.7  # of what is usual; free running at part load stays above it, and so does any loss worth finding
 TABLE = np.arange(0, 40, 0.01)  # m/s; curves are tabulated, since a look-up is far quicker than an interpolation
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fungp.turbine.states.expectation import Expectation
-from fungp.turbine.states.free_curve import IDLE, Curve
+from fungp.turbine.states.free_curve import FAR_BELOW, IDLE, Curve
 from preprocessing.filters.sensors import repeats
 from preprocessing.filters.series import Series, beside, between, grow, sums
 from preprocessing.signals import SIGNALS
@@ -14,7 +14,7 @@ RUNNING_SHARES = (0.01, 0.035, 0.08)
 USUAL_SPEEDS = (3.5, 4.5, 5.5)  # m/s at which turbines reach those shares; used where a period has no curve
 # Power as a share of the expected, and the standard deviations by which it is short, over an hour around a row.
 ICE_SPELL, LIGHT_ICE, HEAVY_ICE = (0.93, 0.8), (0.84, 1.7), (0.77, 2.2)
-OUTLIER_SHARE, OUTLIER_DEVIATIONS = 0.7, 5  # so gross that no loss worth finding is removed as an outlier
+OUTLIER_DEVIATIONS = 5  # from the curve, besides being FAR_BELOW it
 
 
 def stops(series: Series, curve: Curve | None) -> tuple[Mask, Mask]:
@@ -65,7 +65,7 @@ def icing(series: Series, expected: Expectation, below_celsius: float) -> Mask:
     spells = short | (cold & ~informative)
     iced = grow(below(*HEAVY_ICE), spells, follows, least=series.rows_in(60, least=2))
     iced |= grow(below(*LIGHT_ICE), spells, follows, least=series.rows_in(240, least=4))
-    return between(short | (expected.power > 0.01) & (series.power < 0.7 * expected.power), iced, follows)
+    return between(short | (expected.power > 0.01) & (series.power < FAR_BELOW * expected.power), iced, follows)
 
 
 def frozen_power(series: Series, expected: Expectation) -> Mask:
@@ -80,7 +80,7 @@ def outliers(series: Series, expected: Expectation) -> Mask:
     A row far above the curve is mostly an iced anemometer, so the high rows next to it go with it.
     """
     margin = OUTLIER_DEVIATIONS * expected.spread + 0.02
-    least = np.minimum(OUTLIER_SHARE * expected.at(0.93 * series.wind - 0.3), expected.power - margin)
+    least = np.minimum(FAR_BELOW * expected.at(0.93 * series.wind - 0.3), expected.power - margin)
     # Above the curve the wind decides: where most of a period is derated, full power is no outlier.
     windier = expected.curve.power(1.15 * series.wind + 0.3)
     rising = windier < 0.95 * expected.curve.medians[-1]

@@ -11,7 +11,7 @@ from fungp.turbine.states.rules import within_arc
 from preprocessing.vocabulary import Cause
 
 COVERED = 0.95  # of the lost energy, that a pattern must account for
-LEAST_DAYS = 4  # on fewer, any hours or directions may be chance
+PROOF_DAYS = 3  # on no more, any hours or directions may be chance
 
 
 @dataclass(frozen=True)
@@ -26,18 +26,11 @@ class Pattern:
     @property
     def likely_cause(self) -> Cause:
         """Bats fly on calm nights, noise matters at night, and the sun stands low for a short time."""
-        if self.hours:
-            at_night = bool(within_arc(np.array(1.0), *self.hours, 24))
-            return (
-                "wildlife"
-                if at_night and self.top_speed
-                else "noise"
-                if at_night
-                else "shadow"
-                if self.limit == 0
-                else "market"
-            )
-        return "sector" if self.directions else "grid"
+        if not self.hours:
+            return "sector" if self.directions else "grid"
+        if within_arc(np.array(1.0), *self.hours, 24):
+            return "wildlife" if self.top_speed else "noise"
+        return "shadow" if self.limit == 0 else "market"
 
     def words(self, unit: str) -> str:
         """Such as `held at about 700 kW between 21:00 and 05:00`."""
@@ -66,22 +59,16 @@ def find_pattern(held: pl.DataFrame, rated_power: float) -> Pattern:
     if held.is_empty():
         return Pattern()
     lost, days = held["energy"].to_numpy(), held["day"].n_unique()
-    levels = (
-        held.select(pl.when("standstill").then(0).otherwise(pl.col("cap").fill_nan(pl.col("power"))))
-        .to_series()
-        .to_numpy()
-    )
+    levels = np.where(held["standstill"], 0, np.where(held["cap"].is_nan(), held["power"], held["cap"]))
     usual = float(np.quantile(levels, 0.5, weights=lost, method="inverted_cdf"))
     limit = usual if lost[np.abs(levels - usual) <= 0.04 * rated_power].sum() > 0.75 * lost.sum() else None
-    if days < LEAST_DAYS:
+    if days <= PROOF_DAYS:
         return Pattern(limit=limit)
     hours = _arc(held["clock"].to_numpy() % DAY / HOUR, lost, 24, 1)
     # Wind keeps its direction for days, and strong wind comes from few.
-    few_sectors = days >= 3 * LEAST_DAYS and hours is None and held["cap"].is_nan().mean() > 0.5  # type: ignore[operator]
+    few_sectors = days >= 4 * PROOF_DAYS and hours is None and held["cap"].is_nan().mean() > 0.5  # type: ignore[operator]
     directions = _arc(held["wind_direction"].to_numpy(), lost, 360, 10, widest=1 / 4) if few_sectors else None
-    top = float(
-        np.quantile(np.nan_to_num(held["measured_wind_speed"].to_numpy()), COVERED, weights=lost, method="inverted_cdf")
-    )
+    top = np.quantile(np.nan_to_num(held["measured_wind_speed"]), COVERED, weights=lost, method="inverted_cdf")
     is_calm = limit == 0 and hours is not None and top < 8.5  # no bat permit reaches further
     return Pattern(hours, directions, float(np.ceil(2 * top - 0.2) / 2) if is_calm else None, limit)
 

@@ -8,9 +8,10 @@ import polars as pl
 
 from fungp.arrays import Flags, Floats
 from fungp.turbine.analysis import Turbine
+from fungp.turbine.binned_curve import PLATEAU
 from fungp.turbine.calendar import seconds
 from fungp.turbine.states import limits, operation
-from fungp.turbine.states.expectation import AT_LIMIT, KNEE, LEAST_LIMIT, Expectation, expect
+from fungp.turbine.states.expectation import AT_LIMIT, KNEE, Expectation, expect
 from fungp.turbine.states.free_curve import IDLE
 from fungp.turbine.tables import Tables
 from preprocessing.filters.curve import USUAL_RATED_KW
@@ -59,7 +60,7 @@ def rate_site(turbines: Sequence[Turbine]) -> Tables:
             peers = usual[alike & (models == (turbine.asset.model or "")), 0]
             known = float(np.quantile(peers, 0.5, method="lower")) if len(peers) > 2 else 0.0
         for row in facts[name]:
-            if row["rated_power"] < (1 - LEAST_LIMIT) * known:
+            if row["rated_power"] < PLATEAU * known:
                 ratings.append({"turbine": name, "period": row["period"], "full_power": float(f"{known:.3g}")})
             known = max(known, row["rated_power"] * row["shows_rated_power"])
     return {"ratings": pl.DataFrame(ratings)}

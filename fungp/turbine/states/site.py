@@ -14,14 +14,13 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.states.expectation import AT_LIMIT
+from fungp.turbine.states.expectation import AT_LIMIT, PROOF_MINUTES
 from fungp.turbine.states.signs import Sign
 from fungp.turbine.tables import Tables
 from preprocessing.filters.series import runs, spans, sums, usual_step
 
 # Minutes. Turbines obey an order within the first, and a hold's ragged edges reach as far as the second.
 TOGETHER, RAGGED = 30, 120
-SOLO_MINUTES = 180  # standing while the others run; a park controller rotates its stops sooner
 ICY_MINUTES = 720  # ice may stop a site before it has slowed it
 QUORUM = 3  # turbines held at once, unless two are all that have wind; two faults do overlap
 STEERED = 0.1  # the site's sum moves by this share of the variance that its turbines would give it independently
@@ -99,7 +98,7 @@ def _shared(grid: _Grid) -> Flags:
         for_limits, for_stops = _votes(grid, (standing | capped | limited) & ~own, steered)
         alone = np.array(
             [
-                _stood_alone(sign, for_stops, SOLO_MINUTES / grid.step) | _capped_alone(sign, load, for_limits)
+                _stood_alone(sign, for_stops, PROOF_MINUTES / grid.step) | _capped_alone(sign, load, for_limits)
                 for sign, load in zip(grid.sign, grid.load, strict=True)
             ]
         )
@@ -144,7 +143,10 @@ def _is_steered(grid: _Grid) -> Flags:
 
 
 def _stood_alone(sign: NDArray[np.int8], votes: Integers, solo_rows: float) -> Flags:
-    """A standstill is the turbine's own, to its end, from where it began to stand alone for `solo_rows`."""
+    """A standstill is the turbine's own, to its end, from where it began to stand alone for `solo_rows`.
+
+    A park controller rotates its stops sooner.
+    """
     rows = np.flatnonzero(sign != Sign.none)  # a calm or a gap ends nothing
     standing, votes, joined = sign[rows] == Sign.standing, votes[rows], np.ones(len(rows), bool)
     first, stop = runs(standing & (votes <= 0), joined)

@@ -11,8 +11,8 @@ import numpy as np
 import polars as pl
 
 from fungp.turbine.states.free_curve import binned_medians
+from fungp.turbine.states.operation import RUNNING_SHARES
 
-FOOT_SHARE = 0.01  # of the highest power; below it the curve is too near zero to divide by
 PITCH_PER_SPILL = 9.0  # degrees for the square root of the power that is spilt, as in the simulator
 POWER, WIND = pl.col("power"), pl.col("wind_speed")
 
@@ -111,5 +111,5 @@ def _along_curve(rows: pl.DataFrame, k: float) -> pl.Expr:
     wind, power = rows["wind_speed"].to_numpy(), rows["power"].to_numpy()
     running = np.isfinite(wind + power) & (power > 0)
     speeds, curve = binned_medians(wind[running], power[running])
-    curve = np.maximum(np.maximum.accumulate(curve), FOOT_SHARE * curve.max())
+    curve = np.maximum(np.maximum.accumulate(curve), RUNNING_SHARES[0] * curve.max())  # not too near zero to divide by
     return pl.lit(pl.Series(np.nan_to_num(np.interp(k * wind, speeds, curve) / np.interp(wind, speeds, curve), nan=1)))
