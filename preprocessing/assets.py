@@ -4,9 +4,9 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import asdict, replace
-from datetime import date
+from dataclasses import replace
 from functools import lru_cache
+from itertools import product
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -17,33 +17,28 @@ from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions, is_time_zone
 from preprocessing.reading.parsing.labels import END_WORDS, words_of
-from preprocessing.reading.parsing.layout import Column
 from preprocessing.reading.parsing.names import GLOSSARY, Glossary
 from preprocessing.reading.side_tables import SideTable, TypedTimes, read_side_table, read_side_tables
-from preprocessing.reading.sources.containers import Finder, Source
+from preprocessing.reading.sources.containers import Finder
 from preprocessing.reading.sources.discovery import side_table
-from preprocessing.reading.sources.table import LINE, Table, tidy_name
+from preprocessing.reading.sources.table import LINE, Source, Table, tidy_name
 from preprocessing.signals import ANGLE, SIGNALS, WATTS, Signal
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
-_PRICES = " ".join(
-    f"{price}{currency}{per}mwh" for price in ("price", "preis", "prix", "precio", "tariff")
-    for currency in ("", "eur", "usd", "gbp") for per in ("", "per")
-) + " | price preis prix precio"  # fmt: skip
+_PER_MWH = product(("price", "preis", "prix", "precio", "tariff"), ("", "eur", "usd", "gbp"), ("mwh", "permwh"))
+_PRICES = " ".join(map("".join, _PER_MWH)) + " | price preis prix precio"
 _BLANKS = ("none", "null", "nan", "na", "n/a", "-")
-_SIDES = {
-    "start": {"start", "starting", "begin", "beginning", "beginn", "anfang", "left"},
-    "end": END_WORDS | {"right"},
-}
+_STARTS, _ENDS = {"start", "starting", "begin", "beginning", "beginn", "anfang", "left"}, END_WORDS | {"right"}
 _SITE_WIDE = ("price_per_mwh", "time_zone", "stamped_at")
 _DAYS = ("commissioned", "decommissioned")
 _TELLING = ("rated_power_kw", "rotor_diameter_m", "hub_height_m", "latitude")
 _MAX_UNNAMED_BYTES = 2**18  # about 2,000 turbines; larger files are not searched for an asset table
 _LENGTH = {"m": (1, 0), "ft": (0.3048, 0)}
 _FIGURE = r"\d{1,3}(?:[.,]\d+)?"
-_COORDINATE = re.compile(
-    rf"(?=.*[NSEW°º])[-NSEW]? ?{_FIGURE}(?:[°º] ?(?:{_FIGURE}['′’] ?(?:{_FIGURE}(?:[\"″”]|'')?)?)?)? ?[NSEW]?"
-)
+_MINUTES = rf"""{_FIGURE}['′’] ?(?:{_FIGURE}(?:["″”]|'')?)?"""
+_COORDINATE = re.compile(rf"(?=.*[NSEW°º])[-NSEW]? ?{_FIGURE}(?:[°º] ?(?:{_MINUTES})?)? ?[NSEW]?")
+_Assets = tuple[Asset, ...]
+UNIT_IN_NAME = "Correct it, or put its unit in brackets after the column's name."
 
 
 def _in_degrees(cells: pl.Series) -> pl.Series:
@@ -90,37 +85,53 @@ _FACTS = {
     "former_names": Signal(kind="text", names="formernames formername | previousnames previousname oldnames oldname"),
 }  # fmt: skip
 _GLOSSARY = Glossary(_FACTS)
-_RANGES = {name: fact.bounds for name, fact in _FACTS.items() if fact.bounds}
+_FORM = _GLOSSARY, ["turbine"], 2_000_000
 
 
 class AssetTableError(InputError):
     """Faults of the asset table, without which the other files can still be checked."""
 
 
-def read_assets(
-    paths: Sequence[Path], options: InputOptions | None = None, log: Log | None = None
-) -> tuple[Asset, ...]:
+def read_assets(paths: Sequence[Path], options: InputOptions | None = None, log: Log | None = None) -> _Assets:
     """The rows of all tables, sorted. They may come in any format and dialect; all faults are raised together."""
-    return _read_files(paths, options or InputOptions(), log or Log(), unnamed=False)
+    options, assets, faults = options or InputOptions(), dict[tuple[str, str], Asset](), list[str]()
+    for path in paths:
+        with (own := Log()).at(path):
+            # Of a file that may hold other tables too, those that list turbines; else the first with a column for them.
+            tables = [read_side_table(source, _FORM, options, own) for source in _lists(path, options)]
+            for table in tables or read_side_tables(path, _FORM, options, own)[:1]:
+                _add_rows(table, assets)
+        faults += own.faults
+        (log or Log()).add(told := [f"{path}: {warning}" for warning in own.warnings], told)
+    names = Counter((asset.site, name_key(asset.turbine)) for asset in with_former_names(list(assets.values())))
+    for name in (n for a in assets.values() for n in a.former_names or () if names[a.site, name_key(n)] > 1):
+        faults.append(f"{paths[0]}: the former name {quoted(name)} is listed twice. Give each turbine one row.")
+    if faults:
+        raise AssetTableError("\n".join(faults))
+    shared = {site: _of_site(list(assets.values()), site) for site in {site for site, _ in assets}}
+    return tuple(Asset(**shared[key[0]] | _given(assets[key])) for key in sorted(assets))
 
 
-def find_unnamed_assets(
-    sizes: Mapping[Path, int], options: InputOptions, log: Log
-) -> tuple[tuple[Asset, ...], dict[Path, str | None]]:
+def find_assets(
+    named: Sequence[Path], sizes: Mapping[Path, int], options: InputOptions, log: Log
+) -> tuple[_Assets, dict[Path, str | None]]:
     """The rows of the asset tables that have another name or lie in a zip, among files of these sizes in bytes.
 
     With them come the files that hold the tables, each with the fault for which none was used, if any.
     """
+    if named:
+        return read_assets(named, options, log), {}
     alike = defaultdict(list)
     for path, size in sizes.items():
         if size <= _MAX_UNNAMED_BYTES or path.suffix.lower() == ".zip":
             alike[re.sub(r"[0-9a-f-]{32,36}|\d+", "", str(path))].append(path)
     # Of files whose names differ only in figures, the last tells what they hold.
-    paths = [p for own in alike.values() if any(_unnamed(own[-1], options)) for p in own if any(_unnamed(p, options))]
+    paths = [p for own in alike.values() if any(_lists(own[-1], options)) for p in own if any(_lists(p, options))]
     try:
-        return _read_files(paths, options, log, unnamed=True), dict.fromkeys(paths)
+        return read_assets(paths, options, log), dict.fromkeys(paths)
     except InputError as error:
         told = f"looks like an asset table, but none was used, since {str(error).splitlines()[0]}"
+        log.add(warnings := [f"{path}: {told}" for path in paths], warnings)
         return (), dict.fromkeys(paths, told)
 
 
@@ -135,51 +146,16 @@ def lists_turbines(table: Table) -> bool:
     return "turbine" in map(_GLOSSARY.role, table.header) and 2 * len(set(rows)) > len(rows)
 
 
-def _unnamed(path: Path, options: InputOptions) -> Iterator[Source]:
+def _lists(path: Path, options: InputOptions) -> Iterator[Source]:
     """The sources in a file that are asset tables."""
-    others = set()
-    finder = Finder(lambda inner: options.for_file(inner).encoding, _GLOSSARY.role, Log(), _MAX_UNNAMED_BYTES)
-    for source in finder.sources(path):
-        if (kind := re.sub(r"\d+", "", source.place)) not in others:
-            is_table = False
-            with suppress(InputError):
-                is_table = side_table(source.path.name) == "assets" or lists_turbines(source.table)
-            if is_table:
+    others = set()  # the names of other sources, without their figures
+    for source in Finder(options, _GLOSSARY.role, Log(), _MAX_UNNAMED_BYTES).sources(path):
+        kind, is_named = re.sub(r"\d+", "", source.place), side_table(source.path.name) == "assets"
+        with suppress(InputError):
+            if kind not in others and ((is_named and source.path != path) or lists_turbines(source.table)):
                 yield source
-            else:
-                others.add(kind)
-
-
-def _read_files(paths: Sequence[Path], options: InputOptions, log: Log, *, unnamed: bool) -> tuple[Asset, ...]:
-    assets: dict[tuple[str, str], Asset] = {}
-    faults: list[str] = []
-    for path in paths:
-        own = Log()
-        try:
-            for asset in _read_file(path, options, own, unnamed=unnamed):
-                known = assets.get((asset.site, asset.turbine), asset)
-                given = {name: value for name, value in asdict(asset).items() if value is not None}
-                if differing := [name for name, value in given.items() if getattr(known, name) not in (None, value)]:
-                    faults.append(
-                        f"{path}: turbine {quoted(asset.turbine)} is listed twice, with differing {differing[0]}. "
-                        "Keep one row, or add a site column if these are two turbines."
-                    )
-                assets[asset.site, asset.turbine] = replace(known, **given)
-        except InputError as error:
-            faults += [f"{path}: {line}" for line in str(error).splitlines()]
-        log.add(told := [f"{path}: {warning}" for warning in own.warnings], told)
-    names = Counter((asset.site, name_key(asset.turbine)) for asset in with_former_names(list(assets.values())))
-    faults += [
-        f"{paths[0]}: the former name {quoted(name)} of {quoted(asset.turbine)} is listed twice. Give each turbine one "
-        "row, under its present name."
-        for asset in assets.values()
-        for name in asset.former_names or ()
-        if names[asset.site, name_key(name)] > 1
-    ]
-    if faults:
-        raise AssetTableError("\n".join(faults))
-    shared = {site: _of_site(list(assets.values()), site) for site in {site for site, _ in assets}}
-    return tuple(_filled(assets[key], shared[key[0]]) for key in sorted(assets))
+                continue
+        others.add(kind)
 
 
 def _of_site(assets: Sequence[Asset], site: str) -> dict[str, Any]:
@@ -187,10 +163,6 @@ def _of_site(assets: Sequence[Asset], site: str) -> dict[str, Any]:
     own = [asset for asset in assets if same_name(asset.site, site)]
     given = {name: {getattr(asset, name) for asset in own} - {None} for name in _SITE_WIDE}
     return {name: values.pop() for name, values in given.items() if len(values) == 1}
-
-
-def _filled(asset: Asset, facts: Mapping[str, Any]) -> Asset:
-    return replace(asset, **{name: value for name, value in facts.items() if getattr(asset, name) is None})
 
 
 def find_asset(assets: Sequence[Asset], site: str, turbine: str) -> Asset:
@@ -203,7 +175,7 @@ def find_asset(assets: Sequence[Asset], site: str, turbine: str) -> Asset:
     return Asset(site, turbine, **(_of_site(assets, site) or _of_site(assets, DEFAULT_SITE)))
 
 
-def with_former_names(assets: Sequence[Asset]) -> tuple[Asset, ...]:
+def with_former_names(assets: Sequence[Asset]) -> _Assets:
     """The rows, and a copy of each under every former name, for reading the files of that time."""
     return (*assets, *(replace(asset, turbine=name) for asset in assets for name in asset.former_names or ()))
 
@@ -213,84 +185,64 @@ def same_name(first: str, second: str) -> bool:
     return name_key(first) == name_key(second)
 
 
-def is_total(turbine: str) -> bool:
-    """Whether a row's "turbine" is a sum over the farm, or a mere rule."""
-    return (
-        re.fullmatch(r"(?i)(?:(?:farm |grand |sub)?totals?|sum|summe|gesamt|average):?|[-=`]{3,}", turbine) is not None
-    )
-
-
 @lru_cache(maxsize=2**16)
 def name_key(name: str) -> tuple[str, ...]:
     """What two names share where `same_name` holds."""
     return tuple(word.lstrip("0") or "0" for word in re.findall(r"\d+|[^\W\d_]+", name.casefold()))
 
 
-def _read_file(path: Path, options: InputOptions, log: Log, *, unnamed: bool) -> list[Asset]:
-    """Of a file that may hold other tables too, those that list turbines; else the first with a column for them."""
-    sources = _unnamed(path, options) if unnamed or path.suffix.lower() == ".zip" else ()
-    tables = [read_side_table(source, _GLOSSARY, ["turbine"], options, log) for source in sources]
-    tables = tables or read_side_tables(path, _GLOSSARY, ["turbine"], options, log)[:1]
-    return [asset for table in tables for asset in _assets(table, log)]
+def _given(asset: Asset) -> dict[str, Any]:
+    return {name: value for name, value in vars(asset).items() if value is not None}
 
 
-def _assets(table: SideTable, log: Log) -> Iterator[Asset]:
-    """A table in a folder such as site=North holds that site's turbines."""
+def _add_rows(table: SideTable, assets: dict[tuple[str, str], Asset]) -> None:
+    """A table in a folder such as site=North holds that site's turbines. A turbine's rows complete each other."""
     pairs = [unquote(folder).partition("=") for folder in table.source.path.parent.parts if "=" in folder]
     site = next((tidy_name(value) for key, _, value in reversed(pairs) if _GLOSSARY.role(key) == "site"), DEFAULT_SITE)
-    facts, rows = {name: column for name, column in table.columns.items() if name in _RANGES}, table.rows
-    rows = rows.with_columns(_days(rows[n], table.columns[n], table.options, log) for n in _DAYS if n in rows.columns)
-    for row in rows.to_dicts():
-        where = table.where(row.pop(LINE))
-        asset = Asset(row.pop("site", None) or site, **_tidy(row, table.options, where, log))
-        _check(asset, facts, where, log)
-        yield asset
-    log.raise_faults()
+    for row in table.rows.with_columns(_days(table, name) for name in _DAYS if name in table.columns).to_dicts():
+        with table.log.at(table.source.table.where(row.pop(LINE))):
+            asset = Asset(row.pop("site", None) or site, **_tidy(row, table.options))
+            _check(asset, table)
+            known, given = _given(assets.get((asset.site, asset.turbine), asset)), _given(asset)
+            for name in (name for name in given if known.get(name, given[name]) != given[name]):
+                told = f"turbine {quoted(asset.turbine)} is listed twice, with differing {name}."
+                raise InputError(f"{told} Keep one row, or add a site column if these are two turbines.")
+            assets[asset.site, asset.turbine] = Asset(**known | given)
 
 
-def _tidy(row: dict[str, Any], options: InputOptions, where: str, log: Log) -> dict[str, Any]:
+def _tidy(row: dict[str, Any], options: InputOptions) -> dict[str, Any]:
     """A column TimeFormat may hold a spelling of dates instead, and a zone that is not known yields to the setting."""
-    texts = {name: row.get(name) for name in ("model", "time_zone", "stamped_at")}
-    model, zone, stamped_at = (None if str(text).lower() in _BLANKS else text for text in texts.values())
+    model, zone = (None if str(row.get(name)).lower() in _BLANKS else row[name] for name in ("model", "time_zone"))
     if zone and not is_time_zone(zone := zone.upper() if zone.lower() in ("utc", "gmt") else zone):
         if not options.time_zone:
-            log.fault(
-                f"{where}: {quoted(zone)} is not a time zone. Give a name such as Europe/Paris or an offset such as "
-                "+01:00, or set input.time_zone."
-            )
+            raise InputError(f"{quoted(zone)} is not a time zone. Give one such as Europe/Paris or +01:00.")
         zone = None
-    words = set(words_of(str(stamped_at)))
-    sides = [side for side, own in _SIDES.items() if words & own]
+    words = set(words_of(str(row.get("stamped_at"))))
+    side = {(True, False): "start", (False, True): "end"}.get((bool(words & _STARTS), bool(words & _ENDS)))
     names = (name.strip() for name in re.split("[,;|]", row.get("former_names") or ""))
     former = tuple(name for name in names if name and name.lower() not in _BLANKS and name != row["turbine"])
-    side = sides[0] if len(sides) == 1 else None
     return row | {"model": model, "time_zone": zone, "stamped_at": side, "former_names": former or None}
 
 
-def _days(cells: pl.Series, column: Column, options: InputOptions, log: Log) -> pl.Series:
-    """A column of dates. Bare years, and what cannot be read under another program's heading, only give a warning."""
-    texts = [None if str(cell).lower() in _BLANKS else re.sub(r" 00:00:00(\.0+)?$", "", cell) for cell in cells]
-    days: list[date | None] = [None] * len(texts)
-    try:
-        times = TypedTimes(filter(None, texts), column.name, options, log)
-        days = [times.read(text, "UTC").date() if text else None for text in texts]
-    except InputError as error:
-        if column.name.lower() in _DAYS and not all(re.fullmatch(r"\d{4}(-\d\d)?", text) for text in texts if text):
-            log.fault(f"{quoted(column.name)}: {error}")
-        else:
-            log.note(f"{quoted(column.name)} was not used as {cells.name}: {error}", warn=True)
-    return pl.Series(cells.name, days, pl.Date)
-
-
-def _check(asset: Asset, facts: dict[str, Column], where: str, log: Log) -> None:
+def _check(asset: Asset, table: SideTable) -> None:
     if asset.commissioned and asset.decommissioned and asset.decommissioned < asset.commissioned:
-        log.fault(f"{where}: {quoted(asset.turbine)} is decommissioned before it is commissioned. Correct one date.")
-    for name, column in facts.items():
-        (low, high), value = _RANGES[name], getattr(asset, name)
-        if name == "rated_power_kw" and (column.unit is None or (asset.rotor_diameter_m or 0) > 30):
-            low = 20  # else it is megawatts
-        if value is not None and not low <= value <= high:
-            log.fault(
-                f"{where}: {quoted(column.name)} of {quoted(asset.turbine)} reads as {value:,g} {_FACTS[name].unit}, "
-                f"outside {low:,g} to {high:,g}. Correct it, or put its unit in brackets after the column's name."
-            )
+        table.log.fault(f"{quoted(asset.turbine)} is decommissioned before it is commissioned. Correct one date.")
+    for name, column in table.columns.items():
+        if (bounds := _FACTS[name].bounds) and (value := getattr(asset, name)) is not None:
+            may_be_mw = name == "rated_power_kw" and (column.unit is None or (asset.rotor_diameter_m or 0) > 30)
+            if not (low := 20 if may_be_mw else bounds[0]) <= value <= bounds[1]:
+                told = f"{quoted(column.name)} of {quoted(asset.turbine)} reads as {value:,g} {_FACTS[name].unit}"
+                table.log.fault(f"{told}, outside {low:,g} to {bounds[1]:,g}. {UNIT_IN_NAME}")
+
+
+def _days(table: SideTable, name: str) -> pl.Series:
+    """A column of dates. Bare years, and what cannot be read under another program's heading, only give a warning."""
+    texts = ["" if str(c).lower() in _BLANKS else re.sub(r" 00:00:00(\.0+)?$", "", c) for c in table.rows[name]]
+    try:
+        times = TypedTimes(texts, heading := table.columns[name].name, table.options, table.log)
+        return pl.Series(name, [times.read(text, "UTC").date() if text else None for text in texts], pl.Date)
+    except InputError as error:
+        if heading.lower() in _DAYS and not all(re.fullmatch(r"\d{4}(-\d\d)?|", text) for text in texts):
+            table.log.fault(f"{quoted(heading)}: {error}")
+        table.log.note(f"{quoted(heading)} was not used as {name}: {error}", warn=True)
+        return pl.Series(name, [None] * len(texts), pl.Date)

@@ -3,51 +3,40 @@
 import re
 from collections.abc import Sequence
 from datetime import date, timedelta
-from pathlib import Path
+from functools import partial
 
 import polars as pl
 
 from preprocessing.commercial import capacity_kw, read_by_site, refuse, require_unit
 from preprocessing.errors import InputError
-from preprocessing.reading.log import Log
-from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import Glossary
-from preprocessing.reading.parsing.spellings import FIRST_YEAR, LAST_YEAR, read_day
+from preprocessing.reading.parsing.spellings import read_day
 from preprocessing.reading.side_tables import SideTable
 from preprocessing.signals import ENERGY, SIGNALS, Signal
 from preprocessing.vocabulary import Asset
 
-MAX_ROWS = 100_000  # two hundred sites over forty years
-_NAMES = Glossary(
-    {
-        "month": Signal(kind="text", names="month yearmonth monat mois mes | date datum period"),
-        "budget_mwh": Signal(
-            ENERGY,
-            is_large=True,
-            names="budget energybudget budgetenergy budgetedenergy productionbudget sollertrag presupuesto "
-            "| p50 target plan soll forecast | energy production",
-        ),
-        "year": Signal(kind="text", names="year jahr annee ano"),
-        "site": SIGNALS["site"],
-    }
-)
+_MAX_ROWS = 100_000  # two hundred sites over forty years
+_BUDGET = "budget energybudget budgetenergy budgetedenergy productionbudget sollertrag presupuesto"
+_SIGNALS = {
+    "month": Signal(kind="text", names="month yearmonth monat mois mes | date datum period"),
+    "budget_mwh": Signal(ENERGY, is_large=True, names=f"{_BUDGET} | p50 target plan soll forecast | energy production"),
+    "year": Signal(kind="text", names="year jahr annee ano"),
+    "site": SIGNALS["site"],
+}
 
 
-def read_budget(paths: Sequence[Path], assets: Sequence[Asset], options: InputOptions, log: Log) -> pl.DataFrame:
-    """`site`, `year` (null for every year), `month` (1 to 12) and `budget_mwh`."""
-    return read_by_site("budget", paths, assets, options, log, (_NAMES, ("month", "budget_mwh"), MAX_ROWS), _budget)
+_NAMES = Glossary(_SIGNALS)
 
 
 def _budget(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
+    """`year` (null for every year), `month` (1 to 12) and `budget_mwh`."""
     require_unit(table, "budget_mwh", "budget_mwh")
     rows = table.rows.drop_nulls("budget_mwh").with_columns(pl.col("budget_mwh") / 1000)
     if rows.is_empty():
         raise InputError("holds no budget. Give a row for each month.")
-    texts = rows.select(
-        pl.concat_str(pl.selectors.by_name("month", "year", require_all=False), separator=" ", ignore_nulls=True)
-    )
+    texts = (rows["month"] + " " + rows["year"]).fill_null(rows["month"]) if "year" in rows else rows["month"]
     # 01/03/2024 is March where the file's other dates differ in the second figure.
-    readings = [[_month(text, day_first=first) for text in texts.to_series()] for first in (True, False)]
+    readings = [[_month(text, day_first=first) for text in texts] for first in (True, False)]
     months = max(readings, key=lambda each: len(set(each) - {(None, None)}))
     rows = rows.with_columns(pl.DataFrame(months, {"year": pl.Int32, "month": pl.Int8}, orient="row"))
     refuse(table, rows.filter(pl.col("month").is_null()), "has no month. Write 2024-03, or 3 or March for every year.")
@@ -71,8 +60,8 @@ def _month(text: str, *, day_first: bool) -> tuple[int | None, int | None]:
         text, day_first = f"01/{month}/{year}" if month.isdigit() else f"01 {month} {year}", True
     elif len(parts) != 3:
         return None, None
-    read = read_day(text.strip())
-    day = read.day_first if day_first else read.month_first
-    if day is None or not FIRST_YEAR <= day.year <= LAST_YEAR:
-        return None, None
-    return day.year if is_dated else None, day.month
+    day = read_day(text.strip()).day_first if day_first else read_day(text.strip()).month_first
+    return (day.year if is_dated else None, day.month) if day else (None, None)
+
+
+read_budget = partial(read_by_site, name="budget", form=(_NAMES, ["month", "budget_mwh"], _MAX_ROWS), read=_budget)

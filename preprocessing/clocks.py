@@ -50,9 +50,8 @@ def find_lags(winds: Mapping[str, pl.DataFrame]) -> dict[str, list[Lag]]:
     if len(names) < 2:
         return {}
     first = min(winds[name]["hour"][0] for name in names) - _MOST_HOURS - 1
-    stamped = np.full(
-        (len(names), max(winds[name]["hour"][-1] for name in names) - first + _MOST_HOURS + 2), np.nan, "f4"
-    )
+    last = max(winds[name]["hour"][-1] for name in names) + _MOST_HOURS + 1
+    stamped = np.full((len(names), last - first + 1), np.nan, "f4")
     for row, name in zip(stamped, names, strict=True):
         row[winds[name]["hour"].to_numpy() - first] = winds[name]["wind_speed"].to_numpy()
     stamped = np.tanh(np.diff(stamped, prepend=np.float32(np.nan)))  # changes of over 1 m/s count about alike

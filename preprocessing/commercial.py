@@ -1,7 +1,7 @@
 """What the budget, the meter and the prices share: finding their tables and sites, and the time that a row covers."""
 
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,43 +11,35 @@ from preprocessing.assets import name_key
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, listed, quoted
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.names import Glossary
 from preprocessing.reading.parsing.time_columns import TimeColumns
-from preprocessing.reading.side_tables import SideTable, read_side_tables
+from preprocessing.reading.side_tables import Form, SideTable, read_side_tables
 from preprocessing.reading.sources.table import LINE, NotScada
+from preprocessing.signals import SIGNALS
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
 HOUR, DAY = 3600, 86_400  # seconds
 Reader = Callable[[SideTable, Sequence[Asset]], pl.DataFrame]
+TIME = replace(SIGNALS["timestamp"], kind="time")
 
 
 def read_by_site(
-    name: str,
-    paths: Sequence[Path],
-    assets: Sequence[Asset],
-    options: InputOptions,
-    log: Log,
-    form: tuple[Glossary, Sequence[str], int],
-    read: Reader,
+    paths: Sequence[Path], assets: Sequence[Asset], options: InputOptions, log: Log, name: str, form: Form, read: Reader
 ) -> pl.DataFrame:
     """What `read` makes of each site's rows, with the `site` and the number of its `turbines`.
 
-    `form` has the names of the columns, those that are required, and the most rows. A file that lacks the columns may
-    be someone else's, so it gets a warning in `log`, unless it was named as `input.<name>`.
+    A file that lacks the columns may be someone else's, so it gets a warning, unless it was named as `input.<name>`.
     """
-    names, required, limit = form
     frames: dict[str, pl.DataFrame] = {}
     own_options = options.model_copy(update={"stamped_at": None})  # that of the SCADA rows is theirs alone
     for path in paths:
         try:
-            for table in read_side_tables(path, names, required, own_options, own := Log(), limit):
+            for table in read_side_tables(path, form, own_options, own := Log()):
                 for site, part in _sites(table, path, assets, shared=name == "prices"):
                     if site in frames:
                         raise InputError(f"gives the {name} of {quoted(site)} a second time. Keep them in one table.")
                     turbines = [asset for asset in assets if asset.site == site]
                     frames[site] = read(part, turbines).with_columns(site=pl.lit(site), turbines=len(turbines))
-            for warning in own.warnings:
-                log.note(f"{path}: {warning}", warn=True)
+            log.add(told := [f"{path}: {warning}" for warning in own.warnings], told)
         except InputError as error:
             if not isinstance(error, NotScada) or getattr(options, name):
                 raise InputError("\n".join(f"{path}: {line}" for line in str(error).splitlines())) from None
@@ -55,7 +47,7 @@ def read_by_site(
     return pl.concat(frames.values()) if frames else pl.DataFrame()
 
 
-def _sites(table: SideTable, path: Path, assets: Sequence[Asset], *, shared: bool) -> Iterator[tuple[str, SideTable]]:
+def _sites(table: SideTable, path: Path, assets: Sequence[Asset], *, shared: bool) -> list[tuple[str, SideTable]]:
     """A table that names no site is that of its folder, or of the only one; a `shared` one may be of all."""
     sites = {name_key(asset.site): asset.site for asset in assets}
     named = table.rows["site"] if "site" in table.columns else pl.Series(dtype=pl.String)
@@ -63,8 +55,7 @@ def _sites(table: SideTable, path: Path, assets: Sequence[Asset], *, shared: boo
         own = [sites[key]] if (key := name_key(path.parent.name)) in sites else list(sites.values())
         if len(own) > 1 and not shared:
             raise InputError(f"does not say whose it is. Add a column site, with {listed(list(map(quoted, own)))}.")
-        yield from ((site, table) for site in own)
-        return
+        return [(site, table) for site in own]
     refuse(table, table.rows.filter(named.is_null()), "has no site. Name one in every row.")
     known = {name: sites[name_key(name)] for name in named.unique() if name_key(name) in sites}
     if not known:
@@ -73,15 +64,13 @@ def _sites(table: SideTable, path: Path, assets: Sequence[Asset], *, shared: boo
     if others := sorted(map(quoted, set(named) - known.keys())):
         table.log.note(f"The rows of {listed(others)} were left out, since this run has no such site.", warn=True)
     rows = table.rows.with_columns(named.replace_strict(known, default=None)).drop_nulls("site")
-    yield from (
-        (str(site), replace(table, rows=part)) for (site,), part in rows.partition_by("site", as_dict=True).items()
-    )
+    return [(part["site"][0], table._replace(rows=part)) for part in rows.partition_by("site")]
 
 
 def refuse(table: SideTable, rows: pl.DataFrame, fault: str) -> None:
     """Raise for the first of these rows, if there is one."""
     if rows.height:
-        raise InputError(f"{table.where(rows[LINE][0])}: {fault}")
+        raise InputError(f"{table.source.table.where(rows[LINE][0])}: {fault}")
 
 
 def require_unit(table: SideTable, role: str, example: str) -> None:

@@ -46,11 +46,8 @@ def normalise_alike(first: pl.DataFrame, second: pl.DataFrame) -> tuple[pl.DataF
     if len(sources) < 2:
         return first, second, None
     if not all(_mostly(rows, "temperature") for rows in frames):
-        note = (
-            "The periods have no source of air density in common, so wind speed is not normalised, and colder weather "
-            "may pass for a gain."
-        )
-        return _apply(first, None, None), _apply(second, None, None), note
+        note = "The periods have no source of air density in common, so wind speed is not normalised, and colder"
+        return _apply(first, None, None), _apply(second, None, None), f"{note} weather may pass for a gain."
     per_hpa = air_density(pl.col("temperature"), 1.0)
     pressure = first.select((pl.col("air_density") / per_hpa).median()).item() or SEA_LEVEL_PRESSURE
     first, second = (_apply(rows, per_hpa * pressure, "temperature") for rows in frames)
@@ -58,9 +55,7 @@ def normalise_alike(first: pl.DataFrame, second: pl.DataFrame) -> tuple[pl.DataF
 
 
 def _mostly(rows: pl.DataFrame, name: str) -> bool:
-    if name not in rows.columns:
-        return False
-    return rows[name].count() >= max(1, LEAST_SHARE * rows["measured_wind_speed"].count())
+    return name in rows.columns and rows[name].count() >= max(1, LEAST_SHARE * rows["measured_wind_speed"].count())
 
 
 def _interpolated(values: pl.Expr) -> pl.Expr:

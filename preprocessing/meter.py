@@ -1,58 +1,42 @@
 """`meter.csv`: the energy that each site delivered, as an energy, a power or a count that rises."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from datetime import UTC, date, datetime, timedelta, timezone
-from pathlib import Path
-from zoneinfo import ZoneInfo
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
 
 import numpy as np
 import polars as pl
 
-from preprocessing.commercial import DAY, HOUR, capacity_kw, read_by_site, refuse, require_unit, says, spans, timed
+from preprocessing import commercial
+from preprocessing.commercial import DAY, HOUR, TIME, read_by_site, refuse, says, spans, timed
 from preprocessing.errors import InputError
-from preprocessing.reading.log import Log
-from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import Glossary
-from preprocessing.reading.parsing.spellings import read_offset
+from preprocessing.reading.parsing.spellings import zone_info
 from preprocessing.reading.side_tables import SideTable
 from preprocessing.signals import ENERGY, SIGNALS, WATTS, Signal
 from preprocessing.vocabulary import Asset
 
-MAX_ROWS = 2_000_000  # 38 years of ten-minute rows
+_MAX_ROWS = 2_000_000  # 38 years of ten-minute rows
 _COUNTS = "meterreading register counter energycounter cumulativeenergy zahlerstand zaehlerstand index"
-_NAMES = Glossary(
-    {
-        "timestamp": replace(SIGNALS["timestamp"], kind="time"),
-        "energy": Signal(
-            ENERGY,
-            is_large=True,
-            names=f"netenergy netexport meteredenergy meterenergy | {SIGNALS['energy'].names.replace('|', '')} "
-            f"| meter metered export exported exportedenergy activeexport delivered einspeisung | {_COUNTS} "
-            "totalenergy reading value wert",
-        ),
-        "power": Signal(WATTS, is_large=True, names=f"{SIGNALS['power'].names} | meter export einspeisung value wert"),
-        "site": SIGNALS["site"],
-    }
-)
-
-
-def read_meter(paths: Sequence[Path], assets: Sequence[Asset], options: InputOptions, log: Log) -> pl.DataFrame:
-    """For each `site` and local `day`: `metered_mwh`, and the `metered_hours` that it covers.
-
-    Where one reading spans several days, it is spread evenly over them, and they share their `reading`.
-    """
-    return read_by_site("meter", paths, assets, options, log, (_NAMES, ("timestamp",), MAX_ROWS), _meter)
+_NET = f"netenergy netexport meteredenergy meterenergy | {SIGNALS['energy'].names.replace('|', '')}"
+_METERED = "meter metered export exported exportedenergy activeexport delivered einspeisung"
+_ENERGY = Signal(ENERGY, is_large=True, names=f"{_NET} | {_METERED} | {_COUNTS} totalenergy reading value wert")
+_POWER = Signal(WATTS, is_large=True, names=f"{SIGNALS['power'].names} | meter export einspeisung value wert")
+_NAMES = Glossary({"timestamp": TIME, "energy": _ENERGY, "power": _POWER, "site": SIGNALS["site"]})
 
 
 def _meter(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
+    """For each local `day`: `metered_mwh`, and the `metered_hours` that it covers.
+
+    Where one reading spans several days, it is spread evenly over them, and they share their `reading`.
+    """
     if not (role := next((role for role in ("energy", "power") if role in table.columns), None)):
         raise InputError("has no column for the energy or the power. Name it as in energy_kwh or power_kw.")
-    require_unit(table, role, "energy_kwh or power_kw")
+    commercial.require_unit(table, role, "energy_kwh or power_kw")
     stamp = pl.col("timestamp")
     if table.rows.select((stamp == stamp.dt.month_end().dt.truncate("1d")).all()).item():  # each closes its month
         at_end = table.options.model_copy(update={"stamped_at": "end"})
-        table = replace(table, rows=table.rows.with_columns(stamp.dt.offset_by("1d")), options=at_end)
+        table = table._replace(rows=table.rows.with_columns(stamp.dt.offset_by("1d")), options=at_end)
     rows, hours = timed(table, role, turbines[0].time_zone), (pl.col("end") - pl.col("start")) / HOUR
     if rows["value"].sum() < 0:  # the grid's view, in which what the site delivers is negative
         rows = rows.with_columns(-pl.col("value"))
@@ -60,7 +44,7 @@ def _meter(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
         rows = _differences(rows.drop_nulls("value"))
     else:
         rows = spans(table, rows).with_columns(pl.col("value") * (hours if role == "power" else 1))
-    impossible = rows.filter(pl.col("value").abs() > 1.5 * capacity_kw(turbines) * hours)
+    impossible = rows.filter(pl.col("value").abs() > 1.5 * commercial.capacity_kw(turbines) * hours)
     refuse(table, impossible, "that is more than the site can make. Check the column's unit, or empty the cell.")
     if rows.is_empty():
         raise InputError("needs values at two times or more, between which the count rises.")
@@ -85,8 +69,7 @@ def _differences(counts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _by_day(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
-    edges, offset = rows.select("start", "end").to_numpy().ravel(), read_offset(zone)
-    own = ZoneInfo(zone) if offset is None else timezone(timedelta(seconds=offset))
+    edges, own = rows.select("start", "end").to_numpy().ravel(), zone_info(zone)
     first, last = (datetime.fromtimestamp(edge, UTC).astimezone(own).date() for edge in edges[[0, -1]])
     days: list[date] = pl.date_range(first, last + timedelta(1), eager=True).to_list()
     midnights = np.array([datetime(day.year, day.month, day.day, tzinfo=own).timestamp() for day in days])
@@ -104,3 +87,6 @@ def _by_day(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
         "reading": np.cumsum((before < after) | (before % 2 == 0)),
     }
     return pl.DataFrame(table).filter(pl.col("metered_hours") > 0)
+
+
+read_meter = partial(read_by_site, name="meter", form=(_NAMES, ["timestamp"], _MAX_ROWS), read=_meter)

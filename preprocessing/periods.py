@@ -41,6 +41,10 @@ class NamedRange(DateRange):
     name: str = Field(pattern=r"\S", max_length=60, description="What tables and charts call the period.")
 
 
+_BEFORE = {"name": "before", "first_day": "2023-04-01", "last_day": "2024-03-31"}
+_AFTER = {"name": "after", "first_day": "2024-04-15", "last_day": "2025-04-14"}
+
+
 class PeriodOptions(Options):
     """How the rows are split into periods, and which pairs of periods are compared."""
 
@@ -50,12 +54,7 @@ class PeriodOptions(Options):
     )
     ranges: tuple[NamedRange, ...] = Field(
         default=(),
-        examples=[
-            [
-                {"name": "before", "first_day": "2023-04-01", "last_day": "2024-03-31"},
-                {"name": "after", "first_day": "2024-04-15", "last_day": "2025-04-14"},
-            ]
-        ],
+        examples=[[_BEFORE, _AFTER]],
         description="Your own periods instead, each with a name, a first_day and a last_day, such as before and "
         "after a repair.",
     )
@@ -73,19 +72,15 @@ class PeriodOptions(Options):
 
     @model_validator(mode="after")
     def _ranges_make_sense(self) -> Self:
-        if not self.ranges:
-            return self
-        if self.kind != "year":
+        if self.ranges and self.kind != "year":
             raise ValueError(f'kind = "{self.kind}" and ranges both set the periods; remove one of them')
         names = [each.name for each in self.ranges]
-        if len(set(names)) < max(len(names), 2):
+        if names and len(set(names)) < max(len(names), 2):
             raise ValueError(f"ranges needs two or more periods with different names, but has {', '.join(names)}")
         for earlier, later in pairwise(sorted(self.ranges, key=lambda each: each.start)):
             if later.start < earlier.end:
-                raise ValueError(
-                    f"the ranges {earlier.name!r} and {later.name!r} overlap; last_day is included, so start "
-                    f"{later.name!r} after {earlier.last_day}"
-                )
+                told = f"the ranges {earlier.name!r} and {later.name!r} overlap; last_day is included"
+                raise ValueError(f"{told}, so start {later.name!r} after {earlier.last_day}")
         return self
 
 
@@ -96,6 +91,9 @@ class Period:
     name: str
     start: datetime
     end: datetime
+
+
+Pair = tuple[Period, Period]
 
 
 def resolve_periods(first: datetime, last: datetime, options: PeriodOptions) -> tuple[Period, ...]:
@@ -127,13 +125,10 @@ def last_whole_week(periods: Sequence[Period], newest: datetime) -> datetime | N
 
 def label_periods(frame: pl.DataFrame, periods: Sequence[Period]) -> pl.DataFrame:
     """Add `period`: the name of the period that holds the row's timestamp, or null."""
-    label: pl.Expr = pl.lit(None, pl.String)
-    if periods:
-        edges = pl.Series([edge for period in periods for edge in (period.start, period.end)])
-        names = pl.Series([None, *(name for period in periods for name in (period.name, None))], dtype=pl.String)
-        stamps = frame["timestamp"].dt.epoch("us")
-        label = pl.lit(names.gather(edges.dt.epoch("us").search_sorted(stamps, side="right")))
-    return frame.with_columns(period=label)
+    edges = pl.Series([edge for each in periods for edge in (each.start, each.end)], dtype=pl.Datetime("us", "UTC"))
+    names = pl.Series([None, *(name for period in periods for name in (period.name, None))], dtype=pl.String)
+    places = edges.dt.epoch("us").search_sorted(frame["timestamp"].dt.epoch("us"), side="right")
+    return frame.with_columns(period=names.gather(places))
 
 
 def baseline(periods: Sequence[Period], full: Collection[str], options: PeriodOptions) -> Period:
@@ -143,9 +138,7 @@ def baseline(periods: Sequence[Period], full: Collection[str], options: PeriodOp
     return next((period for period in periods if period.name in full), periods[0])
 
 
-def period_pairs(
-    periods: Sequence[Period], options: PeriodOptions, baseline: Period
-) -> tuple[tuple[Period, Period], ...]:
+def period_pairs(periods: Sequence[Period], options: PeriodOptions, baseline: Period) -> tuple[Pair, ...]:
     """The pairs to compare, each with its earlier period first."""
     ordered = sorted(periods, key=lambda period: period.start)
     if options.pairs == "consecutive":
@@ -186,11 +179,6 @@ def _calendar(first: datetime, last: datetime, *, months: int) -> tuple[Period, 
 def _trailing_years(first: datetime, last: datetime) -> tuple[Period, ...]:
     """Spans of twelve whole months. Less than a day of a new month, as time zones leave, does not move them."""
     newest = _month_number(max(first, last - timedelta(days=1)))
-    return tuple(
-        Period(
-            f"{_month_start(month - 11):%Y-%m} to {_month_start(month):%Y-%m}",
-            _month_start(month - 11),
-            _month_start(month + 1),
-        )
-        for month in reversed(range(newest, _month_number(first) - 1, -12))
-    )
+    months = reversed(range(newest, _month_number(first) - 1, -12))
+    spans = ((_month_start(month - 11), _month_start(month), _month_start(month + 1)) for month in months)
+    return tuple(Period(f"{start:%Y-%m} to {last_month:%Y-%m}", start, end) for start, last_month, end in spans)

@@ -10,33 +10,28 @@ from typing import NamedTuple
 
 import polars as pl
 
-from preprocessing.assets import MODEL, name_key
+from preprocessing.assets import MODEL, UNIT_IN_NAME, name_key
 from preprocessing.density import REFERENCE_DENSITY
 from preprocessing.errors import InputError
-from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.log import Log, listed, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import Glossary
-from preprocessing.reading.side_tables import read_side_tables, side_sources
+from preprocessing.reading.side_tables import read_side_tables
+from preprocessing.reading.sources.containers import Finder
 from preprocessing.reading.sources.table import LINE, Table
 from preprocessing.signals import RELATIVE, SIGNALS, WATTS, Signal
-from preprocessing.vocabulary import Asset
+from preprocessing.vocabulary import BOUNDS, Asset
 
 MAX_ROWS = 100_000  # a hundred models, each at twenty densities and fifty speeds
 LEAST_POINTS = 4
 RATED_RATIO = 1.5  # a curve whose top is further than this from the rated power has another unit, or is another's
 NEAR_TOP_MS = (5, 18)  # every turbine reaches 90 % of its power between these speeds; in knots or km/h it seems not to
 DIP = 0.02  # of the top: what a measured curve may fall back on its way up
-SCHEMA = pl.Schema(
-    {
-        **dict.fromkeys(("site", "turbine", "power_unit"), pl.String),
-        **dict.fromkeys(("air_density", "wind_speed", "power"), pl.Float64),
-    }
-)
+SCHEMA: dict[str, pl.DataType] = dict.fromkeys(("site", "turbine", "power_unit"), pl.String())
+SCHEMA |= dict.fromkeys(("air_density", "wind_speed", "power"), pl.Float64())
 _CURVE_NAMES = "referencepower warrantedpower guaranteedpower theoreticalpower powercurve sollleistung"
 _DENSITY_NAMES = "referencedensity referenceairdensity refdensity refairdensity siteairdensity sitedensity dichte"
-_TITLE_DENSITY = re.compile(
-    r"(?i)(?:dens|dichte|\brho\b|ρ)\D{0,30}([01][.,]\d+)|(?<![\d.,])([01][.,]\d+) ?\[?kg ?/? ?m"
-)
+_TITLE_DENSITY = re.compile(r"(?i)(?:dens|dichte|\brho\b|ρ)\D{0,30}([01][.,]\d+)|(?<![\d.,])([01][.,]\d+) ?\[?kg[ /]*m")
 _SIGNALS = {
     "wind_speed": SIGNALS["wind_speed"],
     "power": Signal(WATTS | RELATIVE, is_large=True, names=f"{_CURVE_NAMES} {SIGNALS['power'].names}"),
@@ -68,14 +63,11 @@ def read_power_curves(
     if not paths:
         return pl.DataFrame(schema=SCHEMA)
     curves: dict[_Key, list[_Point]] = defaultdict(list)
-    spellings: dict[object, str | None] = {}
-    log = Log()
+    spellings, log = dict[object, str | None](), Log()
     for path in paths:
-        try:
-            for (model, density), point in _read_file(path, options or InputOptions()):
+        with log.at(path):
+            for (model, density), point in _read_file(path, options or InputOptions(), log):
                 curves[spellings.setdefault(model and name_key(model), model), density].append(point)
-        except InputError as error:
-            log.faults += [f"{path}: {line}" for line in str(error).splitlines()]
     log.raise_faults()
     curves = {key: _checked(points, log) for key, points in curves.items()}
     log.raise_faults()
@@ -91,32 +83,32 @@ def read_power_curves(
             records += [(asset.site, asset.turbine, unit, density, p.wind_speed, scale * p.power) for p in points]
     table = pl.DataFrame(records, SCHEMA, orient="row")
     if not table["power"].count():
-        theirs = ", ".join(sorted({quoted(asset.model) for asset in assets if asset.model})[:10]) or "none"
-        log.fault(
-            f"{paths[0]}: has curves for {', '.join(quoted(name) for name in list(spellings.values())[:10])}, but the "
-            f"turbines' models are {theirs}. Name the same model in the asset table's model column, or leave the "
-            "model out here to use one curve for all."
-        )
+        theirs = listed(sorted({quoted(asset.model) for asset in assets if asset.model})) or "none"
+        told = f"has curves for {listed(list(map(quoted, spellings.values())))}, but the turbines' models are {theirs}."
+        log.fault(f"{paths[0]}: {told} Name them alike in the asset table, or leave the model out here.")
     log.raise_faults()
     return table
 
 
 def holds_curves(path: Path, options: InputOptions) -> bool:
     """Whether a file has a table with a wind speed and a power."""
-    tables = (source.found for source in side_sources(path, GLOSSARY, options, Log()))
+    tables = (source.found for source in Finder(options, GLOSSARY.role, Log()).sources(path))
     return any(isinstance(t, Table) and {"wind_speed", "power"} <= set(map(GLOSSARY.role, t.header)) for t in tables)
 
 
-def _read_file(path: Path, options: InputOptions) -> list[tuple[_Key, _Point]]:
-    log, points = Log(), []
-    for table in read_side_tables(path, GLOSSARY, ("wind_speed", "power"), options, log, MAX_ROWS):
+def _read_file(path: Path, options: InputOptions, log: Log) -> list[tuple[_Key, _Point]]:
+    points = []
+    for table in read_side_tables(path, (GLOSSARY, ("wind_speed", "power"), MAX_ROWS), options, log):
         usual_density = REFERENCE_DENSITY if "air_density" in table.columns else _density_in_title(table.source.table)
         unit = table.columns["power"].unit and ("percent" if table.columns["power"].unit in RELATIVE else "kW")
         for row in table.rows.drop_nulls(["wind_speed", "power"]).iter_rows(named=True):
-            if _is_sound(row, where := table.where(row[LINE]), log):
-                point = _Point(row["wind_speed"], row["power"], unit, f"{table.source.place}: {where}")
-                points.append(((row.get("model"), row.get("air_density") or usual_density), point))
-    log.raise_faults()
+            where = table.source.table.where(row[LINE])
+            for name, (low, high) in ((name, BOUNDS[name]) for name in ("wind_speed", "air_density")):
+                if row.get(name) is not None and not low <= row[name] <= high:
+                    told = f"{name} reads as {row[name]:,g} {SIGNALS[name].unit}, outside {low:g} to {high:g}."
+                    raise InputError(f"{where}: {told} {UNIT_IN_NAME}")
+            point = _Point(row["wind_speed"], row["power"], unit, f"{table.source.place}: {where}")
+            points.append(((row.get("model"), row.get("air_density") or usual_density), point))
     if not points:
         raise InputError("holds no curve. Give a row for each wind speed.")
     return points
@@ -125,27 +117,12 @@ def _read_file(path: Path, options: InputOptions) -> list[tuple[_Key, _Point]]:
 def _density_in_title(table: Table) -> float:
     """The density that a title line such as "Air density: 1.15 kg/m³" gives; else the standard one."""
     found = {"".join(each).replace(",", ".") for line in table.preamble for each in _TITLE_DENSITY.findall(line[:300])}
-    low, high = SIGNALS["air_density"].bounds or (0, 0)
+    low, high = BOUNDS["air_density"]
     densities = sorted({float(each) for each in found if low <= float(each) <= high})
     if len(densities) > 1:
-        raise InputError(
-            f"its title lines name the air densities {densities[0]:g} and {densities[1]:g}. Give the curve's own in a "
-            "column air_density."
-        )
+        told = f"its title lines name the air densities {densities[0]:g} and {densities[1]:g}."
+        raise InputError(f"{told} Give the curve's own in a column air_density.")
     return densities[0] if densities else REFERENCE_DENSITY
-
-
-def _is_sound(row: dict[str, float | None], where: str, log: Log) -> bool:
-    for name in ("wind_speed", "air_density"):
-        (low, high), value = _SIGNALS[name].bounds or (0, 0), row.get(name)
-        if value is not None and not low <= value <= high:
-            if not log.faults:
-                log.fault(
-                    f"{where}: {name} reads as {value:,g} {_SIGNALS[name].unit}, outside {low:g} to {high:g}. Correct "
-                    "it, or put its unit in brackets after the column's name."
-                )
-            return False
-    return True
 
 
 def _checked(points: Sequence[_Point], log: Log) -> list[_Point]:
@@ -153,37 +130,22 @@ def _checked(points: Sequence[_Point], log: Log) -> list[_Point]:
     points = sorted({point[:2]: point for point in points}.values())
     top = max(point.power for point in points)
     near_top = next(point for point in points if point.power >= min(0.9 * top, top))
-    rising = [point for point in points if point.wind_speed <= near_top.wind_speed]
+    # Beyond the last point at the top, storm control may bring the power down.
+    last = max((point.wind_speed for point in points if point.power >= (1 - DIP) * top), default=0)
+    dips = [(a, b) for a, b in pairwise(points) if b.wind_speed <= last and b.power < a.power - DIP * top]
     if twice := next((b for a, b in pairwise(points) if a.wind_speed == b.wind_speed), None):
-        log.fault(
-            f"{twice.place}: {twice.wind_speed:g} m/s is listed twice, with different powers. Keep one row, or tell "
-            "the curves apart by a model or an air_density column."
-        )
+        told = f"{twice.place}: {twice.wind_speed:g} m/s is listed twice, with different powers."
+        log.fault(f"{told} Keep one row, or tell the curves apart by a model or an air_density column.")
     elif len(points) < LEAST_POINTS or top <= 0:
-        log.fault(
-            f"{points[0].place}: this curve has {sum(point.power > 0 for point in points)} speeds with power, "
-            f"and needs {LEAST_POINTS}. Give its model and air_density in each of its rows."
-        )
-    elif dip := next(
-        ((a, b) for a, b in pairwise(rising + _plateau(points, near_top)) if b.power < a.power - DIP * top), None
-    ):
-        log.fault(
-            f"{dip[1].place}: the power falls from {dip[0].power:,g} at {dip[0].wind_speed:g} m/s to {dip[1].power:,g} "
-            f"at {dip[1].wind_speed:g} m/s. Check that each speed stands beside its own power."
-        )
+        told = f"this curve has {sum(point.power > 0 for point in points)} speeds with power, and needs {LEAST_POINTS}."
+        log.fault(f"{points[0].place}: {told} Give its model and air_density in each of its rows.")
+    elif dips:
+        told = " to ".join(f"{point.power:,g} at {point.wind_speed:g} m/s" for point in dips[0])
+        log.fault(f"{dips[0][1].place}: the power falls from {told}. Check that each speed stands beside its power.")
     elif not NEAR_TOP_MS[0] <= near_top.wind_speed <= NEAR_TOP_MS[1]:
-        log.fault(
-            f"{near_top.place}: the curve nears its top at {near_top.wind_speed:g} m/s, where turbines do so at "
-            f"{NEAR_TOP_MS[0]} to {NEAR_TOP_MS[1]}. Put the unit of the speeds in brackets, as in wind_speed (km/h)."
-        )
+        told = f"the curve nears its top at {near_top.wind_speed:g} m/s, and no turbine's does."
+        log.fault(f"{near_top.place}: {told} Put the unit of the speeds in brackets, as in wind_speed (km/h).")
     return points
-
-
-def _plateau(points: Sequence[_Point], near_top: _Point) -> list[_Point]:
-    """From near the top to the last point that is; beyond it, storm control may bring the power down."""
-    top = max(point.power for point in points)
-    last = max(point.wind_speed for point in points if point.power >= (1 - DIP) * top)
-    return [point for point in points if near_top.wind_speed < point.wind_speed <= last]
 
 
 def _scale(points: Sequence[_Point], asset: Asset, log: Log) -> tuple[str, float]:
@@ -194,8 +156,6 @@ def _scale(points: Sequence[_Point], asset: Asset, log: Log) -> tuple[str, float
     low, high = (rated / RATED_RATIO, rated * RATED_RATIO) if rated else (0.1 if top.unit else 20, 30_000)
     if not low <= top.power <= high:
         expected = f"the rated power is {rated:,g} kW" if rated else f"turbines give {low:g} to {high:,g} kW"
-        log.fault(
-            f"{top.place}: the curve's top reads as {top.power:,.10g} kW, but {expected}. Put the unit in "
-            "brackets, as in power (MW), or give each model its own curve."
-        )
+        told = f"{top.place}: the curve's top reads as {top.power:,.10g} kW, but {expected}."
+        log.fault(f"{told} Put the unit in brackets, as in power (MW), or give each model its own curve.")
     return "kW", 1.0

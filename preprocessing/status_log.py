@@ -13,13 +13,9 @@ from preprocessing.reading.parts import STEP_US
 
 TIME = pl.Datetime("us", "UTC")
 LABELS = ("code", "status", "message", "category")
-SCHEMA: dict[str, pl.DataType] = {
-    **dict.fromkeys(("site", "turbine"), pl.String()),
-    "start": TIME,
-    "end": TIME,  # the first moment after the event; null while it lasts
-    **dict.fromkeys(("status", "code", "message", "category"), pl.String()),
-    "latest_end": TIME,  # for an event without an end, the next start of its code
-}
+# `end` is the first moment after an event, and null while it lasts; then `latest_end` is the next start of its code.
+_COLUMNS = ("site", "turbine", "start", "end", "status", "code", "message", "category", "latest_end")
+SCHEMA: dict[str, pl.DataType] = {name: TIME if name.endswith(("start", "end")) else pl.String() for name in _COLUMNS}
 LOGGED = "logged_events"  # the column of the rows that lists their events, the gravest first
 _BETWEEN_LABELS, _BETWEEN_EVENTS = " | ", " || "
 _GRAVITY = {"Stop": 0, "Warning": 2, "Communication": 3, "Informational": 4}  # an alarm of unknown status counts as 1
@@ -45,24 +41,13 @@ def resolve_events(entries: pl.DataFrame, log: Log) -> pl.DataFrame:
     )
     is_state = (form == "states") | ((form != "spans") & pl.col("running").any().over("form"))
     is_informational = (form == "spans") & ((pl.col("status") == "Informational").fill_null(False) | pl.col("running"))
-    log.count(
-        "Alarms that count only at their moment, since their log gives neither ends nor normal running",
-        events.select(((form != "spans") & ~is_state).sum()).item(),
-    )
-    events = events.with_columns(
-        end=pl.when(is_state)
-        .then(start.shift(-1).over("form"))
-        .when(form != "spans")
-        .then(start)
-        .when(is_informational & end.is_null())
-        .then(_next(events["start"], events["start"]))
-        .otherwise(end),
-        is_open=end.is_null() & (form == "spans") & ~is_informational,
-    )
-    log.count(
-        "Logged events without an end, which last until the log reports normal running or their code comes again",
-        int(events["is_open"].sum()),
-    )
+    told = "Alarms that count only at their moment, since their log gives neither ends nor normal running"
+    log.count(told, events.select(((form != "spans") & ~is_state).sum()).item())
+    of_span = pl.when(is_informational & end.is_null()).then(_next(events["start"], events["start"])).otherwise(end)
+    ends = pl.when(is_state).then(start.shift(-1).over("form")).when(form != "spans").then(start).otherwise(of_span)
+    events = events.with_columns(end=ends, is_open=end.is_null() & (form == "spans") & ~is_informational)
+    told = "Logged events without an end, which last until the log reports normal running or their code comes again"
+    log.count(told, int(events["is_open"].sum()))
     running = events.filter("running")["start"]
     events = events.with_columns(end=end.fill_null(pl.when("is_open").then(_next(events["start"], running))))
     events = events.with_columns(latest_end=pl.when(end.is_null()).then(start.shift(-1).over("code")))
@@ -82,12 +67,10 @@ def lay_on_rows(rows: pl.DataFrame, events: pl.DataFrame) -> pl.DataFrame:
     starts = events["start"].to_physical().to_numpy()
     ends = events["end"].fill_null(events["latest_end"]).to_physical().fill_null(np.iinfo(np.int64).max).to_numpy()
     gravity = pl.col("status").replace_strict(_GRAVITY, default=1, return_dtype=pl.Int8)
+    labels = (pl.col(name).fill_null("").str.replace_all("|", "/", literal=True) for name in LABELS)
     spans = events.select(
         gravity=pl.when(_is_running()).then(len(_GRAVITY) + 1).otherwise(gravity),
-        text=pl.concat_str(
-            (pl.col(name).fill_null("").str.replace_all("|", "/", literal=True) for name in LABELS),
-            separator=_BETWEEN_LABELS,
-        ),
+        text=pl.concat_str(labels, separator=_BETWEEN_LABELS),
         first=pl.Series(times.searchsorted(starts - step, side="right")),
         stop=pl.Series(times.searchsorted(np.maximum(ends, starts + 1))),
     ).filter(pl.col("first") < pl.col("stop"))
@@ -116,9 +99,7 @@ def abnormal_rows(rows: pl.DataFrame, normal: Collection[str], excluded: Collect
 
     pairs = rows.select(pl.col("status").cast(pl.String), logged=LOGGED if LOGGED in rows.columns else pl.lit(""))
     distinct = pairs.unique()
-    distinct = distinct.with_columns(
-        found=pl.Series([is_abnormal(*pair) for pair in distinct.rows()], dtype=pl.Boolean)
-    )
+    distinct = distinct.hstack([pl.Series("found", [is_abnormal(*pair) for pair in distinct.rows()], pl.Boolean)])
     return pairs.join(distinct, on=pairs.columns, how="left", nulls_equal=True, maintain_order="left")["found"]
 
 
@@ -127,9 +108,7 @@ def events_in_rows(rows: pl.DataFrame) -> pl.DataFrame:
     if LOGGED not in rows.columns:
         return pl.DataFrame(schema=SCHEMA)
     step = pl.duration(microseconds=max(usual_step(gaps_between(rows["timestamp"])), STEP_US))
-    labelled = (
-        gravest_events(rows).select(pl.all().replace("", None)).hstack(rows.select("site", "turbine", "timestamp"))
-    )
+    labelled = rows["site", "turbine", "timestamp"].hstack(gravest_events(rows).select(pl.all().replace("", None)))
     events = labelled.group_by(pl.struct(LABELS).rle_id().alias("run"), maintain_order=True).agg(
         pl.col("site", "turbine", *LABELS).first(), start=pl.min("timestamp"), end=pl.max("timestamp") + step
     )
@@ -144,11 +123,9 @@ def gravest_events(rows: pl.DataFrame) -> pl.DataFrame:
 
 def _is_running() -> pl.Expr:
     """Whether an entry reports normal running. Where the log has categories, they decide."""
-    by_words = pl.col("code").is_in(["0", "0 : 0"]) | pl.any_horizontal(
-        pl.col("code", "message").str.contains(_RUNNING)
-    )
+    says = pl.col("code").is_in(["0", "0 : 0"]) | pl.any_horizontal(pl.col("code", "message").str.contains(_RUNNING))
     is_alarm = pl.col("status").is_in(["Stop", "Warning", "Communication"]).fill_null(False)
-    return (pl.col("category") == "Full Performance").fill_null(by_words).fill_null(False) & ~is_alarm
+    return (pl.col("category") == "Full Performance").fill_null(says).fill_null(False) & ~is_alarm
 
 
 def _next(times: pl.Series, among: pl.Series) -> pl.Series:

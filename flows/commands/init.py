@@ -21,8 +21,7 @@ from preprocessing.reading.log import once_each
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import without_number
 from preprocessing.reading.parts import read_part
-from preprocessing.reading.sources.addresses import is_address
-from preprocessing.reading.sources.discovery import find_files
+from preprocessing.reading.sources.discovery import find_files, is_address
 from preprocessing.vocabulary import OPTIONAL, REQUIRED
 
 Chosen = dict[str, dict[str, object]]  # values by section and key

@@ -29,11 +29,12 @@ from preprocessing.events import Events, excluded_spans, read_events
 from preprocessing.power_curves import read_power_curves
 from preprocessing.reading.files import Reading, group_name
 from preprocessing.reading.gathering import Gathered, Key, gather
-from preprocessing.reading.inputs import Copies, Inputs, find_inputs
+from preprocessing.reading.inputs import Inputs, find_inputs
 from preprocessing.reading.log import once_each
 from preprocessing.reading.merge import Merged
 from preprocessing.reading.parts import FileReading, Part
 from preprocessing.reading.sources.discovery import absolute, find_files
+from preprocessing.reading.sources.remote import Copies
 from preprocessing.vocabulary import Asset
 from reports.manifest import EventsFile, Failure, InputFile, SkippedFile
 

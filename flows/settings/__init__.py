@@ -17,10 +17,8 @@ from fungp.turbine.analyses import AnalysisSettings
 from preprocessing.errors import InputError
 from preprocessing.options import Options
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.layout import check_mapping
-from preprocessing.reading.parsing.names import Columns
-from preprocessing.reading.sources.addresses import check_address, is_address
-from preprocessing.reading.sources.discovery import SIDE_TABLES
+from preprocessing.reading.parsing.names import Columns, check_mapping
+from preprocessing.reading.sources.discovery import SIDE_TABLES, check_address, is_address
 from reports.options import ReportOptions
 
 # Text that was copied from a web page has no-break spaces, which look like any other.

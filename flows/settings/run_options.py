@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from preprocessing.errors import InputError
 from preprocessing.options import Options
-from preprocessing.reading.sources.addresses import is_address
+from preprocessing.reading.sources.discovery import is_address
 
 
 def require_folder(out: Path) -> Path:

@@ -61,9 +61,7 @@ def idle_settings(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> l
     """A note on each setting that cannot act, for want of its column."""
     notes = []
     if (options.normal_statuses or options.excluded_statuses) and "status" not in rows.columns:
-        notes.append(
-            "Status codes are set, but the files have no status column or log; name the column under [columns]."
-        )
+        notes.append("Status codes are set, but the files have no status column or log; name it under [columns].")
     if any(sector.holds_for(asset) for sector in options.excluded_sectors) and "wind_direction" not in rows.columns:
         notes.append("Sectors are excluded, but the files have no wind direction; name it under [columns].")
     return notes

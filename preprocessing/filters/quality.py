@@ -39,25 +39,11 @@ def first_reason(found: Mapping[str, Mask]) -> pl.Series:
 
 def imbalance(quality: pl.DataFrame, period_1: str, period_2: str) -> str | None:
     """The warning where a filter takes far more from one period than from the other; `quality` is one turbine's."""
-    periods = (period_1, period_2)
-    shares = [_shares(quality.filter(pl.col("period") == period)) for period in periods]
-    if not all(shares):
-        return None
+    rows = [quality.filter(pl.col("hours") > 0, period=own)["reason", "hours"].rows() for own in (period_1, period_2)]
     uneven = []
-    for reason in REASONS:
-        first, second = (each.get(reason, 0.0) for each in shares)
+    for reason in REASONS if all(rows) else ():
+        first, second = (100 * sum(h for why, h in own if why == reason) / sum(h for _, h in own) for own in rows)
         if abs(second - first) >= UNEVEN_POINTS and max(first, second) >= UNEVEN_RATIO * min(first, second):
             uneven.append(f"{first:.0f} % of {period_1} and {second:.0f} % of {period_2} for {WORDS[reason]}")
-    if not uneven:
-        return None
-    return f"The filters remove {'; '.join(uneven)}. The comparison speaks only of the rows that remain."
-
-
-def _shares(quality: pl.DataFrame) -> dict[str, float]:
-    """Each reason's share (%) of the hours."""
-    shares: dict[str, float] = {}
-    hours = quality.select("reason", "hours").filter(pl.col("hours") > 0).rows()
-    total = sum(each for _, each in hours)
-    for reason, each in hours:
-        shares[reason] = shares.get(reason, 0.0) + 100 * each / total
-    return shares
+    told = f"The filters remove {'; '.join(uneven)}. The comparison speaks only of the rows that remain."
+    return told if uneven else None

@@ -4,9 +4,9 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from copy import deepcopy
-from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 
@@ -15,24 +15,19 @@ from preprocessing.errors import InputError
 from preprocessing.reading.joining import settle
 from preprocessing.reading.log import UNUSABLE, Log, quoted, storable
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.layout import check_mapping, recognise
-from preprocessing.reading.parsing.names import Columns, glossary_for
+from preprocessing.reading.parsing.layout import recognise
+from preprocessing.reading.parsing.names import GLOSSARY, Columns, check_mapping, glossary_for
 from preprocessing.reading.parsing.turbines import TurbineReader
 from preprocessing.reading.parts import FileReading, Part, write_part
-from preprocessing.reading.sources import series
-from preprocessing.reading.sources.containers import Finder, Source
-from preprocessing.reading.sources.dated_paths import date_in_path
+from preprocessing.reading.sources import containers, series
 from preprocessing.reading.sources.discovery import side_table
-from preprocessing.reading.sources.file_names import holds_name, without_words_in_name
-from preprocessing.reading.sources.table import NotScada
-from preprocessing.reading.status_columns import find_log_columns, log_role
-from preprocessing.reading.status_reader import StatusReader
-from preprocessing.reading.strays import stretches
+from preprocessing.reading.sources.paths import date_in_path, holds_name, name_pattern
+from preprocessing.reading.sources.table import NotScada, Source
+from preprocessing.reading.status_reader import StatusReader, find_log_columns, log_role
 from preprocessing.vocabulary import Asset
 
 
-@dataclass(frozen=True)
-class Reading:
+class Reading(NamedTuple):
     """What came of one file, or of several that were read as one. Its parts lie in `folder`."""
 
     paths: tuple[Path, ...]
@@ -69,16 +64,15 @@ class FileReader:
         alike: dict[tuple[InputOptions, object], list[Path]] = defaultdict(list)
         for path in paths:  # files are joined only if their paths give the same settings, sites and turbine
             named = frozenset(site for site in sites if len(sites) > 1 and holds_name(path.name, site))
-            own = self._options.for_file(path) if self._options.files else self._options
+            own = self._options.for_file(path).model_copy(update={"files": ()})
             alike[own, (named, *re.findall(own.turbine_pattern or "^$", path.as_posix()))].append(path)
         for (options, _), own_paths in alike.items():
-            finder = self._finder(Log())
+            finder = containers.Finder(options, self._recognise, Log())
             for pieces in series.load_series(own_paths, finder) if len(own_paths) >= series.MIN_FILES else ():
-                readings += self._joined(pieces, options, finder.log)
+                readings += self._joined(pieces, finder)
         for path in sorted(set(paths).difference(*(reading.paths for reading in readings))):
-            log = Log()
-            sources = (series.with_days(each, [each.path]) for each in self._finder(log).sources(path))
-            result = self._tables(sources, path, None, log)
+            finder = containers.Finder(self._options, self._recognise, Log())
+            result = self._tables((series.with_days(each, [each.path]) for each in finder.sources(path)), path, finder)
             readings.append(Reading((path,), (_rows(result),), result, self._folder))
         good = [each.result for each in readings if isinstance(each.result, FileReading)]
         drafts = {f"{number:05}.parquet" for number in range(first + 1, next(self._numbers))}
@@ -86,74 +80,61 @@ class FileReader:
             (self._folder / name).unlink()
         return sorted(readings, key=lambda reading: reading.paths[0])
 
-    def _finder(self, log: Log) -> Finder:
-        def names(cell: str) -> str | None:
-            return recognise(cell, self._names) or (log_role(cell) if cell[:1].isalpha() else None)
+    def _recognise(self, cell: str) -> str | None:
+        return recognise(cell, self._names) or (log_role(cell) if cell[:1].isalpha() else None)
 
-        return Finder(lambda path: self._options.for_file(path).encoding, names, log)
-
-    def _joined(self, pieces: Sequence[series.Piece], options: InputOptions, told: Log) -> list[Reading]:
+    def _joined(self, pieces: Sequence[series.Piece], finder: containers.Finder) -> list[Reading]:
         """A file with a fault is found by halving. The halves keep the date order that the whole has shown."""
-        paths, log = tuple(piece.path for piece in pieces), deepcopy(told)
-        result = self._tables(series.joined_sources(pieces, self._finder(log)), paths[0], options, log)
-        share = _rows(result) / sum(piece.count for piece in pieces)
-        reading = Reading(paths, tuple(round(share * piece.count) for piece in pieces), result, self._folder)
+        paths, own = tuple(piece.path for piece in pieces), finder._replace(log=deepcopy(finder.log))
+        result = self._tables(series.joined_sources(pieces, own), paths[0], own)
+        share = _rows(result) / sum(piece.length for piece in pieces)
+        reading = Reading(paths, tuple(round(share * piece.length) for piece in pieces), result, self._folder)
         if isinstance(result, FileReading):
             is_named = all("turbine" in part.contents.columns for part in result.parts)
             is_named &= not any(each.is_from_path for each in result.logs)
             return [reading] if is_named or len(paths) == 1 or _names_one_turbine(paths) else []
         if (isinstance(result, NotScada) and UNUSABLE not in str(result)) or len(pieces) == 1:
             return reading.refused(result)
-        options = options.model_copy(update={"day_first": log.day_first}) if log.day_first is not None else options
+        if own.log.day_first is not None:
+            finder = finder._replace(options=finder.options.model_copy(update={"day_first": own.log.day_first}))
         halves = (pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :])
-        return [each for half in halves for each in self._joined(half, options, told)]
+        return [each for half in halves for each in self._joined(half, finder)]
 
-    def _tables(
-        self, sources: Iterable[Source], path: Path, options: InputOptions | None, log: Log
-    ) -> FileReading | InputError:
-        parts, logs, faults, unrelated = list[Part](), list[Part](), list[str](), list[str]()
+    def _tables(self, sources: Iterable[Source], path: Path, finder: containers.Finder) -> FileReading | InputError:
+        parts, logs, unrelated, log = list[Part](), list[Part](), list[str](), finder.log
         for source in sources:
-            own = options or self._options.for_file(source.path)
-            try:
-                if columns := find_log_columns(source.table, f"{source.path.name} {source.sheet or ''}", self._names):
-                    logs += self._log_parts(StatusReader(source, columns, own, self._assets, Log()), log)
-                else:
-                    parts += self._row_parts(TurbineReader(source, self._names, own, self._assets, log))
-            except NotScada as error:
-                parts = [part for part in parts if part.place != source.place]
-                unrelated.append(f"{source.place}: {error}")
-                told = str(error) if UNUSABLE in str(error) else "holds no SCADA rows and was skipped."
-                log.note(f"{quoted(source.sheet or source.path.name)} {told}", warn=UNUSABLE in told)
-            except InputError as error:
-                faults += [f"{source.place}: {line}" for line in (*log.faults, *str(error).splitlines())]
-                log.faults.clear()
+            with log.at(source.place):
+                try:
+                    self._table(source, finder.options.for_file(source.path), log, parts, logs)
+                except NotScada as error:
+                    parts, logs = ([part for part in own if part.place != source.place] for own in (parts, logs))
+                    log.faults.clear()
+                    unrelated.append(f"{source.place}: {error}")
+                    told = str(error) if UNUSABLE in str(error) else "holds no SCADA rows and was skipped."
+                    log.note(f"{quoted(source.sheet or source.path.name)} {told}", warn=UNUSABLE in told)
         reading = FileReading(parts=tuple(parts), logs=tuple(logs), notes=log.notes, warnings=log.warnings)
         hint = " If its text is not Western European, set input.encoding." * ("input.encoding" in "".join(log.warnings))
-        if faults:  # so that all come together, those that other files might have settled are told too
+        if log.faults:  # so that all come together, those that other files might have settled are told too
             (rest,) = settle([reading])
-            return InputError("\n".join([str(rest)] * (type(rest) is InputError) + faults) + hint)
+            return InputError("\n".join([str(rest)] * (type(rest) is InputError) + log.faults) + hint)
         return reading if parts or logs else NotScada(("\n".join(unrelated) or f"{path}: is an empty archive.") + hint)
 
-    def _log_parts(self, reader: StatusReader, log: Log) -> list[Part]:
-        try:
-            parts = [self._write(entries, part) for part, entries in reader.read()]
-        except InputError as error:  # the rows are of use without it
-            raise NotScada(f"is a status log that {UNUSABLE}: {' '.join(str(error).splitlines())}") from None
-        log.add(reader.log.notes, reader.log.warnings)
-        return parts
-
-    def _row_parts(self, reader: TurbineReader) -> Iterator[Part]:
-        source = reader.source
-        if lists_turbines(source.table):
+    def _table(self, source: Source, options: InputOptions, log: Log, parts: list[Part], logs: list[Part]) -> None:
+        """Add to `parts` or to `logs`."""
+        if columns := find_log_columns(source.table, f"{source.path.name} {source.sheet or ''}", self._names):
+            try:
+                logs += self._written(StatusReader(source, GLOSSARY, options, self._assets, log).read(columns))
+            except InputError as error:  # the rows are of use without it
+                raise NotScada(f"is a status log that {UNUSABLE}: {' '.join(str(error).splitlines())}") from None
+        elif lists_turbines(source.table):
             raise NotScada("is a table of turbines. It is the asset table if there is no other, or by input.assets.")
-        if side_table(source.path.name) == "events" and not any(map(self._names.signal, source.table.header)):
+        elif side_table(source.path.name) == "events" and not any(map(self._names.signal, source.table.header)):
             raise NotScada(f"{UNUSABLE} as events. Begin it with the line turbine,start,end,kind,note")
-        for asset, rows in reader.read(self._folder):
-            part = Part(site=asset.site, turbine=asset.turbine, place=source.place, contents=rows.contents)
-            yield from (self._write(frame, part) for frame in stretches(rows.frame))
+        else:
+            parts += self._written(TurbineReader(source, self._names, options, self._assets, log).read(self._folder))
 
-    def _write(self, frame: pl.DataFrame, part: Part) -> Part:
-        return write_part(frame, part, self._folder / f"{next(self._numbers):05}.parquet")
+    def _written(self, found: Iterable[tuple[Part, pl.DataFrame]]) -> Iterator[Part]:
+        return (write_part(frame, part, self._folder / f"{next(self._numbers):05}.parquet") for part, frame in found)
 
 
 def _rows(result: FileReading | InputError) -> int:
@@ -163,7 +144,7 @@ def _rows(result: FileReading | InputError) -> int:
 def _names_one_turbine(paths: Sequence[Path]) -> bool:
     """Whether the figures by which the files' names differ cannot be those of turbines, as they are in T01 and T02."""
     dates = list(map(date_in_path, paths))
-    patterns = {date.pattern if date else str(path) for date, path in zip(dates, paths, strict=True)}
+    patterns = {name_pattern(date.plain if date else str(path)) for date, path in zip(dates, paths, strict=True)}
     days = {date.day_alone for date in dates if date and date.day_alone}
     # 2021/03/14.csv and 2021/04/14.csv may be two months of turbine 14.
-    return len(set(map(without_words_in_name, patterns))) == 1 and len(days) not in (1, 2)
+    return len(patterns) == 1 and len(days) not in (1, 2)

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import combinations
 from pathlib import Path, PurePath
 
@@ -11,17 +11,14 @@ import polars as pl
 
 from preprocessing.assets import name_key
 from preprocessing.errors import InputError
+from preprocessing.reading import joining, status_reader
 from preprocessing.reading.files import Reading, group_name
 from preprocessing.reading.inputs import Inputs
-from preprocessing.reading.joining import settle
 from preprocessing.reading.log import BULK_ROWS, UNUSABLE, Log, listed, once_each, quoted
 from preprocessing.reading.parsing.names import Columns, glossary_for
-from preprocessing.reading.parts import FileReading, Part, read_part
-from preprocessing.reading.sources.dated_paths import undated
-from preprocessing.reading.sources.file_names import holds_name, without_words_in_name
+from preprocessing.reading.parts import TWO_TURBINES, Contents, FileReading, Part, read_part
+from preprocessing.reading.sources.paths import holds_name, name_pattern, names_held, undated
 from preprocessing.reading.sources.table import NotScada
-from preprocessing.reading.status_columns import LOG_WORDS
-from preprocessing.reading.weather import missing_weather
 from preprocessing.status_log import resolve_events
 from preprocessing.vocabulary import DEFAULT_SITE, Asset
 
@@ -64,19 +61,12 @@ class Gathered:
         clocks = [each for each in own if "clock is off" in each[1]]
         return [f"{at}: {text}" for at, text in (*clocks, *once_each(e for e in (*told, *own) if e not in clocks))]
 
-    def refusal(self) -> InputError:
-        """The faults, or failing any the reasons why no file was of use."""
-        return InputError("\n".join(text for _, text in once_each(self.faults or self.skipped)))
-
 
 def gather(readings: Sequence[Reading], found: Inputs, columns: Columns, *, is_complete: bool = True) -> Gathered:
     """Settle the readings by each other, and sort their parts by turbine. Unless `is_complete`, some files failed."""
-    fleet, readings = Gathered(), _under_one_name(readings, found.assets)
-    results = iter(settle([each.result for each in readings if isinstance(each.result, FileReading)]))
-    for reading in readings:
-        if isinstance(
-            result := next(results) if isinstance(reading.result, FileReading) else reading.result, FileReading
-        ):
+    fleet, results = Gathered(), _under_one_name([reading.result for reading in readings], found.assets)
+    for reading, result in zip(readings, joining.settle(results), strict=True):
+        if isinstance(result, FileReading):
             fleet.read.append((reading, result))
             for part in result.parts:
                 fleet.turbines[part.site, part.turbine].parts.append((reading.folder, part))
@@ -88,8 +78,7 @@ def gather(readings: Sequence[Reading], found: Inputs, columns: Columns, *, is_c
     for key, turbine in fleet.turbines.items():
         alike[name_key(key[1])].append(key)
         _compare_origins(turbine)
-        for note in missing_weather([part for _, part in turbine.parts]):
-            turbine.log.note(note, warn=True)
+        _doubt_weather([part.contents for _, part in turbine.parts], turbine.log)
     for one, other in (pair for keys in alike.values() for pair in combinations(keys, 2) if pair[0][0] == pair[1][0]):
         told = f"{one[1]!r} and {other[1]!r} count as two turbines; if they are one, name them alike."
         fleet.turbines[other].log.note(told, warn=True)
@@ -102,9 +91,9 @@ def gather(readings: Sequence[Reading], found: Inputs, columns: Columns, *, is_c
     return fleet
 
 
-def _under_one_name(readings: Sequence[Reading], assets: Sequence[Asset]) -> list[Reading]:
+def _under_one_name(results: list[FileReading | InputError], assets: Sequence[Asset]) -> list[FileReading | InputError]:
     """Sites get one spelling, and what is under a turbine's former name gets the present one, as the data spell it."""
-    parts = [part for each in readings if isinstance(each.result, FileReading) for part in each.result.parts]
+    parts = [part for each in results if isinstance(each, FileReading) for part in each.parts]
     sites = {name_key(site): site for site in sorted({part.site for part in parts}, reverse=True)}
     spelt = {(name_key(part.site), name_key(part.turbine)): part.turbine for part in parts}
     former = {(name_key(a.site), name_key(name)): a.turbine for a in assets for name in a.former_names or ()}
@@ -118,7 +107,7 @@ def _under_one_name(readings: Sequence[Reading], assets: Sequence[Asset]) -> lis
     def of_file(result: FileReading) -> FileReading:
         return result.model_copy(update={n: tuple(map(renamed, getattr(result, n))) for n in ("parts", "logs")})
 
-    return [replace(r, result=of_file(r.result)) if isinstance(r.result, FileReading) else r for r in readings]
+    return [of_file(each) if isinstance(each, FileReading) else each for each in results]
 
 
 def _doubt_successions(turbines: dict[Key, Turbine]) -> None:
@@ -165,10 +154,10 @@ def _owner(log: Part, same_name: Sequence[Key], fleet: Sequence[Key]) -> Key | N
         yield [key for key in same_name if key[1] == log.turbine]
         yield same_name
         for place in [log.turbine, *reversed(PurePath(log.place).parts[-3:-1])] if log.is_from_path else []:
-            held = [key for key in fleet if holds_name(place, key[1])]
-            yield [key for key in held if all(holds_name(key[1], other) for _, other in held)]
+            held = names_held(place, [name for _, name in fleet])
+            yield [key for key in fleet if key[1] in held]
         # Names with the same figures, of which one has only more words.
-        own = words(LOG_WORDS.sub(" ", log.turbine) if log.is_from_path else log.turbine)
+        own = words(status_reader.LOG_WORDS.sub(" ", log.turbine) if log.is_from_path else log.turbine)
         near = [key for key in fleet if own <= words(key[1]) or words(key[1]) <= own]
         figures = list(filter(str.isdigit, name_key(log.turbine)))
         yield [key for key in near if list(filter(str.isdigit, name_key(key[1]))) == figures]
@@ -189,7 +178,7 @@ def _compare_origins(turbine: Turbine) -> None:
     origins = defaultdict(list)
     for folder, part in turbine.parts:
         if not (part.contents.lack or part.contents.is_correction):
-            origins[without_words_in_name(undated(part.place))].append((folder / part.file_name, part))
+            origins[name_pattern(undated(part.place))].append((folder / part.file_name, part))
     folders = {PurePath(origin).parent: str(PurePath(own[0][1].place).parent) for origin, own in origins.items()}
     if len(folders) > 1:
         told = f"Rows from {listed(sorted(folders.values()))} were joined."
@@ -204,8 +193,20 @@ def _compare_origins(turbine: Turbine) -> None:
         shared = one.join(other, "timestamp").filter(pl.max_horizontal("power", "power_right") > _ROUNDING["power"])
         differing = len(shared.filter((pl.col(n) - pl.col(f"{n}_right")).abs() > most for n, most in _ROUNDING.items()))
         if differing >= BULK_ROWS and 2 * differing > len(shared):
-            turbine.log.fault(
-                f"{' and '.join(origins[each][0][1].place for each in pair)} give another wind speed and another power "
-                f"at {differing:,} of the {len(shared):,} times of production that they share, so these are two "
-                f"turbines of one name, or exports whose clocks disagree. Name their folders site=NAME, or drop one."
-            )
+            told = f"{' and '.join(origins[each][0][1].place for each in pair)} give another wind speed and another"
+            turbine.log.fault(f"{told} power at {differing:,} of their {len(shared):,} shared times, {TWO_TURBINES}")
+
+
+def _doubt_weather(contents: Sequence[Contents], log: Log) -> None:
+    """Tell that a turbine has no wind direction or no temperature, without which weather can pass for a change."""
+    present = {signal for each in contents for signal in each.signals if signal not in each.empty}
+    present |= {"wind_direction"} if "nacelle_position" in present else set()
+    density = "" if "air_density" in present else "wind speed is not corrected for air density, and "
+    effects = {
+        "wind_direction": "a change in the prevailing wind or in wakes can pass for a change of the turbine",
+        "temperature": f"{density}ice cannot be told from a loss",
+    }
+    for signal in (signal for signal in effects if signal not in present):
+        unread = sorted({quoted(name) for each in contents for role, name in each.unused if role == signal})
+        mend = f" If it is in {' or '.join(unread[:5])}, give that column as {signal} under [columns]." * bool(unread)
+        log.note(f"No {signal.replace('_', ' ')} was found, so {effects[signal]}.{mend}", warn=True)

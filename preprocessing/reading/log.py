@@ -2,7 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 import polars as pl
@@ -35,10 +36,8 @@ def once_each(told: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
     alike = defaultdict(list)
     for place, message in dict.fromkeys(told):
         alike[re.sub(r"[\d.,]*\d", "", message.replace(place, ""))].append((place, message))
-    return [
-        (place, message + f" The same holds for {listed([other for other, _ in others], 3)}." * bool(others))
-        for (place, message), *others in alike.values()
-    ]
+    rest = {first: [place for place, _ in others] for first, *others in alike.values()}
+    return [(at, told + f" The same holds for {listed(own, 3)}." * bool(own)) for (at, told), own in rest.items()]
 
 
 @dataclass
@@ -67,15 +66,25 @@ class Log:
             self.note(note, warn=note in warnings)
 
     def fault(self, sentence: str) -> None:
-        """Record a reason to refuse the table."""
-        if sentence not in self.faults:
+        """Record a reason to refuse the table, once: its evidence, after "read so", may differ between turbines."""
+        if not any(known.startswith(sentence.partition(": read so")[0]) for known in self.faults):
             self.faults.append(sentence)
 
+    @contextmanager
+    def at(self, place: object) -> Iterator[None]:
+        """Record the faults of a block under its place, also one that ends it, and go on."""
+        earlier, self.faults = self.faults, []
+        try:
+            yield
+        except InputError as error:
+            self.faults += str(error).splitlines()
+        earlier += (f"{place}: {fault}" for fault in dict.fromkeys(self.faults))
+        self.faults = earlier
+
     def raise_faults(self) -> None:
-        """Raise the faults so far, one a line, and forget them."""
-        faults, self.faults = self.faults, []
-        if faults:
-            raise InputError("\n".join(faults))
+        """Raise the faults so far, one a line."""
+        if self.faults:
+            raise InputError("\n".join(self.faults))
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -90,19 +99,21 @@ class Log:
 
 @dataclass
 class Tally:
-    """Cells that could not be read, with the first of them as an example."""
+    """Cells or lines that could not be read. `where` puts the number of a line in words."""
 
+    where: Callable[[int], str]
     count: int = 0
-    line: int = 0
-    text: str = ""
+    first: str = ""  # the place and the text of the first
 
     def add(self, chosen: pl.Series, lines: pl.Series, texts: pl.Series) -> None:
         """Count the `chosen` ones of some cells, which stand in `lines`."""
-        rows = chosen.arg_true()
-        if len(rows) and not self.count:
-            self.line, self.text = lines[rows[0]], str(texts[rows[0]] or "")
+        if len(rows := chosen.arg_true()) and not self.count:
+            self.first = f"{self.where(lines[rows[0]])}: {quoted(texts[rows[0]] or '')}"
         self.count += len(rows)
 
-    def is_excessive(self, total: int) -> bool:
-        """Whether they are too many among `total` to be passed over."""
-        return self.count > max(1, _TOLERATED_SHARE * total)
+    def tell(self, log: Log, cause: str, mend: str, *, among: float) -> None:
+        """A few `among` many are left out with a note. More are a fault, as is any among none."""
+        if self.count > (among and max(1, _TOLERATED_SHARE * among)):
+            log.fault(f"{self.first} {cause} ({self.count:,} such). {mend}")
+        elif self.count:
+            log.note(f"Left out: {self.first} {cause} ({self.count:,} such).", warn=self.count >= BULK_ROWS)

@@ -1,8 +1,9 @@
 """What reading a file gives: canonical Parquet files of one turbine each, and the records that describe them."""
 
-from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
+from itertools import pairwise
 from pathlib import Path
+from typing import NamedTuple
 
 import polars as pl
 from pydantic import BaseModel
@@ -10,6 +11,9 @@ from pydantic import BaseModel
 from preprocessing.vocabulary import PowerUnit
 
 STEP_US = 600_000_000  # ten minutes
+BREAK_DAYS = 2  # a longer gap ends a part; a shorter one never sets stray times apart
+TWO_TURBINES = "so these are two turbines of one name, or exports that disagree. Give each farm a site (a column, or a "
+TWO_TURBINES += "folder named site=NAME), set input.turbine_pattern, or leave one export out."
 
 
 class Contents(BaseModel, frozen=True):
@@ -23,6 +27,7 @@ class Contents(BaseModel, frozen=True):
     rated_power_kw: float | None = None
     lack: str | None = None  # without wind speed or power: the fault, unless other tables give them
     may_be_unrelated: bool = False  # it is then skipped, and not refused
+    declares_direction: bool = False  # [columns] says which angle is the wind direction or the yaw error
     is_correction: bool = False  # by the file's name
     empty: tuple[str, ...] = ()  # signals without any believable value
     doubts: dict[str, str] = {}  # signals that were nulled, each with the fault unless other files overrule it
@@ -58,8 +63,7 @@ class FileReading(BaseModel, frozen=True):
     warnings: tuple[str, ...] = ()  # those of the notes that a run must show too
 
 
-@dataclass(frozen=True)
-class Rows:
+class Rows(NamedTuple):
     """Rows in canonical units, as many as the file had: `timestamp` and some of VALUES."""
 
     frame: pl.DataFrame
@@ -79,3 +83,14 @@ def read_part(path: Path) -> Rows:
     """What `write_part` stored."""
     content = path.read_bytes()
     return Rows(pl.read_parquet(content), Contents.model_validate_json(pl.read_parquet_metadata(content)["contents"]))
+
+
+def stretches(frame: pl.DataFrame) -> list[pl.DataFrame]:
+    """One turbine's sorted rows, cut at each new year (UTC) and each gap that may set stray times apart.
+
+    Rows that are added to a file so leave the earlier years' parts as they were. Rows without a time come last.
+    """
+    time = pl.col("timestamp")
+    begins = (time.diff() > timedelta(days=BREAK_DAYS)) | (time.dt.year().diff() != 0)
+    starts = [0, *frame.select(begins.arg_true()).to_series(), len(frame)]
+    return [frame[start:stop] for start, stop in pairwise(starts)]

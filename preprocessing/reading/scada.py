@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, Protocol, runtime_checkable
+from typing import Any
 
 import polars as pl
 import pyarrow as pa
@@ -13,34 +13,22 @@ import pyarrow.parquet as pq
 
 from preprocessing.clocks import describe_lags, find_lags, hourly_wind, move_part
 from preprocessing.errors import InputError
+from preprocessing.reading import gathering, merge
 from preprocessing.reading.files import FileReader, group_name
-from preprocessing.reading.gathering import Gathered, Key, gather
-from preprocessing.reading.inputs import Copies, find_inputs
-from preprocessing.reading.log import UNUSABLE
-from preprocessing.reading.merge import Merged, merge_parts
+from preprocessing.reading.inputs import find_inputs
+from preprocessing.reading.log import UNUSABLE, once_each
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import Columns
+from preprocessing.reading.sources.remote import Copies
 from preprocessing.status_log import LOGGED, lay_on_rows
 from preprocessing.vocabulary import VALUES
 
-
-@runtime_checkable
-class Frame(Protocol):
-    """A data frame of Polars or pandas."""
-
-    @property
-    def columns(self) -> Any: ...
-
-
-Input = str | Path | Frame
 _LOG = logging.getLogger(__name__)
+Paths = str | Path | pl.DataFrame | pl.LazyFrame | Iterable[Any]  # the last also stands for a frame of pandas
+Settings = InputOptions | Mapping[str, object]
 
 
-def read_scada(
-    paths: Input | Iterable[Input],
-    columns: Columns | None = None,
-    options: InputOptions | Mapping[str, object] | None = None,
-) -> pl.DataFrame:
+def read_scada(paths: Paths, columns: Columns | None = None, options: Settings | None = None) -> pl.DataFrame:
     """Read files, folders, globs, addresses or data frames into canonical columns and units.
 
     The result is sorted, with one row a turbine and time. A frame of Polars or pandas is read as a file would be.
@@ -51,16 +39,14 @@ def read_scada(
     all assumptions are logged. Any other fault raises `InputError`, with the faults of all files.
     """
     settings = InputOptions.model_validate(options or {})
-    given = [paths] if isinstance(paths, str | Path | pl.LazyFrame | Frame) else list(paths)
+    given: Any = [paths] if isinstance(paths, str | Path) or hasattr(type(paths), "columns") else paths
     with TemporaryDirectory(prefix="fungp-") as scratch:
         copies = Copies(Path(scratch), settings.instance_metadata)
         inputs = [each if isinstance(each, str | Path) else _saved(each, n, copies) for n, each in enumerate(given, 1)]
         try:
-            frame = _read(inputs, copies, columns or {}, settings)
+            return _read(inputs, copies, columns or {}, settings)
         except InputError as error:
             raise type(error)(copies.shown(error)) from None
-    values = (name for name in (*VALUES, LOGGED) if name in frame.columns)
-    return frame.select("site", "turbine", "timestamp", *values, "power_unit")
 
 
 def _saved(frame: Any, number: int, copies: Copies) -> Path:
@@ -81,9 +67,9 @@ def _saved(frame: Any, number: int, copies: Copies) -> Path:
 def _read(inputs: list[str | Path], copies: Copies, columns: Columns, options: InputOptions) -> pl.DataFrame:
     found = find_inputs(inputs, options, copies)
     reader = FileReader(copies.folder / "parts", columns, options, found.assets)
-    fleet = gather([reading for paths in found.groups for reading in reader.read(paths)], found, columns)
+    fleet = gathering.gather([reading for paths in found.groups for reading in reader.read(paths)], found, columns)
     if fleet.faults or not fleet.turbines:
-        raise fleet.refusal()
+        raise InputError("\n".join(text for _, text in once_each(fleet.faults or fleet.skipped)))
     merged, frames = {key: _merged(fleet, key) for key in fleet.turbines}, []
     for site, keys in groupby(fleet.turbines, key=lambda key: key[0]) if options.correct_clocks else ():
         for name, lags in find_lags({key[1]: hourly_wind(merged[key].frame) for key in keys}).items():
@@ -91,26 +77,24 @@ def _read(inputs: list[str | Path], copies: Copies, columns: Columns, options: I
             own.parts = [(at, move_part(at / p.file_name, p, lags, at / p.file_name)) for at, p in own.parts]
             merged[site, name] = _merged(fleet, (site, name))
             own.log.note(describe_lags(lags), warn=True)
-    told = [
-        (group_name(each.paths), n) for each, result in fleet.read for n in result.notes if n not in result.warnings
-    ]
+    told = [(group_name(each.paths), n) for each, file in fleet.read for n in file.notes if n not in file.warnings]
     for (site, name), own in fleet.turbines.items():
-        own.log.add(merged[site, name].notes, merged[site, name].warnings)
+        own.log.add((one := merged.pop((site, name))).notes, one.warnings)
         told += [(name, note) for note in own.log.notes if note not in own.log.warnings]
-        rows, unit = merged[site, name].frame, merged.pop((site, name)).power_unit
-        rows = rows if own.events is None else lay_on_rows(rows, own.events)
-        frames.append(rows.with_columns(site=pl.lit(site), turbine=pl.lit(name), power_unit=pl.lit(unit)))
+        rows = one.frame if own.events is None else lay_on_rows(one.frame, own.events)
+        frames.append(rows.with_columns(site=pl.lit(site), turbine=pl.lit(name), power_unit=pl.lit(one.power_unit)))
     for place, note in (*told, *((path, "It was taken as the asset table.") for path in found.unnamed_asset_tables)):
         _LOG.info("%s", copies.shown(f"{place}: {note}"))
     skipped = [*(reason for _, reason in fleet.skipped), *(f"{path}: {reason}" for path, reason in found.skipped)]
     for warning in (*found.warnings, *fleet.warnings(), *(f"Skipped {e}" for e in skipped if UNUSABLE not in e)):
         _LOG.warning("%s", copies.shown(warning))
-    return pl.concat(frames, how="diagonal")
+    frame = pl.concat(frames, how="diagonal")
+    return frame.select("site", "turbine", "timestamp", *(n for n in (*VALUES, LOGGED) if n in frame), "power_unit")
 
 
-def _merged(fleet: Gathered, key: Key) -> Merged:
+def _merged(fleet: gathering.Gathered, key: gathering.Key) -> merge.Merged:
     try:
         fleet.turbines[key].log.raise_faults()
-        return merge_parts([folder / part.file_name for folder, part in fleet.turbines[key].parts])
+        return merge.merge_parts([folder / part.file_name for folder, part in fleet.turbines[key].parts])
     except InputError as error:
         raise InputError(f"Turbine {fleet.name(key)}: {error}") from None

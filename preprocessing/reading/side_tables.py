@@ -4,72 +4,58 @@ A reader says which columns it wants, and gets them in canonical units:
 
     time = replace(SIGNALS["timestamp"], kind="time")
     names = Glossary({"timestamp": time, "energy": Signal(ENERGY, is_large=True, names="energy")})
-    for table in read_side_tables(path, names, ("timestamp", "energy"), options, log):
+    for table in read_side_tables(path, (names, ("timestamp", "energy"), 1000), options, log):
         rows = table.rows.with_columns(table.in_utc("timestamp"))
 
 A signal with units is a number, one of the kind "time" a time, and any other a text.
 """
 
-from collections.abc import Collection, Iterable, Iterator
-from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta, timezone
+from collections.abc import Iterable, Sequence
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from zoneinfo import ZoneInfo
+from typing import NamedTuple
 
 import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing import times
-from preprocessing.reading.parsing.layout import Column, choose
+from preprocessing.reading.parsing import spellings, time_columns
+from preprocessing.reading.parsing.layout import Chosen, Column, choose
 from preprocessing.reading.parsing.names import Glossary
 from preprocessing.reading.parsing.numbers import DOUBTFUL, NumberReader, detect_marks
-from preprocessing.reading.parsing.spellings import read_offset
-from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
+from preprocessing.reading.parsing.times import date_cells, own_spelling, read_columns, read_times, time_text
 from preprocessing.reading.parsing.zones import find_zone, to_utc
-from preprocessing.reading.sources.containers import Finder, Source
-from preprocessing.reading.sources.table import LINE, NotScada, as_name, as_text
+from preprocessing.reading.sources.containers import Finder
+from preprocessing.reading.sources.table import LINE, REMARK, NotScada, Source, as_name, as_text
 
-MAX_ROWS = 2_000_000  # forty years of ten-minute rows
-_NO_DATE = "is not a date. Write it as 2024-03-31, or as 2024-03-31 14:30."
-_REMARK = r"(?i)^(?:(?:farm |grand |sub)?totals?|sum|summe|gesamt|average):?$|^[-=`]{3,}"  # totals and rules
+Form = tuple[Glossary, Sequence[str], int]  # the names of a table's columns, those that are required, and the most rows
+_NO_DATE = "is not a date", "Write it as 2024-03-31, or as 2024-03-31 14:30."
 
 
-@dataclass(frozen=True)
-class SideTable:
+class SideTable(NamedTuple):
     """`rows` has LINE, and a column for each role that was found: numbers, names, or times as the file spells them."""
 
     source: Source
-    columns: dict[str, Column]  # each with the unit that the file has, if it says
+    columns: Chosen  # each with the unit that the file has, if it says
     rows: pl.DataFrame
     options: InputOptions
     log: Log
 
-    def where(self, line: int) -> str:
-        """A row's place in the file, such as "line 3"."""
-        return self.source.table.where(line)
-
     def in_utc(self, role: str, zone_of_site: str | None = None) -> pl.Series:
         """A column of times in UTC; the hour that occurs twice is told apart by the order of the rows."""
-        zone = find_zone(self.source.table, self.columns[role].name, self.options.time_zone, zone_of_site)
-        rows = self.rows.select(timestamp=role, zoned=f"{role}_zoned", value=LINE)
+        rows, zone = self.rows.select(timestamp=role, zoned=f"{role}_zoned", value=LINE), None
+        if not rows["zoned"].all():
+            zone = find_zone(self.source.table, self.columns[role].name, self.options.time_zone, zone_of_site, self.log)
         return to_utc(rows, zone, timedelta(0), self.log).alias(role)
 
 
-def side_sources(path: Path, names: Glossary, options: InputOptions, log: Log) -> Iterator[Source]:
-    """The tables of a file, with the header found by `names`."""
-    return Finder(lambda inner: options.for_file(inner).encoding, names.role, log).sources(path)
-
-
-def read_side_tables(
-    path: Path, names: Glossary, required: Collection[str], options: InputOptions, log: Log, limit: int = MAX_ROWS
-) -> list[SideTable]:
-    """Those tables of a file that have the `required` columns. Raises InputError, without the file's name."""
+def read_side_tables(path: Path, form: Form, options: InputOptions, log: Log) -> list[SideTable]:
+    """Those tables of a file that have the required columns. Raises InputError, without the file's name."""
     tables, unrelated = [], NotScada("holds no table.")
-    for source in side_sources(path, names, options, log):
+    for source in Finder(options, form[0].role, log).sources(path):
         try:
-            tables.append(read_side_table(source, names, required, options, log, limit))
+            tables.append(read_side_table(source, form, options, log))
         except NotScada as error:
             unrelated = error
     if not tables:
@@ -77,15 +63,14 @@ def read_side_tables(
     return tables
 
 
-def read_side_table(
-    source: Source, names: Glossary, required: Collection[str], options: InputOptions, log: Log, limit: int = MAX_ROWS
-) -> SideTable:
+def read_side_table(source: Source, form: Form, options: InputOptions, log: Log) -> SideTable:
     """One table, without blank rows, totals and repeated headers. Of several texts for one role the first serves."""
-    table, options, columns, clocks = source.table, options.for_file(source.path), dict[str, Column](), {}
+    (names, required, limit), table = form, source.table
+    options, columns, clocks = options.for_file(source.path), Chosen(), {}
     for role, signal in names.signals.items():
         free = [p for p in range(len(table.header)) if p not in {column.position for column in columns.values()}]
         found = [(p, each) for p in free for each in names.meanings(table.header[p]) if each.role == role]
-        if signal.kind == "time" and found and (time := choose_time(table, dict(found), None, log)):
+        if signal.kind == "time" and found and (time := time_columns.choose_time(table, dict(found), None, log)):
             clocks[role], columns[role] = time, Column(time.positions[0], time.name)
         elif found:
             found = [min(found, key=lambda entry: entry[1].tier)] if signal.kind == "text" else found
@@ -93,15 +78,10 @@ def read_side_table(
     log.raise_faults()
     if lacking := [role for role in required if role not in columns]:
         raise NotScada(f"has no column for {' or '.join(lacking)}. Name the columns {', '.join(names.signals)}.")
-    positions = sorted({*(c.position for c in columns.values()), *(p for t in clocks.values() for p in t.positions)})
-    batches = [pl.DataFrame(schema={LINE: pl.UInt32} | dict.fromkeys(map(str, positions), pl.String))]
-    for batch in table.batches(positions):
-        batches.append(batch)
-        if sum(map(len, batches)) > limit:
-            raise InputError(f"has more than the limit of {limit:,} rows. Remove those that do not matter.")
-    cells = pl.concat(batches[1:] or batches)
+    times = (position for clock in clocks.values() for position in clock.positions)
+    cells = table.whole([*(column.position for column in columns.values()), *times], limit)
     key, *others = (as_text(cells[str(columns[role].position)]) for role in required)
-    is_remark = key.eq_missing(table.header[columns[next(iter(required))].position]) | key.str.contains(_REMARK)
+    is_remark = key.eq_missing(table.header[columns[required[0]].position]) | key.str.contains(REMARK)
     cells = cells.filter(~is_remark.fill_null(False), pl.any_horizontal(each.is_not_null() for each in (key, *others)))
     tidy = {column.position: own for role, column in columns.items() if (own := names.signals[role].tidy)}
     cells = cells.with_columns(own(cells[str(position)]) for position, own in tidy.items())
@@ -116,23 +96,16 @@ def read_side_table(
             columns[role] = Column(column.position, column.name, reader.units.get(column.position) or column.unit)
             values = numbers[column.position].replace([-9999.0, -999.0], None)
             rows = rows.with_columns(names.signals[role].convert(values, columns[role].unit).alias(role))
-        elif role in clocks:
-            read = _times(cells, clocks[role], source, options, log)
-            rows = rows.with_columns(read["timestamp"].alias(role), read["zoned"].alias(f"{role}_zoned"))
+        elif clock := clocks.get(role):
+            spelling = own_spelling(date_cells(cells, clock), clock.name, options, log, table.serial_shift)
+            stamps, zoned, _ = read_columns(cells, clock, spelling)
+            (untimed := Tally(table.where)).add(stamps.is_null(), *time_text(cells, clock))
+            untimed.tell(log, *_NO_DATE, among=0)
+            rows = rows.with_columns(stamps.alias(role), zoned.alias(f"{role}_zoned"))
         else:
             rows = rows.with_columns(as_name(cells[str(column.position)]).alias(role))
     log.raise_faults()
     return SideTable(source, columns, rows, options, log)
-
-
-def _times(cells: pl.DataFrame, columns: TimeColumns, source: Source, options: InputOptions, log: Log) -> pl.DataFrame:
-    dates, table = times.date_cells(cells, columns), source.table
-    spelling = times.detect_spelling([dates], columns.name, times.own_options(dates, options), log, table.serial_shift)
-    read, text = times.read_columns(cells, columns, spelling), times.time_text(cells, columns)
-    (bad := Tally()).add(read["timestamp"].is_null(), cells[LINE], text)
-    if bad.count:
-        log.fault(f"{table.where(bad.line)}: {quoted(bad.text)} {_NO_DATE}")
-    return read
 
 
 class TypedTimes:
@@ -140,14 +113,12 @@ class TypedTimes:
 
     def __init__(self, cells: Iterable[str], column: str, options: InputOptions, log: Log) -> None:
         texts = pl.Series(sorted(set(cells) - {""}), dtype=pl.String)
-        spelling = times.detect_spelling([texts], column, times.own_options(texts, options), log)
-        self._times = dict(zip(texts, times.read_times(texts, spelling).rows(), strict=True))
+        self._times = dict(zip(texts, read_times(texts, own_spelling(texts, column, options, log)).rows(), strict=True))
 
     def read(self, cell: str, zone: str, *, is_end: bool = False) -> datetime:
         """The moment in UTC. One without an offset is in `zone`; a bare day that `is_end` lasts until its midnight."""
         local, is_utc, is_day = self._times.get(cell, (None, False, False))
         if not isinstance(local, datetime):
-            raise InputError(f"{quoted(cell)} {_NO_DATE}")
-        offset = 0 if is_utc else read_offset(zone)
-        own = ZoneInfo(zone) if offset is None else timezone(timedelta(seconds=offset))
-        return (local + timedelta(days=is_day and is_end)).replace(tzinfo=own).astimezone(UTC)
+            raise InputError(f"{quoted(cell)} {'. '.join(_NO_DATE)}")
+        local += timedelta(days=is_day and is_end)
+        return local.replace(tzinfo=UTC if is_utc else spellings.zone_info(zone)).astimezone(UTC)

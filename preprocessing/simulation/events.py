@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from preprocessing.simulation.machine import strength
 from preprocessing.simulation.scenario import OUTAGES, Disturbances, Fault
 from preprocessing.simulation.weather import ROWS_A_DAY, Signal, Weather
+from preprocessing.vocabulary import Indices, Mask
 
 
 @dataclass(frozen=True)
@@ -19,11 +19,11 @@ class Events:
     setpoint: Signal  # share of rated power
     shown_setpoint: Signal  # the same, as it is logged
     ice: Signal  # share of the rotor's power that is lost
-    recorded: NDArray[np.bool_]  # the row is in the file
-    blank: NDArray[np.bool_]  # it is, but without values
-    anemometer_row: NDArray[np.intp]  # the row whose wind speed is recorded: an earlier one while the sensor is stuck
-    spike: NDArray[np.bool_]
-    dead_anemometer: NDArray[np.bool_]
+    recorded: Mask  # the row is in the file
+    blank: Mask  # it is, but without values
+    anemometer_row: Indices  # the row whose wind speed is recorded: an earlier one while the sensor is stuck
+    spike: Mask
+    dead_anemometer: Mask
 
 
 def draw_events(rng: np.random.Generator, weather: Weather, rates: Disturbances, faults: Sequence[Fault]) -> Events:
@@ -63,14 +63,11 @@ def draw_events(rng: np.random.Generator, weather: Weather, rates: Disturbances,
             limit[holds] = np.minimum(limit[holds], 1 - fault.size / 100)
         else:
             (blank if fault.kind == "no_data" else dead_anemometer)[holds] = True
-    return Events(
-        running, np.minimum(setpoint, unlogged), setpoint, ice, recorded, blank, anemometer_row, spike, dead_anemometer
-    )
+    limit = np.minimum(setpoint, unlogged)
+    return Events(running, limit, setpoint, ice, recorded, blank, anemometer_row, spike, dead_anemometer)
 
 
-def _episodes(
-    rng: np.random.Generator, may_start: NDArray[np.bool_], a_year: float, *, hours: float, spread: float
-) -> Iterator[slice]:
+def _episodes(rng: np.random.Generator, may_start: Mask, a_year: float, hours: float, spread: float) -> Iterator[slice]:
     """Spans of rows that start at random and last a log-normal time with a median of `hours`."""
     rows = len(may_start)
     count = rng.poisson(a_year * rows / (365 * ROWS_A_DAY)) if may_start.any() else 0

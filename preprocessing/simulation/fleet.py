@@ -1,7 +1,7 @@
 """The simulated farm: its layout, its turbines one at a time, and its files."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from pathlib import Path
@@ -11,17 +11,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 from preprocessing.errors import InputError
-from preprocessing.simulation import machine
+from preprocessing.simulation import machine, scenario
 from preprocessing.simulation.events import Events, draw_events
-from preprocessing.simulation.scenario import (
-    ALL,
-    FIRST_YEAR,
-    Disturbances,
-    Fault,
-    WeatherShift,
-    demo_faults,
-    lasting_faults,
-)
+from preprocessing.simulation.scenario import ALL, FIRST_YEAR, Disturbances, Fault, WeatherShift
 from preprocessing.simulation.truth import true_losses, true_pairs
 from preprocessing.simulation.turbine import DEGREES, TRUTH_COLUMNS, WORKING_COLUMNS, simulate_turbine
 from preprocessing.simulation.weather import Signal, Weather, simulate_weather
@@ -61,36 +53,26 @@ class Fleet:
 
     def truth(self) -> pl.DataFrame:
         """For each turbine and pair of years: whether it `changed`, by which `fault`, and the right answers."""
-        return pl.concat(
-            true_pairs(self._own(asset.turbine), self.weather, self.years).select(
-                pl.lit(asset.site).alias("site"), pl.lit(asset.turbine).alias("turbine"), pl.all()
-            )
-            for asset in self.assets
-        )
+        return self._named(true_pairs(self._own(asset.turbine), self.weather, self.years) for asset in self.assets)
 
     def losses(self) -> pl.DataFrame:
         """The true loss account: `hours` and `mwh` for each turbine, `month` and `category`."""
-        return pl.concat(
-            true_losses(self._simulate(place)).select(
-                pl.lit(asset.site).alias("site"), pl.lit(asset.turbine).alias("turbine"), pl.all()
-            )
-            for place, asset in enumerate(self.assets)
-        )
+        return self._named(true_losses(self._simulate(place)) for place in range(len(self.assets)))
 
     def site_hours(self) -> pl.DataFrame:
         """The kWh that all turbines `produced` in each hour, recorded or not, and that `healthy_power` would give."""
-        hourly = [
-            self._simulate(place)
-            .group_by_dynamic("timestamp", every="1h")
-            .agg(pl.col("produced", "healthy_power").cast(pl.Float64).mean())
-            for place in range(len(self.assets))
-        ]
+        hours = (self._simulate(place).group_by_dynamic("timestamp", every="1h") for place in range(len(self.assets)))
+        hourly = (own.agg(pl.col("produced", "healthy_power").cast(pl.Float64).mean()) for own in hours)
         return pl.concat(hourly).group_by("timestamp", maintain_order=True).sum()
 
     def events(self) -> pl.DataFrame:
         """The `logged` faults as their operator would enter them in `events.csv`."""
         entries = [entry for fault in self.faults if fault.logged for entry in _entries(fault)]
         return pl.DataFrame(entries, dict.fromkeys(("turbine", "start", "kind", "note"), pl.String), orient="row")
+
+    def _named(self, tables: Iterable[pl.DataFrame]) -> pl.DataFrame:
+        names = ((pl.lit(asset.site).alias("site"), pl.lit(asset.turbine).alias("turbine")) for asset in self.assets)
+        return pl.concat(table.select(*own, pl.all()) for table, own in zip(tables, names, strict=True))
 
     def _simulate(self, place: int) -> pl.DataFrame:
         faults = self._own(self.assets[place].turbine)
@@ -133,17 +115,13 @@ def simulate_fleet(
 ) -> Fleet:
     """A farm of turbines T01, T02 and so on, from 2021 on. By default it has four lasting faults; `()` plants none."""
     if turbines < 1 or years < 1 or seed < 0:
-        raise InputError(
-            f"A simulated farm needs a turbine, a year and a seed from 0 up; received {turbines}, {years} and {seed}."
-        )
+        raise InputError(f"A farm needs a turbine, a year and a seed from 0 up; received {turbines}, {years}, {seed}.")
     names = [f"T{place + 1:02}" for place in range(turbines)]
-    planted = lasting_faults(names, years) if faults is None else tuple(faults)
+    planted = scenario.lasting_faults(names, years) if faults is None else tuple(faults)
     if strangers := sorted({fault.turbine for fault in planted} - {*names, ALL}):
         raise InputError(f"A fault is planted on {', '.join(strangers)}, but the farm has {names[0]} to {names[-1]}.")
     if outside := [shift.year for shift in weather if not 0 <= shift.year - FIRST_YEAR < years]:
-        raise InputError(
-            f"The weather of {outside[0]} is set, but the years are {FIRST_YEAR} to {FIRST_YEAR + years - 1}."
-        )
+        raise InputError(f"The years are {FIRST_YEAR} to {FIRST_YEAR + years - 1}, so {outside[0]} has no weather.")
     assets = tuple(_asset(name, *position) for name, position in zip(names, _positions(turbines), strict=True))
     altitude = machine.ELEVATION_M + machine.HUB_HEIGHT_M
     shared = simulate_weather(np.random.default_rng([seed, 0]), years, weather, altitude)
@@ -152,7 +130,7 @@ def simulate_fleet(
 
 def simulate_demo(seed: int = 0) -> Fleet:
     """The farm of `fungp demo`: twelve turbines over three years, eight of them with a fault."""
-    return simulate_fleet(turbines=12, years=3, seed=seed, faults=demo_faults())
+    return simulate_fleet(turbines=12, years=3, seed=seed, faults=scenario.demo_faults())
 
 
 def write_fleet(folder: str | Path, fleet: Fleet) -> Path:
@@ -161,9 +139,7 @@ def write_fleet(folder: str | Path, fleet: Fleet) -> Path:
     scada = folder / "scada"
     names = {asset.turbine for asset in fleet.assets}
     if others := sorted(path.name for path in scada.glob("*.parquet") if path.stem not in names):
-        raise InputError(
-            f"{scada} holds {others[0]}, which would be read as part of this farm. Choose an empty folder."
-        )
+        raise InputError(f"{scada} holds {others[0]}, which would be read as part of this farm. Choose another folder.")
     scada.mkdir(parents=True, exist_ok=True)
     for asset, rows in fleet:
         named = rows.select(pl.lit(asset.turbine).alias("turbine"), pl.all())
@@ -173,9 +149,8 @@ def write_fleet(folder: str | Path, fleet: Fleet) -> Path:
         events.write_csv(scada / "events.csv")
     fleet.truth().write_csv(folder / "truth.csv")
     planted = [[None if value is None else str(value) for value in asdict(fault).values()] for fault in fleet.faults]
-    pl.DataFrame(planted, dict.fromkeys(Fault.__annotations__, pl.String), orient="row").write_csv(
-        folder / "faults.csv"
-    )
+    faults = pl.DataFrame(planted, dict.fromkeys(Fault.__annotations__, pl.String), orient="row")
+    faults.write_csv(folder / "faults.csv")
     return scada
 
 

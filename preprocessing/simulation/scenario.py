@@ -8,28 +8,11 @@ from typing import Any, Literal, get_args
 from preprocessing.errors import InputError
 
 FIRST_YEAR = 2021
-FaultKind = Literal[
-    "erosion",
-    "upgrade",
-    "loss",
-    "derating",
-    "anemometer",
-    "vane",
-    "add_on",
-    "yaw",
-    "pitch",
-    "rotor_speed",
-    "hidden",
-    "cap",
-    "night_mode",
-    "ageing",
-    "down",
-    "curtailment",
-    "order",
-    "no_data",
-    "dead_anemometer",
-]
-OUTAGES = ("down", "curtailment", "order", "no_data", "dead_anemometer")  # these leave the power curve as it is
+_OfRotor = Literal["erosion", "upgrade", "add_on", "yaw", "pitch", "rotor_speed", "hidden"]
+_OfOutput = Literal["loss", "ageing", "derating", "cap", "night_mode"]
+_Outage = Literal["down", "curtailment", "order", "no_data", "dead_anemometer"]  # these leave the power curve as it is
+FaultKind = Literal[_OfRotor, _OfOutput, "anemometer", "vane", _Outage]
+OUTAGES = get_args(_Outage)
 ALL = "*"  # as a fault's turbine: the whole site
 NIGHT = (22, 6)  # hours, UTC
 

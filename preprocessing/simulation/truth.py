@@ -12,18 +12,8 @@ from preprocessing.simulation import machine
 from preprocessing.simulation.scenario import FIRST_YEAR, OUTAGES, Fault
 from preprocessing.simulation.weather import Weather, row_of
 
-SCHEMA = pl.Schema(
-    {
-        "period_1": pl.String,
-        "period_2": pl.String,
-        "changed": pl.Boolean,
-        "fault": pl.String,
-        "verdict": pl.String,
-        "attribution": pl.String,
-        "energy_change_pct": pl.Float64,
-        "uplift_pct": pl.Float64,
-    }
-)
+_COLUMNS = ("period_1", "period_2", "changed", "fault", "verdict", "attribution", "energy_change_pct", "uplift_pct")
+SCHEMA = {name: pl.Float64 if name.endswith("pct") else pl.String for name in _COLUMNS} | {"changed": pl.Boolean}
 LEAST_CHANGE_PCT = 0.5  # of energy, for `improved` or `degraded`
 
 
@@ -65,12 +55,11 @@ def true_losses(rows: pl.DataFrame) -> pl.DataFrame:
         "performance": pl.col("performance"),
     }
     months = rows.with_columns(state=state).group_by(month=pl.col("timestamp").dt.truncate("1mo").dt.date())
-    return pl.concat(
-        months.agg(
-            category=pl.lit(name), hours=(pl.col("state") == name).sum() / 6, mwh=kw.cast(pl.Float64).sum() / 6000
-        )
+    totals = (
+        months.agg(category=pl.lit(name), hours=(pl.col("state") == name).sum() / 6, mwh=kw.cast(float).sum() / 6000)
         for name, kw in power.items()
-    ).sort("month", maintain_order=True)
+    )
+    return pl.concat(totals).sort("month", maintain_order=True)
 
 
 def _relative_energy(faults: Sequence[Fault], weather: Weather, years: int) -> NDArray[np.float64]:

@@ -100,9 +100,8 @@ def _terrain(rng: np.random.Generator, size: float) -> Signal:
 def _pitch(drawn: Signal, share: Signal, free: Signal, running: Signal) -> Signal:
     """Degrees: the blades turn out to spill what the rotor could draw beyond the power given, and feather at a stop."""
     spilt = np.maximum(drawn / np.maximum(share / np.maximum(running, 0.01), 0.02) - 1, 0)
-    return np.asarray(
-        running * (np.minimum(9 * np.sqrt(spilt + 0.01) - 0.9, 35) + 30 * (free == 0)) + 88 * (1 - running), np.float32
-    )
+    at_work = np.minimum(9 * np.sqrt(spilt + 0.01) - 0.9, 35) + 30 * (free == 0)
+    return np.asarray(running * at_work + 88 * (1 - running), np.float32)
 
 
 def _on_circle(degrees: Signal) -> Signal:

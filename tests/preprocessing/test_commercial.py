@@ -208,6 +208,7 @@ def test_someone_else_s_file_is_a_warning_unless_it_was_named(read):
     ("module", "header"), [(budget, "month,budget_mwh"), (meter, "time,energy_kwh"), (prices, "time,price_per_mwh")]
 )
 def test_each_has_a_limit(read, monkeypatch, module, header):
-    monkeypatch.setattr(module, "MAX_ROWS", 10)
+    arguments = READERS[module.__name__.rpartition(".")[2]].keywords
+    monkeypatch.setitem(arguments, "form", (*arguments["form"][:2], 10))
     with pytest.raises(InputError, match="limit of 10 rows"):
         read(module.__name__.rpartition(".")[2], header + "\n2024-01-01,1" * 11)

@@ -43,7 +43,8 @@ def read(tmp_path):
         "WTG,Start date,Until,Kind,Comment\n t1 ,14 March 2022,-,Repaired,New vane\n"
         "T02,2022-04-01 10:30,2022-04-20,EXCLUDE",
         PLAIN + PLAIN,
-        PLAIN.replace(",note", ",note,Remarks").replace("New vane", "New,\x1b[32mvane"),
+        PLAIN.replace(",note", ",Comment,Remarks").replace("New vane", "New,\x1b[32mvane"),
+        PLAIN.replace("\n", ",checked\n").replace("note,checked", "note,Remarks"),
     ],
 )
 def test_files_as_people_save_them_give_the_same_events(read, content):

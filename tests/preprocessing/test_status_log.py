@@ -221,7 +221,7 @@ def test_a_name_that_two_sites_share_is_not_guessed(write, tmp_path):
         ("Turbine,Code,Start,Duration\nT01,77,2021-03-14 01:05,115\n", "'115' in 'Duration' is not a duration"),
         (ALARMS + "T01,8,2021-03-14 04:00,2021-03-14 25:70\n" * 2, "line 3: '2021-03-14 25:70'"),
         (ALARMS.partition("T01")[0], "has a header, but no entries"),
-        (ALARMS * 4, "more than the limit of 5 entries"),
+        (ALARMS * 4, "more than the limit of 5 rows"),
     ],
 )
 def test_a_bad_log_is_skipped_with_its_cause_unless_it_was_named(write, tmp_path, caplog, monkeypatch, text, cause):

@@ -33,9 +33,8 @@ def sort_directions(frame: pl.DataFrame, log: Log) -> tuple[pl.DataFrame, dict[s
 
 def centred_vane(frame: pl.DataFrame, log: Log) -> pl.DataFrame:
     """Some vanes read 180° for a wind from ahead. No turbine works with the wind from behind."""
-    if "yaw_error" not in frame.columns or len(angles := _present(frame["yaw_error"])) < _LEAST_ROWS:
-        return frame
-    if not (np.ptp(angles) and _mean(angles).real < -_STEADY):
+    angles = frame["yaw_error"].drop_nulls().to_numpy() if "yaw_error" in frame.columns else np.zeros(0)
+    if not (len(angles) >= _LEAST_ROWS and np.ptp(angles) and _mean(angles).real < -_STEADY):
         return frame
     log.note("The yaw error stays around 180°, which was taken as straight ahead.")
     return frame.with_columns(pl.col("yaw_error") % 360 - 180)
@@ -48,7 +47,8 @@ def _straight_ahead(frame: pl.DataFrame, log: Log) -> float | None:
     steadier as it stands. This holds whatever the error of the nacelle's north.
     """
     has_nacelle = "nacelle_position" in frame.columns and frame["nacelle_position"].count() >= _LEAST_ROWS
-    angles, nacelle = _paired(frame, "wind_direction") if has_nacelle else (_present(frame["wind_direction"]), None)
+    alone = frame["wind_direction"].drop_nulls().to_numpy(), None
+    angles, nacelle = _paired(frame, "wind_direction") if has_nacelle else alone
     if len(angles) < _LEAST_ROWS or np.ptp(angles) == 0 or abs(mean := _mean(angles)) < _STEADY:
         return None
     is_signed, off_zero = bool((angles < 0).mean() > 0.05), abs(np.degrees(np.angle(mean)))
@@ -59,8 +59,7 @@ def _straight_ahead(frame: pl.DataFrame, log: Log) -> float | None:
         is_behind = off_zero > 180 - _AHEAD / 2 and abs(mean) > 0.9 and len(angles) >= _WEEK
         is_doubtful = (off_zero < _AHEAD and is_signed) or is_behind
     else:
-        against = _mean(angles - nacelle)
-        scatter, scatter_against = 1 - abs(mean), 1 - abs(against)
+        scatter, scatter_against = 1 - abs(mean), 1 - abs(against := _mean(angles - nacelle))
         if scatter_against > _CLEARLY * scatter:
             is_behind = off_zero > 180 - _AHEAD / 2 and abs(_mean(nacelle)) < _STEADY
             return 0 if off_zero < _AHEAD else 180 if is_behind else None
@@ -78,13 +77,8 @@ def _straight_ahead(frame: pl.DataFrame, log: Log) -> float | None:
 def _paired(frame: pl.DataFrame, name: str) -> tuple[Floats, Floats]:
     """A signal and the nacelle's position, in the rows in which the turbine produces, if those are enough."""
     rows = frame.drop_nulls([name, "nacelle_position"])
-    if "power" in rows.columns and (rows["power"] > 0).sum() >= _LEAST_ROWS:
-        rows = rows.filter(pl.col("power") > 0)
-    return _present(rows[name]), _present(rows["nacelle_position"])
-
-
-def _present(values: pl.Series) -> Floats:
-    return values.drop_nulls().to_numpy()
+    rows = rows.filter(pl.col("power") > 0) if "power" in rows and (rows["power"] > 0).sum() >= _LEAST_ROWS else rows
+    return rows[name].to_numpy(), rows["nacelle_position"].to_numpy()
 
 
 def _mean(degrees: Floats) -> complex:

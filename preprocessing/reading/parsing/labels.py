@@ -2,8 +2,10 @@
 
 import re
 import unicodedata
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
+
+from preprocessing.signals import SIGNALS
 
 _SPELLINGS = {
     "W": "w watt watts",
@@ -17,26 +19,20 @@ _SPELLINGS = {
     "m/s": "ms mps ms1 msec mpers meterspersecond metrespersecond",
     "km/h": "kmh kph kmph kmh1 kmhr",
     "knots": "kn kt kts knot knots knoten noeuds nudos",
-    "mph": "mph",
     "ft/s": "fts fps",
     "C": "c degc celsius degreesc degreec degcelsius degreescelsius gradc oc",
     "K": "k degk kelvin",
     "F": "f degf fahrenheit degreesf degreesfahrenheit",
     "hPa": "hpa mbar mb millibar",
     "Pa": "pa pascal",
-    "kPa": "kpa",
-    "bar": "bar",
-    "inHg": "inhg",
-    "mmHg": "mmhg",
     "degrees": "deg degree degrees grad degres grados degn",
     "radians": "rad radian radians",
     "rpm": "rpm 1min umin min1 trmin",
-    "rad/s": "rads",
-    "kg/m3": "kgm3",
     "m": "m meter meters metre metres masl",
     "ft": "ft feet",
 }
 UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+UNITS |= {unit.lower().replace("/", ""): unit for signal in SIGNALS.values() for unit in signal.units}
 _MEANS = """avg average averaged mean ave ava av mittel mittelwert mittlere mittl moy moyen moyenne media medio promedio
     gem"""
 _FILLERS = frozenset(f"{_MEANS} value actual measured in en of de del du la do da wec wtg wea turbine".split())
@@ -45,36 +41,31 @@ _STATISTICS = frozenset(f"{_MEANS} min max minimum maximum std stddev stdev sd s
 END_WORDS = frozenset(["end", "ending", "endtime", "ende", "endzeit", "intervallende", "periodenende", "fin"])
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _TEN_MINUTES = re.compile(r"(?<![a-z\d])(?:10|ten) ?min(?:ute[ns]?|s)?\b")
-_NO_UNIT = frozenset(["", "1", "text", "string", "id", "code", "none", "na", "unit", "units", "einheit", "ts", "rn"])
+_NO_UNIT = frozenset(["", "text", "string", "id", "code", "none", "na", "unit", "units", "einheit", "ts", "rn"])
 
 
-@dataclass(frozen=True)
-class Label:
+class Label(NamedTuple):
     """A name in lower-case words without accents. A unit in brackets is taken out of the words."""
 
     words: tuple[str, ...]
     unit: str | None
-
-    @property
-    def keys(self) -> tuple[str, str]:
-        """The words run together: all of them, and without those such as "average" that change nothing."""
-        kept = [word for word in _TEN_MINUTES.sub(" ", " ".join(self.words)).split() if word not in _FILLERS]
-        return "".join(self.words), re.sub(r"^(?:avg|mean)|(?:avg|mean)$", "", "".join(kept))
+    key: str  # the words run together
+    core: str  # the same, without those such as "average" that change nothing
 
 
 @lru_cache(maxsize=2**16)
 def parse_label(name: str) -> Label:
     """Split a name, in any case, spacing or punctuation."""
-    units = []
 
-    def take_unit(bracket: re.Match[str]) -> str:
-        if unit := unit_of(bracket[1]):
-            units.append(unit)
-        return " " if unit or "".join(words_of(bracket[1])) in _NO_UNIT - {"1"} else f" {bracket[1]} "
+    def kept(bracket: re.Match[str]) -> str:
+        return " " if unit_of(bracket[1]) or "".join(words_of(bracket[1])) in _NO_UNIT else f" {bracket[1]} "
 
-    return Label(words_of(_BRACKETS.sub(take_unit, name[:200])), units[-1] if units else None)
+    words, units = words_of(_BRACKETS.sub(kept, name[:200])), map(unit_of, reversed(_BRACKETS.findall(name[:200])))
+    core = "".join(word for word in _TEN_MINUTES.sub(" ", " ".join(words)).split() if word not in _FILLERS)
+    return Label(words, next(filter(None, units), None), "".join(words), re.sub("^(avg|mean)|(avg|mean)$", "", core))
 
 
+@lru_cache(maxsize=2**16)
 def words_of(text: str) -> tuple[str, ...]:
     """Lower-case words without accents, parted also where the case changes."""
     text = re.sub(r"[Ââ]?[°º˚]", " deg ", text).replace("%", " pct ").replace("ß", "ss")

@@ -1,30 +1,22 @@
 """A table's layout: what the user declared, and what was detected for the rest. The rows are read by it alone."""
 
-import difflib
 import re
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from difflib import get_close_matches
+from typing import NamedTuple
 
+from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, listed, quoted
-from preprocessing.reading.parsing.curtailment import curtailment_columns
 from preprocessing.reading.parsing.labels import is_statistic, parse_label, unit_of, words_of
-from preprocessing.reading.parsing.names import (
-    COMPONENT,
-    GLOSSARY,
-    POWERS,
-    Columns,
-    Glossary,
-    Meaning,
-    glossary_for,
-    long_table_role,
-)
+from preprocessing.reading.parsing.names import COMPONENT, GLOSSARY, POWERS, Glossary, Meaning, long_table_role
 from preprocessing.reading.parsing.numbers import Marks
 from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
-from preprocessing.reading.parsing.times import Spelling
+from preprocessing.reading.parsing.times import Spelling, is_regular
+from preprocessing.reading.parts import Contents
 from preprocessing.reading.sources.table import NotScada, Table
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import OPTIONAL, REQUIRED, VALUES, Cause
+from preprocessing.vocabulary import REQUIRED, VALUES, Cause
 
 # Masts, weather models and meters have a time, and a wind speed or a power, but are no turbines.
 _NO_TURBINE = r"mast|\bmet\b|meteo|weather|era5|merra|lidar|sodar|meter|grid|plant|pmu|price|forecast|substation"
@@ -40,11 +32,14 @@ _LIKELY = {  # what in a name suggests the signal, what rules it out, and the ra
     "wind_direction": (r"dir|richt|yaw|azim|head|nacel\w* ?pos|\bwd\b|向", f"{_NO_BEARING}|{_PART}", (-180, 360)),
     "temperature": (r"temp(?!s)|tmp|°c|℃|温|\bt[\W_]", _PART, (-45, 42)),
 }  # fmt: skip
-Candidates = dict[str, list[tuple[int, Meaning]]]  # by role
+Named = list[tuple[int, Meaning]]  # positions in the header
+Candidates = dict[str, Named]  # by role
+_CURTAILED = re.compile("lostproduction(?:to|dueto)?curtailment(.*?)(?:constraint|ing|management)?(?:[km]wh)?")
+_CAUSES: dict[str, Cause] = {"bats": "wildlife", "birds": "wildlife", "boataction": "owner"}
+_CAUSES |= {cause: cause for cause in ("grid", "market", "noise", "shadow", "sector", "owner")}
 
 
-@dataclass(frozen=True)
-class Column:
+class Column(NamedTuple):
     """A chosen column, and the unit that its name gives."""
 
     position: int
@@ -52,33 +47,19 @@ class Column:
     unit: str | None = None
 
 
-@dataclass(frozen=True)
-class Layout:
+Chosen = dict[str, Column]  # by role
+
+
+class Layout(NamedTuple):
     """`signals` has one entry, under None, or one for each turbine where the table has them side by side."""
 
     time: TimeColumns
-    keys: dict[str, Column]  # site and turbine, where they are columns
-    signals: dict[str | None, dict[str, Column]]
+    keys: Chosen  # site and turbine, where they are columns
+    signals: dict[str | None, Chosen]
     curtailment: dict[int, Cause | None]  # the columns of energy that was lost to orders
-    is_named_as_log: bool  # as Status_T01.csv is
-    lack: str | None  # the fault of a table without wind speed or power, unless other tables give them
-    may_be_unrelated: bool  # such a table may as well be a mast's or a meter's
-    unused: tuple[tuple[str, str], ...]  # direction or temperature, if not found, and a column that may hold it
-    spelling: Spelling = field(default_factory=Spelling)
-    marks: Marks = field(default_factory=dict)
-
-
-def check_mapping(columns: Columns) -> None:
-    """Refuse a `[columns]` table with an unknown key, or with one name for two keys."""
-    known, log, owners = (*REQUIRED, *OPTIONAL), Log(), dict[str, str]()
-    for key, names in glossary_for(columns).declared.items():
-        if key not in known:
-            near = difflib.get_close_matches(key, known, 1)
-            hint = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
-            log.fault(f"[columns]: {quoted(key)} is not a canonical column; the file's name goes after the =. {hint}")
-        for name in (name for name in names if name and owners.setdefault(name, key) != key):
-            log.fault(f"[columns]: {quoted(name)} is given for both {owners[name]} and {key}. Keep one of them.")
-    log.raise_faults()
+    contents: Contents  # as far as the header tells
+    spelling: Spelling
+    marks: Marks
 
 
 def recognise(cell: str, names: Glossary) -> str | None:
@@ -98,18 +79,15 @@ def find_columns(table: Table, names: Glossary, file_name: str, log: Log) -> Lay
     found, usual = _candidates(header, names), _candidates(header, GLOSSARY)
     given = choose(header, "timestamp", found["timestamp"], log) if "timestamp" in declared else None
     others = {p: meaning for p, meaning in usual["timestamp"] if names.role(header[p]) not in declared}
-    is_absent = "timestamp" in declared and not given
-    time = None if is_absent else choose_time(table, others, given.position if given else None, log)
+    time = choose_time(table, others, given and given.position, log) if given or "timestamp" not in declared else None
     keys = _keys(table, found, time, log)
     is_one = "turbine" in keys or any(found[role] for role in ("wind_speed", "power") if role in declared)
-    lanes: Mapping[str, Candidates] = {} if is_one else _side_by_side(header, names, log)
-    signals: dict[str | None, dict[str, Column]] = {None: _signals(table, found, log)} if not lanes else {}
-    if len(lanes) > 1 or (lanes and not (found["power"] and found["wind_speed"])):
-        # "Wind speed 2" is here the wind of turbine 2, and not every turbine's second anemometer.
-        owned = {position for own in lanes.values() for entries in own.values() for position, _ in entries}
-        shared = {role: [entry for entry in entries if entry[0] not in owned] for role, entries in found.items()}
-        signals = {turbine: _signals(table, shared | own, log) for turbine, own in lanes.items()}
-    signals = signals or {None: _signals(table, found, log)}
+    lanes = {} if is_one else _side_by_side(header, names, log)
+    # "Wind speed 2" is then the wind of turbine 2, and not every turbine's second anemometer.
+    lanes = lanes if len(lanes) > 1 or not (found["power"] and found["wind_speed"]) else {}
+    owned = {position for own in lanes.values() for entries in own.values() for position, _ in entries}
+    shared = {role: [entry for entry in entries if entry[0] not in owned] for role, entries in found.items()}
+    signals = {lane or None: _signals(table, shared | own, log) for lane, own in (lanes or {"": {}}).items()}
     present = {*keys, *(role for chosen in signals.values() for role in chosen), *(["timestamp"] if time else [])}
     used = {*(time.positions if time else ()), *(c.position for own in (keys, *signals.values()) for c in own.values())}
     missing = [role for role in REQUIRED[1:] if role not in present]
@@ -120,14 +98,11 @@ def find_columns(table: Table, names: Glossary, file_name: str, log: Log) -> Lay
     is_other = is_log or bool(re.search(_NO_TURBINE, words) and not re.search("turbine|sctur", words))
     # A table that has all that is needed under the usual names is SCADA, whatever is declared.
     unknown = set(missing) - {*map(GLOSSARY.signal, header), *(["timestamp"] if usual["timestamp"] else [])}
-    may_be_unrelated = bool(missing) and (len(unknown) > 1 or unknown == {"timestamp"} or is_other)
+    is_unrelated = bool(missing) and (len(unknown) > 1 or unknown == {"timestamp"} or is_other)
     of_no_use = {"timestamp", "status", "power_unit", *keys}
-    of_no_use |= {"temperature", "pressure"} if COMPONENT.search(words) else set()
+    of_no_use |= {"temperature", "pressure"} if re.search(COMPONENT, words) else set()
     if lack and (log.faults or time is None or is_log or present <= of_no_use):
-        log.fault(lack)
-        if may_be_unrelated:
-            log.faults.clear()
-            raise NotScada(lack)
+        raise NotScada(lack) if is_unrelated else InputError(lack)
     for role in (role for role, own in declared.items() if not (lack or "" in own or role in {*present, "turbine"})):
         told = f"[columns] gives {quoted(declared[role][0])} for {role}, which is not there"
         if likely := _likely(table, role, names, used, by_values=False):
@@ -135,15 +110,16 @@ def find_columns(table: Table, names: Glossary, file_name: str, log: Log) -> Lay
         log.note(f"{told}, so none was read.", warn=role != "site")
     log.raise_faults()
     assert time is not None
+    if is_log and not is_regular(table.sample(time.positions[-1])):
+        raise NotScada("is a log of events, since its times follow no interval. Give ten-minute data.")
     absent = [role for role in ("wind_direction", "temperature") if role not in {*present, *declared}]
     unused = tuple((role, name) for role in absent for name in _likely(table, role, names, used))
-    lost = {} if "curtailment_cause" in {*present, *declared} else curtailment_columns(header)
-    return Layout(time, keys, signals, lost, is_log, lack, may_be_unrelated, unused)
+    lost = {} if "curtailment_cause" in {*present, *declared} else _curtailment_columns(header)
+    contents = Contents(lack=lack, may_be_unrelated=is_unrelated, unused=unused)
+    return Layout(time, keys, signals, lost, contents, Spelling(), {})
 
 
-def choose(
-    header: Sequence[str], role: str, candidates: Sequence[tuple[int, Meaning]], log: Log, *, mappable: bool = True
-) -> Column | None:
+def choose(header: Sequence[str], role: str, candidates: Named, log: Log, *, mappable: bool = True) -> Column | None:
     """The one candidate; two equally good ones are a fault."""
     best = [entry for entry in candidates if entry[1].tier == min(meaning.tier for _, meaning in candidates)]
     if len(best) > 1:
@@ -182,24 +158,23 @@ def _side_by_side(header: Sequence[str], names: Glossary, log: Log) -> dict[str,
     return {turbine: own for turbine, own in turbines.items() if counts[turbine] == 2}
 
 
-def _signals(table: Table, found: Candidates, log: Log) -> dict[str, Column]:
+def _signals(table: Table, found: Candidates, log: Log) -> Chosen:
     found = found | {"power": next((found[role] for role in POWERS if found.get(role)), [])}
-    chosen = {role: column for role in VALUES if (column := choose(table.header, role, found.get(role, ()), log))}
+    chosen = {role: column for role in VALUES if (column := choose(table.header, role, found.get(role, []), log))}
     for position, name in enumerate(table.header):  # a frame that `read_scada` gave has a column power_unit
         if name == "power_unit" or (name.lower() in ("unit", "units") and _holds_units(table, position)):
             chosen["power_unit"] = Column(position, name)
     return chosen
 
 
-def _keys(table: Table, found: Candidates, time: TimeColumns | None, log: Log) -> dict[str, Column]:
+def _keys(table: Table, found: Candidates, time: TimeColumns | None, log: Log) -> Chosen:
     def is_other(position: int) -> bool:
         """A column called "id" may count the rows: then it changes from row to row, although the time does too."""
         cells, stamps = table.sample(position), set(zip(*map(table.sample, times), strict=True))
         is_count = len(stamps) > 1 and len(set(cells)) == len(cells) and all(map(str.isdigit, cells))
         return is_count or _holds_units(table, position)
 
-    keys: dict[str, Column] = {}
-    times = time.positions if time else ()
+    keys, times = Chosen(), time.positions if time else ()
     for role in ("turbine", "site"):
         used = {*(column.position for column in keys.values()), *times}
         candidates = [(p, each) for p, each in found[role] if p not in used and not (each.is_vague and is_other(p))]
@@ -222,15 +197,14 @@ def _lack(table: Table, missing: list[str], names: Glossary, used: set[int]) -> 
         told += f" [columns] gives {' or '.join(wanted)}, which is not there." * bool(wanted)
         mends.append(f"{role} = [{', '.join(wanted)}, {likely}]" if wanted else f"{role} = {likely}")
     told += f" Give the file's name for each under [columns] in fleet.toml, as in {', '.join(mends)}."
-    if missing in (["power"], ["wind_speed"]):
-        return f"{told} If another file holds it, give both, with the same turbines and times."
-    return told
+    is_one = missing in (["power"], ["wind_speed"])
+    return told + " If another file holds it, give both, with the same turbines and times." * is_one
 
 
 def _likely(table: Table, role: str, names: Glossary, used: set[int], *, by_values: bool = True) -> list[str]:
     """The unread columns that may hold a signal, the likeliest first: by their names, else `by_values` alone."""
     free = {name: p for p, name in enumerate(table.header) if name and p not in used}
-    near = [name for own in names.declared.get(role, ()) for name in difflib.get_close_matches(own, free, 1, 0.55)]
+    near = [name for own in names.declared.get(role, ()) for name in get_close_matches(own, free, 1, 0.55)]
     near += [name for name in free if role in names.declared and role in (GLOSSARY.role(name), GLOSSARY.signal(name))]
     (hint, veto, (low, high)), units = _LIKELY.get(role, ("^$", "", (0, 0))), (None, *SIGNALS[role].units)
 
@@ -248,3 +222,9 @@ def _likely(table: Table, role: str, names: Glossary, used: set[int], *, by_valu
     possible = sorted(filter(is_possible, free), key=lambda name: not re.search("(?i)wind|amb|out|ext|env|air", name))
     hinted = [name for name in possible if re.search(hint, name.lower())]
     return near or [name for name in (hinted[:9] or possible * (by_values and len(possible) <= 5)) if fits(name)][:3]
+
+
+def _curtailment_columns(header: Sequence[str]) -> dict[int, Cause | None]:
+    """The cause of each of Greenbyte's columns "Lost Production to Curtailment (...)"; None for the total."""
+    kinds = {p: found[1] for p, name in enumerate(header) if (found := _CURTAILED.fullmatch(parse_label(name).key))}
+    return {p: None if kind in ("", "total") else _CAUSES.get(kind, "site") for p, kind in kinds.items()}

@@ -6,19 +6,16 @@ Each is shown to the rest of the reader as an ordinary table with a column for e
 import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import replace
 from pathlib import PurePath
 from urllib.parse import unquote
 
 import polars as pl
 
-from preprocessing.errors import InputError
-from preprocessing.reading.log import Log, quoted
+from preprocessing.reading.log import Log, listed, quoted
 from preprocessing.reading.parsing.labels import is_qualifier, parse_label
 from preprocessing.reading.parsing.names import COMPONENT, GLOSSARY, Glossary, is_turbine_name, long_table_role
-from preprocessing.reading.parsing.qualities import bad_qualities
-from preprocessing.reading.sources.dated_paths import undated
-from preprocessing.reading.sources.table import LINE, Table, as_name, as_text, check_columns
+from preprocessing.reading.sources.paths import undated
+from preprocessing.reading.sources.table import LINE, Table, as_name, as_text, check_columns, check_limit
 
 MAX_TAGS = 100_000  # a fleet of 200 turbines with 500 signals each
 _SEPARATOR = re.compile(r"[\s_.:/|\\-]+")
@@ -26,6 +23,12 @@ _PATH = re.compile(r"\s*[.:/|\\]+\s*")
 _ATTRIBUTE = re.compile(r"(?i)[.:/](?:pv|f_cv|cv|val|mag\.f|mag|meas)$")  # what historians put after a signal's name
 _OTHER_QUANTITY = r"\b(?:m(?:in|ax)(?:imum)?|std\w*|reactive|apparent|factor|curves?|nacelle|hub|possible)\b"
 TAG = "tag"
+_BAD_WORD = r"^(?:bad|invalid|false|error|fail|ungültig|schlecht|nok$|b$|no$)"
+_OUTAGE = r"(?:comm|sensor|device)\w*[ _]?fail|time ?out|not[ _]?(?:ok|good|connect)|no[ _]?data|out[ _]?of[ _]?serv"
+_GOOD = re.compile(r"good|ok|valid|true|yes$|gut|gültig|g$")
+_OPC_GOOD, _OPC_UNCERTAIN = 192, 64  # classic OPC counts qualities below 64 as bad
+_UA_BAD = 2**31  # in OPC UA, where 0 is good, the highest of 32 bits marks a bad value
+_SAYS_GOOD = ("isgood", "good", "valid", "isvalid")
 
 
 def pivoted(table: Table, names: Glossary, log: Log) -> Table | None:
@@ -35,37 +38,31 @@ def pivoted(table: Table, names: Glossary, log: Log) -> Table | None:
         return None
     # Of several columns that may hold the tags, as InfluxDB's measurement and field, the first that names a signal.
     candidates = [position for position, name in enumerate(table.header) if long_table_role(name) == "tag"]
-    telling = (p for p in candidates if any(map(names.signal, _signals(_split_tags({*table.sample(p)} - {""}, names)))))
+    telling = (p for p in candidates if _has_signal(_split_tags({*table.sample(p)} - {""}, names), names))
     if (position := next(telling, roles.get("tag", roles.get("name")))) is None:
         return None
     about, quality = [position, *(roles[r] for r in ("statistic", "unit") if r in roles)], roles.get("quality")
     tags, qualities = _distinct_tags(table, about, quality)
     places = _split_tags({tag for tag, *_ in tags}, names)
-    if "tag" not in roles and not any(map(names.signal, _signals(places))):
+    if "tag" not in roles and not _has_signal(places, names):
         return None
     # Units such as "-" or "°" that say nothing, or cannot be told, are left off.
-    columns = {
-        key: places[key[0]][1] + "".join(f" [{each}]" for each in key[1:] if is_qualifier(each))
-        for key in tags
-        if key[0] in places
-    }
+    added = {key: "".join(f" [{each}]" for each in key[1:] if is_qualifier(each)) for key in tags if key[0] in places}
+    columns = {key: places[key[0]][1] + added[key] for key in added}
     check_columns(len(signals := sorted(set(columns.values()))))
     used = {*about, *(roles[role] for role in ("value", "quality") if role in roles)}
     header = ["" if index in used else name for index, name in enumerate(table.header)]
     owners = _owners({owner for owner, _ in places.values()}, header, names)
     log.note(f"Rows of tag, time and value were turned into columns, by {quoted(table.header[position])}.")
     log.count("Tags left out, since they belong to no turbine", len({tag for tag, *_ in tags} - places.keys()))
-    bad = bad_qualities(table.header[roles["quality"]], qualities, log) if qualities else []
-    first = len(header) + len(owners)
-    place_of = {name: first + index for index, name in enumerate(signals)}
-    lookup = pl.DataFrame(
-        {"key": list(map("\0".join, columns)), TAG: [place_of[name] for name in columns.values()]}
-        | {str(len(header) + i): [own[places[key[0]][0]] for key in columns] for i, own in enumerate(owners.values())},
-        schema_overrides={"key": pl.String, TAG: pl.Int64},
-    )
+    bad = _bad_qualities(table.header[roles["quality"]], qualities, log) if qualities else []
+    place_of = {name: position for position, name in enumerate(signals, len(header) + len(owners))}
+    named = {str(p): [own[places[key[0]][0]] for key in columns] for p, own in enumerate(owners.values(), len(header))}
+    tagged = {"key": list(map("\0".join, columns)), TAG: [place_of[name] for name in columns.values()]}
+    lookup = pl.DataFrame(tagged | named, schema_overrides={"key": pl.String, TAG: pl.Int64})
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        wanted = [p for p in positions if p >= first]
+        wanted = [p for p in positions if p >= len(header) + len(owners)]
         known = lookup.filter(pl.col(TAG).is_in(wanted))
         for batch in table.batches(sorted({*(p for p in positions if p < len(header)), *used})):
             rows = batch.with_columns(key=_keys(batch, about)).join(known, on="key", maintain_order="left")
@@ -76,7 +73,7 @@ def pivoted(table: Table, names: Glossary, log: Log) -> Table | None:
     def sample(position: int) -> list[str]:
         return table.sample(position) if position < len(header) else [""] * len(table.sample(0))
 
-    return replace(table, header=(*header, *owners, *signals), batches=batches, sample=sample)
+    return table._replace(header=(*header, *owners, *signals), batches=batches, sample=sample)
 
 
 def named_by_file(table: Table, path: PurePath, sheet: str | None, names: Glossary) -> Table:
@@ -92,7 +89,7 @@ def named_by_file(table: Table, path: PurePath, sheet: str | None, names: Glossa
             return f"{found}{unit}"
         return f"{bare} {found}{unit}" if is_turbine_name(bare) and not GLOSSARY.role(name) else name
 
-    return replace(table, header=tuple(map(renamed, table.header)))
+    return table._replace(header=tuple(map(renamed, table.header)))
 
 
 def signal_in_name(file_name: str, names: Glossary) -> str | None:
@@ -101,7 +98,7 @@ def signal_in_name(file_name: str, names: Glossary) -> str | None:
     for first, last in (pair for more in (3, 2, 1, 0) for pair in zip(words, words[more:], strict=False)):
         if len(phrase := stem[first.start() : last.end()]) > 1 and names.signal(phrase) and not phrase[-1].isdigit():
             rest = re.sub(r"[\W_]+", " ", re.sub(r"(?i)10[ _]?min", "", stem.replace(phrase, " ")).lower())
-            return None if COMPONENT.search(rest) or re.search(_OTHER_QUANTITY, rest) else phrase
+            return None if re.search(f"{COMPONENT}|{_OTHER_QUANTITY}", rest) else phrase
     return None
 
 
@@ -127,14 +124,13 @@ def _distinct_tags(table: Table, about: list[int], quality: int | None) -> tuple
         if quality is not None and len(qualities) <= MAX_TAGS:
             qualities.update(dict(as_text(batch[str(quality)]).drop_nulls().value_counts().iter_rows()))
             del qualities[table.header[quality]]
-        if len(keys) > MAX_TAGS:
-            raise InputError(f"has more than the limit of {MAX_TAGS:,} tags. Export only the signals that are needed.")
+        check_limit(len(keys), MAX_TAGS, "tags", "Export only the signals that are needed.")
     tags = sorted(tuple(key.split("\0")) for key in keys)
     return [tag for tag in tags if tag[0] not in ("", table.header[about[0]])], qualities
 
 
-def _signals(places: Mapping[str, tuple[str, str]]) -> set[str]:
-    return {signal for _, signal in places.values()}
+def _has_signal(places: Mapping[str, tuple[str, str]], names: Glossary) -> bool:
+    return any(names.signal(signal) for _, signal in places.values())
 
 
 def _split_tags(tags: set[str], names: Glossary) -> dict[str, tuple[str, str]]:
@@ -183,11 +179,36 @@ def _owners(owners: set[str], header: Sequence[str], names: Glossary) -> dict[st
     roles = {meaning.role for name in header for meaning in names.meanings(name) if not meaning.is_vague}
     if "turbine" in roles or not any(owners):
         return {}
-    paths: dict[str, list[str | None]] = {name: [None, *_PATH.split(name)] for name in owners}
-    for path in paths.values():
-        if len(path) > 2 and (path[-1] or "").isdigit():  # WTG.01 is one name
-            path[-2:] = [f"{path[-2]}.{path[-1]}"]
+    paths = {name: [None, *re.split(r"\.(?!\d+$)", _PATH.sub(".", name))] for name in owners}  # WTG.01 is one name
     found = {"turbine": {name: path[-1] or None for name, path in paths.items()}}
     if "site" not in roles and len({path[-2] for path in paths.values()}) > 1:
         found["site"] = {name: path[-2] for name, path in paths.items()}
     return found
+
+
+def _bad_qualities(name: str, counts: Mapping[str, int], log: Log) -> list[str]:
+    """Those of a column's qualities that mark a value as bad. `counts` tells how often each occurs.
+
+    Historians differ on whether 0 or 1 is good, so where there are no others and the name does not tell, the rarer is
+    bad. A quality that is not understood counts as good, and is told.
+    """
+    key, numbers = parse_label(name).key, {text: _number(text) for text in counts}
+    least = _OPC_UNCERTAIN if _OPC_GOOD in numbers.values() else 1 if key in _SAYS_GOOD else 1 - _UA_BAD // 2
+    bad = [text for text, number in numbers.items() if number is not None and not least <= number < _UA_BAD]
+    bad += [text for text in counts if re.search(f"{_BAD_WORD}|{_OUTAGE}", text.lower())]
+    if key == "questionable":
+        bad = [text for text in counts if numbers[text] == 1 or text.lower() in ("true", "yes")]
+    elif not bad and key != "status" and len(counts) == 2 and set(numbers.values()) == {0, 1}:
+        bad = [min(sorted(counts), key=counts.__getitem__)]
+    rarer = sorted(counts.keys() - bad, key=lambda text: (-counts[text], text))[1:]
+    if unknown := [quoted(text) for text in rarer if not _GOOD.match(text.lower())]:
+        told = f"Values were kept whose {quoted(name)} is {listed(unknown)}"
+        log.note(f"{told}; if that marks them as bad, leave their rows out of the export.", warn=True)
+    told = f"Values read as missing, since their {quoted(name)} is {listed(sorted(map(quoted, bad)))}"
+    log.count(told, sum(counts[text] for text in bad), lost=True)
+    return bad
+
+
+def _number(text: str) -> float | None:
+    is_hexadecimal = re.fullmatch(r"(?i)0x[\da-f]{1,8}", text)
+    return int(text, 16) if is_hexadecimal else float(text) if re.fullmatch(r"-?\d{1,12}(?:\.0+)?", text) else None

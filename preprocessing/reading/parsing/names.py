@@ -3,12 +3,14 @@
 import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from difflib import get_close_matches
 from functools import lru_cache
+from typing import NamedTuple
 
+from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.labels import UNITS, parse_label, words_of
 from preprocessing.signals import SIGNALS, Signal
-from preprocessing.vocabulary import VALUES
+from preprocessing.vocabulary import OPTIONAL, REQUIRED, VALUES
 
 Columns = Mapping[str, str | Sequence[str]]  # as under [columns]: one name or several for each signal; "" for none
 Declared = Mapping[str, tuple[str, ...]]
@@ -26,21 +28,16 @@ _NODES = {
     "wapc": ("grid", ("power_setpoint",)),
 }
 # What may be added to the name of a time: its zone, its end of the interval and its spelling.
-_ABOUT_TIME = re.compile(
-    r"(?:utc|gmt|cest|cet|mesz|mez)\d*|local|lokal|start|begin|ending|end|from|iso(?:8601)?|yyyy\w*|ddmm\w*|mmdd\w*|hhmm\w*"
-    r"|(?:europe|america|asia|africa|australia|pacific|atlantic)\w+|(?<=time)m?s$|(?<=stamp)m?s$|(?<=epoch)m?s$"
-)
+_ZONE = r"(?:utc|gmt|ces?t|mes?z)\d*|lo[ck]al|(?:europe|america|asia|africa|australia|pacific|atlantic)\w+"
+_SPELLING = r"iso(?:8601)?|(?:yyyy|ddmm|mmdd|hhmm)\w*|(?:(?<=time)|(?<=stamp)|(?<=epoch))m?s$"
+_ABOUT_TIME = re.compile(f"{_ZONE}|start|begin|ending|end|from|{_SPELLING}")
 # For names that hold both a turbine and a signal, as in tables with the turbines side by side.
 _GAP = re.compile(r"[\s_.:/|\\,-]+|(?=[(\[])|(?<=[)\]])")
 _TURBINE = re.compile(r"(?:[^\W\d_]+[ _.-]?){0,3}\d+[a-z]?(?:[_.-]\d+)?", re.IGNORECASE)
-_NOT_A_NAME = re.compile(
-    r"(?:^|[\W_])(?:m(?:in|ax)(?:imum)?|std|sd|dev|avg|mean|sensor|mast|met|l|phase)(?![a-z])|^\d+m$", re.I
-)
+_NOT_A_NAME = re.compile(r"(?i)(?:^|[\W_])(?:m(?:in|ax)(?:imum)?|std|sd|dev|avg|mean|sensor|mast|met|l|phase)(?![a-z])")
 _TAIL = re.compile(r"(?:[\s_.,-]+(?:avg|mean|average|k?w|mw|ms|m/s))*\s*(?:[(\[][^\d()\[\]]*[)\]]\s*)*$", re.IGNORECASE)
 # A temperature, a pressure or a speed in a file that is named after one of these is not the weather's.
-COMPONENT = re.compile(
-    r"gear|bearing|\boil|generator|stator|converter|transformer|trafo|cool|hydraul|motor|cabinet|\bfan\b"
-)
+COMPONENT = r"gear|bearing|\boil|generator|stator|converter|transformer|trafo|cool|hydraul|motor|cabinet|\bfan\b"
 _LONG_TABLE_NAMES = {
     "tag": """tag tagname tagid tagpath signal signalname signalid variable variablename parameter parametername point
         pointname pointid datapoint channel channelname metric metricname measurement measure measurename field sensor
@@ -59,8 +56,7 @@ _LONG_TABLE = {name: role for role, names in _LONG_TABLE_NAMES.items() for name 
 POWERS = {"power": None, "relative_power": "relative", "energy": "energy"}
 
 
-@dataclass(frozen=True)
-class Meaning:
+class Meaning(NamedTuple):
     """One reading of a name. One of a later tier serves only where the table has nothing better."""
 
     role: str
@@ -99,31 +95,28 @@ class Glossary:
     def _meanings(self, name: str) -> tuple[Meaning, ...]:
         usual, label = self._usual(name), parse_label(name)
         for role, names in self.declared.items():
-            for rank, wanted in enumerate(names):
-                if wanted and is_named(name, wanted):
-                    endings = (UNITS.get("".join(label.words[-count:])) for count in (3, 2, 1))
-                    units = [each.unit for each in usual if each.role in (POWERS if role == "power" else [role])]
-                    units += [label.unit or next((unit for unit in endings if unit in self.signals[role].units), None)]
-                    return (Meaning(role, 2 * (rank - len(names)) + (name != wanted), units[0]),)
+            for rank in (rank for rank, wanted in enumerate(names) if wanted and _is_named(name, wanted)):
+                endings = (UNITS.get("".join(label.words[-count:])) for count in (3, 2, 1))
+                units = [each.unit for each in usual if each.role in (POWERS if role == "power" else [role])]
+                units += [label.unit or next((unit for unit in endings if unit in self.signals[role].units), None)]
+                return (Meaning(role, 2 * (rank - len(names)) + (name != names[rank]), units[0]),)
         return tuple(each for each in usual if ("power" if each.role in POWERS else each.role) not in self.declared)
 
     def _usual(self, name: str) -> tuple[Meaning, ...]:
-        label = parse_label(name)
-        (whole, key), unit = label.keys, label.unit
+        _, unit, whole, key = parse_label(name)
         if found := self._look_up(whole, unit) or self._look_up(key, unit):
             return found
-        if "timestamp" in self._roles:
-            whole = "".join(words_of(name[:200]))
-            times = self._look_up("ts" if whole in _BARE_TIMES else _ABOUT_TIME.sub("", whole), None)
-            if found := tuple(each for each in times if each.role == "timestamp"):
-                return found
+        whole = "".join(words_of(name[:200]))
+        times = self._look_up("ts" if whole in _BARE_TIMES else _ABOUT_TIME.sub("", whole), None)
+        if found := tuple(each for each in times if each.role == "timestamp"):
+            return found
         for cut in range(max(1, len(key) - 20), len(key)):
             ending = UNITS.get(key[cut:])
             if ending and unit in (None, ending) and (found := self._look_up(key[:cut], ending)):
                 return found
         if node := re.fullmatch(rf"(?is)({'|'.join(_NODES)})\d?[\W_]*(.+)", name):
             noun, roles = _NODES[node[1].lower()]
-            plain = tuple(replace(each, tier=each.tier + 1) for each in self._usual(node[2]) if each.role in roles)
+            plain = tuple(each._replace(tier=each.tier + 1) for each in self._usual(node[2]) if each.role in roles)
             return self._usual(f"{noun} {node[2]}") or plain
         return ()
 
@@ -145,13 +138,10 @@ class Glossary:
             left, right = body[: gap.start()], body[gap.end() :]
             for turbine, signal in ((left.strip(" ()[]"), right), (right.strip(" ()[]"), left)):
                 if is_turbine_name(turbine):
-                    found += [(turbine, each) for each in self.meanings(signal + ending) or self._short(signal)]
+                    declared = [each for each in self.meanings(signal) if each.role in self.declared]  # without "Avg"
+                    found += [(turbine, each) for each in self.meanings(signal + ending) or declared]
         # "Wind speed 1" is not the wind of "speed 1", but "Power WTG 1" is the power of "WTG 1".
         return tuple(sorted(found, key=lambda reading: (reading[1].is_vague, -len(reading[0])))[:1])
-
-    def _short(self, name: str) -> list[Meaning]:
-        """A name may be declared without its "Avg"."""
-        return [each for each in self.meanings(name) if each.role in self.declared]
 
 
 GLOSSARY = Glossary(SIGNALS)
@@ -159,8 +149,7 @@ GLOSSARY = Glossary(SIGNALS)
 
 def glossary_for(columns: Columns) -> Glossary:
     """The glossary under the settings of `[columns]`."""
-    names = {role: (own,) if isinstance(own, str) else tuple(own) for role, own in columns.items()}
-    return _with_declared(tuple(names.items()))
+    return _with_declared(tuple((role, (own,) if isinstance(own, str) else (*own,)) for role, own in columns.items()))
 
 
 @lru_cache(maxsize=8)
@@ -173,17 +162,30 @@ def without_number(name: str) -> str:
     return re.sub(r"\.? ?\(\d+\)(?= \[|$)", "", name)
 
 
-def is_named(name: str, wanted: str) -> bool:
+def _is_named(name: str, wanted: str) -> bool:
     """Whether a column is the one that the user wrote, give or take case, spacing and a unit in brackets."""
     have, want = parse_label(name), parse_label(wanted)
-    return name == wanted or (bool(want.words) and have.keys[0] == want.keys[0] and want.unit in (None, have.unit))
+    return name == wanted or (bool(want.words) and have.key == want.key and want.unit in (None, have.unit))
 
 
 def long_table_role(name: str) -> str | None:
     """What a column is in a table of tags and values."""
-    return _LONG_TABLE.get(parse_label(name).keys[0])
+    return _LONG_TABLE.get(parse_label(name).key)
 
 
 def is_turbine_name(name: str) -> bool:
     """Whether a name is like T01 or WTG 3."""
-    return bool(_TURBINE.fullmatch(name)) and not _NOT_A_NAME.search(name)
+    return bool(_TURBINE.fullmatch(name)) and not (_NOT_A_NAME.search(name) or re.fullmatch(r"\d+[mM]", name))
+
+
+def check_mapping(columns: Columns) -> None:
+    """Refuse a `[columns]` table with an unknown key, or with one name for two keys."""
+    known, log, owners = (*REQUIRED, *OPTIONAL), Log(), dict[str, str]()
+    for key, names in glossary_for(columns).declared.items():
+        if key not in known:
+            near = get_close_matches(key, known, 1)
+            hint = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
+            log.fault(f"[columns]: {quoted(key)} is not a canonical column; the file's name goes after the =. {hint}")
+        for name in (name for name in names if name and owners.setdefault(name, key) != key):
+            log.fault(f"[columns]: {quoted(name)} is given for both {owners[name]} and {key}. Keep one of them.")
+    log.raise_faults()

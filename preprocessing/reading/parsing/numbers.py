@@ -1,21 +1,24 @@
-"""Cells to numbers, whatever their decimal and thousands marks.
+"""Cells to numbers, whatever their decimal and thousands marks, and the numbers that stand for "no value".
 
 Most values show which mark is the decimal one (7,5 or 1,234.5). For those that do not (1,234) the setting decides, else
 their column, else the rest of the table.
 """
 
-from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable, Mapping
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from math import inf
 
+import numpy as np
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.log import BULK_ROWS, Log, Tally, quoted
+from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.labels import unit_of
 from preprocessing.reading.sources.table import LINE, Table, as_text
+from preprocessing.signals import SIGNALS
+from preprocessing.vocabulary import Floats, Indices, Mask
 
-Marks = dict[int, set[str]]  # the decimal marks that each column may have; with two, 1,234 is in doubt
 _OTHER = {".": ",", ",": "."}
 DOUBTFUL = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
 _SPELT_WITH = {  # by decimal mark: without thousands marks, or with them (also in the Indian way)
@@ -24,22 +27,27 @@ _SPELT_WITH = {  # by decimal mark: without thousands marks, or with them (also 
     for mark, other in _OTHER.items()
 }
 _GAPS = r"(?i)^(?:[-–—?.*/]*|[-+]?(?:nan|inf(?:inity)?)|n[./]?a\.?|null|none|nil|nat|#.*|\\n|<na>|missing|-?1\.#.*)$"
+Marks = Mapping[int, set[str]]  # the decimal marks that each column may have; with two, 1,234 is in doubt
+_MEND = "Mend the cells, or if they mean no value, add them to input.missing_values."
+_NINES = (999, 999.9, 999.99, 9999, 9999.9, 9999.99, 9999.999, 99999, 99999.9, 99999.99, 999999, 9999999)
+_REGISTERS = (3276.7, 3276.8, 6553.5, 32767, 32768, 65535, 2**31)  # the ends of 16 and 32 bits, also in tenths
+_NEGATIVE = (-9.99, -9.999, -77.77, -88.88, -99, -99.9, -99.99, -99.999, -99.9999, -999.999, -6999, -7999, -8888, -8999)
+_MARKS = np.array([*_NEGATIVE, -9998, *(sign * mark for mark in (*_NINES, *_REGISTERS) for sign in (1, -1))], "f4")
+_NO_WIND = -90  # a wind speed such as -99.9 or -6999 is the logger's own mark, in its other columns too
+_DRAWN_SHARE = 0.04  # of its greatest power; heaters, pumps and yaw drives take 1 or 2 %
+_OVERFLOW = 1e20  # such as the largest 32-bit float
+_GLANCE = 50  # rows, which mostly show a column's decimal mark
 
 
 def detect_marks(batches: Iterable[pl.DataFrame], is_large: Mapping[int, bool], options: InputOptions) -> Marks:
     """The marks of columns whose values can reach a thousand or not. Further `batches` are read only while in doubt."""
-    marks: Marks = {position: {options.decimal_mark} if options.decimal_mark else set() for position in is_large}
+    marks = {position: set(options.decimal_mark or ()) for position in is_large}
     for batch in batches if not options.decimal_mark else ():
         texts = [position for position in is_large if batch[str(position)].dtype == pl.String]
-        for position in texts:
-            cells = batch[str(position)]
-            present = {mark for mark in _OTHER if cells.str.contains(mark, literal=True).any()}
-            if len(present) == 1 and _shows(cells.head(50), *present):
-                marks[position] |= present
-                continue
-            text, _ = _tidy(cells.unique(), ())
-            marks[position] |= {mark for mark in _OTHER if _shows(text, mark)}
-            if not is_large[position] and not marks[position]:  # a wind speed of 7,123 is not in thousands
+        for position, rows in ((p, rows) for p in texts for rows in (_GLANCE, len(batch)) if not marks[p]):
+            text, _ = _tidy(batch[str(position)].head(rows).unique(), ())
+            marks[position] = {mark for mark in _OTHER if _shows(text, mark)}
+            if not (is_large[position] or marks[position] or rows < len(batch)):  # a wind of 7,123 is no thousands
                 marks[position] = set(text.filter(text.str.contains(DOUBTFUL)).str.extract("[.,]", 0))
         if any(marks.values()) or not texts:
             break
@@ -52,7 +60,7 @@ class NumberReader:
     def __init__(self, table: Table, marks: Marks, options: InputOptions) -> None:
         self._table, self._marks, self._declared = table, marks, options.decimal_mark
         self._missing = [word for word in options.missing_values if isinstance(word, str)]
-        self._words, self._garbled = defaultdict[int, Tally](Tally), defaultdict[int, Tally](Tally)
+        self._words, self._garbled = ({position: Tally(table.where) for position in marks} for _ in range(2))
         self._numbers: Counter[int] = Counter()
         self.units: dict[int, str] = {}  # units that stand in the cells, as in "7.5 m/s"
 
@@ -60,8 +68,7 @@ class NumberReader:
         """Float64 by position; null for anything that is not a finite number."""
         numbers = {}
         for position, marks in self._marks.items():
-            cells = batch[str(position)]
-            plain = cells
+            plain = cells = batch[str(position)]
             if marks == {","} and cells.dtype == pl.String and not cells.str.contains(".", literal=True).any():
                 plain, marks = cells.str.replace(",", ".", literal=True), {"."}
             is_plain = cells.dtype.is_numeric() or (cells.dtype == pl.String and marks == {"."} and not self._missing)
@@ -81,19 +88,12 @@ class NumberReader:
             log.note("Numbers have a decimal comma.")
         for position in self._marks:
             words, garbled, count = self._words[position], self._garbled[position], self._numbers[position]
-            if not (bad := garbled if garbled.count else words).count:
-                continue
-            told = (
-                f"{self._table.where(bad.line)}: {quoted(bad.text)} in {quoted(self._table.header[position])} is not a "
-                f"number{declared} ({words.count + garbled.count:,} such cells)."
-            )
-            mend = "Mend the cells, or if they mean no value, add them to input.missing_values."
-            if position in required and (strict or garbled.is_excessive(count) or (garbled.count and not count)):
-                log.fault(f"{told} {mend}")
-            elif position in required and not count:
-                wordy[position] = f"{told} {mend}"
+            cause = f"in {quoted(self._table.header[position])} is not a number{declared}"
+            garbled.tell(log, cause, _MEND, among=0 if strict else count if position in required else inf)
+            if position in required and words.count and not (count or garbled.count or strict):
+                wordy[position] = f"{words.first} {cause}. {_MEND}"
             else:
-                log.note(f"Read as missing: {told}", warn=words.count + garbled.count >= BULK_ROWS)
+                words.tell(log, cause, _MEND, among=0 if strict else inf)
         return wordy
 
     def _parse(self, position: int, cells: pl.Series, lines: pl.Series) -> pl.Series:
@@ -102,10 +102,8 @@ class NumberReader:
         if not self._declared:  # a spreadsheet may mix its own numbers with typed ones
             marks = marks | {mark for mark in _OTHER.keys() - marks if _shows(text, mark)}
         if len(marks) > 1 and len(doubtful := text.filter(text.str.contains(DOUBTFUL))):
-            raise InputError(
-                f"{quoted(doubtful[0])} in {quoted(self._table.header[position])} may have a decimal mark or a "
-                "thousands mark, and the other numbers do not settle it. Set input.decimal_mark."
-            )
+            told = f"{quoted(doubtful[0])} in {quoted(self._table.header[position])} may have a decimal mark or a"
+            raise InputError(f"{told} thousands mark, and the other numbers do not settle it. Set input.decimal_mark.")
         values = text.set(text.str.contains(".", literal=True).fill_null(False), None).cast(pl.Float64, strict=False)
         for mark in sorted(marks):
             plain = text.str.replace_all(_OTHER[mark], "", literal=True).str.replace(",", ".", literal=True)
@@ -139,3 +137,67 @@ def _tidy(cells: pl.Series, missing: Collection[str], unit: str | None = None) -
         if unit_of(spelling) and (unit := unit or unit_of(spelling)) == unit_of(spelling):
             text = parts["1"].zip_with((parts["2"] == spelling).fill_null(False), text)
     return text, unit
+
+
+def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) -> pl.DataFrame:
+    """Null the usual marks, and those `given`, in one turbine's rows while they are in the file's units."""
+    numbers = pl.Series(list(map(str, given)), dtype=pl.String).cast(pl.Float64, strict=False).drop_nulls().to_numpy()
+    wind = rows["wind_speed"].to_numpy() if "wind_speed" in rows.columns else np.zeros(len(rows))
+    is_nines = (wind >= 99) & (wind < 100) & ~((wind > 80) & (wind < 99)).any()  # km/h can get there
+    no_wind = np.where((wind <= _NO_WIND) | (is_nines & np.isin(wind.round(2), (99, 99.9, 99.99))), wind, np.nan)
+    for name in [name for name in SIGNALS if rows.schema.get(name) == pl.Float64]:  # the wind speed comes first
+        values = rows[name].to_numpy()
+        is_mark = np.isin(values, numbers) | (values == no_wind) | (np.abs(values) > _OVERFLOW)
+        odd = np.flatnonzero(((values < -9) | (values >= 999)) & ~is_mark)
+        rounded = values[odd].astype(np.float32)  # a mark may have been stored so
+        is_usual = np.isin(rounded, np.append(_MARKS, np.unique(no_wind[no_wind < 0]).astype(np.float32)))
+        others = np.where(is_mark, np.nan, values)
+        others[odd[is_usual]] = np.nan
+        for mark in np.unique(rounded[is_usual]):
+            at = odd[rounded == mark]
+            is_mark[at] = _is_mark(name, float(mark), others, len(at))
+            if name == "power" and mark > 0 and "wind_speed" in rows.columns:
+                is_mark[at] |= _is_out_of_place(at, values, rows["wind_speed"].to_numpy())
+        if name == "power":
+            is_mark |= _far_below(np.where(is_mark, np.nan, values))
+        if is_mark.any():
+            shown = ", ".join(f"{mark:g}" for mark in np.unique(values[is_mark])[:3])
+            log.count(f"Values of {name} read as missing, since they are marks ({shown})", is_mark.sum(), lost=True)
+            rows = rows.with_columns(rows[name].set(pl.Series(is_mark), None))
+    return rows
+
+
+def _is_mark(name: str, mark: float, others: Floats, count: int) -> bool:
+    """Whether a number that is often a mark is one here, where it occurs `count` times beside the `others`.
+
+    A stopped turbine may draw 99 kW, a nacelle may stand at -99°, and a 10 MW turbine gives 9999 kW; but then other
+    rows hold numbers near that.
+    """
+    if mark > 0 and (not SIGNALS[name].is_large or mark < 1000):
+        return not SIGNALS[name].is_large
+    others, share = others[~np.isnan(others)], 0.01 if mark > 0 else 0.25 if mark <= _NO_WIND else 0.05
+    near = int((np.abs(others - mark) <= share * abs(mark)).sum())
+    if mark < 0:
+        return count > 2 * max(near, mark > _NO_WIND)
+    low, high = np.quantile(others, [0.002, 0.998]) if len(others) else (0, 0)
+    return not (low - 0.1 * abs(low) <= mark <= 1.1 * high and count <= 2 + near)
+
+
+def _is_out_of_place(at: Indices, power: Floats, wind: Floats) -> Mask:
+    """Of the rows `at` one power such as 999, those in which it is a mark.
+
+    All are, if it often comes in a wind in which the turbine never gives so much. A limit of 999 kW does not.
+    """
+    mark, has_wind = power[at[0]], ~np.isnan(wind)
+    strong, weak = wind[(power > 0.8 * mark) & (power != mark) & has_wind], wind[(power < 0.5 * mark) & has_wind]
+    least = np.quantile(strong, 0.02) if len(strong) else 0.8 * weak.max(initial=0)
+    is_frequent = np.count_nonzero(wind[at] < 0.9 * least) >= max(2, 0.1 * len(at))
+    return np.asarray(is_frequent | (~has_wind[at] & (mark > 1000)))
+
+
+def _far_below(power: Floats) -> Mask:
+    """Any other number is a mark in the power if it recurs exactly, and no turbine of this size draws so much."""
+    lowest, top = np.fmin.reduce(power, initial=0), np.fmax.reduce(power, initial=0)
+    is_lowest = power == lowest
+    is_alone = is_lowest.sum() >= 3 and not (power[~is_lowest] <= lowest / 2).any()
+    return np.asarray(is_lowest & (is_alone and -top < lowest <= min(_NO_WIND, -_DRAWN_SHARE * top)))

@@ -1,9 +1,10 @@
 """The spellings of one date, one time of day and one offset."""
 
 import re
-from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta, timezone, tzinfo
 from functools import lru_cache
+from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 from preprocessing.reading.options import FIXED_OFFSET
 from preprocessing.reading.parsing.labels import words_of
@@ -11,12 +12,10 @@ from preprocessing.reading.parsing.labels import words_of
 FIRST_YEAR, LAST_YEAR = 1980, 2099  # a time outside these is a placeholder or a misreading
 _LETTERS = r"[A-Za-zÀ-ÿ]"
 # Valid for both Python and Polars.
-DATE = (
-    rf"^(?:{_LETTERS}{{2,10}}\.?,? +)?(?:\d{{1,4}}[-/. _年]+\d{{1,2}}[-/. _月]+\d{{1,4}}"
-    rf"|\d{{1,4}}(?:st|nd|rd|th|er)?[-/., ]*(?:de )?{_LETTERS}{{3,10}}[-/., ]*(?:de )?\d{{1,4}}"
-    rf"|{_LETTERS}{{3,10}}[-/. ]+\d{{1,2}}(?:st|nd|rd|th)?[-/., ]+\d{{2,4}}"
-    r"|(?:19|20)\d\d[01]\d[0-3]\d)"
-)
+_IN_FIGURES = r"\d{1,4}[-/. _年]+\d{1,2}[-/. _月]+\d{1,4}"
+_DAY_AND_NAME = rf"\d{{1,4}}(?:st|nd|rd|th|er)?[-/., ]*(?:de )?{_LETTERS}{{3,10}}[-/., ]*(?:de )?\d{{1,4}}"
+_NAME_AND_DAY = rf"{_LETTERS}{{3,10}}[-/. ]+\d{{1,2}}(?:st|nd|rd|th)?[-/., ]+\d{{2,4}}"
+DATE = rf"^(?:{_LETTERS}{{2,10}}\.?,? +)?(?:{_IN_FIGURES}|{_DAY_AND_NAME}|{_NAME_AND_DAY}|(?:19|20)\d\d[01]\d[0-3]\d)"
 NO_DATE = r"(?:1899-12-3[01]|1900-01-01|1904-01-01)[ T]"  # what spreadsheets put before a bare time of day
 _MONTHS = (
     "jan ene gen", "feb fev", "mar mrz mae maa mrt", "apr avr abr", "may mai mei mag maj", "jun juin giu",
@@ -27,10 +26,9 @@ MONTH_NAMES = (
     "|o[ck]t(?:ober)?|nov(?:ember)?|de[cz](?:ember)?|f[ée]vrier|avril|juin|juillet|ao[uû]t|(?:sept|nov|d[ée]c)embre|octobre"
     "|enero|febrero|marzo|abril|mayo|ju[nl]io|agosto|(?:sept|nov|dic)iembre|octubre|maerz"
 )
-_CLOCK = re.compile(  # seconds follow the same mark as minutes: the -05 of 15:20-05:00 is an offset
-    r"[\s,_:.@日t-]*(?:at |um )?(?P<figures>\d{4}(?:\d\d)?|\d\d?(?:(?P<mark>[:.h-])\d\d?(?:(?P=mark)\d\d?)?)?)"
-    r"(?:[.,:](?P<fraction>\d+))?\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h\b)?\s*(?P<zone>.*)"
-)
+# Seconds follow the same mark as minutes: the -05 of 15:20-05:00 is an offset.
+_FIGURES = r"(?P<figures>\d{4}(?:\d\d)?|\d\d?(?:(?P<mark>[:.h-])\d\d?(?:(?P=mark)\d\d?)?)?)(?:[.,:](?P<fraction>\d+))?"
+_CLOCK = re.compile(rf"[\s,_:.@日t-]*(?:at |um )?{_FIGURES}\s*(?:(?P<half>[ap])\.? ?m\.?|uhr|h\b)?\s*(?P<zone>.*)")
 _ZONES = {  # by hours east of UTC
     -8: "pst", -7: "mst pdt", -6: "mdt", -5: "est cdt", -4: "edt", 0: "z utc gmt wet", 1: "cet mez bst west",
     2: "cest mesz eet", 3: "eest", 10: "aest", 11: "aedt",
@@ -38,8 +36,7 @@ _ZONES = {  # by hours east of UTC
 _HOURS_EAST = {name: hours for hours, names in _ZONES.items() for name in names.split()}
 
 
-@dataclass(frozen=True)
-class Day:
+class Day(NamedTuple):
     """A date as it reads with the day first and with the month first; None where that reading is no date."""
 
     day_first: date | None
@@ -55,29 +52,24 @@ class Day:
 @lru_cache(maxsize=2**14)
 def read_day(text: str) -> Day:
     """Read what DATE matches."""
-    figures = re.findall(r"\d+", text)
-    if len(figures) == 1:
-        figures = [figures[0][:4], figures[0][4:6], figures[0][6:]]
-    if len(figures) == 2:
-        names = [month for word in words_of(re.sub(r"\d+", " ", text)) if (month := _month(word))]
-        day, year = reversed(figures) if len(figures[0]) == 4 else figures
-        found = _date(year, str(names[-1]), day) if names else None
-        return Day(found, found)
-    if len(figures[0]) == 4:
-        found = _date(*figures)
-        return Day(found, found)
-    first, second, year = figures
-    return Day(_date(year, second, first), _date(year, first, second), is_local=True)
+    figures = re.findall(r"\d+", re.sub(r"^\D*(\d{4})(\d\d)(\d\d)$", r"\1 \2 \3", text))
+    if is_named := len(figures) == 2:
+        words = reversed(words_of(re.sub(r"\d+", " ", text)))
+        months = (n for word in words for n, names in enumerate(_MONTHS, 1) if word.startswith((*names.split(),)))
+        figures.insert(1, str(next(months, 0)))
+    if len(figures) != 3:
+        return Day(None, None)
+    day, month, year = reversed(figures) if len(figures[0]) == 4 else figures
+    is_local = not is_named and len(figures[0]) != 4
+    return Day(found := _date(year, month, day), _date(year, day, month) if is_local else found, is_local)
 
 
 @lru_cache(maxsize=2**14)
 def read_clock(text: str) -> tuple[int | None, int | None]:
     """Microseconds since midnight (None if unreadable), and the offset east of UTC in seconds (None if not given)."""
-    text = " ".join(text.lower().split())
-    if text in ("", ".", "日"):
+    if (text := " ".join(text.lower().split())) in ("", ".", "日"):
         return 0, None
-    match = _CLOCK.fullmatch(text)
-    if not match:
+    if not (match := _CLOCK.fullmatch(text)):
         return None, None
     fields = [int(field) for field in re.findall(r"\d\d?", match["figures"])]
     hour, minute, second = [*fields, 0, 0][:3]
@@ -90,6 +82,14 @@ def read_clock(text: str) -> tuple[int | None, int | None]:
     return seconds * 10**6 + int((fraction or "0")[:6].ljust(6, "0")), offset
 
 
+def _date(year: str, month: str, day: str) -> date | None:
+    number = int(year) + ((1900 if int(year) >= FIRST_YEAR % 100 else 2000) if len(year) == 2 else 0)
+    try:
+        return date(number, int(month), int(day)) if FIRST_YEAR <= number <= LAST_YEAR else None
+    except ValueError:
+        return None
+
+
 def read_offset(text: str) -> int | None:
     """Seconds east of UTC, of "+01:00", "UTC-5" or "CEST"."""
     text = re.sub(r"(?<=\d)\s*(?:\[.*\]|\(.*\)|[a-z]{3,4})$", "", text.strip().lower().replace("−", "-"))
@@ -99,13 +99,6 @@ def read_offset(text: str) -> int | None:
     return None if hours is None else 3600 * hours
 
 
-def _month(word: str) -> int | None:
-    return next((number for number, names in enumerate(_MONTHS, 1) if word.startswith(tuple(names.split()))), None)
-
-
-def _date(year: str, month: str, day: str) -> date | None:
-    number = int(year) + ((1900 if int(year) >= FIRST_YEAR % 100 else 2000) if len(year) == 2 else 0)
-    try:
-        return date(number, int(month), int(day)) if FIRST_YEAR <= number <= LAST_YEAR else None
-    except ValueError:
-        return None
+def zone_info(zone: str) -> tzinfo:
+    """A zone by its name or its offset."""
+    return ZoneInfo(zone) if (offset := read_offset(zone)) is None else timezone(timedelta(seconds=offset))

@@ -2,20 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
 from functools import cache
 from itertools import takewhile
+from typing import NamedTuple
 
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.parsing.labels import END_WORDS, parse_label, words_of
-from preprocessing.reading.parsing.names import GLOSSARY, Meaning
+from preprocessing.reading.parsing.names import Meaning
 from preprocessing.reading.parsing.spellings import DATE, NO_DATE
 from preprocessing.reading.sources.table import Table
 
 _HALF_DAY = r"[AaPp]\.? ?[Mm]\.?"
-CLOCK = (  # with an offset, or the end of its interval, after it
-    rf"(?:{NO_DATE})?\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:{_HALF_DAY}|[Uu]hr|Z|[-–+] ?\d\d?:?\d\d(?::\d\d)?)?$"
-)
+_AFTER_CLOCK = rf"{_HALF_DAY}|[Uu]hr|Z|[-–+] ?\d\d?:?\d\d(?::\d\d)?"  # also an offset, or the end of its interval
+CLOCK = rf"(?:{NO_DATE})?\d\d?[:h]\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:{_AFTER_CLOCK})?$"
 _CLOCK_IN_FIGURES = r"(?:0(?:[.,]\d+)?|[0-2]\d[0-5]\d(?:[0-5]\d)?)$"  # a fraction of a day, or 1520
 SERIAL_OR_EPOCH = r"(?:\d{5}[.,]\d+|\d{9,19}(?:\.\d+)?)$"
 DATES = (DATE, SERIAL_OR_EPOCH, r"[3-6]\d{4}$")  # the last is a spreadsheet's day
@@ -26,10 +25,10 @@ _CALENDAR_FIELDS = {
     "year": "year yr jahr annee ano", "month": "month monat mois mes", "day": "day tag jour dia",
     "hour": "hour hr stunde heure hora", "minute": "minute min minuto", "second": "second sec sekunde seconde segundo",
 }  # fmt: skip
+_ZONE_WORDS = {"utc", "gmt", "local", "lokal"}
 
 
-@dataclass(frozen=True)
-class TimeColumns:
+class TimeColumns(NamedTuple):
     """One column; or a date and a time of day, which may itself take two; or year, month, day, hour and so on."""
 
     positions: tuple[int, ...]
@@ -58,7 +57,7 @@ def choose_time(table: Table, named: Mapping[int, Meaning], given: int | None, l
     """Choose by the first rows among the columns that are `named` like a time; `given` is the user's choice."""
     header, sample, every = table.header, cache(table.sample), [*named, *([] if given is None else [given])]
     if every and ([header[position] for position in every] == ["timestamp"] or not sample(0)):
-        return _columns(header, every[-1])
+        return time_in(header, every[-1])
     clocks = [p for p in every if mostly(sample(p), CLOCK)]
     dated = [p for p in every if p not in clocks and mostly(sample(p), *DATES)]
     clear = [p for p, meaning in named.items() if not meaning.is_vague and p not in clocks]
@@ -67,7 +66,7 @@ def choose_time(table: Table, named: Mapping[int, Meaning], given: int | None, l
     options = [given] if given is not None and given not in clocks else dated or clear
     options = options or [p for p in range(len(header)) if p not in clocks and mostly(sample(p), DATE)]
     if not options:
-        return _columns(header, clocks[0]) if clocks else None
+        return time_in(header, clocks[0]) if clocks else None
     preferences: tuple[Callable[[int], bool], ...] = (
         lambda position: mostly(sample(position), r".*\d:\d\d", SERIAL_OR_EPOCH),
         lambda position: "utc" in header[position].lower(),
@@ -75,47 +74,47 @@ def choose_time(table: Table, named: Mapping[int, Meaning], given: int | None, l
         lambda position: has_time_of_day(sample(position)),
         lambda position: position in clear,
     )
-    for is_preferred in preferences:
-        options = list(filter(is_preferred, options)) or options
-    if has_time_of_day(sample(chosen := _only(header, options, log))) or (chosen in every and chosen not in dated):
-        return _columns(header, chosen)
+    chosen = _best(header, options, preferences, log)
+    if has_time_of_day(sample(chosen)) or (chosen in every and chosen not in dated):
+        return time_in(header, chosen)
     if not (clocks := clocks or [p for p in every if p != chosen and mostly(sample(p), _CLOCK_IN_FIGURES)]):
         fields = _calendar_fields(header, ("hour", "minute"))
-        return _columns(header, chosen, *(fields if len(fields) == 2 else ()))
-    clock = given if given in clocks else _clock_of(header, chosen, clocks, log)
+        return time_in(header, chosen, *(fields if len(fields) == 2 else ()))
+    # A local time of day with a UTC date would be a day off around midnight.
+    preferences = (
+        lambda position: _says_end(header[position]) == _says_end(header[chosen]),
+        lambda position: not _ZONE_WORDS & (set(words_of(header[position])) ^ set(words_of(header[chosen]))),
+        lambda position: position in named and not named[position].is_vague,
+    )
+    clock = given if given in clocks else _best(header, clocks, preferences, log)
     halves = [p for p in range(clock + 1, len(header))[:1] if mostly(sample(p), f"{_HALF_DAY}$")]
-    return _columns(header, chosen, clock, *halves)
+    return time_in(header, chosen, clock, *halves)
 
 
 def _by_calendar(table: Table, clocks: Sequence[int]) -> TimeColumns | None:
     """A year, a month and a day, or the number of a day in a year or in the record, beside a time of day."""
-    header, keys = table.header, [parse_label(name).keys[0] for name in table.header]
+    header, keys = table.header, [parse_label(name).key for name in table.header]
     fields = _calendar_fields(header, _CALENDAR_FIELDS)
     if len(fields) >= (3 if clocks else 4):
-        return _columns(header, *([*fields[:3], clocks[0]] if clocks else fields))
+        return time_in(header, *([*fields[:3], clocks[0]] if clocks else fields))
     clocks = clocks or [p for p, key in enumerate(keys) if key in _HOUR_AND_MINUTE]
     days = [p for p, key in enumerate(keys) if key in _DAY_NUMBER.split() and mostly(table.sample(p), r"\d{1,4}$")]
     if not (clocks and days) or _calendar_fields(header, ("month",)):
         return None
-    return replace(_columns(header, days[0], clocks[0], *fields[:1]), counts_days=True)
+    return time_in(header, days[0], clocks[0], *fields[:1])._replace(counts_days=True)
 
 
-def _clock_of(header: Sequence[str], date: int, clocks: list[int], log: Log) -> int:
-    """The time of day that belongs to the date: a local one with a UTC date would be a day off around midnight."""
-    for mark in (_says_end, _zone_words):
-        clocks = [position for position in clocks if mark(header[position]) == mark(header[date])] or clocks
-    clear = [p for p in clocks if any(not meaning.is_vague for meaning in GLOSSARY.meanings(header[p]))]
-    return _only(header, clear or clocks, log)
-
-
-def _only(header: Sequence[str], options: list[int], log: Log) -> int:
+def _best(header: Sequence[str], options: list[int], preferences: Iterable[Callable[[int], bool]], log: Log) -> int:
+    for is_preferred in preferences:
+        options = list(filter(is_preferred, options)) or options
     if len(options) > 1:
         first, second, *_ = (quoted(header[position]) for position in options)
         log.fault(f"{first} and {second} could each be timestamp. Choose under [columns], as in timestamp = {first}.")
     return options[0]
 
 
-def _columns(header: Sequence[str], *positions: int) -> TimeColumns:
+def time_in(header: Sequence[str], *positions: int) -> TimeColumns:
+    """The time that these columns hold together."""
     return TimeColumns(positions, " + ".join(header[position] for position in positions))
 
 
@@ -125,11 +124,7 @@ def _says_end(name: str) -> bool:
     return says_end and not {"start", "from", "von"} & set(words)
 
 
-def _zone_words(name: str) -> set[str]:
-    return {"utc", "gmt", "local", "lokal"} & set(words_of(name))
-
-
 def _calendar_fields(header: Sequence[str], fields: Iterable[str]) -> list[int]:
-    keys = [parse_label(name).keys[0] for name in header]
+    keys = [parse_label(name).key for name in header]
     found = ([p for p, key in enumerate(keys) if key in _CALENDAR_FIELDS[field].split()] for field in fields)
     return [positions[0] for positions in takewhile(bool, found)]

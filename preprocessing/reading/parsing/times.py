@@ -1,19 +1,16 @@
-"""Cells to times. A time that carries its offset becomes UTC here; one that does not is left for `zones`."""
+"""Cells to times and spans. A time that carries its offset becomes UTC here; one that does not is left for `zones`."""
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
-from zoneinfo import ZoneInfo
+from typing import NamedTuple
 
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.log import BULK_ROWS, Log, Tally, quoted
-from preprocessing.reading.options import FIXED_OFFSET, InputOptions
-from preprocessing.reading.parsing import spellings
-from preprocessing.reading.parsing.spellings import DATE, FIRST_YEAR, LAST_YEAR, NO_DATE, Day, read_clock, read_day
-from preprocessing.reading.parsing.time_columns import TimeColumns
+from preprocessing.reading.log import Log, Tally, quoted
+from preprocessing.reading.options import InputOptions
+from preprocessing.reading.parsing import labels, spellings, time_columns
 from preprocessing.reading.sources.table import LINE, Table, as_text
 
 NAIVE = pl.Datetime("us")
@@ -24,10 +21,14 @@ _RUN_TOGETHER = r"^(?:19|20)\d{6}(?:\d{4}|\d{6})?$"  # 202101310010
 _RANGE_END = r"^(.*?\d:\d\d(?::\d\d)?(?: ?[AP]M)?)( [-–] |[-–/])((?:[\d./-]{6,10}[ T])?\d\d?:[\d:]+(?: ?[AP]M)?)$"
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([ T])\d\d:\d\d(:\d\d)?(\.\d+)?")
 PLACEHOLDER = r"^(?:\D*|0+|(?:0000|0001|1899|1900|1970|9999)-.*|.*[./](?:0000|0001|1899|1900|1970|9999)\b.*)$"
+_SPANS = {  # in seconds
+    "w(?:eeks?|k)?": 604_800, "(?:d|days?|tage?)": 86_400, "(?:h|hrs?|hours?|std)": 3600, "m(?:in[a-z]*)?": 60,
+    "s(?:ec[a-z]*)?": 1, "ms": 0.001,
+}  # fmt: skip
+_SPOKEN = "^" + "".join(rf"(?:(\d{{1,9}}(?:\.\d+)?) ?{unit}\.? ?)?" for unit in _SPANS) + "$"
 
 
-@dataclass(frozen=True)
-class Spelling:
+class Spelling(NamedTuple):
     """How a table spells its times."""
 
     time_format: str | None = None
@@ -35,29 +36,24 @@ class Spelling:
     reason: str = ""  # for that order
     first_day: date | None = None
     serial_shift: int = 0
-    offsets: dict[str, str] = field(default_factory=dict)  # CST and IST stand for several zones; the setting tells
+    offsets: Mapping[str, str] = {}  # CST and IST stand for several zones; the setting tells
 
 
-def detect_spelling(
-    batches: Iterable[pl.Series], name: str, options: InputOptions, log: Log, serial_shift: int = 0
-) -> Spelling:
+def detect_spelling(batches: Iterable[pl.Series], name: str, options: InputOptions, log: Log, shift: int) -> Spelling:
     """What is declared, and for the rest what the cells show. Further `batches` are read only while in doubt."""
-    zone = options.time_zone or "UTC"
-    seasons = [] if FIXED_OFFSET.fullmatch(zone) else [datetime(2020, m, 15, tzinfo=ZoneInfo(zone)) for m in (1, 7)]
+    seasons = [datetime(2020, month, 15, tzinfo=spellings.zone_info(options.time_zone or "UTC")) for month in (1, 7)]
     offsets = {f" {time:%Z}": f"{time:%z}" for time in seasons if spellings.read_offset(f"{time:%Z}") is None}
-    spelling = Spelling(options.time_format, None, "", options.first_day, serial_shift, offsets)
-    days: dict[str, Day] = {}
+    spelling = Spelling(options.time_format, None, "", options.first_day, shift, offsets)
+    days: dict[str, spellings.Day] = {}
     for cells in batches if not options.time_format else ():
-        if cells.dtype.is_temporal():
-            break
-        _check_epochs(as_text(cells.head(5000)).drop_nulls().unique(maintain_order=True).head(200))
+        _check_epochs(as_text(cells.head(0 if cells.dtype.is_temporal() else 5000)))
         if cells.dtype != pl.String or cells.str.contains(r"^\d{4}-").all():
             break
-        days |= {text: read_day(text) for text in _dates(_tidy(cells)).drop_nulls().unique().sort()}
+        days |= {text: spellings.read_day(text) for text in _dates(_tidy(cells)).drop_nulls().unique().sort()}
         if not any(day.is_doubtful for day in days.values()) or _proofs(days) or options.day_first is not None:
             break
     if not any(day.is_local for day in days.values()):
-        return replace(spelling, day_first=options.day_first, reason="input.day_first says")
+        return spelling._replace(day_first=options.day_first, reason="input.day_first says")
     _check_dates(days, log)
     stated = re.search(r"(dd|tt|jj)\W?mm|mm\W?dd", name.lower())
     orders = [
@@ -69,7 +65,7 @@ def detect_spelling(
     for day_first, reason in (order for order in orders if order[0] is not None):
         log.note(f"Dates have the {'day' if day_first else 'month'} first, as {reason}.")
         log.day_first = day_first
-        return replace(spelling, day_first=day_first, reason=reason)
+        return spelling._replace(day_first=day_first, reason=reason)
     return spelling
 
 
@@ -103,7 +99,7 @@ def read_times(cells: pl.Series, spelling: Spelling) -> pl.DataFrame:
     return pl.DataFrame([numbers[name].zip_with(dates.is_null(), frame[name]) for name in frame.columns])
 
 
-def date_cells(batch: pl.DataFrame, columns: TimeColumns) -> pl.Series:
+def date_cells(batch: pl.DataFrame, columns: time_columns.TimeColumns) -> pl.Series:
     """The cells that hold the date; a year, a month, a day and so on are joined."""
     if len(columns.positions) <= 3:
         return batch[str(columns.positions[0])]
@@ -111,7 +107,7 @@ def date_cells(batch: pl.DataFrame, columns: TimeColumns) -> pl.Series:
     return year + "-" + month + "-" + day + " " + pl.select(pl.concat_str(clock, separator=":")).to_series()
 
 
-def read_columns(batch: pl.DataFrame, columns: TimeColumns, spelling: Spelling) -> pl.DataFrame:
+def read_columns(batch: pl.DataFrame, columns: time_columns.TimeColumns, spelling: Spelling) -> pl.DataFrame:
     """As `read_times`, for a time that may take several columns."""
     if len(columns.positions) not in (2, 3):
         return read_times(date_cells(batch, columns), spelling)
@@ -119,10 +115,8 @@ def read_columns(batch: pl.DataFrame, columns: TimeColumns, spelling: Spelling) 
     text = as_text(clock.dt.total_seconds() / 86_400 if clock.dtype == pl.Duration else clock)
     if columns.counts_days:  # day 1 is the first of January where a column gives the year
         if not rest and spelling.first_day is None:
-            raise InputError(
-                f"has no dates: {quoted(columns.name.partition(' + ')[0])} only counts the days. "
-                "Set input.first_day in fleet.toml to the date of day 1, as in 2021-01-01."
-            )
+            told = f"has no dates: {quoted(columns.name.partition(' + ')[0])} only counts the days."
+            raise InputError(f"{told} Set input.first_day in fleet.toml to the date of day 1, as in 2021-01-01.")
         start = pl.lit((as_text(rest[0]) + "-01-01").str.to_date("%F", strict=False) if rest else spelling.first_day)
         count = as_text(dates).cast(pl.Int16, strict=False).cast(pl.Int64) - 1
         dates = pl.select(start + pl.duration(days=pl.lit(count))).to_series()
@@ -132,94 +126,78 @@ def read_columns(batch: pl.DataFrame, columns: TimeColumns, spelling: Spelling) 
     if dates.dtype == pl.String and re.search("%-?[HIkTR]", spelling.time_format or ""):
         return read_times(as_text(dates) + " " + text, spelling)
     # A spreadsheet's 24:00 is the day after its day zero, and its bare time of day is a fraction of a day.
-    text = text.str.replace(r"^1900-01-01 00:00:00.*", "24:00").str.replace(f"^{NO_DATE}", "")
-    spoken = {}
-    for each in text.drop_nulls().unique():
-        if re.fullmatch(r"0(?:[.,]\d+)?|1", each):
-            seconds = round(86_400 * float(each.replace(",", ".")))
-            spoken[each] = f"{seconds // 3600}:{seconds // 60 % 60}:{seconds % 60}"
-        elif each.isdigit() and len(each) not in (4, 6):
-            spoken[each] = "?"
-    text = text.replace(spoken) if spoken else text
+    text = text.str.replace(r"^1900-01-01 00:00:00.*", "24:00").str.replace(f"^{spellings.NO_DATE}", "")
+    text = text.replace(known := text.drop_nulls().unique(), pl.Series(map(_spoken, known), dtype=pl.String))
     days = read_times(dates, spelling)
     frame = _at_clock(days["timestamp"].dt.truncate("1d"), _range_starts(text))
     return frame.with_columns(pl.col("zoned") | days["zoned"])
 
 
-def time_text(batch: pl.DataFrame, columns: TimeColumns) -> pl.Series:
-    """The times as the file has them, for messages."""
+def _spoken(clock: str) -> str:
+    if re.fullmatch(r"0(?:[.,]\d+)?|1", clock):
+        seconds = round(86_400 * float(clock.replace(",", ".")))
+        return f"{seconds // 3600}:{seconds // 60 % 60}:{seconds % 60}"
+    return "?" if clock.isdigit() and len(clock) not in (4, 6) else clock
+
+
+def time_text(batch: pl.DataFrame, columns: time_columns.TimeColumns) -> pl.DataFrame:
+    """LINE, and the times as the file has them, for messages."""
     cells = [as_text(batch[str(position)]).fill_null("") for position in columns.positions]
-    return pl.select(pl.concat_str(cells, separator=" ").str.strip_chars()).to_series()
+    return batch.select(LINE, text=pl.concat_str(cells, separator=" ").str.strip_chars())
 
 
-class Untimed:
-    """The rows of a table that hold values but no readable time."""
+def tell_untimed(untimed: pl.DataFrame, rows: int, name: str, spelling: Spelling, table: Table, log: Log) -> None:
+    """Tell of those of a table's `rows` that hold values but no readable time, which come as LINE and `text`.
 
-    def __init__(self, table: Table, spelling: Spelling) -> None:
-        self._table, self._spelling, self._all, self._garbled = table, spelling, Tally(), Tally()
-
-    def add(self, batch: pl.DataFrame, columns: TimeColumns) -> None:
-        """Count the rows of `batch`."""
-        text = time_text(batch, columns)
-        self._all.add(text.is_not_null(), batch[LINE], text)
-        self._garbled.add(text.str.contains(r"\d.*\d") & ~text.str.contains(PLACEHOLDER), batch[LINE], text)
-        dates = _dates(_tidy(text)) if not self._spelling.time_format else text.clear()
-        proofs = _proofs({each: read_day(each) for each in dates.drop_nulls().unique().sort(descending=True)})
-        if (order := self._spelling.day_first) is not None and (other := proofs.get(not order)):
-            raise InputError(
-                f"{self._table.where(batch[LINE].filter(dates == other)[0])}: {quoted(other)} has the "
-                f"{'month' if order else 'day'} first, unlike what {self._spelling.reason}. Export the dates in one "
-                "spelling, best as 2021-04-03, or set day_first for this file under input.files."
-            )
-
-    def tell(self, name: str, rows: int, log: Log) -> None:
-        """A few of all `rows` are left out; many are a fault."""
-        bad, declared = self._garbled if self._garbled.count else self._all, self._spelling.time_format
-        told = f"{self._table.where(bad.line)}: {quoted(bad.text)} in {quoted(name)}" if bad.count else ""
-        if not (self._garbled.is_excessive(rows) or 2 * self._all.count > rows):
-            if bad.count:
-                log.note(f"Rows without a readable time: {self._all.count:,}, as {told}.", warn=bad.count >= BULK_ROWS)
-            return
-        cause = f"is not a date and time between {FIRST_YEAR} and {LAST_YEAR}"
-        mend = 'Set input.time_format, as in "%d/%m/%Y %H:%M", or give another column as timestamp under [columns].'
-        if declared:
-            cause = f"does not fit input.time_format {quoted(declared)}"
-            mend = "Correct the format, or declare it for some files only, under input.files."
-        elif re.fullmatch(r"\d\d?:\d\d(?::\d\d)?", bad.text):
-            mend = 'The file has no dates. Export it with them, or with a column "Day" and set input.first_day.'
-        elif zone := re.search(r":\d\d(?: [AP]M)? ([A-Z]{2,4}T)$", bad.text):
-            mend = f"Set input.time_zone to the zone that {zone[1]} stands for, as in America/Chicago."
-        log.fault(f"{told} {cause} ({bad.count:,} such rows). {mend}")
-
-
-def own_options(cells: pl.Series, options: InputOptions) -> InputOptions:
-    """The settings for a log or a side table, to which the `time_format` of the SCADA rows need not apply.
-
-    It does unless the first times all fail to fit it, and have their year in four figures so that none is misread.
+    Blanks and placeholders are left out, unless most times are such; so are a few garbled times.
     """
-    first = as_text(cells.drop_nulls().head(50))
-    first = first.filter(~first.str.contains(PLACEHOLDER))
-    if not options.time_format or not first.str.contains(r"(?:19|20)\d\d|^\d{5}").all():
-        return options
-    fits = read_times(first, Spelling(options.time_format))["timestamp"].count()
-    return options if fits == len(first) else options.model_copy(update={"time_format": None})
+    lines, text = untimed[LINE], untimed["text"]
+    dates = _dates(_tidy(text)) if not spelling.time_format else text.clear()
+    proofs = _proofs({each: spellings.read_day(each) for each in dates.drop_nulls().unique().sort(descending=True)})
+    if (order := spelling.day_first) is not None and (other := proofs.get(not order)):
+        told = f"{table.where(lines.filter(dates == other)[0])}: {quoted(other)} has the {'month' if order else 'day'}"
+        mend = "Export the dates in one spelling, best as 2021-04-03, or set day_first for this file under input.files."
+        raise InputError(f"{told} first, unlike what {spelling.reason}. {mend}")
+    is_garbled = (text.str.contains(r"\d.*\d") & ~text.str.contains(PLACEHOLDER)) | (2 * len(text) > rows)
+    (garbled := Tally(table.where)).add(is_garbled, lines, text)
+    cause = f"is not a date and time between {spellings.FIRST_YEAR} and {spellings.LAST_YEAR}"
+    mend = 'Set input.time_format, as in "%d/%m/%Y %H:%M", or give another column as timestamp under [columns].'
+    if spelling.time_format:
+        cause = f"does not fit input.time_format {quoted(spelling.time_format)}"
+        mend = "Correct the format, or declare it for some files only, under input.files."
+    elif re.search(r"'\d\d?:\d\d(?::\d\d)?'$", garbled.first):
+        mend = 'The file has no dates. Export it with them, or with a column "Day" and set input.first_day.'
+    elif zone := re.search(r":\d\d(?: [AP]M)? ([A-Z]{2,4}T)'$", garbled.first):
+        mend = f"Set input.time_zone to the zone that {zone[1]} stands for, as in America/Chicago."
+    garbled.tell(log, f"in {quoted(name)} {cause}", mend, among=rows if 2 * len(text) <= rows else 0)
+    log.count("Rows left out, since their time is blank or a placeholder", len(text) - garbled.count, lost=True)
+
+
+def own_spelling(cells: pl.Series, name: str, options: InputOptions, log: Log, serial_shift: int = 0) -> Spelling:
+    """That of a log or a side table, to which the `time_format` of the SCADA rows need not apply.
+
+    It does unless some of the first times fail to fit it, and all have their year in four figures, so none is misread.
+    """
+    first = (first := as_text(cells.drop_nulls().head(50))).filter(~first.str.contains(PLACEHOLDER))
+    is_plain = options.time_format and first.str.contains(r"(?:19|20)\d\d|^\d{5}").all()
+    if is_plain and read_times(first, Spelling(options.time_format))["timestamp"].has_nulls():
+        options = options.model_copy(update={"time_format": None})
+    return detect_spelling([cells], name, options, log, serial_shift)
 
 
 def _day(text: str, spelling: Spelling) -> date | None:
-    day = read_day(text)
+    day = spellings.read_day(text)
     if spelling.day_first is None and day.is_doubtful:
         raise InputError(f"{text} may be day-first or month-first, and no row settles it. Set input.day_first.")
-    if spelling.day_first is None:
-        return day.day_first or day.month_first
-    return day.day_first if spelling.day_first else day.month_first
+    return {True: day.day_first, False: day.month_first, None: day.day_first or day.month_first}[spelling.day_first]
 
 
-def _proofs(days: dict[str, Day]) -> dict[bool, str]:
+def _proofs(days: dict[str, spellings.Day]) -> dict[bool, str]:
     """A date that can only have the day first, and one that can only have the month."""
     return {not day.month_first: text for text, day in days.items() if bool(day.day_first) != bool(day.month_first)}
 
 
-def _check_dates(days: dict[str, Day], log: Log) -> None:
+def _check_dates(days: dict[str, spellings.Day], log: Log) -> None:
     """Raise where the dates, taken together, show that they would be misread."""
     local = {text: day for text, day in days.items() if day.is_local}
     if short := [figures for text in local if len((figures := re.findall(r"\d+", text))[2]) <= 2]:
@@ -231,30 +209,28 @@ def _check_dates(days: dict[str, Day], log: Log) -> None:
     others = [day.day_first for day in days.values() if day.day_first and not day.is_local]
     is_split = all(day.day <= 12 for day in others) and not any(day.is_doubtful for day in local.values())
     if is_split and len({day.month for day in others}) > 2 and len({day.day for day in others}) < len(others):
-        raise InputError(
-            f"dates such as {quoted(min(local))} are text, while those up to the 12th of a month are dates: a "
-            "spreadsheet has swapped their day and month. Use the original export."
-        )
+        told = f"dates such as {quoted(min(local))} are text, while those up to the 12th of a month are dates:"
+        raise InputError(f"{told} a spreadsheet has swapped their day and month. Use the original export.")
 
 
-def _check_epochs(first: pl.Series) -> None:
+def _check_epochs(cells: pl.Series) -> None:
     """2101310010 is a second of 2036, but hardly so if all its neighbours read as dates too."""
-    if len(first) > 10 and (first.str.len_chars() == 10).all():
-        for text, spelling in ((first, "%y%m%d%H%M"), (first + "00", "%Y%m%d%H%M")):
-            if not text.str.to_datetime(spelling, strict=False).has_nulls():
-                told = f"{first[0]} may be seconds since 1970, or a date run together."
-                raise InputError(f'{told} Set input.time_format, as in "%s" or "%y%m%d%H%M".')
+    first = cells.drop_nulls().unique(maintain_order=True).head(200)
+    readings = ((first, "%y%m%d%H%M"), (first + "00", "%Y%m%d%H%M"))
+    is_like_epoch = len(first) > 10 and (first.str.len_chars() == 10).all()
+    if is_like_epoch and not all(text.str.to_datetime(each, strict=False).has_nulls() for text, each in readings):
+        told = f"{first[0]} may be seconds since 1970, or a date run together."
+        raise InputError(f'{told} Set input.time_format, as in "%s" or "%y%m%d%H%M".')
 
 
 def _frame(times: pl.Series, zoned: bool | pl.Series, is_day: bool | pl.Series) -> pl.DataFrame:
-    time = pl.first()
-    is_time = time.is_between(datetime(FIRST_YEAR, 1, 1), datetime(LAST_YEAR, 12, 31))
-    return times.to_frame().select(timestamp=pl.when(is_time).then(time), zoned=zoned, is_day=is_day)
+    is_time = pl.first().is_between(datetime(spellings.FIRST_YEAR, 1, 1), datetime(spellings.LAST_YEAR, 12, 31))
+    return times.to_frame().select(timestamp=pl.when(is_time).then(pl.first()), zoned=zoned, is_day=is_day)
 
 
 def _at_clock(days: pl.Series, clocks: pl.Series) -> pl.DataFrame:
     known = clocks.drop_nulls().unique()
-    read = pl.DataFrame(list(map(read_clock, known)), {"us": pl.Int64, "east": pl.Int64}, orient="row")
+    read = pl.DataFrame(list(map(spellings.read_clock, known)), {"us": pl.Int64, "east": pl.Int64}, orient="row")
     shift = (pl.col("us") - pl.col("east").fill_null(0) * 10**6).cast(pl.Duration("us"))
     read = read.select(shift=shift, zoned=pl.col("east").is_not_null(), is_day=~known.str.contains(r"\d"))
     read = _look_up(clocks, known, read.to_struct()).struct.unnest()
@@ -281,10 +257,9 @@ def _range_starts(text: pl.Series) -> pl.Series:
 
 def _dates(text: pl.Series) -> pl.Series:
     """The date at the start of each cell. A bare number is none, unless it is a date run together."""
-    is_number = text.str.contains(_NUMBER).fill_null(False)
-    if is_number.any():
+    if (is_number := text.str.contains(_NUMBER).fill_null(False)).any():
         text = text.set(is_number & ~text.str.contains(_RUN_TOGETHER).fill_null(False), None)
-    return text.str.extract(DATE, 0)
+    return text.str.extract(spellings.DATE, 0)
 
 
 def _tidy(cells: pl.Series) -> pl.Series:
@@ -302,3 +277,34 @@ def _tidy(cells: pl.Series) -> pl.Series:
 
 def _look_up(keys: pl.Series, known: pl.Series, values: pl.Series) -> pl.Series:
     return values.gather(keys.cast(pl.Enum(known)).to_physical()) if len(known) else values.clear(len(keys))
+
+
+def read_durations(cells: pl.Series, name: str, *, has_hours_first: bool = False) -> pl.Series:
+    """Spans such as 26:05:00, 2 days and 1h 5m, or numbers in the unit that the column's `name` ends with.
+
+    01:30 needs a name that ends with hh:mm, unless it `has_hours_first`. Raises InputError for any other figures.
+    """
+    if isinstance(cells.dtype, pl.Duration):
+        return cells.cast(pl.Duration("us"))
+    text = as_text(cells).str.to_lowercase().str.replace(r"^1899-12-3[01] ", "").str.replace_all(",", ".")
+    if has_hours_first or labels.words_of(name)[-2:] in (("hh", "mm"), ("h", "mm")):
+        text = text.str.replace(r"^(\d+:\d\d)$", "${1}:00")
+    text = text.str.replace(r"^(\d+)\.(\d+:\d\d:)", "${1}d $2")
+    text = text.str.replace(r"(\d+):(\d\d):([\d.]+)$", "${1}h ${2}m ${3}s")
+    text = text.str.replace(r"^([\d.]+)$", "${1} " + "".join(labels.words_of(name)[-1:]))
+    fields = text.str.extract_groups(_SPOKEN).struct.unnest().cast(pl.Float64)
+    total = pl.sum_horizontal(pl.nth(index) * size for index, size in enumerate(_SPANS.values()))
+    seconds = fields.select(pl.when(pl.any_horizontal(pl.all().is_not_null()), total < 4e9).then(total)).to_series()
+    for unread in as_text(cells).filter(seconds.is_null() & text.str.contains(r"\d"))[:1]:
+        mend = "Write it with its unit, as in 90 min, or put that in the column's name, as in Duration (s)."
+        raise InputError(f"{quoted(unread)} in {quoted(name)} is not a duration. {mend}")
+    return (seconds * 1e6).round().cast(pl.Int64).cast(pl.Duration("us"))
+
+
+def is_regular(cells: list[str]) -> bool:
+    """Whether most times lie on whole five minutes, or one step apart, as those of measurements do."""
+    text = pl.Series(cells, dtype=pl.String).str.replace(r"^.*?(\d\d?:\d\d(?::\d\d)?).*", "2000-01-01 $1")
+    seconds = read_times(text, Spelling(day_first=True))["timestamp"].dt.epoch("s").unique(maintain_order=True)
+    steps = (seconds.diff().drop_nulls() / 60).round() % (24 * 60)
+    is_even = len(steps) > 1 and any(2 * steps.unique_counts() >= len(steps))
+    return is_even or 2 * (seconds % 300 == 0).sum() >= seconds.count()

@@ -3,19 +3,18 @@
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 from urllib.parse import unquote
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from preprocessing.errors import InputError
-
-if TYPE_CHECKING:
-    from deltalake import DeltaTable
+from preprocessing.reading.sources.table import check_limit
 
 MAX_OBJECTS = 1_000_000  # under one address, or in one Delta table
-OTHER_TABLE = "is an Iceberg or Hudi table, which also holds deleted rows. Export its current rows as Parquet or Delta."
+IS_OTHER_TABLE = "is an Iceberg or Hudi table, which also holds deleted rows. Export its current rows as Parquet."
 _HARMLESS_FEATURES = {"timestampNtz", "v2Checkpoint", "vacuumProtocolCheck", "columnMapping"}
 
 
@@ -26,20 +25,16 @@ def current_files(folder: Path) -> set[Path] | None:
     Raises InputError, without the place.
     """
     with _opened(folder) as table:
-        if not set(table.protocol().reader_features or ()) <= _HARMLESS_FEATURES:
+        is_mapped = table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none"
+        if is_mapped or not set(table.protocol().reader_features or ()) <= _HARMLESS_FEATURES:
             return None
-        if table.metadata().configuration.get("delta.columnMapping.mode", "none") != "none":
-            return None
-        actions = pa.table(table.get_add_actions(flatten=True))
-        if actions.num_rows > MAX_OBJECTS:
-            raise InputError(f"has {actions.num_rows:,} files, past the limit of {MAX_OBJECTS:,}. Compact the table.")
-        paths = [unquote(path) for path in actions["path"].to_pylist()] if actions.num_rows else []
-        partitions = table.metadata().partition_columns
+        actions, partitions = pl.DataFrame(table.get_add_actions(flatten=True)), table.metadata().partition_columns
+    check_limit(len(actions), MAX_OBJECTS, "files", "Compact the table.")
+    paths = list(map(unquote, actions.get_column("path", default=[])))
     if any("://" in path or path.startswith(("/", "file:")) or ".." in path.split("/") for path in paths):
         raise InputError("refers to files outside its folder, as a shallow clone does. Give the original table.")
-    if not all(f"/{name}=" in f"/{unquote(path)}" for path in paths for name in partitions):
-        return None
-    return {folder / path for path in paths}
+    is_named = all(f"/{name}=" in f"/{unquote(path)}" for path in paths for name in partitions)
+    return {folder / path for path in paths} if is_named else None
 
 
 def check_present(folder: Path, missing: Collection[Path]) -> None:
@@ -51,9 +46,9 @@ def check_present(folder: Path, missing: Collection[Path]) -> None:
 def export(folder: Path, place: Callable[[Path, str], Path]) -> Path:
     """The rows of the current version as one Parquet file, at the `place` for that table and version."""
     with _opened(folder) as table:
-        from deltalake import QueryBuilder
-
         if not (path := place(folder, f"{table.metadata().id} {table.version()}")).is_file():
+            from deltalake import QueryBuilder  # `pl.scan_delta` fails on mapped column names
+
             batches = pa.RecordBatchReader.from_stream(QueryBuilder().register("t", table).execute("SELECT * FROM t"))
             with pq.ParquetWriter(path.with_suffix(".draft"), batches.schema) as writer:
                 for batch in batches:
@@ -63,15 +58,13 @@ def export(folder: Path, place: Callable[[Path, str], Path]) -> Path:
 
 
 @contextmanager
-def _opened(folder: Path) -> Iterator["DeltaTable"]:
+def _opened(folder: Path) -> Iterator[Any]:
     try:
         from deltalake import DeltaTable
+
+        yield DeltaTable(folder)
     except ImportError:
         raise InputError("is a Delta table, whose log needs a package: pip install 'fungp-fleet[delta]'") from None
-    try:
-        yield DeltaTable(folder)
-    except InputError:
-        raise
     except Exception as error:  # the library raises plain exceptions too
         cause = str(error).strip().partition("\n")[0][:200]
         raise InputError(f"is a Delta table that cannot be read ({cause}). Copy it again, with its log.") from None

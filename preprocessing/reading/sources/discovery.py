@@ -1,25 +1,26 @@
-"""From files, folders and globs on this machine to a list of files."""
+"""From files, folders and globs on this machine to a list of files. Addresses such as s3://bucket are only checked."""
 
-import glob
+import fnmatch
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from preprocessing.errors import InputError
-from preprocessing.reading.sources.addresses import check_address, is_address
 
-TABLE_SUFFIXES = frozenset(
-    {".parquet", ".pq", ".parq", ".csv", ".tsv", ".tab", ".txt", ".dat", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"}
-    | {".gz", ".bz2", ".xz", ".zip"}
-)
+_SUFFIXES = "parquet pq parq csv tsv tab txt dat xlsx xlsm xlsb xls ods gz bz2 xz zip"
+TABLE_SUFFIXES = {f".{suffix}" for suffix in _SUFFIXES.split()}
 NO_TABLE = "not a kind of file that holds tables"
 DELTA_LOG = "_delta_log"
 SIDE_TABLES = ("assets", "events", "power_curves", "budget", "meter", "prices")  # each is also a key under [input]
-_SIDE_TABLE = re.compile(
-    rf"({'|'.join(SIDE_TABLES)})(?:[ -]+(?:copy|kopie|copie))?(?: ?\(\d+\))?\.(?:csv|xlsx|parquet)"
-)
+_SIDE_TABLE = re.compile(rf"({'|'.join(SIDE_TABLES)})(?:[ -]+(?:copy|[kc]opie))?(?: ?\(\d+\))?\.(?:csv|xlsx|parquet)")
+# One slash will do, since `Path` drops the other. A single letter before the colon is a drive of Windows.
+_ADDRESS = re.compile(r"(?i)(?:\w+::)*([a-z][a-z0-9+]+):[/\\]{1,2}(.*)", re.DOTALL)
+SECRET = re.compile(r"(?<=://)[^/\s]*:[^\s]*@|\?[^\s/]*=\S*")  # a password, or a signature in a query
+OTHER_TABLE = re.compile(r"(.*)/(?:\.hoodie/|metadata/[^/]*\.metadata\.json$)")  # a file that marks Hudi or Iceberg
+real = os.path.realpath  # unlike `Path.resolve`, this bears a loop of links
+Given = Sequence[str | Path]  # files, folders, globs and addresses
 
 
 @dataclass
@@ -32,11 +33,6 @@ class Discovery:
     named: set[str] = field(default_factory=set)  # the real paths of the files that the user gave one by one
     folders: set[Path] = field(default_factory=set)  # that hold files of the input
     above: set[Path] = field(default_factory=set)  # that hold a folder of the input
-
-    @property
-    def files(self) -> tuple[Path, ...]:
-        """The files to read, sorted."""
-        return tuple(sorted(self.by_real_path.values(), key=lambda path: path.parts))
 
     def side_tables(self) -> list[list[Path]]:
         """The files named like SIDE_TABLES in the input's folders, and those in the folders that hold these."""
@@ -54,52 +50,39 @@ class Discovery:
         root = absolute(given)
         self.above |= {root.parent} if root.is_dir() else set()
         self.named |= {real(root)} if root.is_file() else set()
-        matches = [root] if root.exists() else self._matches(root)
-        for match in matches:
-            self.folders.add(match if match.is_dir() else match.parent)
-            for path, target in self._walk(match) if match.is_dir() else [(match, real(match))]:
-                if not path.is_file():
-                    is_link = path.is_symlink()
-                    self.skipped[path] = "a link that leads nowhere, or to itself" if is_link else "not a regular file"
-                elif not (may_hold_table(*path.parts[-2:]) or path == root):
-                    self.skipped[path] = NO_TABLE
-                elif target not in self.by_real_path or path < self.by_real_path[target]:
-                    self.by_real_path[target] = path
-        return bool(matches)
+        matches = [(root, real(root))] if root.is_file() else list(self._walk(root))
+        for path, target in matches:
+            self.folders.add(path.parent)
+            if not path.is_file():
+                self.skipped[path] = "a link that leads nowhere, or to itself" if path.is_symlink() else "no plain file"
+            elif not (may_hold_table(*path.parts[-2:]) or path == root):
+                self.skipped[path] = NO_TABLE
+            elif target not in self.by_real_path or path < self.by_real_path[target]:
+                self.by_real_path[target] = path
+        return bool(matches) or root.exists()
 
-    def _matches(self, pattern: Path) -> list[Path]:
-        """The standard library's ** follows a loop of links without end, so from there on the folders are walked."""
-        from fsspec.utils import glob_translate
+    def _walk(self, given: Path) -> Iterator[tuple[Path, str]]:
+        """The files of a folder or a glob, each with its real path.
 
-        base = next(parent for parent in pattern.parents if parent.is_dir())  # it may itself hold brackets
-        wild = pattern.relative_to(base).as_posix()
-        head, is_deep, _ = f"/{wild}/".partition("/**/")
-        paths = [base / name for name in glob.glob(head.strip("/"), root_dir=base)] if head else [base]  # noqa: PTH207
-        paths = [p for p in paths if all(self._may_enter(each) for each in (p, *p.parents) if base in each.parents)]
-        if not is_deep:
-            return sorted(paths)
-        fits = re.compile(f"{glob_translate(wild)}|{glob_translate(wild + '/**')}").match
-        return [
-            path
-            for top in paths
-            for path, _ in self._walk(top, is_input=False)
-            if fits(path.relative_to(base).as_posix())
-        ]
-
-    def _walk(self, root: Path, *, is_input: bool = True) -> Iterator[tuple[Path, str]]:
-        """All but folders, each with its real path. A folder is entered once, however many links lead to it."""
+        A folder is entered once, however many links lead to it; the standard library's ** follows a loop without end.
+        """
 
         def unreadable(error: OSError) -> None:
-            self.skipped |= {Path(error.filename): f"cannot be opened ({error.strerror})"} if root.is_dir() else {}
+            self.skipped[Path(error.filename)] = f"cannot be opened ({error.strerror})"
 
+        root = next(folder for folder in (given, *given.parents) if folder.is_dir())  # it may itself hold brackets
+        wild, start = given.parts[len(root.parts) :], len(root.parts)
+        fits = glob_test("/".join(wild)) if wild else bool
         seen = {real(root / name) for name in ("runs", "cache") if real(root) in self.excluded}
         for top, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
             folder, is_new = Path(top), (target := real(top)) not in seen
             seen.add(target)
-            self.folders |= {folder} if names and is_input else set()
-            folders[:] = sorted(name for name in folders if is_new and self._may_enter(folder / name))
+            depth = len(folder.parts) - start
+            inner = fnmatch.filter(folders, "*" if depth >= len(wild) or "**" in wild[:depth] else wild[depth])
+            folders[:] = sorted(name for name in inner if is_new and self._may_enter(folder / name))
             for path in (folder / name for name in sorted(names) if is_new and not is_litter(name)):
-                yield path, real(path) if path.is_symlink() else target + os.sep + path.name
+                if fits("/".join(path.parts[start:])):
+                    yield path, real(path) if path.is_symlink() else target + os.sep + path.name
 
     def _may_enter(self, path: Path) -> bool:
         """Not litter, an output folder, or a link to a folder that holds it."""
@@ -108,7 +91,7 @@ class Discovery:
         return not (is_litter(path.name) or is_output or leads_back)
 
 
-def find_files(inputs: Sequence[str | Path], *, exclude: Sequence[Path] = ()) -> Discovery:
+def find_files(inputs: Given, *, exclude: Sequence[Path] = ()) -> Discovery:
     """Expand files, folders and globs. Folders in `exclude`, and output folders of earlier runs, are not entered.
 
     An address such as s3://bucket is only checked: `find_inputs` puts its local copy in its place.
@@ -119,11 +102,17 @@ def find_files(inputs: Sequence[str | Path], *, exclude: Sequence[Path] = ()) ->
         told = "no such file or folder, and no file matches it as a pattern. Check the path."
         raise InputError("\n".join(f"{given}: {told}" for given in absent))
     if not found.by_real_path and not addresses:
-        raise InputError(
-            f"{', '.join(map(str, inputs)) or 'No input was given'}: no SCADA file to read. "
-            "Give Parquet, CSV, text, Excel, gzip or zip files, or a folder that holds them."
-        )
+        told = "no SCADA file to read. Give Parquet, CSV, text, Excel, gzip or zip files, or a folder that holds them."
+        raise InputError(f"{', '.join(map(str, inputs)) or 'No input was given'}: {told}")
     return found
+
+
+def glob_test(pattern: str) -> Callable[[str], object]:
+    """What tells whether a path, or a folder above it, matches a glob."""
+    from fsspec.utils import glob_translate
+
+    pattern = re.sub(r"(?<=[^/])\*\*+|\*\*+(?=[^/])", "*", pattern)  # only a whole name ** spans folders
+    return re.compile(f"{glob_translate(pattern)}|{glob_translate(pattern + '/**')}").match
 
 
 def is_litter(name: str) -> bool:
@@ -141,11 +130,32 @@ def may_hold_table(folder: str, name: str) -> bool:
     return name[name.rfind(".") :].lower() in TABLE_SUFFIXES or "=" in folder
 
 
-def real(path: str | Path) -> str:
-    """The path without links. Unlike `Path.resolve`, this bears a loop of them."""
-    return os.path.realpath(path)
-
-
 def absolute(path: str | Path) -> Path:
     """Links are not followed: a link's own name may be the turbine's."""
     return Path(os.path.normpath(Path(os.path.expanduser(path)).absolute()))  # noqa: PTH111 (Path's raises on ~$a.csv)
+
+
+def is_address(given: str | Path) -> bool:
+    """Whether an input begins with a protocol."""
+    return _ADDRESS.fullmatch(str(given)) is not None
+
+
+def check_address(given: str | Path) -> str:
+    """The address in its usual spelling. Raises InputError where it holds a secret, or its package is missing."""
+    import fsspec  # only here, since most runs have no use for it and it is slow to import
+
+    protocol, rest = _ADDRESS.findall(given.as_posix() if isinstance(given, Path) else given)[0]
+    address = f"{(protocol := protocol.lower())}://{rest.rstrip('/')}"
+    if SECRET.search(address):
+        told = f"{SECRET.sub('', address)}: the address holds a password or a signature, which every run would store."
+        raise InputError(f"{told} Give credentials in the environment or a profile, as AWS_PROFILE does.")
+    if "::" in str(given).partition("/")[0] + rest:
+        raise InputError(f"{address}: chained addresses are not read. Give the plain one; downloads are kept anyway.")
+    try:
+        fsspec.get_filesystem_class(protocol)
+    except ValueError:
+        raise InputError(f"{address}: {protocol} is no known protocol. Give a path, or an s3:// address.") from None
+    except ImportError as error:
+        mend = "Install it with: pip install 'fungp-fleet[s3]'" if protocol in ("s3", "s3a") else str(error)
+        raise InputError(f"{address}: the package that reads {protocol}:// is not installed. {mend}") from None
+    return address

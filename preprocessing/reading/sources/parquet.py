@@ -20,11 +20,10 @@ _YEAR_9999_S = 253_370_764_800
 def open_parquet(opener: Opener) -> Table:
     """The table in a Parquet file."""
     with opener() as stream:
-        file = open_file(stream)
-        schema, instants = file.schema_arrow, int96_instants(file)
+        schema = (file := open_file(stream)).schema_arrow
         check_columns(len(schema))
         check_unpacked(file.metadata.num_rows, stream.seek(0, 2))  # at a byte a row
-    names = schema.names
+    names, instants = schema.names, int96_instants(file)
     flat = {p for p, field in enumerate(schema) if not pa.types.is_nested(field.type) and names.count(field.name) == 1}
 
     def batches(positions: Sequence[int], size: int = 0) -> Iterator[pl.DataFrame]:

@@ -4,21 +4,55 @@ import csv
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from io import TextIOWrapper
 from itertools import islice
 from json import detect_encoding
+from typing import NamedTuple
 
 import polars as pl
 
 from preprocessing.errors import InputError
-from preprocessing.reading.log import BULK_ROWS, Log, Tally, quoted
-from preprocessing.reading.sources.dialect import Start, find_dialect
-from preprocessing.reading.sources.heading import HEAD_ROWS
-from preprocessing.reading.sources.table import LINE, NotScada, Opener, Recognise, Table, sample_of
+from preprocessing.reading.log import Log, Tally
+from preprocessing.reading.sources.heading import HEAD_ROWS, Heading, find_heading
+from preprocessing.reading.sources.table import LINE, NotScada, Opener, Recognise, Table, check_columns, check_limit
 
 CHUNK_BYTES = 2**21  # also the limit of a line's length
-BATCH_CELLS = 1_000_000
+BATCH_CELLS = 2_000_000
 _BETWEEN = "\x1f"  # parts the cells of lines that the csv module had to split
+_MARKS = ("\t", ";", ",", "|")
+# Where spaces part the cells: aligned columns, whose names may hold single spaces; words; and words but for a time.
+_WORD = r'"[^"]*"|\S+(?: [(\[]\S+)?'
+_SPACED = (r"\S+(?: \S+)*", _WORD, rf"\d+[-/.]\w+[-/.]\d+ +\d+:[\d:.]+(?: [AP]M\b)?(?:Z|[-+][\d:]+)?|{_WORD}")
+
+
+class Dialect(NamedTuple):
+    """The separator, and the oddities that a plain CSV parser does not expect."""
+
+    separator: str = " "
+    quote: str = '"'
+    wrapped: bool = False  # every line is one quoted cell, as a spreadsheet saves a table that it did not split
+    cell: str | None = None  # the pattern of a cell between spaces, where a blank one leaves no trace
+
+    def rows(self, lines: Sequence[str], *, strict: bool = False) -> Iterator[tuple[int, list[str]]]:
+        """Each row with the position of its first line. If `strict`, raises csv.Error for a stray quote."""
+        lines = list(map(_unwrapped, lines)) if self.wrapped else lines
+        if self.cell:
+            words = re.compile(self.cell).findall
+            yield from enumerate([cell.strip('"') for cell in words(line.removeprefix("# "))] for line in lines)
+            return
+        ended, start = (line + "\n" for line in lines), 0
+        reader = csv.reader(ended, delimiter=self.separator, quotechar=self.quote, skipinitialspace=True, strict=strict)
+        for row in reader:
+            yield start, row
+            start = reader.line_num
+
+    def loose_rows(self, lines: Sequence[str]) -> list[tuple[int, list[str]]]:
+        """A cell may span lines; but where there is a stray quote, no row may swallow the next."""
+        try:
+            return list(self.rows(lines, strict=True))
+        except csv.Error:
+            return [(index, row) for index, line in enumerate(lines) for _, row in self.rows([line[:100_000]])]
 
 
 def read_chunks(opener: Opener, encoding: str | None, log: Log) -> Iterator[bytes]:
@@ -30,11 +64,9 @@ def read_chunks(opener: Opener, encoding: str | None, log: Log) -> Iterator[byte
         with TextIOWrapper(stream, "latin-1" if is_narrow else wide, errors="replace") as text:
             while chunk := text.read(CHUNK_BYTES):
                 chunk += text.readline(CHUNK_BYTES)
-                if len(chunk) - chunk.rfind("\n", 0, -1) > CHUNK_BYTES:
-                    raise InputError("has a line longer than the limit of 2 MiB. Export it with one row a line.")
-                for _ in range(
-                    20 * ('"' in chunk and chunk.count('"') % 2)
-                ):  # a quote that stays open for longer is a stray one
+                check_limit(len(chunk) - chunk.rfind("\n", 0, -1), CHUNK_BYTES, "bytes in a line", "Give a row a line.")
+                # A quote that stays open for longer is a stray one.
+                for _ in range(20 * ('"' in chunk and chunk.count('"') % 2)):
                     chunk += (line := text.readline(CHUNK_BYTES))
                     if line.count('"') % 2:
                         break
@@ -56,70 +88,48 @@ def _in_utf8(lines: bytes, encoding: str | None, log: Log) -> bytes:
     return lines.decode(encoding or "cp1252", errors="backslashreplace").encode()
 
 
-def find_start(chunk: bytes, recognise: Recognise) -> Start:
-    """The dialect and the header, from a table's first chunk."""
-    if not chunk.strip():
-        raise NotScada("is empty. Export it again.")
-    lines = chunk.removesuffix(b"\n").split(b"\n", HEAD_ROWS)[:HEAD_ROWS]
-    return find_dialect([line.decode() for line in lines], recognise)
-
-
 def open_text(opener: Opener, encoding: str | None, recognise: Recognise, log: Log) -> Table:
     """The table in a stream of text, which `opener` opens anew for each pass."""
-    start = find_start(b"".join(islice(read_chunks(opener, encoding, log), 1)), recognise)
+    dialect, heading = find_dialect(b"".join(islice(read_chunks(opener, encoding, log), 1)), recognise)
+    width, skipped, where = len(heading.names), heading.skipped, "line {}".format
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        line, misfits, held = 1, Tally(), list[pl.DataFrame]()
-        for chunk in read_chunks(opener, encoding, log):
-            if line == 1:
-                chunk, line = (chunk + b"\n" * (b"\n" not in chunk)), start.skipped_lines + 1
-                chunk = b"".join(chunk.split(b"\n", start.skipped_lines)[start.skipped_lines :])
+        line, misfits, held = skipped + 1, Tally(where), list[pl.DataFrame]()
+        for number, chunk in enumerate(read_chunks(opener, encoding, log)):
+            chunk = chunk if number else b"".join(chunk.split(b"\n", skipped)[skipped:])
             span = range(line, line := line + chunk.count(b"\n") + (chunk[-1:] not in b"\n"))
             if chunk and not chunk.isspace():
-                held.append(_parse(chunk, span, start, sorted(positions), misfits))
+                held.append(_parse(chunk, span, dialect, width, sorted(positions), misfits))
             if sum(frame.height * frame.width for frame in held) > BATCH_CELLS:
                 yield pl.concat(held, rechunk=True)
                 held = []
-        told = f"line {misfits.line}: {quoted(misfits.text)} does not have the header's {len(names)} cells"
-        if misfits.is_excessive(line):
-            mend = "Export it with a separator, such as ; or a tab, that no value or decimal mark uses."
-            raise InputError(f"{told} ({misfits.count:,} such lines). {mend}")
-        if misfits.count:
-            log.note(f"Lines that were left out: {misfits.count:,}, as {told}.", warn=misfits.count >= BULK_ROWS)
+        mend = "Export it with a separator, such as ; or a tab, that no value or decimal mark uses."
+        misfits.tell(log, f"does not have the header's {width} cells", mend, among=line)
+        log.raise_faults()
         yield from [pl.concat(held, rechunk=True)] if held else []
 
     def typed_rows() -> Iterator[tuple[int, list[str]]]:
-        lines = b"".join(read_chunks(opener, encoding, log)).decode().split("\n")[start.skipped_lines :]
+        lines, number = b"".join(read_chunks(opener, encoding, log)).decode().split("\n")[skipped:], skipped
         lines = ["" if each.startswith(("#", "```")) else re.sub(r'" +(?=[,;\t|]|$)', '"', each) for each in lines]
-        number, width = start.skipped_lines, len(names)
         try:
-            for index, cells in start.dialect.rows(lines, strict=True):
-                number = start.skipped_lines + index + 1
+            for index, cells in dialect.rows(lines, strict=True):
                 # What follows the last column keeps its separator, which may have been a comma in a note.
-                extra = [f"{start.dialect.separator.strip()} {cell}".rstrip() for cell in cells[width:] if cell.strip()]
-                yield number, [cell.strip() for cell in cells[:width]] + extra
+                extra = [f"{dialect.separator.strip()} {cell}".rstrip() for cell in cells[width:] if cell.strip()]
+                yield (number := skipped + index + 1), [cell.strip() for cell in cells[:width]] + extra
         except csv.Error:
             raise InputError(f"line {number + 1}: a quotation mark is not closed. Close it, or remove it.") from None
 
-    names, preamble = start.heading.names, start.heading.preamble
-    sample, separator = sample_of(start.sample), start.dialect.separator
-    return Table(names, preamble, sample, batches, "line {}".format, typed_rows=typed_rows, separator=separator)
+    return Table(heading.names, heading.preamble, heading.sample, batches, where, 0, typed_rows, dialect.separator)
 
 
-def _parse(chunk: bytes, span: range, start: Start, positions: list[int], misfits: Tally) -> pl.DataFrame:
+def _parse(chunk: bytes, span: range, dialect: Dialect, width: int, wanted: list[int], misfits: Tally) -> pl.DataFrame:
     """The rows of a chunk that has the lines of `span`, without those whose cells cannot be told to their columns."""
-    dialect, width, line, count = start.dialect, len(start.heading.names), span.start, len(span)
+    line, count = span.start, len(span)
+    read_csv = partial(pl.read_csv, infer_schema=False, columns=[*wanted, width], truncate_ragged_lines=True)
 
     def read(text: bytes, separator: str, quote: str | None) -> pl.DataFrame:
         header = separator.join(map(str, range(width + 1))).encode() + b"\n"  # one more, to catch a cell too many
-        return pl.read_csv(
-            header + text,
-            separator=separator,
-            quote_char=quote,
-            infer_schema=False,
-            columns=[*positions, width],
-            truncate_ragged_lines=True,
-        ).with_row_index(LINE, line)
+        return read_csv(header + text, separator=separator, quote_char=quote).with_row_index(LINE, line)
 
     rows, too_short = pl.DataFrame(), []
     is_padded = b'"' in chunk and (b' "' in chunk or b'" ' in chunk)  # Polars would keep such quotes
@@ -140,3 +150,38 @@ def _parse(chunk: bytes, span: range, start: Start, positions: list[int], misfit
         texts = pl.Series(chunk.decode().split("\n")[:count])
         misfits.add(is_misfit & texts.str.contains(r"^[^#]?\d|^[^#].{0,40}\d[-/.:]\d"), rows[LINE], texts)  # no footer
     return rows.filter(~is_misfit).drop(str(width))
+
+
+def find_dialect(chunk: bytes, recognise: Recognise) -> tuple[Dialect, Heading]:
+    """The dialect of greatest merit and the header, from a table's first chunk."""
+    if not chunk.strip():
+        raise NotScada("is empty. Export it again.")
+    lines = [line.decode() for line in chunk.removesuffix(b"\n").split(b"\n", HEAD_ROWS)[:HEAD_ROWS]]
+    check_columns(max(line.count(mark) for line in lines for mark in _MARKS) + 1)
+    dialects = [Dialect(mark) for mark in _MARKS if mark in "".join(lines)] or [Dialect(",")]
+    if (text := "\n".join(lines)).count("'") > 2 * len(lines):
+        dialects = [Dialect(each.separator, "'") for each in dialects if f"'{each.separator}" in text] + dialects
+    if 2 * sum(_unwrapped(line) != line for line in lines) > len(lines):
+        dialects += [dialect._replace(wrapped=True) for dialect in dialects]
+    found = [(dialect, find_heading(dialect.loose_rows(lines), recognise)) for dialect in dialects]
+    if not any(score >= 3 or fitting > max(2, len(lines) / 2) for _, score, fitting in map(_merit, found)):
+        found += [(own := Dialect(cell=cell), find_heading(own.loose_rows(lines), recognise)) for cell in _SPACED]
+    dialect, heading = max(found, key=_merit)
+    check_columns(width := len(heading.names))
+    numbers = {row[0] for row in heading.rows if len(row) == width + 1 and re.fullmatch(r"\d{1,7}", row[0]) and row[-1]}
+    is_numbered = len(numbers) == len(heading.rows) > 1  # R numbers the rows in a first column that has no name
+    return dialect, heading._replace(names=("", *heading.names)) if is_numbered else heading
+
+
+def _merit(reading: tuple[Dialect, Heading]) -> tuple[bool, int, int]:
+    """Whether the rows are split, how many wanted columns the header names, and how many rows fit it."""
+    dialect, (names, _, _, score, rows) = reading
+    fitting = sum(len(row) == len(names) > 1 for row in rows)
+    is_split = len(names) > 1 and max(map(len, rows), default=2) > 1
+    return is_split and (not dialect.cell or 2 * fitting >= len(rows)), score, fitting
+
+
+def _unwrapped(line: str) -> str:
+    inner = line[1:-1]
+    is_one_cell = len(line) > 1 and line[0] == line[-1] == '"' and '"' not in inner.replace('""', "")
+    return inner.replace('""', '"') if is_one_cell else line

@@ -11,10 +11,9 @@ from zipfile import ZipFile, is_zipfile
 import fastexcel
 import polars as pl
 
-from preprocessing.errors import InputError
 from preprocessing.reading.log import Log
 from preprocessing.reading.sources.heading import HEAD_ROWS, find_heading
-from preprocessing.reading.sources.table import LINE, NotScada, Recognise, Table, check_unpacked, sample_of
+from preprocessing.reading.sources.table import LINE, NotScada, Recognise, Table, check_limit, check_unpacked
 from preprocessing.reading.sources.text import open_text
 
 logging.getLogger("fastexcel.types.dtype").setLevel(logging.ERROR)  # it warns of every empty column
@@ -29,23 +28,22 @@ COUNTS_FROM_1904 = {  # by the member that marks a zip as a workbook
 }
 
 
-def open_workbook(content: bytes) -> fastexcel.ExcelReader:
-    """The workbook, once it is known to fit in memory."""
-    if is_zipfile(BytesIO(content)):
-        with ZipFile(BytesIO(content)) as archive:
-            check_unpacked(sum(member.file_size for member in archive.infolist()), len(content), MAX_WORKBOOK_BYTES)
-            for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
-                with archive.open(name) as stream:
-                    _check_extent(stream)
-    return fastexcel.read_excel(content)
+def open_workbook(stream: IO[bytes]) -> tuple[fastexcel.ExcelReader, int]:
+    """The workbook, once it is known to fit in memory, and its `serial_shift`."""
+    check_unpacked(size := stream.seek(0, 2), size, MAX_WORKBOOK_BYTES)
+    stream.seek(0)
+    shift = serial_shift(content := stream.read())
+    return fastexcel.read_excel(content), shift
 
 
 def serial_shift(content: bytes) -> int:
-    """The days between the workbook's day zero and the usual one. Cells that are formatted as dates need no shift."""
-    if not is_zipfile(BytesIO(content)):
-        stated = re.search(rb"\x22\x00\x02\x00([\x00\x01])\x00", content)  # the record Date1904 of an xls file
-        return _DAYS_TO_1904 * (stated is not None and stated[1] == b"\1")
+    """The days between the workbook's day zero and the usual one. Raises InputError for a workbook past a limit."""
+    if not is_zipfile(BytesIO(content)):  # an xls file, which has a record Date1904
+        return _DAYS_TO_1904 * (re.findall(rb"\x22\x00\x02\x00([\x00\x01])\x00", content)[:1] == [b"\1"])
     with ZipFile(BytesIO(content)) as archive:
+        check_unpacked(sum(member.file_size for member in archive.infolist()), len(content), MAX_WORKBOOK_BYTES)
+        for name in filter(re.compile(r"xl/worksheets/[^/]+\.xml").fullmatch, archive.namelist()):
+            _check_extent(archive.open(name))
         names = COUNTS_FROM_1904.keys() & set(archive.namelist())
         return _DAYS_TO_1904 * any(re.search(COUNTS_FROM_1904[name], archive.read(name)[: 2**20]) for name in names)
 
@@ -59,16 +57,16 @@ def open_sheet(book: fastexcel.ExcelReader, name: str, shift: int, recognise: Re
     if head.width == 1:  # a CSV file that was opened without being split into columns
         text = "\n".join(load(skip_rows=0, dtypes="string").to_polars().to_series().fill_null("")) + "\n"
         return open_text(partial(BytesIO, text.encode()), None, recognise, log)
-    rows = head.fill_null("").rows()
-    heading = find_heading(rows, recognise)
-    first = heading.first_data_row
+    heading = find_heading(list(enumerate(head.fill_null("").rows())), recognise)
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        if first < len(rows):  # numbers and dates keep their types, unless their column also holds text
+        if (first := heading.skipped) < len(
+            head
+        ):  # numbers and dates keep their types, unless their column also holds text
             sheet = load(skip_rows=first, schema_sample_rows=None).to_polars()
             yield pl.DataFrame({str(p): sheet.to_series(p) for p in positions}).with_row_index(LINE, first + 1)
 
-    return Table(heading.names, heading.preamble, sample_of(rows[first:]), batches, serial_shift=shift)
+    return Table(heading.names, heading.preamble, heading.sample, batches, serial_shift=shift)
 
 
 def _check_extent(stream: IO[bytes]) -> None:
@@ -79,8 +77,5 @@ def _check_extent(stream: IO[bytes]) -> None:
         for letters in {letters for letters, _ in cells}:
             width = max(width, sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters))))
         height, tail = max(height, int(cells[-1][1])), block[-100:]
-        if width * height > MAX_SHEET_CELLS:
-            raise InputError(
-                f"has a sheet that spans {height:,} rows by {width:,} columns, past the limit of "
-                f"{MAX_SHEET_CELLS:,} cells. Delete stray cells outside the table, or save it as CSV."
-            )
+        mend = f"A sheet spans {height:,} rows by {width:,} columns: delete stray cells, or save it as CSV."
+        check_limit(width * height, MAX_SHEET_CELLS, "cells", mend)

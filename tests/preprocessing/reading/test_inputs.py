@@ -9,9 +9,10 @@ import pytest
 from flows.cli import main
 from preprocessing import InputError, read_scada
 from preprocessing.assets import find_asset, read_assets
-from preprocessing.reading.inputs import Copies, find_inputs
+from preprocessing.reading.inputs import find_inputs
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.sources.discovery import find_files
+from preprocessing.reading.sources.remote import Copies
 from preprocessing.vocabulary import Asset
 from tests.preprocessing.reading.samples import PLAIN, START, refusal, working
 
@@ -32,7 +33,7 @@ def test_loops_of_links_end(write, tmp_path):
     for link, target in {"self.csv": "self.csv", "up": "..", "here": ".", "top": tmp_path, "gone.csv": "none"}.items():
         (path.parent / link).symlink_to(target)
     for given in ("in", "in/**", "in/**/*.csv", "in/**/**/*.csv", "in/*/*"):
-        assert find_files([tmp_path / given]).files == (path,)
+        assert list(find_files([tmp_path / given]).by_real_path.values()) == [path]
     skipped = dict(find_files([tmp_path / "in"]).skipped)
     assert skipped == dict.fromkeys(
         map(path.with_name, ("gone.csv", "self.csv")), "a link that leads nowhere, or to itself"

@@ -1,3 +1,4 @@
+import os
 from datetime import timedelta
 from itertools import permutations
 
@@ -8,7 +9,8 @@ import pytest
 from preprocessing.errors import InputError
 from preprocessing.reading import read_scada
 from preprocessing.reading.merge import merge_parts
-from preprocessing.reading.sources import parquet, spool
+from preprocessing.reading.parsing import turbines
+from preprocessing.reading.sources import parquet
 from tests.preprocessing.reading.samples import START, reading, stamps, with_values, working
 
 
@@ -86,19 +88,24 @@ def test_slower_data_are_told_and_never_mixed_with_ten_minute_data(parts, minute
 
 @pytest.mark.parametrize("order", ["timestamp", "turbine"])
 def test_a_fleet_larger_than_the_buffer(tmp_path, monkeypatch, order):
-    monkeypatch.setattr(spool, "MEMORY_BYTES", 20_000)
+    monkeypatch.setattr(turbines, "MEMORY_BYTES", 20_000)
     monkeypatch.setattr(parquet, "BATCH_CELLS", 1000)
     fleet = pl.concat(working(400, seed=seed).with_columns(turbine=pl.lit(f"T{seed}")) for seed in range(5))
     fleet.sort(order).write_parquet(tmp_path / "fleet.parquet")
     assert read_scada(tmp_path / "fleet.parquet").select(fleet.columns).equals(fleet)
 
 
-def test_the_spool_holds_no_more_than_its_buffer(tmp_path, monkeypatch):
-    monkeypatch.setattr(spool, "MEMORY_BYTES", 50_000)
-    frame = working(1000)
-    with (tmp_path / "scratch").open("w+b") as scratch:
-        rows = spool.Spool(scratch)
-        for index in range(50):
-            rows.add((None, str(index % 5)), frame)
-            assert scratch.tell() >= (index + 1) * frame.estimated_size() - 50_000
-        assert [len(own) for _, own in rows.drain()] == [10_000] * 5
+def test_rows_past_the_buffer_wait_on_disk(write, monkeypatch):
+    sizes, read = [], turbines.Scan.read
+
+    def watched(scan):
+        wordy = read(scan)
+        sizes.append(os.fstat(scan._spool.fileno()).st_size if scan._spool.name else 0)
+        return wordy
+
+    monkeypatch.setattr(turbines.Scan, "read", watched)
+    path = write(working(1000).write_csv())
+    read_scada(path)
+    monkeypatch.setattr(turbines, "MEMORY_BYTES", 1000)
+    assert read_scada(path).select(working().columns).equals(working(1000))
+    assert sizes[0] == 0 and sizes[1] > 3 * 8 * 500

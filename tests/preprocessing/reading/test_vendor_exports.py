@@ -47,6 +47,7 @@ def test_logs_of_events_are_skipped(write, tmp_path):
     write("time,turbine,code,ws\n2021-03-14 00:03:11,T01,21,3.3\n", "alarms.csv")
     events = "".join(f"2021-03-14 00:{time},T01,21,3.3,0\n" for time in ("03:11", "03:58", "17:41", "49:02"))
     write("time,turbine,status,ws,power\n" + events, "Status_2021.csv")
+    write("time,turbine,what,ws,power\n" + events, "Alarm_list.csv")
     assert core(read_scada(tmp_path)) == PLAIN_ROWS
 
 

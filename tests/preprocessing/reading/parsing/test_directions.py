@@ -65,3 +65,10 @@ def test_the_nacelle_may_come_in_another_table(write, tmp_path):
     write(rows.drop("Ndir").write_csv(), "a.csv")
     write(rows.select("turbine", "timestamp", "Ndir").write_csv(), "b.csv")
     assert read_scada(tmp_path)["yaw_error"].to_list() == VANE.tolist()
+
+
+def test_a_declared_direction_stays_when_its_table_is_joined_to_others(write, tmp_path):
+    rows = working(288).with_columns(turbine=pl.lit("T01"), Wdir=VANE, Ndir=TURNING)
+    write(rows.drop("Ndir").write_csv(), "a.csv")
+    write(rows.select("turbine", "timestamp", "Ndir").write_csv(), "b.csv")
+    assert read_scada(tmp_path, {"wind_direction": "Wdir"})["wind_direction"].to_list() == VANE.tolist()

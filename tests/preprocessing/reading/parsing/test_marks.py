@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from preprocessing.reading import read_scada
-from preprocessing.reading.parsing.plausibility import doubt_curve
+from preprocessing.reading.parsing.units import doubt_curve
 from preprocessing.simulation import simulate_fleet
 from tests.preprocessing.reading.samples import working
 

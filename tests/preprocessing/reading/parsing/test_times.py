@@ -114,7 +114,8 @@ def test_dates_that_a_spreadsheet_half_swapped(tmp_path):
 def test_a_few_rows_without_time_are_told(write):
     path = write(with_times([*stamps(4), "", "1970-01-01 00:00", "2021-02-30 00:00"]))
     assert times_of(path) == stamps(4)
-    assert "Rows without a readable time: 3" in notes(path)
+    assert "line 8: '2021-02-30 00:00' in 'timestamp' is not a date" in notes(path)
+    assert "their time is blank or a placeholder: 2." in notes(path)
 
 
 @pytest.mark.parametrize("start", [datetime(2021, 3, 27, 23, tzinfo=UTC), datetime(2021, 10, 30, 23, tzinfo=UTC)])

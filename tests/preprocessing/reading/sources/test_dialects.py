@@ -173,7 +173,7 @@ def test_a_bad_optional_value_costs_that_value(write):
         ("time wind_speed power pitch\n" + "2021-03-14T00:00 1234 2\n" * 3, "does not have the header's 4 cells"),
         (f"{PLAIN}timestamp,power,wind_speed\n2021-03-14 00:20,100,5\n", "line 4: a second header"),
         (f"# Turbine: A\n{PLAIN}# Turbine: B\n{PLAIN.replace('-14', '-15')}", "several exports"),
-        (with_values("turbine;wind_speed;power", "A;5;100", ";5;100", ";5;100"), "line 3: 'turbine' is blank"),
+        (with_values("turbine;wind_speed;power", "A;5;100", ";5;100", ";5;100"), "00:10:00' has no turbine"),
         (with_values("wind_speed;power", "07. Mai;100", "12. Mrz;100", "13.5;100"), "'07. Mai' in 'wind_speed'"),
     ],
     ids=["unquoted decimal commas", "gap between spaces", "reordered", "joined", "merged cells", "numbers made dates"],

@@ -174,6 +174,10 @@ def test_a_file_without_rows(write, text, cause):
     assert cause in refusal(write(text))
 
 
+def files_of(found):
+    return tuple(sorted(found.by_real_path.values()))
+
+
 def test_discovery(write, tmp_path):
     files = [write(PLAIN, name) for name in ("a [1]/T01.csv", "a [1]/deep/T02.csv")]
     for name in ("out/cache/x.parquet", "old/runs/1/comparisons.parquet", ".git/x.csv", "~$T01.xlsx"):
@@ -182,9 +186,12 @@ def test_discovery(write, tmp_path):
     (tmp_path / "a [1]" / "loop").symlink_to(tmp_path)
     for inputs in ([tmp_path], [files[1], tmp_path, files[0]]):
         found = find_files(inputs, exclude=[tmp_path / "out"])
-        assert (found.files, found.side_tables()[0]) == ((files[0], assets, files[1]), [assets])
-    assert find_files([f"{tmp_path}/a [1]/*.csv"]).files == (files[0], assets)
-    assert find_files([f"{tmp_path}/*/*/x.parquet", files[0]]).files == (files[0], tmp_path / "out/cache/x.parquet")
+        assert (files_of(found), found.side_tables()[0]) == ((files[0], assets, files[1]), [assets])
+    assert files_of(find_files([f"{tmp_path}/a [1]/*.csv"])) == (files[0], assets)
+    assert files_of(find_files([f"{tmp_path}/*/*/**.parquet", files[0]])) == (
+        files[0],
+        tmp_path / "out/cache/x.parquet",
+    )
     assert find_files([files[0]]).side_tables() == [[assets], []]
 
 

@@ -20,9 +20,10 @@ from fsspec.implementations.memory import MemoryFileSystem
 
 from flows.settings import load_settings
 from preprocessing import InputError, read_scada
-from preprocessing.reading.inputs import Copies, find_inputs
+from preprocessing.reading.inputs import find_inputs
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.sources import delta
+from preprocessing.reading.sources.remote import Copies
 from preprocessing.reading.sources.workbook import serial_shift
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, START, core, refusal, working
 
@@ -145,7 +146,7 @@ def test_addresses_take_globs_and_stand_in_messages(bucket, monkeypatch):
     assert "no such bucket, folder or object" in refusal("memory://other")
     assert "none that matches the pattern" in refusal("memory://farm/*.parquet")
     monkeypatch.setattr(delta, "MAX_OBJECTS", 1)
-    assert "holds 2 objects, past the limit of 1" in refusal("memory://farm")
+    assert "more than the limit of 1 objects" in refusal("memory://farm")
 
 
 def test_a_key_with_dots_stays_inside_the_local_copy(tmp_path, bucket):

@@ -34,9 +34,9 @@ def test_files_past_a_limit_are_refused_under_a_memory_cap(write, tmp_path):
     causes = {
         write(gzip.compress(header) + gzip.compress(row * 2**18) * 500, "rows.csv.gz"): "200 times its size",
         write(gzip.compress(header) + gzip.compress(b"\n" * 2**23) * 500, "blank.csv.gz"): "200 times its size",
-        write(gzip.compress(b"a" * 2**23) * 5, "line.csv.gz"): "line longer than",
-        write(header + b"7" * 2**22, "long.csv"): "line longer than",
-        write(b"c," * 100_000 + header, "wide.csv"): "100,003 columns",
+        write(gzip.compress(b"a" * 2**23) * 5, "line.csv.gz"): "2,097,152 bytes in a line",
+        write(header + b"7" * 2**22, "long.csv"): "2,097,152 bytes in a line",
+        write(b"c," * 100_000 + header, "wide.csv"): "limit of 20,000 columns",
         tmp_path / "huge.zip": "200 times its size",
         tmp_path / "corner.xlsx": "1,048,576 rows by 16,384 columns",
     }
