@@ -15,23 +15,28 @@ from preprocessing.simulation import Fault, simulate_fleet
 from reports.names import turbine_folder
 from tests.chromium import chromium
 
-TURBINES, YEARS, OPENINGS = 4, 5, 5
+TURBINES, YEARS, OPENINGS = 3, 5, 5
+
+
+def explored_run(folder: Path, turbines: int):
+    """Runs a farm, and prints what its explorer takes."""
+    (data := folder / "data").mkdir(parents=True)
+    faults = [Fault("T01", "pitch", 3, date(2023, 3, 1))]
+    for asset, rows in simulate_fleet(turbines=turbines, years=YEARS, seed=1, faults=faults):
+        rows.write_parquet(data / f"{asset.turbine}.parquet")
+    settings = parse_settings({"run": {"inputs": [str(data)], "out": f"{folder}/out"}}, source="benchmark")
+    with DirectDriver(workers=1) as driver:
+        result = run_fleet(settings, driver)
+    total = sum(path.stat().st_size for path in result.run_dir.rglob("explorer*")) / 1e6
+    library = result.report.with_name("explorer.js").stat().st_size / 1e6
+    print(f"{turbines} in the fleet: {total / turbines:.2f} MB a turbine, with {library:.2f} MB once for the library")
+    return result
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as scratch, chromium() as browser:
-        (data := Path(scratch) / "data").mkdir()
-        faults = [Fault("T01", "pitch", 3, date(2023, 3, 1))]
-        for asset, rows in simulate_fleet(turbines=TURBINES, years=YEARS, seed=1, faults=faults):
-            rows.write_parquet(data / f"{asset.turbine}.parquet")
-        settings = parse_settings({"run": {"inputs": [str(data)], "out": f"{scratch}/out"}}, source="benchmark")
-        with DirectDriver(workers=1) as driver:
-            result = run_fleet(settings, driver)
-        files = {path: path.stat().st_size / 1e6 for path in result.run_dir.rglob("explorer*")}
-        library = files.pop(result.report.with_name("explorer.js"))
-        print(f"{sum(files.values()) / TURBINES:.2f} MB a turbine, and {library:.2f} MB once for the library")
-        seconds = result.manifest.seconds
-        print(f"Its analysis took {seconds['keep_for_explorer'] / sum(seconds.values()):.1%} of the stages' time")
+        explored_run(Path(scratch) / "alone", 1)
+        result = explored_run(Path(scratch) / "farm", TURBINES)
         address = (result.report.parent / turbine_folder("default", "T01") / "index.html").as_uri()
         for view, query in (("the whole record", ""), ("the rows around a fault", "?day=2023-03-01")):
             times, busy = [], []

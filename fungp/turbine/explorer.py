@@ -22,7 +22,7 @@ from preprocessing.filters.series import column
 SUMS = ("day_means", "day_samples", "neighbours_wind")
 READS = (*potential.READS, *SUMS, "daily_pairs", "episodes", "stops")
 LAST_DAYS, AROUND_DAYS, COSTLY_STOPS = 30, 7, 5
-MOST_ROWS = 80 * 144  # which keeps a lone turbine's explorer, with the library, under 1 MB (`benchmarks.explorer`)
+MOST_ROWS = 72 * 144  # which keeps a lone turbine's explorer, with the library, under 1 MB (`benchmarks.explorer`)
 _STRATA = (np.arange(16) + 0.5) / 16  # the rows at these quantiles of a day's wind give its mean expected power
 _LEAST_WIND = 4.0  # m/s; below it, two anemometers' ratio is mostly noise
 _READINGS = ("timestamp", "valid", "wind_speed", "measured_wind_speed", "wind_direction")

@@ -6,7 +6,6 @@ SVG: matplotlib never sees them, so no name is read as mathematics or lacks a gl
 """
 
 import io
-import re
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple, Self
@@ -35,7 +34,6 @@ WIND_SPEED = "Wind speed, m/s"
 COMPASS = [(0.0, "N"), (90.0, "E"), (180.0, "S"), (270.0, "W"), (360.0, "N")]
 
 _ROW, _WIDE_ROW = 22, 34  # points for each name, of many and of few
-_SPARE = re.compile(r"(\.\d\d)\d+")  # digits beyond a hundredth of a point
 _MOVE_AND_DRAW = np.array([Path.MOVETO, Path.LINETO])
 _ANCHORS = {"left": "start", "center": "middle", "right": "end"}
 
@@ -157,7 +155,7 @@ class Chart:
     def svg(self) -> bytes:
         """The finished image."""
         self._renderer.finalize()
-        drawing = _SPARE.sub(r"\1", style.with_fonts(self._out.getvalue())).replace("\n", "").removesuffix("</svg>")
+        drawing = style.with_fonts(self._out.getvalue()).replace("\n", "").removesuffix("</svg>")
         return f'{drawing}<g font-size="{style.FONT_SIZE}">{"".join(self._words)}</g></svg>'.encode()
 
     def _draw(self, path: Path, colour: str, width: float = 1, *, stroke: Stroke = "plain", clip: bool = True) -> None:
@@ -193,7 +191,9 @@ def padded(values: Iterable[ArrayLike], *, least: float, share: float = 0.08) ->
 
 
 def _scale(values: ArrayLike, limits: Limits, start: float, end: float) -> Floats:
-    return start + (np.asarray(values, dtype=np.float64) - limits[0]) * ((end - start) / (limits[1] - limits[0]))
+    """To a hundredth of a point, which keeps the file small."""
+    share = (np.asarray(values, dtype=np.float64) - limits[0]) / (limits[1] - limits[0])
+    return np.round(start + share * (end - start), 2)
 
 
 def _segments(x0: ArrayLike, y0: ArrayLike, x1: ArrayLike, y1: ArrayLike) -> Path:

@@ -1,7 +1,7 @@
 """The one chart that shows a claim: which it is, and how a signal is drawn over time."""
 
-from collections.abc import Mapping
-from datetime import timedelta
+from collections.abc import Iterable, Mapping
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -16,31 +16,34 @@ OVER_TIME = {  # the column of `explorer_days` or of `levels`, its axis, and the
     "index": ("relative_index_pct", "Own curve against the neighbours', %", 12),
     "reading": ("reading_pct", "Wind reading against the neighbours', %", 8),
     "shortfall": ("shortfall_pct", "Power against what its wind gives, %", 12),
+    "direction": ("direction_deg", "Wind direction less the neighbours', °", 20),
     "daily_pitch": ("pitch", "Pitch at part load, °", 3),
     "daily_yaw": ("yaw_error", "Yaw error at part load, °", 10),
 }
 MEDIAN_OF = 9  # dots
 _BY_DIAGNOSIS = {
     "pitch": ("daily_pitch",),
-    "yaw": ("daily_yaw",),
+    "yaw": ("daily_yaw", "direction"),
     "rotor_speed": ("rotor_speed",),
-    "power_limit": ("curves", "shortfall"),  # a few days under a limit give no curve
+    "power_limit": ("shortfall",),
     "time_of_day": ("split",),
     "sector": ("split",),
 }
 
 
-def shown_by(episode: Mapping[str, Any]) -> tuple[str, ...]:
+def shown_by(episode: Mapping[str, Any], vane_steps: Iterable[date] = ()) -> tuple[str, ...]:
     """The charts that show a row of `episodes`, the best first: keys of OVER_TIME, or other kinds of its charts.
 
-    The neighbours cannot show what they share, and their power cannot show what it does not bear out.
+    The neighbours cannot show what they share, and their power cannot show what it does not bear out. A vane that
+    turned reads no yaw error, and a few days under a limit give no curves that differ.
     """
-    if episode["site_wide"]:
-        return ("difference",)
-    if episode["kind"] == "anemometer":
-        return ("reading",)
+    if episode["site_wide"] or episode["kind"] == "anemometer":
+        return ("difference" if episode["site_wide"] else "reading",)
     own = "index" if episode["reference"] == "neighbours" else "difference"
-    return _BY_DIAGNOSIS.get(episode["diagnosis"], (own if episode["attribution"] == "unverified" else "uplift",))
+    kinds = *_BY_DIAGNOSIS.get(episode["diagnosis"], ()), own if episode["attribution"] == "unverified" else "uplift"
+    if episode["diagnosis"] == "yaw" and any(abs(day - episode["start"]) <= timedelta(weeks=1) for day in vane_steps):
+        return "direction", *kinds
+    return ("curves", *kinds) if episode["diagnosis"] == "power_limit" and episode["wind_speed_low"] else kinds
 
 
 def draw_claim(tables: Mapping[str, pl.DataFrame], kind: str, claim: Mapping[str, Any]) -> bytes | None:

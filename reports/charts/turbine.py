@@ -58,8 +58,7 @@ def chart_parts(tables: Tables) -> list[Part]:
     return [
         Part(_pair_charts, {name: tables[name] for name in ("curves", "uplift_curves", "surfaces")}, scale, True),
         Part(_cloud_charts, closed | {"scatter": closed["cells"]}, scale, True),
-        Part(_cloud_charts, recent | {"scatter": tables["scatter"]}, scale),
-        *(Part(charts, tables, scale) for charts in (_life_charts, _episode_charts)),
+        Part(_present_charts, tables | recent, scale),
     ]
 
 
@@ -72,7 +71,9 @@ def _scale(tables: Tables) -> Scale:
     return Scale(math.ceil(top_speed), rated_power, wording.power_unit(turbine["power_unit"]))
 
 
-def _life_charts(tables: Tables, scale: Scale) -> Charts:
+def _present_charts(tables: Tables, scale: Scale) -> Charts:
+    yield from _cloud_charts(tables, scale)
+    yield from _episode_charts(tables, scale)
     for kind, width in (("timeline", SIZE[0]), ("timeline-wide", WIDE)) if tables["levels"].height else ():
         yield chart_file(kind), draw_timeline(tables, width)
     unit, periods = "mwh" if tables["losses"]["mwh"].count() else "hours", tables["periods"]["period"].to_list()

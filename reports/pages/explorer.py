@@ -39,7 +39,7 @@ def write_explorer(fleet: Fleet, report_dir: Path) -> None:
     parts = {name: table.partition_by(WHO, as_dict=True, include_key=False) for name, table in tables.items()}
     for turbine in fleet.explored:
         own = {name: parts[name].get((turbine.site, turbine.turbine), tables[name][:0].drop(WHO)) for name in tables}
-        (report_dir / turbine.folder / DATA).write_bytes(b'explore("%s");\n' % _packed(_as_json(turbine, own), 1))
+        (report_dir / turbine.folder / DATA).write_bytes(b'explore("%s");\n' % _packed(_as_json(turbine, own), 4))
 
 
 def _tables(fleet: Fleet) -> dict[str, pl.DataFrame]:

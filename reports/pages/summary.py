@@ -15,7 +15,7 @@ def headline(fleet: Fleet) -> str:
     """How many turbines need attention. One that could not be judged is never counted as sound."""
     total, unknown = len(fleet.turbines), len(fleet.having(*UNKNOWN))
     sites = len({each.rows[0]["site"] for each in shared(fleet)})
-    whole = "the site as a whole" if len(fleet.sites) == 1 else wording.count(sites, "whole site")
+    whole = "the site as a whole" if len(fleet.sites) == 1 else "a whole site" if sites == 1 else f"{sites} whole sites"
     if urgent := len(own_attention(fleet)):
         if total == 1:
             return "The turbine needs attention"

@@ -153,8 +153,15 @@ def test_a_vanes_fault_and_its_repair_are_one_row_of_the_history(tmp_path):
 )
 def test_each_claim_has_its_chart(kind, attribution, diagnosis, chart):
     episode = {"kind": kind, "attribution": attribution, "diagnosis": diagnosis, "reference": "neighbours"}
-    assert shown_by(episode | {"site_wide": False}) == (chart,)
+    assert shown_by(episode | {"site_wide": False})[0] == chart
     assert shown_by(episode | {"site_wide": True}) == ("difference",)
+
+
+def test_a_turned_vane_and_a_short_limit_open_with_the_chart_that_can_show_them():
+    loss = {"kind": "loss", "attribution": "turbine", "reference": "own", "site_wide": False, "start": STEP}
+    assert [shown_by(loss | {"diagnosis": "yaw"}, [day])[0] for day in (STEP, STOP)] == ["direction", "daily_yaw"]
+    limits = [loss | {"diagnosis": "power_limit", "wind_speed_low": speed} for speed in (9.0, None)]
+    assert [shown_by(limit)[0] for limit in limits] == ["curves", "shortfall"]
 
 
 @pytest.mark.parametrize(
