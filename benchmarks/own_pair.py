@@ -1,4 +1,7 @@
-"""Times our matching and comparison of R80711's producing rows, 2014 against 2015, and saves them for the peer."""
+"""Times our matching and comparison of R80711's producing rows, 2014 against 2015, and saves them for the peer.
+
+The matching is that of a run. The exact one, which is `preprocessing.match`'s default, is timed too.
+"""
 
 import json
 import statistics
@@ -24,16 +27,16 @@ def years():
     folder = DATA / "la_haute_borne"
     frame = preprocessing.read_scada(folder / "scada.parquet").filter(turbine="R80711").drop("site", "turbine")
     asset = Asset("La Haute Borne", "R80711", rated_power_kw=2050, hub_height_m=80, elevation_m=411)
-    labelled = frame.with_columns(period=pl.col("timestamp").dt.year())
+    labelled = frame.with_columns(period=pl.col("timestamp").dt.year().cast(pl.String))
     rows = decide_alone(labelled, asset=asset, power_unit="kW", options=FilterOptions())
     producing = pl.col("reason").is_null() & (pl.col("power") > 0)
     kept = rows.filter(producing).select("period", "timestamp", "power", *COVARIATES).drop_nulls()
     return kept.filter(period="2014").rechunk(), kept.filter(period="2015").rechunk()
 
 
-def once(frames):
+def once(frames, exact):
     start = time.process_time()
-    rows = preprocessing.match(frames, COVARIATES, caliper=0.2)
+    rows = preprocessing.match(frames, COVARIATES, caliper=0.2, exact=exact)
     middle = time.process_time()
     first, second = (
         frame.select("wind_speed", "power", "timestamp")[own] for frame, own in zip(frames, rows, strict=True)
@@ -48,8 +51,9 @@ def main(path):
     first, second = frames = years()
     x1, x2 = (frame.select(COVARIATES).to_numpy() for frame in frames)
     np.savez(path, x1=x1, y1=first["power"].to_numpy(), x2=x2, y2=second["power"].to_numpy(), grid=GRID)
-    match, compare = map(statistics.median, zip(*(once(frames) for _ in range(REPEATS)), strict=True))
-    print(json.dumps({"match": match, "compare": compare}))
+    match, compare = map(statistics.median, zip(*(once(frames, False) for _ in range(REPEATS)), strict=True))
+    exact = statistics.median(once(frames, True)[0] for _ in range(REPEATS))
+    print(json.dumps({"match": match, "compare": compare, "exact match": exact}))
 
 
 if __name__ == "__main__":

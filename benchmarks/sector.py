@@ -13,7 +13,6 @@ import numpy as np
 import polars as pl
 
 from benchmarks.stages import SETTINGS, load
-from fungp.turbine.curves.options import SurfaceOptions
 from fungp.turbine.curves.surface import compare_surface
 from fungp.turbine.validation.deals import SECOND, deal_weeks, sides
 
@@ -33,8 +32,7 @@ def prevailing(rows):
 
 def tested(turbine):
     first, second = sides(turbine.cleaned().rows)
-    surface = SurfaceOptions(covariate="wind_direction")
-    return compare_surface(first, second, matching=SETTINGS.matching, options=SETTINGS.compare, surface=surface)
+    return compare_surface(first, second, "wind_direction", SETTINGS.matching, SETTINGS.compare)
 
 
 def trial(turbine, year, rng, run=1):
@@ -42,11 +40,11 @@ def trial(turbine, year, rng, run=1):
     dealt = replace(turbine, rows=deal_weeks(datetime(year, 1, 1, tzinfo=UTC), rng, run=run).label(turbine.rows))
     start = prevailing(dealt.rows)
     hit = (pl.col("period") == SECOND) & within(pl.col("wind_direction"), start)
-    quiet, planted = tested(dealt), tested(dealt.planted(hit, power=pl.col("power") * (1 - LOSS_PCT / 100)))
+    (p_value, _), (_, planted) = tested(dealt), tested(dealt.planted(hit, power=pl.col("power") * (1 - LOSS_PCT / 100)))
     flagged = planted["surfaces"].drop_nulls("region").with_columns(inside=within(pl.col("value"), start))
     losses = flagged.filter(pl.col("difference") < 0).group_by("region").agg(pl.col("inside").mean())
     return {
-        "false alarm": quiet["comparisons"]["surface_p_value"].item() < 1 - SETTINGS.compare.confidence,
+        "false alarm": p_value < 1 - SETTINGS.compare.confidence,
         "loss found in the sector": bool((losses["inside"] > 0.5).any()),  # a region with most of its points there
         "flagged points in the sector": flagged["inside"].mean(),
         "region of gain": bool((flagged["difference"] > 0).any()),

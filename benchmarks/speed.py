@@ -61,6 +61,8 @@ def peer(scratch):
     with np.load(rows) as data:
         size = len(data["y1"]) + len(data["y2"])
     show(f"One pair of {size:,} rows: dswe / ours", f"{ratio:,.0f}", "at least 3,500")
+    exact = (dswe["match"] + dswe["compare"]) / (ours["exact match"] + ours["compare"])
+    show("  with the exact matching", f"{exact:,.0f}")
 
 
 def run(name, data, out, *flags, environment=None):

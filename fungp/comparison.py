@@ -7,13 +7,12 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fungp.arrays import Floats
 from fungp.gp.fitting import Solver, estimate, solve
 from fungp.gp.kernels import Hyperparameters, KernelName
-from fungp.gp.posterior import Field
-from fungp.inference.adaptive import Refinement, read_lattice
+from fungp.gp.solvers.moments import Moments
+from fungp.inference.adaptive import read_lattice, refine
 from fungp.inference.bands import paper_band, simultaneous_band
-from fungp.inference.blocks import Labels, read_blocks
+from fungp.inference.blocks import FEW_BLOCKS, Labels, read_blocks
 from fungp.inference.dependence import Dependence
 from fungp.inference.grids import read_grid
 from fungp.result import Comparison
@@ -80,16 +79,19 @@ def compare(
     points = given.reshape(len(given), -1)
     lattice = read_lattice(points) if adaptive else None
     labels = None if blocks is None else read_blocks(blocks, samples)
-    prior = hyperparameters or estimate(samples, solver=solver, separate_noise=noise == "separate")
-    posterior = solve(samples, prior, points, solver=solver, blocks=labels, dependence=dependence)
+    # One pass over the rows serves the search and the fit, unless the search's many terms would be too many by block.
+    moments = Moments(samples, labels) if not labels or (samples.inputs == 1 and labels.count <= FEW_BLOCKS) else None
+    prior = hyperparameters or estimate(samples, solver=solver, separate_noise=noise == "separate", moments=moments)
+    posterior = solve(samples, prior, points, solver=solver, blocks=labels, dependence=dependence, moments=moments)
     if lattice is None:
         field, evaluated = posterior.at(points), np.ones(len(given), dtype=bool)
         first, difference = field.means[0], field.difference
-        half_width, p_value = _test(field, points, band, confidence, seed)
+        if band == "paper":
+            half_width, p_value = paper_band(field, confidence, seed), None
+        else:
+            half_width, p_value = simultaneous_band(field, points, confidence, seed)
     else:
-        refinement = Refinement(posterior, lattice, confidence, seed)
-        (first, difference, half_width), p_value = refinement.results(), refinement.p_value
-        evaluated = refinement.evaluated
+        first, difference, half_width, evaluated, p_value = refine(posterior, points, lattice, confidence, seed)
     return Comparison(
         grid=given,
         mean1=prior.mean + prior.signal_sd * first,
@@ -105,12 +107,6 @@ def compare(
     )
 
 
-def _test(field: Field, points: Floats, band: Band, confidence: float, seed: int) -> tuple[Floats, float | None]:
-    if band == "paper":
-        return paper_band(field, confidence, seed), None
-    return simultaneous_band(field, points, confidence, seed)
-
-
 def _check_options(confidence: object, band: object, noise: object, solver: object, seed: object) -> None:
     if not isinstance(confidence, Real) or not 0.01 <= float(confidence) < 1:
         raise ValueError(f"confidence must be at least 0.01 and below 1, such as 0.95, got {confidence!r}.")
@@ -121,11 +117,8 @@ def _check_options(confidence: object, band: object, noise: object, solver: obje
 
 
 def _check_model(hyperparameters: object, dependence: object, *, has_blocks: bool) -> None:
-    for name, value, kind in (
-        ("hyperparameters", hyperparameters, Hyperparameters),
-        ("dependence", dependence, Dependence),
-    ):
+    for value, kind in ((hyperparameters, Hyperparameters), (dependence, Dependence)):
         if value is not None and not isinstance(value, kind):
-            raise ValueError(f"{name} must be a fungp.{kind.__name__} or None, got {value!r}.")
+            raise ValueError(f"{kind.__name__.lower()} must be a fungp.{kind.__name__} or None, got {value!r}.")
     if dependence is not None and not has_blocks:
         raise ValueError("dependence describes neighbouring blocks, so it needs blocks=(labels1, labels2).")

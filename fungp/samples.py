@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fungp.arrays import Floats
-from fungp.gp.kernels import Kernel, KernelName
+from fungp.gp.kernels import Hyperparameters, Kernel, KernelName
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +52,9 @@ class Samples:
         low, high = np.quantile(self.x[:: max(1, len(self.x) // 500)], [0.1, 0.9], axis=0)
         return np.where(high > low, np.clip(5 * (high - low) / self.ranges, 1e-6, 1), 1.0)
 
-    @cached_property
-    def overlap(self) -> tuple[Floats, Floats]:
-        """The bounds of the box that both samples span."""
-        first, second = (self.x[side] for side in self.sides)
-        return np.maximum(first.min(axis=0), second.min(axis=0)), np.minimum(first.max(axis=0), second.max(axis=0))
+    def scales(self, prior: Hyperparameters) -> Floats:
+        """The length scale of each input."""
+        return np.broadcast_to(prior.length_scales, self.inputs)
 
     def by_row(self, first: float, second: float) -> Floats:
         """A value for each sample, repeated for each of its rows."""

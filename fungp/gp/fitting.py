@@ -1,6 +1,6 @@
 """From samples to hyperparameters, and from those to the posterior, by the quickest solver that is accurate."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -11,17 +11,19 @@ import numpy as np
 from fungp.arrays import Floats
 from fungp.gp.kernels import Hyperparameters, noise_sds
 from fungp.gp.lack_of_fit import residual_length_scale
-from fungp.gp.likelihood import MAX_CONDITION
+from fungp.gp.likelihood import MAX_CONDITION, Sums
 from fungp.gp.posterior import Posterior
 from fungp.gp.search import TooFineError, fit_hyperparameters
 from fungp.gp.solvers import dense, pivoted, tensor
-from fungp.gp.solvers.weight_space import Features, SampleFit
+from fungp.gp.solvers.moments import Moments
+from fungp.gp.solvers.weight_space import BlockSums, SampleFit, row_block_sums
 from fungp.inference.blocks import Blocks
 from fungp.inference.dependence import Dependence, clustered_distribution
 from fungp.inference.null_distribution import independent_distribution
 from fungp.samples import Samples
 
 Solver: TypeAlias = Literal["auto", "dense"]
+_Features: TypeAlias = tensor.TensorFeatures | pivoted.PivotedFeatures
 
 QUICK_DENSE_ROWS, DENSE_SEARCH_ROWS = 3000, 700  # up to these, full matrices are quick enough for a fit and a search
 FIRST_INDUCING_POINTS = 128
@@ -30,20 +32,19 @@ MAX_SEARCH_WORK = 1e10  # rows × features² in one likelihood: about a second
 TARGET_ERROR, MAX_ERROR = 0.01, 0.1  # the sd of what a pivoted factor leaves out, in noise sds
 
 
-def estimate(samples: Samples, *, solver: Solver = "auto", separate_noise: bool = False) -> Hyperparameters:
-    """The hyperparameters of greatest likelihood. They do not depend on any grid."""
+def estimate(
+    samples: Samples, *, solver: Solver = "auto", separate_noise: bool = False, moments: Moments | None = None
+) -> Hyperparameters:
+    """The hyperparameters of greatest likelihood. They do not depend on any grid. `solve` can share the `moments`."""
     fit = partial(fit_hyperparameters, samples, separate_noise=separate_noise)
-    rows = len(samples.y)
-    if solver == "dense":
-        _check_dense(rows)
-        return fit(partial(dense.dense_sums, samples))
-    if _interpolable(samples):
+    _check_dense(samples, solver)
+    if solver == "auto" and _interpolable(samples):
         with suppress(TooFineError):
-            return fit(tensor.TensorSums(samples))
+            return fit(tensor.summariser(moments or Moments(samples)))
         if not separate_noise and (halves := _without_copies(samples)):
             with suppress(TooFineError):
-                return fit_hyperparameters(halves, tensor.TensorSums(halves), separate_noise=False)
-    if rows <= DENSE_SEARCH_ROWS:
+                return fit_hyperparameters(halves, tensor.summariser(Moments(halves)), separate_noise=False)
+    if solver == "dense" or len(samples.y) <= DENSE_SEARCH_ROWS:
         return fit(partial(dense.dense_sums, samples))
     return _estimate_on_inducing_points(samples, fit)
 
@@ -89,54 +90,61 @@ def solve(
     blocks: Blocks | None = None,
     dependence: Dependence | None = None,
     tolerance: float = tensor.EXACT,
+    moments: Moments | None = None,
 ) -> Posterior:
     """Fit each sample, for use on `grid` (points × inputs) and within its box. `tolerance` is the interpolation's."""
     _check_hyperparameters(samples, hyperparameters)
-    scales, rows = _scales(samples, hyperparameters), len(samples.y)
-    regress = partial(_regress, samples, hyperparameters, blocks, dependence)
-    if solver == "dense":
-        _check_dense(rows)
-    elif _interpolable(samples):
+    _check_dense(samples, solver)
+    found = _quick_features(samples, hyperparameters, grid, tolerance) if solver == "auto" else None
+    if not found and not blocks:
+        return Posterior(*dense.solve_dense(samples, hyperparameters), "dense", 0.0)
+    # Clustered errors need features, and at worst the rows' full Cholesky factor gives them.
+    name, features, accuracy = found or ("dense", *_pivot(samples, hyperparameters, 0.0, len(samples.y)))
+    sums = _sums(samples, features, blocks, moments or Moments(samples, blocks))
+    first, second = (SampleFit.solve(features, own, samples, side, hyperparameters) for side, own in enumerate(sums))
+    null = (
+        clustered_distribution(first, second, blocks, dependence) if blocks else independent_distribution(first, second)
+    )
+    weights, support = np.array([first.weights, second.weights]), np.array([first.support, second.support])
+    return Posterior(features, weights, support, null, name, accuracy)
+
+
+def _quick_features(
+    samples: Samples, prior: Hyperparameters, grid: Floats, tolerance: float
+) -> tuple[str, _Features, float] | None:
+    """A solver that is linear in rows, with its features and accuracy; None where the dense one must serve."""
+    if _interpolable(samples):
         with suppress(TooFineError):
-            features, error = tensor.checked_features(samples, scales, grid, tolerance)
-            return regress(features, "interpolated", error**0.5 * _signal_to_noise(hyperparameters))
-    if solver == "auto" and rows > QUICK_DENSE_ROWS:
-        limit = pivoted.rank_limit(rows)
-        factor, accuracy = _pivot(samples, hyperparameters, TARGET_ERROR, limit)
-        if accuracy <= MAX_ERROR:
-            return regress(factor, "pivoted", accuracy)
-        if rows > dense.MAX_ROWS:
-            raise ValueError(
-                f"{rows:,} rows of {samples.inputs} input(s) with length scales {hyperparameters.length_scales} are "
-                f"beyond every solver. The limit of {limit:,} features leaves out {accuracy:.2g} noise sds of the "
-                f"function, where {MAX_ERROR} is allowed, and the dense solver's limit is {dense.MAX_ROWS:,} rows. "
-                "Use fewer rows or inputs, or a smoother kernel."
-            )
-    if blocks is not None:  # clustered errors need features: the rows' full Cholesky factor gives them
-        factor, accuracy = _pivot(samples, hyperparameters, 0.0, rows)
-        return regress(factor, "dense", accuracy)
-    noise = samples.by_row(*noise_sds(hyperparameters)) / hyperparameters.signal_sd
-    return Posterior(*dense.solve_dense(samples, scales, _centred(samples, hyperparameters), noise), "dense", 0.0)
+            features, error = tensor.checked_features(samples, samples.scales(prior), grid, tolerance)
+            return "interpolated", features, error**0.5 * _signal_to_noise(prior)
+    if (rows := len(samples.y)) <= QUICK_DENSE_ROWS:
+        return None
+    factor, accuracy = _pivot(samples, prior, TARGET_ERROR, limit := pivoted.rank_limit(rows))
+    if accuracy > MAX_ERROR and rows > dense.MAX_ROWS:
+        raise ValueError(
+            f"{rows:,} rows of {samples.inputs} input(s) with length scales {prior.length_scales} are "
+            f"beyond every solver. The limit of {limit:,} features leaves out {accuracy:.2g} noise sds of the "
+            f"function, where {MAX_ERROR} is allowed, and the dense solver's limit is {dense.MAX_ROWS:,} rows. "
+            "Use fewer rows or inputs, or a smoother kernel."
+        )
+    return ("pivoted", factor, accuracy) if accuracy <= MAX_ERROR else None
 
 
-def _regress(
-    samples: Samples,
-    hyperparameters: Hyperparameters,
-    blocks: Blocks | None,
-    dependence: Dependence | None,
-    features: Features,
-    solver: str,
-    accuracy: float,
-) -> Posterior:
-    y, gains = _centred(samples, hyperparameters), [hyperparameters.signal_sd / sd for sd in noise_sds(hyperparameters)]
-    fits = [SampleFit.solve(features, g, samples.x[s], y[s] * g) for s, g in zip(samples.sides, gains, strict=True)]
-    null = clustered_distribution(fits[0], fits[1], blocks, dependence) if blocks else independent_distribution(*fits)
-    weights, support = np.stack([fit.weights for fit in fits]), np.stack([fit.support for fit in fits])
-    return Posterior(features, weights, support, null, solver, accuracy)
+def _sums(samples: Samples, features: _Features, blocks: Blocks | None, moments: Moments) -> Iterable[Sums | BlockSums]:
+    """Each sample's sums of the features and y; by block, if there are any."""
+    xs, ys = ([values[side] for side in samples.sides] for values in (samples.x, samples.y))
+    if isinstance(features, tensor.TensorFeatures):
+        if not blocks:
+            return map(features.from_moments, moments.of(features.axes, features.sizes))
+        if features.shortens(max(map(len, ys)), blocks.count):
+            return map(features.block_sums, moments.of(features.axes, features.sizes, by_block=True))
+    elif not blocks:
+        return map(features.sums, xs, ys, map(np.ones_like, ys))
+    return map(partial(row_block_sums, features, features.rank, blocks.count), xs, ys, blocks.codes)
 
 
 def _pivot(samples: Samples, prior: Hyperparameters, error: float, limit: int) -> tuple[pivoted.PivotedFeatures, float]:
-    gain, scales = _signal_to_noise(prior), _scales(samples, prior)
+    gain, scales = _signal_to_noise(prior), samples.scales(prior)
     features, left = pivoted.factorise(samples.kernel, scales, samples.x, min((error / gain) ** 2, 1e-4), limit)
     return features, left**0.5 * gain
 
@@ -149,16 +157,8 @@ def _signal_to_noise(hyperparameters: Hyperparameters) -> float:
     return hyperparameters.signal_sd / min(noise_sds(hyperparameters))
 
 
-def _scales(samples: Samples, hyperparameters: Hyperparameters) -> Floats:
-    return np.broadcast_to(hyperparameters.length_scales, samples.inputs)
-
-
-def _centred(samples: Samples, prior: Hyperparameters) -> Floats:
-    return samples.y * (samples.scale / prior.signal_sd) + (samples.centre - prior.mean) / prior.signal_sd
-
-
-def _check_dense(rows: int) -> None:
-    if rows > dense.MAX_ROWS:
+def _check_dense(samples: Samples, solver: Solver) -> None:
+    if solver == "dense" and (rows := len(samples.y)) > dense.MAX_ROWS:
         raise ValueError(
             f'solver="dense" has a limit of {dense.MAX_ROWS:,} rows in both samples together, got {rows:,}. '
             'Use solver="auto".'

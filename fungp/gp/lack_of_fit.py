@@ -34,9 +34,9 @@ def _pure_error(unit: Floats, y: Floats, side: int) -> tuple[float, int]:
     """
     cells = _cells(unit, side)
     count, total, squares = (np.bincount(cells, weights) for weights in (None, y, y * y))
-    variances = ((squares - total**2 / np.maximum(count, 1)) / np.maximum(count - 1, 1))[cells]
+    variances = ((squares - total**2 / np.maximum(count, 1)) / np.maximum(count - 1, 1)).take(cells)
     strata = _cells(unit, max(int(side / CELLS_PER_STRATUM ** (1 / unit.shape[1])), 1))
-    rows, shared, summed = (np.bincount(strata, weights) for weights in (None, count[cells] > 1, variances))
+    rows, shared, summed = (np.bincount(strata, weights) for weights in (None, (count > 1).take(cells), variances))
     known = shared > 0
     variance = (rows * summed)[known] @ (1 / shared[known]) / max(rows[known].sum(), 1)
     return float(variance), int(len(y) - np.count_nonzero(count))

@@ -12,6 +12,8 @@ from fungp.samples import Samples
 
 Labels: TypeAlias = ArrayLike | Collection[Hashable]
 
+FEW_BLOCKS = 256  # up to so many, full matrices by block are small, and quicker than sparse ones
+
 
 @dataclass(frozen=True, eq=False)
 class Blocks:

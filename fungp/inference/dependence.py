@@ -6,8 +6,8 @@ from typing import cast
 import numpy as np
 
 from fungp.arrays import CHUNK_VALUES, TINY, Floats, Integers, chunks
-from fungp.gp.solvers.weight_space import BlockSums, SampleFit, Sparse
-from fungp.inference.blocks import Blocks
+from fungp.gp.solvers.weight_space import BlockSums, Matrix, SampleFit
+from fungp.inference.blocks import FEW_BLOCKS, Blocks
 from fungp.inference.null_distribution import NullDistribution, compress
 from fungp.inference.sandwich import Regression, RegressionSandwich, Sandwich
 
@@ -53,7 +53,8 @@ def clustered_distribution(
 
     Two blocks `d` apart share `window - d` windows, which gives Bartlett's weights.
     """
-    sums = first.block_sums(blocks.codes[0], blocks.count), second.block_sums(blocks.codes[1], blocks.count)
+    assert first.blocks and second.blocks
+    sums = first.blocks, second.blocks
     if not isinstance(dependence, AfterRegression):
         return _pooled(Sandwich((first, second), sums), blocks, dependence, 1.0)
     joint = RegressionSandwich((first, second), sums, dependence.regression)
@@ -69,9 +70,10 @@ def clustered_distribution(
 
 
 def _pooled(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None, dof_factor: float) -> NullDistribution:
-    windows, length = _windows(blocks, dependence), dependence.window if dependence else 1
+    sparse = blocks.count > FEW_BLOCKS or not isinstance(sandwich.sums[0].mass, np.ndarray)
+    windows, length = _windows(blocks, dependence, sparse), dependence.window if dependence else 1
     factor = compress(np.hstack([*sandwich.priors, sandwich.cluster_influence(windows) / length**0.5]))
-    squared_weights = cast("Sparse", (windows.T @ windows / length).power(2).tocsr())
+    squared_weights = (cast("Floats", windows.T @ windows) / length) ** 2
     qs = sandwich.fits[0].q, sandwich.fits[1].q
     return NullDistribution(factor, _SatterthwaiteDof(sandwich.sums, qs, squared_weights, dof_factor))
 
@@ -82,7 +84,7 @@ class _SatterthwaiteDof:
 
     sums: tuple[BlockSums, BlockSums]
     qs: tuple[Floats, Floats]
-    squared_weights: Sparse  # Bartlett's, of each two blocks
+    squared_weights: Matrix  # Bartlett's, of each two blocks
     factor: float
 
     def __call__(self, functionals: Floats) -> Floats:
@@ -90,14 +92,16 @@ class _SatterthwaiteDof:
         return self.factor * np.concatenate([self._of(functionals[part]) for part in parts])
 
     def _of(self, functionals: Floats) -> Floats:
-        shares = sum(side.information(functionals @ q) for side, q in zip(self.sums, self.qs, strict=True))
-        shares = shares / np.maximum(np.sum(shares, axis=0), TINY)
-        return np.asarray((1 / (shares * (self.squared_weights @ shares)).sum(axis=0).clip(min=1e-12) - 1).clip(min=1))
+        shares = self.sums[0].information(functionals @ self.qs[0])
+        shares += self.sums[1].information(functionals @ self.qs[1])
+        shares *= 1 / np.maximum(shares.sum(axis=0), TINY)
+        overlap = np.einsum("ij,ij->j", shares, np.asarray(self.squared_weights @ shares))
+        return np.asarray((1 / overlap.clip(min=1e-12) - 1).clip(min=1))
 
 
-def _windows(blocks: Blocks, dependence: Dependence | None) -> Sparse:
+def _windows(blocks: Blocks, dependence: Dependence | None, sparse: bool) -> Matrix:
     """A row for each run of `window` labels that holds a block, with a one for each block in it."""
-    from scipy.sparse import csr_array
+    from scipy.sparse import coo_array
 
     starts = np.arange(blocks.count)[:, None]
     if dependence is not None:
@@ -105,7 +109,8 @@ def _windows(blocks: Blocks, dependence: Dependence | None) -> Sparse:
             raise ValueError("dependence needs block labels that are whole numbers, to tell which are neighbours.")
         starts = _starts(blocks.positions, dependence)
     window = np.unique(starts, return_inverse=True)[1].ravel()
-    return csr_array((np.ones(starts.size), (window, np.repeat(np.arange(blocks.count), starts.shape[1]))))
+    windows = coo_array((np.ones(starts.size), (window, np.repeat(np.arange(blocks.count), starts.shape[1]))))
+    return windows.tocsr() if sparse else windows.toarray()
 
 
 def _starts(positions: Integers, dependence: Dependence) -> Integers:

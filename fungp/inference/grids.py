@@ -51,7 +51,7 @@ def _line(samples: Samples, axis: int, points: int) -> Floats:
     first, second = (_stretches(samples.x[side, axis]) for side in samples.sides)
     lows, highs = np.maximum.outer(first[0], second[0]).ravel(), np.minimum.outer(first[1], second[1]).ravel()
     if not (shared := lows < highs).any():
-        return np.linspace(float(samples.overlap[0][axis]), float(samples.overlap[1][axis]), points)
+        return np.linspace(lows[0], highs[-1], points)
     lows, highs = lows[shared], highs[shared]
     counts = np.maximum(np.rint(points * (highs - lows) / (highs - lows).sum()), 1).astype(int)
     return np.concatenate([np.linspace(*stretch) for stretch in zip(lows, highs, counts, strict=True)])

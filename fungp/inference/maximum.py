@@ -26,7 +26,8 @@ def critical_level(exceedance: Exceedance, alpha: float, points: int) -> float:
     from scipy.optimize import brentq
 
     low, high = -ndtri(alpha / 2), -ndtri(alpha / (2 * points))
-    return float(brentq(lambda level: np.log(exceedance(level) / alpha), 0.99 * low, high + 0.01, xtol=1e-12))
+    # On the normal scale the exceedance is nearly a straight line, so few steps find it.
+    return float(brentq(lambda at: low + ndtri(exceedance(at) / 2), 0.99 * low, high + 0.01, xtol=1e-10))
 
 
 def _crossing_ratio(level: float, dof: Floats) -> Floats:

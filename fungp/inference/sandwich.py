@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from fungp.arrays import CHUNK_VALUES, Floats, chunks
-from fungp.gp.solvers.weight_space import BlockSums, SampleFit, Sparse
+from fungp.gp.solvers.weight_space import BlockSums, Matrix, SampleFit
 
 LEVERAGE_TERMS = 8  # within 1 % up to a leverage of 0.65, and a factor of 3.3 at most where one window holds all
 
@@ -42,7 +42,7 @@ class Sandwich:
         self.scores = [side.scores(fit.weights) for fit, side in zip(fits, sums, strict=True)]
         self.priors = [fits[0].q - fits[1].q]  # factors of the error that the priors leave
 
-    def cluster_influence(self, windows: Sparse) -> Floats:
+    def cluster_influence(self, windows: Matrix) -> Floats:
         """A column for each window: its influence on the second sample's weights less the first's."""
         # (I - H⁻¹G)^(-1/2) H⁻¹ score as a binomial series, G being the window's own Gram matrix: no window needs a
         # factorisation of its own.
@@ -56,8 +56,8 @@ class Sandwich:
     def _solve(self, parts: list[Floats]) -> list[Floats]:
         return [part @ fit.q for part, fit in zip(parts, self.fits, strict=True)]
 
-    def _gram_of(self, windows: Sparse) -> Callable[[list[Floats]], list[Floats]]:
-        masses = [cast("Floats | Sparse", windows @ side.mass) for side in self.sums]
+    def _gram_of(self, windows: Matrix) -> Callable[[list[Floats]], list[Floats]]:
+        masses = [cast("Matrix", windows @ side.mass) for side in self.sums]
         return lambda parts: [_times_gram(self.sums[side].points, masses[side], parts[side]) for side in (0, 1)]
 
 
@@ -68,7 +68,7 @@ class RegressionSandwich(Sandwich):
         self, fits: tuple[SampleFit, SampleFit], sums: tuple[BlockSums, BlockSums], regression: Regression
     ) -> None:
         super().__init__(fits, sums)
-        self.unit = float(np.hypot(fits[0].y.std(), fits[1].y.std()))  # the regression's, in noise sds
+        self.unit = float(np.hypot(fits[0].spread, fits[1].spread))  # the regression's, in noise sds
         at_knots = fits[0].features(regression.knots).T
         self.crosses = [fit.gain * at_knots @ cross for fit, cross in zip(fits, regression.cross, strict=True)]
         self.gram, self.covariance = regression.gram, np.linalg.inv(regression.precision)
@@ -86,7 +86,7 @@ class RegressionSandwich(Sandwich):
         own = super()._solve(parts[:2])
         return [own[0] - shared @ self.slopes[0].T, own[1] - shared @ self.slopes[1].T, shared]
 
-    def _gram_of(self, windows: Sparse) -> Callable[[list[Floats]], list[Floats]]:
+    def _gram_of(self, windows: Matrix) -> Callable[[list[Floats]], list[Floats]]:
         times_own = super()._gram_of(windows)
         *crosses, gram = (
             np.asarray(windows @ sums.reshape(len(sums), -1)).reshape(-1, *sums.shape[1:])
@@ -100,7 +100,7 @@ class RegressionSandwich(Sandwich):
         return times_gram
 
 
-def _times_gram(points: Floats, mass: "Floats | Sparse", vectors: Floats) -> Floats:
+def _times_gram(points: Floats, mass: Matrix, vectors: Floats) -> Floats:
     """Each window's `FᵀF` times its own row of `vectors`."""
     if isinstance(mass, np.ndarray):
         return np.asarray((mass * (vectors @ points.T)) @ points)

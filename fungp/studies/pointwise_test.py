@@ -60,7 +60,7 @@ def cox_lee(
 
 def _smooth(samples: Samples, prior: Hyperparameters, curves: Floats, grid: Floats) -> Floats:
     """Each curve's posterior mean on the grid, less the prior mean."""
-    x, scales = samples.x[: curves.shape[1]], np.broadcast_to(prior.length_scales, samples.inputs)
+    x, scales = samples.x[: curves.shape[1]], samples.scales(prior)
     nugget = np.mean(np.square(np.divide(noise_sds(prior), prior.signal_sd)))
     covariance = samples.kernel.correlation(x, x, scales) + nugget * np.eye(len(x))
     weights = np.linalg.solve(covariance, (curves - prior.mean).T)

@@ -1,15 +1,16 @@
 """Covariate matching: the rows of two or more periods that had the same weather."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from preprocessing.errors import InputError
+from preprocessing.matching.cells import cells_first
 from preprocessing.matching.greedy import closest_first
-from preprocessing.matching.search import Space
+from preprocessing.matching.search import Space, stable_order
 from preprocessing.vocabulary import ANGLES, Floats, Indices
 
 LEAST_SHARE = 0.5  # of a period's rows that must have a covariate
@@ -17,7 +18,12 @@ APART = 3.0  # in calipers: a distance at which nothing matches
 
 
 def match(
-    frames: Sequence[Any], covariates: Sequence[str], *, caliper: float = 0.2, relative: bool = False
+    frames: Sequence[Any],
+    covariates: Sequence[str],
+    *,
+    caliper: float = 0.2,
+    relative: bool = False,
+    exact: bool = True,
 ) -> list[Indices]:
     """Match rows one to one, closest first, and give an array of row numbers for each frame.
 
@@ -28,25 +34,25 @@ def match(
     With `relative`, the limit is `|x - x_last| <= caliper * |x_last|` instead, except for angles, where a ratio has no
     meaning.
 
+    With `exact=False`, rows that share a cell of a grid, one caliper wide, are paired first whatever their
+    distance, and only the rest closest first. That matches as many rows within the same limit, twice as fast.
+
     A frame is one of Polars, pandas or Arrow, or a mapping of names to arrays. Rows are numbered by position.
     """
     _check(frames, covariates, caliper, relative)
     names = list(dict.fromkeys(covariates))
-    frames = [_numeric_frame(frame, names, number) for number, frame in enumerate(frames, start=1)]
-    values = [np.stack([_column(frame, name) for name in names]) for frame in frames]
-    complete = [np.flatnonzero(np.isfinite(each).all(axis=0)) for each in values]
+    values = [_columns(frame, names, number) for number, frame in enumerate(frames, start=1)]
+    complete = [np.flatnonzero(reduce(np.logical_and, map(np.isfinite, columns))) for columns in values]
     if not all(len(rows) for rows in complete):
         return [np.zeros(0, np.intp) for _ in frames]
-    values = [each.take(rows, axis=1) for each, rows in zip(values, complete, strict=True)]
-    space = _rescale(values, names, caliper, relative)
-    reference = np.arange(len(complete[-1]))
-    matched: list[Indices] = []
-    for points in values[:-1]:
-        own, kept = closest_first(points, values[-1].take(reference, axis=1), space)
-        matched = [*(rows[kept] for rows in matched), own]
-        reference = reference[kept]
-    order = np.argsort(matched[0])
-    return [rows[chosen[order]] for rows, chosen in zip(complete, [*matched, reference], strict=True)]
+    known = [[column.take(rows) for column in columns] for columns, rows in zip(values, complete, strict=True)]
+    (*others, last), space = _rescale(known, names, caliper, relative)
+    matched = [complete[-1]]
+    for points, rows in zip(others, complete, strict=False):
+        own, kept = (closest_first if exact else cells_first)(points, last, space)
+        matched, last = [*(each.take(kept) for each in matched), rows.take(own)], last.take(kept, axis=0)
+    order = stable_order(matched[1])
+    return [rows.take(order) for rows in (*matched[1:], matched[0])]
 
 
 def usable_covariates(frames: Sequence[pl.DataFrame], wanted: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -71,23 +77,23 @@ def balance(frames: Sequence[pl.DataFrame], rows: Sequence[Indices], covariates:
     """
     table = []
     for name in covariates:
-        before = [_column(frames[side], name) for side in (0, -1)]
+        before = [_column(frames[side], name)[None] for side in (0, -1)]
         if name in ANGLES:
-            before = [np.exp(1j * np.radians(each)) for each in before]
-        after = [each[rows[side]] for each, side in zip(before, (0, -1), strict=True)]
-        before = [each[np.isfinite(each)] for each in before]
-        spread = _pooled_sd(before, angle=False) if all(map(len, before)) else 0.0
+            before = [_on_circle(each[0]) for each in before]
+        after = [each.take(rows[side], axis=1) for each, side in zip(before, (0, -1), strict=True)]
+        before = [each.take(np.flatnonzero(np.isfinite(each[0])), axis=1) for each in before]
+        known = [each.var(axis=1).sum() for each in before if each.size]
+        spread = _pooled_sd(known, [each[0] for each in before]) if len(known) == 2 else 0.0
         table.append((name, _mean_difference(before, spread), _mean_difference(after, spread)))
     return pl.DataFrame(table, {"covariate": pl.String, "before": pl.Float64, "after": pl.Float64}, orient="row")
 
 
 def _mean_difference(sides: Sequence[Floats], spread: float) -> float | None:
-    if not all(map(len, sides)):
+    if not all(side.size for side in sides):
         return None
-    difference = sides[1].mean() - sides[0].mean()
-    if spread == 0:
-        return 0.0 if difference == 0 else None
-    return float((abs(difference) if np.iscomplexobj(difference) else difference) / spread)
+    difference = sides[1].mean(axis=1) - sides[0].mean(axis=1)
+    size = float(difference[0] if len(difference) == 1 else np.hypot(*difference))
+    return size / spread if spread else None if size else 0.0
 
 
 def _check(frames: Sequence[Any], covariates: Sequence[str], caliper: float, relative: bool) -> None:
@@ -99,7 +105,7 @@ def _check(frames: Sequence[Any], covariates: Sequence[str], caliper: float, rel
         raise InputError(f"match: expected a caliper above 0{' and below 1' * relative}, received {caliper}.")
 
 
-def _numeric_frame(frame: Any, names: Sequence[str], number: int) -> pl.DataFrame:
+def _columns(frame: Any, names: Sequence[str], number: int) -> list[Floats]:
     """The covariates of one period, whichever library holds them."""
     if isinstance(frame, pl.LazyFrame):
         frame = frame.collect()
@@ -114,7 +120,7 @@ def _numeric_frame(frame: Any, names: Sequence[str], number: int) -> pl.DataFram
             f"match: frame {number} is a {type(frame).__name__}, whose columns have no names. "
             "Give a Polars, pandas or Arrow frame, or a dict of arrays."
         )
-    columns = {}
+    columns = []
     for name in names:
         if present.count(name) != 1:
             count = "several columns" if name in present else "no column"
@@ -125,36 +131,39 @@ def _numeric_frame(frame: Any, names: Sequence[str], number: int) -> pl.DataFram
             raise InputError(f"match: {name!r} of frame {number} is not a column of numbers: {error}") from None
         if not (column.dtype.is_numeric() or column.dtype == pl.Null):
             raise InputError(f"match: {name!r} of frame {number} must be numeric, but is {column.dtype}.")
-        columns[name] = column
-    if len({len(column) for column in columns.values()}) > 1:
+        columns.append(column.cast(pl.Float64).to_numpy())
+    if len(set(map(len, columns))) > 1:
         raise InputError(f"match: the columns of frame {number} differ in length.")
-    return pl.DataFrame(columns)
+    return columns
 
 
 def _column(frame: pl.DataFrame, name: str) -> Floats:
     return frame[name].cast(pl.Float64).to_numpy()
 
 
-def _rescale(values: Sequence[Floats], names: Sequence[str], caliper: float, relative: bool) -> Space:
-    """Turn each covariate into units of its caliper, in place."""
+def _rescale(
+    values: Sequence[Sequence[Floats]], names: Sequence[str], caliper: float, relative: bool
+) -> tuple[list[Floats], Space]:
+    """Each frame's columns as points, with each covariate in units of its caliper."""
     circles, ceilings = {}, {}
-    for axis, name in enumerate(names):
-        columns = [each[axis] for each in values]
+    points = [np.zeros((len(each[0]), 1 << (len(names) - 1).bit_length())) for each in values]
+    for axis, (name, *columns) in enumerate(zip(names, *values, strict=True)):
         if name in ANGLES:
-            width = caliper * max(_pooled_sd(columns, angle=True), 1e-6)
+            width = caliper * max(_pooled_sd(list(map(_angle_variance, columns)), columns), 1e-6)
             scaled = [(column - 360 * np.floor(column / 360)) / width for column in columns]
             circles[axis] = 360 / width
         elif relative:
             scaled = _log_scale(columns, -np.log1p(-caliper))
             ceilings[axis] = float(np.log1p(caliper) / -np.log1p(-caliper))
         elif any(np.ptp(column) > 0 for column in columns):
-            width = caliper * _pooled_sd(columns, angle=False)
-            scaled = [(column - columns[-1][0]) / width for column in columns]
+            width = caliper * _pooled_sd([column.var() for column in columns], columns)
+            centre = np.mean([column.mean() for column in columns])
+            scaled = [(column - centre) / width for column in columns]
         else:
             scaled = [np.full(len(column), APART * (column[0] != columns[-1][0])) for column in columns]
-        for column, new in zip(columns, scaled, strict=True):
-            column[:] = new
-    return Space(circles, ceilings)
+        for each, new in zip(points, scaled, strict=True):
+            each[:, axis] = new
+    return points, Space(len(names), circles, ceilings)
 
 
 def _log_scale(columns: Sequence[Floats], width: float) -> list[Floats]:
@@ -164,14 +173,17 @@ def _log_scale(columns: Sequence[Floats], width: float) -> list[Floats]:
     return [np.sign(column) * (each + offset) for column, each in zip(columns, logs, strict=True)]
 
 
-def _pooled_sd(columns: Sequence[NDArray[np.inexact]], *, angle: bool) -> float:
+def _pooled_sd(variances: Sequence[float], columns: Sequence[Floats]) -> float:
     """The root mean square distance of the values from their own frame's mean."""
-    variances = [_angle_variance(column) if angle else column.var() for column in columns]
-    return float(np.sqrt(np.average(variances, weights=[len(column) for column in columns])))
+    return float(np.sqrt(np.dot(variances, list(map(len, columns))) / sum(map(len, columns))))
 
 
-def _angle_variance(degrees: NDArray[np.inexact]) -> float:
-    turns = degrees / 360
-    radians = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)  # ample for a centre, and ten times as fast
-    turns = turns - np.arctan2(np.sin(radians).sum(dtype=float), np.cos(radians).sum(dtype=float)) / (2 * np.pi)
+def _on_circle(degrees: Floats) -> Floats:
+    """Cosines and sines. Single precision is ample for means, and ten times as fast."""
+    radians = (degrees - 360 * np.rint(degrees / 360)).astype(np.float32) * (np.pi / 180)
+    return np.array([np.cos(radians), np.sin(radians)], np.float64)
+
+
+def _angle_variance(degrees: Floats) -> float:
+    turns = degrees / 360 - np.arctan2(*_on_circle(degrees).sum(axis=1)[::-1]) / (2 * np.pi)
     return float(360**2 * (turns - np.rint(turns)).var())

@@ -5,21 +5,26 @@ the same result as sorting all pairs by distance, from a few candidates a point 
 one point with several places, so that coarsely rounded data cost no more.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import reduce
+from math import gcd
 
 import numpy as np
-from numpy.typing import NDArray
 
-from preprocessing.matching.search import GRID_AXES, Links, Search, Space, stable_order
+from preprocessing.matching.search import GRID_AXES, LOW_HALF, Search, Space, stable_order
 from preprocessing.vocabulary import Floats, Indices
 
 # By the number of axes. A radius that gives more candidates is tried again, smaller, down to the least growth.
 CANDIDATES_PER_POINT = (5, 20, 80, 160)
 LEAST_GROWTH = (1.04, 1.1, 1.3, 1.3)
-GROWTH = 1.7  # of the radius; any value gives the same pairs, and this one soonest
-STALLED = 0.8  # share of the links that a round leaves open
+PARTNERS, GROWTH = 2, 1.8  # set the first radius and the next; any values give the same pairs, and these soonest
+STALLED = 0.9  # share of the links that a round leaves open
 BATCH = 512  # links
-MIXER = np.uint64(0x9E3779B97F4A7C15)
+GOLDEN = (5**0.5 - 1) / 2  # its multiples spread any run of numbers evenly around a circle
+MIXER = np.uint64(0x9E3779B97F4A7C15)  # the same, of 2⁶⁴
+
+_Matches = tuple[Indices, ...]  # places in the first side's rows and the second's, and how many from each on
 
 
 @dataclass(frozen=True)
@@ -31,101 +36,102 @@ class _Side:
     starts: Indices
     free: Indices
 
-    def hand_out(self, points: Indices) -> Indices:
-        """A row of its own for each entry of `points`, in which a point stands as often as it was matched."""
-        order = stable_order(points)
-        counts = np.bincount(points, minlength=len(self.starts))
-        rows = np.empty_like(points)
-        rows[order] = self.rows[(self.starts - counts.cumsum() + counts)[points[order]] + np.arange(len(points))]
-        return rows
+    def only(self, points: Indices) -> "_Side":
+        return _Side(self.points.take(points, axis=0), self.rows, self.starts.take(points), self.free.take(points))
+
+    def hand_out(self, points: Indices, counts: Indices) -> Indices:
+        """Take `counts` of each of these distinct points' free rows, and give the place of the first in `rows`."""
+        self.free[points] = left = self.free.take(points) - counts
+        return self.starts.take(points) + left
 
 
-def closest_first(first: Floats, second: Floats, space: Space) -> tuple[Indices, Indices]:
-    """The matched columns of `first` and of `second`; no pair is further apart than 1."""
-    if not second.shape[1]:
+def closest_first(first: Floats, second: Floats, space: Space, radius: float | None = None) -> tuple[Indices, Indices]:
+    """The matched rows of `first` and of `second`; no pair is further apart than 1. `radius` is the first to try."""
+    if not len(first) or not len(second):
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
-    matched = [np.zeros((3, 0), np.intp)]
+    matched: list[_Matches] = [(np.zeros(0, np.intp),) * 3]
     one, two = _distinct(first), _distinct(second)
-    axes = min(len(first), GRID_AXES)
-    done, radius = 0.0, _first_radius(one.points, two.points)
-    while done < 1 and one.free.any() and two.free.any():
-        left, right = np.flatnonzero(one.free > 0), np.flatnonzero(two.free > 0)
-        points = one.points.take(left, axis=1), two.points.take(right, axis=1)
-        budget = CANDIDATES_PER_POINT[axes - 1] * max(len(left), len(right)) + 20_000
-        search = Search(*points, radius, space)
+    axes = min(space.axes, GRID_AXES)
+    done, radius = 0.0, radius or _first_radius(one.points, two.points, space.axes)
+    while done < 1 and len(one.free) and len(two.free):
+        budget = CANDIDATES_PER_POINT[axes - 1] * max(len(one.free), len(two.free)) + 20_000
+        search = Search(one.points, two.points, radius, space)
         least = max(LEAST_GROWTH[axes - 1] * done, 1e-9)
         while search.candidates > budget and radius > least:
             radius = max(done + (radius - done) / 3, least)
-            search = Search(*points, radius, space)
-        links = search.links()
-        matched += _settle(Links(left[links.first], right[links.second], links.distance), one, two)
+            search = Search(one.points, two.points, radius, space)
+        matched += _settle(*search.links(), one, two)
+        one, two = (side.only(np.flatnonzero(side.free > 0)) for side in (one, two))
         done, radius = radius, radius * GROWTH if radius * GROWTH < 0.9 else 1.0
-    ones, twos, counts = np.concatenate(matched, axis=1)
-    return one.hand_out(ones.repeat(counts)), two.hand_out(twos.repeat(counts))
+    ones, twos, counts = map(np.concatenate, zip(*matched, strict=True))
+    ones, twos = run_places(ones, twos, counts)
+    return one.rows.take(ones), two.rows.take(twos)
 
 
-def _first_radius(first: Floats, second: Floats) -> float:
-    """The radius within which a point has about one partner, were the covariates independent and normal."""
-    spreads = np.maximum(second[:, :: max(1, second.shape[1] // 500)].std(axis=1), 1)
-    volume = np.log(np.sqrt(np.pi) * spreads).sum() - np.log(max(first.shape[1], second.shape[1]))
-    return float(min(np.exp(volume / len(first)), 1))
+def run_places(ones: Indices, twos: Indices, counts: Indices) -> tuple[Indices, Indices]:
+    """Every place in the runs that begin at `ones`, and in those that begin at `twos`; `counts` are their lengths."""
+    run = np.arange(len(counts)).repeat(counts)
+    further = np.arange(len(run)) - (counts.cumsum() - counts).take(run)
+    return ones.take(run) + further, twos.take(run) + further
+
+
+def shuffled(count: int) -> Indices:
+    """The rows in a fixed order that has no regard to time, lest the early or the late ones always win a tie."""
+    stride = next(step for step in range(int(count * GOLDEN), 2 * count + 2) if gcd(step, count) == 1)
+    rows = np.arange(count) * stride
+    return rows - rows // count * count
+
+
+def _first_radius(first: Floats, second: Floats, axes: int) -> float:
+    """The radius within which a point has about PARTNERS partners, were the covariates independent and normal."""
+    spreads = np.maximum(second[:: max(1, len(second) // 500), :axes].std(axis=0), 1)
+    volume = np.log(np.sqrt(np.pi) * spreads).sum() - np.log(max(len(first), len(second)) / PARTNERS)
+    return float(min(np.exp(volume / axes), 1))
 
 
 def _distinct(points: Floats) -> _Side:
-    """Group equal points. Within a group rows are shuffled, lest the early or the late ones always win a tie."""
-    count = points.shape[1]
-    keys = np.zeros(count, np.uint64)
-    for values in points:
-        keys = (keys ^ keys >> np.uint64(29) ^ values.view(np.uint64)) * MIXER
-    rows = stable_order(_top_bits(np.arange(count, dtype=np.uint64) * MIXER))
-    rows = rows[stable_order(_top_bits(keys)[rows])]
-    points = points.take(rows, axis=1)
-    starts = np.flatnonzero(np.concatenate([[True], (points[:, 1:] != points[:, :-1]).any(axis=0)]))
-    return _Side(points.take(starts, axis=1), rows, starts, np.diff(starts, append=count))
+    """Group equal points, with each group's rows shuffled."""
+    keys = np.zeros(len(points), np.uint64)
+    for values in points.view(np.uint64).T:
+        keys = (keys ^ keys >> np.uint64(29) ^ values) * MIXER
+    rows = shuffled(len(points))
+    rows = rows.take(stable_order((keys.take(rows) >> np.uint64(33)).view(np.intp)))
+    points = points.take(rows, axis=0)
+    starts = np.flatnonzero(np.append(True, reduce(np.logical_or, (points[1:] != points[:-1]).T)))
+    return _Side(points.take(starts, axis=0), rows, starts, np.diff(starts, append=len(rows)))
 
 
-def _top_bits(hashes: NDArray[np.uint64]) -> Indices:
-    return (hashes >> np.uint64(33)).view(np.intp)
+def _settle(first: Indices, second: Indices, distance: Floats, one: _Side, two: _Side) -> Iterator[_Matches]:
+    """Match along the links, in rounds: a link that is the shortest at both its ends cannot be pre-empted."""
+    # Distances count to nine decimals of the caliper; the points' numbers, which are in no order, settle ties.
+    rank, none = (distance * 2**30).astype(np.int64) << 32, np.iinfo(np.int64).max
+    while links := len(rank):
+        best = np.full(len(one.free), none), np.full(len(two.free), none)
+        np.minimum.at(best[0], first, rank | second)
+        np.minimum.at(best[1], second, rank | first)
+        ones = np.flatnonzero(best[0] < none)
+        twos = best[0].take(ones) & LOW_HALF
+        mutual = np.flatnonzero(best[1].take(twos) & LOW_HALF == ones)
+        ones, twos = ones.take(mutual), twos.take(mutual)
+        counts = np.minimum(one.free.take(ones), two.free.take(twos))
+        yield one.hand_out(ones, counts), two.hand_out(twos, counts), counts
+        still_open = np.flatnonzero((one.free > 0).take(first) & (two.free > 0).take(second))
+        first, second, rank = first.take(still_open), second.take(still_open), rank.take(still_open)
+        if len(rank) > STALLED * links:
+            order = np.lexsort((second, rank | first))
+            yield _settle_in_turn(first[order], second[order], one, two)
+            return
 
 
-def _settle(links: Links, one: _Side, two: _Side) -> list[Indices]:
-    """Match along the links, in rounds: a link that is the shortest at both its ends cannot be pre-empted.
-
-    Each round gives three rows: first points, second points, and how many of their rows are matched.
-    """
-    matched = []
-    # Distances count to nine decimals of the caliper; the link's number settles ties.
-    rank = (links.distance * 2**30).astype(np.int64) << 32 | np.arange(len(links.first))
-    first, second = links.first, links.second
-    best = np.empty(len(one.free), np.int64), np.empty(len(two.free), np.int64)
-    while len(rank):
-        for lowest, ends in zip(best, (first, second), strict=True):
-            lowest[ends] = np.iinfo(np.int64).max
-            np.minimum.at(lowest, ends, rank)
-        won = np.flatnonzero((best[0][first] == rank) & (best[1][second] == rank))
-        counts = np.minimum(one.free[first[won]], two.free[second[won]])
-        one.free[first[won]] -= counts
-        two.free[second[won]] -= counts
-        matched.append(np.stack([first[won], second[won], counts]))
-        still_open = np.flatnonzero((one.free[first] > 0) & (two.free[second] > 0))
-        stalled = len(still_open) > STALLED * len(rank) and len(matched) > 1
-        first, second, rank = first[still_open], second[still_open], rank[still_open]
-        if stalled:
-            order = rank.argsort()
-            return [*matched, _settle_in_turn(first[order], second[order], one, two)]
-    return matched
-
-
-def _settle_in_turn(first: Indices, second: Indices, one: _Side, two: _Side) -> Indices:
+def _settle_in_turn(first: Indices, second: Indices, one: _Side, two: _Side) -> _Matches:
     """Match along sorted links one by one. Where two clouds face each other, a round would settle a single link."""
-    free = one.free, two.free
     won = []
     for start in range(0, len(first), BATCH):
         ones, twos = first[start : start + BATCH], second[start : start + BATCH]
-        still_open = (free[0][ones] > 0) & (free[1][twos] > 0)
+        still_open = (one.free[ones] > 0) & (two.free[twos] > 0)
         for i, j in zip(ones[still_open].tolist(), twos[still_open].tolist(), strict=True):
-            if count := min(free[0][i], free[1][j]):
-                free[0][i] -= count
-                free[1][j] -= count
-                won.append((i, j, count))
-    return np.array(won, np.intp).T
+            if count := min(one.free[i], two.free[j]):
+                one.free[i] -= count
+                two.free[j] -= count
+                won.append((one.starts[i] + one.free[i], two.starts[j] + two.free[j], count))
+    return tuple(np.array(won, np.intp).T)

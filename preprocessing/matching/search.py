@@ -1,170 +1,153 @@
 """All pairs of points within a radius of each other, under the maximum norm.
 
-Points are the columns of an array with a row for each covariate, in units of the caliper.
+Points are the rows of an array with a column for each covariate, in units of the caliper. Columns of zeros make their
+number a power of two, so that a byte for each makes one machine word.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple
+from functools import reduce
+from itertools import pairwise, starmap
 
 import numpy as np
 from numpy.typing import NDArray
 
 from preprocessing.vocabulary import Floats, Indices
 
-GRID_AXES = 4  # each one more doubles the look-ups; further covariates are only checked
-CELLS_PER_POINT = 8
-CHUNK = 1 << 15  # candidates checked at a time: they stay in the processor's cache, and memory stays bounded
+GRID_AXES = 4  # each one more doubles the copies; further covariates are only checked
+CELLS_PER_POINT = 3
+REACH = 32  # the radius, in the whole steps to which coordinates are rounded: twice this fits six bits
+BLOCK = 8  # second points that a first one is checked against at once; their flags make one machine word
+CHUNK = 1 << 14  # blocks checked at a time: they stay in the processor's cache, and memory stays bounded
+LOW_HALF = (1 << 32) - 1
 
 
 @dataclass(frozen=True)
 class Space:
-    """What is special about some axes."""
+    """How many axes are covariates, and what is special about some."""
 
+    axes: int
     circles: Mapping[int, float]  # the length of a full turn
     ceilings: Mapping[int, float]  # the most that a first point may lie above a second, where that is less than 1
 
 
-class Links(NamedTuple):
-    """Pairs of points that may be matched."""
-
-    first: Indices
-    second: Indices
-    distance: Floats
-
-
 class Search:
-    """The second points sorted into the cells of a grid, and the runs of them that each first point must check.
+    """The second points sorted into the cells of a grid, and the run of them that each first point must check.
 
-    Cells are two radii wide, so that a point's surroundings touch two of them along an axis. The last axis is cut
-    finer, since its cells follow each other in the sorted order and any number of them make one run. On a year of rows
-    this is several times as fast as a k-d tree.
+    Cells are two radii wide, so that a point's surroundings touch two of them along an axis, and it is listed in both.
+    The last axis is cut finer, since its cells follow each other in the sorted order and any number of them make one
+    run. On a year of rows this is several times as fast as a k-d tree.
     """
 
     def __init__(self, first: Floats, second: Floats, radius: float, space: Space) -> None:
         self._first, self._radius, self._space = first, radius, space
-        second, owners = _wrap(second, radius, space)
-        axes, lows, widths, sizes = _lay_out(first, second, radius)
-        cells = np.zeros(second.shape[1], np.intp)
-        corners = np.zeros(first.shape[1], np.intp)
-        shifts = np.zeros(1, np.intp)
-        reach = radius * (1 + 1e-9)
-        for axis, low, width, size in zip(axes, lows, widths, sizes, strict=True):
-            cells = cells * (size + 1) + _cell(second[axis], low, width, size)
-            corners *= size + 1
-            shifts *= size + 1
-            if axis == axes[-1]:
-                ends = corners + _cell(first[axis], low - reach, width, size) + 1
-            else:
-                shifts = np.concatenate([shifts, shifts + 1])
-            corners += _cell(first[axis], low + reach, width, size)
-        order = stable_order(cells)
-        self._second, self._owners = second.take(order, axis=1), owners[order]
-        before = _points_before(cells[order], int(np.prod(sizes + 1)) + 1)
-        self._runs = []
-        for shift in shifts:
-            starts = before[shift:].take(corners)
-            counts = before[shift:].take(ends) - starts
-            points = np.flatnonzero(counts > 0)
-            self._runs.append((points, starts[points], counts[points].astype(np.intp)))
-        self.candidates = sum(int(counts.sum()) for _, _, counts in self._runs)
+        self._second, self._owners = _wrap(second, radius, space)
+        ones, twos = _round(first, radius), _round(self._second, radius)
+        self._packed = _pack(ones, REACH), _pack(twos, 0)
+        *strips, (last, low, width, size) = _lay_out(ones[:, : space.axes], twos[:, : space.axes])
+        own, cells, shifts, stride = np.zeros(len(ones), np.intp), _cell(twos[:, last], low, width, size), [1], size
+        for axis, start, wide, count in strips:
+            own += stride * _cell(ones[:, axis], start, wide, count)
+            cells += stride * _cell(twos[:, axis], start + REACH, wide, count)
+            shifts, stride = shifts + [shift + stride for shift in shifts], stride * (count + 1)
+        self._cells = np.add.outer(shifts, cells)
+        before = np.bincount(self._cells.ravel(), minlength=stride + 1).cumsum()
+        starts = before.take(own + _cell(ones[:, last], low + REACH, width, size))
+        ends = before[1:].take(own + _cell(ones[:, last], low - REACH, width, size))
+        self._starts = starts // BLOCK
+        self._counts = ((ends + (BLOCK - 1)) // BLOCK - self._starts) * (ends > starts)
+        self.candidates = int(ends.sum() - starts.sum())
 
-    def links(self) -> Links:
-        none = np.zeros(0, np.intp)
-        first, second = (np.concatenate(ends) for ends in zip((none, none), *self._roughly_near(), strict=True))
-        distance = np.zeros(len(first))
-        for axis, (ones, twos) in enumerate(zip(self._first, self._second, strict=True)):
-            difference = ones.take(first)
-            difference -= twos.take(second)
-            if axis in self._space.ceilings:
-                difference[difference > self._space.ceilings[axis]] = np.inf
-            np.maximum(distance, np.abs(difference, out=difference), out=distance)
+    def links(self) -> tuple[Indices, Indices, Floats]:
+        """The first point, the second point and the distance of each pair. A pair may be listed twice."""
+        first, second, distance = zip(*starmap(self._near, self._roughly_near()), strict=True)
+        return np.concatenate(first), np.concatenate(second), np.concatenate(distance)
+
+    def _near(self, first: Indices, second: Indices) -> tuple[Indices, Indices, Floats]:
+        distance = distances(self._first, self._second, first, second, self._space)
         near = np.flatnonzero(distance <= self._radius)
-        return Links(first[near], self._owners[second[near]], distance[near])
+        return first.take(near), self._owners.take(second.take(near)), distance.take(near)
 
     def _roughly_near(self) -> Iterator[tuple[Indices, Indices]]:
-        """The candidates that pass a coarse test on all axes at once, which no pair within the radius fails."""
-        ones, twos, mask = _pack(self._first, self._second, self._radius)
-        for points, starts, counts in self._runs:
-            totals = counts.cumsum()
-            shifts = starts - totals + counts
-            cuts = np.unique([0, *totals.searchsorted(np.arange(CHUNK, counts.sum(), CHUNK)), len(points)])
-            for begin, end in pairwise(cuts):
-                first = points[begin:end].repeat(counts[begin:end])
-                second = shifts[begin:end].repeat(counts[begin:end])
-                second += np.arange(totals[end - 1] - len(second), totals[end - 1])
-                difference = ones.take(first)
-                difference -= twos.take(second)
-                difference &= mask
-                near = np.flatnonzero(difference == 0)
-                yield first.take(near), second.take(near)
+        """The candidates that pass a coarse test on all axes at once, which no pair within the radius fails.
+
+        Within the radius, each byte of the difference of two packed points is below 64, so its two high bits are 0.
+        """
+        ones, twos = self._packed
+        listed = np.append(stable_order(self._cells), np.zeros(-self._cells.size % BLOCK, np.intp))
+        blocks, totals = twos.take(listed).reshape(-1, BLOCK), self._counts.cumsum()
+        shifts = self._starts - totals + self._counts
+        for begin, end in pairwise([0, *totals.searchsorted(np.arange(CHUNK, totals[-1], CHUNK)), len(totals)]):
+            first = np.arange(begin, end).repeat(self._counts[begin:end])
+            block = shifts.take(first) + np.arange(totals[end - 1] - len(first), totals[end - 1])
+            difference = ones.take(first).repeat(BLOCK).view(np.uint8)
+            difference -= blocks.take(block, axis=0).ravel().view(np.uint8)
+            difference &= 256 - 2 * REACH
+            passed = (difference.view(ones.dtype) == 0).view(np.uint64)
+            some = np.flatnonzero(passed != 0)  # in two steps, since a search through sparse flags is slow
+            near = np.flatnonzero(passed.take(some).view(np.bool_))
+            row = some.take(near // BLOCK)
+            yield first.take(row), listed.take(block.take(row) * BLOCK + (near & (BLOCK - 1)))
+
+
+def distances(first: Floats, second: Floats, ones: Indices, twos: Indices, space: Space) -> Floats:
+    """The largest difference between each of the `ones` of `first` and its partner among the `twos` of `second`."""
+    difference = first.take(ones, axis=0)
+    difference -= second.take(twos, axis=0)
+    for axis, ceiling in space.ceilings.items():
+        difference[difference[:, axis] > ceiling] = np.inf
+    return np.asarray(reduce(np.maximum, np.abs(difference, out=difference).T[: space.axes]))
 
 
 def stable_order(keys: Indices) -> Indices:
-    """A stable argsort of whole numbers below 2³¹, at the speed of a plain sort."""
+    """A stable argsort of whole numbers below 2³¹, at the speed of a plain sort. Of a matrix it gives the columns."""
     packed = keys << 32
-    packed |= np.arange(len(keys))
+    packed |= np.arange(keys.shape[-1])
+    packed = packed.ravel()
     packed.sort()
-    packed &= 0xFFFFFFFF
+    packed &= LOW_HALF
     return packed
 
 
-def _points_before(cells: Indices, size: int) -> NDArray[np.int32]:
-    """For each cell, how many of the sorted `cells` are lower."""
-    return np.arange(len(cells) + 1, dtype=np.int32).repeat(np.diff(cells, prepend=-1, append=size - 1))
+def _round(points: Floats, radius: float) -> Indices:
+    """Coordinates in whole steps, of which two within the radius differ by less than REACH."""
+    steps = points * ((REACH - 1.01) / radius)
+    steps.clip(-(2**44), 2**44, out=steps)
+    steps += 1.5 * 2**52  # rounds to whole numbers, whose bits count up in ones
+    return steps.view(np.intp)
 
 
-def _pack(first: Floats, second: Floats, radius: float) -> tuple[Indices, Indices, np.int64]:
-    """Each point's rounded coordinates as the fields of one integer, and the mask of the fields' high bits.
-
-    Fields count in steps of about 1/63 of the radius (coarser with many axes), and the first points are moved
-    up by 64 steps. So within the radius every field of a difference lies in 0..127, and no masked bit is set.
-    """
-    axes = min(len(first), 8)
-    field = 64 // axes
-    window = min(field - 3, 7)
-    half = 1 << (window - 1)
-    ones, twos, low_bits = np.zeros(first.shape[1], np.intp), np.zeros(second.shape[1], np.intp), 0
-    for axis in range(axes):
-        for packed, points, lift in ((ones, first, half), (twos, second, 0)):
-            packed <<= field % 64
-            steps = points[axis] * ((half - 1.01) / radius)
-            packed += np.floor(steps.clip(-(2**44), 2**44, out=steps), out=steps).astype(np.intp) + lift
-        low_bits = low_bits << field | (2 * half - 1)
-    return ones, twos, np.int64(~low_bits)
+def _pack(steps: Indices, lift: int) -> NDArray[np.unsignedinteger]:
+    """The lowest byte of each of a point's coordinates plus `lift`, up to eight, as one number."""
+    lowest = steps[:, :8].astype(np.uint8) + np.uint8(lift)
+    return lowest.view(f"u{lowest.shape[1]}").ravel()
 
 
 def _wrap(points: Floats, radius: float, space: Space) -> tuple[Floats, Indices]:
     """Add a copy, one turn away, of each point near the seam of a circle; and say which point each one is."""
-    owners = np.arange(points.shape[1])
+    owners = np.arange(len(points))
     for axis, turn in space.circles.items():
-        low, high = np.flatnonzero(points[axis] <= radius), np.flatnonzero(points[axis] >= turn - radius)
-        rows = np.concatenate([low, high])
-        copies = points.take(rows, axis=1)
-        copies[axis] += np.repeat([turn, -turn], [len(low), len(high)])
-        points, owners = np.concatenate([points, copies], axis=1), np.concatenate([owners, owners[rows]])
+        rows = np.flatnonzero(np.abs(points[:, axis] - turn / 2) >= turn / 2 - radius - 1e-9)
+        copies = points.take(rows, axis=0)
+        copies[:, axis] += np.copysign(turn, turn / 2 - copies[:, axis])
+        points, owners = np.concatenate([points, copies]), np.concatenate([owners, owners[rows]])
     return points, owners
 
 
-def _lay_out(first: Floats, second: Floats, radius: float) -> tuple[list[int], Floats, Floats, Indices]:
-    """The grid's axes and, along each, its origin, cell width and number of cells. Far points share the outer cells."""
-    sample = np.sort(np.hstack([each[:, :: max(1, each.shape[1] // 500)] for each in (first, second)]), axis=1)
-    trim = sample.shape[1] // 200
-    lows, spans = sample[:, trim], sample[:, -1 - trim] - sample[:, trim]
-    axes = np.argsort(spans, kind="stable")[-GRID_AXES:]
-    widths = np.full(len(axes), 2.00001 * radius)
-    strips = np.prod(spans[axes[:-1]] // widths[:-1] + 2)
-    widths[-1] = np.clip(spans[axes[-1]] * strips / (2 * second.shape[1]), radius / 1000, radius / 2)
-    while np.prod(spans[axes] // widths + 2) > CELLS_PER_POINT * second.shape[1] + 64:
-        if widths[-1] < widths[0]:
-            widths[-1] *= 1.25
-        else:
-            widths *= 1.1
-    return axes.tolist(), lows[axes], widths, (spans[axes] // widths).astype(np.intp) + 1
+def _lay_out(first: Indices, second: Indices) -> list[tuple[int, int, int, int]]:
+    """Each axis of the grid with its origin, cell width and number of cells. Far points share the outer cells."""
+    sample = np.sort(np.vstack([each[:: max(1, len(each) // 250)] for each in (first, second)]), axis=0)
+    trim, most = len(sample) // 200, CELLS_PER_POINT * len(second) + 4096
+    lows, spans = sample[trim].tolist(), (sample[-1 - trim] - sample[trim]).astype(float)
+    *axes, last = np.argsort(spans, kind="stable")[-GRID_AXES:].tolist()
+    width = 2 * REACH
+    while (strips := np.prod(spans[axes] // width + 2)) * (spans[last] // width + 2) > most:
+        width += width // 4
+    widths = [width] * len(axes) + [max(int(spans[last] * strips / most), 1)]
+    return [(a, lows[a], wide, int(spans[a] // wide) + 1) for a, wide in zip((*axes, last), widths, strict=True)]
 
 
-def _cell(values: Floats, low: float, width: float, size: int) -> Indices:
-    position = values - low
-    position *= 1 / width
-    return position.clip(0, size - 1, out=position).astype(np.intp)
+def _cell(steps: Indices, low: int, width: int, size: int) -> Indices:
+    cells = steps - low
+    cells //= width
+    return cells.clip(0, size - 1, out=cells)

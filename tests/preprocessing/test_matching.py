@@ -57,6 +57,16 @@ def test_gives_the_pairs_of_sorting_every_distance(count, caliper, seed):
     assert dict(zip(*match(frames, NAMES[:count], caliper=caliper), strict=True)) == expected
 
 
+@pytest.mark.parametrize(("count", "caliper"), [(1, 0.2), (2, 0.2), (3, 0.4), (4, 0.8), (6, 1.0), (10, 1.5)])
+def test_the_quick_way_keeps_the_caliper_and_matches_as_many(count, caliper):
+    rng = np.random.default_rng(0)
+    frames = [weather(rng, 500), weather(rng, 650, shift=1.0)]
+    distance = distances(frames, NAMES[:count])
+    first, second = match(frames, NAMES[:count], caliper=caliper, exact=False)
+    assert len(set(first)) == len(set(second)) == len(first) >= 0.97 * len(greedy(distance, caliper))
+    assert distance[first, second].max() <= caliper < np.delete(np.delete(distance, first, 0), second, 1).min()
+
+
 def test_two_clouds_that_face_each_other_are_matched_from_the_gap_outwards():
     rng = np.random.default_rng(0)
     frames = [pl.DataFrame({"x": rng.uniform(start, start + 1, 600)}) for start in (0, 1)]
@@ -65,7 +75,8 @@ def test_two_clouds_that_face_each_other_are_matched_from_the_gap_outwards():
     assert dict(zip(*match(frames, ["x"], caliper=3.0), strict=True)) == expected
 
 
-def test_leaves_no_pair_within_the_caliper_on_a_year_of_rounded_rows():
+@pytest.mark.parametrize("exact", [True, False])
+def test_leaves_no_pair_within_the_caliper_on_a_year_of_rounded_rows(exact):
     rng = np.random.default_rng(0)
     frames = [
         weather(rng, 40_000, shift).select(
@@ -73,14 +84,14 @@ def test_leaves_no_pair_within_the_caliper_on_a_year_of_rounded_rows():
         )
         for shift in (0, 0.5)
     ]
-    rows = match(frames, NAMES[:3])
+    rows = match(frames, NAMES[:3], exact=exact)
     widths = np.array([0.2 * pooled_sd(frames, name) for name in NAMES[:3]])
     gaps = frames[0].to_numpy()[rows[0]] - frames[1].to_numpy()[rows[1]]
     assert (np.abs(turn(gaps)) <= widths * (1 + 1e-9)).all()
     assert all(len(np.unique(each)) == len(each) > 25_000 for each in rows)
     left = [np.delete(f.to_numpy(), r, axis=0) % 360 / widths for f, r in zip(frames, rows, strict=True)]
     assert KDTree(left[0], boxsize=360 / widths).query(left[1], p=np.inf)[0].min() > 1
-    assert all(np.array_equal(a, b) for a, b in zip(rows, match(frames, NAMES[:3]), strict=True))
+    assert all(np.array_equal(a, b) for a, b in zip(rows, match(frames, NAMES[:3], exact=exact), strict=True))
 
 
 def test_directions_meet_across_north_however_they_are_written():
@@ -89,8 +100,9 @@ def test_directions_meet_across_north_however_they_are_written():
     assert [each.tolist() for each in match([first, second], ["wind_direction"])] == [[0, 2, 3], [2, 3, 0]]
 
 
-def test_ties_favour_no_part_of_the_year():
-    rows, _ = match([pl.DataFrame({"x": [1] * 10_000}), pl.DataFrame({"x": [1] * 1000})], ["x"])
+@pytest.mark.parametrize("exact", [True, False])
+def test_ties_favour_no_part_of_the_year(exact):
+    rows, _ = match([pl.DataFrame({"x": [1] * 10_000}), pl.DataFrame({"x": [1] * 1000})], ["x"], exact=exact)
     assert np.bincount(rows // 2500) == pytest.approx([250] * 4, abs=40)
 
 
@@ -130,7 +142,8 @@ def test_all_periods_at_once_lie_within_the_caliper_of_the_last():
 )
 def test_a_relative_caliper_is_a_share_of_the_last_frames_value(value, reference, matches):
     frames = [pl.DataFrame({"x": [value]}), pl.DataFrame({"x": [reference]})]
-    assert len(match(frames, ["x"], caliper=0.1, relative=True)[0]) == matches
+    for exact in (True, False):
+        assert len(match(frames, ["x"], caliper=0.1, relative=True, exact=exact)[0]) == matches
 
 
 @pytest.mark.parametrize(

@@ -93,10 +93,11 @@ def analysis(size: int, periodic: bool) -> Floats:
 def chebyshev(x: Floats, rows: Floats) -> Floats:
     """Fill `rows` with the Chebyshev polynomials of degree 0, 1, ... at x in [-1, 1]."""
     rows[0], rows[1:2] = 1, x
-    twice = 2 * x
-    for degree in range(2, len(rows)):
-        row = np.multiply(twice, rows[degree - 1], out=rows[degree])
-        row -= rows[degree - 2]
+    known = 1
+    while (more := min(known, len(rows) - 1 - known)) > 0:  # T[k + j] = 2 T[k] T[j] - T[k - j]
+        new = np.multiply(2 * rows[known], rows[1 : more + 1], out=rows[known + 1 : known + more + 1])
+        new -= rows[known - more : known][::-1]
+        known += more
     return rows
 
 

@@ -1,31 +1,19 @@
 """The paper's formulas on full matrices: cubic in rows, and the reference for the other solvers."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.linalg import cho_solve, cholesky
 
 from fungp.arrays import Floats, square_root
-from fungp.gp.kernels import Kernel
+from fungp.gp.kernels import Hyperparameters, noise_sds
 from fungp.gp.likelihood import Sums
 from fungp.gp.solvers.pivoted import ROUNDING, weighted_sums
+from fungp.gp.solvers.weight_space import Features
 from fungp.inference.null_distribution import NullDistribution
 from fungp.samples import Samples
 
 MAX_ROWS = 8000  # both samples together: 512 MB a matrix
-
-
-@dataclass(frozen=True, eq=False)
-class RowFeatures:
-    """A point's correlation with every row: each posterior mean is a weighted sum of these."""
-
-    kernel: Kernel
-    scales: Floats
-    rows: Floats
-
-    def __call__(self, x: Floats) -> Floats:
-        """The features of each point."""
-        return self.kernel.correlation(x, self.rows, self.scales)
 
 
 def dense_sums(samples: Samples, scales: Floats, precision: float, tolerance: float) -> Sums:
@@ -34,18 +22,17 @@ def dense_sums(samples: Samples, scales: Floats, precision: float, tolerance: fl
     return weighted_sums(root, samples.y, samples.by_row(1.0, precision))
 
 
-def solve_dense(
-    samples: Samples, scales: Floats, y: Floats, noise: Floats
-) -> tuple[RowFeatures, Floats, Floats, NullDistribution]:
+def solve_dense(samples: Samples, prior: Hyperparameters) -> tuple[Features, Floats, Floats, NullDistribution]:
     """Features, each sample's weights and support, and the null distribution of their difference.
 
-    `y` is less the mean, and it and each row's `noise` sd are in signal sds. A sample's weights are `C⁻¹ y` for its own
+    A point's features are its correlations with every row. A sample's weights are `C⁻¹ y` for its own
     covariance `C`. Under the null hypothesis all rows have the merged covariance `L Lᵀ`, so the difference has the
     factor `[-C₁⁻¹ L₁; C₂⁻¹ L₂]`: the paper's `c(x, x')` without its cancellation.
     """
-    features = RowFeatures(samples.kernel, scales, samples.x)
+    features = partial(samples.kernel.correlation, second=samples.x, length_scales=samples.scales(prior))
+    y = samples.y * (samples.scale / prior.signal_sd) + (samples.centre - prior.mean) / prior.signal_sd
     covariance = features(samples.x)
-    covariance[np.diag_indices(len(y))] += noise**2
+    covariance[np.diag_indices(len(y))] += (samples.by_row(*noise_sds(prior)) / prior.signal_sd) ** 2
     factor, (weights, support) = cholesky(covariance, lower=True), np.zeros((2, 2, len(y)))
     for number, side in enumerate(samples.sides):
         own = cholesky(covariance[side, side], lower=True), True

@@ -8,7 +8,6 @@ from scipy.linalg import lapack, solve_triangular
 from fungp.arrays import Floats, Integers, chunks
 from fungp.gp.kernels import Kernel
 from fungp.gp.likelihood import Sums
-from fungp.gp.solvers.weight_space import BlockSums, row_block_sums
 from fungp.samples import Samples
 
 MAX_RANK = 2000
@@ -39,17 +38,12 @@ class PivotedFeatures:
             features[rows] = solve_triangular(self.triangle, correlation, lower=True, check_finite=False).T
         return features
 
-    def sums(self, x: Floats, y: Floats, weights: Floats | None = None) -> Sums:
-        """The sums over some rows."""
-        weights = np.ones(len(y)) if weights is None else weights
+    def sums(self, x: Floats, y: Floats, weights: Floats) -> Sums:
+        """The sums over some weighted rows."""
         total = Sums(np.zeros((self.rank, self.rank)), np.zeros(self.rank), np.zeros(self.rank))
         for rows in chunks(len(y), _CHUNK):
             total = Sums(*map(np.add, total, weighted_sums(self(x[rows]), y[rows], weights[rows])))
         return total
-
-    def block_sums(self, x: Floats, y: Floats, codes: Integers, count: int) -> BlockSums:
-        """The sums over each block."""
-        return row_block_sums(self, x, y, codes, count)
 
 
 def rank_limit(points: int) -> int:

@@ -8,16 +8,17 @@ import numpy as np
 
 from fungp.arrays import Floats, Integers
 from fungp.gp.likelihood import Sums
-from fungp.gp.search import TooFineError
+from fungp.gp.search import Summarise, TooFineError
 from fungp.gp.solvers.axes import Axis, AxisFactor
-from fungp.gp.solvers.moments import moments, node_weights
-from fungp.gp.solvers.weight_space import BlockSums, row_block_sums
+from fungp.gp.solvers.moments import Moments, node_weights
+from fungp.gp.solvers.weight_space import BlockSums
 from fungp.samples import Samples
 
 MAX_TERMS = 1100  # along one input: length scales down to 1/270 of the range
 MAX_RANK = 2500
 EXACT = 1e-15  # the kernel's error, where it is to be no more than rounding
 REACH = 9.0  # length scales beyond the rows at which the kernel is below rounding error
+ROWS_A_BLOCK = 16  # with fewer, summing by block saves nothing
 _MAX_NODE_VALUES = 2e7  # in the blocks' weights at the nodes: 160 MB
 
 
@@ -62,15 +63,11 @@ class TensorFeatures:
             features *= values[kept]
         return features.T
 
-    def sums(self, x: Floats, y: Floats) -> Sums:
-        """The sums over some rows."""
-        return self.from_moments(moments(self.axes, self.sizes, x, y, np.array([len(y)]))[0])
-
     def from_moments(self, sums: Floats) -> Sums:
-        """The sums over the rows that have these moments, of which there may be more than needed."""
-        mass, response = node_weights(self.axes, sums[(slice(None), *map(slice, self.sizes))])
+        """The sums over the rows that have these moments."""
+        mass, response = node_weights(self.axes, sums)
         if len(self.axes) == 1:
-            values = self.factors[0].values[:, self.kept[0]]
+            values = self.factors[0].values.take(self.kept[0], axis=1)
             return Sums((values.T * mass) @ values, mass @ values, response @ values)
         first, second = (factor.values for factor in self.factors)
         pairs = [(values[:, :, None] * values[:, None, :]).reshape(len(values), -1) for values in (first, second)]
@@ -78,39 +75,30 @@ class TensorFeatures:
         gram = (pairs[0].T @ mass @ pairs[1])[rows, columns]
         return Sums(gram, (first.T @ mass @ second)[self.kept], (first.T @ response @ second)[self.kept])
 
-    def block_sums(self, x: Floats, y: Floats, codes: Integers, count: int) -> BlockSums:
-        """Each block's rows as weights at the nodes, where that is the shorter form."""
+    def shortens(self, rows: int, blocks: int) -> bool:
+        """Whether weights at the nodes are a shorter form of each block's rows than the rows themselves."""
         nodes = math.prod(self.sizes)
-        if nodes > len(y) or 16 * count > len(y) or nodes * max(count, self.rank) > _MAX_NODE_VALUES:
-            return row_block_sums(self, x, y, codes, count)
-        order = np.argsort(codes.astype(np.min_scalar_type(count)), kind="stable")
-        sums = moments(self.axes, self.sizes, x[order], y[order], np.bincount(codes, minlength=count).cumsum())
-        weights = node_weights(self.axes, sums).reshape(count, 2, nodes)
+        return max(nodes, ROWS_A_BLOCK * blocks) <= rows and nodes * max(blocks, self.rank) <= _MAX_NODE_VALUES
+
+    def block_sums(self, sums: Floats) -> BlockSums:
+        """One sample's blocks as weights at the nodes, from their moments."""
+        weights = node_weights(self.axes, sums).reshape(len(sums), 2, -1)
         values = [factor.values[:, kept] for factor, kept in zip(self.factors, self.kept, strict=True)]
-        features = values[0] if len(values) == 1 else (values[0][:, None] * values[1]).reshape(nodes, -1)
+        features = values[0] if len(values) == 1 else (values[0][:, None] * values[1]).reshape(-1, self.rank)
         return BlockSums(features, np.ascontiguousarray(weights[:, 0]), weights[:, 1] @ features)
 
 
-class TensorSums:
-    """The merged rows' sums at any length scales, from moments that are taken again only if a scale needs more."""
+def summariser(moments: Moments) -> Summarise:
+    """The merged rows' sums at any length scales, with the second sample's rows weighted by a precision."""
+    axes = _axes(moments.samples, *moments.samples.bounds)
+    moments.of(axes, (144,) if len(axes) == 1 else (113, 113))  # as many as a first scan needs
 
-    def __init__(self, samples: Samples) -> None:
-        self._samples, self._axes = samples, _axes(samples, *samples.bounds)
-        self._read((160,) if samples.inputs == 1 else (113, 113))
-
-    def __call__(self, scales: Floats, precision: float, tolerance: float) -> Sums:
-        """The sums with the second sample's rows weighted by `precision`."""
-        features = TensorFeatures.build(self._axes, scales, tolerance)
-        sizes = list(zip(features.sizes, self._moments.shape[2:], strict=True))
-        if any(needed > held for needed, held in sizes):
-            self._read([held if needed <= held else needed * 3 // 4 * 2 + 1 for needed, held in sizes])
-        first, second = self._moments[tuple(map(slice, (None, None, *features.sizes)))]
+    def sums(scales: Floats, precision: float, tolerance: float) -> Sums:
+        features = TensorFeatures.build(axes, scales, tolerance)
+        first, second = moments.of(axes, features.sizes)
         return features.from_moments(first + precision * second)
 
-    def _read(self, sizes: Sequence[int]) -> None:
-        samples = self._samples
-        ends = np.array([side.stop for side in samples.sides])
-        self._moments = moments(self._axes, sizes, samples.x, samples.y, ends)
+    return sums
 
 
 def checked_features(samples: Samples, scales: Floats, grid: Floats, tolerance: float) -> tuple[TensorFeatures, float]:

@@ -4,19 +4,23 @@ The function is `mean + signal · φ(x) @ w` with standard normal weights `w`. A
 `F = φ(x) · signal / noise` and its values are `(y - mean) / noise`, so its noise is standard normal too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Self, TypeAlias
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from fungp.arrays import CHUNK_VALUES, Floats, Integers, chunks
+from fungp.gp.kernels import Hyperparameters, noise_sds
 from fungp.gp.likelihood import Sums
+from fungp.samples import Samples
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
-Sparse: TypeAlias = "csr_array[np.float64]"
+Matrix: TypeAlias = "Floats | csr_array[np.float64]"
+Features: TypeAlias = Callable[[Floats], Floats]  # φ, from (points, inputs) to (points, rank)
 
 MAX_VALUES = 1.5e8  # in one matrix: 1.2 GB
 
@@ -30,8 +34,18 @@ class BlockSums:
     """
 
     points: Floats  # (points, rank): the design F at each
-    mass: "Floats | Sparse"  # (blocks, points)
+    mass: Matrix  # (blocks, points)
     values: Floats  # (blocks, rank): Fᵀ y
+
+    def total(self) -> Sums:
+        """The sums over all blocks."""
+        mass = np.asarray(self.mass.sum(axis=0))
+        return Sums((self.points.T * mass) @ self.points, mass @ self.points, self.values.sum(axis=0))
+
+    def rescaled(self, gain: float, slope: float, offset: float) -> "BlockSums":
+        """The sums of `gain` times the features, and of `slope · y + offset`."""
+        points = gain * self.points
+        return BlockSums(points, self.mass, gain * slope * self.values + offset * (self.mass @ points))
 
     def scores(self, weights: Floats) -> Floats:
         """`Fᵀ (y - F weights)` of each block, with shape (blocks, rank)."""
@@ -39,34 +53,20 @@ class BlockSums:
 
     def information(self, directions: Floats) -> Floats:
         """`|F a|²` of each block for each row `a` of `directions`, with shape (blocks, directions)."""
-        parts = chunks(len(directions), CHUNK_VALUES // len(self.points))
-        return np.hstack([np.asarray(self.mass @ (self.points @ directions[at].T) ** 2) for at in parts]).clip(min=0)
+        information = np.zeros((len(self.values), len(directions)))
+        held = np.flatnonzero(self.mass.sum(axis=1))  # the other sample may have blocks of its own
+        for part in chunks(len(directions), CHUNK_VALUES // len(self.points)):
+            information[held, part] = np.asarray(self.mass[held] @ (self.points @ directions[part].T) ** 2).clip(min=0)
+        return information
 
 
-class Features(Protocol):
-    """A feature map `φ` with `φ(x) @ φ(x')` equal to the kernel's correlation."""
-
-    @property
-    def rank(self) -> int:
-        """The number of features."""
-
-    def __call__(self, x: Floats) -> Floats:
-        """The features of each point, with shape (points, rank)."""
-
-    def sums(self, x: Floats, y: Floats) -> Sums:
-        """The sums over some rows."""
-
-    def block_sums(self, x: Floats, y: Floats, codes: Integers, count: int) -> BlockSums:
-        """The sums over each of `count` blocks; `codes` holds each row's."""
-
-
-def row_block_sums(features: Features, x: Floats, y: Floats, codes: Integers, count: int) -> BlockSums:
+def row_block_sums(features: Features, rank: int, count: int, x: Floats, y: Floats, codes: Integers) -> BlockSums:
     """Block sums whose points are the rows."""
     from scipy.sparse import csr_array
 
-    if len(y) * features.rank > MAX_VALUES:
+    if len(y) * rank > MAX_VALUES:
         raise ValueError(
-            f"{count:,} blocks need the {features.rank} features of all {len(y):,} rows of a sample at once, and the "
+            f"{count:,} blocks need the {rank} features of all {len(y):,} rows of a sample at once, and the "
             f"limit is {MAX_VALUES:,.0f} values. Use fewer rows, or fewer and longer blocks."
         )
     points, place = np.ascontiguousarray(features(x)), (codes, np.arange(len(y)))
@@ -80,23 +80,24 @@ class SampleFit:
 
     features: Features
     gain: float  # signal / noise
-    x: Floats
-    y: Floats  # less the mean, over the noise
+    spread: float  # the sd of its values, over the noise
     gram: Floats  # FᵀF
     q: Floats
     weights: Floats
     support: Floats  # the weights if every value were one signal sd
+    blocks: BlockSums | None
 
     @classmethod
-    def solve(cls, features: Features, gain: float, x: Floats, y: Floats) -> "SampleFit":
-        """Regress `y`, already less the mean and over the noise, on the features."""
-        sums = features.sums(x, y)
-        gram, identity = gain**2 * sums.gram, np.eye(features.rank)
+    def solve(
+        cls, features: Features, sums: Sums | BlockSums, samples: Samples, side: int, prior: Hyperparameters
+    ) -> Self:
+        """Regress one side's values on the features, from the sums of φ and of y in standard units."""
+        noise, blocks = noise_sds(prior)[side], None
+        gain, slope, offset = prior.signal_sd / noise, samples.scale / noise, (samples.centre - prior.mean) / noise
+        if isinstance(sums, BlockSums):
+            blocks, sums = sums.rescaled(gain, slope, offset), sums.total()
+        gram, identity = gain**2 * sums.gram, np.eye(len(sums.gram))
         factor = cho_factor(gram + identity, lower=True, check_finite=False)
-        weights, support = cho_solve(factor, np.column_stack([gain * sums.values, gain**2 * sums.ones])).T
-        return cls(features, gain, x, y, gram, cho_solve(factor, identity), weights, support)
-
-    def block_sums(self, codes: Integers, count: int) -> BlockSums:
-        """The sums of the design `F` over each of `count` blocks; `codes` holds each row's. Blocks may be empty."""
-        sums = self.features.block_sums(self.x, self.y, codes, count)
-        return BlockSums(self.gain * sums.points, sums.mass, self.gain * sums.values)
+        targets = gain * np.column_stack([slope * sums.values + offset * sums.ones, gain * sums.ones])
+        (weights, support), spread = cho_solve(factor, targets).T, slope * float(samples.y[samples.sides[side]].std())
+        return cls(features, gain, spread, gram, cho_solve(factor, identity), weights, support, blocks)

@@ -5,17 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Flags, Floats, Integers
 from fungp.comparison import compare
 from fungp.inference.dependence import AfterRegression, Dependence
 from fungp.result import Comparison
 from fungp.turbine.curves.adjustment import Cycle, adjust
 from fungp.turbine.weeks import WEEKS_A_YEAR
 
-# A sum over all speeds averages the quick noise away and is left with the slow, so it needs the long window. The band
-# judges its worst point far out in the tail, where the few degrees of freedom of a long window would blind it.
-ENERGY_WINDOW_WEEKS = 6
-BAND_WINDOW_WEEKS = 3
+# A sum over all speeds averages the quick noise away and is left with the slow, so it takes twice this window. The
+# band judges its worst point far out in the tail, where the few degrees of freedom of a long window would blind it.
+WINDOW_WEEKS = 3
 # Satterthwaite's count is for normal weekly sums. Real ones have heavy tails, and a wild week widens the band with
 # the difference, so their ratio has lighter tails than Student's t. Uncorrected, a 5 % band fires in 1 % of placebos.
 BAND_DOF_FACTOR = 1.5
@@ -32,12 +31,17 @@ class Sample:
     weeks: Integers  # of the year, 0 to 51
     first_rows: int
 
+    @property
+    def second(self) -> Flags:
+        """The second period's rows."""
+        return np.arange(len(self.speed)) >= self.first_rows
+
     def split(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The first period's values and the second's."""
         return values[: self.first_rows], values[self.first_rows :]
 
 
-def week_dependence(weeks1: Integers, weeks2: Integers, longest: int = BAND_WINDOW_WEEKS) -> Dependence:
+def week_dependence(weeks1: Integers, weeks2: Integers, longest: int = WINDOW_WEEKS) -> Dependence:
     """Neighbouring weeks on the circle of the year are dependent. A short period can show only a short window."""
     fewest = min(np.count_nonzero(np.bincount(weeks)) for weeks in (weeks1, weeks2))
     return Dependence(window=int(np.clip(fewest // 3, 2, longest)), circle=WEEKS_A_YEAR)
@@ -47,21 +51,14 @@ def compare_curves(
     sample: Sample, weather: Sequence[Floats | Cycle], grid: Floats, *, confidence: float, seed: int
 ) -> Comparison:
     """Remove the weather's effects, and test the curves with weeks as blocks."""
-    second = np.arange(len(sample.speed)) >= sample.first_rows
-    power, regression = adjust(sample.speed, sample.power, second, sample.weeks, weather)
+    power, regression = adjust(sample.speed, sample.power, sample.second, sample.weeks, weather)
     (x1, x2), (y1, y2), weeks = sample.split(sample.speed), sample.split(power), sample.split(sample.weeks)
     dependence = AfterRegression(
         window=week_dependence(*weeks).window,
-        sum_window=week_dependence(*weeks, ENERGY_WINDOW_WEEKS).window,
+        sum_window=week_dependence(*weeks, 2 * WINDOW_WEEKS).window,
         circle=WEEKS_A_YEAR,
         regression=regression,
         band_dof_factor=BAND_DOF_FACTOR,
         resolution=RESOLUTION * abs(float(np.quantile(power, 0.999))) / (float(np.hypot(y1.std(), y2.std())) or 1.0),
     )
     return compare(x1, y1, x2, y2, grid=grid, confidence=confidence, blocks=weeks, dependence=dependence, seed=seed)
-
-
-def compare_as_published(sample: Sample, grid: Floats, *, confidence: float, seed: int) -> Comparison:
-    """The paper's test: its band, independent rows and no adjustment."""
-    (x1, x2), (y1, y2) = sample.split(sample.speed), sample.split(sample.power)
-    return compare(x1, y1, x2, y2, grid=grid, confidence=confidence, band="paper", seed=seed)

@@ -1,46 +1,25 @@
 """What a difference between two power curves is worth in a year."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import stdtrit
 
-from fungp.arrays import Floats, Integers
-from fungp.result import Comparison
-from fungp.turbine.binned_curve import BIN_WIDTH, binned_curve
+from fungp.arrays import Floats
+from fungp.result import Contrast
+from fungp.turbine.binned_curve import BIN_WIDTH, FASTEST, binned_curve
 
 HOURS_A_YEAR = 8766.0
 DETECTION_CHANCE = 0.8
 
 
-@dataclass(frozen=True)
-class EnergyChange:
-    """A year's change in energy, in hours times the unit of power, and the first period's energy that it is part of."""
-
-    estimate: float
-    low: float
-    high: float
-    p_value: float
-    detectable: float  # the smallest change whose interval excludes zero four times in five
-    reference: float
-
-
 def annual_hours(grid: Floats, wind_speed: Floats) -> Floats:
     """A year's hours nearest to each point of an even grid. Calms and storms beyond it count toward the year."""
-    nearest = np.rint((wind_speed - grid[0]) / (grid[1] - grid[0]))
-    within = nearest[(nearest >= 0) & (nearest < len(grid))].astype(np.int64)
-    return np.bincount(within, minlength=len(grid)).astype(np.float64) * (HOURS_A_YEAR / len(wind_speed))
+    nearest = (np.rint((wind_speed - grid[0]) / (grid[1] - grid[0])) + 1).clip(0, len(grid) + 1).astype(np.intp)
+    return np.bincount(nearest, minlength=len(grid) + 2)[1:-1].astype(np.float64) * (HOURS_A_YEAR / len(wind_speed))
 
 
-def energy_change(result: Comparison, hours: Floats, points: Integers | None = None) -> EnergyChange:
-    """The change over the whole grid, or over some of its `points`; the reference is always the whole grid's energy."""
-    weights = hours if points is None else hours * np.isin(np.arange(len(hours)), points)
-    change = result.contrast(weights)
-    margin = float(stdtrit(change.dof, DETECTION_CHANCE)) * change.standard_error
-    detectable = change.high - change.estimate + margin
-    return EnergyChange(
-        change.estimate, change.low, change.high, change.p_value, detectable, float(hours @ result.mean1)
-    )
+def detectable(change: Contrast) -> float:
+    """The smallest change whose interval would exclude zero four times in five, in the unit of `change`."""
+    return change.high - change.estimate + float(stdtrit(change.dof, DETECTION_CHANCE)) * change.standard_error
 
 
 def coverage_pct(grid: Floats, wind_speed: Floats, running_speed: Floats, running_power: Floats) -> float:
@@ -48,10 +27,10 @@ def coverage_pct(grid: Floats, wind_speed: Floats, running_speed: Floats, runnin
 
     `wind_speed` is the site's distribution; the rows of normal running give a binned curve for all speeds.
     """
-    curve = binned_curve(running_speed, running_power, np.rint(running_speed / BIN_WIDTH).astype(np.intp))
-    energy = np.interp(wind_speed, BIN_WIDTH * curve.bins, np.maximum(curve.powers, 0))
-    margin = (grid[1] - grid[0]) / 2
-    within = (wind_speed >= grid[0] - margin) & (wind_speed <= grid[-1] + margin)
+    curve, step = binned_curve(running_speed, running_power), grid[1] - grid[0]
+    speeds = np.arange(grid[0] % step, FASTEST, step)
+    energy = annual_hours(speeds, wind_speed) * np.interp(speeds, BIN_WIDTH * curve.bins, np.maximum(curve.powers, 0))
+    within = (speeds > grid[0] - step / 2) & (speeds < grid[-1] + step / 2)
     return min(100.0, float(100 * energy[within].sum() / (energy.sum() or np.inf)))
 
 

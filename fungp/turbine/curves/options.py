@@ -8,16 +8,10 @@ from preprocessing.options import Options
 
 Method = Literal["default", "paper"]
 # The weather only: pitch, rotor speed and the like are the turbine's own doing, and matching on them hides its faults.
-Covariate = Literal[
-    "wind_speed",
-    "wind_direction",
-    "air_density",
-    "turbulence_intensity",
-    "wind_shear",
-    "temperature",
-    "pressure",
-    "humidity",
+SurfaceCovariate = Literal[
+    "wind_direction", "air_density", "turbulence_intensity", "wind_shear", "temperature", "pressure", "humidity"
 ]
+Covariate = Literal["wind_speed", SurfaceCovariate]
 
 
 class MatchingOptions(Options):
@@ -76,11 +70,6 @@ class VerdictOptions(Options):
         le=100,
         description="The smallest change in annual energy that counts as improved or degraded.",
     )
-
-
-SurfaceCovariate = Literal[
-    "wind_direction", "air_density", "turbulence_intensity", "wind_shear", "temperature", "pressure", "humidity"
-]
 
 
 class SurfaceOptions(Options):

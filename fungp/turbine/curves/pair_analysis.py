@@ -5,12 +5,13 @@ import polars as pl
 
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions
-from fungp.turbine.curves.pair import INPUT_COLUMNS, compare_periods
-from fungp.turbine.curves.pair_rows import kept_rows, match_all
+from fungp.turbine.curves.pair import INPUT_COLUMNS, compare_matched
+from fungp.turbine.curves.pair_rows import kept_rows, match_pair
 from fungp.turbine.curves.surface import compare_surface
 from fungp.turbine.model.north import correct
 from fungp.turbine.tables import Tables
 from fungp.turbine.weeks import count_weeks
+from preprocessing.matching import match, usable_covariates
 
 
 def match_turbine(turbine: Turbine, *, matching: MatchingOptions, min_rows: int, min_weeks: int) -> Tables:
@@ -18,15 +19,15 @@ def match_turbine(turbine: Turbine, *, matching: MatchingOptions, min_rows: int,
 
     A period with too few rows or weeks stays out, or it would cut all the others to its size.
     """
-    periods = {
-        name: rows
-        for name, rows in _corrected_rows(turbine).items()
-        if (kept := kept_rows(rows)).height >= min_rows and count_weeks(kept) >= min_weeks
-    }
-    if len(periods) < 2:
+    kept = {name: kept_rows(rows, matching) for name, rows in _corrected_rows(turbine).items()}
+    kept = {name: rows for name, rows in kept.items() if rows.height >= min_rows and count_weeks(rows) >= min_weeks}
+    if len(frames := list(kept.values())) < 2:
         return {}
-    matched = [pl.Series(rows) for rows in match_all(list(periods.values()), matching)]
-    return {"matched": pl.DataFrame({"period": list(periods), "rows": matched})}
+    covariates = usable_covariates(frames, matching.covariates)[0] or ["wind_speed"]
+    places = zip(frames, match(frames, covariates, caliper=matching.caliper_sd), strict=True)
+    return {
+        "matched": pl.DataFrame({"period": list(kept), "rows": [rows["row"].cast(int)[own] for rows, own in places]})
+    }
 
 
 def compare_pair(
@@ -35,17 +36,16 @@ def compare_pair(
     """A pair's row of `comparisons`, not yet judged, with its curves, regions and balance, and its surface if set."""
     first, second = (periods := _corrected_rows(turbine)).values()
     joint = {row["period"]: np.array(row["rows"], np.intp) for row in turbine.table("matched").iter_rows(named=True)}
-    matched = [joint[name] for name in periods] if len(joint) == 2 else None
-    tables = compare_periods(
-        first, second, power_unit=turbine.power_unit, matching=matching, options=compare, matched=matched
-    )
+    pair = match_pair(first, second, matching, [joint[name] for name in periods] if len(joint) == 2 else None)
+    tables = compare_matched(pair, turbine.power_unit, compare)
     curve = tables["comparisons"]
-    if surface.covariate and curve["verdict"][0] != "insufficient_data":
-        tables |= compare_surface(first, second, matching=matching, options=compare, surface=surface)
-        p_value, note = tables["comparisons"].row(0)
-        note = " ".join(filter(None, (curve["note"][0], note))) or None
-        tables["comparisons"] = curve.with_columns(surface_p_value=pl.lit(p_value), note=pl.lit(note))
-    return tables
+    if not surface.covariate or curve["verdict"][0] == "insufficient_data":
+        return tables
+    found = compare_surface(first, second, surface.covariate, matching, compare)
+    if isinstance(found, str):
+        note = pl.concat_str("note", pl.lit(found), separator=" ", ignore_nulls=True)
+        return tables | {"comparisons": curve.with_columns(note)}
+    return tables | found[1] | {"comparisons": curve.with_columns(surface_p_value=found[0])}
 
 
 def _corrected_rows(turbine: Turbine) -> dict[str, pl.DataFrame]:

@@ -1,5 +1,6 @@
 """The verdicts of a whole run, with the false-discovery rate controlled across its pairs."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from scipy.stats import false_discovery_control
 from fungp.arrays import Floats
 from fungp.turbine.curves.options import Method, VerdictOptions
 from fungp.turbine.tables import SCHEMAS, Tables
-from fungp.turbine.tables.columns import PAIR, TURBINE, UNTESTED
+from fungp.turbine.tables.columns import PAIR, TEXT, TURBINE, UNTESTED
 from preprocessing.filters.quality import imbalance
 
 _Q_VALUES = {"p_value": "q_value", "energy_p_value": "energy_q_value", "surface_p_value": "surface_q_value"}
@@ -48,17 +49,11 @@ def judge(comparisons: pl.DataFrame, options: VerdictOptions) -> pl.DataFrame:
 
     Each test (curve, energy, surface) is one family. Pairs that are `insufficient_data` or `failed` stay as they are.
     """
-    tested = ~pl.col("verdict").is_in(UNTESTED).fill_null(False)
-    absent = [pl.lit(None, pl.Float64).alias(name) for name in _Q_VALUES if name not in comparisons.columns]
-    frame = comparisons.with_columns(*absent, pl.col("verdict", "note").cast(pl.String))
-    for p_name, q_name in _Q_VALUES.items():
-        p_values = frame.select(pl.when(tested).then(pl.col(p_name).cast(pl.Float64))).to_series().to_numpy()
-        frame = frame.with_columns(pl.Series(q_name, q_values(p_values), nan_to_null=True))
+    untested = comparisons["verdict"].is_in(UNTESTED).fill_null(False).to_numpy()
+    p_values = {q_name: np.where(untested, np.nan, comparisons[name].to_numpy()) for name, q_name in _Q_VALUES.items()}
+    frame = comparisons.with_columns(pl.Series(name, q_values(p), nan_to_null=True) for name, p in p_values.items())
     judged = [_judge_pair(pair, options) for pair in frame.iter_rows(named=True)]
-    return frame.with_columns(
-        pl.Series("verdict", [name for name, _ in judged], pl.String),
-        pl.Series("note", [note for _, note in judged], pl.String),
-    )
+    return frame.with_columns(*pl.DataFrame(judged, {"verdict": TEXT, "note": TEXT}, orient="row"))
 
 
 def _judge_pair(pair: dict[str, Any], options: VerdictOptions) -> tuple[str, str | None]:
@@ -76,36 +71,29 @@ def _judge_pair(pair: dict[str, Any], options: VerdictOptions) -> tuple[str, str
     return name, " ".join(filter(None, [*notes, pair["note"]])) or None
 
 
-def _reasons(pair: dict[str, Any], curve: bool, surface: bool, options: VerdictOptions) -> list[str]:
+def _reasons(pair: dict[str, Any], curve: bool, surface: bool, options: VerdictOptions) -> Iterator[str]:
     """Why a pair is neither improved nor degraded, wherever its own interval or band might suggest otherwise."""
-    reasons = []
     change = f"The own curve's energy change of {pair['energy_change_pct']:+.2f} %"
     if pair["energy_change_low_pct"] > 0 or pair["energy_change_high_pct"] < 0:
         if abs(pair["energy_change_pct"]) < options.min_energy_change_pct:
-            reasons.append(f"{change} is measurable, but below the {options.min_energy_change_pct:g} % that counts.")
+            yield f"{change} is measurable, but below the {options.min_energy_change_pct:g} % that counts."
         elif pair["p_value"] is None and not curve:
-            reasons.append(f"{change} has an interval that excludes zero, but the curves stay within the paper's band.")
+            yield f"{change} has an interval that excludes zero, but the curves stay within the paper's band."
         else:
-            reasons.append(
-                f"{change} has an interval that excludes zero, but taken alone, among all the pairs of this run, "
-                f"it could be chance (q = {pair['energy_q_value']:.2g})."
-            )
+            chance = f"among all the pairs of this run, it could be chance (q = {pair['energy_q_value']:.2g})"
+            yield f"{change} has an interval that excludes zero, but taken alone, {chance}."
     elif curve:
-        reasons.append(RESHAPED)
+        yield RESHAPED
     if surface and not curve:
-        reasons.append("The difference shows only in the test on two inputs.")
+        yield "The difference shows only in the test on two inputs."
     elif not curve and pair["percent_significant"] > 0:
-        reasons.append(
-            "The difference leaves its band at some wind speeds, but among all the pairs of this run "
-            f"that could be chance (q = {pair['q_value']:.2g})."
-        )
-    return reasons
+        chance = f"among all the pairs of this run that could be chance (q = {pair['q_value']:.2g})"
+        yield f"The difference leaves its band at some wind speeds, but {chance}."
 
 
 def q_values(p_values: Floats) -> Floats:
     """Benjamini and Hochberg's adjusted p-values. A NaN is a test that was not made: it stays, and does not count."""
     made = ~np.isnan(p_values)
     adjusted = np.full(len(p_values), np.nan)
-    if made.any():
-        adjusted[made] = false_discovery_control(p_values[made])
+    adjusted[made] = false_discovery_control(p_values[made])
     return adjusted

@@ -146,7 +146,7 @@ def test_corrupt_file_is_named_and_the_rest_completes(warm, tmp_path):
     assert "T09.parquet" in result.report.read_text()
 
 
-@pytest.mark.parametrize(("module", "function"), [(clean, "check_period"), (pair_analysis, "compare_periods")])
+@pytest.mark.parametrize(("module", "function"), [(clean, "check_period"), (pair_analysis, "compare_matched")])
 def test_failing_turbine_keeps_its_row(warm, monkeypatch, module, function):
     real, calls = getattr(module, function), []
 

@@ -12,6 +12,7 @@ from fungp.gp import fitting
 from fungp.gp.fitting import solve
 from fungp.gp.likelihood import Likelihood
 from fungp.gp.solvers import dense, pivoted, tensor
+from fungp.gp.solvers.moments import Moments
 from fungp.samples import read_samples
 from tests.fungp.problems import draw, lattice
 
@@ -87,7 +88,10 @@ def test_periodic_means_agree_with_scikit_learn():
 
 @pytest.mark.parametrize("scales", [(0.2,), (0.3, 0.7)])
 @pytest.mark.parametrize("precision", [1.0, 0.2])
-@pytest.mark.parametrize("summarise", [tensor.TensorSums, lambda samples: partial(dense.dense_sums, samples)])
+@pytest.mark.parametrize(
+    "summarise",
+    [lambda samples: tensor.summariser(Moments(samples)), lambda samples: partial(dense.dense_sums, samples)],
+)
 def test_likelihood_agrees_with_scikit_learn(scales, precision, summarise):
     samples = read_samples(*draw(rows=90, inputs=len(scales)))
     found = Likelihood.of(samples).profile(summarise(samples)(np.array(scales), precision, 1e-15), precision)

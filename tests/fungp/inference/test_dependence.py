@@ -3,7 +3,7 @@ import pytest
 
 import fungp
 from fungp.inference.dependence import AfterRegression
-from fungp.turbine.curves.adjustment import _Design, _shapes, adjust
+from fungp.turbine.curves.adjustment import _design, _shapes, adjust
 from fungp.turbine.curves.linear_spline import LinearSpline
 
 PRIOR = fungp.Hyperparameters(mean=0.0, signal_sd=2.0, noise_sd=0.5, length_scales=(3.0,))
@@ -81,9 +81,9 @@ def test_after_a_regression_it_is_the_cr2_of_the_joint_model():
         return result.contrast(np.full(9, 1 / 9)).standard_error
 
     curves = LinearSpline(x, second)
-    columns = _Design(_shapes(curves, y, y - curves.separate(y)), [weather])
+    columns = _design(_shapes(curves, y, y - curves.separate(y)), [weather])
     design, functional = two_curves(x1, x2)
-    design = np.column_stack([design, *(columns.times(unit) for unit in np.eye(5))])
+    design = np.column_stack([design, *columns])
     groups = [(both >= start) & (both < start + 2) for start in range(-1, 24)]
     penalty, functional = np.r_[np.ones(22), np.full(5, 40.0)], np.r_[functional, np.zeros(5)]
     total, _ = textbook_cr2(design, penalty, y / 0.5, functional, groups)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import fungp
-from fungp.turbine.curves.energy import annual_hours, coverage_pct, elasticity, energy_change
+from fungp.turbine.curves.energy import annual_hours, coverage_pct, detectable, elasticity
 
 GRID = np.linspace(4, 12, 81)
 
@@ -18,13 +18,13 @@ def test_a_scaled_curve_gives_its_scale_and_regions_add_up():
     speed = rng.uniform(3, 13, 4000)
     power = speed**3 + rng.normal(0, 10, len(speed))
     result, hours = fungp.compare(speed, power, speed, 0.97 * power, grid=GRID), annual_hours(GRID, speed)
-    whole = energy_change(result, hours)
-    assert whole.estimate / whole.reference == pytest.approx(-0.03, abs=1e-4)
-    assert whole.reference == pytest.approx(hours @ GRID**3, rel=1e-3)
-    parts = [energy_change(result, hours, points).estimate for points in (np.arange(30), np.arange(30, 81))]
+    whole = result.contrast(hours)
+    assert whole.estimate / (hours @ result.mean1) == pytest.approx(-0.03, abs=1e-4)
+    assert hours @ result.mean1 == pytest.approx(hours @ GRID**3, rel=1e-3)
+    parts = [result.contrast(hours * part).estimate for part in (GRID < 7, GRID >= 7)]
     assert sum(parts) == pytest.approx(whole.estimate)
     error = (whole.high - whole.low) / 2 / 1.959964
-    assert stats.norm.cdf(whole.detectable / error - 1.959964) == pytest.approx(0.8, abs=1e-4)
+    assert stats.norm.cdf(detectable(whole) / error - 1.959964) == pytest.approx(0.8, abs=1e-4)
 
 
 def test_coverage_is_the_share_of_energy_and_not_of_time():

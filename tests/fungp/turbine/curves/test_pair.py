@@ -7,7 +7,8 @@ import pytest
 from benchmarks import placebo as trials
 from benchmarks.stages import SETTINGS, Turbine
 from fungp.turbine.curves.options import CompareOptions
-from fungp.turbine.curves.pair import compare_periods
+from fungp.turbine.curves.pair import compare_matched, compare_periods
+from fungp.turbine.curves.pair_rows import match_pair
 
 DAY = pl.col("timestamp").dt.ordinal_day()
 
@@ -89,7 +90,7 @@ def test_the_period_that_lacks_rows_is_the_one_named(years):
 
 def test_too_few_joint_matches_are_not_blamed_on_the_pair(years):
     few = [np.flatnonzero(rows["reason"].is_null().to_numpy())[:200] for rows in years]
-    tables = compare_periods(*years, power_unit="kW", matching=SETTINGS.matching, options=CompareOptions(), matched=few)
+    tables = compare_matched(match_pair(*years, SETTINGS.matching, few), "kW", CompareOptions())
     assert "matches all periods at once, which leaves this pair 200 rows" in tables["comparisons"]["note"][0]
 
 

@@ -22,7 +22,7 @@ def years(change=lambda power: power, *, first_week=0, season=0.0):
 def test_a_lasting_fault_is_dated_and_levelled_without_changing_the_average(fault, first_week):
     sample = years(lambda power: np.where(WEEK >= 35, fault(power), power), first_week=first_week)
     step = find_step(sample)
-    assert abs(step.row / ROWS_A_WEEK - 35) <= 1
+    assert abs(step / ROWS_A_WEEK - 35) <= 1
     levelled = without_step(sample, step)
     assert find_step(levelled) is None
     assert levelled.power.mean() == pytest.approx(sample.power.mean())

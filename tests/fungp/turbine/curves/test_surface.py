@@ -8,7 +8,7 @@ import pytest
 
 from benchmarks import sector
 from benchmarks.stages import load
-from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions
+from fungp.turbine.curves.options import CompareOptions, MatchingOptions
 from fungp.turbine.curves.surface import compare_surface
 
 
@@ -29,18 +29,17 @@ def period(year, loss=None, rows=9000):
 
 
 def run(first, second, covariate="wind_direction"):
-    matching, surface = MatchingOptions(covariates=("wind_speed",)), SurfaceOptions(covariate=covariate)
-    return compare_surface(first, second, matching=matching, options=CompareOptions(), surface=surface)
+    return compare_surface(first, second, covariate, MatchingOptions(covariates=("wind_speed",)), CompareOptions())
 
 
 def test_a_loss_across_north_is_one_region_of_the_right_size():
-    tables = run(period(2021), period(2022, ~pl.col("wind_direction").is_between(30, 330)))
+    p_value, tables = run(period(2021), period(2022, ~pl.col("wind_direction").is_between(30, 330)))
     region = (
         tables["surface_regions"]
         .filter(sign=-1)
         .row(by_predicate=pl.col("value_low") > pl.col("value_high"), named=True)
     )
-    assert tables["comparisons"]["surface_p_value"].item() < 1e-4
+    assert p_value < 1e-4
     assert 300 <= region["value_low"] <= 340
     assert 20 <= region["value_high"] <= 60
     point = tables["surfaces"].filter(wind_speed=10.0, value=0.0).row(0, named=True)
@@ -49,33 +48,28 @@ def test_a_loss_across_north_is_one_region_of_the_right_size():
 
 
 def test_a_loss_in_high_turbulence_is_found_there():
-    tables = run(period(2021), period(2022, pl.col("turbulence_intensity") > 0.18), "turbulence_intensity")
+    _, tables = run(period(2021), period(2022, pl.col("turbulence_intensity") > 0.18), "turbulence_intensity")
     losses = tables["surfaces"].drop_nulls("region").filter(pl.col("difference") < -30)
     assert 0.15 < losses["value"].min() < 0.2 < 0.24 < losses["value"].max()
 
 
 def test_no_change_gives_a_surface_without_regions():
-    tables = run(period(2021), period(2022))
-    assert tables["comparisons"]["surface_p_value"].item() > 0.05
+    p_value, tables = run(period(2021), period(2022))
+    assert p_value > 0.05
     assert tables["surface_regions"].is_empty()
-    assert tables["surfaces"]["region"].null_count() == tables["surfaces"].height > 500
+    assert tables["surfaces"]["region"].null_count() == tables["surfaces"].height == 10 * 36
 
 
 @pytest.mark.parametrize(
     "covariate, rows, note",
     [
-        (None, 9000, None),
         ("humidity", 9000, "lacks a usable humidity"),
         ("wind_direction", 100, "too few rows"),
         ("wind_direction", 0, "too few rows"),
     ],
 )
 def test_what_cannot_be_tested_is_a_note(covariate, rows, note):
-    tables = run(period(2021), period(2022).head(rows), covariate)
-    p_value, text = tables["comparisons"].row(0)
-    assert p_value is None
-    assert text is None if note is None else note in text
-    assert tables["surfaces"].is_empty()
+    assert note in run(period(2021), period(2022).head(rows), covariate)
 
 
 def test_a_sector_loss_shows_on_a_real_turbine(data_dir):
