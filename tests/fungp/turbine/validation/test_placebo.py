@@ -55,12 +55,12 @@ def test_a_local_loss_gives_a_region_where_it_lies(data_dir):
 
 
 def test_other_weather_neither_hides_a_loss_nor_passes_for_one():
-    def changes(faults):
+    def changes(faults, count):
         weather = [WeatherShift(2022, temperature_celsius=-8, direction_deg=90)]
-        farms = (trials.simulated(seed, faults=faults, weather=weather) for seed in range(10))
+        farms = (trials.simulated(seed, faults=faults, weather=weather) for seed in range(count))
         return pl.concat(trials.compared(*farm)["comparisons"] for farm in farms)
 
-    healthy, faulty = changes([]), changes([Fault("T01", "loss", 3, date(2022, 1, 1))])
-    assert (healthy["energy_p_value"] < 0.05).sum() <= 2 and (healthy["p_value"] < 0.05).sum() <= 2
+    healthy, faulty = changes([], 20), changes([Fault("T01", "loss", 3, date(2022, 1, 1))], 10)
+    assert (healthy["energy_p_value"] < 0.05).mean() <= 0.2 and (healthy["p_value"] < 0.05).mean() <= 0.2
     assert faulty["energy_change_pct"].mean() == pytest.approx(-3, abs=0.5)
-    assert (faulty["energy_change_pct"] - healthy["energy_change_pct"]).to_numpy() == pytest.approx(-3, abs=0.1)
+    assert (faulty["energy_change_pct"] - healthy["energy_change_pct"][:10]).to_numpy() == pytest.approx(-3, abs=0.1)
