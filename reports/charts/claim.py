@@ -15,7 +15,6 @@ OVER_TIME = {  # the column of `explorer_days` or of `levels`, its axis, and the
     "uplift": ("uplift_pct", "Power against the neighbours', %", 12),
     "index": ("relative_index_pct", "Own curve against the neighbours', %", 12),
     "reading": ("reading_pct", "Wind reading against the neighbours', %", 8),
-    "shortfall": ("shortfall_pct", "Power against what its wind gives, %", 12),
     "direction": ("direction_deg", "Wind direction less the neighbours', °", 20),
     "daily_pitch": ("pitch", "Pitch at part load, °", 3),
     "daily_yaw": ("yaw_error", "Yaw error at part load, °", 10),
@@ -25,7 +24,6 @@ _BY_DIAGNOSIS = {
     "pitch": ("daily_pitch",),
     "yaw": ("daily_yaw", "direction"),
     "rotor_speed": ("rotor_speed",),
-    "power_limit": ("shortfall",),
     "time_of_day": ("split",),
     "sector": ("split",),
 }
@@ -39,11 +37,13 @@ def shown_by(episode: Mapping[str, Any], vane_steps: Iterable[date] = ()) -> tup
     """
     if episode["site_wide"] or episode["kind"] == "anemometer":
         return ("difference" if episode["site_wide"] else "reading",)
+    if episode["diagnosis"] == "power_limit":
+        return ("curves", "rows") if episode["wind_speed_low"] else ("rows", "curves")
     own = "index" if episode["reference"] == "neighbours" else "difference"
     kinds = *_BY_DIAGNOSIS.get(episode["diagnosis"], ()), own if episode["attribution"] == "unverified" else "uplift"
     if episode["diagnosis"] == "yaw" and any(abs(day - episode["start"]) <= timedelta(weeks=1) for day in vane_steps):
         return "direction", *kinds
-    return ("curves", *kinds) if episode["diagnosis"] == "power_limit" and episode["wind_speed_low"] else kinds
+    return kinds
 
 
 def draw_claim(tables: Mapping[str, pl.DataFrame], kind: str, claim: Mapping[str, Any]) -> bytes | None:
@@ -54,9 +54,7 @@ def draw_claim(tables: Mapping[str, pl.DataFrame], kind: str, claim: Mapping[str
     not reach across the claim's ends, where it would hide a short one.
     """
     signal, title, least = OVER_TIME[kind]
-    expected, day, relative = pl.col("expected_power"), pl.col("day"), signal.endswith("pct")
-    shortfall = pl.when(expected > expected.mean() / 4).then(100 * (pl.col("power") / expected - 1))  # not in a calm
-    days, start = tables["explorer_days"].with_columns(shortfall_pct=shortfall), claim["start"]
+    days, start, day, relative = tables["explorer_days"], claim["start"], pl.col("day"), signal.endswith("pct")
     end = claim["end"] or days["day"][-1] + timedelta(1)
     margin = max(timedelta(60), (end - start) / 2)
     if weekly := signal not in days.columns or (relative and end - start > timedelta(weeks=8)):

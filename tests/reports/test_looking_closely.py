@@ -23,7 +23,7 @@ from reports.pages.model import arrange
 from reports.storage import Run
 from tests.flows.farm import farm_rows
 from tests.reports.runs import Page, make_manifest, make_tables, publish, turbine_page, with_findings
-from tests.reports.test_charts import labels, points
+from tests.reports.test_charts import labels, points, read_off
 
 DAY = pl.col("timestamp").dt.date()
 STEP, STOP, LAST = date(2022, 2, 1), date(2022, 3, 10), date(2022, 4, 30)
@@ -161,21 +161,31 @@ def test_a_turned_vane_and_a_short_limit_open_with_the_chart_that_can_show_them(
     loss = {"kind": "loss", "attribution": "turbine", "reference": "own", "site_wide": False, "start": STEP}
     assert [shown_by(loss | {"diagnosis": "yaw"}, [day])[0] for day in (STEP, STOP)] == ["direction", "daily_yaw"]
     limits = [loss | {"diagnosis": "power_limit", "wind_speed_low": speed} for speed in (9.0, None)]
-    assert [shown_by(limit)[0] for limit in limits] == ["curves", "shortfall"]
+    assert [shown_by(limit)[0] for limit in limits] == ["curves", "rows"]
 
 
-@pytest.mark.parametrize(
-    ("chart", "lasting", "change"), [("reading", 20, "+4"), ("reading", 140, "+4"), ("shortfall", 3, "−20")]
-)
-def test_a_claims_line_reads_off_as_the_change_from_before_it(chart, lasting, change):
+def test_a_short_limit_is_shown_by_its_rows(tmp_path):
+    tables = make_tables({"A": "cap"}, drawn=False)
+    days = [datetime(2023, 3, day, tzinfo=UTC) for day in (5, 6, 7, 8)]  # it begins on the 6th
+    rows = {"timestamp": days, "wind_speed": [14.0, 12.0, 6.0, 9.0], "power": [2000.0, 800.0, 400.0, 0.0]}
+    rows |= {"site": "default", "turbine": "A", "reason": [None, "limited", None, "stopped"]}
+    report = publish(tmp_path, tables | {"explorer_rows": pl.DataFrame(rows)}, charts=False)
+    page = turbine_page(report, "A")
+    svg = page.path.with_name(page.find("img", "episode-1")[0]["src"]).read_bytes()
+    for colour, point in ((style.LOSS, (12, 800)), (style.FAINT, (6, 400))):
+        (dots,) = points(svg, f"stroke: {colour}; stroke-width: 3")
+        assert np.ravel(read_off(svg, dots[::2])) == pytest.approx(point, rel=0.002)
+
+
+@pytest.mark.parametrize("lasting", [3, 20, 140])
+def test_a_claims_line_reads_off_as_the_change_from_before_it(lasting):
     days = pl.date_range(STEP - timedelta(100), STEP + timedelta(lasting), eager=True)
-    after = (days >= STEP).cast(float)
-    table = pl.DataFrame({"day": days, "reading_pct": 2 + 4 * after, "power": 50 - 10 * after, "expected_power": 50})
+    table = pl.DataFrame({"day": days, "reading_pct": 2 + 4 * (days >= STEP).cast(float)})
     claim = {"kind": "anemometer", "start": STEP, "end": None}
-    svg = draw_claim({"explorer_days": table, "levels": pl.DataFrame()}, chart, claim)
+    svg = draw_claim({"explorer_days": table, "levels": pl.DataFrame()}, "reading", claim)
     (line,) = points(svg, f"stroke: {style.INK}")
     at = {text: y - 0.35 * style.FONT_SIZE for text, _, y in labels(svg)}
-    assert line[[0, -1], 1] == pytest.approx([at["0"], at[change]], abs=0.1)
+    assert line[[0, -1], 1] == pytest.approx([at["0"], at["+4"]], abs=0.1)
 
 
 def test_a_pair_has_one_conclusion(tmp_path):
