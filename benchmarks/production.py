@@ -4,8 +4,10 @@ The parts are account, real, ranking and ageing; `ageing=5=plain` takes five far
 """
 
 import sys
+import tempfile
 import time
 from datetime import date, timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
@@ -14,13 +16,22 @@ from benchmarks.data import DATA
 from benchmarks.figures import show
 from preprocessing import read_scada
 from preprocessing.simulation import Fault, simulate_demo, simulate_fleet
+from preprocessing.simulation.scenario import DEMO_RULE
 from preprocessing.vocabulary import Asset
 from tests.fungp.turbine.production import sites
 
 
+def as_declared(fleet, table, **given):
+    """A table of a simulated farm whose operator has logged its events."""
+    with tempfile.TemporaryDirectory() as folder:
+        fleet.events().write_csv(path := Path(folder) / "events.csv")
+        return sites.farm_of(fleet, events=path if fleet.events().height else None, **given).table(table)
+
+
 def account():
     fleet = simulate_demo(0)
-    both = sites.farm_of(fleet).losses().join(fleet.losses(), on=["turbine", "month", "category"], suffix="_true")
+    losses = as_declared(fleet, "losses", settings={"rules": [DEMO_RULE]})
+    both = losses.join(fleet.losses(), on=["turbine", "month", "category"], suffix="_true")
     for row in both.group_by("category", maintain_order=True).agg(pl.col("^(mwh|hours).*$").sum()).to_dicts():
         show(f"{row['category']}: MWh, and the truth", f"{row['mwh']:,.0f} / {row['mwh_true']:,.0f}", "within 10 %")
         show(f"{row['category']}: hours, and the truth", f"{row['hours']:,.0f} / {row['hours_true']:,.0f}")
@@ -127,7 +138,7 @@ def ageing(farms=25, *cases):
     known = {"plain": (4, False), "troubled": (4, True), "alone": (1, True)}
     for case in cases or known:
         aged, troubled = known[case]
-        runs = [sites.farm_of(ageing_farm(seed, aged, troubled=troubled)).table("trends") for seed in range(int(farms))]
+        runs = [as_declared(ageing_farm(seed, aged, troubled=troubled), "trends") for seed in range(int(farms))]
         trends = pl.concat(runs).filter(pl.col("turbine") <= f"T0{aged}")
         for reference, truth in (("own", -0.5), ("neighbours", 0.0 if aged == 4 else -0.5)):
             rates, lows, highs = trends.filter(reference=reference).select("^rate.*$").to_numpy().T
