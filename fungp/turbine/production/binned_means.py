@@ -9,7 +9,6 @@ from scipy.special import stdtrit
 from fungp.arrays import Floats, Integers
 
 REPLICATES = 100  # gives the standard error to 7 %
-LEAST_ROWS = 30  # in a bin, for its mean or the density of its residuals to count
 LEAST_BLOCKS = 5  # fewer have too few distinct resamples to carry an interval
 
 

@@ -14,10 +14,11 @@ from scipy.optimize import nnls
 
 from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.binned_curve import BIN_WIDTH, binned_curve, speed_bins
-from fungp.turbine.production.binned_means import LEAST_ROWS, Estimate, binned_means
+from fungp.turbine.production.binned_means import Estimate, binned_means
 from fungp.turbine.states.weather import CUT_OUT
 
 CUT_IN = 3.0  # m/s; areas span the speeds from here to cut-out that have data
+LEAST_ROWS = 30  # in a bin of the pooled rows, for it to show the density of its residuals
 LEAST_COVERAGE = 0.9  # the share of all rows that must lie in bins where a period has some
 CELLS_PER_BANDWIDTH = 8
 

@@ -6,7 +6,8 @@ import polars as pl
 from fungp.arrays import Floats
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import speed_bins
-from fungp.turbine.production.binned_means import LEAST_ROWS, Estimate, binned_means
+from fungp.turbine.curves.grid import MIN_ROWS
+from fungp.turbine.production.binned_means import Estimate, binned_means
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
 from fungp.turbine.tables import SCHEMAS, Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR, PERIOD, TURBINE, UNTESTED
@@ -84,5 +85,5 @@ def peak_power_coefficient(
     wind_kw = (0.5e-3 * air_density * np.pi * rotor_diameter_m**2 / 4 * speed * speed * speed)[used]
     bins = speed_bins(speed[used])
     binned = binned_means(bins, rows.power[used] / wind_kw, rows.blocks[used], size=bins.max(initial=0) + 1, seed=seed)
-    filled = binned.rows >= max(LEAST_ROWS, LEAST_SHARE * len(bins))
+    filled = binned.rows >= max(MIN_ROWS, LEAST_SHARE * len(bins))
     return binned.estimate(lambda means: means[..., filled].max(axis=-1), confidence) if filled.any() else None
