@@ -64,7 +64,7 @@ class FileReader:
         alike: dict[tuple[InputOptions, object], list[Path]] = defaultdict(list)
         for path in paths:  # files are joined only if their paths give the same settings, sites and turbine
             named = frozenset(site for site in sites if len(sites) > 1 and holds_name(path.name, site))
-            own = self._options.for_file(path).model_copy(update={"files": ()})
+            own = self._options.for_file(path)
             alike[own, (named, *re.findall(own.turbine_pattern or "^$", path.as_posix()))].append(path)
         for (options, _), own_paths in alike.items():
             finder = containers.Finder(options, self._recognise, Log())

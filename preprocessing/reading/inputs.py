@@ -71,16 +71,16 @@ def _current(files: Sequence[Path], named: frozenset[Path], copies: remote.Copie
     """Without the files that a Delta table has removed, unless they were named one by one."""
 
     @cache
-    def table_of(folder: Path) -> Path | None:
-        if any(folder.glob(f"{discovery.DELTA_LOG}/*")):
+    def table_of(*parts: str) -> Path | None:
+        if any((folder := Path(*parts)).glob(f"{discovery.DELTA_LOG}/*")):
             return folder
         if (folder / ".hoodie").is_dir() or any(folder.glob("metadata/*.metadata.json")):
             raise InputError(f"{folder}: {delta.IS_OTHER_TABLE}")
-        return None if folder == folder.parent else table_of(folder.parent)
+        return table_of(*parts[:-1]) if parts[1:] else None
 
     by_table = defaultdict(list)
     for path in files:
-        by_table[None if path in named or discovery.side_table(path.name) else table_of(path.parent)].append(path)
+        by_table[None if path in named or discovery.side_table(path.name) else table_of(*path.parts[:-1])].append(path)
     for table in filter(None, by_table):
         with log.at(table):
             by_table[table] = _of_table(table, by_table[table], copies)

@@ -101,4 +101,5 @@ class InputOptions(LayoutOptions):
     def for_file(self, path: PurePath) -> "InputOptions":
         """The settings that hold for one file."""
         own = (each.model_dump(exclude_defaults=True, exclude={"match"}) for each in self.files if each.fits(path))
-        return self.model_copy(update={name: each[name] for each in own for name in each}) if self.files else self
+        settings = {name: value for each in own for name, value in each.items()}
+        return self.model_copy(update=settings | {"files": ()}) if self.files else self

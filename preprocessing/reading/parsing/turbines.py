@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 from pathlib import Path
-from tempfile import SpooledTemporaryFile
+from tempfile import TemporaryFile
 from typing import IO, Any
 
 import polars as pl
@@ -41,11 +41,11 @@ _UNTIMED_ROWS = 1_000_000  # a table that mostly lacks its times is refused once
 
 
 class Scan:
-    """Sorts a table's rows by turbine into a `spool`, in the file's units and zone: `timestamp`, `zoned`, signals."""
+    """Sorts a table's rows by turbine, in the file's units and zone: `timestamp`, `zoned` and the signals."""
 
     def __init__(self, table: Table, layout: Layout, options: InputOptions, log: Log, spool: IO[bytes]) -> None:
-        self._table, self._log, self._spool, self.repeats_header = table, log, spool, False
-        self.pieces: dict[Key, list[tuple[int, int]]] = defaultdict(list)  # offsets and lengths in the spool
+        self._table, self._log, self._spool, self._bytes, self.repeats_header = table, log, spool, 0, False
+        self.pieces: dict[Key, list[pl.DataFrame | tuple[int, int]]] = defaultdict(list)  # or where in the spool
         signals = [(role, column.position) for chosen in layout.signals.values() for role, column in chosen.items()]
         self._required = {position for role, position in signals if role in ("wind_speed", "power")}
         self._checked = sorted(self._required or {position for _, position in signals})
@@ -87,13 +87,12 @@ class Scan:
         nameless.tell(self._log, "has no turbine", "Fill it in on every row.", among=count)
         return self.numbers.finish(self._required, self._log)
 
-    def rows(self, key: Key) -> pl.DataFrame:
-        """Those of one of the keys of `pieces`, in the table's order."""
-        frames = []
-        for offset, length in self.pieces[key]:
-            self._spool.seek(offset)
-            frames.append(pl.read_ipc_stream(self._spool.read(length)))
-        return pl.concat(frames, rechunk=True)
+    def rows(self, piece: pl.DataFrame | tuple[int, int]) -> pl.DataFrame:
+        """One of the `pieces`."""
+        if isinstance(piece, pl.DataFrame):
+            return piece
+        self._spool.seek(piece[0])
+        return pl.read_ipc_stream(self._spool.read(piece[1]))
 
     def _check_headers(self, untimed: pl.DataFrame) -> None:
         """Exports that were joined end to end may have their columns in different orders."""
@@ -116,13 +115,15 @@ class Scan:
         for lane, chosen in self.layout.signals.items():
             columns = (self._values(role, own.position, batch, numbers).alias(role) for role, own in chosen.items())
             rows = times.with_columns(*columns, *batch.select(pl.selectors.by_name(TAG, require_all=False)))
-            groups = {tuple(own[0] for own in keys.values()): rows}
+            groups: dict[tuple[Any, ...], Any] = {tuple(own[0] for own in keys.values()): rows}
             if not is_one:
                 groups = rows.with_columns(**keys).partition_by(list(keys), as_dict=True, include_key=False)
             for values, group in groups.items():
                 if (named := dict(zip(keys, values, strict=True))).get("turbine", "") is not None:
-                    piece = self._spool.tell(), self._spool.write(group.write_ipc_stream(None).getbuffer())
-                    self.pieces[named.get("site"), named.get("turbine", lane)].append(piece)
+                    self._bytes += int(group.estimated_size()) + 500 * group.width
+                    if self._bytes > MEMORY_BYTES:
+                        group = self._spool.tell(), self._spool.write(group.write_ipc_stream(None).getbuffer())
+                    self.pieces[named.get("site"), named.get("turbine", lane)].append(group)
                 check_turbines(len(self.pieces))
 
     def _values(self, role: str, position: int, batch: pl.DataFrame, numbers: Mapping[int, pl.Series]) -> pl.Series:
@@ -152,7 +153,7 @@ class TurbineReader(TableReader):
         elif lack and (signal := signal_in_name(source.path.name, names)):
             self.source = source._replace(path=source.path.with_name(source.path.name.replace(signal, "data")))
         try:
-            with SpooledTemporaryFile(MEMORY_BYTES, dir=str(scratch)) as spool:
+            with TemporaryFile(dir=scratch) as spool:
                 scan = Scan(table, layout._replace(curtailment={}) if long else layout, self.options, self.log, spool)
                 yield from self._turbines(scan, source.place)
             self.log.raise_faults()
@@ -169,7 +170,7 @@ class TurbineReader(TableReader):
         for site, turbine in scan.pieces:
             sites[turbine] += [site] if site else []
         for site, turbine in sorted(scan.pieces, key=lambda key: (key[0] or "", key[1] or "")):
-            rows = scan.rows((site, turbine))
+            rows = pl.concat(map(scan.rows, scan.pieces[site, turbine]), rechunk=True)
             if not len(times := rows["timestamp"].drop_nulls()) or re.search(REMARK, turbine or ""):
                 self.log.count("Rows left out, as totals or for want of any time", len(rows), lost=True)
                 continue

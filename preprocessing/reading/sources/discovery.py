@@ -51,8 +51,8 @@ class Discovery:
         self.above |= {root.parent} if root.is_dir() else set()
         self.named |= {real(root)} if root.is_file() else set()
         matches = [(root, real(root))] if root.is_file() else list(self._walk(root))
+        self.folders |= {Path(*parts) for parts in {path.parts[:-1] for path, _ in matches}}
         for path, target in matches:
-            self.folders.add(path.parent)
             if not path.is_file():
                 self.skipped[path] = "a link that leads nowhere, or to itself" if path.is_symlink() else "no plain file"
             elif not (may_hold_table(*path.parts[-2:]) or path == root):
@@ -72,7 +72,7 @@ class Discovery:
 
         root = next(folder for folder in (given, *given.parents) if folder.is_dir())  # it may itself hold brackets
         wild, start = given.parts[len(root.parts) :], len(root.parts)
-        fits = glob_test("/".join(wild)) if wild else bool
+        fits = glob_test("/".join(wild)) if wild else None
         seen = {real(root / name) for name in ("runs", "cache") if real(root) in self.excluded}
         for top, folders, names in os.walk(root, onerror=unreadable, followlinks=True):
             folder, is_new = Path(top), (target := real(top)) not in seen
@@ -81,7 +81,7 @@ class Discovery:
             inner = fnmatch.filter(folders, "*" if depth >= len(wild) or "**" in wild[:depth] else wild[depth])
             folders[:] = sorted(name for name in inner if is_new and self._may_enter(folder / name))
             for path in (folder / name for name in sorted(names) if is_new and not is_litter(name)):
-                if fits("/".join(path.parts[start:])):
+                if fits is None or fits("/".join(path.parts[start:])):
                     yield path, real(path) if path.is_symlink() else target + os.sep + path.name
 
     def _may_enter(self, path: Path) -> bool:

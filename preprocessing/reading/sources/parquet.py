@@ -45,9 +45,9 @@ def open_parquet(opener: Opener) -> Table:
     return Table(tuple(names), (), sample, batches)
 
 
-def open_file(stream: IO[bytes] | pa.NativeFile) -> pq.ParquetFile:
+def open_file(stream: IO[bytes] | pa.NativeFile, buffer_size: int = 2**16) -> pq.ParquetFile:
     """INT96 times are read in microseconds, since a placeholder such as the year 9999 overflows nanoseconds."""
-    return pq.ParquetFile(stream, buffer_size=2**16, pre_buffer=False, coerce_int96_timestamp_unit="us")
+    return pq.ParquetFile(stream, buffer_size=buffer_size, pre_buffer=False, coerce_int96_timestamp_unit="us")
 
 
 def int96_instants(file: pq.ParquetFile) -> list[str]:
@@ -64,7 +64,7 @@ def int96_instants(file: pq.ParquetFile) -> list[str]:
 def _series(array: pa.Array, *, is_utc: bool) -> pl.Series:
     """A zoned time is stored as UTC, so its zone's name, which Polars may not know, is not needed."""
     if pa.types.is_timestamp(array.type) and (array.type.tz or is_utc):
-        array = array.cast(pa.timestamp(array.type.unit, "UTC"))
+        array = array.view(pa.timestamp(array.type.unit, "UTC"))
     cells = pl.Series(array.cast(pa.string()) if pa.types.is_decimal256(array.type) else array)
     if cells.dtype == pl.Binary:  # older writers do not mark text as such
         return cells.replace_strict({v: v.decode(errors="replace") for v in cells.drop_nulls().unique()}, default=None)

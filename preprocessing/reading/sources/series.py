@@ -75,13 +75,14 @@ def load_series(paths: Sequence[Path], finder: containers.Finder) -> list[list[P
             if len(content) >= min(MAX_BYTES, room := room - len(content)):
                 continue
             if content.startswith(b"PAR1"):
-                file = parquet.open_file(pa.BufferReader(content))
-                if (room := room - 8 * file.metadata.num_rows * file.metadata.num_columns) > 0:
+                file = parquet.open_file(pa.BufferReader(content), buffer_size=0)
+                if (room := room - 8 * (about := file.metadata).num_rows * about.num_columns) > 0:
                     rows = file.read(use_threads=False)
                     for name in parquet.int96_instants(file) if pa.timestamp("us") in rows.schema.types else ():
                         instants = rows[name].cast(pa.timestamp("us", "UTC"))
                         rows = rows.set_column(rows.schema.get_field_index(name), name, instants)
-                    alike[rows.schema.remove_metadata()] += [Piece(path, b"", rows, len(rows))] * bool(len(rows))
+                    schema = rows.schema.remove_metadata().serialize().to_pybytes()  # far quicker to hash
+                    alike[schema] += [Piece(path, b"", rows, len(rows))] * bool(len(rows))
             elif containers.is_text(content[:256]) and not content.startswith(b"PK"):
                 text = b"".join(read_chunks(partial(BytesIO, content), finder.options.encoding, finder.log))
                 if _MOMENTS.sub(b"", _head(text, skipped)) not in alike:
@@ -98,7 +99,8 @@ def joined_sources(pieces: Sequence[Piece], finder: containers.Finder) -> Iterat
     if isinstance(first.rows, bytes):
         content.writelines([first.head, *(piece.rows for piece in pieces)])
     else:
-        pq.write_table(pa.concat_tables(p.rows for p in pieces), content, compression="none", write_statistics=False)
+        rows = pa.concat_tables(piece.rows for piece in pieces).combine_chunks()
+        pq.write_table(rows, content, compression="none", use_dictionary=False, write_statistics=False)
     ends = list(accumulate((piece.length for piece in pieces), initial=first.head.count(b"\n")))
 
     def where(table: Table, line: int) -> str:

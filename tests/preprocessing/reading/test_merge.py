@@ -1,4 +1,3 @@
-import os
 from datetime import timedelta
 from itertools import permutations
 
@@ -100,7 +99,7 @@ def test_rows_past_the_buffer_wait_on_disk(write, monkeypatch):
 
     def watched(scan):
         wordy = read(scan)
-        sizes.append(os.fstat(scan._spool.fileno()).st_size if scan._spool.name else 0)
+        sizes.append(scan._spool.tell())
         return wordy
 
     monkeypatch.setattr(turbines.Scan, "read", watched)
