@@ -92,13 +92,16 @@ class AssetTableError(InputError):
     """Faults of the asset table, without which the other files can still be checked."""
 
 
-def read_assets(paths: Sequence[Path], options: InputOptions | None = None, log: Log | None = None) -> _Assets:
+def read_assets(
+    paths: Sequence[Path], options: InputOptions | None = None, log: Log | None = None, *, unnamed: bool = False
+) -> _Assets:
     """The rows of all tables, sorted. They may come in any format and dialect; all faults are raised together."""
     options, assets, faults = options or InputOptions(), dict[tuple[str, str], Asset](), list[str]()
     for path in paths:
         with (own := Log()).at(path):
             # Of a file that may hold other tables too, those that list turbines; else the first with a column for them.
-            tables = [read_side_table(source, _FORM, options, own) for source in _lists(path, options)]
+            sources = _lists(path, options) if unnamed or path.suffix.lower() == ".zip" else ()
+            tables = [read_side_table(source, _FORM, options, own) for source in sources]
             for table in tables or read_side_tables(path, _FORM, options, own)[:1]:
                 _add_rows(table, assets)
         faults += own.faults
@@ -128,7 +131,7 @@ def find_assets(
     # Of files whose names differ only in figures, the last tells what they hold.
     paths = [p for own in alike.values() if any(_lists(own[-1], options)) for p in own if any(_lists(p, options))]
     try:
-        return read_assets(paths, options, log), dict.fromkeys(paths)
+        return read_assets(paths, options, log, unnamed=True), dict.fromkeys(paths)
     except InputError as error:
         told = f"looks like an asset table, but none was used, since {str(error).splitlines()[0]}"
         log.add(warnings := [f"{path}: {told}" for path in paths], warnings)
@@ -150,9 +153,9 @@ def _lists(path: Path, options: InputOptions) -> Iterator[Source]:
     """The sources in a file that are asset tables."""
     others = set()  # the names of other sources, without their figures
     for source in Finder(options, _GLOSSARY.role, Log(), _MAX_UNNAMED_BYTES).sources(path):
-        kind, is_named = re.sub(r"\d+", "", source.place), side_table(source.path.name) == "assets"
+        kind = re.sub(r"\d+", "", source.place)
         with suppress(InputError):
-            if kind not in others and ((is_named and source.path != path) or lists_turbines(source.table)):
+            if kind not in others and (side_table(source.path.name) == "assets" or lists_turbines(source.table)):
                 yield source
                 continue
         others.add(kind)

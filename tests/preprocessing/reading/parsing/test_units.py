@@ -140,7 +140,8 @@ def test_asset_tables(write, text):
 
 
 def test_an_asset_workbook(tmp_path):
-    path = workbook(tmp_path / "assets.xlsx", Notes=[["About", "this"]], List=[["Turbine", "Rated power"], [1, 2050]])
+    present, old = ([["Turbine", "Rated power"], [1, rated]] for rated in (2050, 1800))
+    path = workbook(tmp_path / "assets.xlsx", Notes=[["About", "this"]], List=present, Old=old)
     assert find_asset(read_assets([path]), "North", "01") == Asset("North", "01", 2050)
 
 
