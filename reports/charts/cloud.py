@@ -86,7 +86,8 @@ def draw_limited(rows: pl.DataFrame, scale: Scale) -> bytes:
     """The rows of an episode with their `wind_speed` and `power`: those that are `limited`, and the free ones."""
     chart = scale.power_chart()
     for limited, label, colour in ((False, "Running freely", style.FAINT), (True, "Under its limit", style.LOSS)):
-        chart.dots(*rows.filter(limited=limited).select("wind_speed", "power").to_numpy().T, colour, 3)
+        own = rows.filter(limited=limited)
+        chart.dots(own["wind_speed"].to_numpy(), own["power"].to_numpy(), colour, 3)
         chart.key(chart.right - 130, chart.bottom + 26 + 18 * limited, label, colour, 4)
     chart.x_axis(WIND_SPEED)
     return chart.svg()
