@@ -58,11 +58,10 @@ def run_deal(
     """
 
     def cleaned(frame: pl.DataFrame) -> pl.DataFrame:
-        return (
-            decide_alone(frame, asset=year.asset, power_unit=year.power_unit, options=settings.filters)
-            if frame.height
-            else frame
-        )
+        """A short export can leave one side of a deal without rows; it still gets the columns."""
+        rows = frame if frame.height else year.frame.with_columns(period=pl.lit(""))
+        decided = decide_alone(rows, asset=year.asset, power_unit=year.power_unit, options=settings.filters)
+        return decided if frame.height else decided.clear()
 
     for run in dict.fromkeys(scenario.run_weeks for scenario in scenarios):
         rng = np.random.default_rng([settings.compare.seed, run, deal])

@@ -4,10 +4,12 @@ import polars as pl
 import pytest
 
 from flows.cli import main
+from flows.commands.placebo import choose_years
 from flows.commands.placebo_monitor import Sample, try_monitor
 from flows.execution.direct import DirectDriver
 from flows.pipeline.loading import load_turbines
 from flows.settings import parse_settings
+from fungp.turbine.validation.placebo import SCENARIOS, outcome, run_deal
 from preprocessing.simulation import Fault
 from tests.flows.farm import farm_rows, write_farm
 
@@ -49,6 +51,15 @@ def test_a_short_export_is_refused_with_what_to_do(placebo):
     status, printed = placebo([1, 2])
     assert status == 2
     assert "Give a longer export" in " ".join(printed.split())
+
+
+def test_a_deal_that_gives_all_of_half_a_year_to_one_side_is_left_out(tmp_path):
+    data = write_farm(tmp_path, farm_rows(turbines=1, years=1, months=range(1, 7), faults=()))
+    settings = parse_settings({}, source="test")
+    (year,), _ = choose_years(load_turbines([str(data)], settings), settings, 1)
+    in_runs = [each for each in SCENARIOS if each.run_weeks == 8]
+    notes = [outcome(*trial)["note"] for trial in run_deal(year, 59, settings, in_runs)]
+    assert len(notes) == 2 and all(" 0 " in note for note in notes), notes
 
 
 def test_the_monitors_delay_and_alerts_are_measured(tmp_path, capsys):
