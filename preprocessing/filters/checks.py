@@ -47,8 +47,10 @@ def check_period(
     and `measured_wind_speed`; `wind_speed` is normalised to the reference density.
     """
     values = pl.col(name for name in NUMBERS if name in rows.columns).cast(pl.Float64)
-    rows = rows.with_columns(pl.when(values.is_finite()).then(values)).with_columns(measured_wind_speed="wind_speed")
-    rows, bad_values = sensors.null_bad_values(rows, options)
+    rows = rows.with_columns(pl.when(values.is_finite()).then(values))
+    if is_bridged := options.stuck and rows.height > 2 and bool((drawn := sensors.bridged(rows)).any()):
+        rows = rows.with_columns(pl.when(pl.Series(~drawn)).then(values))
+    rows, bad_values = sensors.null_bad_values(rows.with_columns(measured_wind_speed="wind_speed"), options)
     rows, from_nacelle = with_direction(rows)
     rows = normalise(rows, (asset.elevation_m or 0) + (asset.hub_height_m or 0))
     wind, power = column(rows, "measured_wind_speed"), column(rows, "power")
@@ -70,6 +72,7 @@ def check_period(
     reason = first_reason(found)
     part_load = (wind > PART_LOAD_MS[0]) & (wind < PART_LOAD_MS[1]) & (power > 0)
     notes = ["The nacelle's position stands in for the wind direction."] * from_nacelle
+    notes += ["Rows on straight lines, as where an export bridges a gap, count as missing."] * is_bridged
     facts = PeriodFacts(
         rows=rows.height,
         days=rows["timestamp"].filter(~np.isnan(power)).dt.date().n_unique(),

@@ -1,11 +1,11 @@
-"""Readings that cannot be believed: impossible ones and stuck ones."""
+"""Readings that cannot be believed: impossible ones, stuck ones, and those that an export made up."""
 
 import numpy as np
 import polars as pl
 
 from preprocessing.filters.bearings import averaged_across_north
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.series import column, spans, sums
+from preprocessing.filters.series import column, runs, spans, sums
 from preprocessing.signals import SIGNALS
 from preprocessing.vocabulary import ANGLES, BOUNDS, OPTIONAL, Floats, Mask
 
@@ -46,6 +46,23 @@ def impossible_power(power: Floats) -> Mask:
 def stuck_wind(wind: Floats, power: Floats) -> Mask:
     """A wind speed that does not move, unless it is a calm of less than a day in which the turbine idles."""
     return repeats(wind, SIGNALS["wind_speed"].stuck_rows, suspect=(wind >= CALM) | (power > 0.02), enough=144)
+
+
+def bridged(rows: pl.DataFrame) -> Mask:
+    """Rows that an export drew across a gap: for six rows or more, wind, power and a third signal slope along
+    straight lines, to within what two decimals leave (one for power). Real wind does that for five rows at most."""
+
+    def straight(name: str, rounding: float) -> Mask:
+        slope = np.diff(column(rows, name))
+        return np.asarray((np.abs(np.diff(slope)) < 2.1 * rounding) & (slope[1:] != 0))
+
+    first, stop = runs(straight("wind_speed", 0.01) & straight("power", 0.1), np.ones(max(rows.height - 2, 0), bool))
+    first, stop = first[stop - first >= 4], stop[stop - first >= 4]
+    others = (
+        [straight(name, 0.01) for name in OPTIONAL if name in BOUNDS and name in rows.columns] if len(first) else []
+    )
+    drawn = np.any([2 * sums(each, first, stop) > stop - first for each in others], axis=0) if others else first < 0
+    return spans(first[drawn] + 1, stop[drawn] + 1, rows.height)
 
 
 def repeats(values: Floats, least: int, *, suspect: Mask | None = None, enough: float = np.inf) -> Mask:

@@ -39,6 +39,11 @@ class Level:
         part = int(self.kind == "anemometer")
         return float(self.mean[part]), float(np.sqrt(self.covariance[part, part]))
 
+    @property
+    def is_clear(self) -> bool:
+        """Whether its 95 % interval excludes zero. Only a loss is listed before it does."""
+        return abs(self.size[0]) > standard_errors(0.95) * self.size[1]
+
     def shape(self, days: Integers) -> Floats:
         """The share of its size that it has on each day."""
         ramp = (days - self.change.day + 1) / ((self.change.until or self.change.day) - self.change.day + 1)
@@ -238,13 +243,20 @@ class Search:
         at_full_load = loads[:, -1] < np.minimum(0.75 * np.mean(middle_two(loads[:, :-1].T), axis=0), -self.rule.least)
         found = estimate(replace(measured, at_full_load=at_full_load))
         kind = _kind(found, kind) if self.relative else "loss" if measured.curves[-1, 0] < 0 else "gain"
-        mean, covariance = found.given(kind)
         witnesses = np.isfinite(measured.powers[-1, 1:]).sum()
-        attribution = found.attribution(kind) if witnesses > 1 or kind == "anemometer" else "unverified"
-        level = Level(change, stop, kind, attribution, scale * mean, scale**2 * covariance)
+
+        def as_kind(name: str) -> Level:
+            mean, covariance = found.given(name)
+            attribution = found.attribution(name) if witnesses > 1 or name == "anemometer" else "unverified"
+            return Level(change, stop, name, attribution, scale * mean, scale**2 * covariance)
+
+        level = as_kind(kind)
+        if kind == "loss" and not level.is_clear and found.chance("anemometer")[-1] > found.chance("steady")[-1]:
+            level = max(level, as_kind("anemometer"), key=lambda each: each.is_clear)
         is_faint = abs(level.size[0]) < min(self.rule.least, self.rule.threshold * level.size[1])
         is_unseen = not np.isfinite(measured.curve_sd[-1] + measured.curves[-1]).any() and witnesses == 0
-        return replace(level, kind="steady") if is_faint or is_unseen else level
+        counts = (level.is_clear or level.kind == "loss") and not (is_faint or is_unseen)
+        return level if counts else replace(level, kind="steady")
 
 
 def standard_errors(confidence: float) -> float:

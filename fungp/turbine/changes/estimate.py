@@ -102,9 +102,10 @@ class Estimate:
         return {name: (self.chances * self._fits(name)).sum(axis=-1) for name in OUTCOMES}
 
     def _fits(self, outcome: str) -> Floats:
-        """Which kinds amount to that outcome. Where both moved, but not clearly the power, it is the reading."""
+        """Which kinds amount to that outcome. An unclear change of power under half the curve's is the reading's."""
         power, reading, both = self.means[..., 0], self.means[..., 1], _among(("mixed",))
-        misread = both * (np.abs(power) < np.minimum(1.96 * np.sqrt(self.covariances[..., 0, 0]), np.abs(reading) / 2))
+        unclear = np.abs(power) < 1.96 * np.sqrt(self.covariances[..., 0, 0])
+        misread = both * (unclear & (np.abs(power) < np.abs(power + reading) / 2))
         if outcome in ("loss", "gain"):
             return np.asarray((_among(("turbine",)) + both - misread) * ((power < 0) == (outcome == "loss")))
         return np.asarray(_among((outcome,)) + misread * (outcome == "anemometer"))

@@ -13,7 +13,7 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, local_clock, zone_of
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.hours import floats
-from fungp.turbine.states.expectation import AT_LIMIT
+from fungp.turbine.states.expectation import AT_LIMIT, KNEE
 from fungp.turbine.states.patterns import PROOF_DAYS, Pattern, find_pattern
 from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
@@ -70,8 +70,8 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
 def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: str | None) -> dict[str, float]:
     """What the limit takes in all the wind on record, within the hours or directions in which it holds.
 
-    One that comes and goes at changing levels is taken to cost the share that it has. The interval allows the
-    curve to be off by AT_LIMIT where the limit hides it.
+    That is scaled to what it has cost so far: less where it comes and goes, and more where it clips gusts within the
+    hour. The interval allows the curve to be off by AT_LIMIT where the limit hides it.
     """
     fitted, full = turbine.table("fitted"), full_power(turbine)
     possible, hour = np.nan_to_num(floats(fitted, "possible")).clip(0), fitted["hour"].to_numpy().astype(np.intp)
@@ -87,7 +87,7 @@ def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: s
     }
     share = float(held["energy"].sum()) / full / max(missing[""][during].sum(), 1e-9)
     return {
-        f"change{end}_pct": -100 * float(np.clip(share, 0, 1) * lost.sum() / possible.sum())
+        f"change{end}_pct": -100 * float(np.clip(share, 0, 1 + KNEE) * lost.sum() / possible.sum())
         for end, lost in missing.items()
     }
 

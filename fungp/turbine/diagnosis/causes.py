@@ -21,9 +21,9 @@ _SHAPES = {
 
 
 def find_cause(
-    before: pl.DataFrame, during: pl.DataFrame, expectation: Expectation, pattern: Pattern
+    before: pl.DataFrame, during: pl.DataFrame, expectation: Expectation, pattern: Pattern, sign: float
 ) -> tuple[str | None, str]:
-    """The diagnosis or None, and the evidence or what is lacking.
+    """The diagnosis or None, and the evidence or what is lacking, for a change of that `sign`.
 
     A signal that moved outranks the shape of the loss, unless that is a limit, which moves pitch and speed itself.
     """
@@ -44,8 +44,8 @@ def find_cause(
             return "yaw", f"The mean yaw error has moved by {yaw:+.0f}°."
         if speed := rotor or generator:
             return "rotor_speed", f"At part load the rotor's speed is {abs(speed):.0f} % {_direction(speed)}."
-    if pattern.cause is None:
-        return None, "The turbine's own curve has moved too little to point to a cause."
+    if pattern.cause is None or (not is_sure and sign * (power.sum() - due.sum()) < 0):
+        return None, "The turbine's own curve shows too little of the change to point to a cause."
     if pattern.split:
         said = f"Power is {level(pattern.holds(during))} {pattern}, and {level(~pattern.holds(during))} otherwise"
         return (pattern.cause, f"{said}.") if is_sure else (None, f"{said}, but that may still be chance.")

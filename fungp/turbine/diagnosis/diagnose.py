@@ -84,7 +84,7 @@ def diagnose(
 
     first, second = _thinned(healthy), _thinned(running)
     pattern = fit_pattern(expectation, second)
-    cause = find_cause(first, second, expectation, pattern)
+    cause = find_cause(first, second, expectation, pattern, sign)
     if confidence is None:
         return Diagnosis(*cause)
     stored = {

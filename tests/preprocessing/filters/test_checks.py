@@ -146,3 +146,15 @@ def test_status_codes(options):
     reasons = cleaned(HEALTHY.with_columns(status=codes), **options).rows["reason"]
     assert reasons[:5].to_list() == [None, None, None, "status", "status"]
     assert "no status column" in cleaned(HEALTHY, **options).note
+
+
+def test_a_gap_that_the_export_bridged_is_missing_and_a_steady_ramp_is_not():
+    gap = ROW.is_between(WINDY, WINDY + 17)
+    ramp, drawn = (
+        HEALTHY.with_columns(pl.when(~gap).then(pl.col(names)).interpolate().round(2))
+        for names in (["wind_speed", "power"], ["wind_speed", "power", "wind_direction"])
+    )
+    assert cleaned(drawn).rows.with_row_index().filter(reason="missing")["index"].to_list() == [
+        *range(WINDY, WINDY + 18)
+    ]
+    assert cleaned(ramp).rows.filter(reason="missing").is_empty()
