@@ -9,22 +9,23 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
-from fungp.series import middle_two
+from fungp.series import WEEK, middle_two
 from fungp.turbine.analysis import OUTSIDE, Turbine
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model import potential
 from fungp.turbine.model.hours import floats
 from fungp.turbine.states.causes import CATEGORIES
+from fungp.turbine.states.operation import USUAL_SPEEDS
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import SCHEMAS, Tables
 from preprocessing.filters.series import column
 
 SUMS = ("day_means", "day_samples", "neighbours_wind")
 READS = (*potential.READS, *SUMS, "daily_pairs", "episodes", "stops")
-LAST_DAYS, AROUND_DAYS, COSTLY_STOPS = 30, 7, 5
+LAST_DAYS, COSTLY_STOPS = 30, 5
 MOST_ROWS = 72 * 144  # which keeps a lone turbine's explorer, with the library, under 1 MB (`benchmarks.explorer`)
 _STRATA = (np.arange(16) + 0.5) / 16  # the rows at these quantiles of a day's wind give its mean expected power
-_LEAST_WIND = 4.0  # m/s; below it, two anemometers' ratio is mostly noise
+_LEAST_WIND = USUAL_SPEEDS[1]  # where no turbine runs, two anemometers' ratio is mostly noise
 _READINGS = ("timestamp", "valid", "wind_speed", "measured_wind_speed", "wind_direction")
 _MEANS = ("power", "wind_speed", "neighbours_wind_speed", "direction_deg")
 _DAY = pl.col("timestamp").dt.epoch("d")
@@ -99,8 +100,8 @@ def _kept_days(turbine: Turbine, days: Integers, counts: Integers) -> Integers:
     costly = stops.sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)[:COSTLY_STOPS]
     distance = np.where(days > days[-1] - LAST_DAYS, -1.0, np.inf)
     for starts, weight in ((turbine.table("episodes")["start"], 0.5), (costly["start"], 1.0)):
-        away = np.abs(days - starts.dt.epoch("d").to_numpy()[:, None]).min(axis=0, initial=AROUND_DAYS + 1)
-        distance = np.minimum(distance, np.where(away <= AROUND_DAYS, weight * away, np.inf))
+        away = np.abs(days - starts.dt.epoch("d").to_numpy()[:, None]).min(axis=0, initial=WEEK + 1)
+        distance = np.minimum(distance, np.where(away <= WEEK, weight * away, np.inf))
     order = np.lexsort((-days, distance))
     return days[order[(counts[order].cumsum() <= MOST_ROWS) & np.isfinite(distance[order])]]
 

@@ -5,7 +5,7 @@ jackknife over quarters, since weather and anemometers stray for weeks at a time
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -112,6 +112,12 @@ def trends(
         "own": fit_trend([(ratios(signals.days, signals.own, signals.weights), ())], own, confidence),
         "neighbours": fit_trend(beside, real(own), confidence),
     }
+    if (alone := found["own"]) and (apart := found["neighbours"]):
+        # Turbines in unlike wind do not move in proportion: shared ageing parts them by up to a fifth of itself.
+        margin = float(np.hypot(apart.rate_high_pct - apart.rate_pct, (alone.rate_pct - apart.rate_pct) / 5))
+        found["neighbours"] = replace(
+            apart, rate_low_pct=apart.rate_pct - margin, rate_high_pct=apart.rate_pct + margin
+        )
     return {name: trend for name, trend in found.items() if trend}
 
 

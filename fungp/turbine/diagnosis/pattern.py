@@ -17,9 +17,10 @@ from scipy.special import log_ndtr, logsumexp, softmax
 
 from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.calendar import DAY, HOUR, seconds
+from fungp.turbine.model.fitting import COMPASS_POINTS
 from fungp.turbine.states.free_curve import MAD_TO_SD, binned_medians
 
-SECTOR_DEG = 10
+SECTOR_DEG = 360 // COMPASS_POINTS
 PART_LOAD = (0.08, 0.7)  # shares of full power between which power follows the wind
 LEAST_SPREAD = 0.02  # of full power: the scatter that is allowed for even in a calm and at full load
 TAIL_DOF = 8  # of Student's t, so that stray rows do not steer a fit

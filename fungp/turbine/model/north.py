@@ -16,10 +16,10 @@ from fungp.series import WEEK, Noise, Series
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.model.consensus import QUORUM
 from fungp.turbine.model.hours import floats, in_order
+from fungp.turbine.sensors.alarms import MIN_HOURS_A_DAY
 from fungp.turbine.tables import Tables
 from fungp.turbine.weeks import day_number
 
-MIN_HOURS_A_DAY = 2.5  # the length of the sum of a day's unit vectors; hours that disagree add nothing to it
 _SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
 
 
@@ -85,7 +85,7 @@ def _daily_differences(own: pl.DataFrame, other: pl.DataFrame) -> tuple[Integers
     angle = np.radians(floats(own, "wind_direction") - floats(other, "wind_direction")[theirs]).astype(np.float32)
     known = np.isfinite(angle) & (other["hour"].to_numpy()[theirs] == hour)
     east, north = (np.bincount(hour[known] // 24, part(angle[known])) for part in (np.sin, np.cos))
-    days = np.flatnonzero(np.hypot(east, north) >= MIN_HOURS_A_DAY)
+    days = np.flatnonzero(np.hypot(east, north) >= MIN_HOURS_A_DAY)  # hours that disagree add nothing to this length
     return days, np.degrees(np.arctan2(east[days], north[days]))
 
 

@@ -19,10 +19,10 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import HOUR
 from fungp.turbine.findings.finding import Finding, as_table
 from fungp.turbine.model.consensus import QUORUM, consensus
+from fungp.turbine.states.limits import WORKING
 from fungp.turbine.tables import Tables
 
 MIN_HOURS_A_DAY = 3
-MIN_LOAD = 0.1  # of rated power: the wind is then well above cut-in, the nacelle follows it, and cups turn freely
 MILD_CELSIUS = 10.0  # heaters and rime part two healthy anemometers in the cold
 # The days of full score that raise and that clear an alarm. A failing anemometer comes and goes with the weather; its
 # pair was chosen on La Haute Borne, the only farm at hand with two.
@@ -40,7 +40,7 @@ def sensor_hours(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
     It has the mean `direction` and `temperature`, the `ratio` of the anemometers as 100 ln(first / second), and whether
     it is `blind`: without a wind speed that can be believed.
     """
-    least = MIN_LOAD * (rated_power or pl.col("power").max())
+    least = WORKING * (rated_power or pl.col("power").max())
     whole = rows.lazy().with_columns(**{name: np.nan for name in _SIGNALS if name not in rows.columns})
     loaded = whole.filter(pl.col("power") > least, pl.col("reason").ne_missing("excluded_date"))
     angle, first, second, temperature = (pl.col(name).cast(pl.Float32) for name in _SIGNALS)

@@ -127,10 +127,9 @@ def _named(names: Sequence[str], places: Integers) -> pl.Series:
 
 
 def _shortfall(rows: pl.DataFrame, signs: pl.DataFrame, rated_power: float) -> Floats:
+    """Against the period's own curve, and so all NaN where the turbine ran too little to have one."""
     missing = (signs["expected"] - signs["load"].clip(0)).to_numpy() * rated_power
-    return np.where(
-        column(rows, "wind_speed") < CUT_OUT, np.where(np.isnan(missing) & np.isfinite(missing).any(), 0, missing), 0
-    )
+    return np.nan_to_num(missing) * (column(rows, "wind_speed") < CUT_OUT) if np.isfinite(missing).any() else missing
 
 
 def _row_states(
