@@ -113,7 +113,7 @@ def trends(
         "neighbours": fit_trend(beside, real(own), confidence),
     }
     if (alone := found["own"]) and (apart := found["neighbours"]):
-        # Turbines in unlike wind do not move in proportion: shared ageing parts them by up to a fifth of itself.
+        # Turbines in unlike wind do not move in proportion: shared ageing parts them by up to a fifth of it.
         margin = float(np.hypot(apart.rate_high_pct - apart.rate_pct, (alone.rate_pct - apart.rate_pct) / 5))
         found["neighbours"] = replace(
             apart, rate_low_pct=apart.rate_pct - margin, rate_high_pct=apart.rate_pct + margin
