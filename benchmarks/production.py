@@ -32,6 +32,7 @@ def account():
     fleet = simulate_demo(0)
     losses = as_declared(fleet, "losses", settings={"rules": [DEMO_RULE]})
     both = losses.join(fleet.losses(), on=["turbine", "month", "category"], suffix="_true")
+    both = both.with_columns(pl.col("mwh_true").clip(0))  # a gain is not booked
     for row in both.group_by("category", maintain_order=True).agg(pl.col("^(mwh|hours).*$").sum()).to_dicts():
         show(f"{row['category']}: MWh, and the truth", f"{row['mwh']:,.0f} / {row['mwh_true']:,.0f}", "within 10 %")
         show(f"{row['category']}: hours, and the truth", f"{row['hours']:,.0f} / {row['hours_true']:,.0f}")

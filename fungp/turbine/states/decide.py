@@ -129,7 +129,8 @@ def _named(names: Sequence[str], places: Integers) -> pl.Series:
 def _shortfall(rows: pl.DataFrame, signs: pl.DataFrame, rated_power: float) -> Floats:
     """Against the period's own curve, and so all NaN where the turbine ran too little to have one."""
     missing = (signs["expected"] - signs["load"].clip(0)).to_numpy() * rated_power
-    return np.nan_to_num(missing) * (column(rows, "wind_speed") < CUT_OUT) if np.isfinite(missing).any() else missing
+    missing = np.nan_to_num(missing) if np.isfinite(missing).any() else missing
+    return np.asarray(missing * (column(rows, "wind_speed") < CUT_OUT))
 
 
 def _row_states(
