@@ -29,11 +29,13 @@ class Noise:
         season: That of the yearly swing, assumed until the series has shown its own; 0 for a series without one.
         discord: Whether a contrast is no surer than the witnesses agree on it. That suits noise which moves each
             witness differently, where a true change would move all alike.
+        unseen: How many times further new days stray than the scatter says. It widens the range of a date.
     """
 
     least: float = 1e-9
     season: float = 0.0
     discord: bool = False
+    unseen: float = 1.0
 
 
 _UNKNOWN_NOISE = Noise()
@@ -97,7 +99,7 @@ class Series:
         gain = np.nan_to_num(self.contrast(first, places, places, stop)) ** 2 * before * after / (before + after)
         fortnight = max(stop - 2 * WEEK, first), stop
         unit = self.scatter[stop] ** 2 * self.variance(*fortnight) * (self._best[stop] - self._best[fortnight[0]])
-        likely = places[gain >= gain.max() - RANGE_CHI2 * unit]
+        likely = places[gain >= gain.max() - RANGE_CHI2 * self.noise.unseen**2 * unit]
         return int(places[gain.argmax()]), int(likely[0]), int(likely[-1])
 
     def clipped(self) -> "Series":

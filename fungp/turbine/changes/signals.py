@@ -106,8 +106,8 @@ class Signals:
         weight = weight * ~(faulty & (weight * ~faulty).any(axis=0))
         # In stable air the wind can differ across a site for weeks, which moves the uplift more against far neighbours.
         return (
-            Series(self.days, index, weight, Noise(LEAST_NOISE)),
-            Series(self.days, uplift, uplift_weight, Noise(LEAST_NOISE, discord=True)),
+            Series(self.days, index, weight, Noise(LEAST_NOISE, unseen=UNSEEN)),
+            Series(self.days, uplift, uplift_weight, Noise(LEAST_NOISE, discord=True, unseen=UNSEEN)),
         )
 
     @cached_property
@@ -155,7 +155,7 @@ class Signals:
 
 def seasonal_series(days: Integers, values: Floats, weights: Floats) -> Series:
     """A series of indices that no neighbour corrects for the weather."""
-    return Series(days, values, weights, Noise(LEAST_NOISE, SEASON_SD))
+    return Series(days, values, weights, Noise(LEAST_NOISE, SEASON_SD, unseen=UNSEEN))
 
 
 def measure(
