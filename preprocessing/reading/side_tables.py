@@ -21,7 +21,8 @@ from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing import spellings, time_columns
-from preprocessing.reading.parsing.layout import Chosen, Column, choose
+from preprocessing.reading.parsing.labels import Chosen, Column
+from preprocessing.reading.parsing.layout import choose
 from preprocessing.reading.parsing.names import Glossary
 from preprocessing.reading.parsing.numbers import DOUBTFUL, NumberReader, detect_marks
 from preprocessing.reading.parsing.times import date_cells, own_spelling, read_columns, read_times, time_text

@@ -43,7 +43,11 @@ def test_the_days_tell_a_loss_from_an_anemometer_and_the_rows_are_the_farms():
         pl.col("direction_deg").filter(pl.col("day") < STEP).median().over("turbine")
     )  # each vane has its own north
     later = farm.table("explorer_days").with_columns(pl.col("direction_deg") - offset).filter(pl.col("day") >= STEP)
-    for name, expected in (("T01", [-10, 0, 0]), ("T02", [0, 6, 30])):
+    both = rows["T02"].join(rows["T03"], on="timestamp").filter(pl.col("wind_speed") + pl.col("wind_speed_right") > 8)
+    ratios = both.group_by(DAY >= STEP, maintain_order=True).agg(pl.sum("wind_speed") / pl.sum("wind_speed_right"))
+    reading = 100 * ratios["wind_speed"].pct_change()[1]  # the 6 % that were planted, and that season's wakes
+    assert reading == pytest.approx(6, abs=2)
+    for name, expected in (("T01", [-10, 0, 0]), ("T02", [0, reading, 30])):
         shown = later.filter(turbine=name).select("uplift_pct", "reading_pct", "direction_deg").median().row(0)
         assert shown == pytest.approx(expected, abs=1.5)
 

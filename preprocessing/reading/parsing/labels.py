@@ -53,6 +53,17 @@ class Label(NamedTuple):
     core: str  # the same, without those such as "average" that change nothing
 
 
+class Column(NamedTuple):
+    """A chosen column, and the unit that its name gives."""
+
+    position: int
+    name: str
+    unit: str | None = None
+
+
+Chosen = dict[str, Column]  # by role
+
+
 @lru_cache(maxsize=2**16)
 def parse_label(name: str) -> Label:
     """Split a name, in any case, spacing or punctuation."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, listed, quoted
-from preprocessing.reading.parsing.labels import is_statistic, parse_label, unit_of, words_of
+from preprocessing.reading.parsing.labels import Chosen, Column, is_statistic, parse_label, unit_of, words_of
 from preprocessing.reading.parsing.names import COMPONENT, GLOSSARY, POWERS, Glossary, Meaning, long_table_role
 from preprocessing.reading.parsing.numbers import Marks
 from preprocessing.reading.parsing.time_columns import TimeColumns, choose_time
@@ -37,17 +37,6 @@ Candidates = dict[str, Named]  # by role
 _CURTAILED = re.compile("lostproduction(?:to|dueto)?curtailment(.*?)(?:constraint|ing|management)?(?:[km]wh)?")
 _CAUSES: dict[str, Cause] = {"bats": "wildlife", "birds": "wildlife", "boataction": "owner"}
 _CAUSES |= {cause: cause for cause in ("grid", "market", "noise", "shadow", "sector", "owner")}
-
-
-class Column(NamedTuple):
-    """A chosen column, and the unit that its name gives."""
-
-    position: int
-    name: str
-    unit: str | None = None
-
-
-Chosen = dict[str, Column]  # by role
 
 
 class Layout(NamedTuple):

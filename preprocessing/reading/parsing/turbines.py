@@ -16,7 +16,8 @@ from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing import directions, labels, spacing, zones
 from preprocessing.reading.parsing.identity import TableReader
-from preprocessing.reading.parsing.layout import Chosen, Layout, find_columns
+from preprocessing.reading.parsing.labels import Chosen
+from preprocessing.reading.parsing.layout import Layout, find_columns
 from preprocessing.reading.parsing.long_tables import TAG, named_by_file, pivoted, signal_in_name
 from preprocessing.reading.parsing.names import POWERS
 from preprocessing.reading.parsing.numbers import NumberReader, detect_marks, without_marks

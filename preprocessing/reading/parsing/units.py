@@ -12,7 +12,7 @@ import polars as pl
 from preprocessing.filters.curve import USUAL_RATED_KW
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.layout import Chosen
+from preprocessing.reading.parsing.labels import Chosen
 from preprocessing.reading.parsing.names import POWERS
 from preprocessing.reading.parsing.spacing import HOUR_US, gaps_between, spoken
 from preprocessing.signals import ENERGY, RELATIVE, SIGNALS
