@@ -251,7 +251,8 @@ class Search:
             return Level(change, stop, name, attribution, scale * mean, scale**2 * covariance)
 
         level = as_kind(kind)
-        if kind == "loss" and not level.is_clear and found.chance("anemometer")[-1] > found.chance("steady")[-1]:
+        may_be_reading = witnesses and found.chance("anemometer")[-1] > found.chance("steady")[-1]
+        if kind == "loss" and not level.is_clear and may_be_reading:
             level = max(level, as_kind("anemometer"), key=lambda each: each.is_clear)
         is_faint = abs(level.size[0]) < min(self.rule.least, self.rule.threshold * level.size[1])
         is_unseen = not np.isfinite(measured.curve_sd[-1] + measured.curves[-1]).any() and witnesses == 0
