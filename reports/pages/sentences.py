@@ -1,6 +1,6 @@
 """States, comparisons and episodes in plain words."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import product
 
 from fungp.turbine.curves.verdicts import RESHAPED
@@ -106,13 +106,19 @@ def episode_title(episode: Row) -> str:
     return f"{wording.term(episode['kind'])}{f' ({remarks})' if remarks else ''}"
 
 
-def episode(row: Row) -> str:
-    """An episode's course and cost. Its size in the wind that blew may differ from that over a year's wind."""
+def episode(row: Row, weeks: Sequence[Row]) -> str:
+    """An episode's course and cost, given its turbine's `levels`.
+
+    Its size in the wind that blew may differ from that over a year's wind.
+    """
     words = ["It grew gradually." if row["shape"] == "drift" else "It began suddenly."]
+    lately = [dot / line for week in weeks[-2:] if (dot := week["estimate_pct"]) and (line := week["level_pct"])]
+    if row["end"] is None and row["signal"] != "limit" and len(lately) == 2 and max(lately) < 0.5:
+        words.append("The last two weeks show under half of it, so it may be ending.")
     if row["kind"] == "anemometer":
         moved, looks = ("fell", "better") if row["change_pct"] > 0 else ("rose", "worse")
         reading = f"The wind reading {moved} against the neighbours', and the power did not."
-        return f"{words[0]} {reading} The figure says how much {looks} that makes its own curve look."
+        return " ".join([*words, reading, f"The figure says how much {looks} that makes its own curve look."])
     if (mwh := row["mwh_so_far"]) is not None:
         cost = f"{'cost' if mwh < 0 else 'gained'} {wording.mwh(abs(mwh))}"
         words.append(f"It {cost}." if row["end"] else f"It has {cost} so far.")

@@ -18,7 +18,7 @@ from reports.charts import style
 from reports.charts.claim import draw_claim, shown_by
 from reports.charts.site_days import HELD, LOST, NO_DATA, draw_site_days
 from reports.manifest import EventsFile
-from reports.pages import answer
+from reports.pages import answer, sentences
 from reports.pages.model import arrange
 from reports.storage import Run
 from tests.flows.farm import farm_rows
@@ -198,3 +198,10 @@ def test_a_pair_has_one_conclusion(tmp_path):
     text = turbine_page(publish(tmp_path, tables | {"findings": tables["findings"].clear()}, charts=False), "A").text
     assert "No clear change" in text and "A caution." in text
     assert not any(words in text for words in ("Reshaped", "hint", RESHAPED))
+
+
+@pytest.mark.parametrize(("dots", "is_said"), [((12.0, 5.0, 3.0), True), ((3.0, 5.0, 11.0), False)])
+def test_an_episode_whose_last_weeks_fall_short_of_its_line_says_so(dots, is_said):
+    row = {"shape": "step", "kind": "anemometer", "change_pct": 12.0, "end": None, "signal": "index"}
+    words = sentences.episode(row, [{"estimate_pct": dot, "level_pct": 12.0} for dot in dots])
+    assert ("may be ending" in words) == is_said

@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Flags
+from fungp.turbine.binned_curve import PLATEAU
 from fungp.turbine.curves.grid import MIN_ROWS
 from fungp.turbine.diagnosis.pattern import PART_LOAD, Expectation, Pattern
 from fungp.turbine.states.free_curve import MAD_TO_SD
@@ -46,18 +47,18 @@ def find_cause(
             return "rotor_speed", f"At part load the rotor's speed is {abs(speed):.0f} % {_direction(speed)}."
     if pattern.cause is None or (not is_sure and sign * (power.sum() - due.sum()) < 0):
         return None, "The turbine's own curve shows too little of the change to point to a cause."
-    if pattern.split:
+    if pattern.split and is_sure:
         said = f"Power is {level(pattern.holds(during))} {pattern}, and {level(~pattern.holds(during))} otherwise"
-        return (pattern.cause, f"{said}.") if is_sure else (None, f"{said}, but that may still be chance.")
+        return pattern.cause, f"{said}."
     said = f"Power is {level((load > PART_LOAD[0]) & (load < FINE_PITCH_LOAD))} at part load"
     if (load > PART_LOAD[1]).sum() < MIN_ROWS and not pattern.is_limit:
-        return None, f"{said}. The wind has not yet reached full load, which tells the rotor from the drive train."
-    said += f" and {level(load >= np.quantile(load, 0.95))} in the strongest wind"
-    return (
-        (pattern.cause, f"{said}, {_SHAPES[pattern.cause]}.")
-        if is_sure
-        else (None, f"{said}, which fits no one cause.")
-    )
+        return None, f"{said}. Without wind for full load, the rotor cannot be told from the drive train."
+    strongest = load >= np.quantile(load, 0.95)
+    said += f" and {level(strongest)} in the strongest wind"
+    passes_limit = pattern.is_limit and np.quantile(power[strongest], 0.9) > PLATEAU * expectation.powers[-1]
+    if is_sure and not passes_limit:
+        return pattern.cause, f"{said}, {_SHAPES[pattern.cause]}."
+    return None, f"{said}, which fits no one cause."
 
 
 def _shift(before: pl.DataFrame, during: pl.DataFrame, name: str, expectation: Expectation) -> float:

@@ -72,7 +72,7 @@ def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_st
             offsets.append((day, degrees, corrected))
     total, closed = 0.0, []
     for day, degrees, corrected in sorted(offsets):
-        is_back = corrected and abs(wrap(total + degrees)) < min_step_deg / 2
+        is_back = corrected and abs(wrap(total + degrees)) < min_step_deg
         closed.append((day, float(wrap(-total if is_back else degrees)), corrected))
         total += closed[-1][1] * corrected
     return pl.DataFrame(closed, schema=_SCHEMA, orient="row").cast({"date": pl.Date})
