@@ -34,7 +34,7 @@ class Kind(NamedTuple):
 
 # Losses are likelier than gains, and a real fault moves the reading a little. `benchmarks.monitor` measures the result.
 KINDS = (
-    Kind("steady", 0.8),
+    Kind("steady", 0.785),
     Kind("turbine", 0.045, power=-3, power_sd=2, reading_sd=0.3),
     Kind("turbine", 0.04, power=-9, power_sd=7, reading_sd=0.7),
     Kind("turbine", 0.005, power=-30, power_sd=30, reading_sd=3),
@@ -42,7 +42,7 @@ KINDS = (
     Kind("anemometer", 0.03, reading_sd=4),
     Kind("anemometer", 0.03, reading_sd=18),
     Kind("mixed", 0.01, power=-8, power_sd=7, reading_sd=1.5, follows=-1),  # the reading hides the loss
-    Kind("mixed", 0.005, power=2, power_sd=2, reading_sd=2, follows=-2),  # behind blade add-ons it turns a gain round
+    Kind("mixed", 0.02, power=2, power_sd=2, reading_sd=2, follows=-2),  # behind blade add-ons it turns a gain round
     Kind("mixed", 0.01, power=-5, power_sd=9, reading_sd=9),
 )
 OUTCOMES = ("steady", "loss", "gain", "anemometer")
