@@ -91,7 +91,7 @@ def test_the_account_adds_up_the_last_month_and_keeps_missing_data_apart(report)
     assert f"98.0 % by time, {100 * 5500 / 6160:.1f} % by energy" in page.text
     stop = page.texts("li", within="account")[0]
     assert stop.startswith(
-        "Failed 5 Dec 2023, 06:00 to 5 Dec 2023, 16:00 110 MWh · 7,700 EUR · 10 hours Stop: =7: <u>Gear</u>"
+        "Failed: 5 Dec 2023, 06:00 to 5 Dec 2023, 16:00 110 MWh · 7,700 EUR · 10 hours Stop: =7: <u>Gear</u>"
     )
 
 

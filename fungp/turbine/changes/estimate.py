@@ -47,7 +47,7 @@ KINDS = (
 )
 OUTCOMES = ("steady", "loss", "gain", "anemometer")
 SITE_EVENT, SITE_EVENT_SD = 0.02, 12.0  # the chance and the spread (%) of a change of all curves, beyond the weather
-BEAM = 16  # combinations that are kept as each neighbour is added; the chances are then right to a few points
+BEAM = 32  # combinations that are kept as each neighbour is added; the chances are then right to a few points
 _MIXING = np.array([[1.0, 1.0], [1.0, 0.0]])  # from (p, r) to the two measurements
 _MEANS = np.array([(kind.power, kind.follows * kind.power) for kind in KINDS])
 _SPREADS = np.array([[[kind.power_sd, 0], [kind.follows * kind.power_sd, kind.reading_sd]] for kind in KINDS])
