@@ -42,7 +42,7 @@ def find(
     `baseline` is the period that the settings name, if any.
     """
     grouped = {name: _by_turbine(tables.get(name)) for name in READS if name != "curves"}
-    losses = _by_turbine(tables["episodes"].filter(~pl.col("site_wide"), kind="loss"))
+    losses = _by_turbine(tables["episodes"].filter(pl.col("attribution") != "unverified", kind="loss"))
     newest = pl.col("last_timestamp").max()
     rows: list[Row] = []
     baselines = []

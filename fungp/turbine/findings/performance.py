@@ -32,7 +32,7 @@ _LEAST_RUNNING = 0.5  # of a period's hours, kept by the filters, for it to be a
 class History:
     """One turbine's rows of the tables that its finding rests on.
 
-    `sensors` are the days on which its anemometer was changed, and `around` each neighbour's loss episodes.
+    `sensors` are the days on which its anemometer was changed, and `around` each neighbour's verified losses.
     """
 
     periods: Sequence[Row]

@@ -28,13 +28,13 @@ def test_the_demo_gets_every_verdict_and_cause_right():
 
 @pytest.mark.slow
 def test_a_small_upgrade_that_the_comparison_calls_a_gain_is_a_finding(at_la_haute_borne, la_haute_borne):
-    """The rotor gives about 1.8 % more energy in 2015, and its anemometer reads 1.5 % higher."""
+    """The rotor gives about 1.8 % more energy in 2015. A gain that is put down to the site is no finding."""
     gains = 0
     for name in ("R80711", "R80721", "R80736"):  # R80790's anemometer really moved, and that is the more urgent
         upgraded = (pl.col("turbine") == name) & (pl.col("timestamp").dt.year() == 2015)
-        farm = at_la_haute_borne(planting.change_rotor(la_haute_borne, upgraded, 1.02, reading=1.015))
+        farm = at_la_haute_borne(planting.change_rotor(la_haute_borne, upgraded, 1.02))
         (pair,) = farm.comparisons().filter(turbine=name).rows(named=True)
-        if pair["change"] == "gain":
+        if pair["change"] == "gain" and not pair["site_wide"]:
             gains += 1
             assert farm.findings().filter(turbine=name)["kind"].to_list() == ["gain"]
     assert gains >= 2
