@@ -40,13 +40,14 @@ def like_seasons(first: pl.DataFrame, second: pl.DataFrame) -> tuple[pl.DataFram
 
 def _day_of_year(frame: pl.DataFrame) -> NDArray[np.int64]:
     """0 to 364; 29 February counts as the 28th, so that a date has one number in all years."""
-    days = frame["timestamp"].dt.epoch("d").to_numpy()
+    days = frame["timestamp"].to_numpy().astype("datetime64[D]").view(np.int64)
     if not len(days):
         return np.zeros(0, np.int64)
-    calendar = pl.Series(np.arange(days.min(), days.max() + 1), dtype=pl.Int32).cast(pl.Date)
-    ordinal = calendar.dt.ordinal_day().cast(pl.Int64)
-    numbers = ordinal - 1 - (calendar.dt.is_leap_year() & (ordinal >= 60)).cast(pl.Int64)
-    return np.asarray(numbers.to_numpy()[days - days.min()])
+    calendar = np.arange(days.min(), days.max() + 1).view("datetime64[D]")
+    years = calendar.astype("datetime64[Y]")
+    since, left = ((calendar - new_year).astype(np.int64) for new_year in (years, years + 1))
+    numbers = np.where(since < 59, since, YEAR + left)  # from the end of February, counted back from the year's end
+    return np.asarray(numbers[days - days.min()])
 
 
 def _days_seen(frame: pl.DataFrame, day: NDArray[np.int64]) -> Mask:

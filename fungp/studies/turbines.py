@@ -1,16 +1,14 @@
 """The paper's application: four turbines, each over four years of filtered and matched rows."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fungp.arrays import Floats, Integers
 from fungp.comparison import compare
-from fungp.gp.fitting import solve
 from fungp.inference.bands import paper_band
 from fungp.result import Comparison
-from fungp.samples import read_samples
 from fungp.turbine.production.binned_means import Estimate
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
 from fungp.turbine.production.metrics import peak_power_coefficient
@@ -46,8 +44,7 @@ def compare_years(first: Year, second: Year, seeds: Sequence[int]) -> YearPair:
     """Compare two years as the paper does. The fit does not depend on the seed, and is made once."""
     arrays = first.wind_speed, first.power, second.wind_speed, second.power
     comparison = compare(*arrays, grid=GRID, confidence=CONFIDENCE, band="paper", seed=seeds[0])
-    prior = comparison.hyperparameters
-    field = solve(read_samples(*arrays), prior, GRID[:, None]).at(GRID[:, None])
+    prior, field = comparison.hyperparameters, comparison._posterior.at(GRID[:, None])
     shares = [np.mean(np.abs(field.difference) > paper_band(field, CONFIDENCE, seed)) for seed in seeds]
     simultaneous = compare(*arrays, grid=GRID, confidence=CONFIDENCE, hyperparameters=prior)
     return YearPair(100 * np.array(shares), comparison, simultaneous)
@@ -61,7 +58,7 @@ def year_metrics(
     periods = [PeriodRows(y.wind_speed, y.power, y.weeks if by_week else np.arange(len(y.power))) for y in years]
     peaks = [
         peak_power_coefficient(
-            replace(period, power=year.power * rated_power_kw / 100),
+            period._replace(power=year.power * rated_power_kw / 100),
             rotor_diameter_m,
             year.air_density,
             confidence=CONFIDENCE,

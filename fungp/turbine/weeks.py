@@ -34,16 +34,5 @@ def week_of_year() -> pl.Expr:
 
     The same week of two years has one label, so that what a season does to both cancels in their difference.
     """
-    return _week_of(day_number().cast(pl.Date))
-
-
-def count_weeks(rows: pl.DataFrame) -> int:
-    """The weeks that hold rows. Seven weeks count as seven, even where they touch eight of the calendar."""
-    time, days = pl.col("timestamp"), day_number().unique(maintain_order=True).cast(pl.Date)
-    calendar = (days.dt.year() * WEEKS_A_YEAR + _week_of(days)).n_unique()
-    from_first_row = ((time - time.min()).dt.total_days() // 7).n_unique()
-    return int(rows.select(pl.min_horizontal(calendar, from_first_row)).item())
-
-
-def _week_of(date: pl.Expr) -> pl.Expr:
-    return ((date.dt.ordinal_day().cast(pl.Int64) - 1) // 7).clip(upper_bound=WEEKS_A_YEAR - 1)
+    day = day_number().cast(pl.Date).dt.ordinal_day().cast(pl.Int64) - 1
+    return (day // 7).clip(upper_bound=WEEKS_A_YEAR - 1)

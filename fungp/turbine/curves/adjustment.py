@@ -5,8 +5,8 @@ from how power varies within a period at one speed: a change between periods can
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,8 +21,7 @@ Singles = NDArray[np.float32]  # ample for the design, and twice as fast
 BROAD_HARMONICS = 3  # these describe terrain and may vary with load; higher ones describe single wakes
 
 
-@dataclass(frozen=True)
-class Cycle:
+class Cycle(NamedTuple):
     """A covariate on a circle, such as direction or time of day, in turns, and how many harmonics describe it."""
 
     turns: Floats
@@ -48,11 +47,11 @@ def adjust(
     explained = np.linalg.solve(curves.grams, cross.sum(axis=1))  # each period's curve through each column
     along = (cross.sum(axis=1).mT @ explained).sum(axis=0)
     precision = gram.sum(axis=0) - along + penalty * np.eye(len(design))
-    coefficients = np.linalg.solve(precision, response.sum(axis=(0, 1)))
+    coefficients = np.linalg.solve(precision, response.sum(axis=0))
     effect = (coefficients.astype(np.float32) @ design).astype(np.float64)
     adjusted = power - effect + curves.pooled(effect)
 
-    scores = (response + np.vecmat((explained @ coefficients)[:, None], cross)).sum(axis=0) - gram @ coefficients
+    scores = response + np.vecmat((explained @ coefficients)[:, None], cross).sum(axis=0) - gram @ coefficients
     weekly_sd = np.sqrt(np.sum(np.bincount(cells, residual) ** 2 / np.maximum(rows, 1)) / len(power))
     unit = float(np.hypot(adjusted[~second].std(), adjusted[second].std())) or 1.0
     shrinkage = penalty * weekly_sd / unit
@@ -73,19 +72,27 @@ def _shapes(curves: LinearSpline, power: Floats, residual: Floats) -> Floats:
 def _design(shapes: Floats, weather: Sequence[Floats | Cycle]) -> Singles:
     """A row for each function of a covariate times each of its shapes."""
     forms = shapes.astype(np.float32)
-    return np.concatenate([term * forms[:count] for covariate in weather for term, count in _terms(covariate)])
+    factors = [(term, form) for covariate in weather for term, count in _terms(covariate) for form in forms[:count]]
+    design = np.empty((len(factors), forms.shape[1]), np.float32)
+    for row, (term, form) in zip(design, factors, strict=True):
+        np.multiply(term, form, out=row)
+    return design
 
 
 def _sums(design: Singles, curves: LinearSpline, residual: Floats, cells: Integers) -> tuple[Floats, Floats, Floats]:
-    """By period and week, the design's sums with the knots' hat functions and the residual; by week, with itself."""
-    knots, rows = len(curves.knots), np.arange(len(cells))
-    table = np.zeros((knots + 1, len(cells)), np.float32)
-    table[curves.left, rows], table[curves.left + 1, rows], table[-1] = 1 - curves.share, curves.share, residual
-    sums = np.zeros((2, cells.max() // 2 + 1, len(table) + len(design), len(design)))
+    """By week, the design's sums with each period's hat functions of the knots, with the residual, and with itself."""
+    weeks, knots, columns = cells.max() // 2 + 1, np.arange(len(curves.knots), dtype=np.float32), len(design)
+    cross, response, gram = map(
+        np.zeros, [(2, weeks, len(knots), columns), (weeks, columns), (weeks, columns, columns)]
+    )
+    position, values = curves.position.astype(np.float32), residual.astype(np.float32)
     for start, end in pairwise([0, *np.flatnonzero(np.diff(cells)) + 1, len(cells)]):
-        part, (week, period) = design[:, start:end], divmod(cells[start], 2)
-        sums[period, week] += np.vstack([table[:, start:end] @ part.T, part @ part.T])
-    return sums[:, :, :knots], sums[:, :, knots], sums[:, :, knots + 1 :].sum(axis=0)
+        part, places, (week, period) = design[:, start:end], position[start:end], divmod(cells[start], 2)
+        hats = np.maximum(1 - np.abs(places - knots[: int(places.max()) + 2, None]), 0)
+        cross[period, week, : len(hats)] += hats @ part.T
+        response[week] += part @ values[start:end]
+        gram[week] += part @ part.T
+    return cross, response, gram
 
 
 def _terms(covariate: Floats | Cycle) -> Iterator[tuple[Singles, int]]:

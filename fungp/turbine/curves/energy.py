@@ -14,7 +14,7 @@ DETECTION_CHANCE = 0.8
 def annual_hours(grid: Floats, wind_speed: Floats) -> Floats:
     """A year's hours nearest to each point of an even grid. Calms and storms beyond it count toward the year."""
     nearest = (np.rint((wind_speed - grid[0]) / (grid[1] - grid[0])) + 1).clip(0, len(grid) + 1).astype(np.intp)
-    return np.bincount(nearest, minlength=len(grid) + 2)[1:-1].astype(np.float64) * (HOURS_A_YEAR / len(wind_speed))
+    return np.bincount(nearest, minlength=len(grid) + 2)[1:-1].astype(np.float64) * (HOURS_A_YEAR / max(len(nearest), 1))
 
 
 def detectable(change: Contrast) -> float:

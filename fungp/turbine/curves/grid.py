@@ -7,6 +7,7 @@ from fungp.turbine.binned_curve import BIN_WIDTH, FASTEST
 
 STEP_MS = 0.1
 MAX_POINTS = 150
+MIN_SPAN_MS = 2.0  # a narrower range of speeds is no curve
 MIN_ROWS = 12  # two hours
 MIN_WEEKS = 4  # one storm is one observation, however long it blows
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.sparse import csr_array
 
 from fungp.arrays import Flags, Floats
 from fungp.turbine.binned_curve import BIN_WIDTH, FASTEST
@@ -11,27 +10,23 @@ from fungp.turbine.binned_curve import BIN_WIDTH, FASTEST
 class LinearSpline:
     """A curve for each of two groups of rows, such as two periods; `second` marks the second's.
 
-    Knots are about a bin apart. A row lies `share` of the way from its `left` knot to the next.
+    Knots are about a bin apart. A row's `position` counts knots from the first.
     """
 
     def __init__(self, speed: Floats, second: Flags) -> None:
         count = int(min(np.ptp(speed), FASTEST) / BIN_WIDTH) + 2
         self.knots = np.linspace(speed.min(), speed.max(), count)
-        position = (speed - self.knots[0]) / (self.knots[1] - self.knots[0])
-        self.left = np.minimum(position.astype(np.int32), count - 2)
-        self.share, own = position - self.left, self.left + np.int32(count) * second
-        weights, places = np.column_stack([1 - self.share, self.share]), np.column_stack([own, own + 1])
-        starts = np.arange(0, places.size + 1, 2, dtype=np.int32)
-        self._hats = csr_array((weights.ravel(), places.ravel(), starts), shape=(len(speed), 2 * count))
-        self._by_knot = self._hats.T
+        self.position = (speed - self.knots[0]) / (self.knots[1] - self.knots[0])
+        left = np.minimum(self.position.astype(np.intp), count - 2)
+        self._share, self._left = self.position - left, left + count * second
         self._rows = self._sums(np.ones(len(speed)))
-        beside = np.bincount(own, self.share * (1 - self.share), 2 * count).reshape(2, count, 1)[:, :-1]
+        beside = np.bincount(self._left, self._share * (1 - self._share), 2 * count).reshape(2, count, 1)[:, :-1]
         steps = np.diff(np.eye(count), axis=0)
         self.grams = (self._rows[..., None] + 1e-6) * np.eye(count) - steps.T @ (beside * steps)
 
     def separate(self, values: Floats) -> Floats:
         """Each row's value on its own group's curve."""
-        return np.asarray(self._hats @ np.linalg.solve(self.grams, self._sums(values)[..., None]).ravel())
+        return self.at_rows(np.asarray(np.linalg.solve(self.grams, self._sums(values)[..., None])))
 
     def pooled(self, values: Floats) -> Floats:
         """Each row's value on one curve through both groups."""
@@ -43,8 +38,10 @@ class LinearSpline:
         return np.asarray(total / np.maximum(rows, 1e-12))
 
     def at_rows(self, heights: Floats) -> Floats:
-        """Interpolate values at the knots."""
-        return np.asarray(self._hats @ np.tile(heights, 2))
+        """Interpolate values at the knots: one set for both groups, or one for each."""
+        heights = np.resize(heights, 2 * len(self.knots))
+        return np.asarray(heights.take(self._left) + self._share * np.diff(heights).take(self._left))
 
     def _sums(self, values: Floats) -> Floats:
-        return np.asarray(self._by_knot @ values).reshape(2, -1)
+        whole, right = (np.bincount(self._left, each, 2 * len(self.knots)) for each in (values, values * self._share))
+        return np.reshape(whole - right + np.roll(right, 1), (2, -1))

@@ -9,10 +9,11 @@ import polars as pl
 
 from fungp.arrays import Floats
 from fungp.comparison import compare
+from fungp.turbine.calendar import HOUR, seconds
 from fungp.turbine.curves.adjustment import Cycle
 from fungp.turbine.curves.comparison import compare_curves
 from fungp.turbine.curves.energy import HOURS_A_YEAR, annual_hours
-from fungp.turbine.curves.grid import tested_speeds
+from fungp.turbine.curves.grid import MIN_SPAN_MS, tested_speeds
 from fungp.turbine.curves.options import CompareOptions, Covariate, MatchingOptions
 from fungp.turbine.curves.pair_rows import MatchedPair, match_pair
 from fungp.turbine.curves.pair_tables import tested_tables, untested_tables
@@ -23,7 +24,6 @@ from preprocessing.vocabulary import ANGLES, PowerUnit
 INPUT_COLUMNS = ("timestamp", "reason", "valid", "power", "measured_wind_speed", "density_source", *get_args(Covariate))
 
 DIRECTION_HARMONICS = 8  # resolves a wake some 25° wide
-MIN_SPAN_MS = 2.0  # a narrower range of speeds is no curve
 
 
 def compare_periods(
@@ -72,7 +72,7 @@ def compare_matched(pair: MatchedPair, power_unit: PowerUnit, options: CompareOp
 
 def weather_of(pair: MatchedPair) -> list[Floats | Cycle]:
     """The covariates, and the times of day and of year, which stand in for what no sensor measured."""
-    hours = pair.rows["timestamp"].dt.epoch("us").to_numpy() / 3.6e9
-    values = {name: pair.rows[name].to_numpy() for name in pair.covariates if name != "wind_speed"}
+    hours = seconds(pair.rows["timestamp"]) / HOUR
+    values = {name: pair.rows[name].to_numpy() for name in pair.balance["covariate"] if name != "wind_speed"}
     measured = [Cycle(each / 360, DIRECTION_HARMONICS) if name in ANGLES else each for name, each in values.items()]
     return [*measured, Cycle(hours / 24, 1), Cycle(hours / HOURS_A_YEAR, 1)]

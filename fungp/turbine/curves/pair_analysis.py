@@ -6,11 +6,10 @@ import polars as pl
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions
 from fungp.turbine.curves.pair import INPUT_COLUMNS, compare_matched
-from fungp.turbine.curves.pair_rows import kept_rows, match_pair
+from fungp.turbine.curves.pair_rows import kept_rows, match_pair, weeks_of
 from fungp.turbine.curves.surface import compare_surface
 from fungp.turbine.model.north import correct
 from fungp.turbine.tables import Tables
-from fungp.turbine.weeks import count_weeks
 from preprocessing.matching import match, usable_covariates
 
 
@@ -20,14 +19,13 @@ def match_turbine(turbine: Turbine, *, matching: MatchingOptions, min_rows: int,
     A period with too few rows or weeks stays out, or it would cut all the others to its size.
     """
     kept = {name: kept_rows(rows, matching) for name, rows in _corrected_rows(turbine).items()}
-    kept = {name: rows for name, rows in kept.items() if rows.height >= min_rows and count_weeks(rows) >= min_weeks}
+    kept = {name: rows for name, rows in kept.items() if rows.height >= min_rows and weeks_of(rows)[1] >= min_weeks}
     if len(frames := list(kept.values())) < 2:
         return {}
     covariates = usable_covariates(frames, matching.covariates)[0] or ["wind_speed"]
-    places = zip(frames, match(frames, covariates, caliper=matching.caliper_sd), strict=True)
-    return {
-        "matched": pl.DataFrame({"period": list(kept), "rows": [rows["row"].cast(int)[own] for rows, own in places]})
-    }
+    places = match(frames, covariates, caliper=matching.caliper_sd)
+    numbers = [rows["row"].cast(int)[own] for rows, own in zip(frames, places, strict=True)]
+    return {"matched": pl.DataFrame({"period": list(kept), "rows": numbers})}
 
 
 def compare_pair(

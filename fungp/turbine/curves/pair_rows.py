@@ -7,9 +7,10 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
+from fungp.turbine.calendar import DAY, seconds
 from fungp.turbine.curves.comparison import Sample
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
-from fungp.turbine.weeks import count_weeks, week_of_year
+from fungp.turbine.weeks import week_of_year
 from preprocessing.density import normalise_alike
 from preprocessing.matching import balance, match, usable_covariates
 from preprocessing.seasons import like_seasons
@@ -24,8 +25,7 @@ class MatchedPair:
     sample: Sample
     weeks: Sequence[int]
     site_speeds: Floats  # every sound reading of both periods, whatever the turbine did
-    covariates: Sequence[str]
-    balance: pl.DataFrame
+    balance: pl.DataFrame  # a row for each covariate that was matched on
     notes: Sequence[str | None]
     uncut: Sequence[int]  # the kept rows of all seasons
     joint: bool  # matched with the turbine's other periods too
@@ -37,14 +37,10 @@ class MatchedPair:
             rows, side = min(zip(counts, sides, strict=True))
             if rows < options.min_rows:
                 return f"The {side} period has {rows:,} rows of normal running{where}; {needed}"
-        if matched < options.min_rows and self.joint:
-            return (
-                f"The paper's method matches all periods at once, which leaves this pair {matched:,} rows; "
-                f"{needed} A wider matching.caliper_sd, or the default method, leaves more."
-            )
         if matched < options.min_rows:
-            few = f"Only {matched:,}" if matched else "No"
-            return f"{few} rows of each period had the same weather as a row of the other; {needed}"
+            joint = f"The paper's method matches all periods at once, which leaves this pair {matched:,} rows"
+            few = joint if self.joint else f"{matched:,} rows of each period had the same weather as a row of the other"
+            return f"{few}; {needed} A wider matching.caliper_sd{', or the default method,' * self.joint} leaves more."
         weeks, side = min(zip(self.weeks, sides, strict=True))
         few = f"The {side} period has matched rows in {weeks} week{'s' * (weeks != 1)}; {options.min_weeks} are needed."
         return few if weeks < options.min_weeks else None
@@ -61,19 +57,27 @@ def match_pair(
     names = covariates or ["wind_speed"]
     places = _locate(kept, matched) if matched else match(kept, names, caliper=matching.caliper_sd, exact=False)
     chosen = [frame.filter(np.bincount(own, minlength=len(frame)) > 0) for frame, own in zip(kept, places, strict=True)]
-    rows = pl.concat(chosen, how="diagonal_relaxed", rechunk=True)
-    speed, power, week = (column.to_numpy() for column in rows.select("wind_speed", "power", week_of_year()))
-    sample, weeks = Sample(speed, power, week, len(places[0])), list(map(count_weeks, chosen))
+    rows = pl.concat(chosen, how="diagonal", rechunk=True)
+    labels, weeks = zip(*map(weeks_of, chosen), strict=True)
+    sample = Sample(rows["wind_speed"].to_numpy(), rows["power"].to_numpy(), np.concatenate(labels), len(places[0]))
     site_speeds = np.concatenate([frame["wind_speed"].filter(frame["valid"]).to_numpy() for frame in (first, second)])
     told, table = [season_note, density_note, *notes], balance(kept, places, names)
-    return MatchedPair(kept, rows, sample, weeks, site_speeds, names, table, told, list(map(len, uncut)), bool(matched))
+    return MatchedPair(kept, rows, sample, weeks, site_speeds, table, told, list(map(len, uncut)), bool(matched))
 
 
 def kept_rows(rows: pl.DataFrame, matching: MatchingOptions) -> pl.DataFrame:
     """The rows that no filter removed, with their numbers in `row` and the columns that a comparison needs."""
-    needed = {"timestamp", "wind_speed", "power", *matching.covariates}
-    numbered = rows[[name for name in rows.columns if name in needed]].with_row_index("row")
-    return numbered.filter(rows["reason"].is_null())
+    needed, kept = {"timestamp", "wind_speed", "power", *matching.covariates}, rows["reason"].is_null()
+    return pl.DataFrame([kept.arg_true().alias("row"), *(each.filter(kept) for each in rows if each.name in needed)])
+
+
+def weeks_of(rows: pl.DataFrame) -> tuple[Integers, int]:
+    """Each row's week of the year, and how many weeks hold rows: seven count as seven, even where they touch eight."""
+    time = seconds(rows["timestamp"])
+    days = np.flatnonzero(np.diff(time // DAY, prepend=-1))  # the first row of each
+    weeks = rows["timestamp"].gather(days).to_frame().select(week_of_year()).to_series().to_numpy()
+    count = min(np.count_nonzero(np.diff(each, prepend=-1)) for each in (weeks, (time - time[:1]) // (7 * DAY)))
+    return weeks.repeat(np.diff(days, append=len(time))), int(count)
 
 
 def _locate(kept: Sequence[pl.DataFrame], matched: Sequence[Integers]) -> list[Integers]:

@@ -49,7 +49,7 @@ def compare_surface(
     too_few = f"The test by wind speed and {label} was not made: too few rows of both periods share them."
     if pair.shortfall(options):
         return too_few
-    if name not in pair.covariates:
+    if name not in pair.balance["covariate"]:
         return f"The test by wind speed and {label} was not made: a period lacks a usable {label}."
     sample = pair.sample
     sample = replace(sample, power=adjust(sample.speed, sample.power, sample.second, sample.weeks, weather_of(pair))[0])

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.stats import false_discovery_control
 
 from fungp.arrays import Floats
 from fungp.turbine.curves.options import Method, VerdictOptions
@@ -93,7 +92,7 @@ def _reasons(pair: dict[str, Any], curve: bool, surface: bool, options: VerdictO
 
 def q_values(p_values: Floats) -> Floats:
     """Benjamini and Hochberg's adjusted p-values. A NaN is a test that was not made: it stays, and does not count."""
-    made = ~np.isnan(p_values)
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))][::-1]  # the largest first
     adjusted = np.full(len(p_values), np.nan)
-    adjusted[made] = false_discovery_control(p_values[made])
+    adjusted[order] = np.minimum.accumulate(p_values[order] * len(order) / np.arange(len(order), 0, -1))
     return adjusted

@@ -7,7 +7,9 @@ import numpy as np
 from scipy.special import stdtrit
 
 from fungp.arrays import Floats, Integers
+from fungp.turbine.binned_curve import BIN_WIDTH, FASTEST, speed_bins
 
+BINS = int(FASTEST / BIN_WIDTH) + 1
 REPLICATES = 100  # gives the standard error to 7 %
 LEAST_BLOCKS = 5  # fewer have too few distinct resamples to carry an interval
 
@@ -20,13 +22,27 @@ class Estimate(NamedTuple):
     high: float | None
 
 
-class BinnedMeans(NamedTuple):
-    """Rows and mean of each bin (0 where it is empty), and the means of each bootstrap replicate."""
+def cell_sums(blocks: Integers, wind_speed: Floats, *values: Floats, count: int = 0) -> Floats:
+    """The rows, and the sum of each of `values`, by block and bin. Blocks count from 0; there are at least `count`."""
+    cells, count = blocks * BINS + speed_bins(wind_speed.clip(0)), max(count, blocks.max(initial=0) + 1)
+    return np.reshape([np.bincount(cells, each, count * BINS) for each in (None, *values)], (-1, count, BINS))
 
-    rows: Floats
-    means: Floats
-    replicates: Floats  # (replicates, bins); of length 0 where blocks are too few
-    blocks: int
+
+class BinnedMeans:
+    """The rows and the mean of each bin (0 where it is empty), from the `cell_sums` of one value."""
+
+    def __init__(self, cells: Floats, seed: int) -> None:
+        (self._rows, self._sums), self._seed = cells[:, cells[0].any(axis=1)], seed
+        self.blocks, self.rows = len(self._rows), self._rows.sum(axis=0)
+        self.means = self._sums.sum(axis=0) / np.maximum(self.rows, 1)
+
+    def replicates(self) -> Floats:
+        """The means of each resample of the blocks. A bin that one leaves empty keeps the sample's mean."""
+        # Drawing one block fewer than there are makes the bootstrap variance of a mean unbiased.
+        chances = np.full(self.blocks, 1 / self.blocks)
+        draws = np.random.default_rng(self._seed).multinomial(self.blocks - 1, chances, REPLICATES).astype(float)
+        drawn = draws @ self._rows
+        return np.asarray(np.where(drawn > 0, draws @ self._sums / np.maximum(drawn, 1), self.means))
 
     def estimate(self, statistic: Callable[[Floats], Floats], confidence: float) -> Estimate:
         """A statistic of the means (along their last axis), ± Student's quantile times its bootstrap error.
@@ -34,29 +50,7 @@ class BinnedMeans(NamedTuple):
         Percentiles would need many more replicates, and for a maximum they can leave the estimate itself outside.
         """
         value = float(statistic(self.means))
-        if not len(self.replicates):
+        if self.blocks < LEAST_BLOCKS:
             return Estimate(value, None, None)
-        half_width = float(stdtrit(self.blocks - 1, (1 + confidence) / 2) * statistic(self.replicates).std(ddof=1))
+        half_width = float(stdtrit(self.blocks - 1, (1 + confidence) / 2) * statistic(self.replicates()).std(ddof=1))
         return Estimate(value, value - half_width, value + half_width)
-
-
-def binned_means(
-    bins: Integers, values: Floats, blocks: Integers, *, size: int, seed: int, weights: Floats | None = None
-) -> BinnedMeans:
-    """Average `values` in `size` bins, and again for each resample of the blocks (rows that share a label).
-
-    `weights` are the rows of which each value is the mean, if several.
-    A bin that a resample leaves empty keeps the sample's mean.
-    """
-    labels, block = np.unique(blocks, return_inverse=True)
-    count, cells = len(labels), block * size + bins
-    weighed = (np.ones(len(values)), values) if weights is None else (weights, weights * values)
-    rows, sums = (np.bincount(cells, each, count * size).reshape(count, size).astype(float) for each in weighed)
-    means = sums.sum(axis=0) / np.maximum(rows.sum(axis=0), 1)
-    if count < LEAST_BLOCKS:
-        return BinnedMeans(rows.sum(axis=0), means, np.empty((0, size)), count)
-    # Drawing one block fewer than there are makes the bootstrap variance of a mean unbiased.
-    draws = np.random.default_rng(seed).multinomial(count - 1, np.full(count, 1 / count), REPLICATES).astype(float)
-    drawn = draws @ rows
-    replicates = np.where(drawn > 0, draws @ sums / np.maximum(drawn, 1), means)
-    return BinnedMeans(rows.sum(axis=0), means, replicates, count)

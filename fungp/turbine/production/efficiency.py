@@ -6,15 +6,14 @@ and lowers every period alike, so ratios between periods mean more than the leve
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
-from scipy.optimize import nnls
 
-from fungp.arrays import Flags, Floats, Integers
-from fungp.turbine.binned_curve import BIN_WIDTH, binned_curve, speed_bins
-from fungp.turbine.production.binned_means import Estimate, binned_means
+from fungp.arrays import Floats, Integers
+from fungp.turbine.binned_curve import BIN_WIDTH, PLATEAU, binned_curve, speed_bins
+from fungp.turbine.production.binned_means import BinnedMeans, Estimate, cell_sums
 from fungp.turbine.states.weather import CUT_OUT
 
 CUT_IN = 3.0  # m/s; areas span the speeds from here to cut-out that have data
@@ -23,39 +22,8 @@ LEAST_COVERAGE = 0.9  # the share of all rows that must lie in bins where a peri
 CELLS_PER_BANDWIDTH = 8
 
 
-@dataclass(frozen=True)
-class SShape:
-    """Rising linear splines, convex up to an inflection and concave after it: non-negative sums of `basis` columns."""
-
-    basis: Floats
-    root_weights: Floats
-
-    @classmethod
-    def best(cls, knots: Floats, values: Floats, weights: Floats) -> "SShape":
-        """The shape whose inflection fits `values` best. `knots` ascend; `weights` are positive."""
-        root = np.sqrt(weights)
-        shapes = [cls(_basis(knots, inflection), root) for inflection in range(len(knots))]
-        return min(shapes, key=lambda shape: float(weights @ (shape.fit(values) - values) ** 2))
-
-    def fit(self, values: Floats) -> Floats:
-        """The nearest curve at the knots, for one vector of values or for each row of a matrix."""
-        design = self.basis * self.root_weights[:, None]
-        targets = np.atleast_2d(values) * self.root_weights
-        coefficients = np.array([nnls(design, target, maxiter=30 * design.shape[1])[0] for target in targets])
-        return np.reshape(coefficients @ self.basis.T, values.shape)
-
-
-def _basis(knots: Floats, inflection: int) -> Floats:
-    """A level of either sign, and ramps between each other knot and the inflection."""
-    low, high = np.minimum(knots, knots[inflection]), np.maximum(knots, knots[inflection])
-    ramps = np.delete(np.clip(knots[:, None], low, high) - low, inflection, axis=1)
-    level = np.ones((len(knots), 1))
-    return np.hstack([level, -level, ramps])
-
-
-@dataclass(frozen=True)
-class PeriodRows:
-    """One period: wind speed (m/s), power (any unit) and the label of each row's block for the bootstrap."""
+class PeriodRows(NamedTuple):
+    """One period: wind speed (m/s), power (any unit) and the number of each row's block for the bootstrap."""
 
     wind_speed: Floats
     power: Floats
@@ -75,25 +43,41 @@ def productive_efficiency(
     pooled = binned_curve(speed[used], power[used], min_rows=LEAST_ROWS)
     if len(pooled.bins) < 2 or pooled.rows.sum() < LEAST_COVERAGE * used.sum() or pooled.powers.max() <= 0:
         return [None] * len(periods)
-    knots, bins = pooled.bins.astype(float) * BIN_WIDTH, speed_bins(speed)
-    average = _smoothed(knots, pooled.at(knots), pooled.rows)
+    knots, bins = pooled.bins.astype(float) * BIN_WIDTH, speed_bins(speed.clip(0)).astype(np.uint8)
+    average = s_shape(knots, pooled.at(knots), pooled.rows) @ pooled.at(knots)
     # Averaging residuals, not power, keeps the spread of speeds within a bin out of a period's curve.
-    residuals = power - np.interp(speed, knots, average)
-    lift = [mean_inefficiency(residuals[bins == each]) for each in pooled.bins]
-    best = np.trapezoid(_smoothed(knots, average + lift, pooled.rows), knots)
-    owner = np.repeat(np.arange(len(periods)), [len(each.power) for each in periods])
-    blocks, used = np.concatenate([each.blocks for each in periods]), np.isin(bins, pooled.bins)
+    residuals = [each.power - np.interp(each.wind_speed, knots, average) for each in periods]
+    by_bin = np.split(np.concatenate(residuals).take(bins.argsort(kind="stable")), np.bincount(bins).cumsum())
+    frontier = average + np.array([mean_inefficiency(by_bin[each]) for each in pooled.bins])
+    best = np.trapezoid(s_shape(knots, frontier, pooled.rows) @ frontier, knots)
 
-    def efficiency(own: Flags) -> Estimate | None:
-        knot = pooled.bins.searchsorted(bins[own])
-        binned = binned_means(knot, residuals[own], blocks[own], size=len(knots), seed=seed)
+    def efficiency(period: PeriodRows, residual: Floats) -> Estimate | None:
+        binned = BinnedMeans(cell_sums(period.blocks, period.wind_speed, residual)[..., pooled.bins], seed)
         if pooled.rows[binned.rows > 0].sum() < LEAST_COVERAGE * pooled.rows.sum():
             return None
         # An empty bin leans on the pooled curve, too lightly to move a bin that has rows.
-        shape = SShape.best(knots, average + binned.means, np.maximum(binned.rows, 1e-3))
-        return binned.estimate(lambda means: np.trapezoid(shape.fit(average + means), knots) / best, confidence)
+        area = np.trapezoid(s_shape(knots, average + binned.means, np.maximum(binned.rows, 1e-3)), knots, axis=0)
+        return binned.estimate(lambda means: (average + means) @ area / best, confidence)
 
-    return [efficiency(used & (owner == place)) for place in range(len(periods))]
+    return list(map(efficiency, periods, residuals))
+
+
+def s_shape(knots: Floats, values: Floats, weights: Floats) -> Floats:
+    """The matrix that takes `values` to the nearest rising linear spline that is first convex and then concave.
+
+    Such a spline is a level plus a non-negative sum of ramps, each between a knot and the inflection, which lies
+    before the plateau. The matrix fits the ramps that these values need, so it also serves their resamples.
+    """
+    from scipy.optimize import nnls
+
+    root, ones, fits = np.sqrt(weights), np.ones(len(knots)), []
+    for inflection in knots[: np.argmax(values >= PLATEAU * values.max()) + 1]:
+        low, high = np.minimum(knots, inflection), np.maximum(knots, inflection)
+        basis = np.column_stack([ones, -ones, knots[:, None].clip(low, high) - low])
+        coefficients, misfit = nnls(basis * root[:, None], values * root, maxiter=30 * len(knots))
+        fits.append((misfit, basis[:, coefficients > 0]))
+    _, ramps = min(fits, key=lambda fit: fit[0])
+    return np.asarray(ramps @ np.linalg.pinv(ramps * root[:, None]) * root)
 
 
 def mean_inefficiency(residuals: Floats) -> float:
@@ -109,7 +93,3 @@ def mean_inefficiency(residuals: Floats) -> float:
     centres = (edges[1:] + edges[:-1]) / 2
     right = centres >= 0
     return float(centres[right][slope[right].argmin()]) if right.any() else 0.0
-
-
-def _smoothed(knots: Floats, values: Floats, weights: Floats) -> Floats:
-    return SShape.best(knots, values, weights).fit(values)

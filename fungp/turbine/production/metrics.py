@@ -6,12 +6,13 @@ import polars as pl
 from fungp.arrays import Floats
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import speed_bins
+from fungp.turbine.calendar import DAY, seconds
 from fungp.turbine.curves.grid import MIN_ROWS
-from fungp.turbine.production.binned_means import Estimate, binned_means
+from fungp.turbine.production.binned_means import BinnedMeans, Estimate, cell_sums
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
 from fungp.turbine.tables import SCHEMAS, Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR, PERIOD, TURBINE, UNTESTED
-from fungp.turbine.weeks import day_number, week_number
+from fungp.turbine.weeks import week_number
 from preprocessing.density import REFERENCE_DENSITY
 
 METRICS = {"peak_cp": "cp_differs", "efficiency": "efficiency_differs"}
@@ -30,9 +31,10 @@ def measure_turbine(turbine: Turbine, *, confidence: float, seed: int) -> Tables
     periods = {}
     for period in turbine.periods:
         rows = turbine.rows(period.name, ("timestamp", "reason", "wind_speed", "power"))
-        kept = rows.filter(pl.col("reason").is_null()).select("wind_speed", "power", week_number(day_number()))
-        if kept.height:
-            periods[period.name] = PeriodRows(*(column.to_numpy() for column in kept))
+        if len(kept := rows["reason"].is_null().arg_true().to_numpy()):
+            speed, power = (rows[name].to_numpy().take(kept) for name in ("wind_speed", "power"))
+            weeks = week_number(seconds(rows["timestamp"]).take(kept) // DAY)
+            periods[period.name] = PeriodRows(speed, power, weeks - weeks.min())
     rotor, records = turbine.asset.rotor_diameter_m if turbine.power_unit == "kW" else None, []
     efficiencies = productive_efficiency(list(periods.values()), confidence=confidence, seed=seed)
     for (name, own), efficiency in zip(periods.items(), efficiencies, strict=True):
@@ -81,9 +83,8 @@ def peak_power_coefficient(
 
     Power is in kW, and density in kg/m³.
     """
-    speed, used = rows.wind_speed, (rows.wind_speed >= SPEEDS[0]) & (rows.wind_speed < SPEEDS[1])
-    wind_kw = (0.5e-3 * air_density * np.pi * rotor_diameter_m**2 / 4 * speed * speed * speed)[used]
-    bins = speed_bins(speed[used])
-    binned = binned_means(bins, rows.power[used] / wind_kw, rows.blocks[used], size=bins.max(initial=0) + 1, seed=seed)
-    filled = binned.rows >= max(MIN_ROWS, LEAST_SHARE * len(bins))
+    speed, bins = rows.wind_speed.clip(*SPEEDS), slice(*speed_bins(np.array(SPEEDS)))
+    wind_kw = 0.5e-3 * air_density * np.pi * rotor_diameter_m**2 / 4 * speed * speed * speed
+    binned = BinnedMeans(cell_sums(rows.blocks, rows.wind_speed, rows.power / wind_kw)[..., bins], seed)
+    filled = binned.rows >= max(MIN_ROWS, LEAST_SHARE * binned.rows.sum())
     return binned.estimate(lambda means: means[..., filled].max(axis=-1), confidence) if filled.any() else None

@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.interpolate import PchipInterpolator
+from scipy.ndimage import find_objects, label
 from scipy.special import ndtri
 
 from fungp.arrays import Floats
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.binned_curve import PLATEAU
+from fungp.turbine.binned_curve import BIN_WIDTH, PLATEAU
 from fungp.turbine.calendar import DAY, seconds
-from fungp.turbine.curves.energy import elasticity
+from fungp.turbine.curves.energy import annual_hours, elasticity
 from fungp.turbine.curves.grid import MIN_WEEKS
 from fungp.turbine.curves.options import CompareOptions
 from fungp.turbine.production.anemometers import allow_for_anemometers, sideways_part
-from fungp.turbine.production.binned_means import LEAST_BLOCKS
-from fungp.turbine.production.standing import NoStanding, Standing, bin_hours, cell_sums, set_against
+from fungp.turbine.production.binned_means import BINS, LEAST_BLOCKS, cell_sums
+from fungp.turbine.production.standing import Standing, set_against
 from fungp.turbine.tables import SCHEMAS, Tables
 from preprocessing.assets import name_key
 from preprocessing.density import REFERENCE_DENSITY
@@ -29,26 +29,30 @@ from preprocessing.power_curves import RATED_RATIO
 # a turbine that lacks a quarter among its peers, and parts 2 MW from 3.
 SAME_SIZE_RATIO = 1.35
 _COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "measured_wind_speed", "power")
+_WIDE = "over a wide range of wind speeds."
 
 
 class _Entry:
     """What is kept of a turbine's rows while its peers are read, and its row of `ranking`."""
 
-    def __init__(self, turbine: Turbine, rows: pl.DataFrame, speed: str) -> None:
-        self.turbine, self.sums = turbine, _sums(turbine, rows, rows[speed].to_numpy(), rows["power"].to_numpy())
-        self.hours = bin_hours(rows[speed].filter(rows["valid"]).to_numpy())
+    def __init__(self, turbine: Turbine, speed: str, anemometer_sd_pct: float, options: CompareOptions) -> None:
+        rows = turbine.rows(columns=(*_COLUMNS, "reference_power", "air_density"))
+        self.turbine, self.curves = turbine, list[pl.DataFrame]()
         self.row: dict[str, Any] = {"turbine": turbine.asset.turbine}
-        self.notes: list[str] = []
-        self.curves: list[pl.DataFrame] = []
+        self.sums, self.hours = _sums(turbine, rows, column(rows, speed), column(rows, "power"))
+        self.notes = [_against_reference(self, rows, anemometer_sd_pct, options)]
 
-    def record(self, against: str, speeds: str, standing: Standing, *pcts: float) -> None:
-        """Enter a standing with its estimate and interval (%)."""
+    def record(self, against: str, speeds: str, found: Standing, *pcts: float) -> None:
+        """Enter a standing with its estimate and interval (%), and the range below the band that costs most."""
         self.row |= {f"against_{against}{end}_pct": pct for end, pct in zip(("", "_low", "_high"), pcts, strict=True)}
-        self.row[f"{speeds}_low"], self.row[f"{speeds}_high"] = standing.weakest_speeds()
+        if behind := find_objects(label(found.difference < -found.band)[0]):
+            worst = min(behind, key=lambda run: found.hours[run] @ found.difference[run])
+            self.row[f"{speeds}_low"], self.row[f"{speeds}_high"] = found.wind_speed[worst][[0, -1]]
         if self.turbine.power_unit == "kW":
-            self.row[f"against_{against}_mwh"] = pcts[0] / 100 * (standing.hours @ standing.other_power) / 1000
-        keys = {"turbine": pl.lit(self.row["turbine"]), "against": pl.lit(against)}
-        self.curves.insert(0, standing.table().with_columns(**keys))
+            self.row[f"against_{against}_mwh"] = pcts[0] / 100 * (found.hours @ found.other_power) / 1000
+        curve = found._asdict() | {"turbine": self.row["turbine"], "against": against}
+        curve |= {"power": found.other_power + found.difference, "significant": abs(found.difference) > found.band}
+        self.curves.insert(0, pl.DataFrame({name: curve[name] for name in SCHEMAS["ranking_curves"] if name in curve}))
 
 
 def rank_site(turbines: Sequence[Turbine], *, anemometer_sd_pct: float, compare: CompareOptions) -> Tables:
@@ -57,19 +61,14 @@ def rank_site(turbines: Sequence[Turbine], *, anemometer_sd_pct: float, compare:
     for group in peer_groups(turbines):
         # They stand in the same air, so where they have density from different sources, the measured speeds serve.
         sources = {source for each in group for source in each.rows(columns=["density_source"])["density_source"][:1]}
-        members = []
-        for turbine in group:
-            rows = turbine.rows(columns=(*_COLUMNS, "reference_power", "air_density"))
-            members.append(_Entry(turbine, rows, "wind_speed" if len(sources) < 2 else "measured_wind_speed"))
-            try:
-                _against_reference(members[-1], rows, anemometer_sd_pct, compare)
-            except NoStanding as reason:
-                members[-1].notes = [str(reason)]
+        speed = "wind_speed" if len(sources) < 2 else "measured_wind_speed"
+        members = [_Entry(turbine, speed, anemometer_sd_pct, compare) for turbine in group]
         _against_peers(members, anemometer_sd_pct, compare)
         entries += members
-    ranking = pl.DataFrame([each.row | {"note": " ".join(each.notes) or None} for each in entries], SCHEMAS["ranking"])
+    rows = [each.row | {"note": " ".join(filter(None, each.notes)) or None} for each in entries]
+    below = (pl.col("against_peers_high_pct") < 0).fill_null(False)
     return {
-        "ranking": ranking.with_columns(below_peers=(pl.col("against_peers_high_pct") < 0).fill_null(False)),
+        "ranking": pl.DataFrame(rows, SCHEMAS["ranking"]).with_columns(below_peers=below),
         "ranking_curves": pl.concat([curve for each in entries for curve in each.curves] or [pl.DataFrame()]),
     }
 
@@ -91,30 +90,30 @@ def peer_groups(turbines: Sequence[Turbine]) -> Iterator[list[Turbine]]:
         yield group
 
 
-def _sums(turbine: Turbine, rows: pl.DataFrame, wind_speed: Floats, power: Floats) -> Floats:
-    """The `cell_sums` of the normal running that has a power. Weeks count from the period's start."""
+def _sums(turbine: Turbine, rows: pl.DataFrame, wind_speed: Floats, power: Floats) -> tuple[Floats, Floats]:
+    """The `cell_sums` of the normal running that has a power, by week of the period; and a year's hours by bin."""
     start, end = (int(time.timestamp()) for time in (turbine.periods[0].start, turbine.periods[0].end))
-    used = rows["reason"].is_null().to_numpy() & np.isfinite(power)
-    week = (seconds(rows["timestamp"])[used] - start) // (7 * DAY)
-    return cell_sums(week, wind_speed[used], power[used].clip(0), (end - start) // (7 * DAY) + 1)
+    used = np.flatnonzero(rows["reason"].is_null().to_numpy() & np.isfinite(power))
+    week, speed = (seconds(rows["timestamp"]).take(used) - start) // (7 * DAY), wind_speed.take(used)
+    sums = cell_sums(week, speed, speed, power.take(used).clip(0), count=(end - start) // (7 * DAY) + 1)
+    return sums, annual_hours(BIN_WIDTH * np.arange(BINS, dtype=float), wind_speed[rows["valid"].to_numpy()])
 
 
 def _against_peers(members: Sequence[_Entry], anemometer_sd_pct: float, options: CompareOptions) -> None:
     together, running = sum(each.sums for each in members), sum(bool(each.sums.any()) for each in members)
-    weeks = options.min_weeks, MIN_WEEKS
-    lacking = (
-        f"A ranking needs {options.min_rows:,} rows from {options.min_weeks} weeks in which the turbine "
-        "and a peer both ran normally, over a wide range of wind speeds."
-    )
+    needs = f"A ranking needs {options.min_rows:,} rows from {options.min_weeks} weeks"
+    lacking = f"{needs} in which the turbine and a peer both ran normally, {_WIDE}"
     for each in members:
         each.row["peers"] = peers = running - bool(each.sums.any())
-        if not (found := set_against(each.sums, together - each.sums, each.hours, options, weeks)):
+        found = set_against(each.sums, together - each.sums, each.hours, options, (options.min_weeks, MIN_WEEKS))
+        if not found:
             each.notes.insert(0, lacking if len(members) > 1 else "No other turbine of its model stands at this site.")
             continue
         curve = found.wind_speed, found.other_power
         sd = anemometer_sd_pct * elasticity(*curve, found.hours) * np.sqrt(1 + 1 / peers)  # the peers' reading errs too
         sideways = sideways_part(*curve, found.difference, found.hours)
-        real = allow_for_anemometers(found.pct, found.error, *sideways, sd, options.confidence)
+        error = found.margin / ndtri((1 + options.confidence) / 2)
+        real = allow_for_anemometers(found.pct, error, *sideways, sd, options.confidence)
         each.record("peers", "wind_speed", found, *real)
         each.row["as_measured_pct"] = found.pct
     ranked = [each for each in members if "against_peers_pct" in each.row]
@@ -128,51 +127,43 @@ def _against_peers(members: Sequence[_Entry], anemometer_sd_pct: float, options:
             )
 
 
-def _against_reference(entry: _Entry, rows: pl.DataFrame, anemometer_sd_pct: float, options: CompareOptions) -> None:
-    """From the table of curves, else from the `reference_power` column. The interval has the anemometer's error too."""
-    turbine, wind, due, density = entry.turbine, rows["wind_speed"].to_numpy(), column(rows, "reference_power"), None
-    notes = ["A nacelle anemometer makes no warranty test: the figure against the reference curve is a guide."]
+def _against_reference(entry: _Entry, rows: pl.DataFrame, anemometer_sd_pct: float, options: CompareOptions) -> str:
+    """From the table of curves, else from the `reference_power` column. Gives a caution, or why there is no figure."""
+    turbine, wind, due, density = entry.turbine, column(rows, "wind_speed"), column(rows, "reference_power"), None
+    note = "A nacelle anemometer makes no warranty test: the figure against the reference curve is a guide."
     if (curves := turbine.table("power_curves")).height and curves["power"].count():
-        wind, due, density = _from_table(turbine, rows, curves, notes)
+        if (unit := curves["power_unit"][0]) != turbine.power_unit:
+            mend = "Give the rated power in the asset table."
+            return f"The reference curve is in {unit} and the power in {turbine.power_unit}. {mend}"
+        if np.isnan(densities := column(rows, "air_density")).all():
+            note += " Without a temperature, the rows are taken to have the reference curve's air density."
+        wind, due, density = _from_table(curves, wind, densities)
     elif np.isnan(due).all():
-        if curves.height:
-            model = f"the model {turbine.asset.model}" if turbine.asset.model else "a turbine without a model"
-            raise NoStanding(f"The table of power curves has none for {model}.")
-        return
-    sums = [_sums(turbine, rows, wind, power) for power in (np.where(np.isnan(due), due, rows["power"]), due)]
-    if not (found := set_against(sums[0], sums[1], bin_hours(wind[rows["valid"]]), options, (LEAST_BLOCKS, 1))):
-        raise NoStanding(
-            f"The reference curve needs {options.min_rows:,} rows of normal running from {LEAST_BLOCKS} weeks, "
-            "over a wide range of wind speeds."
-        )
+        model = f"the model {turbine.asset.model}" if turbine.asset.model else "a turbine without a model"
+        return f"The table of power curves has none for {model}." if curves.height else ""
+    own, hours = _sums(turbine, rows, wind, np.where(np.isnan(due), due, column(rows, "power")))
+    if not (found := set_against(own, _sums(turbine, rows, wind, due)[0], hours, options, (LEAST_BLOCKS, 1))):
+        return f"The reference curve needs {options.min_rows:,} normal rows from {LEAST_BLOCKS} weeks, {_WIDE}"
     top, own_top = found.other_power.max(), (found.other_power + found.difference).max()
     if not top / RATED_RATIO <= own_top <= top * RATED_RATIO:
-        raise NoStanding(
-            f"The reference curve reaches {top:,.4g} where the turbine gives {own_top:,.4g}. "
-            "Check its unit and its model."
-        )
-    sd = np.hypot(found.error, anemometer_sd_pct * elasticity(found.wind_speed, found.other_power, found.hours))
-    margin = sd * ndtri((1 + options.confidence) / 2)
+        return f"The reference curve reaches {top:,.4g} and the turbine {own_top:,.4g}. Check its unit and its model."
+    by_anemometer = anemometer_sd_pct * elasticity(found.wind_speed, found.other_power, found.hours)
+    margin = np.hypot(found.margin, by_anemometer * ndtri((1 + options.confidence) / 2))
     entry.record("reference", "reference_speed", found, found.pct, found.pct - margin, found.pct + margin)
-    entry.row["reference_density"], entry.notes = density, notes
+    entry.row["reference_density"] = density
+    return note
 
 
-def _from_table(
-    turbine: Turbine, rows: pl.DataFrame, curves: pl.DataFrame, notes: list[str]
-) -> tuple[Floats, Floats, float]:
-    """Each row's speed (m/s) and power by the curve whose density (kg/m³) is nearest to the site's, and that density.
+def _from_table(curves: pl.DataFrame, wind: Floats, densities: Floats) -> tuple[Floats, Floats, float]:
+    """Each row's speed (m/s) and power by the curve whose density (kg/m³) is nearest to the rows', and that density.
 
     Between its points the curve is a monotone cubic.
     """
-    if (unit := curves["power_unit"][0]) != turbine.power_unit:
-        raise NoStanding(
-            f"The reference curve is in {unit} and the power in {turbine.power_unit}. "
-            "Give the rated power in the asset table."
-        )
-    if not (is_known := np.isfinite(measured := column(rows, "air_density")).any()):
-        notes.append("Without a temperature, the rows are taken to have the reference curve's air density.")
-    usual = np.nanmean(measured) if is_known else REFERENCE_DENSITY
+    from scipy.interpolate import PchipInterpolator
+
+    known = densities[np.isfinite(densities)]
+    usual = known.mean() if len(known) else REFERENCE_DENSITY
     density = min(curves["air_density"].unique().sort(), key=lambda each: abs(each - usual))
     speeds, powers = curves.filter(air_density=density).select("wind_speed", "power").to_numpy().T
-    wind = rows["wind_speed"].to_numpy() * (np.cbrt(REFERENCE_DENSITY / density) if is_known else 1)
+    wind = wind * (np.cbrt(REFERENCE_DENSITY / density) if len(known) else 1)
     return wind, np.where(wind < speeds[0], 0, PchipInterpolator(speeds, powers, extrapolate=False)(wind)), density

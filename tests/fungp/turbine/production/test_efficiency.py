@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from fungp.turbine.production.efficiency import PeriodRows, SShape, mean_inefficiency, productive_efficiency
+from fungp.turbine.production.efficiency import PeriodRows, mean_inefficiency, productive_efficiency, s_shape
 
 
 def frontier(speed):
@@ -80,4 +80,4 @@ def test_the_s_shape_is_the_best_that_a_general_optimiser_finds():
         return minimize(loss, np.zeros(11), method="SLSQP", constraints={"type": "ineq", "fun": margins}, tol=1e-12)
 
     reference = min((best_with(steepest) for steepest in range(10)), key=lambda result: result.fun)
-    assert SShape.best(knots, values, weights).fit(values) == pytest.approx(reference.x, abs=1e-5)
+    assert s_shape(knots, values, weights) @ values == pytest.approx(reference.x, abs=1e-5)
