@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from fungp.gp.fitting import Solver, estimate, solve
 from fungp.gp.kernels import Hyperparameters, KernelName
 from fungp.gp.solvers.moments import Moments
+from fungp.gp.solvers.tensor import EXACT
 from fungp.inference.adaptive import read_lattice, refine
 from fungp.inference.bands import paper_band, simultaneous_band
 from fungp.inference.blocks import FEW_BLOCKS, Labels, read_blocks
@@ -39,6 +40,7 @@ def compare(
     periodic: float | Sequence[float | None] | None = None,
     adaptive: bool = False,
     solver: Solver = "auto",
+    tolerance: float = EXACT,
     seed: int = 0,
 ) -> Comparison:
     """Test whether two noisy samples come from the same function, and find where they do not.
@@ -65,6 +67,7 @@ def compare(
         adaptive: Computes a lattice's points only where the difference is near the simultaneous band, and interpolates
             the rest.
         solver: "dense" uses the paper's formulas on full matrices. "auto" is linear in rows where it can be.
+        tolerance: The error allowed in the interpolated kernel of the fit. More than rounding error saves time.
         seed: Of the draws of the paper's band, and of the simultaneous band on several inputs.
 
     Raises:
@@ -72,6 +75,8 @@ def compare(
     """
     _check_options(confidence, band, noise, solver, seed)
     _check_model(hyperparameters, dependence, has_blocks=blocks is not None)
+    if not (isinstance(tolerance, Real) and EXACT <= float(tolerance) <= 1e-3):
+        raise ValueError(f"tolerance must lie between {EXACT} and 0.001, got {tolerance!r}.")
     if adaptive and band == "paper":
         raise ValueError('adaptive=True needs band="simultaneous": the paper\'s band is made from every grid point.')
     samples = read_samples(x1, y1, x2, y2, kernel=kernel, periodic=periodic)
@@ -82,7 +87,16 @@ def compare(
     # One pass over the rows serves the search and the fit, unless the search's many terms would be too many by block.
     moments = Moments(samples, labels) if not labels or (samples.inputs == 1 and labels.count <= FEW_BLOCKS) else None
     prior = hyperparameters or estimate(samples, solver=solver, separate_noise=noise == "separate", moments=moments)
-    posterior = solve(samples, prior, points, solver=solver, blocks=labels, dependence=dependence, moments=moments)
+    posterior = solve(
+        samples,
+        prior,
+        points,
+        solver=solver,
+        blocks=labels,
+        dependence=dependence,
+        tolerance=tolerance,
+        moments=moments,
+    )
     if lattice is None:
         field, evaluated = posterior.at(points), np.ones(len(given), dtype=bool)
         first, difference = field.means[0], field.difference

@@ -13,7 +13,7 @@ from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.pairs import judge_changes
 from fungp.turbine.changes.uplift_analysis import average_blocks, measure_uplift
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions, VerdictOptions
-from fungp.turbine.curves.pair_analysis import compare_pair, match_turbine
+from fungp.turbine.curves.pair import compare_pair, match_turbine
 from fungp.turbine.curves.verdicts import judge_run
 from fungp.turbine.diagnosis import analysis as explanation
 from fungp.turbine.findings import current, downtime, state

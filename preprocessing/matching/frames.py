@@ -56,9 +56,12 @@ def match(
 
 
 def usable_covariates(frames: Sequence[pl.DataFrame], wanted: Sequence[str]) -> tuple[list[str], list[str]]:
-    """Those of `wanted` that most rows of every frame have, and a note on each that is there but mostly missing."""
+    """Those of `wanted` that most rows of every frame have, and a note on each that is there but mostly missing.
+
+    Where none is left, the wind speed serves.
+    """
     names, notes = [], []
-    for name in wanted:
+    for name in dict.fromkeys(wanted):
         shares = [np.isfinite(_column(f, name)).mean() if name in f.columns else 0.0 for f in frames if f.height]
         if shares and min(shares) >= LEAST_SHARE:
             names.append(name)
@@ -66,7 +69,7 @@ def usable_covariates(frames: Sequence[pl.DataFrame], wanted: Sequence[str]) -> 
             missing = f"{100 * (1 - min(shares)):.0f} %"
             words = name.replace("_", " ")
             notes.append(f"The {words} is missing in {missing} of a period's rows and is left out of the matching.")
-    return names, notes
+    return names or ["wind_speed"], notes
 
 
 def balance(frames: Sequence[pl.DataFrame], rows: Sequence[Indices], covariates: Sequence[str]) -> pl.DataFrame:

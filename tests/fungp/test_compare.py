@@ -154,6 +154,7 @@ PAIR, LABELS = np.column_stack([X, X**2]), np.arange(20) // 5
         ({"solver": "fast"}, "solver must be one of"),
         ({"noise": 0.1}, "noise must be one of"),
         ({"seed": -1}, "seed must be"),
+        ({"tolerance": 0.5}, "tolerance must lie between"),
         ({"periodic": (None, 360)}, "for each of the 1 inputs"),
         ({"periodic": True}, "positive period"),
         ({"hyperparameters": {"mean": 0}}, "must be a fungp.Hyperparameters"),

@@ -19,10 +19,9 @@ from fungp.turbine.binned_curve import binned_curve
 from fungp.turbine.changes import uplift_tables
 from fungp.turbine.changes.estimate import Measured, as_log, estimate
 from fungp.turbine.curves.comparison import BAND_SDS, RESOLUTION, week_dependence
-from fungp.turbine.curves.energy import annual_hours
+from fungp.turbine.curves.energy import annual_hours, curve_tables
 from fungp.turbine.curves.grid import tested_speeds
 from fungp.turbine.curves.options import CompareOptions
-from fungp.turbine.curves.pair_tables import curve_tables
 from fungp.turbine.model.blocks import ROWS_AN_HOUR, ConcurrentBlocks, block_means, side_by_side
 from fungp.turbine.model.fitting import COMPASS_POINTS, MIN_LOAD
 from fungp.turbine.model.regression import Changes, Conditions, compass_spline, read_conditions, regress

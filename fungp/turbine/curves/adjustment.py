@@ -18,6 +18,7 @@ from fungp.turbine.curves.linear_spline import LinearSpline
 
 Singles = NDArray[np.float32]  # ample for the design, and twice as fast
 
+DIRECTION_HARMONICS = 8  # resolves a wake some 25° wide
 BROAD_HARMONICS = 3  # these describe terrain and may vary with load; higher ones describe single wakes
 
 

@@ -1,14 +1,13 @@
 """The power curves of two periods, compared with allowance for the weather and for how long it lasts."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from fungp import Comparison, compare
 from fungp.arrays import Flags, Floats, Integers
-from fungp.comparison import compare
 from fungp.inference.dependence import AfterRegression, Dependence
-from fungp.result import Comparison
 from fungp.turbine.curves.adjustment import Cycle, adjust
 from fungp.turbine.weeks import WEEKS_A_YEAR
 
@@ -22,8 +21,7 @@ BAND_SDS = 3.0  # about the half-width of a simultaneous band
 RESOLUTION = 0.001  # of full power: the least sd of a difference, so that a kilowatt in a calm is no finding
 
 
-@dataclass(frozen=True)
-class Sample:
+class Sample(NamedTuple):
     """The matched rows of two periods, the first's before the second's."""
 
     speed: Floats  # m/s

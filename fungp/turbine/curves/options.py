@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from preprocessing.options import Options
 
@@ -29,11 +29,6 @@ class MatchingOptions(Options):
         le=5,
         description="How far matched rows may differ in each covariate, in standard deviations.",
     )
-
-    @field_validator("covariates")
-    @classmethod
-    def _each_once(cls, names: tuple[Covariate, ...]) -> tuple[Covariate, ...]:
-        return tuple(dict.fromkeys(names))
 
 
 class CompareOptions(Options):

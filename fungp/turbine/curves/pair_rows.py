@@ -1,23 +1,25 @@
 """The rows on which two periods are compared: like seasons, like weather, and enough of them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
-from fungp.turbine.calendar import DAY, seconds
+from fungp.turbine.calendar import DAY, HOUR, seconds
+from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle
 from fungp.turbine.curves.comparison import Sample
+from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
 from fungp.turbine.weeks import week_of_year
 from preprocessing.density import normalise_alike
 from preprocessing.matching import balance, match, usable_covariates
 from preprocessing.seasons import like_seasons
+from preprocessing.vocabulary import ANGLES
 
 
-@dataclass(frozen=True)
-class MatchedPair:
+class MatchedPair(NamedTuple):
     """Each period's kept rows of like seasons, and those of them that have a match."""
 
     kept: Sequence[pl.DataFrame]
@@ -45,6 +47,13 @@ class MatchedPair:
         few = f"The {side} period has matched rows in {weeks} week{'s' * (weeks != 1)}; {options.min_weeks} are needed."
         return few if weeks < options.min_weeks else None
 
+    def weather(self) -> list[Floats | Cycle]:
+        """The covariates, and the times of day and of year, which stand in for what no sensor measured."""
+        hours = seconds(self.rows["timestamp"]) / HOUR
+        values = {name: self.rows[name].to_numpy() for name in self.balance["covariate"] if name != "wind_speed"}
+        measured = [Cycle(each / 360, DIRECTION_HARMONICS) if name in ANGLES else each for name, each in values.items()]
+        return [*measured, Cycle(hours / 24, 1), Cycle(hours / HOURS_A_YEAR, 1)]
+
 
 def match_pair(
     first: pl.DataFrame, second: pl.DataFrame, matching: MatchingOptions, matched: Sequence[Integers] | None = None
@@ -53,8 +62,7 @@ def match_pair(
     first, second, density_note = normalise_alike(first, second)
     uncut = kept_rows(first, matching), kept_rows(second, matching)
     *kept, season_note = like_seasons(*uncut)
-    covariates, notes = usable_covariates(kept, matching.covariates)
-    names = covariates or ["wind_speed"]
+    names, notes = usable_covariates(kept, matching.covariates)
     places = _locate(kept, matched) if matched else match(kept, names, caliper=matching.caliper_sd, exact=False)
     chosen = [frame.filter(np.bincount(own, minlength=len(frame)) > 0) for frame, own in zip(kept, places, strict=True)]
     rows = pl.concat(chosen, how="diagonal", rechunk=True)

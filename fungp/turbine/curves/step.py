@@ -4,8 +4,6 @@ Such a period is a mixture of two curves. Left in the residuals, the step betwee
 widen the band, so that the larger the fault, the larger the range of chance.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from fungp.arrays import Floats
@@ -43,7 +41,7 @@ def without_step(sample: Sample, row: int) -> Sample:
     """Each side of the step moved onto the later period's average curve, which stays as it is."""
     speed, (first, second) = sample.split(sample.speed)[1], sample.split(sample.power)
     lines = LinearSpline(speed, np.arange(len(speed)) >= row)
-    return replace(sample, power=np.concatenate([first, second - lines.separate(second) + lines.pooled(second)]))
+    return sample._replace(power=np.concatenate([first, second - lines.separate(second) + lines.pooled(second)]))
 
 
 def _best_cut(change: Floats, weights: Floats) -> tuple[float, int]:

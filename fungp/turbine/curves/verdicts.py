@@ -48,9 +48,8 @@ def judge(comparisons: pl.DataFrame, options: VerdictOptions) -> pl.DataFrame:
 
     Each test (curve, energy, surface) is one family. Pairs that are `insufficient_data` or `failed` stay as they are.
     """
-    untested = comparisons["verdict"].is_in(UNTESTED).fill_null(False).to_numpy()
-    p_values = {q_name: np.where(untested, np.nan, comparisons[name].to_numpy()) for name, q_name in _Q_VALUES.items()}
-    frame = comparisons.with_columns(pl.Series(name, q_values(p), nan_to_null=True) for name, p in p_values.items())
+    tests = {q_name: q_values(comparisons[name].to_numpy()) for name, q_name in _Q_VALUES.items()}
+    frame = comparisons.with_columns(pl.Series(name, values, nan_to_null=True) for name, values in tests.items())
     judged = [_judge_pair(pair, options) for pair in frame.iter_rows(named=True)]
     return frame.with_columns(*pl.DataFrame(judged, {"verdict": TEXT, "note": TEXT}, orient="row"))
 

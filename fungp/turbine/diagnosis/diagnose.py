@@ -17,11 +17,10 @@ from fungp.inference.dependence import Dependence
 from fungp.result import Comparison
 from fungp.turbine.binned_curve import binned_curve
 from fungp.turbine.calendar import DAY, seconds
-from fungp.turbine.curves.adjustment import Cycle, adjust
+from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle, adjust
 from fungp.turbine.curves.comparison import BAND_SDS, RESOLUTION
 from fungp.turbine.curves.energy import annual_hours
 from fungp.turbine.curves.grid import MIN_SPAN_MS, tested_speeds
-from fungp.turbine.curves.pair import DIRECTION_HARMONICS
 from fungp.turbine.diagnosis import tables
 from fungp.turbine.diagnosis.causes import LEAST_SHIFT, SURE, find_cause
 from fungp.turbine.diagnosis.pattern import expect, fit_pattern

@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 
 from flows.stages import clean
 from fungp.turbine import Farm
-from fungp.turbine.curves import pair_analysis
+from fungp.turbine.curves import pair as pair_module
 from fungp.turbine.tables import SCHEMAS
 from preprocessing import InputError, read_scada
 from tests.flows.farm import farm_rows, run, write_farm
@@ -146,7 +146,7 @@ def test_corrupt_file_is_named_and_the_rest_completes(warm, tmp_path):
     assert "T09.parquet" in result.report.read_text()
 
 
-@pytest.mark.parametrize(("module", "function"), [(clean, "check_period"), (pair_analysis, "compare_matched")])
+@pytest.mark.parametrize(("module", "function"), [(clean, "check_period"), (pair_module, "compare_matched")])
 def test_failing_turbine_keeps_its_row(warm, monkeypatch, module, function):
     real, calls = getattr(module, function), []
 

@@ -6,7 +6,7 @@ STAGES = {
     "read": "flows.stages.read",
     "clean": "flows.stages.clean",
     "analyse": "flows.stages.analyse",
-    "compare": "fungp.turbine.curves.pair_analysis",
+    "compare": "fungp.turbine.curves.pair",
     "draw": "flows.stages.draw",
 }
 

@@ -1,8 +1,10 @@
+import numpy as np
 import polars as pl
 import pytest
+from scipy.stats import false_discovery_control
 
 from fungp.turbine.curves.options import VerdictOptions
-from fungp.turbine.curves.verdicts import judge
+from fungp.turbine.curves.verdicts import judge, q_values
 from fungp.turbine.tables import conform
 
 
@@ -66,3 +68,10 @@ def test_a_lone_weak_result_in_a_large_run_is_no_verdict_and_says_why():
 
 def test_a_run_without_pairs():
     assert judged().is_empty()
+
+
+def test_q_values_are_scipys_with_ties_and_gaps():
+    p_values = np.random.default_rng(0).random(200).round(2) ** 3
+    found = q_values(np.insert(p_values, [0, 50], np.nan))
+    assert np.flatnonzero(np.isnan(found)).tolist() == [0, 51]
+    assert found[~np.isnan(found)] == pytest.approx(false_discovery_control(p_values))
