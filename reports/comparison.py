@@ -6,8 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from fungp.result import Comparison
-from reports.charts import style
-from reports.studies.panels import name_panel, panels, plot_difference, plot_regions, shared_legend
+from reports.studies.panels import name_panel, panels, plot_difference, plot_regions, shared_legend, styled
 
 
 def plot_comparison(
@@ -24,7 +23,7 @@ def plot_comparison(
     if len(names) != count:
         raise ValueError(f"inputs must name each of the {count} inputs, got {names!r}.")
     label = f"Second less first: {output}"
-    with style.chart_style():
+    with styled():
         figure, (axes,) = panels(title, 1, 1, height=3.6)
         if count == 1:
             plot_difference(axes, result)

@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from fungp.turbine.findings import state
 from reports import news, wording
-from reports.charts import bars, claim, profiles, site_days, style, timeline
+from reports.charts import bars, claim, profiles, site_days, timeline
 from reports.migration import stored_tables
 from reports.names import literal, site_file
 from reports.pages import account, answer, assessment, explorer, month, sentences, summary
@@ -23,7 +23,6 @@ from reports.storage import Run
 from reports.workbook import write_workbook
 
 
-@style.chart_style()
 def write_site(run: Run, report_dir: Path) -> Path:
     """Write every page around the turbines' charts, which are in place, and the files to take away.
 
@@ -85,6 +84,7 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
+        optimized=False,  # which would take longer than it saves
     )
     environment.globals.update(w=wording, say=sentences, news=news, summary=summary, account=account, state=state)
     environment.globals.update(pair_of=pair_of, site_file=site_file, answer=answer, explorer=explorer)

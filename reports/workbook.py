@@ -1,13 +1,18 @@
 """The run as one Excel workbook, for people. Programs read the CSV and Parquet tables."""
 
+import io
+import re
 from collections.abc import Mapping
 from functools import partial
+from html import escape
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
 
+import numpy as np
 import polars as pl
 import polars.selectors as cs
 from xlsxwriter import Workbook
-from xlsxwriter.format import Format
+from xlsxwriter.utility import xl_col_to_name
 from xlsxwriter.worksheet import Worksheet
 
 from fungp.turbine.calendar import DAY, local_clock, seconds, zone_of
@@ -16,10 +21,11 @@ from reports.options import ReportOptions
 from reports.pages import sums
 from reports.storage import Run, Tables
 
-# Writing a row takes about 0.1 ms, and every run writes the workbook. The CSV tables hold them all.
-MOST_ROWS = 20_000
+MOST_ROWS = 20_000  # every run writes the workbook, and the CSV tables hold all rows
 ALL_SITES, ALL_TURBINES = "All sites", "All turbines"
 _WIDEST = 60  # letters
+_LONGEST = 32_767  # letters that a cell may hold
+_UNSPEAKABLE = re.compile(r"[\x00-\x08\x0b-\x1f\ufffe\uffff]|_(?=x[0-9a-fA-F]{4}_)")  # in a workbook's XML
 _EPOCH_DAY = 25_569  # 1 January 1970, as Excel counts days
 
 # The columns of each sheet, with their headings. ¤ stands for the currency.
@@ -136,9 +142,13 @@ _WORDS: dict[str, Mapping[str, str]] = {
 
 
 def write_workbook(run: Run, path: Path) -> None:
-    """Write the sheets. Times are the site's, totals are bold, and no text becomes a formula."""
+    """Write the sheets. Times are the site's, totals are bold, and no text becomes a formula.
+
+    XlsxWriter takes ten times as long for a cell as Polars does, so it makes the book, and the rows are put in.
+    """
     currency = ReportOptions.model_validate(run.manifest.settings.get("report", {})).currency
-    with path.open("wb") as file, Workbook(file, {"in_memory": True}) as book:
+    rows: dict[str, str] = {}
+    with Workbook(empty := io.BytesIO(), {"in_memory": True}) as book:
         book.set_properties({"created": run.manifest.created.replace(tzinfo=None)})  # the same run, the same bytes
         for title, (table, headings) in _sheets(run.tables).items():
             worded = table.with_columns(pl.col(name).replace(_WORDS[name]) for name in _WORDS.keys() & table.columns)
@@ -148,7 +158,12 @@ def write_workbook(run: Run, path: Path) -> None:
                 if "¤" not in words or table[name].count()
             }
             sheet = book.add_worksheet(title if table.height <= MOST_ROWS else f"{title} (newest {MOST_ROWS:,})")
-            _write_sheet(book, sheet, worded.head(MOST_ROWS), shown)
+            rows[f"xl/worksheets/sheet{len(rows) + 1}.xml"] = _lay_out(book, sheet, worded.head(MOST_ROWS), shown)
+    with ZipFile(empty) as parts, ZipFile(path, "w") as whole:
+        for part in parts.infolist():
+            xml = re.sub("<dimension .*?>", "", parts.read(part).decode())  # which counts no rows, and may be left out
+            filled = xml.replace("</sheetData>", rows.get(part.filename, "") + "</sheetData>")
+            whole.writestr(part, filled, ZIP_DEFLATED, compresslevel=1)
 
 
 def _sheets(tables: Tables) -> dict[str, tuple[pl.DataFrame, Mapping[str, str]]]:
@@ -190,19 +205,17 @@ def _sheets(tables: Tables) -> dict[str, tuple[pl.DataFrame, Mapping[str, str]]]
 def _local(stops: pl.DataFrame, turbines: pl.DataFrame) -> pl.DataFrame:
     """The newest first, with `start` and `end` as the site's clocks show them."""
     zones = turbines.select(*_WHO, pl.col("time_zone").fill_null("UTC"))
-    stops = stops.join(zones, on=list(_WHO), maintain_order="left").with_columns(utc="start")
-    parts = [
-        part.with_columns(
-            pl.from_epoch(pl.Series(name, local_clock(seconds(part[name]), zone_of(str(zone)))))
-            for name in ("start", "end")
-        )
-        for (zone,), part in stops.partition_by("time_zone", as_dict=True).items()
-    ]
-    return pl.concat(parts or [stops]).sort("utc", descending=True, maintain_order=True)
+    stops = stops.join(zones, on=list(_WHO), maintain_order="left").sort("start", descending=True, maintain_order=True)
+    clocks = np.array([seconds(stops["start"]), seconds(stops["end"])])
+    for zone in stops["time_zone"].unique():
+        at = np.broadcast_to((stops["time_zone"] == zone).to_numpy(), clocks.shape)
+        clocks[at] = local_clock(clocks[at], zone_of(zone))
+    return stops.with_columns(start=pl.from_epoch(pl.Series(clocks[0])), end=pl.from_epoch(pl.Series(clocks[1])))
 
 
-def _write_sheet(book: Workbook, sheet: Worksheet, table: pl.DataFrame, headings: Mapping[str, str]) -> None:
-    totals = table["is_total"].to_list() if "is_total" in table.columns else [False] * table.height
+def _lay_out(book: Workbook, sheet: Worksheet, table: pl.DataFrame, headings: Mapping[str, str]) -> str:
+    """Give a sheet its headings and its look. Returns its rows, as XML."""
+    is_total, cells = pl.col("is_total") if "is_total" in table.columns else pl.lit(False), []
     sheet.set_row(0, 48)
     sheet.freeze_panes(1, 1 + max(place for place, name in enumerate(headings) if name in _WHO))
     sheet.autofilter(0, 0, table.height, len(headings) - 1)
@@ -215,21 +228,25 @@ def _write_sheet(book: Workbook, sheet: Worksheet, table: pl.DataFrame, headings
         heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True, "valign": "top", **side})
         styles = [book.add_format({"num_format": pattern, "bold": bold, **side}) for bold in (False, True)]
         sheet.set_column(at, at, min(max(width, *(len(word) + 3 for word in words.split())), _WIDEST))
-        _write_text(sheet, 0, at, words, heading)
-        cells = _cells(table[name])
-        write = partial(_write_text, sheet) if cells.dtype == pl.String else sheet.write_number
-        for row, (value, is_total) in enumerate(zip(cells.to_list(), totals, strict=True), start=1):
-            if value is not None:
-                write(row, at, value, styles[is_total])
+        sheet.write_string(0, at, words, heading)
+        plain, bold = (each._get_xf_index() for each in styles)
+        content, values = _content(table[name])
+        style = pl.when(is_total).then(bold).otherwise(plain)
+        cells.append(pl.format(f'<c r="{xl_col_to_name(at)}{{}}" s="{{}}"{content}</c>', "row", style, values))
+    row = pl.concat_str(pl.format('<row r="{}">', "row"), *cells, pl.lit("</row>"), ignore_nulls=True)
+    return str(table.with_row_index("row", 2).select(row.str.join()).item())
 
 
-def _cells(column: pl.Series) -> pl.Series:
-    """As text, or as finite numbers; Excel holds a time as its number of days."""
+def _content(column: pl.Series) -> tuple[str, pl.Series]:
+    """The XML of a cell, and the texts or finite numbers that go into it; Excel holds a time as its number of days."""
     if column.dtype == pl.Boolean:
-        return column.replace_strict({True: "Yes", False: "No"}, return_dtype=pl.String)
-    if column.dtype.is_temporal():
-        return column.dt.epoch("s") / DAY + _EPOCH_DAY
-    return column.set(column.is_infinite(), None) if column.dtype.is_float() else column
+        column = column.replace_strict({True: "Yes", False: "No"}, return_dtype=pl.String)
+    if column.dtype == pl.String:
+        code = partial(_UNSPEAKABLE.sub, lambda letter: f"_x{ord(letter[0]):04X}_")
+        texts = {text: code(escape(text[:_LONGEST])) for text in column.drop_nulls().unique()}
+        return ' t="inlineStr"><is><t xml:space="preserve">{}</t></is>', column.replace(texts)
+    numbers = column.dt.epoch("s") / DAY + _EPOCH_DAY if column.dtype.is_temporal() else column
+    return "><v>{}</v>", numbers.set(~numbers.is_finite(), None)
 
 
 def _look(column: pl.Series) -> tuple[str, int]:
@@ -243,10 +260,3 @@ def _look(column: pl.Series) -> tuple[str, int]:
     if column.dtype.is_float():
         return "#,##0" if column.name.endswith("money") else "0.00" if column.name.endswith("pct") else "#,##0.0", 13
     return "General", 8
-
-
-def _write_text(sheet: Worksheet, row: int, column: int, text: str, style: Format) -> None:
-    if text.startswith("<r>"):  # XlsxWriter would take it for its own markup, and not escape it
-        sheet.write_rich_string(row, column, text[0], text[1], text[2:], style)
-    else:
-        sheet.write_string(row, column, text, style)

@@ -179,7 +179,7 @@ ANALYSES = (
         scope="period",
         neighbours=True,
         reads=("hours",),
-        writes=explorer.SUMS,
+        writes=("day_sums",),
     ),
     Analysis(
         title="Keeping rows to explore",

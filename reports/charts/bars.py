@@ -1,12 +1,15 @@
-"""Bar charts: lost energy by category, and an episode's loss by hour of the day or by wind direction."""
+"""Bar charts: lost energy by category, each turbine against its peers, and an episode's loss by hour or wind."""
 
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
+from reports import wording
 from reports.charts import style
-from reports.charts.chart import COMPASS, Chart, padded, round_ticks
+from reports.charts.chart import COMPASS, SIZE, Chart, padded, round_ticks
+
+Change = tuple[str, str, float, float, float]  # a name, a key of `style.MARKS`, an estimate (%) and its interval
 
 COLOURS = {
     "stopped": style.LOSS,
@@ -38,6 +41,20 @@ def draw_account(bars: Sequence[tuple[str, Mapping[str, float | None]]], unit: s
         rows = np.flatnonzero(part)
         chart.strokes(((end - part)[rows], rows), (end[rows], rows), colour, 0.68 * (chart.y(0) - chart.y(1)))
     chart.line([0, 0], chart.y_limits, style.MUTED, 1)
+    return chart.svg()
+
+
+def draw_changes(changes: Sequence[Change], among: Sequence[Change]) -> bytes:
+    """A row for each turbine, on the range of all that they are `among`. An interval far wider than those runs off."""
+    reach = 2 * max(5, *(abs(estimate) for _, _, estimate, _, _ in among))
+    limits = padded([[0, max(low, -reach), min(high, reach)] for *_, low, high in among], least=4, share=0.05)
+    chart = Chart.of_names([name for name, *_ in changes], limits, right=46)
+    chart.x_axis("Annual energy against its peers, %", round_ticks(limits, 5, signed=True), grid=True)
+    chart.line(0, chart.y_limits, style.MUTED, 1)
+    for row, (_, tone, estimate, low, high) in enumerate(changes):
+        chart.line([low, high], row, style.MARKS[tone][0])
+        chart.markers(estimate, row, tone, 9)
+        chart.text(SIZE[0] - 2, chart.y(row), wording.change(estimate), align="end")
     return chart.svg()
 
 

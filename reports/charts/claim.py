@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from reports.charts import style
-from reports.charts.chart import SIZE, Chart, Margins, padded
+from reports.charts.chart import Chart, padded
 from reports.charts.timeline import DOT_COLOUR, TINTS, as_days, time_ticks
 
 OVER_TIME = {  # the column of `explorer_days` or of `levels`, its axis, and the least range that this spans
@@ -71,7 +71,7 @@ def draw_claim(tables: Mapping[str, pl.DataFrame], kind: str, claim: Mapping[str
     median = pl.col("dots").rolling_median(MEDIAN_OF, min_samples=1, center=True).over("phase")
     x, (dots, line, phase) = as_days(shown["day"]), shown.select("dots", median.alias("line"), "phase").to_numpy().T
     limits = padded([np.quantile(dots, [0.02, 0.98]), line], least=least, share=0.15)
-    chart = Chart(padded([x], least=30, share=0.02), limits, SIZE, Margins(bottom=26, right=28))
+    chart = Chart(padded([x], least=30, share=0.02), limits, bottom=26, right=28)
     low, high = as_days(pl.Series([start, claim["end"] or end + margin])) - 0.5
     chart.span(low, high, TINTS[claim["kind"]])
     chart.y_axis(f"{title}, by {'week' if weekly else 'day'}", signed=relative)

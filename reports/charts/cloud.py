@@ -1,10 +1,14 @@
 """The rows behind the curves: their density, and those that the filters removed."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
+from fungp.arrays import Floats
+from fungp.turbine.findings.state import Row
 from reports.charts import style
 from reports.charts.chart import WIND_SPEED, Chart
 
@@ -33,8 +37,7 @@ _SHADES = ((0.0, "#edf0f3"), (0.01, "#dce1e7"), (0.08, KEPT_COLOUR), (0.35, "#a3
 _DOTS = ((1, 3, 1.9), (3, 20, 3.0), (20, np.inf, 4.4))  # rows from, rows below, diameter
 
 
-@dataclass(frozen=True)
-class Scale:
+class Scale(NamedTuple):
     """The axes that all of a turbine's power charts share, so that they can be compared by eye."""
 
     top_speed: float
@@ -48,46 +51,52 @@ class Scale:
         return chart
 
 
-def draw_density(chart: Chart, cells: pl.DataFrame, scale: Scale) -> None:
-    """Shade the cells of `scatter`, darker where rows are more; cells that repeat are added up."""
-    if cells.is_empty():
+def draw_density(chart: Chart, parts: Sequence[pl.DataFrame], scale: Scale) -> None:
+    """Shade the cells of some parts of `scatter`, darker where rows are more; cells that repeat are added up."""
+    if not parts:
         return
-    height = _CELL_SHARE * scale.rated_power
-    column = np.floor(cells["wind_speed"].to_numpy() / _CELL_SPEED).astype(int)
-    row = np.floor(cells["power"].to_numpy() / height).astype(int)
+    (speed, power, rows), height = np.hstack([_cells(each) for each in parts]), _CELL_SHARE * scale.rated_power
+    column, row = np.floor(speed / _CELL_SPEED).astype(int), np.floor(power / height).astype(int)
     left, below = column.min(), row.min() - 1
     counts = np.zeros((column.max() - left + 1, row.max() - below + 2))
-    np.add.at(counts, (column - left, row - below), cells["rows"].to_numpy())
+    np.add.at(counts, (column - left, row - below), rows)
     width = float(chart.x(_CELL_SPEED) - chart.x(0)) + 0.4  # an overlap hides the seams
     fullest = np.quantile(counts[counts > 0], 0.98)
     for share, colour in _SHADES:
-        edges = np.diff((counts > share * fullest).astype(int), axis=1)
-        (columns, starts), (_, ends) = np.nonzero(edges > 0), np.nonzero(edges < 0)
-        speeds = (columns + left + 0.5) * _CELL_SPEED
-        chart.strokes((speeds, (starts + below + 1) * height), (speeds, (ends + below + 1) * height), colour, width)
+        columns, edges = np.nonzero(np.diff(counts > share * fullest))  # where each run of cells starts, and ends
+        speeds, powers = (columns[::2] + left + 0.5) * _CELL_SPEED, (edges + below + 1) * height
+        chart.strokes((speeds, powers[::2]), (speeds, powers[1::2]), colour, width)
 
 
-def draw_removed(cells: pl.DataFrame, scale: Scale) -> bytes:
-    """One period's `scatter`: the kept rows in grey, and the removed ones as dots coloured by reason."""
+def draw_removed(parts: Mapping[str, pl.DataFrame], scale: Scale) -> bytes:
+    """One period's `scatter` by reason: the kept rows in grey, and the removed ones as coloured dots."""
     chart = scale.power_chart()
-    parts = cells.partition_by("reason", as_dict=True)
-    draw_density(chart, parts.pop(("kept",), cells.clear()), scale)
-    known = {(reason,): colour for reason, colour in REASON_COLOURS.items() if (reason,) in parts}
-    for reason in [*(each for each in parts if each not in known), *known]:
-        speed, power, rows = (parts[reason][name].to_numpy() for name in ("wind_speed", "power", "rows"))
+    draw_density(chart, [parts["kept"]] if "kept" in parts else [], scale)
+    layers = {reason: OTHER_COLOUR for reason in parts if reason not in (*REASON_COLOURS, "kept")} | REASON_COLOURS
+    for reason in (each for each in layers if each in parts):
+        speed, power, rows = _cells(parts[reason])
         for least, beyond, diameter in _DOTS:
             if (sized := (least <= rows) & (rows < beyond)).any():
-                chart.dots(speed[sized], power[sized], known.get(reason, OTHER_COLOUR), diameter)
+                chart.dots(speed[sized], power[sized], layers[reason], diameter)
     chart.x_axis(WIND_SPEED)
     return chart.svg()
 
 
-def draw_limited(rows: pl.DataFrame, scale: Scale) -> bytes:
-    """The rows of an episode with their `wind_speed` and `power`: those that are `limited`, and the free ones."""
-    chart = scale.power_chart()
+def _cells(scatter: pl.DataFrame) -> list[Floats]:
+    return [scatter[name].to_numpy() for name in ("wind_speed", "power", "rows")]
+
+
+def draw_limited(rows: pl.DataFrame, episode: Row, turbine: Row, unit: str) -> bytes | None:
+    """Those of a turbine's `explorer_rows` in an episode that ran freely or under its limit; None without any."""
+    day, is_shown = pl.col("timestamp").dt.date(), pl.col("reason").fill_null("limited") == "limited"
+    within = day.is_between(episode["start"], episode["end"] or date.max, closed="left")
+    rows = rows.select("timestamp", "wind_speed", "power", "reason").filter(within, is_shown).drop_nulls("wind_speed")
+    if rows.is_empty():
+        return None
+    speed, power, is_limited = rows.select("wind_speed", "power", pl.col("reason").is_not_null()).to_numpy().T
+    chart = Scale(max(speed.max() + 1, 15), turbine["rated_power"] or np.nanmax(power), unit).power_chart()
     for limited, label, colour in ((False, "Running freely", style.FAINT), (True, "Under its limit", style.LOSS)):
-        own = rows.filter(limited=limited)
-        chart.dots(own["wind_speed"].to_numpy(), own["power"].to_numpy(), colour, 3)
+        chart.dots(speed[is_limited == limited], power[is_limited == limited], colour, 3)
         chart.key(chart.right - 130, chart.bottom + 26 + 18 * limited, label, colour, 4)
     chart.x_axis(WIND_SPEED)
     return chart.svg()

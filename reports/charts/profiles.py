@@ -4,20 +4,20 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
 from reports.charts import style
 from reports.charts.chart import WIND_SPEED, Chart, padded
 from reports.wording import quantity
 
 PHASE_COLOURS = {"before": style.INK, "during": style.GREEN}  # of an episode, as in its power curves
+_VIRIDIS = ((155, 217, 60), (47, 180, 124), (37, 132, 142), (59, 82, 139), (71, 19, 101))  # red, green and blue
 
 
 def period_colours(periods: Sequence[str]) -> dict[str, str]:
     """From light to dark in order of time, which needs no colour vision."""
-    shades = colormaps["viridis"](np.linspace(0.05, 0.85, len(periods)))[::-1]
-    return {period: to_hex(shade) for period, shade in zip(periods, shades, strict=True)}
+    ages = np.linspace(len(_VIRIDIS) - 1, 0, len(periods))[::-1]
+    shades = np.transpose([np.interp(ages, range(len(part)), part) for part in np.transpose(_VIRIDIS)]).astype(np.uint8)
+    return {period: f"#{shade.tobytes().hex()}" for period, shade in zip(periods, shades, strict=True)}
 
 
 def draw_profile(profile: pl.DataFrame, by: str, colours: Mapping[str, str], top_speed: float) -> bytes:

@@ -6,8 +6,7 @@ from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
-from matplotlib.colors import to_rgba_array
-from matplotlib.image import imsave
+from PIL import Image, ImageColor
 
 from fungp.arrays import Floats
 from reports.charts import style
@@ -40,10 +39,10 @@ def draw_site_days(days: pl.DataFrame, turbines: Sequence[str]) -> tuple[bytes, 
     own = grid(pl.sum_horizontal("stopped_mwh", "icing_mwh", "performance_mwh") * share)
     lost = own + np.where(held >= 1, 0, grid(pl.col("curtailed_mwh") * share))
     unseen = ~np.isfinite(lost) | ((grid(pl.col("no_data_hours")) >= 12) & (lost < 25))
-    pixels = np.where(unseen[..., None], to_rgba_array(NO_DATA), _coloured(lost, LOST))
-    imsave(png := io.BytesIO(), np.vstack([_coloured(held[None], HELD), pixels]), metadata={"Software": "fungp-fleet"})
+    pixels = np.where(unseen[..., None], _coloured(lost, {0: NO_DATA}), _coloured(lost, LOST))
+    Image.fromarray(np.vstack([_coloured(held[None], HELD), pixels]).astype(np.uint8)).save(png := io.BytesIO(), "png")
     return png.getvalue(), first, last
 
 
 def _coloured(values: Floats, classes: dict[int, str]) -> Floats:
-    return np.asarray(to_rgba_array(list(classes.values()))[np.digitize(values, list(classes)[1:])])
+    return np.array([ImageColor.getrgb(each) for each in classes.values()])[np.digitize(values, list(classes)[1:])]

@@ -1,13 +1,5 @@
 """The one look of every chart. Hues follow Okabe and Ito, and none carries a meaning without a shape or a word."""
 
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
-
-import matplotlib.style
-from cycler import cycler
-
 INK = "#17222e"
 MUTED = "#566270"
 FAINT = "#98a3af"
@@ -22,50 +14,15 @@ SKY = "#56b4e9"
 LOSS_TINT = "#fbe4d9"
 GAIN_TINT = "#dcecf8"
 SENSOR_TINT = "#fcf0cd"
-SERIES = (GAIN, LOSS, GREEN, SENSOR, SHAPE, SKY)
-MARKS = {  # the tone of a turbine's state: its colour and marker
-    "down": (INK, "o"),
-    "loss": (LOSS, "v"),
-    "anemometer": (SENSOR, "s"),
-    "reshaped": (SHAPE, "d"),
-    "held": (GREEN, "P"),
-    "gain": (GAIN, "^"),
-    "steady": (FAINT, "o"),
-    "unknown": (FAINT, "X"),
+MARKS = {  # the tone of a turbine's state: its colour, and its marker as an SVG path that is six wide
+    "down": (INK, _DISC := "M-3 0a3 3 0 0 0 6 0a3 3 0 0 0-6 0"),
+    "loss": (LOSS, "M-3-3h6L0 3z"),
+    "anemometer": (SENSOR, "M-3-3h6v6h-6z"),
+    "reshaped": (SHAPE, "M0-4.2 2.5 0 0 4.2-2.5 0z"),
+    "held": (GREEN, "M-1-3h2v2h2v2h-2v2h-2v-2h-2v-2h2z"),
+    "gain": (GAIN, "M-3 3h6L0-3z"),
+    "steady": (FAINT, _DISC),
+    "unknown": (FAINT, "M-1.5-3 0-1.5 1.5-3 3-1.5 1.5 0 3 1.5 1.5 3 0 1.5-1.5 3-3 1.5-1.5 0-3-1.5z"),
 }
 FONT_SIZE = 13
-NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
-
-_FONTS = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"
-_RC: dict[Any, Any] = {
-    "svg.fonttype": "none",
-    "svg.hashsalt": "fungp",
-    "text.parse_math": False,
-    "text.color": INK,
-    "font.family": "DejaVu Sans",  # comes with matplotlib, so that layout is the same on every machine
-    "axes.prop_cycle": cycler(color=SERIES),
-    "axes.edgecolor": FAINT,
-    "axes.labelcolor": MUTED,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "axes.grid": True,
-    "axes.axisbelow": True,
-    "grid.color": GRID,
-    "xtick.color": MUTED,
-    "ytick.color": MUTED,
-    "legend.frameon": False,
-}
-_ONE_AT_A_TIME = threading.RLock()  # matplotlib's settings are global
-
-
-@contextmanager
-def chart_style() -> Iterator[None]:
-    """Make and save figures within this; the user's own matplotlib settings neither count nor change."""
-    with _ONE_AT_A_TIME, matplotlib.style.context(["default", _RC]):
-        yield
-
-
-def with_fonts(svg: str) -> str:
-    """matplotlib's SVG without its prologue, and set in the fonts of the pages."""
-    svg = svg[svg.index("<svg ") :].replace("; font-family: 'DejaVu Sans'", "")
-    return svg.replace("<svg ", f'<svg font-family="{_FONTS}" ', 1)
+FONTS = "-apple-system, BlinkMacSystemFont, 'Segoe UI', Roboto, 'Liberation Sans', Arial, sans-serif"

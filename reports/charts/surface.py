@@ -5,7 +5,7 @@ import polars as pl
 
 from fungp.arrays import Floats
 from reports.charts import style
-from reports.charts.chart import COMPASS, SIZE, WIND_SPEED, Chart, Margins, round_ticks
+from reports.charts.chart import COMPASS, SIZE, WIND_SPEED, Chart, round_ticks
 from reports.wording import quantity
 
 _COLOURS = ("#c4420f", "#e58f69", "#f8d5c4", "#f1f2f4", "#c9e0f2", "#76aed8", "#0a69ad")
@@ -19,7 +19,7 @@ def draw_surface(points: pl.DataFrame, unit: str) -> bytes:
     around = covariate == "wind_direction"
     low = value.min() - height / 2
     y_limits = (min(0, low), 360) if around else (low, value.max() + height / 2)
-    chart = Chart((speed.min() - width / 2, speed.max() + width / 2), y_limits, SIZE, Margins(right=66))
+    chart = Chart((speed.min() - width / 2, speed.max() + width / 2), y_limits, right=66)
     chart.y_axis(quantity(covariate), COMPASS if around else None)
     # The scale is never finer than the band, so that noise stays pale.
     reach = max(float(np.abs(difference).max()), 2 * float(np.median(points["band"].to_numpy())), 1e-9)
@@ -56,4 +56,4 @@ def _colour_key(chart: Chart, reach: float, unit: str) -> None:
         chart.key(chart.right + 6, middle + (index - 6.5) * spacing, "", colour, 10)
     for value, label in round_ticks((-reach, reach), 4, signed=True):
         chart.text(chart.right + 28, middle + 7 * spacing * value / reach, label)
-    chart.text(SIZE[0] - 2, chart.top + 17, f"Change, {unit}", align="right", colour=style.INK)
+    chart.text(SIZE[0] - 2, chart.top + 17, f"Change, {unit}", align="end", colour=style.INK)

@@ -10,7 +10,7 @@ from fungp.arrays import Floats
 from reports import wording
 from reports.charts import style
 from reports.charts.bars import COLOURS
-from reports.charts.chart import LETTER, SIZE, Chart, Limits, Margins, padded
+from reports.charts.chart import LETTER, SIZE, Chart, Limits, padded
 
 LONG_STOP_HOURS = 6  # shorter ones come weekly, and would fill the strip
 DOT_COLOUR = style.FAINT
@@ -28,13 +28,12 @@ def draw_timeline(tables: Mapping[str, pl.DataFrame], width: float) -> bytes:
     dots = levels.select(pl.coalesce("estimate_pct", "relative_index_pct", "index_pct")).to_series().to_numpy()
     ends = as_days(tables["turbines"]["last_timestamp"].drop_nulls())
     span = padded([days, ends, as_days(tables["stops"]["end"]).max(initial=days[-1])], least=60, share=0.012)
-    chart = Chart(span, _limits(dots, level), (width, SIZE[1]), Margins(left=36, bottom=26, right=28))
+    chart = Chart(span, _limits(dots, level), (width, SIZE[1]), left=36, bottom=26, right=28)
     for start, end, kind in tables["episodes"].select("start", "end", "kind").iter_rows():
         chart.span((start - _EPOCH).days, (end - _EPOCH).days if end else span[1], TINTS[kind])
     chart.y_axis("Energy against its healthy level, %", signed=True)
     chart.rule(0)
-    diameter = 4.5 if len(days) < width / 5 else 3
-    chart.dots(days[np.isfinite(dots)], dots[np.isfinite(dots)], DOT_COLOUR, diameter)
+    chart.dots(days, dots, DOT_COLOUR, 4.5 if len(days) < width / 5 else 3)
     chart.line(days, np.where(levels["rows"].to_numpy() != 0, level, np.nan), style.INK, 2)  # only where there are data
     _draw_stops(chart, tables["stops"])
     _draw_events(chart, tables["events"])
@@ -49,8 +48,8 @@ def as_days(when: pl.Series) -> Floats:
 
 def _limits(dots: Floats, level: Floats) -> Limits:
     """At least ±5 %, so that noise does not look like a fault, with room below for the stops."""
-    dots = np.r_[dots, 0]
-    low, high = padded([np.nanquantile(dots, [_ENDS, 1 - _ENDS]), level, [-5, 5]], least=0, share=0.1)
+    dots = np.append(dots[np.isfinite(dots)], 0)
+    low, high = padded([np.quantile(dots, [_ENDS, 1 - _ENDS]), level, [-5, 5]], least=0, share=0.1)
     return low - _STRIP * (high - low), high
 
 
@@ -69,7 +68,7 @@ def _draw_events(chart: Chart, events: pl.DataFrame) -> None:
     for day, kind in sorted(zip(as_days(events["start"]), events["kind"], strict=True)):
         if not chart.x_limits[0] <= day <= chart.x_limits[1]:
             continue
-        chart.line([day, day], chart.y_limits, style.GAIN, 1.4, "dashed")
+        chart.line([day, day], chart.y_limits, style.GAIN, 1.4, dashed=True)
         x, room = float(chart.x(day)), LETTER * len(wording.EVENTS[kind]) * 0.85
         start = x + 5 if x + 5 + room < chart.right else x - 5 - room
         if start > free_from:  # the page lists every event, so a label that would collide can go

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +15,6 @@ from reports.charts.claim import OVER_TIME, draw_claim, shown_by
 from reports.charts.cloud import Scale, draw_removed
 from reports.charts.pair import difference_limits, draw_curves, draw_difference
 from reports.charts.profiles import PHASE_COLOURS, draw_profile, period_colours
-from reports.charts.style import chart_style
 from reports.charts.surface import draw_surface
 from reports.charts.timeline import draw_timeline
 from reports.names import chart_file
@@ -40,12 +38,6 @@ class Part(NamedTuple):
     scale: Scale
     lasting: bool = False
 
-    @chart_style()
-    def write(self, folder: Path) -> None:
-        """A chart with nothing to show is left out."""
-        for name, image in self.charts(self.tables, self.scale):
-            (folder / name).write_bytes(image)
-
 
 def chart_parts(tables: Tables) -> list[Part]:
     """From one turbine's rows of `CHART_TABLES`. Pairs change once a week, and earlier periods never."""
@@ -53,12 +45,11 @@ def chart_parts(tables: Tables) -> list[Part]:
         return []
     scale, latest = _scale(tables), tables["periods"]["period"].tail(1).to_list()
     is_open, has_open = pl.col("period").is_in(latest), pl.any_horizontal(pl.col(_PAIR).is_in(latest))
-    closed = {"cells": tables["scatter"].filter(~is_open), "curves": tables["curves"].filter(~has_open)}
-    recent = {"cells": tables["scatter"].filter(is_open), "curves": tables["curves"].filter(has_open)}
+    closed = {"scatter": tables["scatter"].filter(~is_open), "curves": tables["curves"].filter(~has_open)}
     return [
         Part(_pair_charts, {name: tables[name] for name in ("curves", "uplift_curves", "surfaces")}, scale, True),
-        Part(_cloud_charts, closed | {"scatter": closed["cells"]}, scale, True),
-        Part(_present_charts, tables | recent, scale),
+        Part(_cloud_charts, closed, scale, True),
+        Part(_present_charts, tables | {"curves": tables["curves"].filter(has_open)}, scale),
     ]
 
 
@@ -72,15 +63,16 @@ def _scale(tables: Tables) -> Scale:
 
 
 def _present_charts(tables: Tables, scale: Scale) -> Charts:
-    yield from _cloud_charts(tables, scale)
+    periods = tables["periods"]["period"].to_list()
+    yield from _cloud_charts(tables, scale, periods[-1:])
     yield from _episode_charts(tables, scale)
     for kind, width in (("timeline", SIZE[0]), ("timeline-wide", WIDE)) if tables["levels"].height else ():
         yield chart_file(kind), draw_timeline(tables, width)
-    unit, periods = "mwh" if tables["losses"]["mwh"].count() else "hours", tables["periods"]["period"].to_list()
+    unit = "mwh" if tables["losses"]["mwh"].count() else "hours"
     if months := sorted(tables["losses"].select("month", "category", unit).rows_by_key("month").items())[-12:]:
         yield chart_file("account"), draw_account([(wording.month(month), dict(rows)) for month, rows in months], unit)
     ranked = tables["ranking_curves"]
-    for period in [name for name in periods if name in ranked["period"]][-1:]:
+    for period in sorted(set(ranked["period"]) & set(periods), key=periods.index)[-1:]:
         for (against,), curve in ranked.filter(period=period).partition_by("against", as_dict=True).items():
             image = draw_difference(curve, difference_limits(curve, scale), scale, y_title="Difference in power")
             yield chart_file(against, period), image
@@ -95,7 +87,7 @@ def _episode_charts(tables: Tables, scale: Scale) -> Charts:
         number, name = row["episode"], f"episode{row['episode']}"
         claims += [(chart_file(name, kind), kind, row) for kind in shown_by(row) if kind in OVER_TIME]
         if (curve := tables["episode_curves"].filter(episode=number)).height:
-            yield chart_file(name, "curves"), draw_curves(curve, pl.DataFrame(), ("Before", "During"), scale)
+            yield chart_file(name, "curves"), draw_curves(curve, [], ("Before", "During"), scale)
             yield chart_file(name, "difference"), draw_difference(curve, difference_limits(curve, scale), scale)
         profiles = tables["episode_profiles"].filter(episode=number)
         for (signal,), profile in profiles.partition_by("signal", as_dict=True).items():
@@ -126,10 +118,12 @@ def _pair_charts(tables: Tables, scale: Scale) -> Charts:
         yield chart_file("surface", *pair), draw_surface(points, scale.unit)
 
 
-def _cloud_charts(tables: Tables, scale: Scale) -> Charts:
-    """What the filters removed in each period of `cells`, and each pair's `curves` over its kept rows of `scatter`."""
-    for (period,), cells in tables["cells"].partition_by("period", as_dict=True).items():
-        yield chart_file("filters", period), draw_removed(cells, scale)
-    for (first, second), curve in tables["curves"].partition_by(*_PAIR, as_dict=True).items():
-        cloud = tables["scatter"].filter(pl.col("period").is_in([first, second]), reason="kept")
-        yield chart_file("curves", first, second), draw_curves(curve, cloud, (first, second), scale)
+def _cloud_charts(tables: Tables, scale: Scale, only: list[str] | None = None) -> Charts:
+    """What the filters removed in each period, or `only` in some, and each pair's curves over its kept rows."""
+    parts = tables["scatter"].partition_by("period", "reason", as_dict=True, include_key=False)
+    for period in dict.fromkeys(period for period, _ in parts if only is None or period in only):
+        by_reason = {reason: cells for (its, reason), cells in parts.items() if its == period}
+        yield chart_file("filters", period), draw_removed(by_reason, scale)
+    for pair, curve in tables["curves"].partition_by(*_PAIR, as_dict=True).items():
+        kept = [parts[period, "kept"] for period in pair if (period, "kept") in parts]
+        yield chart_file("curves", *pair), draw_curves(curve, kept, pair, scale)

@@ -7,7 +7,8 @@ import polars as pl
 
 from reports.charts.agreement import draw_agreement
 from reports.pages.fleet import in_parts
-from reports.pages.model import WHO, Fleet
+from reports.pages.model import Fleet
+from reports.storage import WHO
 
 
 def agreement_page(fleet: Fleet, report_dir: Path) -> dict[str, Any]:

@@ -95,5 +95,5 @@ def _charts(turbine: Turbine, curves: pl.DataFrame, sides: tuple[str, str]) -> d
     for (witness,), curve in curves.partition_by("witness", as_dict=True).items():
         images[witness] = draw_difference(curve, difference_limits(curves, scale), scale, _AXES[witness])
         if witness == "curve":
-            images["power"] = draw_curves(curve, pl.DataFrame(), sides, scale)
+            images["power"] = draw_curves(curve, [], sides, scale)
     return {name: data_address(svg) for name, svg in images.items()}

@@ -4,27 +4,26 @@ A page that is opened from disk may load scripts, but may not fetch data. Both a
 """
 
 import base64
+import json
 import zlib
 from importlib.metadata import distribution
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
 import polars as pl
+from pydantic_core import to_json
 
 from reports import wording
 from reports.charts.bars import COLOURS
 from reports.charts.timeline import TINTS
 from reports.pages import sentences, sums
-from reports.pages.model import WHO, Fleet, Turbine
+from reports.pages.model import Fleet, Turbine
+from reports.storage import WHO, by_turbine
 
 SCRIPT, DATA = "explorer.js", "explorer-data.js"
 _MOST_STOPS = 300
-_MARKS = dict.fromkeys(("start", "end", "words", "colour", "kind"), pl.String)
-# A number is given in hundredths, less the one before it, which packs much tighter. A script adds those up exactly as
-# far as 1e13, which no working sensor comes near.
-_NUMBER = pl.col(pl.Float64, pl.Int64)
-_HUNDREDTHS = pl.when(_NUMBER.abs() < 1e13).then(_NUMBER * 100).round().cast(pl.Int64)
-_STEPS = _NUMBER - _NUMBER.forward_fill().shift().fill_null(0)
+_LARGEST = 1e13  # as far as a script counts hundredths exactly; no working sensor comes near
 
 
 def write_explorer(fleet: Fleet, report_dir: Path) -> None:
@@ -34,39 +33,46 @@ def write_explorer(fleet: Fleet, report_dir: Path) -> None:
     folder = Path(str(distribution("bokeh").locate_file("bokeh/server/static/js")))
     library = b"\n;".join((folder / name).read_bytes() for name in ("bokeh.min.js", "bokeh-api.min.js"))
     script = (files("reports") / "templates" / SCRIPT).read_bytes()
-    (report_dir / SCRIPT).write_bytes(b'const LIBRARY = "%s";\n%s' % (_packed(library, 6), script))
-    tables = _tables(fleet)
-    parts = {name: table.partition_by(WHO, as_dict=True, include_key=False) for name, table in tables.items()}
-    for turbine in fleet.explored:
-        own = {name: parts[name].get((turbine.site, turbine.turbine), tables[name][:0].drop(WHO)) for name in tables}
-        (report_dir / turbine.folder / DATA).write_bytes(b'explore("%s");\n' % _packed(_as_json(turbine, own), 4))
-
-
-def _tables(fleet: Fleet) -> dict[str, pl.DataFrame]:
-    """With times in seconds since 1970. The `curve` is the mean of the baseline's kept rows."""
+    (report_dir / SCRIPT).write_bytes(b'const LIBRARY = "%s";\n%s' % (_packed(library).encode(), script))
     baselines = fleet.tables["turbines"].select(*WHO, period="baseline")
     kept = fleet.tables["scatter"].filter(reason="kept").join(baselines, on=[*WHO, "period"], maintain_order="left")
-    curve = kept.group_by(*WHO, "wind_speed").agg(pl.col("power").dot("rows") / pl.sum("rows"), pl.sum("rows"))
-    return {
-        "days": fleet.tables["explorer_days"].with_columns(pl.col("day").dt.epoch("s")),
-        "rows": fleet.tables["explorer_rows"].with_columns(pl.col("timestamp").dt.epoch("s")),
-        "curve": curve.filter(pl.col("rows") >= 10).sort("wind_speed"),
-        "stops": sums.costliest_first(fleet.tables["stops"]),
-    }
+    means = kept.group_by(*WHO, "wind_speed").agg(pl.col("power").dot("rows") / pl.sum("rows"), pl.sum("rows"))
+    curves = by_turbine(means.filter(pl.col("rows") >= 10).sort(*WHO, "wind_speed"))
+    for turbine in fleet.explored:
+        tables = {name: turbine.frame(f"explorer_{name}") for name in ("days", "rows")}
+        tables["curve"] = curves[turbine.site, turbine.turbine]
+        data = {name: {each.name: _column(each) for each in table} for name, table in tables.items()}
+        unit = wording.power_unit(turbine.facts.get("power_unit"))
+        words = {"site": turbine.site, "turbine": turbine.turbine, "unit": unit, "colours": COLOURS}
+        call = json.dumps([data, _packed(to_json(words | {"marks": _marks(turbine)}))])
+        (report_dir / turbine.folder / DATA).write_text(f"explore(...{call});\n", encoding="ascii")
 
 
-def _as_json(turbine: Turbine, own: dict[str, pl.DataFrame]) -> bytes:
+def _marks(turbine: Turbine) -> list[tuple[object, ...]]:
+    """The start, end, words, colour and kind of each episode, event and stop."""
+    stops = sums.costliest_first(turbine.frame("stops")).head(_MOST_STOPS).to_dicts()
     spans = [(row, sentences.episode_title(row), TINTS[row["kind"]], "episode") for row in turbine.rows("episodes")]
     spans += [(row, sentences.event(row), "", "event") for row in turbine.rows("events")]
-    spans += [(row, sentences.stop(row), "", "stop") for row in own.pop("stops")[:_MOST_STOPS].to_dicts()]
-    marks = [(row["start"].isoformat(), row["end"] and row["end"].isoformat(), *rest) for row, *rest in spans]
-    own["marks"] = pl.DataFrame(marks, _MARKS, orient="row")
-    packed = {name: table.with_columns(_HUNDREDTHS).with_columns(_STEPS) for name, table in own.items()}
-    data = pl.DataFrame(table.select(pl.all().implode()).to_struct(name) for name, table in packed.items())
-    unit = wording.power_unit(turbine.facts.get("power_unit"))
-    words = {"site": turbine.site, "turbine": turbine.turbine, "unit": unit, "colours": COLOURS}
-    return data.hstack(pl.DataFrame([words])).write_ndjson().encode()
+    spans += [(row, sentences.stop(row), "", "stop") for row in stops]
+    return [(row["start"], row["end"], *rest) for row, *rest in spans]
 
 
-def _packed(content: bytes, level: int) -> bytes:
-    return base64.b64encode(zlib.compress(content, level))
+def _column(column: pl.Series) -> tuple[str, int | None]:
+    """Text as its runs. Numbers, and times in seconds since 1970, as bytes that pack tightly, and their count.
+
+    Each number is twice its hundredths, or 1 for null, less the one before it. The steps 0, -1, 1 and -2 are counted as
+    0 to 3. The lowest bytes of all come first, and each has as many as the largest needs.
+    """
+    if column.dtype == pl.String:
+        return _packed(to_json(column.rle().struct.unnest().rows())), None
+    values = (column.dt.epoch("s") if column.dtype.is_temporal() else column).to_numpy()
+    codes = np.where(abs(values) < _LARGEST, 2 * np.rint(100 * values), 1).astype("<i8")
+    codes[1:] -= codes[:-1]
+    counts = (codes << 1) ^ (codes >> 63)
+    width = (int(counts.max(initial=0)).bit_length() + 7) // 8
+    return _packed(counts.view(np.uint8).reshape(-1, 8)[:, :width].tobytes("F"), zlib.Z_RLE), len(column)
+
+
+def _packed(content: bytes, strategy: int = zlib.Z_DEFAULT_STRATEGY) -> str:
+    packer = zlib.compressobj(4, memLevel=6, strategy=strategy)
+    return base64.b64encode(packer.compress(content) + packer.flush()).decode()

@@ -3,14 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
+from operator import itemgetter
 from typing import Any, TypeVar
 
 from fungp.turbine.findings.state import STATES
 from fungp.turbine.tables.columns import UNTESTED
 from reports import wording
-from reports.charts.bars import COLOURS, draw_account
-from reports.charts.farm_map import CROWD, Place, draw_map
-from reports.charts.fleet import Change, change_limits, draw_changes
+from reports.charts.bars import COLOURS, draw_account, draw_changes
+from reports.charts.farm_map import CROWD, draw_map
 from reports.charts.site_days import draw_site_days
 from reports.charts.timeline import time_ticks
 from reports.names import data_address, literal
@@ -38,8 +38,6 @@ def fleet_page(fleet: Fleet, sites: Sequence[Fleet] = ()) -> dict[str, Any]:
         "shared": summary.shared(fleet),
         "unknown": [each for each in fleet.ranked if sentences.doubt(each) and each.tone != "down"],
         "previous": _previous(fleet.manifest.previous_run),
-        "cleared": [gone for gone in fleet.manifest.cleared if fleet.site in (None, gone.site)],
-        "held": [kept for kept in fleet.manifest.held if fleet.site in (None, kept.site)],
         "month": month,
         "month_chart": month and _account_chart(fleet, month, by_site=not detailed),
         "site_days": None if sites else _site_days(fleet),
@@ -89,29 +87,20 @@ def _short_name(fleet: Fleet, turbine: Turbine) -> str:
 
 
 def _ranking_charts(fleet: Fleet) -> Iterator[dict[str, str]]:
-    columns = [f"against_peers{part}_pct" for part in ("", "_low", "_high")]
-    changes = [
-        Change(_short_name(fleet, turbine), turbine.tone, *(turbine.ranking[column] for column in columns))
-        for turbine in fleet.ranked
-        if all(turbine.ranking.get(column) is not None for column in columns)
-    ]
-    changes.sort(key=lambda each: each.estimate)
-    limits = change_limits(changes) if changes else (0, 1)
-    for part in in_parts(changes):
-        first, last = (f"{each.name} at {wording.change(each.estimate)} %" for each in (part[0], part[-1]))
+    figures = itemgetter(*(f"against_peers{part}_pct" for part in ("", "_low", "_high")))
+    ranked = (each for each in fleet.ranked if each.ranking and None not in figures(each.ranking))
+    changes: list[Any] = [(_short_name(fleet, each), each.tone, *figures(each.ranking)) for each in ranked]
+    for part in in_parts(sorted(changes, key=itemgetter(2))):
+        first, last = (f"{name} at {wording.change(estimate)} %" for name, _, estimate, *_ in (part[0], part[-1]))
         alt = f"The energy of {wording.count(len(part), 'turbine')} against their peers', from {first} to {last}."
-        yield {"src": data_address(draw_changes(part, limits)), "alt": alt}
+        yield {"src": data_address(draw_changes(part, changes)), "alt": alt}
 
 
 def _maps(fleet: Fleet) -> Iterator[dict[str, str]]:
     """The map of a single site, where its turbines have coordinates."""
     ranks = {turbine: rank for rank, turbine in enumerate(fleet.having("loss"), start=1)}
-    places = [
-        Place(each.turbine, each.tone, each.facts["latitude"], each.facts["longitude"], ranks.get(each))
-        for each in fleet.turbines.values()
-        if each.facts.get("latitude") is not None and each.facts.get("longitude") is not None
-    ]
-    if places:
+    rows = [{**each.facts, "tone": each.tone, "rank": ranks.get(each)} for each in fleet.turbines.values()]
+    if places := [row for row in rows if None not in (row.get("latitude"), row.get("longitude"))]:
         alt = f"Map of {wording.count(len(places), 'turbine')}, {len(ranks)} of them losing energy."
         title = "The site, with the losses' ranks" if ranks and len(places) > CROWD else "The site"
         yield {"src": data_address(draw_map(places)), "alt": alt, "title": title}

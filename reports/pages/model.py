@@ -6,17 +6,18 @@ from datetime import date
 from functools import cache, cached_property, partial
 from typing import Any
 
+import polars as pl
+
 from fungp.turbine.findings.state import STATES, Key, State, state_of, turbine_states
 from fungp.turbine.tables.columns import UNTESTED
 from reports import wording
 from reports.manifest import Manifest
 from reports.names import literal, turbine_folder
 from reports.options import ReportOptions
-from reports.storage import Run, Tables
+from reports.storage import WHO, Run, Tables, by_turbine
 
 Row = Mapping[str, Any]
 Pair = tuple[str, str]
-WHO = ("site", "turbine")
 
 
 def pair_of(row: Row) -> Pair:
@@ -33,13 +34,14 @@ def outcome(pair: Row) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Turbine:
-    """One turbine. `name` includes the site where a run has several, and `rows` gives its rows of a table."""
+    """One turbine. `name` includes the site where a run has several. `rows` and `frame` give its part of a table."""
 
     site: str
     turbine: str
     name: str
     state: State
     rows: Callable[[str], Sequence[Row]]
+    frame: Callable[[str], pl.DataFrame]
 
     @cached_property
     def folder(self) -> str:
@@ -149,7 +151,8 @@ class Fleet:
         """The part at one site."""
         tables = {name: table.filter(site=site) for name, table in self.tables.items()}
         turbines = {key: turbine for key, turbine in self.turbines.items() if turbine.site == site}
-        manifest = self.manifest.model_copy(update={"warnings": ()})  # its turbines' notes hold those that are its own
+        own = {key: [each for each in getattr(self.manifest, key) if each.site == site] for key in ("cleared", "held")}
+        manifest = self.manifest.model_copy(update={**own, "warnings": ()})  # its turbines' notes hold its own
         return replace(self, manifest=manifest, tables=tables, turbines=turbines, site=site)
 
     def findings(self, *states: str) -> list[tuple[Turbine, Row]]:
@@ -187,7 +190,7 @@ class Fleet:
     @cached_property
     def explored(self) -> set[Turbine]:
         """The turbines whose page has an explorer."""
-        return {self.turbines[key] for key in self.tables["explorer_days"].select("site", "turbine").unique().rows()}
+        return {turbine for turbine in self.turbines.values() if turbine.frame("explorer_days").height}
 
     def cost(self, turbine: Turbine, mwh: float | None) -> str | None:
         """Energy in money, at the turbine's price; None without either."""
@@ -235,11 +238,13 @@ def arrange(run: Run) -> Fleet:
     def rows(key: Key, table: str) -> Sequence[Row]:
         return dealt(table).get(key, [])
 
-    states = turbine_states(run.tables)
-    several_sites = len({site for site, _ in states}) > 1
-    turbines = {}
-    for (site, turbine), state in states.items():
-        name = f"{literal(site)} / {literal(turbine)}" if several_sites else literal(turbine)
-        turbines[site, turbine] = Turbine(site, turbine, name, state, partial(rows, (site, turbine)))
+    def frame(key: Key, table: str) -> pl.DataFrame:
+        return sliced(table)[key]
+
+    states, sliced = turbine_states(run.tables), cache(lambda table: by_turbine(run.tables[table]))
+    sites, turbines = frozenset(site for site, _ in states), {}
+    for key, state in states.items():
+        name = " / ".join(map(literal, key if len(sites) > 1 else key[1:]))
+        turbines[key] = Turbine(*key, name, state, partial(rows, key), partial(frame, key))
     options = ReportOptions.model_validate(run.manifest.settings.get("report", {}))
-    return Fleet(run.manifest, run.tables, options, turbines, frozenset(site for site, _ in states))
+    return Fleet(run.manifest, run.tables, options, turbines, sites)

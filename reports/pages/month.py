@@ -15,7 +15,8 @@ from fungp.turbine.production.months import IS_OUTSIDE, full_total
 from reports import wording
 from reports.names import site_file
 from reports.pages import sums
-from reports.pages.model import WHO, Fleet, Row
+from reports.pages.model import Fleet, Row
+from reports.storage import WHO
 
 MOST_EVENTS = 8
 LEAST_RUNNING_MWH = 1  # less is the few stray rows that every turbine has, and no event

@@ -79,7 +79,7 @@ def cautions(fleet: Fleet) -> Iterator[tuple[str, str | None]]:
         yield "This run answers a question of its own, and changes nothing in the fleet's standing report.", None
     if fleet.manifest.settings_changed:
         yield "The periods or the method differ from the previous run's, so no finding counts as cleared.", None
-    if held := [each for each in fleet.manifest.held if fleet.site in (None, each.site)]:
+    if held := fleet.manifest.held:
         yield f"{wording.count(len(held), 'earlier finding')} could not be judged now, and may still stand.", "new"
     if (fleet.tables["comparisons"]["method"] == "paper").any():
         words = "This run uses the published method, which flags most healthy turbines. Plan no visit on it alone."

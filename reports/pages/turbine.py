@@ -6,13 +6,13 @@ from typing import Any
 import polars as pl
 
 from reports import wording
-from reports.charts.cloud import KEPT_COLOUR, OTHER_COLOUR, REASON_COLOURS, Scale, draw_limited
+from reports.charts.cloud import KEPT_COLOUR, OTHER_COLOUR, REASON_COLOURS, draw_limited
 from reports.charts.profiles import period_colours
 from reports.charts.timeline import LONG_STOP_HOURS
 from reports.names import chart_file
 from reports.pages import account, sums
-from reports.pages.model import WHO, Turbine, pair_of
-from reports.storage import Tables
+from reports.pages.model import Turbine, pair_of
+from reports.storage import WHO, Tables
 
 
 def page_tables(tables: Tables) -> dict[str, pl.DataFrame]:
@@ -28,19 +28,7 @@ def page_tables(tables: Tables) -> dict[str, pl.DataFrame]:
         "costliest_stops": stops.group_by(WHO, maintain_order=True).head(account.MOST_STOPS),
         "costliest_codes": account.costliest_codes(tables["stop_codes"], *WHO),
         "long_stops": tables["stops"].filter(pl.col("hours") >= LONG_STOP_HOURS).select(*WHO, "category").unique(),
-        "limit_rows": _limit_rows(tables),
-        "level_counts": tables["levels"].group_by(WHO).agg(pl.all().count()),
     }
-
-
-def _limit_rows(tables: Tables) -> pl.DataFrame:
-    """For each episode of a power limit, a list of the explorer's rows in it that ran freely or under that limit."""
-    limits = tables["episodes"].filter(diagnosis="power_limit").select(*WHO, "episode", "start", "end")
-    rows = tables["explorer_rows"].select(*WHO, "timestamp", "wind_speed", "power", "reason").drop_nulls("wind_speed")
-    day, limited = pl.col("timestamp").dt.date(), pl.col("reason").eq_missing("limited")
-    within = (day >= pl.col("start")) & (day < pl.col("end")).fill_null(True) & (limited | pl.col("reason").is_null())
-    episodes = rows.join(limits, on=WHO, maintain_order="left").filter(within).group_by(*WHO, "episode")
-    return episodes.agg("wind_speed", "power", limited=limited)
 
 
 def turbine_page(turbine: Turbine, folder: Path) -> dict[str, Any]:
@@ -48,11 +36,10 @@ def turbine_page(turbine: Turbine, folder: Path) -> dict[str, Any]:
 
     A limit's rows are drawn here, since the explorer's are too many to send to the workers that draw the rest.
     """
-    unit = wording.power_unit(turbine.facts.get("power_unit"))
-    for rows in map(pl.DataFrame, turbine.rows("limit_rows")):
-        speed, power = rows.select("wind_speed", "power").max().row(0)
-        image = draw_limited(rows, Scale(max(speed + 1, 15), turbine.facts["rated_power"] or power, unit))
-        (folder / chart_file(f"episode{rows['episode'][0]}", "rows")).write_bytes(image)
+    unit, rows = wording.power_unit(turbine.facts.get("power_unit")), turbine.frame("explorer_rows")
+    for episode in turbine.rows("episodes"):
+        if episode["diagnosis"] == "power_limit" and (image := draw_limited(rows, episode, turbine.facts, unit)):
+            (folder / chart_file(f"episode{episode['episode']}", "rows")).write_bytes(image)
     drawn = {path.name for path in folder.iterdir()}
 
     def chart(kind: str, *names: str) -> str | None:

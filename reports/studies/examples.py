@@ -6,14 +6,14 @@ from matplotlib.ticker import MaxNLocator
 
 from fungp.studies.trials import Example
 from reports.charts import style
-from reports.studies.panels import finished, mesh, name_panel, panels, plot_difference, plot_field, plot_regions
+from reports.studies.panels import finished, mesh, name_panel, panels, plot_difference, plot_field, plot_regions, styled
 
 
 def draw_example(example: Example) -> dict[str, bytes]:
     """The figures of one function, by file name."""
     stem = example.problem.name.lower().replace(" ", "-")
     samples, difference = (_curves, _curve_difference) if example.draw.x1.shape[1] == 1 else (_surfaces, _regions)
-    with style.chart_style():
+    with styled():
         return {f"{stem}.svg": samples(example), f"{stem}-difference.svg": difference(example)}
 
 

@@ -2,9 +2,13 @@
 
 import io
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
+import matplotlib.style
 import numpy as np
 import polars as pl
+from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.collections import QuadMesh
 from matplotlib.colors import LinearSegmentedColormap
@@ -16,10 +20,30 @@ from reports.charts import style
 
 _RIVALS = {"published": ("Published", "D", style.INK), "simultaneous": ("Simultaneous band", "s", style.GREEN)}
 _DIVERGING = LinearSegmentedColormap.from_list("difference", [style.LOSS, "white", style.GAIN])
+_RC: dict[Any, Any] = {
+    "svg.fonttype": "none",
+    "svg.hashsalt": "fungp",
+    "text.parse_math": False,
+    "text.color": style.INK,
+    "font.family": "DejaVu Sans",  # comes with matplotlib, so that layout is the same on every machine
+    "axes.prop_cycle": cycler(color=[style.GAIN, style.LOSS, style.GREEN]),
+    "axes.edgecolor": style.FAINT,
+    "axes.labelcolor": style.MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": style.GRID,
+    "xtick.color": style.MUTED,
+    "ytick.color": style.MUTED,
+    "legend.frameon": False,
+}
+styled = partial(matplotlib.style.context, ["default", _RC])
+"""Make and save figures within this; the user's own matplotlib settings neither count nor change."""
 
 
 def panels(title: str, rows: int, columns: int, *, height: float = 3.0) -> tuple[Figure, list[Axes]]:
-    """A titled figure and its panels, row by row; `height` is a row's, in inches. Call within `chart_style`."""
+    """A titled figure and its panels, row by row; `height` is a row's, in inches. Call within `styled`."""
     figure = Figure(figsize=(max(3.9 * columns, 7.5), height * rows + 0.9), dpi=130, layout="constrained")
     figure.suptitle(title, x=0.01, ha="left", fontweight="bold")
     return figure, list(figure.subplots(rows, columns, squeeze=False).flat)
@@ -42,8 +66,9 @@ def shared_legend(figure: Figure, axes: list[Axes]) -> None:
 def finished(figure: Figure, axes: list[Axes]) -> bytes:
     """With its legend, as SVG, the same bytes every time. Its text stays text, which the reader's browser sets."""
     shared_legend(figure, axes)
-    figure.savefig(out := io.StringIO(), format="svg", metadata=style.NO_METADATA)
-    return style.with_fonts(out.getvalue()).encode()
+    figure.savefig(out := io.StringIO(), format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    svg = out.getvalue().partition("<svg ")[2].replace("; font-family: 'DejaVu Sans'", "")
+    return f'<svg font-family="{style.FONTS}" {svg}'.encode()
 
 
 def plot_beside_published(axes: Axes, rows: pl.DataFrame, ticks: Sequence[str], ours: str) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from reports.charts import style
-from reports.studies.panels import finished, name_panel, panels, plot_beside_published
+from reports.studies.panels import finished, name_panel, panels, plot_beside_published, styled
 
 _VARIED = {  # the column that each study varies, and its name on the axis
     "errors": ("alpha", "Nominal level α"),
@@ -19,7 +19,7 @@ _VARIED = {  # the column that each study varies, and its name on the axis
 _ERRORS = {"ours": "monte_carlo_error", "simultaneous": "simultaneous_error"}
 
 
-@style.chart_style()
+@styled()
 def draw_rates(name: str, table: pl.DataFrame) -> bytes:
     """A column of panels for each function of the named study, type I errors above type II."""
     column, label = _VARIED[name]

@@ -9,7 +9,7 @@ from fungp.result import Comparison
 from fungp.studies.turbines import Year, YearPair
 from reports.charts import style
 from reports.charts.chart import WIND_SPEED
-from reports.studies.panels import finished, name_panel, panels, plot_beside_published, plot_difference
+from reports.studies.panels import finished, name_panel, panels, plot_beside_published, plot_difference, styled
 
 
 def draw_differences(turbine: str, pairs: Mapping[tuple[int, int], YearPair]) -> bytes:
@@ -17,7 +17,7 @@ def draw_differences(turbine: str, pairs: Mapping[tuple[int, int], YearPair]) ->
     # The band flares below the lowest measured speed, and would flatten everything else.
     results = [pair.comparison for pair in pairs.values()]
     reach = max(max(1.2 * np.abs(r.difference[r.significant]).max(initial=0), 3 * np.median(r.band)) for r in results)
-    with style.chart_style():
+    with styled():
         figure, axes = panels(f"{turbine}: the later year's power curve less the earlier's", 2, 3, height=2.7)
         for panel, ((first, second), pair) in zip(axes, pairs.items(), strict=True):
             panel.sharey(axes[0])
@@ -32,7 +32,7 @@ def draw_differences(turbine: str, pairs: Mapping[tuple[int, int], YearPair]) ->
 
 def draw_power_curve(turbine: str, year: Year, comparison: Comparison) -> bytes:
     """The rows of a turbine's first year, and the curve that `comparison` fitted to them."""
-    with style.chart_style():
+    with styled():
         figure, (axes,) = panels(f"{turbine}: the power curve of year 1", 1, 1, height=3.4)
         axes.plot(year.wind_speed, year.power, "o", ms=2.5, mew=0, alpha=0.5, label="Matched rows", rasterized=True)
         axes.plot(comparison.grid, comparison.mean1, color=style.INK, label="Posterior mean at the tested speeds")
@@ -42,7 +42,7 @@ def draw_power_curve(turbine: str, year: Year, comparison: Comparison) -> bytes:
 
 def draw_shares(pairs: pl.DataFrame) -> bytes:
     """The table of all pairs: our share of significant points beside the published one."""
-    with style.chart_style():
+    with styled():
         figure, axes = panels("Grid points at which two years differ", 2, 2, height=2.6)
         for panel, rows in zip(axes, pairs.partition_by("turbine"), strict=True):
             ticks = [f"{first} → {second}" for first, second in rows.select("year_1", "year_2").rows()]

@@ -7,19 +7,30 @@ function unpack(packed) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")));
 }
 
-async function explore(packed) {
+// Undoes `_column` of reports/pages/explorer.py.
+async function columnOf([packed, count]) {
+  if (count === null) return (await unpack(packed).json()).flatMap(([length, text]) => Array(length).fill(text));
+  const bytes = new Uint8Array(await unpack(packed).arrayBuffer());
+  let code = 0;
+  return Array.from({ length: count }, (_, at) => {
+    let step = 0;
+    for (let place = bytes.length - count + at; place >= 0; place -= count) step = 256 * step + bytes[place];
+    code += step % 2 ? -(step + 1) / 2 : step / 2;
+    return code === 1 ? null : code / 200;
+  });
+}
+
+async function explore(tables, words) {
   "use strict";
   const DAY = 864e5, LEFT = 52, RIGHT = 24; // ms; px beside each frame
   const MOST_DAYS_OF_ROWS = 45, MOST_ENTRIES = 40;
   const INK = "#17222e", GREY = "#98a3af", BLUE = "#0a69ad", GREEN = "#00866b", AMBER = "#c48a00";
   const root = document.getElementById("explorer");
   const part = (name) => root.querySelector(`[data-part="${name}"]`);
-  const [library, data] = await Promise.all([unpack(LIBRARY).text(), unpack(packed).json()]);
+  const columns = Object.values(tables).flatMap((table) => Object.keys(table).map(async (name) => (table[name] = await columnOf(table[name]))));
+  const [library, told] = await Promise.all([unpack(LIBRARY).text(), unpack(words).json(), ...columns]);
+  const data = { ...told, ...tables };
   window.eval(library);
-  for (const column of [data.days, data.rows, data.curve].flatMap(Object.values)) {
-    let hundredths = 0; // a number comes as its step from the one before
-    column.forEach((step, at) => typeof step === "number" && (column[at] = (hundredths += step) / 100));
-  }
 
   const rowTimes = data.rows.timestamp.map((time) => 1000 * time);
   const gaps = rowTimes.slice(1).map((time, at) => time - rowTimes[at]).sort((a, b) => a - b);
@@ -27,9 +38,8 @@ async function explore(packed) {
   const days = { key: "day", columns: data.days, starts: data.days.day.map((day) => 1000 * day), step: DAY };
   const held = new Set(rowTimes.map((time) => Math.floor(time / DAY) * DAY));
   const record = [days.starts[0], days.starts.at(-1) + DAY];
-  const marks = data.marks.kind.map((kind, at) => {
-    const start = Date.parse(data.marks.start[at]), end = Date.parse(data.marks.end[at]);
-    const [words, colour] = [data.marks.words[at], data.marks.colour[at]];
+  const marks = data.marks.map(([from, to, words, colour, kind]) => {
+    const start = Date.parse(from), end = Date.parse(to);
     return { kind, words, colour, start, end: end || (kind === "episode" ? record[1] : start) };
   });
   const has = (name) => [days, rows].some((table) => table.columns[name]?.some((value) => value !== null));

@@ -5,8 +5,6 @@ import re
 from collections import defaultdict
 from datetime import UTC, date, datetime, timedelta
 from html.parser import HTMLParser
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from urllib.parse import unquote, urlsplit
 
 import numpy as np
@@ -98,16 +96,13 @@ def publish(run_dir, tables, manifest=None, *, charts=True):
     for site, turbine in run.tables["turbines"].select("site", "turbine").rows() if charts else ():
         folder = run_dir / "report" / turbine_folder(site, turbine)
         folder.mkdir(parents=True)
-        for part in chart_parts(chart_tables(run.tables, turbine, site)):
-            part.write(folder)
+        for name, svg in draw_turbine(chart_tables(run.tables, turbine, site)).items():
+            (folder / name).write_bytes(svg)
     return write_site(run, run_dir / "report")
 
 
 def draw_turbine(tables):
-    with TemporaryDirectory() as folder:
-        for part in chart_parts(tables):
-            part.write(Path(folder))
-        return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+    return {name: svg for part in chart_parts(tables) for name, svg in part.charts(part.tables, part.scale)}
 
 
 def chart_tables(tables, turbine, site="default"):

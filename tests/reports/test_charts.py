@@ -1,12 +1,16 @@
+import json
 import re
-from concurrent.futures import ThreadPoolExecutor
+import subprocess
+import sys
 from datetime import UTC, datetime
 from xml.etree import ElementTree
 
-import matplotlib
 import numpy as np
 import polars as pl
 import pytest
+from matplotlib import colormaps
+from matplotlib.colors import to_rgb
+from matplotlib.ticker import MaxNLocator
 
 from flows.stages.draw import copy_charts, plan_draws
 from flows.storage.store import Store
@@ -15,10 +19,11 @@ from preprocessing.filters.quality import REASONS
 from reports import wording
 from reports.charts import style
 from reports.charts.agreement import draw_agreement
-from reports.charts.bars import COLOURS, draw_account
+from reports.charts.bars import COLOURS, draw_account, draw_changes
+from reports.charts.chart import round_ticks
 from reports.charts.cloud import REASON_COLOURS
-from reports.charts.farm_map import Place, draw_map
-from reports.charts.fleet import Change, change_limits, draw_changes
+from reports.charts.farm_map import draw_map
+from reports.charts.profiles import period_colours
 from reports.names import chart_file
 from tests.reports.runs import chart_tables, draw_turbine, make_tables, surface
 
@@ -42,9 +47,9 @@ def labels(svg):
 
 
 def points(svg, paint):
-    """The vertices of each path that has this fill or stroke."""
+    """The vertices of each path that has this fill or stroke, in points."""
     paths = [path for path in ElementTree.fromstring(svg).iter(f"{SVG}path") if paint in path.get("style", "")]
-    return [np.array(re.findall(r"-?[\d.]+", path.get("d")), float).reshape(-1, 2) for path in paths]
+    return [np.array(re.findall(r"(-?\d+) (-?\d+)", path.get("d")), float) / 100 for path in paths]
 
 
 def read_off(svg, vertices):
@@ -56,6 +61,10 @@ def read_off(svg, vertices):
     across = np.polyfit(*zip(*[(x, value) for value, x, y in ticks if y == bottom], strict=True), 1)
     middles = [(y - 0.35 * style.FONT_SIZE, value) for value, x, y in ticks if x == left]
     return np.polyval(across, vertices[:, 0]), np.polyval(np.polyfit(*zip(*middles, strict=True), 1), vertices[:, 1])
+
+
+def place(turbine, tone, latitude, longitude):
+    return {"turbine": turbine, "tone": tone, "latitude": latitude, "longitude": longitude, "rank": None}
 
 
 def test_a_turbine_has_every_chart_with_its_units(charts):
@@ -99,10 +108,20 @@ def test_the_outline_surrounds_the_region_and_nothing_else(tables):
     assert len(speed) == 2 * 2 * (9 + 6)  # two ends of each cell's edge on the rim
 
 
-def test_charts_are_the_same_bytes_on_any_thread_and_under_any_settings(tables, charts):
-    with matplotlib.rc_context({"svg.fonttype": "path", "text.usetex": True}), ThreadPoolExecutor(2) as pool:
-        assert list(pool.map(draw_turbine, [tables] * 2)) == [charts] * 2
-        assert matplotlib.rcParams["svg.fonttype"] == "path"
+def test_a_run_does_not_load_matplotlib():
+    code = "import sys, flows.pipeline.run; sys.exit('matplotlib' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_ticks_and_the_periods_colours_are_those_of_matplotlib():
+    random = np.random.default_rng(0)
+    for most in random.integers(4, 7, 300):
+        low, high = np.sort(random.normal(size=2)) * 10 ** random.uniform(-2, 5)
+        theirs = [each for each in MaxNLocator(most, steps=[1, 2, 5, 10]).tick_values(low, high) if low <= each <= high]
+        assert [value for value, _ in round_ticks((low, high), most)] == pytest.approx(theirs, abs=1e-9)
+    for periods in ("a", "abcde", "abcdefgh"):
+        theirs = colormaps["viridis"](np.linspace(0.05, 0.85, len(periods)))[::-1, :3]
+        assert np.array([to_rgb(each) for each in period_colours(periods).values()]) == pytest.approx(theirs, abs=0.07)
 
 
 @pytest.mark.parametrize("rows", [0, 1])
@@ -122,7 +141,9 @@ def test_a_new_day_draws_only_what_it_changes_and_gives_what_a_clean_run_does(tm
     kept = {name for name in second.digests if "/" in name}
     assert kept <= first.digests.keys()
     lasting = [("filters", "2022"), ("curves", "2021", "2022"), ("difference", *PAIR), ("uplift", *PAIR)]
-    assert {chart_file(*each) for each in lasting} <= {name.rpartition("/")[2] for name in kept}
+    assert {chart_file(*each) for each in lasting} <= {
+        name for file in kept for name in json.loads((second.folder / file).read_bytes())
+    }
     copy_charts(second, folder := tmp_path / "charts")
     assert {path.name: path.read_bytes() for path in folder.iterdir()} == draw_turbine(chart_tables(grown, "T1"))
 
@@ -131,11 +152,11 @@ def test_agreement_is_upright_lines_and_disagreement_level_ones():
     cells = {"turbine": ["A", "B", "C"], "period_1": "1", "period_2": "2", "agrees": [True, False, None]}
     svg = draw_agreement(pl.DataFrame(cells))
     rows = {text: y - 0.35 * style.FONT_SIZE for text, _, y in labels(svg)}
-    for name, colour, still in (("A", style.GAIN, 0), ("B", style.LOSS, 1)):
-        lines = np.concatenate(points(svg, f"stroke: {colour}"))
-        assert len(lines) == 2 * 3 and lines[::2, still] == pytest.approx(lines[1::2, still])
-        assert lines[:, 1].mean() == pytest.approx(rows[name], abs=0.1)
-    assert {"|||  Agree", "≡  Disagree"} <= rows.keys()
+    for name, word, colour, still in (("A", "Agree", style.GAIN, 0), ("B", "Disagree", style.LOSS, 1)):
+        cell, legend = points(svg, f"stroke: {colour}")
+        for lines, label in ((cell, name), (legend, word)):
+            assert len(lines) == 2 * 3 and lines[::2, still] == pytest.approx(lines[1::2, still])
+            assert lines[:, 1].mean() == pytest.approx(rows[label], abs=0.1)
 
 
 def test_each_reason_of_the_filters_has_its_own_colour():
@@ -167,17 +188,19 @@ def test_the_account_stacks_losses_and_gains_to_scale():
 
 
 def test_a_fleet_chart_draws_each_interval_to_scale():
-    changes = [Change("A", "loss", -6, -8, -4), Change("B", "steady", 0, -1, 1)]
-    svg = draw_changes(changes, change_limits(changes))
+    changes = [("A", "loss", -6, -8, -4), ("B", "steady", 0, -1, 1)]
+    svg = draw_changes(changes, changes)
     zero = next(x for text, x, _ in labels(svg) if text == "0")
-    loss, steady = (points(svg, f"stroke: {colour}; stroke-width: 2")[0][:, 0] for colour in (style.LOSS, style.FAINT))
+    loss, steady = (
+        points(svg, f"stroke: {colour}; stroke-width: 200")[0][:, 0] for colour in (style.LOSS, style.FAINT)
+    )
     assert (loss - zero) / (steady[1] - zero) == pytest.approx([-8, -4], abs=0.01)
 
 
 @pytest.mark.parametrize("longitude", [10, 179.995])
 def test_a_map_is_to_scale_with_north_up(longitude):
     east = (longitude + 0.02 + 180) % 360 - 180  # at 60° north, as far as 0.01° of latitude
-    places = [Place("O", "steady", 60, longitude), Place("N", "loss", 60.01, longitude), Place("E", "gain", 60, east)]
+    places = [place("O", "steady", 60, longitude), place("N", "loss", 60.01, longitude), place("E", "gain", 60, east)]
     at = {text: np.array([x, y]) for text, x, y in labels(draw_map(places))}
     side = at["E"][0] - at["O"][0]
     assert side > 100
@@ -185,7 +208,7 @@ def test_a_map_is_to_scale_with_north_up(longitude):
 
 
 def test_a_crowded_map_shows_ranks_in_place_of_names():
-    places = [Place(f"T{at}", "steady", 50 + at // 8 / 200, 8 + at % 8 / 100) for at in range(64)]
-    places[20] = places[20]._replace(state="loss", rank=7)
+    places = [place(f"T{at}", "steady", 50 + at // 8 / 200, 8 + at % 8 / 100) for at in range(64)]
+    places[20] |= {"tone": "loss", "rank": 7}
     texts = [text for text, _, _ in labels(draw_map(places))]
     assert "7" in texts and not any(text.startswith("T") for text in texts)

@@ -177,8 +177,8 @@ def test_a_short_limit_is_shown_by_its_rows(tmp_path):
     page = turbine_page(report, "A")
     svg = page.path.with_name(page.find("img", "episode-1")[0]["src"]).read_bytes()
     for colour, point in ((style.LOSS, (12, 800)), (style.FAINT, (6, 400))):
-        (dots,) = points(svg, f"stroke: {colour}; stroke-width: 3")
-        assert np.ravel(read_off(svg, dots[::2])) == pytest.approx(point, rel=0.002)
+        (dots,) = points(svg, f"stroke: {colour}; stroke-width: 300")
+        assert np.ravel(read_off(svg, dots)) == pytest.approx(point, rel=0.002)
 
 
 @pytest.mark.parametrize("lasting", [3, 20, 140])
@@ -187,7 +187,7 @@ def test_a_claims_line_reads_off_as_the_change_from_before_it(lasting):
     table = pl.DataFrame({"day": days, "reading_pct": 2 + 4 * (days >= STEP).cast(float)})
     claim = {"kind": "anemometer", "start": STEP, "end": None}
     svg = draw_claim({"explorer_days": table, "levels": pl.DataFrame()}, "reading", claim)
-    (line,) = points(svg, f"stroke: {style.INK}")
+    line = np.concatenate(points(svg, f"stroke: {style.INK}"))
     at = {text: y - 0.35 * style.FONT_SIZE for text, _, y in labels(svg)}
     assert line[[0, -1], 1] == pytest.approx([at["0"], at["+4"]], abs=0.1)
 

@@ -170,6 +170,17 @@ def test_a_stop_has_its_sum_and_no_yearly_rate(run_dir, tmp_path):
     ]
 
 
+def test_any_text_and_number_leave_the_workbook_readable(run_dir, tmp_path):
+    texts = [" a\r\nb ", "bell\x07", "_x0041_", "</t></is><f>1</f>&{}", "風" * 40_000, None]
+    numbers = [1e-9, -1e21, float("inf"), float("nan"), 0.1, None]
+    stored, findings = load_run(run_dir), pl.DataFrame({"kind": "loss", "detail": texts, "hours": numbers})
+    findings = pl.concat([stored.tables["findings"].clear(), findings], how="diagonal")
+    workbook.write_workbook(Run(stored.manifest, {**stored.tables, "findings": findings}), tmp_path / "a.xlsx")
+    sheet = pl.read_excel(tmp_path / "a.xlsx", sheet_name="Findings")
+    assert sheet["Detail"].to_list() == [text and text[:32_767] for text in texts]
+    assert sheet["Duration so far (hours)"].to_list() == [1e-9, -1e21, None, None, 0.1, None]
+
+
 def test_a_sheet_that_is_cut_short_says_so(run_dir, tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 6)
     workbook.write_workbook(load_run(run_dir), tmp_path / "a.xlsx")
