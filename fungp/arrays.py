@@ -28,9 +28,7 @@ def cartesian_product(axes: Sequence[Floats]) -> Floats:
 def square_root(matrix: Floats, tolerance: float = 0.0) -> Floats:
     """A factor `L` of a semi-definite matrix, largest columns first, with `L Lᵀ` within `tolerance` of it."""
     packed, pivots, rank, _ = lapack.dpstrf(matrix, tol=tolerance, lower=1)
-    factor = np.empty((len(matrix), rank))
-    factor[pivots - 1] = np.tril(packed[:, :rank])
-    return factor
+    return np.asarray(np.tril(packed[:, :rank])[pivots.argsort()])
 
 
 def principal_components(factor: Floats, tolerance: float) -> Floats:

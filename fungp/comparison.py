@@ -73,10 +73,14 @@ def compare(
     Raises:
         ValueError: For input that cannot be compared, or a problem too large for any solver.
     """
-    _check_options(confidence, band, noise, solver, seed)
-    _check_model(hyperparameters, dependence, has_blocks=blocks is not None)
-    if not (isinstance(tolerance, Real) and EXACT <= float(tolerance) <= 1e-3):
-        raise ValueError(f"tolerance must lie between {EXACT} and 0.001, got {tolerance!r}.")
+    _check_numbers(confidence, tolerance, seed)
+    for name, choice, choices in (("band", band, Band), ("noise", noise, Noise), ("solver", solver, Solver)):
+        check_choice(name, choice, get_args(choices))
+    for value, kind in ((hyperparameters, Hyperparameters), (dependence, Dependence)):
+        if value is not None and not isinstance(value, kind):
+            raise ValueError(f"{kind.__name__.lower()} must be a fungp.{kind.__name__} or None, got {value!r}.")
+    if dependence is not None and blocks is None:
+        raise ValueError("dependence describes neighbouring blocks, so it needs blocks=(labels1, labels2).")
     if adaptive and band == "paper":
         raise ValueError('adaptive=True needs band="simultaneous": the paper\'s band is made from every grid point.')
     samples = read_samples(x1, y1, x2, y2, kernel=kernel, periodic=periodic)
@@ -121,18 +125,10 @@ def compare(
     )
 
 
-def _check_options(confidence: object, band: object, noise: object, solver: object, seed: object) -> None:
+def _check_numbers(confidence: object, tolerance: object, seed: object) -> None:
     if not isinstance(confidence, Real) or not 0.01 <= float(confidence) < 1:
         raise ValueError(f"confidence must be at least 0.01 and below 1, such as 0.95, got {confidence!r}.")
     if not isinstance(seed, Integral) or int(seed) < 0:
         raise ValueError(f"seed must be a whole number, 0 or more, got {seed!r}.")
-    for name, value, choices in (("band", band, Band), ("noise", noise, Noise), ("solver", solver, Solver)):
-        check_choice(name, value, get_args(choices))
-
-
-def _check_model(hyperparameters: object, dependence: object, *, has_blocks: bool) -> None:
-    for value, kind in ((hyperparameters, Hyperparameters), (dependence, Dependence)):
-        if value is not None and not isinstance(value, kind):
-            raise ValueError(f"{kind.__name__.lower()} must be a fungp.{kind.__name__} or None, got {value!r}.")
-    if dependence is not None and not has_blocks:
-        raise ValueError("dependence describes neighbouring blocks, so it needs blocks=(labels1, labels2).")
+    if not isinstance(tolerance, Real) or not EXACT <= float(tolerance) <= 1e-3:
+        raise ValueError(f"tolerance must lie between {EXACT} and 0.001, got {tolerance!r}.")

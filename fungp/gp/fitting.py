@@ -101,11 +101,9 @@ def solve(
     # Clustered errors need features, and at worst the rows' full Cholesky factor gives them.
     name, features, accuracy = found or ("dense", *_pivot(samples, hyperparameters, 0.0, len(samples.y)))
     sums = _sums(samples, features, blocks, moments or Moments(samples, blocks))
-    first, second = (SampleFit.solve(features, own, samples, side, hyperparameters) for side, own in enumerate(sums))
-    null = (
-        clustered_distribution(first, second, blocks, dependence) if blocks else independent_distribution(first, second)
-    )
-    weights, support = np.array([first.weights, second.weights]), np.array([first.support, second.support])
+    fits = [SampleFit.solve(features, own, samples, side, hyperparameters) for side, own in enumerate(sums)]
+    null = clustered_distribution(fits, blocks, dependence) if blocks else independent_distribution(*fits)
+    weights, support = np.array([fit.weights for fit in fits]), np.array([fit.support for fit in fits])
     return Posterior(features, weights, support, null, name, accuracy)
 
 

@@ -4,7 +4,6 @@ With the covariance `noise² (I + ratio · K)`, the mean and the noise have clos
 each value of `ratio` costs one pass over the eigenvalues.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -34,23 +33,17 @@ class Profile(NamedTuple):
     noise_variance: float  # of the first sample
 
 
-@dataclass(frozen=True, eq=False)
 class Likelihood:
     """The part of the likelihood that does not depend on the kernel."""
 
-    rows: tuple[int, int]
-    totals: Floats  # for each sample: Σ1, Σy, Σy²
-    least_ratio: float
-
-    @classmethod
-    def of(cls, samples: Samples) -> "Likelihood":
-        """Sum the samples' values."""
-        first, second = (samples.y[side] for side in samples.sides)
-        totals = np.array([[len(y), y.sum(), np.square(y).sum()] for y in (first, second)])
+    def __init__(self, samples: Samples) -> None:
+        sides = [samples.y[side] for side in samples.sides]
+        self.rows = len(sides[0]), len(sides[1])
+        self.totals = totals = np.array([[len(y), y.sum(), np.square(y).sum()] for y in sides])
         # Two flat functions at different levels merge into one flat function with more noise. A signal of 0 would be
         # the likeliest, and would shrink both means to the same constant.
         offset = (totals[1, 1] / totals[1, 0] - totals[0, 1] / totals[0, 0]) / 2
-        return cls((len(first), len(second)), totals, max(MIN_CONDITION / len(samples.y), min(offset**2, 1.0)))
+        self.least_ratio = max(MIN_CONDITION / len(samples.y), min(offset**2, 1.0))
 
     def profile(self, sums: Sums, precision: float) -> Profile:
         """Maximise over the ratio. `precision` is the first sample's noise variance over the second's."""

@@ -34,7 +34,7 @@ class _Search:
     """Points are the logarithms of the length scales in ranges, then that of the second sample's precision."""
 
     def __init__(self, samples: Samples, summarise: Summarise) -> None:
-        self.samples, self.summarise, self.likelihood = samples, summarise, Likelihood.of(samples)
+        self.samples, self.summarise, self.likelihood = samples, summarise, Likelihood(samples)
         self.seen: dict[tuple[float, ...], tuple[Profile, float]] = {}
         self.ratio, self.cut_short = 1.0, False
 

@@ -64,13 +64,10 @@ def _number(labels: np.ndarray) -> tuple[Integers, int, Integers | None]:
             raise ValueError(f"blocks must hold hashable labels: {error}.") from None
         return codes, len(numbers), None
     whole = labels.dtype.kind in "iuf" and max(-float(labels.min()), float(labels.max())) < 2**53
-    if not (whole and (labels.dtype.kind != "f" or (labels % 1 == 0).all())):
+    if whole := whole and bool(labels.dtype.kind != "f" or (labels % 1 == 0).all()):
+        labels = labels.astype(np.intp, copy=False)
+    if not whole or labels.max() - (low := labels.min()) > len(labels):
         distinct, codes = np.unique(labels, return_inverse=True)
-        return codes, len(distinct), None
-    labels = labels.astype(np.intp, copy=False)
-    low = labels.min()
-    if labels.max() - low > len(labels):
-        distinct, codes = np.unique(labels, return_inverse=True)
-        return codes, len(distinct), distinct
+        return codes, len(distinct), distinct if whole else None
     used = np.bincount(labels - low) > 0  # spares a sort
     return (used.cumsum() - 1)[labels - low], int(used.sum()), np.flatnonzero(used) + low

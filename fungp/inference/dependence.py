@@ -1,12 +1,14 @@
 """The null distribution when rows are dependent within blocks, and between neighbouring blocks."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import cast
 
 import numpy as np
 
 from fungp.arrays import CHUNK_VALUES, TINY, Floats, Integers, chunks
-from fungp.gp.solvers.weight_space import BlockSums, Matrix, SampleFit
+from fungp.gp.solvers.weight_space import Matrix, SampleFit
 from fungp.inference.blocks import FEW_BLOCKS, Blocks
 from fungp.inference.null_distribution import NullDistribution, compress
 from fungp.inference.sandwich import Regression, RegressionSandwich, Sandwich
@@ -47,74 +49,55 @@ class AfterRegression(Dependence):
 
 
 def clustered_distribution(
-    first: SampleFit, second: SampleFit, blocks: Blocks, dependence: Dependence | None
+    fits: Sequence[SampleFit], blocks: Blocks, dependence: Dependence | None
 ) -> NullDistribution:
     """The cluster-robust covariance over all windows of consecutive blocks, plus the prior's term for `Q₁ - Q₂`.
 
     Two blocks `d` apart share `window - d` windows, which gives Bartlett's weights.
     """
-    assert first.blocks and second.blocks
-    sums = first.blocks, second.blocks
     if not isinstance(dependence, AfterRegression):
-        return _pooled(Sandwich((first, second), sums), blocks, dependence, 1.0)
-    joint = RegressionSandwich((first, second), sums, dependence.regression)
+        return _pooled(Sandwich(fits), blocks, dependence, 1.0)
+    joint = RegressionSandwich(fits, dependence.regression)
     # Knots are too coarse only for a sharp curve with next to no noise, where the regression has next to no error.
-    sandwich = joint if joint.excess_leverage < MAX_EXCESS_LEVERAGE else Sandwich((first, second), sums)
-    return replace(
-        _pooled(sandwich, blocks, dependence, dependence.band_dof_factor),
-        floor=dependence.resolution * joint.unit / first.gain,
-        for_contrasts=_pooled(
-            sandwich, blocks, Dependence(window=dependence.sum_window, circle=dependence.circle), 1.0
-        ),
-    )
+    sandwich = joint if joint.excess_leverage < MAX_EXCESS_LEVERAGE else Sandwich(fits)
+    for_sums = _pooled(sandwich, blocks, replace(dependence, window=dependence.sum_window), 1.0)
+    null = _pooled(sandwich, blocks, dependence, dependence.band_dof_factor)
+    return replace(null, floor=dependence.resolution * joint.unit / fits[0].gain, for_contrasts=for_sums)
 
 
 def _pooled(sandwich: Sandwich, blocks: Blocks, dependence: Dependence | None, dof_factor: float) -> NullDistribution:
     sparse = blocks.count > FEW_BLOCKS or not isinstance(sandwich.sums[0].mass, np.ndarray)
     windows, length = _windows(blocks, dependence, sparse), dependence.window if dependence else 1
     factor = compress(np.hstack([*sandwich.priors, sandwich.cluster_influence(windows) / length**0.5]))
-    squared_weights = (cast("Floats", windows.T @ windows) / length) ** 2
-    qs = sandwich.fits[0].q, sandwich.fits[1].q
-    return NullDistribution(factor, _SatterthwaiteDof(sandwich.sums, qs, squared_weights, dof_factor))
+    squared_weights = (cast("Floats", windows.T @ windows) / length) ** 2  # Bartlett's, of each two blocks
+    return NullDistribution(factor, partial(_satterthwaite, sandwich.fits, squared_weights, dof_factor))
 
 
-@dataclass(frozen=True, eq=False)
-class _SatterthwaiteDof:
-    """Degrees of freedom: how many independent blocks, in effect, carry a functional."""
-
-    sums: tuple[BlockSums, BlockSums]
-    qs: tuple[Floats, Floats]
-    squared_weights: Matrix  # Bartlett's, of each two blocks
-    factor: float
-
-    def __call__(self, functionals: Floats) -> Floats:
-        parts = chunks(len(functionals), CHUNK_VALUES // len(self.sums[0].values))
-        return self.factor * np.concatenate([self._of(functionals[part]) for part in parts])
-
-    def _of(self, functionals: Floats) -> Floats:
-        shares = self.sums[0].information(functionals @ self.qs[0])
-        shares += self.sums[1].information(functionals @ self.qs[1])
+def _satterthwaite(fits: Sequence[SampleFit], squared_weights: Matrix, factor: float, functionals: Floats) -> Floats:
+    """Degrees of freedom, times `factor`: how many independent blocks, in effect, carry each functional."""
+    overlap = np.empty(len(functionals))
+    for part in chunks(len(functionals), CHUNK_VALUES // squared_weights.shape[0]):
+        shares = np.sum([fit.blocks.information(functionals[part] @ fit.q) for fit in fits if fit.blocks], axis=0)
         shares *= 1 / np.maximum(shares.sum(axis=0), TINY)
-        overlap = np.einsum("ij,ij->j", shares, np.asarray(self.squared_weights @ shares))
-        return np.asarray((1 / overlap.clip(min=1e-12) - 1).clip(min=1))
+        overlap[part] = np.einsum("ij,ij->j", shares, np.asarray(squared_weights @ shares))
+    return np.asarray(factor * (1 / overlap.clip(min=1e-12) - 1).clip(min=1))
 
 
 def _windows(blocks: Blocks, dependence: Dependence | None, sparse: bool) -> Matrix:
     """A row for each run of `window` labels that holds a block, with a one for each block in it."""
+    starts = np.arange(blocks.count)[:, None] if dependence is None else _starts(blocks.positions, dependence)
+    labels, window = np.unique(starts, return_inverse=True)
+    if not sparse:
+        return np.asarray((starts == labels[:, None, None]).sum(axis=2), np.float64)
     from scipy.sparse import coo_array
 
-    starts = np.arange(blocks.count)[:, None]
-    if dependence is not None:
-        if blocks.positions is None:
-            raise ValueError("dependence needs block labels that are whole numbers, to tell which are neighbours.")
-        starts = _starts(blocks.positions, dependence)
-    window = np.unique(starts, return_inverse=True)[1].ravel()
-    windows = coo_array((np.ones(starts.size), (window, np.repeat(np.arange(blocks.count), starts.shape[1]))))
-    return windows.tocsr() if sparse else windows.toarray()
+    return coo_array((np.ones(starts.size), (window.ravel(), np.arange(blocks.count).repeat(starts.shape[1])))).tocsr()
 
 
-def _starts(positions: Integers, dependence: Dependence) -> Integers:
+def _starts(positions: Integers | None, dependence: Dependence) -> Integers:
     """The first label of each window that holds each block, with shape (blocks, window)."""
+    if positions is None:
+        raise ValueError("dependence needs block labels that are whole numbers, to tell which are neighbours.")
     places = positions if dependence.circle is None else positions % dependence.circle
     span = int(np.ptp(places)) + 1
     if dependence.window > max(span // 2, 1):

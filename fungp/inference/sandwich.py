@@ -5,7 +5,7 @@ sample's weights, the second's, and the regression's coefficients; its penalised
 window of consecutive blocks, and `windows` has a row for each, with a one for each of its blocks.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import cast
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import eigh
 
 from fungp.arrays import CHUNK_VALUES, Floats, chunks
-from fungp.gp.solvers.weight_space import BlockSums, Matrix, SampleFit
+from fungp.gp.solvers.weight_space import Matrix, SampleFit
 
 LEVERAGE_TERMS = 8  # within 1 % up to a leverage of 0.65, and a factor of 3.3 at most where one window holds all
 
@@ -37,9 +37,9 @@ class Regression:
 class Sandwich:
     """The linear model's sums by block. Parameters come as a list of parts, each with a row for each window."""
 
-    def __init__(self, fits: tuple[SampleFit, SampleFit], sums: tuple[BlockSums, BlockSums]) -> None:
-        self.fits, self.sums = fits, sums
-        self.scores = [side.scores(fit.weights) for fit, side in zip(fits, sums, strict=True)]
+    def __init__(self, fits: Sequence[SampleFit]) -> None:
+        self.fits, self.sums = fits, [fit.blocks for fit in fits if fit.blocks]
+        self.scores = [side.scores(fit.weights) for fit, side in zip(fits, self.sums, strict=True)]
         self.priors = [fits[0].q - fits[1].q]  # factors of the error that the priors leave
 
     def cluster_influence(self, windows: Matrix) -> Floats:
@@ -64,10 +64,8 @@ class Sandwich:
 class RegressionSandwich(Sandwich):
     """With the coefficients of a regression as a third part, so that their error and their leverage count too."""
 
-    def __init__(
-        self, fits: tuple[SampleFit, SampleFit], sums: tuple[BlockSums, BlockSums], regression: Regression
-    ) -> None:
-        super().__init__(fits, sums)
+    def __init__(self, fits: Sequence[SampleFit], regression: Regression) -> None:
+        super().__init__(fits)
         self.unit = float(np.hypot(fits[0].spread, fits[1].spread))  # the regression's, in noise sds
         at_knots = fits[0].features(regression.knots).T
         self.crosses = [fit.gain * at_knots @ cross for fit, cross in zip(fits, regression.cross, strict=True)]

@@ -1,8 +1,8 @@
 """What each simulated table of the paper asks for: the samples to draw, and the tests to run on them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Any, Literal
 
 from fungp.studies import published
 from fungp.studies.functions import PROBLEMS
@@ -46,52 +46,35 @@ class Experiment:
     published: Rates | None = None
 
 
-def _fungp(
-    function: str,
-    rates: Rates | None,
-    *,
-    rows: int | None = None,
-    replicates: int = 1,
-    grid_points: int | None = None,
-    truncation: int | None = None,
-    alpha: float = 0.05,
-) -> Experiment:
-    """The main experiment on a function, but for what is named."""
+def _main(function: str, rates: Rates | None, **changed: Any) -> Experiment:
+    """The main experiment on a function, but for the fields of its sampling and its procedure that are named."""
     problem = PROBLEMS[function]
-    procedure = Procedure("paper band", grid_points or problem.grid_points, truncation, alpha)
-    return Experiment(Sampling(function, rows or problem.rows, replicates), procedure, rates)
+    sampling = Sampling(function, changed.pop("rows", problem.rows), changed.pop("replicates", 1))
+    return Experiment(sampling, replace(Procedure("paper band", problem.grid_points), **changed), rates)
 
 
-def _errors() -> Iterator[Experiment]:
-    yield from (_fungp(function, rates) for function, rates in published.MAIN.items())
-    yield from (_fungp("GP sample", None, alpha=alpha) for alpha in (0.01, 0.2))
+def _varied(setting: str, table: dict[str, dict[int, Rates]]) -> list[Experiment]:
+    return [_main(name, rates, **{setting: value}) for name, row in table.items() for value, rates in row.items()]
 
 
-def _varied(setting: str, table: dict[str, dict[int, Rates]]) -> Iterator[Experiment]:
-    for function, columns in table.items():
-        yield from (_fungp(function, rates, **{setting: value}) for value, rates in columns.items())
-
-
-def _munk_dette() -> Iterator[Experiment]:
-    main = _fungp("GP sample", published.MAIN["GP sample"])
-    yield main
-    yield Experiment(main.sampling, Procedure("Munk-Dette"), published.MUNK_DETTE)
-    yield Experiment(main.sampling, Procedure("Munk-Dette, design variance"))
-
-
-def _cox_lee() -> Iterator[Experiment]:
+def _replicated() -> Iterator[Experiment]:
     for function, rates in published.REPLICATED.items():
-        main = _fungp(function, rates, replicates=REPLICATES)
-        yield main
-        yield Experiment(main.sampling, replace(main.procedure, method="Cox-Lee"), published.COX_LEE[function])
+        yield _main(function, rates, replicates=REPLICATES)
+        yield _main(function, published.COX_LEE[function], replicates=REPLICATES, method="Cox-Lee")
 
 
-_TABLES: dict[str, Callable[[], Iterator[Experiment]]] = {
-    "errors": _errors,
-    "sample-size": lambda: _varied("rows", published.SAMPLE_SIZE),
-    "grid-size": lambda: _varied("grid_points", published.GRID_SIZE),
-    "truncation": lambda: _varied("truncation", published.TRUNCATION),
-    "munk-dette": _munk_dette,
-    "cox-lee": _cox_lee,
+EXPERIMENTS = {
+    "errors": [
+        *(_main(function, rates) for function, rates in published.MAIN.items()),
+        *(_main("GP sample", None, alpha=alpha) for alpha in (0.01, 0.2)),
+    ],
+    "sample-size": _varied("rows", published.SAMPLE_SIZE),
+    "grid-size": _varied("grid_points", published.GRID_SIZE),
+    "truncation": _varied("truncation", published.TRUNCATION),
+    "munk-dette": [
+        _main("GP sample", published.MAIN["GP sample"]),
+        _main("GP sample", published.MUNK_DETTE, method="Munk-Dette", grid_points=None),
+        _main("GP sample", None, method="Munk-Dette, design variance", grid_points=None),
+    ],
+    "cox-lee": list(_replicated()),
 }
-EXPERIMENTS = {name: tuple(table()) for name, table in _TABLES.items()}

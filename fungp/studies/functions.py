@@ -87,31 +87,29 @@ def borehole(x: Floats, length: float = 1400.0) -> Floats:
 
 
 # The paper gives no ranges for the piston and the borehole; these are the ones in common use.
-PROBLEMS = {
-    problem.name: problem
-    for problem in (
-        Problem("GP sample", ("x",), "y", (0.0,), (1.0,), noise_sd=0.5, rows=500, grid_points=500, draw=gp_sample),
-        Problem(
-            "piston",
-            ("Initial gas volume V₀ (m³)", "Filling temperature T₀ (K)"),
-            "Cycle time (s)",
-            (0.002, 340.0),
-            (0.010, 360.0),
-            noise_sd=0.05,
-            rows=1000,
-            grid_points=2500,
-            draw=lambda rng: (piston, partial(piston, spring=2500.0)),
-        ),
-        Problem(
-            "borehole",
-            ("Borehole radius (m)", "Radius of influence (m)"),
-            "Flow (m³/year)",
-            (0.05, 100.0),
-            (0.15, 50_000.0),
-            noise_sd=10.0,
-            rows=1000,
-            grid_points=2500,
-            draw=lambda rng: (borehole, partial(borehole, length=1450.0)),
-        ),
-    )
-}
+_PROBLEMS = (
+    Problem("GP sample", ("x",), "y", (0.0,), (1.0,), noise_sd=0.5, rows=500, grid_points=500, draw=gp_sample),
+    Problem(
+        "piston",
+        ("Initial gas volume V₀ (m³)", "Filling temperature T₀ (K)"),
+        "Cycle time (s)",
+        (0.002, 340.0),
+        (0.010, 360.0),
+        noise_sd=0.05,
+        rows=1000,
+        grid_points=2500,
+        draw=lambda rng: (piston, partial(piston, spring=2500.0)),
+    ),
+    Problem(
+        "borehole",
+        ("Borehole radius (m)", "Radius of influence (m)"),
+        "Flow (m³/year)",
+        (0.05, 100.0),
+        (0.15, 50_000.0),
+        noise_sd=10.0,
+        rows=1000,
+        grid_points=2500,
+        draw=lambda rng: (borehole, partial(borehole, length=1450.0)),
+    ),
+)
+PROBLEMS = {problem.name: problem for problem in _PROBLEMS}

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -37,29 +37,24 @@ class Entry:
 
 def procedures_by_sampling(experiments: Iterable[Experiment]) -> dict[Sampling, tuple[Procedure, ...]]:
     """All tests that each kind of sample needs, once each, so that they can share its fit."""
-    wanted: dict[Sampling, dict[Procedure, None]] = defaultdict(dict)
-    for experiment in experiments:
-        procedure = experiment.procedure
-        wanted[experiment.sampling].update({procedure: None, procedure.simultaneous or procedure: None})
-    return {sampling: tuple(procedures) for sampling, procedures in wanted.items()}
+    wanted = defaultdict[Sampling, list[Procedure]](list)
+    for each in experiments:
+        wanted[each.sampling] += filter(None, [each.procedure, each.procedure.simultaneous])
+    return {sampling: tuple(dict.fromkeys(procedures)) for sampling, procedures in wanted.items()}
 
 
 def error_entries(experiments: Sequence[Experiment], rejections: Rejections) -> Iterator[Entry]:
     """The type I and type II error of each experiment."""
     for experiment in experiments:
         sampling, procedure = experiment.sampling, experiment.procedure
-        rejected = rejections[sampling, procedure]
+        rejected, beside = rejections[sampling, procedure], procedure.simultaneous
         for column, quantity in enumerate(("type I error", "type II error")):
             ours, error = _error_rate(rejected, column)
-            beside = procedure.simultaneous
             other, other_error = _error_rate(rejections[sampling, beside], column) if beside else (None, None)
             yield Entry(
                 function=sampling.function,
-                method=procedure.method,
                 rows=sampling.rows,
-                grid_points=procedure.grid_points,
-                truncation=procedure.truncation,
-                alpha=procedure.alpha,
+                **asdict(procedure),
                 quantity=quantity,
                 ours=ours,
                 published=experiment.published[column] if experiment.published else None,

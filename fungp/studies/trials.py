@@ -1,7 +1,8 @@
 """One run of a simulation: draw two samples, fit them once, and apply every test that a table needs."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from zlib import crc32
 
 import numpy as np
@@ -9,7 +10,6 @@ import numpy as np
 from fungp.arrays import Flags, Floats
 from fungp.comparison import compare
 from fungp.gp.fitting import estimate, solve
-from fungp.gp.posterior import Field
 from fungp.inference.bands import SimultaneousBand, paper_band
 from fungp.result import Comparison
 from fungp.samples import read_samples
@@ -64,8 +64,7 @@ def draw_samples(sampling: Sampling, run: int, seed: int) -> tuple[Draw, Draw]:
 
 def run_trial(sampling: Sampling, procedures: Sequence[Procedure], run: int, seed: int) -> Flags:
     """Whether each procedure rejects, with equal functions and with different ones: shape (procedures, 2)."""
-    fits = [_Fit(sampling, draw) for draw in draw_samples(sampling, run, seed)]
-    return np.array([[fit.rejects(procedure) for fit in fits] for procedure in procedures])
+    return np.array([list(_rejections(sampling, procedures, draw)) for draw in draw_samples(sampling, run, seed)]).T
 
 
 def example(name: str, seed: int) -> Example:
@@ -77,34 +76,24 @@ def example(name: str, seed: int) -> Example:
     return Example(problem, function(grid), perturbed(grid), draw, comparison)
 
 
-class _Fit:
+def _rejections(sampling: Sampling, procedures: Sequence[Procedure], draw: Draw) -> Iterator[bool]:
     """The steps of `compare`, with the fit kept for all grids and each grid's field for all bands."""
-
-    def __init__(self, sampling: Sampling, draw: Draw) -> None:
-        self._problem, self._replicates, self._draw = PROBLEMS[sampling.function], sampling.replicates, draw
-        samples = read_samples(draw.x1, draw.y1, draw.x2, draw.y2)
-        self._prior = estimate(samples)
-        self._posterior = solve(samples, self._prior, np.array([self._problem.lower, self._problem.upper]))
-        self._fields: dict[int, Field] = {}
-
-    def rejects(self, procedure: Procedure) -> bool:
-        draw, confidence = self._draw, 1 - procedure.alpha
-        if procedure.grid_points is None:
+    problem, arrays = PROBLEMS[sampling.function], (draw.x1, draw.y1, draw.x2, draw.y2)
+    prior = estimate(samples := read_samples(*arrays))
+    posterior = solve(samples, prior, np.array([problem.lower, problem.upper]))
+    field_on = cache(lambda points: posterior.at(problem.grid(points)))
+    for procedure in procedures:
+        confidence, points = 1 - procedure.alpha, procedure.grid_points
+        if points is None:
             paper = procedure.method == "Munk-Dette"
-            samples = draw.x1, draw.y1, draw.x2, draw.y2
-            return munk_dette(*samples, confidence=confidence, variance="paper" if paper else "design").differs
-        grid = self._problem.grid(procedure.grid_points)
-        if procedure.method == "Cox-Lee":
-            y1, y2 = (y.reshape(self._replicates, -1) for y in (draw.y1, draw.y2))
-            x = draw.x1[: y1.shape[1]]
-            return cox_lee(
-                x, y1, y2, grid=grid, confidence=confidence, hyperparameters=self._prior, seed=draw.seed
-            ).differs
-        if len(grid) not in self._fields:
-            self._fields[len(grid)] = self._posterior.at(grid)
-        field = self._fields[len(grid)]
-        if procedure.method == "paper band":
-            half_width = paper_band(field, confidence, draw.seed, procedure.truncation)
-            return bool((np.abs(field.difference) > half_width).any())
-        band = SimultaneousBand.over(field, grid, draw.seed)
-        return band.p_value(field.difference, field.sd, field.dof) < procedure.alpha
+            yield munk_dette(*arrays, confidence=confidence, variance="paper" if paper else "design").differs
+        elif procedure.method == "Cox-Lee":
+            y1, y2 = (y.reshape(sampling.replicates, -1) for y in (draw.y1, draw.y2))
+            x, grid = draw.x1[: y1.shape[1]], problem.grid(points)
+            yield cox_lee(x, y1, y2, grid=grid, confidence=confidence, hyperparameters=prior, seed=draw.seed).differs
+        elif procedure.method == "paper band":
+            half_width = paper_band(field_on(points), confidence, draw.seed, procedure.truncation)
+            yield bool((np.abs(field_on(points).difference) > half_width).any())
+        else:
+            band = SimultaneousBand.over(field := field_on(points), problem.grid(points), draw.seed)
+            yield band.p_value(field.difference, field.sd, field.dof) < procedure.alpha

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -56,14 +57,9 @@ def year_metrics(
     """Each year's peak Cp and productive efficiency, with intervals that resample weeks or else single rows."""
     rated_power_kw, rotor_diameter_m = MACHINES[turbine]
     periods = [PeriodRows(y.wind_speed, y.power, y.weeks if by_week else np.arange(len(y.power))) for y in years]
+    peak = partial(peak_power_coefficient, confidence=CONFIDENCE, seed=seed)
     peaks = [
-        peak_power_coefficient(
-            period._replace(power=year.power * rated_power_kw / 100),
-            rotor_diameter_m,
-            year.air_density,
-            confidence=CONFIDENCE,
-            seed=seed,
-        )
+        peak(period._replace(power=year.power * rated_power_kw / 100), rotor_diameter_m, year.air_density)
         for year, period in zip(years, periods, strict=True)
     ]
     return list(zip(peaks, productive_efficiency(periods, confidence=CONFIDENCE, seed=seed), strict=True))

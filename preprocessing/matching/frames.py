@@ -80,13 +80,12 @@ def balance(frames: Sequence[pl.DataFrame], rows: Sequence[Indices], covariates:
     """
     table = []
     for name in covariates:
-        before = [_column(frames[side], name)[None] for side in (0, -1)]
-        if name in ANGLES:
-            before = [_on_circle(each[0]) for each in before]
-        after = [each.take(rows[side], axis=1) for each, side in zip(before, (0, -1), strict=True)]
-        before = [each.take(np.flatnonzero(np.isfinite(each[0])), axis=1) for each in before]
-        known = [each.var(axis=1).sum() for each in before if each.size]
-        spread = _pooled_sd(known, [each[0] for each in before]) if len(known) == 2 else 0.0
+        sides = [_column(frames[side], name) for side in (0, -1)]
+        points = [_on_circle(each) if name in ANGLES else each[None] for each in sides]
+        after = [each.take(rows[side], axis=1) for each, side in zip(points, (0, -1), strict=True)]
+        before = [each if np.isfinite(each.sum()) else each[:, np.isfinite(each[0])] for each in points]
+        centred = [(each - each.mean(axis=1, keepdims=True)).ravel() for each in before if each.size]
+        spread = np.sqrt(sum(each @ each for each in centred) / max(sum(each.shape[1] for each in before), 1))
         table.append((name, _mean_difference(before, spread), _mean_difference(after, spread)))
     return pl.DataFrame(table, {"covariate": pl.String, "before": pl.Float64, "after": pl.Float64}, orient="row")
 

@@ -55,9 +55,8 @@ class Moments:
                 left[:high], right = axes[0].basis(x[rows, 0], high), axes[-1].basis(x[rows, -1], low)
             np.multiply(left[:weighted], y[rows], out=left[high:])
             first, last = self._ends.searchsorted([rows.start, rows.stop - 1], side="right").tolist()
-            for run, (start, end) in enumerate(
-                pairwise([0, *(self._ends[first : last + 1] - rows.start).tolist()]), first
-            ):
+            edges = [0, *(self._ends[first : last + 1] - rows.start).tolist()]
+            for run, (start, end) in enumerate(pairwise(edges), first):
                 sums[run, : len(left)] += left[:, start:end] @ right[:low, start:end].T
         return _unfold(sums.reshape(2, -1, 2, high, low)) if folded else sums.reshape(2, -1, 2, *sizes)
 

@@ -82,15 +82,16 @@ def _design(shapes: Floats, weather: Sequence[Floats | Cycle]) -> Singles:
 
 def _sums(design: Singles, curves: LinearSpline, residual: Floats, cells: Integers) -> tuple[Floats, Floats, Floats]:
     """By week, the design's sums with each period's hat functions of the knots, with the residual, and with itself."""
-    weeks, knots, columns = cells.max() // 2 + 1, np.arange(len(curves.knots), dtype=np.float32), len(design)
-    cross, response, gram = map(
-        np.zeros, [(2, weeks, len(knots), columns), (weeks, columns), (weeks, columns, columns)]
-    )
-    position, values = curves.position.astype(np.float32), residual.astype(np.float32)
+    weeks, columns = cells.max() // 2 + 1, len(design)
+    cross = np.zeros((2, weeks, len(curves.knots), columns))
+    response, gram = np.zeros((weeks, columns)), np.zeros((weeks, columns, columns))
+    share, values = curves.share.astype(np.float32), residual.astype(np.float32)
     for start, end in pairwise([0, *np.flatnonzero(np.diff(cells)) + 1, len(cells)]):
-        part, places, (week, period) = design[:, start:end], position[start:end], divmod(cells[start], 2)
-        hats = np.maximum(1 - np.abs(places - knots[: int(places.max()) + 2, None]), 0)
-        cross[period, week, : len(hats)] += hats @ part.T
+        part, left, (week, period) = design[:, start:end], curves.left[start:end], divmod(cells[start], 2)
+        hats = np.zeros((end - start, used := left.max() + 2), np.float32)
+        places = np.arange(0, hats.size, used) + left
+        hats.ravel()[places], hats.ravel()[places + 1] = 1 - share[start:end], share[start:end]
+        cross[period, week, :used] += (part @ hats).T
         response[week] += part @ values[start:end]
         gram[week] += part @ part.T
     return cross, response, gram

@@ -29,7 +29,7 @@ WEAK_DETECTION_PCT = 5
 
 
 def match_turbine(turbine: Turbine, *, matching: MatchingOptions, min_rows: int, min_weeks: int) -> Tables:
-    """The paper's matching of all periods at once: `matched` holds each period's row numbers, match by match.
+    """The paper's matching of all periods at once: `matched` holds each period's times (s), match by match.
 
     A period with too few rows or weeks stays out, or it would cut all the others to its size.
     """
@@ -38,8 +38,8 @@ def match_turbine(turbine: Turbine, *, matching: MatchingOptions, min_rows: int,
     if len(frames := list(kept.values())) < 2:
         return {}
     places = match(frames, usable_covariates(frames, matching.covariates)[0], caliper=matching.caliper_sd)
-    numbers = [rows["row"].cast(int)[own] for rows, own in zip(frames, places, strict=True)]
-    return {"matched": pl.DataFrame({"period": list(kept), "rows": numbers})}
+    times = [rows["timestamp"].dt.epoch("s")[own] for rows, own in zip(frames, places, strict=True)]
+    return {"matched": pl.DataFrame({"period": list(kept), "times": times})}
 
 
 def _corrected_rows(turbine: Turbine) -> dict[str, pl.DataFrame]:
@@ -53,7 +53,7 @@ def compare_pair(
 ) -> Tables:
     """A pair's row of `comparisons`, not yet judged, with its curves, regions and balance, and its surface if set."""
     first, second = (periods := _corrected_rows(turbine)).values()
-    joint = {row["period"]: np.array(row["rows"], np.intp) for row in turbine.table("matched").iter_rows(named=True)}
+    joint = {row["period"]: np.array(row["times"], np.intp) for row in turbine.table("matched").iter_rows(named=True)}
     pair = match_pair(first, second, matching, [joint[name] for name in periods] if len(joint) == 2 else None)
     tables = compare_matched(pair, turbine.power_unit, compare)
     if not surface.covariate or (row := tables["comparisons"])["verdict"][0] == "insufficient_data":

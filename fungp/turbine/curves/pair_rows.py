@@ -1,18 +1,18 @@
 """The rows on which two periods are compared: like seasons, like weather, and enough of them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle
 from fungp.turbine.curves.comparison import Sample
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
-from fungp.turbine.weeks import week_of_year
+from fungp.turbine.weeks import WEEKS_A_YEAR
 from preprocessing.density import normalise_alike
 from preprocessing.matching import balance, match, usable_covariates
 from preprocessing.seasons import like_seasons
@@ -58,7 +58,7 @@ class MatchedPair(NamedTuple):
 def match_pair(
     first: pl.DataFrame, second: pl.DataFrame, matching: MatchingOptions, matched: Sequence[Integers] | None = None
 ) -> MatchedPair:
-    """Cut two periods to like seasons and match them, or take the `matched` rows that `match_turbine` gave."""
+    """Cut two periods to like seasons and match them, or take the `matched` times (s) that `match_turbine` gave."""
     first, second, density_note = normalise_alike(first, second)
     uncut = kept_rows(first, matching), kept_rows(second, matching)
     *kept, season_note = like_seasons(*uncut)
@@ -74,22 +74,23 @@ def match_pair(
 
 
 def kept_rows(rows: pl.DataFrame, matching: MatchingOptions) -> pl.DataFrame:
-    """The rows that no filter removed, with their numbers in `row` and the columns that a comparison needs."""
-    needed, kept = {"timestamp", "wind_speed", "power", *matching.covariates}, rows["reason"].is_null()
-    return pl.DataFrame([kept.arg_true().alias("row"), *(each.filter(kept) for each in rows if each.name in needed)])
+    """The rows that no filter removed, with the columns that a comparison needs."""
+    needed = {"timestamp", "wind_speed", "power", *matching.covariates}
+    return rows[[name for name in rows.columns if name in needed]].filter(rows["reason"].is_null())
 
 
 def weeks_of(rows: pl.DataFrame) -> tuple[Integers, int]:
-    """Each row's week of the year, and how many weeks hold rows: seven count as seven, even where they touch eight."""
+    """Each row's `week_of_year`, and how many weeks hold rows: seven count as seven, even where they touch eight."""
     time = seconds(rows["timestamp"])
-    days = np.flatnonzero(np.diff(time // DAY, prepend=-1))  # the first row of each
-    weeks = rows["timestamp"].gather(days).to_frame().select(week_of_year()).to_series().to_numpy()
+    firsts = np.flatnonzero(np.diff(time // DAY, prepend=-1))  # of each day
+    days = (time[firsts] // DAY).astype("datetime64[D]")
+    weeks = np.minimum((days - days.astype("datetime64[Y]")).astype(np.intp) // 7, WEEKS_A_YEAR - 1)
     count = min(np.count_nonzero(np.diff(each, prepend=-1)) for each in (weeks, (time - time[:1]) // (7 * DAY)))
-    return weeks.repeat(np.diff(days, append=len(time))), int(count)
+    return weeks.repeat(np.diff(firsts, append=len(time))), int(count)
 
 
 def _locate(kept: Sequence[pl.DataFrame], matched: Sequence[Integers]) -> list[Integers]:
     """The places in `kept` of the matches whose two rows both survived the cut to like seasons."""
-    numbers = [frame["row"].to_numpy() for frame in kept]
-    both = np.isin(matched[0], numbers[0]) & np.isin(matched[1], numbers[1])
-    return [np.searchsorted(own, rows[both]) for own, rows in zip(numbers, matched, strict=True)]
+    times = [seconds(frame["timestamp"]) for frame in kept]
+    both = np.isin(matched[0], times[0]) & np.isin(matched[1], times[1])
+    return [np.searchsorted(own, each[both]) for own, each in zip(times, matched, strict=True)]

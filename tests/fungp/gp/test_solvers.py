@@ -94,7 +94,7 @@ def test_periodic_means_agree_with_scikit_learn():
 )
 def test_likelihood_agrees_with_scikit_learn(scales, precision, summarise):
     samples = read_samples(*draw(rows=90, inputs=len(scales)))
-    found = Likelihood.of(samples).profile(summarise(samples)(np.array(scales), precision, 1e-15), precision)
+    found = Likelihood(samples).profile(summarise(samples)(np.array(scales), precision, 1e-15), precision)
     noise = np.sqrt(found.noise_variance / samples.by_row(1, precision))
     model = reference(RBF(scales), samples.x, samples.y, found.mean, np.sqrt(found.ratio * found.noise_variance), noise)
     assert found.log_likelihood == pytest.approx(model.log_marginal_likelihood_value_, abs=1e-6)

@@ -8,7 +8,8 @@ from benchmarks import placebo as trials
 from benchmarks.stages import SETTINGS, Turbine
 from fungp.turbine.curves.options import CompareOptions
 from fungp.turbine.curves.pair import compare_matched, compare_periods
-from fungp.turbine.curves.pair_rows import match_pair
+from fungp.turbine.curves.pair_rows import match_pair, weeks_of
+from fungp.turbine.weeks import week_of_year
 
 DAY = pl.col("timestamp").dt.ordinal_day()
 
@@ -39,6 +40,13 @@ def test_a_copy_with_less_power_gives_that_loss_and_its_energy(years):
     produced = first.filter(pl.col("reason").is_null())["power"].mean() * 8.766
     assert found["energy_change_mwh"] == pytest.approx(-0.03 * produced, rel=0.05)
     assert found["energy_coverage_pct"] > 98 and found["wind_speed_high"] > 15
+
+
+def test_weeks_are_those_of_the_calendar_and_seven_count_as_seven(years):
+    rows = pl.concat(years).with_columns(pl.col("timestamp").dt.offset_by("1100d"))  # across a leap year
+    assert weeks_of(rows)[0].tolist() == rows.select(week_of_year()).to_series().to_list()
+    weeks, count = weeks_of(years[0].filter(DAY.is_between(4, 52)))
+    assert (len(set(weeks)), count) == (8, 7)
 
 
 def test_swapping_the_periods_turns_the_sign(years):
@@ -89,7 +97,7 @@ def test_the_period_that_lacks_rows_is_the_one_named(years):
 
 
 def test_too_few_joint_matches_are_not_blamed_on_the_pair(years):
-    few = [np.flatnonzero(rows["reason"].is_null().to_numpy())[:200] for rows in years]
+    few = [rows.filter(pl.col("reason").is_null())["timestamp"].dt.epoch("s").to_numpy()[:200] for rows in years]
     tables = compare_matched(match_pair(*years, SETTINGS.matching, few), "kW", CompareOptions())
     assert "matches all periods at once, which leaves this pair 200 rows" in tables["comparisons"]["note"][0]
 
