@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, CycloptsError, Parameter, validators
 
+from flows.execution.children import ONE_THREAD, collect_seldom
 from flows.execution.interrupts import interrupt_afterwards
 
 if TYPE_CHECKING:
@@ -224,8 +225,9 @@ def study(
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    for name, value in QUIET_PREFECT.items():  # Prefect reads these when it is imported
+    for name, value in (QUIET_PREFECT | ONE_THREAD).items():  # the libraries read these when they are imported
         os.environ.setdefault(name, value)
+    collect_seldom()
     try:
         status: int | None = app(arguments, exit_on_error=False)
     except CycloptsError:  # already shown

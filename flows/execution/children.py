@@ -1,5 +1,6 @@
 """Child processes that run our own code, whatever the working folder holds, and that never outlive their parent."""
 
+import gc
 import os
 import sys
 import threading
@@ -36,6 +37,11 @@ def one_thread() -> Iterator[None]:
     """For jobs in this process: hold BLAS to one thread as in a worker, also one that is loaded within the block."""
     with environment(ONE_THREAD), threadpool_limits(1):
         yield
+
+
+def collect_seldom() -> None:
+    """At Python's usual pace, the search for reference cycles takes a twentieth of a run and finds next to none."""
+    gc.set_threshold(50_000)
 
 
 def end_with(parent: int) -> None:

@@ -72,8 +72,9 @@ def _new_worker() -> ProcessPoolExecutor:
     def prepare(path: list[str], parent: int) -> None:  # nested, so that it travels whole and imports nothing yet
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         sys.path[:] = path
-        from flows.execution.children import end_with
+        from flows.execution.children import collect_seldom, end_with
 
+        collect_seldom()
         end_with(parent)
 
     env = children.ONE_THREAD | _KEEP_MEMORY | children.import_environment()

@@ -2,36 +2,40 @@
 
 import re
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
-from itertools import groupby
+from functools import partial
+from itertools import chain, groupby
 from pathlib import Path
 
 import polars as pl
+from pydantic import TypeAdapter
 
 from flows.execution.faults import blame_machine
 from flows.pipeline.dispatch import Dispatcher
 from flows.settings import Settings
 from flows.settings.run_options import RunOptions
 from flows.stages.clean import RawTurbine
-from flows.stages.job import StoredPart, stored_tables
+from flows.stages.job import StoredPart, in_years, stored_tables
 from flows.stages.read import Fingerprint, plan_reads, stored_readings
-from flows.stages.survey import plan_survey
+from flows.stages.survey import plan_move, plan_survey
 from flows.storage.store import Entry, Store
+from fungp.turbine.planning.piece import Piece
 from fungp.turbine.production.inputs import read_commercial
-from fungp.turbine.tables import Tables
+from fungp.turbine.tables import Tables, stack
 from preprocessing import status_log
 from preprocessing.assets import find_asset
-from preprocessing.clocks import Lag, describe_lags, find_lags
+from preprocessing.clocks import describe_lags, find_lags
 from preprocessing.errors import InputError
 from preprocessing.events import Events, excluded_spans, read_events
 from preprocessing.power_curves import read_power_curves
 from preprocessing.reading.files import Reading, group_name
 from preprocessing.reading.gathering import Gathered, Key, gather
 from preprocessing.reading.inputs import Inputs, find_inputs
-from preprocessing.reading.log import once_each
-from preprocessing.reading.merge import Merged
+from preprocessing.reading.log import Log, once_each
+from preprocessing.reading.merge import Merged, Survey, judged
 from preprocessing.reading.parts import FileReading, Part
 from preprocessing.reading.sources.discovery import absolute, find_files
 from preprocessing.reading.sources.remote import Copies
@@ -39,6 +43,7 @@ from preprocessing.vocabulary import Asset
 from reports.manifest import EventsFile, Failure, InputFile, SkippedFile
 
 Parts = tuple[StoredPart, ...]
+_SURVEY = TypeAdapter(Survey)
 _NO_INPUT = "No input was given. Name files, folders or globs, or set run.inputs in fleet.toml."
 
 
@@ -99,20 +104,23 @@ class _Loader:
             faults = once_each([*((each.name, each.message) for each in failures), *gathered.skipped])
             told = "\n".join(message for _, message in faults)
             raise InputError(told or f"{', '.join(map(str, inputs))}: no rows. Export the data again.")
-        merging = self._survey(gathered, parts)
+        surveys = self._survey(gathered, parts)
         assets = {key: find_asset(self.found.assets, *key) for key in parts}
         events, turbines = self._events(inputs, list(assets.values())), []
         for key, asset in assets.items():
             own, excluded = gathered.turbines[key], excluded_spans(events.table, asset)
             notes = tuple(map(shown, own.log.notes))
-            turbines.append(RawTurbine(gathered.name(key), asset, parts[key], own.events, notes, excluded))
-            own.log.add(merging.get(key, ()), merging.get(key, ()))  # its own notes get these when it is cleaned
+            turbines.append(
+                RawTurbine(gathered.name(key), asset, parts[key], surveys[key], own.events, notes, excluded)
+            )
+            with suppress(InputError):  # cleaning the turbine will fail with it
+                own.log.add(doubts := judged(surveys[key], pl.DataFrame()).warnings, doubts)
         aside = (*self.found.skipped, *gathered.skipped)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
         warnings = [*gathered.warnings(), *self.found.warnings, *(f"{path}: {line}" for path, line in events.unused)]
         flat_price = self.settings.report.price_per_mwh
-        commercial, doubts = read_commercial(self.found.tables, list(assets.values()), self.settings.input, flat_price)
-        tables, warnings = self._tables(turbines) | commercial | {"events": events.table}, [*warnings, *doubts]
+        commercial, more = read_commercial(self.found.tables, list(assets.values()), self.settings.input, flat_price)
+        tables, warnings = self._tables(turbines) | commercial | {"events": events.table}, [*warnings, *more]
         typed = tuple(
             EventsFile(path=shown(path), header=table.header, roles=tuple(roles), separator=table.separator)
             for path, table, roles in events.layouts
@@ -121,23 +129,40 @@ class _Loader:
             tuple(turbines), self._files(gathered, events), skipped, tables, tuple(map(shown, warnings)), typed
         )
 
-    def _survey(self, gathered: Gathered, parts: dict[Key, Parts]) -> dict[Key, Sequence[str]]:
-        """Put right the `parts` of each turbine whose clock is off. Gives the warnings of merging each one's parts."""
+    def _survey(self, gathered: Gathered, parts: dict[Key, Parts]) -> dict[Key, tuple[Survey, ...]]:
+        """Put right the `parts` of each turbine whose clock is off, and give the surveys of each one's years."""
+        store, run = (
+            self.dispatcher.store,
+            partial(self.dispatcher.run, "survey_turbine", "Checking clocks", minor=True),
+        )
 
-        def run(lags: Mapping[Key, Sequence[Lag]]) -> dict[Key, Entry]:
-            jobs = {key: plan_survey(self.dispatcher.store, gathered.name(key), parts[key], lags[key]) for key in lags}
-            results = self.dispatcher.run("survey_turbine", "Checking clocks", jobs, minor=True)
-            return {key: result for key, result in results.items() if isinstance(result, Entry)}
+        def survey(keys: Iterable[Key]) -> dict[Key, list[Entry | Failure]]:
+            jobs = {key: [plan_survey(store, gathered.name(key), y) for y in in_years(parts[key])] for key in keys}
+            results = iter(run(dict(enumerate(chain(*jobs.values())))).values())
+            return {key: [next(results) for _ in own] for key, own in jobs.items()}
 
-        entries, lags = run(dict.fromkeys(parts, ())), dict[Key, list[Lag]]()
-        known = {key: piece for key, entry in entries.items() for piece in stored_tables(entry).values()}
-        for site, keys in groupby(known, key=lambda key: key[0]) if self.settings.input.correct_clocks else ():
-            lags |= {(site, name): own for name, own in find_lags({key[1]: known[key].read() for key in keys}).items()}
-        for key, entry in run(lags).items():
-            entries[key] = entry
-            parts[key] = tuple(StoredPart.of(entry, Part.model_validate(part)) for part in entry.record["parts"])
-            gathered.turbines[key].log.note(describe_lags(lags[key]), warn=True)
-        return {key: entry.record["warnings"] for key, entry in entries.items()}
+        entries, moves = survey(parts), {}
+        for site, keys in groupby(parts, key=lambda key: key[0]) if self.settings.input.correct_clocks else ():
+            winds = {
+                key[1]: [stored_tables(e)["hourly_wind"] for e in entries[key] if isinstance(e, Entry)] for key in keys
+            }
+            for name, lags in find_lags(
+                {n: stack("hourly_wind", map(Piece.read, own)) for n, own in winds.items()}
+            ).items():
+                moves[site, name] = plan_move(store, gathered.name((site, name)), parts[site, name], lags)
+                gathered.turbines[site, name].log.note(describe_lags(lags), warn=True)
+        for key, entry in run(moves).items():
+            if isinstance(entry, Entry):
+                parts[key] = tuple(StoredPart.of(entry, Part.model_validate(part)) for part in entry.record["parts"])
+                entries |= survey([key])
+            else:
+                entries[key] = [entry]
+        return {
+            key: tuple(
+                _SURVEY.validate_python(e.record) if isinstance(e, Entry) else Survey(Log([e.message])) for e in own
+            )
+            for key, own in entries.items()
+        }
 
     def _read(self) -> list[Reading]:
         settings, dispatcher, groups, readings = self.settings, self.dispatcher, {}, []

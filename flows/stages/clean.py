@@ -3,26 +3,30 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
+from pydantic import TypeAdapter
 
-from flows.stages.job import StoredJob, StoredPart, stored_piece, stored_tables, write_tables
+from flows.stages.job import StoredJob, StoredPart, Year, in_years, stored_piece, stored_tables, write_tables
 from flows.storage.store import CacheLocation, Entry, Store, link
 from fungp.turbine.planning.piece import Piece
-from fungp.turbine.planning.record import PeriodRows, Record, make_record
+from fungp.turbine.planning.record import PeriodRows, Record, Spans, make_record, within
 from preprocessing.errors import InputError
 from preprocessing.filters.checks import PeriodFacts, check_period
 from preprocessing.filters.exclusions import Span, mark_spans
 from preprocessing.filters.options import FilterOptions
 from preprocessing.periods import Period, PeriodOptions
-from preprocessing.reading.merge import Merged, merge_parts
+from preprocessing.reading.merge import Merged, Survey, judged, merge_year
+from preprocessing.signals import SIGNALS
 from preprocessing.status_log import lay_on_rows
-from preprocessing.vocabulary import Asset
+from preprocessing.vocabulary import VALUES, Asset
 
-_ROWS = "rows.parquet"
+_ROWS = "rows.arrows"
+_SEEN = "seen"  # an empty file, by which a turbine's entry links an entry that has no other, and so keeps it
+_FACTS = TypeAdapter(PeriodFacts)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,20 +36,44 @@ class RawTurbine:
     name: str
     asset: Asset
     parts: tuple[StoredPart, ...]
+    surveys: tuple[Survey, ...]  # of its years
     status_events: pl.DataFrame | None = None  # None without a status log
     notes: tuple[str, ...] = ()  # on what the files as a whole left in doubt
     excluded: tuple[Span, ...] = ()  # by events.csv
 
+    @cached_property
+    def years(self) -> list[list[StoredPart]]:
+        """Its parts as they are merged."""
+        return in_years(self.parts)
+
+    def judge(self) -> Merged:
+        """What is known without its rows. Raises `InputError` where its parts cannot be one turbine's record."""
+        merged = judged(self.surveys, pl.DataFrame())
+        return replace(merged, notes=(*self.notes, *merged.notes))
+
     def merge(self) -> Merged:
         """One row for each ten minutes, with the logged events."""
-        merged = merge_parts([each.path for each in self.parts])
-        frame = merged.frame if self.status_events is None else lay_on_rows(merged.frame, self.status_events)
-        return replace(merged, frame=mark_spans(frame, self.excluded), notes=(*self.notes, *merged.notes))
+        return replace(self.judge(), frame=self.rows(self.years))
 
-    def key(self) -> object:
-        """All that `merge` gives, by content."""
-        log = None if self.status_events is None else Piece(self.status_events).key
-        return sorted(each.digest for each in self.parts), log, self.notes, self.excluded
+    def rows(self, years: Sequence[Year]) -> pl.DataFrame:
+        """The rows of these years. A signal that only other years have is null."""
+        frames = [merge_year([each.path for each in year])[0] for year in years]
+        absent = {name: pl.String if SIGNALS[name].kind == "text" else pl.Float64 for name in self._elsewhere(years)}
+        frame = pl.concat([*frames, pl.DataFrame(schema=absent)], how="diagonal")
+        frame = frame if self.status_events is None else lay_on_rows(frame, self.status_events)
+        return mark_spans(frame, self.excluded)
+
+    def key(self, years: Sequence[Year]) -> object:
+        """All that `rows` gives, by content. Later events do not count."""
+        events, parts = self.status_events, [each for year in years for each in year]
+        end = max(each.part.span[1] for each in parts) + 1
+        log = None if events is None else Piece(events.filter(pl.col("start").dt.epoch("d") <= end)).key
+        return [each.digest for each in parts], self._elsewhere(years), log, self.excluded
+
+    def _elsewhere(self, years: Sequence[Year]) -> list[str]:
+        here = {name for year in years for each in year for name in each.part.contents.signals}
+        anywhere = {name for each in self.parts for name in each.part.contents.signals}
+        return [name for name in VALUES if name in anywhere - here]
 
 
 Sources = Mapping[RawTurbine, Sequence[Period]]
@@ -56,7 +84,7 @@ def plan_clean(
     store: Store, sources: Sources, settled: datetime | None, filters: FilterOptions, options: PeriodOptions
 ) -> StoredJob:
     """The job of cleaning one turbine. The last whole week of a period that is still open ends at `settled`."""
-    first, content = next(iter(sources)), [(raw.key(), periods) for raw, periods in sources.items()]
+    first, content = next(iter(sources)), [(raw.key([raw.parts]), raw.notes, own) for raw, own in sources.items()]
     of_periods = store.locate("clean_period", [clean_turbine], first.asset, filters)
     location = store.locate("clean", [clean_turbine], first.asset, filters, content, settled, options.baseline)
     return StoredJob(first.name, location, partial(clean_turbine, sources, settled, filters, options, of_periods))
@@ -70,28 +98,37 @@ def clean_turbine(
     of_periods: CacheLocation,
     folder: Path,
 ) -> dict[str, Any]:
-    """Merge, label and check. The entry links those of its periods, so that a closed period is checked once."""
-    first, series = next(iter(sources)), [(raw.merge(), periods) for raw, periods in sources.items()]
-    unit, linked = series[0][0].power_unit, {}
-    if any(merged.power_unit != unit for merged, _ in series):
+    """The entry links those of its periods, so that a period whose parts are unchanged is not even read."""
+    first, linked = next(iter(sources)), dict[str, str]()
+    if len({unit := raw.judge().power_unit for raw in sources}) > 1:
         raise InputError(
             f"{first.name}: power is in kW on one side and in % on the other. Give the rated power in assets.csv."
         )
+    merged = lru_cache(maxsize=1)(lambda raw, places: raw.rows([raw.years[place] for place in places]))
 
     def write(rows: pl.DataFrame, place: Path) -> dict[str, Any]:
         checked, facts = check_period(rows, asset=first.asset, power_unit=unit, options=filters)
-        # Equal rows give equal bytes, whatever their chunks, so that the file's digest can key later jobs.
-        checked.rechunk().write_parquet(
-            place / _ROWS, compression="lz4", statistics=False, row_group_size=len(rows) or 1
-        )
-        return vars(facts)
+        checked.rechunk().write_ipc_stream(place / _ROWS, compression="uncompressed")  # a dozen analyses read it
+        return {"facts": facts}
 
-    def check(rows: pl.DataFrame) -> PeriodRows:
-        entry = of_periods.narrowed(unit, Piece(rows).key).fetch(partial(write, rows))
-        linked[link(entry.folder / _ROWS)] = entry.digests[_ROWS]
-        return PeriodRows(stored_piece(entry, _ROWS), PeriodFacts(**entry.record))
+    def check(raw: RawTurbine, spans: Spans) -> PeriodRows:
+        """New parts may leave the rows as they were, such as the whole weeks, so the rows are a second key."""
+        years = raw.years
+        places = tuple(n for n, year in enumerate(years) if any(e.part.meets(*s) for e in year for s in spans)) or (0,)
 
-    record = make_record(first.asset, series, settled, options, check)
+        def find(place: Path) -> dict[str, Any]:
+            rows = within(merged(raw, places), spans)
+            entry = of_periods.narrowed(unit, Piece(rows).key).fetch(partial(write, rows))
+            (place / _SEEN).touch()
+            return entry.record | {"linked": {link(entry.folder / _ROWS): entry.digests[_ROWS]}}
+
+        entry = of_periods.narrowed(unit, raw.key([years[place] for place in places]), spans).fetch(find)
+        (file,) = entry.digests.keys() - {_SEEN}
+        linked.update({file: entry.digests[file], link(entry.folder / _SEEN): entry.digests[_SEEN]})
+        return PeriodRows(stored_piece(entry, file), _FACTS.validate_python(entry.record["facts"]))
+
+    series = [(raw.judge(), periods, partial(check, raw)) for raw, periods in sources.items()]
+    record = make_record(first.asset, series, settled, options)
     write_tables(folder, {name: piece.read() for name, piece in record.tables.items()})
     cuts = [{name: (each.rows.key, each.facts) for name, each in cut.items()} for cut in (record.whole, record.settled)]
     return {"power_unit": unit, "baseline": record.baseline, "cuts": cuts, "linked": linked}
@@ -101,7 +138,7 @@ def stored_record(raw: RawTurbine, entry: Entry) -> Record:
     """The turbine that a job left in the store."""
     stored, files = entry.record, {digest: stored_piece(entry, file) for file, digest in entry.digests.items()}
     whole, settled = (
-        {name: PeriodRows(files[digest], PeriodFacts(**facts)) for name, (digest, facts) in cut.items()}
+        {name: PeriodRows(files[digest], _FACTS.validate_python(facts)) for name, (digest, facts) in cut.items()}
         for cut in stored["cuts"]
     )
     return Record(raw.name, raw.asset, stored["power_unit"], stored["baseline"], whole, settled, stored_tables(entry))

@@ -1,5 +1,6 @@
 """A job whose result belongs in the store, and how tables go into and come out of an entry."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 from flows.storage.store import CacheLocation, Entry, Fill
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.tables import Tables
+from preprocessing.reading.merge import by_year
 from preprocessing.reading.parts import Part
 
 _TABLE = ".arrows"
@@ -33,6 +35,14 @@ class StoredPart(NamedTuple):
     def of(cls, entry: Entry, part: Part) -> "StoredPart":
         """One that this entry holds."""
         return cls(part, entry.folder / part.file_name, entry.digests[part.file_name])
+
+
+Year = Sequence[StoredPart]
+
+
+def in_years(parts: Sequence[StoredPart]) -> list[list[StoredPart]]:
+    """The parts that are merged together."""
+    return by_year((each, each.part) for each in parts)
 
 
 def write_tables(folder: Path, tables: Tables) -> None:

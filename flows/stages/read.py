@@ -1,12 +1,13 @@
 """Stage: one input file, or a series of small ones, to canonical parts for each turbine in it."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from flows.stages.job import StoredJob
-from flows.storage.store import Entry, Store, file_digest
+from flows.storage.store import Entry, Store
 from preprocessing.errors import InputError
 from preprocessing.reading.files import FileReader, Reading
 from preprocessing.reading.log import storable
@@ -30,7 +31,8 @@ class Fingerprint(NamedTuple):
     def of(cls, path: Path) -> "Fingerprint":
         """Raises OSError."""
         status = path.stat()
-        return cls(path, file_digest(path), status.st_size, status.st_mtime_ns)
+        with path.open("rb") as file:
+            return cls(path, hashlib.file_digest(file, "sha256").hexdigest(), status.st_size, status.st_mtime_ns)
 
 
 Files = tuple[Fingerprint, ...]

@@ -3,10 +3,11 @@
 import ast
 import hashlib
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
+from importlib.metadata import distributions
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
+from flows.execution.children import PACKAGES, ROOT
+
 _HELP_KEYWORDS = ("description", "examples", "help")
 _LIBRARIES = {  # those that shape a result, by the name that is imported
     **{name: name for name in ("numpy", "scipy", "polars", "pyarrow", "matplotlib", "fastexcel", "deltalake")},
@@ -22,7 +23,16 @@ def code_version(module: str) -> str:
         name = waiting.pop()
         parts[name], imports = _read(name)
         waiting |= imports - parts.keys()
-    return hashlib.sha256(" ".join(sorted(filter(None, parts.values()))).encode()).hexdigest()
+    return hashlib.sha256(" ".join(sorted(set(parts.values()))).encode()).hexdigest()
+
+
+@cache
+def source_digest() -> str:
+    """A digest of all that any `code_version` is made from. It is quick, and changes with a comment too."""
+    files = sorted(file for package in PACKAGES for file in (ROOT / package).rglob("*.py"))
+    return hashlib.sha256(
+        b"".join(map(Path.read_bytes, files)) + repr(list(map(_read, _LIBRARIES))).encode()
+    ).hexdigest()
 
 
 @cache
@@ -30,11 +40,9 @@ def _read(name: str) -> tuple[str, frozenset[str]]:
     """The digest of one of our modules and the names that it imports; of a library, its version."""
     top = name.partition(".")[0]
     if top in _LIBRARIES:
-        try:
-            return (f"{top}={version(_LIBRARIES[top])}", frozenset()) if name == top else ("", frozenset([top]))
-        except PackageNotFoundError:  # an extra
-            return "", frozenset()
-    path = _source(name) if top in ("preprocessing", "fungp", "reports", "flows") else None
+        versions = [each.version for each in distributions(name=_LIBRARIES[top])][:1]  # an extra may be absent
+        return f"{top}={versions}", frozenset()
+    path = _source(name) if top in PACKAGES else None
     if path is None:
         return "", frozenset()
     tree, imports = ast.parse(path.read_bytes()), set()

@@ -3,27 +3,27 @@
 Entries are not forced to the disk: one that a power cut damages fails its check, and is computed again.
 """
 
-import hashlib
+import io
 import json
 import os
 import shutil
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 from pydantic_core import to_json, to_jsonable_python
+from xxhash import xxh3_128, xxh3_128_hexdigest
 
 from flows.execution.faults import plain_errors
-from flows.storage.code import code_version
+from flows.storage.code import code_version, source_digest
 from flows.storage.disk import DRAFT
 
 _RECORD = "entry.json"
 _STANDING = "standing.txt"
-_KEY_LENGTH = 32
-_SMALL_BYTES = 2**18  # a file below this is hashed in one piece, which is quicker
+_ENTRIES = "*/" + "[0-9a-f]" * 2 * xxh3_128().digest_size
 
 Fill = Callable[[Path], dict[str, Any] | None]
 """Writes a result's files into an empty folder, and gives its record.
@@ -34,7 +34,7 @@ The digests under the record's key `linked` are of other entries' files, which t
 
 @dataclass(frozen=True)
 class Entry:
-    """A stage's result: files, by name with their SHA-256, and a small JSON record."""
+    """A stage's result: files, by name with their digests, and a small JSON record."""
 
     folder: Path
     digests: dict[str, str]
@@ -49,22 +49,22 @@ class CacheLocation:
 
     def narrowed(self, *reads: object) -> "CacheLocation":
         """The location of a result that depends on all that this one does, and on `reads`."""
-        return CacheLocation(self.folder.with_name(digest(to_json([self.folder.name, reads]))[:_KEY_LENGTH]))
+        return CacheLocation(self.folder.with_name(xxh3_128_hexdigest(to_json([self.folder.name, reads]))))
 
     def load(self) -> Entry | None:
         """The stored result, or None where it is absent or damaged."""
         try:
             seal, _, body = (self.folder / _RECORD).read_bytes().partition(b"\n")
-            if seal != digest(body).encode():
+            if seal != xxh3_128_hexdigest(body).encode():
                 return None
             entry = Entry(self.folder, **json.loads(body))
-            if any(file_digest(self.folder / name) != known for name, known in entry.digests.items()):
+            if any(_file_digest(f"{self.folder}/{name}") != known for name, known in entry.digests.items()):
                 return None
         except OSError:
             return None
-        for folder in {self.folder, *((self.folder / name).parent for name in entry.digests)}:
+        for place in {"", *map(os.path.dirname, entry.digests)}:
             with suppress(OSError):  # it may be another user's
-                os.utime(folder)  # its age counts from its last use
+                os.utime(f"{self.folder}/{place}")  # its age counts from its last use
         return entry
 
     def fetch(self, fill: Fill) -> Entry:
@@ -78,9 +78,9 @@ class CacheLocation:
             with plain_errors(self.folder.parent):
                 draft.mkdir(parents=True)
                 record = to_jsonable_python(fill(draft) or {})
-                digests = {path.name: file_digest(path) for path in sorted(draft.iterdir())} | record.pop("linked", {})
+                digests = {file.name: _file_digest(file) for file in sorted(draft.iterdir())} | record.pop("linked", {})
                 body = json.dumps({"digests": digests, "record": record}).encode()
-                (draft / _RECORD).write_bytes(digest(body).encode() + b"\n" + body)
+                (draft / _RECORD).write_bytes(xxh3_128_hexdigest(body).encode() + b"\n" + body)
                 if self.folder.exists():
                     if twin := self.load():  # a job with this key was quicker, and its files may be in use
                         return twin
@@ -93,14 +93,19 @@ class CacheLocation:
 
 @dataclass(frozen=True)
 class Store:
-    """The folder `OUT/cache`."""
+    """The folder `OUT/cache`, for one run."""
 
     folder: Path
+    _versions: dict[str, str] = field(default_factory=dict)
 
     def locate(self, stage: str, code: Sequence[Callable[..., object]], *reads: object) -> CacheLocation:
         """Where a job's result belongs. `code` are the functions that it runs, and `reads` all else it depends on."""
-        versions = [code_version(function.__module__) for function in code]
-        return CacheLocation(self.folder / stage / digest(to_json([versions, reads]))[:_KEY_LENGTH])
+        for module in {function.__module__ for function in code} - self._versions.keys():
+            # Parsing the source takes longer than a small farm's new day, so its result is an entry too.
+            known = self.locate("code", [], source_digest(), module)
+            self._versions.update(known.fetch(lambda _: {module: code_version(module)}).record)  # noqa: B023
+        versions = [self._versions[function.__module__] for function in code]
+        return CacheLocation(self.folder / stage / xxh3_128_hexdigest(to_json([versions, reads])))
 
     def prune(self, *, unused_since: float, started: float) -> None:
         """Delete the entries that nothing has written or read since this time, in seconds of the epoch.
@@ -110,7 +115,7 @@ class Store:
         """
         listing, used = self.folder / _STANDING, []
         last = set(listing.read_text().split()) if listing.exists() else set()
-        for folder in self.folder.glob(f"*/{'[0-9a-f]' * _KEY_LENGTH}"):
+        for folder in self.folder.glob(_ENTRIES):
             name, touched = f"{folder.parent.name}/{folder.name}", folder.stat().st_mtime
             if touched >= started:
                 used.append(name)
@@ -125,13 +130,10 @@ def link(file: Path) -> str:
     return "/".join(("..", "..", *file.parts[-3:]))
 
 
-def file_digest(path: Path) -> str:
-    """SHA-256 of a file's content."""
-    with path.open("rb") as file:
-        is_small = os.fstat(file.fileno()).st_size < _SMALL_BYTES
-        return digest(file.read()) if is_small else hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def digest(content: bytes) -> str:
-    """SHA-256 of some bytes."""
-    return hashlib.sha256(content).hexdigest()
+def _file_digest(path: Path | str) -> str:
+    """XXH3 shows damage as surely as SHA-256 does, and is quicker than the reading."""
+    digest = xxh3_128()
+    with io.FileIO(path) as file:
+        while block := file.read(io.DEFAULT_BUFFER_SIZE * 16):
+            digest.update(block)
+    return digest.hexdigest()

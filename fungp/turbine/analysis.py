@@ -90,5 +90,5 @@ class Analysis:
 
     @property
     def needs(self) -> tuple[str, ...]:
-        """The tables that its jobs are given."""
-        return self.reads if self.both_cuts else (*self.reads, "states")
+        """The tables that its jobs rest on."""
+        return (*self.reads, *["states"] * (not self.both_cuts), *["neighbours"] * self.neighbours)

@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +13,10 @@ from fungp.turbine.analyses import ANALYSES, AnalysisSettings
 from fungp.turbine.analysis import Analysis, Turbine
 from fungp.turbine.assessment.options import AssessmentOptions
 from fungp.turbine.model import potential
-from fungp.turbine.planning.jobs import Job, aggregate, needed_for, run_analyses
-from fungp.turbine.planning.outcome import Outcome, deal, plan_outcomes
+from fungp.turbine.planning.jobs import Job, aggregate, needed_for, plan_site, run_analyses, settings_of
+from fungp.turbine.planning.outcome import deal, plan_outcomes
 from fungp.turbine.planning.piece import Piece
-from fungp.turbine.planning.record import PeriodRows, Record, make_record
-from fungp.turbine.planning.view import TurbineView
+from fungp.turbine.planning.record import PeriodRows, Record, Spans, make_record, within
 from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from preprocessing import status_log
@@ -30,6 +28,7 @@ from preprocessing.filters.exclusions import mark_spans
 from preprocessing.options import Options
 from preprocessing.periods import Period, last_whole_week, resolve_periods
 from preprocessing.power_curves import read_power_curves
+from preprocessing.reading.log import listed
 from preprocessing.reading.merge import Merged
 from preprocessing.reading.options import InputOptions
 from preprocessing.vocabulary import DEFAULT_SITE, Asset, PowerUnit
@@ -159,16 +158,8 @@ class Farm:
             self._settings.assessment.model_dump() | {"date": date, "toggle": toggle}
         )
         (analysis,) = (each for each in ANALYSES if "assessments" in each.writes)
-        self._run((*analysis.needs, "neighbours"))
-        view, options = self._view(turbine, analysis), self._settings
-        keywords = {
-            "assessment": asked,
-            "matching": options.matching,
-            "compare": options.compare,
-            "turbines": (turbine,),
-        }
-        keys = {"site": view.record.asset.site, "turbine": view.record.asset.turbine}
-        return Job(analysis.run, keywords, (view,), keys, analysis.writes).tables()["assessments"]
+        settings = self._settings.model_copy(update={"assessment": asked, "run": _Names(turbines=(turbine,))})
+        return self._job(turbine, analysis, settings).tables()["assessments"]
 
     def rows(self, turbine: str) -> pl.DataFrame:
         """Each row of a turbine (its name, or `site/name`), with what was decided about it.
@@ -178,14 +169,13 @@ class Farm:
         the unit of `power`. `wind_speed` is normalised to 1.225 kg/m³, and `measured_wind_speed` is as read.
         """
         analysis = Analysis(run=lambda _: {}, scope="turbine", neighbours=True, reads=potential.READS, writes=())
-        self._run((*analysis.needs, "neighbours"))
-        return potential.with_expected_power(self._view(turbine, analysis).open())
+        return potential.with_expected_power(self._job(turbine, analysis, self._settings).views[0].open())
 
     def working(self, *tables: str) -> list[Turbine]:
         """Each turbine as an analysis that reads these tables would get it. This is for trials, and may change."""
         analysis = Analysis(run=lambda _: {}, scope="turbine", reads=tables, writes=())
-        self._run(analysis.needs)
-        return [_seen(outcome, analysis).open() for outcome in self._outcomes]
+        names = (f"{each.asset.site}/{each.asset.turbine}" for each in self._outcomes)
+        return [self._job(name, analysis, self._settings).views[0].open() for name in names]
 
     def _record(
         self,
@@ -203,11 +193,11 @@ class Farm:
         )
         settled = None if options.periods.ranges else last_whole_week(periods, newest)
 
-        def check(rows: pl.DataFrame) -> PeriodRows:
-            checked, facts = check_period(rows, asset=asset, power_unit=unit, options=options.filters)
+        def check(spans: Spans) -> PeriodRows:
+            checked, facts = check_period(within(frame, spans), asset=asset, power_unit=unit, options=options.filters)
             return PeriodRows(Piece(checked.rechunk()), facts)
 
-        return make_record(asset, [(Merged(frame, unit, 0, ()), periods)], settled, options.periods, check)
+        return make_record(asset, [(Merged(frame, unit, 0, ()), periods, check)], settled, options.periods)
 
     def _run(self, tables: Sequence[str]) -> list[Analysis]:
         """Run what these tables need and has not run yet, and give all that they need."""
@@ -217,24 +207,20 @@ class Farm:
             self._done.add(analysis.name)
         return needed
 
-    def _view(self, name: str, analysis: Analysis) -> TurbineView:
-        named = [
-            each for each in self._outcomes if name in (each.asset.turbine, f"{each.asset.site}/{each.asset.turbine}")
-        ]
+    def _job(self, name: str, analysis: Analysis, settings: FarmSettings) -> Job:
+        """One turbine's job of an analysis, after all that this needs."""
+        by_name = {f"{each.asset.site}/{each.asset.turbine}": each for each in self._outcomes}
+        named = [whole for whole, each in by_name.items() if name in (whole, each.asset.turbine)]
         if len(named) != 1:
-            names = ", ".join(f"{each.asset.site}/{each.asset.turbine}" for each in (named or self._outcomes)[:25])
-            raise InputError(f"Farm: {name!r} names {len(named)} turbines. Choose from {names}.")
-        site = {each.asset.turbine: each for each in self._outcomes if each.asset.site == named[0].asset.site}
-        own, *others = (
-            _seen(site[each], analysis) for each in (named[0].asset.turbine, *named[0].table("neighbours")["neighbour"])
-        )
-        return replace(own, neighbours=tuple(others))
-
-
-def _seen(outcome: Outcome, analysis: Analysis) -> TurbineView:
-    view = outcome.view(analysis, ())
-    assert isinstance(view, TurbineView)  # a job that fails here raises
-    return view
+            raise InputError(
+                f"Farm: {name!r} names {len(named)} turbines. Choose from {listed(named or [*by_name], 25)}."
+            )
+        self._run(analysis.needs)
+        own = by_name[named[0]]
+        site = {each.asset.turbine: each for each in self._outcomes if each.asset.site == own.asset.site}
+        ((*_, job),) = plan_site(analysis, site, settings_of(analysis, settings), [own])
+        assert isinstance(job, Job)  # a job that fails here raises
+        return job
 
 
 def _in_process(analysis: Analysis, jobs: Sequence[Job]) -> list[dict[str, Piece]]:

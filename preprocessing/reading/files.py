@@ -1,4 +1,4 @@
-"""A file, or a series of small ones, to canonical Parquet files: the parts of each turbine, and its log entries."""
+"""A file, or a series of small ones, to canonical Arrow files: the parts of each turbine, and its log entries."""
 
 import re
 from collections import defaultdict
@@ -75,7 +75,7 @@ class FileReader:
             result = self._tables((series.with_days(each, [each.path]) for each in finder.sources(path)), path, finder)
             readings.append(Reading((path,), (_rows(result),), result, self._folder))
         good = [each.result for each in readings if isinstance(each.result, FileReading)]
-        drafts = {f"{number:05}.parquet" for number in range(first + 1, next(self._numbers))}
+        drafts = {f"{number:05}.arrows" for number in range(first + 1, next(self._numbers))}
         for name in drafts - {part.file_name for each in good for part in (*each.parts, *each.logs)}:
             (self._folder / name).unlink()
         return sorted(readings, key=lambda reading: reading.paths[0])
@@ -134,7 +134,7 @@ class FileReader:
             parts += self._written(TurbineReader(source, self._names, options, self._assets, log).read(self._folder))
 
     def _written(self, found: Iterable[tuple[Part, pl.DataFrame]]) -> Iterator[Part]:
-        return (write_part(frame, part, self._folder / f"{next(self._numbers):05}.parquet") for part, frame in found)
+        return (write_part(frame, part, self._folder / f"{next(self._numbers):05}.arrows") for part, frame in found)
 
 
 def _rows(result: FileReading | InputError) -> int:

@@ -46,19 +46,19 @@ class Log:
 
     faults: list[str] = field(default_factory=list)
     day_first: bool | None = None  # the order of dates that a table has shown
-    _notes: Counter[str] = field(default_factory=Counter)
-    _warned: set[str] = field(default_factory=set)
+    counts: Counter[str] = field(default_factory=Counter)
+    warned: set[str] = field(default_factory=set)
 
     def note(self, sentence: str, *, warn: bool = False) -> None:
         """Record an assumption. With `warn` it is a doubt that may change a result, so that every run shows it."""
-        self._notes[sentence] += 0
-        self._warned |= {sentence} if warn else set()
+        self.counts[sentence] += 0
+        self.warned |= {sentence} if warn else set()
 
     def count(self, what: str, count: int, *, lost: bool = False) -> None:
         """Add to a note of the form "`what`: 12.". Values that are `lost` in bulk make it a warning."""
         if count:
-            self._notes[what] += count
-            self.note(what, warn=lost and self._notes[what] >= BULK_ROWS)
+            self.counts[what] += count
+            self.note(what, warn=lost and self.counts[what] >= BULK_ROWS)
 
     def add(self, notes: Iterable[str], warnings: Sequence[str]) -> None:
         """Take over what another log has."""
@@ -89,12 +89,12 @@ class Log:
     @property
     def notes(self) -> tuple[str, ...]:
         """The notes as sentences, in the order in which they came up."""
-        return tuple(f"{text}: {count:,}." if count else text for text, count in self._notes.items())
+        return tuple(f"{text}: {count:,}." if count else text for text, count in self.counts.items())
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Those of the notes that a run must show."""
-        return tuple(note for note, text in zip(self.notes, self._notes, strict=True) if text in self._warned)
+        return tuple(note for note, text in zip(self.notes, self.counts, strict=True) if text in self.warned)
 
 
 @dataclass

@@ -1,10 +1,14 @@
-"""One turbine's parts to one row for each ten minutes, whatever their order."""
+"""One turbine's parts to one row for each ten minutes, whatever their order.
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+Each year is merged by itself, so that new rows leave the earlier years alone. What only the whole record can show is
+judged from the years' surveys.
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -14,10 +18,11 @@ from preprocessing.reading.log import BULK_ROWS, Log
 from preprocessing.reading.parsing.directions import sort_directions
 from preprocessing.reading.parsing.spacing import average, gaps_between, spoken, usual_step
 from preprocessing.reading.parsing.units import day_levels, doubt_curve, power_factors, sample_of
-from preprocessing.reading.parts import STEP_US, TWO_TURBINES, Rows, read_part
+from preprocessing.reading.parts import STEP_US, TWO_TURBINES, Part, Rows, read_part
 from preprocessing.signals import ENERGY, SIGNALS
 from preprocessing.vocabulary import ANGLES, VALUES, Floats, Mask, PowerUnit
 
+T = TypeVar("T")
 _MANY_ROWS = 200  # more than a day's rows, so no accident
 _SAME = 1e-6  # relative: a copy may have been stored as a 32-bit float, or converted from another unit
 _SAME_WEATHER = {"wind_speed": 0.5, "power": 1.0}  # m/s and kW
@@ -40,36 +45,87 @@ class Merged:
     warnings: tuple[str, ...] = ()  # those of the notes that a run must show
 
 
-def merge_parts(paths: Sequence[Path]) -> Merged:
+@dataclass
+class Survey:
+    """What merging some parts has shown."""
+
+    log: Log = field(default_factory=Log)
+    power_units: set[PowerUnit] = field(default_factory=set)
+    rows: int = 0
+    rows_without_time: int = 0
+    conflicts: int = 0  # rows
+    differing: tuple[str, ...] = ()  # signals
+    steps: dict[int, str] = field(default_factory=dict)  # in microseconds, each with the first month that has it
+
+
+def by_year(parts: Iterable[tuple[T, Part]]) -> list[list[T]]:
+    """What is merged together, in order of time. Tables that complete each other can be judged only as a whole."""
+    ordered, years, reached = sorted(parts, key=lambda each: each[1].span), list[list[T]](), 0
+    is_whole = any(part.contents.lack for _, part in ordered)
+    for item, part in ordered:
+        first, last = (0 if is_whole or not time else time.year for time in (part.first_timestamp, part.last_timestamp))
+        if first > reached or not years:
+            years.append([])
+        years[-1].append(item)
+        reached = max(reached, last)  # a clock that was put right may carry a part into the next year
+    return years
+
+
+def merge_parts(*years: Sequence[Path]) -> Merged:
     """Merge copies and average faster data. Raises `InputError` where the parts cannot be one turbine's record."""
-    parts, log = [read_part(path) for path in paths], Log()
-    if len(units := {part.contents.power_unit for part in parts if "power" in part.frame.columns}) > 1:
+    frames, surveys = zip(*(merge_year(paths) for paths in years), strict=True)
+    return judged(surveys, pl.concat(frames, how="diagonal", rechunk=True))
+
+
+def judged(surveys: Sequence[Survey], frame: pl.DataFrame) -> Merged:
+    """A turbine's `frame`, with what its years' surveys say together. Raises `InputError` as `merge_parts` does."""
+    log, steps = Log(), dict[int, str]()
+    for survey in surveys:
+        survey.log.raise_faults()
+        log.counts.update(survey.log.counts)
+        log.warned |= survey.log.warned
+        steps |= {step: month for step, month in survey.steps.items() if step not in steps}
+    if len(units := {unit for survey in surveys for unit in survey.power_units}) > 1:
         raise InputError("some files give its power in kW and some in percent. Give its rated power in assets.csv.")
-    unit: PowerUnit = "percent" if units == {"percent"} else "kW"
-    frame = _one_row_a_time(parts, log)
+    if (conflicts := sum(each.conflicts for each in surveys)) > max(_MANY_ROWS, sum(each.rows for each in surveys) / 2):
+        differing = ", ".join([name for name in VALUES if any(name in each.differing for each in surveys)][:3])
+        raise InputError(f"{conflicts:,} of its times have differing values of {differing}, {TWO_TURBINES}")
+    if len(steps) > 1:  # longer means flatten a power curve, which would read as a change of the turbine
+        told = " but ".join(f"{spoken(step)} apart in {month}" for step, month in steps.items())
+        raise InputError(f"its rows are {told}, and such means cannot be compared. Export all at ten minutes.")
+    untimed = sum(survey.rows_without_time for survey in surveys)
+    return Merged(frame, min(units, default="kW"), untimed, log.notes, log.warnings)
+
+
+def merge_year(paths: Sequence[Path]) -> tuple[pl.DataFrame, Survey]:
+    """The rows of parts that `by_year` puts together."""
+    parts = sorted(map(read_part, paths), key=lambda part: part.frame["timestamp"].to_physical().min() or 0)
+    units = {part.contents.power_unit for part in parts if "power" in part.frame.columns}
+    survey = Survey(log := Log(), units, rows_without_time=sum(part.frame["timestamp"].null_count() for part in parts))
+    frame = _one_row_a_time(parts, survey)
     frame = frame.with_columns(pl.lit(None, pl.Float64).alias(n) for n in ("wind_speed", "power") if n not in frame)
-    rated = 100 if unit == "percent" else parts[0].contents.rated_power_kw
-    step = _check_steps(frame["timestamp"], log)
+    rated = 100 if units == {"percent"} else parts[0].contents.rated_power_kw
+    survey.rows = len(frame)
+    step = _check_steps(frame["timestamp"], survey)
     if (frame["timestamp"].to_physical() % STEP_US != 0).any():
         count, frame = len(frame), average(frame, rated, log)
         frame = frame.with_columns(pl.when(~pl.col("conflict")).then(pl.col(n)) for n in VALUES if n in frame.columns)
         told = "Rows that share their ten minutes with another, and were averaged with it"
         log.count(told, (count - len(frame)) * (step >= STEP_US))
     if any(part.contents.lack for part in parts):  # only now can wind speed and power be held against each other
-        _check_units(frame, parts, rated)
+        _check_units(frame, parts, rated, log)
         frame = frame if any(part.contents.declares_direction for part in parts) else sort_directions(frame, log)[0]
     _doubt_stops(frame, log)
-    untimed = sum(part.frame["timestamp"].null_count() for part in parts)
-    return Merged(frame.rechunk(), unit, untimed, log.notes, log.warnings)
+    return frame, survey
 
 
-def _check_units(frame: pl.DataFrame, parts: Sequence[Rows], rated: float | None) -> None:
+def _check_units(frame: pl.DataFrame, parts: Sequence[Rows], rated: float | None, log: Log) -> None:
     converted = any(part.contents.units.get("wind_speed", "m/s") != "m/s" for part in parts)
     doubts = doubt_curve(sample_of(frame["wind_speed"]), sample_of(frame["power"]), rated, converted=converted)
     if not doubts and (factors := power_factors(frame, day_levels(frame), rated)) is not None:
         doubts = {"power": f"changes a thousandfold on {frame['timestamp'].filter(factors != factors[0])[0]:%F}"}
-    for name, doubt in doubts.items():
-        raise InputError(f"its {name.replace('_', ' ')} {doubt}, so its unit is wrong. Set input.{name}_unit.")
+    for name, doubt in list(doubts.items())[:1]:
+        log.fault(f"its {name.replace('_', ' ')} {doubt}, so its unit is wrong. Set input.{name}_unit.")
 
 
 def _doubt_stops(frame: pl.DataFrame, log: Log) -> None:
@@ -81,34 +137,30 @@ def _doubt_stops(frame: pl.DataFrame, log: Log) -> None:
     log.count(told, count * (not repeats), lost=True)
 
 
-def _check_steps(times: pl.Series, log: Log) -> int:
+def _check_steps(times: pl.Series, survey: Survey) -> int:
     """The usual step in microseconds, with a note unless it is ten minutes."""
-    gaps = gaps_between(times)
+    gaps, log = gaps_between(times), survey.log
     if (step := usual_step(gaps)) < STEP_US:
         log.note(f"Rows are {spoken(step)} apart, and were averaged to ten minutes.")
     elif step > STEP_US:
         log.note(f"Rows are {spoken(step)} apart, so short stops may go unseen. Ten-minute averages are better.")
-    # Longer means flatten a power curve, so a change of the interval would read as a change of the turbine.
-    months: dict[int, Any] = {}
+    is_even = np.count_nonzero(gaps > STEP_US) < _MANY_ROWS and len(gaps) >= _MANY_ROWS
     by_month = times.to_frame().group_by(pl.col("timestamp").dt.truncate("1mo"), maintain_order=True)
-    for (month,), rows in by_month if np.count_nonzero(gaps > STEP_US) >= _MANY_ROWS else ():
-        own = max(usual_step(gaps := gaps_between(rows["timestamp"])), STEP_US)
+    for months in [times] if is_even else (rows["timestamp"] for _, rows in by_month):
+        own = max(usual_step(gaps := gaps_between(months)), STEP_US)
         if len(gaps) >= _MANY_ROWS and (own > STEP_US or np.median(gaps) <= STEP_US):
-            months.setdefault(own, month)
-    if len(months) > 1:
-        told = " but ".join(f"{spoken(step)} apart in {month:%Y-%m}" for step, month in months.items())
-        raise InputError(f"its rows are {told}, and such means cannot be compared. Export all at ten minutes.")
+            survey.steps.setdefault(own, f"{months[0]:%Y-%m}")
     return step
 
 
-def _one_row_a_time(parts: Sequence[Rows], log: Log) -> pl.DataFrame:
+def _one_row_a_time(parts: Sequence[Rows], survey: Survey) -> pl.DataFrame:
     """The rows of all `parts`, sorted, with `rows_read`, `rows_repeated` and `conflict`.
 
     Rows agree if no value differs by more than its rounding; the finer value is kept. What one lacks, another may give.
     Values that conflict are null, and where the wind speed or the power does, the row is a `conflict`.
     """
-    time, frames = pl.col("timestamp"), [part.frame for part in parts]
-    frame = pl.concat([own.with_columns(source=n) for n, own in enumerate(frames)], how="diagonal", rechunk=True)
+    time, frames, log = pl.col("timestamp"), [part.frame for part in parts], survey.log
+    frame = pl.concat([own.with_columns(source=n) for n, own in enumerate(frames)], how="diagonal")
     values = [name for name in VALUES if name in frame.columns]
     frame = frame.select("timestamp", *values, "source").drop_nulls("timestamp")
     frame = frame if frame["timestamp"].is_sorted() else frame.sort("timestamp", maintain_order=True)
@@ -130,9 +182,7 @@ def _one_row_a_time(parts: Sequence[Rows], log: Log) -> pl.DataFrame:
     agreed = (pl.when(~conflicts[name] & ~conflict).then(name).alias(name) for name in values)
     copies = copies.with_columns(agreed, rows_read=read, rows_repeated=(read - 1) * ~conflict, conflict=conflict)
     merged = pl.concat([frame.filter(~is_copy).drop("source").with_columns(**counts), copies]).sort("timestamp")
-    if conflict.sum() > max(_MANY_ROWS, len(merged) / 2):
-        differing = ", ".join([name for name in values if conflicts[name].any()][:3])
-        raise InputError(f"{conflict.sum():,} of its times have differing values of {differing}, {TWO_TURBINES}")
+    survey.conflicts, survey.differing = int(conflict.sum()), tuple(name for name in values if conflicts[name].any())
     log.count("Repeated rows that were merged with their copies", int(copies["rows_repeated"].sum()))
     for name, own in {"wind speed or power": conflict, **{n: conflicts[n] & ~conflict for n in values}}.items():
         if own.any():

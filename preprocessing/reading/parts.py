@@ -1,4 +1,4 @@
-"""What reading a file gives: canonical Parquet files of one turbine each, and the records that describe them."""
+"""What reading a file gives: canonical Arrow files of one turbine each, and the records that describe them."""
 
 from datetime import datetime, timedelta
 from itertools import pairwise
@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import polars as pl
+import pyarrow as pa
 from pydantic import BaseModel
 
 from preprocessing.vocabulary import PowerUnit
@@ -53,6 +54,10 @@ class Part(BaseModel, frozen=True):
         first, last = (time.timestamp() if time else 0 for time in (self.first_timestamp, self.last_timestamp))
         return first / 86_400, (last + STEP_US / 1e6) / 86_400
 
+    def meets(self, start: datetime, end: datetime) -> bool:
+        """Whether it may have rows from `start` up to `end`."""
+        return (self.first_timestamp or end) < end and (self.last_timestamp or start) >= start
+
 
 class FileReading(BaseModel, frozen=True):
     """How a file was read."""
@@ -72,17 +77,18 @@ class Rows(NamedTuple):
 
 def write_part(frame: pl.DataFrame, part: Part, path: Path) -> Part:
     """Store rows or log entries, and complete their record. They are soon read back, so speed counts before size."""
-    metadata = {"contents": part.contents.model_dump_json(exclude={"empty", "unused", "settings"})}
-    with path.open("wb") as file:
-        frame.rechunk().write_parquet(file, compression="lz4", statistics=False, metadata=metadata)
-    span = frame.select(first_timestamp=pl.first().min(), last_timestamp=pl.first().max()).row(0, named=True)
+    contents = part.contents.model_dump_json(exclude={"empty", "unused", "settings"})
+    table, times = frame.rechunk().to_arrow().replace_schema_metadata({"contents": contents}), frame.to_series()
+    with path.open("wb") as file, pa.ipc.new_stream(file, table.schema) as writer:
+        writer.write_table(table)
+    span = {"first_timestamp": times.min(), "last_timestamp": times.max()}
     return part.model_copy(update={"file_name": path.name, "rows": len(frame), **span})
 
 
 def read_part(path: Path) -> Rows:
     """What `write_part` stored."""
-    content = path.read_bytes()
-    return Rows(pl.read_parquet(content), Contents.model_validate_json(pl.read_parquet_metadata(content)["contents"]))
+    table = pa.ipc.open_stream(path.read_bytes()).read_all()
+    return Rows(pl.DataFrame(table), Contents.model_validate_json(table.schema.metadata[b"contents"]))
 
 
 def stretches(frame: pl.DataFrame) -> list[pl.DataFrame]:
@@ -90,7 +96,12 @@ def stretches(frame: pl.DataFrame) -> list[pl.DataFrame]:
 
     Rows that are added to a file so leave the earlier years' parts as they were. Rows without a time come last.
     """
-    time = pl.col("timestamp")
-    begins = (time.diff() > timedelta(days=BREAK_DAYS)) | (time.dt.year().diff() != 0)
-    starts = [0, *frame.select(begins.arg_true()).to_series(), len(frame)]
+    days = frame["timestamp"].to_physical() // (144 * STEP_US)
+    at = (days.diff() != 0).arg_true()  # only the first row of a day can begin one
+    before, after = frame["timestamp"].gather(at - 1), frame["timestamp"].gather(at)
+    starts = [
+        0,
+        *at.filter((after - before > timedelta(BREAK_DAYS)) | (after.dt.year() != before.dt.year())),
+        len(frame),
+    ]
     return [frame[start:stop] for start, stop in pairwise(starts)]

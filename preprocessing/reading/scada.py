@@ -95,6 +95,6 @@ def _read(inputs: list[str | Path], copies: Copies, columns: Columns, options: I
 def _merged(fleet: gathering.Gathered, key: gathering.Key) -> merge.Merged:
     try:
         fleet.turbines[key].log.raise_faults()
-        return merge.merge_parts([folder / part.file_name for folder, part in fleet.turbines[key].parts])
+        return merge.merge_parts(*merge.by_year((at / part.file_name, part) for at, part in fleet.turbines[key].parts))
     except InputError as error:
         raise InputError(f"Turbine {fleet.name(key)}: {error}") from None

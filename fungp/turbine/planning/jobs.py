@@ -10,11 +10,11 @@ from operator import attrgetter
 import polars as pl
 
 from fungp.turbine.analysis import OUTSIDE, Analysis
-from fungp.turbine.planning.outcome import Failure, Fault, Outcome, deal
+from fungp.turbine.planning.outcome import Failure, Fault, Outcome, deal, table_of
 from fungp.turbine.planning.piece import Piece, keyed
 from fungp.turbine.planning.record import Record
 from fungp.turbine.planning.view import TurbineView
-from fungp.turbine.tables import SCHEMAS, Tables, conform, stack
+from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import PAIR, TEXT, TIME
 from preprocessing.periods import Period
 
@@ -59,7 +59,9 @@ def run_analyses(analyses: Sequence[Analysis], outcomes: Sequence[Outcome], sett
     shared = _site_wide(analyses)
     for analysis in (each for each in analyses if each.scope != "run"):
         keywords = settings_of(analysis, settings)
-        planned = [each for site in wanted for each in _plan(analysis, site, keywords, analysis.name in shared)]
+        everyone = analysis.name in shared or analysis.scope.startswith("site")
+        asked = ((site, [each for each in site.values() if everyone or each.chosen]) for site in wanted)
+        planned = [each for site, own in asked for each in plan_site(analysis, site, keywords, own)]
         results = iter(runner(analysis, [job for *_, job in planned if isinstance(job, Job)]))
         for owners, periods, settled, job in planned:
             result = next(results) if isinstance(job, Job) else job
@@ -81,10 +83,7 @@ def aggregate(analyses: Sequence[Analysis], outcomes: Sequence[Outcome], setting
     A `run` analysis may also read `pairs`, all that were planned, and `failures`, a row for each job that gave nothing.
     """
     last = [analysis for analysis in analyses if analysis.scope == "run"]
-    tables = {
-        name: stack(name, [piece.read() for each in outcomes for piece in each.tables[name] if not piece.settled])
-        for name in dict.fromkeys([*SCHEMAS, *(name for analysis in last for name in analysis.reads)])
-    }
+    tables = {name: table_of(name, outcomes) for name in {*SCHEMAS}.union(*(each.reads for each in last))}
     pairs, failures = [], []
     for outcome in outcomes:
         key = outcome.asset.site, outcome.asset.turbine
@@ -107,7 +106,7 @@ def needed_for(analyses: Sequence[Analysis], tables: Iterable[str]) -> list[Anal
     for analysis in reversed(analyses):
         if wanted.intersection(analysis.writes):
             needed.append(analysis)
-            wanted.update(analysis.needs, ["neighbours"] * analysis.neighbours)
+            wanted.update(analysis.needs)
     return needed[::-1]
 
 
@@ -123,10 +122,10 @@ def _site_wide(analyses: Sequence[Analysis]) -> set[str]:
     return names
 
 
-def _plan(
-    analysis: Analysis, site: Mapping[str, Outcome], keywords: Mapping[str, object], everyone: bool
+def plan_site(
+    analysis: Analysis, site: Mapping[str, Outcome], keywords: Mapping[str, object], asked: Iterable[Outcome]
 ) -> Iterator[tuple[list[Outcome], tuple[str, ...], bool, Job | Failure]]:
-    """The jobs at one site, each with whose it is, its periods, and whether it is a second cut of an open period.
+    """The jobs of those `asked`, each with whose it is, its periods, and whether it is an open period's second cut.
 
     A neighbour, or a member of the site, whose own job failed is left out.
     """
@@ -140,17 +139,14 @@ def _plan(
         weekly = analysis.weekly or analysis.scope in ("pair", "site_period")
         return site[name].view(analysis, scope, weekly=settled if analysis.both_cuts else weekly)
 
-    together = analysis.scope.startswith("site")
     members: dict[tuple[tuple[str, ...], bool], dict[Outcome, TurbineView]] = defaultdict(dict)
-    for name, outcome in site.items():
-        if not (everyone or outcome.chosen or together):
-            continue
+    for name, outcome in ((each.asset.turbine, each) for each in asked):
         others = outcome.table("neighbours")["neighbour"].to_list() if analysis.neighbours else []
         for scope, settled in _scopes(analysis, outcome):
             own, periods = view(name, scope, settled), tuple(period.name for period in scope)
             if not isinstance(own, TurbineView):
                 yield [outcome], periods, settled, own
-            elif together:
+            elif analysis.scope.startswith("site"):
                 members[periods, settled][outcome] = own
             else:
                 seen = tuple(each for other in others if isinstance(each := view(other, scope, settled), TurbineView))

@@ -2,16 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 from typing import Protocol
 
 import polars as pl
 
 from fungp.turbine.analysis import DISPENSABLE, Analysis
-from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.piece import Piece, with_keys
 from fungp.turbine.planning.record import Record
 from fungp.turbine.planning.view import TurbineView
-from fungp.turbine.tables import conform, stack
+from fungp.turbine.tables import SCHEMAS, conform, stack
+from fungp.turbine.tables.columns import TURBINE
 from preprocessing.errors import InputError
 from preprocessing.periods import Period, PeriodOptions, period_pairs
 from preprocessing.vocabulary import Asset
@@ -51,7 +53,7 @@ class Outcome:
 
     def table(self, name: str) -> pl.DataFrame:
         """Its rows of one table."""
-        return stack(name, [piece.read() for piece in self.tables[name] if not piece.settled])
+        return table_of(name, [self])
 
     def view(self, analysis: Analysis, scope: tuple[Period, ...], *, weekly: bool = False) -> TurbineView | Failure:
         """What a job on these periods (on all time, where there are none) may see; or why it cannot run.
@@ -61,13 +63,13 @@ class Outcome:
         if not isinstance(self.record, Record):
             return self.record
         names = tuple(period.name for period in scope)
-        needed = {*analysis.needs, *["neighbours"] * analysis.neighbours} - DISPENSABLE
         for fault in self.faults:
-            if needed.intersection(fault.analysis.writes) and _within(fault.periods, names):
+            if set(analysis.needs).intersection(fault.analysis.writes) - DISPENSABLE and _within(fault.periods, names):
                 return fault.failure
         settled = self.record.settled if weekly else {}
         rows = {name: each for name, each in {**self.record.whole, **settled}.items() if name in names or not scope}
-        tables = {name: tuple(_cut(self.tables[name], scope, settled)) for name in analysis.needs}
+        given = (name for name in analysis.needs if name != "neighbours" or name in analysis.reads)
+        tables = {name: tuple(_cut(self.tables[name], scope, settled)) for name in given}
         return TurbineView(self.record, rows, scope or self.periods, () if scope else self.pairs, tables)
 
 
@@ -98,20 +100,25 @@ def plan_outcomes(
     return outcomes
 
 
+def table_of(name: str, outcomes: Sequence[Outcome]) -> pl.DataFrame:
+    """These turbines' rows of one table, with their keys."""
+    own = ((each.asset, piece.read()) for each in outcomes for piece in each.tables[name] if not piece.settled)
+    return stack(
+        name, (rows if name in SCHEMAS else with_keys(rows, site=of.site, turbine=of.turbine) for of, rows in own)
+    )
+
+
 def deal(name: str, piece: Piece, outcomes: Sequence[Outcome]) -> None:
     """Give each turbine its rows of a table. An absent or null `site` or `turbine` stands for all."""
     table = conform(name, [piece.read()])
-    keys = [key for key in ("site", "turbine") if key in table.columns]
-    parts = table.partition_by(keys, as_dict=True) if keys and not any(map(pl.Series.has_nulls, table[keys])) else None
+    table = with_keys(table, **{key: None for key in TURBINE if key not in table.columns})
+    lines = table[list(TURBINE)].with_row_index().group_by(*TURBINE).agg("index")
+    places = dict(zip(lines[list(TURBINE)].rows(), lines["index"], strict=True))
     for outcome in outcomes:
-        own = {"site": outcome.asset.site, "turbine": outcome.asset.turbine}
-        if parts is None:
-            rows = table.filter(True, *(pl.col(key).fill_null(own[key]) == own[key] for key in keys))
-        else:
-            rows = parts.get(tuple(own[key] for key in keys), table.clear())
-        if rows.height:
-            keyed = rows.with_columns(**{key: pl.lit(value) for key, value in own.items()})
-            outcome.tables[name].append(Piece(keyed, "", piece.periods, piece.settled))
+        site, turbine = outcome.asset.site, outcome.asset.turbine
+        if own := [places[key] for key in product((site, None), (turbine, None)) if key in places]:
+            rows = with_keys(table[pl.concat(own).sort()], site=site, turbine=turbine)
+            outcome.tables[name].append(replace(piece, rows=rows, digest=""))
 
 
 def _within(periods: Iterable[str], scope: Sequence[str]) -> bool:

@@ -1,15 +1,16 @@
 """Rows of a table, in memory or in the store."""
 
-import hashlib
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
+from xxhash import xxh3_128_hexdigest
 
 from fungp.turbine.analysis import BY_ROW
-from fungp.turbine.tables import Tables, conform
+from fungp.turbine.tables import SCHEMAS, Tables, conform, stack
 from fungp.turbine.tables.columns import TEXT
 
 
@@ -32,36 +33,43 @@ class Piece:
         if isinstance(self.rows, Path):
             return self.digest
         hashes = self.rows.hash_rows().to_numpy().tobytes() if self.rows.width else b""
-        return hashlib.sha256(str(self.rows.schema).encode() + hashes).hexdigest()
+        return xxh3_128_hexdigest(str(self.rows.schema).encode() + hashes)
 
     def read(self, columns: Collection[str] | None = None) -> pl.DataFrame:
         """Its rows, with those of `columns` that they have."""
-        if isinstance(self.rows, Path) and self.rows.suffix == ".parquet":
-            return _period(self.rows, self.digest, None if columns is None else tuple(columns))
-        rows = _table(self.rows, self.digest) if isinstance(self.rows, Path) else self.rows
-        return rows if columns is None else pl.DataFrame({name: rows[name] for name in columns if name in rows})
+        if columns is None:
+            return pl.read_ipc_stream(self.rows) if isinstance(self.rows, Path) else self.rows
+        if isinstance(rows := self.rows, Path):
+            with rows.open("rb") as file:
+                wanted = [name for name in pa.ipc.open_stream(file).schema.names if name in columns]
+            rows = pl.read_ipc_stream(rows, columns=wanted) if wanted else pl.DataFrame()
+        return pl.DataFrame({name: rows[name] for name in columns if name in rows})
+
+
+def gathered(name: str, pieces: Sequence[Piece]) -> pl.DataFrame:
+    """The table that these pieces make."""
+    files = tuple((piece.rows, piece.digest) for piece in pieces if isinstance(piece.rows, Path))
+    return _stored(name, files) if 0 < len(files) == len(pieces) else stack(name, map(Piece.read, pieces))
+
+
+@lru_cache(maxsize=48)  # a turbine is the neighbour of several, and in several pairs
+def _stored(name: str, files: tuple[tuple[Path, str], ...]) -> pl.DataFrame:
+    return stack(name, (pl.read_ipc_stream(file) for file, _ in files))
+
+
+def with_keys(frame: pl.DataFrame, **keys: str | None) -> pl.DataFrame:
+    """The rows with a column for each key. A query would cost more than most tables' data."""
+    columns = {key: pl.Series([value], dtype=TEXT).new_from_index(0, len(frame)) for key, value in keys.items()}
+    return pl.DataFrame(frame.to_dict() | columns) if keys else frame
 
 
 def keyed(tables: Tables, **keys: str | None) -> Tables:
-    """Those of the tables that have rows, with the key columns and in their stored form."""
-    stored = {}
-    for name, frame in tables.items():
-        if frame.height:
-            columns = {key: pl.Series([value], dtype=TEXT).new_from_index(0, len(frame)) for key, value in keys.items()}
-            whole = frame if name in BY_ROW else pl.DataFrame(frame.to_dict() | columns)
-            stored[name] = conform(name, [whole]).rechunk()
-    return stored
-
-
-# A period is in several pairs and a turbine is the neighbour of several, so a worker keeps the last files that it read:
-# one turbine's periods, and the tables of one turbine's neighbours.
-@lru_cache(maxsize=6)
-def _period(file: Path, digest: str, columns: tuple[str, ...] | None) -> pl.DataFrame:
-    """The file's folder may be named like a glob."""
-    wanted = pl.all() if columns is None else pl.selectors.by_name(columns, require_all=False)
-    return pl.scan_parquet(file, glob=False, hive_partitioning=False).select(wanted).collect()
-
-
-@lru_cache(maxsize=40)
-def _table(file: Path, digest: str) -> pl.DataFrame:
-    return pl.read_ipc_stream(file.read_bytes())
+    """Those of the tables that have rows, in their stored form. A working table gets only the keys of its periods."""
+    periods = {key: value for key, value in keys.items() if key.startswith("period")}
+    return {
+        name: conform(
+            name, [with_keys(frame, **{} if name in BY_ROW else keys if name in SCHEMAS else periods)]
+        ).rechunk()
+        for name, frame in tables.items()
+        if frame.height
+    }

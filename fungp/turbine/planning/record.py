@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from datetime import datetime
+from datetime import UTC, datetime
 
 import polars as pl
 
@@ -15,6 +15,7 @@ from preprocessing.periods import Period, PeriodOptions
 from preprocessing.reading.merge import Merged
 from preprocessing.vocabulary import Asset, PowerUnit
 
+ALL_TIME = Period(OUTSIDE, datetime(1000, 1, 1, tzinfo=UTC), datetime(9999, 12, 31, tzinfo=UTC))
 FULL_SHARE = 0.9  # of a period's days: a year that lacks a month is still a year
 _FACTS = {"period": pl.String, "rated_power": pl.Float64, "shows_rated_power": pl.Boolean, "part_load": pl.Float64}
 
@@ -49,32 +50,39 @@ class Record:
         return [name for name in self.whole if name != OUTSIDE]
 
 
+Spans = Sequence[tuple[datetime, datetime]]  # each without its end
+Check = Callable[[Spans], PeriodRows]
+
+
+def within(rows: pl.DataFrame, spans: Spans) -> pl.DataFrame:
+    """Those of the sorted rows that lie in the spans."""
+    places = (map(rows["timestamp"].search_sorted, span) for span in spans)
+    return pl.concat([rows[first:stop] for first, stop in places], rechunk=True)
+
+
 def make_record(
     asset: Asset,
-    series: Sequence[tuple[Merged, Sequence[Period]]],
+    series: Sequence[tuple[Merged, Sequence[Period], Check]],
     settled: datetime | None,
     options: PeriodOptions,
-    check: Callable[[pl.DataFrame], PeriodRows],
 ) -> Record:
-    """Cut each series into its periods, and `check` those. The whole weeks of an open period end at `settled`."""
+    """Check each series in its periods. The whole weeks of an open period end at `settled`."""
     whole, weeks = {}, {}
-    for merged, periods in series:
-        rows = calendar.label_periods(merged.frame, periods)
-        times = rows["timestamp"]
+    for _, periods, check in series:
         for period in periods:
-            first, stop = times.search_sorted(period.start), times.search_sorted(period.end)
-            if stop > first:
-                whole[period.name] = check(rows[first:stop])
-                if settled and period.start <= settled <= times[stop - 1]:
-                    weeks[period.name] = check(rows[first : max(times.search_sorted(settled), first)])
-    whole[OUTSIDE] = check(rows.filter(pl.col("period").is_null()))
-    periods = [period for _, own in series for period in own]
+            if reached := (checked := check([(period.start, period.end)])).facts.reached:
+                whole[period.name] = checked
+                if settled and period.start <= settled <= reached:
+                    weeks[period.name] = check([(period.start, settled)])
+    ends, starts = [ALL_TIME.start, *(each.end for each in periods)], [*(each.start for each in periods), ALL_TIME.end]
+    whole[OUTSIDE] = check([(end, start) for end, start in zip(ends, starts, strict=True) if end < start])
+    periods = [period for _, own, _ in series for period in own]
     full = [each.name for each in periods if each.name in whole and not is_partial(each, whole[each.name].facts.days)]
     known = [each for each in periods if each.name in whole or each.name == options.baseline]
     baseline = calendar.baseline(known or periods, full, options).name
-    tables = _describe(asset, [merged for merged, _ in series], whole, baseline)
+    tables = _describe(asset, [merged for merged, *_ in series], whole, baseline)
     pieces = {name: Piece(table) for name, table in keyed(tables, site=asset.site, turbine=asset.turbine).items()}
-    return Record(asset.turbine, asset, merged.power_unit, baseline, whole, weeks, pieces)
+    return Record(asset.turbine, asset, series[0][0].power_unit, baseline, whole, weeks, pieces)
 
 
 def is_partial(period: Period, days: int) -> bool:
@@ -86,16 +94,14 @@ def _describe(asset: Asset, series: Sequence[Merged], whole: Mapping[str, Period
     """A turbine's `turbines` and `period_facts`, and the `quality` of its rows without a time."""
     shown = [each.facts for each in whole.values() if each.facts.rows]
     notes = [*(note for merged in series for note in merged.notes), *turbine_notes(shown)]
-    times = pl.col("timestamp").filter(pl.col("power").is_finite())
-    turbine = pl.concat(merged.frame.select("timestamp", "power") for merged in series).select(
-        **{name: pl.lit(value) for name, value in asdict(asset).items() if name in SCHEMAS["turbines"]},
-        power_unit=pl.lit(series[0].power_unit),
-        rated_power=pl.lit(max((each.rated_power for each in shown), default=0) or None),
-        first_timestamp=times.min(),
-        last_timestamp=times.max(),
-        baseline=pl.lit(baseline),
-        note=pl.lit(" ".join(dict.fromkeys(notes)) or None),
-    )
-    facts = pl.DataFrame([{**asdict(each.facts), "period": name} for name, each in whole.items()], _FACTS)
+    turbine = {name: value for name, value in asdict(asset).items() if name in SCHEMAS["turbines"]} | {
+        "power_unit": series[0].power_unit,
+        "rated_power": max((each.rated_power for each in shown), default=0) or None,
+        "first_timestamp": min(filter(None, (each.first_timestamp for each in shown)), default=None),
+        "last_timestamp": max(filter(None, (each.last_timestamp for each in shown)), default=None),
+        "baseline": baseline,
+        "note": " ".join(dict.fromkeys(notes)) or None,
+    }
+    facts = pl.DataFrame([{**vars(each.facts), "period": name} for name, each in whole.items()], _FACTS)
     untimed = pl.DataFrame({"reason": "no_timestamp", "rows": sum(merged.rows_without_time for merged in series)})
-    return {"turbines": turbine, "period_facts": facts, "quality": untimed.filter(pl.col("rows") > 0)}
+    return {"turbines": pl.DataFrame([turbine]), "period_facts": facts, "quality": untimed.filter(pl.col("rows") > 0)}

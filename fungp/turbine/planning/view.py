@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import polars as pl
 
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.planning.piece import Piece
+from fungp.turbine.planning.piece import Piece, gathered, with_keys
 from fungp.turbine.planning.record import PeriodRows, Record
-from fungp.turbine.tables import stack
 from preprocessing.periods import Period
 from preprocessing.vocabulary import Asset, PowerUnit
 
@@ -42,21 +41,20 @@ class TurbineView:
         return Turbine(*self.facts, self._rows, self._table, neighbours)
 
     def _rows(self, period: str | None = None, columns: Collection[str] | None = None) -> pl.DataFrame:
-        states = {piece.periods[0]: piece for piece in self.tables.get("states", ())}
-        frames = []
+        states, frames = {piece.periods[0]: piece for piece in self.tables.get("states", ())}, {}
         for name, each in self.rows.items():
             if period in (name, None) and each.facts.rows:
                 decided = states[name].read(columns).to_dict() if name in states else {}
-                frames.append(pl.DataFrame(each.rows.read(columns).to_dict() | decided))
+                frames[name] = pl.DataFrame(each.rows.read(columns).to_dict() | decided)
         if not frames:
-            return max(self.record.whole.values(), key=lambda each: each.facts.rows).rows.read(columns).clear()
-        if len(frames) == 1:
-            return frames[0].rechunk()
-        rows = pl.concat(frames, how="diagonal")
-        in_order = "timestamp" not in rows.columns or rows["timestamp"].is_sorted()
+            frames[""] = max(self.record.whole.values(), key=lambda each: each.facts.rows).rows.read(columns).clear()
+        if columns is None or "period" in columns:
+            frames = {name: with_keys(frame, period=name or None) for name, frame in frames.items()}
+        rows = pl.concat(frames.values(), how="diagonal")
+        in_order = len(frames) == 1 or "timestamp" not in rows.columns or rows["timestamp"].is_sorted()
         return (rows if in_order else rows.sort("timestamp", maintain_order=True)).rechunk()
 
     def _table(self, name: str) -> pl.DataFrame:
         if name not in self.tables:
             raise KeyError(f"the analysis does not declare that it reads the table {name}")
-        return stack(name, [piece.read() for piece in self.tables[name]])
+        return gathered(name, self.tables[name])

@@ -26,7 +26,7 @@ from preprocessing.reading.parsing.units import Converter
 from preprocessing.reading.parts import Contents, Part, Rows, stretches
 from preprocessing.reading.sources.table import LINE, REMARK, NotScada, Table, as_name, as_text, check_turbines
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import CAUSES, NUMBERS, VALUES, Asset, Cause
+from preprocessing.vocabulary import CAUSES, DEFAULT_SITE, NUMBERS, VALUES, Asset, Cause
 
 _CORRECTION = r"(?i)(?<![a-z])(?:[ck]orr(?:e[ck]t|ig)|revis|re-?export|(?:corr|fix(?:ed)?|updated?|rev\d|v[2-9])\b)"
 MEMORY_BYTES = 2**26  # of a table's rows; more wait in a scratch file until their turbine is due
@@ -176,9 +176,12 @@ class TurbineReader(TableReader):
                 self.log.count("Rows left out, as totals or for want of any time", len(rows), lost=True)
                 continue
             asset = self.asset(site or (sites[turbine][0] if len(sites[turbine]) == 1 else None), turbine, times)
-            if self.assets and not any(same_name(each.turbine, asset.turbine) for each in self.assets):
+            listed = [
+                a.turbine for a in self.assets if DEFAULT_SITE in (a.site, asset.site) or same_name(a.site, asset.site)
+            ]
+            if listed and not any(same_name(each.turbine, asset.turbine) for each in self.assets):
                 told = f"The asset table has no row for {quoted(asset.turbine)}"
-                self.log.note(f"{told}; its names are like {quoted(self.assets[0].turbine)}.", warn=True)
+                self.log.note(f"{told}; its names are like {quoted(listed[0])}.", warn=True)
             frame, contents = self._canonical(rows, asset, scan, turbine, wordy)
             part = Part(site=asset.site, turbine=asset.turbine, place=place, contents=contents)
             yield from ((part, each) for each in stretches(frame))
@@ -262,11 +265,12 @@ def _with_units(columns: Chosen, rows: pl.DataFrame, in_cells: Mapping[int, str]
 def _doubt_times(rows: pl.DataFrame, name: str, log: Log, *, has_turbine: bool) -> None:
     """Rows that would all conflict: those of morning and afternoon, or of turbines under an unrecognised column."""
     times = rows["timestamp"].drop_nulls()
-    if 1 < len(own := set((hours := times.dt.hour()).unique())) <= 12 and max(own) - min(own) < 12 and max(own) <= 12:
+    hours = times.to_physical() // spacing.HOUR_US % 24
+    if 1 < len(own := set(hours.unique())) <= 12 and max(own) - min(own) < 12 and max(own) <= 12:
         noon_then_one = (hours == 1) & (hours.shift() == 12) & (times.dt.date() == times.shift().dt.date())
         if noon_then_one.any() or (len(own) == 12 and len(times) >= 1.4 * times.n_unique()):
             log.fault(f"the hours of {quoted(name)} run only to 12: AM and PM are lost. Export a 24-hour clock.")
-    rows = rows.drop_nulls("power") if "power" in rows.columns else rows
+    rows = rows.drop_nulls("power") if "power" in rows.columns and not has_turbine else rows
     if not (log.faults or has_turbine) and 3 <= (stamps := rows["timestamp"].n_unique()) <= len(rows) / 1.8:
         is_new = pl.col("power").diff().over("timestamp").fill_null(1) >= 1  # copies in other roundings count once
         is_fine = "power" in rows.columns and rows["power"].n_unique() > 20

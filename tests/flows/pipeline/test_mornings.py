@@ -9,6 +9,7 @@ from polars.testing import assert_frame_equal
 from flows.stages import clean
 from fungp.turbine.tables import SCHEMAS
 from preprocessing.periods import Period, last_whole_week
+from preprocessing.reading import merge
 from tests.flows.farm import farm_rows, run, write_farm
 
 DAY = pl.col("timestamp").dt.date()
@@ -21,10 +22,15 @@ def mornings(tmp_path_factory):
     rows, folder = farm_rows(faults=()), tmp_path_factory.mktemp("mornings")
     rows["T02"] = rows["T02"].with_columns(pl.col("power") * DAY.le(LAST - timedelta(6)))
     rows["T03"] = rows["T03"].with_columns(pl.col("wind_speed") * DAY.le(LAST - timedelta(14)))
-    filtered, real = [], clean.check_period
+    filtered, real, merged, read = [], clean.check_period, set(), merge.read_part
+
+    def read_part(path):
+        merged.add((part := read(path)).frame["timestamp"][0].year)
+        return part
 
     def until(day, out="out"):
         filtered.clear()
+        merged.clear()
         data = write_farm(folder / "data", {name: own.filter(DAY.le(day)) for name, own in rows.items()})
         return run(data, folder / out)
 
@@ -34,15 +40,17 @@ def mornings(tmp_path_factory):
             "check_period",
             lambda frame, **how: filtered.append(frame["timestamp"][:1].dt.year()) or real(frame, **how),
         )
+        patch.setattr(merge, "read_part", read_part)
         until(LAST - timedelta(1))
         entries = len(list(folder.glob("out/cache/*/*")))
-        last, periods = until(LAST), pl.concat(filtered).to_list()
+        last, years = until(LAST), {"filtered": pl.concat(filtered).to_list(), "merged": set(merged)}
     growth = len(list(folder.glob("out/cache/*/*"))) - entries
-    return {"last": last, "filtered": periods, "growth": growth, "clean": until(LAST, "clean")}
+    return {"last": last, **years, "growth": growth, "clean": until(LAST, "clean")}
 
 
 def test_a_new_day_checks_the_open_period_alone_and_compares_nothing(mornings):
     assert mornings["filtered"] == [2022] * 3
+    assert mornings["merged"] == {2022}
     computed = mornings["last"].manifest.computed
     assert computed["compare_pair"] == computed["measure_uplift"] == computed["measure_turbine"] == 0
     assert computed["rank_site"] == 0

@@ -25,3 +25,13 @@ def test_doubtful_names_are_pointed_out(write, tmp_path, capsys):
     assert "'T01' and 'T1' count as two turbines" in shown
     assert "T01: Rows from" in shown
     assert "The asset table has no row for 'T01'; its names are like 'WTG01'." in shown
+
+
+def test_one_sites_asset_table_says_nothing_of_another_site(write, tmp_path, capsys):
+    write("turbine\nWTG01\n", "site=North/assets.csv")
+    write(PLAIN, "site=North/T01.csv")
+    write(PLAIN, "site=South/S07.csv")
+    check(load_settings(None, inputs=[str(tmp_path)]))
+    shown = " ".join(capsys.readouterr().out.split())
+    assert "no row for 'T01'" in shown
+    assert "no row for 'S07'" not in shown
