@@ -12,7 +12,7 @@ from fungp.gp.kernels import Hyperparameters, KernelName
 from fungp.gp.solvers.moments import Moments
 from fungp.gp.solvers.tensor import EXACT
 from fungp.inference.adaptive import read_lattice, refine
-from fungp.inference.bands import paper_band, simultaneous_band
+from fungp.inference.bands import SimultaneousBand, paper_band
 from fungp.inference.blocks import FEW_BLOCKS, Labels, read_blocks
 from fungp.inference.dependence import Dependence
 from fungp.inference.grids import read_grid
@@ -107,7 +107,8 @@ def compare(
         if band == "paper":
             half_width, p_value = paper_band(field, confidence, seed), None
         else:
-            half_width, p_value = simultaneous_band(field, points, confidence, seed)
+            test, sd = SimultaneousBand.over(field, points, seed), field.sd
+            half_width, p_value = test.half_width(sd, field.dof, confidence), test.p_value(difference, sd, field.dof)
     else:
         first, difference, half_width, evaluated, p_value = refine(posterior, points, lattice, confidence, seed)
     return Comparison(

@@ -66,12 +66,6 @@ class SimultaneousBand:
         return max(self.exceedance(float(-ndtri(max(smallest, TINY)))), TINY)
 
 
-def simultaneous_band(field: Field, grid: Floats, confidence: float, seed: int) -> tuple[Floats, float]:
-    """The half-width at each point of `grid` (points × inputs), and the p-value of the difference."""
-    test, sd = SimultaneousBand.over(field, grid, seed), field.sd
-    return test.half_width(sd, field.dof, confidence), test.p_value(field.difference, sd, field.dof)
-
-
 def _student(levels: Floats, dof: Floats) -> Floats:
     """The quantiles of Student's t that are as improbable as these normal ones."""
     return np.asarray(-stdtrit(dof, ndtr(-levels)))

@@ -6,6 +6,7 @@ from functools import partial
 from typing import cast
 
 import numpy as np
+from scipy.sparse import coo_array
 
 from fungp.arrays import CHUNK_VALUES, TINY, Floats, Integers, chunks
 from fungp.gp.solvers.weight_space import Matrix, SampleFit
@@ -89,8 +90,6 @@ def _windows(blocks: Blocks, dependence: Dependence | None, sparse: bool) -> Mat
     labels, window = np.unique(starts, return_inverse=True)
     if not sparse:
         return np.asarray((starts == labels[:, None, None]).sum(axis=2), np.float64)
-    from scipy.sparse import coo_array
-
     return coo_array((np.ones(starts.size), (window.ravel(), np.arange(blocks.count).repeat(starts.shape[1])))).tocsr()
 
 

@@ -75,12 +75,11 @@ def _overlaps(t1: Floats, t2: Floats) -> tuple[Integers, Integers, Floats]:
     return i, j, np.diff(edges) / (high - low)
 
 
-def _design_factors(i: Integers, j: Integers, overlap: Floats) -> tuple[float, float, float]:
+def _design_factors(i: Integers, j: Integers, overlap: Floats) -> tuple[float, ...]:
     """The factors of σ₁⁴, σ₂⁴ and σ₁²σ₂²: the squared coefficients of all products of two errors, summed."""
     cross = coo_array((np.tile(overlap, 2), (np.concatenate([i + 1, i]), np.concatenate([j, j + 1]))))
     cross.sum_duplicates()
-    first, second, mixed = (float(c @ c) for c in (np.bincount(i, overlap), np.bincount(j, overlap), cross.data))
-    return first, second, mixed
+    return tuple(float(c @ c) for c in (np.bincount(i, overlap), np.bincount(j, overlap), cross.data))
 
 
 def _paper_factors(rows1: int, rows2: int) -> tuple[float, float, float]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from fungp.result import Comparison
 from fungp.turbine.production.binned_means import Estimate
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
 from fungp.turbine.production.metrics import peak_power_coefficient
+from preprocessing.density import REFERENCE_DENSITY
 
 CONFIDENCE = 0.9
 GRID = np.linspace(3.0, 15.0, 1000)  # m/s. The text says 5 to 15, which does not give its table.
@@ -57,9 +57,8 @@ def year_metrics(
     """Each year's peak Cp and productive efficiency, with intervals that resample weeks or else single rows."""
     rated_power_kw, rotor_diameter_m = MACHINES[turbine]
     periods = [PeriodRows(y.wind_speed, y.power, y.weeks if by_week else np.arange(len(y.power))) for y in years]
-    peak = partial(peak_power_coefficient, confidence=CONFIDENCE, seed=seed)
-    peaks = [
-        peak(period._replace(power=year.power * rated_power_kw / 100), rotor_diameter_m, year.air_density)
-        for year, period in zip(years, periods, strict=True)
-    ]
+    # Cp depends on power over density alone, so this carries the rows to the reference density.
+    kw = [year.power * rated_power_kw / 100 * REFERENCE_DENSITY / year.air_density for year in years]
+    scaled = [period._replace(power=power) for period, power in zip(periods, kw, strict=True)]
+    peaks = [peak_power_coefficient(each, rotor_diameter_m, confidence=CONFIDENCE, seed=seed) for each in scaled]
     return list(zip(peaks, productive_efficiency(periods, confidence=CONFIDENCE, seed=seed), strict=True))

@@ -6,18 +6,16 @@ The function is `mean + signal · φ(x) @ w` with standard normal weights `w`. A
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self, TypeAlias
+from typing import Self, TypeAlias
 
 import numpy as np
 from scipy.linalg import cho_factor, cho_solve
+from scipy.sparse import csr_array
 
 from fungp.arrays import CHUNK_VALUES, Floats, Integers, chunks
 from fungp.gp.kernels import Hyperparameters, noise_sds
 from fungp.gp.likelihood import Sums
 from fungp.samples import Samples
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
 
 Matrix: TypeAlias = "Floats | csr_array[np.float64]"
 Features: TypeAlias = Callable[[Floats], Floats]  # φ, from (points, inputs) to (points, rank)
@@ -62,8 +60,6 @@ class BlockSums:
 
 def row_block_sums(features: Features, rank: int, count: int, x: Floats, y: Floats, codes: Integers) -> BlockSums:
     """Block sums whose points are the rows."""
-    from scipy.sparse import csr_array
-
     if len(y) * rank > MAX_VALUES:
         raise ValueError(
             f"{count:,} blocks need the {rank} features of all {len(y):,} rows of a sample at once, and the "

@@ -1,12 +1,12 @@
 """The rows on which two periods are compared: like seasons, like weather, and enough of them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Flags, Floats, Integers
+from fungp.arrays import Floats, Integers
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle
 from fungp.turbine.curves.comparison import Sample

@@ -3,7 +3,6 @@
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import speed_bins
 from fungp.turbine.calendar import DAY, seconds
@@ -72,19 +71,14 @@ def agreement(comparisons: pl.DataFrame, metrics: pl.DataFrame) -> pl.DataFrame:
 
 
 def peak_power_coefficient(
-    rows: PeriodRows,
-    rotor_diameter_m: float,
-    air_density: Floats | float = REFERENCE_DENSITY,
-    *,
-    confidence: float = 0.95,
-    seed: int = 0,
+    rows: PeriodRows, rotor_diameter_m: float, *, confidence: float = 0.95, seed: int = 0
 ) -> Estimate | None:
     """The largest mean of `2P / (ρAv³)` over bins of 0.5 m/s, or None where no bin has enough rows.
 
-    Power is in kW, and density in kg/m³.
+    Power is in kW, and the rows are normalised to the reference density.
     """
     speed, bins = rows.wind_speed.clip(*SPEEDS), slice(*speed_bins(np.array(SPEEDS)))
-    wind_kw = 0.5e-3 * air_density * np.pi * rotor_diameter_m**2 / 4 * speed * speed * speed
+    wind_kw = 0.5e-3 * REFERENCE_DENSITY * np.pi * rotor_diameter_m**2 / 4 * speed * speed * speed
     binned = BinnedMeans(cell_sums(rows.blocks, rows.wind_speed, rows.power / wind_kw)[..., bins], seed)
     filled = binned.rows >= max(MIN_ROWS, LEAST_SHARE * binned.rows.sum())
     return binned.estimate(lambda means: means[..., filled].max(axis=-1), confidence) if filled.any() else None

@@ -17,7 +17,7 @@ def simulate(rng, weekly_sd=0.0):
 
 
 def peak(speed, power, density, blocks=WEEKS, **options):
-    return peak_power_coefficient(PeriodRows(speed, power, blocks), 90, density, **options)
+    return peak_power_coefficient(PeriodRows(speed, power * 1.225 / density, blocks), 90, **options)
 
 
 def test_the_known_peak_is_recovered():
