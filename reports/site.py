@@ -31,7 +31,6 @@ def write_site(run: Run, report_dir: Path) -> Path:
     fleet = arrange(Run(run.manifest, {**run.tables, **page_tables(run.tables)}))
     sites = [fleet.at(site) for site in fleet.sites] if len(fleet.sites) > 1 else []
     shared = {"fleet": fleet, "root": "", "linked": True, "stored": stored_tables(run.manifest)}
-    report_dir.mkdir(parents=True, exist_ok=True)
     overview = shared | fleet_page(fleet, sites)
     _write(report_dir / "index.html", "fleet.html", overview)
     _write(report_dir / "fleet.html", "fleet.html", overview | {"linked": False})
@@ -42,8 +41,7 @@ def write_site(run: Run, report_dir: Path) -> Path:
     _write(report_dir / "agreement.html", "agreement.html", shared | agreement_page(fleet, report_dir))
     for part in (fleet, *sites):
         for page in month.month_pages(part):
-            (file := report_dir / page["span"].file(part.site)).parent.mkdir(exist_ok=True)
-            _write(file, "month.html", shared | page | {"root": "../"})
+            _write(report_dir / page["span"].file(part.site), "month.html", shared | page | {"root": "../"})
     turbines = list(fleet.turbines.values())
     for before, turbine, after in zip([None, *turbines], turbines, [*turbines[1:], None], strict=False):
         (folder := report_dir / turbine.folder).mkdir(parents=True, exist_ok=True)
@@ -71,6 +69,7 @@ def write_landing(out: Path, run_id: str) -> None:
 
 
 def _write(path: Path, template: str, context: dict[str, Any]) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
     # A file name that is not valid UTF-8 can reach a page through the manifest.
     path.write_bytes(_environment().get_template(template).render(context).encode(errors="replace"))
 

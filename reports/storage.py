@@ -24,8 +24,7 @@ PARQUET_ONLY = ("explorer_days", "explorer_rows")  # large, and the explorer sav
 
 # Where a spreadsheet would start a formula. In many languages Excel splits at semicolons, and then ignores the quotes.
 _SIGN = r"[=+\-@＝＋－＠]"
-_FORMULA_AT_START = re.compile(rf"\s*{_SIGN}|[\t\r\n]")
-_FORMULA_WITHIN = re.compile(rf'(?<=[;\t\r\n])(?=[ "]*{_SIGN})')
+_FORMULA = re.compile(rf'\A\s*{_SIGN}|\A[\t\r\n]|(?<=[;\t\r\n])(?=[ "]*{_SIGN})')
 
 
 class RunFolderError(ValueError):
@@ -69,15 +68,9 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
     A file with more than ASCII in it begins with a byte-order mark, without which Excel garbles it.
     """
     texts = {text for column in table.select(cs.string()) for text in column.unique().drop_nulls()}
-    unsafe = {text: safe for text in texts if (safe := _without_formulas(text)) != text}
+    unsafe = {text: safe for text in texts if (safe := _FORMULA.sub(r"'\g<0>", text)) != text}
     table = table.with_columns(cs.string().replace(unsafe)) if unsafe else table
     table.write_csv(path, include_bom=not all(map(str.isascii, texts)), datetime_format="%Y-%m-%dT%H:%M:%SZ")
-
-
-def _without_formulas(text: str) -> str:
-    words = text.lstrip()
-    mark = "'" if _FORMULA_AT_START.match(text) else ""
-    return mark + text.removesuffix(words) + _FORMULA_WITHIN.sub("'", words)
 
 
 def load_run(run_dir: Path) -> Run:

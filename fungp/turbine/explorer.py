@@ -76,6 +76,7 @@ def keep_for_explorer(turbine: Turbine) -> Tables:
     chosen = (each.filter(np.isin(seconds(each["timestamp"]) // DAY, kept)) for each in read)
     rows = pl.concat(chosen, how="diagonal").sort("timestamp")
 
+    # Expected power is found for these rows and for the days' samples at once, and the rest by day and hour.
     times, valid, seen = seconds(rows["timestamp"]), rows.with_columns(_VALID_WIND), parts["hours_seen"].to_numpy()
     readings = pl.DataFrame({name: np.append(column(valid, name), parts[f"sampled {name}"]) for name in _SAMPLED})
     expected = potential.potential_power(turbine, np.append(times, parts["sampled times"]), readings)

@@ -60,7 +60,7 @@ def _describe(turbine: Turbine, row: Row) -> Mapping[str, Any]:
         "headline": headline(row),
         "outcome": OUTCOMES[row["outcome"]],
         "sides": sides,
-        "charts": _charts(turbine, pl.DataFrame(own("assessment_curves"), infer_schema_length=None), sides),
+        "charts": _charts(turbine, turbine.frame("assessment_curves").filter(assessment=row["assessment"]), sides),
         "regions": own("assessment_regions"),
         "neighbours": neighbours,
         "placebos": placebos,
