@@ -90,13 +90,14 @@ def draw_limited(rows: pl.DataFrame, episode: Row, turbine: Row, unit: str) -> b
     """Those of a turbine's `explorer_rows` in an episode that ran freely or under its limit; None without any."""
     day, is_shown = pl.col("timestamp").dt.date(), pl.col("reason").fill_null("limited") == "limited"
     within = day.is_between(episode["start"], episode["end"] or date.max, closed="left")
-    rows = rows.select("timestamp", "wind_speed", "power", "reason").filter(within, is_shown).drop_nulls("wind_speed")
+    limited = pl.col("reason").is_not_null() | pl.col("state").eq_missing("performance")  # removed, or kept
+    rows = rows.filter(within, is_shown).select("wind_speed", "power", limited).drop_nulls("wind_speed")
     if rows.is_empty():
         return None
-    speed, power, is_limited = rows.select("wind_speed", "power", pl.col("reason").is_not_null()).to_numpy().T
+    speed, power, is_limited = rows.to_numpy().T
     chart = Scale(max(speed.max() + 1, 15), turbine["rated_power"] or np.nanmax(power), unit).power_chart()
-    for limited, label, colour in ((False, "Running freely", style.FAINT), (True, "Under its limit", style.LOSS)):
-        chart.dots(speed[is_limited == limited], power[is_limited == limited], colour, 3)
-        chart.key(chart.right - 130, chart.bottom + 26 + 18 * limited, label, colour, 4)
+    for place, label, colour in ((0, "Running freely", style.FAINT), (1, "Under its limit", style.LOSS)):
+        chart.dots(speed[is_limited == place], power[is_limited == place], colour, 3)
+        chart.key(chart.right - 130, chart.bottom + 26 + 18 * place, label, colour, 4)
     chart.x_axis(WIND_SPEED)
     return chart.svg()

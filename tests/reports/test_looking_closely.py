@@ -168,11 +168,13 @@ def test_a_turned_vane_and_a_short_limit_open_with_the_chart_that_can_show_them(
     assert [shown_by(limit)[0] for limit in limits] == ["curves", "rows"]
 
 
-def test_a_short_limit_is_shown_by_its_rows(tmp_path):
+@pytest.mark.parametrize("reason", ["limited", None])
+def test_a_limit_is_shown_by_its_rows_whether_they_are_removed_or_kept(tmp_path, reason):
     tables = make_tables({"A": "cap"}, drawn=False)
     days = [datetime(2023, 3, day, tzinfo=UTC) for day in (5, 6, 7, 8)]  # it begins on the 6th
     rows = {"timestamp": days, "wind_speed": [14.0, 12.0, 6.0, 9.0], "power": [2000.0, 800.0, 400.0, 0.0]}
-    rows |= {"site": "default", "turbine": "A", "reason": [None, "limited", None, "stopped"]}
+    rows |= {"site": "default", "turbine": "A", "reason": [None, reason, None, "stopped"]}
+    rows["state"] = ["produced", "performance", "produced", "stopped"]
     report = publish(tmp_path, tables | {"explorer_rows": pl.DataFrame(rows)}, charts=False)
     page = turbine_page(report, "A")
     svg = page.path.with_name(page.find("img", "episode-1")[0]["src"]).read_bytes()
