@@ -57,7 +57,7 @@ class DealtFarm:
         }
         self.target, self.beside = rng.permutation(list(self.turbines))[:2].tolist()
         self.neighbours, self.offsets = dealer.neighbours[self.farm], dealer.offsets[self.farm]
-        for step in ("planted", "cleaned", "blocks", "compared"):
+        for step in ("planted", "cleaned", "hours", "compared"):
             setattr(self, step, cache(getattr(self, step)))
 
     def planted(self, name, fault):
@@ -66,7 +66,7 @@ class DealtFarm:
     def cleaned(self, name, fault):
         return self.planted(name, fault).cleaned()
 
-    def blocks(self, name, fault):
+    def hours(self, name, fault):
         return stages.averaged(self.cleaned(name, fault), self.offsets[name])
 
     def compared(self, name, fault):
@@ -77,8 +77,8 @@ class DealtFarm:
         return planting.true_change_pct(self.turbines[name].rows, self.planted(name, fault).rows, LATER)
 
     def uplifted(self, name, plan):
-        blocks = {each: self.blocks(each, plan.get(each, "none")) for each in (name, *self.neighbours[name])}
-        return stages.uplifted(self.turbines[name], blocks, [PAIR])
+        hours = {each: self.hours(each, plan.get(each, "none")) for each in (name, *self.neighbours[name])}
+        return stages.uplifted(self.turbines[name], hours, [PAIR])
 
     def unjudged(self, plan):
         """The tables of all turbines that the judgement reads."""

@@ -8,13 +8,12 @@ from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
 from fungp.turbine.changes.pairs import judge_changes
-from fungp.turbine.changes.uplift import compare_blocks
+from fungp.turbine.changes.uplift import compare_hours
 from fungp.turbine.curves.pair import compare_periods
 from fungp.turbine.curves.verdicts import judge
 from fungp.turbine.model import north
-from fungp.turbine.model.blocks import block_means, side_by_side
-from fungp.turbine.model.hours import hourly_means
-from fungp.turbine.model.references import choose_neighbours, daily_means
+from fungp.turbine.model.hours import daily_readings, hourly_means
+from fungp.turbine.model.references import choose_neighbours
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import conform
 from fungp.turbine.tables.columns import PAIR, TEXT
@@ -51,7 +50,9 @@ def load(name, data=DATA):
 
 def neighbours_of(farm):
     """The names of each cleaned turbine's neighbours."""
-    assets, signatures = zip(*((turbine.asset, daily_means(turbine.rows)) for turbine in farm.values()), strict=True)
+    assets, signatures = zip(
+        *((turbine.asset, daily_readings(turbine.rows, 0)) for turbine in farm.values()), strict=True
+    )
     table = choose_neighbours(assets, signatures, SETTINGS.neighbours)
     return {name: table.filter(turbine=name)["neighbour"].to_list() for name in farm}
 
@@ -73,19 +74,18 @@ def compared(turbine, pairs, offsets):
 
 
 def averaged(turbine, offsets=None):
-    """A cleaned turbine's `block_means` by period."""
+    """A cleaned turbine's `hourly_means` by period."""
     periods = turbine.rows.partition_by("period", as_dict=True)
-    means = {period: block_means(rows) for (period,), rows in periods.items()}
+    means = {period: hourly_means(rows) for (period,), rows in periods.items()}
     return means if offsets is None else {period: north.correct(each, offsets) for period, each in means.items()}
 
 
-def uplifted(turbine, blocks, pairs):
-    """One turbine's tables of the uplift; `blocks` has its own `averaged` and its neighbours', by name."""
+def uplifted(turbine, hours, pairs):
+    """One turbine's tables of the uplift; `hours` has its own `averaged` and its neighbours', by name."""
     parts = []
     for first, second in pairs:
-        sides = {name: (each[first], each[second]) for name, each in blocks.items()}
-        lined = side_by_side(*sides.pop(turbine.asset.turbine), sides)
-        tables = compare_blocks(lined, power_unit="kW", options=SETTINGS.compare)
+        sides = {name: (each[first], each[second]) for name, each in hours.items()}
+        tables = compare_hours(sides.pop(turbine.asset.turbine), sides, "kW", SETTINGS.compare)
         parts.append({name: keyed(table, turbine, period_1=first, period_2=second) for name, table in tables.items()})
     return stacked(parts)
 
@@ -110,10 +110,10 @@ def run(farm, pairs):
     """The judged comparisons of a cleaned farm."""
     neighbours = neighbours_of(farm)
     turned = {name: offsets(farm, name, neighbours) for name in farm}
-    blocks = {name: averaged(farm[name], turned[name]) for name in farm}
+    hours = {name: averaged(farm[name], turned[name]) for name in farm}
     parts = [
         compared(turbine, pairs, turned[name])
-        | uplifted(turbine, {each: blocks[each] for each in (name, *neighbours[name])}, pairs)
+        | uplifted(turbine, {each: hours[each] for each in (name, *neighbours[name])}, pairs)
         for name, turbine in farm.items()
     ]
     return judged(stacked(parts))["comparisons"]

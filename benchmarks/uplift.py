@@ -79,8 +79,8 @@ def wake_trial(seed, weeks=8):
     for faults in ([], [Fault("T01", "down", 0, start, start + timedelta(weeks=weeks))]):
         fleet = simulate_fleet(turbines=4, years=2, seed=seed, faults=faults)
         farm = {asset.turbine: stages.Turbine(asset, rows).by_year().cleaned() for asset, rows in fleet}
-        blocks = {name: stages.averaged(turbine) for name, turbine in farm.items()}
-        uplifts.append(stages.uplifted(farm["T02"], blocks, [("2021", "2022")])["uplifts"]["uplift_pct"].item())
+        hours = {name: stages.averaged(turbine) for name, turbine in farm.items()}
+        uplifts.append(stages.uplifted(farm["T02"], hours, [("2021", "2022")])["uplifts"]["uplift_pct"].item())
     return uplifts[1] - uplifts[0]
 
 
@@ -96,8 +96,8 @@ def own_uplift(farm, names):
     neighbours = stages.neighbours_of(cleaned)
     offsets = {name: stages.offsets(cleaned, name, neighbours) for name in farm}
     prepared = time.process_time()
-    blocks = {name: stages.averaged(cleaned[name], offsets[name]) for name in (PEER_TURBINE, *names)}
-    row = stages.uplifted(farm[PEER_TURBINE], blocks, [("2014", "2015")])["uplifts"].row(0, named=True)
+    hours = {name: stages.averaged(cleaned[name], offsets[name]) for name in (PEER_TURBINE, *names)}
+    row = stages.uplifted(farm[PEER_TURBINE], hours, [("2014", "2015")])["uplifts"].row(0, named=True)
     figures = {"uplift_pct": row["uplift_pct"], "se_pct": row["uplift_se_pct"]}
     return figures | {"prepare_s": prepared - start, "analyse_s": time.process_time() - prepared}
 

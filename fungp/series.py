@@ -102,6 +102,12 @@ class Series:
         likely = places[gain >= gain.max() - RANGE_CHI2 * self.noise.unseen**2 * unit]
         return int(places[gain.argmax()]), int(likely[0]), int(likely[-1])
 
+    def against(self, days: Integers) -> Floats:
+        """Each witness's values, less its mean on these days; NaN where it has none."""
+        usual = self.weights * np.isin(self.days, days)
+        means = (self.values * usual).sum(axis=1) / np.maximum(usual.sum(axis=1), 1e-9)
+        return np.where(self.weights > 0, self.values - means[:, None], np.nan)
+
     def clipped(self) -> "Series":
         """Each value pulled in to within CLIP_SD of its witness's mean over the year up to it."""
         stops = np.arange(1, len(self) + 1)

@@ -50,9 +50,7 @@ def from_format_1(tables: Tables, monthly: pl.DataFrame) -> Tables:
     )
     findings = tables["findings"].with_columns(acknowledged=False, site_wide=False)
     given = [advise(with_shape(Finding.of(row), tables, row["site"], row["turbine"])) for row in findings.to_dicts()]
-    advice = pl.DataFrame(
-        [(each.who, each.sentence) for each in given], {"send": pl.String, "advice": pl.String}, orient="row"
-    )
+    advice = pl.Series("advice", given, pl.String)
     levels = monthly.with_columns(week=pl.col("month") + pl.duration(days=11)).drop("month")
     migrated = {"comparisons": comparisons, "findings": findings.with_columns(advice), "levels": levels}
     tables = tables | {name: conform(name, [table]) for name, table in migrated.items()}

@@ -96,7 +96,7 @@ def choose_years(
         )
     years = [year for (is_short, _), year in chosen if is_short == chosen[0][0][0]]
     if with_neighbours:
-        years = [replace(year, neighbours=surroundings.blocks_around(year.asset, year.start)) for year in years]
+        years = [replace(year, neighbours=surroundings.hours_around(year.asset, year.start)) for year in years]
     return years, available
 
 

@@ -45,7 +45,8 @@ def analyse_all(
     def run(analysis: Analysis, jobs: Sequence[Job]) -> list[dict[str, Piece] | Failure]:
         stored = {place: plan_analysis(dispatcher.store, job) for place, job in enumerate(jobs)}
         own_tasks = "comparisons" in analysis.writes and settings.run.pair_tasks
-        results = dispatcher.run(analysis.name, analysis.title, stored, alone=own_tasks, minor=not own_tasks)
+        title = f"Analysing: {analysis.name.replace('_', ' ')}"
+        results = dispatcher.run(analysis.name, title, stored, alone=own_tasks, minor=not own_tasks)
         return [stored_tables(result) if isinstance(result, Entry) else result for result in results.values()]
 
     for name, table in fleet.tables.items():

@@ -46,17 +46,16 @@ class Turbine:
     neighbours: Mapping[str, "Turbine"] = field(default_factory=dict)  # by name, the best first
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class Analysis:
     """One step from rows, or from earlier tables, to tables.
 
     Attributes:
-        title: For the progress bar.
         run: Takes a `Turbine`; in `site` scope a list of them; in `run` scope the tables of `reads`, over all turbines.
+            Its keywords are settings, each named like a section of `fleet.toml` or like one key of a section.
             The keys of the scope (site, turbine, period) are added to the tables that it returns.
         scope: What one job covers; `site_period` is a site in one period, and takes a list as `site` does.
             A `run` analysis is not cached, and replaces the tables that it writes.
-        settings: Sections, or keys as `section.key`. `run` gets each as a keyword, under the last part of its name.
         reads: Tables of the input, of the filters or of earlier analyses. A job fails where the one behind a table did,
             unless that is DISPENSABLE.
         writes: Its tables. One without a stored schema is passed on to later analyses, and not published.
@@ -67,21 +66,17 @@ class Analysis:
         both_cuts: Whether it runs on an open period both whole and cut to weeks, and on the rows outside all
             periods. Those that decide the states do, so that every later analysis finds the states of its rows.
         when: Whether the settings call for it.
-        two_files: Whether `fungp compare` runs it too, whose periods may overlap in time or be two turbines.
     """
 
-    title: str = ""
     run: Callable[..., Tables]
     scope: Scope
-    settings: tuple[str, ...] = ()
-    reads: tuple[str, ...] = ()
+    reads: tuple[str, ...]
     writes: tuple[str, ...]
     neighbours: bool = False
     empty_periods: bool = False
     weekly: bool = False
     both_cuts: bool = False
     when: Callable[[Any], bool] = lambda settings: True
-    two_files: bool = False
 
     @property
     def name(self) -> str:

@@ -1,6 +1,6 @@
 """A site's local days and months."""
 
-from datetime import UTC, datetime, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -26,13 +26,22 @@ def zone_of(name: str | None) -> tzinfo:
 def local_days(first: int, last: int, zone: tzinfo) -> tuple[Integers, Integers]:
     """The local days (since 1970) around two times (seconds since 1970), and the time at which each day begins."""
     days = np.arange(first // DAY - 1, last // DAY + 3)
-    midnight = datetime(1970, 1, 1, tzinfo=zone)
-    return days, np.array([(midnight + timedelta(day)).timestamp() for day in days.tolist()], np.int64)
+    return days, np.array([datetime.combine(date_of(day), time(), zone).timestamp() for day in days.tolist()], np.int64)
 
 
 def seconds(times: pl.Series) -> Integers:
     """Times as seconds since 1970."""
     return np.asarray(times.dt.epoch("us").to_numpy() // 1_000_000, np.int64)
+
+
+def date_of(day: float) -> date:
+    """The date of a day since 1970."""
+    return date(1970, 1, 1) + timedelta(days=int(day))
+
+
+def midnight(day: date) -> datetime:
+    """The start of a day in UTC."""
+    return datetime.combine(day, time(), UTC)
 
 
 def as_time(column: str) -> pl.Expr:

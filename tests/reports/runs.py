@@ -78,7 +78,7 @@ def with_findings(tables, *more):
     added = pl.DataFrame([usual | row for row in more], schema=SCHEMAS["findings"])
     rows = conform("findings", [tables["findings"], added]).to_dicts()
     for row in (row for row in rows if row["advice"] is None):
-        row |= {"advice": (advice := advise(Finding.of(row))).sentence, "send": advice.who}
+        row["advice"] = advise(Finding.of(row))
     tables = tables | {"findings": pl.DataFrame(rows, schema=SCHEMAS["findings"])}
     return tables | mark_findings(tables)
 

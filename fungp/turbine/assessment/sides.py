@@ -1,12 +1,13 @@
 """Which rows stand for a turbine without a change, and which for it with the change."""
 
 from dataclasses import dataclass
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import datetime, timedelta
 
 import numpy as np
 import polars as pl
 
-CHANGES = ("repair", "upgrade")
+from fungp.turbine.calendar import midnight
+
 WORKS = timedelta(days=1)  # left out where an entry has no end, since the work may have ended at any hour of its day
 NEAR = timedelta(days=21)  # the monitor dates the edge of an episode within about this
 STAMP = pl.col("timestamp")
@@ -34,18 +35,10 @@ class Sides:
     remarks: tuple[str, ...] = ()
 
 
-def midnight(day: date) -> datetime:
-    """The start of a day in UTC."""
-    return datetime.combine(day, time(), UTC)
-
-
 def logged_changes(events: pl.DataFrame) -> list[Change]:
     """One turbine's repairs and upgrades, in order of time."""
-    entries = events.filter(pl.col("kind").is_in(CHANGES)).sort("start", "kind", "end", "note")
-    return [
-        Change(kind, start, end or start + WORKS, note)
-        for kind, start, end, note in entries.select("kind", "start", "end", "note").rows()
-    ]
+    entries = events.filter(pl.col("kind").is_in(["repair", "upgrade"])).select("start", "kind", "end", "note")
+    return [Change(kind, start, end or start + WORKS, note) for start, kind, end, note in entries.sort("*").rows()]
 
 
 def toggle_test(rows: pl.DataFrame) -> Change | None:
@@ -92,10 +85,8 @@ def dated_sides(change: Change, others: list[Change], episodes: pl.DataFrame, da
         elif other.start <= change.end and change.start <= other.end:
             remarks.append(f"The figures include the {other.kind} that was entered for the same time.")
     unrelated = pl.lit(False)
-    losses = (
-        episodes.filter(pl.col("site_wide").ne_missing(True), kind="loss", shape="step").select("start", "end").rows()
-    )
-    for first_day, day_after in losses:
+    losses = episodes.filter(pl.col("site_wide").ne_missing(True), kind="loss", shape="step")
+    for first_day, day_after in losses.select("start", "end").rows():
         began, ended = midnight(first_day), midnight(day_after) if day_after else None
         if began > change.end + NEAR or (ended is not None and ended < change.start - NEAR):
             if began < end and (ended is None or ended > start):
@@ -112,10 +103,8 @@ def dated_sides(change: Change, others: list[Change], episodes: pl.DataFrame, da
 def untouched(change: Change, sides: Sides, changes: list[Change]) -> pl.Expr | None:
     """The rows in which a neighbour was as it was at the change; None if it was worked on at about that time."""
     rows = STAMP.is_between(sides.start, sides.end, closed="left")
-    middle = change.start + (change.end - change.start) / 2
-    for other in changes:
-        if change.kind != "toggle" and other.start < change.end + NEAR and other.end > change.start - NEAR:
+    for other in changes if change.kind != "toggle" else ():  # between switches a lasting change cancels
+        if other.start < change.end + NEAR and other.end > change.start - NEAR:
             return None
-        if change.kind != "toggle":  # between switches a lasting change cancels
-            rows &= STAMP.lt(other.start) if other.start > middle else STAMP.ge(other.end)
+        rows &= STAMP.lt(other.start) if other.start > change.start else STAMP.ge(other.end)
     return rows

@@ -44,10 +44,19 @@ class Level:
         """Whether its 95 % interval excludes zero. Only a loss is listed before it does."""
         return abs(self.size[0]) > standard_errors(0.95) * self.size[1]
 
+    @property
+    def ramp_days(self) -> int:
+        """Over which it grew to its size."""
+        return (self.change.until or self.change.day) - self.change.day
+
+    def as_reading(self) -> "Level":
+        """The same change of the curve, put down to the anemometer."""
+        size, error = self.size
+        return replace(self, kind="anemometer", mean=np.array([0, size]), covariance=np.diag([0, error**2]))
+
     def shape(self, days: Integers) -> Floats:
         """The share of its size that it has on each day."""
-        ramp = (days - self.change.day + 1) / ((self.change.until or self.change.day) - self.change.day + 1)
-        return np.asarray(np.clip(ramp, 0, 1) * (days < self.stop))
+        return np.asarray(np.clip((days - self.change.day + 1) / (self.ramp_days + 1), 0, 1) * (days < self.stop))
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,13 +126,8 @@ class Search:
         first = int(watched["index"][0].days[:1].sum())
         found = list(self._search(watched, first, first + history, None))
         # With hindsight an episode may reach back over a smaller one, which was its beginning.
-        kept = (
-            each
-            for each in found
-            if not any(
-                later.kind == each.kind and later.noticed > each.noticed and later.overlaps(each) for later in found
-            )
-        )
+        later = {each: [other for other in found if other.noticed > each.noticed] for each in found}
+        kept = (each for each in found if not any(e.kind == each.kind and e.overlaps(each) for e in later[each]))
         return sorted(kept, key=lambda episode: episode.start)
 
     def _search(

@@ -46,6 +46,7 @@ KINDS = (
     Kind("mixed", 0.01, power=-5, power_sd=9, reading_sd=9),
 )
 OUTCOMES = ("steady", "loss", "gain", "anemometer")
+ENDS = {"": 0, "_low": -1, "_high": 1}  # of an interval, as its columns name them
 SITE_EVENT, SITE_EVENT_SD = 0.02, 12.0  # the chance and the spread (%) of a change of all curves, beyond the weather
 BEAM = 32  # combinations that are kept as each neighbour is added; the chances are then right to a few points
 _MIXING = np.array([[1.0, 1.0], [1.0, 0.0]])  # from (p, r) to the two measurements
@@ -179,9 +180,9 @@ def as_percent(log_change: float) -> float:
     return float(100 * np.expm1(log_change / 100))
 
 
-def as_log(change_pct: Floats) -> Floats:
-    """Changes in % as 100 ln."""
-    return np.asarray(100 * np.log(np.maximum(1 + change_pct / 100, 0.01)))
+def sized(name: str, log_change: float, reach: float) -> dict[str, float]:
+    """The columns, in %, of a change of 100 ln whose interval has that `reach` to each side."""
+    return {f"{name}{end}_pct": as_percent(log_change + side * reach) for end, side in ENDS.items()}
 
 
 def _observation(measured: Measured, member: int) -> tuple[Floats, Floats]:

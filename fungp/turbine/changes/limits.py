@@ -1,7 +1,6 @@
 """A turbine's own power limits as episodes, measured directly: the time at the limit, times what is missing."""
 
 from collections.abc import Iterator
-from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import polars as pl
 from fungp.changepoints import find_spells
 from fungp.series import REFERENCE_DAYS
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.calendar import DAY, HOUR, local_clock, zone_of
+from fungp.turbine.calendar import DAY, HOUR, date_of, local_clock, zone_of
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.hours import floats
 from fungp.turbine.states.expectation import AT_LIMIT, KNEE
@@ -19,7 +18,6 @@ from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
 
 SHOWN_HOURS = 2.0  # at a limit make a day's full score; as long in wind that would reach it count against one
-_EPOCH = date(1970, 1, 1)
 
 
 def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None) -> Iterator[dict[str, Any]]:
@@ -54,7 +52,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
         dates |= {"start_low": min(free_until, start), "noticed": noticed, "before_start": start - REFERENCE_DAYS}
         dates |= {"end": end} if stop < len(days) else {}
         yield {
-            **{name: _EPOCH + timedelta(days=value) for name, value in dates.items()},
+            **{name: date_of(value) for name, value in dates.items()},
             **_yearly(turbine, pattern, own, time_zone),
             "kind": "loss",
             "shape": "step",

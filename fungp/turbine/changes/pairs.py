@@ -13,13 +13,14 @@ from fungp.turbine.changes.uplift_tables import UPLIFTS
 from fungp.turbine.curves.energy import elasticity
 from fungp.turbine.curves.options import VerdictOptions
 from fungp.turbine.curves.verdicts import q_values
-from fungp.turbine.model.consensus import QUORUM
+from fungp.turbine.model.north import QUORUM
 from fungp.turbine.tables import SCHEMAS, Tables
 from fungp.turbine.tables.columns import CHANGED, PAIR
 from fungp.turbine.tables.pairs import SIZES
 
 Row = dict[str, Any]
 
+READS = ("comparisons", "curves", "regions", "uplifts", "evidence", "failures")
 _NOTES = {
     "no_neighbours": "No neighbour could be compared in both periods, so the cause is unverified.",
     "one_neighbour": "Only one neighbour ran alongside in both periods, and a cause needs two.",

@@ -14,7 +14,7 @@ from fungp.changepoints import BASE_DAYS, Departure, Rule, find_steps
 from fungp.series import CLIP_SD, MIN_REFERENCE_DAYS, WEEK, Noise, Series
 from fungp.turbine.changes.estimate import Measured
 from fungp.turbine.model.fitting import SEASON_SD, model_days
-from fungp.turbine.model.neighbours import PAIRS
+from fungp.turbine.model.neighbours import PAIRS, SUMS
 from fungp.turbine.model.own_curve import DAILY, LOADS, SECTORS
 from fungp.turbine.states.free_curve import MAD_TO_SD
 
@@ -24,6 +24,7 @@ UNSEEN = 1.2  # new days stray this much further than the scatter before them sa
 WEATHER_SD = 1.0  # %, by which one standard deviation of the weather is expected to move a series
 CELL_PRIOR = 0.01  # of an episode's energy; a sector or load with this share has half of its own size believed
 _MARKS = {"pitch": 1.0, "yaw_error": 5.0}  # degrees; smaller steps cost under 2 %
+Swaps = Mapping[str, Sequence[int]]  # the days on which each anemometer of a site was changed
 
 
 @dataclass(frozen=True)
@@ -38,21 +39,14 @@ class Levels:
 class Signals:
     """One turbine's sums on the `days` of its site (since 1970, without gaps).
 
-    `swaps` has the days on which each anemometer of the site was changed, and `north` those of its own north offsets.
+    Its `tables` are `daily`, `daily_pairs` and `north_offsets`.
     """
 
-    def __init__(
-        self,
-        name: str,
-        days: Integers,
-        daily: pl.DataFrame,
-        pairs: pl.DataFrame,
-        swaps: Mapping[str, Sequence[int]],
-        north: Sequence[int] = (),
-    ) -> None:
-        daily = daily if daily.height else pl.DataFrame(schema=DAILY)
-        pairs = pairs if pairs.height else pl.DataFrame(schema=PAIRS)
-        self.days, self.swaps, self._north = days, tuple(swaps.get(name, ())), north
+    def __init__(self, name: str, days: Integers, tables: Sequence[pl.DataFrame], swaps: Swaps) -> None:
+        daily = tables[0] if tables[0].height else DAILY.to_frame()
+        pairs = tables[1] if tables[1].height else PAIRS.to_frame()
+        self.days, self.swaps = days, tuple(swaps.get(name, ()))
+        self._north = tables[2].filter("corrected")["date"].to_physical().to_list()
         self.neighbours: list[str] = pairs["neighbour"].unique().sort().to_list()
         self.recorded = daily["day"].to_numpy()
 
@@ -67,13 +61,11 @@ class Signals:
         # The % of energy that 1 % of wind is worth: power goes with the cube of the speed, until it levels off.
         self.elasticity = 3 * (spread("sensitivity").sum() + 1) / (self.expected.sum() + 1)
         self._controls = {name: spread(name) for name in _MARKS}
-        self._cells = [
-            np.pad(spread(f"{name}_cells"), ((1, 0), (0, 0))).cumsum(axis=0) for name in ("actual", "expected")
-        ]
+        self._cells = [np.pad(spread(name), ((1, 0), (0, 0))).cumsum(axis=0) for name in DAILY.names()[-2:]]
         self.sees_wakes = bool(self._cells[1][-1, 1:SECTORS].any())  # it has a wind direction
         witness = pairs["neighbour"].cast(pl.Enum(self.neighbours)).to_physical().to_numpy()
-        table = np.zeros((len(PAIRS) - 2, max(len(self.neighbours), 1), len(days)))
-        table[:, witness, pairs["day"].to_numpy() - days[0]] = pairs[PAIRS.names()[2:]].to_numpy().T
+        table = np.zeros((len(SUMS), max(len(self.neighbours), 1), len(days)))
+        table[:, witness, pairs["day"].to_numpy() - days[0]] = pairs.select(SUMS).to_numpy().T
         ratios, weights, (temperature, gustiness, load) = table[:4:2], table[1:4:2], table[4:]
         self._weights = weights * (weights > MIN_DAY_WEIGHT)
         self._values = 100 * np.log(np.where(self._weights > 0, ratios, 1))
@@ -116,12 +108,8 @@ class Signals:
         found = [(day, "north") for day in self._north]
         for name, least in _MARKS.items():
             values = self._controls[name]
-            series = Series(
-                self.days,
-                np.nan_to_num(values),
-                np.where(np.isfinite(values) & (self.rows > 0), 1.0, 0),
-                Noise(least / 10),
-            )
+            known = np.isfinite(values) & (self.rows > 0)
+            series = Series(self.days, np.nan_to_num(values), known.astype(float), Noise(least / 10))
             steps = find_steps(series, Rule(5, least), shortest=WEEK // 2 + 1)
             found += [(day, name) for day in steps if sum(abs(day - other) < 2 * WEEK for other in steps) == 1]
         return found
@@ -153,6 +141,13 @@ class Signals:
         return np.array(moved)
 
 
+def site_signals(site: Mapping[str, Sequence[pl.DataFrame]], swaps: Swaps) -> dict[str, Signals]:
+    """Each turbine's, from its tables, on one span of days."""
+    seen = np.concatenate([[], *(tables[0]["day"].to_numpy() for tables in site.values() if tables[0].height)])
+    days = np.arange(seen.min(), seen.max() + 1, dtype=np.intp) if len(seen) else np.zeros(1, np.intp)
+    return {name: Signals(name, days, tables, swaps) for name, tables in site.items()}
+
+
 def seasonal_series(days: Integers, values: Floats, weights: Floats) -> Series:
     """A series of indices that no neighbour corrects for the weather."""
     return Series(days, values, weights, Noise(LEAST_NOISE, SEASON_SD, unseen=UNSEEN))
@@ -170,13 +165,9 @@ def measure(
         return Measured(curve.T, np.full(curve.T.shape, np.nan), site_sd[:, None], np.ones(1), np.zeros(len(until)))
     (index, index_sd), (uplift, uplift_sd) = (_contrasts(series, before, start, until) for series in relative)
     level, zero = np.nan_to_num(curve), np.zeros(curve.shape)
-    return Measured(
-        (level - np.vstack([zero, index])).T,
-        np.vstack([zero, -uplift]).T,
-        index_sd[:, None],
-        uplift_sd[:, None],
-        np.nan_to_num(site_sd, nan=100, posinf=100),
-    )
+    curves, powers = level - np.vstack([zero, index]), np.vstack([zero, -uplift])
+    site_sd = np.nan_to_num(site_sd, nan=100, posinf=100)
+    return Measured(curves.T, powers.T, index_sd[:, None], uplift_sd[:, None], site_sd)
 
 
 def _contrasts(series: Series, before: Integers, start: int, until: Integers) -> tuple[Floats, Floats]:
@@ -188,10 +179,8 @@ def _contrasts(series: Series, before: Integers, start: int, until: Integers) ->
     stops = np.maximum(part.days.searchsorted(until, "right"), first)
     contrasts = part.contrasts(0, first, first, stops)
     witnesses = np.maximum(np.isfinite(contrasts).sum(axis=0), 1)
-    error = (
-        UNSEEN * part.error(0, first, first, stops, first) / np.sqrt(1 if series.noise.season else 1 + 1 / witnesses)
-    )
-    return contrasts, error
+    shared = 1 if series.noise.season else 1 + 1 / witnesses
+    return contrasts, UNSEEN * part.error(0, first, first, stops, first) / np.sqrt(shared)
 
 
 def _take_out_weather(values: Floats, weights: Floats, weather: Sequence[Floats]) -> None:

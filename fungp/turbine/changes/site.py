@@ -25,11 +25,8 @@ def find_episodes(
     rule, history = Rule(options.threshold, options.min_change_pct), options.min_history_days
 
     def watch(signals: Signals, known: Mapping[str, Levels]) -> list[Episode]:
-        return (
-            Search(signals, signals.alone(), signals.relative(known), rule).episodes(history)
-            if signals.neighbours
-            else []
-        )
+        search = Search(signals, signals.alone(), signals.relative(known), rule)
+        return search.episodes(history) if signals.neighbours else []
 
     found = {name: watch(signals, {}) for name, signals in site.items()}
     known: dict[str, Levels] = {}
@@ -44,10 +41,8 @@ def find_episodes(
             known[name] = levels
     shared = _shared_falls(site, known, rule, history)
     for name, signals in site.items():
-        own = shared.get(name, [])
-        own += [
-            each for each in _unwitnessed(signals, known.get(name), rule, history) if not any(map(each.overlaps, own))
-        ]
+        own, alone = shared.get(name, []), _unwitnessed(signals, known.get(name), rule, history)
+        own += [each for each in alone if not any(map(each.overlaps, own))]
         # A gain that passed within weeks was the weather's.
         lasted = (each for each in (*found[name], *own) if each.kind != "gain" or each.stop - each.start >= BASE_DAYS)
         found[name] = sorted(lasted, key=lambda each: each.start)
@@ -100,22 +95,10 @@ def _shared_falls(
         loads = np.array([each.by_load(fall.before, fall.start, last)[0] for each in members.values()])
         low, high = (middle_two(part.ravel())[0] for part in (loads[:, :2], loads[:, 3:]))
         if fall.levels[0].change.until is None and high > 0.7 * low:
-            as_reading = [
-                replace(
-                    each,
-                    kind="anemometer",
-                    mean=np.array([0, each.size[0]]),
-                    covariance=np.diag([0, each.size[1] ** 2]),
-                )
-                for each in fall.levels
-            ]
-            fall = replace(fall, levels=tuple(as_reading))
+            fall = replace(fall, levels=tuple(level.as_reading() for level in fall.levels))
+        whole = measure(series, None, fall.before, fall.start, last).curves.item()
         for name, signals in members.items():
-            own, whole = (
-                measure(each, None, fall.before, fall.start, last).curves
-                for each in (signals.alone(known.get(name)), series)
-            )
-            if own.item() < whole.item() / 2:
+            if measure(signals.alone(known.get(name)), None, fall.before, fall.start, last).curves.item() < whole / 2:
                 shared[name].append(replace(fall, site_wide=True, mark=None))
     return shared
 

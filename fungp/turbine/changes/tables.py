@@ -1,7 +1,6 @@
 """The monitor as an analysis of a site: its episodes, onsets, levels and ageing, and who could be judged."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,9 @@ from fungp.series import WEEK, Series, middle_two
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.changes import ageing
 from fungp.turbine.changes.episodes import Episode, blend, standard_errors
-from fungp.turbine.changes.estimate import as_percent
+from fungp.turbine.changes.estimate import as_percent, sized
 from fungp.turbine.changes.options import MonitorOptions
-from fungp.turbine.changes.signals import Levels, Signals
+from fungp.turbine.changes.signals import Levels, Signals, site_signals
 from fungp.turbine.changes.site import find_episodes
 from fungp.turbine.model.own_curve import sensor_days
 from fungp.turbine.tables import Tables, unkeyed
@@ -28,11 +27,10 @@ Row = dict[str, Any]
 MIN_ROWS = 36  # under load in a week, for an index
 SPAN = {"since": DATE, "before_start": DATE, "before_end": DATE, "reading_pct": NUMBER, "mark": TEXT}
 """What an episode's own comparison needs: the days of its last level, those before it, and what else moved."""
-_WORKING = {
-    "found_episodes": {**unkeyed("episodes", TURBINE), **SPAN},
-    # Each day of each episode: the change of power, and of the wind reading. Ageing has no `episode`.
-    "day_levels": {"episode": COUNT, "day": COUNT, "power_pct": NUMBER, "reading_pct": NUMBER, "verified": FLAG},
-}
+DAY_LEVELS = {"episode": COUNT, "day": COUNT, "power_pct": NUMBER, "reading_pct": NUMBER, "verified": FLAG}
+"""Each day of each episode: the change of power, and of the wind reading. Ageing is episode -1."""
+_WORKING = {"found_episodes": {**unkeyed("episodes", TURBINE), **SPAN}, "day_levels": DAY_LEVELS}
+READS = ("daily", "daily_pairs", "ledger_days", "north_offsets", "events")
 WRITES = ("onsets", "levels", "watch", "trends", *_WORKING)
 
 _NOTES = {
@@ -43,46 +41,30 @@ _NOTES = {
 }
 
 
-def site_signals(turbines: Sequence[Turbine]) -> dict[str, Signals]:
-    """Each turbine's daily sums on one span of days."""
-    daily = {each.asset.turbine: each.table("daily") for each in turbines}
-    seen = np.concatenate([[], *(table["day"].to_numpy() for table in daily.values() if table.height)])
-    days = np.arange(seen.min(), seen.max() + 1, dtype=np.intp) if len(seen) else np.zeros(1, np.intp)
-    swaps = {each.asset.turbine: sensor_days(each.table("events")) for each in turbines}
-    site = {}
-    for turbine, name in zip(turbines, daily, strict=True):
-        north = turbine.table("north_offsets").filter("corrected")["date"].cast(pl.Int32).to_list()
-        site[name] = Signals(name, days, daily[name], turbine.table("daily_pairs"), swaps, north)
-    return site
-
-
 def watch_site(
     turbines: Sequence[Turbine], *, monitor: MonitorOptions, confidence: float, min_onset_change_pct: float
 ) -> Tables:
     """The tables of WRITES, from each turbine's daily sums."""
-    site = site_signals(turbines)
+    swaps = {each.asset.turbine: sensor_days(each.table("events")) for each in turbines}
+    sums = {each.asset.turbine: tuple(map(each.table, ("daily", "daily_pairs", "north_offsets"))) for each in turbines}
+    site = site_signals(sums, swaps)
     found, known = find_episodes(site, monitor)
     z = standard_errors(confidence)
     newest = [each.table("ledger_days").filter(pl.col("last_read") > 0)["day"] for each in turbines]
     now = int(max(days.to_numpy().max(initial=0) for days in newest))
-    steps = {
-        each.asset.turbine: ageing.list_steps(found[each.asset.turbine], each.table("events")) for each in turbines
-    }
     frames: dict[str, list[pl.DataFrame]] = {name: [] for name in WRITES}
     for turbine, recorded in zip(turbines, newest, strict=True):
         name = turbine.asset.turbine
         signals, episodes = site[name], found[name]
-        trends = ageing.trends(signals, steps[name], steps, confidence)
-        onsets = [onset for each in episodes for onset in _onsets(each, z)]
+        trends = ageing.trends(signals, ageing.list_steps(episodes, turbine.table("events")), known, confidence)
+        onsets = sorted((onset for each in episodes for onset in _onsets(each, z)), key=lambda onset: onset["date"])
         tables: dict[str, Any] = {
             "found_episodes": [_episode(each, signals, z) | {"episode": at} for at, each in enumerate(episodes)],
             "day_levels": _day_levels(signals, episodes, trends.get("own")),
-            "onsets": sorted(
-                (e for e in onsets if abs(e["change_pct"]) >= min_onset_change_pct), key=lambda e: e["date"]
-            ),
+            "onsets": [onset for onset in onsets if abs(onset["change_pct"]) >= min_onset_change_pct],
             "watch": [_watch(signals, recorded.to_numpy(), now, monitor)],
             "levels": _levels(signals, episodes, known),
-            "trends": [{"reference": key, **asdict(trend), "note": ageing.NOTES[key]} for key, trend in trends.items()],
+            "trends": [trend.as_row(reference) for reference, trend in trends.items()],
         }
         for table, rows in tables.items():
             schema = pl.Schema(_WORKING.get(table) or unkeyed(table, TURBINE))
@@ -93,9 +75,8 @@ def watch_site(
 
 def _sized(size: float, error: float, z: float) -> Row:
     """The p-value allows for the date having been chosen among a year's weeks."""
-    ends = {"": size, "_low": size - z * error, "_high": size + z * error}
     p_value = min(1.0, float(2 * WEEKS_A_YEAR * ndtr(-abs(size) / max(error, 1e-9))))
-    return {f"change{end}_pct": as_percent(value) for end, value in ends.items()} | {"p_value": p_value}
+    return sized("change", size, z * error) | {"p_value": p_value}
 
 
 def _episode(episode: Episode, signals: Signals, z: float) -> Row:
@@ -103,9 +84,9 @@ def _episode(episode: Episode, signals: Signals, z: float) -> Row:
     first, last = episode.levels[0].change, episode.levels[-1]
     before = episode.before if len(episode.before) else np.array([episode.start - 1])
     return {
-        **{name: getattr(episode, name) for name in ("kind", "start", "end", "noticed", "reference", "signal")},
-        **{name: getattr(episode, name) for name in ("site_wide", "mark")},
-        **_sized(*last.size, z),
+        **vars(episode) | _sized(*last.size, z),
+        "kind": episode.kind,
+        "start": episode.start,
         "shape": "step" if first.until is None else "drift",
         "start_low": first.low,
         "start_high": first.high,
@@ -142,17 +123,15 @@ def _day_levels(signals: Signals, episodes: Sequence[Episode], own_trend: ageing
     for number, episode in enumerate(episodes):
         during = (days >= episode.start) & (days < episode.stop)
         power, reading = episode.course(days[during])
-        sure = episode.levels[-1].attribution != "unverified"
-        parts.append(
-            (number, days[during], power * (episode.kind != "anemometer"), -reading / signals.elasticity, sure)
-        )
+        power, reading = power * (episode.kind != "anemometer"), -reading / signals.elasticity
+        parts.append((number, days[during], power, reading, episode.levels[-1].attribution != "unverified"))
         free &= ~during
-    if own_trend and own_trend.rate_high_pct < 0 and own_trend.rate_pct >= -ageing.FASTEST_AGEING_PCT:
-        aged = own_trend.rate_pct * (days[free] - signals.recorded[0]).clip(0) / ageing.YEAR
+    if own_trend and own_trend.margin < -own_trend.rate <= ageing.FASTEST_AGEING_PCT:
+        aged = own_trend.rate * (days[free] - signals.recorded[0]).clip(0) / ageing.YEAR
         parts.append((-1, days[free], aged, 0 * aged, False))
     columns = [np.concatenate([[], *(np.broadcast_to(part[at], len(part[1])) for part in parts)]) for at in range(5)]
     columns[2:4] = (100 * np.expm1(each / 100) for each in columns[2:4])
-    return dict(zip(_WORKING["day_levels"], columns, strict=True))
+    return dict(zip(DAY_LEVELS, columns, strict=True))
 
 
 def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, Levels]) -> dict[str, Any]:
@@ -170,7 +149,7 @@ def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, L
         fitted += episode.course(days)[int(episode.kind == "anemometer")]
         mixed += sum(level.shape(days) > 0 for level in episode.levels if level.attribution == "mixed")
         during = (days >= episode.start) & (days < episode.stop)
-        alone += during * (episode.reference == "own" and episode.signal != "limit")
+        alone += during * (episode.reference == "own")
         misread += during * (episode.kind == "anemometer")
     index, uplift = signals.relative(known)
     healthy = days[fitted == 0]
@@ -198,9 +177,8 @@ def _sums(days: Integers, values: Floats, edges: Integers) -> Floats:
 
 def _weekly(series: Series, edges: Integers, healthy: Integers) -> Floats:
     """The median over the witnesses, each against its mean on the `healthy` days."""
-    usual = series.weights * np.isin(series.days, healthy)
-    values = series.values - ((series.values * usual).sum(axis=1) / np.maximum(usual.sum(axis=1), 1e-9))[:, None]
-    totals, weights = (_sums(series.days, each, edges) for each in (values * series.weights, series.weights))
+    values = np.nan_to_num(series.against(healthy)) * series.weights
+    totals, weights = (_sums(series.days, each, edges) for each in (values, series.weights))
     return np.asarray(np.mean(middle_two(totals / np.where(weights > 1e-9, weights, np.nan)), axis=0))
 
 

@@ -1,12 +1,11 @@
 """Each episode's own comparison, as an analysis. It names speeds and a cause, and leaves the size as it is."""
 
 from dataclasses import replace
-from datetime import date
 
 import polars as pl
 
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.diagnosis.diagnose import COLUMNS, Diagnosis, diagnose
+from fungp.turbine.diagnosis.diagnose import COLUMNS, Diagnosis, diagnose, within
 from fungp.turbine.diagnosis.tables import TABLES
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import TURBINE
@@ -19,7 +18,7 @@ _MARKED = {
 }
 
 
-def explain_episodes(turbine: Turbine, *, confidence: float, seed: int) -> Tables:
+def explain_episodes(turbine: Turbine, *, confidence: float) -> Tables:
     """The turbine's `episodes` with their diagnoses, as `explained_episodes`, and the tables behind those."""
     episodes = turbine.table("episodes")
     if episodes.is_empty():
@@ -29,16 +28,10 @@ def explain_episodes(turbine: Turbine, *, confidence: float, seed: int) -> Table
     for episode, span in zip(episodes.rows(named=True), spans, strict=True):
         # A loss that was mended is no part of the healthy time before this one.
         ended = episodes.filter(pl.col("end") <= episode["start"], pl.col("kind") != "gain").select("start", "end")
-        day = pl.col("timestamp").dt.date()
-        found = diagnose(
-            rows.filter(True, *(~day.is_between(start, end or date.max, closed="left") for start, end in ended.rows())),
-            (span["since"], episode["end"]),
-            (span["before_start"], span["before_end"]),
-            sign=episode["change_pct"],
-            reading_pct=span["reading_pct"] or 0.0,
-            confidence=confidence,
-            seed=seed,
-        )
+        kept = rows.filter(True, *(~within(each) for each in ended.rows()))
+        sides = (span["since"], episode["end"]), (span["before_start"], span["before_end"])
+        reading = span["reading_pct"] or 0.0
+        found = diagnose(kept, *sides, sign=episode["change_pct"], reading_pct=reading, confidence=confidence)
         explained.append(episode | vars(_named(found, episode, span["mark"])))
         for name, table in found.tables.items():
             tables[name].append(table.with_columns(episode=episode["episode"]))

@@ -3,22 +3,18 @@
 A cause is named only where the rows bear it out and rule its rivals out. Otherwise the diagnosis is null.
 """
 
-from dataclasses import dataclass, field, replace
-from datetime import UTC, date, datetime, time
-from functools import partial
+from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats
-from fungp.comparison import compare
-from fungp.gp.kernels import Hyperparameters
 from fungp.inference.dependence import Dependence
 from fungp.result import Comparison
-from fungp.turbine.binned_curve import binned_curve
-from fungp.turbine.calendar import DAY, seconds
+from fungp.turbine.calendar import DAY, midnight, seconds
+from fungp.turbine.changes.band import band
 from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle, adjust
-from fungp.turbine.curves.comparison import BAND_SDS, RESOLUTION
 from fungp.turbine.curves.energy import annual_hours
 from fungp.turbine.curves.grid import MIN_SPAN_MS, tested_speeds
 from fungp.turbine.diagnosis import tables
@@ -31,7 +27,7 @@ COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "power", "nacelle_posit
 ROWS_BEFORE, ROWS_DURING = 2000, 300  # the fewest: about two weeks and two days of running
 HABIT = 0.02  # of the rows of one hour of the clock; healthy turbines are limited in far fewer
 MOST_ROWS = 8000  # on a side; the error is then that of the weather, and no longer that of the rows
-LENGTH_MS = 1.5  # funGP's length scale: it follows the corner of a limit, where a fitted one would chase gusts
+LENGTH_MS = 1.5  # funGP's length scale, which follows the corner of a limit
 BLOCKS = 24  # an episode may be too short for weeks, so each side is cut into so many spans of at least half a day
 
 
@@ -55,7 +51,6 @@ def diagnose(
     sign: float = -1,
     reading_pct: float = 0.0,
     confidence: float | None = 0.95,
-    seed: int = 0,
 ) -> Diagnosis:
     """Compare an episode with the time before it.
 
@@ -67,15 +62,14 @@ def diagnose(
         reading_pct: By how much the anemometer's reading moved with the episode, where neighbours show it. It is taken
             out, so that a loss which the anemometer hides gets its true speeds.
         confidence: Of funGP's band; None for the cause alone.
-        seed: Of the band.
     """
-    rows = _prepared(rows, _within(during), reading_pct)
+    rows = _prepared(rows, within(during), reading_pct)
     # A limit at hours in which the turbine was often limited before, as under a permanent noise mode, is no news.
-    is_limited, is_before = pl.col("reason").eq_missing("limited"), _within(before) & ~_within(during)
+    is_limited, is_before = pl.col("reason").eq_missing("limited"), within(before) & ~within(during)
     habit = rows.filter(is_before).group_by(hour=pl.col("timestamp").dt.hour()).agg(is_limited.mean())
     usual = pl.col("timestamp").dt.hour().is_in(habit.filter(pl.col("reason") > HABIT)["hour"].implode())
     on_own_account = pl.col("reason").is_null() | (pl.col("reason") == "outlier") | (is_limited & ~usual)
-    healthy, running = rows.filter(is_before, on_own_account), rows.filter(_within(during), on_own_account)
+    healthy, running = rows.filter(is_before, on_own_account), rows.filter(within(during), on_own_account)
     if healthy.height < ROWS_BEFORE or (expectation := expect(healthy)) is None:
         return Diagnosis(detail="The turbine ran too little before the episode to compare it with.")
     if running.height < ROWS_DURING:
@@ -86,13 +80,11 @@ def diagnose(
     cause = find_cause(first, second, expectation, pattern, sign)
     if confidence is None:
         return Diagnosis(*cause)
-    stored = {
-        "episode_profiles": tables.profiles(first, running),
-        "episode_splits": tables.splits(running, expectation),
-    }
+    stored = {"episode_profiles": tables.profiles(first, running)}
+    stored["episode_splits"] = tables.splits(running, expectation)
     if pattern.chance >= SURE:
         first, second = (_thinned(side.filter(pattern.holds(side))) for side in (healthy, running))
-    if (result := _compare(first, second, confidence, seed)) is None:
+    if (result := _compare(first, second, confidence)) is None:
         return Diagnosis(*cause, tables=stored)
     stored["episode_curves"] = tables.curves(result, annual_hours(result.grid, rows["wind_speed"].to_numpy()))
     loaded = result.mean1 > MIN_LOAD * expectation.powers[-1]
@@ -100,7 +92,7 @@ def diagnose(
     return Diagnosis(*cause, speeds[0], speeds[-1], result.p_value, stored)
 
 
-def _compare(first: pl.DataFrame, second: pl.DataFrame, confidence: float, seed: int) -> Comparison | None:
+def _compare(first: pl.DataFrame, second: pl.DataFrame, confidence: float) -> Comparison | None:
     """funGP on the power, with the weather's effects removed; None where the sides share too few speeds."""
     if first.is_empty() or second.is_empty():
         return None
@@ -114,22 +106,17 @@ def _compare(first: pl.DataFrame, second: pl.DataFrame, confidence: float, seed:
     for name in (name for name in _WEATHER if all(side[name].count() > 0.9 * side.height for side in (first, second))):
         values = rows[name].forward_fill().backward_fill().to_numpy()
         weather.append(Cycle(values / 360, DIRECTION_HARMONICS) if name == "wind_direction" else values)
-    power = adjust(speed, power, later, np.append(one, BLOCKS + two), weather)[0]
-    noise = max((power - binned_curve(speed, power).at(speed)).std(), power.std() / 20)
-    prior = Hyperparameters(mean=power.mean(), signal_sd=2 * power.std(), noise_sd=noise, length_scales=(LENGTH_MS,))
-    sides, blocks = (speed[~later], power[~later], speed[later], power[later]), (one, BLOCKS + two)
-    test = partial(compare, grid=grid, confidence=confidence, dependence=Dependence(window=2), seed=seed)
-    result = test(*sides, blocks=blocks, hyperparameters=prior)
-    result = replace(result, band=np.maximum(result.band, BAND_SDS * RESOLUTION * power.max()))
-    return result if result.differs else replace(result, p_value=max(result.p_value or 0.0, 1 - confidence))
+    power = adjust(speed, power, later, labels := np.append(one, BLOCKS + two), weather)[0]
+    return band(np.array([speed, power]), later, labels, grid, LENGTH_MS, Dependence(window=2), confidence)
 
 
 def _thinned(rows: pl.DataFrame) -> pl.DataFrame:
     return rows[np.linspace(0, rows.height - 1, min(rows.height, MOST_ROWS)).astype(np.int64)]
 
 
-def _within(span: tuple[date, date | None]) -> pl.Expr:
-    start, end = (datetime.combine(day or date.max, time(), UTC) for day in span)
+def within(span: tuple[date, date | None]) -> pl.Expr:
+    """The rows from one day (UTC) up to another, if any."""
+    start, end = (midnight(day or date.max) for day in span)
     return pl.col("timestamp").is_between(start, end, closed="left")
 
 

@@ -9,6 +9,7 @@ from fungp.turbine.curves.grid import MIN_ROWS
 from fungp.turbine.diagnosis.causes import LEAST_SHIFT
 from fungp.turbine.diagnosis.pattern import SECTOR_DEG, Expectation, cells
 from fungp.turbine.model.fitting import MIN_LOAD
+from fungp.turbine.states import summaries
 from fungp.turbine.tables import unkeyed
 from fungp.turbine.tables.monitoring import EPISODE
 
@@ -23,19 +24,11 @@ def curves(result: Comparison, hours: Floats) -> pl.DataFrame:
 
 def profiles(before: pl.DataFrame, during: pl.DataFrame) -> pl.DataFrame:
     """The rows of `episode_profiles`: each signal's quartiles for each whole m/s, in rows with power."""
-    value = pl.col("value")
-    return (
-        pl.concat([before.with_columns(phase=pl.lit("before")), during.with_columns(phase=pl.lit("during"))])
-        .filter(pl.col("power") > 0)
-        .with_columns(pl.col("wind_speed").round())
-        .unpivot(list(LEAST_SHIFT), index=["phase", "wind_speed"], variable_name="signal")
-        .drop_nulls()
-        .group_by("signal", "phase", "wind_speed")
-        .agg(rows=pl.len(), low=value.quantile(0.25), median=value.median(), high=value.quantile(0.75))
-        .filter(pl.col("rows") >= MIN_ROWS)
-        .sort("signal", "phase", "wind_speed")
-        .cast(pl.Schema(TABLES["episode_profiles"]))
-    )
+    parts = []
+    for phase, rows in (("before", before), ("during", during)):
+        bins = np.where(rows["power"] > 0, rows["wind_speed"].round(), np.nan)
+        parts.append(summaries.profiles(rows, LEAST_SHIFT, bins, 1).with_columns(phase=pl.lit(phase)))
+    return pl.concat(parts).select(TABLES["episode_profiles"].names()).sort("signal", "phase", "wind_speed")
 
 
 def splits(during: pl.DataFrame, expectation: Expectation) -> pl.DataFrame:

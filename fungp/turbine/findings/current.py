@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date, timedelta
+from itertools import pairwise
 
 import polars as pl
 
@@ -12,6 +13,7 @@ from fungp.turbine.findings.advice import advise
 from fungp.turbine.findings.finding import Finding, Row
 from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.findings.performance import History, performance_finding, with_shape
+from fungp.turbine.findings.state import mark_findings
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 
 READS = (
@@ -46,9 +48,7 @@ def find(
     newest = pl.col("last_timestamp").max()
     rows: list[Row] = []
     baselines = []
-    for turbine in (
-        tables["turbines"].with_columns(site_end=newest.over("site"), fleet_end=newest).iter_rows(named=True)
-    ):
+    for turbine in tables["turbines"].with_columns(site_end=newest.over("site"), fleet_end=newest).to_dicts():
         own = {name: rows_of.get((turbine["site"], turbine["turbine"]), []) for name, rows_of in grouped.items()}
         history = History(
             **{name: own[name] for name in _HISTORY},
@@ -65,23 +65,17 @@ def find(
         entries = [event for event in own["events"] if event["kind"] == "acknowledge"]
         price, now = turbine["price_per_mwh"] or price_per_mwh, turbine["site_end"]
         for finding in (with_shape(each, tables, turbine["site"], turbine["turbine"]) for each in found):
-            row = {name: turbine[name] for name in _KEY} | vars(finding) | {"new": True}
-            if finding.advice is None:
-                row["send"], row["advice"] = advise(finding).who, advise(finding).sentence
+            row = {name: turbine[name] for name in _KEY} | vars(finding) | {"new": True, "advice": advise(finding)}
             if finding.energy_change_mwh is not None and price is not None and finding.kind != "anemometer":
                 row["money"] = finding.energy_change_mwh * price
-            row["acknowledged"] = now is not None and is_acknowledged(
-                finding, entries, now, history, own["episode_levels"]
-            )
-            rows.append(row)
+            is_known = now is not None and is_acknowledged(finding, entries, now, history, own["episode_levels"])
+            rows.append(row | {"acknowledged": is_known})
     rank = pl.col("kind").replace_strict(_RANKS, return_dtype=pl.Int8)
-    listed = pl.DataFrame(rows, schema=SCHEMAS["findings"]).fill_nan(None)
+    listed = pl.DataFrame(rows, SCHEMAS["findings"]).fill_nan(None)
     listed = listed.sort("acknowledged", rank, "energy_change_mwh", "energy_change_pct", *_KEY, "kind", nulls_last=True)
-    return {
-        "findings": listed,
-        "turbines": tables["turbines"].with_columns(baseline=pl.Series(baselines, dtype=pl.String)),
-        "watch": _with_failures(tables["watch"], tables["failures"]),
-    }
+    turbines = tables["turbines"].with_columns(baseline=pl.Series(baselines, dtype=pl.String))
+    written = {"findings": listed, "turbines": turbines, "watch": _with_failures(tables["watch"], tables["failures"])}
+    return written | mark_findings(tables | written)
 
 
 def _by_turbine(table: pl.DataFrame | None) -> Mapping[tuple[str, str], list[Row]]:
@@ -90,9 +84,8 @@ def _by_turbine(table: pl.DataFrame | None) -> Mapping[tuple[str, str], list[Row
 
 def _with_failures(watch: pl.DataFrame, failures: pl.DataFrame) -> pl.DataFrame:
     failed = failures.filter(pl.col("analysis").is_in(_MONITOR)).unique(_KEY, keep="first", maintain_order=True)
-    unwatched = failed.select(
-        *_KEY, judged=False, reason=pl.lit("failed"), note=pl.format("The monitor failed: {}", "message")
-    )
+    note = pl.format("The monitor failed: {}", "message")
+    unwatched = failed.select(*_KEY, judged=False, reason=pl.lit("failed"), note=note)
     return conform("watch", [watch.join(failed, on=_KEY, how="anti"), unwatched]).sort(_KEY)
 
 
@@ -108,21 +101,13 @@ def _joined(performance: Finding | None, alarms: list[Finding]) -> list[Finding]
     return [performance, *alarms]
 
 
-def _silence(turbine: Row, options: FindingOptions) -> Iterator[Finding]:
+def _silence(turbine: Row, options: FindingOptions) -> list[Finding]:
     """A turbine whose data end early, or else one whose whole site's do."""
-    for last, newest, site_wide in (
-        (turbine["last_timestamp"], turbine["site_end"], False),
-        (turbine["site_end"], turbine["fleet_end"], True),
-    ):
-        if last is not None and (gap := newest - last) >= timedelta(days=options.silent_days):
-            yield Finding(
-                kind="silent",
-                evidence="period",
-                hours=gap / timedelta(hours=1),
-                onset_date=last.date(),
-                site_wide=site_wide,
-            )
-            return
+    ends = [turbine[name] for name in ("last_timestamp", "site_end", "fleet_end")]
+    for site_wide, (last, newest) in zip((False, True), pairwise(ends), strict=True):
+        if last is not None and (hours := (newest - last) / timedelta(hours=1)) >= 24 * options.silent_days:
+            return [Finding(kind="silent", evidence="period", hours=hours, onset_date=last.date(), site_wide=site_wide)]
+    return []
 
 
 def _is_slight(finding: Finding, ranking: Sequence[Row]) -> bool:
@@ -142,12 +127,6 @@ def _below_peers(history: History, ranking: Sequence[Row]) -> Iterator[Finding]:
     over = sum(each["change_pct"] * (history.share(each, period) - (each["end"] is None)) for each in history.episodes)
     if over < size / 2:
         return
-    sizes = {part: row[f"against_peers{part}_pct"] for part in ("", "_low", "_high")}
-    yield Finding.of(
-        row,
-        kind="below_peers",
-        evidence="ranking",
-        partial=history.by_name[period]["partial"],
-        **{f"energy_change{part}_pct": pct for part, pct in sizes.items()},
-        **{f"energy_change{part}_mwh": mwh * pct / size for part, pct in sizes.items() if mwh is not None},
-    )
+    sizes = {f"energy_change{end}_pct": row[f"against_peers{end}_pct"] for end in ("", "_low", "_high")}
+    sizes |= {name.replace("_pct", "_mwh"): mwh and mwh * pct / size for name, pct in sizes.items()}
+    yield Finding.of(row | sizes, kind="below_peers", evidence="ranking", partial=history.by_name[period]["partial"])

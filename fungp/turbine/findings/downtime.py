@@ -5,20 +5,20 @@ What most of a site shares is marked `site_wide` on each of its turbines, and wo
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, date, datetime, timedelta
+from datetime import UTC, date, datetime
 
 import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.calendar import DAY, HOUR
+from fungp.turbine.calendar import DAY, HOUR, date_of
 from fungp.turbine.changes.limits import yearly_energy
 from fungp.turbine.findings import advice
 from fungp.turbine.findings.finding import Finding, as_table
 from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.production.account import ordered_sum
-from fungp.turbine.production.availability import hours_run
+from fungp.turbine.production.stops import hours_run
 from fungp.turbine.states.causes import WEATHER
 from fungp.turbine.states.patterns import Pattern, find_pattern
 from fungp.turbine.states.signs import full_power
@@ -27,6 +27,7 @@ from fungp.turbine.tables import Tables
 READS = ("costed", "daily_account", "outputs", "site_end", "fitted", "ratings", "stops")
 HARDLY = 0.05  # of the hours of wind since it stopped; a turbine that ran for less has only tried to start
 _CATEGORY, _CAUSE = pl.col("category"), pl.col("cause")
+_UNEXPLAINED = (_CAUSE == "site") & (pl.col("evidence") == "inferred")
 _KINDS = {
     "stopped": (_CATEGORY == "stopped") & _CAUSE.is_in(["fault", "unknown"]),
     "curtailed": (_CATEGORY == "curtailed") & (pl.col("evidence") != "declared"),
@@ -55,11 +56,8 @@ def find_downtime(turbines: Sequence[Turbine], *, findings: FindingOptions) -> T
     now = turbines[0].table("site_end")["seconds"][0]
     site = {each.asset.turbine: _recent(each, now, findings) for each in turbines if each.table("costed").height}
     down = _down(site, len(turbines), findings)
-    # A standstill that is not listed as such still counts among the stops.
-    site = {
-        name: each if name in down else replace(each, earlier=pl.concat([each.earlier, each.standstill]))
-        for name, each in site.items()
-    }
+    for name in site.keys() - down.keys():  # a standstill that is not listed as such still counts among the stops
+        site[name] = replace(site[name], earlier=pl.concat([site[name].earlier, site[name].standstill]))
     found = {name: [down[name]] if name in down else [] for name in site}
     for kind in _KINDS:
         for name, finding in _costly(kind, site, len(turbines), now, findings).items():
@@ -84,31 +82,21 @@ def _recent(turbine: Turbine, now: int, options: FindingOptions) -> _Recent:
     lasts = first < len(starts) and attempts[-1] <= attempts[first:-1].max(initial=0)
     lasts = lasts and now - still["end"][-1] < options.silent_days * DAY
     since = pl.col("start") >= (starts[first] if lasts else now)
-    return _Recent(
-        turbine,
-        pieces.filter(since),
-        pieces.filter(~since),
-        days,
-        np.bincount(day, daily["energy"].to_numpy(), len(days)).astype(float),
-    )
+    possible = np.bincount(day, daily["energy"].to_numpy(), len(days)).astype(float)
+    return _Recent(turbine, pieces.filter(since), pieces.filter(~since), days, possible)
 
 
 def _down(site: dict[str, _Recent], count: int, options: FindingOptions) -> dict[str, Finding]:
     """A turbine is down by its own hours. The site is down by hours that it shares and that nothing explains, unless
     it has often stood about as long."""
     own = pl.col("standstill") & (_CATEGORY == "stopped") & ~_CAUSE.is_in([*WEATHER, "grid"])
-    shared = pl.col("standstill") & (
-        ((_CAUSE == "site") & (pl.col("evidence") == "inferred")) | ((_CAUSE == "grid") & (_CATEGORY == "stopped"))
-    )
-    found = {}
+    shared = pl.col("standstill") & (_UNEXPLAINED | ((_CAUSE == "grid") & (_CATEGORY == "stopped")))
+    found, with_site = {}, {}
     for name, each in site.items():
-        if each.standstill.filter(own)["wind_hours"].sum() >= options.down_hours:
-            found[name] = _standstill(each, each.standstill.filter(own), site_wide=False)
-    with_site = {
-        name: pieces
-        for name, each in site.items()
-        if name not in found and (pieces := each.standstill.filter(shared)).height
-    }
+        if (pieces := each.standstill.filter(own))["wind_hours"].sum() >= options.down_hours:
+            found[name] = _standstill(each, pieces, site_wide=False)
+        elif (pieces := each.standstill.filter(shared)).height:
+            with_site[name] = pieces
     if with_site and 2 * len(with_site) >= count - len(found):
         hours = float(np.median([pieces["wind_hours"].sum() for pieces in with_site.values()]))
         alike = (_CAUSE == "site") & ~pl.col("ongoing") & (pl.col("wind_hours") > hours / 2)
@@ -126,7 +114,6 @@ def _standstill(own: _Recent, pieces: pl.DataFrame, *, site_wide: bool) -> Findi
     detail = f"It stopped at {start:%H:%M} UTC, and has given {power} {hours:,.0f} hours of wind."
     if logged := ", ".join(filter(None, (last["code"], last["message"]))):
         detail += f" Its status: {logged}."
-    who = advice.SITE_DOWN if site_wide else advice.LOGGED_DOWN if last["message"] else advice.DOWN
     return Finding(
         kind="down",
         evidence="alarm",
@@ -139,8 +126,7 @@ def _standstill(own: _Recent, pieces: pl.DataFrame, *, site_wide: bool) -> Findi
         energy_change_mwh=-yearly_energy(own.turbine) / 1000 if own.turbine.power_unit == "kW" else None,
         cause=last["cause"],
         detail=detail,
-        send=who.who,
-        advice=who.sentence,
+        advice=advice.SITE_DOWN if site_wide else advice.LOGGED_DOWN if last["message"] else advice.DOWN,
     )
 
 
@@ -149,13 +135,11 @@ def _costly(kind: str, site: dict[str, _Recent], count: int, now: int, options: 
     if not site:
         return {}
     held = {name: each.earlier.filter(_KINDS[kind], pl.col("energy").is_not_null()) for name, each in site.items()}
-    days, holders = np.unique(
-        np.concatenate([[], *(each["day"].unique() for each in held.values())]), return_counts=True
-    )
+    days, holders = np.unique(np.concatenate([each["day"].unique() for each in held.values()]), return_counts=True)
     shared = pl.col("day").is_in(days[holders >= max(2, count / 2)].astype(int).tolist() if kind != "stopped" else [])
     spell = _spell(kind, site, {name: pieces.filter(shared) for name, pieces in held.items()}, now, options)
     found = {name: replace(finding, site_wide=True) for name, finding in spell.items() if finding.size < 0}
-    alone = ~(shared & pl.lit(bool(found))) & ((_CAUSE != "site") | (pl.col("evidence") != "inferred"))
+    alone = ~(shared & pl.lit(bool(found))) & ~_UNEXPLAINED
     for name, pieces in held.items():
         found |= _spell(kind, site, {name: pieces.filter(alone)}, now, options)
     return found
@@ -175,9 +159,8 @@ def _spell(
         return {}
     days, at = np.unique(np.concatenate([site[name].days for name in held]), return_inverse=True)
     possible = np.bincount(at, np.concatenate([site[name].possible for name in held]))
-    lost = np.bincount(
-        days.searchsorted(every["day"].to_numpy()).clip(max=len(days) - 1), every["energy"].to_numpy(), len(days)
-    )
+    at = days.searchsorted(every["day"].to_numpy()).clip(max=len(days) - 1)
+    lost = np.bincount(at, every["energy"].to_numpy(), len(days))
     recent = int(days.searchsorted(now // DAY - options.recent_days, "right"))
     costly = np.flatnonzero(lost > possible.mean() / 100)
     if not len(costly) or days[costly[-1]] < now // DAY - pause:
@@ -194,24 +177,21 @@ def _spell(
     if all(lost[start:].sum() <= options.min_lost_pct / 100 * possible[start:].sum() for start in starts):
         return {}
     since = every.filter(pl.col("day") >= days[first])
-    common = _worded(kind, since, site[next(iter(held))].turbine, date(1970, 1, 1) + timedelta(days=int(days[first])))
+    told = _worded(kind, since, site[next(iter(held))].turbine, date_of(days[first]))
     found = {}
     for name, pieces in held.items():
         own, pieces = site[name], pieces.filter(pl.col("day") >= days[first])
         share = pieces["energy"].to_numpy().sum() / max(own.possible[own.days >= days[first]].sum(), 1e-9)
         hours, mwh = float(pieces.filter(~pl.col("ran"))["hours"].to_numpy().sum()), own.mwh(pieces)
-        found[name] = replace(
-            common, hours=hours, energy_change_pct=-100 * share, energy_change_mwh=mwh, mwh_so_far=mwh
-        )
+        found[name] = replace(told, hours=hours, energy_change_pct=-100 * share, energy_change_mwh=mwh, mwh_so_far=mwh)
     return found
 
 
 def _worded(kind: str, pieces: pl.DataFrame, turbine: Turbine, onset: date) -> Finding:
     """With its main cause and, for curtailment, its pattern, which says whom to ask where nothing explains it."""
     causes = pieces.group_by("cause", maintain_order=True).agg(ordered_sum(pl.col("energy")))
-    finding = Finding(
-        kind=kind, evidence="period", onset_date=onset, cause=causes.sort("energy", maintain_order=True)["cause"][-1]
-    )
+    cause = causes.sort("energy", maintain_order=True)["cause"][-1]
+    finding = Finding(kind=kind, evidence="period", onset_date=onset, cause=cause)
     if kind != "curtailed":
         return finding
     pattern, in_kw = find_pattern(pieces, full_power(turbine)), turbine.power_unit == "kW"
@@ -220,5 +200,4 @@ def _worded(kind: str, pieces: pl.DataFrame, turbine: Turbine, onset: date) -> F
         return replace(finding, detail=detail)
     if pattern != Pattern():  # a rule without any condition would excuse every stop
         detail += f" If that is in order, add to fleet.toml: [[rules]] with {pattern.rule(str(onset), in_kw=in_kw)}."
-    who = advice.for_pattern(pattern.likely_cause)
-    return replace(finding, detail=detail, send=who.who, advice=who.sentence)
+    return replace(finding, detail=detail, advice=f"Site manager: {advice.ASK[pattern.likely_cause]}")

@@ -42,7 +42,6 @@ class Finding:
     cause: str | None = None
     diagnosis: str | None = None
     detail: str | None = None
-    send: str | None = None
     advice: str | None = None
 
     @classmethod
@@ -59,6 +58,4 @@ class Finding:
 def as_table(findings: dict[str, list[Finding]]) -> pl.DataFrame:
     """The working table `alarms`, from each turbine's findings."""
     rows = [vars(finding) | {"turbine": name} for name, own in findings.items() for finding in own]
-    return pl.DataFrame(
-        rows, {name: SCHEMAS["findings"][name] for name in ("turbine", *(each.name for each in fields(Finding)))}
-    )
+    return pl.DataFrame(rows, SCHEMAS["findings"])

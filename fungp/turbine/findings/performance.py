@@ -82,17 +82,15 @@ def performance_finding(history: History, baseline: str | None, options: Verdict
     """The most urgent of what holds now; among equals an episode, the turbine's own, and the largest."""
     lasting = [episode for episode in history.episodes if episode["end"] is None and not _doubtful_gain(episode)]
     least = options.min_energy_change_pct  # a limit is seen directly, however little it costs
-    found = [
-        _of_episode(history, each) for each in lasting if abs(each["change_pct"]) >= least or each["signal"] == "limit"
-    ]
+    found = [_of_episode(history, e) for e in lasting if abs(e["change_pct"]) >= least or e["signal"] == "limit"]
     compared = _of_comparisons(history, baseline, options.false_discovery_rate)
     if compared and not any(_supersedes(each, compared, history) for each in found):
         found.append(compared)
-    ranks = {
-        each: (URGENCY.index(each.kind), each.evidence == "episode", not each.site_wide, abs(each.size))
-        for each in found
-    }
-    return max(found, key=ranks.__getitem__, default=None)
+    return max(found, key=_urgency, default=None)
+
+
+def _urgency(finding: Finding) -> tuple[float, ...]:
+    return URGENCY.index(finding.kind), finding.evidence == "episode", not finding.site_wide, abs(finding.size)
 
 
 def _supersedes(episode: Finding, compared: Finding, history: History) -> bool:
@@ -105,9 +103,8 @@ def _supersedes(episode: Finding, compared: Finding, history: History) -> bool:
 
 def _doubtful_gain(episode: Row) -> bool:
     """A rise that the neighbours' power does not bear out is not urgent, so it waits for a comparison."""
-    return bool(
-        episode["kind"] == "gain" and episode["attribution"] not in _CONFIRMED and episode["change_pct"] < _CLEAR_GAIN
-    )
+    is_small = episode["change_pct"] < _CLEAR_GAIN
+    return bool(episode["kind"] == "gain" and episode["attribution"] not in _CONFIRMED and is_small)
 
 
 def _of_episode(history: History, episode: Row) -> Finding:
@@ -129,18 +126,15 @@ def _of_comparisons(history: History, baseline: str | None, rate: float) -> Find
         level = rate / _REPEATED_LOOKS if period["partial"] and name in growing else rate
         shown = {key: pair for key, pair in against.items() if _shows(history, pair, level)}
         if "baseline" in against and "baseline" not in shown:  # what only undoes the period before is no news
-            shown = {key: pair for key, pair in shown.items() if pair["change"] == "loss" or not _undoes(pair, against)}
+            most = 2 * abs(_size(against["baseline"]))
+            shown = {key: pair for key, pair in shown.items() if pair["change"] == "loss" or abs(_size(pair)) <= most}
         if shown:
             key = max(shown, key=lambda key: _weight(shown[key]))
             if any(_rules_out(pair, shown[key]) for pair in later):
                 return None
             alike = len(shown) == 2 and len({pair["change"] for pair in shown.values()}) == 1
-            direct = shown[key]["period_1"] == baseline or key == "previous"
-            return _described(
-                history,
-                shown[key],
-                "both" if alike else key if direct and name == shown[key]["period_2"] else "previous",
-            )
+            direct = (shown[key]["period_1"], shown[key]["period_2"]) == (baseline, name)
+            return _described(history, shown[key], "both" if alike else key if direct else "previous")
         if against and not period["partial"]:
             return None
         later += into
@@ -202,10 +196,6 @@ def _size(pair: Row) -> float:
     return float(pair["energy_change_pct"] if pair["change"] is None else pair["change_pct"])
 
 
-def _undoes(pair: Row, against: dict[str, Row]) -> bool:
-    return abs(_size(against["baseline"])) < abs(_size(pair)) / 2
-
-
 def _rules_out(later: Row, pair: Row) -> bool:
     """Whether a later period shows a change clearly nearer to none, by the witness that sized the pair's."""
     size = pair["change_pct"]
@@ -224,18 +214,10 @@ def _described(history: History, pair: Row, against: str) -> Finding:
         and (pair["change"] == "reshaped" or region["sign"] * pair["change_pct"] > 0)
     ]
     weightiest = max(regions, key=lambda region: abs(region["energy_change_pct"] or 0), default={})
-    return Finding(
-        kind=pair["change"],
-        evidence="comparison",
-        period=pair["period_2"],
-        partial=history.by_name[pair["period_2"]]["partial"],
-        reference_period=pair["period_1"],
-        against=against,
-        attribution=pair["attribution"],
-        site_wide=pair["site_wide"],
-        **{column: pair[column.removeprefix("energy_")] for column in ENERGY},
-        **{column: weightiest.get(column) for column in ("wind_speed_low", "wind_speed_high")},
-    )
+    row = {name: pair[name.removeprefix("energy_")] for name in ("attribution", "site_wide", *ENERGY)}
+    row |= {name: weightiest.get(name) for name in ("wind_speed_low", "wind_speed_high")}
+    row |= history.by_name[pair["period_2"]] | {"reference_period": pair["period_1"], "against": against}
+    return Finding.of(row, kind=pair["change"], evidence="comparison")
 
 
 def with_shape(finding: Finding, tables: Tables, site: str, turbine: str) -> Finding:
@@ -253,7 +235,6 @@ def with_shape(finding: Finding, tables: Tables, site: str, turbine: str) -> Fin
         return replace(finding, diagnosis="electrical", detail="Power is lower at full and part load alike.")
     sectors = surface.filter(pl.col("sign") < 0, covariate="wind_direction").select("value_low", "value_high").rows()
     if len(sectors) == 1 and 0 < (sectors[0][1] - sectors[0][0]) % 360 <= 150:  # no single wake covers more
-        return replace(
-            finding, diagnosis="sector", detail="The loss shows in wind from {:.0f}° to {:.0f}°.".format(*sectors[0])
-        )
+        detail = "The loss shows in wind from {:.0f}° to {:.0f}°.".format(*sectors[0])
+        return replace(finding, diagnosis="sector", detail=detail)
     return finding

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from fungp.turbine.tables import Tables
 from fungp.turbine.tables.columns import UNTESTED
 
 Row = Mapping[str, Any]
@@ -72,12 +71,12 @@ def turbine_states(tables: Mapping[str, pl.DataFrame]) -> dict[Key, State]:
     return states
 
 
-def mark_findings(tables: Tables) -> Tables:
-    """`findings` with its turbine's `state` and `action` on each row."""
+def mark_findings(tables: Mapping[str, pl.DataFrame]) -> dict[str, pl.DataFrame]:
+    """`findings` with whom each one's advice would `send`, and with its turbine's `state` and `action`."""
     states, findings = turbine_states(tables), tables["findings"]
     own = [states[key][:2] for key in findings.select("site", "turbine").iter_rows()]
     marks = pl.DataFrame(own, {"state": pl.String, "action": pl.String}, orient="row")
-    return {"findings": findings.with_columns(marks)}
+    return {"findings": findings.with_columns(*marks, send=pl.col("advice").str.extract("^([^:]+):"))}
 
 
 def _without_findings(watch: Sequence[Row], comparisons: Sequence[Row]) -> str:

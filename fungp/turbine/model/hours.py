@@ -1,84 +1,108 @@
-"""One period's rows as hourly means: all that the models of expected power need of them, at a sixth of the size.
+"""One period's rows as hourly and daily means: all that the models need of them, at a sixth of the size.
 
-On two real farms the daily signals made from hours are no noisier than those made from ten-minute rows.
+On two real farms, neither the daily signals nor the uplift is noisier from hours than from ten-minute rows.
 """
 
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Flags, Floats
+from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.calendar import HOUR, seconds
-from fungp.turbine.model.references import daily_means
-from fungp.turbine.sensors.alarms import sensor_hours
+from fungp.turbine.calendar import DAY, HOUR, seconds
+from fungp.turbine.states.limits import WORKING
 from fungp.turbine.tables import Tables
+from fungp.turbine.tables.columns import FLAG, TEXT, TIME
 from preprocessing.filters.series import column
 from preprocessing.intervals import row_length
 
-_COLUMNS = (
-    *("timestamp", "reason", "state", "cap", "valid", "power", "wind_speed", "measured_wind_speed", "density_source"),
-    *("wind_direction", "pitch", "yaw_error", "wind_speed_1", "wind_speed_2", "temperature"),
-)
+MIN_HOURS_A_DAY = 3
 _MEANS = ("power", "measured_wind_speed", "wind_speed", "pitch", "yaw_error", "temperature")
-SCHEMA = pl.Schema(
-    {
-        "hour": pl.Int32,  # since 1970
-        "rows": pl.Int32,  # of normal running
-        "share": pl.Float32,  # of the hour that those rows cover
-        **dict.fromkeys(_MEANS, pl.Float32),
-        "wind_spread": pl.Float32,  # standard deviation between the rows
-        "wind_direction": pl.Float32,
-        "any_wind": pl.Float32,  # the mean of all wind speeds that can be believed, whatever the turbine did
-        "cap": pl.Float32,  # the limit in force
-        "density_source": pl.String,
-    }
-)
+COLUMNS = (*_MEANS, "timestamp", "reason", "state", "cap", "valid", "density_source", "wind_direction")
 
 
 def sum_hours(turbine: Turbine) -> Tables:
-    """The working tables `hours`, `sensor_hours` and `daily_power` of one period."""
-    rows = turbine.rows(columns=_COLUMNS)
-    sensors = sensor_hours(rows, turbine.rated_power)
-    return {"hours": hourly_means(rows), "sensor_hours": sensors, "daily_power": daily_means(rows)}
+    """The working tables `hours` and `readings` of one period."""
+    rows = turbine.rows(columns=(*COLUMNS, "wind_speed_1", "wind_speed_2"))
+    return {"hours": hourly_means(rows), "readings": daily_readings(rows, turbine.rated_power)} if rows.height else {}
 
 
 def hourly_means(rows: pl.DataFrame) -> pl.DataFrame:
-    """A row for each hour that has any, from rows with their states, in order of time."""
-    if rows.is_empty():
-        return pl.DataFrame(schema=SCHEMA)
-    times = seconds(rows["timestamp"])
-    starts = np.flatnonzero(np.diff(times // HOUR, prepend=-1))
-    normal = (rows["reason"].is_null() & (rows["state"] == "produced")).to_numpy()
+    """A row for each `hour` (since 1970) that has any, from rows with their states, in order of time.
 
-    def mean(values: Floats, used: Flags = normal) -> Floats:
-        used = used & np.isfinite(values)
-        count = np.add.reduceat(used, starts, dtype=np.float64)
-        return np.asarray(np.add.reduceat(np.where(used, values, 0), starts) / np.where(count, count, np.nan))
-
-    means = {name: mean(column(rows, name)) for name in _MEANS}
+    The means and the `wind_spread` are of the `rows` that the filters keep. They cover a `share` of the hour, which is
+    `free` unless a lasting limit holds one of them. `cap` is the limit in force, and `any_wind` the mean of all wind
+    speeds that can be believed, whatever the turbine did.
+    """
+    times, kept = seconds(rows["timestamp"]), rows["reason"].is_null().to_numpy()
+    starts = np.flatnonzero(np.diff(times // HOUR, prepend=-(2**31)))
+    means = {name: _mean(column(rows, name), kept, starts) for name in _MEANS}
     radians = np.radians(column(rows, "wind_direction")).astype(np.float32)
-    count = np.add.reduceat(normal, starts, dtype=np.int32)
-    squares = mean(column(rows, "measured_wind_speed") ** 2)
+    east, north = (_mean(part(radians), kept, starts) for part in (np.sin, np.cos))
+    count = np.add.reduceat(kept, starts, dtype=np.int32)
+    squares = _mean(column(rows, "measured_wind_speed") ** 2, kept, starts)
     hours = {
+        "timestamp": times[starts] // HOUR * HOUR * 1_000_000,
         "hour": times[starts] // HOUR,
         "rows": count,
         "share": np.minimum(count * row_length(times) / HOUR, 1),
+        "free": np.logical_and.reduceat(~kept | (rows["state"] == "produced").to_numpy(), starts),
         **means,
+        "wind_direction": np.degrees(np.arctan2(east, north)) % 360,
         "wind_spread": np.sqrt(np.maximum(squares - means["measured_wind_speed"] ** 2, 0)),
-        "wind_direction": np.degrees(np.arctan2(mean(np.sin(radians)), mean(np.cos(radians)))) % 360,
-        "any_wind": mean(column(rows, "wind_speed"), rows["valid"].to_numpy()),
+        "any_wind": _mean(column(rows, "wind_speed"), rows["valid"].to_numpy(), starts),
         "cap": np.fmin.reduceat(column(rows, "cap"), starts),
-        "density_source": rows["density_source"].gather(starts) if "density_source" in rows.columns else None,
+        "density_source": rows.get_column("density_source", default=rows["state"].clear(len(times)))[starts],
     }
-    return pl.DataFrame(hours).select(SCHEMA.names()).cast(SCHEMA)
+    return pl.DataFrame(hours).cast({"timestamp": TIME, "density_source": TEXT}).cast({pl.Float64: pl.Float32})
+
+
+def daily_readings(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
+    """For each `day` (since 1970) the mean `power` of its kept rows, and what its sensors read in production.
+
+    That is the `temperature`, the `ratio` of the anemometers as 100 ln(first / second), and the hours that are `blind`,
+    without a wind speed that can be believed, or `sighted`. A mean takes an hour of rows, and that of power
+    MIN_HOURS_A_DAY.
+    """
+    times, power, valid = seconds(rows["timestamp"]), column(rows, "power"), rows["valid"].to_numpy()
+    starts, step = np.flatnonzero(np.diff(times // DAY, prepend=-(2**31))), row_length(times) / HOUR
+    loaded = power > WORKING * (rated_power or np.nanmax(power, initial=0))
+    loaded &= rows["reason"].ne_missing("excluded_date").to_numpy()
+    ratio = 100 * np.log(column(rows, "wind_speed_1").clip(0.1) / column(rows, "wind_speed_2").clip(0.1))
+    days = {
+        "day": times[starts] // DAY,
+        "power": _mean(power, rows["reason"].is_null().to_numpy(), starts, MIN_HOURS_A_DAY / step),
+        "temperature": _mean(column(rows, "temperature"), loaded, starts, 1 / step),
+        "ratio": _mean(ratio, loaded, starts, 1 / step),
+        "blind": np.add.reduceat(step * (loaded & ~valid), starts),
+        "sighted": np.add.reduceat(step * (loaded & valid), starts),
+    }
+    return pl.DataFrame(days)
+
+
+def _mean(values: Floats, used: Flags, starts: Integers, least_rows: float = 1) -> Floats:
+    used = used & np.isfinite(values)
+    count = np.add.reduceat(used, starts, dtype=np.float64)
+    return np.asarray(np.add.reduceat(np.where(used, values, 0), starts) / np.where(count >= least_rows, count, np.nan))
+
+
+NO_HOURS = hourly_means(pl.DataFrame(schema={"timestamp": TIME, "reason": TEXT, "state": TEXT, "valid": FLAG}))
 
 
 def in_order(hours: pl.DataFrame) -> pl.DataFrame:
     """The `hours` of several periods as one series; where two periods share an hour, the earlier has it."""
-    if hours.is_empty():
-        return pl.DataFrame(schema=SCHEMA)
+    hours = hours.select(pl.exclude("site", "turbine", "period")) if hours.height else NO_HOURS
     hours = hours if hours["hour"].is_sorted() else hours.sort("hour", maintain_order=True)
-    return hours[SCHEMA.names()].filter(hours["hour"].diff().fill_null(1) > 0)
+    return hours.filter(hours["hour"].diff().fill_null(1) > 0)
+
+
+def looked_up(table: pl.DataFrame, key: str, places: Integers, *names: str) -> Floats:
+    """Columns, a row each, at these values of a `key`; NaN where the table has no row."""
+    if table.is_empty():
+        return np.full((len(names), len(places)), np.nan)
+    table = table if table[key].is_sorted() else table.sort(key, maintain_order=True)
+    keys = table[key].to_numpy()
+    at = keys.searchsorted(places).clip(max=len(keys) - 1)
+    return np.where(keys[at] == places, np.array([table[name].to_numpy()[at] for name in names], np.float64), np.nan)
 
 
 def floats(table: pl.DataFrame, name: str) -> Floats:

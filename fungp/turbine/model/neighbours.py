@@ -4,55 +4,35 @@ expected = curve(neighbour's power) + sensitivity(curve) · effect(neighbour's d
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Flags, Floats, Integers
+from fungp.arrays import Floats, Integers
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve
 from fungp.turbine.model import fitting
-from fungp.turbine.model.fitting import COMPASS_POINTS
-from fungp.turbine.model.hours import floats
-from fungp.turbine.model.own_curve import FITTED, WEATHER
+from fungp.turbine.model.fitting import COMPASS_POINTS, MIN_LOAD
+from fungp.turbine.model.hours import looked_up
+from fungp.turbine.model.own_curve import FITTED
 from fungp.turbine.states.weather import CUT_OUT
 from fungp.turbine.tables import Tables
 
 POWER_BINS = 20  # finer ones lowered the noise of neither real farm
-PAIRS = pl.Schema(
-    {
-        "neighbour": pl.String,
-        "day": pl.Int32,
-        "index": pl.Float64,  # the turbine's actual over expected energy, divided by the neighbour's
-        "index_weight": pl.Float64,  # hours at full load
-        "uplift": pl.Float64,  # its energy over what the neighbour's power predicts
-        "uplift_weight": pl.Float64,
-        **dict.fromkeys(WEATHER, pl.Float64),  # at the neighbour
-    }
-)
+SUMS = ("index", "index_weight", "uplift", "uplift_weight", "temperature", "gustiness", "log_load")
+"""Of a day beside one neighbour. The index is the turbine's actual over expected energy, divided by the neighbour's,
+and the uplift its energy over what that one's power predicts. Weights are hours at full load. The weather is the
+neighbour's."""
+PAIRS = pl.Schema({"neighbour": pl.String, "day": pl.Int32} | dict.fromkeys(SUMS, pl.Float64))
 
 
-@dataclass(frozen=True)
-class _Hours:
-    """The columns of `fitted`, for every hour of one span."""
+class Prediction(NamedTuple):
+    """Each hour's expected load by one neighbour, whose usual error is `noise`, and the `trust` in its direction."""
 
-    share: Floats
     load: Floats
-    direction: Floats
-    cap: Floats
-    any_wind: Floats
-    due: Floats
-    possible: Floats
-    temperature: Floats
-    gustiness: Floats
-
-    @classmethod
-    def of(cls, fitted: pl.DataFrame, hours: Integers) -> "_Hours":
-        columns = np.full((len(FITTED) - 1, len(hours)), np.nan)
-        if fitted.height:
-            columns[:, fitted["hour"].to_numpy() - hours[0]] = [floats(fitted, name) for name in FITTED.names()[1:]]
-        return cls(np.nan_to_num(columns[0]), *columns[1:])
+    trust: Floats
+    noise: float
 
 
 def fit_neighbours(turbine: Turbine) -> Tables:
@@ -66,85 +46,89 @@ def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tab
 
     Neighbours that run tell it best. The wind of the others, read behind an idle rotor, serves where none runs.
     """
-    others = {name: table for name, table in others.items() if table.height}
-    if not others:
+    if not (others := {name: table for name, table in others.items() if table.height}):
         return {}
     spans = np.array([table["hour"].to_numpy()[[0, -1]] for table in (fitted, *others.values()) if table.height])
     hours = np.arange(spans.min(), spans.max() + 1)
-    own, day = _Hours.of(fitted, hours), hours // 24 - hours[0] // 24
+    own, day = _on(hours, fitted), hours // 24 - hours[0] // 24
     pairs, running, idle = [], [], []
     for name, table in others.items():
-        other = _Hours.of(table, hours)
+        other = _on(hours, table)
         sums, predicted = _beside(own, other, day)
         frame = pl.DataFrame({"neighbour": name, "day": np.arange(day[-1] + 1) + hours[0] // 24, **sums}).cast(PAIRS)
         pairs.append(frame.filter((sums["index_weight"] > 0) | (sums["uplift_weight"] > 0)))
-        running.append(np.where(other.share > 0.5, predicted, np.nan))
-        idle.append(np.where(other.any_wind >= CUT_OUT, 0, other.possible))
-    load = _mean(running)
-    load = np.where(np.isnan(load), _mean(idle), load)
+        running.append(predicted._replace(load=np.where(other["share"] > 0.5, predicted.load, np.nan)))
+        idle.append(Prediction(np.where(other["any_wind"] >= CUT_OUT, 0, other["possible"]), np.ones(1), 1))
+    load = together(running)
+    load = np.where(np.isnan(load), together(idle), load)
     expected = pl.DataFrame({"hour": hours.astype(np.int32), "load": load.astype(np.float32)})
     return {"daily_pairs": pl.concat(pairs), "by_neighbours": expected.filter(np.isfinite(load))}
 
 
-def _beside(own: _Hours, other: _Hours, day: Integers) -> tuple[dict[str, Floats], Floats]:
-    """The daily ratios with their weights, and each hour's expected load. In the same air, density cancels."""
-    share = np.minimum(own.share, other.share)
-
-    def ratio(actual: Floats, due: Floats, weight: Floats) -> tuple[Floats, Floats]:
-        used = np.flatnonzero(weight > 0)
-        top, bottom = (np.bincount(day[used], values[used] * weight[used], day[-1] + 1) for values in (actual, due))
-        sound = (np.bincount(day[used], minlength=day[-1] + 1) >= 2) & (top > 0) & (bottom > 0)
-        return np.where(sound, top, 1) / np.where(sound, bottom, 1), np.where(sound, bottom, 0.0)
-
-    loaded = share * (own.due >= fitting.MIN_LOAD) * (other.due >= fitting.MIN_LOAD)
-    (index, weight), (their_index, their_weight) = (
-        ratio(own.load, own.due, loaded),
-        ratio(other.load, other.due, loaded),
-    )
-    # Near a limit only the hours are left in which that turbine had the lesser wind.
-    free = ~(own.load + other.load > 1.4 * np.fmin(own.cap, other.cap))
-    whole = (share >= fitting.TOGETHER) & (other.load >= fitting.MIN_LOAD) & free
-    predicted, trust = _predicted(day, own.load, other, whole)
-    uplift, uplift_weight = ratio(own.load, predicted, whole * trust)
-    energy = share * other.load
-    temperature, gustiness, load = (
-        fitting.daily_mean(day, each, energy, day[-1] + 1) for each in (other.temperature, other.gustiness, other.load)
-    )
-    sums = index / their_index, weight * (their_weight > 0), uplift, uplift_weight, temperature, gustiness, np.log(load)
-    return dict(zip(PAIRS.names()[2:], sums, strict=True)), predicted
-
-
-def _predicted(day: Integers, load: Floats, other: _Hours, whole: Flags) -> tuple[Floats, Floats]:
-    """The turbine's load from a neighbour's, and each hour's weight; the same load, with no weight, without a fit.
+def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, day: Integers | None) -> Prediction:
+    """The turbine's load from a neighbour's load and direction, fitted to the hours `model`; untrusted without a fit.
 
     Both powers are noisy, so the curve goes through bins of their mean: a regression would be too flat, and make calm
     months look poor. A direction counts by its inverse variance, since wakes make some far less sure than others.
+    Given each hour's `day`, a change of the turbine within those hours is taken out first.
     """
-    model = np.flatnonzero(whole)
-    model = model[fitting.model_hours(day[model])]
-    load, theirs, direction = load[model], other.load[model], other.direction[model]
-    for refit in (False, True):
-        bins = np.clip((load + theirs) / 2 * POWER_BINS, 0, POWER_BINS).astype(np.intp)
-        curve = binned_curve(theirs, load, bins, min_rows=fitting.MIN_BIN_HOURS)
+    load, seen, angle = load[model], theirs[model], direction[model]
+    for is_final in (True,) if day is None else (False, True):
+        bins = np.clip((load + seen) / 2 * POWER_BINS, 0, POWER_BINS).astype(np.intp)
+        curve = binned_curve(seen, load, bins, min_rows=fitting.MIN_BIN_HOURS)
         if len(curve.powers) < 2 or curve.powers.max() <= 0:
-            return other.load, np.zeros(len(day))
+            return Prediction(theirs, np.zeros(len(theirs)), 1)
         # Beyond the loads that both have run at, the two keep their last ratio, up to full power.
         points, loads = np.append(0, np.maximum.accumulate(curve.speeds)), np.append(0, curve.powers)
         if loads[-1] < 0.9:
             points, loads = np.append(points, points[-1] / loads[-1]), np.append(loads, 1)
-        due = np.interp(theirs, points, loads)
-        effects = fitting.fit_sectors(due, load, direction, COMPASS_POINTS)
-        fitted = fitting.with_sectors(due, direction, effects)
-        load = load if refit else fitting.levelled(day[model], load, fitted)
-    usual = np.clip(fitted, fitting.MIN_LOAD, 1 - fitting.MIN_LOAD)
+        due = np.interp(seen, points, loads)
+        effects = fitting.fit_sectors(due, load, angle, COMPASS_POINTS)
+        fitted = fitting.with_sectors(due, angle, effects)
+        load = load if is_final or day is None else fitting.levelled(day[model], load, fitted)
+    usual = np.clip(fitted, MIN_LOAD, 1 - MIN_LOAD)
     miss = np.abs(load - fitted) / np.sqrt(usual * (1 - usual)) + 1e-9
-    sector = (np.nan_to_num(other.direction) * COMPASS_POINTS / 360).astype(np.intp) % COMPASS_POINTS
+    sector = (np.nan_to_num(direction) * COMPASS_POINTS / 360).astype(np.intp) % COMPASS_POINTS
     total, count = (np.bincount(sector[model], values, COMPASS_POINTS) for values in (miss / miss.mean(), None))
-    scatter = (total + 15) / (count + 10)  # a sector starts as if ten hours had shown 1.5 times the usual scatter
-    return fitting.with_sectors(np.interp(other.load, points, loads), other.direction, effects), scatter[sector] ** -2.0
+    trust = ((count + 10) / (total + 15)) ** 2  # a sector starts as if ten hours had shown 1.5 times the usual scatter
+    expected = fitting.with_sectors(np.interp(theirs, points, loads), direction, effects)
+    return Prediction(expected, trust[sector], miss.mean())
 
 
-def _mean(arrays: Sequence[Floats]) -> Floats:
-    """The mean over the arrays of the values that are there; NaN where none is."""
-    counts = np.isfinite(arrays).sum(axis=0)
-    return np.asarray(np.nansum(arrays, axis=0) / np.where(counts, counts, np.nan))
+def together(predictions: Sequence[Prediction]) -> Floats:
+    """Their weighted mean in each hour; NaN where none has a load.
+
+    All share the turbine's own noise, so the better ones deserve more than their inverse variance: they get its square.
+    """
+    weights = [np.isfinite(each.load) * ((each.trust / each.noise**2) ** 2 + 1e-9) for each in predictions]
+    total = sum(np.nan_to_num(each.load) * weight for each, weight in zip(predictions, weights, strict=True))
+    return np.asarray(total / np.where((weight := sum(weights)) > 0, weight, np.nan))
+
+
+def _on(hours: Integers, fitted: pl.DataFrame) -> dict[str, Floats]:
+    columns = dict(zip(FITTED, looked_up(fitted, "hour", hours, *FITTED), strict=True))
+    return columns | {"share": np.nan_to_num(columns["share"])}
+
+
+def _beside(own: dict[str, Floats], other: dict[str, Floats], day: Integers) -> tuple[dict[str, Floats], Prediction]:
+    """The SUMS of each day, and the prediction. In the same air, density cancels."""
+    share, days = np.minimum(own["share"], other["share"]), day[-1] + 1
+
+    def ratio(actual: Floats, due: Floats, weight: Floats) -> tuple[Floats, Floats]:
+        used = np.flatnonzero(weight > 0)
+        top, bottom = (np.bincount(day[used], values[used] * weight[used], days) for values in (actual, due))
+        sound = (np.bincount(day[used], minlength=days) >= 2) & (top > 0) & (bottom > 0)
+        return np.where(sound, top, 1) / np.where(sound, bottom, 1), np.where(sound, bottom, 0.0)
+
+    loaded = share * (own["due"] >= MIN_LOAD) * (other["due"] >= MIN_LOAD)
+    (index, weight), (their_index, their_weight) = (ratio(each["load"], each["due"], loaded) for each in (own, other))
+    # Near a limit only the hours are left in which that turbine had the lesser wind.
+    free = ~(own["load"] + other["load"] > 1.4 * np.fmin(own["cap"], other["cap"]))
+    whole = (share >= fitting.TOGETHER) & (other["load"] >= MIN_LOAD) & free
+    model = np.flatnonzero(whole)[fitting.model_hours(day[whole])]
+    predicted = predict(own["load"], other["load"], other["direction"], model, day)
+    uplift = ratio(own["load"], predicted.load, whole * predicted.trust)
+    energy, names = share * other["load"], ("temperature", "gustiness", "load")
+    *weather, load = (fitting.daily_mean(day, other[name], energy, days) for name in names)
+    sums = index / their_index, weight * (their_weight > 0), *uplift, *weather, np.log(load)
+    return dict(zip(SUMS, sums, strict=True)), predicted

@@ -14,12 +14,12 @@ from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, Rule, find_steps
 from fungp.series import WEEK, Noise, Series
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.model.consensus import QUORUM
-from fungp.turbine.model.hours import floats, in_order
-from fungp.turbine.sensors.alarms import MIN_HOURS_A_DAY
+from fungp.turbine.model.hours import MIN_HOURS_A_DAY, floats, in_order, looked_up
+from fungp.turbine.states.operation import USUAL_SPEEDS
 from fungp.turbine.tables import Tables
 from fungp.turbine.weeks import day_number
 
+QUORUM = 2  # a change against one neighbour may as well be that neighbour's
 _SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
 
 
@@ -53,8 +53,9 @@ def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_st
     still but no two agree, as with a single one, the least step is only reported. A step that brings the vane back to
     about its old north undoes the earlier ones exactly.
     """
-    running = hours.filter(pl.col("power").fill_nan(0) > 0)  # an idle nacelle does not follow the wind
-    series = [_daily_differences(running, other) for other in neighbours if other.height]
+    running = floats(hours, "measured_wind_speed") > USUAL_SPEEDS[1]  # an idle nacelle does not follow the wind
+    hour, direction = hours["hour"].to_numpy()[running], floats(hours, "wind_direction")[running]
+    series = [_by_day(hour, direction - looked_up(other, "hour", hour, "wind_direction")[0]) for other in neighbours]
     steps = sorted(step for place, each in enumerate(series) for step in _steps(*each, 0.6 * min_step_deg, place))
     offsets = []
     while steps:
@@ -65,7 +66,7 @@ def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_st
         agreed = seen[alike[alike.sum(axis=1).argmax()]]
         sharp = sorted(step.day for step in event if step.gap <= event[0].gap + 2)
         day, degrees = sharp[(len(sharp) - 1) // 2], round(_centre(agreed))
-        watching = {place for place, (days, _) in enumerate(series) if WEEK <= (days < day).sum() <= len(days) - WEEK}
+        watching = {place for place, (days, _) in enumerate(series) if WEEK <= (days < day).sum() < len(days) - 1}
         against = len(watching - {step.neighbour for step in event})
         corrected = len(agreed) >= QUORUM and len(agreed) > against
         if abs(degrees) >= min_step_deg and (corrected or not against):
@@ -78,12 +79,9 @@ def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_st
     return pl.DataFrame(closed, schema=_SCHEMA, orient="row").cast({"date": pl.Date})
 
 
-def _daily_differences(own: pl.DataFrame, other: pl.DataFrame) -> tuple[Integers, Floats]:
+def _by_day(hour: Integers, difference: Floats) -> tuple[Integers, Floats]:
     """The days on which two turbines' directions move together, and the circular mean of their difference (degrees)."""
-    hour = own["hour"].to_numpy()
-    theirs = np.minimum(np.searchsorted(other["hour"].to_numpy(), hour), other.height - 1)
-    angle = np.radians(floats(own, "wind_direction") - floats(other, "wind_direction")[theirs]).astype(np.float32)
-    known = np.isfinite(angle) & (other["hour"].to_numpy()[theirs] == hour)
+    angle, known = np.radians(difference, dtype=np.float32), np.isfinite(difference)
     east, north = (np.bincount(hour[known] // 24, part(angle[known])) for part in (np.sin, np.cos))
     days = np.flatnonzero(np.hypot(east, north) >= MIN_HOURS_A_DAY)  # hours that disagree add nothing to this length
     return days, np.degrees(np.arctan2(east[days], north[days]))
@@ -93,6 +91,10 @@ def _steps(days: Integers, angles: Floats, least: float, neighbour: int) -> list
     """One neighbour's steps of `least` degrees or more, each measured between the levels on either side of it."""
     if len(days) < 2 * WEEK:
         return []
+    # A large jump that the last two days agree on is taken to last, so that it need not wait for a week.
+    latest = wrap(angles[-2:] - _centre(angles[-2 * WEEK : -WEEK]))
+    if abs(latest).min() >= 3 * least and abs(wrap(latest[0] - latest[1])) < abs(latest).min() / 2:
+        days, angles = np.append(days, days[-1] + np.arange(1, WEEK)), np.append(angles, [angles[-1]] * (WEEK - 1))
     # A running median drops stray days and, unlike a mean, keeps an edge sharp.
     east, north = (median_filter(part(np.radians(angles)), WEEK, mode="mirror") for part in (np.sin, np.cos))
     level = Series(days, np.degrees(np.unwrap(np.arctan2(east, north))), np.ones(len(days)), Noise(least / 12))

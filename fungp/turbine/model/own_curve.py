@@ -20,11 +20,12 @@ from fungp.turbine.model.hours import floats, in_order
 from fungp.turbine.model.north import turned_back
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import Tables
+from preprocessing.filters.series import group_medians
 
+READS = ("hours", "ratings", "north_offsets", "events")
 SPEEDS = np.arange(0, 30, 0.125)  # m/s
 # The cells of a day's energy: by direction, and by load. Finer sectors lowered the noise of neither real farm.
 SECTORS, LOADS = 12, 5
-WEATHER = ("temperature", "gustiness", "log_load")  # °C, the rows' spread over their mean wind, and ln of the load
 _CELLS = pl.Array(pl.Float32, SECTORS + LOADS)
 _DAILY: dict[str, Any] = {
     "day": pl.Int32,  # since 1970
@@ -37,11 +38,8 @@ _DAILY: dict[str, Any] = {
     **dict.fromkeys(("actual_cells", "expected_cells"), _CELLS),
 }
 DAILY = pl.Schema(_DAILY)
-FITTED = pl.Schema(
-    {"hour": pl.Int32}
-    | dict.fromkeys(("share", "load", "direction", "cap", "any_wind", "due", "possible", *WEATHER[:2]), pl.Float32)
-)
-"""Each hour, in shares of full power. `due` is for the measured wind, and `possible` for `any_wind`."""
+FITTED = ("share", "load", "direction", "cap", "any_wind", "due", "possible", "temperature", "gustiness")
+"""Of each `hour`. Power is in shares of full power: `due` is for the measured wind, and `possible` for `any_wind`."""
 
 
 @dataclass(frozen=True)
@@ -101,8 +99,8 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
     """
     if hours.is_empty() or not full:
         return {}
-    day, share = hours["hour"].to_numpy() // 24, floats(hours, "share")
-    load, spread = floats(hours, "power") / full, floats(hours, "wind_spread")
+    day, share = hours["hour"].to_numpy() // 24, floats(hours, "share") * hours["free"].to_numpy()
+    load, spread = np.where(share > 0, floats(hours, "power") / full, np.nan), floats(hours, "wind_spread")
     measured, normalised = floats(hours, "measured_wind_speed"), floats(hours, "wind_speed")
     direction = turned_back(floats(hours, "wind_direction"), day, offsets)
     first = (share > 0) & fitting.model_hours(day)
@@ -115,23 +113,14 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
         if curve := _fit(day[at], wind[at], spread[at], direction[at], load[at]):
             curves.append(replace(curve, first_day=begin + 1))
     share = share * ~np.isin(day, swaps)
-    any_wind = floats(hours, "any_wind")
-    fitted = {
-        "hour": hours["hour"],
-        "share": share,
-        "load": load,
-        "direction": direction,
-        "cap": floats(hours, "cap") / full,
-        "any_wind": any_wind,
-        "due": load_by_wind(curves, day, usual_air * measured, direction, spread),
-        "temperature": hours["temperature"],
-        "gustiness": spread / np.maximum(measured, 1),
-        "possible": load_by_wind(curves, day, any_wind, direction),
-    }
+    any_wind, gustiness = floats(hours, "any_wind"), spread / np.maximum(measured, 1)
+    due = load_by_wind(curves, day, usual_air * measured, direction, spread)
+    possible = load_by_wind(curves, day, any_wind, direction)
+    fitted = share, load, direction, hours["cap"] / full, any_wind, due, possible, hours["temperature"], gustiness
     stored = [{**vars(curve), "loads": curve.loads.tolist(), "effects": curve.effects.tolist()} for curve in curves]
     return {
         "own_curves": pl.DataFrame(stored),
-        "fitted": pl.DataFrame(fitted).select(FITTED.names()).cast(FITTED),
+        "fitted": pl.DataFrame(dict(zip(FITTED, np.array(fitted, "f4"), strict=True))).with_columns(hours["hour"]),
         "daily": _daily(hours, share, load, load_by_wind(curves, day, wind, direction, spread), direction),
     }
 
@@ -173,11 +162,8 @@ def _daily(hours: pl.DataFrame, share: Floats, load: Floats, expected: Floats, d
         cells = sum(np.bincount(day * _CELLS.size + cell, energy, len(days) * _CELLS.size) for cell in (sector, band))
         sums |= {name: np.bincount(day, energy, len(days)), f"{name}_cells": np.reshape(cells, (len(days), -1))}
     sums["temperature"] = fitting.daily_mean(day, floats(hours, "temperature")[at], expected * share, len(days))
-    fine_pitch = (
-        hours[at].select("pitch", "yaw_error").with_columns(place=day).filter((expected > 0.1) & (expected < 0.5))
-    )
-    medians = pl.DataFrame({"place": np.arange(len(days))}).join(
-        fine_pitch.fill_nan(None).group_by("place").median(), on="place", how="left", maintain_order="left"
-    )
-    sums |= medians.to_dict()
+    for name in ("pitch", "yaw_error"):
+        values, sums[name] = floats(hours, name)[at], np.full(len(days), np.nan)
+        fine = (expected > 0.1) & (expected < 0.5) & np.isfinite(values)
+        np.put(sums[name], *group_medians(day[fine], values[fine], least=1))
     return pl.DataFrame(sums).select(DAILY.names()).cast(DAILY)

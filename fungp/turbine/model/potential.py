@@ -10,6 +10,7 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import PLATEAU
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model import fitting
+from fungp.turbine.model.hours import looked_up
 from fungp.turbine.model.north import turned_back
 from fungp.turbine.model.own_curve import load_by_wind, read_curves
 from fungp.turbine.states.signs import full_power
@@ -42,11 +43,7 @@ def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame) -
 
 def load_by_neighbours(turbine: Turbine, times: Integers) -> Floats:
     """The share of full power that the neighbours lead one to expect, in the hour of each time."""
-    if (table := turbine.table("by_neighbours")).is_empty():
-        return np.full(len(times), np.nan)
-    hours = table["hour"].to_numpy()
-    at = np.minimum(hours.searchsorted(times // HOUR), len(hours) - 1)
-    return np.where(hours[at] == times // HOUR, table["load"].to_numpy()[at], np.nan).astype(np.float64)
+    return np.asarray(looked_up(turbine.table("by_neighbours"), "hour", times // HOUR, "load")[0])
 
 
 def _level(daily: pl.DataFrame, day: Integers) -> Floats:

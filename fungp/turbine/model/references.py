@@ -9,46 +9,34 @@ from scipy.spatial import KDTree
 from fungp.arrays import Flags, Floats, Integers
 from fungp.series import WEEK
 from fungp.turbine.analysis import Turbine
+from fungp.turbine.model.hours import looked_up
 from fungp.turbine.model.options import NeighbourOptions
 from fungp.turbine.tables import SCHEMAS, Tables
-from fungp.turbine.weeks import day_number
 from preprocessing.vocabulary import Asset
 
 EARTH_RADIUS_M = 6_371_000.0
 CANDIDATES = 48  # examined in full for each turbine, by each of the two searches
 COVER_TIERS = (0.4, 0.8)  # shares of the turbine's days; a neighbour in a higher tier goes before any in a lower
 DIMENSIONS = 12  # of the sketch of the power series; a k-d tree is no help in many more
-_NO_DAYS = pl.DataFrame(schema={"day": pl.Int32, "power": pl.Float32})
 
 
 def choose_at_site(turbines: Sequence[Turbine], *, neighbours: NeighbourOptions) -> Tables:
     """The `neighbours` table of one site."""
-    days = [pl.concat([_NO_DAYS, turbine.table("daily_power")], how="diagonal") for turbine in turbines]
+    days = [turbine.table("readings") for turbine in turbines]
     return {"neighbours": choose_neighbours([turbine.asset for turbine in turbines], days, neighbours)}
-
-
-def daily_means(rows: pl.DataFrame) -> pl.DataFrame:
-    """The mean `power` of the kept rows on each `day` (since 1970) that has a dozen."""
-    days = rows.select(day_number()).to_series().to_numpy()
-    kept = rows["reason"].is_null().to_numpy()
-    counts, sums = (np.bincount(days[kept], values) for values in (None, rows["power"].to_numpy()[kept]))
-    full = np.flatnonzero(counts >= 12)
-    return pl.DataFrame({"day": full, "power": sums[full] / counts[full]}, _NO_DAYS.schema)
 
 
 def choose_neighbours(
     assets: Sequence[Asset], days_of: Sequence[pl.DataFrame], options: NeighbourOptions
 ) -> pl.DataFrame:
-    """The `neighbours` table of one site, from each turbine's asset and `daily_means`. Rank 1 is the best neighbour.
+    """The `neighbours` table of one site, from each turbine's asset and `daily_readings`. Rank 1 is the best neighbour.
 
     Neighbours that cover most of the turbine's time come first. Among those, the nearest go first, and then the ones
     at an unknown distance, by correlation. A turbine that has never run still has to be costed, and takes any.
     """
     assets, days_of = zip(*sorted(zip(assets, days_of, strict=True), key=lambda each: each[0].turbine), strict=True)
-    days = np.unique(np.concatenate([table["day"].to_numpy() for table in days_of]))
-    power = np.full((len(assets), len(days)), np.nan)
-    for row, table in zip(power, days_of, strict=True):
-        row[days.searchsorted(table["day"].to_numpy())] = table["power"].to_numpy()
+    days = np.unique(np.concatenate([[], *(table["day"] for table in days_of if table.height)]))
+    power = np.vstack([looked_up(table, "day", days, "power") for table in days_of])
     # As places in space, neither the poles nor the date line are special.
     north, east = np.radians(np.array([(asset.latitude, asset.longitude) for asset in assets], np.float64)).T
     points = EARTH_RADIUS_M * np.array([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)]).T
@@ -93,7 +81,6 @@ def _correlate(own: Floats, others: Floats) -> tuple[Floats, Integers]:
     both = np.isfinite(others) & np.isfinite(own)
     shared = both.sum(axis=1)
     x, y = (np.where(both, side, 0) for side in (own, others))
-    sum_x, sum_y = x.sum(axis=1), y.sum(axis=1)
-    covariance = shared * np.einsum("td,td->t", x, y) - sum_x * sum_y
-    spread = (shared * np.einsum("td,td->t", x, x) - sum_x**2) * (shared * np.einsum("td,td->t", y, y) - sum_y**2)
-    return np.clip(covariance / np.sqrt(np.where(spread > 0, spread, np.nan)), -1, 1), shared
+    x, y = (both * (side - (side.sum(axis=1) / np.maximum(shared, 1))[:, None]) for side in (x, y))
+    spread = np.vecdot(x, x) * np.vecdot(y, y)
+    return np.clip(np.vecdot(x, y) / np.sqrt(np.where(spread > 0, spread, np.nan)), -1, 1), shared

@@ -1,11 +1,11 @@
 """The jobs of each declared analysis follow from its scope. Whoever runs them, their tables go to the turbines."""
 
-from collections import defaultdict
+from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import cache
-from operator import attrgetter
+from inspect import getfullargspec
 
 import polars as pl
 
@@ -16,6 +16,7 @@ from fungp.turbine.planning.record import Record
 from fungp.turbine.planning.view import TurbineView
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import PAIR, TEXT, TIME
+from preprocessing.options import Options
 from preprocessing.periods import Period
 
 _OUTSIDE = Period(OUTSIDE, datetime(1970, 1, 1, tzinfo=UTC), datetime(3000, 1, 1, tzinfo=UTC))
@@ -46,8 +47,10 @@ Runner = Callable[[Analysis, Sequence[Job]], Sequence[dict[str, Piece] | Failure
 
 
 def settings_of(analysis: Analysis, settings: object) -> dict[str, object]:
-    """The keywords of an analysis's function."""
-    return {name.rpartition(".")[2]: attrgetter(name)(settings) for name in analysis.settings}
+    """The keywords of an analysis's function: sections of the settings, or keys that only one section has."""
+    sections = [vars(each) for each in vars(settings).values() if isinstance(each, Options)]
+    known = ChainMap(vars(settings), *sections)
+    return {name: known[name] for name in getfullargspec(analysis.run).kwonlyargs}
 
 
 def run_analyses(analyses: Sequence[Analysis], outcomes: Sequence[Outcome], settings: object, runner: Runner) -> None:

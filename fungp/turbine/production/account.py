@@ -1,6 +1,6 @@
 """The loss account: every hour of a turbine's life under one category and one cause, with the energy that it cost.
 
-Energy is in hours times the turbine's unit of power, also under the name `mwh`, until `account_turbine` converts it.
+Energy is in hours times the turbine's unit of power, also under the name `mwh`, until `in_mwh` converts it.
 """
 
 from datetime import date, tzinfo
@@ -10,7 +10,6 @@ import polars as pl
 
 from fungp.arrays import Floats, Integers
 from fungp.turbine.calendar import HOUR, local_clock, local_days, month_of
-from fungp.turbine.states.causes import CATEGORIES
 from fungp.turbine.states.operation import RUNNING_SHARES, USUAL_SPEEDS
 from fungp.turbine.tables.columns import COUNT, NUMBER, TEXT
 from preprocessing.vocabulary import Asset
@@ -21,7 +20,7 @@ ESTIMATED = {  # the KEY of a loss that was estimated, given whether it is `veri
     "cause": pl.when("verified").then(pl.lit("fault")).otherwise(pl.lit("unknown")),
     "evidence": pl.lit("inferred"),
 }
-_SUMS = ("hours", "energy", "money", "unknown_hours")
+SUMS = ("hours", "energy", "money", "unknown_hours", "power_pct", "reading_pct")
 _UNTOLD = {"category": "no_data", "cause": "unknown", "evidence": "inferred", "standstill": False, "edge": False}
 _LEDGER = {  # the columns that a ledger without rows lacks
     **dict.fromkeys(("start", "end", "day", "event_start"), COUNT),
@@ -89,10 +88,10 @@ def cost(ledger: pl.DataFrame, potential: Floats, price: Floats, zone: tzinfo, r
 
 
 def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, levels: pl.DataFrame, life: pl.DataFrame) -> pl.DataFrame:
-    """`hours`, `energy`, `money` and `unknown_hours` by `day` and KEY. No loss is negative.
+    """The SUMS by `day` and KEY. No loss is negative.
 
-    `days` is the table `ledger_days`, `pieces` are from `cost`, and `levels` has the `energy` that lasting changes
-    took on each day, with whether it is `verified`. Both have the day's `price`.
+    `days` is the table `ledger_days`, `pieces` are from `cost`, and `levels` is `day_levels` with the `energy` that
+    each took. Days and levels have the day's `price`.
     """
     produced, lost_hours = pl.lit("produced"), pl.col("hours") * ~pl.col("ran")
     money = (pl.col("energy") * pl.col("price").fill_null(np.nan)).alias("money")
@@ -101,45 +100,15 @@ def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, levels: pl.DataFrame
         days.select("day", "hours", "energy", pl.when(pl.col("energy") != 0).then(money), category=produced),
         pieces.filter("ran").select("day", "hours", category=produced),
         pieces.select("day", *KEY[:3], "energy", "money", hours=lost_hours, unknown_hours=unknown, verified=True),
-        levels.filter(pl.col("energy") > 0).select("day", "energy", money, "verified", **ESTIMATED),
+        levels.with_columns(pl.col("energy").clip(0)).with_columns(money, **ESTIMATED),
     ]
-    daily = _summed(pl.concat(booked, how="diagonal_relaxed"), "day", *KEY)
+    daily = summed(pl.concat(booked, how="diagonal_relaxed"), "day", *KEY)
     return daily.filter(pl.col("day").is_between(life["day"][0], life["day"][-1])).with_columns(
         energy=pl.when(category="produced").then("energy").otherwise(pl.col("energy").clip(0)),
         money=pl.when((pl.col("category") == "produced") | (pl.col("energy") > 0)).then("money").otherwise(0),
         month=month_of(),
         sees_ice=pl.col("day").is_in(days.filter("sees_ice")["day"].implode()),
     )
-
-
-def by_cause(daily: pl.DataFrame) -> pl.DataFrame:
-    """The table `loss_causes`."""
-    sums = _summed(daily.filter(pl.col("category") != "produced"), "month", *KEY).sort("month", *KEY)
-    sums = sums.filter((pl.col("hours") > 0) | (pl.col("energy") > 0))
-    return sums.select("month", *KEY, pl.col("hours").round(9), *_worth())
-
-
-def by_month(daily: pl.DataFrame) -> pl.DataFrame:
-    """The table `losses`, with a row for every category. Icing is null where no temperature could have shown it."""
-    months = daily.group_by("month").agg(pl.col("sees_ice").any()).sort("month")
-    grid = months.join(pl.DataFrame({"category": CATEGORIES}), how="cross", maintain_order="left_right")
-    sums = grid.join(_summed(daily, "month", "category"), on=["month", "category"], how="left", maintain_order="left")
-    could_show = (pl.col("category") != "icing") | pl.col("sees_ice") | (pl.col("hours") > 0)
-    return sums.fill_null(0).select("month", "category", pl.col("hours", "unknown_hours").round(9), *_worth(could_show))
-
-
-def by_day(daily: pl.DataFrame, levels: pl.DataFrame) -> pl.DataFrame:
-    """The table `days`, given `day_levels`. Expected energy is what was produced or is known to be lost."""
-    energy, category, hours = pl.col("energy"), pl.col("category"), pl.col("hours")
-    days = daily.group_by("day").agg(
-        *(ordered_sum(energy * (category == name)).alias(f"{name}_mwh") for name in CATEGORIES),
-        *(ordered_sum(hours * (category == name)).alias(f"{name}_hours") for name in ("curtailed", "no_data")),
-        expected_mwh=ordered_sum(energy),
-        unknown_hours=ordered_sum(pl.col("unknown_hours") * (category == "no_data")),
-        hours=ordered_sum(hours).round(9),
-    )
-    changes = levels.group_by("day").agg(power_change_pct=total("power_pct"), reading_change_pct=total("reading_pct"))
-    return days.join(changes, on="day", how="left").fill_null(0).sort("day")
 
 
 def integral(spans: pl.DataFrame, values: Floats | float, times: Integers) -> Floats:
@@ -160,12 +129,11 @@ def total(name: str, where: pl.Expr | None = None) -> pl.Expr:
     return pl.when(values.count() > 0).then(ordered_sum(values if where is None else values.filter(where))).alias(name)
 
 
-def _summed(table: pl.DataFrame, *keys: str) -> pl.DataFrame:
-    return table.group_by(keys, maintain_order=True).agg(ordered_sum(pl.col(name).fill_null(0)) for name in _SUMS)
+def summed(table: pl.DataFrame, *keys: str) -> pl.DataFrame:
+    """The SUMS of each group."""
+    return table.group_by(keys, maintain_order=True).agg(ordered_sum(pl.col(SUMS)))
 
 
-def _worth(*conditions: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-    """`mwh` and `money`; null where none of the hours could be costed, or one of the `conditions` fails."""
-    is_costed = (pl.col("unknown_hours") == 0) | (pl.col("unknown_hours") < pl.col("hours") - 0.5 / HOUR)
-    known = pl.when(is_costed | (pl.col("energy") > 0), *conditions)
-    return known.then("energy").alias("mwh"), known.then("money")
+def in_mwh(table: pl.DataFrame, scale: pl.Expr, price_scale: pl.Expr) -> pl.DataFrame:
+    """Energy times the `scale`, and money times the `price_scale`; they are null without MWh, and without prices."""
+    return table.with_columns(pl.col("^.*mwh.*$") * scale, pl.col("^money$") * price_scale)

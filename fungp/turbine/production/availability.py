@@ -1,127 +1,101 @@
-"""The list of stops, their codes, and availability after IEC 61400-26."""
+"""Availability after IEC 61400-26: as the settings, the standard's two views and each contract count it."""
 
 from collections.abc import Sequence
+from datetime import date
 
-import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats, Integers
-from fungp.series import WEEK
-from fungp.turbine.calendar import DAY, HOUR, as_time, month_of
-from fungp.turbine.production.account import integral, ordered_sum, total
+from fungp.turbine.production.account import ordered_sum, total
+from fungp.turbine.production.contracts import UNKNOWN, VIEWS, Contract
 from fungp.turbine.production.options import ProductionOptions
+from fungp.turbine.production.stops import sum_stops
+from fungp.turbine.tables import SCHEMAS, Tables
 
-UNKNOWN = "Information Unavailable"
-
-
-def hours_run(outputs: pl.DataFrame, times: Integers) -> Floats:
-    """The hours in which a turbine had given power by each time (seconds since 1970), from its table `outputs`."""
-    return integral(outputs.sort("start"), 1.0, times) / HOUR if outputs.height else np.zeros(len(times))
+_WHEN = ("", "former_")  # with and without `reclassify`
+_KEYS = ("contract", "guarantee_pct", "basis", "year_start", "month")
 
 
-def number_stops(pieces: pl.DataFrame, outputs: pl.DataFrame) -> pl.DataFrame:
-    """The costed pieces that belong to a stop, with its number (`stop`) and its `first` and `last` second.
+def tally(stood: pl.DataFrame, daily: pl.DataFrame, options: ProductionOptions, terms: Sequence[Contract]) -> Tables:
+    """A turbine's `availability`, `contract_months` and `claims`, from `number_stops` and the days' account.
 
-    A logged event is one stop, less the time that a graver one takes from it. Any other stop is the standstill of one
-    cause between two rows with power, so a gap in the data or a new period does not part it. In a gap of over a
-    week, though, the turbine may well have run.
+    Each way of counting gives every piece of time the shares of it that are `down` and `allowed`, and says whether it
+    is set `aside`. Time without data is a stop of its own category.
     """
-    stood = pieces.filter(pl.col("standstill") | pl.col("edge"))
-    still, logged = pl.col("standstill"), pl.col("event_start").is_not_null()
-    ran = pl.Series(hours_run(outputs, stood["start"].to_numpy()))
-    ends_run = pl.col("edge") & (pl.col("end") == pl.col("start").shift(-1)) & still.shift(-1)  # the row before a stop
-    ran_before = pl.when(ends_run).then(pl.lit(ran).shift(-1)).otherwise(ran)
-    gaps = (pl.col("start") - pl.col("end").shift() > WEEK * DAY).fill_null(value=False).cum_sum()
-    stood = stood.with_columns(ran=ran_before, gaps=gaps).with_columns(
-        run=pl.when(~logged).then(pl.struct("gaps", "ran")), logged_code=pl.when(logged).then("code"), month=month_of()
-    )
-    keys = "run", "event_start", "logged_code", "message", "category", "cause", "evidence"
-    return stood.with_row_index("stop").with_columns(
-        pl.col("stop").min().over(keys),
-        first=pl.when(still).then("start").min().over(keys),
-        last=pl.when(still).then("end").max().over(keys),
-    )
-
-
-def sum_stops(stood: pl.DataFrame, by: Sequence[str], *more: pl.Expr) -> pl.DataFrame:
-    """A row for each stop, or for its part in each group of `by`. `start` and `end` are those of the whole stop."""
-    still, energy = pl.col("standstill"), pl.col("energy")
-    is_costed = energy.filter(still).count() > 0
-    stops = stood.group_by("stop", *by, maintain_order=True).agg(
-        *more,
-        pl.col("category", "cause", "evidence", "message").first(),
-        pl.col("iec_category", "code", "former_cause").filter(still).first(),
-        start=pl.col("first").first(),
-        end=pl.col("last").first(),
-        hours=ordered_sum(pl.col("hours").filter(still)).round(9),
-        lost_mwh=pl.when(is_costed).then(ordered_sum(energy).clip(0)),
-        money=pl.when(is_costed).then(ordered_sum(pl.col("money")) * (ordered_sum(energy) > 0)),
-    )
-    changed = pl.when(pl.col("former_cause") != pl.col("cause")).then("former_cause")
-    stops = stops.filter(pl.col("hours") > 0).with_columns(as_time("start"), as_time("end"), former_cause=changed)
-    return stops.drop("stop").sort("start", maintain_order=True)
-
-
-def list_stops(stood: pl.DataFrame, outputs: pl.DataFrame) -> pl.DataFrame:
-    """The `stops` table, from `number_stops`."""
-    ran, wind_hours = (pl.col(name).filter("standstill") for name in ("ran", "wind_hours"))
-    stops = sum_stops(stood, (), ran.max(), ordered_sum(wind_hours).round(9))
-    ongoing = (pl.col("end") == pl.col("end").max()) & (pl.col("ran") == hours_run(outputs, np.array([2**40]))[0])
-    return stops.with_columns(ongoing=ongoing).drop("ran")
-
-
-def costliest_codes(stops: pl.DataFrame) -> pl.DataFrame:
-    """The `stop_codes` table: the stops that have a code, summed by it."""
-    codes = stops.drop_nulls("code").group_by("code", "iec_category", "cause", maintain_order=True)
-    return codes.agg(pl.col("message").first(), *map(total, ("hours", "lost_mwh", "money")), stops=pl.len())
-
-
-def all_time(stood: pl.DataFrame, daily: pl.DataFrame) -> pl.DataFrame:
-    """The pieces of the stops, and beside them each day's sums. Time without data is a stop of its own category."""
-    category, energy = pl.col("category"), pl.col("energy")
-    sums = daily.select(
+    category, energy, kinds = pl.col("category"), pl.col("energy"), [f"{when}iec_category" for when in _WHEN]
+    days = daily.select(
         *("day", "month", "category", "hours"),
-        **dict.fromkeys(("iec_category", "former_iec_category"), pl.when(category == "no_data").then(pl.lit(UNKNOWN))),
+        **dict.fromkeys(kinds, pl.when(category == "no_data").then(pl.lit(UNKNOWN))),
         standstill=category == "no_data",
         energy=pl.when(energy > 0).then(energy),
         all_hours="hours",
         produced=energy * (category == "produced"),
     )
-    return pl.concat([stood, sums], how="diagonal_relaxed")
-
-
-def by_category(time: pl.DataFrame, down: Sequence[str], aside: Sequence[str], prefix: str = "") -> pl.DataFrame:
-    """`all_time`, weighed for `tally` by the categories that are unavailable and those that are not counted."""
-    kind = pl.col(f"{prefix}iec_category")
-    return time.with_columns(down=1.0 * kind.is_in(down), aside=kind.is_in(aside) & ~kind.is_in(down), allowed=0.0)
-
-
-def availability(time: pl.DataFrame, options: ProductionOptions) -> pl.DataFrame:
-    """The `availability` table, by the categories of the settings."""
-    months = tally(by_category(time, options.unavailable, options.not_counted), ["month"])
-    coverage = (100 * (1 - pl.col("no_data_hours") / pl.col("hours"))).round(9).clip(0)
-    return months.with_columns(*percentages(), coverage_pct=coverage).drop("hours", "no_data_hours", "allowed_hours")
-
-
-def tally(time: pl.DataFrame, by: Sequence[str]) -> pl.DataFrame:
-    """The hours and MWh behind an availability, for each group of `by`.
-
-    Each row of `all_time` has the shares of it that are `down` and `allowed`, and whether it is set `aside`.
-    """
-    still, hours = pl.col("hours") * pl.col("standstill"), pl.col("all_hours")
-    down, lost = still * pl.col("down"), ordered_sum(pl.col("energy") * pl.col("down")).clip(0)
-    # Lost energy that nobody could estimate must not read as none.
-    is_costed = (lost > 0) | (ordered_sum(down).round(9) == 0) | (pl.col("energy").filter(down > 0).count() > 0)
-    sums = time.group_by(by).agg(
+    time = pl.concat([stood, days], how="diagonal_relaxed")
+    alike = time.group_by("month", "category", "standstill", *kinds, maintain_order=True)
+    months = alike.agg(map(total, ("hours", "energy", "all_hours", "produced")))
+    months = months.with_columns(year_start=pl.col("month").dt.truncate("1y"), guarantee_pct=None, basis=None)
+    views = {"": (options.unavailable, options.not_counted), **VIEWS}
+    ways = [months.with_columns(**_by_category(*view), contract=pl.lit(name)) for name, view in views.items()]
+    ways += [_in_years(time, each).with_columns(**_by_terms(each)) for each in terms]
+    weighed, hours = pl.concat(ways, how="diagonal_relaxed"), pl.col("all_hours")
+    sums = weighed.group_by(_KEYS, maintain_order=True).agg(
+        *(each for when in _WHEN for each in _counted(when)),
         hours=ordered_sum(hours).round(9),
-        no_data_hours=ordered_sum(hours * (pl.col("category") == "no_data")),
-        allowed_hours=ordered_sum(still * pl.col("allowed")).round(9),
-        counted_hours=(ordered_sum(hours) - ordered_sum(still * pl.col("aside"))).round(9),
-        unavailable_hours=ordered_sum(down).round(9),
+        no_data_hours=ordered_sum(hours * (category == "no_data")),
+        allowed_hours=ordered_sum(pl.col("hours") * pl.col("standstill") * pl.col("allowed")).round(9),
         produced_mwh=ordered_sum(pl.col("produced")),
-        unavailable_mwh=pl.when(is_costed).then(lost),
     )
-    return sums.sort(by)
+    first = pl.int_range(pl.len()).min().over("contract")
+    sums = sums.sort(first, "year_start", "month").with_columns(percentages())
+    coverage = (100 * (1 - pl.col("no_data_hours") / pl.col("hours"))).round(9).clip(0)
+    own = sums.filter(contract="").with_columns(coverage_pct=coverage).select(list(SCHEMAS["availability"])[2:])
+    tables = {"availability": own, "contract_months": sums.filter(pl.col("contract") != "")}
+    if terms:
+        claimed = weighed.filter(pl.col("down") > 0, pl.col("basis").is_not_null())
+        claimed = claimed.with_columns(pl.col("hours", "energy", "money") * pl.col("down"))
+        tables["claims"] = sum_stops(claimed, ("contract", "year_start", "month"))
+    return tables
+
+
+def _by_category(down: Sequence[str], aside: Sequence[str]) -> dict[str, pl.Expr]:
+    weights = {"allowed": pl.lit(0.0)}
+    for when in _WHEN:
+        kind = pl.col(f"{when}iec_category")
+        weights |= {f"{when}down": 1.0 * kind.is_in(down), f"{when}aside": kind.is_in(aside) & ~kind.is_in(down)}
+    return weights
+
+
+def _by_terms(terms: Contract) -> dict[str, pl.Expr]:
+    weights = dict(zip(_KEYS, map(pl.lit, (terms.name, terms.guarantee_pct, terms.basis)), strict=False))
+    for when in reversed(_WHEN):
+        cause, kind = pl.col(f"{when}cause"), pl.col(f"{when}iec_category")
+        aside = cause.is_in(terms.not_counted) | kind.is_in(["Force Majeure", UNKNOWN])
+        counts = cause.is_in(terms.causes) & ~aside
+        is_service = counts & (cause == "maintenance")
+        used = pl.col("hours") * (is_service & pl.col("standstill"))
+        left = (terms.maintenance_hours - (used.cum_sum() - used).over("year_start")).round(9)
+        allowed = is_service * (left / pl.col("hours")).clip(0, 1).round(6)
+        weights |= {f"{when}down": counts - allowed, f"{when}aside": aside, "allowed": allowed}
+    return weights
+
+
+def _in_years(time: pl.DataFrame, contract: Contract) -> pl.DataFrame:
+    """The rows within the contract's days, with the `year_start` of their contract year."""
+    day, origin = pl.col("day").cast(pl.Date), contract.first_day or date(1970, 1, 1)
+    this, last = (pl.lit(origin).dt.offset_by(pl.format("{}y", day.dt.year() - origin.year - ago)) for ago in (0, 1))
+    within = time.filter(day.is_between(origin, contract.last_day or date.max))
+    return within.with_columns(year_start=pl.when(day >= this).then(this).otherwise(last))
+
+
+def _counted(when: str) -> tuple[pl.Expr, ...]:
+    """A group's counted and unavailable hours, and the energy lost in the latter."""
+    still, share, energy = pl.col("hours") * pl.col("standstill"), pl.col(f"{when}down"), pl.col("energy")
+    down, lost = ordered_sum(still * share).round(9), ordered_sum(energy * share).clip(0)
+    # Lost energy that nobody could estimate must not read as none.
+    is_costed = (lost > 0) | (down == 0) | (energy.filter(still * share > 0).count() > 0)
+    counted = (ordered_sum(pl.col("all_hours")) - ordered_sum(still * pl.col(f"{when}aside"))).round(9)
+    sums = {"counted_hours": counted, "unavailable_hours": down, "unavailable_mwh": pl.when(is_costed).then(lost)}
+    return tuple(value.alias(when + name) for name, value in sums.items())
 
 
 def percentages(prefix: str = "") -> tuple[pl.Expr, pl.Expr]:

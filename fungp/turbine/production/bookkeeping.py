@@ -9,25 +9,26 @@ import polars as pl
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import seconds, zone_of
 from fungp.turbine.changes.limits import limit_episodes, yearly_energy
-from fungp.turbine.changes.tables import SPAN
-from fungp.turbine.model.potential import potential_power
-from fungp.turbine.production import account, availability
-from fungp.turbine.production.contracts import Contract, judge_contracts
+from fungp.turbine.changes.tables import DAY_LEVELS, SPAN
+from fungp.turbine.model import potential
+from fungp.turbine.production import account, stops
+from fungp.turbine.production.availability import tally
+from fungp.turbine.production.contracts import Contract
 from fungp.turbine.production.options import ProductionOptions
-from fungp.turbine.production.pricing import PRICED, day_prices, mean_price
+from fungp.turbine.production.pricing import day_prices, mean_price
 from fungp.turbine.states.log import NEVER
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import Tables, unkeyed
-from fungp.turbine.tables.columns import COUNT, FLAG, NUMBER, TURBINE
+from fungp.turbine.tables.columns import NUMBER, TURBINE
 
 Row = dict[str, Any]
 
-READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "day_levels", "prices")
+_READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "day_levels", "prices")
+READS = (*_READS, *potential.READS)
 WRITES = (
-    *("costed", "daily_account", "days", "availability", "contract_months", *PRICED),
+    *("costed", "daily_account", "scales", "stops", "stop_months", "availability", "contract_months", "claims"),
     *("episodes", "episode_spans", "episode_levels"),
 )
-_LEVELS = {"episode": COUNT, "day": COUNT, "power_pct": NUMBER, "reading_pct": NUMBER, "verified": FLAG}
 
 
 def find_site_end(turbines: Sequence[Turbine]) -> Tables:
@@ -39,9 +40,10 @@ def find_site_end(turbines: Sequence[Turbine]) -> Tables:
 def account_turbine(
     turbine: Turbine, *, production: ProductionOptions, contracts: Sequence[Contract], time_zone: str | None
 ) -> Tables:
-    """A turbine's losses, stops and availability, and its episodes with what the account books for each.
+    """A turbine's stops and availability, and its episodes with what the account books for each.
 
-    The working tables `costed` and `daily_account` hold every piece of lost time and every day's sums.
+    The working tables `costed` and `daily_account` hold every piece of lost time and every day's sums, in its unit.
+    `scales` turns those into MWh and money.
     """
     days, time_zone = turbine.table("ledger_days"), turbine.asset.time_zone or time_zone
     if (start := int(days["first_read"].to_numpy().min(initial=NEVER))) == NEVER:  # it has nothing but empty rows
@@ -51,44 +53,35 @@ def account_turbine(
         return {}
     ledger = account.whole_ledger(turbine.table("ledger"), days, life)
     starts, ends = ledger["start"].to_numpy(), ledger["end"].to_numpy()
-    potential, price = potential_power(turbine, starts, ledger), mean_price(turbine, starts, ends)
-    pieces = account.cost(ledger, potential, price, zone, full_power(turbine))
+    possible, price = potential.potential_power(turbine, starts, ledger), mean_price(turbine, starts, ends)
+    pieces = account.cost(ledger, possible, price, zone, full_power(turbine))
     levels, prices = _with_energy(turbine.table("day_levels"), days, pieces), day_prices(turbine, zone)
     days, levels = (each.join(prices, on="day", how="left", maintain_order="left") for each in (days, levels))
     daily = account.daily_account(days, pieces, levels, life)
-    stood = availability.number_stops(pieces, turbine.table("outputs"))
-    stops = availability.list_stops(stood, turbine.table("outputs"))
-    time = availability.all_time(stood, daily)
-    tables = {
-        "losses": account.by_month(daily),
-        "loss_causes": account.by_cause(daily),
-        "days": account.by_day(daily, levels),
-        "stops": stops,
-        "stop_months": availability.sum_stops(stood, ["month"]),
-        "stop_codes": availability.costliest_codes(stops),
-        "availability": availability.availability(time, production),
-        **judge_contracts(time, [each for each in contracts if each.holds_for(turbine.asset)]),
-    }
-    if prices.is_empty():  # the flat price is put on later, so that a new one costs nothing anew
-        tables = {name: table.drop("money", strict=False) for name, table in tables.items()}
+    stood = stops.number_stops(pieces, outputs := turbine.table("outputs"))
+    tables = {"stops": stops.list_stops(stood, outputs), "stop_months": stops.sum_stops(stood, ["month"])}
+    tables |= tally(stood, daily, production, [each for each in contracts if each.holds_for(turbine.asset)])
     tables |= _episodes(turbine, limit_episodes(turbine, pieces, time_zone), levels, daily)
-    in_mwh = pl.col("^.*(mwh|money).*$") * pl.lit(0.001 if turbine.power_unit == "kW" else None, NUMBER)
-    tables = {name: table.with_columns(in_mwh) for name, table in tables.items()}
-    return {"costed": pieces, "daily_account": daily, **tables}
+    scale = pl.lit(0.001 if turbine.power_unit == "kW" else None, NUMBER)
+    # Without prices, the flat one is put on later, so that a new one costs nothing anew.
+    price_scale = scale if prices.height else pl.lit(None, NUMBER)
+    tables = {name: account.in_mwh(table, scale, price_scale) for name, table in tables.items()}
+    return dict(tables, costed=pieces, daily_account=daily, scales=pl.select(scale=scale, price_scale=price_scale))
 
 
 def _with_energy(levels: pl.DataFrame, days: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:
     """`day_levels` with the `energy` that each took from the day's normal running; negative for a gain."""
+    if levels.is_empty():
+        return pl.DataFrame(schema={**DAY_LEVELS, "energy": NUMBER})
     power, is_own = pl.col("power").fill_nan(0) * pl.col("hours"), pl.col("category") == "performance"
     held = pieces.select("day", energy=-power, limited=power * is_own, measured=pl.col("energy") * is_own)
     by_day = pl.concat([days.select("day", "energy"), held], how="diagonal").group_by("day", maintain_order=True)
     sums = by_day.agg(account.ordered_sum(pl.col(name).fill_null(0)) for name in ("energy", "limited", "measured"))
-    levels = levels.select(list(_LEVELS)) if levels.height else pl.DataFrame(schema=_LEVELS)
     share = -pl.col("power_pct") / (100 + pl.col("power_pct"))
     # Rows at a limit of its own are costed directly, but have lost no less than the others.
     rest = (pl.col("limited") * share - pl.col("measured").clip(0)).clip(0)
     joined = levels.join(sums, on="day", maintain_order="left")
-    return joined.select(*_LEVELS, energy=pl.col("energy").clip(0) * share + rest)
+    return joined.select(*DAY_LEVELS, energy=pl.col("energy").clip(0) * share + rest)
 
 
 def _episodes(turbine: Turbine, limits: Iterable[Row], levels: pl.DataFrame, daily: pl.DataFrame) -> Tables:
@@ -97,10 +90,11 @@ def _episodes(turbine: Turbine, limits: Iterable[Row], levels: pl.DataFrame, dai
     A loss takes the limits and the stray rows of its days, unless they are an episode of their own.
     """
     found = turbine.table("found_episodes").to_dicts()
+    if not (found := found + [limit for limit in limits if not any(_is_part_of(limit, each) for each in found)]):
+        return {}
     booked = [daily.filter(category="performance").select("day", "energy")]
     booked.append(levels.filter(pl.col("energy") > 0).select("day", -pl.col("energy")))
     measured = pl.concat(booked, how="vertical_relaxed").with_columns(pl.col("day").cast(pl.Date))
-    found += [limit for limit in limits if not any(_is_part_of(limit, each) for each in found)]
     for episode in sorted(found, key=lambda each: (each["signal"] != "limit", each["site_wide"])):
         lost = float(levels.filter(episode=episode.get("episode", -2))["energy"].sum())
         if episode["kind"] == "loss":
@@ -109,13 +103,10 @@ def _episodes(turbine: Turbine, limits: Iterable[Row], levels: pl.DataFrame, dai
         episode["mwh_so_far"] = -lost if episode["kind"] != "anemometer" else None
     found.sort(key=lambda each: each["start"])
     numbers = {each["episode"]: number for number, each in enumerate(found, 1) if "episode" in each}
-    episodes = pl.DataFrame(
-        [each | {"episode": number} for number, each in enumerate(found, 1)], {**unkeyed("episodes", TURBINE), **SPAN}
-    )
-    yearly = yearly_energy(turbine) / 100
-    for end in ("", "_low", "_high"):
-        size = pl.col(f"change{end}_pct")
-        episodes = episodes.with_columns(**{f"energy_change{end}_pct": size, f"energy_change{end}_mwh": size * yearly})
+    rows, yearly = [each | {"episode": at} for at, each in enumerate(found, 1)], yearly_energy(turbine) / 100
+    size = pl.col("^change.*_pct$")
+    sizes = size.name.prefix("energy_"), (size * yearly).name.map(lambda name: f"energy_{name[:-3]}mwh")
+    episodes = pl.DataFrame(rows, {**unkeyed("episodes", TURBINE), **SPAN}).with_columns(sizes)
     course = levels.filter(pl.col("episode") >= 0).select(
         pl.col("episode").replace(numbers),
         day=pl.col("day").cast(pl.Date),

@@ -8,12 +8,12 @@ import polars as pl
 from fungp.arrays import Floats, Integers
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, local_clock, seconds
-from fungp.turbine.production.account import integral, ordered_sum
+from fungp.turbine.production.account import integral, total
 from fungp.turbine.tables import Tables
 from fungp.turbine.tables.columns import TURBINE
 from preprocessing.intervals import row_spans
 
-PRICED = ("losses", "loss_causes", "stops", "stop_codes", "stop_months", "claims")
+PRICED = ("losses", "loss_causes", "stops", "stop_months", "claims")
 
 
 def mean_price(turbine: Turbine, starts: Integers, ends: Integers) -> Floats:
@@ -34,26 +34,26 @@ def day_prices(turbine: Turbine, zone: tzinfo) -> pl.DataFrame:
         return pl.DataFrame(schema={"day": pl.Int64, "price": pl.Float64})
     rows = turbine.rows(columns=["timestamp", "power", "state"])
     starts, ends = row_spans(seconds(rows["timestamp"]))
-    weight = (pl.col("power").fill_nan(0).fill_null(0) * (pl.col("state") != "no_data")).clip(1e-9)
-    priced = rows.select(
-        day=local_clock(starts, zone) // DAY, price=mean_price(turbine, starts, ends), weight=weight
-    ).group_by("day", maintain_order=True)
-    return priced.agg(price=ordered_sum(pl.col("price") * pl.col("weight")) / ordered_sum(pl.col("weight")))
+    weights = (np.nan_to_num(rows["power"].to_numpy()) * (rows["state"] != "no_data").to_numpy()).clip(1e-9)
+    days, day = np.unique(local_clock(starts, zone) // DAY, return_inverse=True)
+    price = np.bincount(day, mean_price(turbine, starts, ends) * weights) / np.bincount(day, weights)
+    return pl.DataFrame({"day": days, "price": price})
 
 
 def price_run(tables: Tables, *, price_per_mwh: float | None, time_zone: str | None) -> Tables:
-    """Give each turbine its price and time zone, the asset table's or else the settings', and put money on its MWh."""
+    """Give each turbine its price and time zone, the asset table's or else the settings', and put money on its MWh.
+
+    The `stop_codes` are the priced stops that have a code, summed by it.
+    """
     turbines = tables["turbines"].with_columns(
         pl.col("price_per_mwh").fill_null(pl.lit(price_per_mwh, pl.Float64)),
         pl.col("time_zone").fill_null(time_zone or "UTC"),
     )
-    prices = turbines.select(*TURBINE, "price_per_mwh")
-    priced = {
-        name: tables[name]
-        .join(prices, on=list(TURBINE), how="left", maintain_order="left")
-        .with_columns(pl.col("money").fill_null(pl.col("^(lost_)?mwh$") * pl.col("price_per_mwh")))
-        .drop("price_per_mwh")
-        for name in PRICED
-    }
-    costliest = priced["stop_codes"].sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
+    priced, money = {}, pl.col("money").fill_null(pl.col("^(lost_)?mwh$") * pl.col("price_per_mwh"))
+    for name in PRICED:
+        table = tables[name].join(turbines[*TURBINE, "price_per_mwh"], list(TURBINE), "left", maintain_order="left")
+        priced[name] = table.with_columns(money).drop("price_per_mwh")
+    codes = priced["stops"].drop_nulls("code").group_by(*TURBINE, "code", "iec_category", "cause", maintain_order=True)
+    sums = codes.agg(pl.col("message").first(), *map(total, ("hours", "lost_mwh", "money")), stops=pl.len())
+    costliest = sums.sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
     return {"turbines": turbines, **priced, "stop_codes": costliest}

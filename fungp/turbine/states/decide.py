@@ -40,7 +40,9 @@ from preprocessing.intervals import row_spans
 from preprocessing.status_log import LOGGED
 from preprocessing.vocabulary import CAUSES, Asset, PowerUnit
 
+READS = ("ratings", "signs", "site_spans", "status_events", "events")
 WRITES = ("states", "ledger", "ledger_days", "outputs", "quality", "periods", "scatter", "profiles")
+_NONE = pl.DataFrame({"first": [], "last": []})
 _READINGS = ("wind_speed", "measured_wind_speed", "power", "wind_direction", "temperature")
 
 
@@ -75,17 +77,13 @@ def decide_states(turbine: Turbine, *, filters: FilterOptions, rules: Sequence[R
         rows, in_kw = rows.with_columns(states), turbine.power_unit == "kW"
         tables["quality"] = summaries.quality_of(rows, _shortfall(rows, signs, rated_power), in_kw=in_kw)
         if span:
-            tables |= summaries.summarise(rows, period, tables["quality"], turbine.rated_power, in_kw=in_kw)
+            rows_read = int(tables["quality"]["rows"].sum())
+            tables |= summaries.summarise(rows, period, rows_read, turbine.rated_power, in_kw=in_kw)
     return tables
 
 
 def decide_alone(
-    frame: pl.DataFrame,
-    *,
-    asset: Asset,
-    power_unit: PowerUnit,
-    options: FilterOptions,
-    site_spans: pl.DataFrame | None = None,
+    frame: pl.DataFrame, asset: Asset, power_unit: PowerUnit, options: FilterOptions, site_spans: pl.DataFrame = _NONE
 ) -> pl.DataFrame:
     """One turbine's sorted rows with their states, each `period` by itself and with no log or rules, for trials.
 
@@ -96,8 +94,7 @@ def decide_alone(
         rows, facts = check_period(part, asset=asset, power_unit=power_unit, options=options)
         signs = signs_of(rows, facts.rated_power, in_service(rows, asset), options)
         pieces = cut_time(*row_spans(seconds(rows["timestamp"])), np.zeros(0, np.intp), None, zone_of(None))
-        marks = _site_marks(pl.DataFrame() if site_spans is None else site_spans, signs)
-        claims = claiming.infer(pieces, rows, signs, marks, options)
+        claims = claiming.infer(pieces, rows, signs, _site_marks(site_spans, signs), options)
         claiming.hear_signals(claims, rows, signs, options)
         claiming.settle_edges(claims)
         decided.append(rows.with_columns(_row_states(claims, rows, signs, facts.rated_power, options)))
@@ -107,10 +104,9 @@ def decide_alone(
 def _site_marks(site_spans: pl.DataFrame, signs: pl.DataFrame) -> dict[str, Flags]:
     minutes, marks = signs["minutes"].to_numpy(), {}
     for what in ("shared", "wind", "calm", "ice"):
-        own = site_spans.filter(what=what) if site_spans.height else pl.DataFrame({"first": [], "last": []})
-        marks[what] = spans(
-            minutes.searchsorted(own["first"]), minutes.searchsorted(own["last"], "right"), len(minutes)
-        )
+        own = site_spans.filter(what=what) if site_spans.height else _NONE
+        first, stop = minutes.searchsorted(own["first"]), minutes.searchsorted(own["last"], "right")
+        marks[what] = spans(first, stop, len(minutes))
     return marks
 
 

@@ -1,5 +1,7 @@
 """Small tables that stand in for a period's rows in the report."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import polars as pl
 
@@ -7,7 +9,7 @@ from fungp.arrays import Floats, Integers
 from fungp.turbine.binned_curve import BIN_WIDTH
 from fungp.turbine.calendar import HOUR, seconds
 from fungp.turbine.planning.record import is_partial
-from fungp.turbine.tables import unkeyed
+from fungp.turbine.tables import Tables, unkeyed
 from fungp.turbine.tables.columns import PERIOD
 from preprocessing.filters.curve import LEAST_ROWS
 from preprocessing.filters.quality import REASONS
@@ -19,15 +21,23 @@ _COSTLY = ("stopped", "curtailed", "limited", "icing")
 _SIGNALS = ("pitch", "rotor_speed", "yaw_error")
 
 
-def summarise(
-    rows: pl.DataFrame, period: Period, quality: pl.DataFrame, rated_power: float, *, in_kw: bool
-) -> dict[str, pl.DataFrame]:
-    """One period's `periods`, `scatter` and `profiles`, from its rows and its part of `quality`."""
-    return {
-        "periods": _extent(rows, period, quality, in_kw=in_kw),
-        "scatter": _scatter(rows, rated_power) if rated_power else pl.DataFrame(),
-        "profiles": _profiles(rows),
-    }
+def summarise(rows: pl.DataFrame, period: Period, rows_read: int, rated_power: float, *, in_kw: bool) -> Tables:
+    """One period's `periods`, `scatter` and `profiles`."""
+    bins = np.where(rows["reason"].is_null(), column(rows, "wind_speed") // BIN_WIDTH + 0.5, np.nan) * BIN_WIDTH
+    read, stamp = rows["timestamp", "power", "reason"].drop_nulls("power"), pl.col("timestamp")
+    energy = pl.col("power").filter(pl.col("reason").ne_missing("impossible")).sum() / 1000
+    extent = read.select(
+        start=pl.lit(period.start),
+        end=pl.lit(period.end),
+        first_timestamp=stamp.min(),
+        last_timestamp=stamp.max(),
+        partial=pl.lit(is_partial(period, read["timestamp"].dt.date().n_unique())),
+        rows_read=pl.lit(rows_read),
+        rows_kept=pl.col("reason").null_count(),
+        energy_mwh=pl.when(in_kw).then((energy * row_length(seconds(rows["timestamp"])) / HOUR).round(3)),
+    )
+    scatter = _scatter(rows, rated_power) if rated_power else pl.DataFrame()
+    return {"periods": extent, "scatter": scatter, "profiles": profiles(rows, _SIGNALS, bins, BIN_WIDTH)}
 
 
 def quality_of(rows: pl.DataFrame, shortfall: Floats, *, in_kw: bool) -> pl.DataFrame:
@@ -44,23 +54,6 @@ def quality_of(rows: pl.DataFrame, shortfall: Floats, *, in_kw: bool) -> pl.Data
     return pl.DataFrame(lines, unkeyed("quality", PERIOD), orient="row")
 
 
-def _extent(rows: pl.DataFrame, period: Period, quality: pl.DataFrame, *, in_kw: bool) -> pl.DataFrame:
-    read = rows["timestamp", "power", "reason"].filter(pl.col("power").is_not_null())
-    stamp = pl.col("timestamp")
-    step_hours = row_length(seconds(rows["timestamp"])) / HOUR
-    impossible = pl.col("reason").eq_missing("impossible")
-    return read.select(
-        start=pl.lit(period.start),
-        end=pl.lit(period.end),
-        first_timestamp=stamp.min(),
-        last_timestamp=stamp.max(),
-        partial=pl.lit(is_partial(period, read["timestamp"].dt.date().n_unique())),
-        rows_read=pl.lit(quality["rows"].sum()),
-        rows_kept=pl.col("reason").null_count(),
-        energy_mwh=pl.when(in_kw).then((pl.col("power").filter(~impossible).sum() * step_hours / 1000).round(3)),
-    )
-
-
 def _scatter(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
     """The `scatter` table: rows counted by reason in cells of 0.25 m/s and of a fortieth of the rated power."""
     names = np.array([*REASONS, "kept"])
@@ -73,18 +66,17 @@ def _scatter(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
     return pl.DataFrame({"reason": pl.Series(names).gather(reason), **cells})
 
 
-def _profiles(rows: pl.DataFrame) -> pl.DataFrame:
-    """The `profiles` table: quartiles of what the turbine controls, against wind speed."""
-    bins, kept, parts = np.floor(column(rows, "wind_speed") / BIN_WIDTH), rows["reason"].is_null().to_numpy(), []
-    for signal in (name for name in _SIGNALS if name in rows.columns):
-        used = kept & np.isfinite(bins + column(rows, signal))
-        values, own = column(rows, signal)[used], bins[used].clip(0, 255).astype(np.uint8)
-        values, counts = values[own.argsort(kind="stable")], np.bincount(own)
-        for at in np.flatnonzero(counts >= LEAST_ROWS):
-            ordered, last = np.sort(values[counts[:at].sum() :][: counts[at]]), counts[at] - 1
-            quartiles = ordered[[(last + 2) // 4, last // 2, (3 * last + 2) // 4]]
-            parts.append((signal, (at + 0.5) * BIN_WIDTH, int(counts[at]), *quartiles.tolist()))
-    return pl.DataFrame(parts, ["signal", "wind_speed", "rows", "low", "median", "high"], orient="row")
+def profiles(rows: pl.DataFrame, signals: Iterable[str], bins: Floats, width: float) -> pl.DataFrame:
+    """Quartiles of what the turbine controls, by the centre (m/s) of each row's bin; NaN leaves a row out."""
+    parts = []
+    for signal in signals:
+        used = np.isfinite(bins + column(rows, signal))
+        values, own = column(rows, signal)[used], (bins[used] / width).clip(0, 255).astype(np.uint8)
+        groups = np.split(values[own.argsort(kind="stable")], np.bincount(own).cumsum())
+        for at, ordered in ((at, np.sort(group)) for at, group in enumerate(groups) if len(group) >= LEAST_ROWS):
+            quartiles = ordered[[(len(ordered) + 1) // 4, (len(ordered) - 1) // 2, (3 * len(ordered) - 1) // 4]]
+            parts.append((signal, at * width + bins[used][0] % width, len(ordered), *quartiles.tolist()))
+    return pl.DataFrame(parts, unkeyed("profiles", PERIOD), orient="row")
 
 
 def _reasons(rows: pl.DataFrame) -> Integers:

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from fungp.turbine.analyses import AnalysisSettings
-from fungp.turbine.changes.uplift import compare_blocks
+from fungp.turbine.changes.uplift import compare_hours
 from fungp.turbine.curves.options import Method
 from fungp.turbine.curves.pair import compare_matched
 from fungp.turbine.curves.pair_rows import match_pair
-from fungp.turbine.model.blocks import block_means, side_by_side
+from fungp.turbine.model.hours import hourly_means
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import Tables
 from fungp.turbine.validation.deals import deal_weeks, plant_loss, sides
@@ -36,7 +36,7 @@ SCENARIOS = (*(Scenario(run) for run in (1, 4, 8)), *(Scenario(1, loss) for loss
 
 @dataclass(frozen=True)
 class TurbineYear:
-    """One turbine's unfiltered rows, of which the 365 days from `start` are dealt, and its neighbours' blocks."""
+    """One turbine's unfiltered rows, of which the 365 days from `start` are dealt, and its neighbours' hours."""
 
     asset: Asset
     power_unit: PowerUnit
@@ -68,7 +68,7 @@ def run_deal(
         dealt = deal_weeks(year.start, rng, run=run)
         first, second = sides(dealt.label(year.frame))
         first = cleaned(first)  # a period's filters see only its own rows
-        around = {name: sides(dealt.label(blocks)) for name, blocks in year.neighbours.items()}
+        around = {name: sides(dealt.label(hours)) for name, hours in year.neighbours.items()}
         for scenario in (each for each in scenarios if each.run_weeks == run):
             planted = cleaned(plant_loss(second, scenario.loss_pct, scenario.speeds))
             pair = match_pair(first, planted, settings.matching)
@@ -76,50 +76,33 @@ def run_deal(
                 options = settings.compare.model_copy(update={"method": method})
                 tables = compare_matched(pair, year.power_unit, options)
                 if around and method == "default":
-                    blocks = side_by_side(block_means(first), block_means(planted), around)
-                    tables |= compare_blocks(blocks, power_unit=year.power_unit, options=options)
+                    hours = hourly_means(first), hourly_means(planted)
+                    tables |= compare_hours(hours, around, year.power_unit, options)
                 yield scenario, tables
 
 
 def outcome(scenario: Scenario, tables: Tables) -> dict[str, Any]:
     """What one trial found; None where it had too little data. A planted loss counts only if it is found as a loss."""
     row = tables["comparisons"].row(0, named=True)
+    uplift: dict[str, Any] = tables["uplifts"].row(0, named=True) if "uplifts" in tables else dict.fromkeys(row)
+    planted, signs = scenario.loss_pct > 0, tables["regions"]["sign"].to_list()
     found = {"method": row["method"], "run_weeks": scenario.run_weeks, "loss_pct": scenario.loss_pct}
-    planted = scenario.loss_pct > 0
-    found |= {"uplift": None, "uplift_estimate": None}
-    if "uplifts" in tables and (uplift := tables["uplifts"].row(0, named=True))["references"]:
-        fired = uplift["uplift_high_pct"] < 0 or (not planted and uplift["uplift_low_pct"] > 0)
-        found |= {"uplift": fired, "uplift_estimate": uplift["uplift_pct"]}
-    if row["verdict"] is not None:
-        return found | {"energy": None, "curve": None, "estimate": None, "note": row["note"]}
-    signs = tables["regions"]["sign"].to_list()
-    return found | {
-        "energy": row["energy_change_high_pct"] < 0 or (not planted and row["energy_change_low_pct"] > 0),
-        "curve": -1 in signs if planted else bool(signs),
-        "estimate": row["energy_change_pct"],
-        "note": None,
-    }
+    for test, name, own in (("energy", "energy_change", row), ("uplift", "uplift", uplift)):
+        size, low, high = (own[f"{name}{end}_pct"] for end in ("", "_low", "_high"))
+        found |= {f"{name}_pct": size, test: None if size is None else high < 0 or (not planted and low > 0)}
+    curve = None if row["verdict"] else -1 in signs if planted else bool(signs)
+    return found | {"curve": curve, "note": row["verdict"] and row["note"]}
 
 
 def rates(outcomes: Sequence[dict[str, Any]]) -> pl.DataFrame:
     """For each method and scenario, how often each test fired (%), with its Monte Carlo standard error."""
-    kinds = {"energy": pl.Boolean, "curve": pl.Boolean, "estimate": pl.Float64, "note": pl.String}
-    kinds |= {"uplift": pl.Boolean, "uplift_estimate": pl.Float64}
-    return (
-        pl.DataFrame(outcomes, schema_overrides=kinds)
-        .group_by("method", "run_weeks", "loss_pct", maintain_order=True)
-        .agg(
-            pl.count("energy").alias("trials"),
-            *_rate("energy"),
-            *_rate("curve"),
-            pl.mean("estimate").alias("mean_energy_change_pct"),
-            pl.count("uplift").alias("uplift_trials"),
-            *_rate("uplift"),
-            pl.mean("uplift_estimate").alias("mean_uplift_pct"),
-            pl.std("uplift_estimate").alias("uplift_sd_pct"),
-        )
-        .sort("method", "loss_pct", "run_weeks")
-    )
+    kinds = {"energy_change_pct": pl.Float64, "uplift_pct": pl.Float64, "note": pl.String}
+    trials = pl.DataFrame(outcomes, schema_overrides=kinds | dict.fromkeys(("energy", "curve", "uplift"), pl.Boolean))
+    curve, uplift = (pl.mean(name).name.prefix("mean_") for name in ("energy_change_pct", "uplift_pct"))
+    own = pl.count("energy").alias("trials"), *_rate("energy"), *_rate("curve"), curve
+    beside = pl.count("uplift").alias("uplift_trials"), *_rate("uplift"), uplift
+    scenarios = trials.group_by("method", "run_weeks", "loss_pct")
+    return scenarios.agg(*own, *beside, uplift_sd_pct=pl.std("uplift_pct")).sort("method", "loss_pct", "run_weeks")
 
 
 def _rate(test: str) -> tuple[pl.Expr, pl.Expr]:

@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from fungp.turbine.analyses import AnalysisSettings
+from fungp.turbine.calendar import date_of
 from fungp.turbine.changes.episodes import Episode
 from fungp.turbine.changes.estimate import as_percent
-from fungp.turbine.changes.signals import Signals
+from fungp.turbine.changes.signals import Signals, site_signals
 from fungp.turbine.changes.site import find_episodes
 from fungp.turbine.farm import Farm
 from fungp.turbine.model.hours import hourly_means, in_order
@@ -79,13 +80,10 @@ class Replay:
     @classmethod
     def of(cls, records: Sequence[Record], settings: AnalysisSettings) -> "Replay":
         """Decide the states of one site's turbines, and choose their neighbours, as a run does."""
-        keys = (
-            {"site": each.asset.site, "turbine": each.asset.turbine, "power_unit": each.power_unit} for each in records
-        )
-        rows = [
-            each.rows.with_columns(**{name: pl.lit(value) for name, value in key.items()})
-            for each, key in zip(records, keys, strict=True)
-        ]
+        rows = []
+        for each in records:
+            keys = {"site": each.asset.site, "turbine": each.asset.turbine, "power_unit": each.power_unit}
+            rows.append(each.rows.with_columns(**{name: pl.lit(value) for name, value in keys.items()}))
         sections = settings.model_dump(include=set(AnalysisSettings.model_fields))
         farm = Farm(pl.concat(rows, how="diagonal"), assets=[each.asset for each in records], settings=sections)
         site = {each.asset.turbine: each for each in farm.working("hours", "neighbours", "ratings", "site_spans")}
@@ -99,7 +97,7 @@ class Replay:
 
     def until(self, cut: datetime) -> "Replay":
         """The site with the hours before `cut`."""
-        early = pl.col("hour") < _hour(cut)
+        early = pl.col("timestamp") < cut
         return replace(self, hours={name: hours.filter(early) for name, hours in self.hours.items()})
 
     def planted(self, record: Record, plant: Plant, start: datetime, cut: datetime) -> "Replay":
@@ -107,39 +105,24 @@ class Replay:
         periods = resolve_periods(record.rows["timestamp"][0], cut - timedelta(seconds=1), self.settings.periods)
         first = max((period.start for period in periods if period.start <= start), default=_EPOCH)
         rows = plant(record.rows.filter(pl.col("timestamp") < cut), planting.during(start))
-        rows, site, name = (
-            label_periods(rows.filter(pl.col("timestamp") >= first), periods),
-            self.until(cut),
-            record.asset.turbine,
-        )
-        fresh = decide_alone(
-            rows,
-            asset=record.asset,
-            power_unit=record.power_unit,
-            options=self.settings.filters,
-            site_spans=self.site_spans[name],
-        )
-        hours = pl.concat([site.hours[name].filter(pl.col("hour") < _hour(first)), hourly_means(fresh)])
+        rows, site = label_periods(rows.filter(pl.col("timestamp") >= first), periods), self.until(cut)
+        name, spans = record.asset.turbine, self.site_spans[record.asset.turbine]
+        fresh = decide_alone(rows, record.asset, record.power_unit, self.settings.filters, spans)
+        hours = pl.concat([site.hours[name].filter(pl.col("timestamp") < first), hourly_means(fresh)])
         return replace(site, hours={**site.hours, name: hours})
 
     def signals(self) -> dict[str, Signals]:
         """Each turbine's daily series. A neighbour whose hours were left out has no say."""
         step, none = self.settings.neighbours.min_north_step_deg, pl.DataFrame()
         around = {name: [other for other in self.neighbours[name] if other in self.hours] for name in self.hours}
-        north = {
-            name: find_offsets(own, [self.hours[other] for other in around[name]], step)
-            for name, own in self.hours.items()
-        }
+        theirs = {name: [self.hours[other] for other in around[name]] for name in self.hours}
+        north = {name: find_offsets(own, theirs[name], step) for name, own in self.hours.items()}
         own = {name: own_tables(hours, self.full_power[name], north[name]) for name, hours in self.hours.items()}
-        seen = np.concatenate([hours["hour"].to_numpy() // 24 for hours in self.hours.values()])
-        days, site = np.arange(seen.min(), seen.max() + 1, dtype=np.intp), {}
+        fitted, site = {name: tables.get("fitted", none) for name, tables in own.items()}, {}
         for name, tables in own.items():
-            pairs = pair_tables(
-                tables.get("fitted", none), {other: own[other].get("fitted", none) for other in around[name]}
-            )
-            steps = north[name].filter("corrected")["date"].cast(pl.Int32).to_list()
-            site[name] = Signals(name, days, tables.get("daily", none), pairs.get("daily_pairs", none), {}, steps)
-        return site
+            pairs = pair_tables(fitted[name], {other: fitted[other] for other in around[name]}).get("daily_pairs", none)
+            site[name] = tables.get("daily", none), pairs, north[name]
+        return site_signals(site, {})
 
     def episodes(self) -> dict[str, list[Episode]]:
         """Each turbine's episodes."""
@@ -177,15 +160,12 @@ def detection(outcomes: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
     A loss that was listed before the planted one began counts as listed, and has no delay.
     """
     rate, delay = pl.col("listed").mean(), pl.col("delay")
-    return (
-        pl.DataFrame(outcomes, schema_overrides={"loss_pct": pl.Float64, "delay": pl.Int64})
-        .group_by("loss_pct", "days", "hidden", maintain_order=True)
-        .agg(
-            trials=pl.len(),
-            listed_pct=100 * rate,
-            listed_error_pct=100 * (rate * (1 - rate) / pl.len()).sqrt(),
-            median_delay_days=delay.filter(delay > 0).median(),
-        )
+    losses = pl.DataFrame(outcomes, schema_overrides={"loss_pct": pl.Float64, "delay": pl.Int64})
+    return losses.group_by("loss_pct", "days", "hidden", maintain_order=True).agg(
+        trials=pl.len(),
+        listed_pct=100 * rate,
+        listed_error_pct=100 * (rate * (1 - rate) / pl.len()).sqrt(),
+        median_delay_days=delay.filter(delay > 0).median(),
     )
 
 
@@ -193,7 +173,7 @@ def alerts(farm: Replay) -> tuple[pl.DataFrame, float]:
     """The loss and anemometer episodes, each on the day on which it was clear, and the turbine-years watched."""
     site = farm.signals()
     found = [
-        (name, (_EPOCH + timedelta(days=episode.noticed)).date(), episode.kind, as_percent(episode.levels[-1].size[0]))
+        (name, date_of(episode.noticed), episode.kind, as_percent(episode.levels[-1].size[0]))
         for name, episodes in find_episodes(site, farm.settings.monitor)[0].items()
         for episode in episodes
         if episode.kind != "gain"
@@ -202,7 +182,3 @@ def alerts(farm: Replay) -> tuple[pl.DataFrame, float]:
     watched = sum(int((own.recorded >= own.recorded[:1] + history).sum()) for own in site.values())
     schema = {"turbine": pl.String, "date": pl.Date, "kind": pl.String, "change_pct": pl.Float64}
     return pl.DataFrame(found, schema, orient="row"), watched / 365.25
-
-
-def _hour(moment: datetime) -> int:
-    return (moment - _EPOCH) // timedelta(hours=1)

@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from benchmarks.stages import judged
 from fungp.turbine.changes import uplift_tables
-from fungp.turbine.changes.estimate import Measured, as_log
+from fungp.turbine.changes.estimate import Measured
 from fungp.turbine.changes.pairs import simes
 from fungp.turbine.changes.uplift_tables import UPLIFTS
 from fungp.turbine.tables import conform
@@ -27,7 +27,9 @@ def pair(curve, uplift, theirs=(0.0, 0.0, 0.0), *, turbine="A", shape=0.5):
         own = figures("energy_change", curve, 0.4) | {"p_value": shape, "percent_significant": 0.0, "note": "Kept."}
     measured = {}
     if theirs:
-        curves, powers = (as_log(np.array([row], float)) for row in ([curve, *theirs], [uplift] + [0] * len(theirs)))
+        curves, powers = (
+            100 * np.log1p(np.array([row], float) / 100) for row in ([curve, *theirs], [uplift] + [0] * len(theirs))
+        )
         seen = Measured(curves, powers, np.array(0.4), np.array(0.5), np.array([1.5]))
         measured = figures("uplift", uplift, 0.6) | uplift_tables.estimated(seen, 1.96, 40)
     evidence = [

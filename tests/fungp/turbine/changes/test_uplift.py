@@ -4,10 +4,10 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fungp.turbine.changes.uplift import compare_rows
+from fungp.turbine.changes.contrast import Alongside
+from fungp.turbine.changes.uplift import compare_hours
 from fungp.turbine.curves.options import CompareOptions
-from fungp.turbine.model.blocks import block_means, side_by_side
-from tests.fungp.turbine.model.neighbour_farm import alter, make_farm, scale, since, turn
+from tests.fungp.turbine.model.neighbour_farm import alter, hours_of, make_farm, scale, since, turn
 
 WIND = "measured_wind_speed"
 LATER = since(date(2021, 1, 1))
@@ -29,10 +29,8 @@ def plain(farm):
 
 
 def tables(farm, second=LATER, power_unit="kW", **options):
-    farm = {name: rows.with_columns(wind_speed=WIND) for name, rows in farm.items()}
-    own = farm.pop("A")
-    sides = own.filter(~second), own.filter(second)
-    return compare_rows(*sides, farm, power_unit=power_unit, options=CompareOptions(), **options)
+    sides = {name: (hours_of(rows.filter(~second)), hours_of(rows.filter(second))) for name, rows in farm.items()}
+    return compare_hours(sides.pop("A"), sides, power_unit, CompareOptions(), **options)
 
 
 def uplift(farm, *arguments, **options):
@@ -122,7 +120,8 @@ def test_a_toggle_is_measured_within_the_same_weeks(farm):
     weeks = {name: rows.filter(since(date(2020, 3, 1), date(2020, 5, 15))) for name, rows in farm.items()}
     on = pl.col("timestamp").dt.epoch("s") // 5400 % 2 == 0
     found = uplift(scale(weeks, "A", "power", 1.03, on), on, toggled=True)
-    assert 1.5 < found["uplift_low_pct"] < 3 < found["uplift_high_pct"] < 4.5
+    assert found["uplift_pct"] == pytest.approx(3, abs=0.5)
+    assert found["uplift_low_pct"] < 3 < found["uplift_high_pct"] < found["uplift_low_pct"] + 3
 
 
 def test_one_neighbour_gives_a_difference_and_says_so(farm):
@@ -148,15 +147,14 @@ def test_no_direction_and_a_copy_of_the_turbine_do_no_harm(farm):
     assert uplift(dict.fromkeys("ABC", farm["A"]))["uplift_pct"] == pytest.approx(0, abs=0.02)
 
 
-def test_blocks_average_kept_rows_and_pair_only_like_times(farm):
-    rows = farm["A"].head(12).with_columns(wind_speed=WIND, wind_direction=pl.Series([350.0, 10.0] * 6))
-    holed = rows.with_columns(reason=pl.Series([None] * 4 + ["curtailed"] * 2 + [None] * 5 + ["stopped"]))
-    whole, part = block_means(rows), block_means(holed)
+def test_hours_average_kept_rows_and_pair_only_like_times(farm):
+    rows = farm["A"].head(6).with_columns(wind_direction=pl.Series([350.0, 10.0] * 3))
+    whole, part = hours_of(rows), hours_of(rows.with_columns(reason=pl.Series([None] * 3 + ["stopped", None, None])))
     power = rows["power"].to_numpy()
-    assert part["power"].to_list() == pytest.approx([power[:4].mean(), power[6:8].mean(), power[8:11].mean()])
+    assert part["power"].to_list() == pytest.approx([power[:2].mean(), power[2], power[4:].mean()])
     assert np.cos(np.radians(whole["wind_direction"].to_numpy())) == pytest.approx(1)
-    lined = side_by_side(whole, whole.clear(), {"B": (part, part.clear())})
-    assert np.isnan(lined.power[0]).tolist() == [False, True, False]
+    lined = Alongside.of((whole, whole.clear()), [(part, part.clear())], toggled=False)
+    assert np.isnan(lined.readings[0, 1]).tolist() == [False, True, False]
 
 
 THIN = {

@@ -7,6 +7,7 @@ import polars as pl
 from scipy.signal import lfilter
 
 from fungp.turbine import Farm
+from fungp.turbine.model.hours import hourly_means
 from preprocessing.vocabulary import Asset
 
 START = date(2020, 1, 1)
@@ -44,6 +45,14 @@ def make_farm(turbines=3, days=731, seed=0, noise=1.0):
         period = pl.col("timestamp").dt.year().cast(pl.String)
         farm[chr(ord("A") + i)] = frame.with_columns(period=period, reason=pl.lit(None, pl.String))
     return farm
+
+
+def with_states(rows):
+    return rows.with_columns(wind_speed="measured_wind_speed", valid=True, state=pl.lit("produced"))
+
+
+def hours_of(rows):
+    return hourly_means(with_states(rows))
 
 
 def as_farm(farm, sensors=None, **settings):

@@ -4,16 +4,17 @@ import pytest
 
 from fungp.turbine import Farm
 from fungp.turbine.model import references as neighbour_search
+from fungp.turbine.model.hours import daily_readings
 from fungp.turbine.model.options import NeighbourOptions
-from fungp.turbine.model.references import choose_neighbours, daily_means
+from fungp.turbine.model.references import choose_neighbours
 from preprocessing.vocabulary import Asset
-from tests.fungp.turbine.model.neighbour_farm import make_farm
+from tests.fungp.turbine.model.neighbour_farm import make_farm, with_states
 
 DAYS = np.arange(18_000, 18_400)
 
 
 def daily(noise, seed, weather=0, days=slice(None)):
-    """A daily_means that follows the weather of that number, with this much noise of its own."""
+    """Daily readings that follow the weather of that number, with this much noise of its own."""
     power = np.random.default_rng([0, weather]).normal(size=len(DAYS))
     power += np.random.default_rng([1, seed]).normal(0, noise, len(DAYS))
     return pl.DataFrame({"day": DAYS, "power": 800 + 200 * power})[days]
@@ -95,8 +96,9 @@ def test_a_large_fleet_finds_its_farms_among_few_candidates(monkeypatch):
 
 def test_a_signature_is_the_mean_of_each_days_kept_rows():
     rows = make_farm(turbines=1, days=5)["A"].with_row_index()
-    rows = rows.with_columns(reason=pl.when((pl.col("index") % 5 == 0) | (pl.col("index") < 40)).then(pl.lit("x")))
+    rows = rows.with_columns(reason=pl.when((pl.col("index") % 5 == 0) | (pl.col("index") < 43)).then(pl.lit("x")))
     expected = rows.filter(pl.col("reason").is_null()).group_by(pl.col("timestamp").dt.epoch("d")).agg(pl.mean("power"))
     expected = expected.sort("timestamp")[1:]
-    assert daily_means(rows)["day"].to_list() == expected["timestamp"].to_list()
-    assert daily_means(rows)["power"].to_list() == pytest.approx(expected["power"].to_list(), rel=1e-6)
+    days = daily_readings(with_states(rows), 2000).drop_nans("power")
+    assert days["day"].to_list() == expected["timestamp"].to_list()
+    assert days["power"].to_list() == pytest.approx(expected["power"].to_list(), rel=1e-6)

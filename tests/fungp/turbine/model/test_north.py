@@ -3,9 +3,8 @@ from datetime import date
 import polars as pl
 import pytest
 
-from fungp.turbine.model.hours import hourly_means
 from fungp.turbine.model.north import correct, find_offsets
-from tests.fungp.turbine.model.neighbour_farm import make_farm, since, turn
+from tests.fungp.turbine.model.neighbour_farm import hours_of, make_farm, since, turn
 
 DAY = date(2020, 7, 15)
 
@@ -16,8 +15,7 @@ def farm():
 
 
 def offsets(farm, name="A", min_step_deg=10):
-    running = {"wind_speed": "measured_wind_speed", "valid": True, "state": pl.lit("produced")}
-    hours = {each: hourly_means(rows.with_columns(**running)) for each, rows in farm.items()}
+    hours = {each: hours_of(rows) for each, rows in farm.items()}
     return find_offsets(hours.pop(name), list(hours.values()), min_step_deg)
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
-from fungp.turbine.changes.ageing import DailyRatio, Step, fit_trend, jackknife, list_steps
+from fungp.series import Series
+from fungp.turbine.changes.ageing import Step, fit_trend, jackknife, list_steps
 from preprocessing.simulation import Fault, simulate_fleet
 from tests.fungp.turbine.production.sites import at, farm_of
 
@@ -16,23 +17,23 @@ def series(seed=0, *, years=8, rate=-0.5, shift=lambda day: 0.0):
     rng, day = np.random.default_rng(seed), np.arange(round(365.25 * years))
     noise = np.convolve(rng.normal(0, 0.03 / 10**0.5, len(day)), np.ones(10), "same")
     level = 1 + rate / 100 * (day - day.mean()) / 365.25 + 0.03 * np.sin(2 * np.pi * day / 365.25)
-    return DailyRatio(FIRST + day, rng.gamma(2, 1, len(day)), level + noise + shift(day))
+    return Series(FIRST + day, 100 * np.log(level + noise + shift(day)), rng.gamma(2, 1, len(day)))
 
 
 def rate(each, *changes):
-    return fit_trend([(each, ())], changes, 0.95)
+    return fit_trend(each, changes, 0.95)
 
 
 def test_the_interval_holds_the_truth_and_is_not_idle():
     trends = [rate(series(seed)) for seed in range(100)]
-    rates = np.array([trend.rate_pct for trend in trends])
+    rates = np.array([trend.rate for trend in trends])
     assert rates.mean() == pytest.approx(-0.5, abs=0.025)
-    assert sum(trend.rate_low_pct < -0.5 < trend.rate_high_pct for trend in trends) >= 90
-    assert np.mean([trend.rate_high_pct - trend.rate_pct for trend in trends]) < 1.4 * 1.96 * rates.std()
+    assert sum(abs(trend.rate + 0.5) < trend.margin for trend in trends) >= 90
+    assert np.mean([trend.margin for trend in trends]) < 1.4 * 1.96 * rates.std()
 
 
 def test_seasons_make_no_trend_in_three_years_and_a_half():
-    assert np.mean([rate(series(seed, years=3.5, rate=0)).rate_pct for seed in range(30)]) == pytest.approx(0, abs=0.1)
+    assert np.mean([rate(series(seed, years=3.5, rate=0)).rate for seed in range(30)]) == pytest.approx(0, abs=0.1)
 
 
 def test_under_three_years_there_is_none():
@@ -54,8 +55,8 @@ def test_under_three_years_there_is_none():
 )
 def test_a_dated_change_does_not_pass_for_a_trend(shift, change):
     changed = [series(seed, shift=shift) for seed in range(10)]
-    assert abs(np.mean([rate(each).rate_pct for each in changed]) + 0.5) > 0.4
-    assert np.mean([rate(each, change).rate_pct for each in changed]) == pytest.approx(-0.5, abs=0.1)
+    assert abs(np.mean([rate(each).rate for each in changed]) + 0.5) > 0.4
+    assert np.mean([rate(each, change).rate for each in changed]) == pytest.approx(-0.5, abs=0.1)
     assert rate(changed[0], change).steps == 1
 
 
@@ -69,18 +70,13 @@ def test_a_dated_change_does_not_pass_for_a_trend(shift, change):
 )
 def test_ageing_that_was_taken_for_episodes_stays_in_the_trend(episodes):
     trend = rate(series(), *episodes)
-    assert (trend.rate_pct, trend.steps) == (pytest.approx(rate(series()).rate_pct, abs=0.002), 0)
+    assert (trend.rate, trend.steps) == (pytest.approx(rate(series()).rate, abs=0.002), 0)
 
 
-def test_a_neighbour_s_change_is_allowed_for_beside_that_neighbour_only():
-    moved = series(1, shift=lambda day: 0.1 * (day >= 1500))
-    trend = fit_trend([(series(), ()), (moved, [Step(FIRST + 1500)])], (), 0.95)
-    assert trend.rate_pct == pytest.approx(-0.5, abs=0.15)
-
-
-def test_ageing_that_a_neighbour_shares_is_no_trend_against_it():
-    faults = [Fault(name, "ageing", 1.5, date(2021, 1, 1)) for name in ("T01", "T02")]
-    trends = farm_of(simulate_fleet(turbines=2, years=3, faults=faults)).table("trends").filter(turbine="T01")
+def test_neither_shared_ageing_nor_a_neighbour_s_loss_is_a_trend_against_them():
+    faults = [Fault(name, "ageing", 1.5, date(2021, 1, 1)) for name in ("T01", "T02", "T03")]
+    faults.append(Fault("T03", "loss", 10, date(2022, 9, 1)))
+    trends = farm_of(simulate_fleet(turbines=3, years=3, faults=faults)).table("trends").filter(turbine="T01")
     rates = dict(trends.select("reference", "rate_pct").rows())
     assert rates == pytest.approx({"own": -1.5, "neighbours": 0}, abs=0.5)
 

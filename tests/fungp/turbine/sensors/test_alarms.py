@@ -9,57 +9,60 @@ from benchmarks.stages import SETTINGS, Turbine
 from flows.pipeline.loading import load_turbines
 from fungp.changepoints import find_spells
 from fungp.turbine import analysis
-from fungp.turbine.sensors.alarms import check_sensors, sensor_hours
+from fungp.turbine.calendar import midnight
+from fungp.turbine.model.hours import daily_readings, hourly_means
+from fungp.turbine.model.north import find_offsets
+from fungp.turbine.sensors.alarms import check_sensors
 from fungp.turbine.tables import conform
 from preprocessing.vocabulary import Asset
 
 START, DAYS = date(2021, 1, 1), 200
 
 
-def hour_of(day):
-    return int(datetime(day.year, day.month, day.day, tzinfo=UTC).timestamp()) // 3600
-
-
 def farm(count=4):
+    """A row an hour."""
     rng, hours = np.random.default_rng(0), 24 * DAYS
-    wind = np.cumsum(rng.normal(0, 10, hours))
+    wind, first = np.cumsum(rng.normal(0, 10, hours)), datetime(2021, 1, 1, tzinfo=UTC)
+    usual = {"power": 1000.0, "valid": True, "state": "produced", "temperature": 15.0}
+    usual |= {"measured_wind_speed": 8.0, "wind_speed_2": 8.0}
     return {
         name: pl.DataFrame(
             {
-                "hour": hour_of(START) + np.arange(hours),
-                "blind": np.zeros(hours, bool),
-                "direction": wind + 100 * place + rng.normal(0, 6, hours),
-                "ratio": place + rng.normal(0, 2, hours),
-                "temperature": np.full(hours, 15.0),
+                "timestamp": pl.datetime_range(first, first + timedelta(DAYS), "1h", closed="left", eager=True),
+                "wind_direction": wind + 100 * place + rng.normal(0, 6, hours),
+                "wind_speed_1": 8 * np.exp((place + rng.normal(0, 2, hours)) / 100),
+                "reason": pl.Series([None] * hours, dtype=pl.String),
             }
+            | usual
         )
         for place, name in enumerate("ABCD"[:count])
     }
 
 
 def planted(turbines, names, first, last=DAYS, **columns):
-    during = pl.col("hour").is_between(hour_of(START) + 24 * first, hour_of(START) + 24 * last, closed="left")
+    during = pl.col("timestamp").is_between(*(midnight(START) + timedelta(day) for day in (first, last)), closed="left")
     changed = {name: pl.when(during).then(value).otherwise(name) for name, value in columns.items()}
-    return {name: hours.with_columns(**changed) if name in names else hours for name, hours in turbines.items()}
+    return {name: rows.with_columns(**changed) if name in names else rows for name, rows in turbines.items()}
 
 
 def alarms(turbines, until=None, mended=None):
-    cut = {name: hours.filter(pl.col("hour") < hour_of(until or date.max)) for name, hours in turbines.items()}
+    cut = {name: rows.filter(pl.col("timestamp") < midnight(until or date.max)) for name, rows in turbines.items()}
     events = conform("events", [pl.DataFrame({"kind": "sensor", "start": mended})] if mended else [])
-    site = {
-        name: analysis.Turbine(None, "kW", 0, (), (), None, {"sensor_hours": own, "events": events}.get)
-        for name, own in cut.items()
-    }
+    hours, site = {name: hourly_means(rows) for name, rows in cut.items()}, {}
+    for name, rows in cut.items():
+        offsets = find_offsets(hours[name], [each for other, each in hours.items() if other != name], 10)
+        tables = {"readings": daily_readings(rows, 2050), "north_offsets": offsets, "events": events}
+        site[name] = analysis.Turbine(Asset("site", name), "kW", 0, (), (), None, tables.get)
     found = {}
     for name, own in site.items():
-        own = replace(own, asset=Asset("site", name), neighbours={key: site[key] for key in site if key != name})
-        table = check_sensors(own, min_north_step_deg=10, min_parting_pct=2)["alarms"]
-        found |= dict.fromkeys(table["turbine"], *table.select("onset_date", "detail").rows())
+        own = replace(own, neighbours={key: site[key] for key in site if key != name})
+        for table in check_sensors(own, min_parting_pct=2).values():
+            found[name] = table.select("onset_date", "detail").row(0)
     return found
 
 
 def turned(degrees):
-    return {"direction": pl.col("direction") + degrees}
+    return {"wind_direction": pl.col("wind_direction") + degrees}
 
 
 def test_one_odd_day_neither_raises_nor_clears_a_spell():
@@ -94,35 +97,35 @@ def test_one_neighbour_cannot_say_whose_vane_jumped():
 
 
 def test_an_anemometer_is_dead_after_two_days_but_not_after_an_icy_night_or_once_mended():
-    assert "48 hours" in alarms(planted(farm(1), "A", DAYS - 2, blind=True))["A"][1]
-    assert alarms(planted(farm(1), "A", DAYS - 0.7, blind=True)) == {}
-    assert alarms(planted(farm(1), "A", 100, DAYS - 3, blind=True)) == {}
+    assert "48 hours" in alarms(planted(farm(1), "A", DAYS - 2, valid=False))["A"][1]
+    assert alarms(planted(farm(1), "A", DAYS - 0.7, valid=False)) == {}
+    assert alarms(planted(farm(1), "A", 100, DAYS - 3, valid=False)) == {}
 
 
 def test_anemometers_part_on_one_turbine_but_not_with_the_cold_that_all_share():
-    cold = {"ratio": pl.col("ratio") - 5, "temperature": pl.lit(2.0)}
+    cold = {"wind_speed_1": pl.col("wind_speed_1") * 0.95, "temperature": pl.lit(2.0)}
     assert alarms(planted(farm(), "ABCD", 180, **cold)) == alarms(planted(farm(1), "A", 180, **cold)) == {}
-    found = alarms(planted(farm(), "C", 180, ratio=pl.col("ratio") - 5))
+    found = alarms(planted(farm(), "C", 180, wind_speed_1=pl.col("wind_speed_1") * 0.95))
     assert list(found) == ["C"]
     assert "5 % lower" in found["C"][1]
 
 
-def real_hours(path):
+def real_rows(path):
     return {
-        asset.turbine: sensor_hours(Turbine(asset, merged.frame).by_year().cleaned().rows, 2050)
+        asset.turbine: Turbine(asset, merged.frame).by_year().cleaned().rows
         for asset, merged in load_turbines([str(path)], SETTINGS)
     }
 
 
 def test_the_real_vane_fault_is_found_while_it_lasts(data_dir):
-    turbines = real_hours(data_dir / "la_haute_borne" / "scada.parquet")
+    turbines = real_rows(data_dir / "la_haute_borne" / "scada.parquet")
     for cut in date(2015, 11, 30), date(2015, 12, 8):
         assert {name: start for name, (start, _) in alarms(turbines, cut).items()} == {"R80711": date(2015, 11, 27)}
     assert alarms(turbines, date(2015, 11, 26)) == alarms(turbines) == {}
 
 
 def test_the_real_anemometer_is_found_and_the_winter_dip_of_the_others_is_not(data_dir):
-    turbines = real_hours(data_dir / "la_haute_borne_later" / "scada.parquet")
+    turbines = real_rows(data_dir / "la_haute_borne_later" / "scada.parquet")
     assert alarms(turbines, date(2017, 11, 1)) == {}
     for week in range(8):
         found = alarms(turbines, date(2017, 11, 20) + timedelta(weeks=week))

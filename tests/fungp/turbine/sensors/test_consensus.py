@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fungp.turbine.model.consensus import consensus
+from fungp.turbine.sensors.alarms import consensus
 
 
 @pytest.mark.parametrize(

@@ -3,7 +3,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from fungp.turbine.production.compared import TABLES, book_compared
+from fungp.turbine.production.books import close_books
 from fungp.turbine.tables import conform
 from tests.fungp.turbine.production.sites import STEADY, at, farm_of, steady_rows, total
 
@@ -13,14 +13,16 @@ def test_a_loss_that_only_a_comparison_shows_is_booked_from_its_period_s_start()
     farm = farm_of([(STEADY, steady_rows(end="2023-03-01"))])
     keys = {"site": "default", "turbine": "T", "period": "late"}
     loss = {"kind": "loss", "evidence": "comparison", "attribution": "unverified", "energy_change_pct": -4.0}
-    given = {name: farm.table(name) for name in TABLES} | {
+    (turbine,) = farm.working("daily_account", "scales")
+    given = {
+        "daily_account": turbine.table("daily_account").with_columns(money=50 * pl.col("energy")),
+        "scales": turbine.table("scales").with_columns(price_scale="scale"),
         "findings": conform("findings", [pl.DataFrame(keys | loss)]),
         "periods": conform("periods", [pl.DataFrame(keys | {"start": at("2023-02-01")})]),
     }
-    given["losses"] = given["losses"].with_columns(money=50 * pl.col("mwh"))
-    tables = {name: conform(name, [table]) for name, table in book_compared(given).items()}
+    tables = {name: conform(name, [table]) for name, table in close_books(given).items()}
     assert tables["findings"]["mwh_so_far"].to_list() == pytest.approx([-28])
-    assert tables["losses"].drop("mwh", "money").equals(given["losses"].drop("mwh", "money"))
+    assert tables["losses"].drop("mwh", "money").equals(farm.losses().drop("mwh", "money"))
     assert tables["losses"].filter(category="performance")["money"].to_list() == pytest.approx([0, 1400])
     assert total(tables["loss_causes"], "performance", month=date(2023, 2, 1), verified=False) == pytest.approx(28)
     last = tables["days"].select("produced_mwh", "performance_mwh", "expected_mwh", "power_change_pct", "hours").row(-1)
