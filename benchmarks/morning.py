@@ -5,6 +5,7 @@ turbine's file. Costs are CPU time. Seven days hold one that completes a week, w
 """
 
 import argparse
+import shutil
 import statistics
 import tempfile
 from datetime import timedelta
@@ -66,6 +67,7 @@ def mornings(scratch, source, way, days, *, beside_release, checked):
     if checked:
         run(f"{way}: a clean run", data, clean := scratch / way / "clean", "--direct")
         show(f"{way}: tables unlike a clean run's", ", ".join(differing_tables(out, clean)) or "none")
+    shutil.rmtree(scratch / way)  # its caches take some GB
 
 
 def main():

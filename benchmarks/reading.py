@@ -26,7 +26,7 @@ def read(path: Path) -> tuple[float, float]:
     with tempfile.TemporaryDirectory(dir=path.parent) as folder:
         start = time.process_time()
         for part in FileReader(Path(folder), {}, InputOptions(), ()).read([path])[0].result.parts:
-            merge_parts([Path(folder, part.file_name)])
+            merge_parts([part])
         seconds = time.process_time() - start
     return seconds, peak_megabytes()
 

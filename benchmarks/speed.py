@@ -104,7 +104,7 @@ def dask(scratch, turbines):
     for number, first in enumerate(range(0, turbines, SITE_TURBINES)):
         fleet = simulate_fleet(turbines=min(SITE_TURBINES, turbines - first), years=1, seed=number)
         write_fleet(scratch / "next", fleet).rename(data / f"site=S{number + 1:02}")
-    (config := scratch / "dask.toml").write_text('[run]\nrunner = "dask"\nworkers = 2\n')
+    (config := scratch / "dask.toml").write_text('[run]\nrunner = "dask"\nworkers = 2\npair_tasks = false\n')
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
     environment["PREFECT_HOME"] = str(scratch / "dask-prefect")
     cost = run(

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from preprocessing.reading.log import listed
-from preprocessing.reading.parts import Part, read_part, write_part
+from preprocessing.reading.parts import Part, write_part
 from preprocessing.vocabulary import Floats
 
 _HOUR_US = 3600 * 10**6
@@ -42,6 +42,12 @@ def hourly_wind(rows: pl.DataFrame) -> pl.DataFrame:
     """All that `find_lags` needs of a turbine's sorted rows: the mean `wind_speed` of each `hour` since 1970."""
     hours = rows.group_by(hour=pl.col("timestamp").to_physical() // _HOUR_US, maintain_order=True)
     return hours.agg(pl.mean("wind_speed").cast(pl.Float32)).drop_nulls()
+
+
+def fleet_lags(winds: Mapping[tuple[str, str], pl.DataFrame]) -> dict[tuple[str, str], list[Lag]]:
+    """The lags by site and turbine, from each one's `hourly_wind`."""
+    sites = {site: {name: wind for (own, name), wind in winds.items() if own == site} for site in dict(winds.keys())}
+    return {(site, name): lags for site, own in sites.items() for name, lags in find_lags(own).items()}
 
 
 def find_lags(winds: Mapping[str, pl.DataFrame]) -> dict[str, list[Lag]]:
@@ -116,12 +122,12 @@ def _cosine(one: Floats, other: Floats) -> float:
     return float(np.sum(one * other) / (np.sqrt(np.sum(one**2) * np.sum(other**2)) + 1e-9))
 
 
-def move_part(path: Path, part: Part, lags: Sequence[Lag], to: Path) -> Part:
-    """Write the part at `path` with its clock put right.
+def move_part(part: Part, lags: Sequence[Lag], to: Path) -> Part:
+    """Write the part anew, with its clock put right.
 
     A clock that is set back stamps some hours twice. Their first rows are from before that, and their last from after.
     """
-    rows, time = read_part(path).frame, pl.col("timestamp")
+    rows, time = part.read(), pl.col("timestamp")
     late = pl.lit(0, pl.Int64)
     for lag in (lag for lag in lags if lag.is_own):
         way = (~time.is_first_distinct()).cast(pl.Int64) - (~time.is_last_distinct()).cast(pl.Int64)

@@ -20,7 +20,6 @@ from preprocessing.errors import InputError
 from preprocessing.reading.log import once_each
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import without_number
-from preprocessing.reading.parts import read_part
 from preprocessing.reading.sources.discovery import find_files, is_address
 from preprocessing.vocabulary import OPTIONAL, REQUIRED
 
@@ -85,7 +84,7 @@ def _detected(fleet: Fleet) -> Chosen:
 
     What was only assumed, or is in doubt, stays undeclared, so that runs go on telling of it.
     """
-    parts = [each.part for turbine in fleet.turbines for each in turbine.parts]
+    parts = [part for turbine in fleet.turbines for part in turbine.parts]
     whole = [part.contents for part in parts if not part.contents.lack]
     names, values = defaultdict[str, dict[str, None]](dict), defaultdict[str, set[object]](set)
     for part in parts:
@@ -121,7 +120,7 @@ def _harmless(detected: Chosen, fleet: Fleet, settings: Settings, scratch: Path)
     """As much of the `detected` settings as leaves the rows, the logs and the side tables as they were read."""
 
     def content(of: Fleet) -> object:
-        rows = [[read_part(each.path).frame.hash_rows().sum() for each in turbine.parts] for turbine in of.turbines]
+        rows = [[part.read().hash_rows().sum() for part in turbine.parts] for turbine in of.turbines]
         return rows, [turbine.asset for turbine in of.turbines], {name: t.rows() for name, t in of.tables.items()}
 
     for sections in (detected, {"columns": detected["columns"]}, {"input": detected["input"]}):

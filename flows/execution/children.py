@@ -15,6 +15,8 @@ from threadpoolctl import threadpool_limits
 PACKAGES = ("preprocessing", "fungp", "reports", "flows")
 ROOT = Path(__file__).resolve().parents[2]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
+# By default glibc hands each large array back to the system, and paging it in again takes a tenth of a job's time.
+FOR_WORKERS = ONE_THREAD | {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 
 
 @contextmanager

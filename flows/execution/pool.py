@@ -11,7 +11,7 @@ import threading
 import warnings
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError
-from typing import Self, cast
+from typing import cast
 
 from loky import ProcessPoolExecutor
 
@@ -22,9 +22,6 @@ from flows.execution.interrupts import hidden_from_children
 # loky restarts a worker once it has grown by 300 MB; no job is lost.
 warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
 
-# By default glibc hands each large array back to the system, and paging it in again takes a tenth of a job's time.
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
-
 
 class Pool:
     """Lends a process to each thread that calls `run`, and starts one where none is idle."""
@@ -34,12 +31,6 @@ class Pool:
         self._all: list[ProcessPoolExecutor] = []
         self._idle: list[ProcessPoolExecutor] = []
         self._closed = False
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()
 
     def close(self) -> None:
         """End every worker at once; the jobs that they were running raise CancelledError."""
@@ -77,7 +68,7 @@ def _new_worker() -> ProcessPoolExecutor:
         collect_seldom()
         end_with(parent)
 
-    env = children.ONE_THREAD | _KEEP_MEMORY | children.import_environment()
+    env = children.FOR_WORKERS | children.import_environment()
     return ProcessPoolExecutor(1, initializer=prepare, initargs=(children.import_path(), os.getpid()), env=env)
 
 

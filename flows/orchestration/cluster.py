@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 from prefect_dask import DaskTaskRunner
 from threadpoolctl import threadpool_limits
 
-from flows.execution.children import ONE_THREAD
+from flows.execution.children import FOR_WORKERS, ONE_THREAD, collect_seldom
 from flows.execution.driver import R
 from flows.orchestration.server_process import LOOPBACK
 from flows.settings.run_options import RunOptions
@@ -24,6 +24,11 @@ from preprocessing.errors import InputError
 
 _CONNECT_SECONDS = 30
 _WORKER_SECONDS = 300
+_LOCAL = {
+    "distributed.worker.multiprocessing-method": "spawn",  # Polars hangs under fork
+    "distributed.worker.profile.enabled": False,
+    "distributed.nanny.pre-spawn-environ": FOR_WORKERS,
+}
 
 
 @contextmanager
@@ -55,12 +60,13 @@ def run_on_worker(work: Callable[[], R]) -> R:
 def _limit_threads() -> None:
     os.environ.update(ONE_THREAD)  # for a BLAS that is not loaded yet
     threadpool_limits(1)
+    collect_seldom()
 
 
 @contextmanager
 def _local_cluster(workers: int) -> Iterator[str]:
     with (
-        dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}),  # Polars hangs under fork
+        dask.config.set(_LOCAL),
         LocalCluster(
             n_workers=workers,
             threads_per_worker=1,
@@ -69,7 +75,7 @@ def _local_cluster(workers: int) -> Iterator[str]:
             dashboard_address=f"{LOOPBACK}:0",  # without one, its HTTP server listens on every interface
             worker_dashboard_address=f"{LOOPBACK}:0",
             scheduler_kwargs={"dashboard": False},
-            env={**ONE_THREAD, "PREFECT_LOGGING_LEVEL": "CRITICAL"},
+            env={"PREFECT_LOGGING_LEVEL": "CRITICAL"},
             silence_logs=logging.CRITICAL,
         ) as cluster,
     ):

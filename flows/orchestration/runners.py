@@ -7,7 +7,7 @@ Their results are kept by our own store, so Prefect caches and persists nothing.
 import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import Any
@@ -73,7 +73,7 @@ def task_driver(options: RunOptions) -> Iterator[TaskDriver]:
     else:
         # The task runs live on threads here and hand their work to the pool. Prefect's own process runner would
         # import Prefect in every worker and rebuild the flow's context for every task.
-        with ThreadPoolTaskRunner[Any](workers) as runner, Pool() as pool:
+        with ThreadPoolTaskRunner[Any](workers) as runner, closing(Pool()) as pool:
             yield TaskDriver(workers, runner, pool.run)
 
 

@@ -27,7 +27,7 @@ def clean_all(
     """Each turbine's record. With `weekly`, an open period is also cut to the whole weeks of its site."""
     ends, jobs = defaultdict[str, list[datetime]](list), {}
     for raw in (raw for sources in turbines for raw in sources if weekly):
-        ends[raw.asset.site] += [each.part.last_timestamp for each in raw.parts if each.part.last_timestamp]
+        ends[raw.asset.site] += [part.last_timestamp for part in raw.parts if part.last_timestamp]
     newest = {site: max(own) for site, own in ends.items() if own}
     for sources in turbines:
         raw, periods = next(iter(sources.items()))

@@ -7,43 +7,39 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from functools import partial
-from itertools import chain, groupby
+from itertools import groupby
 from pathlib import Path
 
 import polars as pl
-from pydantic import TypeAdapter
 
 from flows.execution.faults import blame_machine
 from flows.pipeline.dispatch import Dispatcher
 from flows.settings import Settings
 from flows.settings.run_options import RunOptions
 from flows.stages.clean import RawTurbine
-from flows.stages.job import StoredPart, in_years, stored_tables
+from flows.stages.job import stored_part
 from flows.stages.read import Fingerprint, plan_reads, stored_readings
-from flows.stages.survey import plan_move, plan_survey
+from flows.stages.survey import plan_move, plan_survey, stored_surveys
 from flows.storage.store import Entry, Store
-from fungp.turbine.planning.piece import Piece
 from fungp.turbine.production.inputs import read_commercial
-from fungp.turbine.tables import Tables, stack
+from fungp.turbine.tables import Tables
 from preprocessing import status_log
 from preprocessing.assets import find_asset
-from preprocessing.clocks import describe_lags, find_lags
+from preprocessing.clocks import describe_lags, fleet_lags
 from preprocessing.errors import InputError
 from preprocessing.events import Events, excluded_spans, read_events
 from preprocessing.power_curves import read_power_curves
 from preprocessing.reading.files import Reading, group_name
 from preprocessing.reading.gathering import Gathered, Key, gather
 from preprocessing.reading.inputs import Inputs, find_inputs
-from preprocessing.reading.log import Log, once_each
-from preprocessing.reading.merge import Merged, Survey, judged
+from preprocessing.reading.log import once_each
+from preprocessing.reading.merge import Merged, Survey, by_year, judged
 from preprocessing.reading.parts import FileReading, Part
 from preprocessing.reading.sources.discovery import absolute, find_files
 from preprocessing.reading.sources.remote import Copies
 from preprocessing.vocabulary import Asset
 from reports.manifest import EventsFile, Failure, InputFile, SkippedFile
 
-Parts = tuple[StoredPart, ...]
-_SURVEY = TypeAdapter(Survey)
 _NO_INPUT = "No input was given. Name files, folders or globs, or set run.inputs in fleet.toml."
 
 
@@ -85,7 +81,6 @@ class _Loader:
     settings: Settings
     dispatcher: Dispatcher
     fingerprints: dict[Path, Fingerprint] = field(default_factory=dict)
-    entries: dict[Path, Entry] = field(default_factory=dict)  # by folder
 
     def load(self, inputs: Sequence[str | Path]) -> Fleet:
         shown, failures = self.copies.shown, self.dispatcher.failures
@@ -93,26 +88,20 @@ class _Loader:
         gathered = gather(readings, self.found, self.settings.columns, is_complete=not failures)
         for place, message in gathered.faults:
             self._fail(place, message)
-        parts = {}
-        for key, own in gathered.turbines.items():
-            if own.log.faults:
-                self._fail(gathered.name(key), f"{gathered.name(key)}: {own.log.faults[0]}")
-            else:
-                parts[key] = tuple(StoredPart.of(self.entries[folder], part) for folder, part in own.parts)
-        if not parts:
+        for key in (key for key, own in gathered.turbines.items() if own.log.faults):
+            self._fail(gathered.name(key), f"{gathered.name(key)}: {gathered.turbines[key].log.faults[0]}")
+        if not (sound := [key for key, own in gathered.turbines.items() if not own.log.faults]):
             blame_machine(failures)
             faults = once_each([*((each.name, each.message) for each in failures), *gathered.skipped])
             told = "\n".join(message for _, message in faults)
             raise InputError(told or f"{', '.join(map(str, inputs))}: no rows. Export the data again.")
-        surveys = self._survey(gathered, parts)
-        assets = {key: find_asset(self.found.assets, *key) for key in parts}
+        surveys = self._survey(gathered, sound)
+        assets = {key: find_asset(self.found.assets, *key) for key in sound}
         events, turbines = self._events(inputs, list(assets.values())), []
         for key, asset in assets.items():
             own, excluded = gathered.turbines[key], excluded_spans(events.table, asset)
             notes = tuple(map(shown, own.log.notes))
-            turbines.append(
-                RawTurbine(gathered.name(key), asset, parts[key], surveys[key], own.events, notes, excluded)
-            )
+            turbines.append(RawTurbine(gathered.name(key), asset, own.parts, surveys[key], own.events, notes, excluded))
             with suppress(InputError):  # cleaning the turbine will fail with it
                 own.log.add(doubts := judged(surveys[key], pl.DataFrame()).warnings, doubts)
         aside = (*self.found.skipped, *gathered.skipped)
@@ -129,40 +118,29 @@ class _Loader:
             tuple(turbines), self._files(gathered, events), skipped, tables, tuple(map(shown, warnings)), typed
         )
 
-    def _survey(self, gathered: Gathered, parts: dict[Key, Parts]) -> dict[Key, tuple[Survey, ...]]:
-        """Put right the `parts` of each turbine whose clock is off, and give the surveys of each one's years."""
-        store, run = (
-            self.dispatcher.store,
-            partial(self.dispatcher.run, "survey_turbine", "Checking clocks", minor=True),
-        )
+    def _survey(self, gathered: Gathered, keys: Sequence[Key]) -> dict[Key, list[Survey]]:
+        """Put right the parts of each turbine whose clock is off, and give the surveys of each one's years."""
+        store, turbines, surveys, winds = self.dispatcher.store, gathered.turbines, {}, {}
+        run = partial(self.dispatcher.run, "survey_turbine", "Checking clocks", minor=True)
 
-        def survey(keys: Iterable[Key]) -> dict[Key, list[Entry | Failure]]:
-            jobs = {key: [plan_survey(store, gathered.name(key), y) for y in in_years(parts[key])] for key in keys}
-            results = iter(run(dict(enumerate(chain(*jobs.values())))).values())
-            return {key: [next(results) for _ in own] for key, own in jobs.items()}
+        def survey(keys: Iterable[Key]) -> None:
+            years = {(key, n): year for key in keys for n, year in enumerate(by_year(turbines[key].parts))}
+            results = run({at: plan_survey(store, gathered.name(at[0]), year) for at, year in years.items()})
+            for key, own in groupby(results, key=lambda at: at[0]):
+                surveys[key], winds[key] = stored_surveys([results[at] for at in own])
 
-        entries, moves = survey(parts), {}
-        for site, keys in groupby(parts, key=lambda key: key[0]) if self.settings.input.correct_clocks else ():
-            winds = {
-                key[1]: [stored_tables(e)["hourly_wind"] for e in entries[key] if isinstance(e, Entry)] for key in keys
-            }
-            for name, lags in find_lags(
-                {n: stack("hourly_wind", map(Piece.read, own)) for n, own in winds.items()}
-            ).items():
-                moves[site, name] = plan_move(store, gathered.name((site, name)), parts[site, name], lags)
-                gathered.turbines[site, name].log.note(describe_lags(lags), warn=True)
-        for key, entry in run(moves).items():
+        survey(keys)
+        lags = fleet_lags(winds if self.settings.input.correct_clocks else {})
+        for key, entry in run(
+            {k: plan_move(store, gathered.name(k), turbines[k].parts, lags[k]) for k in lags}
+        ).items():
+            turbines[key].log.note(describe_lags(lags[key]), warn=True)
             if isinstance(entry, Entry):
-                parts[key] = tuple(StoredPart.of(entry, Part.model_validate(part)) for part in entry.record["parts"])
-                entries |= survey([key])
+                turbines[key].parts = [stored_part(entry, Part.model_validate(part)) for part in entry.record["parts"]]
+                survey([key])
             else:
-                entries[key] = [entry]
-        return {
-            key: tuple(
-                _SURVEY.validate_python(e.record) if isinstance(e, Entry) else Survey(Log([e.message])) for e in own
-            )
-            for key, own in entries.items()
-        }
+                surveys[key], _ = stored_surveys([entry])
+        return surveys
 
     def _read(self) -> list[Reading]:
         settings, dispatcher, groups, readings = self.settings, self.dispatcher, {}, []
@@ -170,9 +148,8 @@ class _Loader:
             if files := tuple(filter(None, map(self._fingerprint, paths))):
                 groups[files] = self.copies.shown(group_name(paths))
         jobs = plan_reads(dispatcher.store, groups, self.found.assets, settings.columns, settings.input)
-        for files, entry in dispatcher.run("read_file", "Reading files", jobs, alone=True).items():
+        for files, entry in dispatcher.run("read_file", "Reading files", jobs, alone=settings.run.pair_tasks).items():
             if isinstance(entry, Entry):
-                self.entries[entry.folder] = entry
                 readings += stored_readings(files, entry)
         for place, failure in enumerate(dispatcher.failures):
             dispatcher.failures[place] = failure.model_copy(update={"message": self.copies.shown(failure.message)})
@@ -238,7 +215,7 @@ class _Loader:
 
 def span(turbines: Sequence[RawTurbine]) -> tuple[datetime, datetime]:
     """The first and the last timestamp."""
-    parts = [each.part for turbine in turbines for each in turbine.parts]
+    parts = [part for turbine in turbines for part in turbine.parts]
     stamps = [stamp for part in parts for stamp in (part.first_timestamp, part.last_timestamp) if stamp is not None]
     if not stamps:
         raise InputError(f"{turbines[0].name}: no row has a timestamp. Check the time column with `fungp check`.")

@@ -61,7 +61,7 @@ def require_change(turbines: Sequence[RawTurbine], settings: Settings) -> None:
                 f"The data of {turbine.name} cover {first:%Y-%m-%d} to {last:%Y-%m-%d}, so they have no rows "
                 f"{'before' if day <= first.date() else 'after'} {day}. Check the date, or add those files."
             )
-        if settings.assessment.toggle and not any("toggle" in e.part.contents.signals for e in turbine.parts):
+        if settings.assessment.toggle and not any("toggle" in part.contents.signals for part in turbine.parts):
             raise InputError(
                 f"The files of {turbine.name} have no column toggle. Add one that says on or off, or name yours under "
                 "[columns] in fleet.toml; for a lasting change, give its date."

@@ -66,7 +66,7 @@ def describe_run(kind: Kind, fleet: Fleet, settings: Settings, dispatcher: Dispa
         inputs=tuple(fingerprint for fingerprint, _ in fleet.files),
         skipped=fleet.skipped,
         warnings=fleet.warnings,
-        layouts={raw.name: describe_layout(each.part for each in raw.parts) for raw in fleet.turbines},
+        layouts={raw.name: describe_layout(raw.parts) for raw in fleet.turbines},
         events_files=fleet.events_files,
         failures=tuple(dispatcher.failures),
         whole_fleet=kind in ("standing", "question"),

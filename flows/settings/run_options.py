@@ -47,7 +47,7 @@ class RunOptions(Options):
     )
     pair_tasks: bool = Field(
         default=True,
-        description="Whether each pair of periods is a Prefect task of its own; off spares the server on huge fleets.",
+        description="Whether each file and pair of periods is a Prefect task; off spares the server on huge fleets.",
     )
     report_url: str | None = Field(
         default=None,

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import cached_property, lru_cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import polars as pl
 from pydantic import TypeAdapter
 
-from flows.stages.job import StoredJob, StoredPart, Year, in_years, stored_piece, stored_tables, write_tables
+from flows.stages.job import StoredJob, stored_piece, stored_tables, write_tables
 from flows.storage.store import CacheLocation, Entry, Store, link
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.planning.record import PeriodRows, Record, Spans, make_record, within
@@ -19,10 +19,11 @@ from preprocessing.filters.checks import PeriodFacts, check_period
 from preprocessing.filters.exclusions import Span, mark_spans
 from preprocessing.filters.options import FilterOptions
 from preprocessing.periods import Period, PeriodOptions
-from preprocessing.reading.merge import Merged, Survey, judged, merge_year
+from preprocessing.reading.merge import Merged, Survey, by_year, judged, merge_year
+from preprocessing.reading.parts import Part
 from preprocessing.signals import SIGNALS
 from preprocessing.status_log import lay_on_rows
-from preprocessing.vocabulary import VALUES, Asset
+from preprocessing.vocabulary import Asset
 
 _ROWS = "rows.arrows"
 _SEEN = "seen"  # an empty file, by which a turbine's entry links an entry that has no other, and so keeps it
@@ -35,16 +36,11 @@ class RawTurbine:
 
     name: str
     asset: Asset
-    parts: tuple[StoredPart, ...]
-    surveys: tuple[Survey, ...]  # of its years
+    parts: Sequence[Part]
+    surveys: Sequence[Survey]  # of its years
     status_events: pl.DataFrame | None = None  # None without a status log
     notes: tuple[str, ...] = ()  # on what the files as a whole left in doubt
     excluded: tuple[Span, ...] = ()  # by events.csv
-
-    @cached_property
-    def years(self) -> list[list[StoredPart]]:
-        """Its parts as they are merged."""
-        return in_years(self.parts)
 
     def judge(self) -> Merged:
         """What is known without its rows. Raises `InputError` where its parts cannot be one turbine's record."""
@@ -53,27 +49,26 @@ class RawTurbine:
 
     def merge(self) -> Merged:
         """One row for each ten minutes, with the logged events."""
-        return replace(self.judge(), frame=self.rows(self.years))
+        return replace(self.judge(), frame=self.rows(self.parts))
 
-    def rows(self, years: Sequence[Year]) -> pl.DataFrame:
-        """The rows of these years. A signal that only other years have is null."""
-        frames = [merge_year([each.path for each in year])[0] for year in years]
-        absent = {name: pl.String if SIGNALS[name].kind == "text" else pl.Float64 for name in self._elsewhere(years)}
-        frame = pl.concat([*frames, pl.DataFrame(schema=absent)], how="diagonal")
+    def rows(self, parts: Sequence[Part]) -> pl.DataFrame:
+        """The rows of these parts, which are whole years. A signal that only other years have is null."""
+        absent = {name: pl.String if SIGNALS[name].kind == "text" else pl.Float64 for name in self._elsewhere(parts)}
+        frame = pl.concat(
+            [*(merge_year(year)[0] for year in by_year(parts)), pl.DataFrame(schema=absent)], how="diagonal"
+        )
         frame = frame if self.status_events is None else lay_on_rows(frame, self.status_events)
         return mark_spans(frame, self.excluded)
 
-    def key(self, years: Sequence[Year]) -> object:
+    def key(self, parts: Sequence[Part]) -> object:
         """All that `rows` gives, by content. Later events do not count."""
-        events, parts = self.status_events, [each for year in years for each in year]
-        end = max(each.part.span[1] for each in parts) + 1
+        events, end = self.status_events, max(part.span[1] for part in parts) + 1
         log = None if events is None else Piece(events.filter(pl.col("start").dt.epoch("d") <= end)).key
-        return [each.digest for each in parts], self._elsewhere(years), log, self.excluded
+        return [part.digest for part in parts], self._elsewhere(parts), log, self.excluded
 
-    def _elsewhere(self, years: Sequence[Year]) -> list[str]:
-        here = {name for year in years for each in year for name in each.part.contents.signals}
-        anywhere = {name for each in self.parts for name in each.part.contents.signals}
-        return [name for name in VALUES if name in anywhere - here]
+    def _elsewhere(self, parts: Sequence[Part]) -> list[str]:
+        here, anywhere = ({name for part in own for name in part.contents.signals} for own in (parts, self.parts))
+        return sorted(anywhere - here)
 
 
 Sources = Mapping[RawTurbine, Sequence[Period]]
@@ -84,7 +79,7 @@ def plan_clean(
     store: Store, sources: Sources, settled: datetime | None, filters: FilterOptions, options: PeriodOptions
 ) -> StoredJob:
     """The job of cleaning one turbine. The last whole week of a period that is still open ends at `settled`."""
-    first, content = next(iter(sources)), [(raw.key([raw.parts]), raw.notes, own) for raw, own in sources.items()]
+    first, content = next(iter(sources)), [(raw.key(raw.parts), raw.notes, own) for raw, own in sources.items()]
     of_periods = store.locate("clean_period", [clean_turbine], first.asset, filters)
     location = store.locate("clean", [clean_turbine], first.asset, filters, content, settled, options.baseline)
     return StoredJob(first.name, location, partial(clean_turbine, sources, settled, filters, options, of_periods))
@@ -104,7 +99,7 @@ def clean_turbine(
         raise InputError(
             f"{first.name}: power is in kW on one side and in % on the other. Give the rated power in assets.csv."
         )
-    merged = lru_cache(maxsize=1)(lambda raw, places: raw.rows([raw.years[place] for place in places]))
+    years = {raw: by_year(raw.parts) for raw in sources}
 
     def write(rows: pl.DataFrame, place: Path) -> dict[str, Any]:
         checked, facts = check_period(rows, asset=first.asset, power_unit=unit, options=filters)
@@ -113,16 +108,16 @@ def clean_turbine(
 
     def check(raw: RawTurbine, spans: Spans) -> PeriodRows:
         """New parts may leave the rows as they were, such as the whole weeks, so the rows are a second key."""
-        years = raw.years
-        places = tuple(n for n, year in enumerate(years) if any(e.part.meets(*s) for e in year for s in spans)) or (0,)
+        parts = [part for year in years[raw] if any(_meets(each, spans) for each in year) for part in year]
+        parts = parts or years[raw][0]  # for the columns
 
         def find(place: Path) -> dict[str, Any]:
-            rows = within(merged(raw, places), spans)
+            rows = within(raw.rows(parts), spans)
             entry = of_periods.narrowed(unit, Piece(rows).key).fetch(partial(write, rows))
             (place / _SEEN).touch()
             return entry.record | {"linked": {link(entry.folder / _ROWS): entry.digests[_ROWS]}}
 
-        entry = of_periods.narrowed(unit, raw.key([years[place] for place in places]), spans).fetch(find)
+        entry = of_periods.narrowed(unit, raw.key(parts), spans).fetch(find)
         (file,) = entry.digests.keys() - {_SEEN}
         linked.update({file: entry.digests[file], link(entry.folder / _SEEN): entry.digests[_SEEN]})
         return PeriodRows(stored_piece(entry, file), _FACTS.validate_python(entry.record["facts"]))
@@ -132,6 +127,10 @@ def clean_turbine(
     write_tables(folder, {name: piece.read() for name, piece in record.tables.items()})
     cuts = [{name: (each.rows.key, each.facts) for name, each in cut.items()} for cut in (record.whole, record.settled)]
     return {"power_unit": unit, "baseline": record.baseline, "cuts": cuts, "linked": linked}
+
+
+def _meets(part: Part, spans: Spans) -> bool:
+    return any((part.first_timestamp or end) < end and (part.last_timestamp or start) >= start for start, end in spans)
 
 
 def stored_record(raw: RawTurbine, entry: Entry) -> Record:

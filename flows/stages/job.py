@@ -1,14 +1,13 @@
 """A job whose result belongs in the store, and how tables go into and come out of an entry."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+
+from xxhash import xxh3_128_hexdigest
 
 from flows.storage.store import CacheLocation, Entry, Fill
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.tables import Tables
-from preprocessing.reading.merge import by_year
 from preprocessing.reading.parts import Part
 
 _TABLE = ".arrows"
@@ -24,25 +23,10 @@ class StoredJob:
     turbine: str = ""
 
 
-class StoredPart(NamedTuple):
-    """A part, with its file in the store."""
-
-    part: Part
-    path: Path
-    digest: str
-
-    @classmethod
-    def of(cls, entry: Entry, part: Part) -> "StoredPart":
-        """One that this entry holds."""
-        return cls(part, entry.folder / part.file_name, entry.digests[part.file_name])
-
-
-Year = Sequence[StoredPart]
-
-
-def in_years(parts: Sequence[StoredPart]) -> list[list[StoredPart]]:
-    """The parts that are merged together."""
-    return by_year((each, each.part) for each in parts)
+def stored_part(entry: Entry, part: Part) -> Part:
+    """One whose file this entry holds."""
+    content = entry.digests[part.file_name] + part.contents.model_dump_json(exclude={"empty", "unused", "settings"})
+    return part.model_copy(update={"folder": entry.folder, "digest": xxh3_128_hexdigest(content.encode())})
 
 
 def write_tables(folder: Path, tables: Tables) -> None:

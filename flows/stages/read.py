@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from flows.stages.job import StoredJob
+from flows.stages.job import StoredJob, stored_part
 from flows.storage.store import Entry, Store
 from preprocessing.errors import InputError
 from preprocessing.reading.files import FileReader, Reading
@@ -17,6 +17,8 @@ from preprocessing.reading.parts import FileReading
 from preprocessing.reading.sources.discovery import SIDE_TABLES
 from preprocessing.reading.sources.table import NotScada
 from preprocessing.vocabulary import Asset
+
+_READ_BY = ("site", "turbine", "rated_power_kw", "time_zone", "stamped_at", "former_names")  # of an asset
 
 
 class Fingerprint(NamedTuple):
@@ -42,17 +44,7 @@ def plan_reads(
     store: Store, groups: Mapping[Files, str], assets: Sequence[Asset], columns: Columns, options: InputOptions
 ) -> dict[Files, StoredJob]:
     """A job for each named group. Paths are in the key, since folders and names may hold the site and the turbine."""
-    used = tuple(
-        Asset(
-            a.site,
-            a.turbine,
-            a.rated_power_kw,
-            time_zone=a.time_zone,
-            stamped_at=a.stamped_at,
-            former_names=a.former_names,
-        )
-        for a in assets
-    )
+    used = tuple(Asset(**{name: getattr(asset, name) for name in _READ_BY}) for asset in assets)
     how = columns, options.model_copy(update=dict.fromkeys((*SIDE_TABLES, "correct_clocks"))), used
     location, jobs = store.locate("read", [read_file], how), {}
     for files, name in groups.items():
@@ -80,11 +72,13 @@ def stored_readings(files: Files, entry: Entry) -> list[Reading]:
     for record in entry.record["readings"]:
         result: FileReading | InputError
         if "reading" in record:
-            result = FileReading.model_validate(record["reading"])
+            read = FileReading.model_validate(record["reading"])
+            parts, logs = (tuple(stored_part(entry, part) for part in own) for own in (read.parts, read.logs))
+            result = read.model_copy(update={"parts": parts, "logs": logs})
         else:
             result = (NotScada if record["unrelated"] else InputError)(record["fault"])
         paths = tuple(files[place].path for place in record["files"])
-        readings.append(Reading(paths, tuple(record["rows"]), result, entry.folder))
+        readings.append(Reading(paths, tuple(record["rows"]), result))
     return readings
 
 

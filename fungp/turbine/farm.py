@@ -16,7 +16,7 @@ from fungp.turbine.model import potential
 from fungp.turbine.planning.jobs import Job, aggregate, needed_for, plan_site, run_analyses, settings_of
 from fungp.turbine.planning.outcome import deal, plan_outcomes
 from fungp.turbine.planning.piece import Piece
-from fungp.turbine.planning.record import PeriodRows, Record, Spans, make_record, within
+from fungp.turbine.planning.record import PeriodRows, Series, Spans, make_record, within
 from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from preprocessing import status_log
@@ -96,24 +96,22 @@ class Farm:
             events = read_events([Path(events)] if events else [], list(frames), options.input, absent=None).table
         if status_events is None:
             status_events = pl.concat(status_log.events_in_rows(part) for part in frames.values())
-        curves = [options.input.power_curves] if options.input.power_curves else []
+        named = {"power_curves": None, "budget": budget, "meter": meter, "prices": prices}
+        layout = options.input.model_copy(update={name: Path(path) for name, path in named.items() if path})
+        paths = {name: [path] if (path := getattr(layout, name)) else [] for name in named}
         given = {
             "events": conform("events", [events]),
             "status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), status_events], how="diagonal"),
-            "power_curves": read_power_curves(curves, list(frames), options.input),
-        }
-        named = {"budget": budget, "meter": meter, "prices": prices}
-        files = {name: Path(file) for name, path in named.items() if (file := path or getattr(options.input, name))}
-        paths = {name: [files[name]] if name in files else [] for name in named}
-        layout = options.input.model_copy(update=files)
-        given |= read_commercial(paths, list(frames), layout, options.report.price_per_mwh)[0]
+            "power_curves": read_power_curves(paths["power_curves"], list(frames), layout),
+        } | read_commercial(paths, list(frames), layout, options.report.price_per_mwh)[0]
         first, last = rows.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
         periods = resolve_periods(first, last, options.periods)
         ends = dict(rows.group_by("site").agg(pl.max("timestamp")).rows())
-        records = {
-            asset: self._record(asset, frame, given["events"], periods, ends[frame["site"][0]])
-            for asset, frame in frames.items()
-        }
+        records = {}
+        for asset, frame in frames.items():
+            settled = None if options.periods.ranges else last_whole_week(periods, ends[frame["site"][0]])
+            marked = mark_spans(frame, excluded_spans(given["events"], asset))
+            records[asset] = make_record(asset, [_series(asset, marked, periods, options)], settled, options.periods)
         self._outcomes = plan_outcomes(records, set(records), periods, options.periods)
         for name, table in given.items():
             deal(name, Piece(table), self._outcomes)
@@ -154,9 +152,7 @@ class Farm:
         """
         if (date is None) == (not toggle):
             raise InputError("Farm.uplift: give the date of the change, or toggle=True.")
-        asked = AssessmentOptions.model_validate(
-            self._settings.assessment.model_dump() | {"date": date, "toggle": toggle}
-        )
+        asked = AssessmentOptions(**self._settings.assessment.model_dump() | {"date": date, "toggle": toggle})
         (analysis,) = (each for each in ANALYSES if "assessments" in each.writes)
         settings = self._settings.model_copy(update={"assessment": asked, "run": _Names(turbines=(turbine,))})
         return self._job(turbine, analysis, settings).tables()["assessments"]
@@ -177,28 +173,6 @@ class Farm:
         names = (f"{each.asset.site}/{each.asset.turbine}" for each in self._outcomes)
         return [self._job(name, analysis, self._settings).views[0].open() for name in names]
 
-    def _record(
-        self,
-        asset: Asset,
-        frame: pl.DataFrame,
-        events: pl.DataFrame,
-        periods: Sequence[Period],
-        newest: datetime.datetime,
-    ) -> Record:
-        options = self._settings
-        unit: PowerUnit = frame["power_unit"][0] if "power_unit" in frame.columns else "kW"
-        absent = [name for name in frame.columns if not frame[name].count() and name not in ("wind_speed", "power")]
-        frame = mark_spans(
-            frame.drop("site", "turbine", "power_unit", *absent, strict=False), excluded_spans(events, asset)
-        )
-        settled = None if options.periods.ranges else last_whole_week(periods, newest)
-
-        def check(spans: Spans) -> PeriodRows:
-            checked, facts = check_period(within(frame, spans), asset=asset, power_unit=unit, options=options.filters)
-            return PeriodRows(Piece(checked.rechunk()), facts)
-
-        return make_record(asset, [(Merged(frame, unit, 0, ()), periods, check)], settled, options.periods)
-
     def _run(self, tables: Sequence[str]) -> list[Analysis]:
         """Run what these tables need and has not run yet, and give all that they need."""
         needed = needed_for([each for each in ANALYSES if each.when(self._settings)], tables)
@@ -211,16 +185,26 @@ class Farm:
         """One turbine's job of an analysis, after all that this needs."""
         by_name = {f"{each.asset.site}/{each.asset.turbine}": each for each in self._outcomes}
         named = [whole for whole, each in by_name.items() if name in (whole, each.asset.turbine)]
-        if len(named) != 1:
-            raise InputError(
-                f"Farm: {name!r} names {len(named)} turbines. Choose from {listed(named or [*by_name], 25)}."
-            )
+        if (count := len(named)) != 1:
+            raise InputError(f"Farm: {name!r} names {count} turbines. Choose from {listed(named or [*by_name], 25)}.")
         self._run(analysis.needs)
         own = by_name[named[0]]
         site = {each.asset.turbine: each for each in self._outcomes if each.asset.site == own.asset.site}
         ((*_, job),) = plan_site(analysis, site, settings_of(analysis, settings), [own])
         assert isinstance(job, Job)  # a job that fails here raises
         return job
+
+
+def _series(asset: Asset, frame: pl.DataFrame, periods: Sequence[Period], settings: FarmSettings) -> Series:
+    unit: PowerUnit = frame["power_unit"][0] if "power_unit" in frame.columns else "kW"
+    absent = [name for name in frame.columns if not frame[name].count() and name not in ("wind_speed", "power")]
+    frame = frame.drop("site", "turbine", "power_unit", *absent, strict=False)
+
+    def check(spans: Spans) -> PeriodRows:
+        checked, facts = check_period(within(frame, spans), asset=asset, power_unit=unit, options=settings.filters)
+        return PeriodRows(Piece(checked.rechunk()), facts)
+
+    return Merged(frame, unit, 0, ()), periods, check
 
 
 def _in_process(analysis: Analysis, jobs: Sequence[Job]) -> list[dict[str, Piece]]:

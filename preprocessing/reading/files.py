@@ -28,17 +28,16 @@ from preprocessing.vocabulary import Asset
 
 
 class Reading(NamedTuple):
-    """What came of one file, or of several that were read as one. Its parts lie in `folder`."""
+    """What came of one file, or of several that were read as one."""
 
     paths: tuple[Path, ...]
     rows: tuple[int, ...]  # of each file
     result: FileReading | InputError  # NotScada where the files hold something else
-    folder: Path
 
     def refused(self, fault: InputError) -> list["Reading"]:
         """A reading for each of its files, with a fault that they share and whose message names the first."""
         told = (str(fault).replace(storable(self.paths[0]), storable(path)) for path in self.paths)
-        return [Reading((p,), (0,), type(fault)(text), self.folder) for p, text in zip(self.paths, told, strict=True)]
+        return [Reading((p,), (0,), type(fault)(text)) for p, text in zip(self.paths, told, strict=True)]
 
 
 def group_name(paths: Sequence[Path]) -> str:
@@ -73,7 +72,7 @@ class FileReader:
         for path in sorted(set(paths).difference(*(reading.paths for reading in readings))):
             finder = containers.Finder(self._options, self._recognise, Log())
             result = self._tables((series.with_days(each, [each.path]) for each in finder.sources(path)), path, finder)
-            readings.append(Reading((path,), (_rows(result),), result, self._folder))
+            readings.append(Reading((path,), (_rows(result),), result))
         good = [each.result for each in readings if isinstance(each.result, FileReading)]
         drafts = {f"{number:05}.arrows" for number in range(first + 1, next(self._numbers))}
         for name in drafts - {part.file_name for each in good for part in (*each.parts, *each.logs)}:
@@ -88,7 +87,7 @@ class FileReader:
         paths, own = tuple(piece.path for piece in pieces), finder._replace(log=deepcopy(finder.log))
         result = self._tables(series.joined_sources(pieces, own), paths[0], own)
         share = _rows(result) / sum(piece.length for piece in pieces)
-        reading = Reading(paths, tuple(round(share * piece.length) for piece in pieces), result, self._folder)
+        reading = Reading(paths, tuple(round(share * piece.length) for piece in pieces), result)
         if isinstance(result, FileReading):
             is_named = all("turbine" in part.contents.columns for part in result.parts)
             is_named &= not any(each.is_from_path for each in result.logs)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
-from pathlib import Path, PurePath
+from pathlib import PurePath
 
 import polars as pl
 
@@ -16,7 +16,7 @@ from preprocessing.reading.files import Reading, group_name
 from preprocessing.reading.inputs import Inputs
 from preprocessing.reading.log import BULK_ROWS, UNUSABLE, Log, listed, once_each, quoted
 from preprocessing.reading.parsing.names import Columns, glossary_for
-from preprocessing.reading.parts import TWO_TURBINES, Contents, FileReading, Part, read_part
+from preprocessing.reading.parts import TWO_TURBINES, Contents, FileReading, Part
 from preprocessing.reading.sources.paths import holds_name, name_pattern, names_held, undated
 from preprocessing.reading.sources.table import NotScada
 from preprocessing.status_log import resolve_events
@@ -29,9 +29,9 @@ _HANDOVER = 2  # the most days between a turbine's last row under one name and i
 
 @dataclass
 class Turbine:
-    """Each part comes with the folder that holds its file."""
+    """What the files hold of one turbine."""
 
-    parts: list[tuple[Path, Part]] = field(default_factory=list)
+    parts: list[Part] = field(default_factory=list)
     events: pl.DataFrame | None = None  # from status logs
     log: Log = field(default_factory=Log)  # its faults refuse the turbine
 
@@ -69,7 +69,7 @@ def gather(readings: Sequence[Reading], found: Inputs, columns: Columns, *, is_c
         if isinstance(result, FileReading):
             fleet.read.append((reading, result))
             for part in result.parts:
-                fleet.turbines[part.site, part.turbine].parts.append((reading.folder, part))
+                fleet.turbines[part.site, part.turbine].parts.append(part)
         for each in reading.refused(result) if isinstance(result, InputError) else ():
             is_skipped = isinstance(result, NotScada) and each.paths[0] not in found.named
             (fleet.skipped if is_skipped else fleet.faults).append((str(each.paths[0]), str(each.result)))
@@ -78,7 +78,7 @@ def gather(readings: Sequence[Reading], found: Inputs, columns: Columns, *, is_c
     for key, turbine in fleet.turbines.items():
         alike[name_key(key[1])].append(key)
         _compare_origins(turbine)
-        _doubt_weather([part.contents for _, part in turbine.parts], turbine.log)
+        _doubt_weather([part.contents for part in turbine.parts], turbine.log)
     for one, other in (pair for keys in alike.values() for pair in combinations(keys, 2) if pair[0][0] == pair[1][0]):
         told = f"{one[1]!r} and {other[1]!r} count as two turbines; if they are one, name them alike."
         fleet.turbines[other].log.note(told, warn=True)
@@ -112,7 +112,7 @@ def _under_one_name(results: list[FileReading | InputError], assets: Sequence[As
 
 def _doubt_successions(turbines: dict[Key, Turbine]) -> None:
     """Point out a turbine whose rows begin where those of another at its site end, as after a change of name."""
-    times = {key: [day for _, p in own.parts if p.first_timestamp for day in p.span] for key, own in turbines.items()}
+    times = {key: [day for p in own.parts if p.first_timestamp for day in p.span] for key, own in turbines.items()}
     ends = sorted((site, max(days), min(days), name) for (site, name), days in times.items() if days)
     for site, last, first, new in ends:
         near = ends[bisect_left(ends, (site, first - _HANDOVER)) : bisect_left(ends, (site, first + _HANDOVER))]
@@ -134,7 +134,7 @@ def _attach_logs(fleet: Gathered, alike: dict[object, list[Key]], assets: Sequen
         if owner is None:
             strangers[str(reading.paths[0])].append(quoted(log.turbine))
             continue
-        entries[owner].append(read_part(reading.folder / log.file_name).frame)
+        entries[owner].append(log.read())
         if name_key(owner[1]) != name_key(log.turbine):
             fleet.turbines[owner].log.note(f"The status log of {quoted(log.turbine)} was taken as this turbine's.")
     for key, frames in entries.items():
@@ -176,24 +176,24 @@ def _compare_origins(turbine: Turbine) -> None:
     An export that was corrected or rounded keeps at least one of the two.
     """
     origins = defaultdict(list)
-    for folder, part in turbine.parts:
+    for part in turbine.parts:
         if not (part.contents.lack or part.contents.is_correction):
-            origins[name_pattern(undated(part.place))].append((folder / part.file_name, part))
-    folders = {PurePath(origin).parent: str(PurePath(own[0][1].place).parent) for origin, own in origins.items()}
+            origins[name_pattern(undated(part.place))].append(part)
+    folders = {PurePath(origin).parent: str(PurePath(own[0].place).parent) for origin, own in origins.items()}
     if len(folders) > 1:
         told = f"Rows from {listed(sorted(folders.values()))} were joined."
         turbine.log.note(f"{told} If they are two farms, name each site=NAME.", warn=True)
-    spans = {o: (min(p.span[0] for _, p in own), max(p.span[1] for _, p in own)) for o, own in origins.items()}
+    spans = {o: (min(p.span[0] for p in own), max(p.span[1] for p in own)) for o, own in origins.items()}
     for pair in combinations(origins, 2):
         start, end = max(spans[each][0] for each in pair), min(spans[each][1] for each in pair)
-        paths = [[path for path, p in origins[o] if p.span[0] < end and start < p.span[1]] for o in pair if start < end]
-        if not (paths and all(paths)):
+        parts = [[p for p in origins[o] if p.span[0] < end and start < p.span[1]] for o in pair if start < end]
+        if not (parts and all(parts)):
             continue
-        one, other = (pl.concat(read_part(p).frame["timestamp", *_ROUNDING] for p in own).drop_nulls() for own in paths)
+        one, other = (pl.concat(p.read()["timestamp", *_ROUNDING] for p in own).drop_nulls() for own in parts)
         shared = one.join(other, "timestamp").filter(pl.max_horizontal("power", "power_right") > _ROUNDING["power"])
         differing = len(shared.filter((pl.col(n) - pl.col(f"{n}_right")).abs() > most for n, most in _ROUNDING.items()))
         if differing >= BULK_ROWS and 2 * differing > len(shared):
-            told = f"{' and '.join(origins[each][0][1].place for each in pair)} give another wind speed and another"
+            told = f"{' and '.join(origins[each][0].place for each in pair)} give another wind speed and another"
             turbine.log.fault(f"{told} power at {differing:,} of their {len(shared):,} shared times, {TWO_TURBINES}")
 
 

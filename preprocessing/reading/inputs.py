@@ -95,8 +95,7 @@ def _of_table(table: Path, found: Sequence[Path], copies: remote.Copies) -> list
         if not rows <= set(found):
             raise InputError("is a Delta table that can only be read whole. Give its folder, and not a part of it.")
         return [delta.export(table, copies.stand_in)]
-    if not table.is_relative_to(
-        discovery.absolute(copies.folder)
-    ):  # of a table in a bucket, only what was asked for is here
+    # Of a table in a bucket, only what was asked for is here.
+    if not table.is_relative_to(discovery.absolute(copies.folder)):
         delta.check_present(table, [path for path in current.difference(found) if not path.is_file()])
     return [path for path in found if path in current]

@@ -4,11 +4,9 @@ Each year is merged by itself, so that new rows leave the earlier years alone. W
 judged from the years' surveys.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from pathlib import Path
-from typing import TypeVar
 
 import numpy as np
 import polars as pl
@@ -18,11 +16,10 @@ from preprocessing.reading.log import BULK_ROWS, Log
 from preprocessing.reading.parsing.directions import sort_directions
 from preprocessing.reading.parsing.spacing import average, gaps_between, spoken, usual_step
 from preprocessing.reading.parsing.units import day_levels, doubt_curve, power_factors, sample_of
-from preprocessing.reading.parts import STEP_US, TWO_TURBINES, Part, Rows, read_part
+from preprocessing.reading.parts import STEP_US, TWO_TURBINES, Part
 from preprocessing.signals import ENERGY, SIGNALS
 from preprocessing.vocabulary import ANGLES, VALUES, Floats, Mask, PowerUnit
 
-T = TypeVar("T")
 _MANY_ROWS = 200  # more than a day's rows, so no accident
 _SAME = 1e-6  # relative: a copy may have been stored as a 32-bit float, or converted from another unit
 _SAME_WEATHER = {"wind_speed": 0.5, "power": 1.0}  # m/s and kW
@@ -58,22 +55,21 @@ class Survey:
     steps: dict[int, str] = field(default_factory=dict)  # in microseconds, each with the first month that has it
 
 
-def by_year(parts: Iterable[tuple[T, Part]]) -> list[list[T]]:
+def by_year(parts: Sequence[Part]) -> list[list[Part]]:
     """What is merged together, in order of time. Tables that complete each other can be judged only as a whole."""
-    ordered, years, reached = sorted(parts, key=lambda each: each[1].span), list[list[T]](), 0
-    is_whole = any(part.contents.lack for _, part in ordered)
-    for item, part in ordered:
+    years, reached, is_whole = list[list[Part]](), -1, any(part.contents.lack for part in parts)
+    for part in sorted(parts, key=lambda part: part.span):
         first, last = (0 if is_whole or not time else time.year for time in (part.first_timestamp, part.last_timestamp))
-        if first > reached or not years:
+        if first > reached:
             years.append([])
-        years[-1].append(item)
+        years[-1].append(part)
         reached = max(reached, last)  # a clock that was put right may carry a part into the next year
     return years
 
 
-def merge_parts(*years: Sequence[Path]) -> Merged:
+def merge_parts(parts: Sequence[Part]) -> Merged:
     """Merge copies and average faster data. Raises `InputError` where the parts cannot be one turbine's record."""
-    frames, surveys = zip(*(merge_year(paths) for paths in years), strict=True)
+    frames, surveys = zip(*map(merge_year, by_year(parts)), strict=True)
     return judged(surveys, pl.concat(frames, how="diagonal", rechunk=True))
 
 
@@ -97,12 +93,10 @@ def judged(surveys: Sequence[Survey], frame: pl.DataFrame) -> Merged:
     return Merged(frame, min(units, default="kW"), untimed, log.notes, log.warnings)
 
 
-def merge_year(paths: Sequence[Path]) -> tuple[pl.DataFrame, Survey]:
+def merge_year(parts: Sequence[Part]) -> tuple[pl.DataFrame, Survey]:
     """The rows of parts that `by_year` puts together."""
-    parts = sorted(map(read_part, paths), key=lambda part: part.frame["timestamp"].to_physical().min() or 0)
-    units = {part.contents.power_unit for part in parts if "power" in part.frame.columns}
-    survey = Survey(log := Log(), units, rows_without_time=sum(part.frame["timestamp"].null_count() for part in parts))
-    frame = _one_row_a_time(parts, survey)
+    units = {part.contents.power_unit for part in parts if "power" in part.contents.signals}
+    frame = _one_row_a_time(parts, survey := Survey(log := Log(), units))
     frame = frame.with_columns(pl.lit(None, pl.Float64).alias(n) for n in ("wind_speed", "power") if n not in frame)
     rated = 100 if units == {"percent"} else parts[0].contents.rated_power_kw
     survey.rows = len(frame)
@@ -119,7 +113,7 @@ def merge_year(paths: Sequence[Path]) -> tuple[pl.DataFrame, Survey]:
     return frame, survey
 
 
-def _check_units(frame: pl.DataFrame, parts: Sequence[Rows], rated: float | None, log: Log) -> None:
+def _check_units(frame: pl.DataFrame, parts: Sequence[Part], rated: float | None, log: Log) -> None:
     converted = any(part.contents.units.get("wind_speed", "m/s") != "m/s" for part in parts)
     doubts = doubt_curve(sample_of(frame["wind_speed"]), sample_of(frame["power"]), rated, converted=converted)
     if not doubts and (factors := power_factors(frame, day_levels(frame), rated)) is not None:
@@ -153,15 +147,15 @@ def _check_steps(times: pl.Series, survey: Survey) -> int:
     return step
 
 
-def _one_row_a_time(parts: Sequence[Rows], survey: Survey) -> pl.DataFrame:
+def _one_row_a_time(parts: Sequence[Part], survey: Survey) -> pl.DataFrame:
     """The rows of all `parts`, sorted, with `rows_read`, `rows_repeated` and `conflict`.
 
     Rows agree if no value differs by more than its rounding; the finer value is kept. What one lacks, another may give.
     Values that conflict are null, and where the wind speed or the power does, the row is a `conflict`.
     """
-    time, frames, log = pl.col("timestamp"), [part.frame for part in parts], survey.log
+    time, frames, log = pl.col("timestamp"), [part.read() for part in parts], survey.log
     frame = pl.concat([own.with_columns(source=n) for n, own in enumerate(frames)], how="diagonal")
-    values = [name for name in VALUES if name in frame.columns]
+    values, survey.rows_without_time = [name for name in VALUES if name in frame], frame["timestamp"].null_count()
     frame = frame.select("timestamp", *values, "source").drop_nulls("timestamp")
     frame = frame if frame["timestamp"].is_sorted() else frame.sort("timestamp", maintain_order=True)
     counts = {"rows_read": pl.lit(1, pl.UInt32), "rows_repeated": pl.lit(0, pl.UInt32), "conflict": pl.lit(False)}
@@ -169,11 +163,11 @@ def _one_row_a_time(parts: Sequence[Rows], survey: Survey) -> pl.DataFrame:
     if not is_copy.any():
         return frame.drop("source").with_columns(**counts)
     rows = frame.filter(is_copy)
-    copies, conflicts = _combined(rows, values, parts)
+    copies, conflicts = _combined(rows, values, frames)
     is_differing = conflicts.select(pl.any_horizontal(pl.all())).to_series()
     if is_differing.sum() >= BULK_ROWS:
         rows = _corrected(rows, copies["timestamp"].filter(is_differing), parts, log)
-        copies, conflicts = _combined(rows, values, parts)
+        copies, conflicts = _combined(rows, values, frames)
     conflict = conflicts.select(pl.any_horizontal(False, pl.selectors.matches("^(wind_speed|power)$"))).to_series()
     # The pieces of one row that come in separate tables count as that one row.
     tables = ["" if {"wind_speed", "power"} <= set(each.columns) else " ".join(each.columns) for each in frames]
@@ -191,7 +185,7 @@ def _one_row_a_time(parts: Sequence[Rows], survey: Survey) -> pl.DataFrame:
     return merged
 
 
-def _corrected(rows: pl.DataFrame, differing: pl.Series, parts: Sequence[Rows], log: Log) -> pl.DataFrame:
+def _corrected(rows: pl.DataFrame, differing: pl.Series, parts: Sequence[Part], log: Log) -> pl.DataFrame:
     """The copies, without the values that a correction replaces at the `differing` times.
 
     A correction is a file whose name says so, or the later of two copies in one file. It covers hours, and has the
@@ -213,7 +207,7 @@ def _corrected(rows: pl.DataFrame, differing: pl.Series, parts: Sequence[Rows], 
     return rows.with_columns(pl.when(~own).then(name).alias(name) for name, own in zip(names, is_replaced, strict=True))
 
 
-def _combined(rows: pl.DataFrame, names: list[str], parts: Sequence[Rows]) -> tuple[pl.DataFrame, pl.DataFrame]:
+def _combined(rows: pl.DataFrame, names: list[str], parts: list[pl.DataFrame]) -> tuple[pl.DataFrame, pl.DataFrame]:
     """One row for each time of the sorted `rows`, and for each signal whether it conflicts there."""
     times = rows.group_by("timestamp", maintain_order=True)
     lows, highs, conflicts = times.agg(pl.col(names).min()), times.agg(pl.col(names).max()), {}
@@ -227,11 +221,11 @@ def _combined(rows: pl.DataFrame, names: list[str], parts: Sequence[Rows]) -> tu
     return lows, pl.DataFrame(conflicts)
 
 
-def _finest(rows: pl.DataFrame, name: str, parts: Sequence[Rows]) -> tuple[pl.Series, pl.Series]:
+def _finest(rows: pl.DataFrame, name: str, parts: list[pl.DataFrame]) -> tuple[pl.Series, pl.Series]:
     """For each time, the least rounded value, and whether all the others are roundings of it."""
     values, sources = rows[name].to_numpy(), rows["source"].to_numpy()
     giving = set(np.unique(sources[~np.isnan(values)]))
-    steps = np.array([_column_step(part.frame[name]) if n in giving else 0 for n, part in enumerate(parts)])[sources]
+    steps = np.array([_column_step(part[name]) if n in giving else 0 for n, part in enumerate(parts)])[sources]
     own = np.max([decimal * _is_multiple(values, decimal) for decimal in _LAST_DECIMALS], axis=0)
     # A whole column shows how it was cut off or rounded; a single value shows only its own decimals.
     allowed, step, value = np.maximum(0.999 * steps, 0.501 * own), np.where(steps > 0, steps, own), pl.col(name)

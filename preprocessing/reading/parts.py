@@ -3,11 +3,9 @@
 from datetime import datetime, timedelta
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
 
 import polars as pl
-import pyarrow as pa
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from preprocessing.vocabulary import PowerUnit
 
@@ -42,6 +40,8 @@ class Part(BaseModel, frozen=True):
     turbine: str  # a log's name for it may differ from that in the rows
     place: str  # the file, or its member or sheet
     file_name: str = ""
+    folder: Path = Field(default=Path(), exclude=True)  # which a stored record may have left
+    digest: str = ""  # of its rows and contents, where a store knows it
     rows: int = 0
     first_timestamp: datetime | None = None  # None where no row has a time
     last_timestamp: datetime | None = None
@@ -54,9 +54,9 @@ class Part(BaseModel, frozen=True):
         first, last = (time.timestamp() if time else 0 for time in (self.first_timestamp, self.last_timestamp))
         return first / 86_400, (last + STEP_US / 1e6) / 86_400
 
-    def meets(self, start: datetime, end: datetime) -> bool:
-        """Whether it may have rows from `start` up to `end`."""
-        return (self.first_timestamp or end) < end and (self.last_timestamp or start) >= start
+    def read(self) -> pl.DataFrame:
+        """What `write_part` stored."""
+        return pl.read_ipc_stream(self.folder / self.file_name)
 
 
 class FileReading(BaseModel, frozen=True):
@@ -68,27 +68,11 @@ class FileReading(BaseModel, frozen=True):
     warnings: tuple[str, ...] = ()  # those of the notes that a run must show too
 
 
-class Rows(NamedTuple):
-    """Rows in canonical units, as many as the file had: `timestamp` and some of VALUES."""
-
-    frame: pl.DataFrame
-    contents: Contents
-
-
 def write_part(frame: pl.DataFrame, part: Part, path: Path) -> Part:
     """Store rows or log entries, and complete their record. They are soon read back, so speed counts before size."""
-    contents = part.contents.model_dump_json(exclude={"empty", "unused", "settings"})
-    table, times = frame.rechunk().to_arrow().replace_schema_metadata({"contents": contents}), frame.to_series()
-    with path.open("wb") as file, pa.ipc.new_stream(file, table.schema) as writer:
-        writer.write_table(table)
-    span = {"first_timestamp": times.min(), "last_timestamp": times.max()}
-    return part.model_copy(update={"file_name": path.name, "rows": len(frame), **span})
-
-
-def read_part(path: Path) -> Rows:
-    """What `write_part` stored."""
-    table = pa.ipc.open_stream(path.read_bytes()).read_all()
-    return Rows(pl.DataFrame(table), Contents.model_validate_json(table.schema.metadata[b"contents"]))
+    frame.rechunk().write_ipc_stream(path, compression="uncompressed")
+    span = {"first_timestamp": frame.to_series().min(), "last_timestamp": frame.to_series().max()}
+    return part.model_copy(update={"folder": path.parent, "file_name": path.name, "rows": len(frame), **span})
 
 
 def stretches(frame: pl.DataFrame) -> list[pl.DataFrame]:
@@ -96,12 +80,9 @@ def stretches(frame: pl.DataFrame) -> list[pl.DataFrame]:
 
     Rows that are added to a file so leave the earlier years' parts as they were. Rows without a time come last.
     """
-    days = frame["timestamp"].to_physical() // (144 * STEP_US)
-    at = (days.diff() != 0).arg_true()  # only the first row of a day can begin one
-    before, after = frame["timestamp"].gather(at - 1), frame["timestamp"].gather(at)
-    starts = [
-        0,
-        *at.filter((after - before > timedelta(BREAK_DAYS)) | (after.dt.year() != before.dt.year())),
-        len(frame),
-    ]
+    times = frame["timestamp"]
+    days = ((times.to_physical() // (144 * STEP_US)).diff() != 0).arg_true()  # only a day's first row can begin one
+    last, first = times[days - 1], times[days]
+    begins = (first - last > timedelta(BREAK_DAYS)) | (first.dt.year() != last.dt.year())
+    starts = [0, *days.filter(begins), len(frame)]
     return [frame[start:stop] for start, stop in pairwise(starts)]

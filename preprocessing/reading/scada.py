@@ -2,7 +2,6 @@
 
 import logging
 from collections.abc import Iterable, Mapping
-from itertools import groupby
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -11,7 +10,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from preprocessing.clocks import describe_lags, find_lags, hourly_wind, move_part
+from preprocessing.clocks import describe_lags, fleet_lags, hourly_wind, move_part
 from preprocessing.errors import InputError
 from preprocessing.reading import gathering, merge
 from preprocessing.reading.files import FileReader, group_name
@@ -71,12 +70,11 @@ def _read(inputs: list[str | Path], copies: Copies, columns: Columns, options: I
     if fleet.faults or not fleet.turbines:
         raise InputError("\n".join(text for _, text in once_each(fleet.faults or fleet.skipped)))
     merged, frames = {key: _merged(fleet, key) for key in fleet.turbines}, []
-    for site, keys in groupby(fleet.turbines, key=lambda key: key[0]) if options.correct_clocks else ():
-        for name, lags in find_lags({key[1]: hourly_wind(merged[key].frame) for key in keys}).items():
-            own = fleet.turbines[site, name]
-            own.parts = [(at, move_part(at / p.file_name, p, lags, at / p.file_name)) for at, p in own.parts]
-            merged[site, name] = _merged(fleet, (site, name))
-            own.log.note(describe_lags(lags), warn=True)
+    for key, lags in fleet_lags({k: hourly_wind(merged[k].frame) for k in merged if options.correct_clocks}).items():
+        own = fleet.turbines[key]
+        own.parts = [move_part(part, lags, part.folder / part.file_name) for part in own.parts]
+        merged[key] = _merged(fleet, key)
+        own.log.note(describe_lags(lags), warn=True)
     told = [(group_name(each.paths), n) for each, file in fleet.read for n in file.notes if n not in file.warnings]
     for (site, name), own in fleet.turbines.items():
         own.log.add((one := merged.pop((site, name))).notes, one.warnings)
@@ -95,6 +93,6 @@ def _read(inputs: list[str | Path], copies: Copies, columns: Columns, options: I
 def _merged(fleet: gathering.Gathered, key: gathering.Key) -> merge.Merged:
     try:
         fleet.turbines[key].log.raise_faults()
-        return merge.merge_parts(*merge.by_year((at / part.file_name, part) for at, part in fleet.turbines[key].parts))
+        return merge.merge_parts(fleet.turbines[key].parts)
     except InputError as error:
         raise InputError(f"Turbine {fleet.name(key)}: {error}") from None

@@ -3,23 +3,21 @@
 from collections import ChainMap, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime
 from functools import cache
 from inspect import getfullargspec
 
 import polars as pl
 
-from fungp.turbine.analysis import OUTSIDE, Analysis
+from fungp.turbine.analysis import Analysis
 from fungp.turbine.planning.outcome import Failure, Fault, Outcome, deal, table_of
 from fungp.turbine.planning.piece import Piece, keyed
-from fungp.turbine.planning.record import Record
+from fungp.turbine.planning.record import ALL_TIME, Record
 from fungp.turbine.planning.view import TurbineView
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import PAIR, TEXT, TIME
 from preprocessing.options import Options
 from preprocessing.periods import Period
 
-_OUTSIDE = Period(OUTSIDE, datetime(1970, 1, 1, tzinfo=UTC), datetime(3000, 1, 1, tzinfo=UTC))
 _PERIOD_KEYS = {"period": ("period",), "site_period": ("period",), "pair": ("period_1", "period_2")}
 
 
@@ -59,10 +57,13 @@ def run_analyses(analyses: Sequence[Analysis], outcomes: Sequence[Outcome], sett
     for outcome in outcomes:
         sites[outcome.asset.site][outcome.asset.turbine] = outcome
     wanted = [site for site in sites.values() if any(outcome.chosen for outcome in site.values())]
-    shared = _site_wide(analyses)
-    for analysis in (each for each in analyses if each.scope != "run"):
+    analyses = [each for each in analyses if each.scope != "run"]
+    # What a job reads of other turbines must be there for a chosen turbine's whole site.
+    looking = (each for each in analyses if each.neighbours or each.scope.startswith("site"))
+    shared = needed_for(analyses, (table for each in looking for table in each.needs))
+    for analysis in analyses:
         keywords = settings_of(analysis, settings)
-        everyone = analysis.name in shared or analysis.scope.startswith("site")
+        everyone = analysis in shared or analysis.scope.startswith("site")
         asked = ((site, [each for each in site.values() if everyone or each.chosen]) for site in wanted)
         planned = [each for site, own in asked for each in plan_site(analysis, site, keywords, own)]
         results = iter(runner(analysis, [job for *_, job in planned if isinstance(job, Job)]))
@@ -113,18 +114,6 @@ def needed_for(analyses: Sequence[Analysis], tables: Iterable[str]) -> list[Anal
     return needed[::-1]
 
 
-def _site_wide(analyses: Sequence[Analysis]) -> set[str]:
-    """The analyses that must run on a chosen turbine's whole site, because a later one reads their tables there."""
-    names: set[str] = set()
-    read: set[str] = set()
-    for analysis in reversed(analyses):
-        if read.intersection(analysis.writes) and analysis.scope != "run":
-            names.add(analysis.name)
-        if analysis.name in names or analysis.neighbours or analysis.scope.startswith("site"):
-            read.update(analysis.needs)
-    return names
-
-
 def plan_site(
     analysis: Analysis, site: Mapping[str, Outcome], keywords: Mapping[str, object], asked: Iterable[Outcome]
 ) -> Iterator[tuple[list[Outcome], tuple[str, ...], bool, Job | Failure]]:
@@ -169,6 +158,6 @@ def _scopes(analysis: Analysis, outcome: Outcome) -> Sequence[tuple[tuple[Period
     if isinstance(record, Record) and (analysis.scope == "period" or analysis.both_cuts):
         wanted = {name for name, each in record.whole.items() if each.facts.rows}
         wanted |= {period.name for period in periods if analysis.empty_periods}
-        periods = tuple(period for period in (*periods, _OUTSIDE) if period.name in wanted)
+        periods = tuple(period for period in (*periods, ALL_TIME) if period.name in wanted)
     open_ones = record.settled if analysis.both_cuts and isinstance(record, Record) else {}
     return [((each,), False) for each in periods] + [((each,), True) for each in periods if each.name in open_ones]

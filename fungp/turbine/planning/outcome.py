@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import polars as pl
 
@@ -26,8 +26,7 @@ class Failure(Protocol):
     def message(self) -> str: ...
 
 
-@dataclass(frozen=True)
-class Fault:
+class Fault(NamedTuple):
     """A job of an analysis that failed, or that could not run because an earlier one did."""
 
     analysis: Analysis

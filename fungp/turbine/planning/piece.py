@@ -52,7 +52,7 @@ def gathered(name: str, pieces: Sequence[Piece]) -> pl.DataFrame:
     return _stored(name, files) if 0 < len(files) == len(pieces) else stack(name, map(Piece.read, pieces))
 
 
-@lru_cache(maxsize=48)  # a turbine is the neighbour of several, and in several pairs
+@lru_cache(maxsize=32)  # a turbine is the neighbour of several, and in several pairs
 def _stored(name: str, files: tuple[tuple[Path, str], ...]) -> pl.DataFrame:
     return stack(name, (pl.read_ipc_stream(file) for file, _ in files))
 
@@ -66,10 +66,5 @@ def with_keys(frame: pl.DataFrame, **keys: str | None) -> pl.DataFrame:
 def keyed(tables: Tables, **keys: str | None) -> Tables:
     """Those of the tables that have rows, in their stored form. A working table gets only the keys of its periods."""
     periods = {key: value for key, value in keys.items() if key.startswith("period")}
-    return {
-        name: conform(
-            name, [with_keys(frame, **{} if name in BY_ROW else keys if name in SCHEMAS else periods)]
-        ).rechunk()
-        for name, frame in tables.items()
-        if frame.height
-    }
+    own = {name: {} if name in BY_ROW else keys if name in SCHEMAS else periods for name in tables if len(tables[name])}
+    return {name: conform(name, [with_keys(tables[name], **own[name])]).rechunk() for name in own}

@@ -15,7 +15,7 @@ from preprocessing.periods import Period, PeriodOptions
 from preprocessing.reading.merge import Merged
 from preprocessing.vocabulary import Asset, PowerUnit
 
-ALL_TIME = Period(OUTSIDE, datetime(1000, 1, 1, tzinfo=UTC), datetime(9999, 12, 31, tzinfo=UTC))
+ALL_TIME = Period(OUTSIDE, datetime(1970, 1, 1, tzinfo=UTC), datetime(3001, 1, 1, tzinfo=UTC))
 FULL_SHARE = 0.9  # of a period's days: a year that lacks a month is still a year
 _FACTS = {"period": pl.String, "rated_power": pl.Float64, "shows_rated_power": pl.Boolean, "part_load": pl.Float64}
 
@@ -51,7 +51,7 @@ class Record:
 
 
 Spans = Sequence[tuple[datetime, datetime]]  # each without its end
-Check = Callable[[Spans], PeriodRows]
+Series = tuple[Merged, Sequence[Period], Callable[[Spans], PeriodRows]]  # the last checks the rows of some spans
 
 
 def within(rows: pl.DataFrame, spans: Spans) -> pl.DataFrame:
@@ -60,12 +60,7 @@ def within(rows: pl.DataFrame, spans: Spans) -> pl.DataFrame:
     return pl.concat([rows[first:stop] for first, stop in places], rechunk=True)
 
 
-def make_record(
-    asset: Asset,
-    series: Sequence[tuple[Merged, Sequence[Period], Check]],
-    settled: datetime | None,
-    options: PeriodOptions,
-) -> Record:
+def make_record(asset: Asset, series: Sequence[Series], settled: datetime | None, options: PeriodOptions) -> Record:
     """Check each series in its periods. The whole weeks of an open period end at `settled`."""
     whole, weeks = {}, {}
     for _, periods, check in series:

@@ -23,7 +23,7 @@ from preprocessing.reading.parsing.names import POWERS
 from preprocessing.reading.parsing.numbers import NumberReader, detect_marks, without_marks
 from preprocessing.reading.parsing.times import date_cells, detect_spelling, read_columns, tell_untimed, time_text
 from preprocessing.reading.parsing.units import Converter
-from preprocessing.reading.parts import Contents, Part, Rows, stretches
+from preprocessing.reading.parts import Contents, Part, stretches
 from preprocessing.reading.sources.table import LINE, REMARK, NotScada, Table, as_name, as_text, check_turbines
 from preprocessing.signals import SIGNALS
 from preprocessing.vocabulary import CAUSES, DEFAULT_SITE, NUMBERS, VALUES, Asset, Cause
@@ -38,6 +38,7 @@ _SWITCH = dict.fromkeys(_ON.split(), 1.0) | dict.fromkeys(_OFF.split(), 0.0)
 _WORDS: dict[str, Mapping[Any, object]] = {"toggle": _SWITCH, "curtailment_cause": {cause: cause for cause in CAUSES}}
 _DAILY_ROWS = 28  # so many rows at midnight, and at no other time, are daily rows
 Key = tuple[str | None, str | None]  # site and turbine, as far as the rows give them
+_Rows = tuple[pl.DataFrame, Contents]  # in canonical units, as many as the file had
 _UNTIMED_ROWS = 1_000_000  # a table that mostly lacks its times is refused once it has so many such rows
 
 
@@ -182,11 +183,11 @@ class TurbineReader(TableReader):
             if listed and not any(same_name(each.turbine, asset.turbine) for each in self.assets):
                 told = f"The asset table has no row for {quoted(asset.turbine)}"
                 self.log.note(f"{told}; its names are like {quoted(listed[0])}.", warn=True)
-            frame, contents = self._canonical(rows, asset, scan, turbine, wordy)
+            frame, contents = self._convert(rows, asset, scan, turbine, wordy)
             part = Part(site=asset.site, turbine=asset.turbine, place=place, contents=contents)
             yield from ((part, each) for each in stretches(frame))
 
-    def _canonical(self, rows: pl.DataFrame, asset: Asset, scan: Scan, lane: str | None, wordy: dict[int, str]) -> Rows:
+    def _convert(self, rows: pl.DataFrame, asset: Asset, scan: Scan, lane: str | None, wordy: dict[int, str]) -> _Rows:
         layout, log = scan.layout, self.log
         chosen = _with_units(layout.signals.get(None) or layout.signals[lane], rows, scan.numbers.units, log)
         zone = self.zone(layout.time.name, asset, is_local := rows["timestamp"].is_not_null() & ~rows["zoned"])
@@ -230,7 +231,7 @@ class TurbineReader(TableReader):
             empty=tuple(name for name in signals if not frame[name].count()),
             doubts=converter.doubts | {role: wordy[c.position] for role, c in chosen.items() if c.position in wordy},
         )
-        return Rows(directions.centred_vane(frame, log).select("timestamp", *signals), contents)
+        return directions.centred_vane(frame, log).select("timestamp", *signals), contents
 
     def _stamped_at(self, layout: Layout, chosen: Chosen, asset: Asset) -> str:
         """The end of the interval comes from the first that tells it, and is always noted."""

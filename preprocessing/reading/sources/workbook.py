@@ -60,9 +60,8 @@ def open_sheet(book: fastexcel.ExcelReader, name: str, shift: int, recognise: Re
     heading = find_heading(list(enumerate(head.fill_null("").rows())), recognise)
 
     def batches(positions: Sequence[int]) -> Iterator[pl.DataFrame]:
-        if (first := heading.skipped) < len(
-            head
-        ):  # numbers and dates keep their types, unless their column also holds text
+        """Numbers and dates keep their types, unless their column also holds text."""
+        if (first := heading.skipped) < len(head):
             sheet = load(skip_rows=first, schema_sample_rows=None).to_polars()
             yield pl.DataFrame({str(p): sheet.to_series(p) for p in positions}).with_row_index(LINE, first + 1)
 

@@ -9,7 +9,7 @@ from polars.testing import assert_frame_equal
 from flows.stages import clean
 from fungp.turbine.tables import SCHEMAS
 from preprocessing.periods import Period, last_whole_week
-from preprocessing.reading import merge
+from preprocessing.reading.parts import Part
 from tests.flows.farm import farm_rows, run, write_farm
 
 DAY = pl.col("timestamp").dt.date()
@@ -22,11 +22,11 @@ def mornings(tmp_path_factory):
     rows, folder = farm_rows(faults=()), tmp_path_factory.mktemp("mornings")
     rows["T02"] = rows["T02"].with_columns(pl.col("power") * DAY.le(LAST - timedelta(6)))
     rows["T03"] = rows["T03"].with_columns(pl.col("wind_speed") * DAY.le(LAST - timedelta(14)))
-    filtered, real, merged, read = [], clean.check_period, set(), merge.read_part
+    filtered, real, merged, read = [], clean.check_period, set(), Part.read
 
-    def read_part(path):
-        merged.add((part := read(path)).frame["timestamp"][0].year)
-        return part
+    def read_part(part):
+        merged.add(part.first_timestamp.year)
+        return read(part)
 
     def until(day, out="out"):
         filtered.clear()
@@ -40,7 +40,7 @@ def mornings(tmp_path_factory):
             "check_period",
             lambda frame, **how: filtered.append(frame["timestamp"][:1].dt.year()) or real(frame, **how),
         )
-        patch.setattr(merge, "read_part", read_part)
+        patch.setattr(Part, "read", read_part)
         until(LAST - timedelta(1))
         entries = len(list(folder.glob("out/cache/*/*")))
         last, years = until(LAST), {"filtered": pl.concat(filtered).to_list(), "merged": set(merged)}

@@ -17,7 +17,7 @@ from tests.preprocessing.reading.samples import START, reading, stamps, with_val
 def parts(write):
     def split(*texts):
         paths = [write(text, f"{index}/T01.csv") for index, text in enumerate(texts)]
-        return [path.parent / ".parts" / reading(path).parts[0].file_name for path in paths]
+        return [reading(path).parts[0] for path in paths]
 
     return split
 

@@ -19,7 +19,7 @@ def test_la_haute_borne_as_csv_parquet_and_both(data_dir):
 def test_la_haute_bornes_repeated_stamps_are_conflicts(data_dir, tmp_path):
     path = data_dir / "la_haute_borne" / "scada.parquet"
     parts = reading(path, folder=tmp_path).parts
-    frame = pl.concat(merge_parts([tmp_path / part.file_name]).frame for part in parts)
+    frame = pl.concat(merge_parts([part]).frame for part in parts)
     assert (frame["rows_read"].sum(), frame["conflict"].sum()) == (420_480, 48)
     assert frame.filter("conflict")["power"].is_null().all()
 

@@ -17,7 +17,7 @@ def la_haute_borne(data_dir, tmp_path_factory):
     path = data_dir / "la_haute_borne" / "scada.parquet"
     parts = reading(path, folder=folder).parts
     turbines = groupby(parts, key=lambda part: part.turbine)
-    return [cleaned(merge_parts([folder / part.file_name for part in own]).frame) for _, own in turbines]
+    return [cleaned(merge_parts(list(own)).frame) for _, own in turbines]
 
 
 def test_the_known_faults_of_la_haute_borne_are_counted_or_mended(la_haute_borne):

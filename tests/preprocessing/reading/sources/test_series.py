@@ -30,7 +30,7 @@ def load(folder):
 
 
 def digests(fleet):
-    return {each.part.first_timestamp.year: each.digest for each in fleet.turbines[0].parts}
+    return {each.first_timestamp.year: each.digest for each in fleet.turbines[0].parts}
 
 
 def store(path, rows):
@@ -83,7 +83,7 @@ def test_title_lines_may_differ_in_their_dates_but_not_in_their_turbine(write, t
         title = f"# Turbine: {'AB'[number % 2]}\n# Exported {day:%Y-%m-%d %H:%M}\n"
         write(title + rows.write_csv(), f"{day:%Y%m%d}.csv", "utf-16")
     fleet, _ = load(tmp_path)
-    assert [(raw.name, [each.part.rows for each in raw.parts]) for raw in fleet.turbines] == [
+    assert [(raw.name, [each.rows for each in raw.parts]) for raw in fleet.turbines] == [
         ("A", [1440]),
         ("B", [1440]),
     ]
@@ -104,7 +104,7 @@ def test_a_bad_file_is_named_and_the_others_are_read(write, tmp_path):
     assert failure.name.endswith("T01_2021-03-17.csv")
     assert "line 2: '1.2.3' in 'power' is not a number" in failure.message
     assert "line 6 of 'T01_2021-03-30.csv': 'Bad'" in " ".join(note for f, _ in fleet.files for note in f.notes)
-    assert sum(each.part.rows for each in fleet.turbines[0].parts) == 144 * (DAYS - 1) - 1
+    assert sum(each.rows for each in fleet.turbines[0].parts) == 144 * (DAYS - 1) - 1
 
 
 def test_a_unit_that_changes_within_a_series_is_not_taken_for_a_stop(tmp_path):
