@@ -152,7 +152,7 @@ class Farm:
         """
         if (date is None) == (not toggle):
             raise InputError("Farm.uplift: give the date of the change, or toggle=True.")
-        asked = AssessmentOptions(**self._settings.assessment.model_dump() | {"date": date, "toggle": toggle})
+        asked = AssessmentOptions.model_validate(vars(self._settings.assessment) | {"date": date, "toggle": toggle})
         (analysis,) = (each for each in ANALYSES if "assessments" in each.writes)
         settings = self._settings.model_copy(update={"assessment": asked, "run": _Names(turbines=(turbine,))})
         return self._job(turbine, analysis, settings).tables()["assessments"]
