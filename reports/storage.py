@@ -3,12 +3,9 @@
 import io
 import json
 import re
-from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import accumulate
 from pathlib import Path
-from typing import Any
 
 import polars as pl
 import polars.selectors as cs
@@ -37,15 +34,6 @@ class Run:
 
     manifest: Manifest
     tables: Tables
-
-
-def by_turbine(table: pl.DataFrame) -> Mapping[Any, pl.DataFrame]:
-    """Any turbine's rows, by its site and name and without these. Rows that follow each other are not copied."""
-    runs = table.select(WHO).to_struct().rle().struct.unnest().unnest("value").rows()
-    ends, rest = accumulate(rows for rows, *_ in runs), table.drop(WHO)
-    parts = {(site, name): rest.slice(end - rows, rows) for (rows, site, name), end in zip(runs, ends, strict=True)}
-    whole = parts if len(parts) == len(runs) else table.partition_by(WHO, as_dict=True, include_key=False)
-    return defaultdict(rest.clear, whole)
 
 
 def write_run(run_dir: Path, manifest: Manifest, tables: Tables) -> None:

@@ -20,7 +20,7 @@ from preprocessing.filters.exclusions import Span, mark_spans
 from preprocessing.filters.options import FilterOptions
 from preprocessing.periods import Period, PeriodOptions
 from preprocessing.reading.merge import Merged, Survey, by_year, judged, merge_year
-from preprocessing.reading.parts import Part
+from preprocessing.reading.parts import Part, write_rows
 from preprocessing.signals import SIGNALS
 from preprocessing.status_log import lay_on_rows
 from preprocessing.vocabulary import Asset
@@ -103,7 +103,7 @@ def clean_turbine(
 
     def write(rows: pl.DataFrame, place: Path) -> dict[str, Any]:
         checked, facts = check_period(rows, asset=first.asset, power_unit=unit, options=filters)
-        checked.rechunk().write_ipc_stream(place / _ROWS, compression="uncompressed")  # a dozen analyses read it
+        write_rows(checked, place / _ROWS)
         return {"facts": facts}
 
     def check(raw: RawTurbine, spans: Spans) -> PeriodRows:

@@ -15,7 +15,7 @@ from fungp.turbine.tables import Tables
 from reports import news
 from reports.charts.turbine import CHART_TABLES, Part, chart_parts
 from reports.names import turbine_folder
-from reports.storage import by_turbine
+from reports.rows import by_turbine
 
 
 def plan_draws(store: Store, tables: Mapping[str, pl.DataFrame]) -> dict[str, StoredJob]:

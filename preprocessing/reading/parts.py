@@ -5,6 +5,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
 from pydantic import BaseModel, Field
 
 from preprocessing.vocabulary import PowerUnit
@@ -68,9 +69,15 @@ class FileReading(BaseModel, frozen=True):
     warnings: tuple[str, ...] = ()  # those of the notes that a run must show too
 
 
+def write_rows(frame: pl.DataFrame, path: Path) -> None:
+    """As a plain Arrow stream, since rows are read often and by the column. Polars would first copy them all."""
+    with path.open("wb") as file, pa.ipc.new_stream(file, (table := frame.rechunk().to_arrow()).schema) as writer:
+        writer.write_table(table)
+
+
 def write_part(frame: pl.DataFrame, part: Part, path: Path) -> Part:
-    """Store rows or log entries, and complete their record. They are soon read back, so speed counts before size."""
-    frame.rechunk().write_ipc_stream(path, compression="uncompressed")
+    """Store rows or log entries, and complete their record."""
+    write_rows(frame, path)
     span = {"first_timestamp": frame.to_series().min(), "last_timestamp": frame.to_series().max()}
     return part.model_copy(update={"folder": path.parent, "file_name": path.name, "rows": len(frame), **span})
 

@@ -19,7 +19,8 @@ from reports.charts.bars import COLOURS
 from reports.charts.timeline import TINTS
 from reports.pages import sentences, sums
 from reports.pages.model import Fleet, Turbine
-from reports.storage import WHO, by_turbine
+from reports.rows import by_turbine
+from reports.storage import WHO
 
 SCRIPT, DATA = "explorer.js", "explorer-data.js"
 _MOST_STOPS = 300

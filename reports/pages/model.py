@@ -14,7 +14,8 @@ from reports import wording
 from reports.manifest import Manifest
 from reports.names import literal, turbine_folder
 from reports.options import ReportOptions
-from reports.storage import WHO, Run, Tables, by_turbine
+from reports.rows import by_turbine
+from reports.storage import WHO, Run, Tables
 
 Row = Mapping[str, Any]
 Pair = tuple[str, str]

@@ -1,6 +1,6 @@
 """Rows of a table, in memory or in the store."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -10,7 +10,7 @@ import pyarrow as pa
 from xxhash import xxh3_128_hexdigest
 
 from fungp.turbine.analysis import BY_ROW
-from fungp.turbine.tables import SCHEMAS, Tables, conform, stack
+from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import TEXT
 
 
@@ -35,26 +35,22 @@ class Piece:
         hashes = self.rows.hash_rows().to_numpy().tobytes() if self.rows.width else b""
         return xxh3_128_hexdigest(str(self.rows.schema).encode() + hashes)
 
-    def read(self, columns: Collection[str] | None = None) -> pl.DataFrame:
-        """Its rows, with those of `columns` that they have."""
-        if columns is None:
-            return pl.read_ipc_stream(self.rows) if isinstance(self.rows, Path) else self.rows
+    def read(self) -> pl.DataFrame:
+        """The rows of a table, which a process keeps for a while."""
+        return _table(self.rows, self.digest) if isinstance(self.rows, Path) else self.rows
+
+    def select(self, columns: Collection[str] | None) -> dict[str, pl.Series]:
+        """Those of the `columns` that it has, or all. Only they are read, and they are not kept."""
         if isinstance(rows := self.rows, Path):
             with rows.open("rb") as file:
-                wanted = [name for name in pa.ipc.open_stream(file).schema.names if name in columns]
+                wanted = [name for name in pa.ipc.open_stream(file).schema.names if columns is None or name in columns]
             rows = pl.read_ipc_stream(rows, columns=wanted) if wanted else pl.DataFrame()
-        return pl.DataFrame({name: rows[name] for name in columns if name in rows})
+        return {name: rows[name] for name in (rows.columns if columns is None else columns) if name in rows}
 
 
-def gathered(name: str, pieces: Sequence[Piece]) -> pl.DataFrame:
-    """The table that these pieces make."""
-    files = tuple((piece.rows, piece.digest) for piece in pieces if isinstance(piece.rows, Path))
-    return _stored(name, files) if 0 < len(files) == len(pieces) else stack(name, map(Piece.read, pieces))
-
-
-@lru_cache(maxsize=32)  # a turbine is the neighbour of several, and in several pairs
-def _stored(name: str, files: tuple[tuple[Path, str], ...]) -> pl.DataFrame:
-    return stack(name, (pl.read_ipc_stream(file) for file, _ in files))
+@lru_cache(maxsize=48)  # a turbine is the neighbour of several, and a period is in several pairs
+def _table(file: Path, digest: str) -> pl.DataFrame:
+    return pl.read_ipc_stream(file)
 
 
 def with_keys(frame: pl.DataFrame, **keys: str | None) -> pl.DataFrame:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from fungp.turbine.analysis import Turbine
-from fungp.turbine.planning.piece import Piece, gathered, with_keys
+from fungp.turbine.analysis import OUTSIDE, Turbine
+from fungp.turbine.planning.piece import Piece, with_keys
 from fungp.turbine.planning.record import PeriodRows, Record
+from fungp.turbine.tables import stack
 from preprocessing.periods import Period
 from preprocessing.vocabulary import Asset, PowerUnit
 
@@ -44,10 +45,11 @@ class TurbineView:
         states, frames = {piece.periods[0]: piece for piece in self.tables.get("states", ())}, {}
         for name, each in self.rows.items():
             if period in (name, None) and each.facts.rows:
-                decided = states[name].read(columns).to_dict() if name in states else {}
-                frames[name] = pl.DataFrame(each.rows.read(columns).to_dict() | decided)
+                decided = states[name].select(columns) if name in states else {}
+                frames[name] = pl.DataFrame(each.rows.select(columns) | decided)
         if not frames:
-            frames[""] = max(self.record.whole.values(), key=lambda each: each.facts.rows).rows.read(columns).clear()
+            fullest = max(self.record.whole.values(), key=lambda each: each.facts.rows)
+            frames[OUTSIDE] = pl.DataFrame(fullest.rows.select(columns)).clear()
         if columns is None or "period" in columns:
             frames = {name: with_keys(frame, period=name or None) for name, frame in frames.items()}
         rows = pl.concat(frames.values(), how="diagonal")
@@ -57,4 +59,4 @@ class TurbineView:
     def _table(self, name: str) -> pl.DataFrame:
         if name not in self.tables:
             raise KeyError(f"the analysis does not declare that it reads the table {name}")
-        return gathered(name, self.tables[name])
+        return stack(name, [piece.read() for piece in self.tables[name]])

@@ -56,4 +56,4 @@ def test_help_texts_docstrings_and_comments_discard_nothing(changed_by, file, ol
     ],
 )
 def test_an_edit_discards_the_stage_that_runs_it_and_no_other(changed_by, file, stage):
-    assert changed_by(file, "\nimport ", "\nEDITED = 1\nimport ") == {stage}
+    assert changed_by(file, '"""\n\n', '"""\n\nEDITED = 1\n') == {stage}
