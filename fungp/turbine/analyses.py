@@ -74,7 +74,8 @@ ANALYSES = (
     Analysis(monitor_tables.watch_site, "site", monitor_tables.READS, monitor_tables.WRITES),
     Analysis(bookkeeping.find_site_end, "site", reads=("ledger_days",), writes=("site_end",)),
     Analysis(bookkeeping.account_turbine, "turbine", bookkeeping.READS, bookkeeping.WRITES, neighbours=True),
-    Analysis(explanation.explain_episodes, "turbine", reads=("episodes", "episode_spans"), writes=explanation.WRITES),
+    Analysis(explanation.explain_episodes, "turbine", reads=("old_spans",), writes=explanation.WRITES, weekly=True),
+    Analysis(explanation.explain_news, "turbine", reads=("old_spans", "young_spans"), writes=explanation.WRITES),
     Analysis(explorer.sum_days, "period", reads=("hours",), writes=("day_sums",), neighbours=True),
     Analysis(
         explorer.keep_for_explorer, "turbine", explorer.READS, ("explorer_days", "explorer_rows"), neighbours=True
@@ -100,7 +101,7 @@ ANALYSES = (
     Analysis(rank_site, "site_period", reads=("power_curves",), writes=("ranking", "ranking_curves")),
     Analysis(judge_run, "run", ("comparisons", "pairs", "failures", "quality", "north_offsets"), ("comparisons",)),
     Analysis(pairs.judge_changes, "run", pairs.READS, writes=("comparisons", "evidence")),
-    Analysis(explanation.gather_episodes, "run", reads=("episodes", "explained_episodes"), writes=("episodes",)),
+    Analysis(explanation.gather_episodes, "run", reads=("episodes", "diagnoses"), writes=("episodes",)),
     Analysis(cross_check, "run", reads=("comparisons", "metrics"), writes=("agreement",)),
     Analysis(current.find, "run", current.READS, writes=("findings", "turbines", "watch")),
     Analysis(close_books, "run", ("daily_account", "scales", "findings", "periods"), writes=("findings", *BOOKS)),

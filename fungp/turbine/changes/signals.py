@@ -14,8 +14,9 @@ from fungp.changepoints import BASE_DAYS, Departure, Rule, find_steps
 from fungp.series import CLIP_SD, MIN_REFERENCE_DAYS, WEEK, Noise, Series
 from fungp.turbine.changes.estimate import Measured
 from fungp.turbine.model.fitting import SEASON_SD, model_days
-from fungp.turbine.model.neighbours import PAIRS, SUMS
-from fungp.turbine.model.own_curve import DAILY, LOADS, SECTORS
+from fungp.turbine.model.hours import looked_up
+from fungp.turbine.model.neighbours import SUMS
+from fungp.turbine.model.own_curve import CELLS, LOADS, SECTORS
 from fungp.turbine.states.free_curve import MAD_TO_SD
 
 LEAST_NOISE = 0.2  # % in a week; a third of the quietest real turbine's
@@ -43,30 +44,24 @@ class Signals:
     """
 
     def __init__(self, name: str, days: Integers, tables: Sequence[pl.DataFrame], swaps: Swaps) -> None:
-        daily = tables[0] if tables[0].height else DAILY.to_frame()
-        pairs = tables[1] if tables[1].height else PAIRS.to_frame()
+        daily, pairs, offsets = tables
+
+        def spread(*names: str) -> Floats:
+            return np.nan_to_num(looked_up(daily, "day", days, *names))
+
         self.days, self.swaps = days, tuple(swaps.get(name, ()))
-        self._north = tables[2].filter("corrected")["date"].to_physical().to_list()
-        self.neighbours: list[str] = pairs["neighbour"].unique().sort().to_list()
-        self.recorded = daily["day"].to_numpy()
-
-        def spread(name: str) -> Floats:
-            values = daily[name].to_numpy()
-            filled = np.zeros((len(days), *values.shape[1:]))
-            filled[self.recorded - days[0]] = values
-            return filled
-
-        self.hours, self.rows, self.has_wind = map(spread, ("hours", "rows", "has_wind"))
-        self.actual, self.expected = map(spread, ("actual", "expected"))
+        self._north = offsets.filter("corrected")["date"].to_physical().to_list()
+        self.recorded = days[spread("day")[0] > 0]
+        self.rows, self.has_wind, actual, expected = spread("rows", "has_wind", "actual", "expected")
         # The % of energy that 1 % of wind is worth: power goes with the cube of the speed, until it levels off.
-        self.elasticity = 3 * (spread("sensitivity").sum() + 1) / (self.expected.sum() + 1)
-        self._controls = {name: spread(name) for name in _MARKS}
-        self._cells = [np.pad(spread(name), ((1, 0), (0, 0))).cumsum(axis=0) for name in DAILY.names()[-2:]]
+        self.elasticity = 3 * (spread("sensitivity").sum() + 1) / (expected.sum() + 1)
+        own_temperature, *self._controls = looked_up(daily, "day", days, "temperature", *_MARKS)
+        self._cells = [np.pad(spread(*names).T, ((1, 0), (0, 0))).cumsum(axis=0) for names in CELLS]
         self.sees_wakes = bool(self._cells[1][-1, 1:SECTORS].any())  # it has a wind direction
-        witness = pairs["neighbour"].cast(pl.Enum(self.neighbours)).to_physical().to_numpy()
-        table = np.zeros((len(SUMS), max(len(self.neighbours), 1), len(days)))
-        table[:, witness, pairs["day"].to_numpy() - days[0]] = pairs.select(SUMS).to_numpy().T
-        ratios, weights, (temperature, gustiness, load) = table[:4:2], table[1:4:2], table[4:]
+        beside = sorted(pairs.partition_by("neighbour", as_dict=True).items()) if pairs.height else []
+        self.neighbours = [str(other) for (other,), _ in beside]
+        table = np.stack([looked_up(each, "day", days, *SUMS) for _, each in beside or [((), pairs)]], axis=1)
+        ratios, weights, (temperature, gustiness, load) = table[:4:2], np.nan_to_num(table[1:4:2]), table[4:]
         self._weights = weights * (weights > MIN_DAY_WEIGHT)
         self._values = 100 * np.log(np.where(self._weights > 0, ratios, 1))
         for place, other in enumerate(self.neighbours):
@@ -74,9 +69,9 @@ class Signals:
             _take_out_weather(*index, [temperature[place], load[place]])
             _take_out_weather(*uplift, [gustiness[place]])
             _join(days, *index, {*self.swaps, *swaps.get(other, ())})
-        self.weights = self.expected * (self.expected > MIN_DAY_WEIGHT) * (self.actual > 0)
-        self.own = 100 * np.log(np.divide(self.actual, self.expected, np.ones(len(days)), where=self.weights > 0))
-        _take_out_weather(self.own, self.weights, [spread("temperature")])
+        self.weights = expected * (expected > MIN_DAY_WEIGHT) * (actual > 0)
+        self.own = 100 * np.log(np.divide(actual, expected, np.ones(len(days)), where=self.weights > 0))
+        _take_out_weather(self.own, self.weights, [own_temperature])
         _join(days, self.own, self.weights, set(self.swaps))
 
     def alone(self, known: Levels | None = None) -> Series:
@@ -106,8 +101,7 @@ class Signals:
     def marks(self) -> list[tuple[int, str]]:
         """The days on which its pitch, its yaw error or its north stepped and stayed, each with that word."""
         found = [(day, "north") for day in self._north]
-        for name, least in _MARKS.items():
-            values = self._controls[name]
+        for (name, least), values in zip(_MARKS.items(), self._controls, strict=True):
             known = np.isfinite(values) & (self.rows > 0)
             series = Series(self.days, np.nan_to_num(values), known.astype(float), Noise(least / 10))
             steps = find_steps(series, Rule(5, least), shortest=WEEK // 2 + 1)

@@ -83,6 +83,7 @@ def _episode(episode: Episode, signals: Signals, z: float) -> Row:
     """A drift's last level is read from its last eight weeks."""
     first, last = episode.levels[0].change, episode.levels[-1]
     before = episode.before if len(episode.before) else np.array([episode.start - 1])
+    since = last.change.day if last.change.until is None else monday_of(min(last.change.until, last.stop - BASE_DAYS))
     return {
         **vars(episode) | _sized(*last.size, z),
         "kind": episode.kind,
@@ -92,10 +93,10 @@ def _episode(episode: Episode, signals: Signals, z: float) -> Row:
         "start_high": first.high,
         "drift_end": first.until,
         "attribution": last.attribution,
-        "since": last.change.day if last.change.until is None else min(last.change.until, last.stop - BASE_DAYS),
+        "since": since,
         "before_start": int(before[0]),
         "before_end": int(before[-1]) + 1,
-        "reading_pct": as_percent(-last.mean[1] / signals.elasticity) if last.attribution == "mixed" else 0.0,
+        "reading_pct": round(as_percent(-last.mean[1] / signals.elasticity), 1) * (last.attribution == "mixed"),
     }
 
 

@@ -7,10 +7,10 @@ import polars as pl
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.diagnosis.diagnose import COLUMNS, Diagnosis, diagnose, within
 from fungp.turbine.diagnosis.tables import TABLES
-from fungp.turbine.tables import SCHEMAS, Tables, conform
-from fungp.turbine.tables.columns import TURBINE
+from fungp.turbine.tables import SCHEMAS, Tables
 
-WRITES = ("explained_episodes", *TABLES)
+WRITES = ("diagnoses", *TABLES)
+_DIAGNOSES = {name: SCHEMAS["episodes"][name] for name in vars(Diagnosis()) if name != "tables"}
 _MARKED = {
     "north": ("yaw", "Its wind direction stepped against the neighbours' on the same day, so the vane is likely off."),
     "yaw_error": ("yaw", "Its yaw error stepped on the same day."),
@@ -19,39 +19,41 @@ _MARKED = {
 
 
 def explain_episodes(turbine: Turbine, *, confidence: float) -> Tables:
-    """The turbine's `episodes` with their diagnoses, as `explained_episodes`, and the tables behind those."""
-    episodes = turbine.table("episodes")
-    if episodes.is_empty():
-        return {}
-    rows, spans = turbine.rows(columns=COLUMNS), turbine.table("episode_spans").rows(named=True)
-    explained, tables = [], {name: [pl.DataFrame()] for name in TABLES}
-    for episode, span in zip(episodes.rows(named=True), spans, strict=True):
+    """The `diagnoses` of the episodes whose last level is eight weeks old, which a new day hardly alters."""
+    return _explained(turbine, turbine.table("old_spans"), confidence)
+
+
+def explain_news(turbine: Turbine, *, confidence: float) -> Tables:
+    """The same for the younger ones."""
+    return _explained(turbine, turbine.table("young_spans"), confidence, turbine.table("old_spans"))
+
+
+def _explained(turbine: Turbine, spans: pl.DataFrame, confidence: float, *earlier: pl.DataFrame) -> Tables:
+    every, answers = [row for each in (spans, *earlier) for row in each.to_dicts()], []
+    for span in spans.to_dicts():
         # A loss that was mended is no part of the healthy time before this one.
-        ended = episodes.filter(pl.col("end") <= episode["start"], pl.col("kind") != "gain").select("start", "end")
-        kept = rows.filter(True, *(~within(each) for each in ended.rows()))
-        sides = (span["since"], episode["end"]), (span["before_start"], span["before_end"])
-        reading = span["reading_pct"] or 0.0
-        found = diagnose(kept, *sides, sign=episode["change_pct"], reading_pct=reading, confidence=confidence)
-        explained.append(episode | vars(_named(found, episode, span["mark"])))
-        for name, table in found.tables.items():
-            tables[name].append(table.with_columns(episode=episode["episode"]))
-    stacked = {name: pl.concat(parts, how="diagonal") for name, parts in tables.items()}
-    return {"explained_episodes": pl.DataFrame(explained, SCHEMAS["episodes"]).drop(TURBINE), **stacked}
+        ended = [each for each in every if each["kind"] != "gain" and each["end"] and each["end"] <= span["since"]]
+        rows = turbine.rows(columns=COLUMNS).filter(True, *(~within((each["start"], each["end"])) for each in ended))
+        sides = (span["since"], span["end"]), (span["before_start"], span["before_end"])
+        found = diagnose(rows, *sides, span["change_pct"], span["reading_pct"] or 0, confidence)
+        named = pl.DataFrame([vars(_named(found, span))], _DIAGNOSES)
+        tables = {"diagnoses": named, **found.tables}
+        answers += [(name, table.with_columns(episode=span["episode"])) for name, table in tables.items()]
+    return {name: pl.concat(table for own, table in answers if own == name) for name in dict(answers)}
 
 
 def gather_episodes(tables: Tables) -> Tables:
-    """The run's `episodes`; a turbine whose diagnosis failed keeps them as the monitor found them."""
-    explained = conform("episodes", [tables["explained_episodes"]])
-    rest = tables["episodes"].join(explained, on=list(TURBINE), how="anti")
-    return {"episodes": pl.concat([explained, rest]).sort(*TURBINE, "episode")}
+    """The run's `episodes` with their diagnoses; one whose diagnosis failed stays as the monitor found it."""
+    episodes, found = tables["episodes"], tables["diagnoses"]
+    return {"episodes": episodes.update(found, on=["site", "turbine", "episode"]) if found.height else episodes}
 
 
-def _named(found: Diagnosis, episode: dict[str, str | None], mark: str | None) -> Diagnosis:
+def _named(found: Diagnosis, episode: dict[str, str | None]) -> Diagnosis:
     """Only a loss has a cause. A limit was seen directly, and a signal that stepped with a loss outranks its shape."""
     if episode["diagnosis"] == "power_limit" and found.diagnosis == "time_of_day":
         return found  # the free running by day shows a limit's hours sooner than the limited rows alone do
     if episode["kind"] != "loss" or episode["diagnosis"]:
         return replace(found, diagnosis=episode["diagnosis"], detail=episode["detail"])
-    if mark and found.diagnosis not in ("pitch", "yaw", "rotor_speed"):
+    if (mark := episode["mark"]) and found.diagnosis not in ("pitch", "yaw", "rotor_speed"):
         return replace(found, diagnosis=_MARKED[mark][0], detail=_MARKED[mark][1])
     return found

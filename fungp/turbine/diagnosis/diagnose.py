@@ -47,7 +47,6 @@ def diagnose(
     rows: pl.DataFrame,
     during: tuple[date, date | None],
     before: tuple[date, date],
-    *,
     sign: float = -1,
     reading_pct: float = 0.0,
     confidence: float | None = 0.95,

@@ -68,12 +68,13 @@ def fit_sectors(due: Floats, actual: Floats, direction: Floats, count: int) -> F
 
 def with_sectors(due: Floats, direction: Floats, effects: Floats) -> Floats:
     """`due`, plus the effect of each `direction` (degrees, 0 to 360). It moves the wind, so it is none at full load."""
-    around = np.interp(direction, np.linspace(0, 360, len(effects) + 1), np.append(effects, effects[0]))
-    return np.asarray(due + sensitivity(due) * np.nan_to_num(around))
+    around = np.interp(np.arange(362), np.linspace(0, 360, len(effects) + 1), np.append(effects, effects[0]))
+    around[-1] = 0  # for no direction; a look-up by whole degrees is far quicker than an interpolation
+    return np.asarray(due + sensitivity(due) * around.take(np.fmin(direction + 0.5, 361).astype(np.intp), mode="clip"))
 
 
 def daily_mean(day: Integers, values: Floats, weights: Floats, days: int) -> Floats:
     """The weighted mean of the values that each of so many days has; NaN where it has none."""
-    used = np.flatnonzero(np.isfinite(values) & (weights > 0))
-    total = np.bincount(day[used], weights[used], days)
-    return np.bincount(day[used], (values * weights)[used], days) / np.where(total > 0, total, np.nan)
+    used = np.isfinite(values) & (weights > 0)
+    total, weight = (np.bincount(day, np.where(used, each, 0), days) for each in (values * weights, weights))
+    return total / np.where(weight > 0, weight, np.nan)

@@ -24,7 +24,6 @@ SUMS = ("index", "index_weight", "uplift", "uplift_weight", "temperature", "gust
 """Of a day beside one neighbour. The index is the turbine's actual over expected energy, divided by the neighbour's,
 and the uplift its energy over what that one's power predicts. Weights are hours at full load. The weather is the
 neighbour's."""
-PAIRS = pl.Schema({"neighbour": pl.String, "day": pl.Int32} | dict.fromkeys(SUMS, pl.Float64))
 
 
 class Prediction(NamedTuple):
@@ -55,7 +54,7 @@ def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tab
     for name, table in others.items():
         other = _on(hours, table)
         sums, predicted = _beside(own, other, day)
-        frame = pl.DataFrame({"neighbour": name, "day": np.arange(day[-1] + 1) + hours[0] // 24, **sums}).cast(PAIRS)
+        frame = pl.DataFrame({"neighbour": name, "day": np.arange(day[-1] + 1) + hours[0] // 24, **sums})
         pairs.append(frame.filter((sums["index_weight"] > 0) | (sums["uplift_weight"] > 0)))
         running.append(predicted._replace(load=np.where(other["share"] > 0.5, predicted.load, np.nan)))
         idle.append(Prediction(np.where(other["any_wind"] >= CUT_OUT, 0, other["possible"]), np.ones(1), 1))
@@ -101,7 +100,7 @@ def together(predictions: Sequence[Prediction]) -> Floats:
     All share the turbine's own noise, so the better ones deserve more than their inverse variance: they get its square.
     """
     weights = [np.isfinite(each.load) * ((each.trust / each.noise**2) ** 2 + 1e-9) for each in predictions]
-    total = sum(np.nan_to_num(each.load) * weight for each, weight in zip(predictions, weights, strict=True))
+    total = sum(np.where(weight > 0, each.load, 0) * weight for each, weight in zip(predictions, weights, strict=True))
     return np.asarray(total / np.where((weight := sum(weights)) > 0, weight, np.nan))
 
 

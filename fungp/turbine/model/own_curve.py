@@ -26,18 +26,7 @@ READS = ("hours", "ratings", "north_offsets", "events")
 SPEEDS = np.arange(0, 30, 0.125)  # m/s
 # The cells of a day's energy: by direction, and by load. Finer sectors lowered the noise of neither real farm.
 SECTORS, LOADS = 12, 5
-_CELLS = pl.Array(pl.Float32, SECTORS + LOADS)
-_DAILY: dict[str, Any] = {
-    "day": pl.Int32,  # since 1970
-    "has_wind": pl.Boolean,
-    "hours": pl.Float64,  # of normal running, calm ones too
-    "rows": pl.Int32,  # under load
-    **dict.fromkeys(("actual", "expected", "sensitivity"), pl.Float64),  # under load, in hours at full power
-    **dict.fromkeys(("pitch", "yaw_error"), pl.Float64),  # degrees, at part load
-    "temperature": pl.Float64,
-    **dict.fromkeys(("actual_cells", "expected_cells"), _CELLS),
-}
-DAILY = pl.Schema(_DAILY)
+CELLS = [[f"{name} {cell}" for cell in range(SECTORS + LOADS)] for name in ("actual", "expected")]
 FITTED = ("share", "load", "direction", "cap", "any_wind", "due", "possible", "temperature", "gustiness")
 """Of each `hour`. Power is in shares of full power: `due` is for the measured wind, and `possible` for `any_wind`."""
 
@@ -50,10 +39,10 @@ class OwnCurve:
     loads: Floats
     effects: Floats
 
-    def at(self, wind: Floats, direction: Floats, spread: Floats | float = 0.0, like: Floats | None = None) -> Floats:
-        """The load in wind (m/s) that varies by `spread`. Above the speeds that it has seen, it goes `like` this."""
+    def at(self, winds: Floats, direction: Floats, like: Floats | None) -> Floats:
+        """The mean load in `winds` (m/s, a row each). Above the speeds that it has seen, it goes `like` this."""
         loads = continued(SPEEDS, self.loads, like)
-        due = (np.interp(wind - spread, SPEEDS, loads) + np.interp(wind + spread, SPEEDS, loads)) / 2
+        due = np.mean([np.interp(each, SPEEDS, loads) for each in winds], axis=0)
         return fitting.with_sectors(due, direction, self.effects)
 
 
@@ -76,19 +65,14 @@ def read_curves(table: pl.DataFrame) -> list[OwnCurve]:
 
 
 def load_by_wind(
-    curves: Sequence[OwnCurve],
-    day: Integers,
-    wind: Floats,
-    direction: Floats,
-    spread: Floats | None = None,
-    like: Floats | None = None,
+    curves: Sequence[OwnCurve], day: Integers, winds: Floats, direction: Floats, like: Floats | None = None
 ) -> Floats:
     """The expected load, each day by the curve that holds then; NaN without any."""
     load = np.full(len(day), np.nan)
     part = np.maximum(np.searchsorted([curve.first_day for curve in curves], day, "right") - 1, 0)
     for place, curve in enumerate(curves):
         at = slice(None) if len(curves) == 1 else part == place
-        load[at] = curve.at(wind[at], direction[at], 0.0 if spread is None else spread[at], like)
+        load[at] = curve.at(np.atleast_2d(winds)[:, at], direction[at], like)
     return load
 
 
@@ -114,14 +98,15 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
             curves.append(replace(curve, first_day=begin + 1))
     share = share * ~np.isin(day, swaps)
     any_wind, gustiness = floats(hours, "any_wind"), spread / np.maximum(measured, 1)
-    due = load_by_wind(curves, day, usual_air * measured, direction, spread)
+    swing = np.outer([-1, 1], spread)
+    due, expected = (load_by_wind(curves, day, each + swing, direction) for each in (usual_air * measured, wind))
     possible = load_by_wind(curves, day, any_wind, direction)
     fitted = share, load, direction, hours["cap"] / full, any_wind, due, possible, hours["temperature"], gustiness
     stored = [{**vars(curve), "loads": curve.loads.tolist(), "effects": curve.effects.tolist()} for curve in curves]
     return {
         "own_curves": pl.DataFrame(stored),
         "fitted": pl.DataFrame(dict(zip(FITTED, np.array(fitted, "f4"), strict=True))).with_columns(hours["hour"]),
-        "daily": _daily(hours, share, load, load_by_wind(curves, day, wind, direction, spread), direction),
+        "daily": _daily(hours, share, load, expected, direction),
     }
 
 
@@ -146,24 +131,25 @@ def _fit(day: Integers, wind: Floats, spread: Floats, direction: Floats, load: F
 
 
 def _daily(hours: pl.DataFrame, share: Floats, load: Floats, expected: Floats, direction: Floats) -> pl.DataFrame:
-    days, starts, day = np.unique(hours["hour"].to_numpy() // 24, return_index=True, return_inverse=True)
-    sums: dict[str, Any] = {
-        "day": days,
-        "has_wind": np.logical_or.reduceat(np.isfinite(floats(hours, "any_wind")), starts),
-        "hours": np.bincount(day, share * np.isfinite(expected)),
-    }
+    """For each `day` (since 1970), whether it `has_wind` readings, and the sums and means of its hours under load.
+
+    Those are the `rows`, the `sensitivity` and the `actual` and `expected` energy in hours at full power, the latter
+    also by CELLS; the `temperature`; and the median `pitch` and `yaw_error` at part load.
+    """
+    days, day = np.unique(hours["hour"].to_numpy() // 24, return_inverse=True)
+    sums: dict[str, Any] = {"day": days, "has_wind": np.bincount(day, np.isfinite(floats(hours, "any_wind"))) > 0}
     at = np.flatnonzero((expected >= fitting.MIN_LOAD) & (share > 0))
     day, share, load, expected = day[at], share[at], load[at], expected[at]
     sums["rows"] = np.bincount(day, hours["rows"].to_numpy()[at], len(days))
     sums["sensitivity"] = np.bincount(day, fitting.sensitivity(expected) * share, len(days))
     sector = (np.nan_to_num(direction[at]) * SECTORS / 360).astype(np.intp) % SECTORS
     band = SECTORS + np.minimum(expected * LOADS, LOADS - 1).astype(np.intp)
-    for name, energy in (("actual", load * share), ("expected", expected * share)):
-        cells = sum(np.bincount(day * _CELLS.size + cell, energy, len(days) * _CELLS.size) for cell in (sector, band))
-        sums |= {name: np.bincount(day, energy, len(days)), f"{name}_cells": np.reshape(cells, (len(days), -1))}
+    for name, names, energy in (("actual", CELLS[0], load * share), ("expected", CELLS[1], expected * share)):
+        cells = sum(np.bincount(cell * len(days) + day, energy, len(names) * len(days)) for cell in (sector, band))
+        sums |= dict(zip(names, np.split(cells, len(names)), strict=True)) | {name: np.bincount(day, energy, len(days))}
     sums["temperature"] = fitting.daily_mean(day, floats(hours, "temperature")[at], expected * share, len(days))
     for name in ("pitch", "yaw_error"):
         values, sums[name] = floats(hours, name)[at], np.full(len(days), np.nan)
         fine = (expected > 0.1) & (expected < 0.5) & np.isfinite(values)
         np.put(sums[name], *group_medians(day[fine], values[fine], least=1))
-    return pl.DataFrame(sums).select(DAILY.names()).cast(DAILY)
+    return pl.DataFrame(sums)

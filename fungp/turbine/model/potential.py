@@ -35,9 +35,8 @@ def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame) -
     wind = column(readings, "wind_speed") * (1 + _level(turbine.table("daily"), day) / 3)
     direction = turned_back(column(readings, "wind_direction"), day, turbine.table("north_offsets"))
     load = load_by_wind(curves, day, wind, direction, like=np.mean(whole, axis=0) if whole else None)
-    load = np.where(
-        np.isnan(wind), load_by_neighbours(turbine, times), load * ~(column(readings, "measured_wind_speed") >= CUT_OUT)
-    )
+    load *= ~(column(readings, "measured_wind_speed") >= CUT_OUT)
+    load[np.isnan(wind)] = load_by_neighbours(turbine, times[np.isnan(wind)])
     return np.asarray(load.clip(0) * (full_power(turbine) or np.nan))
 
 

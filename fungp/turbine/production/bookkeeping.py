@@ -6,6 +6,7 @@ from typing import Any
 
 import polars as pl
 
+from fungp.changepoints import BASE_DAYS
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import seconds, zone_of
 from fungp.turbine.changes.limits import limit_episodes, yearly_energy
@@ -27,7 +28,7 @@ _READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episo
 READS = (*_READS, *potential.READS)
 WRITES = (
     *("costed", "daily_account", "scales", "stops", "stop_months", "availability", "contract_months", "claims"),
-    *("episodes", "episode_spans", "episode_levels"),
+    *("episodes", "old_spans", "young_spans", "episode_levels"),
 )
 
 
@@ -112,8 +113,12 @@ def _episodes(turbine: Turbine, limits: Iterable[Row], levels: pl.DataFrame, dai
         day=pl.col("day").cast(pl.Date),
         level_pct=pl.when(pl.col("power_pct") != 0).then("power_pct").otherwise(-2.5 * pl.col("reading_pct")),
     )
-    spans = episodes.select("episode", *SPAN)
-    return {"episodes": episodes.drop(SPAN), "episode_spans": spans, "episode_levels": course}
+    spans = episodes.select(
+        "episode", "kind", "start", "end", "diagnosis", "detail", *SPAN, pl.col("change_pct").sign()
+    )
+    is_young = pl.col("since").dt.epoch("d") > daily["day"].to_numpy().max() - BASE_DAYS
+    parts = {"young_spans": spans.filter(is_young), "old_spans": spans.filter(~is_young)}
+    return {"episodes": episodes.drop(SPAN), "episode_levels": course, **parts}
 
 
 def _is_part_of(limit: Row, episode: Row) -> bool:
