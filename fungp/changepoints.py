@@ -98,6 +98,11 @@ class Departure:
         unconfirmed = (starts <= seen + WEEK) & (stops - starts >= 4 * WEEK) & (due >= rule.least)
         absent = (stops - starts >= FADE_DAYS) & (due >= np.minimum(size, size / 2) - rule.least / 4)
         faded = (unconfirmed | absent) & (recent < rule.least / 2)
+        if series.noise.season:  # a repair shows against the weeks just before it, which share its season
+            windows = np.maximum(starts - MIN_REFERENCE_DAYS, first), starts, starts, stops
+            plain = series.scatter[starts] * np.sqrt(series.variance(*windows[:2]) + series.variance(*windows[2:]))
+            sudden = -sign * series.contrast(*windows) > np.maximum(rule.threshold * plain, 0.75 * size)
+            faded |= sudden & (stops - starts <= MIN_REFERENCE_DAYS) & (recent < due / 3)
         back = np.flatnonzero(((due > 0) & (due * (due - 2 * recent) > (rule.threshold * error) ** 2)) | faded)
         if len(back) == 0:
             return None

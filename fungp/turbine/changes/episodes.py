@@ -152,8 +152,12 @@ class Search:
             if not alarms:
                 return
             signal = min(alarms, key=lambda name: alarms[name].noticed)
-            alarm, (series, rule) = alarms[signal], watched[signal]
-            usual = known[known < alarm.start]
+            alarm, usual = alarms[signal], known[known < alarms[signal].start]
+            if self.relative and "uplift" in watched:  # what the anemometer hides is followed by the uplift
+                seen = measure(self.own, self.relative, usual, alarm.start, np.array([alarm.noticed]))
+                index, uplift = (np.mean(middle_two(each[0, 0] - each[0, 1:])) for each in (seen.curves, seen.powers))
+                signal = "uplift" if alarm.sign < 0 and uplift < 3 * min(index, 0) else signal
+            series, rule = watched[signal]
             exposure = self.signals.exposure if signal == "index" else None
             back = Departure(series, usual, alarm.start, stop).find_return(alarm.noticed, alarm.sign, rule, exposure)
             end = back[0] if back else stop

@@ -12,7 +12,7 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, date_of, local_clock, zone_of
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.hours import floats
-from fungp.turbine.states.expectation import AT_LIMIT, KNEE
+from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.patterns import PROOF_DAYS, Pattern, find_pattern
 from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
@@ -85,7 +85,7 @@ def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: s
     }
     share = float(held["energy"].sum()) / full / max(missing[""][during].sum(), 1e-9)
     return {
-        f"change{end}_pct": -100 * float(np.clip(share, 0, 1 + KNEE) * lost.sum() / possible.sum())
+        f"change{end}_pct": -100 * float(np.clip(share, 0, 3) * lost.sum() / possible.sum())
         for end, lost in missing.items()
     }
 

@@ -24,6 +24,7 @@ COLUMNS = (
     *("timestamp", "reason", "valid", "wind_speed", "power"),
     *("power_setpoint", "pitch", "temperature", "wind_direction"),
 )
+_FLAGS = ("by_setpoint", "lasting", "round", "edge", "outlier", "frozen")
 LIKE_ROTOR = 0.15  # turbines whose power at part load differs by less than this share may be of one model
 
 
@@ -82,8 +83,9 @@ def signs_of(rows: pl.DataFrame, rated_power: float, serving: Flags, options: Fi
     """For each of one period's checked rows its `sign`, and what the states need besides.
 
     `load`, `expected` (of free running), `spread` and `cap` are shares of `rated_power`; `load` is NaN where the
-    power cannot be believed. The flags say that a set point explains the row, that its cap lasts, that the turbine ran
-    for a part of it beside a stop, that it lies grossly off the curve, and that its power is frozen.
+    power cannot be believed. The flags say that a set point explains the row, that its cap lasts, that its cap has a
+    round knee, that the turbine ran for a part of it beside a stop, that it lies grossly off the curve, and that its
+    power is frozen.
     """
     scale = rated_power or USUAL_RATED_KW
     load, minutes = _sound_power(rows, rated_power) / scale, seconds(rows["timestamp"]) // 60
@@ -96,7 +98,7 @@ def signs_of(rows: pl.DataFrame, rated_power: float, serving: Flags, options: Fi
         "sign": (Sign.blind * ((load <= IDLE) & serving)).astype(np.int8),
         "load": load.astype(np.float32),
         **{name: np.full(rows.height, np.nan, np.float32) for name in ("expected", "spread", "cap")},
-        **{name: np.zeros(rows.height, bool) for name in ("by_setpoint", "lasting", "edge", "outlier", "frozen")},
+        **{name: np.zeros(rows.height, bool) for name in _FLAGS},
     }
     for name, values in _observe(series, options).items() if len(usable) else ():
         table[name][usable] = values
@@ -132,8 +134,10 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
     ordered = limits.by_setpoint(series, expected) & options.curtailed_by_setpoint
     limited, paused = _held_back(series, expected, iced, options)
     free_power = expected.level * expected.curve.power(series.wind)
-    # A limit also clips the gusts of rows well under it, and a deep one the more so.
-    gusts = np.minimum(KNEE * expected.cap, expected.level - expected.cap)
+    # A limit clips the gusts of rows well under it too, which shows where the wind would just reach it.
+    at_knee = (expected.cap - series.power)[producing & (np.abs(free_power - expected.cap) < AT_LIMIT)]
+    is_round = 2 * np.count_nonzero(at_knee > AT_LIMIT) > len(at_knee)
+    gusts = np.minimum(KNEE * expected.cap, 1 if is_round else expected.level - expected.cap)
     capped = producing & (free_power + np.maximum(2 * expected.spread, gusts) > expected.cap)
     limited |= ordered & ~(series.setpoint > expected.cap - AT_LIMIT)
     short = producing & (expected.power > limits.WORKING) & limits.is_short(series, expected, 3, share=0.8)
@@ -149,6 +153,7 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
         "sign": np.select(list(signs.values()), list(signs)),
         "expected": free_power,
         "spread": expected.spread,
+        "round": capped & is_round,
         "cap": expected.cap,
         "by_setpoint": at_zero | ordered,
         "lasting": expected.lasting,

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from preprocessing.simulation import Fault, simulate_fleet
-from tests.fungp.turbine.production.sites import account, falls_short, total
+from tests.fungp.turbine.production.sites import account, falls_short, farm_of, total
 
 START, END = date(2022, 4, 1), date(2022, 10, 1)
 
@@ -17,8 +17,17 @@ def booked(fault, size, turbines=1):
     return account(fleet)["losses"].filter(turbine="T01"), fleet.losses().filter(turbine="T01")
 
 
-@falls_short("A lone turbine's episode is sized a fifth to a quarter too low.")
-@pytest.mark.parametrize(("fault", "size"), [("derating", 25), ("night_mode", 50), ("loss", 10)])
+@pytest.mark.parametrize(
+    ("fault", "size"),
+    [
+        ("derating", 25),
+        ("derating", 10),
+        pytest.param(
+            "night_mode", 50, marks=falls_short("The rows under a passing limit are left out, a fifth of it.")
+        ),
+        pytest.param("loss", 10, marks=falls_short("A lone turbine's own seasons move its size by an eighth.")),
+    ],
+)
 def test_an_episode_is_booked_in_its_own_months(fault, size):
     losses, truth = booked(fault, size)
     assert total(losses, "performance") == pytest.approx(total(truth, "performance"), rel=0.1)
@@ -48,3 +57,9 @@ def test_ageing_is_found_and_booked():
     (trend,) = tables["trends"].to_dicts()
     assert trend["rate_low_pct"] < -1.2 < trend["rate_high_pct"] < -0.6
     assert total(tables["losses"], "performance") == pytest.approx(total(fleet.losses(), "performance"), rel=0.25)
+
+
+def test_a_lone_turbine_s_repair_ends_its_episode():
+    fleet = simulate_fleet(turbines=1, years=2, faults=[Fault("T01", "loss", 10, START, END)])
+    ((start, end),) = farm_of(fleet).episodes().select("start", "end").rows()
+    assert abs((start - START).days) <= 7 and abs((end - END).days) <= 7
