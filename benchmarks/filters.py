@@ -13,7 +13,8 @@ from scipy.spatial import KDTree
 
 from benchmarks.data import DATA
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
-from fungp.turbine.curves.pair import compare_periods
+from fungp.turbine.curves.pair import compare_matched
+from fungp.turbine.curves.pair_rows import match_pair
 from preprocessing.matching import match
 from preprocessing.reading import read_scada
 from preprocessing.simulation import Fault, simulate_fleet
@@ -46,7 +47,7 @@ def bias(seeds):
 
 def energy_change(*faults, seed):
     first, second = trials.cleaned(trials.simulated(*faults, seed=seed, years=2)).rows.partition_by("period")
-    tables = compare_periods(first, second, power_unit="kW", matching=MatchingOptions(), options=CompareOptions())
+    tables = compare_matched(match_pair(first, second, MatchingOptions()), "kW", CompareOptions())
     return tables["comparisons"].select("energy_change_pct", "energy_change_high_pct").row(0)
 
 

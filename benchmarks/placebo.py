@@ -15,7 +15,8 @@ import polars as pl
 from benchmarks.stages import DATA, FARMS, SETTINGS
 from flows.commands.placebo import choose_years
 from flows.pipeline.loading import load_turbines
-from fungp.turbine.curves.pair import compare_periods
+from fungp.turbine.curves.pair import compare_matched
+from fungp.turbine.curves.pair_rows import match_pair
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.validation.placebo import SCENARIOS, Scenario, outcome, rates, run_deal
 from preprocessing.simulation import Fault, WeatherShift, simulate_fleet
@@ -91,7 +92,7 @@ def compared(asset, frame, months=CUTS["two years"], first_year=2021):
     month = (pl.col("timestamp").dt.year() - first_year) * 12 + pl.col("timestamp").dt.month().cast(pl.Int32) - 1
     periods = (frame.filter(month.is_in(list(own))).with_columns(period=pl.lit("own")) for own in months)
     first, second = (decide_alone(rows, asset=asset, power_unit="kW", options=SETTINGS.filters) for rows in periods)
-    return compare_periods(first, second, power_unit="kW", matching=SETTINGS.matching, options=SETTINGS.compare)
+    return compare_matched(match_pair(first, second, SETTINGS.matching), "kW", SETTINGS.compare)
 
 
 def simulated(seed, **planted):

@@ -9,7 +9,8 @@ from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
 from fungp.turbine.changes.pairs import judge_changes
 from fungp.turbine.changes.uplift import compare_hours
-from fungp.turbine.curves.pair import compare_periods
+from fungp.turbine.curves.pair import compare_matched
+from fungp.turbine.curves.pair_rows import match_pair
 from fungp.turbine.curves.verdicts import judge
 from fungp.turbine.model import north
 from fungp.turbine.model.hours import daily_readings, hourly_means
@@ -68,7 +69,7 @@ def compared(turbine, pairs, offsets):
     rows, parts = north.correct(turbine.rows, offsets), []
     for first, second in pairs:
         sides = rows.filter(period=first), rows.filter(period=second)
-        tables = compare_periods(*sides, power_unit="kW", matching=SETTINGS.matching, options=SETTINGS.compare)
+        tables = compare_matched(match_pair(*sides, SETTINGS.matching), "kW", SETTINGS.compare)
         parts.append({name: keyed(table, turbine, period_1=first, period_2=second) for name, table in tables.items()})
     return stacked(parts)
 

@@ -183,3 +183,8 @@ def middle_two(values: ArrayLike) -> tuple[Floats, Floats]:
     count = np.isfinite(ordered).sum(axis=0, keepdims=True)
     low, high = (np.take_along_axis(ordered, place, axis=0)[0] for place in (np.maximum(count - 1, 0) // 2, count // 2))
     return low, high
+
+
+def middle(values: ArrayLike) -> Floats:
+    """The median along the first axis, without NaN; NaN where there is nothing else."""
+    return np.asarray(np.mean(middle_two(values), axis=0))

@@ -51,7 +51,7 @@ def finish_run(
     kind: Kind, fleet: Fleet, outcomes: Sequence[Outcome], settings: Settings, dispatcher: Dispatcher
 ) -> RunResult:
     """From cleaned turbines to the published run. The caller holds the output folder."""
-    analyses = [each for each in ANALYSES if each.when(settings) and (each.run in TWO_FILES or kind != "two files")]
+    analyses = [each for each in ANALYSES if each.run in TWO_FILES or kind != "two files"]
     analyse_all(analyses, fleet, outcomes, settings, dispatcher)
     tables = aggregate(analyses, [outcome for outcome in outcomes if outcome.chosen], settings)
     drawn = dispatcher.run("draw_charts", "Drawing charts", plan_draws(dispatcher.store, tables))

@@ -198,7 +198,7 @@ class _View:
         last = turbines["last_timestamp"].max()
         fleet = {"fleet_turbines": turbines.height, "fleet_last_timestamp": last, "created": run.manifest.created}
         own = {(row["site"], row["turbine"]): Extent.model_validate(row | fleet) for row in extents}
-        return cls(run.manifest, own, Extent.model_validate(fleet), Sight.of(run.tables))
+        return cls(run.manifest, own, Extent.model_validate(fleet), Sight(run.tables))
 
     def judged_sound(self, finding: Finding) -> bool:
         """Whether the run would have found this if it were still there."""

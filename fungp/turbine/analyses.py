@@ -11,8 +11,8 @@ from fungp.turbine.assessment.options import AssessmentOptions
 from fungp.turbine.changes import pairs, uplift
 from fungp.turbine.changes import tables as monitor_tables
 from fungp.turbine.changes.options import MonitorOptions
+from fungp.turbine.curves import pair
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions, SurfaceOptions, VerdictOptions
-from fungp.turbine.curves.pair import compare_pair, match_turbine
 from fungp.turbine.curves.verdicts import judge_run
 from fungp.turbine.diagnosis import analysis as explanation
 from fungp.turbine.findings import current, downtime
@@ -77,23 +77,9 @@ ANALYSES = (
     Analysis(explanation.explain_episodes, "turbine", reads=("old_spans",), writes=explanation.WRITES, weekly=True),
     Analysis(explanation.explain_news, "turbine", reads=("old_spans", "young_spans"), writes=explanation.WRITES),
     Analysis(explorer.sum_days, "period", reads=("hours",), writes=("day_sums",), neighbours=True),
-    Analysis(
-        explorer.keep_for_explorer, "turbine", explorer.READS, ("explorer_days", "explorer_rows"), neighbours=True
-    ),
-    Analysis(
-        match_turbine,
-        "turbine",
-        reads=("north_offsets",),
-        writes=("matched",),
-        weekly=True,
-        when=lambda settings: settings.compare.method == "paper",
-    ),
-    Analysis(
-        compare_pair,
-        "pair",
-        reads=("north_offsets", "matched"),
-        writes=("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions"),
-    ),
+    Analysis(explorer.keep_for_explorer, "turbine", explorer.READS, explorer.WRITES, neighbours=True),
+    Analysis(pair.match_turbine, "turbine", reads=("north_offsets",), writes=("matched",), weekly=True),
+    Analysis(pair.compare_pair, "pair", reads=("north_offsets", "matched"), writes=pair.WRITES),
     Analysis(uplift.measure_uplift, "pair", reads=("hours", "north_offsets"), writes=uplift.WRITES, neighbours=True),
     Analysis(assess.assess_changes, "turbine", ("events", "episodes", "north_offsets"), assess.TABLES, neighbours=True),
     Analysis(downtime.find_downtime, "site", downtime.READS, writes=("alarms",)),
@@ -109,7 +95,7 @@ ANALYSES = (
     Analysis(months.sum_sites, "run", months.READS, writes=("site_months",)),
 )
 TWO_FILES = (
-    *(rate_site, read_signs, find_holds, decide.decide_states, measure_turbine, match_turbine, compare_pair),
-    *(judge_run, pairs.judge_changes, cross_check, current.find, price_run),
+    *(rate_site, read_signs, find_holds, decide.decide_states, measure_turbine, pair.match_turbine),
+    *(pair.compare_pair, judge_run, pairs.judge_changes, cross_check, current.find, price_run),
 )
 """Those that `fungp compare` runs too, whose periods may overlap in time or be two turbines."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 import polars as pl
 
@@ -65,7 +65,6 @@ class Analysis:
             That is always so in `pair` and `site_period` scope.
         both_cuts: Whether it runs on an open period both whole and cut to weeks, and on the rows outside all
             periods. Those that decide the states do, so that every later analysis finds the states of its rows.
-        when: Whether the settings call for it.
     """
 
     run: Callable[..., Tables]
@@ -76,7 +75,6 @@ class Analysis:
     empty_periods: bool = False
     weekly: bool = False
     both_cuts: bool = False
-    when: Callable[[Any], bool] = lambda settings: True
 
     @property
     def name(self) -> str:

@@ -1,4 +1,7 @@
-"""A site's local days and months."""
+"""Days, weeks and months, in UTC and in a site's own time.
+
+Weeks are the blocks within which, and between neighbours of which, SCADA rows are dependent.
+"""
 
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
@@ -11,6 +14,8 @@ from preprocessing.reading.options import FIXED_OFFSET
 
 DAY = 86_400  # seconds
 HOUR = 3600
+WEEKS_A_YEAR = 52
+DAY_NUMBER = pl.col("timestamp").dt.epoch("d").cast(pl.Int64)  # since 1970, in UTC
 
 
 def zone_of(name: str | None) -> tzinfo:
@@ -44,11 +49,6 @@ def midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 
 
-def as_time(column: str) -> pl.Expr:
-    """Seconds since 1970 as a time in UTC."""
-    return (pl.col(column) * 1_000_000).cast(pl.Datetime("us", "UTC"))
-
-
 def month_of(day: str = "day") -> pl.Expr:
     """The first of the month that holds a day (since 1970)."""
     return pl.col(day).cast(pl.Int32).cast(pl.Date).dt.month_start()
@@ -59,3 +59,16 @@ def local_clock(times: Integers, zone: tzinfo) -> Integers:
     hours, at = np.unique(times // HOUR, return_inverse=True)
     offsets = [datetime.fromtimestamp(hour * HOUR, zone).utcoffset() or timedelta() for hour in hours.tolist()]
     return np.asarray(times + np.array([offset // timedelta(seconds=1) for offset in offsets], np.int64)[at])
+
+
+def week_number(days: Integers) -> Integers:
+    """The week, from Monday to Sunday, of days since 1970; the first of those was a Thursday."""
+    return (days + 3) // 7
+
+
+def week_of_year() -> pl.Expr:
+    """The week, 0 to 51, counted from 1 January (UTC); the last takes the spare day or two.
+
+    The same week of two years has one label, so that what a season does to both cancels in their difference.
+    """
+    return ((DAY_NUMBER.cast(pl.Date).dt.ordinal_day().cast(pl.Int64) - 1) // 7).clip(upper_bound=WEEKS_A_YEAR - 1)

@@ -7,11 +7,12 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
-from fungp.series import WEEK, middle_two
+from fungp.series import WEEK, middle
 from fungp.turbine.analysis import OUTSIDE, Turbine
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model import potential
 from fungp.turbine.model.fitting import daily_mean
+from fungp.turbine.model.hours import looked_up
 from fungp.turbine.states.causes import CATEGORIES
 from fungp.turbine.states.operation import USUAL_SPEEDS
 from fungp.turbine.states.signs import full_power
@@ -19,6 +20,7 @@ from fungp.turbine.tables import SCHEMAS, Tables
 from preprocessing.filters.series import column
 
 READS = (*potential.READS, "day_sums", "daily_pairs", "episodes", "stops")
+WRITES = ("explorer_days", "explorer_rows")
 LAST_DAYS, COSTLY_STOPS = 30, 5
 MOST_ROWS = 72 * 144  # which keeps a lone turbine's explorer, with the library, under 1 MB (`benchmarks.explorer`)
 _STRATA = (np.arange(16) + 0.5) / 16  # the rows at these quantiles of a day's wind give its mean expected power
@@ -39,7 +41,7 @@ def sum_days(turbine: Turbine) -> Tables:
     hour = 24 * day + times // HOUR % 24
     tables = [each.table("hours") for each in (turbine, *turbine.neighbours.values())]
     # By turbine, day and hour, with this turbine first. What is measured is that of normal running.
-    winds, measured, directions = np.stack([_on(hours, each, "hour", "any_wind", *_SAMPLED[1:]) for each in tables], 1)
+    winds, measured, directions = np.stack([looked_up(e, "hour", hours, "any_wind", *_SAMPLED[1:]) for e in tables], 1)
     apart = np.radians(np.where(measured[0] > _LEAST_WIND, directions[0] - directions[1:], np.nan))
     turns = np.degrees(np.arctan2(np.nansum(np.sin(apart), axis=2), np.nansum(np.cos(apart), axis=2)))
     both = measured[0] + measured[1:] > 2 * _LEAST_WIND  # a ratio takes six such hours
@@ -58,9 +60,9 @@ def sum_days(turbine: Turbine) -> Tables:
         **{f"wind over {name}": ratio for name, ratio in zip(turbine.neighbours, ratios, strict=True)},
         **{f"sampled {name}": column(rows, name)[sample] for name in _SAMPLED},
         "sampled times": times[sample],
-        "around": (around := _median(winds[1:])),
+        "around": (around := middle(winds[1:])),
         "neighbours_wind_speed": daily_mean(day, around.ravel()[hour], seen, len(days)),
-        "direction_deg": _median(np.where(np.isfinite(apart).any(axis=2), turns, np.nan)),
+        "direction_deg": middle(np.where(np.isfinite(apart).any(axis=2), turns, np.nan)),
     }
     return {"day_sums": pl.DataFrame(sums)}
 
@@ -92,10 +94,10 @@ def keep_for_explorer(turbine: Turbine) -> Tables:
     sampled, weights = day.repeat(len(_STRATA)), (counts * seen.any(axis=1)).repeat(len(_STRATA))
     means["expected_power"] = daily_mean(sampled, expected[len(rows) :], weights, len(days))
     means["neighbours_power"] = daily_mean(day.repeat(24), theirs[day].ravel(), seen.ravel(), len(days))
-    means["pitch"], means["yaw_error"] = _on(days, turbine.table("daily"), "day", "pitch", "yaw_error")
+    means["pitch"], means["yaw_error"] = looked_up(turbine.table("daily"), "day", days, "pitch", "yaw_error")
     pairs = turbine.table("daily_pairs")  # a day's ratio to a neighbour takes half an hour at full load
     others = pairs.filter(pairs["uplift_weight"] > 0.5).partition_by("neighbour") if pairs.height else []
-    means["uplift_pct"] = _against_first_year([_on(days, each, "day", "uplift")[0] for each in others], days)
+    means["uplift_pct"] = _against_first_year([looked_up(each, "day", days, "uplift")[0] for each in others], days)
     means["reading_pct"] = _against_first_year([means.pop(name) for name in list(means) if "wind over" in name], days)
     shares = np.array([np.zeros(len(days)), *(means.pop(name) for name in CATEGORIES[1:])])
     states = {"state": pl.Series(CATEGORIES).gather(shares.argmax(axis=0)), "state_pct": 100 * shares.max(axis=0)}
@@ -124,16 +126,4 @@ def _against_first_year(ratios: list[Floats], days: Integers) -> Floats:
     """The median over the neighbours of each daily ratio's departure (%) from its median of the first year."""
     known = [(ratio, np.isfinite(ratio)) for ratio in ratios if np.isfinite(ratio).any()]
     changes = [100 * (ratio / np.median(ratio[at & (days < days[at][0] + 365)]) - 1) for ratio, at in known]
-    return _median(np.reshape(changes, (-1, len(days))))
-
-
-def _on(axis: Integers, table: pl.DataFrame, key: str, *names: str) -> Floats:
-    """Some columns at these values of a sorted key; NaN where the table has no row."""
-    if table.is_empty():
-        return np.full((len(names), *axis.shape), np.nan)
-    at = (keys := table[key].to_numpy()).searchsorted(axis).clip(max=len(keys) - 1)
-    return np.where(keys[at] == axis, [table[name].to_numpy()[at] for name in names], np.nan)
-
-
-def _median(series: Floats) -> Floats:
-    return np.asarray(np.mean(middle_two(series), axis=0))
+    return middle(np.reshape(changes, (-1, len(days))))

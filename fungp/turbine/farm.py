@@ -175,7 +175,7 @@ class Farm:
 
     def _run(self, tables: Sequence[str]) -> list[Analysis]:
         """Run what these tables need and has not run yet, and give all that they need."""
-        needed = needed_for([each for each in ANALYSES if each.when(self._settings)], tables)
+        needed = needed_for(ANALYSES, tables)
         for analysis in (each for each in needed if each.name not in self._done):
             run_analyses([analysis], self._outcomes, self._settings, _in_process)
             self._done.add(analysis.name)

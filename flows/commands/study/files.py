@@ -5,7 +5,6 @@ from pathlib import Path
 import polars as pl
 
 from fungp.studies.turbines import MACHINES, Year
-from fungp.turbine.weeks import day_number, week_number
 from preprocessing.errors import InputError
 from preprocessing.reading import read_scada
 
@@ -24,7 +23,7 @@ def read_turbines(folder: Path) -> dict[str, list[Year]]:
     turbines, faults = {}, []
     for turbine in MACHINES:
         own = rows.filter(turbine=turbine).select(
-            *_VALUES, week=week_number(day_number()), year=pl.col("timestamp").dt.year()
+            *_VALUES, week=pl.col("timestamp").dt.truncate("1w").dt.epoch("d") // 7, year=pl.col("timestamp").dt.year()
         )
         years = [year for year in own.partition_by("year") if len(year) >= LEAST_ROWS]
         turbines[turbine] = [Year(*(column.to_numpy() for column in year.drop("year"))) for year in years]

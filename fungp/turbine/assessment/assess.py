@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import polars as pl
 
@@ -14,10 +13,11 @@ from fungp.turbine.calendar import midnight
 from fungp.turbine.changes.contrast import BySide
 from fungp.turbine.changes.uplift import compare_hours
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
-from fungp.turbine.curves.pair import INPUT_COLUMNS, compare_periods
+from fungp.turbine.curves.pair import INPUT_COLUMNS, compare_matched
+from fungp.turbine.curves.pair_rows import match_pair
 from fungp.turbine.model.hours import hourly_means
 from fungp.turbine.model.north import correct
-from fungp.turbine.tables import SCHEMAS, Tables, conform
+from fungp.turbine.tables import SCHEMAS, Row, Tables, conform
 from fungp.turbine.tables.columns import ENERGY
 from fungp.turbine.tables.pairs import UPLIFT
 
@@ -60,7 +60,7 @@ def assess_changes(
             sides = choosing.dated_sides(change, rest, turbine.table("episodes"), assessment.days)
         weeks = LEAST_WEEKS[change.kind == "toggle"]
         options = compare.model_copy(update={"min_weeks": weeks, "method": "default"})
-        tables = _answer(turbine, others, change, sides, assessment.days, matching, options)
+        tables = _answer(turbine, others, sides, matching, options)
         answers.append({name: table.with_columns(assessment=pl.lit(number)) for name, table in tables.items()})
     return {name: conform(name, [each[name] for each in answers]).drop("site", "turbine") for name in TABLES if answers}
 
@@ -69,15 +69,15 @@ def _rows(turbine: Turbine) -> pl.DataFrame:
     return correct(turbine.rows(columns=(*INPUT_COLUMNS, "state", "toggle")), turbine.table("north_offsets"))
 
 
-def _references(change: Change, sides: Sides, others: Mapping[str, Turbine]) -> tuple[dict[str, BySide], list[str]]:
+def _references(sides: Sides, others: Mapping[str, Turbine]) -> tuple[dict[str, BySide], list[str]]:
     """The hours of the neighbours that did not have the change too, and a remark on those that did."""
     rows, remarks = {}, []
     for name, other in others.items():
-        if (same := choosing.untouched(change, sides, logged_changes(other.table("events")))) is None:
+        if (same := choosing.untouched(sides, logged_changes(other.table("events")))) is None:
             remarks.append(f"{name} was worked on within {NEAR.days} days of this change, and is no reference.")
         else:
             rows[name] = _rows(other).filter(same)
-    toggled = [name for name, own in rows.items() if change.kind == "toggle" and toggle_test(own)]
+    toggled = [name for name, own in rows.items() if sides.change.kind == "toggle" and toggle_test(own)]
     if len(toggled) < len(rows):
         rows = {name: own for name, own in rows.items() if name not in toggled}
         remarks += [f"{name} was toggled too, and is no reference." for name in toggled]
@@ -91,18 +91,13 @@ def _hours(rows: pl.DataFrame, sides: Sides) -> BySide:
 
 
 def _answer(
-    turbine: Turbine,
-    others: Mapping[str, Turbine],
-    change: Change,
-    sides: Sides,
-    most_days: int,
-    matching: MatchingOptions,
-    options: CompareOptions,
+    turbine: Turbine, others: Mapping[str, Turbine], sides: Sides, matching: MatchingOptions, options: CompareOptions
 ) -> Tables:
-    rows, toggled, (neighbours, remarks) = _rows(turbine), change.kind == "toggle", _references(change, sides, others)
+    rows, change, toggled = _rows(turbine), sides.change, sides.change.kind == "toggle"
+    neighbours, remarks = _references(sides, others)
     first, second = rows.filter(sides.first), rows.filter(sides.second)
     uplift = compare_hours(_hours(rows, sides), neighbours, turbine.power_unit, options, toggled=toggled)
-    own = compare_periods(first, second, power_unit=turbine.power_unit, matching=matching, options=options)
+    own = compare_matched(match_pair(first, second, matching), turbine.power_unit, options)
     measured, curve = uplift["uplifts"].row(0, named=True), own["comparisons"].row(0, named=True)
     swaps = turbine.table("events").filter(pl.col("start").is_between(sides.start, sides.end), kind="sensor")
     if swaps.height and not toggled:
@@ -113,7 +108,7 @@ def _answer(
     low, high = measured["uplift_low_pct"], measured["uplift_high_pct"]
     row["outcome"] = "unmeasured" if low is None else "gain" if low > 0 else "loss" if high < 0 else "unclear"
     lonely = None, ["No untouched neighbour is at hand, so only the turbine's own curve can be compared."]
-    row["days_needed"], outlook = _outlook(row, sides, 7 * options.min_weeks, most_days) if neighbours else lonely
+    row["days_needed"], outlook = _outlook(row, sides, 7 * options.min_weeks) if neighbours else lonely
     remarks = [*outlook, *sides.remarks, *remarks, measured["uplift_note"] if low is not None or not outlook else ""]
     row |= {"uplift_q_value": row["uplift_p_value"], "power_unit": turbine.power_unit, "curve_note": curve["note"]}
     tables = {"assessments": pl.DataFrame([row | {"detail": " ".join(filter(None, remarks)) or None}])}
@@ -126,7 +121,7 @@ def _answer(
     return tables
 
 
-def _outlook(row: Mapping[str, Any], sides: Sides, least_days: int, most_days: int) -> tuple[int | None, list[str]]:
+def _outlook(row: Row, sides: Sides, least_days: int) -> tuple[int | None, list[str]]:
     """The further days of running until a change of this size shows four times in five, with remarks.
 
     The error falls as the root of the days: like seasons are compared, so the time before grows with the time after.
@@ -145,7 +140,7 @@ def _outlook(row: Mapping[str, Any], sides: Sides, least_days: int, most_days: i
         needed, remarks = least_days - after, [f"The data hold {after} days with the change; {least_days} are needed."]
     if sides.closed_by:
         return None, [*remarks, f"The time after ends with {sides.closed_by}, so more days cannot help."]
-    if is_dated and row["outcome"] == "unclear" and after + needed > min(before, most_days):
+    if is_dated and row["outcome"] == "unclear" and after + needed > before:
         remarks.append(
             f"Waiting helps only with about {after + needed:,} days of data before the change too, and assessment.days "
             "of at least that. A toggle test tells far sooner."
@@ -153,7 +148,7 @@ def _outlook(row: Mapping[str, Any], sides: Sides, least_days: int, most_days: i
     return needed, remarks
 
 
-def _extent(rows: pl.DataFrame, side: int) -> dict[str, Any]:
+def _extent(rows: pl.DataFrame, side: int) -> Row:
     """A side's first and last row, its days of running, and the share of its rows that the filters removed."""
     time, kept = pl.col("timestamp"), pl.col("reason").is_null()
     columns = {f"first_{side}": time.min(), f"last_{side}": time.max(), f"removed_{side}_pct": 100 * (~kept).mean()}
@@ -162,7 +157,7 @@ def _extent(rows: pl.DataFrame, side: int) -> dict[str, Any]:
 
 def _placebos(
     evidence: pl.DataFrame, neighbours: Mapping[str, BySide], options: CompareOptions, *, toggled: bool
-) -> Iterator[dict[str, Any]]:
+) -> Iterator[Row]:
     """The evidence of each neighbour, with that one's uplift against the others, where nothing should show."""
     for row in evidence.iter_rows(named=True):
         steady = {other: neighbours[other] for other in evidence["neighbour"] if other != row["neighbour"]}

@@ -27,6 +27,7 @@ class Change:
 class Sides:
     """Selects each side's rows, of the turbine or of a neighbour."""
 
+    change: Change
     first: pl.Expr
     second: pl.Expr
     start: datetime
@@ -66,7 +67,7 @@ def toggled_sides(test: Change, rows: pl.DataFrame, switch_minutes: int) -> Side
     remarks = [f"Rows within {switch_minutes} minutes of a switch are left out."] if switch_minutes else []
     if settled.height < states.height / 4:
         remarks.append("That is most of them. Toggle more slowly, or lower assessment.switch_minutes.")
-    return Sides(off, on, test.start, test.end, remarks=tuple(remarks))
+    return Sides(test, off, on, test.start, test.end, remarks=tuple(remarks))
 
 
 def dated_sides(change: Change, others: list[Change], episodes: pl.DataFrame, days: int) -> Sides:
@@ -97,12 +98,12 @@ def dated_sides(change: Change, others: list[Change], episodes: pl.DataFrame, da
             remarks.append(f"The time before is that of the loss which began on {began:%Y-%m-%d}.")
     first = STAMP.is_between(start, change.start, closed="left") & ~unrelated
     second = STAMP.is_between(change.end, end, closed="left") & ~unrelated
-    return Sides(first, second, start, end, closed_by, tuple(remarks))
+    return Sides(change, first, second, start, end, closed_by, tuple(remarks))
 
 
-def untouched(change: Change, sides: Sides, changes: list[Change]) -> pl.Expr | None:
+def untouched(sides: Sides, changes: list[Change]) -> pl.Expr | None:
     """The rows in which a neighbour was as it was at the change; None if it was worked on at about that time."""
-    rows = STAMP.is_between(sides.start, sides.end, closed="left")
+    change, rows = sides.change, STAMP.is_between(sides.start, sides.end, closed="left")
     for other in changes if change.kind != "toggle" else ():  # between switches a lasting change cancels
         if other.start < change.end + NEAR and other.end > change.start - NEAR:
             return None

@@ -13,7 +13,7 @@ from scipy.special import stdtrit
 
 from fungp.arrays import TINY, Floats
 from fungp.changepoints import BASE_DAYS
-from fungp.series import Series, middle_two
+from fungp.series import Series, middle
 from fungp.turbine.changes.episodes import Episode
 from fungp.turbine.changes.estimate import ENDS
 from fungp.turbine.changes.signals import Levels, Signals
@@ -101,7 +101,7 @@ def fit_trend(series: Series, steps: Sequence[Step], confidence: float) -> Trend
         elif np.ptp(shape) > 0 and not is_ageing:
             (fixed if step.is_logged else found).append(shape)
 
-    design, values = np.column_stack([*fixed, *found]), np.mean(middle_two(values), axis=0)
+    design, values = np.column_stack([*fixed, *found]), middle(values)
     weighted = design * _huber_weights(design, values, weights)[:, None]
     starts = quarters.searchsorted(np.arange(quarters[-1] + 1))
     grams = np.add.reduceat(weighted[:, :, None] * design[:, None], starts)

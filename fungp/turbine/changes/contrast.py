@@ -18,11 +18,11 @@ from scipy.linalg import cho_factor, cho_solve
 
 from fungp.arrays import Flags, Floats, Integers
 from fungp.inference.dependence import Dependence
+from fungp.turbine.calendar import week_of_year
 from fungp.turbine.curves.comparison import week_dependence
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.fitting import COMPASS_POINTS, PRIOR_HOURS, TOGETHER, sensitivity
 from fungp.turbine.model.hours import floats, looked_up
-from fungp.turbine.weeks import week_of_year
 from preprocessing.seasons import UNLIKE, like_seasons
 
 BySide = tuple[pl.DataFrame, pl.DataFrame]

@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, Alarm, Change, Departure, Rule, first_departure
-from fungp.series import REFERENCE_DAYS, WEEK, Series, middle_two
+from fungp.series import REFERENCE_DAYS, WEEK, Series, middle
 from fungp.turbine.changes.estimate import Estimate, estimate
 from fungp.turbine.changes.signals import Signals, measure
 from fungp.turbine.model.fitting import model_days
@@ -20,6 +20,7 @@ MARKED = 2.0  # times the least change; below it, real turbines wander against t
 ODDS = 10  # a missed loss costs so many false ones, and a kind is kept until another is so many times as likely
 NOISE_DOF = 8  # turbines wander in spells of weeks, so a year tells their noise about as well as so many values
 _NO_DAYS = np.zeros(0, np.intp)
+_Watched = dict[str, tuple[Series, Rule]]  # by the name of the signal
 
 
 @dataclass(frozen=True)
@@ -116,32 +117,23 @@ class Search:
 
     def episodes(self, history: int) -> list[Episode]:
         """All of them, once the series have `history` days."""
-        watched = {"index": (self.own, self.rule)}
-        if self.relative:
-            watched = {"index": (blend(*self.relative), self.rule)}
+        watched = {"index": (blend(*self.relative) if self.relative else self.own, self.rule)}
         if self.relative and self.signals.sees_wakes:  # else a season of other winds would pass for a hidden loss
             # It is looked at on one side and in long windows only, so a lower bar errs as seldom.
             hidden = Rule(self.rule.threshold - 0.5, MARKED * self.rule.least, UPLIFT_DAYS, falls_only=True)
             watched["uplift"] = (self.relative[1], hidden)
         first = int(watched["index"][0].days[:1].sum())
-        found = list(self._search(watched, first, first + history, None))
+        found = self._search(watched, first, first + history, None, _NO_DAYS)
         # With hindsight an episode may reach back over a smaller one, which was its beginning.
         later = {each: [other for other in found if other.noticed > each.noticed] for each in found}
         kept = (each for each in found if not any(e.kind == each.kind and e.overlaps(each) for e in later[each]))
         return sorted(kept, key=lambda episode: episode.start)
 
-    def _search(
-        self,
-        watched: dict[str, tuple[Series, Rule]],
-        since: int,
-        earliest: int,
-        stop: int | None,
-        usual: Integers = _NO_DAYS,
-    ) -> Iterator[Episode]:
+    def _search(self, watched: _Watched, since: int, earliest: int, stop: int | None, usual: Integers) -> list[Episode]:
         """Those from day `since` up to day `stop`, none noticed before `earliest`; `usual` are earlier healthy days."""
         days, inner = self.signals.days[self.signals.days < (stop or np.inf)], stop is not None
         # Hindsight may not reach into the first weeks, which would leave no reference, nor into a marked episode.
-        taken = int(days[:1].sum()) + BASE_DAYS
+        taken, every = int(days[:1].sum()) + BASE_DAYS, list[Episode]()
         while True:
             known = np.concatenate([usual, days[days >= since]])
             alarms = {
@@ -150,13 +142,13 @@ class Search:
                 if (alarm := first_departure(series.on(known, same_noise=inner), rule, since=since, earliest=earliest))
             }
             if not alarms:
-                return
+                return every
             signal = min(alarms, key=lambda name: alarms[name].noticed)
             alarm, usual = alarms[signal], known[known < alarms[signal].start]
             if self.relative and "uplift" in watched:  # what the anemometer hides is followed by the uplift
                 seen = measure(self.own, self.relative, usual, alarm.start, np.array([alarm.noticed]))
-                index, uplift = (np.mean(middle_two(each[0, 0] - each[0, 1:])) for each in (seen.curves, seen.powers))
-                signal = "uplift" if alarm.sign < 0 and uplift < 3 * min(index, 0) else signal
+                index, uplift = (middle(each[0, 0] - each[0, 1:]) for each in (seen.curves, seen.powers))
+                signal = "uplift" if alarm.sign < 0 and uplift < 3 * index.clip(max=0) else signal
             series, rule = watched[signal]
             exposure = self.signals.exposure if signal == "index" else None
             back = Departure(series, usual, alarm.start, stop).find_return(alarm.noticed, alarm.sign, rule, exposure)
@@ -168,9 +160,9 @@ class Search:
                 on_top = self._on_top(watched, alarm, usual, last, end)
                 losses = [each for each in on_top if each.kind == "loss"]  # no day's loss is told twice
                 found = [each for each in found if each.kind != "loss" or not any(map(each.overlaps, losses))] + on_top
-            yield from found
+            every += found
             if back is None:
-                return
+                return every
             since, earliest = back
             own_days = days[(days >= alarm.start) & (days < since)]
             if max((each.peak for each in found), default=0) < MARKED * self.rule.least:
@@ -183,12 +175,7 @@ class Search:
                 usual = usual[: max(int(np.searchsorted(usual, found[0].start)), BASE_DAYS)]
 
     def _on_top(
-        self,
-        watched: dict[str, tuple[Series, Rule]],
-        alarm: Alarm,
-        usual: Integers,
-        outer: Episode | None,
-        end: int | None,
+        self, watched: _Watched, alarm: Alarm, usual: Integers, outer: Episode | None, end: int | None
     ) -> list[Episode]:
         """The falls that begin during a departure which is no loss.
 
@@ -196,18 +183,14 @@ class Search:
         against the `usual` days too. Any other departure is the reference by itself.
         """
         stop = end or int(self.signals.days[-1]) + 1
-        is_settled = outer is not None and (
-            outer.kind == "anemometer"
-            or (outer.peak >= MARKED * self.rule.least and stop - alarm.start >= REFERENCE_DAYS)
-        )
+        misreads = outer is not None and outer.kind == "anemometer"
+        has_lasted = outer and outer.peak >= MARKED * self.rule.least and stop - alarm.start >= REFERENCE_DAYS
         falls = {name: (series, replace(rule, falls_only=True)) for name, (series, rule) in watched.items()}
-        found = self._search(
-            falls, alarm.start, alarm.noticed, stop, usual if alarm.sign > 0 and not is_settled else _NO_DAYS
-        )
-        if outer and outer.kind == "anemometer":  # its error moves with the wind, so only the neighbours can tell
-            found = (each for each in found if each.levels[-1].attribution in ("turbine", "mixed"))
-        falls_found = (each for each in found if each.kind != "gain")
-        return [replace(each, end=None) if each.end == stop and end is None else each for each in falls_found]
+        reference = usual if alarm.sign > 0 and not (misreads or has_lasted) else _NO_DAYS
+        found = [e for e in self._search(falls, alarm.start, alarm.noticed, stop, reference) if e.kind != "gain"]
+        if misreads:  # its error moves with the wind, so only the neighbours can tell
+            found = [each for each in found if each.levels[-1].attribution in ("turbine", "mixed")]
+        return [replace(each, end=None) if each.end == stop and end is None else each for each in found]
 
     def _episodes(
         self, signal: str, alarm: Alarm, usual: Integers, changes: Sequence[Change], end: int | None
@@ -248,7 +231,7 @@ class Search:
         looks = np.append(np.arange(max(noticed, start + WEEK // 2), stop - 1, WEEK)[: SETTLED_DAYS // WEEK], stop - 1)
         measured = measure(self.own, self.relative, before, start, looks)
         loads = self.signals.by_load(before, start, looks) if len(before) else np.full((len(looks), 1), np.nan)
-        at_full_load = loads[:, -1] < np.minimum(0.75 * np.mean(middle_two(loads[:, :-1].T), axis=0), -self.rule.least)
+        at_full_load = loads[:, -1] < np.minimum(0.75 * middle(loads[:, :-1].T), -self.rule.least)
         found = estimate(replace(measured, at_full_load=at_full_load))
         kind = _kind(found, kind) if self.relative else "loss" if measured.curves[-1, 0] < 0 else "gain"
         witnesses = np.isfinite(measured.powers[-1, 1:]).sum()

@@ -4,7 +4,6 @@ The own curve and the uplift say whether anything changed, and the estimate says
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -14,11 +13,9 @@ from fungp.turbine.curves.energy import elasticity
 from fungp.turbine.curves.options import VerdictOptions
 from fungp.turbine.curves.verdicts import q_values
 from fungp.turbine.model.north import QUORUM
-from fungp.turbine.tables import SCHEMAS, Tables
+from fungp.turbine.tables import SCHEMAS, Row, Tables
 from fungp.turbine.tables.columns import CHANGED, PAIR
 from fungp.turbine.tables.pairs import SIZES
-
-Row = dict[str, Any]
 
 READS = ("comparisons", "curves", "regions", "uplifts", "evidence", "failures")
 _NOTES = {
@@ -40,17 +37,14 @@ def judge_changes(tables: Tables, *, verdicts: VerdictOptions) -> Tables:
         failed = {"uplift_note": f"The uplift failed: {failure['message']}"}
         uplifts[tuple(failure[name] for name in keys)] = dict.fromkeys(UPLIFTS) | failed
     evidence = tables["evidence"].rows_by_key(keys, named=True, include_key=True)
-    pairs = {
-        key: row | uplifts.get(key, dict.fromkeys(UPLIFTS))
-        for key, row in tables["comparisons"].rows_by_key(keys, named=True, include_key=True, unique=True).items()
-    }
-    p_values = np.array([(simes(_p_values(row)), row["uplift_p_value"]) for row in pairs.values()], float).reshape(
-        -1, 2
-    )
+    compared = tables["comparisons"].rows_by_key(keys, named=True, include_key=True, unique=True)
+    pairs = {key: row | uplifts.get(key, dict.fromkeys(UPLIFTS)) for key, row in compared.items()}
+    p_values = np.array([simes(_p_values(row)) for row in pairs.values()], float)
+    uplift_qs = q_values(np.array([row["uplift_p_value"] for row in pairs.values()], float))
     shapes = {name: tables[name].partition_by(keys, as_dict=True) for name in ("regions", "curves")}
 
     rows, neighbours = [], []
-    for (key, pair), p, q, uplift_q in zip(pairs.items(), p_values[:, 0], *map(q_values, p_values.T), strict=True):
+    for (key, pair), p, q, uplift_q in zip(pairs.items(), p_values, q_values(p_values), uplift_qs, strict=True):
         row, note = pair | {"change_p_value": p, "change_q_value": q, "uplift_q_value": uplift_q}, None
         if q <= verdicts.false_discovery_rate:
             at_top = key in shapes["regions"] and fell_at_full_load(shapes["regions"][key], shapes["curves"][key])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fungp.changepoints import BASE_DAYS, Rule
-from fungp.series import middle_two
+from fungp.series import middle, middle_two
 from fungp.turbine.changes.episodes import MARKED, SETTLED_DAYS, Episode, Search
 from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.signals import Levels, Signals, measure, seasonal_series
@@ -54,12 +54,8 @@ def _levels(signals: Signals, episodes: Sequence[Episode], marked: float) -> Lev
 
     A wind that differs across the site can lower one uplift after another; only time tells that from hidden losses.
     """
-    sure = [
-        each
-        for each in episodes
-        if (each.peak >= marked or each.levels[-1].attribution != "unverified")
-        and (each.signal != "uplift" or each.levels[-1].stop - each.start >= SETTLED_DAYS)
-    ]
+    large = [each for each in episodes if each.peak >= marked or each.levels[-1].attribution != "unverified"]
+    sure = [each for each in large if each.signal != "uplift" or each.levels[-1].stop - each.start >= SETTLED_DAYS]
     if not sure:
         return None
     power, reading = np.sum([each.course(signals.days) for each in sure], axis=0)
@@ -87,7 +83,7 @@ def _shared_falls(
     first = next(iter(members.values()))
     values = np.array([each.own - (known[name].curve if name in known else 0) for name, each in members.items()])
     weights = np.array([each.weights for each in members.values()])
-    median = np.nan_to_num(np.mean(middle_two(np.where(weights > 0, values, np.nan)), axis=0))
+    median = np.nan_to_num(middle(np.where(weights > 0, values, np.nan)))
     series = seasonal_series(first.days, median, np.median(weights, axis=0))
     shared: dict[str, list[Episode]] = {name: [] for name in members}
     for fall in (each for each in Search(first, series, None, rule).episodes(history) if each.kind == "loss"):

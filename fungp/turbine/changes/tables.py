@@ -1,7 +1,6 @@
 """The monitor as an analysis of a site: its episodes, onsets, levels and ageing, and who could be judged."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,8 +8,9 @@ from scipy.special import ndtr
 
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, WINDOWS
-from fungp.series import WEEK, Series, middle_two
+from fungp.series import WEEK, Series, middle
 from fungp.turbine.analysis import Turbine
+from fungp.turbine.calendar import WEEKS_A_YEAR, week_number
 from fungp.turbine.changes import ageing
 from fungp.turbine.changes.episodes import Episode, blend, standard_errors
 from fungp.turbine.changes.estimate import as_percent, sized
@@ -18,11 +18,8 @@ from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.signals import Levels, Signals, site_signals
 from fungp.turbine.changes.site import find_episodes
 from fungp.turbine.model.own_curve import sensor_days
-from fungp.turbine.tables import Tables, unkeyed
+from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import COUNT, DATE, FLAG, NUMBER, TEXT, TURBINE
-from fungp.turbine.weeks import WEEKS_A_YEAR, monday_of
-
-Row = dict[str, Any]
 
 MIN_ROWS = 36  # under load in a week, for an index
 SPAN = {"since": DATE, "before_start": DATE, "before_end": DATE, "reading_pct": NUMBER, "mark": TEXT}
@@ -58,7 +55,7 @@ def watch_site(
         signals, episodes = site[name], found[name]
         trends = ageing.trends(signals, ageing.list_steps(episodes, turbine.table("events")), known, confidence)
         onsets = sorted((onset for each in episodes for onset in _onsets(each, z)), key=lambda onset: onset["date"])
-        tables: dict[str, Any] = {
+        tables: Row = {
             "found_episodes": [_episode(each, signals, z) | {"episode": at} for at, each in enumerate(episodes)],
             "day_levels": _day_levels(signals, episodes, trends.get("own")),
             "onsets": [onset for onset in onsets if abs(onset["change_pct"]) >= min_onset_change_pct],
@@ -80,10 +77,10 @@ def _sized(size: float, error: float, z: float) -> Row:
 
 
 def _episode(episode: Episode, signals: Signals, z: float) -> Row:
-    """A drift's last level is read from its last eight weeks."""
+    """A drift's last level is read from about its last eight weeks, which move on once a week."""
     first, last = episode.levels[0].change, episode.levels[-1]
     before = episode.before if len(episode.before) else np.array([episode.start - 1])
-    since = last.change.day if last.change.until is None else monday_of(min(last.change.until, last.stop - BASE_DAYS))
+    since = last.change.day if last.change.until is None else min(last.change.until, last.stop - BASE_DAYS) // 7 * 7
     return {
         **vars(episode) | _sized(*last.size, z),
         "kind": episode.kind,
@@ -117,7 +114,7 @@ def _onsets(episode: Episode, z: float) -> list[Row]:
     return [onset | {"reference": episode.reference} for onset in onsets]
 
 
-def _day_levels(signals: Signals, episodes: Sequence[Episode], own_trend: ageing.Trend | None) -> dict[str, Any]:
+def _day_levels(signals: Signals, episodes: Sequence[Episode], own_trend: ageing.Trend | None) -> Row:
     """Ageing counts outside the episodes, where its interval lies below zero and it is no faster than ageing is."""
     days, parts = signals.days, []
     free = np.ones(len(days), bool)
@@ -135,7 +132,7 @@ def _day_levels(signals: Signals, episodes: Sequence[Episode], own_trend: ageing
     return dict(zip(DAY_LEVELS, columns, strict=True))
 
 
-def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, Levels]) -> dict[str, Any]:
+def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, Levels]) -> Row:
     """Every week from the first with data to the last, against the days outside all episodes.
 
     `estimate_pct` is the week's own measure of what `level_pct` fits: by the uplift where the reading moved with the
@@ -143,7 +140,7 @@ def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, L
     with its share of the uplift.
     """
     days, seen = signals.days, signals.days[signals.rows > 0]
-    weeks = np.unique(monday_of(days[(days >= seen.min(initial=2**31)) & (days <= seen.max(initial=0))]))
+    weeks = 7 * np.unique(week_number(np.arange(seen.min(initial=2**31), seen.max(initial=0) + 1))) - 3  # Mondays
     edges = np.append(weeks, weeks[-1:] + 7)
     fitted, mixed, alone, misread = np.zeros((4, len(days)))
     for episode in episodes:
@@ -153,13 +150,10 @@ def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, L
         alone += during * (episode.reference == "own")
         misread += during * (episode.kind == "anemometer")
     index, uplift = signals.relative(known)
-    healthy = days[fitted == 0]
-    own, relative, power, both = (
-        _weekly(each, edges, healthy) for each in (signals.alone(), index, uplift, blend(index, uplift))
-    )
-    rows, level, mixed, alone, misread, count = (
-        _sums(days, each, edges) for each in (signals.rows, fitted, mixed, alone, misread, 1 + 0 * fitted)
-    )
+    series = signals.alone(), index, uplift, blend(index, uplift)
+    own, relative, power, both = (_weekly(each, edges, days[fitted == 0]) for each in series)
+    by_day = np.array([signals.rows, fitted, mixed, alone, misread, np.ones(len(days))])
+    rows, level, mixed, alone, misread, count = _sums(days, by_day, edges)
     cases = [2 * mixed > count, (2 * alone > count) | np.isnan(both), misread > 0]
     estimate = np.select(cases, [power, own, relative], both)
     dots = {"index_pct": own, "relative_index_pct": relative, "uplift_pct": power, "estimate_pct": estimate}
@@ -180,7 +174,7 @@ def _weekly(series: Series, edges: Integers, healthy: Integers) -> Floats:
     """The median over the witnesses, each against its mean on the `healthy` days."""
     values = np.nan_to_num(series.against(healthy)) * series.weights
     totals, weights = (_sums(series.days, each, edges) for each in (values, series.weights))
-    return np.asarray(np.mean(middle_two(totals / np.where(weights > 1e-9, weights, np.nan)), axis=0))
+    return middle(totals / np.where(weights > 1e-9, weights, np.nan))
 
 
 def _watch(signals: Signals, recorded: Integers, now: int, options: MonitorOptions) -> Row:

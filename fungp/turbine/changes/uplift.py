@@ -14,9 +14,9 @@ from fungp.result import Comparison
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve
 from fungp.turbine.changes import uplift_tables
-from fungp.turbine.changes.band import band
 from fungp.turbine.changes.contrast import Alongside, BySide, Changes
 from fungp.turbine.changes.estimate import Measured, estimate
+from fungp.turbine.curves.comparison import band
 from fungp.turbine.curves.energy import annual_hours, curve_tables
 from fungp.turbine.curves.grid import tested_speeds
 from fungp.turbine.curves.options import CompareOptions

@@ -11,7 +11,7 @@ from fungp.arrays import Flags, Floats
 from fungp.turbine.changes.contrast import Changes
 from fungp.turbine.changes.estimate import Measured, as_percent, estimate, sized
 from fungp.turbine.curves.energy import DETECTION_CHANCE, HOURS_A_YEAR
-from fungp.turbine.tables import Tables, unkeyed
+from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import FLAG, NUMBER, PAIR, TEXT
 from fungp.turbine.tables.pairs import SIZES, UPLIFT
 
@@ -40,7 +40,7 @@ def noted(notes: Sequence[str | None], **columns: Any) -> Tables:
     return {"uplifts": pl.DataFrame([row], UPLIFTS), **_EMPTY}
 
 
-def figures(joint: Changes, doubt: float, measured: Measured, kw: float | None, confidence: float) -> dict[str, Any]:
+def figures(joint: Changes, doubt: float, measured: Measured, kw: float | None, confidence: float) -> Row:
     """The uplift and the estimate, as columns of `uplifts`; `kw` is the turbine's mean power as on the first side.
 
     `joint` holds the power against the neighbours that kept theirs, and `doubt` is the variance (%²) which that choice
@@ -56,7 +56,7 @@ def figures(joint: Changes, doubt: float, measured: Measured, kw: float | None, 
     }
 
 
-def estimated(measured: Measured, errors: float, mwh_a_pct: float | None) -> dict[str, Any]:
+def estimated(measured: Measured, errors: float, mwh_a_pct: float | None) -> Row:
     """The estimate's columns of `uplifts`, with an interval of so many standard `errors`."""
     found = estimate(measured)
     chances = {name: float(chance[0]) for name, chance in found.outcomes().items()}
@@ -67,7 +67,7 @@ def estimated(measured: Measured, errors: float, mwh_a_pct: float | None) -> dic
     return row | _with_mwh(sized("estimate", mean[part], errors * covariance[part, part] ** 0.5), mwh_a_pct)
 
 
-def _with_mwh(pcts: dict[str, float], mwh_a_pct: float | None) -> dict[str, Any]:
+def _with_mwh(pcts: dict[str, float], mwh_a_pct: float | None) -> Row:
     return pcts | {name.replace("_pct", "_mwh"): mwh_a_pct and pct * mwh_a_pct for name, pct in pcts.items()}
 
 

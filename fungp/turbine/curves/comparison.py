@@ -1,15 +1,18 @@
 """The power curves of two periods, compared with allowance for the weather and for how long it lasts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from fungp import Comparison, compare
 from fungp.arrays import Flags, Floats, Integers
+from fungp.gp.kernels import Hyperparameters
 from fungp.inference.dependence import AfterRegression, Dependence
+from fungp.turbine.binned_curve import binned_curve
+from fungp.turbine.calendar import WEEKS_A_YEAR
 from fungp.turbine.curves.adjustment import Cycle, adjust
-from fungp.turbine.weeks import WEEKS_A_YEAR
 
 # A sum over all speeds averages the quick noise away and is left with the slow, so it takes twice this window. The
 # band judges its worst point far out in the tail, where the few degrees of freedom of a long window would blind it.
@@ -60,3 +63,20 @@ def compare_curves(
         resolution=RESOLUTION * abs(float(np.quantile(power, 0.999))) / (float(np.hypot(y1.std(), y2.std())) or 1.0),
     )
     return compare(x1, y1, x2, y2, grid=grid, confidence=confidence, blocks=weeks, dependence=dependence, seed=seed)
+
+
+def band(
+    points: Floats, second: Flags, labels: Integers, grid: Floats, length: float, dependence: Dependence, level: float
+) -> Comparison:
+    """funGP between two sides, for an episode or an uplift.
+
+    `points` are the wind speeds (m/s) and the powers, a row each, in blocks of like `labels`. The `length` scale (m/s)
+    is given, since a fitted one would chase gusts and triple the cost.
+    """
+    speed, power = points
+    noise = max((power - binned_curve(speed.clip(0), power).at(speed)).std(), power.std() / 20)
+    prior = Hyperparameters(mean=power.mean(), signal_sd=2 * power.std(), noise_sd=noise, length_scales=(length,))
+    sides, blocks = (speed[~second], power[~second], speed[second], power[second]), (labels[~second], labels[second])
+    result = compare(*sides, grid=grid, confidence=level, blocks=blocks, dependence=dependence, hyperparameters=prior)
+    result = replace(result, band=np.maximum(result.band, BAND_SDS * RESOLUTION * power.max()))
+    return result if result.differs else replace(result, p_value=max(result.p_value or 0.0, 1 - level))

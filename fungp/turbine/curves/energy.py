@@ -1,7 +1,5 @@
 """What a difference between two power curves is worth in a year."""
 
-from typing import Any
-
 import numpy as np
 import polars as pl
 from scipy.special import stdtrit
@@ -9,7 +7,7 @@ from scipy.special import stdtrit
 from fungp.arrays import Floats
 from fungp.result import Comparison, Contrast
 from fungp.turbine.binned_curve import BIN_WIDTH, FASTEST, binned_curve
-from fungp.turbine.tables import Tables, unkeyed
+from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR
 from preprocessing.vocabulary import PowerUnit
 
@@ -20,9 +18,7 @@ DETECTION_CHANCE = 0.8
 def annual_hours(grid: Floats, wind_speed: Floats) -> Floats:
     """A year's hours nearest to each point of an even grid. Calms and storms beyond it count toward the year."""
     nearest = (np.rint((wind_speed - grid[0]) / (grid[1] - grid[0])) + 1).clip(0, len(grid) + 1).astype(np.intp)
-    return np.bincount(nearest, minlength=len(grid) + 2)[1:-1].astype(np.float64) * (
-        HOURS_A_YEAR / max(len(nearest), 1)
-    )
+    return np.bincount(nearest, minlength=len(grid) + 2)[1:-1] / max(len(nearest), 1) * HOURS_A_YEAR
 
 
 def detectable(change: Contrast) -> float:
@@ -61,9 +57,9 @@ def curve_tables(result: Comparison, hours: Floats, power_unit: PowerUnit) -> Ta
     return {"curves": curves, "regions": pl.DataFrame(regions, unkeyed("regions", PAIR))}
 
 
-def energy_fields(change: Contrast, energy: float, power_unit: PowerUnit) -> dict[str, Any]:
+def energy_fields(change: Contrast, energy: float, power_unit: PowerUnit) -> Row:
     """`change` and the first period's whole `energy` are a year's, in hours times the unit of power."""
-    fields: dict[str, Any] = {}
+    fields: Row = {}
     for part, value in (("", change.estimate), ("_low", change.low), ("_high", change.high)):
         fields[f"energy_change{part}_pct"] = 100 * value / energy
         fields[f"energy_change{part}_mwh"] = value / 1000 if power_unit == "kW" else None

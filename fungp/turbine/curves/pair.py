@@ -1,7 +1,7 @@
 """One turbine, two periods: from their rows to the tables of the pair."""
 
 from collections.abc import Iterator
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 import polars as pl
@@ -16,24 +16,26 @@ from fungp.turbine.curves.pair_rows import MatchedPair, kept_rows, match_pair, w
 from fungp.turbine.curves.step import find_step, without_step
 from fungp.turbine.curves.surface import compare_surface
 from fungp.turbine.model.north import correct
-from fungp.turbine.tables import Tables, unkeyed
+from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR
 from preprocessing.matching import match, usable_covariates
 from preprocessing.seasons import FULL_DAYS
 from preprocessing.vocabulary import PowerUnit
 
+WRITES = ("comparisons", "curves", "regions", "balance", "surfaces", "surface_regions")
 INPUT_COLUMNS = ("timestamp", "reason", "valid", "power", "measured_wind_speed", "density_source", *get_args(Covariate))
 
 LOW_COVERAGE_PCT = 80  # these two only decide when a pair's note warns of something
 WEAK_DETECTION_PCT = 5
 
 
-def match_turbine(turbine: Turbine, *, matching: MatchingOptions, min_rows: int, min_weeks: int) -> Tables:
+def match_turbine(turbine: Turbine, *, matching: MatchingOptions, method: str, min_rows: int, min_weeks: int) -> Tables:
     """The paper's matching of all periods at once: `matched` holds each period's times (s), match by match.
 
     A period with too few rows or weeks stays out, or it would cut all the others to its size.
     """
-    kept = {name: kept_rows(rows, matching) for name, rows in _corrected_rows(turbine).items()}
+    periods = _corrected_rows(turbine) if method == "paper" else {}
+    kept = {name: kept_rows(rows, matching) for name, rows in periods.items()}
     kept = {name: rows for name, rows in kept.items() if rows.height >= min_rows and weeks_of(rows)[1] >= min_weeks}
     if len(frames := list(kept.values())) < 2:
         return {}
@@ -64,24 +66,11 @@ def compare_pair(
     return tables | found[1] | {"comparisons": row.with_columns(surface_p_value=found[0])}
 
 
-def compare_periods(
-    first: pl.DataFrame,
-    second: pl.DataFrame,
-    *,
-    power_unit: PowerUnit,
-    matching: MatchingOptions,
-    options: CompareOptions,
-) -> Tables:
-    """Compare the cleaned rows (kept and removed) of two periods.
-
-    Gives a one-row `comparisons`, not yet judged, and `curves`, `regions` and `balance`. With too little data the row
-    is `insufficient_data` and its note says why.
-    """
-    return compare_matched(match_pair(first, second, matching), power_unit, options)
-
-
 def compare_matched(pair: MatchedPair, power_unit: PowerUnit, options: CompareOptions) -> Tables:
-    """The tables of `compare_periods`, from rows that are already matched."""
+    """A one-row `comparisons`, not yet judged, and `curves`, `regions` and `balance`.
+
+    With too little data the row is `insufficient_data` and its note says why.
+    """
     row, tables = _untested(reason) if (reason := pair.shortfall(options)) else _tested(pair, power_unit, options)
     notes = [row["note"], *pair.notes, *(() if "verdict" in row else _cautions(pair, row))]
     for side, weeks in enumerate(pair.weeks, start=1):
@@ -90,12 +79,12 @@ def compare_matched(pair: MatchedPair, power_unit: PowerUnit, options: CompareOp
     return tables | {"comparisons": pl.DataFrame([row], unkeyed("comparisons", PAIR)), "balance": pair.balance}
 
 
-def _untested(reason: str) -> tuple[dict[str, Any], Tables]:
+def _untested(reason: str) -> tuple[Row, Tables]:
     empty = {name: pl.DataFrame(schema=unkeyed(name, PAIR)) for name in ("curves", "regions")}
     return {"verdict": "insufficient_data", "note": reason}, empty
 
 
-def _tested(pair: MatchedPair, power_unit: PowerUnit, options: CompareOptions) -> tuple[dict[str, Any], Tables]:
+def _tested(pair: MatchedPair, power_unit: PowerUnit, options: CompareOptions) -> tuple[Row, Tables]:
     """The pair's figures and its `curves` and `regions`, unless the rows make no curve."""
     sample, note, confidence, seed = pair.sample, None, options.confidence, options.seed
     (speed1, speed2), (power1, power2), weeks = map(sample.split, (sample.speed, sample.power, sample.weeks))
@@ -131,7 +120,7 @@ def _tested(pair: MatchedPair, power_unit: PowerUnit, options: CompareOptions) -
     return row, curve_tables(result, hours, power_unit)
 
 
-def _cautions(pair: MatchedPair, row: dict[str, Any]) -> Iterator[str]:
+def _cautions(pair: MatchedPair, row: Row) -> Iterator[str]:
     if row["detectable_loss_pct"] > WEAK_DETECTION_PCT:
         yield f"These data could miss a loss of up to {row['detectable_loss_pct']:.0f} %."
     if row["energy_coverage_pct"] < LOW_COVERAGE_PCT:

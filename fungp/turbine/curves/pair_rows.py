@@ -7,12 +7,11 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
-from fungp.turbine.calendar import DAY, HOUR, seconds
+from fungp.turbine.calendar import DAY, HOUR, WEEKS_A_YEAR, seconds
 from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle
 from fungp.turbine.curves.comparison import Sample
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
-from fungp.turbine.weeks import WEEKS_A_YEAR
 from preprocessing.density import normalise_alike
 from preprocessing.matching import balance, match, usable_covariates
 from preprocessing.seasons import like_seasons

@@ -8,10 +8,10 @@ import numpy as np
 
 from fungp.arrays import Floats
 from fungp.turbine.binned_curve import binned_curve
+from fungp.turbine.calendar import WEEKS_A_YEAR
 from fungp.turbine.curves.comparison import Sample
 from fungp.turbine.curves.grid import MIN_WEEKS
 from fungp.turbine.curves.linear_spline import LinearSpline
-from fungp.turbine.weeks import WEEKS_A_YEAR
 
 MIN_SIZE = 0.04
 MIN_T = 7.0  # as if weeks were independent and the day known; neither is so, hence the height

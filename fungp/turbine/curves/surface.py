@@ -14,6 +14,7 @@ from scipy.ndimage import uniform_filter
 from fungp import Comparison, Hyperparameters, compare
 from fungp.arrays import Floats, Integers
 from fungp.turbine.binned_curve import FASTEST
+from fungp.turbine.calendar import WEEKS_A_YEAR
 from fungp.turbine.curves.adjustment import adjust
 from fungp.turbine.curves.comparison import WINDOW_WEEKS, Sample, week_dependence
 from fungp.turbine.curves.linear_spline import LinearSpline
@@ -21,7 +22,6 @@ from fungp.turbine.curves.options import CompareOptions, MatchingOptions
 from fungp.turbine.curves.pair_rows import match_pair
 from fungp.turbine.tables import Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR
-from fungp.turbine.weeks import WEEKS_A_YEAR
 from preprocessing.vocabulary import ANGLES
 
 STEPS = 36  # of the covariate: around the circle, or across all but its outer 1 % on each side. Speeds are whole m/s

@@ -1,14 +1,13 @@
 """The verdicts of a whole run, with the false-discovery rate controlled across its pairs."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats
 from fungp.turbine.curves.options import Method, VerdictOptions
-from fungp.turbine.tables import SCHEMAS, Tables
+from fungp.turbine.tables import SCHEMAS, Row, Tables
 from fungp.turbine.tables.columns import PAIR, TEXT, TURBINE, UNTESTED
 from preprocessing.filters.quality import imbalance
 
@@ -36,7 +35,7 @@ def judge_run(tables: Tables, *, verdicts: VerdictOptions, method: Method) -> Ta
     return {"comparisons": judge(pl.DataFrame(rows, schema=SCHEMAS["comparisons"]), verdicts)}
 
 
-def _north_note(step: dict[str, Any]) -> str:
+def _north_note(step: Row) -> str:
     stepped = f"The wind direction stepped by {step['offset_deg']:+.0f}° on {step['date']}"
     if step["corrected"]:
         return f"{stepped}, which was corrected."
@@ -54,12 +53,11 @@ def judge(comparisons: pl.DataFrame, options: VerdictOptions) -> pl.DataFrame:
     return frame.with_columns(*pl.DataFrame(judged, {"verdict": TEXT, "note": TEXT}, orient="row"))
 
 
-def _judge_pair(pair: dict[str, Any], options: VerdictOptions) -> tuple[str, str | None]:
+def _judge_pair(pair: Row, options: VerdictOptions) -> tuple[str, str | None]:
     if pair["verdict"] in UNTESTED:
         return pair["verdict"], pair["note"]
-    curve, energy, surface = (
-        pair[name] is not None and pair[name] <= options.false_discovery_rate for name in _Q_VALUES.values()
-    )
+    level = options.false_discovery_rate
+    curve, energy, surface = (pair[name] is not None and pair[name] <= level for name in _Q_VALUES.values())
     if pair["p_value"] is None:  # the paper's band has no p-value, and its word is final
         curve = pair["percent_significant"] > 0
         energy = energy and curve
@@ -69,7 +67,7 @@ def _judge_pair(pair: dict[str, Any], options: VerdictOptions) -> tuple[str, str
     return name, " ".join(filter(None, [*notes, pair["note"]])) or None
 
 
-def _reasons(pair: dict[str, Any], curve: bool, surface: bool, options: VerdictOptions) -> Iterator[str]:
+def _reasons(pair: Row, curve: bool, surface: bool, options: VerdictOptions) -> Iterator[str]:
     """Why a pair is neither improved nor degraded, wherever its own interval or band might suggest otherwise."""
     change = f"The own curve's energy change of {pair['energy_change_pct']:+.2f} %"
     if pair["energy_change_low_pct"] > 0 or pair["energy_change_high_pct"] < 0:

@@ -5,10 +5,10 @@ import polars as pl
 
 from fungp.arrays import Flags
 from fungp.turbine.binned_curve import PLATEAU
+from fungp.turbine.calendar import DAY_NUMBER
 from fungp.turbine.curves.grid import MIN_ROWS
 from fungp.turbine.diagnosis.pattern import PART_LOAD, Expectation, Pattern
 from fungp.turbine.states.free_curve import MAD_TO_SD
-from fungp.turbine.weeks import day_number
 
 SURE = 0.75  # the chance from which a pattern names the cause
 # The least shift at part load that could cost some percent: in degrees, or for speeds in %.
@@ -78,7 +78,7 @@ def _shift(before: pl.DataFrame, during: pl.DataFrame, name: str, expectation: E
         course = np.array([np.median(part, axis=0) for part in np.array_split(ordered, 12)]).T
         usual = [(rows[name].to_numpy(), np.interp(rows[against], *course)) for rows in (before, during)]
         earlier, now = ((own - due) / (np.where(due, due / 100, np.inf) if is_speed else 1) for own, due in usual)
-        days = before.select(day=day_number(), off=earlier).group_by("day").median()["off"].to_numpy()
+        days = before.select(day=DAY_NUMBER, off=earlier).group_by("day").median()["off"].to_numpy()
         least = max(LEAST_SHIFT[name], 2 * MAD_TO_SD * np.median(np.abs(days)))
         shifts.append(shift if abs(shift := float(np.median(now))) >= least else 0)
     return shifts[0] if shifts[0] * shifts[-1] > 0 else 0

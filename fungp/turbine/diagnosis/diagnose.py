@@ -13,14 +13,16 @@ from fungp.arrays import Floats
 from fungp.inference.dependence import Dependence
 from fungp.result import Comparison
 from fungp.turbine.calendar import DAY, midnight, seconds
-from fungp.turbine.changes.band import band
 from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle, adjust
+from fungp.turbine.curves.comparison import band
 from fungp.turbine.curves.energy import annual_hours
 from fungp.turbine.curves.grid import MIN_SPAN_MS, tested_speeds
 from fungp.turbine.diagnosis import tables
 from fungp.turbine.diagnosis.causes import LEAST_SHIFT, SURE, find_cause
 from fungp.turbine.diagnosis.pattern import expect, fit_pattern
 from fungp.turbine.model.fitting import MIN_LOAD
+
+Span = tuple[date, date | None]
 
 _WEATHER = ("wind_direction", "air_density", "turbulence_intensity")
 COLUMNS = ("timestamp", "reason", "valid", "wind_speed", "power", "nacelle_position", *LEAST_SHIFT, *_WEATHER)
@@ -44,12 +46,7 @@ class Diagnosis:
 
 
 def diagnose(
-    rows: pl.DataFrame,
-    during: tuple[date, date | None],
-    before: tuple[date, date],
-    sign: float = -1,
-    reading_pct: float = 0.0,
-    confidence: float | None = 0.95,
+    rows: pl.DataFrame, during: Span, before: Span, sign: float = -1, reading_pct: float = 0, level: float | None = 0.95
 ) -> Diagnosis:
     """Compare an episode with the time before it.
 
@@ -60,7 +57,7 @@ def diagnose(
         sign: Of the episode's change, whose speeds are sought.
         reading_pct: By how much the anemometer's reading moved with the episode, where neighbours show it. It is taken
             out, so that a loss which the anemometer hides gets its true speeds.
-        confidence: Of funGP's band; None for the cause alone.
+        level: The confidence of funGP's band; None for the cause alone.
     """
     rows = _prepared(rows, within(during), reading_pct)
     # A limit at hours in which the turbine was often limited before, as under a permanent noise mode, is no news.
@@ -77,13 +74,13 @@ def diagnose(
     first, second = _thinned(healthy), _thinned(running)
     pattern = fit_pattern(expectation, second)
     cause = find_cause(first, second, expectation, pattern, sign)
-    if confidence is None:
+    if level is None:
         return Diagnosis(*cause)
     stored = {"episode_profiles": tables.profiles(first, running)}
     stored["episode_splits"] = tables.splits(running, expectation)
     if pattern.chance >= SURE:
         first, second = (_thinned(side.filter(pattern.holds(side))) for side in (healthy, running))
-    if (result := _compare(first, second, confidence)) is None:
+    if (result := _compare(first, second, level)) is None:
         return Diagnosis(*cause, tables=stored)
     stored["episode_curves"] = tables.curves(result, annual_hours(result.grid, rows["wind_speed"].to_numpy()))
     loaded = result.mean1 > MIN_LOAD * expectation.powers[-1]
@@ -113,7 +110,7 @@ def _thinned(rows: pl.DataFrame) -> pl.DataFrame:
     return rows[np.linspace(0, rows.height - 1, min(rows.height, MOST_ROWS)).astype(np.int64)]
 
 
-def within(span: tuple[date, date | None]) -> pl.Expr:
+def within(span: Span) -> pl.Expr:
     """The rows from one day (UTC) up to another, if any."""
     start, end = (midnight(day or date.max) for day in span)
     return pl.col("timestamp").is_between(start, end, closed="left")

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 
-from fungp.turbine.findings.finding import Finding, Row
+from fungp.turbine.findings.finding import Finding
 from fungp.turbine.findings.performance import History
+from fungp.turbine.tables import Row
 
 _GROWTH_SHARE, _GROWTH_POINTS = 0.25, 2.0  # a finding has clearly grown once it is larger by both
 _DATING = {"episode": timedelta(days=7)}  # an episode's start is an estimate; other starts are read off the rows
@@ -19,13 +20,10 @@ def is_acknowledged(
     holds only for what the site shares. `levels` are the daily sizes of the turbine's lasting episodes.
     """
     for entry in entries:
-        if (entry["end"] is not None and entry["end"] <= now) or (
-            entry.get("cause") == "site" and not finding.site_wide
-        ):
-            continue
-        day = entry["start"].date()
-        began = finding.onset_low or finding.onset_date
-        if began is not None and began > day + _DATING.get(finding.evidence, timedelta(days=1)):
+        day, began = entry["start"].date(), finding.onset_low or finding.onset_date or date.min
+        is_over = entry["end"] is not None and entry["end"] <= now
+        is_later = began > day + _DATING.get(finding.evidence, timedelta(days=1))
+        if is_over or is_later or (entry.get("cause") == "site" and not finding.site_wide):
             continue
         then, size = _sizes(finding, day, history, levels)
         if size - then < max(_GROWTH_POINTS, _GROWTH_SHARE * then):
@@ -40,11 +38,8 @@ def _sizes(finding: Finding, day: date, history: History, levels: Sequence[Row])
         return abs(then["level_pct"]), abs(course[-1]["level_pct"])
     if finding.evidence != "comparison" or history.days(finding.period or "")[0] <= day:
         return 0.0, 0.0
-    known = [
-        pair
-        for pair in history.pairs
-        if pair["period_1"] == finding.reference_period and history.days(pair["period_2"])[0] <= day
-    ]
+    known = [pair for pair in history.pairs if pair["period_1"] == finding.reference_period]
+    known = [pair for pair in known if history.days(pair["period_2"])[0] <= day]
     latest = sorted(known, key=lambda pair: history.days(pair["period_2"]))[-2:]  # the last may have been days old
     sizes = [abs(pair["change_pct"]) for pair in latest if pair["change"] == finding.kind]
     return max(sizes, default=-_GROWTH_POINTS), abs(finding.size)

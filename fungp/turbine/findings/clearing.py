@@ -1,37 +1,25 @@
 """What the history of findings must know of their kinds: whether a run that lacks one could have found it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date, timedelta
 from typing import Any
 
 import polars as pl
-
-Turbine = tuple[str, str]
 
 _TURBINE = ["site", "turbine"]
 _OF_THE_CURVE = ("loss", "gain", "reshaped", "anemometer", "below_peers")
 _HIDES = {"down": (*_OF_THE_CURVE, "sensor"), "sensor": _OF_THE_CURVE}  # and silence hides everything
 
 
-@dataclass(frozen=True)
 class Sight:
-    """What one run's tables show of each turbine."""
+    """What one run's `watch`, `findings` and `comparisons` show of each turbine."""
 
-    watched: frozenset[Turbine]
-    kinds: Mapping[Any, list[Any]]
-    comparisons: Mapping[Any, list[Any]]
+    def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
+        self.watched = set(tables["watch"].filter("judged").select(_TURBINE).iter_rows())
+        self.kinds = tables["findings"].select(*_TURBINE, "kind").rows_by_key(_TURBINE)
+        self.comparisons = tables["comparisons"].select(*_TURBINE, "period_2", "verdict").rows_by_key(_TURBINE)
 
-    @classmethod
-    def of(cls, tables: Mapping[str, pl.DataFrame]) -> "Sight":
-        """From `watch`, `findings` and `comparisons`."""
-        return cls(
-            frozenset(tables["watch"].filter("judged").select(_TURBINE).iter_rows()),
-            tables["findings"].select(*_TURBINE, "kind").rows_by_key(_TURBINE),
-            tables["comparisons"].select(*_TURBINE, "period_2", "verdict").rows_by_key(_TURBINE),
-        )
-
-    def would_find(self, turbine: Turbine, kind: str, *, from_episode: bool, newer_rows: bool) -> bool:
+    def would_find(self, turbine: tuple[str, str], kind: str, *, from_episode: bool, newer_rows: bool) -> bool:
         """Whether the run would list a finding that was still there. `newer_rows` have come since it was last found.
 
         A kind that is not named here is found wherever the turbine's rows are.

@@ -10,11 +10,11 @@ import polars as pl
 from fungp.turbine.curves.options import VerdictOptions
 from fungp.turbine.findings.acknowledgement import is_acknowledged
 from fungp.turbine.findings.advice import advise
-from fungp.turbine.findings.finding import Finding, Row
+from fungp.turbine.findings.finding import Finding
 from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.findings.performance import History, performance_finding, with_shape
 from fungp.turbine.findings.state import mark_findings
-from fungp.turbine.tables import SCHEMAS, Tables, conform
+from fungp.turbine.tables import SCHEMAS, Row, Tables, conform
 
 READS = (
     *("turbines", "periods", "quality", "comparisons", "regions", "uplift_regions", "episodes", "episode_levels"),

@@ -6,9 +6,7 @@ from typing import Any, Self
 
 import polars as pl
 
-from fungp.turbine.tables import SCHEMAS
-
-Row = dict[str, Any]
+from fungp.turbine.tables import SCHEMAS, Row
 
 
 @dataclass(frozen=True, kw_only=True)

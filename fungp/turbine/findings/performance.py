@@ -12,9 +12,9 @@ import polars as pl
 
 from fungp.turbine.changes.pairs import fell_at_full_load
 from fungp.turbine.curves.options import VerdictOptions
-from fungp.turbine.findings.finding import Finding, Row
+from fungp.turbine.findings.finding import Finding
 from fungp.turbine.planning.record import FULL_SHARE
-from fungp.turbine.tables import Tables
+from fungp.turbine.tables import Row, Tables
 from fungp.turbine.tables.columns import ENERGY
 
 URGENCY = ("gain", "reshaped", "anemometer", "loss")
@@ -207,12 +207,9 @@ def _rules_out(later: Row, pair: Row) -> bool:
 
 
 def _described(history: History, pair: Row, against: str) -> Finding:
-    regions = [
-        region
-        for region in (history.uplift_regions if pair["sized_by"] == "uplift" else history.regions)
-        if (region["period_1"], region["period_2"]) == (pair["period_1"], pair["period_2"])
-        and (pair["change"] == "reshaped" or region["sign"] * pair["change_pct"] > 0)
-    ]
+    regions = history.uplift_regions if pair["sized_by"] == "uplift" else history.regions
+    regions = [each for each in regions if all(each[key] == pair[key] for key in ("period_1", "period_2"))]
+    regions = [each for each in regions if pair["change"] == "reshaped" or each["sign"] * pair["change_pct"] > 0]
     weightiest = max(regions, key=lambda region: abs(region["energy_change_pct"] or 0), default={})
     row = {name: pair[name.removeprefix("energy_")] for name in ("attribution", "site_wide", *ENERGY)}
     row |= {name: weightiest.get(name) for name in ("wind_speed_low", "wind_speed_high")}

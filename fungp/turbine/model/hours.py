@@ -98,7 +98,7 @@ def in_order(hours: pl.DataFrame) -> pl.DataFrame:
 def looked_up(table: pl.DataFrame, key: str, places: Integers, *names: str) -> Floats:
     """Columns, a row each, at these values of a `key`; NaN where the table has no row."""
     if table.is_empty():
-        return np.full((len(names), len(places)), np.nan)
+        return np.full((len(names), *places.shape), np.nan)
     table = table if table[key].is_sorted() else table.sort(key, maintain_order=True)
     keys = table[key].to_numpy()
     at = keys.searchsorted(places).clip(max=len(keys) - 1)

@@ -14,10 +14,10 @@ from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, Rule, find_steps
 from fungp.series import WEEK, Noise, Series
 from fungp.turbine.analysis import Turbine
+from fungp.turbine.calendar import DAY_NUMBER
 from fungp.turbine.model.hours import MIN_HOURS_A_DAY, floats, in_order, looked_up
 from fungp.turbine.states.operation import USUAL_SPEEDS
 from fungp.turbine.tables import Tables
-from fungp.turbine.weeks import day_number
 
 QUORUM = 2  # a change against one neighbour may as well be that neighbour's
 _SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
@@ -117,7 +117,7 @@ def correct(rows: pl.DataFrame, offsets: pl.DataFrame) -> pl.DataFrame:
     """Turn the rows' `wind_direction` back to the north that it had at the start."""
     if offsets.is_empty() or "wind_direction" not in rows.columns:
         return rows
-    turned = turned_back(rows["wind_direction"].to_numpy(), rows.select(day_number()).to_series().to_numpy(), offsets)
+    turned = turned_back(rows["wind_direction"].to_numpy(), rows.select(DAY_NUMBER).to_series().to_numpy(), offsets)
     return rows.with_columns(wind_direction=pl.Series(turned, nan_to_null=True))
 
 

@@ -7,7 +7,6 @@ It is fitted anew after each change of anemometer in `events.csv`.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,7 +18,7 @@ from fungp.turbine.model import fitting
 from fungp.turbine.model.hours import floats, in_order
 from fungp.turbine.model.north import turned_back
 from fungp.turbine.states.signs import full_power
-from fungp.turbine.tables import Tables
+from fungp.turbine.tables import Row, Tables
 from preprocessing.filters.series import group_medians
 
 READS = ("hours", "ratings", "north_offsets", "events")
@@ -137,7 +136,7 @@ def _daily(hours: pl.DataFrame, share: Floats, load: Floats, expected: Floats, d
     also by CELLS; the `temperature`; and the median `pitch` and `yaw_error` at part load.
     """
     days, day = np.unique(hours["hour"].to_numpy() // 24, return_inverse=True)
-    sums: dict[str, Any] = {"day": days, "has_wind": np.bincount(day, np.isfinite(floats(hours, "any_wind"))) > 0}
+    sums: Row = {"day": days, "has_wind": np.bincount(day, np.isfinite(floats(hours, "any_wind"))) > 0}
     at = np.flatnonzero((expected >= fitting.MIN_LOAD) & (share > 0))
     day, share, load, expected = day[at], share[at], load[at], expected[at]
     sums["rows"] = np.bincount(day, hours["rows"].to_numpy()[at], len(days))

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Any
 
 import polars as pl
 
@@ -19,10 +18,8 @@ from fungp.turbine.production.options import ProductionOptions
 from fungp.turbine.production.pricing import day_prices, mean_price
 from fungp.turbine.states.log import NEVER
 from fungp.turbine.states.signs import full_power
-from fungp.turbine.tables import Tables, unkeyed
+from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import NUMBER, TURBINE
-
-Row = dict[str, Any]
 
 _READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "day_levels", "prices")
 READS = (*_READS, *potential.READS)

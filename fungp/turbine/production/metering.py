@@ -1,6 +1,7 @@
 """The meter against SCADA: what is lost on the way, where that steps, and what was produced while SCADA was missing."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -12,7 +13,7 @@ WHOLE = 0.99  # of a day's time: a row or two may be missing
 PLAUSIBLE = (0.8, 1.1)  # meter over SCADA; beyond, it has another unit or other turbines behind it
 LEAST_STEP_PCT = 0.5  # what a revenue meter of class 0.5 may be off
 STEP_T, STEP_DAYS = 5, 14  # a step stands out by so many standard errors, with so many days on either side
-COLUMNS = {
+COLUMNS: dict[Any, Any] = {
     **dict.fromkeys(("hours", "metered_mwh", "meter_coverage_pct", "meter_loss_pct", "meter_step_pct"), pl.Float64),
     **dict.fromkeys(("filled_mwh", "no_data_mwh", "unknown_hours", "actual_mwh"), pl.Float64),
     "meter_step_date": pl.Date,
@@ -52,9 +53,7 @@ def metered_months(days: pl.DataFrame, meter: pl.DataFrame) -> pl.DataFrame:
         actual_mwh=pl.when(usual.first().is_between(*PLAUSIBLE), covered.max() > 0).then(ordered_sum(delivered)),
     )
     steps = find_steps(whole.select("day", "hours", scada=scada, meter=metered).filter(pl.col("scada") > 0))
-    return (
-        months.join(steps, on="month", how="left", maintain_order="left").select(list(COLUMNS)).cast(pl.Schema(COLUMNS))
-    )
+    return months.join(steps, on="month", how="left", maintain_order="left").select(list(COLUMNS)).cast(COLUMNS)
 
 
 def _readings(days: pl.DataFrame, meter: pl.DataFrame) -> pl.DataFrame:
@@ -70,9 +69,7 @@ def _readings(days: pl.DataFrame, meter: pl.DataFrame) -> pl.DataFrame:
         blind=ordered_sum(pl.col("no_data_hours")) * share,
         unknown=ordered_sum(pl.col("unknown_hours")) * share,
     )
-    both = site.join(
-        meter.select("day", "metered_mwh", "metered_hours", "reading"), on="day", how="full", coalesce=True
-    )
+    both = site.join(meter["day", "metered_mwh", "metered_hours", "reading"], on="day", how="full", coalesce=True)
     both = both.sort("day").with_columns(pl.selectors.float().fill_null(0), month=pl.col("day").dt.month_start())
     beyond, scada = (pl.col("metered_hours") - pl.col("accounted")).clip(0), pl.col("scada") + pl.col("no_data")
     both = both.with_columns(
@@ -82,9 +79,8 @@ def _readings(days: pl.DataFrame, meter: pl.DataFrame) -> pl.DataFrame:
     )
     # A reading that reaches over the turn of a month is parted as SCADA has it, where SCADA has all of it.
     told = (pl.col("unknown").max() == 0) & (scada.min() >= 0) & (scada.max() > 0)
-    parted = (
-        pl.when(told).then(ordered_sum(pl.col("metered_mwh")) * scada / ordered_sum(scada)).otherwise("metered_mwh")
-    )
+    read = pl.col("metered_mwh")
+    parted = pl.when(told).then(ordered_sum(read) * scada / ordered_sum(scada)).otherwise(read)
     both = both.with_columns(metered_mwh=parted.over("reading")).filter((pl.col("accounted").max() > 0).over("month"))
     sums = (ordered_sum(pl.col(name)) for name in both.select(pl.selectors.float()).columns)
     return both.group_by("month", "reading", maintain_order=True).agg(pl.col("day").first(), *sums)

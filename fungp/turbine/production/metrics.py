@@ -5,13 +5,12 @@ import polars as pl
 
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import speed_bins
-from fungp.turbine.calendar import DAY, seconds
+from fungp.turbine.calendar import DAY, seconds, week_number
 from fungp.turbine.curves.grid import MIN_ROWS
 from fungp.turbine.production.binned_means import BinnedMeans, Estimate, cell_sums
 from fungp.turbine.production.efficiency import PeriodRows, productive_efficiency
 from fungp.turbine.tables import SCHEMAS, Tables, unkeyed
 from fungp.turbine.tables.columns import PAIR, PERIOD, TURBINE, UNTESTED
-from fungp.turbine.weeks import week_number
 from preprocessing.density import REFERENCE_DENSITY
 
 METRICS = {"peak_cp": "cp_differs", "efficiency": "efficiency_differs"}

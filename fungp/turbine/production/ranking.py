@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
@@ -19,7 +18,7 @@ from fungp.turbine.curves.options import CompareOptions
 from fungp.turbine.production.anemometers import allow_for_anemometers, sideways_part
 from fungp.turbine.production.binned_means import BINS, LEAST_BLOCKS, cell_sums
 from fungp.turbine.production.standing import Standing, set_against
-from fungp.turbine.tables import SCHEMAS, Tables
+from fungp.turbine.tables import SCHEMAS, Row, Tables
 from preprocessing.assets import name_key
 from preprocessing.density import REFERENCE_DENSITY
 from preprocessing.filters.series import column
@@ -38,7 +37,7 @@ class _Entry:
     def __init__(self, turbine: Turbine, speed: str, anemometer_sd_pct: float, options: CompareOptions) -> None:
         rows = turbine.rows(columns=(*_COLUMNS, "reference_power", "air_density"))
         self.turbine, self.curves = turbine, list[pl.DataFrame]()
-        self.row: dict[str, Any] = {"turbine": turbine.asset.turbine}
+        self.row: Row = {"turbine": turbine.asset.turbine}
         self.sums, self.hours = _sums(turbine, rows, column(rows, speed), column(rows, "power"))
         self.notes = [_against_reference(self, rows, anemometer_sd_pct, options)]
 

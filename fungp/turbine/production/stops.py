@@ -7,7 +7,7 @@ import polars as pl
 
 from fungp.arrays import Floats, Integers
 from fungp.series import WEEK
-from fungp.turbine.calendar import DAY, HOUR, as_time, month_of
+from fungp.turbine.calendar import DAY, HOUR, month_of
 from fungp.turbine.production.account import integral, ordered_sum
 
 
@@ -55,7 +55,8 @@ def sum_stops(stood: pl.DataFrame, by: Sequence[str], *more: pl.Expr) -> pl.Data
         money=pl.when(is_costed).then(ordered_sum(pl.col("money")) * (ordered_sum(energy) > 0)),
     )
     changed = pl.when(pl.col("former_cause") != pl.col("cause")).then("former_cause")
-    stops = stops.filter(pl.col("hours") > 0).with_columns(as_time("start"), as_time("end"), former_cause=changed)
+    times = (pl.col("start", "end") * 1_000_000).cast(pl.Datetime("us", "UTC"))
+    stops = stops.filter(pl.col("hours") > 0).with_columns(times, former_cause=changed)
     return stops.drop("stop").sort("start", maintain_order=True)
 
 

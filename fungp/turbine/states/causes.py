@@ -89,16 +89,14 @@ def cause_of(labels: Sequence[str | None], category: str | None, options: Filter
         if label_names(["", code]) & names:
             return cause, IEC_OF[cause]
     text = " ".join(re.sub(r"[_:\-]", " ", " ".join(filter(None, labels))).lower().split())
-    standstill: str | None = next(
-        (name for name in IEC_CATEGORIES[1:-1] if name.lower() in (text, str(category).lower())), None
-    )
+    named = (name for name in IEC_CATEGORIES[1:-1] if name.lower() in (text, str(category).lower()))
+    standstill: str | None = next(named, None)
     if standstill and standstill in _BINDING:
         return _OF_CATEGORY[standstill], standstill
     if re.search(_GRID_OUTAGE, text):
         return "grid", "Out of Electrical Specification"
-    said = (
-        None if re.search(_DENIAL, text) else next((c for c, words in _WORDS.items() if re.search(words, text)), None)
-    )
+    said = next((cause for cause, words in _WORDS.items() if re.search(words, text)), None)
+    said = None if re.search(_DENIAL, text) else said
     if said == "maintenance" and standstill == "Requested Shutdown":  # a stop by hand at the turbine is no order
         return said, IEC_OF[said]
     if said:

@@ -149,9 +149,8 @@ def hear_log(claims: Claims, log: Log) -> None:
     claims.loss_hours = pieces.hours * np.where(is_split, pieces.row_hours(True) / np.where(is_split, explained, 1), 1)
 
     # An alarm may clear at once, and names the standstill that follows it all the same.
-    is_alarm = np.append(
-        log.events["iec_category"].is_in(["Unclassified", "Forced Outage"]).to_numpy() & ~log.certain, False
-    )
+    is_fault = log.events["iec_category"].is_in(["Unclassified", "Forced Outage"]).to_numpy()
+    is_alarm = np.append(is_fault & ~log.certain, False)
     latest = event[np.maximum.accumulate(np.where((event >= 0) | ~(seen | claims.edge), np.arange(len(event)), 0))]
     event = np.where(claims.still & (event < 0) & is_alarm[latest], latest, event)
 
@@ -175,9 +174,8 @@ def hear_rules(claims: Claims, rules: Sequence[tuple[Rule, Flags]], signs: pl.Da
         where = claims.pieces.of_row(met)
         if rule.power_limit_kw and rated_power:
             limit = rule.power_limit_kw / rated_power
-            obeys = (load < limit + 2 * AT_LIMIT) & ~(
-                claims.held & (load < np.fmin(limit, expected) - 3 * spread - AT_LIMIT)
-            )
+            is_lower = claims.held & (load < np.fmin(limit, expected) - 3 * spread - AT_LIMIT)
+            obeys = (load < limit + 2 * AT_LIMIT) & ~is_lower
             where = where & claims.runs & ~claims.still & ~claims.edge & obeys & (expected + 2 * spread > limit)
             claims.held |= where
         elif rule.power_limit_kw == 0:

@@ -67,6 +67,7 @@ def read_log(status_events: pl.DataFrame, producing: Integers, options: FilterOp
     is_remark, is_standstill = status.is_in(_REMARKS), category.is_in(IEC_CATEGORIES[1:-1])
     says_stop = (status == "Stop") | (is_standstill & ~category.is_in(_IDLING) & ~is_remark)
     is_order = pl.col("cause").is_in(ORDERS) & (pl.col("iec_category") == "Requested Shutdown")
+    rank = pl.col("iec_category").cast(pl.Enum(IEC_CATEGORIES))
     events = (
         events.with_columns(resumed=pl.Series(resumed))
         .join(kinds, on=["code", "message", "category"], nulls_equal=True, maintain_order="left")
@@ -77,8 +78,6 @@ def read_log(status_events: pl.DataFrame, producing: Integers, options: FilterOp
             limits=is_order & ~is_standstill & pl.col("end").is_not_null(),
         )
         .filter(says_stop | is_standstill | is_order | (~is_remark & (category != "Full Performance")))
-        .sort(
-            pl.col("iec_category").cast(pl.Enum(IEC_CATEGORIES)), "certain", -pl.col("start"), "code", "message", "end"
-        )
+        .sort(rank, "certain", -pl.col("start"), "code", "message", "end")
     )
     return Log(events.select(list(_EVENTS)), *(events[name].to_numpy() for name in ("certain", "stops", "limits")))

@@ -48,9 +48,8 @@ def icing(series: Series, expected: Expectation, below_celsius: float) -> Mask:
     informative = cold & (series.power > IDLE) & (expected.power > 0.02)
     informative &= (series.power < 0.97 * expected.limit) | (expected.at(0.85 * series.wind) < 0.97 * expected.limit)
     rows, reach = np.flatnonzero(informative), series.rows_in(30, least=1)
-    starts, ends = (
-        series.minutes[rows].searchsorted(series.minutes[rows] + k * series.step) for k in (-reach, reach + 1)
-    )
+    minutes = series.minutes[rows]
+    starts, ends = (minutes.searchsorted(minutes + k * series.step) for k in (-reach, reach + 1))
     power, due, spread = (sums(x[rows], starts, ends) for x in (series.power, expected.power, expected.spread))
 
     def below(share: float, deviations: float) -> Mask:

@@ -48,9 +48,7 @@ def rate_site(turbines: Sequence[Turbine]) -> Tables:
     The asset table's rated power needs neither.
     """
     facts = {each.asset.turbine: each.table("period_facts").rows(named=True) for each in turbines}
-    shown = {
-        name: [row for row in rows if row["shows_rated_power"] and row["part_load"]] for name, rows in facts.items()
-    }
+    shown = {name: [e for e in rows if e["shows_rated_power"] and e["part_load"]] for name, rows in facts.items()}
     usual = np.array([(rows[0]["rated_power"], rows[0]["part_load"]) for rows in shown.values() if rows]).reshape(-1, 2)
     models = np.array([each.asset.model or "" for each in turbines if shown[each.asset.turbine]])
     ratings = []
@@ -113,9 +111,8 @@ def _sound_power(rows: pl.DataFrame, rated_power: float) -> Floats:
     frozen = sums(np.diff(power, prepend=np.nan) != 0, first + 1, last) == 0
     unsound = spans(first[frozen], last[frozen], len(stuck)) | rows["reason"].eq_missing("conflicting").to_numpy()
     low, high = (limit * (rated_power or USUAL_RATED_KW) for limit in POWER_LIMITS)
-    unsound |= ((power < low) | (power > high)) & rows["reason"].is_in(["missing", "impossible"]).eq_missing(
-        True
-    ).to_numpy()
+    is_doubted = rows["reason"].is_in(["missing", "impossible"]).eq_missing(True).to_numpy()
+    unsound |= ((power < low) | (power > high)) & is_doubted
     return np.where(unsound, np.nan, power)
 
 
@@ -125,11 +122,8 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
     at_zero = limits.zero_setpoint(series, stopped) & options.curtailed_by_setpoint
     producing = (series.power > IDLE) & ~stopped
     if expected is None:
-        return {
-            "sign": np.select([stopped, producing], [Sign.standing, Sign.free]),
-            "edge": edge,
-            "by_setpoint": at_zero,
-        }
+        sign = np.select([stopped, producing], [Sign.standing, Sign.free])
+        return {"sign": sign, "edge": edge, "by_setpoint": at_zero}
     iced = operation.icing(series, expected, options.icing_below_celsius) & options.icing
     ordered = limits.by_setpoint(series, expected) & options.curtailed_by_setpoint
     limited, paused = _held_back(series, expected, iced, options)

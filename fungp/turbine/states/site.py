@@ -96,18 +96,12 @@ def _shared(grid: _Grid) -> Flags:
     own, steered = np.zeros_like(standing), _is_steered(grid)
     while True:
         for_limits, for_stops = _votes(grid, (standing | capped | limited) & ~own, steered)
-        alone = np.array(
-            [
-                _stood_alone(sign, for_stops, PROOF_MINUTES / grid.step) | _capped_alone(sign, load, for_limits)
-                for sign, load in zip(grid.sign, grid.load, strict=True)
-            ]
-        )
+        alone = np.array([_stood_alone(sign, for_stops, PROOF_MINUTES / grid.step) for sign in grid.sign])
+        alone |= np.array([_capped_alone(*each, for_limits) for each in zip(grid.sign, grid.load, strict=True)])
         if not (alone & ~own).any():
             break
         own |= alone
-    near_limits, near_stops = (
-        grid.near(votes > 0, RAGGED) | _nearest_is_for(grid, votes) for votes in (for_limits, for_stops)
-    )
+    near_limits, near_stops = (_is_near(grid, votes) for votes in (for_limits, for_stops))
     return np.asarray(~own & (standing & near_stops | limited & near_limits | capped))
 
 
@@ -119,10 +113,8 @@ def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, Integers
     near = grid.near(held, TOGETHER)
     count, stands = near.sum(axis=0), grid.near(held & (grid.sign == Sign.standing), TOGETHER).sum(axis=0)
     step = 2 * max(TOGETHER // grid.step, 1) + 1
-    total, number = (
-        uniform_filter1d(each.sum(axis=0, dtype=float), step) for each in (np.where(held, grid.load, 0), held)
-    )
-    level = total / np.maximum(number, 1e-9)
+    sums_near = uniform_filter1d([each.sum(axis=0, dtype=float) for each in (np.where(held, grid.load, 0), held)], step)
+    level = sums_near[0] / np.maximum(sums_near[1], 1e-9)
     free = ((grid.sign == Sign.free) & ~near & (grid.load > level + AT_LIMIT)).sum(axis=0)
     is_held = ((count >= QUORUM) & (2 * count >= free)) | ((count >= 2) & (free == 0)) | (steered & (count > 0))
     is_stopped = is_held & ((stands >= np.maximum(2, (count + free) / 5)) | steered)
@@ -134,11 +126,8 @@ def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, Integers
 def _is_steered(grid: _Grid) -> Flags:
     """Whether a park controller holds the site's sum level: over two hours, its turbines' moves cancel."""
     moves = np.nan_to_num(np.diff(grid.load, prepend=grid.load[:, :1]))
-    step = max(RAGGED // grid.step, 6)
-    together, apart = (
-        uniform_filter1d(each, step)
-        for each in (moves.sum(axis=0, dtype=float) ** 2, (moves**2).sum(axis=0, dtype=float))
-    )
+    squares = [moves.sum(axis=0, dtype=float) ** 2, (moves**2).sum(axis=0, dtype=float)]
+    together, apart = uniform_filter1d(squares, max(RAGGED // grid.step, 6))
     return np.asarray(grid.near((together < STEERED * apart) & (apart > AT_LIMIT**2), TOGETHER))
 
 
@@ -167,7 +156,8 @@ def _capped_alone(sign: NDArray[np.int8], load: Floats, votes: Integers) -> Flag
     return found
 
 
-def _nearest_is_for(grid: _Grid, votes: Integers) -> Flags:
-    """Where nothing tells, as when one turbine alone has wind: whether the site is held at the nearest clue."""
+def _is_near(grid: _Grid, votes: Integers) -> Flags:
+    """Whether the site is held about then; where nothing tells, as when one turbine has wind, at the nearest clue."""
     told = np.flatnonzero(votes)
-    return np.interp(grid.minutes, grid.minutes[told], votes[told]) > 0 if len(told) else votes > 0
+    nearest = np.interp(grid.minutes, grid.minutes[told], votes[told]) if len(told) else votes
+    return np.asarray(grid.near(votes > 0, RAGGED) | (nearest > 0))

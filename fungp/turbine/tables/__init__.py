@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cache
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -10,6 +11,7 @@ from fungp.turbine.tables import assessments, explorer, monitoring, neighbours, 
 from fungp.turbine.tables.columns import Columns
 
 Tables = dict[str, pl.DataFrame]
+Row = dict[str, Any]
 
 _PARTS = (pairs, turbines, neighbours, monitoring, production, assessments, explorer)
 SCHEMAS: dict[str, Columns] = {name: columns for part in _PARTS for name, columns in part.TABLES.items()}

@@ -1,7 +1,7 @@
 """Tables of what operators entered, and of what their changes brought. Side 1 is before, or off; 2 is after, or on."""
 
 from fungp.turbine.tables.columns import COUNT, ENERGY, FLAG, NUMBER, PAIR, TEXT, TIME, TURBINE, Columns
-from fungp.turbine.tables.groups import interval, measured, numbers, sides
+from fungp.turbine.tables.groups import interval, measured, numbers, sides, texts
 from fungp.turbine.tables.pairs import TABLES as PAIRS
 from fungp.turbine.tables.pairs import UPLIFT
 
@@ -28,9 +28,7 @@ TABLES: dict[str, Columns] = {
         **dict.fromkeys(("first_1", "last_1", "first_2", "last_2"), TIME),
         **sides("days"),
         **numbers("removed_1_pct", "removed_2_pct"),
-        "power_unit": TEXT,
-        "detail": TEXT,
-        "curve_note": TEXT,
+        **texts("power_unit", "detail", "curve_note"),
     },
     "assessment_curves": _by_witness("curves"),
     "assessment_regions": _by_witness("regions"),

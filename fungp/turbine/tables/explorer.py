@@ -1,7 +1,7 @@
 """Tables behind the explorer. Power is in the turbine's unit, and every number is rounded to two decimals."""
 
 from fungp.turbine.tables.columns import DATE, NUMBER, TEXT, TIME, TURBINE, Columns
-from fungp.turbine.tables.groups import numbers
+from fungp.turbine.tables.groups import numbers, texts
 
 MEANS = ("power", "expected_power", "neighbours_power", "wind_speed", "neighbours_wind_speed")
 
@@ -19,6 +19,6 @@ TABLES: dict[str, Columns] = {
         **TURBINE,
         "timestamp": TIME,
         **numbers(*MEANS, "measured_wind_speed", "wind_direction", "pitch", "yaw_error"),
-        **dict.fromkeys(("state", "cause", "evidence", "reason", "status", "logged_events"), TEXT),
+        **texts("state", "cause", "evidence", "reason", "status", "logged_events"),
     },
 }

@@ -2,12 +2,17 @@
 
 import polars as pl
 
-from fungp.turbine.tables.columns import COUNT, FLAG, NUMBER, TIME, Columns
+from fungp.turbine.tables.columns import COUNT, FLAG, NUMBER, TEXT, TIME, Columns
 
 
 def numbers(*names: str) -> Columns:
     """Columns that each hold a NUMBER."""
     return dict.fromkeys(names, NUMBER)
+
+
+def texts(*names: str) -> Columns:
+    """Columns that each hold a TEXT."""
+    return dict.fromkeys(names, TEXT)
 
 
 def interval(name: str, unit: str = "", kind: pl.DataType = NUMBER) -> Columns:

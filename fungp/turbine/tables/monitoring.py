@@ -1,7 +1,7 @@
 """Tables of the daily monitor. Every size is signed: a loss is negative."""
 
 from fungp.turbine.tables.columns import COUNT, DATE, ENERGY, FLAG, NUMBER, TEXT, TURBINE, Columns
-from fungp.turbine.tables.groups import CURVES, QUARTILES, SPEEDS, interval
+from fungp.turbine.tables.groups import CURVES, QUARTILES, SPEEDS, interval, numbers, texts
 
 EPISODE: Columns = {**TURBINE, "episode": COUNT}
 
@@ -15,8 +15,7 @@ TABLES: dict[str, Columns] = {
         "end": DATE,  # the first day after it; null while it lasts
         "noticed": DATE,  # the first day on whose data it was clear
         **interval("change", "_pct"),  # its last level, in the wind of those days; for an anemometer, of the curve
-        "mwh_so_far": NUMBER,
-        "p_value": NUMBER,
+        **numbers("mwh_so_far", "p_value"),
         "reference": TEXT,  # neighbours or own
         "signal": TEXT,  # index, uplift or limit
         "attribution": TEXT,
@@ -24,8 +23,7 @@ TABLES: dict[str, Columns] = {
         **ENERGY,  # the same, and for a year's energy
         **SPEEDS,
         "curve_p_value": NUMBER,
-        "diagnosis": TEXT,
-        "detail": TEXT,
+        **texts("diagnosis", "detail"),
     },
     "episode_curves": EPISODE | CURVES,
     "episode_profiles": {**EPISODE, "signal": TEXT, "phase": TEXT, **QUARTILES},  # the phase is before or during
@@ -41,16 +39,13 @@ TABLES: dict[str, Columns] = {
         "judged": FLAG,  # lately
         "judged_until": DATE,
         "reason": TEXT,  # short_history, few_rows, no_wind_reading, no_data or failed
-        "note": TEXT,
-        "reference": TEXT,
+        **texts("note", "reference"),
     },
     "levels": {
         **TURBINE,
         "week": DATE,  # its Monday
         "rows": COUNT,
-        "index_pct": NUMBER,
-        "relative_index_pct": NUMBER,
-        "uplift_pct": NUMBER,
+        **numbers("index_pct", "relative_index_pct", "uplift_pct"),
         "estimate_pct": NUMBER,  # the week's own measure of what `level_pct` fits
         "level_pct": NUMBER,  # the sum of the episodes' fitted sizes
     },

@@ -1,7 +1,7 @@
 """Tables of what a turbine produced and lost, and of how it stands against its peers, a reference and its age."""
 
 from fungp.turbine.tables.columns import COUNT, DATE, FLAG, NUMBER, PERIOD, TEXT, TURBINE, Columns
-from fungp.turbine.tables.groups import BAND, SPAN, SPEEDS, interval, numbers
+from fungp.turbine.tables.groups import BAND, SPAN, SPEEDS, interval, numbers, texts
 
 _MONTH: Columns = {**TURBINE, "month": DATE}  # in the site's time zone
 _WHY: Columns = {"cause": TEXT, "evidence": TEXT}  # declared, log, setpoint, status or inferred
@@ -12,7 +12,7 @@ _STOP_PART: Columns = {
     "month": DATE,
     **SPAN,  # of the whole stop
     **_COST,  # of the part
-    **dict.fromkeys(("category", "iec_category", "code", "message", "cause", "evidence", "former_cause"), TEXT),
+    **texts("category", "iec_category", "code", "message", "cause", "evidence", "former_cause"),
 }
 _SHARES = numbers("time_pct", "energy_pct", "coverage_pct")  # the last of the hours for which the state is known
 _TALLY = numbers("counted_hours", "unavailable_hours", "unavailable_mwh")
@@ -39,8 +39,7 @@ TABLES: dict[str, Columns] = {
         "power_change_pct": NUMBER,  # of its episodes and its ageing
         "reading_change_pct": NUMBER,  # in % of wind speed
         **{f"{name}_mwh": NUMBER for name in ("stopped", "curtailed", "icing", "no_data", "performance")},
-        "curtailed_hours": NUMBER,
-        "no_data_hours": NUMBER,
+        **numbers("curtailed_hours", "no_data_hours"),
         "unknown_hours": NUMBER,  # those of `no_data_hours` whose energy could not be estimated
         "hours": NUMBER,
     },
@@ -55,13 +54,10 @@ TABLES: dict[str, Columns] = {
         "due_mwh": NUMBER,  # its share for `hours`
         "wind_mwh": NUMBER,
         "unseen_mwh": NUMBER,  # the budget of the time of which nothing tells the energy
-        "potential_mwh": NUMBER,
-        **numbers("own_mwh", "outside_mwh", "no_data_mwh", "own_money", "outside_money"),
+        **numbers("potential_mwh", "own_mwh", "outside_mwh", "no_data_mwh", "own_money", "outside_money"),
         "scada_mwh": NUMBER,
         "filled_mwh": NUMBER,  # produced without SCADA, by the meter
-        "produced_mwh": NUMBER,
-        "grid_loss_mwh": NUMBER,
-        "actual_mwh": NUMBER,
+        **numbers("produced_mwh", "grid_loss_mwh", "actual_mwh"),
         "metered": FLAG,  # `actual_mwh` is at the meter
         "metered_mwh": NUMBER,  # as read
         **numbers("meter_coverage_pct", "meter_loss_pct", "meter_step_pct"),
@@ -88,8 +84,7 @@ TABLES: dict[str, Columns] = {
         **SPAN,
         "hours": NUMBER,
         "wind_hours": NUMBER,  # those of `hours` with wind enough to run
-        "lost_mwh": NUMBER,
-        "money": NUMBER,
+        **numbers("lost_mwh", "money"),
         "category": TEXT,  # stopped, curtailed or icing
         "iec_category": TEXT,
         **_LOGGED,
@@ -120,9 +115,7 @@ TABLES: dict[str, Columns] = {
         **SPEEDS,  # the region in which it loses most against its peers
         "below_peers": FLAG,
         **interval("against_reference", "_pct"),
-        "against_reference_mwh": NUMBER,
-        **numbers("reference_speed_low", "reference_speed_high"),
-        "reference_density": NUMBER,
+        **numbers("against_reference_mwh", "reference_speed_low", "reference_speed_high", "reference_density"),
         "note": TEXT,
     },
     "ranking_curves": {

@@ -1,15 +1,14 @@
 """Tables that describe one turbine or one of its periods."""
 
 from fungp.turbine.tables.columns import COUNT, DATE, ENERGY, FLAG, NUMBER, PAIR, PERIOD, TEXT, TURBINE, Columns
-from fungp.turbine.tables.groups import EXTENT, QUARTILES, SPAN, SPEEDS, interval, numbers
+from fungp.turbine.tables.groups import EXTENT, QUARTILES, SPAN, SPEEDS, interval, numbers, texts
 
 TABLES: dict[str, Columns] = {
     "turbines": {
         **TURBINE,
         "power_unit": TEXT,
         "rated_power": NUMBER,  # in `power_unit`; from the asset table, else estimated
-        "rotor_diameter_m": NUMBER,
-        **numbers("latitude", "longitude"),
+        **numbers("rotor_diameter_m", "latitude", "longitude"),
         "model": TEXT,
         "price_per_mwh": NUMBER,
         "time_zone": TEXT,
@@ -73,8 +72,7 @@ TABLES: dict[str, Columns] = {
         "evidence": TEXT,  # episode, comparison, alarm, ranking or period
         "episode": COUNT,
         "mwh_so_far": NUMBER,
-        "diagnosis": TEXT,
-        "detail": TEXT,
+        **texts("diagnosis", "detail"),
         "send": TEXT,  # null for nobody
         "advice": TEXT,
         "acknowledged": FLAG,

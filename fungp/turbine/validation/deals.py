@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from fungp.turbine.weeks import WEEKS_A_YEAR, week_of_year
+from fungp.turbine.calendar import WEEKS_A_YEAR, week_of_year
 
 FIRST, SECOND = "first", "second"
 YEAR = timedelta(days=365)
@@ -40,14 +40,6 @@ def dealable_years(frame: pl.DataFrame) -> list[tuple[datetime, int]]:
     start = first_day + pl.duration(days=(time - first_day).dt.total_days() // YEAR.days * YEAR.days)
     running = frame.select(start=start, week=week_of_year(), power="power").filter(pl.col("power") > 0)
     return list(running.group_by("start").agg(pl.col("week").n_unique()).sort("start").iter_rows())
-
-
-def plant_loss(frame: pl.DataFrame, loss_pct: float, speeds: tuple[float, float] | None = None) -> pl.DataFrame:
-    """Lower the second period's power by `loss_pct`, at all wind speeds or only between `speeds` (m/s)."""
-    hit = pl.col("period") == SECOND
-    if speeds is not None:
-        hit &= pl.col("wind_speed").is_between(*speeds)
-    return frame.with_columns(pl.col("power") * pl.when(hit).then(1 - loss_pct / 100).otherwise(1.0))
 
 
 def sides(rows: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, get_args
+from typing import get_args
 
 import numpy as np
 import polars as pl
@@ -15,8 +15,9 @@ from fungp.turbine.curves.pair import compare_matched
 from fungp.turbine.curves.pair_rows import match_pair
 from fungp.turbine.model.hours import hourly_means
 from fungp.turbine.states.decide import decide_alone
-from fungp.turbine.tables import Tables
-from fungp.turbine.validation.deals import deal_weeks, plant_loss, sides
+from fungp.turbine.tables import Row, Tables
+from fungp.turbine.validation.deals import deal_weeks, sides
+from fungp.turbine.validation.planting import scale_power
 from preprocessing.vocabulary import Asset, PowerUnit
 
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -70,7 +71,8 @@ def run_deal(
         first = cleaned(first)  # a period's filters see only its own rows
         around = {name: sides(dealt.label(hours)) for name, hours in year.neighbours.items()}
         for scenario in (each for each in scenarios if each.run_weeks == run):
-            planted = cleaned(plant_loss(second, scenario.loss_pct, scenario.speeds))
+            hit = pl.col("wind_speed").is_between(*scenario.speeds) if scenario.speeds else pl.lit(True)
+            planted = cleaned(scale_power(second, hit, 1 - scenario.loss_pct / 100))
             pair = match_pair(first, planted, settings.matching)
             for method in methods:
                 options = settings.compare.model_copy(update={"method": method})
@@ -81,10 +83,10 @@ def run_deal(
                 yield scenario, tables
 
 
-def outcome(scenario: Scenario, tables: Tables) -> dict[str, Any]:
+def outcome(scenario: Scenario, tables: Tables) -> Row:
     """What one trial found; None where it had too little data. A planted loss counts only if it is found as a loss."""
     row = tables["comparisons"].row(0, named=True)
-    uplift: dict[str, Any] = tables["uplifts"].row(0, named=True) if "uplifts" in tables else dict.fromkeys(row)
+    uplift: Row = tables["uplifts"].row(0, named=True) if "uplifts" in tables else dict.fromkeys(row)
     planted, signs = scenario.loss_pct > 0, tables["regions"]["sign"].to_list()
     found = {"method": row["method"], "run_weeks": scenario.run_weeks, "loss_pct": scenario.loss_pct}
     for test, name, own in (("energy", "energy_change", row), ("uplift", "uplift", uplift)):
@@ -94,7 +96,7 @@ def outcome(scenario: Scenario, tables: Tables) -> dict[str, Any]:
     return found | {"curve": curve, "note": row["verdict"] and row["note"]}
 
 
-def rates(outcomes: Sequence[dict[str, Any]]) -> pl.DataFrame:
+def rates(outcomes: Sequence[Row]) -> pl.DataFrame:
     """For each method and scenario, how often each test fired (%), with its Monte Carlo standard error."""
     kinds = {"energy_change_pct": pl.Float64, "uplift_pct": pl.Float64, "note": pl.String}
     trials = pl.DataFrame(outcomes, schema_overrides=kinds | dict.fromkeys(("energy", "curve", "uplift"), pl.Boolean))

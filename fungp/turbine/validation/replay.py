@@ -138,20 +138,18 @@ def draw_days(record: Record, days: int, rng: np.random.Generator) -> tuple[date
     return start, start + timedelta(days=days)
 
 
-def outcome(episodes: Sequence[Episode], loss: Loss, start: datetime) -> dict[str, Any]:
-    """Whether a loss is listed when the data end, and after how many days of the planted one it first was."""
-    lasting = [each.noticed for each in episodes if each.kind == "loss" and each.end is None]
-    delay = min(lasting) - (start - _EPOCH).days + 1 if lasting else None
-    return {"loss_pct": loss.pct, "days": loss.days, "hidden": loss.hidden, "listed": bool(lasting), "delay": delay}
-
-
 def trials(farm: Replay, record: Record, loss: Loss, seeds: Sequence[Sequence[int]]) -> list[dict[str, Any]]:
-    """The `outcome` of a loss from a random day, for each seed; none if the record is too short."""
-    spans = list(filter(None, (draw_days(record, loss.days, np.random.default_rng(seed)) for seed in seeds)))
-    if not spans:
-        return []
-    plant, name = loss.plant(record.rows), record.asset.turbine
-    return [outcome(farm.planted(record, plant, *span).episodes()[name], loss, span[0]) for span in spans]
+    """For a loss from each seed's random day: whether it is listed when the data end, and after how many days.
+
+    There are none if the record is too short.
+    """
+    outcomes = []
+    for start, cut in filter(None, (draw_days(record, loss.days, np.random.default_rng(seed)) for seed in seeds)):
+        episodes = farm.planted(record, loss.plant(record.rows), start, cut).episodes()[record.asset.turbine]
+        lasting = [each.noticed for each in episodes if each.kind == "loss" and each.end is None]
+        delay = min(lasting) - (start - _EPOCH).days + 1 if lasting else None
+        outcomes.append(vars(loss) | {"loss_pct": loss.pct, "listed": bool(lasting), "delay": delay})
+    return outcomes
 
 
 def detection(outcomes: Sequence[Mapping[str, Any]]) -> pl.DataFrame:

@@ -6,10 +6,10 @@ import pytest
 
 from benchmarks import placebo as trials
 from benchmarks.stages import SETTINGS, Turbine
+from fungp.turbine.calendar import week_of_year
 from fungp.turbine.curves.options import CompareOptions
-from fungp.turbine.curves.pair import compare_matched, compare_periods
+from fungp.turbine.curves.pair import compare_matched
 from fungp.turbine.curves.pair_rows import match_pair, weeks_of
-from fungp.turbine.weeks import week_of_year
 
 DAY = pl.col("timestamp").dt.ordinal_day()
 
@@ -21,9 +21,7 @@ def years():
 
 
 def compared(first, second, unit="kW", **options):
-    return compare_periods(
-        first, second, power_unit=unit, matching=SETTINGS.matching, options=CompareOptions(**options)
-    )
+    return compare_matched(match_pair(first, second, SETTINGS.matching), unit, CompareOptions(**options))
 
 
 def row(*periods, **options):

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from benchmarks import placebo as trials
-from fungp.turbine.validation.deals import FIRST, SECOND, deal_weeks, plant_loss
+from fungp.turbine.validation.deals import deal_weeks
 from fungp.turbine.validation.placebo import Scenario, outcome, rates
 from preprocessing.simulation import Fault, WeatherShift
 
@@ -22,12 +22,6 @@ def test_a_deal_gives_each_period_about_half_the_weeks_in_whole_runs(run):
     assert np.abs(seconds.sum(axis=1) - 26).max() <= (0 if run == 1 else run)
     assert seconds.mean(axis=0) == pytest.approx(0.5, abs=0.15)
     assert (seconds != np.roll(seconds, 1, axis=1)).sum(axis=1).max() <= -(-52 // run)
-
-
-def test_a_loss_is_planted_in_the_second_period_at_its_speeds_alone():
-    rows = pl.DataFrame({"period": [FIRST, SECOND, SECOND], "wind_speed": [8.0, 8.0, 10.0], "power": 100.0})
-    assert plant_loss(rows, 5)["power"].to_list() == [100, 95, 95]
-    assert plant_loss(rows, 5, (7, 9))["power"].to_list() == [100, 95, 100]
 
 
 def measured(deals, scenarios, methods=("default",)):
