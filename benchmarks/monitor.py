@@ -1,11 +1,12 @@
-"""The monitor's delay, sizes and false alerts: `python -m benchmarks.monitor PART [--trials N] [--thresholds ...]`.
+"""The monitor's delay, sizes and false alerts: `python -m benchmarks.monitor PART [--trials N] [--variants ...]`.
 
 delay      planted losses on La Haute Borne and Kelmarsh, with the data cut at a random day
 rough      the same on SDWPF, and the episodes of its untouched rows
 together   two of La Haute Borne's four, and a third of 26 simulated turbines, losing at once
 real       the untouched La Haute Borne and Kelmarsh, run anew on day after day
+heldout    delay, rough and real, with the constants chosen on two farms and tried on the third, in turn
 simulated  healthy simulated farms
-standing   lasting faults, run anew after 1, 2, 3, 4, 6, 8, 12 and 16 weeks: how often each alerts
+standing   lasting faults, run anew on each day of eight weeks: how often each alerts
 mended     a 10 % loss, three weeks after its repair
 alone      planted losses and alerts without any neighbour
 noise      the scatter of the standardised contrasts, which the noise model should make about 1
@@ -13,8 +14,10 @@ noise      the scatter of the standardised contrasts, which the noise model shou
 
 import argparse
 from collections import Counter, defaultdict
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
+from unittest.mock import patch
 
 import numpy as np
 import polars as pl
@@ -22,16 +25,33 @@ import polars as pl
 from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
+from fungp.turbine.calendar import date_of
 from fungp.turbine.changes.episodes import standard_errors
 from fungp.turbine.changes.estimate import as_percent
 from fungp.turbine.changes.options import MonitorOptions
+from fungp.turbine.changes.signals import site_signals
 from fungp.turbine.changes.site import find_episodes
-from fungp.turbine.findings.clearing import is_renamed, party
+from fungp.turbine.findings.clearing import is_renamed, is_undecided, party
 from fungp.turbine.validation import planting, replay
 from preprocessing.simulation import simulate_fleet
 
 SETTINGS = Settings()
 FARMS = {"La Haute Borne": "la_haute_borne", "Kelmarsh": "kelmarsh_2020", "SDWPF": "sdwpf_2020"}
+LIMITS = {"La Haute Borne": 0.35, "Kelmarsh": 0.35, "SDWPF": 1.0}  # false alerts in a turbine-year
+REAL = (("R80790", date(2014, 6, 1), date(2015, 6, 1)),)  # its two anemometers parted between these springs
+VARIANTS = {  # the settings and the constants that trade listed losses against false alerts, each moved by itself
+    "default": ({}, {}),
+    **{f"threshold {value}": ({"threshold": value}, {}) for value in (3, 4)},
+    **{f"length power {value}": ({}, {"fungp.series.LENGTH_POWER": value}) for value in (0.5, 0.7)},
+    **{f"uplift days {value}": ({}, {"fungp.turbine.changes.episodes.UPLIFT_DAYS": value}) for value in (28, 56)},
+    "unseen 1": ({}, {"fungp.turbine.changes.signals.UNSEEN": 1.0}),
+}
+STANDING = {
+    "10 % loss": lambda rows, where: planting.scale_power(rows, where, 0.9),
+    "5 % loss": lambda rows, where: planting.scale_power(rows, where, 0.95),
+    "sector": lambda rows, where: planting.scale_power(rows, where & planting.in_sector(200, 260), 0.8),
+    "anemometer": lambda rows, where: planting.scale_wind(rows, where, 1.04),
+}
 
 
 def real_turbines(names=("La Haute Borne", "Kelmarsh")):
@@ -82,8 +102,26 @@ def show(results, *keys):
     print(table.group_by(keys).agg(pl.len(), flags, pl.median("delay")).sort(keys))
 
 
-def planted_trials(turbines, losses, count, thresholds, within):
-    """The turbines take turns. Each trial's rows are summed once, and judged at every threshold."""
+@contextmanager
+def variant(name):
+    """The options of one of VARIANTS, while its constants hold."""
+    settings, constants = VARIANTS[name]
+    with ExitStack() as stack:
+        for target, value in constants.items():
+            stack.enter_context(patch(target, value))
+        yield MonitorOptions(**settings)
+
+
+def episodes_by(site, variants):
+    """Each turbine's episodes, for each of these VARIANTS."""
+    for name in variants:
+        with variant(name) as options:
+            found = find_episodes(site, options)[0]
+        yield name, found
+
+
+def planted_trials(turbines, losses, count, variants, within):
+    """The turbines take turns. A trial sees one and its neighbours, whose rows are summed once for all variants."""
     for place, loss in enumerate(losses):
         plants = [loss.plant(record.rows) for _, _, record in turbines]
         for number in range(count):
@@ -93,28 +131,57 @@ def planted_trials(turbines, losses, count, thresholds, within):
             during = planting.during(start, cut)
             truth = planting.true_change_pct(record.rows, plant(record.rows, during), during)
             near = replace(farm, hours={each: farm.hours[each] for each in (turbine, *farm.neighbours[turbine])})
-            site = near.planted(record, plant, start, cut).signals()
-            for threshold in thresholds:
-                episodes = find_episodes(site, MonitorOptions(threshold=threshold))[0][turbine]
-                words = f"{loss.pct} %{' hidden' * loss.hidden}, {loss.days} days"
-                yield {"threshold": threshold, "loss": words, "farm": name} | scored(episodes, truth, start, within)
+            facts = {"loss": f"{loss.pct} %{' hidden' * loss.hidden}, {loss.days} days", "farm": name}
+            for each, found in episodes_by(site_signals(near.planted(record, plant, start, cut).sums(), {}), variants):
+                yield facts | {"variant": each} | scored(found[turbine], truth, start, within)
 
 
-def delay(count, thresholds):
-    results = list(planted_trials(real_turbines(), replay.LOSSES, count, thresholds, within=2.5))
+def delay(count, variants):
+    results = list(planted_trials(real_turbines(), replay.LOSSES, count, variants, within=2.5))
     for keys in (("loss", "farm"), ("loss",), ("farm",)):
-        show(results, "threshold", *keys)
+        show(results, "variant", *keys)
+    return results
 
 
-def rough(count, thresholds):
-    """A trial sees the turbine and its neighbours alone, which is five times as quick as the whole site."""
+def rough(count, variants):
+    """Gives the trials, and the untouched rows' loss episodes and turbine-years by variant."""
     turbines = real_turbines(["SDWPF"])
-    show(list(planted_trials(turbines, [replay.Loss(12, 42)], count, thresholds, within=4)), "threshold")
-    for threshold in thresholds:
-        settings = SETTINGS.model_copy(update={"monitor": MonitorOptions(threshold=threshold)})
-        raised, years = replay.alerts(replace(turbines[0][1], settings=settings))
-        losses = raised.filter(kind="loss")
-        print(losses, f"Threshold {threshold}: {losses.height} losses of {raised.height} in {years:.1f} turbine-years")
+    show(results := list(planted_trials(turbines, [replay.Loss(12, 42)], count, variants, within=4)), "variant")
+    raised = {}
+    for name in variants:
+        with variant(name) as options:
+            found, years = replay.alerts(
+                replace(turbines[0][1], settings=SETTINGS.model_copy(update={"monitor": options}))
+            )
+        raised["SDWPF", name] = (losses := found.filter(kind="loss")).height, years
+        print(f"{name}: {losses.height} losses of {found.height} episodes in {years:.1f} turbine-years", losses.rows())
+    return results, raised
+
+
+def heldout(count, _):
+    """Of the VARIANTS that keep to LIMITS and whose intervals hold on two farms, the one that lists most there."""
+    rough_trials, raised = rough(count, VARIANTS)
+    trials = pl.DataFrame([*delay(count, VARIANTS), *rough_trials], infer_schema_length=None)
+    raised |= real(count, VARIANTS)
+    rates = trials.group_by("farm", "variant").agg(pl.mean("listed", "interval_holds", "dates_hold"))
+    unseen = []
+    for farm in FARMS:
+        known = rates.filter(pl.col("farm") != farm).group_by("variant")
+        known = known.agg(pl.mean("listed"), holds=pl.min_horizontal("interval_holds", "dates_hold").min() >= 0.9)
+        calm = [
+            name
+            for name in VARIANTS
+            if all(raised[e, name][0] <= LIMITS[e] * raised[e, name][1] for e in FARMS if e != farm)
+        ]
+        chosen = known.filter(pl.col("variant").is_in(calm)).sort("holds", "listed")["variant"][-1]
+        print(
+            f"Without {farm}: {chosen}. It then raises {{}} alerts in {{:.1f}} turbine-years".format(
+                *raised[farm, chosen]
+            )
+        )
+        unseen += trials.filter(farm=farm, variant=chosen).to_dicts()
+    for keys in (("loss",), ("farm",)):
+        show(unseen, *keys)
 
 
 def together(count, _):
@@ -146,39 +213,38 @@ def as_finding(episode):
     return {"kind": episode.kind, "attribution": level.attribution, "onset_date": onset, "energy_change_pct": size}
 
 
-def replayed(farm, days, thresholds):
-    """The alerts over `days`, by threshold, when the monitor is run anew on each and the history announces."""
-    standing, alerts = {}, defaultdict(list)
-    for day in days:
-        site = farm.until(day).signals()
-        for threshold in thresholds:
-            for name, episodes in find_episodes(site, MonitorOptions(threshold=threshold))[0].items():
-                was, told = standing.pop((threshold, name), (None, None))
-                if (episode := listed(episodes)) is None:
-                    continue
-                now = as_finding(episode)
-                same = was and (now["kind"] == was["kind"] or is_renamed(now, was["kind"], was["onset_date"]))
-                if not same or (now["kind"] != told["kind"] and party(now) != party(told)):
-                    told = now
-                    alerts[threshold].append((name, day.date(), now["kind"]))
-                standing[threshold, name] = now, told
+def announced(looks):
+    """The days and kinds of the alerts that the history gives, from one turbine's episodes on day after day."""
+    was, told, seen, alerts = None, None, None, []
+    for day, episodes in looks:
+        if (episode := listed(episodes)) is None:
+            ends = [date_of(each.end) for each in episodes if each.end and each.kind != "gain"]
+            was = was if was and is_undecided(was["onset_date"], max(ends, default=None), day - seen) else None
+            continue
+        now = as_finding(episode)
+        same = was and (now["kind"] == was["kind"] or is_renamed(now, was["kind"], was["onset_date"]))
+        if not same or (now["kind"] != told["kind"] and party(now) != party(told)):
+            told = now
+            alerts.append((day.date(), now["kind"]))
+        was, seen = now, day
     return alerts
 
 
-def real(count, thresholds):
+def real(count, variants):
     """The monitor is run anew on about `count` days, evenly spaced; 915 or more is every day."""
-    every = -(-915 // count)
-    years, raised = 0.0, defaultdict(list)
-    for farm, record in {name: (farm, record) for name, farm, record in real_turbines()}.values():
+    every, raised = -(-915 // count), {}
+    for name, (farm, record) in {name: (farm, record) for name, farm, record in real_turbines()}.items():
         first, span = record.days()
         days = [first + timedelta(days=day) for day in range(SETTINGS.monitor.min_history_days, span + 1)]
-        years += len(farm.hours) * len(days) / 365.25
-        for threshold, changes in replayed(farm, days[::-every][::-1], thresholds).items():
-            raised[threshold] += changes
-    for threshold in thresholds:
-        count = len(raised[threshold])
-        print(f"Threshold {threshold}: {count} alerts in {years:.1f} turbine-years, {count / years:.2f} a year")
-        print(*(f"  {name} {day} {kind}" for name, day, kind in sorted(raised[threshold])), sep="\n")
+        looks = [(day, dict(episodes_by(site_signals(farm.until(day).sums(), {}), variants))) for day in days[::-every]]
+        for each in variants:
+            own = {turbine: [(day, found[each][turbine]) for day, found in looks[::-1]] for turbine in farm.hours}
+            alerts = [(turbine, *alert) for turbine in own for alert in announced(own[turbine])]
+            false = [alert for alert in alerts if not any(alert[0] == who and a <= alert[1] <= b for who, a, b in REAL)]
+            raised[name, each] = len(false), len(farm.hours) * len(days) / 365.25
+            print(f"{name}, {each}: {{}} false alerts in {{:.1f}} turbine-years".format(*raised[name, each]))
+            print(*(f"  {turbine} {day} {kind}" for turbine, day, kind in alerts), sep="\n")
+    return raised
 
 
 def simulated(count, _):
@@ -191,22 +257,26 @@ def simulated(count, _):
     print(f"{alerts} alerts in {years:.0f} turbine-years, {alerts / years:.3f} a year")
 
 
-def standing(count, thresholds, length=112):
+def standing_looks(turbines, number, length):
+    """A fault's name, and its turbine's episodes on each of its days. The sums are made once a week, and cut daily."""
+    (_, farm, record), title = turbines[number % len(turbines)], list(STANDING)[number % len(STANDING)]
+    start, cut = replay.draw_days(record, length, np.random.default_rng([9, number]))
+    farm, looks = farm.planted(record, STANDING[title], start, cut), []
+    for week in range(0, length, 7):
+        sums = farm.until(start + timedelta(days=week + 7)).sums()
+        for day in (start + timedelta(days=week + each + 1) for each in range(7)):
+            early = pl.col("day") < day_of(day)
+            site = {name: (a.filter(early), b.filter(early), north) for name, (a, b, north) in sums.items()}
+            looks.append((day, find_episodes(site_signals(site, {}), SETTINGS.monitor)[0][record.asset.turbine]))
+    return title, looks
+
+
+def standing(count, _, length=56):
     """The faults take turns, and each stands for `length` days."""
-    faults = {
-        "10 % loss": lambda rows, where: planting.scale_power(rows, where, 0.9),
-        "5 % loss": lambda rows, where: planting.scale_power(rows, where, 0.95),
-        "sector": lambda rows, where: planting.scale_power(rows, where & planting.in_sector(200, 260), 0.8),
-        "anemometer": lambda rows, where: planting.scale_wind(rows, where, 1.04),
-    }
     turbines, alerts = real_turbines(), defaultdict(Counter)
     for number in range(count):
-        (_, farm, record), title = turbines[number % len(turbines)], list(faults)[number % len(faults)]
-        start, cut = replay.draw_days(record, length, np.random.default_rng([9, number]))
-        days = [start + timedelta(days=day) for day in (7, 14, 21, 28, 42, 56, 84, length)]
-        changes = replayed(farm.planted(record, faults[title], start, cut), days, thresholds[:1])[thresholds[0]]
-        words = [kind for name, _, kind in changes if name == record.asset.turbine]
-        alerts[title][", ".join(words) or "not listed"] += 1
+        title, looks = standing_looks(turbines, number, length)
+        alerts[title][", ".join(kind for _, kind in announced(looks)) or "not listed"] += 1
     print(*(f"{title}: {dict(counts)}" for title, counts in alerts.items()), sep="\n")
 
 
@@ -249,7 +319,7 @@ def alone(count, _):
 
 def noise(*_):
     for name, farm in {name: farm for name, farm, _ in real_turbines(FARMS)}.items():
-        series = [own.relative({}) for own in farm.signals().values()]
+        series = [own.relative({}) for own in site_signals(farm.sums(), {}).values()]
         for place, signal in enumerate(("index", "uplift")):
             for length in (7, 14, 28, 56):
                 errors, z = [], []
@@ -262,15 +332,15 @@ def noise(*_):
 
 
 def main():
-    parts = (delay, rough, together, real, simulated, standing, mended, alone, noise)
+    parts = (delay, rough, together, real, heldout, simulated, standing, mended, alone, noise)
     parts = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)
     parser.add_argument("--trials", type=int, default=210)
-    parser.add_argument("--thresholds", type=float, nargs="+", default=[SETTINGS.monitor.threshold])
+    parser.add_argument("--variants", nargs="+", choices=VARIANTS, default=["default"])
     arguments = parser.parse_args()
     pl.Config(tbl_rows=-1, tbl_cols=-1, tbl_width_chars=200, float_precision=1, tbl_hide_column_data_types=True)
-    parts[arguments.part](arguments.trials, arguments.thresholds)
+    parts[arguments.part](arguments.trials, arguments.variants)
 
 
 if __name__ == "__main__":

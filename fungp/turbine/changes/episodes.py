@@ -145,10 +145,10 @@ class Search:
                 return every
             signal = min(alarms, key=lambda name: alarms[name].noticed)
             alarm, usual = alarms[signal], known[known < alarms[signal].start]
-            if self.relative and "uplift" in watched:  # what the anemometer hides is followed by the uplift
+            if "uplift" in watched and signal == "index" and alarm.sign < 0:  # the uplift follows a hidden loss
                 seen = measure(self.own, self.relative, usual, alarm.start, np.array([alarm.noticed]))
                 index, uplift = (middle(each[0, 0] - each[0, 1:]) for each in (seen.curves, seen.powers))
-                signal = "uplift" if alarm.sign < 0 and uplift < 3 * index.clip(max=0) else signal
+                signal = "uplift" if uplift < 3 * index.clip(max=0) else signal
             series, rule = watched[signal]
             exposure = self.signals.exposure if signal == "index" else None
             back = Departure(series, usual, alarm.start, stop).find_return(alarm.noticed, alarm.sign, rule, exposure)

@@ -52,6 +52,12 @@ def is_renamed(finding: Mapping[str, Any], was_kind: str, was_onset: date | None
     return bool(both and fell and onset and was_onset and onset - was_onset < timedelta(weeks=4))
 
 
+def is_undecided(onset: date | None, last_end: date | None, absent: timedelta) -> bool:
+    """Whether an episode that newer rows have talked away may yet return: it has no end, and is `absent` for under two
+    weeks of them. `last_end` is that of the turbine's latest fault."""
+    return timedelta(0) < absent < timedelta(weeks=2) and (last_end or date.min) <= (onset or date.max)
+
+
 def party(finding: Mapping[str, Any]) -> str:
     """Whose fault a row of `findings` is: `sensor` while the anemometer is to be checked first, and else `turbine`."""
     return "sensor" if finding.get("attribution") in ("anemometer", "unverified") else "turbine"

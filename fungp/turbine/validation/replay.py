@@ -12,7 +12,7 @@ from fungp.turbine.analyses import AnalysisSettings
 from fungp.turbine.calendar import date_of
 from fungp.turbine.changes.episodes import Episode
 from fungp.turbine.changes.estimate import as_percent
-from fungp.turbine.changes.signals import Signals, site_signals
+from fungp.turbine.changes.signals import site_signals
 from fungp.turbine.changes.site import find_episodes
 from fungp.turbine.farm import Farm
 from fungp.turbine.model.hours import hourly_means, in_order
@@ -111,22 +111,23 @@ class Replay:
         hours = pl.concat([site.hours[name].filter(pl.col("timestamp") < first), hourly_means(fresh)])
         return replace(site, hours={**site.hours, name: hours})
 
-    def signals(self) -> dict[str, Signals]:
-        """Each turbine's daily series. A neighbour whose hours were left out has no say."""
+    def sums(self) -> dict[str, tuple[pl.DataFrame, ...]]:
+        """The tables behind each turbine's `Signals`. A neighbour whose hours were left out has no say."""
         step, none = self.settings.neighbours.min_north_step_deg, pl.DataFrame()
         around = {name: [other for other in self.neighbours[name] if other in self.hours] for name in self.hours}
         theirs = {name: [self.hours[other] for other in around[name]] for name in self.hours}
         north = {name: find_offsets(own, theirs[name], step) for name, own in self.hours.items()}
         own = {name: own_tables(hours, self.full_power[name], north[name]) for name, hours in self.hours.items()}
-        fitted, site = {name: tables.get("fitted", none) for name, tables in own.items()}, {}
+        fitted = {name: tables.get("fitted", none) for name, tables in own.items()}
+        site: dict[str, tuple[pl.DataFrame, ...]] = {}
         for name, tables in own.items():
             pairs = pair_tables(fitted[name], {other: fitted[other] for other in around[name]}).get("daily_pairs", none)
             site[name] = tables.get("daily", none), pairs, north[name]
-        return site_signals(site, {})
+        return site
 
     def episodes(self) -> dict[str, list[Episode]]:
         """Each turbine's episodes."""
-        return find_episodes(self.signals(), self.settings.monitor)[0]
+        return find_episodes(site_signals(self.sums(), {}), self.settings.monitor)[0]
 
 
 def draw_days(record: Record, days: int, rng: np.random.Generator) -> tuple[datetime, datetime] | None:
@@ -169,7 +170,7 @@ def detection(outcomes: Sequence[Mapping[str, Any]]) -> pl.DataFrame:
 
 def alerts(farm: Replay) -> tuple[pl.DataFrame, float]:
     """The loss and anemometer episodes, each on the day on which it was clear, and the turbine-years watched."""
-    site = farm.signals()
+    site = site_signals(farm.sums(), {})
     found = [
         (name, date_of(episode.noticed), episode.kind, as_percent(episode.levels[-1].size[0]))
         for name, episodes in find_episodes(site, farm.settings.monitor)[0].items()
