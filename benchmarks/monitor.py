@@ -150,9 +150,8 @@ def rough(count, variants):
     raised = {}
     for name in variants:
         with variant(name) as options:
-            found, years = replay.alerts(
-                replace(turbines[0][1], settings=SETTINGS.model_copy(update={"monitor": options}))
-            )
+            settings = SETTINGS.model_copy(update={"monitor": options})
+            found, years = replay.alerts(replace(turbines[0][1], settings=settings))
         raised["SDWPF", name] = (losses := found.filter(kind="loss")).height, years
         print(f"{name}: {losses.height} losses of {found.height} episodes in {years:.1f} turbine-years", losses.rows())
     return results, raised
@@ -168,17 +167,9 @@ def heldout(count, _):
     for farm in FARMS:
         known = rates.filter(pl.col("farm") != farm).group_by("variant")
         known = known.agg(pl.mean("listed"), holds=pl.min_horizontal("interval_holds", "dates_hold").min() >= 0.9)
-        calm = [
-            name
-            for name in VARIANTS
-            if all(raised[e, name][0] <= LIMITS[e] * raised[e, name][1] for e in FARMS if e != farm)
-        ]
-        chosen = known.filter(pl.col("variant").is_in(calm)).sort("holds", "listed")["variant"][-1]
-        print(
-            f"Without {farm}: {chosen}. It then raises {{}} alerts in {{:.1f}} turbine-years".format(
-                *raised[farm, chosen]
-            )
-        )
+        loud = {name for (at, name), (count, years) in raised.items() if at != farm and count > LIMITS[at] * years}
+        chosen = known.sort(~pl.col("variant").is_in(list(loud)), "holds", "listed")["variant"][-1]
+        print("Without {}: {}, with {} false alerts in {:.1f} years".format(farm, chosen, *raised[farm, chosen]))
         unseen += trials.filter(farm=farm, variant=chosen).to_dicts()
     for keys in (("loss",), ("farm",)):
         show(unseen, *keys)
