@@ -15,7 +15,7 @@ from typing import Any, Literal
 import polars as pl
 from pydantic import BaseModel
 
-from fungp.turbine.findings.clearing import Sight, has_doubled, is_renamed, party
+from fungp.turbine.findings.clearing import Sight, has_doubled, is_renamed, is_undecided, party
 from preprocessing.assets import name_key
 from reports.manifest import Manifest
 from reports.storage import Run, load_run
@@ -205,7 +205,10 @@ class _View:
         turbine = finding.site, finding.turbine
         if turbine not in self.extents or self._failed(*turbine) or self.lost_rows(finding):
             return False
-        newer_rows = self._has_newer_rows(finding)
+        newer_rows, then, now = self._has_newer_rows(finding), finding.extent.last_timestamp, self.extents[turbine]
+        absent = now.last_timestamp - then if then and now.last_timestamp else timedelta(0)
+        if finding.from_episode and is_undecided(finding.onset, self.sight.ends.get(turbine), absent):
+            return False
         return self.sight.would_find(turbine, finding.kind, from_episode=finding.from_episode, newer_rows=newer_rows)
 
     def has_left(self, finding: Finding) -> bool:

@@ -12,10 +12,12 @@ _HIDES = {"down": (*_OF_THE_CURVE, "sensor"), "sensor": _OF_THE_CURVE}  # and si
 
 
 class Sight:
-    """What one run's `watch`, `findings` and `comparisons` show of each turbine."""
+    """What one run's `watch`, `episodes`, `findings` and `comparisons` show of each turbine."""
 
     def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
         self.watched = set(tables["watch"].filter("judged").select(_TURBINE).iter_rows())
+        faults = tables["episodes"].filter(pl.col("kind") != "gain").group_by(_TURBINE).agg(pl.max("end"))
+        self.ends = {(site, turbine): end for site, turbine, end in faults.rows()}
         self.kinds = tables["findings"].select(*_TURBINE, "kind").rows_by_key(_TURBINE)
         self.comparisons = tables["comparisons"].select(*_TURBINE, "period_2", "verdict").rows_by_key(_TURBINE)
 

@@ -10,8 +10,9 @@ import polars as pl
 
 from fungp.arrays import Floats, Integers
 from fungp.turbine.calendar import HOUR, local_clock, local_days, month_of
+from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.operation import RUNNING_SHARES, USUAL_SPEEDS
-from fungp.turbine.tables.columns import COUNT, FLAG, NUMBER, TEXT
+from fungp.turbine.tables.columns import COUNT, NUMBER, TEXT
 from preprocessing.vocabulary import Asset
 
 KEY = ("category", "cause", "evidence", "verified")
@@ -25,7 +26,6 @@ _UNTOLD = {"category": "no_data", "cause": "unknown", "evidence": "inferred", "s
 _LEDGER = {  # the columns that a ledger without rows lacks
     **dict.fromkeys(("start", "end", "day", "event_start"), COUNT),
     **dict.fromkeys(("loss_hours", "power", "wind_speed", "cap"), NUMBER),
-    "round": FLAG,
     **dict.fromkeys(("code", "message", "iec_category", "former_cause", "former_iec_category"), TEXT),
 }
 
@@ -69,8 +69,11 @@ def cost(ledger: pl.DataFrame, potential: Floats, price: Floats, zone: tzinfo, r
     `money` is the energy times the `price`: NaN where there is no price.
     """
     shortfall = pl.col("potential") - pl.col("power").fill_nan(0).clip(0)
-    # A limit takes at most what lies above it, and with a sharp knee less from a row that stays under it.
-    cap = pl.when(~pl.col("round")).then(pl.col("cap").fill_nan(None))
+    # Gusts give a limit a round knee, which shows where the wind would just reach it. Without one, it takes at most
+    # what lies above it, and less from a row that stays under it.
+    cap, near = pl.col("cap").fill_nan(None), AT_LIMIT * rated_power
+    is_round = (cap - pl.col("power")).filter((pl.col("potential") - cap).abs() < near).median().over("cap") > near
+    cap = pl.when(is_round.ne_missing(True)).then(cap)
     withheld = (rated_power - cap - (cap - pl.col("power")).clip(0)).clip(0).fill_null(float("inf"))
     shortfall = pl.when("standstill").then(shortfall).otherwise(shortfall.clip(-withheld, withheld))
     gave_all = ~pl.col("standstill") & (pl.col("category") != "no_data") & (shortfall <= 0).fill_null(False)

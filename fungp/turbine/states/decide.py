@@ -173,7 +173,7 @@ def _ledgers(
     readings["wind_speed"][~pieces.of_row(rows["valid"].to_numpy())] = np.nan
     at = np.flatnonzero(category)
     columns = {"start": pieces.starts, "end": pieces.ends, "day": pieces.days, "loss_hours": claims.loss_hours}
-    columns |= {"standstill": claims.still, "edge": claims.edge, "round": pieces.of_row(signs["round"].to_numpy())}
+    columns |= {"standstill": claims.still, "edge": claims.edge}
     readings["cap"] = pieces.of_row(np.where(signs["sign"] == Sign.capped, signs["cap"] * rated_power, np.nan), np.nan)
     event = pl.Series(claims.event[at]).replace(-1, None)
     logged = log.events.select("code", "message", event_start="start").select(pl.all().gather(event))

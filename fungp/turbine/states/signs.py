@@ -24,7 +24,6 @@ COLUMNS = (
     *("timestamp", "reason", "valid", "wind_speed", "power"),
     *("power_setpoint", "pitch", "temperature", "wind_direction"),
 )
-_FLAGS = ("by_setpoint", "lasting", "round", "edge", "outlier", "frozen")
 LIKE_ROTOR = 0.15  # turbines whose power at part load differs by less than this share may be of one model
 
 
@@ -81,9 +80,8 @@ def signs_of(rows: pl.DataFrame, rated_power: float, serving: Flags, options: Fi
     """For each of one period's checked rows its `sign`, and what the states need besides.
 
     `load`, `expected` (of free running), `spread` and `cap` are shares of `rated_power`; `load` is NaN where the
-    power cannot be believed. The flags say that a set point explains the row, that its cap lasts, that its cap has a
-    round knee, that the turbine ran for a part of it beside a stop, that it lies grossly off the curve, and that its
-    power is frozen.
+    power cannot be believed. The flags say that a set point explains the row, that its cap lasts, that the turbine ran
+    for a part of it beside a stop, that it lies grossly off the curve, and that its power is frozen.
     """
     scale = rated_power or USUAL_RATED_KW
     load, minutes = _sound_power(rows, rated_power) / scale, seconds(rows["timestamp"]) // 60
@@ -96,7 +94,7 @@ def signs_of(rows: pl.DataFrame, rated_power: float, serving: Flags, options: Fi
         "sign": (Sign.blind * ((load <= IDLE) & serving)).astype(np.int8),
         "load": load.astype(np.float32),
         **{name: np.full(rows.height, np.nan, np.float32) for name in ("expected", "spread", "cap")},
-        **{name: np.zeros(rows.height, bool) for name in _FLAGS},
+        **{name: np.zeros(rows.height, bool) for name in ("by_setpoint", "lasting", "edge", "outlier", "frozen")},
     }
     for name, values in _observe(series, options).items() if len(usable) else ():
         table[name][usable] = values
@@ -147,7 +145,6 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
         "sign": np.select(list(signs.values()), list(signs)),
         "expected": free_power,
         "spread": expected.spread,
-        "round": capped & is_round,
         "cap": expected.cap,
         "by_setpoint": at_zero | ordered,
         "lasting": expected.lasting,

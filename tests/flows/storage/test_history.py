@@ -51,6 +51,17 @@ def test_only_the_monitor_clears_what_it_found(judged, cleared):
     assert last_step(made_up(0, loss(evidence="episode")), made_up(1, judged=judged)).cleared == cleared
 
 
+@pytest.mark.parametrize(
+    ("days", "end", "cleared"), [(1, None, ()), (13, None, ()), (14, None, (T1,)), (1, date(2024, 12, 9), (T1,))]
+)
+def test_an_episode_that_is_talked_away_without_an_end_is_held_for_two_weeks(days, end, cleared):
+    later = made_up(1, judged=True, newest=NEWEST + timedelta(days=days))
+    if end:
+        ended = pl.DataFrame({"site": "A", "turbine": "T1", "kind": "loss", "end": end})
+        later.tables["episodes"] = pl.concat([later.tables["episodes"], ended], how="diagonal")
+    assert last_step(made_up(0, loss(evidence="episode", onset_date=date(2024, 11, 3))), later).cleared == cleared
+
+
 @pytest.mark.parametrize(("days", "failed", "cleared"), [(13, [], ()), (14, [], (T1,)), (99, ["old.csv"], ())])
 def test_rows_that_stay_away_were_removed_on_purpose_unless_a_file_fails(days, failed, cleared):
     later = made_up(1, rows=500, newest=NEWEST + timedelta(days=days), failed=failed)

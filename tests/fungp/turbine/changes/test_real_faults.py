@@ -83,7 +83,8 @@ def test_a_mended_loss_is_off_the_list_within_three_weeks_and_stays_in_the_histo
     before, after = (farm(planted.filter(pl.col("timestamp").dt.date() < date(2015, 9, day))) for day in (1, 22))
     assert [[each["kind"] for each in of(own.findings(), "R80721")] for own in (before, after)] == [["loss"], []]
     (episode,) = of(after.episodes().filter(kind="loss"), "R80721")
-    assert abs((episode["start"] - date(2015, 3, 1)).days) <= 3 and abs((episode["end"] - date(2015, 9, 1)).days) <= 3
+    assert episode["start_low"] <= date(2015, 3, 1) and abs((episode["end"] - date(2015, 9, 1)).days) <= 3
+    assert abs((episode["start"] - date(2015, 3, 4)).days) <= 1  # it has no values from 27 February until that day
     assert episode["change_pct"] == pytest.approx(-10, abs=2)
 
 

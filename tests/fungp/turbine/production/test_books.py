@@ -14,9 +14,10 @@ def test_a_loss_that_only_a_comparison_shows_is_booked_from_its_period_s_start()
     keys = {"site": "default", "turbine": "T", "period": "late"}
     loss = {"kind": "loss", "evidence": "comparison", "attribution": "unverified", "energy_change_pct": -4.0}
     (turbine,) = farm.working("daily_account", "scales")
+    who = {"site": pl.lit("default"), "turbine": pl.lit("T")}
     given = {
-        "daily_account": turbine.table("daily_account").with_columns(money=50 * pl.col("energy")),
-        "scales": turbine.table("scales").with_columns(price_scale="scale"),
+        "daily_account": turbine.table("daily_account").with_columns(**who, money=50 * pl.col("energy")),
+        "scales": turbine.table("scales").with_columns(**who, price_scale="scale"),
         "findings": conform("findings", [pl.DataFrame(keys | loss)]),
         "periods": conform("periods", [pl.DataFrame(keys | {"start": at("2023-02-01")})]),
     }

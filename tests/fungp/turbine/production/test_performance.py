@@ -21,7 +21,6 @@ def booked(fault, size, turbines=1):
     ("fault", "size"),
     [
         ("derating", 25),
-        ("derating", 10),
         pytest.param(
             "night_mode", 50, marks=falls_short("The rows under a passing limit are left out, a fifth of it.")
         ),
@@ -34,6 +33,11 @@ def test_an_episode_is_booked_in_its_own_months(fault, size):
     assert total(losses, "curtailed") == pytest.approx(total(truth, "curtailed"), rel=0.1)
     outside = losses.filter(~pl.col("month").is_between(START, END, closed="left"))
     assert 0 <= total(outside, "performance") < 1
+
+
+def test_a_shallow_limit_costs_its_round_knee_too():
+    losses, truth = booked("derating", 10)
+    assert total(losses, "performance") == pytest.approx(total(truth, "performance"), rel=0.1)
 
 
 def test_a_gain_is_not_booked():
