@@ -173,12 +173,12 @@ def _ledgers(
     readings["wind_speed"][~pieces.of_row(rows["valid"].to_numpy())] = np.nan
     at = np.flatnonzero(category)
     columns = {"start": pieces.starts, "end": pieces.ends, "day": pieces.days, "loss_hours": claims.loss_hours}
-    columns |= {"standstill": claims.still, "edge": claims.edge}
-    readings["cap"] = pieces.of_row(np.where(signs["sign"] == Sign.capped, signs["cap"] * rated_power, np.nan), np.nan)
+    columns |= {"standstill": claims.still, "edge": claims.edge, **readings}
+    columns["cap"] = pieces.of_row(np.where(signs["sign"] == Sign.capped, signs["cap"] * rated_power, np.nan), np.nan)
     event = pl.Series(claims.event[at]).replace(-1, None)
     logged = log.events.select("code", "message", event_start="start").select(pl.all().gather(event))
     status = rows["status"].cast(pl.String) if "status" in rows.columns and log.events.is_empty() else None
-    ledger = pl.DataFrame({name: values[at] for name, values in (columns | readings).items()}).with_columns(
+    ledger = pl.DataFrame({name: values[at] for name, values in columns.items()}).with_columns(
         *logged,
         **{name: values.gather(at) for name, values in before.items()},
         category=_named(CATEGORIES, category[at]),
