@@ -83,7 +83,7 @@ ANALYSES = (
     Analysis(uplift.measure_uplift, "pair", reads=("hours", "north_offsets"), writes=uplift.WRITES, neighbours=True),
     Analysis(assess.assess_changes, "turbine", ("events", "episodes", "north_offsets"), assess.TABLES, neighbours=True),
     Analysis(downtime.find_downtime, "site", downtime.READS, writes=("alarms",)),
-    Analysis(check_sensors, "turbine", ("readings", "north_offsets", "events"), writes=("alarms",), neighbours=True),
+    Analysis(check_sensors, "turbine", ("readings", "hours", "events"), writes=("alarms",), neighbours=True),
     Analysis(rank_site, "site_period", reads=("power_curves",), writes=("ranking", "ranking_curves")),
     Analysis(judge_run, "run", ("comparisons", "pairs", "failures", "quality", "north_offsets"), ("comparisons",)),
     Analysis(pairs.judge_changes, "run", pairs.READS, writes=("comparisons", "evidence")),

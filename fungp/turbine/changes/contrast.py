@@ -34,7 +34,7 @@ LOAD_KNOTS = (0, 0.1, 0.4, 0.7, 0.9, 1)
 # Each cycle's hours, and those for which it must be seen to be half believed. Weather lasts for days, so a season
 # takes weeks.
 CYCLES = ((24, 4.0), (HOURS_A_YEAR, 168.0), (HOURS_A_YEAR / 2, 672.0))
-EFFECT_SD = 0.1  # of a term beforehand, which lets the seasons move two turbines apart by some 1.5 %
+EFFECT_SD = 0.05  # of a term beforehand: the seasons move two turbines apart by under 1 % (`benchmarks.assessment`)
 MIN_ABSENCE = 0.03  # of the time, more on one side than on the other; less moves the uplift by under 0.2 points
 
 
@@ -56,12 +56,12 @@ class Changes(NamedTuple):
 
 @dataclass(frozen=True)
 class Alongside:
-    """The hours in which a turbine ran. It is the first row, and a neighbour is NaN where it did not run alike.
+    """A turbine's running, by two hours. It is the first row, and a neighbour is NaN where it did not run alike.
 
     Attributes:
         hour: Since 1970.
         second: Marks the second side.
-        share: Of the hour, for which the turbine ran.
+        share: The hours for which the turbine ran.
         compared: Marks the hours that enter the fit; the others count only as weights.
         labels: The week or day, within and between neighbours of which hours are dependent.
         readings: Powers in each one's unit, wind speeds (m/s) normalised with the turbine's air, and directions (°).
@@ -87,13 +87,18 @@ class Alongside:
         shares, powers, speeds, directions = np.stack([np.hstack(both) for both in found], axis=1)
         speeds *= np.divide(floats(hours, "wind_speed"), speeds[0], np.ones(len(hour)), where=speeds[0] > 0)
         alike = np.minimum(shares, share) >= TOGETHER * np.maximum(shares, share)
-        readings = np.where(alike, [powers, speeds, directions], np.nan)
+        # A gust takes minutes to cross a farm, so two hours together are as sharp as each alone, at half the work.
+        starts = np.flatnonzero(np.diff(hour // 2 * 2 + second, prepend=-1))
+        parts = np.where(alike, [powers, speeds, np.exp(1j * np.radians(directions, dtype=np.float32))], np.nan) * share
+        hour, second, share = hour[starts], second[starts], np.add.reduceat(share, starts)
+        means = np.add.reduceat(parts, starts, axis=2) / share
+        readings = np.array([*means[:2].real, np.angle(means[2], deg=True) % 360])
         if toggled:
             days = np.unique(hour // 24, return_inverse=True)[1]
             dependence = Dependence(window=int(np.clip(days.max(initial=0) // 8, *TOGGLE_WINDOW_DAYS)))
             return cls(hour, second, share, share > 0, days, dependence, None, readings)
-        stamps, compared = hours.select("timestamp").with_row_index(), np.zeros(len(hour), bool)
-        before, after, note = like_seasons(stamps[: len(first)], stamps[len(first) :])
+        stamps, compared = hours.select("timestamp")[starts].with_row_index(), np.zeros(len(hour), bool)
+        before, after, note = like_seasons(stamps.filter(~second), stamps.filter(second))
         compared[before["index"]] = compared[after["index"]] = True
         weeks = stamps.select(week_of_year()).to_series().to_numpy()
         dependence = week_dependence(weeks[compared & ~second], weeks[compared & second], WINDOW_WEEKS)

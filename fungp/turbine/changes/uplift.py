@@ -109,8 +109,8 @@ def _measured(singles: Sequence[Changes]) -> Measured:
 
     site_sd = np.hypot(YEAR_SD, np.linalg.norm(curve_errors.mean(axis=0)))
     # Turbines in unlike wind do not move in proportion, so a change that all share parts their powers too.
-    shared = max(curves.min(), -curves.max(), 0)
-    sds = np.hypot(noise(curve_errors), CURVE_SD), np.hypot(noise(power_errors), max(CURVE_SD / 5, shared / 2))
+    shared, left = max(curves.min(), -curves.max(), 0), errors[:, 0, -1].mean()  # the latter by unlike seasons
+    sds = np.hypot(noise(curve_errors), CURVE_SD), np.hypot(noise(power_errors), max(CURVE_SD / 5, shared / 2, left))
     return Measured(curves[None], np.append(0, -logs[:, 0])[None], *sds, np.array([site_sd]))
 
 

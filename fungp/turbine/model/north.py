@@ -16,7 +16,6 @@ from fungp.series import WEEK, Noise, Series
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY_NUMBER
 from fungp.turbine.model.hours import MIN_HOURS_A_DAY, floats, in_order, looked_up
-from fungp.turbine.states.operation import USUAL_SPEEDS
 from fungp.turbine.tables import Tables
 
 QUORUM = 2  # a change against one neighbour may as well be that neighbour's
@@ -53,9 +52,7 @@ def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_st
     still but no two agree, as with a single one, the least step is only reported. A step that brings the vane back to
     about its old north undoes the earlier ones exactly.
     """
-    running = floats(hours, "measured_wind_speed") > USUAL_SPEEDS[1]  # an idle nacelle does not follow the wind
-    hour, direction = hours["hour"].to_numpy()[running], floats(hours, "wind_direction")[running]
-    series = [_by_day(hour, direction - looked_up(other, "hour", hour, "wind_direction")[0]) for other in neighbours]
+    series = [(np.flatnonzero(each), np.angle(each[each != 0], deg=True)) for each in daily_turns(hours, neighbours, 0)]
     steps = sorted(step for place, each in enumerate(series) for step in _steps(*each, 0.6 * min_step_deg, place))
     offsets = []
     while steps:
@@ -66,7 +63,7 @@ def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_st
         agreed = seen[alike[alike.sum(axis=1).argmax()]]
         sharp = sorted(step.day for step in event if step.gap <= event[0].gap + 2)
         day, degrees = sharp[(len(sharp) - 1) // 2], round(_centre(agreed))
-        watching = {place for place, (days, _) in enumerate(series) if WEEK <= (days < day).sum() < len(days) - 1}
+        watching = {place for place, (days, _) in enumerate(series) if WEEK <= (days < day).sum() <= len(days) - WEEK}
         against = len(watching - {step.neighbour for step in event})
         corrected = len(agreed) >= QUORUM and len(agreed) > against
         if abs(degrees) >= min_step_deg and (corrected or not against):
@@ -79,22 +76,24 @@ def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_st
     return pl.DataFrame(closed, schema=_SCHEMA, orient="row").cast({"date": pl.Date})
 
 
-def _by_day(hour: Integers, difference: Floats) -> tuple[Integers, Floats]:
-    """The days on which two turbines' directions move together, and the circular mean of their difference (degrees)."""
-    angle, known = np.radians(difference, dtype=np.float32), np.isfinite(difference)
-    east, north = (np.bincount(hour[known] // 24, part(angle[known])) for part in (np.sin, np.cos))
-    days = np.flatnonzero(np.hypot(east, north) >= MIN_HOURS_A_DAY)  # hours that disagree add nothing to this length
-    return days, np.degrees(np.arctan2(east[days], north[days]))
+def daily_turns(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], least_power: float) -> np.ndarray:
+    """By neighbour and day since 1970, the turbine's direction less that one's, as a complex number of size one.
+
+    It is 0 unless they moved together in the hours above `least_power`: an idle nacelle does not follow the wind.
+    """
+    hour, direction = hours["hour"].to_numpy(), floats(hours, "wind_direction")
+    direction[~(floats(hours, "power") > least_power)] = np.nan
+    turns = np.zeros((len(neighbours), hour.max(initial=0) // 24 + 1), complex)
+    for row, other in zip(turns, neighbours, strict=True):
+        angle = np.radians(direction - looked_up(other, "hour", hour, "wind_direction")[0], dtype=np.float32)
+        row.real, row.imag = (np.bincount(hour // 24, np.nan_to_num(f(angle)), len(row)) for f in (np.cos, np.sin))
+    return np.asarray(np.sign(turns) * (np.abs(turns) >= MIN_HOURS_A_DAY))  # hours that disagree cancel
 
 
 def _steps(days: Integers, angles: Floats, least: float, neighbour: int) -> list[_Step]:
     """One neighbour's steps of `least` degrees or more, each measured between the levels on either side of it."""
     if len(days) < 2 * WEEK:
         return []
-    # A large jump that the last two days agree on is taken to last, so that it need not wait for a week.
-    latest = wrap(angles[-2:] - _centre(angles[-2 * WEEK : -WEEK]))
-    if abs(latest).min() >= 3 * least and abs(wrap(latest[0] - latest[1])) < abs(latest).min() / 2:
-        days, angles = np.append(days, days[-1] + np.arange(1, WEEK)), np.append(angles, [angles[-1]] * (WEEK - 1))
     # A running median drops stray days and, unlike a mean, keeps an edge sharp.
     east, north = (median_filter(part(np.radians(angles)), WEEK, mode="mirror") for part in (np.sin, np.cos))
     level = Series(days, np.degrees(np.unwrap(np.arctan2(east, north))), np.ones(len(days)), Noise(least / 12))

@@ -1,8 +1,8 @@
 """Sensors that are wrong now: a dead or stuck anemometer, a vane that jumped, and two anemometers that parted.
 
-Each day gives a score for or against a fault of the anemometers, and one cumulative sum (Page's CUSUM) turns the scores
-into a present state. A vane's jumps are its north offsets. An offset that is left for half a year becomes the new
-normal, and so does one that an operator logs as a `sensor` event.
+Each day gives a score for or against a fault, and one cumulative sum (Page's CUSUM) turns the scores into a present
+state. An offset that is left for half a year becomes the new normal, and so does one that an operator logs as a
+`sensor` event.
 """
 
 from collections.abc import Iterator
@@ -17,9 +17,10 @@ from fungp.series import MIN_REFERENCE_DAYS, REFERENCE_DAYS, WEEK, middle_two
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import date_of
 from fungp.turbine.findings.finding import Finding, as_table
-from fungp.turbine.model.hours import looked_up
-from fungp.turbine.model.north import QUORUM, wrap
+from fungp.turbine.model.hours import in_order, looked_up
+from fungp.turbine.model.north import QUORUM, daily_turns, wrap
 from fungp.turbine.model.own_curve import sensor_days
+from fungp.turbine.states.limits import WORKING
 from fungp.turbine.tables import Tables
 
 MILD_CELSIUS = 10.0  # heaters and rime part two healthy anemometers in the cold
@@ -31,7 +32,7 @@ Fault = tuple[int, str, str]
 """The day (since 1970) on which it began, the evidence, and what to check."""
 
 
-def check_sensors(turbine: Turbine, *, min_parting_pct: float) -> Tables:
+def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pct: float) -> Tables:
     """At most one row of `alarms`. The days up to the last logged work on its sensors are passed over."""
     mended = max(sensor_days(turbine.table("events")), default=-1)
     own, *others = (each.table("readings") for each in (turbine, *turbine.neighbours.values()))
@@ -40,8 +41,9 @@ def check_sensors(turbine: Turbine, *, min_parting_pct: float) -> Tables:
         return {}
     days, blind, sighted, temperature = (own[name].to_numpy() for name in ("day", "blind", "sighted", "temperature"))
     ratios = np.vstack([looked_up(each, "day", days, "ratio") for each in (own, *others)])
-    offsets = turbine.table("north_offsets").cast({"date": pl.Int32}).filter(pl.col("date") > mended + 1)
-    faults = [*_dead(days, blind, sighted), *_jumped(offsets, days[-1])]
+    hours, *theirs = (in_order(each.table("hours")) for each in (turbine, *turbine.neighbours.values()))
+    turns = daily_turns(hours, theirs, WORKING * turbine.rated_power)[:, days]
+    faults = [*_dead(days, blind, sighted), *_jumped(days, turns, min_north_step_deg)]
     if not (faults := faults + list(_parted(days, ratios, temperature < MILD_CELSIUS, min_parting_pct))):
         return {}
     starts, details, checks = zip(*faults, strict=True)
@@ -62,18 +64,46 @@ def _dead(days: Integers, blind: Floats, sighted: Floats) -> Iterator[Fault]:
         yield days[start], detail, "check the anemometer, its heater and its cable."
 
 
-def _jumped(offsets: pl.DataFrame, today: int) -> Iterator[Fault]:
-    """A mended vane seldom gets its old north back, so a jump is over once half of it is gone."""
-    start, first, turned, whose = -REFERENCE_DAYS, 0.0, 0.0, ""
-    for day, degrees, corrected in offsets.select("date", "offset_deg", "corrected").rows():
-        if day - start >= REFERENCE_DAYS // 2:
-            start, first, turned = day, degrees, 0.0
-            whose = "the neighbours'" if corrected else "a neighbour's, so either vane may be off"
-        if abs(turned := float(wrap(turned + degrees))) < abs(first) / 2:
-            start = -REFERENCE_DAYS
-    if today - start < REFERENCE_DAYS // 2:
+def _jumped(days: Integers, turns: np.ndarray, least: float) -> Iterator[Fault]:
+    """Sooner than a north offset, which takes a week on either side; `turns` are the `daily_turns` of these days."""
+    turns = turns[(turns != 0).sum(axis=1) >= MIN_REFERENCE_DAYS]
+    seen = (turns != 0).sum(axis=0) >= np.clip(len(turns), 1, QUORUM)
+    if jump := _lasting_jump(days[seen], turns[:, seen], least):
+        against = "the neighbours'" if len(turns) > 1 else "the only neighbour's, so either vane may be off"
         check = "check the vane and the nacelle's north; if the north was reset on purpose, log that as a sensor event."
-        yield start, f"The wind direction has jumped by about {abs(turned):.0f}° against {whose}.", check
+        yield days[seen][jump[0]], f"The wind direction has jumped by about {jump[1]:.0f}° against {against}.", check
+
+
+def _lasting_jump(days: Integers, turns: np.ndarray, least: float) -> tuple[int, float] | None:
+    """The place and size (degrees) of a jump that lasts to the end, from unit vectors by neighbour and day.
+
+    A mended vane seldom gets its old north back. So a jump is over once half of it is gone, and the days after it
+    are set against each other alone. North is the mean of up to eight weeks, which end four weeks before the day.
+    """
+    begin, count = 0, turns.shape[1]
+    while count - begin > WEEK:
+        sums = np.cumsum(turns[:, begin:], axis=1)
+        last = np.maximum(np.arange(count - begin) - MIN_REFERENCE_DAYS, WEEK - 1)
+        north = sums[:, last] - np.pad(sums, ((0, 0), (8 * WEEK, 0)))[:, last]
+        if not (spells := find_spells(_agreed_turn(turns[:, begin:] * north.conj()) / least - 1, *QUICK)):
+            return None
+        start = spells[0][0]
+        begin += start
+        accepted = np.searchsorted(days, days[begin] + REFERENCE_DAYS // 2)
+        size = _agreed_turn(turns[:, begin:accepted] * north[:, [start]].conj())
+        first = np.median(size[: spells[0][1] - start][:WEEK])
+        over = find_spells(1 - (size / max(first / 2, least / 2)) ** 2, *QUICK)
+        if not over and begin + len(size) == count:
+            return begin, float(np.median(size[-WEEK:]))
+        begin += max(over[0][0], 1) if over else len(size)
+    return None
+
+
+def _agreed_turn(turns: np.ndarray) -> Floats:
+    """Each day's largest turn (degrees) that most of the neighbours show to within half of its size; else 0."""
+    angles = np.where(turns != 0, np.angle(turns, deg=True), np.nan)
+    alike = (np.abs(wrap(angles[:, None] - angles)) <= np.abs(angles[:, None]) / 2).sum(axis=1)
+    return np.asarray(np.where(2 * alike > (turns != 0).sum(axis=0), np.abs(angles), 0).max(axis=0))
 
 
 def _parted(days: Integers, changes: Floats, cold: np.ndarray, least: float) -> Iterator[Fault]:

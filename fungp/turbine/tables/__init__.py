@@ -1,4 +1,4 @@
-"""The stored tables: their names, columns and types."""
+"""The stored tables: their names, columns and types. The manual's page on formats says what each column means."""
 
 from collections.abc import Iterable
 from functools import cache

@@ -16,9 +16,7 @@ TABLES: dict[str, Columns] = {
         "noticed": DATE,  # the first day on whose data it was clear
         **interval("change", "_pct"),  # its last level, in the wind of those days; for an anemometer, of the curve
         **numbers("mwh_so_far", "p_value"),
-        "reference": TEXT,  # neighbours or own
-        "signal": TEXT,  # index, uplift or limit
-        "attribution": TEXT,
+        **texts("reference", "signal", "attribution"),
         "site_wide": FLAG,
         **ENERGY,  # the same, and for a year's energy
         **SPEEDS,

@@ -7,9 +7,7 @@ SIZES = ("_pct", "_low_pct", "_high_pct", "_mwh", "_low_mwh", "_high_mwh")  # as
 
 UPLIFT: Columns = {  # the change in power against the neighbours'; all null without one
     **{f"uplift{size}": NUMBER for size in SIZES},
-    **numbers("uplift_se_pct", "uplift_p_value"),
-    "uplift_curve_p_value": NUMBER,  # of its band
-    "uplift_detectable_pct": NUMBER,  # the smallest change whose interval excludes zero four times in five
+    **numbers("uplift_se_pct", "uplift_p_value", "uplift_curve_p_value", "uplift_detectable_pct"),
     **sides("uplift_hours", NUMBER),  # that the turbine ran beside a reference
     "references": COUNT,  # the neighbours that were used
 }

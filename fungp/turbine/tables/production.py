@@ -34,33 +34,20 @@ TABLES: dict[str, Columns] = {
     "days": {
         **TURBINE,
         "day": DATE,  # in the site's time zone
-        "produced_mwh": NUMBER,
-        "expected_mwh": NUMBER,  # produced, and lost in all categories
-        "power_change_pct": NUMBER,  # of its episodes and its ageing
-        "reading_change_pct": NUMBER,  # in % of wind speed
-        **{f"{name}_mwh": NUMBER for name in ("stopped", "curtailed", "icing", "no_data", "performance")},
-        **numbers("curtailed_hours", "no_data_hours"),
-        "unknown_hours": NUMBER,  # those of `no_data_hours` whose energy could not be estimated
-        "hours": NUMBER,
+        **numbers("produced_mwh", "expected_mwh", "power_change_pct", "reading_change_pct"),
+        **numbers("stopped_mwh", "curtailed_mwh", "icing_mwh", "no_data_mwh", "performance_mwh"),
+        **numbers("curtailed_hours", "no_data_hours", "unknown_hours", "hours"),
     },
     "site_months": {
         "site": TEXT,
         "month": DATE,
         "turbines": COUNT,
         "partial": FLAG,  # the data begin or end within the month
-        "hours": NUMBER,
-        "unknown_hours": NUMBER,  # those of which nothing tells the energy
-        "budget_mwh": NUMBER,  # of the whole month
-        "due_mwh": NUMBER,  # its share for `hours`
-        "wind_mwh": NUMBER,
-        "unseen_mwh": NUMBER,  # the budget of the time of which nothing tells the energy
-        **numbers("potential_mwh", "own_mwh", "outside_mwh", "no_data_mwh", "own_money", "outside_money"),
-        "scada_mwh": NUMBER,
-        "filled_mwh": NUMBER,  # produced without SCADA, by the meter
-        **numbers("produced_mwh", "grid_loss_mwh", "actual_mwh"),
+        **numbers("hours", "unknown_hours", "budget_mwh", "due_mwh", "wind_mwh", "unseen_mwh", "potential_mwh"),
+        **numbers("own_mwh", "outside_mwh", "no_data_mwh", "own_money", "outside_money"),
+        **numbers("scada_mwh", "filled_mwh", "produced_mwh", "grid_loss_mwh", "actual_mwh"),
         "metered": FLAG,  # `actual_mwh` is at the meter
-        "metered_mwh": NUMBER,  # as read
-        **numbers("meter_coverage_pct", "meter_loss_pct", "meter_step_pct"),
+        **numbers("metered_mwh", "meter_coverage_pct", "meter_loss_pct", "meter_step_pct"),
         "meter_step_date": DATE,
         **_SHARES,
         "turbine_hours": NUMBER,

@@ -57,9 +57,7 @@ TABLES: dict[str, Columns] = {
         "kind": TEXT,
         "period": TEXT,  # the latest with enough data
         "partial": FLAG,
-        "reference_period": TEXT,  # the period_1 of the comparison that the figures come from
-        "against": TEXT,  # previous, baseline or both
-        "attribution": TEXT,
+        **texts("reference_period", "against", "attribution"),
         **ENERGY,
         "money": NUMBER,  # `energy_change_mwh` at the set price; null for an anemometer
         "hours": NUMBER,  # stopped, curtailed, iced or silent

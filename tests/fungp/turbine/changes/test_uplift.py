@@ -154,7 +154,8 @@ def test_hours_average_kept_rows_and_pair_only_like_times(farm):
     assert part["power"].to_list() == pytest.approx([power[:2].mean(), power[2], power[4:].mean()])
     assert np.cos(np.radians(whole["wind_direction"].to_numpy())) == pytest.approx(1)
     lined = Alongside.of((whole, whole.clear()), [(part, part.clear())], toggled=False)
-    assert np.isnan(lined.readings[0, 1]).tolist() == [False, True, False]
+    assert np.isnan(lined.readings[0, 1]).tolist() == [True, False]
+    assert lined.readings[0, 0] == pytest.approx([power[:4].mean(), power[4:].mean()])
 
 
 THIN = {

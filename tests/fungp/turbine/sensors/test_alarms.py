@@ -11,7 +11,6 @@ from fungp.changepoints import find_spells
 from fungp.turbine import analysis
 from fungp.turbine.calendar import midnight
 from fungp.turbine.model.hours import daily_readings, hourly_means
-from fungp.turbine.model.north import find_offsets
 from fungp.turbine.sensors.alarms import check_sensors
 from fungp.turbine.tables import conform
 from preprocessing.vocabulary import Asset
@@ -23,8 +22,7 @@ def farm(count=4):
     """A row an hour."""
     rng, hours = np.random.default_rng(0), 24 * DAYS
     wind, first = np.cumsum(rng.normal(0, 10, hours)), datetime(2021, 1, 1, tzinfo=UTC)
-    usual = {"power": 1000.0, "valid": True, "state": "produced", "temperature": 15.0}
-    usual |= {"measured_wind_speed": 8.0, "wind_speed_2": 8.0}
+    usual = {"power": 1000.0, "valid": True, "state": "produced", "temperature": 15.0, "wind_speed_2": 8.0}
     return {
         name: pl.DataFrame(
             {
@@ -48,15 +46,14 @@ def planted(turbines, names, first, last=DAYS, **columns):
 def alarms(turbines, until=None, mended=None):
     cut = {name: rows.filter(pl.col("timestamp") < midnight(until or date.max)) for name, rows in turbines.items()}
     events = conform("events", [pl.DataFrame({"kind": "sensor", "start": mended})] if mended else [])
-    hours, site = {name: hourly_means(rows) for name, rows in cut.items()}, {}
+    site = {}
     for name, rows in cut.items():
-        offsets = find_offsets(hours[name], [each for other, each in hours.items() if other != name], 10)
-        tables = {"readings": daily_readings(rows, 2050), "north_offsets": offsets, "events": events}
-        site[name] = analysis.Turbine(Asset("site", name), "kW", 0, (), (), None, tables.get)
+        tables = {"readings": daily_readings(rows, 2050), "hours": hourly_means(rows), "events": events}
+        site[name] = analysis.Turbine(Asset("site", name), "kW", 2050, (), (), None, tables.get)
     found = {}
     for name, own in site.items():
         own = replace(own, neighbours={key: site[key] for key in site if key != name})
-        for table in check_sensors(own, min_parting_pct=2).values():
+        for table in check_sensors(own, min_north_step_deg=10, min_parting_pct=2).values():
             found[name] = table.select("onset_date", "detail").row(0)
     return found
 
@@ -89,6 +86,10 @@ def test_two_neighbours_with_different_faults_do_not_outvote_a_sound_vane():
 def test_a_vane_that_was_mended_to_another_north_or_logged_is_cleared():
     assert alarms(planted(planted(farm(), "A", 150, **turned(120)), "A", 160, **turned(-100))) == {}
     assert alarms(planted(farm(), "A", 150, **turned(40)), mended=START + timedelta(150)) == {}
+
+
+def test_a_vane_that_is_put_back_in_two_small_steps_is_cleared():
+    assert alarms(planted(planted(farm(), "A", 150, 165, **turned(14)), "A", 165, 180, **turned(7))) == {}
 
 
 def test_one_neighbour_cannot_say_whose_vane_jumped():
