@@ -15,8 +15,8 @@ from benchmarks.data import DATA
 from fungp.turbine.curves.options import CompareOptions, MatchingOptions
 from fungp.turbine.curves.pair import compare_matched
 from fungp.turbine.curves.pair_rows import match_pair
+from preprocessing import read_scada
 from preprocessing.matching import match
-from preprocessing.reading import read_scada
 from preprocessing.simulation import Fault, simulate_fleet
 from tests.fungp.turbine.states import trials
 

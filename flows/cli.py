@@ -37,13 +37,8 @@ Inputs = Annotated[str, Parameter(name="INPUT", help="SCADA files, folders or gl
 Config = Annotated[Path | None, Parameter(help="The settings file; by default ./fleet.toml, where there is one.")]
 Out = Annotated[Path | None, Parameter(help="The folder for runs and reports; by default run.out, or ./fungp-out.")]
 Direct = Annotated[bool, Parameter(help="Run on a local pool of processes, without Prefect. The numbers are the same.")]
-Notify = Annotated[
-    list[str] | None,
-    Parameter(
-        env_var="FUNGP_NOTIFY",
-        help="An Apprise address, such as e-mail, Teams or Slack, told of each run with news. May be repeated.",
-    ),
-]
+_NOTIFY_HELP = "An Apprise address, such as e-mail, Teams or Slack, told of each run with news. May be repeated."
+Notify = Annotated[list[str] | None, Parameter(env_var="FUNGP_NOTIFY", help=_NOTIFY_HELP)]
 Webhook = Annotated[
     str | None, Parameter(env_var="FUNGP_WEBHOOK", help="An address to which each alert is posted as JSON.")
 ]
@@ -51,14 +46,11 @@ Port = Annotated[int | None, Parameter(validator=validators.Number(gte=0, lte=65
 Positive = Parameter(validator=validators.Number(gte=1))
 
 
+DemoOut = Annotated[Path, Parameter(help="The folder for the data and the run; by default ./fungp-demo.")]
+
+
 @app.command(sort_key=0)
-def demo(
-    *,
-    out: Annotated[Path, Parameter(help="The folder for the data and the run; by default ./fungp-demo.")] = Path(
-        "fungp-demo"
-    ),
-    direct: Direct = False,
-) -> int:
+def demo(*, out: DemoOut = Path("fungp-demo"), direct: Direct = False) -> int:
     """Simulate a wind farm with planted faults, run it, and print the report's path."""
     with interrupt_afterwards():
         from flows.commands.run import demo
@@ -120,28 +112,24 @@ def init(
     return init(inputs, config)
 
 
+FileA = Annotated[str, Parameter(help="The file to compare against: the earlier period, or the reference turbine.")]
+FileB = Annotated[str, Parameter(help="The other file. Changes are B against A.")]
+
+
 @app.command(sort_key=4)
-def compare(
-    a: Annotated[str, Parameter(help="The file to compare against: the earlier period, or the reference turbine.")],
-    b: Annotated[str, Parameter(help="The other file. Changes are B against A.")],
-    /,
-    *,
-    config: Config = None,
-    out: Out = None,
-) -> int:
+def compare(a: FileA, b: FileB, /, *, config: Config = None, out: Out = None) -> int:
     """Compare two files: two periods, or two turbines."""
     from flows.commands.compare import compare
 
     return compare(_settings(config, (a, b), out))
 
 
+Deals = Annotated[int, Positive, Parameter(help="Random deals of the weeks for each rate; by default 100.")]
+PlaceboOut = Annotated[Path | None, Parameter(help="A folder to write the table to, as CSV.")]
+
+
 @app.command(sort_key=5)
-def placebo(
-    *inputs: Inputs,
-    config: Config = None,
-    deals: Annotated[int, Positive, Parameter(help="Random deals of the weeks for each rate; by default 100.")] = 100,
-    out: Annotated[Path | None, Parameter(help="A folder to write the table to, as CSV.")] = None,
-) -> int:
+def placebo(*inputs: Inputs, config: Config = None, deals: Deals = 100, out: PlaceboOut = None) -> int:
     """Measure false alarms and detection on your own data."""
     from flows.commands.placebo import placebo
     from flows.settings.run_options import require_folder
@@ -149,72 +137,55 @@ def placebo(
     return placebo(_settings(config, inputs), deals=deals, out=out and require_folder(out))
 
 
+Cron = Annotated[str, Parameter(help='When the scheduled run starts, as a cron expression; by default "0 6 * * *".')]
+Zone = Annotated[str, Parameter(help="The schedule's time zone, such as Europe/Paris; by default UTC.")]
+UI_PORT = Parameter(help="The UI's port, where no Prefect API is configured; by default 4200 if free, else any.")
+REPORT_PORT = Parameter(help="The port of the reports; by default the last one or 4201 if free, else any.")
+FLEET_NAME = Parameter(help="Names the fleet in its deployments and alerts, where several share a server.")
+
+
 @app.command(sort_key=6)
 def serve(
     *inputs: Inputs,
     config: Config = None,
     out: Out = None,
-    cron: Annotated[
-        str | None,
-        Parameter(help='When the scheduled run starts, as a cron expression; by default "0 6 * * *".'),
-    ] = None,
-    timezone: Annotated[str, Parameter(help="The schedule's time zone, such as Europe/Paris; by default UTC.")] = "UTC",
+    cron: Cron = "0 6 * * *",
+    timezone: Zone = "UTC",
     notify: Notify = None,
     webhook: Webhook = None,
-    port: Annotated[
-        Port, Parameter(help="The UI's port, where no Prefect API is configured; by default 4200 if free, else any.")
-    ] = None,
-    report_port: Annotated[
-        Port, Parameter(help="The port of the reports; by default the last one or 4201 if free, else any.")
-    ] = None,
-    name: Annotated[
-        str | None, Parameter(help="Names the fleet in its deployments and alerts, where several share a server.")
-    ] = None,
+    port: Annotated[Port, UI_PORT] = None,
+    report_port: Annotated[Port, REPORT_PORT] = None,
+    name: Annotated[str | None, FLEET_NAME] = None,
 ) -> int:
     """Serve a scheduled and an on-demand run, with the Prefect UI."""
     from flows.commands.serve import serve
 
-    return serve(
-        _config(config),
-        inputs,
-        out,
-        cron,
-        timezone=timezone,
-        port=port,
-        report_port=report_port,
-        webhook=webhook,
-        notify=notify or (),
-        name=name,
-    )
+    return serve(_config(config), inputs, out, cron, timezone, notify or (), webhook, port, report_port, name)
+
+
+RunDir = Annotated[Path, Parameter(help="A run's folder: OUT/runs/<id>.")]
+Month = Annotated[str | None, Parameter(help="Write the report of 2015-12, or of 2015, as one file.")]
+Site = Annotated[str | None, Parameter(help="With --month: the site; by default the whole fleet.")]
 
 
 @app.command(sort_key=7)
-def report(
-    run_dir: Annotated[Path, Parameter(help="A run's folder: OUT/runs/<id>.")],
-    /,
-    *,
-    month: Annotated[str | None, Parameter(help="Write the report of 2015-12, or of 2015, as one file.")] = None,
-    site: Annotated[str | None, Parameter(help="With --month: the site; by default the whole fleet.")] = None,
-) -> int:
+def report(run_dir: RunDir, /, *, month: Month = None, site: Site = None) -> int:
     """Draw the report again from a stored run, without the input files."""
     from flows.commands.report import report
 
     return report(run_dir, month, site)
 
 
+Study = Annotated[str, Parameter(help="errors, sample-size, grid-size, truncation, munk-dette, cox-lee or turbines.")]
+Runs = Annotated[int, Positive, Parameter(help="Simulation runs for each entry; by default 1000.")]
+StudyOut = Annotated[Path, Parameter(help="The folder for NAME.csv and the figures; by default ./fungp-study.")]
+Data = Annotated[Path | None, Parameter(help="For turbines: the folder of the paper's turbine files.")]
+Seed = Annotated[int, Parameter(validator=validators.Number(gte=0), help="The seed; by default 0.")]
+
+
 @app.command(sort_key=8)
 def study(
-    name: Annotated[
-        str, Parameter(help="errors, sample-size, grid-size, truncation, munk-dette, cox-lee or turbines.")
-    ],
-    /,
-    *,
-    runs: Annotated[int, Positive, Parameter(help="Simulation runs for each entry; by default 1000.")] = 1000,
-    out: Annotated[Path, Parameter(help="The folder for NAME.csv and the figures; by default ./fungp-study.")] = Path(
-        "fungp-study"
-    ),
-    data: Annotated[Path | None, Parameter(help="For turbines: the folder of the paper's turbine files.")] = None,
-    seed: Annotated[int, Parameter(validator=validators.Number(gte=0), help="The seed; by default 0.")] = 0,
+    name: Study, /, *, runs: Runs = 1000, out: StudyOut = Path("fungp-study"), data: Data = None, seed: Seed = 0
 ) -> int:
     """Reproduce a table of the funGP paper, with its figures."""
     from flows.commands.study.command import study
@@ -239,11 +210,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print("Error: memory ran out. Lower run.workers or close other programs, and run again.", file=sys.stderr)
         return 1
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
-        print(
-            f"Error: {place}{error.strerror or error}. Mend that and run again; earlier runs are intact.",
-            file=sys.stderr,
-        )
+        cause = f"{error.filename}: " * bool(error.filename) + str(error.strerror or error)
+        print(f"Error: {cause}. Mend that and run again; earlier runs are intact.", file=sys.stderr)
         return 1
     except ValueError as error:
         from preprocessing.errors import InputError

@@ -92,14 +92,7 @@ def compare(
     moments = Moments(samples, labels) if not labels or (samples.inputs == 1 and labels.count <= FEW_BLOCKS) else None
     prior = hyperparameters or estimate(samples, solver=solver, separate_noise=noise == "separate", moments=moments)
     posterior = solve(
-        samples,
-        prior,
-        points,
-        solver=solver,
-        blocks=labels,
-        dependence=dependence,
-        tolerance=tolerance,
-        moments=moments,
+        samples, prior, points, solver, blocks=labels, dependence=dependence, tolerance=tolerance, moments=moments
     )
     if lattice is None:
         field, evaluated = posterior.at(points), np.ones(len(given), dtype=bool)

@@ -73,19 +73,16 @@ def read_samples(
     """Check the arguments of `compare` that describe the data. Raises ValueError."""
     check_choice("kernel", kernel, get_args(KernelName))
     names = _column_names(x1) or _column_names(x2)
-    (first_x, first_y), (second_x, second_y) = (
-        _read_sample("1", x1, y1),
-        _read_sample("2", in_order_of(names, "x2", x2), y2),
-    )
+    first_x, first_y = _read_sample("1", x1, y1)
+    second_x, second_y = _read_sample("2", in_order_of(names, "x2", x2), y2)
     inputs = first_x.shape[1]
     if second_x.shape[1] != inputs:
         raise ValueError(f"x1 and x2 must have the same number of inputs, got {inputs} and {second_x.shape[1]}.")
     x = np.concatenate([first_x.T, second_x.T], axis=1, out=np.empty((inputs, len(first_y) + len(second_y)))).T
     y = np.concatenate([first_y, second_y])
     centre, scale = _standardise(y)
-    samples = Samples(
-        x, y, len(first_y), centre, scale, Kernel(kernel, _periods(periodic, inputs)), np.ndim(x1) == 1, names
-    )
+    correlation = Kernel(kernel, _periods(periodic, inputs))
+    samples = Samples(x, y, len(first_y), centre, scale, correlation, np.ndim(x1) == 1, names)
     _check_spread(samples)
     return samples
 

@@ -2,6 +2,6 @@
 
 from preprocessing.errors import InputError
 from preprocessing.matching import match
-from preprocessing.reading import read_scada
+from preprocessing.reading.scada import read_scada
 
 __all__ = ["InputError", "match", "read_scada"]

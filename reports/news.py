@@ -130,9 +130,7 @@ def of_site(findings: Sequence[Row]) -> str:
     cost = f", which has cost {wording.mwh(-so_far)}" if so_far < 0 else ""
     if kind in ("loss", "anemometer"):
         size = wording.percent(abs(median(row["energy_change_pct"] for row in findings)))
-        reason = (
-            "All its wind readings seem to have moved." if kind == "anemometer" else "No neighbour can confirm that."
-        )
+        reason = "No neighbour can confirm that." if kind == "loss" else "All its wind readings seem to have moved."
         return f"shows {size} less energy from the same measured wind{_span(first)}. {reason}"
     told = {
         "down": "has stood still",

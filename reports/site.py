@@ -1,6 +1,5 @@
 """The report's pages, as files that need no server or network, and no script but for the explorer."""
 
-import os
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -58,14 +57,10 @@ def write_month(page: dict[str, Any], path: Path) -> None:
     _write(path, "month.html", page | {"root": "", "linked": False})
 
 
-def write_landing(out: Path, run_id: str) -> None:
-    """Make `out/index.html` lead to a run's report. A reader sees the old page or the new, never a part."""
-    draft = out / f".index-{os.getpid()}.html"
-    try:
-        _write(draft, "landing.html", {"target": f"runs/{quote(run_id, safe='')}/report/index.html"})
-        draft.replace(out / "index.html")
-    finally:
-        draft.unlink(missing_ok=True)
+def landing_page(run_id: str) -> bytes:
+    """The page of an output folder that leads to a run's report."""
+    target = f"runs/{quote(run_id, safe='')}/report/index.html"
+    return _environment().get_template("landing.html").render(target=target).encode()
 
 
 def _write(path: Path, template: str, context: dict[str, Any]) -> None:

@@ -12,6 +12,7 @@ import polars.selectors as cs
 from pydantic_core import to_jsonable_python
 
 from fungp.turbine.tables import SCHEMAS, conform
+from preprocessing.errors import InputError
 from reports.manifest import FORMAT_VERSION, Manifest
 from reports.migration import from_format_1, from_format_2, stored_tables
 
@@ -24,7 +25,7 @@ _SIGN = r"[=+\-@＝＋－＠]"
 _FORMULA = re.compile(rf'\A\s*{_SIGN}|\A[\t\r\n]|(?<=[;\t\r\n])(?=[ "]*{_SIGN})')
 
 
-class RunFolderError(ValueError):
+class RunFolderError(InputError):
     """A folder that holds no run that this version can read."""
 
 

@@ -152,11 +152,8 @@ def write_workbook(run: Run, path: Path) -> None:
         book.set_properties({"created": run.manifest.created.replace(tzinfo=None)})  # the same run, the same bytes
         for title, (table, headings) in _sheets(run.tables).items():
             worded = table.with_columns(pl.col(name).replace(_WORDS[name]) for name in _WORDS.keys() & table.columns)
-            shown = {
-                name: words.replace("¤", currency)
-                for name, words in headings.items()
-                if "¤" not in words or table[name].count()
-            }
+            kept = [name for name, words in headings.items() if "¤" not in words or table[name].count()]
+            shown = {name: headings[name].replace("¤", currency) for name in kept}
             sheet = book.add_worksheet(title if table.height <= MOST_ROWS else f"{title} (newest {MOST_ROWS:,})")
             rows[f"xl/worksheets/sheet{len(rows) + 1}.xml"] = _lay_out(book, sheet, worded.head(MOST_ROWS), shown)
     with ZipFile(empty) as parts, ZipFile(path, "w") as whole:

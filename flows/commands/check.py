@@ -8,7 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from flows.commands.outcome import SOME_FAILED, show_failures, show_warnings
-from flows.commands.terminal import say, show_table
+from flows.commands.terminal import cell, say, show_table
 from flows.execution.direct import DirectDriver
 from flows.pipeline.analysing import analyse_all, clean_all
 from flows.pipeline.dispatch import Dispatcher
@@ -77,13 +77,11 @@ def _show_files(fleet: Fleet) -> None:
     """Files that are read alike are shown together."""
     alike = defaultdict(list)
     for file, reading in fleet.files:
-        ways = (
-            (name, " ".join(source.split()), part.contents.units.get(name, ""))
-            for part in reading.parts
-            for name, source in part.contents.columns.items()
-        )
-        columns = tuple({name: (name, *rest) for name, *rest in ways}.values())
-        alike[columns, tuple(note for note in reading.notes if note not in reading.warnings)].append(file)
+        ways = {}
+        for contents in (part.contents for part in reading.parts):
+            for name, source in contents.columns.items():
+                ways[name] = name, " ".join(source.split()), contents.units.get(name, "")
+        alike[tuple(ways.values()), tuple(note for note in reading.notes if note not in reading.warnings)].append(file)
     for (columns, notes), files in alike.items():
         for file in files[:_MOST_FILES]:
             say(f"{file.path}: {file.rows:,} rows", style="bold")
@@ -102,16 +100,11 @@ def _show_events(fleet: Fleet) -> None:
     entries = defaultdict(list)
     for site, turbine, *entry in fleet.tables["events"].sort("start", maintain_order=True).rows():
         entries[tuple(entry)].append(names[site, turbine])
-    rows = [
-        (
-            "all" if len(own) == len(names) > 1 else ", ".join(own),
-            f"{kind} as {cause}" if cause else kind,
-            f"{start:%Y-%m-%d %H:%M}",
-            f"{end:%Y-%m-%d %H:%M}" if end else "",
-            note or "",
-        )
-        for (start, end, kind, note, cause), own in entries.items()
-    ]
+    rows = []
+    for (start, end, kind, note, cause), own in entries.items():
+        turbines = "all" if len(own) == len(names) > 1 else ", ".join(own)
+        times = (cell(time, "%Y-%m-%d %H:%M") for time in (start, end))
+        rows.append((turbines, f"{kind} as {cause}" if cause else kind, *times, cell(note)))
     if rows:
         say("\nEvents; the rows that they exclude are counted above as excluded_date", style="bold")
         show_table(("Turbines", "Kind", "From, UTC", "Until", "Note"), rows[-_MOST_EVENTS:])

@@ -26,9 +26,7 @@ def compare(settings: Settings) -> int:
     with publish.claim(settings.run.out):
         dispatcher = Dispatcher(Store(settings.run.out / "cache"))
         a, b = (read_fleet([path], settings, dispatcher) for path in settings.run.inputs)
-        first, second = (
-            _period(name, fleet) for name, fleet in zip(_period_names(settings.run.inputs), (a, b), strict=True)
-        )
+        first, second = map(_period, _period_names(settings.run.inputs), (a, b))
         counterparts = _counterparts(a, b, settings.run.inputs)
         cleaned = clean_all([{one: [first], other: [second]} for one, other in counterparts], settings, dispatcher)
         outcomes = [Outcome(asset, turbine, (first, second), ((first, second),)) for asset, turbine in cleaned.items()]

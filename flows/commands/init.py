@@ -89,9 +89,8 @@ def _detected(fleet: Fleet) -> Chosen:
     names, values = defaultdict[str, dict[str, None]](dict), defaultdict[str, set[object]](set)
     for part in parts:
         for role, name in part.contents.columns.items():
-            short = re.sub(
-                rf"^{re.escape(part.turbine)}[\W_]+|[ _(]+{re.escape(part.turbine)}\b\)?", "", without_number(name)
-            )
+            turbine = re.escape(part.turbine)
+            short = re.sub(rf"^{turbine}[\W_]+|[ _(]+{turbine}\b\)?", "", without_number(name))
             names[role][name if "turbine" in part.contents.columns or part.turbine not in name else short] = None
         units = {f"{signal}_unit": unit for signal, unit in part.contents.units.items()}
         for key, value in (units | part.contents.settings).items():

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from flows.commands.terminal import say, show_table
+from flows.commands.terminal import cell, say, show_table
 from flows.pipeline.run_folder import RunResult
 from fungp.turbine.findings.state import state_of
 from fungp.turbine.tables.columns import UNTESTED
@@ -11,7 +11,6 @@ from reports import news, wording
 from reports.manifest import Failure, SkippedFile
 from reports.pages import sentences, summary
 from reports.pages.model import Fleet, Row, Turbine, arrange, outcome
-from reports.storage import Run
 
 SOME_FAILED = 3
 _MOST_TURBINES = 24
@@ -23,7 +22,7 @@ def show_outcome(result: RunResult) -> int:
 
     Returns the exit status.
     """
-    fleet = arrange(Run(result.manifest, result.tables))
+    fleet = arrange(result)
     _show_comparisons(fleet)
     say(f"{summary.headline(fleet)}.", style="bold")
     _show_states(fleet)
@@ -91,10 +90,6 @@ def _name(fleet: Fleet, turbine: Turbine) -> str:
 
 def _cells(pair: Row) -> tuple[str, ...]:
     estimates = [[pair[f"{of}{part}_pct"] for part in ("", "_low", "_high")] for of in ("energy_change", "uplift")]
-    counted = outcome(pair) in ("loss", "gain") and pair["change_mwh"] is not None
-    return (
-        f"{pair['period_1']} vs {pair['period_2']}",
-        wording.OUTCOMES[outcome(pair)],
-        *("" if None in figures else "{:+.1f} ({:+.1f} to {:+.1f})".format(*figures) for figures in estimates),
-        f"{pair['change_mwh']:+,.0f}" if counted else "",
-    )
+    intervals = ("" if None in figures else "{:+.1f} ({:+.1f} to {:+.1f})".format(*figures) for figures in estimates)
+    mwh = cell(pair["change_mwh"], "+,.0f") if outcome(pair) in ("loss", "gain") else ""
+    return f"{pair['period_1']} vs {pair['period_2']}", wording.OUTCOMES[outcome(pair)], *intervals, mwh

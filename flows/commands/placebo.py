@@ -12,7 +12,7 @@ import polars as pl
 
 from flows.commands.outcome import SOME_FAILED
 from flows.commands.placebo_monitor import Sample, gathered, try_monitor
-from flows.commands.terminal import say, show_table
+from flows.commands.terminal import cell, say, show_table
 from flows.execution.direct import DirectDriver
 from flows.execution.driver import Job
 from flows.pipeline.loading import load_turbines
@@ -23,6 +23,7 @@ from fungp.turbine.validation.surroundings import Surroundings
 from preprocessing.errors import InputError
 from preprocessing.reading.merge import Merged
 from preprocessing.vocabulary import Asset
+from reports.wording import count
 
 MAX_YEARS = 25  # turbine-years held at once; a larger fleet is sampled
 FULL_WEEKS = 39
@@ -42,9 +43,7 @@ def placebo(settings: Settings, *, deals: int, out: Path | None) -> int:
     with DirectDriver(settings.run.workers) as driver:
         outcomes, failures = gathered(driver, jobs, "Dealing weeks")
         if outcomes:
-            covered = (
-                f"{deals:,} deal{'s' * (deals != 1)} of the weeks, on {len(years)} of {available:,} turbine-years."
-            )
+            covered = f"{count(deals, 'deal')} of the weeks, on {len(years)} of {available:,} turbine-years."
             _report(outcomes, covered, settings, out)
             failures += try_monitor(sample, settings, driver, trials=deals, out=out)
     return SOME_FAILED if failures else 0
@@ -106,12 +105,8 @@ def _show(table: pl.DataFrame, confidence: float) -> None:
 
     def line(title: str, scenario: Scenario) -> list[str]:
         own = {method: rows[method, scenario.run_weeks, scenario.loss_pct] for method in METHODS}
-        change = own["default"]["mean_energy_change_pct"]
-        return [
-            title,
-            *(_rate(own[method], test) for method, test in tests),
-            "" if change is None else f"{change:+.2f}",
-        ]
+        change = cell(own["default"]["mean_energy_change_pct"], "+.2f")
+        return [title, *(_rate(own[method], test) for method, test in tests), change]
 
     headers = [*(f"{method.capitalize()}:\n{test}" for method, test in tests), "Mean\nchange, %"]
     say()
@@ -131,16 +126,11 @@ def _show_uplift(rows: Sequence[dict[str, Any]]) -> None:
         say("No turbine had a neighbour that ran alongside, so the uplift is not measured.")
         return
     say("The uplift, against the neighbours' power: its false alarms and the losses it found, in %.", style="bold")
-    lines = [
-        [
-            f"{row['loss_pct']:g} % of power" if row["loss_pct"] else "nothing",
-            _dealt(row["run_weeks"]),
-            _rate(row, "uplift"),
-            "" if row["mean_uplift_pct"] is None else f"{row['mean_uplift_pct']:+.2f}",
-            "" if row["uplift_sd_pct"] is None else f"{row['uplift_sd_pct']:.2f}",
-        ]
-        for row in rows
-    ]
+    lines = []
+    for row in rows:
+        planted = f"{row['loss_pct']:g} % of power" if row["loss_pct"] else "nothing"
+        mean, deviation = cell(row["mean_uplift_pct"], "+.2f"), cell(row["uplift_sd_pct"], ".2f")
+        lines.append([planted, _dealt(row["run_weeks"]), _rate(row, "uplift"), mean, deviation])
     headers = ["Planted", "Weeks dealt", "Interval\nexcludes zero", "Mean\nuplift, %", "Standard\ndeviation"]
     show_table(headers, lines, numbers_from=2)
 

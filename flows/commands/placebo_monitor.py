@@ -10,7 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from flows.commands.outcome import show_failures
-from flows.commands.terminal import say, show_table
+from flows.commands.terminal import cell, say, show_table
 from flows.execution.driver import Driver, Job, R, run_all
 from flows.settings import Settings
 from fungp.turbine.validation import replay
@@ -85,14 +85,11 @@ def try_monitor(sample: Sample, settings: Settings, driver: Driver, *, trials: i
 
 
 def _show(table: pl.DataFrame, alerts: pl.DataFrame, years: float) -> None:
-    lines = [
-        [
-            f"{row['loss_pct']:g} %{', hidden from the anemometer' * row['hidden']}, after {row['days']} days",
-            f"{row['listed_pct']:.0f} ± {row['listed_error_pct']:.1f}",
-            "" if row["median_delay_days"] is None else f"{row['median_delay_days']:.0f}",
-        ]
-        for row in table.iter_rows(named=True)
-    ]
+    lines = []
+    for row in table.iter_rows(named=True):
+        loss = f"{row['loss_pct']:g} %{', hidden from the anemometer' * row['hidden']}, after {row['days']} days"
+        listed = f"{row['listed_pct']:.0f} ± {row['listed_error_pct']:.1f}"
+        lines.append([loss, listed, cell(row["median_delay_days"], ".0f")])
     show_table(["Loss", "Listed", "Median delay,\ndays"], lines, numbers_from=1)
     say(
         f"Loss and anemometer alerts with nothing planted: {alerts.height} in {years:.1f} turbine-years, or "

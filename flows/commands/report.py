@@ -18,10 +18,7 @@ from reports.storage import Run, load_run
 
 def report(run_dir: Path, month: str | None = None, site: str | None = None) -> int:
     """Draw the report from the stored tables. The old one stays until the new one is complete."""
-    try:
-        run = load_run(run_dir)
-    except ValueError as error:
-        raise InputError(str(error)) from error
+    run = load_run(run_dir)
     if month is not None:
         return _month(run, run_dir, month, site)
     if site is not None:

@@ -18,8 +18,7 @@ from flows.settings import Settings, load_settings
 from flows.settings.run_options import require_folder
 from fungp.turbine.production.contracts import Contract
 from fungp.turbine.states.rules import Rule
-from preprocessing.simulation import simulate_demo, write_fleet
-from preprocessing.simulation.commerce import write_budget_and_meter
+from preprocessing.simulation.fleet import simulate_demo, write_budget_and_meter, write_fleet
 from preprocessing.simulation.scenario import DEMO_RULE
 from reports.options import ReportOptions
 

@@ -25,7 +25,6 @@ from flows.storage import disk
 from flows.storage.served import UNNAMED, Served
 from preprocessing.errors import InputError
 
-_DAILY = "0 6 * * *"
 _USUAL_PORT = 4200
 _USUAL_REPORT_PORT = 4201
 
@@ -34,17 +33,15 @@ def serve(
     config: Path | None,
     inputs: Sequence[str],
     out: Path | None,
-    cron: str | None,
-    *,
+    cron: str,
     timezone: str,
+    notify: Sequence[str],
+    webhook: str | None,
     port: int | None,
     report_port: int | None,
-    webhook: str | None,
-    notify: Sequence[str],
     name: str | None,
 ) -> int:
     """Serve the two deployments until interrupted, on the configured API or on a lasting server of our own."""
-    cron = _DAILY if cron is None else cron
     _check(cron, timezone, port, name)
     channels = open_channels(webhook, notify)
     settings = load_settings(config, inputs=inputs, out=out)
@@ -67,13 +64,11 @@ def serve(
         stack.callback(signal.signal, signal.SIGTERM, signal.signal(signal.SIGTERM, signal.default_int_handler))
         stack.enter_context(disk.locked(folder / ".serve.lock", _second_server))
         last_port = urlsplit(Served.load(folder).address or "").port  # the links of earlier runs lead there
-        ports = (last_port or _USUAL_REPORT_PORT, 0) if report_port is None else (report_port,)
-        server = None
+        report_ports = (last_port or _USUAL_REPORT_PORT, 0) if report_port is None else (report_port,)
+        server, ports = None, (_USUAL_PORT, 0) if port is None else (port,)
         if not configured_api():
             say("Starting a Prefect server")
-            server = stack.enter_context(
-                local_server(temporary=False, ports=(_USUAL_PORT, 0) if port is None else (port,))
-            )
+            server = stack.enter_context(local_server(temporary=False, ports=ports))
         from flows.orchestration.automations import install  # imported while the server starts
         from flows.orchestration.flow import SERVED_OUT
         from flows.orchestration.serving import serve_deployments
@@ -84,23 +79,15 @@ def serve(
         else:
             address = server.address()
             stack.enter_context(temporary_settings({PREFECT_API_URL: f"{address}/api", PREFECT_UI_URL: address}))
-        reports = stack.enter_context(report_server(folder, ports))
+        reports = stack.enter_context(report_server(folder, report_ports))
         Served(name=fleet, address=reports).save(folder)
         install(fleet, webhook if server is None else None)
         listed = " ".join("%20".join(address.split()) for address in notify)  # each run delivers; this process retries
-        stack.enter_context(
-            environment({"FUNGP_WEBHOOK": webhook or "", "FUNGP_NOTIFY": listed, SERVED_OUT: str(folder)})
-        )
-        chores = [
-            partial(Courier(channels).deliver, folder),
-            partial(queue_dead_runs, folder, fleet, server_posts=server is None),
-        ]
-        schedule = Cron(cron, timezone=timezone)
-        asyncio.run(
-            serve_deployments(
-                parameters, schedule=schedule, name=name, ready=ready, server=server, chores=chores if channels else []
-            )
-        )
+        for_runs = {"FUNGP_WEBHOOK": webhook or "", "FUNGP_NOTIFY": listed, SERVED_OUT: str(folder)}
+        stack.enter_context(environment(for_runs))
+        watch = partial(queue_dead_runs, folder, fleet, server_posts=server is None)
+        chores = [partial(Courier(channels).deliver, folder), watch] if channels else []
+        asyncio.run(serve_deployments(parameters, Cron(cron, timezone=timezone), name, ready, server, chores))
     return 0
 
 
@@ -114,7 +101,7 @@ def _check(cron: str, timezone: str, port: int | None, name: str | None) -> None
     try:
         Cron(cron)
     except ValueError:
-        faults.append(f'--cron {cron!r} is no cron expression. Give minute, hour, day, month and weekday: "{_DAILY}".')
+        faults.append(f'--cron {cron!r} is no cron expression. Give minute, hour, day, month and weekday: "0 6 * * *".')
     if port is not None and configured_api():
         faults.append("--port is for a server of our own, but a Prefect API is configured. Leave out one of the two.")
     if timezone not in (zones := available_timezones()):

@@ -30,6 +30,11 @@ def show_table(headers: Sequence[str], rows: Iterable[Sequence[str]], *, numbers
     (console if console.is_terminal else Console(width=_PIPE_WIDTH)).print(table)
 
 
+def cell(value: object, form: str = "") -> str:
+    """A value in a format such as `+.2f`; blank where it is unknown."""
+    return "" if value is None else format(value, form)
+
+
 def _literal(text: str, style: str = "") -> Text:
     """Control characters, and those that the terminal's encoding lacks, become escapes."""
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"

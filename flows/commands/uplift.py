@@ -44,16 +44,11 @@ def _show(row: Row, result: RunResult) -> None:
         ("Against its own anemometer", row, "energy_change"),
         *((f"Placebo: {other['neighbour']}, untouched", other, "placebo") for other in others),
     ]
-    cells = [
-        (
-            label,
-            wording.change(of[f"{name}_pct"]),
-            wording.interval(of, name),
-            wording.energy(of.get(f"{name}_mwh"), signed=True),
-        )
-        for label, of, name in readings
-        if of[f"{name}_pct"] is not None
-    ]
+    cells = []
+    for label, of, name in readings:
+        if (pct := of[f"{name}_pct"]) is not None:
+            mwh = wording.energy(of.get(f"{name}_mwh"), signed=True)
+            cells.append((label, wording.change(pct), wording.interval(of, name), mwh))
     if cells:
         show_table(("Reading", "Energy, %", "Interval", "MWh/year"), cells, numbers_from=1)
     if row["detail"]:

@@ -22,16 +22,14 @@ FOR_WORKERS = ONE_THREAD | {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRI
 @contextmanager
 def environment(variables: Mapping[str, str]) -> Iterator[None]:
     """Set variables in this process for the length of a block."""
-    saved = {name: os.environ.get(name) for name in variables}
+    saved = {name: os.environ[name] for name in variables if name in os.environ}
     os.environ.update(variables)
     try:
         yield
     finally:
-        for name, value in saved.items():
-            if value is None:
-                os.environ.pop(name, None)
-            else:
-                os.environ[name] = value
+        for name in variables.keys() - saved.keys():
+            os.environ.pop(name, None)
+        os.environ.update(saved)
 
 
 @contextmanager

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
-from typing import Self
+from contextlib import AbstractContextManager
 
 from loky import cpu_count
 
@@ -14,16 +14,13 @@ from flows.execution.pool import Pool
 from reports.manifest import Failure
 
 
-class DirectDriver:
+class DirectDriver(AbstractContextManager["DirectDriver"]):
     """Runs jobs in worker processes, or in this one where there is one worker. Leaving its block ends them at once."""
 
     def __init__(self, workers: int | None = None) -> None:
         self.workers: int = workers or cpu_count()
         self._pool = Pool()
         self._threads = ThreadPoolExecutor(self.workers)
-
-    def __enter__(self) -> Self:
-        return self
 
     def __exit__(self, *_: object) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)

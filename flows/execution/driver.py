@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar, cast
 
 from flows.execution.progress import track
 from reports.manifest import Failure
@@ -32,3 +32,11 @@ def run_all(driver: Driver, jobs: Sequence[Job[R]], title: str, *, lasting: bool
     """The results in the order of the jobs, with a progress bar meanwhile."""
     results = dict(track(driver.map(jobs), total=len(jobs), title=title, lasting=lasting)) if jobs else {}
     return [results[position] for position in range(len(jobs))]
+
+
+def every_result(driver: Driver, jobs: Sequence[Job[R]], title: str) -> list[R]:
+    """One failure raises, as a study needs: a table without its hard runs would be biased."""
+    results = run_all(driver, jobs, title)
+    for failure in (result for result in results if isinstance(result, Failure)):
+        raise RuntimeError(f"{failure.name} failed: {failure.message}")
+    return cast(list[R], results)

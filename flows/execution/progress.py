@@ -23,7 +23,4 @@ def track(items: Iterable[T], *, total: int, title: str, lasting: bool = True) -
     console = Console(stderr=True)
     hidden = not (lasting or console.is_terminal)
     with Progress(*columns, console=console, refresh_per_second=4, transient=not lasting, disable=hidden) as progress:
-        task = progress.add_task(title, total=total)
-        for item in items:
-            progress.advance(task)
-            yield item
+        yield from progress.track(items, total, description=title)

@@ -9,7 +9,6 @@ from fungp.turbine.tables.columns import UNTESTED
 from reports import news, wording
 from reports.pages import assessment, sentences, summary
 from reports.pages.model import Row, arrange, outcome
-from reports.storage import Run
 
 _MOST_IN_HEADLINE = 3
 
@@ -18,7 +17,7 @@ class Answer:
     """A standing run says what needs attention. A question repeats what was asked, and answers that."""
 
     def __init__(self, result: RunResult) -> None:
-        self.result, self.fleet = result, arrange(Run(result.manifest, result.tables))
+        self.result, self.fleet = result, arrange(result)
         settings = result.manifest.settings
         self.change = any(settings.get("assessment", {}).get(key) for key in ("date", "toggle"))
         self.ranges = [] if result.manifest.standing else settings.get("periods", {}).get("ranges") or []

@@ -35,7 +35,7 @@ _LOCAL = {
 def dask_runner(options: RunOptions, workers: int) -> Iterator[tuple[DaskTaskRunner, int]]:
     """A started runner, and how many jobs its cluster runs at once."""
     with ExitStack() as stack:
-        address = options.dask_scheduler or stack.enter_context(_local_cluster(workers))
+        address = options.dask_scheduler or _local_cluster(workers, stack)
         runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": _CONNECT_SECONDS}))
         try:
             client = runner.client
@@ -63,23 +63,21 @@ def _limit_threads() -> None:
     collect_seldom()
 
 
-@contextmanager
-def _local_cluster(workers: int) -> Iterator[str]:
-    with (
-        dask.config.set(_LOCAL),
-        LocalCluster(
-            n_workers=workers,
-            threads_per_worker=1,
-            memory_limit=0,
-            host=LOOPBACK,
-            dashboard_address=f"{LOOPBACK}:0",  # without one, its HTTP server listens on every interface
-            worker_dashboard_address=f"{LOOPBACK}:0",
-            scheduler_kwargs={"dashboard": False},
-            env={"PREFECT_LOGGING_LEVEL": "CRITICAL"},
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-    ):
-        yield cluster.scheduler_address
+def _local_cluster(workers: int, stack: ExitStack) -> str:
+    """Start one that lasts as long as the `stack`, and give its address."""
+    stack.enter_context(dask.config.set(_LOCAL))
+    cluster = LocalCluster(
+        n_workers=workers,
+        threads_per_worker=1,
+        memory_limit=0,
+        host=LOOPBACK,
+        dashboard_address=f"{LOOPBACK}:0",  # without one, its HTTP server listens on every interface
+        worker_dashboard_address=f"{LOOPBACK}:0",
+        scheduler_kwargs={"dashboard": False},
+        env={"PREFECT_LOGGING_LEVEL": "CRITICAL"},
+        silence_logs=logging.CRITICAL,
+    )
+    return str(stack.enter_context(cluster).scheduler_address)
 
 
 def _require_alike(client: Client, out: Path) -> None:

@@ -76,15 +76,7 @@ def fleet_flow(
             _require_lasting(usual.run.out, config, out, on_pool=on_pool)
             folder = usual.run.out
             try:
-                settings = override(
-                    usual,
-                    turbines=turbines,
-                    periods=periods,
-                    confidence=confidence,
-                    method=method,
-                    change_day=change_day,
-                    toggle=toggle,
-                )
+                settings = override(usual, turbines, periods, confidence, method, change_day, toggle)
             except InputError as error:
                 raise InputError(f"{error} {_dates_covered(folder) if periods else ''}".strip()) from None
             other_files = "inputs" in typed and not typed & {"config", "out"}

@@ -20,7 +20,6 @@ class Dates(BaseModel, extra="forbid", title="Range of dates"):
 
 def override(
     settings: Settings,
-    *,
     turbines: Sequence[str],
     periods: Sequence[Dates | int],
     confidence: float | None,

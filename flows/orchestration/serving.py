@@ -24,7 +24,6 @@ _ON_DEMAND = "Choose Run, then Custom run, to compare some turbines or periods o
 
 async def serve_deployments(
     parameters: Mapping[str, Any],
-    *,
     schedule: Schedule,
     name: str | None,
     ready: Callable[[UUID], None],

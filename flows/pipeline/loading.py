@@ -114,9 +114,8 @@ class _Loader:
             EventsFile(path=shown(path), header=table.header, roles=tuple(roles), separator=table.separator)
             for path, table, roles in events.layouts
         )
-        return Fleet(
-            tuple(turbines), self._files(gathered, events), skipped, tables, tuple(map(shown, warnings)), typed
-        )
+        files = self._files(gathered, events)
+        return Fleet(tuple(turbines), files, skipped, tables, tuple(map(shown, warnings)), typed)
 
     def _survey(self, gathered: Gathered, keys: Sequence[Key]) -> dict[Key, list[Survey]]:
         """Put right the parts of each turbine whose clock is off, and give the surveys of each one's years."""
@@ -131,9 +130,8 @@ class _Loader:
 
         survey(keys)
         lags = fleet_lags(winds if self.settings.input.correct_clocks else {})
-        for key, entry in run(
-            {k: plan_move(store, gathered.name(k), turbines[k].parts, lags[k]) for k in lags}
-        ).items():
+        moves = {key: plan_move(store, gathered.name(key), turbines[key].parts, lags[key]) for key in lags}
+        for key, entry in run(moves).items():
             turbines[key].log.note(describe_lags(lags[key]), warn=True)
             if isinstance(entry, Entry):
                 turbines[key].parts = [stored_part(entry, Part.model_validate(part)) for part in entry.record["parts"]]
@@ -170,19 +168,16 @@ class _Loader:
         """The files that were read. Counts stand with the first file of a series alone."""
         files = []
         for reading, result in gathered.read:
-            general = tuple(
-                note for note in result.notes if not (re.search(r": \d|\(\d", note) or note in result.warnings)
-            )
+            plain = (note for note in result.notes if note not in result.warnings)
+            general = tuple(note for note in plain if not re.search(r": \d|\(\d", note))
             later = FileReading(parts=result.parts, notes=general)
             if len(reading.paths) > 1 and general != result.notes:
                 together = f"The counts include the {len(reading.paths) - 1:,} files that were read with this one."
                 result = result.model_copy(update={"notes": (*result.notes, together)})
             for path, rows in zip(reading.paths, reading.rows, strict=True):
                 files.append(self._file(path, rows, result if path == reading.paths[0] else later))
-        as_assets = [
-            (path, len(self.found.assets), ("It was taken as the asset table.",))
-            for path in self.found.unnamed_asset_tables
-        ]
+        taken = ("It was taken as the asset table.",)
+        as_assets = [(path, len(self.found.assets), taken) for path in self.found.unnamed_asset_tables]
         for path, rows, notes in (*as_assets, *events.files):
             files += [self._file(path, rows, FileReading(notes=notes))] if self._fingerprint(path) else []
         return tuple(sorted(files, key=lambda file: file[0].path))
@@ -207,10 +202,8 @@ class _Loader:
             if (events := raw.status_events) is not None
         ]
         assets = [raw.asset for raw in turbines]
-        return {
-            "status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), *logged]),
-            "power_curves": read_power_curves(self.found.tables["power_curves"], assets, self.settings.input),
-        }
+        curves = read_power_curves(self.found.tables["power_curves"], assets, self.settings.input)
+        return {"status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), *logged]), "power_curves": curves}
 
 
 def span(turbines: Sequence[RawTurbine]) -> tuple[datetime, datetime]:

@@ -25,7 +25,7 @@ from flows.storage.store import Entry
 from preprocessing.assets import name_key
 from reports import news
 from reports.manifest import ClearedFinding, Manifest
-from reports.site import write_landing, write_site
+from reports.site import landing_page, write_site
 from reports.storage import Run, write_run
 
 Kind = Literal["standing", "question", "part", "two files"]
@@ -33,12 +33,10 @@ Kind = Literal["standing", "question", "part", "two files"]
 
 
 @dataclass(frozen=True)
-class RunResult:
+class RunResult(Run):
     """A published run."""
 
     run_dir: Path
-    manifest: Manifest
-    tables: dict[str, pl.DataFrame]
 
     @property
     def report(self) -> Path:
@@ -90,8 +88,7 @@ def publish_run(run: Run, charts: Mapping[str, Entry], fleet: Fleet, settings: S
             manifest, step = _against_history(out, run, renames)
             result = _write(out, Run(manifest, run.tables), charts, step)
             publish.copy_to_latest(result.run_dir, out)
-            write_landing(out, manifest.run_id)
-            disk.sync(out / "index.html")
+            disk.replace(out / "index.html", landing_page(manifest.run_id))
             _queue_alerts(result, step.history, renames, settings)
     else:
         result = _write(out, run, charts, None)
@@ -103,15 +100,15 @@ def _write(out: Path, run: Run, charts: Mapping[str, Entry], step: history.Step 
     findings = run.tables["findings"]
     new = [step is not None and history.key_of(row) in step.new for row in findings.iter_rows(named=True)]
     tables = {**run.tables, "findings": findings.with_columns(new=pl.Series(new, dtype=pl.Boolean))}
-    run_dir = out / "runs" / run.manifest.run_id
-    with publish.drafting(run_dir) as draft:
+    result = RunResult(run.manifest, tables, out / "runs" / run.manifest.run_id)
+    with publish.drafting(result.run_dir) as draft:
         write_run(draft, run.manifest, tables)
         if step is not None:
             (draft / history.FILE).write_text(step.history.model_dump_json(indent=1), encoding="utf-8")
         for turbine, entry in charts.items():
             copy_charts(entry, draft / "report" / turbine)
-        write_site(Run(run.manifest, tables), draft / "report")
-    return RunResult(run_dir, run.manifest, tables)
+        write_site(result, draft / "report")
+    return result
 
 
 def _against_history(out: Path, run: Run, renames: history.Renames) -> tuple[Manifest, history.Step]:
@@ -134,8 +131,8 @@ def _against_history(out: Path, run: Run, renames: history.Renames) -> tuple[Man
 
 
 def _queue_alerts(result: RunResult, past: history.History, renames: history.Renames, settings: Settings) -> None:
-    options, run = settings.run, Run(result.manifest, result.tables)
+    options = settings.run
     with outbox.opened(options.out) as box:
         box.fleet = settings.report.title if (name := Served.load(options.out).name) == UNNAMED else name
-        announce(box, run, past, stalled_days=options.stalled_days, source=result.source(options), renames=renames)
+        announce(box, result, past, stalled_days=options.stalled_days, source=result.source(options), renames=renames)
         outbox.save(options.out, box)

@@ -17,7 +17,7 @@ from fungp.turbine.analyses import AnalysisSettings
 from preprocessing.errors import InputError
 from preprocessing.options import Options
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing.names import Columns, check_mapping
+from preprocessing.reading.parsing.names import Columns, glossary_for
 from preprocessing.reading.sources.discovery import SIDE_TABLES, check_address, is_address
 from reports.options import ReportOptions
 
@@ -36,7 +36,7 @@ class _InputSettings(Options):
     @field_validator("columns")
     @classmethod
     def _canonical(cls, columns: Columns) -> Columns:
-        check_mapping(columns)
+        glossary_for(columns)
         return columns
 
 
@@ -59,9 +59,8 @@ def load_settings(config: Path | None, *, inputs: Sequence[str | Path] = (), out
         "out": _absolute(here if out else base, require_folder(out or settings.run.out)),
     }
     tables = {name: Path(_input(base, path)) for name in SIDE_TABLES if (path := getattr(settings.input, name))}
-    return settings.model_copy(
-        update={"run": settings.run.model_copy(update=run), "input": settings.input.model_copy(update=tables)}
-    )
+    sections = {"run": settings.run.model_copy(update=run), "input": settings.input.model_copy(update=tables)}
+    return settings.model_copy(update=sections)
 
 
 def parse_settings(values: Mapping[str, Any], *, source: str) -> Settings:
@@ -116,12 +115,10 @@ def _explain(fault: ErrorDetails) -> str:
         return message if message.startswith(f"[{place}]") else f"{place}: {message}"
     if fault["type"] == "missing":
         return f"{place} is missing. Add it."
-    wanted = {
-        "tuple_type": f"Head each entry [[{place}]]"
-        if place in ("rules", "contracts")
-        else "It should be a list, in square brackets",
-        "model_type": f"It should be a section, headed [{place}]",
-    }.get(fault["type"], fault["msg"].replace("Input should", "It should"))
+    is_table = place in ("rules", "contracts")
+    as_list = f"Head each entry [[{place}]]" if is_table else "It should be a list, in square brackets"
+    mends = {"tuple_type": as_list, "model_type": f"It should be a section, headed [{place}]"}
+    wanted = mends.get(fault["type"], fault["msg"].replace("Input should", "It should"))
     return f"{place} is {fault['input']!r}. {wanted}."
 
 

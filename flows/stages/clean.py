@@ -11,7 +11,7 @@ import polars as pl
 from pydantic import TypeAdapter
 
 from flows.stages.job import StoredJob, stored_piece, stored_tables, write_tables
-from flows.storage.store import CacheLocation, Entry, Store, link
+from flows.storage.store import Entry, Store, link
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.planning.record import PeriodRows, Record, Spans, make_record, within
 from preprocessing.errors import InputError
@@ -54,9 +54,8 @@ class RawTurbine:
     def rows(self, parts: Sequence[Part]) -> pl.DataFrame:
         """The rows of these parts, which are whole years. A signal that only other years have is null."""
         absent = {name: pl.String if SIGNALS[name].kind == "text" else pl.Float64 for name in self._elsewhere(parts)}
-        frame = pl.concat(
-            [*(merge_year(year)[0] for year in by_year(parts)), pl.DataFrame(schema=absent)], how="diagonal"
-        )
+        years = [merge_year(year)[0] for year in by_year(parts)]
+        frame = pl.concat([*years, pl.DataFrame(schema=absent)], how="diagonal")
         frame = frame if self.status_events is None else lay_on_rows(frame, self.status_events)
         return mark_spans(frame, self.excluded)
 
@@ -80,18 +79,12 @@ def plan_clean(
 ) -> StoredJob:
     """The job of cleaning one turbine. The last whole week of a period that is still open ends at `settled`."""
     first, content = next(iter(sources)), [(raw.key(raw.parts), raw.notes, own) for raw, own in sources.items()]
-    of_periods = store.locate("clean_period", [clean_turbine], first.asset, filters)
     location = store.locate("clean", [clean_turbine], first.asset, filters, content, settled, options.baseline)
-    return StoredJob(first.name, location, partial(clean_turbine, sources, settled, filters, options, of_periods))
+    return StoredJob(first.name, location, partial(clean_turbine, store, sources, settled, filters, options))
 
 
 def clean_turbine(
-    sources: Sources,
-    settled: datetime | None,
-    filters: FilterOptions,
-    options: PeriodOptions,
-    of_periods: CacheLocation,
-    folder: Path,
+    store: Store, sources: Sources, settled: datetime | None, filters: FilterOptions, options: PeriodOptions, into: Path
 ) -> dict[str, Any]:
     """The entry links those of its periods, so that a period whose parts are unchanged is not even read."""
     first, linked = next(iter(sources)), dict[str, str]()
@@ -100,6 +93,7 @@ def clean_turbine(
             f"{first.name}: power is in kW on one side and in % on the other. Give the rated power in assets.csv."
         )
     years = {raw: by_year(raw.parts) for raw in sources}
+    of_periods = store.locate("clean_period", [clean_turbine], first.asset, filters)
 
     def write(rows: pl.DataFrame, place: Path) -> dict[str, Any]:
         checked, facts = check_period(rows, asset=first.asset, power_unit=unit, options=filters)
@@ -124,7 +118,7 @@ def clean_turbine(
 
     series = [(raw.judge(), periods, partial(check, raw)) for raw, periods in sources.items()]
     record = make_record(first.asset, series, settled, options)
-    write_tables(folder, {name: piece.read() for name, piece in record.tables.items()})
+    write_tables(into, {name: piece.read() for name, piece in record.tables.items()})
     cuts = [{name: (each.rows.key, each.facts) for name, each in cut.items()} for cut in (record.whole, record.settled)]
     return {"power_unit": unit, "baseline": record.baseline, "cuts": cuts, "linked": linked}
 

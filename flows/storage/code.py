@@ -30,9 +30,8 @@ def code_version(module: str) -> str:
 def source_digest() -> str:
     """A digest of all that any `code_version` is made from. It is quick, and changes with a comment too."""
     files = sorted(file for package in PACKAGES for file in (ROOT / package).rglob("*.py"))
-    return hashlib.sha256(
-        b"".join(map(Path.read_bytes, files)) + repr(list(map(_read, _LIBRARIES))).encode()
-    ).hexdigest()
+    libraries = repr(list(map(_read, _LIBRARIES))).encode()
+    return hashlib.sha256(b"".join(map(Path.read_bytes, files)) + libraries).hexdigest()
 
 
 @cache

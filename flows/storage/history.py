@@ -217,9 +217,8 @@ class _View:
         if self.manifest.failures or turbine in self.sight.kinds or self._has_newer_rows(finding):
             return False
         another_name = 0 < before.fleet_turbines <= now.fleet_turbines
-        if turbine not in self.extents and (
-            another_name or (before.created and _long_after(before.created, now.created))
-        ):
+        long_gone = before.created and _long_after(before.created, now.created)
+        if turbine not in self.extents and (another_name or long_gone):
             return True
         return _long_after(before.fleet_last_timestamp or before.last_timestamp, now.fleet_last_timestamp)
 

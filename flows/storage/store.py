@@ -3,6 +3,7 @@
 Entries are not forced to the disk: one that a power cut damages fails its check, and is computed again.
 """
 
+import hashlib
 import io
 import json
 import os
@@ -132,8 +133,5 @@ def link(file: Path) -> str:
 
 def _file_digest(path: Path | str) -> str:
     """XXH3 shows damage as surely as SHA-256 does, and is quicker than the reading."""
-    digest = xxh3_128()
     with io.FileIO(path) as file:
-        while block := file.read(io.DEFAULT_BUFFER_SIZE * 16):
-            digest.update(block)
-    return digest.hexdigest()
+        return hashlib.file_digest(file, xxh3_128).hexdigest()

@@ -33,9 +33,8 @@ class Dependence:
     def __post_init__(self) -> None:
         if not isinstance(self.window, int | np.integer) or self.window < 1:
             raise ValueError(f"window must be a whole number of blocks, at least 1, got {self.window!r}.")
-        if self.circle is not None and not (
-            isinstance(self.circle, int | np.integer) and self.circle >= 2 * self.window
-        ):
+        is_whole = isinstance(self.circle, int | np.integer)
+        if self.circle is not None and not (is_whole and self.circle >= 2 * self.window):
             raise ValueError(f"circle must be a whole number, at least twice the window, got {self.circle!r}.")
 
 

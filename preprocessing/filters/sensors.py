@@ -58,9 +58,8 @@ def bridged(rows: pl.DataFrame) -> Mask:
 
     first, stop = runs(straight("wind_speed", 0.01) & straight("power", 0.1), np.ones(max(rows.height - 2, 0), bool))
     first, stop = first[stop - first >= 4], stop[stop - first >= 4]
-    others = (
-        [straight(name, 0.01) for name in OPTIONAL if name in BOUNDS and name in rows.columns] if len(first) else []
-    )
+    names = [name for name in OPTIONAL if name in BOUNDS and name in rows.columns]
+    others = [straight(name, 0.01) for name in names] if len(first) else []
     drawn = np.any([2 * sums(each, first, stop) > stop - first for each in others], axis=0) if others else first < 0
     return spans(first[drawn] + 1, stop[drawn] + 1, rows.height)
 

@@ -16,7 +16,7 @@ from preprocessing.reading.joining import settle
 from preprocessing.reading.log import UNUSABLE, Log, quoted, storable
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.layout import recognise
-from preprocessing.reading.parsing.names import GLOSSARY, Columns, check_mapping, glossary_for
+from preprocessing.reading.parsing.names import GLOSSARY, Columns, glossary_for
 from preprocessing.reading.parsing.turbines import TurbineReader
 from preprocessing.reading.parts import FileReading, Part, write_part
 from preprocessing.reading.sources import containers, series
@@ -52,7 +52,6 @@ class FileReader:
     """
 
     def __init__(self, folder: Path, columns: Columns, options: InputOptions, assets: Sequence[Asset]) -> None:
-        check_mapping(columns)
         folder.mkdir(parents=True, exist_ok=True)
         self._folder, self._names, self._options = folder, glossary_for(columns), options
         self._assets, self._numbers = with_former_names(assets), count()

@@ -201,11 +201,9 @@ def _doubt_weather(contents: Sequence[Contents], log: Log) -> None:
     """Tell that a turbine has no wind direction or no temperature, without which weather can pass for a change."""
     present = {signal for each in contents for signal in each.signals if signal not in each.empty}
     present |= {"wind_direction"} if "nacelle_position" in present else set()
+    wakes = "a change in the prevailing wind or in wakes can pass for a change of the turbine"
     density = "" if "air_density" in present else "wind speed is not corrected for air density, and "
-    effects = {
-        "wind_direction": "a change in the prevailing wind or in wakes can pass for a change of the turbine",
-        "temperature": f"{density}ice cannot be told from a loss",
-    }
+    effects = {"wind_direction": wakes, "temperature": f"{density}ice cannot be told from a loss"}
     for signal in (signal for signal in effects if signal not in present):
         unread = sorted({quoted(name) for each in contents for role, name in each.unused if role == signal})
         mend = f" If it is in {' or '.join(unread[:5])}, give that column as {signal} under [columns]." * bool(unread)

@@ -12,8 +12,8 @@ from preprocessing.events import is_events_file
 from preprocessing.power_curves import holds_curves
 from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.sources import delta, discovery, remote
-from preprocessing.reading.sources.series import find_series
+from preprocessing.reading.sources import delta, discovery, remote, series
+from preprocessing.reading.sources.discovery import Given, side_table, side_tables_in
 from preprocessing.vocabulary import Asset
 
 # A file of such a name that lacks the table's columns is someone else's.
@@ -23,7 +23,7 @@ _IS_OURS: dict[str, Callable[[Path, InputOptions], bool]] = {"events": is_events
 class Inputs(NamedTuple):
     """Local files. `groups` are those with rows: each a series of small files, or one file."""
 
-    groups: tuple[tuple[Path, ...], ...]
+    groups: Sequence[tuple[Path, ...]]
     named: frozenset[Path]  # given one by one, so that they may not be skipped
     skipped: tuple[tuple[Path, str], ...]
     assets: tuple[Asset, ...]
@@ -32,17 +32,13 @@ class Inputs(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def find_inputs(
-    inputs: discovery.Given, options: InputOptions, copies: remote.Copies, *, exclude: Sequence[Path] = ()
-) -> Inputs:
+def find_inputs(inputs: Given, options: InputOptions, copies: remote.Copies, *, exclude: Sequence[Path] = ()) -> Inputs:
     """Find and download the inputs, and read the asset table. Messages name the copies: see `Copies.shown`."""
     found, log = discovery.find_files([copies.local(given) for given in inputs], exclude=exclude), Log()
-    places, tables, aside = found.side_tables(), {}, set[str]()
+    places, tables, aside = (side_tables_in(found.folders), side_tables_in(found.above)), {}, set[str]()
     for name in discovery.SIDE_TABLES:
         is_ours = _IS_OURS.get(name, lambda *_: True)
-        inside, above = (
-            [p for p in paths if discovery.side_table(p.name) == name and is_ours(p, options)] for paths in places
-        )
+        inside, above = ([p for p in paths if side_table(p.name) == name and is_ours(p, options)] for paths in places)
         tables[name] = tuple(p for p in inside or above if p.stem.lower() == name) or tuple(inside or above)
         if given := getattr(options, name):
             tables[name] = (discovery.absolute(copies.local(given)),)
@@ -64,7 +60,7 @@ def find_inputs(
         if not any(each.fits(p) or p.suffix.lower() == ".zip" for p in (*sizes, *sum(tables.values(), ()))):
             log.note(f"input.files: no file matches {quoted(each.match)}, so its settings did nothing.", warn=True)
     used = tuple(path for path, fault in unnamed.items() if not fault and path not in sizes)
-    return Inputs(tuple(find_series(sizes)), named, tuple(sorted(skipped.items())), assets, used, tables, log.warnings)
+    return Inputs(series.find_series(sizes), named, tuple(sorted(skipped.items())), assets, used, tables, log.warnings)
 
 
 def _current(files: Sequence[Path], named: frozenset[Path], copies: remote.Copies, log: Log) -> list[Path]:
@@ -80,7 +76,7 @@ def _current(files: Sequence[Path], named: frozenset[Path], copies: remote.Copie
 
     by_table = defaultdict(list)
     for path in files:
-        by_table[None if path in named or discovery.side_table(path.name) else table_of(*path.parts[:-1])].append(path)
+        by_table[None if path in named or side_table(path.name) else table_of(*path.parts[:-1])].append(path)
     for table in filter(None, by_table):
         with log.at(table):
             by_table[table] = _of_table(table, by_table[table], copies)

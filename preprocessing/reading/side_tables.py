@@ -20,13 +20,12 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing import spellings, time_columns
+from preprocessing.reading.parsing import spellings, time_columns, zones
 from preprocessing.reading.parsing.labels import Chosen, Column
 from preprocessing.reading.parsing.layout import choose
 from preprocessing.reading.parsing.names import Glossary
 from preprocessing.reading.parsing.numbers import DOUBTFUL, NumberReader, detect_marks
 from preprocessing.reading.parsing.times import date_cells, own_spelling, read_columns, read_times, time_text
-from preprocessing.reading.parsing.zones import find_zone, to_utc
 from preprocessing.reading.sources.containers import Finder
 from preprocessing.reading.sources.table import LINE, REMARK, NotScada, Source, as_name, as_text
 
@@ -45,10 +44,9 @@ class SideTable(NamedTuple):
 
     def in_utc(self, role: str, zone_of_site: str | None = None) -> pl.Series:
         """A column of times in UTC; the hour that occurs twice is told apart by the order of the rows."""
-        rows, zone = self.rows.select(timestamp=role, zoned=f"{role}_zoned", value=LINE), None
-        if not rows["zoned"].all():
-            zone = find_zone(self.source.table, self.columns[role].name, self.options.time_zone, zone_of_site, self.log)
-        return to_utc(rows, zone, timedelta(0), self.log).alias(role)
+        rows, name = self.rows.select(timestamp=role, zoned=f"{role}_zoned", value=LINE), self.columns[role].name
+        zone = None if rows["zoned"].all() else zones.find_zone(self.source, name, self.options, zone_of_site, self.log)
+        return zones.to_utc(rows, zone, timedelta(0), self.log).alias(role)
 
 
 def read_side_tables(path: Path, form: Form, options: InputOptions, log: Log) -> list[SideTable]:

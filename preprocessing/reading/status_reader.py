@@ -90,11 +90,6 @@ class LogColumns(NamedTuple):
     others: dict[str, int]  # by role: those of _SPELLINGS, and turbine, site and switch (says "on" or "off")
     lists_alarms: bool  # its code is called that of an alarm, and not that of a state
 
-    def describe(self, header: Sequence[str]) -> str:
-        """The columns in words."""
-        positions = {"start": self.start, "end": self.end} | {role: (p,) for role, p in sorted(self.others.items())}
-        return ", ".join(f"{quoted(time_in(header, *at).name)} as the {role}" for role, at in positions.items() if at)
-
 
 def log_role(name: str) -> str | None:
     """What a column of this name would hold in a status log."""
@@ -219,7 +214,9 @@ class StatusReader(TableReader):
             yield Part(site=asset.site, turbine=asset.turbine, place=self.source.place, is_from_path=is_from_path), own
         backward.tell(self.log, "ends before it starts", "Check the columns of the times.", among=len(frame))
         self.log.raise_faults()
-        self.log.note(f"A status log was read, with {columns.describe(table.header)}.")
+        roles = {"start": columns.start, "end": columns.end} | {r: (p,) for r, p in sorted(columns.others.items())}
+        told = (f"{quoted(time_in(table.header, *at).name)} as the {role}" for role, at in roles.items() if at)
+        self.log.note(f"A status log was read, with {', '.join(told)}.")
 
     def _entries(self, cells: pl.DataFrame, columns: LogColumns) -> pl.DataFrame:
         """Without remarks and repeated headers, and without entries that cannot be placed.

@@ -22,6 +22,8 @@ from preprocessing.vocabulary import DEFAULT_SITE, Asset
 SPACING_M = (450.0, 600.0)  # eastward and northward
 ORIGIN = (52.0, 10.0)  # latitude and longitude
 METRES_A_DEGREE = 111_200
+GRID_LOSS = 0.02  # between the turbines and the meter
+BUDGETED_LOSS = 0.05  # what the budget allows for stops and for the way to the meter
 USUAL = Disturbances()
 
 
@@ -152,6 +154,16 @@ def write_fleet(folder: str | Path, fleet: Fleet) -> Path:
     faults = pl.DataFrame(planted, dict.fromkeys(Fault.__annotations__, pl.String), orient="row")
     faults.write_csv(folder / "faults.csv")
     return scada
+
+
+def write_budget_and_meter(folder: Path, fleet: Fleet) -> None:
+    """An hourly meter that also counts while SCADA is missing, and a budget of each month's mean healthy energy."""
+    site = fleet.site_hours()
+    meter = site.select("timestamp", energy_kwh=((1 - GRID_LOSS) * pl.col("produced")).round(1))
+    meter.write_csv(folder / "meter.csv", datetime_format="%Y-%m-%dT%H:%MZ")
+    mwh = (1 - BUDGETED_LOSS) * pl.col("healthy_power").sum() / fleet.years / 1000
+    budget = site.group_by(month=pl.col("timestamp").dt.month(), maintain_order=True).agg(budget_mwh=mwh.round())
+    budget.write_csv(folder / "budget.csv")
 
 
 def _entries(fault: Fault) -> Iterator[tuple[str, str, str, str]]:

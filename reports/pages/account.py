@@ -49,12 +49,10 @@ def last_month(fleet: Fleet) -> Account | None:
         return None
     labels = {wording.month(when) + " (part)" * (not full) for _, when, full in chosen.iter_rows()}
     models = fleet.tables["turbines"].select("site", "turbine", "model")
-    tables = {
-        name: fleet.tables[name]
-        .join(chosen, on=["site", "month"], how="semi", maintain_order="left")
-        .join(models, on=["site", "turbine"], how="left", maintain_order="left")
-        for name in ("losses", "availability")
-    }
+    tables = {}
+    for name in ("losses", "availability"):
+        rows = fleet.tables[name].join(chosen, on=["site", "month"], how="semi", maintain_order="left")
+        tables[name] = rows.join(models, on=["site", "turbine"], how="left", maintain_order="left")
     label = labels.pop() if len(labels) == 1 else "each site's last month"
     return Account(tables, sums.of_accounts(tables).row(0, named=True), label)
 

@@ -55,16 +55,11 @@ def _episodes(fleet: Fleet) -> Iterator[Entry]:
     for _, group in groupby(sorted(ended, key=shared), shared):
         rows = list(group)
         known = [row["mwh_so_far"] for row in rows if row["mwh_so_far"] is not None and row["kind"] != "anemometer"]
-        yield Entry(
-            min(row["start"] for row in rows),
-            max(row["end"] for row in rows),
-            list(dict.fromkeys(map(fleet.turbine_of, rows))),
-            sentences.episode_title(rows[0]),
-            median(row["change_pct"] for row in rows),
-            sum(known) if known else None,
-            f"index.html#episode-{rows[0]['episode']}",
-            apparent=rows[0]["kind"] == "anemometer",
-        )
+        start, end = min(row["start"] for row in rows), max(row["end"] for row in rows)
+        turbines, what = list(dict.fromkeys(map(fleet.turbine_of, rows))), sentences.episode_title(rows[0])
+        change_pct, mwh = median(row["change_pct"] for row in rows), sum(known) if known else None
+        page = f"index.html#episode-{rows[0]['episode']}"
+        yield Entry(start, end, turbines, what, change_pct, mwh, page, apparent=rows[0]["kind"] == "anemometer")
 
 
 def _assessments(fleet: Fleet) -> Iterator[Entry]:

@@ -66,10 +66,8 @@ def method_page(fleet: Fleet) -> dict[str, Any]:
         if isinstance(values, dict) and values
     }
     names = [name for name in TABLES | SCHEMAS if name in stored_tables(fleet.manifest)]
-    return {
-        "settings": settings,
-        "exports": [(name, TABLES.get(name, ""), fleet.tables[name].height, name in PARQUET_ONLY) for name in names],
-    }
+    exports = [(name, TABLES.get(name, ""), fleet.tables[name].height, name in PARQUET_ONLY) for name in names]
+    return {"settings": settings, "exports": exports}
 
 
 def _written(value: Any) -> str:

@@ -118,17 +118,11 @@ def waterfall(row: Row) -> list[dict[str, Any]]:
     ]
     levels = [0.0, *pl.Series([line[2] for line in lines], dtype=pl.Float64).cum_sum().round(1)]
     bars = [*pairwise(levels), (0.0, levels[-1])]
-    low, high = min(levels), max(*levels, 1)
-    return [
-        {
-            "label": label,
-            "kind": kind,
-            "mwh": end - start,
-            "left": 100 * (min(start, end) - low) / (high - low),
-            "width": 100 * abs(end - start) / (high - low),
-        }
-        for (label, kind, _), (start, end) in zip([*lines, ("Actual", "sum", None)], bars, strict=True)
-    ]
+    low, high, steps = min(levels), max(*levels, 1), []
+    for (label, kind, _), (start, end) in zip([*lines, ("Actual", "sum", None)], bars, strict=True):
+        left, width = (100 * mwh / (high - low) for mwh in (min(start, end) - low, abs(end - start)))
+        steps.append({"label": label, "kind": kind, "mwh": end - start, "left": left, "width": width})
+    return steps
 
 
 def _parts(fleet: Fleet) -> dict[str, pl.DataFrame]:
@@ -182,11 +176,8 @@ def _events(stops: pl.DataFrame, causes: pl.DataFrame) -> pl.DataFrame:
         money=pl.col("money") - pl.col("stood_money").fill_null(0),
     )
     is_new = pl.col("start") > pl.col("end").cum_max().shift()
-    stops = stops.sort("start", maintain_order=True).with_columns(
-        spell=pl.when(IS_OUTSIDE)
-        .then(is_new.fill_null(value=True).cum_sum().over(kind))
-        .otherwise(pl.col("start").dt.epoch("s"))
-    )
+    spell = pl.when(IS_OUTSIDE).then(is_new.fill_null(value=True).cum_sum().over(kind))
+    stops = stops.sort("start", maintain_order=True).with_columns(spell=spell.otherwise(pl.col("start").dt.epoch("s")))
     both = pl.concat([stops, running.filter(pl.col("lost_mwh") >= LEAST_RUNNING_MWH)], how="diagonal_relaxed")
     events = both.group_by(*kind, "spell", own=pl.when(~IS_OUTSIDE).then("turbine"), maintain_order=True).agg(
         *map(total, ("lost_mwh", "money")),

@@ -31,11 +31,8 @@ def of_accounts(tables: Mapping[str, pl.DataFrame], *keys: str) -> pl.DataFrame:
     """
     group, category = [pl.lit(0).alias("all"), *keys], pl.col("category")
     kinds = {each: category == each for each in wording.CATEGORIES} | {"lost": category.is_in(wording.LOST)}
-    columns = {
-        f"{name}_{column}": pl.when(is_one).then(column)
-        for name, is_one in kinds.items()
-        for column in ("mwh", "money", "hours")
-    }
+    units = ("mwh", "money", "hours")
+    columns = {f"{name}_{unit}": pl.when(is_one).then(unit) for name, is_one in kinds.items() for unit in units}
     losses = tables["losses"].with_columns(**columns).group_by(group, maintain_order=True)
     lost = losses.agg(
         *map(total, (*columns, "unknown_hours", "hours")),

@@ -47,4 +47,4 @@ def made_up(
     tables = {name: conform(name, frames.get(name, [])) for name in SCHEMAS}
     ids = {"run_id": run_id(created), "previous_run": run_id(created - timedelta(days=1))}
     fields = {"package_version": "1", "created": created, "settings": settings or {}, "failures": failures}
-    return RunResult(Path("out/runs/1"), Manifest(**ids | fields | manifest), tables)
+    return RunResult(Manifest(**ids | fields | manifest), tables, Path("out/runs/1"))

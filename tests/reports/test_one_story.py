@@ -62,7 +62,7 @@ def test_every_output_gives_the_same_state_and_action(report, tables, name, caps
     assert own.texts("p")[0].startswith(label)
     assert action in own.text and not any(rival in own.text for rival in rivals)
 
-    show_outcome(RunResult(Path("run"), make_manifest(), tables))
+    show_outcome(RunResult(make_manifest(), tables, Path("run")))
     lines = capsys.readouterr().out.splitlines()
     (at,) = (at for at, line in enumerate(lines) if line.startswith(f"{label}: {name} "))
     assert lines[at + 1].strip() == action

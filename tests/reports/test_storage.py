@@ -5,8 +5,9 @@ import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
 
+from flows.storage import disk
 from fungp.turbine.tables import SCHEMAS
-from reports.site import write_landing
+from reports.site import landing_page
 from reports.storage import PARQUET_ONLY, RunFolderError, load_run, write_csv, write_run
 from tests.release.farm import FORMAT_1
 from tests.reports.runs import make_manifest, make_tables
@@ -106,7 +107,7 @@ def test_a_table_with_a_column_more_or_less_still_loads(stored):
 
 
 def test_the_landing_page_leads_to_the_newest_run_and_leaves_no_draft(tmp_path):
-    write_landing(tmp_path, "first")
-    write_landing(tmp_path, "second")
+    disk.replace(tmp_path / "index.html", landing_page("first"))
+    disk.replace(tmp_path / "index.html", landing_page("second"))
     assert [path.name for path in tmp_path.iterdir()] == ["index.html"]
     assert 'url=runs/second/report/index.html"' in (tmp_path / "index.html").read_text()

@@ -21,7 +21,7 @@ WRITES = {
     "the mark": ("open", r"draft-\.publishing"),
     "the run's folder": ("open", r"draft-.*history\.json"),
     "a table of latest": ("shutil.copyfile", r"draft-latest/findings\.csv"),
-    "the landing page": ("open", r"\.index-\d+"),
+    "the landing page": ("open", r"draft-index\.html"),
     "the outbox": ("open", r"draft-outbox"),
 }
 MOVES = {

@@ -4,10 +4,9 @@ from pathlib import Path
 
 import polars as pl
 
-from flows.commands.study.files import read_turbines
 from flows.commands.study.simulations import simulate, simulation_figures
-from flows.commands.study.turbines import study_turbines
-from flows.commands.terminal import say, show_table
+from flows.commands.study.turbines import read_turbines, study_turbines
+from flows.commands.terminal import cell, say, show_table
 from flows.execution.direct import DirectDriver
 from flows.settings import suggest
 from fungp.studies.experiments import EXPERIMENTS
@@ -59,10 +58,6 @@ def _show(table: pl.DataFrame) -> None:
     details = {"simultaneous_error", "lowest", "highest"}
     shown = [name for name in table.columns if name in always or (name not in details and table[name].n_unique() > 1)]
     headers = [{"monte_carlo_error": "± error"}.get(name, name.replace("_", " ")) for name in shown]
-    decimals = 1 if "turbine" in shown else 3  # percentages or rates
-    rows = [[_cell(value, decimals) for value in row] for row in table.select(shown).iter_rows()]
+    form = ".1f" if "turbine" in shown else ".3f"  # percentages or rates
+    rows = [[cell(value, form * isinstance(value, float)) for value in row] for row in table.select(shown).iter_rows()]
     show_table(headers, rows, numbers_from=shown.index("ours"))
-
-
-def _cell(value: object, decimals: int) -> str:
-    return "" if value is None else f"{value:.{decimals}f}" if isinstance(value, float) else str(value)

@@ -8,8 +8,7 @@ from itertools import product
 import numpy as np
 import polars as pl
 
-from flows.commands.study.jobs import every_result
-from flows.execution.driver import Driver, Job
+from flows.execution.driver import Driver, Job, every_result
 from fungp.arrays import Flags
 from fungp.studies.experiments import EXPERIMENTS, Procedure, Sampling
 from fungp.studies.functions import PROBLEMS
@@ -51,8 +50,6 @@ def simulation_figures(name: str, table: pl.DataFrame, *, seed: int) -> dict[str
 
 
 def _table(name: str, rejections: Rejections, runs: int, seed: int) -> pl.DataFrame:
-    entries = [
-        *error_entries(EXPERIMENTS[name], rejections),
-        *(distance_entries(runs, seed) if name == "errors" else ()),
-    ]
+    entries = list(error_entries(EXPERIMENTS[name], rejections))
+    entries += distance_entries(runs, seed) if name == "errors" else ()
     return pl.DataFrame([asdict(entry) for entry in entries], infer_schema_length=None)

@@ -1,24 +1,51 @@
-"""The paper's turbine study: the table of 24 pairs, the two scalar metrics, and their figures."""
+"""The paper's turbine study: its sixteen files, the table of 24 pairs, the two scalar metrics, and the figures."""
 
 from collections.abc import Iterator, Mapping
 from functools import partial
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import polars as pl
 
-from flows.commands.study.jobs import every_result
-from flows.execution.driver import Driver, Job
+from flows.execution.driver import Driver, Job, every_result
 from fungp.studies import published
-from fungp.studies.turbines import Year, YearPair, compare_years, year_metrics
+from fungp.studies.turbines import MACHINES, Year, YearPair, compare_years, year_metrics
 from fungp.turbine.production.metrics import METRICS, agreement, metric_columns
 from fungp.turbine.tables import conform
+from preprocessing import read_scada
+from preprocessing.errors import InputError
 from preprocessing.vocabulary import DEFAULT_SITE
 from reports.charts.agreement import draw_agreement
 from reports.studies.turbines import draw_differences, draw_power_curve, draw_shares
 
 Turbines = Mapping[str, list[Year]]
+YEARS = 4
+LEAST_ROWS = 100
+_VALUES = ("wind_speed", "power", "air_density")
 MEDIAN_ERROR = (np.pi / 2) ** 0.5  # the standard error of a median, over that of a mean
+
+
+def read_turbines(folder: Path) -> dict[str, list[Year]]:
+    """Each turbine's calendar years, in order. Raises InputError for anything but the paper's turbines."""
+    rows = read_scada(folder).filter(pl.col("turbine").is_in(list(MACHINES)))
+    mend = "Name with --data the folder of the paper's sixteen files, such as '…(WT1)_match_2008.txt'."
+    if rows.is_empty() or "air_density" not in rows.columns or (rows["power_unit"] != "percent").any():
+        raise InputError(f"{folder} does not hold WT1 to WT4 with air density, and power in % of rated. {mend}")
+    rows = rows.drop_nulls(_VALUES).filter(pl.col("air_density") > 0)
+    turbines, faults = {}, []
+    for turbine in MACHINES:
+        own = rows.filter(turbine=turbine).select(
+            *_VALUES, week=pl.col("timestamp").dt.truncate("1w").dt.epoch("d") // 7, year=pl.col("timestamp").dt.year()
+        )
+        years = [year for year in own.partition_by("year") if len(year) >= LEAST_ROWS]
+        turbines[turbine] = [Year(*(column.to_numpy() for column in year.drop("year"))) for year in years]
+        if len(years) != YEARS:
+            found = ", ".join(str(year["year"][0]) for year in years) or "none"
+            faults.append(f"{folder}: {turbine} needs {YEARS} years of at least {LEAST_ROWS} rows; found {found}.")
+    if faults:
+        raise InputError("\n".join([*faults, mend]))
+    return turbines
 
 
 def study_turbines(
@@ -33,19 +60,14 @@ def study_turbines(
     pairs = pl.DataFrame([_pair_row(*key, result) for key, result in results.items()])
     metrics = {unit: _metrics(turbines, unit == "weeks", seed) for unit in ("rows", "weeks")}
     agreements = {unit: _agreement(pairs, table) for unit, table in metrics.items()}
-    tables = {
-        "turbines": pairs,
-        "turbines-metrics": pl.DataFrame([row for unit, table in metrics.items() for row in _metric_rows(unit, table)]),
-        "turbines-agreement": pl.concat(
-            table.select(pl.lit(unit).alias("resampled"), pl.exclude("site")) for unit, table in agreements.items()
-        ),
-    }
+    metric_rows = pl.DataFrame([row for unit, table in metrics.items() for row in _metric_rows(unit, table)])
+    agreeing = (table.select(pl.lit(unit).alias("resampled"), pl.exclude("site")) for unit, table in agreements.items())
+    tables = {"turbines": pairs, "turbines-metrics": metric_rows, "turbines-agreement": pl.concat(agreeing)}
     figures = {"turbines.svg": draw_shares(pairs)}
     figures.update({f"turbines-agreement-{unit}.svg": draw_agreement(table) for unit, table in agreements.items()})
     first, (year, _) = keys[0]
-    figures["turbines-power-curve.svg"] = draw_power_curve(
-        first, turbines[first][year - 1], results[keys[0]].comparison
-    )
+    rows, comparison = turbines[first][year - 1], results[keys[0]].comparison
+    figures["turbines-power-curve.svg"] = draw_power_curve(first, rows, comparison)
     for turbine in turbines:
         own = {years: results[turbine, years] for years in published.YEAR_PAIRS}
         figures[f"turbines-differences-{turbine}.svg"] = draw_differences(turbine, own)
@@ -87,16 +109,9 @@ def _metric_rows(resampled: str, metrics: pl.DataFrame) -> Iterator[dict[str, ob
         year = int(row["period"].split()[-1])
         for metric in METRICS:
             printed = published.METRICS.get((row["turbine"], year, metric), (None, None, None))
-            yield {
-                "turbine": row["turbine"],
-                "year": year,
-                "metric": metric,
-                "resampled": resampled,
-                "ours": row[metric],
-                "low": row[f"{metric}_low"],
-                "high": row[f"{metric}_high"],
-                **dict(zip(("published", "published_low", "published_high"), printed, strict=True)),
-            }
+            ours = {"ours": row[metric], "low": row[f"{metric}_low"], "high": row[f"{metric}_high"]}
+            theirs = dict(zip(("published", "published_low", "published_high"), printed, strict=True))
+            yield {"turbine": row["turbine"], "year": year, "metric": metric, "resampled": resampled, **ours, **theirs}
 
 
 def _agreement(pairs: pl.DataFrame, metrics: pl.DataFrame) -> pl.DataFrame:

@@ -13,7 +13,6 @@ from preprocessing.signals import SIGNALS, Signal
 from preprocessing.vocabulary import OPTIONAL, REQUIRED, VALUES
 
 Columns = Mapping[str, str | Sequence[str]]  # as under [columns]: one name or several for each signal; "" for none
-Declared = Mapping[str, tuple[str, ...]]
 _BARE_TIMES = ("utc", "gmt", "start", "end", "from", "to", "von", "bis")
 _USUAL_UNITS = {"prodlatestavgtotactpwr": "Wh"}  # EDP's name for the energy of ten minutes
 _WIND = ("wind_speed", "wind_speed_std", "wind_speed_1", "wind_speed_2", "wind_direction", "yaw_error")
@@ -75,7 +74,7 @@ class Glossary:
     A signal that is `declared` goes by those names alone, of which the earlier are the better.
     """
 
-    def __init__(self, signals: Mapping[str, Signal], declared: Declared | None = None) -> None:
+    def __init__(self, signals: Mapping[str, Signal], declared: Mapping[str, tuple[str, ...]] | None = None) -> None:
         self.signals, self.declared = signals, declared or {}
         self._roles: dict[str, list[tuple[str, int]]] = defaultdict(list)
         for role, signal in signals.items():
@@ -148,12 +147,21 @@ GLOSSARY = Glossary(SIGNALS)
 
 
 def glossary_for(columns: Columns) -> Glossary:
-    """The glossary under the settings of `[columns]`."""
+    """The glossary under the settings of `[columns]`. Refuses an unknown key, and one name for two keys."""
     return _with_declared(tuple((role, (own,) if isinstance(own, str) else (*own,)) for role, own in columns.items()))
 
 
 @lru_cache(maxsize=8)
 def _with_declared(declared: tuple[tuple[str, tuple[str, ...]], ...]) -> Glossary:
+    known, log, owners = (*REQUIRED, *OPTIONAL), Log(), dict[str, str]()
+    for key, names in declared:
+        if key not in known:
+            near = get_close_matches(key, known, 1)
+            hint = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
+            log.fault(f"[columns]: {quoted(key)} is not a canonical column; the file's name goes after the =. {hint}")
+        for name in (name for name in names if name and owners.setdefault(name, key) != key):
+            log.fault(f"[columns]: {quoted(name)} is given for both {owners[name]} and {key}. Keep one of them.")
+    log.raise_faults()
     return Glossary(SIGNALS, dict(declared)) if declared else GLOSSARY
 
 
@@ -176,16 +184,3 @@ def long_table_role(name: str) -> str | None:
 def is_turbine_name(name: str) -> bool:
     """Whether a name is like T01 or WTG 3."""
     return bool(_TURBINE.fullmatch(name)) and not (_NOT_A_NAME.search(name) or re.fullmatch(r"\d+[mM]", name))
-
-
-def check_mapping(columns: Columns) -> None:
-    """Refuse a `[columns]` table with an unknown key, or with one name for two keys."""
-    known, log, owners = (*REQUIRED, *OPTIONAL), Log(), dict[str, str]()
-    for key, names in glossary_for(columns).declared.items():
-        if key not in known:
-            near = get_close_matches(key, known, 1)
-            hint = f"Did you mean {near[0]}?" if near else f"The keys are {', '.join(known)}."
-            log.fault(f"[columns]: {quoted(key)} is not a canonical column; the file's name goes after the =. {hint}")
-        for name in (name for name in names if name and owners.setdefault(name, key) != key):
-            log.fault(f"[columns]: {quoted(name)} is given for both {owners[name]} and {key}. Keep one of them.")
-    log.raise_faults()

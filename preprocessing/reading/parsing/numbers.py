@@ -21,11 +21,9 @@ from preprocessing.vocabulary import Floats, Indices, Mask
 
 _OTHER = {".": ",", ",": "."}
 DOUBTFUL = r"^[-+]?[1-9]\d{0,2}[.,]\d{3}$"
-_SPELT_WITH = {  # by decimal mark: without thousands marks, or with them (also in the Indian way)
-    mark: rf"^[-+]?(?:\d*[{mark}]\d*(?:[eE][-+]?\d+)?"
-    rf"|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}}(?:[{mark}]\d*)?)$"
-    for mark, other in _OTHER.items()
-}
+# With a decimal mark D: without thousands marks T, or with them (also in the Indian way).
+_SPELT = r"^[-+]?(?:\d*[D]\d*(?:[eE][-+]?\d+)?|[1-9]\d{0,2}(?:[T]\d{2,3})*[T]\d{3}(?:[D]\d*)?)$"
+_SPELT_WITH = {mark: _SPELT.replace("D", mark).replace("T", other) for mark, other in _OTHER.items()}
 _GAPS = r"(?i)^(?:[-–—?.*/]*|[-+]?(?:nan|inf(?:inity)?)|n[./]?a\.?|null|none|nil|nat|#.*|\\n|<na>|missing|-?1\.#.*)$"
 Marks = Mapping[int, set[str]]  # the decimal marks that each column may have; with two, 1,234 is in doubt
 _MEND = "Mend the cells, or if they mean no value, add them to input.missing_values."

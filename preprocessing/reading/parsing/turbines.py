@@ -16,7 +16,6 @@ from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing import directions, labels, spacing, zones
 from preprocessing.reading.parsing.identity import TableReader
-from preprocessing.reading.parsing.labels import Chosen
 from preprocessing.reading.parsing.layout import Layout, find_columns
 from preprocessing.reading.parsing.long_tables import TAG, named_by_file, pivoted, signal_in_name
 from preprocessing.reading.parsing.names import POWERS
@@ -177,12 +176,10 @@ class TurbineReader(TableReader):
                 self.log.count("Rows left out, as totals or for want of any time", len(rows), lost=True)
                 continue
             asset = self.asset(site or (sites[turbine][0] if len(sites[turbine]) == 1 else None), turbine, times)
-            listed = [
-                a.turbine for a in self.assets if DEFAULT_SITE in (a.site, asset.site) or same_name(a.site, asset.site)
-            ]
-            if listed and not any(same_name(each.turbine, asset.turbine) for each in self.assets):
+            near = (a for a in self.assets if DEFAULT_SITE in (a.site, asset.site) or same_name(a.site, asset.site))
+            if (listed := next(near, None)) and not any(same_name(each.turbine, asset.turbine) for each in self.assets):
                 told = f"The asset table has no row for {quoted(asset.turbine)}"
-                self.log.note(f"{told}; its names are like {quoted(listed[0])}.", warn=True)
+                self.log.note(f"{told}; its names are like {quoted(listed.turbine)}.", warn=True)
             frame, contents = self._convert(rows, asset, scan, turbine, wordy)
             part = Part(site=asset.site, turbine=asset.turbine, place=place, contents=contents)
             yield from ((part, each) for each in stretches(frame))
@@ -208,13 +205,9 @@ class TurbineReader(TableReader):
             frame, renamed = directions.sort_directions(frame, log)
         if layout.curtailment:
             log.note("The columns 'Lost Production to Curtailment' tell which rows were curtailed, and why.")
-        marks = set().union(*layout.marks.values())
-        settings = {
-            "time_zone": (zone or "UTC") if is_local.any() else None,
-            "stamped_at": stamped_at,
-            "day_first": layout.spelling.day_first,
-            "decimal_mark": marks.pop() if len(marks) == 1 else None,
-        }
+        settings: dict[str, str | bool | None] = {"time_zone": (zone or "UTC") if is_local.any() else None}
+        settings |= {"stamped_at": stamped_at, "day_first": layout.spelling.day_first}
+        settings["decimal_mark"] = marks.pop() if len(marks := set().union(*layout.marks.values())) == 1 else None
         columns = {role: column.name for role, column in layout.keys.items()} | {"timestamp": layout.time.name}
         columns |= {renamed.get(role, role): c.name for role, c in chosen.items() if renamed.get(role, role)}
         signals = tuple(name for name in VALUES if name in frame.columns)
@@ -233,7 +226,7 @@ class TurbineReader(TableReader):
         )
         return directions.centred_vane(frame, log).select("timestamp", *signals), contents
 
-    def _stamped_at(self, layout: Layout, chosen: Chosen, asset: Asset) -> str:
+    def _stamped_at(self, layout: Layout, chosen: labels.Chosen, asset: Asset) -> str:
         """The end of the interval comes from the first that tells it, and is always noted."""
         in_title = any(zones.STAMPED_AT_END.search(line[:300]) for line in self.source.table.preamble)
         is_siemens = all(re.search(r"(?i)(?<![a-z])wtc_[a-z]", column.name) for column in chosen.values())
@@ -250,7 +243,7 @@ class TurbineReader(TableReader):
         return end
 
 
-def _with_units(columns: Chosen, rows: pl.DataFrame, in_cells: Mapping[int, str], log: Log) -> Chosen:
+def _with_units(columns: labels.Chosen, rows: pl.DataFrame, in_cells: Mapping[int, str], log: Log) -> labels.Chosen:
     """Add the units that stand in the cells, or in a column `power_unit`, to those of the header."""
     stated = {role: in_cells.get(column.position) for role, column in columns.items() if role != "power_unit"}
     if {"power", "power_unit"} <= columns.keys() and len(units := rows["power_unit"].drop_nulls().unique().sort()):

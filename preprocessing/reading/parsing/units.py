@@ -37,16 +37,12 @@ class Converter:
         self.units: dict[str, str] = {}  # that the columns were taken to have
         self.doubts: dict[str, str] = {}  # faults that a failed sensor would explain; these are nulled
 
-    @property
-    def is_percent(self) -> bool:
-        """Whether the power stays in percent of rated."""
-        return self.units.get("power") in RELATIVE and self.asset.rated_power_kw is None
-
     def convert(self, frame: pl.DataFrame) -> pl.DataFrame:
         """The rows, which are in order of time, in canonical units."""
         for name in (name for name in SIGNALS if name in frame.columns and SIGNALS[name].units):
             self.units[name] = self._unit(name, frame[name])
         frame = frame.with_columns(SIGNALS[name].convert(frame[name], unit) for name, unit in self.units.items())
+        self.is_percent = self.units.get("power") in RELATIVE and self.asset.rated_power_kw is None  # and stays so
         rated = 100 if self.is_percent else self.asset.rated_power_kw
         frame, odd = self._power(frame, self.units.get("power", "")), frame.clear()
         if {"wind_speed", "power"} <= self.units.keys():

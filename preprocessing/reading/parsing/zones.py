@@ -9,10 +9,10 @@ import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.options import is_time_zone
+from preprocessing.reading.options import InputOptions, is_time_zone
 from preprocessing.reading.parsing.labels import words_of
 from preprocessing.reading.parsing.spellings import read_offset
-from preprocessing.reading.sources.table import Table
+from preprocessing.reading.sources.table import Source
 
 UTC_TIME = pl.Datetime("us", "UTC")
 _ZONE_KEY = r"time[ _]?zone|\btz|(?:utc|gmt)[ _]offset|offset (?:from|to) utc|zeitzone|fuseau horaire|zona horaria"
@@ -28,11 +28,12 @@ STAMPED_AT_END = re.compile(f"(?i){_END_IN_WORDS}|{_END_AS_VALUE}")
 _ORDERED_SHARE = 0.7  # of the steps in one direction; a shuffled file has half
 
 
-def find_zone(table: Table, column: str, setting: str | None, of_site: str | None, log: Log) -> str | None:
+def find_zone(source: Source, column: str, options: InputOptions, of_site: str | None, log: Log) -> str | None:
     """The zone of times that carry none; None where nothing tells, and they are taken as UTC.
 
     It is the first of: an exact statement in the file, the site's zone, the setting, and a loose statement.
     """
+    table, setting = source.table, options.time_zone
     stated = [text for text in re.findall(_ZONE, column) if "/" not in text or is_time_zone(text)]
     stated += [match[1].strip() for line in table.preamble if (match := re.search(_STATED, line))]
     stated += [text for line in table.preamble if re.search(_REMARK, line) for text in re.findall(_ZONE, line)]
@@ -42,8 +43,8 @@ def find_zone(table: Table, column: str, setting: str | None, of_site: str | Non
     # People write CET for "the local time", with its summer time, as often as for the fixed offset.
     loose = "Europe/Berlin" if stated and re.match(r"(?i)(?:CES?T|MES?Z)\b", stated[0]) else None
     known = ((exact, "the file"), (of_site, "the asset table"), (setting, "input.time_zone"), (loose, "the file"))
-    for zone, source in (each for each in known if each[0]):
-        log.note(f"Times were read as {zone}, as {source} says.")
+    for zone, origin in (each for each in known if each[0]):
+        log.note(f"Times were read as {zone}, as {origin} says.")
         return zone
     doubts = [f"the file says {quoted(text)}" for text in stated]
     for position, name in enumerate(table.header):  # it may be the zone of the times, or just that of the farm

@@ -57,7 +57,7 @@ class Finder(NamedTuple):
         elif start.startswith(b"PAR1"):
             yield Source(path, _guarded(partial(parquet.open_parquet, opener)))
         elif start.startswith(b"\xd0\xcf\x11\xe0") or not workbook.COUNTS_FROM_1904.keys().isdisjoint(members):
-            book, shift = workbook.open_workbook(stream)
+            shift, book = workbook.open_workbook(stream)
             for name in book.sheet_names:
                 table = _guarded(partial(workbook.open_sheet, book, name, shift, self.recognise, self.log))
                 yield Source(path, table, name, len(book.sheet_names) == 1)

@@ -34,17 +34,6 @@ class Discovery:
     folders: set[Path] = field(default_factory=set)  # that hold files of the input
     above: set[Path] = field(default_factory=set)  # that hold a folder of the input
 
-    def side_tables(self) -> list[list[Path]]:
-        """The files named like SIDE_TABLES in the input's folders, and those in the folders that hold these."""
-        found = []
-        for folders in (self.folders, self.above):
-            roots = {next(above for above in (each, *each.parents) if "=" not in above.name) for each in folders}
-            roots |= {above for each in folders for above in each.parents if "=" in above.name}  # partitions
-            readable = (folder for folder in folders | roots if os.access(folder, os.R_OK))
-            paths = (folder / name for folder in readable for name in os.listdir(folder) if side_table(name))  # noqa: PTH208
-            found.append(sorted(filter(Path.is_file, paths)))
-        return found
-
     def add(self, given: str | Path) -> bool:
         """Whether the input is there, or matches something."""
         root = absolute(given)
@@ -123,6 +112,15 @@ def is_litter(name: str) -> bool:
 def side_table(name: str) -> str | None:
     """Which of SIDE_TABLES a file is named like, also as a copy such as "events (1).csv"."""
     return found[1] if (found := _SIDE_TABLE.fullmatch(name.lower())) else None
+
+
+def side_tables_in(folders: set[Path]) -> list[Path]:
+    """The files named like SIDE_TABLES in these folders, and on up to the root of a partitioned tree."""
+    roots = {next(above for above in (each, *each.parents) if "=" not in above.name) for each in folders}
+    roots |= {above for each in folders for above in each.parents if "=" in above.name}  # partitions
+    readable = (folder for folder in folders | roots if os.access(folder, os.R_OK))
+    paths = (folder / name for folder in readable for name in os.listdir(folder) if side_table(name))  # noqa: PTH208
+    return sorted(filter(Path.is_file, paths))
 
 
 def may_hold_table(folder: str, name: str) -> bool:

@@ -12,9 +12,8 @@ import fastexcel
 import polars as pl
 
 from preprocessing.reading.log import Log
-from preprocessing.reading.sources.heading import HEAD_ROWS, find_heading
 from preprocessing.reading.sources.table import LINE, NotScada, Recognise, Table, check_limit, check_unpacked
-from preprocessing.reading.sources.text import open_text
+from preprocessing.reading.sources.text import HEAD_ROWS, find_heading, open_text
 
 logging.getLogger("fastexcel.types.dtype").setLevel(logging.ERROR)  # it warns of every empty column
 
@@ -28,12 +27,11 @@ COUNTS_FROM_1904 = {  # by the member that marks a zip as a workbook
 }
 
 
-def open_workbook(stream: IO[bytes]) -> tuple[fastexcel.ExcelReader, int]:
-    """The workbook, once it is known to fit in memory, and its `serial_shift`."""
+def open_workbook(stream: IO[bytes]) -> tuple[int, fastexcel.ExcelReader]:
+    """The `serial_shift`, and the workbook, which is opened only once it is known to fit in memory."""
     check_unpacked(size := stream.seek(0, 2), size, MAX_WORKBOOK_BYTES)
     stream.seek(0)
-    shift = serial_shift(content := stream.read())
-    return fastexcel.read_excel(content), shift
+    return serial_shift(content := stream.read()), fastexcel.read_excel(content)
 
 
 def serial_shift(content: bytes) -> int:

@@ -5,9 +5,9 @@ import pytest
 
 from flows.cli import main
 from flows.commands.study.command import study
-from flows.commands.study.jobs import every_result
 from flows.commands.study.simulations import batch_job, simulate
 from flows.execution.direct import DirectDriver
+from flows.execution.driver import every_result
 from fungp.studies.experiments import Sampling
 from preprocessing.errors import InputError
 

@@ -6,9 +6,10 @@ import pytest
 
 from flows.orchestration.report_server import report_server
 from flows.settings.run_options import RunOptions
+from flows.storage import disk
 from flows.storage.served import Served, url_of
 from preprocessing.errors import InputError
-from reports.site import write_landing
+from reports.site import landing_page
 
 
 @pytest.fixture(scope="module")
@@ -81,7 +82,7 @@ def test_the_served_address_shows_the_newest_run_when_it_is_reloaded(tmp_path):
         for run in ("first", "second"):
             (page := tmp_path / "runs" / run / "report" / "index.html").parent.mkdir(parents=True)
             page.write_text(run)
-            write_landing(tmp_path, run)
+            disk.replace(tmp_path / "index.html", landing_page(run))
             answer = client.get(address)
             assert answer.text == run
             address = str(answer.url)

@@ -157,7 +157,7 @@ class Operator:
         def die(*_):
             raise Killed
 
-        steps = (run_folder, "write_site"), (disk, "rename"), (run_folder, "write_landing"), (publish, "copy_to_latest")
+        steps = (run_folder, "write_site"), (disk, "rename"), (run_folder, "landing_page"), (publish, "copy_to_latest")
         with monkeypatch.context() as patch, pytest.raises(Killed):
             patch.setattr(*self.chance.choice(steps), die)
             self.run()

@@ -7,8 +7,8 @@ import polars as pl
 import pytest
 import xlsxwriter
 
+from preprocessing import read_scada
 from preprocessing.errors import InputError
-from preprocessing.reading import read_scada
 from preprocessing.reading.files import FileReader
 from preprocessing.reading.joining import settle
 from preprocessing.reading.options import InputOptions

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from tests.preprocessing.reading.samples import logged, refusal, with_values, working
 
 FINE = working(400).with_columns(

@@ -9,7 +9,7 @@ import pytest
 
 from flows.commands.check import check
 from flows.settings import load_settings
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from tests.preprocessing.reading.samples import START, farm, logged, refusal, workbook, working
 
 FARM = farm()

@@ -5,8 +5,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from preprocessing import read_scada
 from preprocessing.errors import InputError
-from preprocessing.reading import read_scada
 from preprocessing.reading.merge import merge_parts
 from preprocessing.reading.parsing import turbines
 from preprocessing.reading.sources import parquet

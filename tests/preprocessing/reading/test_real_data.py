@@ -1,7 +1,7 @@
 import polars as pl
 
+from preprocessing import read_scada
 from preprocessing.assets import read_assets
-from preprocessing.reading import read_scada
 from preprocessing.reading.merge import merge_parts
 from tests.preprocessing.reading.samples import reading
 

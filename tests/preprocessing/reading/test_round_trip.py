@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from preprocessing.reading.sources import text as text_files
 
 NAMES = {

@@ -5,8 +5,8 @@ from datetime import timedelta
 import polars as pl
 import pytest
 
+from preprocessing import read_scada
 from preprocessing.assets import read_assets
-from preprocessing.reading import read_scada
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, START, core, refusal, with_values, working
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from preprocessing import read_scada
 from preprocessing.errors import InputError
-from preprocessing.reading import read_scada
 from preprocessing.simulation import Disturbances, Fault, WeatherShift, simulate_fleet, write_fleet
 
 CALM = Disturbances(0, 0, 0, 0, 0)

@@ -3,7 +3,7 @@ from itertools import groupby
 import polars as pl
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from preprocessing.reading.merge import merge_parts
 from tests.fungp.turbine.states.trials import KEPT, cleaned
 from tests.preprocessing.reading.samples import reading

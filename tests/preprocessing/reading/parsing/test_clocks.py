@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from tests.preprocessing.reading.samples import PLAIN, START, logged, notes, refusal, stamps, with_times, working
 
 ROWS = working(288)

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 import polars as pl
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from preprocessing.reading.parsing import long_tables
 from tests.preprocessing.reading.samples import farm, logged, refusal
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from preprocessing.reading.parsing.units import doubt_curve
 from preprocessing.simulation import simulate_fleet
 from tests.preprocessing.reading.samples import working

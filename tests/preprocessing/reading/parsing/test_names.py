@@ -2,7 +2,7 @@ from datetime import UTC, datetime
 
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from preprocessing.reading.parsing.names import GLOSSARY
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, core, reading, refusal, with_times, with_values
 

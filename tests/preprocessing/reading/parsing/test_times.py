@@ -3,7 +3,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from preprocessing.reading.options import InputOptions
 from tests.preprocessing.reading.samples import START, notes, refusal, stamps, with_times, workbook
 

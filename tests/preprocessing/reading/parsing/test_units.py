@@ -1,9 +1,9 @@
 import polars as pl
 import pytest
 
+from preprocessing import read_scada
 from preprocessing.assets import find_asset, read_assets
 from preprocessing.errors import InputError
-from preprocessing.reading import read_scada
 from preprocessing.vocabulary import Asset
 from tests.preprocessing.reading.samples import PLAIN, notes, refusal, with_values, workbook, working
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from tests.preprocessing.reading.samples import PLAIN, START, refusal, stamps, with_times
 
 TIMES = stamps(150)

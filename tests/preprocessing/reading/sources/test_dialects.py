@@ -1,6 +1,6 @@
 import pytest
 
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 from preprocessing.reading.sources import text as text_files
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, core, notes, refusal, with_values
 

@@ -9,9 +9,9 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import polars as pl
 import pytest
 
+from preprocessing import read_scada
 from preprocessing.errors import InputError
-from preprocessing.reading import read_scada
-from preprocessing.reading.sources.discovery import find_files
+from preprocessing.reading.sources.discovery import find_files, side_tables_in
 from preprocessing.reading.sources.table import NotScada
 from tests.preprocessing.reading.samples import PLAIN, PLAIN_ROWS, core, notes, reading, refusal, workbook, working
 
@@ -186,13 +186,14 @@ def test_discovery(write, tmp_path):
     (tmp_path / "a [1]" / "loop").symlink_to(tmp_path)
     for inputs in ([tmp_path], [files[1], tmp_path, files[0]]):
         found = find_files(inputs, exclude=[tmp_path / "out"])
-        assert (files_of(found), found.side_tables()[0]) == ((files[0], assets, files[1]), [assets])
+        assert (files_of(found), side_tables_in(found.folders)) == ((files[0], assets, files[1]), [assets])
     assert files_of(find_files([f"{tmp_path}/a [1]/*.csv"])) == (files[0], assets)
     assert files_of(find_files([f"{tmp_path}/*/*/**.parquet", files[0]])) == (
         files[0],
         tmp_path / "out/cache/x.parquet",
     )
-    assert find_files([files[0]]).side_tables() == [[assets], []]
+    found = find_files([files[0]])
+    assert (side_tables_in(found.folders), side_tables_in(found.above)) == ([assets], [])
 
 
 def test_missing_inputs_are_all_named(tmp_path):

@@ -13,7 +13,7 @@ import resource, sys
 resource.setrlimit(resource.RLIMIT_DATA, (2**31, 2**31))
 resource.setrlimit(resource.RLIMIT_CPU, (60, 60))
 from preprocessing.errors import InputError
-from preprocessing.reading import read_scada
+from preprocessing import read_scada
 for path in sys.argv[1:]:
     try:
         read_scada(path)
