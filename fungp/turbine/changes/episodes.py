@@ -234,11 +234,12 @@ class Search:
         at_full_load = loads[:, -1] < np.minimum(0.75 * middle(loads[:, :-1].T), -self.rule.least)
         found = estimate(replace(measured, at_full_load=at_full_load))
         kind = _kind(found, kind) if self.relative else "loss" if measured.curves[-1, 0] < 0 else "gain"
-        witnesses = np.isfinite(measured.powers[-1, 1:]).sum()
+        # An alarm picks days on which the uplift happens to be low, so its first two weeks must leave less doubt.
+        witnesses, doubt = np.isfinite(measured.powers[-1, 1:]).sum(), 0.05 if stop - start < 2 * WEEK else 0.2
 
         def as_kind(name: str) -> Level:
             mean, covariance = found.given(name)
-            attribution = found.attribution(name) if witnesses > 1 or name == "anemometer" else "unverified"
+            attribution = found.attribution(name, doubt) if witnesses > 1 or name == "anemometer" else "unverified"
             return Level(change, stop, name, attribution, scale * mean, scale**2 * covariance)
 
         level = as_kind(kind)

@@ -120,11 +120,11 @@ class Estimate:
         spreads = self.covariances[-1] + (means - mean)[:, :, None] * (means - mean)[:, None]
         return mean, np.tensordot(weights, spreads, 1)
 
-    def attribution(self, outcome: str) -> str:
-        """Whose the last comparison's change is; `unverified` while an anemometer or chance explains a fifth of it."""
+    def attribution(self, outcome: str, doubt: float = 0.2) -> str:
+        """Whose the last comparison's change is; `unverified` while an anemometer or chance has over `doubt`."""
         if outcome == "anemometer":
             return outcome
-        if self.chance("steady", "anemometer")[-1] > 0.2:
+        if self.chance("steady", "anemometer")[-1] > doubt:
             return "unverified"
         return "mixed" if self.chance("mixed")[-1] > self.chance("turbine")[-1] else "turbine"
 
