@@ -160,7 +160,8 @@ def serve(
     """Serve a scheduled and an on-demand run, with the Prefect UI."""
     from flows.commands.serve import serve
 
-    return serve(_config(config), inputs, out, cron, timezone, notify or (), webhook, port, report_port, name)
+    file, addresses = _config(config), notify or ()
+    return serve(file, inputs, out, cron, timezone, addresses, webhook, port=port, report_port=report_port, name=name)
 
 
 RunDir = Annotated[Path, Parameter(help="A run's folder: OUT/runs/<id>.")]

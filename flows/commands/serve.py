@@ -37,6 +37,7 @@ def serve(
     timezone: str,
     notify: Sequence[str],
     webhook: str | None,
+    *,
     port: int | None,
     report_port: int | None,
     name: str | None,

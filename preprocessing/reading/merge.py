@@ -50,6 +50,8 @@ class Survey:
     power_units: set[PowerUnit] = field(default_factory=set)
     rows: int = 0
     rows_without_time: int = 0
+    step: int = STEP_US  # the usual one
+    unlogged: int | None = 0  # rows without power after a zero; None where zeros repeat
     conflicts: int = 0  # rows
     differing: tuple[str, ...] = ()  # signals
     steps: dict[int, str] = field(default_factory=dict)  # in microseconds, each with the first month that has it
@@ -89,6 +91,13 @@ def judged(surveys: Sequence[Survey], frame: pl.DataFrame) -> Merged:
     if len(steps) > 1:  # longer means flatten a power curve, which would read as a change of the turbine
         told = " but ".join(f"{spoken(step)} apart in {month}" for step, month in steps.items())
         raise InputError(f"its rows are {told}, and such means cannot be compared. Export all at ten minutes.")
+    if (step := max(surveys, key=lambda each: each.rows).step) < STEP_US:
+        log.note(f"Rows are {spoken(step)} apart, and were averaged to ten minutes.")
+    elif step > STEP_US:
+        log.note(f"Rows are {spoken(step)} apart, so short stops may go unseen. Ten-minute averages are better.")
+    unlogged = [survey.unlogged for survey in surveys]
+    told = "Rows without power after a single zero, as if it were logged on change (if so, export ten-minute means)"
+    log.count(told, sum(filter(None, unlogged)) * (None not in unlogged), lost=True)
     untimed = sum(survey.rows_without_time for survey in surveys)
     return Merged(frame, min(units, default="kW"), untimed, log.notes, log.warnings)
 
@@ -100,16 +109,16 @@ def merge_year(parts: Sequence[Part]) -> tuple[pl.DataFrame, Survey]:
     frame = frame.with_columns(pl.lit(None, pl.Float64).alias(n) for n in ("wind_speed", "power") if n not in frame)
     rated = 100 if units == {"percent"} else parts[0].contents.rated_power_kw
     survey.rows = len(frame)
-    step = _check_steps(frame["timestamp"], survey)
+    survey.step = _check_steps(frame["timestamp"], survey)
     if (frame["timestamp"].to_physical() % STEP_US != 0).any():
         count, frame = len(frame), average(frame, rated, log)
         frame = frame.with_columns(pl.when(~pl.col("conflict")).then(pl.col(n)) for n in VALUES if n in frame.columns)
         told = "Rows that share their ten minutes with another, and were averaged with it"
-        log.count(told, (count - len(frame)) * (step >= STEP_US))
+        log.count(told, (count - len(frame)) * (survey.step >= STEP_US))
     if any(part.contents.lack for part in parts):  # only now can wind speed and power be held against each other
         _check_units(frame, parts, rated, log)
         frame = frame if any(part.contents.declares_direction for part in parts) else sort_directions(frame, log)[0]
-    _doubt_stops(frame, log)
+    survey.unlogged = _unlogged_stops(frame)
     return frame, survey
 
 
@@ -122,22 +131,17 @@ def _check_units(frame: pl.DataFrame, parts: Sequence[Part], rated: float | None
         log.fault(f"its {name.replace('_', ' ')} {doubt}, so its unit is wrong. Set input.{name}_unit.")
 
 
-def _doubt_stops(frame: pl.DataFrame, log: Log) -> None:
+def _unlogged_stops(frame: pl.DataFrame) -> int | None:
     """Values are held only within a table of tags. Elsewhere, a stop that was logged on change looks like a gap."""
     power = pl.col("power")
     unlogged = power.is_null() & (power.forward_fill() == 0) & pl.col("wind_speed").is_not_null()
     count, repeats = frame.select(count=unlogged.sum(), repeats=((power == 0) & (power.shift() == 0)).any()).row(0)
-    told = "Rows without power after a single zero, as if it were logged on change (if so, export ten-minute means)"
-    log.count(told, count * (not repeats), lost=True)
+    return None if repeats else int(count)
 
 
 def _check_steps(times: pl.Series, survey: Survey) -> int:
-    """The usual step in microseconds, with a note unless it is ten minutes."""
-    gaps, log = gaps_between(times), survey.log
-    if (step := usual_step(gaps)) < STEP_US:
-        log.note(f"Rows are {spoken(step)} apart, and were averaged to ten minutes.")
-    elif step > STEP_US:
-        log.note(f"Rows are {spoken(step)} apart, so short stops may go unseen. Ten-minute averages are better.")
+    """The usual step in microseconds. The `survey` gets those of the months."""
+    step = usual_step(gaps := gaps_between(times))
     is_even = np.count_nonzero(gaps > STEP_US) < _MANY_ROWS and len(gaps) >= _MANY_ROWS
     by_month = times.to_frame().group_by(pl.col("timestamp").dt.truncate("1mo"), maintain_order=True)
     for months in [times] if is_even else (rows["timestamp"] for _, rows in by_month):

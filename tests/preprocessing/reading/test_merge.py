@@ -108,3 +108,11 @@ def test_rows_past_the_buffer_wait_on_disk(write, monkeypatch):
     monkeypatch.setattr(turbines, "MEMORY_BYTES", 1000)
     assert read_scada(path).select(working().columns).equals(working(1000))
     assert sizes[0] == 0 and sizes[1] > 3 * 8 * 500
+
+
+def test_a_new_year_s_first_rows_are_judged_with_the_year_before(parts):
+    old, new = working(1000), working(40, START.replace(year=2022), minutes=30)
+    place = pl.int_range(pl.len())
+    old = old.with_columns(power=pl.when(place.is_between(10, 20)).then(0.0).otherwise("power"))
+    new = new.with_columns(power=pl.when(place == 5).then(0.0).when(place < 5).then("power"))
+    assert merge_parts(parts(old.write_csv(), new.write_csv())).notes == ()
