@@ -235,7 +235,7 @@ class Search:
         found = estimate(replace(measured, at_full_load=at_full_load))
         kind = _kind(found, kind) if self.relative else "loss" if measured.curves[-1, 0] < 0 else "gain"
         # An alarm picks days on which the uplift happens to be low, so its first two weeks must leave less doubt.
-        witnesses, doubt = np.isfinite(measured.powers[-1, 1:]).sum(), 0.05 if stop - start < 2 * WEEK else 0.2
+        witnesses, doubt = np.isfinite(measured.powers[-1, 1:]).sum(), 0.01 if stop - start < 2 * WEEK else 0.2
 
         def as_kind(name: str) -> Level:
             mean, covariance = found.given(name)
