@@ -10,7 +10,7 @@ from flows.execution.children import PACKAGES, ROOT
 
 _HELP_KEYWORDS = ("description", "examples", "help")
 _LIBRARIES = {  # those that shape a result, by the name that is imported
-    **{name: name for name in ("numpy", "scipy", "polars", "pyarrow", "matplotlib", "fastexcel", "deltalake")},
+    **{name: name for name in ("numpy", "scipy", "polars", "pyarrow", "fastexcel", "deltalake")},
     "zoneinfo": "tzdata",
 }
 
