@@ -20,7 +20,8 @@ def find_episodes(
     """Each turbine's episodes, in order of time, and the levels that are taken out of it where it is a neighbour.
 
     A turbine is first set against its neighbours as they are, and then without their episodes, until those settle.
-    The largest change goes first, since a smaller one may be its echo.
+    The largest change goes first, since a smaller one may be its echo, and losses before all else: where half of a
+    site loses, the other half seems to gain as much.
     """
     rule, history = Rule(options.threshold, options.min_change_pct), options.min_history_days
 
@@ -31,7 +32,7 @@ def find_episodes(
     found = {name: watch(signals, {}) for name, signals in site.items()}
     known: dict[str, Levels] = {}
     used: dict[str, dict[str, Levels]] = {name: {} for name in site}
-    order = sorted(site, key=lambda name: (-max((each.peak for each in found[name]), default=0), name))
+    order = sorted(sorted(site), key=lambda own: min(((e.kind != "loss", -e.peak) for e in found[own]), default=(1, 0)))
     for name in order * MAX_ROUNDS:
         if any(_apart(known.get(other), used[name].get(other)) > rule.least / 4 for other in site[name].neighbours):
             used[name] = {other: known[other] for other in site[name].neighbours if other in known}

@@ -111,9 +111,9 @@ def _silence(turbine: Row, options: FindingOptions) -> list[Finding]:
 
 
 def _is_slight(finding: Finding, ranking: Sequence[Row]) -> bool:
-    """Whether a loss is too small to be why the turbine lies below its peers."""
+    """Whether a loss accounts for under half of what the turbine lies below its peers."""
     behind = min((row["against_peers_pct"] or 0 for row in ranking), default=0)
-    return finding.kind == "loss" and finding.size > behind / 4
+    return finding.kind == "loss" and finding.size > behind / 2
 
 
 def _below_peers(history: History, ranking: Sequence[Row]) -> Iterator[Finding]:

@@ -107,7 +107,8 @@ def test_two_of_four_that_lose_together_are_listed_and_the_others_gain_nothing_b
     for pair in combinations(rows["turbine"].unique().sort(), 2):
         found = farm(planting.scale_power(rows, at(*pair) & since(10), 0.92)).findings()
         assert found.filter(kind="loss")["turbine"].sort().to_list() == list(pair)
-        assert set(found.filter(kind="gain")["turbine"]) <= {"R80711"}  # which really gained 3 %
+        gains = found.filter(kind="gain")  # R80711 really gained 3 % in 2014, and R80721 rose by 2 % that spring
+        assert gains.filter(pl.col("onset_date").dt.year() == 2014, at("R80711", "R80721")).equals(gains)
         errors += (found.filter(kind="loss")["energy_change_pct"] + 8).abs().to_list()
     assert sum(errors) / len(errors) < 2 and max(errors) < 3  # two of them really moved by 2 to 3 % that year
 
