@@ -38,7 +38,9 @@ def point(page, found, across=0.5):
 
 
 def click(page, found):
-    point(page, found)
+    """Once the page lies still with the element under the pointer. A filter or a scroll may move it a frame later."""
+    drawn = "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))"
+    until(lambda: point(page, found) or page.evaluate(f"{drawn}.then(() => {found}.matches(':hover'))"), seconds=60)
     page.mouse.down()
     page.mouse.up()
 
