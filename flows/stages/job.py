@@ -30,9 +30,9 @@ def stored_part(entry: Entry, part: Part) -> Part:
 
 
 def write_tables(folder: Path, tables: Tables) -> None:
-    """As Arrow streams, which for small tables are several times as quick as Parquet."""
+    """As plain Arrow streams, which are several times as quick to read as packed ones or as Parquet."""
     for name, frame in tables.items():
-        frame.write_ipc_stream(folder / f"{name}{_TABLE}", compression="lz4")
+        frame.write_ipc_stream(folder / f"{name}{_TABLE}")
 
 
 def stored_piece(entry: Entry, file: str) -> Piece:

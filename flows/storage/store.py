@@ -1,6 +1,7 @@
 """The result store: folders keyed by all that a stage reads, written atomically and checked when read.
 
-Entries are not forced to the disk: one that a power cut damages fails its check, and is computed again.
+Entries are not forced to the disk: one that a power cut damages fails its check, and is computed again. The time of an
+entry's record is that of its last check, so that a morning's run need not read the closed years.
 """
 
 import hashlib
@@ -15,6 +16,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
+import psutil
 from pydantic_core import to_json, to_jsonable_python
 from xxhash import xxh3_128, xxh3_128_hexdigest
 
@@ -23,6 +25,7 @@ from flows.storage.code import code_version, source_digest
 from flows.storage.disk import DRAFT
 
 _RECORD = "entry.json"
+_BOOTED = psutil.boot_time()
 _STANDING = "standing.txt"
 _ENTRIES = "*/" + "[0-9a-f]" * 2 * xxh3_128().digest_size
 
@@ -55,15 +58,16 @@ class CacheLocation:
     def load(self) -> Entry | None:
         """The stored result, or None where it is absent or damaged."""
         try:
-            seal, _, body = (self.folder / _RECORD).read_bytes().partition(b"\n")
+            checked = (record := self.folder / _RECORD).stat().st_mtime
+            seal, _, body = record.read_bytes().partition(b"\n")
             if seal != xxh3_128_hexdigest(body).encode():
                 return None
             entry = Entry(self.folder, **json.loads(body))
-            if any(_file_digest(f"{self.folder}/{name}") != known for name, known in entry.digests.items()):
+            if not all(_is_sound(self.folder / name, known, checked) for name, known in entry.digests.items()):
                 return None
         except OSError:
             return None
-        for place in {"", *map(os.path.dirname, entry.digests)}:
+        for place in {"", _RECORD, *map(os.path.dirname, entry.digests)}:
             with suppress(OSError):  # it may be another user's
                 os.utime(f"{self.folder}/{place}")  # its age counts from its last use
         return entry
@@ -131,7 +135,13 @@ def link(file: Path) -> str:
     return "/".join(("..", "..", *file.parts[-3:]))
 
 
-def _file_digest(path: Path | str) -> str:
+def _is_sound(path: Path, digest: str, checked: float) -> bool:
+    """A file that was sound at the time `checked` is read again only after a change to it, or a restart."""
+    status = path.stat()
+    return max(status.st_mtime, status.st_ctime, _BOOTED) < checked or _file_digest(path) == digest
+
+
+def _file_digest(path: Path) -> str:
     """XXH3 shows damage as surely as SHA-256 does, and is quicker than the reading."""
     with io.FileIO(path) as file:
         return hashlib.file_digest(file, xxh3_128).hexdigest()

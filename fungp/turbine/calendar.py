@@ -36,7 +36,7 @@ def local_days(first: int, last: int, zone: tzinfo) -> tuple[Integers, Integers]
 
 def seconds(times: pl.Series) -> Integers:
     """Times as seconds since 1970."""
-    return np.asarray(times.dt.epoch("us").to_numpy() // 1_000_000, np.int64)
+    return times.to_numpy().astype("datetime64[us]", copy=False).view(np.int64) // 1_000_000
 
 
 def date_of(day: float) -> date:

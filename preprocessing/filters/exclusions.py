@@ -38,7 +38,8 @@ def excluded_dates(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> 
 def in_service(rows: pl.DataFrame, asset: Asset) -> Mask:
     """The rows from the day of commissioning to that of dismantling (UTC), as far as the asset table gives them."""
     first, last = asset.commissioned or date.min, asset.decommissioned or date.max
-    return rows["timestamp"].dt.date().is_between(first, last).to_numpy()
+    times = rows["timestamp"].to_numpy()
+    return np.asarray((times >= np.datetime64(first)) & (times < np.datetime64(last) + 1))
 
 
 def excluded_sectors(rows: pl.DataFrame, asset: Asset, options: FilterOptions) -> Mask:

@@ -33,14 +33,17 @@ class Series:
 
 def column(rows: pl.DataFrame, name: str) -> Floats:
     """A column with NaN for null; all NaN where it is absent."""
-    return rows[name].to_numpy() if name in rows.columns else np.full(rows.height, np.nan)
+    if name not in rows.columns:
+        return np.full(rows.height, np.nan)
+    # `to_numpy` takes three times as long to fill the nulls itself.
+    return (values.fill_null(np.nan) if (values := rows[name]).has_nulls() else values).to_numpy()
 
 
 def usual_step(minutes: NDArray[np.int64]) -> int:
     """The length (minutes) of a row: the shortest common distance of timestamps, which thinning leaves as it is."""
     if len(minutes) < 10:
         return 10
-    return int(np.clip(np.quantile(np.diff(minutes), 0.05, method="lower"), 10, 60))
+    return int(np.clip(np.sort(np.diff(minutes))[(len(minutes) - 2) // 20], 10, 60))
 
 
 def runs(mask: Mask, follows: Mask) -> tuple[Indices, Indices]:

@@ -89,10 +89,12 @@ class Alongside:
         alike = np.minimum(shares, share) >= TOGETHER * np.maximum(shares, share)
         # A gust takes minutes to cross a farm, so two hours together are as sharp as each alone, at half the work.
         starts = np.flatnonzero(np.diff(hour // 2 * 2 + second, prepend=-1))
-        parts = np.where(alike, [powers, speeds, np.exp(1j * np.radians(directions, dtype=np.float32))], np.nan) * share
+        angles = np.radians(directions, dtype=np.float32)
+        parts = np.array([powers, speeds, np.sin(angles), np.cos(angles)], "f4") * np.where(alike, share, np.nan)
+        ends = np.append(starts, len(hour))[1:] - 1  # an hour without a partner counts as both
+        *means, east, north = (parts.take(starts, axis=2) + parts.take(ends, axis=2)) / (share[starts] + share[ends])
         hour, second, share = hour[starts], second[starts], np.add.reduceat(share, starts)
-        means = np.add.reduceat(parts, starts, axis=2) / share
-        readings = np.array([*means[:2].real, np.angle(means[2], deg=True) % 360])
+        readings = np.array([*means, np.degrees(np.arctan2(east, north, dtype=np.float32)) % 360])
         if toggled:
             days = np.unique(hour // 24, return_inverse=True)[1]
             dependence = Dependence(window=int(np.clip(days.max(initial=0) // 8, *TOGGLE_WINDOW_DAYS)))
@@ -131,27 +133,26 @@ class Alongside:
         load = ((actual[0] * (due / made)[1 * self.second] + expected[0]) / 2).clip(0, 1).astype(np.float32)
         # What is proportional to load is large, and so all but free of the penalty. It serves loads that a side lacks.
         curve = np.array([30 * load, *(np.interp(load, LOAD_KNOTS, knot) for knot in np.eye(len(LOAD_KNOTS)))], "f4")
-        design, g = np.vstack([curve * self.second, curve, 2 * sensitivity(load) * self.terms]), slice(len(curve))
-        weights = hours * self.compared
-        weighted = design * np.sqrt(weights)
-        gram = cho_factor(weighted @ weighted.T + PRIOR_HOURS * np.eye(len(design)))
-        coefficients = cho_solve(gram, (gap * weights @ design.T).T).T.astype(np.float32)
-        fitted, totals = coefficients @ design, np.maximum(expected @ hours, 1e-9)
-        first, shift = (fitted - coefficients[:, g] @ design[g]) @ hours, coefficients[:, g] @ curve @ hours
+        design, g = np.vstack([curve * self.second, curve, 2 * sensitivity(load) * self.terms]), len(curve)
+        sums, totals = design @ hours, np.maximum(expected @ hours, 1e-9)
+        design *= (root := np.sqrt(hours * self.compared))
+        gram = cho_factor(design @ design.T + PRIOR_HOURS * np.eye(len(design)))
+        coefficients = cho_solve(gram, design @ (gap * root).T).T.astype(np.float32)
+        first, shift = coefficients[:, g:] @ sums[g:], coefficients[:, :g] @ sums[g : 2 * g]
         before, after = np.maximum([totals + first, totals + first + shift], totals / 100)
 
-        pull = cho_solve(gram, np.pad(curve @ hours, (0, len(design) - len(curve)))).astype(np.float32)
-        per_hour, scale = pull @ design, 200 / (before + after)[:, None]
-        influence, squares, windows = per_hour * weights, per_hour**2 * weights, self._windows()
+        pull = cho_solve(gram, np.pad(sums[g : 2 * g], (0, len(design) - g))).astype(np.float32)
+        influence, scale, windows = pull @ design, 200 / (before + after)[:, None], self._windows()
+        squares, residuals = influence**2, gap * root - coefficients @ design
         starts = np.flatnonzero(np.diff(self.labels, prepend=-1))
         errors, reach, size = (
             np.add.reduceat(values, starts, axis=1) @ windows.T[self.labels[starts]]
-            for values in (influence * (gap - fitted), design * influence, squares[None] * windows.max())
+            for values in (influence * residuals, design * influence, squares[None] * windows.max())
         )
         # The fit draws the residuals of a window toward zero by its leverage, which CR2 undoes.
         leverage = (reach * cho_solve(gram, reach)).sum(axis=0) / np.maximum(size, 1e-30)
         # What the penalty leaves in the change counts as one more error. It is large between unlike seasons.
-        left = np.full((len(gap), 1), EFFECT_SD * PRIOR_HOURS * np.linalg.norm(pull[2 * len(curve) :]))
+        left = np.full((len(gap), 1), EFFECT_SD * PRIOR_HOURS * np.linalg.norm(pull[2 * g :]))
         errors = scale * np.hstack([errors / np.sqrt(np.maximum(1 - leverage, 0.1)), left])
         parts = np.bincount(self.labels, squares * sensitivity(load) ** 2, len(windows)) + 1e-300
         dof = 1 / (parts / parts.sum() @ (windows.T @ windows) ** 2 @ parts / parts.sum()) - 1

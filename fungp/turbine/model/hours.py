@@ -96,13 +96,14 @@ def in_order(hours: pl.DataFrame) -> pl.DataFrame:
 
 
 def looked_up(table: pl.DataFrame, key: str, places: Integers, *names: str) -> Floats:
-    """Columns, a row each, at these values of a `key`; NaN where the table has no row."""
+    """Columns, a row each, from the first row with each of these values of a `key`; NaN where there is none."""
     if table.is_empty():
         return np.full((len(names), *places.shape), np.nan)
-    table = table if table[key].is_sorted() else table.sort(key, maintain_order=True)
     keys = table[key].to_numpy()
-    at = keys.searchsorted(places).clip(max=len(keys) - 1)
-    return np.where(keys[at] == places, np.array([table[name].to_numpy()[at] for name in names], np.float64), np.nan)
+    rows = np.full(np.ptp(keys) + 3, -1)  # by key, from one below the least to one above the greatest
+    rows[keys[::-1] - (below := keys.min() - 1)] = np.arange(len(keys))[::-1]
+    at = rows.take(places - below, mode="clip")
+    return np.array([np.append(table[name].to_numpy(), np.nan).take(at) for name in names])
 
 
 def floats(table: pl.DataFrame, name: str) -> Floats:

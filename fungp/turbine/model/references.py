@@ -35,7 +35,7 @@ def choose_neighbours(
     at an unknown distance, by correlation. A turbine that has never run still has to be costed, and takes any.
     """
     assets, days_of = zip(*sorted(zip(assets, days_of, strict=True), key=lambda each: each[0].turbine), strict=True)
-    days = np.unique(np.concatenate([[], *(table["day"] for table in days_of if table.height)]))
+    days = np.unique(np.concatenate([[], *(table["day"] for table in days_of if table.height)])).astype(np.intp)
     power = np.vstack([looked_up(table, "day", days, "power") for table in days_of])
     # As places in space, neither the poles nor the date line are special.
     north, east = np.radians(np.array([(asset.latitude, asset.longitude) for asset in assets], np.float64)).T

@@ -75,11 +75,11 @@ def _grid(turbines: Sequence[Turbine]) -> _Grid:
     seen = np.zeros(max(own[-1] for own in times) // step - first + 1, bool)
     for own in times:
         seen[own // step - first] = True
-    minutes = (first + np.flatnonzero(seen)) * step
+    minutes, columns = (first + np.flatnonzero(seen)) * step, seen.cumsum() - 1
     sign, load = np.zeros((len(turbines), len(minutes)), np.int8), np.full((len(turbines), len(minutes)), np.nan, "f4")
     for place, turbine in enumerate(turbines):
         signs = turbine.table("signs")
-        at = minutes.searchsorted(signs["minutes"].to_numpy(), "right") - 1
+        at = columns[times[place] // step - first]
         sign[place, at], own = signs["sign"].to_numpy(), signs["load"].to_numpy()
         load[place, at] = np.where(signs["sign"].to_numpy() == Sign.capped, signs["cap"].to_numpy(), own)
     return _Grid(minutes, step, sign, load)

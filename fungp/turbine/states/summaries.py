@@ -75,7 +75,7 @@ def profiles(rows: pl.DataFrame, signals: Iterable[str], bins: Floats, width: fl
         groups = np.split(values[own.argsort(kind="stable")], np.bincount(own).cumsum())
         for at, ordered in ((at, np.sort(group)) for at, group in enumerate(groups) if len(group) >= LEAST_ROWS):
             quartiles = ordered[[(len(ordered) + 1) // 4, (len(ordered) - 1) // 2, (3 * len(ordered) - 1) // 4]]
-            parts.append((signal, at * width + bins[used][0] % width, len(ordered), *quartiles.tolist()))
+            parts.append((signal, at * width + bins[used.argmax()] % width, len(ordered), *quartiles.tolist()))
     return pl.DataFrame(parts, unkeyed("profiles", PERIOD), orient="row")
 
 

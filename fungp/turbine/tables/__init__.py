@@ -28,13 +28,13 @@ def conform(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 
 def stack(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    """`conform`, for frames that each conform already."""
+    """`conform`, for frames that each conform already. A working table is not copied, since few columns are read."""
     first, *others = list(frames) or [_empty(name).clone()]
     if not others:
         return first
     schema = first.schema
     alike = name in SCHEMAS or all(other.schema == schema for other in others)
-    return pl.concat([first, *others], how="vertical" if alike else "diagonal_relaxed", rechunk=True)
+    return pl.concat([first, *others], how="vertical" if alike else "diagonal_relaxed", rechunk=name in SCHEMAS)
 
 
 @cache

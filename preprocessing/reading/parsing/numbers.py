@@ -144,7 +144,7 @@ def without_marks(rows: pl.DataFrame, given: Sequence[float | str], log: Log) ->
     is_nines = (wind >= 99) & (wind < 100) & ~((wind > 80) & (wind < 99)).any()  # km/h can get there
     no_wind = np.where((wind <= _NO_WIND) | (is_nines & np.isin(wind.round(2), (99, 99.9, 99.99))), wind, np.nan)
     for name in [name for name in SIGNALS if rows.schema.get(name) == pl.Float64]:  # the wind speed comes first
-        values = rows[name].to_numpy()
+        values = rows[name].fill_null(np.nan).to_numpy()
         is_mark = np.isin(values, numbers) | (values == no_wind) | (np.abs(values) > _OVERFLOW)
         odd = np.flatnonzero(((values < -9) | (values >= 999)) & ~is_mark)
         rounded = values[odd].astype(np.float32)  # a mark may have been stored so

@@ -7,6 +7,7 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from flows.storage import store as store_module
 from flows.storage.store import Store, link
 from preprocessing.errors import InputError
 
@@ -59,6 +60,24 @@ def test_a_damaged_entry_is_noticed_and_replaced(store, name, damage):
     location.save(fill)
     assert location.load() == sound
     assert list(location.folder.parent.iterdir()) == [location.folder]
+
+
+def test_a_checked_file_is_read_again_only_after_a_change_or_a_restart(store, monkeypatch):
+    location, read, digest = store.locate("clean", []), [], store_module._file_digest
+    sound = location.save(fill)
+    record, later = location.folder / "entry.json", time.time() + 5
+    monkeypatch.setattr(store_module, "_file_digest", lambda path: read.append(path) or digest(path))
+
+    def reads_when_checked_at(moment):
+        read.clear()
+        os.utime(record, (moment, moment))
+        assert location.load() == sound
+        return len(read)
+
+    assert reads_when_checked_at(later) == 0
+    assert reads_when_checked_at(later - 60) == len(sound.digests)
+    monkeypatch.setattr(store_module, "_BOOTED", later + 1)
+    assert reads_when_checked_at(later) == len(sound.digests)
 
 
 def test_a_failed_write_leaves_nothing(store):
