@@ -98,7 +98,7 @@ def signs_of(rows: pl.DataFrame, rated_power: float, serving: Flags, options: Fi
     }
     for name, values in _observe(series, options).items() if len(usable) else ():
         table[name][usable] = values
-    table["load"][table["frozen"]] = np.nan
+    table["load"][table["frozen"]], table["sign"][table["frozen"]] = np.nan, Sign.none
     return pl.DataFrame(table)
 
 

@@ -33,7 +33,8 @@ class _Grid:
     minutes: Integers
     step: int
     sign: NDArray[np.int8]
-    load: NDArray[np.float32]
+    load: NDArray[np.float32]  # under a cap, its level
+    withheld: NDArray[np.float32]  # what the wind would give beyond that cap
 
     def near(self, values: Flags, minutes: int) -> np.ndarray:
         """Whether any of the values holds within so many minutes."""
@@ -76,13 +77,13 @@ def _grid(turbines: Sequence[Turbine]) -> _Grid:
     for own in times:
         seen[own // step - first] = True
     minutes, columns = (first + np.flatnonzero(seen)) * step, seen.cumsum() - 1
-    sign, load = np.zeros((len(turbines), len(minutes)), np.int8), np.full((len(turbines), len(minutes)), np.nan, "f4")
-    for place, turbine in enumerate(turbines):
-        signs = turbine.table("signs")
-        at = columns[times[place] // step - first]
-        sign[place, at], own = signs["sign"].to_numpy(), signs["load"].to_numpy()
-        load[place, at] = np.where(signs["sign"].to_numpy() == Sign.capped, signs["cap"].to_numpy(), own)
-    return _Grid(minutes, step, sign, load)
+    shape = len(turbines), len(minutes)
+    grid = _Grid(minutes, step, np.zeros(shape, np.int8), np.full(shape, np.nan, "f4"), np.zeros(shape, "f4"))
+    for place, (turbine, own) in enumerate(zip(turbines, times, strict=True)):
+        sign, load, cap, free = (each.to_numpy() for each in turbine.table("signs")["sign", "load", "cap", "expected"])
+        grid.sign[at := (place, columns[own // step - first])] = sign
+        grid.load[at], grid.withheld[at] = np.where(sign == Sign.capped, cap, load), np.fmax(free - cap, 0)
+    return grid
 
 
 def _shared(grid: _Grid) -> Flags:
@@ -95,9 +96,9 @@ def _shared(grid: _Grid) -> Flags:
     limited = (grid.sign == Sign.limited) | (grid.sign == Sign.short)
     own, steered = np.zeros_like(standing), _is_steered(grid)
     while True:
-        for_limits, for_stops = _votes(grid, (standing | capped | limited) & ~own, steered)
+        for_limits, for_caps, for_stops = _votes(grid, (standing | capped | limited) & ~own, steered)
         alone = np.array([_stood_alone(sign, for_stops, PROOF_MINUTES / grid.step) for sign in grid.sign])
-        alone |= np.array([_capped_alone(*each, for_limits) for each in zip(grid.sign, grid.load, strict=True)])
+        alone |= np.array(list(map(_capped_alone, grid.sign, grid.load, (for_caps * each for each in grid.withheld))))
         if not (alone & ~own).any():
             break
         own |= alone
@@ -105,10 +106,11 @@ def _shared(grid: _Grid) -> Flags:
     return np.asarray(~own & (standing & near_stops | limited & near_limits | capped))
 
 
-def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, Integers]:
-    """At each moment 1 if the site is held, -1 if it is free, 0 if nothing tells; for limits, and for standstills.
+def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, ...]:
+    """At each moment 1 if the site is held, -1 if it is free, 0 if nothing tells; for limits, caps and standstills.
 
-    Under a limit that the site shares, a standstill is the site's only if a fifth of the turbines stand.
+    A park controller may spare most turbines for some hours, but a cap of days must hold most. Under a limit that the
+    site shares, a standstill is the site's only if a fifth of the turbines stand.
     """
     near = grid.near(held, TOGETHER)
     count, stands = near.sum(axis=0), grid.near(held & (grid.sign == Sign.standing), TOGETHER).sum(axis=0)
@@ -119,8 +121,9 @@ def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, Integers
     is_held = ((count >= QUORUM) & (2 * count >= free)) | ((count >= 2) & (free == 0)) | (steered & (count > 0))
     is_stopped = is_held & ((stands >= np.maximum(2, (count + free) / 5)) | steered)
     running = (~np.isin(grid.sign, (Sign.none, Sign.standing))).sum(axis=0)
-    for_limits = np.select([is_held, free >= np.maximum(count, 1)], [1, -1])
-    return for_limits, np.select([is_stopped, running >= np.maximum(stands, 1)], [1, -1])
+    is_free, runs_on = free >= np.maximum(count, 1), running >= np.maximum(stands, 1)
+    ballots = (is_held, is_free), (is_held & ~is_free, is_free), (is_stopped, runs_on)
+    return tuple(np.select(ballot, [1, -1]) for ballot in ballots)
 
 
 def _is_steered(grid: _Grid) -> Flags:
@@ -146,11 +149,14 @@ def _stood_alone(sign: NDArray[np.int8], votes: Integers, solo_rows: float) -> F
     return found
 
 
-def _capped_alone(sign: NDArray[np.int8], load: Floats, votes: Integers) -> Flags:
-    """A limit that is in force for days is the turbine's own if the site was more often free than held under it."""
+def _capped_alone(sign: NDArray[np.int8], load: Floats, votes: Floats) -> Flags:
+    """A limit that is in force for days is the turbine's own if it withheld more while the site was free than held.
+
+    So the `votes` come weighed by that power. In little wind no turbine runs above a limit, whosever it is.
+    """
     rows = np.flatnonzero(sign == Sign.capped)
     first, stop = runs(np.ones(len(rows), bool), np.diff(load[rows], prepend=np.nan) == 0)
-    own = sums(votes[rows].astype(float), first, stop) <= 0
+    own = sums(votes[rows], first, stop) <= 0
     found = np.zeros(len(sign), bool)
     found[rows] = spans(first[own], stop[own], len(rows))
     return found

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from fungp.turbine import Farm
-from fungp.turbine.validation.planting import cap_power, during, in_hours, scale_power, stand_still
+from fungp.turbine.validation.planting import cap_power, during, in_hours, in_sector, scale_power, stand_still
 from preprocessing import read_scada
 from preprocessing.simulation import Disturbances, Fault, simulate_fleet
 
@@ -176,6 +176,39 @@ def test_a_limit_from_the_first_day_is_found(farm, rows):
     found = told(farm(planted))
     assert found.select("turbine", "kind", "diagnosis").rows() == [("R80721", "loss", "power_limit")]
     assert -found["mwh_so_far"][0] == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+
+
+def test_two_of_four_turbines_under_a_cap_are_each_told(farm, rows):
+    """In most of the wind within reach of the cap, the other two do not run above it either."""
+    planted = cap_power(rows, (ONE | OTHER) & since(10), 1500)
+    found = told(farm(planted))
+    assert found.select("turbine", "diagnosis").rows() == [("R80721", "power_limit"), ("R80736", "power_limit")]
+    assert -found["mwh_so_far"].sum() == pytest.approx(lost_mwh(rows, planted), rel=0.15)
+
+
+def test_a_third_of_a_site_under_a_cap_of_months_is_not_the_site():
+    faults = [Fault(f"T0{number}", "cap", 15, date(2021, 10, number)) for number in (1, 2, 3)]
+    fleet = simulate_fleet(turbines=9, years=1, faults=faults, disturbances=Disturbances(curtailments=0))
+    rows = pl.concat(own.with_columns(turbine=pl.lit(asset.turbine)) for asset, own in fleet)
+    found = told(Farm(rows.filter(STAMP.dt.month() > 6)), "curtailed", "loss")
+    assert found.select("turbine", "diagnosis").rows() == [(fault.turbine, "power_limit") for fault in faults]
+
+
+def test_a_frozen_power_under_a_limit_leaves_later_limits_the_turbines_own(farm, rows, untouched):
+    planted = cap_power(rows, ONE & since(2) & in_hours(), 700)
+    held = farm(planted.with_columns(power=pl.when(ONE & since(4, 17) & ~since(4, 21)).then(700).otherwise("power")))
+    assert booked(held, cause="site") - booked(untouched, cause="site") < 0.1 * lost_mwh(rows, planted)
+    assert told(held).select("turbine", "diagnosis").rows() == [("R80721", "time_of_day")]
+    assert set(held.table("loss_causes").filter(category="no_data")["cause"]) == {"unknown"}
+
+
+def test_a_limit_in_one_sector_is_one_episode_with_its_yearly_size(farm, rows):
+    """Wind from elsewhere lets the turbine pass the limit for weeks, and ends nothing."""
+    where, own = ONE & in_sector(180, 230), rows.filter(ONE)
+    found = farm(cap_power(rows, where & since(7), 700)).episodes().filter(turbine="R80721", signal="limit")
+    assert found.select("diagnosis", "end").rows() == [("sector", None)]
+    in_a_year = 100 * (cap_power(own, where, 700)["power"].clip(0).sum() / own["power"].clip(0).sum() - 1)
+    assert found["change_pct"][0] == pytest.approx(in_a_year, rel=0.15)
 
 
 def test_a_site_whose_data_end_early_is_silent(rows):
