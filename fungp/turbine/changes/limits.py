@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from fungp.arrays import Flags
 from fungp.changepoints import find_spells
 from fungp.series import REFERENCE_DAYS
 from fungp.turbine.analysis import Turbine
@@ -16,8 +17,10 @@ from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.patterns import PROOF_DAYS, Pattern, find_pattern
 from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
+from preprocessing.filters.series import spans
 
-SHOWN_HOURS = 2.0  # at a limit make a day's full score; as long in wind that would reach it count against one
+SHOWN_HOURS = 2.0  # at a limit make a day's full score
+PASSED_HOURS = 12.0  # above it make a full score against it; one that holds only at night is passed by day
 
 
 def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None) -> Iterator[dict[str, Any]]:
@@ -32,20 +35,24 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     if binding.is_empty() or fitted.is_empty():
         return
     day, load, cap = fitted["hour"].to_numpy() // 24, floats(fitted, "load"), floats(fitted, "cap")
-    unit = "kW" if turbine.power_unit == "kW" else "%"
-    days = np.arange(day[0] - 1, day[-1] + 2)
+    days, unit = np.arange(day[0] - 1, day[-1] + 2), "kW" if turbine.power_unit == "kW" else "%"
     at = binding["day"].to_numpy() - days[0]
     shown = np.bincount(at, binding["hours"].to_numpy(), len(days))
-    levels = binding.group_by("day").agg(pl.col("cap").fill_nan(pl.col("power")).median().alias("power")).sort("day")
-    latest = levels["power"].to_numpy()[np.maximum(levels["day"].to_numpy().searchsorted(day, "right") - 1, 0)]
-    passed = np.bincount(day - days[0], load > np.where(np.isfinite(cap), cap, latest / full) + AT_LIMIT, len(days))
-    # A limit that holds only at night is passed by day, so it takes much of a day's wind to disprove one.
-    scores = np.where(shown > SHOWN_HOURS / 2, shown / SHOWN_HOURS, -passed / (6 * SHOWN_HOURS))
-    for first, stop in find_spells(scores, PROOF_DAYS, PROOF_DAYS):
+    clear = binding.filter(shown[at] > SHOWN_HOURS / 2)  # a stray row tells no level
+    levels = clear.group_by("day").agg(pl.col("cap").fill_nan(pl.col("power")).median()).sort("day")
+    latest = np.append(levels["cap"], np.nan)[np.maximum(levels["day"].to_numpy().searchsorted(day, "right") - 1, 0)]
+    above, weight = load > np.where(np.isfinite(cap), cap, latest / full) + AT_LIMIT, np.ones(len(day))
+    for _ in range(2):  # first at all times, then in the hours or directions to which those spells keep
+        passed = np.bincount(day - days[0], above * weight, len(days))
+        scores = np.where(shown > SHOWN_HOURS / 2, shown / SHOWN_HOURS, -passed / PASSED_HOURS)
+        spells = np.array(find_spells(scores, PROOF_DAYS, PROOF_DAYS), np.intp).reshape(-1, 2)
+        pattern = find_pattern(binding.filter(spans(spells[:, 0], spells[:, 1], len(days))[at]), full, is_passed=True)
+        weight = (acts := _acts(fitted, pattern, time_zone)) / max(acts.mean(), 1e-9)
+    for first, stop in spells:
         seen = np.flatnonzero(scores[first:stop] > 0) + first
         start, end = int(days[seen[0]]), int(days[seen[-1]]) + 1
         own = held.filter(pl.col("day").is_between(start, end - 1))
-        pattern = find_pattern(own, full)
+        pattern = find_pattern(own, full, is_passed=above[(day >= start) & (day < end)].sum() > PASSED_HOURS)
         free_until = int(days[: seen[0]][passed[: seen[0]] > 0].max(initial=days[1]))
         noticed = int(days[seen[np.minimum(scores[seen], 1).cumsum().searchsorted(PROOF_DAYS - 1e-9)]])
         dates = dict.fromkeys(("start", "start_high", "since", "before_end"), start)
@@ -65,6 +72,14 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
         }
 
 
+def _acts(fitted: pl.DataFrame, pattern: Pattern, time_zone: str | None) -> Flags:
+    """The hours that meet the pattern's times of day, or its directions."""
+    if pattern.hours:
+        clock = local_clock(fitted["hour"].to_numpy().astype(np.intp) * HOUR, zone_of(time_zone))
+        return within_arc(clock % DAY / HOUR, *pattern.hours, 24)
+    return within_arc(floats(fitted, "direction"), *arc, 360) if (arc := pattern.directions) else np.ones(1, bool)
+
+
 def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: str | None) -> dict[str, float]:
     """What the limit takes in all the wind on record, within the hours or directions in which it holds.
 
@@ -73,21 +88,13 @@ def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: s
     """
     fitted, full = turbine.table("fitted"), full_power(turbine)
     possible, hour = np.nan_to_num(floats(fitted, "possible")).clip(0), fitted["hour"].to_numpy().astype(np.intp)
-    acts = np.ones(len(hour), bool)
-    if pattern.hours:
-        acts &= within_arc(local_clock(hour * HOUR, zone_of(time_zone)) % DAY / HOUR, *pattern.hours, 24)
-    if pattern.directions:
-        acts &= within_arc(floats(fitted, "direction"), *pattern.directions, 360)
+    # An hour that is held throughout has no direction on record.
+    acts = _acts(fitted, pattern, time_zone) | np.isin(hour, held["start"] // HOUR) & (floats(fitted, "share") == 0)
     during = (hour >= held["start"].min() // HOUR) & (hour <= held["end"].max() // HOUR)  # type: ignore[operator]
-    missing = {
-        end: acts * (possible + shift - (pattern.limit or 0) / full).clip(0)
-        for end, shift in (("", 0), ("_low", AT_LIMIT), ("_high", -AT_LIMIT))
-    }
-    share = float(held["energy"].sum()) / full / max(missing[""][during].sum(), 1e-9)
-    return {
-        f"change{end}_pct": -100 * float(np.clip(share, 0, 3) * lost.sum() / possible.sum())
-        for end, lost in missing.items()
-    }
+    excess, shifts = possible - (pattern.limit or 0) / full, {"": 0, "_low": AT_LIMIT, "_high": -AT_LIMIT}
+    missing = {end: acts * (excess + shift).clip(0) for end, shift in shifts.items()}
+    share = np.clip(float(held["energy"].sum()) / full / max(missing[""][during].sum(), 1e-9), 0, 3)
+    return {f"change{end}_pct": -100 * float(share * lost.sum() / possible.sum()) for end, lost in missing.items()}
 
 
 def yearly_energy(turbine: Turbine) -> float:

@@ -6,7 +6,6 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 import polars as pl
-import pyarrow as pa
 from xxhash import xxh3_128_hexdigest
 
 from fungp.turbine.analysis import BY_ROW
@@ -40,11 +39,8 @@ class Piece:
         return _table(self.rows, self.digest) if isinstance(self.rows, Path) else self.rows
 
     def select(self, columns: Collection[str] | None) -> dict[str, pl.Series]:
-        """Those of the `columns` that it has, or all. Only they are read, and they are not kept."""
-        if isinstance(rows := self.rows, Path):
-            with rows.open("rb") as file:
-                wanted = [name for name in pa.ipc.open_stream(file).schema.names if columns is None or name in columns]
-            rows = pl.read_ipc_stream(rows, columns=wanted) if wanted else pl.DataFrame()
+        """Those of the `columns` that it has, or all. A period's rows are large, so they are not kept."""
+        rows = pl.read_ipc_stream(self.rows) if isinstance(self.rows, Path) else self.rows
         return {name: rows[name] for name in (rows.columns if columns is None else columns) if name in rows}
 
 

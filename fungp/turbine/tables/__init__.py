@@ -32,8 +32,7 @@ def stack(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     first, *others = list(frames) or [_empty(name).clone()]
     if not others:
         return first
-    schema = first.schema
-    alike = name in SCHEMAS or all(other.schema == schema for other in others)
+    alike = name in SCHEMAS or all(other.schema == first.schema for other in others)
     return pl.concat([first, *others], how="vertical" if alike else "diagonal_relaxed", rechunk=name in SCHEMAS)
 
 

@@ -6,7 +6,6 @@ import pytest
 
 from benchmarks import placebo as trials
 from benchmarks.stages import SETTINGS, Turbine
-from fungp.turbine.calendar import week_of_year
 from fungp.turbine.curves.options import CompareOptions
 from fungp.turbine.curves.pair import compare_matched
 from fungp.turbine.curves.pair_rows import match_pair, weeks_of
@@ -42,7 +41,7 @@ def test_a_copy_with_less_power_gives_that_loss_and_its_energy(years):
 
 def test_weeks_are_those_of_the_calendar_and_seven_count_as_seven(years):
     rows = pl.concat(years).with_columns(pl.col("timestamp").dt.offset_by("1100d"))  # across a leap year
-    assert weeks_of(rows)[0].tolist() == rows.select(week_of_year()).to_series().to_list()
+    assert weeks_of(rows)[0].tolist() == [min((t.timetuple().tm_yday - 1) // 7, 51) for t in rows["timestamp"]]
     weeks, count = weeks_of(years[0].filter(DAY.is_between(4, 52)))
     assert (len(set(weeks)), count) == (8, 7)
 
