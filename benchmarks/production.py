@@ -60,8 +60,7 @@ def replaced(fleet, place, rows):
 
 
 def booked(fleet):
-    """`losses` before the periods are compared, which would take most of the time and change only `performance`."""
-    return pl.concat(turbine.table("losses") for turbine in sites.farm_of(fleet).working("losses"))
+    return sites.farm_of(fleet).losses()
 
 
 def real():
