@@ -8,6 +8,7 @@ import argparse
 import shutil
 import statistics
 import tempfile
+import time
 from datetime import timedelta
 from pathlib import Path
 
@@ -39,6 +40,14 @@ def differing_tables(one, other):
     ]
 
 
+def bare_read_seconds(data):
+    """The CPU time that Polars takes to read every file and sum its numbers by day."""
+    start = time.process_time()
+    for file in data.glob("*.parquet"):
+        pl.read_parquet(file).group_by(DAY).agg(pl.selectors.numeric().sum())
+    return time.process_time() - start
+
+
 def mornings(scratch, source, way, days, *, beside_release, checked):
     data, out = scratch / way / "scada", scratch / way / "out"
     data.mkdir(parents=True)
@@ -54,6 +63,8 @@ def mornings(scratch, source, way, days, *, beside_release, checked):
     deliver(first, whole=True)
     start = run(f"{way}: the first run", data, out, "--direct")
     size, shares = cache_bytes(out), []
+    show(f"{way}: the first run / a bare read", f"{start.cpu_seconds / bare_read_seconds(data):.0f}")
+    show(f"{way}: the cache", f"{size / 1e9:.1f} GB")
     if beside_release:
         then = run(f"With {RELEASE}", data, scratch / "then", "--direct", environment=release_environment(scratch))
         show(f"First run: CPU / that of {RELEASE}", f"{start.cpu_seconds / then.cpu_seconds:.2f}", "at most 0.7")
