@@ -68,7 +68,7 @@ class Departure:
     """The days of a series from `start` on, up to `stop`, set against the last year of its `reference` days."""
 
     def __init__(self, series: Series, reference: Integers, start: int, stop: int | None = None) -> None:
-        self._whole, self._earlier = series, np.intersect1d(reference[reference < start], series.days)
+        self._whole, self._earlier = series, series.days[np.isin(series.days, reference[reference < start])]
         self.reference = self._earlier[-REFERENCE_DAYS:]
         later = series.days[(series.days >= start) & (series.days < (np.inf if stop is None else stop))]
         self.series = series.on(np.concatenate([self.reference, later]))
@@ -183,7 +183,7 @@ def first_departure(series: Series, rule: Rule, *, since: int, earliest: int) ->
             least = np.fmin.reduce(np.sign(low + high) * contrasts)
             agreed = np.where(np.isfinite(contrasts).sum(axis=0) < 4, np.minimum(agreed, 1.5 * least), agreed)
         clear = np.flatnonzero((agreed > rule.critical(stops - starts) * error) & ~(rule.falls_only & (low + high > 0)))
-        sizes = series.contrast(*(edge[clear] for edge in windows))
+        sizes = series.contrast(*(edge[clear] for edge in windows)) if len(clear) else np.zeros(0)
         for found, size in zip(clear[np.abs(sizes) >= rule.least], sizes[np.abs(sizes) >= rule.least], strict=True):
             start, stop = int(starts[found]), int(stops[found])
             places = np.arange(max(first, 2 * start - stop), stop - WINDOWS[0] + 1)

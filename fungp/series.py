@@ -17,6 +17,7 @@ MIN_REFERENCE_DAYS = 28
 LENGTH_POWER, WEIGHT_POWER = 0.6, 0.75
 CLIP_SD = 4.0  # one day counts for at most this many standard deviations towards a departure
 MIN_WITNESS_SHARE = 0.4  # of the best witness's days in a window; a thinner one has no say there
+_FEW = 6  # witnesses, which are sorted far sooner by swapping whole rows
 RANGE_CHI2 = 7.35  # the 95 % point of the likelihood ratio for a change point's place (Siegmund 1988)
 
 
@@ -50,9 +51,9 @@ class Series:
 
     def __init__(self, days: Integers, values: Floats, weights: Floats, noise: Noise = _UNKNOWN_NOISE) -> None:
         values, weights = np.atleast_2d(values, weights)
-        seen = (weights > 0).any(axis=0)
-        self.days, self.weights = days[seen], weights[:, seen]
-        self.values = np.where(self.weights > 0, values[:, seen], 0.0)
+        seen = np.flatnonzero((weights > 0).any(axis=0))
+        self.days, self.weights = days[seen], weights.take(seen, axis=1)
+        self.values = np.where(self.weights > 0, values.take(seen, axis=1), 0.0)
         self.noise = noise
         self._sums, self._totals = _running(self.values * self.weights), _running(self.weights)
         self._counts = _running((self.weights > 0).astype(np.float64))
@@ -64,7 +65,8 @@ class Series:
 
     def on(self, days: Integers, *, same_noise: bool = False) -> "Series":
         """The series on these days alone; with `same_noise`, its scatter on each is still that of all earlier days."""
-        kept = np.isin(self.days, days)
+        if (kept := np.isin(self.days, days, kind="table")).all():
+            return self
         part = self._with(self.values, self.weights * kept)
         if same_noise:
             part.scatter = self.scatter[np.append(0, np.flatnonzero(kept) + 1)]
@@ -175,13 +177,20 @@ def _running_scale(values: Floats) -> Floats:
 
 def middle_two(values: ArrayLike) -> tuple[Floats, Floats]:
     """The lower and the upper median along the first axis, without NaN; NaN where there is nothing else."""
-    ordered = np.sort(np.asarray(values, dtype=np.float64), axis=0)
-    if len(ordered) == 1:
-        return ordered[0], ordered[0]
-    if len(ordered) == 0:
-        ordered = np.full((1, *ordered.shape[1:]), np.nan)
-    count = np.isfinite(ordered).sum(axis=0, keepdims=True)
-    low, high = (np.take_along_axis(ordered, place, axis=0)[0] for place in (np.maximum(count - 1, 0) // 2, count // 2))
+    values = np.asarray(values, dtype=np.float64)
+    if len(values) > _FEW:
+        ordered, count = np.sort(values, axis=0), np.isfinite(values).sum(axis=0, keepdims=True)
+        return tuple(np.take_along_axis(ordered, at, axis=0)[0] for at in (np.maximum(count - 1, 0) // 2, count // 2))
+    rows = list(values) or [np.full(values.shape[1:], np.nan)]
+    for stop in range(1, len(rows)):  # NaN sinks to the end
+        for at in range(stop, 0, -1):
+            rows[at - 1 : at + 1] = np.fmin(rows[at - 1], rows[at]), np.maximum(rows[at - 1], rows[at])
+    low = high = rows[0]
+    for count, row in enumerate(rows[1:], start=2):
+        if count % 2:
+            low = np.where(np.isfinite(row), rows[count // 2], low)
+        else:
+            high = np.where(np.isfinite(row), rows[count // 2], high)
     return low, high
 
 

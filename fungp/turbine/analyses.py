@@ -20,7 +20,7 @@ from fungp.turbine.findings.options import FindingOptions
 from fungp.turbine.model import own_curve
 from fungp.turbine.model.hours import sum_hours
 from fungp.turbine.model.neighbours import fit_neighbours
-from fungp.turbine.model.north import find_north
+from fungp.turbine.model.north import find_north, sum_turns
 from fungp.turbine.model.options import NeighbourOptions
 from fungp.turbine.model.references import choose_at_site
 from fungp.turbine.production import bookkeeping, months
@@ -68,7 +68,8 @@ ANALYSES = (
     Analysis(measure_turbine, "turbine", reads=(), writes=("metrics",), weekly=True),
     Analysis(sum_hours, "period", reads=("states",), writes=("hours", "readings"), both_cuts=True),
     Analysis(choose_at_site, "site", reads=("readings",), writes=("neighbours",)),
-    Analysis(find_north, "turbine", reads=("hours",), writes=("north_offsets",), neighbours=True),
+    Analysis(sum_turns, "period", reads=("hours",), writes=("turns", "working_turns"), neighbours=True),
+    Analysis(find_north, "turbine", reads=("turns",), writes=("north_offsets",)),
     Analysis(own_curve.fit_own_curve, "turbine", own_curve.READS, writes=("own_curves", "fitted", "daily")),
     Analysis(fit_neighbours, "turbine", reads=("fitted",), writes=("daily_pairs", "by_neighbours"), neighbours=True),
     Analysis(monitor_tables.watch_site, "site", monitor_tables.READS, monitor_tables.WRITES),
@@ -83,7 +84,7 @@ ANALYSES = (
     Analysis(uplift.measure_uplift, "pair", reads=("hours", "north_offsets"), writes=uplift.WRITES, neighbours=True),
     Analysis(assess.assess_changes, "turbine", ("events", "episodes", "north_offsets"), assess.TABLES, neighbours=True),
     Analysis(downtime.find_downtime, "site", downtime.READS, writes=("alarms",)),
-    Analysis(check_sensors, "turbine", ("readings", "hours", "events"), writes=("alarms",), neighbours=True),
+    Analysis(check_sensors, "turbine", ("readings", "working_turns", "events"), writes=("alarms",), neighbours=True),
     Analysis(rank_site, "site_period", reads=("power_curves",), writes=("ranking", "ranking_curves")),
     Analysis(judge_run, "run", ("comparisons", "pairs", "failures", "quality", "north_offsets"), ("comparisons",)),
     Analysis(pairs.judge_changes, "run", pairs.READS, writes=("comparisons", "evidence")),

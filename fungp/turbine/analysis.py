@@ -13,8 +13,6 @@ from preprocessing.vocabulary import Asset, PowerUnit
 Scope = Literal["period", "pair", "turbine", "site", "site_period", "run"]
 OUTSIDE = ""
 """Names the rows that lie outside all periods. They get a `period` job too, and a null `period` in its tables."""
-BY_ROW = ("signs", "states")
-"""The tables that have a row for each of a period's rows, and no keys. `states` joins the rows that analyses read."""
 DISPENSABLE = frozenset({"north_offsets", "found_episodes", "day_levels", "episodes", "stops"})
 """Where the job behind one of these tables fails, those that read it do without it."""
 
@@ -53,7 +51,7 @@ class Analysis:
     Attributes:
         run: Takes a `Turbine`; in `site` scope a list of them; in `run` scope the tables of `reads`, over all turbines.
             Its keywords are settings, each named like a section of `fleet.toml` or like one key of a section.
-            The keys of the scope (site, turbine, period) are added to the tables that it returns.
+            The keys of the scope (site, turbine, period) are added to the stored tables that it returns.
         scope: What one job covers; `site_period` is a site in one period, and takes a list as `site` does.
             A `run` analysis is not cached, and replaces the tables that it writes.
         reads: Tables of the input, of the filters or of earlier analyses. A job fails where the one behind a table did,

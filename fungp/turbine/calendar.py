@@ -4,6 +4,7 @@ Weeks are the blocks within which, and between neighbours of which, SCADA rows a
 """
 
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -31,7 +32,17 @@ def zone_of(name: str | None) -> tzinfo:
 def local_days(first: int, last: int, zone: tzinfo) -> tuple[Integers, Integers]:
     """The local days (since 1970) around two times (seconds since 1970), and the time at which each day begins."""
     days = np.arange(first // DAY - 1, last // DAY + 3)
-    return days, np.array([datetime.combine(date_of(day), time(), zone).timestamp() for day in days.tolist()], np.int64)
+    return days, np.array([_day_begins(day, zone) for day in days.tolist()], np.int64)
+
+
+@lru_cache(2**16)  # a site's turbines all ask for the same days and hours
+def _day_begins(day: int, zone: tzinfo) -> float:
+    return datetime.combine(date_of(day), time(), zone).timestamp()
+
+
+@lru_cache(2**16)
+def _offset(hour: int, zone: tzinfo) -> float:
+    return (datetime.fromtimestamp(hour * HOUR, zone).utcoffset() or timedelta()).total_seconds()
 
 
 def seconds(times: pl.Series) -> Integers:
@@ -57,8 +68,7 @@ def month_of(day: str = "day") -> pl.Expr:
 def local_clock(times: Integers, zone: tzinfo) -> Integers:
     """What the site's clocks show at these times; both in seconds since 1970."""
     hours, at = np.unique(times // HOUR, return_inverse=True)
-    offsets = [datetime.fromtimestamp(hour * HOUR, zone).utcoffset() or timedelta() for hour in hours.tolist()]
-    return np.asarray(times + np.array([offset // timedelta(seconds=1) for offset in offsets], np.int64)[at])
+    return np.asarray(times + np.array([_offset(hour, zone) for hour in hours.tolist()], np.int64)[at])
 
 
 def week_number(days: Integers) -> Integers:

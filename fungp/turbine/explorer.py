@@ -6,20 +6,22 @@ A period's rows are summed once. After that, only the periods that hold those da
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Flags, Floats, Integers
 from fungp.series import WEEK, middle
-from fungp.turbine.analysis import OUTSIDE, Turbine
+from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model import potential
-from fungp.turbine.model.fitting import daily_mean
+from fungp.turbine.model.fitting import daily_mean, row_mean
 from fungp.turbine.model.hours import looked_up
+from fungp.turbine.model.neighbours import SUMS, sums_beside
+from fungp.turbine.model.north import turns_on
 from fungp.turbine.states.causes import CATEGORIES
 from fungp.turbine.states.operation import USUAL_SPEEDS
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import SCHEMAS, Tables
 from preprocessing.filters.series import column
 
-READS = (*potential.READS, "day_sums", "daily_pairs", "episodes", "stops")
+READS = (*potential.READS, "day_sums", "daily_pairs", "turns", "episodes", "stops")
 WRITES = ("explorer_days", "explorer_rows")
 LAST_DAYS, COSTLY_STOPS = 30, 5
 MOST_ROWS = 72 * 144  # which keeps a lone turbine's explorer, with the library, under 1 MB (`benchmarks.explorer`)
@@ -41,9 +43,7 @@ def sum_days(turbine: Turbine) -> Tables:
     hour = 24 * day + times // HOUR % 24
     tables = [each.table("hours") for each in (turbine, *turbine.neighbours.values())]
     # By turbine, day and hour, with this turbine first. What is measured is that of normal running.
-    winds, measured, directions = np.stack([looked_up(e, "hour", hours, "any_wind", *_SAMPLED[1:]) for e in tables], 1)
-    apart = np.radians(np.where(measured[0] > _LEAST_WIND, directions[0] - directions[1:], np.nan))
-    turns = np.degrees(np.arctan2(np.nansum(np.sin(apart), axis=2), np.nansum(np.cos(apart), axis=2)))
+    winds, measured = np.stack([looked_up(each, "hour", hours, "any_wind", _SAMPLED[1]) for each in tables], 1)
     both = measured[0] + measured[1:] > 2 * _LEAST_WIND  # a ratio takes six such hours
     own, theirs = (np.where(both, each, 0).sum(axis=2, dtype=float) for each in (measured[0], measured[1:]))
     ratios = own / np.where((both.sum(axis=2) >= 6) & (theirs > 0), theirs, np.nan)
@@ -62,7 +62,7 @@ def sum_days(turbine: Turbine) -> Tables:
         "sampled times": times[sample],
         "around": (around := middle(winds[1:])),
         "neighbours_wind_speed": daily_mean(day, around.ravel()[hour], seen, len(days)),
-        "direction_deg": middle(np.where(np.isfinite(apart).any(axis=2), turns, np.nan)),
+        "period": turbine.periods[0].name,
     }
     return {"day_sums": pl.DataFrame(sums)}
 
@@ -71,11 +71,11 @@ def keep_for_explorer(turbine: Turbine) -> Tables:
     """The tables `explorer_days` and `explorer_rows`."""
     if (parts := turbine.table("day_sums")).is_empty():
         return {}
-    days, day = np.unique(parts["day"].to_numpy(), return_inverse=True)  # two periods may share a day
-    kept = _kept_days(turbine, days, np.bincount(day, counts := parts["rows"].to_numpy()).astype(int))
-    periods = parts["period"].filter(np.isin(days[day], kept)).fill_null(OUTSIDE).unique(maintain_order=True)
+    parts = parts if parts["day"].is_sorted() else parts.sort("day")
+    kept = _kept_days(turbine, days := parts["day"].to_numpy(), parts["rows"].to_numpy())
+    periods = parts["period"].filter(kept).unique(maintain_order=True)
     read = (turbine.rows(name, [*SCHEMAS["explorer_rows"], "valid"]) for name in periods)
-    chosen = (each.filter(np.isin(seconds(each["timestamp"]) // DAY, kept)) for each in read)
+    chosen = (each.filter(np.isin(seconds(each["timestamp"]) // DAY, days[kept])) for each in read)
     rows = pl.concat(chosen, how="diagonal").sort("timestamp")
 
     # Expected power is found for these rows and for the days' samples at once, and the rest by day and hour.
@@ -84,31 +84,28 @@ def keep_for_explorer(turbine: Turbine) -> Tables:
     expected = potential.potential_power(turbine, np.append(times, parts["sampled times"]), readings)
     hours = DAY * days[:, None] + HOUR * np.arange(24)
     theirs = potential.load_by_neighbours(turbine, hours.ravel()).reshape(-1, 24) * full_power(turbine)
-    np.fmax.at(around := np.full(hours.shape, np.nan), day, parts["around"].to_numpy())
     at = days.searchsorted(times // DAY), times // HOUR % 24
     added = {"expected_power": expected[: len(rows)], "neighbours_power": theirs[at]}
 
-    means = {
-        each.name: daily_mean(day, each.to_numpy(), counts, len(days)) for each in parts if each.dtype == pl.Float64
-    }
-    sampled, weights = day.repeat(len(_STRATA)), (counts * seen.any(axis=1)).repeat(len(_STRATA))
-    means["expected_power"] = daily_mean(sampled, expected[len(rows) :], weights, len(days))
-    means["neighbours_power"] = daily_mean(day.repeat(24), theirs[day].ravel(), seen.ravel(), len(days))
+    means = {each.name: each.to_numpy() for each in parts if each.dtype == pl.Float64}
+    means["expected_power"] = row_mean(expected[len(rows) :].reshape(len(days), -1), seen.any(axis=1)[:, None].repeat(len(_STRATA), 1))
+    means["neighbours_power"] = row_mean(theirs, seen)
+    means["direction_deg"] = middle(turns_on(turbine.table("turns"), days))
     means["pitch"], means["yaw_error"] = looked_up(turbine.table("daily"), "day", days, "pitch", "yaw_error")
-    pairs = turbine.table("daily_pairs")  # a day's ratio to a neighbour takes half an hour at full load
-    others = pairs.filter(pairs["uplift_weight"] > 0.5).partition_by("neighbour") if pairs.height else []
-    means["uplift_pct"] = _against_first_year([looked_up(each, "day", days, "uplift")[0] for each in others], days)
+    # A day's ratio to a neighbour takes half an hour at full load.
+    beside = (sums[SUMS.index("uplift") :] for sums in sums_beside(turbine.table("daily_pairs"), days).values())
+    means["uplift_pct"] = _against_first_year([np.where(e[1] > 0.5, e[0], np.nan) for e in beside], days)
     means["reading_pct"] = _against_first_year([means.pop(name) for name in list(means) if "wind over" in name], days)
     shares = np.array([np.zeros(len(days)), *(means.pop(name) for name in CATEGORIES[1:])])
     states = {"state": pl.Series(CATEGORIES).gather(shares.argmax(axis=0)), "state_pct": 100 * shares.max(axis=0)}
     by_day = pl.DataFrame({"day": days.astype("datetime64[D]"), **means, **states})
-    rows = rows.drop("valid").with_columns(**added, neighbours_wind_speed=around[at])
+    rows = rows.drop("valid").with_columns(**added, neighbours_wind_speed=parts["around"].to_numpy()[at])
     rounded = pl.col(pl.Float32, pl.Float64).cast(pl.Float64).round(2)
     return {"explorer_days": by_day.with_columns(rounded), "explorer_rows": rows.with_columns(rounded)}
 
 
-def _kept_days(turbine: Turbine, days: Integers, counts: Integers) -> Integers:
-    """The last days, then those around each episode's start and each costly stop of the last year.
+def _kept_days(turbine: Turbine, days: Integers, counts: Integers) -> Flags:
+    """Marks the last days, then those around each episode's start and each costly stop of the last year.
 
     Where they have more than MOST_ROWS, those nearest to a start are kept, and an episode's count as twice as near.
     """
@@ -119,7 +116,7 @@ def _kept_days(turbine: Turbine, days: Integers, counts: Integers) -> Integers:
         away = np.abs(days - starts.dt.epoch("d").to_numpy()[:, None]).min(axis=0, initial=WEEK + 1)
         distance = np.minimum(distance, np.where(away <= WEEK, weight * away, np.inf))
     order = np.lexsort((-days, distance))
-    return days[order[(counts[order].cumsum() <= MOST_ROWS) & np.isfinite(distance[order])]]
+    return np.asarray((counts[order].cumsum() <= MOST_ROWS)[order.argsort()] & np.isfinite(distance))
 
 
 def _against_first_year(ratios: list[Floats], days: Integers) -> Floats:

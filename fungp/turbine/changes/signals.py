@@ -15,7 +15,7 @@ from fungp.series import CLIP_SD, MIN_REFERENCE_DAYS, WEEK, Noise, Series
 from fungp.turbine.changes.estimate import Measured
 from fungp.turbine.model.fitting import SEASON_SD, model_days
 from fungp.turbine.model.hours import looked_up
-from fungp.turbine.model.neighbours import SUMS
+from fungp.turbine.model.neighbours import SUMS, sums_beside
 from fungp.turbine.model.own_curve import CELLS, LOADS, SECTORS
 from fungp.turbine.states.free_curve import MAD_TO_SD
 
@@ -58,9 +58,8 @@ class Signals:
         own_temperature, *self._controls = looked_up(daily, "day", days, "temperature", *_MARKS)
         self._cells = [np.pad(spread(*names).T, ((1, 0), (0, 0))).cumsum(axis=0) for names in CELLS]
         self.sees_wakes = bool(self._cells[1][-1, 1:SECTORS].any())  # it has a wind direction
-        beside = sorted(pairs.partition_by("neighbour", as_dict=True).items()) if pairs.height else []
-        self.neighbours = [str(other) for (other,), _ in beside]
-        table = np.stack([looked_up(each, "day", days, *SUMS) for _, each in beside or [((), pairs)]], axis=1)
+        self.neighbours = list(beside := sums_beside(pairs, days))
+        table = np.stack([*beside.values()] or [np.zeros((len(SUMS), len(days)))], axis=1)
         ratios, weights, (temperature, gustiness, load) = table[:4:2], np.nan_to_num(table[1:4:2]), table[4:]
         self._weights = weights * (weights > MIN_DAY_WEIGHT)
         self._values = 100 * np.log(np.where(self._weights > 0, ratios, 1))

@@ -21,7 +21,7 @@ from fungp.turbine.curves.energy import annual_hours, curve_tables
 from fungp.turbine.curves.grid import tested_speeds
 from fungp.turbine.curves.options import CompareOptions
 from fungp.turbine.model.fitting import MIN_LOAD
-from fungp.turbine.model.hours import NO_HOURS
+from fungp.turbine.model.hours import in_order
 from fungp.turbine.model.neighbours import predict, together
 from fungp.turbine.model.north import correct
 from fungp.turbine.states.weather import CUT_OUT
@@ -39,9 +39,9 @@ def measure_uplift(turbine: Turbine, *, compare: CompareOptions) -> Tables:
     """A pair's row of the working table `uplifts`, with its curves, regions and evidence."""
 
     def sides(member: Turbine) -> BySide:
-        if (hours := correct(member.table("hours"), member.table("north_offsets"))).is_empty():
-            return NO_HOURS, NO_HOURS
-        return hours.filter(period=turbine.periods[0].name), hours.filter(period=turbine.periods[1].name)
+        hours = correct(in_order(member.table("hours")), member.table("north_offsets"))
+        cut = hours["timestamp"].search_sorted(turbine.periods[1].start)
+        return hours[:cut], hours[cut:]
 
     others = {name: sides(other) for name, other in turbine.neighbours.items()}
     return compare_hours(sides(turbine), others, turbine.power_unit, compare)

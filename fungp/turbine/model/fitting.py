@@ -40,7 +40,7 @@ def levelled(day: Integers, actual: Floats, due: Floats) -> Floats:
     weeks get a gain on the power and one on the wind, by ridge regression. Gains no larger than a season's are left
     in, since a model of the whole year is the quieter one.
     """
-    month = np.unique((day - day[0]) // MIN_REFERENCE_DAYS, return_inverse=True)[1]
+    month = np.cumsum(np.diff((day - day[0]) // MIN_REFERENCE_DAYS, prepend=0) > 0)
     shapes = np.array([np.clip(due, 0, 1), sensitivity(due)])
     grams = np.array([[np.bincount(month, one * other) for one in shapes] for other in shapes]).T
     grams += PRIOR_HOURS * np.eye(2)
@@ -48,13 +48,19 @@ def levelled(day: Integers, actual: Floats, due: Floats) -> Floats:
     gains = (np.linalg.solve(grams, scores) - np.linalg.solve(grams[:3].sum(axis=0), scores[:3].sum(axis=0)))[..., 0]
     moved = np.einsum("si,sij,sj->s", gains, grams, gains) / grams[:, 0, 0]  # the mean square, as a share of power
     gains *= (moved**2 / (moved**2 + (2 * SEASON_SD / 100) ** 4))[:, None]
-    return np.asarray(actual - (gains[month].T * shapes).sum(axis=0))
+    return np.asarray(actual - (gains.T.take(month, axis=1) * shapes).sum(axis=0))
+
+
+def between(values: Floats, places: Floats) -> Floats:
+    """`values` at places between their own, by straight lines, in a quarter of the time that `np.interp` takes."""
+    left = np.fmax(places := places.clip(0, len(values) - 1), 0).astype(np.intp)
+    return np.asarray(values.take(left) + (places - left) * np.diff(values, append=0).take(left))
 
 
 def fit_sectors(due: Floats, actual: Floats, direction: Floats, count: int) -> Floats:
     """What wakes and terrain add at `count` even points of the compass, as a multiple of the `sensitivity`."""
-    weight, position = sensitivity(due) * np.isfinite(direction), np.nan_to_num(direction) * (count / 360)
-    left, right_share = position.astype(np.intp) % count, position % 1
+    weight, position = sensitivity(due) * np.isfinite(direction), np.fmax(direction, 0) * (count / 360)
+    left, right_share = position.astype(np.intp) % count, position - np.floor(position)
 
     def sums(values: Floats) -> Floats:
         right = np.bincount(left, values * right_share, count)
@@ -68,7 +74,7 @@ def fit_sectors(due: Floats, actual: Floats, direction: Floats, count: int) -> F
 
 def with_sectors(due: Floats, direction: Floats, effects: Floats) -> Floats:
     """`due`, plus the effect of each `direction` (degrees, 0 to 360). It moves the wind, so it is none at full load."""
-    around = np.interp(np.arange(362), np.linspace(0, 360, len(effects) + 1), np.append(effects, effects[0]))
+    around = np.interp(np.arange(362) * (len(effects) / 360), np.arange(len(effects) + 1), np.append(effects, effects[0]))
     around[-1] = 0  # for no direction; a look-up by whole degrees is far quicker than an interpolation
     return np.asarray(due + sensitivity(due) * around.take(np.fmin(direction + 0.5, 361).astype(np.intp), mode="clip"))
 
@@ -78,3 +84,10 @@ def daily_mean(day: Integers, values: Floats, weights: Floats, days: int) -> Flo
     used = np.isfinite(values) & (weights > 0)
     total, weight = (np.bincount(day, np.where(used, each, 0), days) for each in (values * weights, weights))
     return total / np.where(weight > 0, weight, np.nan)
+
+
+def row_mean(values: Floats, weights: Floats | Flags) -> Floats:
+    """`daily_mean`, where each day is a row and no weight is negative."""
+    known = np.isfinite(values)
+    total, weight = np.vecdot(np.where(known, values, 0), weights), np.vecdot(known, weights, dtype=float)
+    return np.asarray(total / np.where(weight > 0, weight, np.nan))

@@ -51,9 +51,9 @@ def hourly_means(rows: pl.DataFrame) -> pl.DataFrame:
         "wind_spread": np.sqrt(np.maximum(squares - means["measured_wind_speed"] ** 2, 0)),
         "any_wind": _mean(column(rows, "wind_speed"), rows["valid"].to_numpy(), starts),
         "cap": np.fmin.reduceat(column(rows, "cap"), starts),
-        "density_source": rows.get_column("density_source", default=rows["state"].clear(len(times)))[starts],
+        "density_source": rows["density_source"][starts].to_physical().fill_null(9) if "density_source" in rows else 9,
     }
-    return pl.DataFrame(hours).cast({"timestamp": TIME, "density_source": TEXT}).cast({pl.Float64: pl.Float32})
+    return pl.DataFrame(hours).cast({pl.Float64: pl.Float32}).cast({"timestamp": TIME, "density_source": pl.UInt8})
 
 
 def daily_readings(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
@@ -89,10 +89,8 @@ NO_HOURS = hourly_means(pl.DataFrame(schema={"timestamp": TIME, "reason": TEXT, 
 
 
 def in_order(hours: pl.DataFrame) -> pl.DataFrame:
-    """The `hours` of several periods as one series; where two periods share an hour, the earlier has it."""
-    hours = hours.select(pl.exclude("site", "turbine", "period")) if hours.height else NO_HOURS
-    hours = hours if hours["hour"].is_sorted() else hours.sort("hour", maintain_order=True)
-    return hours.filter(hours["hour"].diff().fill_null(1) > 0)
+    """The `hours` of several periods as one series; those outside all periods come last, and may lie between."""
+    return NO_HOURS if hours.is_empty() else hours if hours["hour"].is_sorted() else hours.sort("hour")
 
 
 def looked_up(table: pl.DataFrame, key: str, places: Integers, *names: str) -> Floats:

@@ -48,20 +48,26 @@ def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tab
     if not (others := {name: table for name, table in others.items() if table.height}):
         return {}
     spans = np.array([table["hour"].to_numpy()[[0, -1]] for table in (fitted, *others.values()) if table.height])
-    hours = np.arange(spans.min(), spans.max() + 1)
-    own, day = _on(hours, fitted), hours // 24 - hours[0] // 24
-    pairs, running, idle = [], [], []
+    days = np.arange(spans.min() // 24, spans.max() // 24 + 1)
+    hours = 24 * days[:, None] + np.arange(24)
+    own, pairs, running, idle = _on(hours, fitted), {"day": days}, [], []
     for name, table in others.items():
         other = _on(hours, table)
-        sums, predicted = _beside(own, other, day)
-        frame = pl.DataFrame({"neighbour": name, "day": np.arange(day[-1] + 1) + hours[0] // 24, **sums})
-        pairs.append(frame.filter((sums["index_weight"] > 0) | (sums["uplift_weight"] > 0)))
+        sums, predicted = _beside(own, other)
+        if (sums["index_weight"] + sums["uplift_weight"]).any():
+            pairs |= {f"{what} {name}": values for what, values in sums.items()}
         running.append(predicted._replace(load=np.where(other["share"] > 0.5, predicted.load, np.nan)))
         idle.append(Prediction(np.where(other["any_wind"] >= CUT_OUT, 0, other["possible"]), np.ones(1), 1))
     load = together(running)
     load = np.where(np.isnan(load), together(idle), load)
-    expected = pl.DataFrame({"hour": hours.astype(np.int32), "load": load.astype(np.float32)})
-    return {"daily_pairs": pl.concat(pairs), "by_neighbours": expected.filter(np.isfinite(load))}
+    expected = pl.DataFrame({"hour": hours.ravel().astype(np.int32), "load": load.ravel().astype(np.float32)})
+    return {"daily_pairs": pl.DataFrame(pairs), "by_neighbours": expected}
+
+
+def sums_beside(pairs: pl.DataFrame, days: Integers) -> dict[str, Floats]:
+    """For each neighbour in a table `daily_pairs`, in order of name, its SUMS on these days, a row each."""
+    names = sorted(column.partition(" ")[2] for column in pairs.columns[1 :: len(SUMS)])
+    return {name: looked_up(pairs, "day", days, *(f"{what} {name}" for what in SUMS)) for name in names}
 
 
 def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, day: Integers | None) -> Prediction:
@@ -69,14 +75,14 @@ def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, da
 
     Both powers are noisy, so the curve goes through bins of their mean: a regression would be too flat, and make calm
     months look poor. A direction counts by its inverse variance, since wakes make some far less sure than others.
-    Given each hour's `day`, a change of the turbine within those hours is taken out first.
+    Given each of those hours' `day`, a change of the turbine within them is taken out first.
     """
-    load, seen, angle = load[model], theirs[model], direction[model]
+    load, seen, angle = load.take(model), theirs.take(model), direction.take(model)
     for is_final in (True,) if day is None else (False, True):
         bins = np.clip((load + seen) / 2 * POWER_BINS, 0, POWER_BINS).astype(np.intp)
         curve = binned_curve(seen, load, bins, min_rows=fitting.MIN_BIN_HOURS)
         if len(curve.powers) < 2 or curve.powers.max() <= 0:
-            return Prediction(theirs, np.zeros(len(theirs)), 1)
+            return Prediction(theirs, np.zeros(theirs.shape), 1)
         # Beyond the loads that both have run at, the two keep their last ratio, up to full power.
         points, loads = np.append(0, np.maximum.accumulate(curve.speeds)), np.append(0, curve.powers)
         if loads[-1] < 0.9:
@@ -84,14 +90,15 @@ def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, da
         due = np.interp(seen, points, loads)
         effects = fitting.fit_sectors(due, load, angle, COMPASS_POINTS)
         fitted = fitting.with_sectors(due, angle, effects)
-        load = load if is_final or day is None else fitting.levelled(day[model], load, fitted)
+        load = load if is_final or day is None else fitting.levelled(day, load, fitted)
     usual = np.clip(fitted, MIN_LOAD, 1 - MIN_LOAD)
     miss = np.abs(load - fitted) / np.sqrt(usual * (1 - usual)) + 1e-9
-    sector = (np.nan_to_num(direction) * COMPASS_POINTS / 360).astype(np.intp) % COMPASS_POINTS
-    total, count = (np.bincount(sector[model], values, COMPASS_POINTS) for values in (miss / miss.mean(), None))
+    sector = (np.fmax(direction, 0) * COMPASS_POINTS / 360).astype(np.intp)
+    sector[sector == COMPASS_POINTS] = 0
+    total, count = (np.bincount(sector.take(model), values, COMPASS_POINTS) for values in (miss / miss.mean(), None))
     trust = ((count + 10) / (total + 15)) ** 2  # a sector starts as if ten hours had shown 1.5 times the usual scatter
     expected = fitting.with_sectors(np.interp(theirs, points, loads), direction, effects)
-    return Prediction(expected, trust[sector], miss.mean())
+    return Prediction(expected, trust.take(sector), miss.mean())
 
 
 def together(predictions: Sequence[Prediction]) -> Floats:
@@ -106,28 +113,27 @@ def together(predictions: Sequence[Prediction]) -> Floats:
 
 def _on(hours: Integers, fitted: pl.DataFrame) -> dict[str, Floats]:
     columns = dict(zip(FITTED, looked_up(fitted, "hour", hours, *FITTED), strict=True))
-    return columns | {"share": np.nan_to_num(columns["share"])}
+    return columns | {"share": np.fmax(columns["share"], 0)}
 
 
-def _beside(own: dict[str, Floats], other: dict[str, Floats], day: Integers) -> tuple[dict[str, Floats], Prediction]:
-    """The SUMS of each day, and the prediction. In the same air, density cancels."""
-    share, days = np.minimum(own["share"], other["share"]), day[-1] + 1
+def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str, Floats], Prediction]:
+    """The SUMS of each day, and the prediction. Each array has a row for each day. In the same air, density cancels."""
+    share = np.minimum(own["share"], other["share"])
 
     def ratio(actual: Floats, due: Floats, weight: Floats) -> tuple[Floats, Floats]:
-        used = np.flatnonzero(weight > 0)
-        top, bottom = (np.bincount(day[used], values[used] * weight[used], days) for values in (actual, due))
-        sound = (np.bincount(day[used], minlength=days) >= 2) & (top > 0) & (bottom > 0)
+        top, bottom = (np.vecdot(np.where(weight > 0, values, 0), weight) for values in (actual, due))
+        sound = ((weight > 0) @ np.ones(24) >= 2) & (top > 0) & (bottom > 0)
         return np.where(sound, top, 1) / np.where(sound, bottom, 1), np.where(sound, bottom, 0.0)
 
-    loaded = share * (own["due"] >= MIN_LOAD) * (other["due"] >= MIN_LOAD)
+    loaded = share * ((own["due"] >= MIN_LOAD) & (other["due"] >= MIN_LOAD))
     (index, weight), (their_index, their_weight) = (ratio(each["load"], each["due"], loaded) for each in (own, other))
     # Near a limit only the hours are left in which that turbine had the lesser wind.
     free = ~(own["load"] + other["load"] > 1.4 * np.fmin(own["cap"], other["cap"]))
-    whole = (share >= fitting.TOGETHER) & (other["load"] >= MIN_LOAD) & free
-    model = np.flatnonzero(whole)[fitting.model_hours(day[whole])]
-    predicted = predict(own["load"], other["load"], other["direction"], model, day)
+    model = np.flatnonzero(whole := (share >= fitting.TOGETHER) & (other["load"] >= MIN_LOAD) & free)
+    model = model[fitting.model_hours(model // 24)]
+    predicted = predict(own["load"], other["load"], other["direction"], model, model // 24)
     uplift = ratio(own["load"], predicted.load, whole * predicted.trust)
-    energy, names = share * other["load"], ("temperature", "gustiness", "load")
-    *weather, load = (fitting.daily_mean(day, other[name], energy, days) for name in names)
+    energy, names = np.fmax(share * other["load"], 0), ("temperature", "gustiness", "load")
+    *weather, load = (fitting.row_mean(other[name], energy) for name in names)
     sums = index / their_index, weight * (their_weight > 0), *uplift, *weather, np.log(load)
     return dict(zip(SUMS, sums, strict=True)), predicted

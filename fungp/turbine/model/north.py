@@ -3,7 +3,7 @@
 Every estimate uses a bounded window of days around its step, so that later data leave an old offset as it was.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,8 @@ from fungp.changepoints import BASE_DAYS, Rule, find_steps
 from fungp.series import WEEK, Noise, Series
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY_NUMBER
-from fungp.turbine.model.hours import MIN_HOURS_A_DAY, floats, in_order, looked_up
+from fungp.turbine.model.hours import MIN_HOURS_A_DAY, floats, looked_up
+from fungp.turbine.states.limits import WORKING
 from fungp.turbine.tables import Tables
 
 QUORUM = 2  # a change against one neighbour may as well be that neighbour's
@@ -39,20 +40,27 @@ def wrap(degrees: Floats | float) -> Floats:
     return np.asarray((degrees + 180.0) % 360.0 - 180.0)
 
 
+def sum_turns(turbine: Turbine) -> Tables:
+    """One period's `daily_turns` as working tables: the `turns` of all running hours, and the `working_turns`."""
+    hours, others = turbine.table("hours"), {name: each.table("hours") for name, each in turbine.neighbours.items()}
+    least = {"turns": 0, "working_turns": WORKING * turbine.rated_power}
+    return {name: daily_turns(hours, others, power) for name, power in least.items()}
+
+
 def find_north(turbine: Turbine, *, min_north_step_deg: float) -> Tables:
     """`find_offsets` as an analysis."""
-    others = [in_order(other.table("hours")) for other in turbine.neighbours.values()]
-    return {"north_offsets": find_offsets(in_order(turbine.table("hours")), others, min_north_step_deg)}
+    return {"north_offsets": find_offsets(turbine.table("turns"), min_north_step_deg)}
 
 
-def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_step_deg: float) -> pl.DataFrame:
-    """The `north_offsets` table of one turbine, from its and its neighbours' hourly means, not yet corrected.
+def find_offsets(turns: pl.DataFrame, min_step_deg: float) -> pl.DataFrame:
+    """The `north_offsets` table of one turbine, from its `daily_turns`.
 
     A step is `corrected` if two neighbours see it alike, and outnumber those that see none. Where no neighbour stood
     still but no two agree, as with a single one, the least step is only reported. A step that brings the vane back to
     about its old north undoes the earlier ones exactly.
     """
-    series = [(np.flatnonzero(each), np.angle(each[each != 0], deg=True)) for each in daily_turns(hours, neighbours, 0)]
+    days = np.sort(turns["day"]) if turns.height else np.zeros(0, np.intp)
+    series = [(days[np.isfinite(each)], each[np.isfinite(each)]) for each in turns_on(turns, days)]
     steps = sorted(step for place, each in enumerate(series) for step in _steps(*each, 0.6 * min_step_deg, place))
     offsets = []
     while steps:
@@ -76,18 +84,24 @@ def find_offsets(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], min_st
     return pl.DataFrame(closed, schema=_SCHEMA, orient="row").cast({"date": pl.Date})
 
 
-def daily_turns(hours: pl.DataFrame, neighbours: Sequence[pl.DataFrame], least_power: float) -> np.ndarray:
-    """By neighbour and day since 1970, the turbine's direction less that one's, as a complex number of size one.
+def daily_turns(hours: pl.DataFrame, neighbours: Mapping[str, pl.DataFrame], least_power: float = 0) -> pl.DataFrame:
+    """For each `day` since 1970 the turbine's direction less each neighbour's (degrees), from their hourly means.
 
-    It is 0 unless they moved together in the hours above `least_power`: an idle nacelle does not follow the wind.
+    It is NaN unless they moved together in the hours above `least_power`: an idle nacelle does not follow the wind.
     """
     hour, direction = hours["hour"].to_numpy(), floats(hours, "wind_direction")
     direction[~(floats(hours, "power") > least_power)] = np.nan
-    turns = np.zeros((len(neighbours), hour.max(initial=0) // 24 + 1), complex)
-    for row, other in zip(turns, neighbours, strict=True):
+    turns = {"day": hour[starts := np.flatnonzero(np.diff(hour // 24, prepend=-1))] // 24}
+    for name, other in neighbours.items():
         angle = np.radians(direction - looked_up(other, "hour", hour, "wind_direction")[0], dtype=np.float32)
-        row.real, row.imag = (np.bincount(hour // 24, np.nan_to_num(f(angle)), len(row)) for f in (np.cos, np.sin))
-    return np.asarray(np.sign(turns) * (np.abs(turns) >= MIN_HOURS_A_DAY))  # hours that disagree cancel
+        arrow = np.add.reduceat(np.where(np.isnan(angle), 0, np.cos(angle) + 1j * np.sin(angle)), starts, dtype=complex)
+        turns[f"to {name}"] = np.where(np.abs(arrow) >= MIN_HOURS_A_DAY, np.angle(arrow, deg=True), np.nan)
+    return pl.DataFrame(turns)
+
+
+def turns_on(turns: pl.DataFrame, days: Integers) -> Floats:
+    """The `daily_turns` of these days, a row for each neighbour."""
+    return looked_up(turns, "day", days, *turns.columns[1:]).reshape(len(turns.columns[1:]), len(days))
 
 
 def _steps(days: Integers, angles: Floats, least: float, neighbour: int) -> list[_Step]:

@@ -14,6 +14,7 @@ import polars as pl
 from fungp.arrays import Floats, Integers
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve, continued, speed_bins
+from fungp.turbine.calendar import DAY
 from fungp.turbine.model import fitting
 from fungp.turbine.model.hours import floats, in_order
 from fungp.turbine.model.north import turned_back
@@ -41,7 +42,7 @@ class OwnCurve:
     def at(self, winds: Floats, direction: Floats, like: Floats | None) -> Floats:
         """The mean load in `winds` (m/s, a row each). Above the speeds that it has seen, it goes `like` this."""
         loads = continued(SPEEDS, self.loads, like)
-        due = np.mean([np.interp(each, SPEEDS, loads) for each in winds], axis=0)
+        due = np.asarray(sum(fitting.between(loads, each / SPEEDS[1]) for each in winds)) / len(winds)
         return fitting.with_sectors(due, direction, self.effects)
 
 
@@ -53,14 +54,13 @@ def fit_own_curve(turbine: Turbine) -> Tables:
 
 def sensor_days(events: pl.DataFrame) -> tuple[int, ...]:
     """The days (since 1970) on which the turbine's anemometer was changed, or on which that work ended."""
-    done = events.filter(kind="sensor").select(pl.coalesce("end", "start").dt.epoch("d"))
-    return tuple(done.to_series().unique().sort())
+    done = (row["end"] or row["start"] for row in events.iter_rows(named=True) if row["kind"] == "sensor")
+    return tuple(sorted({int(time.timestamp()) // DAY for time in done}))
 
 
 def read_curves(table: pl.DataFrame) -> list[OwnCurve]:
     """The table `own_curves`, in order of time."""
-    rows = table.select("first_day", "loads", "effects").rows() if table.height else []
-    return [OwnCurve(day, np.array(loads), np.array(effects)) for day, loads, effects in rows]
+    return [OwnCurve(*row) for row in zip(*(column.to_numpy() for column in table), strict=True)]
 
 
 def load_by_wind(
@@ -88,7 +88,7 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
     direction = turned_back(floats(hours, "wind_direction"), day, offsets)
     first = (share > 0) & fitting.model_hours(day)
     usual_air = normalised[first].sum() / measured[first].sum() if measured[first].sum() > 0 else 1.0
-    one_source = hours["density_source"].unique_counts().to_numpy().max() >= 0.99 * hours.height
+    one_source = np.bincount(hours["density_source"].to_numpy()).max() >= 0.99 * hours.height
     wind = normalised if one_source else usual_air * measured
     curves = []
     for begin, stop in zip((-1, *swaps), (*swaps, day[-1] + 1), strict=True):
@@ -101,7 +101,7 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
     due, expected = (load_by_wind(curves, day, each + swing, direction) for each in (usual_air * measured, wind))
     possible = load_by_wind(curves, day, any_wind, direction)
     fitted = share, load, direction, hours["cap"] / full, any_wind, due, possible, hours["temperature"], gustiness
-    stored = [{**vars(curve), "loads": curve.loads.tolist(), "effects": curve.effects.tolist()} for curve in curves]
+    stored = {name: np.array([getattr(each, name) for each in curves]) for name in OwnCurve.__annotations__}
     return {
         "own_curves": pl.DataFrame(stored),
         "fitted": pl.DataFrame(dict(zip(FITTED, np.array(fitted, "f4"), strict=True))).with_columns(hours["hour"]),

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 from pathlib import Path
 
 import polars as pl
+import pyarrow as pa
 from xxhash import xxh3_128_hexdigest
 
-from fungp.turbine.analysis import BY_ROW
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from fungp.turbine.tables.columns import TEXT
 
@@ -40,7 +40,10 @@ class Piece:
 
     def select(self, columns: Collection[str] | None) -> dict[str, pl.Series]:
         """Those of the `columns` that it has, or all. A period's rows are large, so they are not kept."""
-        rows = pl.read_ipc_stream(self.rows) if isinstance(self.rows, Path) else self.rows
+        if isinstance(rows := self.rows, Path):
+            with pa.OSFile(str(rows)) as file:
+                names = [name for name in pa.ipc.open_stream(file).schema.names if columns is None or name in columns]
+            rows = pl.read_ipc_stream(rows, columns=names) if names else pl.DataFrame()
         return {name: rows[name] for name in (rows.columns if columns is None else columns) if name in rows}
 
 
@@ -51,12 +54,12 @@ def _table(file: Path, digest: str) -> pl.DataFrame:
 
 def with_keys(frame: pl.DataFrame, **keys: str | None) -> pl.DataFrame:
     """The rows with a column for each key. A query would cost more than most tables' data."""
-    columns = {key: pl.Series([value], dtype=TEXT).new_from_index(0, len(frame)) for key, value in keys.items()}
-    return pl.DataFrame(frame.to_dict() | columns) if keys else frame
+    columns = [pl.Series(key, [value], TEXT).new_from_index(0, len(frame)) for key, value in keys.items()]
+    return frame[[name for name in frame.columns if name not in keys]].hstack(columns) if keys else frame
 
 
 def keyed(tables: Tables, **keys: str | None) -> Tables:
-    """Those of the tables that have rows, in their stored form. A working table gets only the keys of its periods."""
-    periods = {key: value for key, value in keys.items() if key.startswith("period")}
-    own = {name: {} if name in BY_ROW else keys if name in SCHEMAS else periods for name in tables if len(tables[name])}
-    return {name: conform(name, [with_keys(tables[name], **own[name])]).rechunk() for name in own}
+    """Those of the tables that have rows, in their stored form. A working table gets only the keys of a pair."""
+    pair = {key: value for key, value in keys.items() if key.startswith("period_")}
+    own = {name: with_keys(rows, **keys if name in SCHEMAS else pair) for name, rows in tables.items() if len(rows)}
+    return {name: conform(name, [rows]).rechunk() for name, rows in own.items()}

@@ -13,6 +13,7 @@ from fungp.turbine.calendar import HOUR, local_clock, local_days, month_of
 from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.operation import RUNNING_SHARES, USUAL_SPEEDS
 from fungp.turbine.tables.columns import COUNT, NUMBER, TEXT
+from preprocessing.filters.series import column
 from preprocessing.vocabulary import Asset
 
 KEY = ("category", "cause", "evidence", "verified")
@@ -49,7 +50,7 @@ def whole_ledger(ledger: pl.DataFrame, days: pl.DataFrame, life: pl.DataFrame) -
     """
     start, end, length = pl.col("start"), pl.col("end"), pl.col("end") - pl.col("start")
     first, last = start.clip(life["start"][0]), end.clip(upper_bound=life["end"][-1])
-    ledger = ledger.drop("site", "turbine", "period", strict=False).with_columns(pl.col(pl.Enum).cast(TEXT))
+    ledger = ledger.with_columns(pl.col(pl.Enum).cast(TEXT))
     ledger = pl.concat([pl.DataFrame(schema=_LEDGER), ledger], how="diagonal_relaxed").filter(last > first)
     ledger = ledger.with_columns(first, last, pl.col("loss_hours") * ((last - first) / length))
     ran = days.select("day", told=(pl.col("hours") * HOUR).round().cast(COUNT))
@@ -68,26 +69,26 @@ def cost(ledger: pl.DataFrame, potential: Floats, price: Floats, zone: tzinfo, r
     beside a stop, and a row that gave all that it could, whose time counts as produced. `clock` is its local start.
     `money` is the energy times the `price`: NaN where there is no price.
     """
-    shortfall = pl.col("potential") - pl.col("power").fill_nan(0).clip(0)
     # Gusts give a limit a round knee, which shows where the wind would just reach it. Without one, it takes at most
     # what lies above it, and less from a row that stays under it.
-    cap, near = pl.col("cap").fill_nan(None), AT_LIMIT * rated_power
-    is_round = (cap - pl.col("power")).filter((pl.col("potential") - cap).abs() < near).median().over("cap") > near
-    cap = pl.when(is_round.ne_missing(True)).then(cap)
-    withheld = (rated_power - cap - (cap - pl.col("power")).clip(0)).clip(0).fill_null(float("inf"))
-    shortfall = pl.when("standstill").then(shortfall).otherwise(shortfall.clip(-withheld, withheld))
-    gave_all = ~pl.col("standstill") & (pl.col("category") != "no_data") & (shortfall <= 0).fill_null(False)
+    cap, power, still = column(ledger, "cap"), column(ledger, "power"), ledger["standstill"].to_numpy()
+    at_knee = np.abs(potential - cap) < (near := AT_LIMIT * rated_power)
+    knees = {each: np.median((cap - power)[at_knee & (cap == each)]) for each in np.unique(cap[at_knee])}
+    is_round = np.isin(cap, [each for each, gap in knees.items() if gap > near])
+    withheld = np.where(np.isnan(cap) | is_round | still, np.inf, (rated_power - cap - (cap - power).clip(0)).clip(0))
+    shortfall = (potential - np.nan_to_num(power).clip(0)).clip(-withheld, withheld)
     # A turbine that has never run has no curve, and then the wind speed itself has to tell.
-    by_speed = pl.col("wind_speed").fill_nan(0).fill_null(0) > USUAL_SPEEDS[1]
-    has_wind = (pl.col("potential") > 2 * RUNNING_SHARES[0] * rated_power).fill_null(by_speed)
-    energy, hours = shortfall * pl.col("loss_hours"), (pl.col("end") - pl.col("start")) / HOUR
-    return ledger.with_columns(potential=pl.Series(potential, nan_to_null=True)).with_columns(
+    by_speed = column(ledger, "wind_speed") > USUAL_SPEEDS[1]
+    has_wind = np.where(np.isnan(potential), by_speed, potential > 2 * RUNNING_SHARES[0] * rated_power)
+    energy = pl.Series(shortfall * column(ledger, "loss_hours"), nan_to_null=True)
+    return ledger.with_columns(
+        potential=pl.Series(potential, nan_to_null=True),
         clock=local_clock(ledger["start"].to_numpy(), zone),
-        hours=hours,
-        wind_hours=has_wind * hours,
+        hours=(hours := (ledger["end"] - ledger["start"]) / HOUR),
+        wind_hours=hours * has_wind,
         energy=energy,
-        money=energy * pl.Series(price),
-        ran=pl.col("edge") | gave_all,
+        money=energy * price,
+        ran=ledger["edge"] | ((ledger["category"] != "no_data") & pl.Series(~still & (shortfall <= 0))),
     )
 
 

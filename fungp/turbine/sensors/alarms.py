@@ -17,10 +17,9 @@ from fungp.series import MIN_REFERENCE_DAYS, REFERENCE_DAYS, WEEK, middle_two
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import date_of
 from fungp.turbine.findings.finding import Finding, as_table
-from fungp.turbine.model.hours import in_order, looked_up
-from fungp.turbine.model.north import QUORUM, daily_turns, wrap
+from fungp.turbine.model.hours import looked_up
+from fungp.turbine.model.north import QUORUM, turns_on, wrap
 from fungp.turbine.model.own_curve import sensor_days
-from fungp.turbine.states.limits import WORKING
 from fungp.turbine.tables import Tables
 
 MILD_CELSIUS = 10.0  # heaters and rime part two healthy anemometers in the cold
@@ -41,8 +40,7 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
         return {}
     days, blind, sighted, temperature = (own[name].to_numpy() for name in ("day", "blind", "sighted", "temperature"))
     ratios = np.vstack([looked_up(each, "day", days, "ratio") for each in (own, *others)])
-    hours, *theirs = (in_order(each.table("hours")) for each in (turbine, *turbine.neighbours.values()))
-    turns = daily_turns(hours, theirs, WORKING * turbine.rated_power)[:, days]
+    turns = np.nan_to_num(np.exp(1j * np.radians(turns_on(turbine.table("working_turns"), days))))
     faults = [*_dead(days, blind, sighted), *_jumped(days, turns, min_north_step_deg)]
     if not (faults := faults + list(_parted(days, ratios, temperature < MILD_CELSIUS, min_parting_pct))):
         return {}
@@ -65,7 +63,7 @@ def _dead(days: Integers, blind: Floats, sighted: Floats) -> Iterator[Fault]:
 
 
 def _jumped(days: Integers, turns: np.ndarray, least: float) -> Iterator[Fault]:
-    """Sooner than a north offset, which takes a week on either side; `turns` are the `daily_turns` of these days."""
+    """Sooner than a north offset, which takes a week on either side; `turns` are unit vectors, or 0 for none."""
     turns = turns[(turns != 0).sum(axis=1) >= MIN_REFERENCE_DAYS]
     seen = (turns != 0).sum(axis=0) >= np.clip(len(turns), 1, QUORUM)
     if jump := _lasting_jump(days[seen], turns[:, seen], least):

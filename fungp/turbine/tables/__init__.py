@@ -1,7 +1,7 @@
 """The stored tables: their names, columns and types. The manual's page on formats says what each column means."""
 
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -29,11 +29,12 @@ def conform(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 def stack(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """`conform`, for frames that each conform already. A working table is not copied, since few columns are read."""
-    first, *others = list(frames) or [_empty(name).clone()]
-    if not others:
-        return first
-    alike = name in SCHEMAS or all(other.schema == first.schema for other in others)
-    return pl.concat([first, *others], how="vertical" if alike else "diagonal_relaxed", rechunk=name in SCHEMAS)
+    frames = list(frames) or [_empty(name).clone()]
+    try:
+        rows = reduce(pl.DataFrame.vstack, frames)
+    except pl.exceptions.PolarsError:  # a period lacks a signal, or a neighbour
+        return pl.concat(frames, how="diagonal_relaxed")
+    return rows.rechunk() if name in SCHEMAS else rows
 
 
 @cache

@@ -17,7 +17,7 @@ from fungp.turbine.changes.site import find_episodes
 from fungp.turbine.farm import Farm
 from fungp.turbine.model.hours import hourly_means, in_order
 from fungp.turbine.model.neighbours import pair_tables
-from fungp.turbine.model.north import find_offsets
+from fungp.turbine.model.north import daily_turns, find_offsets
 from fungp.turbine.model.own_curve import own_tables
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.states.signs import full_power
@@ -115,8 +115,8 @@ class Replay:
         """The tables behind each turbine's `Signals`. A neighbour whose hours were left out has no say."""
         step, none = self.settings.neighbours.min_north_step_deg, pl.DataFrame()
         around = {name: [other for other in self.neighbours[name] if other in self.hours] for name in self.hours}
-        theirs = {name: [self.hours[other] for other in around[name]] for name in self.hours}
-        north = {name: find_offsets(own, theirs[name], step) for name, own in self.hours.items()}
+        theirs = {name: {other: self.hours[other] for other in around[name]} for name in self.hours}
+        north = {name: find_offsets(daily_turns(own, theirs[name]), step) for name, own in self.hours.items()}
         own = {name: own_tables(hours, self.full_power[name], north[name]) for name, hours in self.hours.items()}
         fitted = {name: tables.get("fitted", none) for name, tables in own.items()}
         site: dict[str, tuple[pl.DataFrame, ...]] = {}

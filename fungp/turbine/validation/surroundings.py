@@ -34,7 +34,8 @@ class Surroundings:
         site, options, found = self._days[asset.site], self._settings.neighbours, {}
         chosen = choose_neighbours(list(site), list(site.values()), options)
         for name in chosen.filter(turbine=asset.turbine)["neighbour"]:
-            own, *theirs = (self._hours[asset.site, each] for each in (name, *chosen.filter(turbine=name)["neighbour"]))
+            theirs = {each: self._hours[asset.site, each] for each in chosen.filter(turbine=name)["neighbour"]}
+            turns = north.daily_turns(own := self._hours[asset.site, name], theirs)
             year = own.filter(pl.col("timestamp").is_between(start, start + YEAR, closed="left"))
-            found[name] = north.correct(year, north.find_offsets(own, theirs, options.min_north_step_deg))
+            found[name] = north.correct(year, north.find_offsets(turns, options.min_north_step_deg))
         return found

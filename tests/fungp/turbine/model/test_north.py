@@ -3,7 +3,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from fungp.turbine.model.north import correct, find_offsets
+from fungp.turbine.model.north import correct, daily_turns, find_offsets
 from tests.fungp.turbine.model.neighbour_farm import hours_of, make_farm, since, turn
 
 DAY = date(2020, 7, 15)
@@ -16,7 +16,7 @@ def farm():
 
 def offsets(farm, name="A", min_step_deg=10):
     hours = {each: hours_of(rows) for each, rows in farm.items()}
-    return find_offsets(hours.pop(name), list(hours.values()), min_step_deg)
+    return find_offsets(daily_turns(hours.pop(name), hours), min_step_deg)
 
 
 def only(farm, names):

@@ -11,6 +11,7 @@ from fungp.changepoints import find_spells
 from fungp.turbine import analysis
 from fungp.turbine.calendar import midnight
 from fungp.turbine.model.hours import daily_readings, hourly_means
+from fungp.turbine.model.north import sum_turns
 from fungp.turbine.sensors.alarms import check_sensors
 from fungp.turbine.tables import conform
 from preprocessing.vocabulary import Asset
@@ -53,6 +54,7 @@ def alarms(turbines, until=None, mended=None):
     found = {}
     for name, own in site.items():
         own = replace(own, neighbours={key: site[key] for key in site if key != name})
+        own = replace(own, table=({key: own.table(key) for key in ("readings", "events")} | sum_turns(own)).get)
         for table in check_sensors(own, min_north_step_deg=10, min_parting_pct=2).values():
             found[name] = table.select("onset_date", "detail").row(0)
     return found
