@@ -10,7 +10,7 @@ import polars as pl
 
 from preprocessing.reading.log import listed
 from preprocessing.reading.parts import Part, write_part
-from preprocessing.vocabulary import Floats
+from preprocessing.vocabulary import Floats, Mask
 
 _HOUR_US = 3600 * 10**6
 _DAY = 24
@@ -94,10 +94,10 @@ def _clearest(own: Floats, others: Floats) -> tuple[float, int, int, int] | None
     """
     filled, has = np.nan_to_num(own), np.isfinite(own)
     products = (filled * others, filled**2, has * others**2)
-    agreed, *sizes = (np.convolve(each, np.ones(_DAY), "same") for each in products)
+    agreed, *sizes = (_around(each, _DAY) for each in products)
     # Only the days that fit badly as they are stamped are searched, with some hours around them.
     is_poor = (sizes[0] > 0) & (agreed <= _LEAST_GAIN * np.sqrt(sizes[0] * sizes[1]))
-    at = np.flatnonzero(np.convolve(is_poor, np.ones(3 * _DAY), "same"))
+    at = np.flatnonzero(_around(is_poor, 3 * _DAY))
     if np.count_nonzero(has[at]) < _DAY:
         return None
     skipped = np.diff(np.cumsum(has)[at], prepend=0) - has[at]  # hours that fit as they are, and so count against
@@ -116,6 +116,12 @@ def _clearest(own: Floats, others: Floats) -> tuple[float, int, int, int] | None
             gain = gains[last] + bonus[last] - gains[first] + bonus[first]
             best.append((float(gain), int(at[first]) + 1, int(at[last]) + 1, hours))
     return max(best, default=None)
+
+
+def _around(values: Floats | Mask, hours: int) -> Floats:
+    """The sum over so many hours around each."""
+    running = np.pad(values, (hours // 2 + 1, hours // 2 - 1)).cumsum(dtype=float)
+    return running[hours:] - running[:-hours]
 
 
 def _cosine(one: Floats, other: Floats) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -100,18 +100,22 @@ def clean_turbine(
         write_rows(checked, place / _ROWS)
         return {"facts": facts}
 
+    @lru_cache(1)  # an open period is cut twice
+    def merged(raw: RawTurbine, places: tuple[int, ...]) -> pl.DataFrame:
+        return raw.rows([part for place in places for part in years[raw][place]])
+
     def check(raw: RawTurbine, spans: Spans) -> PeriodRows:
         """New parts may leave the rows as they were, such as the whole weeks, so the rows are a second key."""
-        parts = [part for year in years[raw] if any(_meets(each, spans) for each in year) for part in year]
-        parts = parts or years[raw][0]  # for the columns
+        places = tuple(at for at, year in enumerate(years[raw]) if any(_meets(each, spans) for each in year))
+        places = places or (0,)  # for the columns
 
         def find(place: Path) -> dict[str, Any]:
-            rows = within(raw.rows(parts), spans)
+            rows = within(merged(raw, places), spans)
             entry = of_periods.narrowed(unit, Piece(rows).key).fetch(partial(write, rows))
             (place / _SEEN).touch()
             return entry.record | {"linked": {link(entry.folder / _ROWS): entry.digests[_ROWS]}}
 
-        entry = of_periods.narrowed(unit, raw.key(parts), spans).fetch(find)
+        entry = of_periods.narrowed(unit, [raw.key(years[raw][at]) for at in places], spans).fetch(find)
         (file,) = entry.digests.keys() - {_SEEN}
         linked.update({file: entry.digests[file], link(entry.folder / _SEEN): entry.digests[_SEEN]})
         return PeriodRows(stored_piece(entry, file), _FACTS.validate_python(entry.record["facts"]))

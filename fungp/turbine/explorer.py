@@ -11,8 +11,8 @@ from fungp.series import WEEK, middle
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model import potential
-from fungp.turbine.model.fitting import daily_mean, row_mean
-from fungp.turbine.model.hours import looked_up
+from fungp.turbine.model.fitting import row_mean
+from fungp.turbine.model.hours import looked_up, mean_from
 from fungp.turbine.model.neighbours import SUMS, sums_beside
 from fungp.turbine.model.north import turns_on
 from fungp.turbine.states.causes import CATEGORIES
@@ -54,14 +54,14 @@ def sum_days(turbine: Turbine) -> Tables:
         "day": days,
         "rows": counts,
         "hours_seen": np.bincount(hour, seen, hours.size).reshape(-1, 24) > 0,
-        "power": daily_mean(day, column(rows, "power"), seen, len(days)),
-        "wind_speed": daily_mean(day, column(rows, "wind_speed"), rows["valid"].to_numpy(), len(days)),
+        "power": mean_from(column(rows, "power"), seen, starts),
+        "wind_speed": mean_from(column(rows, "wind_speed"), rows["valid"].to_numpy(), starts),
         **{name: np.add.reduceat((rows["state"] == name).to_numpy(), starts) / counts for name in CATEGORIES[1:]},
         **{f"wind over {name}": ratio for name, ratio in zip(turbine.neighbours, ratios, strict=True)},
         **{f"sampled {name}": column(rows, name)[sample] for name in _SAMPLED},
         "sampled times": times[sample],
         "around": (around := middle(winds[1:])),
-        "neighbours_wind_speed": daily_mean(day, around.ravel()[hour], seen, len(days)),
+        "neighbours_wind_speed": mean_from(around.ravel()[hour], seen, starts),
         "period": turbine.periods[0].name,
     }
     return {"day_sums": pl.DataFrame(sums)}
@@ -88,7 +88,9 @@ def keep_for_explorer(turbine: Turbine) -> Tables:
     added = {"expected_power": expected[: len(rows)], "neighbours_power": theirs[at]}
 
     means = {each.name: each.to_numpy() for each in parts if each.dtype == pl.Float64}
-    means["expected_power"] = row_mean(expected[len(rows) :].reshape(len(days), -1), seen.any(axis=1)[:, None].repeat(len(_STRATA), 1))
+    means["expected_power"] = row_mean(
+        expected[len(rows) :].reshape(len(days), -1), seen.any(axis=1)[:, None].repeat(len(_STRATA), 1)
+    )
     means["neighbours_power"] = row_mean(theirs, seen)
     means["direction_deg"] = middle(turns_on(turbine.table("turns"), days))
     means["pitch"], means["yaw_error"] = looked_up(turbine.table("daily"), "day", days, "pitch", "yaw_error")

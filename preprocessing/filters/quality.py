@@ -39,7 +39,8 @@ def first_reason(found: Mapping[str, Mask]) -> pl.Series:
 
 def imbalance(quality: pl.DataFrame, period_1: str, period_2: str) -> str | None:
     """The warning where a filter takes far more from one period than from the other; `quality` is one turbine's."""
-    rows = [quality.filter(pl.col("hours") > 0, period=own)["reason", "hours"].rows() for own in (period_1, period_2)]
+    lines = quality["period", "reason", "hours"].rows()
+    rows = [[(why, h) for period, why, h in lines if period == own and h] for own in (period_1, period_2)]
     uneven = []
     for reason in REASONS if all(rows) else ():
         first, second = (100 * sum(h for why, h in own if why == reason) / sum(h for _, h in own) for own in rows)

@@ -132,7 +132,8 @@ class Alongside:
         made, due = (np.bincount(self.second, each[0] * hours, 2).clip(1e-9) for each in (actual, expected))
         load = ((actual[0] * (due / made)[1 * self.second] + expected[0]) / 2).clip(0, 1).astype(np.float32)
         # What is proportional to load is large, and so all but free of the penalty. It serves loads that a side lacks.
-        curve = np.array([30 * load, *(np.interp(load, LOAD_KNOTS, knot) for knot in np.eye(len(LOAD_KNOTS)))], "f4")
+        place = np.interp(load, LOAD_KNOTS, knots := np.arange(len(LOAD_KNOTS), dtype=np.float32)).astype(np.float32)
+        curve = np.vstack([30 * load, (1 - np.abs(place - knots[:, None])).clip(0)])
         design, g = np.vstack([curve * self.second, curve, 2 * sensitivity(load) * self.terms]), len(curve)
         sums, totals = design @ hours, np.maximum(expected @ hours, 1e-9)
         design *= (root := np.sqrt(hours * self.compared))

@@ -45,7 +45,8 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     for _ in range(2):  # first at all times, then in the hours or directions to which those spells keep
         passed = np.bincount(day - days[0], above * weight, len(days))
         scores = np.where(shown > SHOWN_HOURS / 2, shown / SHOWN_HOURS, -passed / PASSED_HOURS)
-        spells = np.array(find_spells(scores, PROOF_DAYS, PROOF_DAYS), np.intp).reshape(-1, 2)
+        if not len(spells := np.array(find_spells(scores, PROOF_DAYS, PROOF_DAYS), np.intp)):
+            return
         pattern = find_pattern(binding.filter(spans(spells[:, 0], spells[:, 1], len(days))[at]), full, is_passed=True)
         weight = (acts := _acts(fitted, pattern, time_zone)) / max(acts.mean(), 1e-9)
     for first, stop in spells:

@@ -13,6 +13,7 @@ from fungp.arrays import Floats, Integers
 from fungp.result import Comparison
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve
+from fungp.turbine.calendar import HOUR
 from fungp.turbine.changes import uplift_tables
 from fungp.turbine.changes.contrast import Alongside, BySide, Changes
 from fungp.turbine.changes.estimate import Measured, estimate
@@ -40,7 +41,7 @@ def measure_uplift(turbine: Turbine, *, compare: CompareOptions) -> Tables:
 
     def sides(member: Turbine) -> BySide:
         hours = correct(in_order(member.table("hours")), member.table("north_offsets"))
-        cut = hours["timestamp"].search_sorted(turbine.periods[1].start)
+        cut = hours["hour"].to_numpy().searchsorted(turbine.periods[1].start.timestamp() / HOUR)
         return hours[:cut], hours[cut:]
 
     others = {name: sides(other) for name, other in turbine.neighbours.items()}

@@ -74,20 +74,15 @@ def fit_sectors(due: Floats, actual: Floats, direction: Floats, count: int) -> F
 
 def with_sectors(due: Floats, direction: Floats, effects: Floats) -> Floats:
     """`due`, plus the effect of each `direction` (degrees, 0 to 360). It moves the wind, so it is none at full load."""
-    around = np.interp(np.arange(362) * (len(effects) / 360), np.arange(len(effects) + 1), np.append(effects, effects[0]))
+    around = np.interp(
+        np.arange(362) * (len(effects) / 360), np.arange(len(effects) + 1), np.append(effects, effects[0])
+    )
     around[-1] = 0  # for no direction; a look-up by whole degrees is far quicker than an interpolation
     return np.asarray(due + sensitivity(due) * around.take(np.fmin(direction + 0.5, 361).astype(np.intp), mode="clip"))
 
 
-def daily_mean(day: Integers, values: Floats, weights: Floats, days: int) -> Floats:
-    """The weighted mean of the values that each of so many days has; NaN where it has none."""
-    used = np.isfinite(values) & (weights > 0)
-    total, weight = (np.bincount(day, np.where(used, each, 0), days) for each in (values * weights, weights))
-    return total / np.where(weight > 0, weight, np.nan)
-
-
 def row_mean(values: Floats, weights: Floats | Flags) -> Floats:
-    """`daily_mean`, where each day is a row and no weight is negative."""
+    """The weighted mean of the values that each row has; NaN where it has none."""
     known = np.isfinite(values)
     total, weight = np.vecdot(np.where(known, values, 0), weights), np.vecdot(known, weights, dtype=float)
     return np.asarray(total / np.where(weight > 0, weight, np.nan))

@@ -35,11 +35,11 @@ def hourly_means(rows: pl.DataFrame) -> pl.DataFrame:
     """
     times, kept = seconds(rows["timestamp"]), rows["reason"].is_null().to_numpy()
     starts = np.flatnonzero(np.diff(times // HOUR, prepend=-(2**31)))
-    means = {name: _mean(column(rows, name), kept, starts) for name in _MEANS}
+    means = {name: mean_from(column(rows, name), kept, starts) for name in _MEANS}
     radians = np.radians(column(rows, "wind_direction")).astype(np.float32)
-    east, north = (_mean(part(radians), kept, starts) for part in (np.sin, np.cos))
+    east, north = (mean_from(part(radians), kept, starts) for part in (np.sin, np.cos))
     count = np.add.reduceat(kept, starts, dtype=np.int32)
-    squares = _mean(column(rows, "measured_wind_speed") ** 2, kept, starts)
+    squares = mean_from(column(rows, "measured_wind_speed") ** 2, kept, starts)
     hours = {
         "timestamp": times[starts] // HOUR * HOUR * 1_000_000,
         "hour": times[starts] // HOUR,
@@ -49,7 +49,7 @@ def hourly_means(rows: pl.DataFrame) -> pl.DataFrame:
         **means,
         "wind_direction": np.degrees(np.arctan2(east, north)) % 360,
         "wind_spread": np.sqrt(np.maximum(squares - means["measured_wind_speed"] ** 2, 0)),
-        "any_wind": _mean(column(rows, "wind_speed"), rows["valid"].to_numpy(), starts),
+        "any_wind": mean_from(column(rows, "wind_speed"), rows["valid"].to_numpy(), starts),
         "cap": np.fmin.reduceat(column(rows, "cap"), starts),
         "density_source": rows["density_source"][starts].to_physical().fill_null(9) if "density_source" in rows else 9,
     }
@@ -70,16 +70,17 @@ def daily_readings(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
     ratio = 100 * np.log(column(rows, "wind_speed_1").clip(0.1) / column(rows, "wind_speed_2").clip(0.1))
     days = {
         "day": times[starts] // DAY,
-        "power": _mean(power, rows["reason"].is_null().to_numpy(), starts, MIN_HOURS_A_DAY / step),
-        "temperature": _mean(column(rows, "temperature"), loaded, starts, 1 / step),
-        "ratio": _mean(ratio, loaded, starts, 1 / step),
+        "power": mean_from(power, rows["reason"].is_null().to_numpy(), starts, MIN_HOURS_A_DAY / step),
+        "temperature": mean_from(column(rows, "temperature"), loaded, starts, 1 / step),
+        "ratio": mean_from(ratio, loaded, starts, 1 / step),
         "blind": np.add.reduceat(step * (loaded & ~valid), starts),
         "sighted": np.add.reduceat(step * (loaded & valid), starts),
     }
     return pl.DataFrame(days)
 
 
-def _mean(values: Floats, used: Flags, starts: Integers, least_rows: float = 1) -> Floats:
+def mean_from(values: Floats, used: Flags, starts: Integers, least_rows: float = 1) -> Floats:
+    """The mean of the `used` values from each of the `starts` to the next; NaN where they are too few."""
     used = used & np.isfinite(values)
     count = np.add.reduceat(used, starts, dtype=np.float64)
     return np.asarray(np.add.reduceat(np.where(used, values, 0), starts) / np.where(count >= least_rows, count, np.nan))

@@ -146,7 +146,9 @@ def _daily(hours: pl.DataFrame, share: Floats, load: Floats, expected: Floats, d
     for name, names, energy in (("actual", CELLS[0], load * share), ("expected", CELLS[1], expected * share)):
         cells = sum(np.bincount(cell * len(days) + day, energy, len(names) * len(days)) for cell in (sector, band))
         sums |= dict(zip(names, np.split(cells, len(names)), strict=True)) | {name: np.bincount(day, energy, len(days))}
-    sums["temperature"] = fitting.daily_mean(day, floats(hours, "temperature")[at], expected * share, len(days))
+    known = np.isfinite(celsius := floats(hours, "temperature")[at]) * expected * share
+    total, weight = (np.bincount(day, each, len(days)) for each in (np.nan_to_num(celsius) * known, known))
+    sums["temperature"] = total / np.where(weight > 0, weight, np.nan)
     for name in ("pitch", "yaw_error"):
         values, sums[name] = floats(hours, name)[at], np.full(len(days), np.nan)
         fine = (expected > 0.1) & (expected < 0.5) & np.isfinite(values)

@@ -64,6 +64,7 @@ def account_turbine(
     # Without prices, the flat one is put on later, so that a new one costs nothing anew.
     price_scale = scale if prices.height else pl.lit(None, NUMBER)
     tables = {name: account.in_mwh(table, scale, price_scale) for name, table in tables.items()}
+    pieces = pieces.drop("^.*iec_category$", "former_cause", "event_start", "loss_hours", "temperature", "money")
     return dict(tables, costed=pieces, daily_account=daily, scales=pl.select(scale=scale, price_scale=price_scale))
 
 

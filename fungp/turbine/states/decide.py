@@ -42,7 +42,7 @@ from preprocessing.vocabulary import CAUSES, Asset, PowerUnit
 
 READS = ("ratings", "signs", "site_spans", "status_events", "events")
 WRITES = ("states", "ledger", "ledger_days", "outputs", "quality", "periods", "scatter", "profiles")
-_NONE = pl.DataFrame({"first": [], "last": []})
+_NONE = pl.DataFrame({"first": [], "last": [], "what": []})
 _READINGS = ("wind_speed", "measured_wind_speed", "power", "wind_direction", "temperature")
 
 
@@ -102,12 +102,10 @@ def decide_alone(
 
 
 def _site_marks(site_spans: pl.DataFrame, signs: pl.DataFrame) -> dict[str, Flags]:
-    minutes, marks = signs["minutes"].to_numpy(), {}
-    for what in ("shared", "wind", "calm", "ice"):
-        own = site_spans.filter(what=what) if site_spans.height else _NONE
-        first, stop = minutes.searchsorted(own["first"]), minutes.searchsorted(own["last"], "right")
-        marks[what] = spans(first, stop, len(minutes))
-    return marks
+    minutes, site_spans = signs["minutes"].to_numpy(), site_spans if site_spans.height else _NONE
+    first, stop = minutes.searchsorted(site_spans["first"]), minutes.searchsorted(site_spans["last"], "right")
+    own = {what: site_spans["what"].to_numpy() == what for what in ("shared", "wind", "calm", "ice")}
+    return {what: spans(first[at], stop[at], len(minutes)) for what, at in own.items()}
 
 
 def _own_status(rows: pl.DataFrame) -> pl.DataFrame:
