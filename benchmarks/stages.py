@@ -60,8 +60,8 @@ def neighbours_of(farm):
 
 def offsets(farm, name, neighbours):
     """One cleaned turbine's `north_offsets`."""
-    own, *others = (hourly_means(farm[each].rows) for each in (name, *neighbours[name]))
-    return north.find_offsets(own, others, SETTINGS.neighbours.min_north_step_deg)
+    hours = {each: hourly_means(farm[each].rows) for each in (name, *neighbours[name])}
+    return north.find_offsets(north.daily_turns(hours.pop(name), hours), SETTINGS.neighbours.min_north_step_deg)
 
 
 def compared(turbine, pairs, offsets):

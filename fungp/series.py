@@ -197,3 +197,12 @@ def middle_two(values: ArrayLike) -> tuple[Floats, Floats]:
 def middle(values: ArrayLike) -> Floats:
     """The median along the first axis, without NaN; NaN where there is nothing else."""
     return np.asarray(np.mean(middle_two(values), axis=0))
+
+
+def consensus(changes: ArrayLike) -> Floats:
+    """The change that a majority of witnesses bear out, along the first axis; NaN is a witness without data.
+
+    This is the median, except that of two middle values the one nearer to zero counts, and zero where their signs
+    differ. Their mean would take half of the fault of one of two witnesses for a change of the thing measured.
+    """
+    return np.asarray(np.clip(0.0, *middle_two(changes)))

@@ -121,7 +121,7 @@ def _clearest(own: Floats, others: Floats) -> tuple[float, int, int, int] | None
 def _around(values: Floats | Mask, hours: int) -> Floats:
     """The sum over so many hours around each."""
     running = np.pad(values, (hours // 2 + 1, hours // 2 - 1)).cumsum(dtype=float)
-    return running[hours:] - running[:-hours]
+    return np.asarray(running[hours:] - running[:-hours])
 
 
 def _cosine(one: Floats, other: Floats) -> float:

@@ -1,4 +1,4 @@
-"""Block labels: which rows may depend on each other."""
+"""Block labels: which rows may depend on each other. And the jackknife over such blocks."""
 
 from collections.abc import Collection, Hashable
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fungp.arrays import Integers
+from fungp.arrays import Floats, Integers
 from fungp.samples import Samples
 
 Labels: TypeAlias = ArrayLike | Collection[Hashable]
@@ -71,3 +71,13 @@ def _number(labels: np.ndarray) -> tuple[Integers, int, Integers | None]:
         return codes, len(distinct), distinct if whole else None
     used = np.bincount(labels - low) > 0  # spares a sort
     return (used.cumsum() - 1)[labels - low], int(used.sum()), np.flatnonzero(used) + low
+
+
+def jackknife(grams: Floats, responses: Floats) -> tuple[Floats, Floats]:
+    """Least-squares coefficients from each group's XᵀWX and XᵀWy, and their errors from leaving out each group."""
+    gram = grams.sum(axis=0)
+    gram += 1e-11 * np.trace(gram) * np.eye(len(gram))  # so that two changes on the same days share their level
+    estimate = np.linalg.solve(gram, responses.sum(axis=0))
+    # Solving for the shift leaves a coefficient as it is where the group was all that held it.
+    shifts = np.linalg.solve(gram - grams, (np.matvec(grams, estimate) - responses)[..., None])[..., 0]
+    return estimate, np.sqrt((len(grams) - 1) / len(grams) * (shifts**2).sum(axis=0))

@@ -25,9 +25,9 @@ class BinnedCurve:
         return np.asarray(np.interp(wind_speed, self.speeds, self.powers))
 
 
-def speed_bins(wind_speed: Floats, *, width: float = BIN_WIDTH, centred: bool = True) -> Integers:
-    """The bin of each speed (m/s). Bin `k` is `centred` on `k * width`, as in the standard, or else begins there."""
-    return np.floor(np.minimum(wind_speed, FASTEST) / width + 0.5 * centred).astype(np.intp)
+def speed_bins(wind_speed: Floats) -> Integers:
+    """The bin of each speed (m/s). Bin `k` is centred on `k * BIN_WIDTH`, as in the standard."""
+    return np.floor(np.minimum(wind_speed, FASTEST) / BIN_WIDTH + 0.5).astype(np.intp)
 
 
 def binned_curve(wind_speed: Floats, power: Floats, bins: Integers | None = None, *, min_rows: int = 1) -> BinnedCurve:

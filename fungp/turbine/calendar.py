@@ -29,20 +29,11 @@ def zone_of(name: str | None) -> tzinfo:
     return ZoneInfo(name)
 
 
+@lru_cache(16)  # a site's turbines all ask for the same days, and for the same hours below
 def local_days(first: int, last: int, zone: tzinfo) -> tuple[Integers, Integers]:
     """The local days (since 1970) around two times (seconds since 1970), and the time at which each day begins."""
     days = np.arange(first // DAY - 1, last // DAY + 3)
-    return days, np.array([_day_begins(day, zone) for day in days.tolist()], np.int64)
-
-
-@lru_cache(2**16)  # a site's turbines all ask for the same days and hours
-def _day_begins(day: int, zone: tzinfo) -> float:
-    return datetime.combine(date_of(day), time(), zone).timestamp()
-
-
-@lru_cache(2**16)
-def _offset(hour: int, zone: tzinfo) -> float:
-    return (datetime.fromtimestamp(hour * HOUR, zone).utcoffset() or timedelta()).total_seconds()
+    return days, np.array([datetime.combine(date_of(day), time(), zone).timestamp() for day in days.tolist()], np.int64)
 
 
 def seconds(times: pl.Series) -> Integers:
@@ -60,15 +51,20 @@ def midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 
 
-def month_of(day: str = "day") -> pl.Expr:
-    """The first of the month that holds a day (since 1970)."""
-    return pl.col(day).cast(pl.Int32).cast(pl.Date).dt.month_start()
+def month_of() -> pl.Expr:
+    """The first of the month that holds a `day` (since 1970)."""
+    return pl.col("day").cast(pl.Int32).cast(pl.Date).dt.month_start()
 
 
 def local_clock(times: Integers, zone: tzinfo) -> Integers:
     """What the site's clocks show at these times; both in seconds since 1970."""
     hours, at = np.unique(times // HOUR, return_inverse=True)
     return np.asarray(times + np.array([_offset(hour, zone) for hour in hours.tolist()], np.int64)[at])
+
+
+@lru_cache(2**16)
+def _offset(hour: int, zone: tzinfo) -> float:
+    return (datetime.fromtimestamp(hour * HOUR, zone).utcoffset() or timedelta()).total_seconds()
 
 
 def week_number(days: Integers) -> Integers:

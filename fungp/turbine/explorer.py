@@ -6,13 +6,12 @@ A period's rows are summed once. After that, only the periods that hold those da
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Flags, Floats, Integers
+from fungp.arrays import Flags, Floats, Integers, mean_from, row_mean
 from fungp.series import WEEK, middle
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model import potential
-from fungp.turbine.model.fitting import row_mean
-from fungp.turbine.model.hours import looked_up, mean_from
+from fungp.turbine.model.hours import looked_up
 from fungp.turbine.model.neighbours import SUMS, sums_beside
 from fungp.turbine.model.north import turns_on
 from fungp.turbine.states.causes import CATEGORIES
@@ -88,9 +87,7 @@ def keep_for_explorer(turbine: Turbine) -> Tables:
     added = {"expected_power": expected[: len(rows)], "neighbours_power": theirs[at]}
 
     means = {each.name: each.to_numpy() for each in parts if each.dtype == pl.Float64}
-    means["expected_power"] = row_mean(
-        expected[len(rows) :].reshape(len(days), -1), seen.any(axis=1)[:, None].repeat(len(_STRATA), 1)
-    )
+    means["expected_power"] = row_mean(expected[len(rows) :].reshape(len(days), -1), np.outer(seen.any(1), _STRATA > 0))
     means["neighbours_power"] = row_mean(theirs, seen)
     means["direction_deg"] = middle(turns_on(turbine.table("turns"), days))
     means["pitch"], means["yaw_error"] = looked_up(turbine.table("daily"), "day", days, "pitch", "yaw_error")

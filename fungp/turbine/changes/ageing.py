@@ -13,6 +13,7 @@ from scipy.special import stdtrit
 
 from fungp.arrays import TINY, Floats
 from fungp.changepoints import BASE_DAYS
+from fungp.inference.blocks import jackknife
 from fungp.series import Series, middle
 from fungp.turbine.changes.episodes import Episode
 from fungp.turbine.changes.estimate import ENDS
@@ -114,16 +115,6 @@ def fit_trend(series: Series, steps: Sequence[Step], confidence: float) -> Trend
         grams, responses = grams[:, keep][:, :, keep], responses[:, keep]
     margin = error[0] * stdtrit(max(len(starts) - len(estimate), 1), (1 + confidence) / 2)
     return Trend(estimate[0], margin, span / YEAR, len(estimate) - 2 - len(seasons))
-
-
-def jackknife(grams: Floats, responses: Floats) -> tuple[Floats, Floats]:
-    """Least-squares coefficients from each group's XᵀWX and XᵀWy, and their errors from leaving out each group."""
-    gram = grams.sum(axis=0)
-    gram += 1e-11 * np.trace(gram) * np.eye(len(gram))  # so that two changes on the same days share their level
-    estimate = np.linalg.solve(gram, responses.sum(axis=0))
-    # Solving for the shift leaves a coefficient as it is where the group was all that held it.
-    shifts = np.linalg.solve(gram - grams, (np.matvec(grams, estimate) - responses)[..., None])[..., 0]
-    return estimate, np.sqrt((len(grams) - 1) / len(grams) * (shifts**2).sum(axis=0))
 
 
 def _huber_weights(design: Floats, values: Floats, expected: Floats) -> Floats:

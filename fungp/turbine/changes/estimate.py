@@ -64,7 +64,6 @@ class Measured:
         powers: Of each one's power, less any common offset.
         curve_sd, power_sd: Each one's noise, without what all share; they broadcast against `curves`.
         site_sd: The spread of what the weather does to all curves.
-        correlation: Of one turbine's two noises.
         at_full_load: The turbine's curve fell about as far at full load, where a wrong reading hardly matters.
     """
 
@@ -73,7 +72,6 @@ class Measured:
     curve_sd: Floats
     power_sd: Floats
     site_sd: Floats
-    correlation: float = 0.0
     at_full_load: Flags | bool = False
 
 
@@ -191,8 +189,7 @@ def _observation(measured: Measured, member: int) -> tuple[Floats, Floats]:
     sds = [np.broadcast_to(sd, measured.curves.shape)[:, member] for sd in (measured.curve_sd, measured.power_sd)]
     known = np.asarray(np.isfinite(seen + np.stack(sds, axis=-1)))
     sd = np.where(known, np.maximum(np.stack(sds, axis=-1), 0.01), 1e4)
-    correlation = np.where(np.eye(2), 1, measured.correlation * known[:, :1, None] * known[:, 1:, None])
-    return np.where(known, seen, 0), sd[:, :, None] * sd[:, None] * correlation
+    return np.where(known, seen, 0), sd[:, :, None] ** 2 * np.eye(2)
 
 
 def _inverse(matrices: Floats) -> tuple[Floats, Floats]:

@@ -3,15 +3,13 @@
 The own curve and the uplift say whether anything changed, and the estimate says what and by how much.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 import polars as pl
 
+from fungp.inference.multiplicity import q_values, simes
 from fungp.turbine.changes.uplift_tables import UPLIFTS
 from fungp.turbine.curves.energy import elasticity
 from fungp.turbine.curves.options import VerdictOptions
-from fungp.turbine.curves.verdicts import q_values
 from fungp.turbine.model.north import QUORUM
 from fungp.turbine.tables import SCHEMAS, Row, Tables
 from fungp.turbine.tables.columns import CHANGED, PAIR
@@ -60,12 +58,6 @@ def judge_changes(tables: Tables, *, verdicts: VerdictOptions) -> Tables:
         "comparisons": pl.DataFrame(rows, SCHEMAS["comparisons"]).fill_nan(None),
         "evidence": pl.DataFrame(neighbours, SCHEMAS["evidence"]),
     }
-
-
-def simes(p_values: Sequence[float | None]) -> float | None:
-    """Simes' p-value for the hypothesis that all of these hold; valid for independent or positively dependent tests."""
-    made = sorted(value for value in p_values if value is not None)
-    return min((value * len(made) / rank for rank, value in enumerate(made, start=1)), default=None)
 
 
 def _p_values(pair: Row) -> tuple[float | None, float | None, float | None]:

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats
+from fungp.inference.multiplicity import q_values
 from fungp.turbine.curves.options import Method, VerdictOptions
 from fungp.turbine.tables import SCHEMAS, Row, Tables
 from fungp.turbine.tables.columns import PAIR, TEXT, TURBINE, UNTESTED
@@ -85,11 +84,3 @@ def _reasons(pair: Row, curve: bool, surface: bool, options: VerdictOptions) -> 
     elif not curve and pair["percent_significant"] > 0:
         chance = f"among all the pairs of this run that could be chance (q = {pair['q_value']:.2g})"
         yield f"The difference leaves its band at some wind speeds, but {chance}."
-
-
-def q_values(p_values: Floats) -> Floats:
-    """Benjamini and Hochberg's adjusted p-values. A NaN is a test that was not made: it stays, and does not count."""
-    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))][::-1]  # the largest first
-    adjusted = np.full(len(p_values), np.nan)
-    adjusted[order] = np.minimum.accumulate(p_values[order] * len(order) / np.arange(len(order), 0, -1))
-    return adjusted

@@ -51,12 +51,6 @@ def levelled(day: Integers, actual: Floats, due: Floats) -> Floats:
     return np.asarray(actual - (gains.T.take(month, axis=1) * shapes).sum(axis=0))
 
 
-def between(values: Floats, places: Floats) -> Floats:
-    """`values` at places between their own, by straight lines, in a quarter of the time that `np.interp` takes."""
-    left = np.fmax(places := places.clip(0, len(values) - 1), 0).astype(np.intp)
-    return np.asarray(values.take(left) + (places - left) * np.diff(values, append=0).take(left))
-
-
 def fit_sectors(due: Floats, actual: Floats, direction: Floats, count: int) -> Floats:
     """What wakes and terrain add at `count` even points of the compass, as a multiple of the `sensitivity`."""
     weight, position = sensitivity(due) * np.isfinite(direction), np.fmax(direction, 0) * (count / 360)
@@ -79,10 +73,3 @@ def with_sectors(due: Floats, direction: Floats, effects: Floats) -> Floats:
     )
     around[-1] = 0  # for no direction; a look-up by whole degrees is far quicker than an interpolation
     return np.asarray(due + sensitivity(due) * around.take(np.fmin(direction + 0.5, 361).astype(np.intp), mode="clip"))
-
-
-def row_mean(values: Floats, weights: Floats | Flags) -> Floats:
-    """The weighted mean of the values that each row has; NaN where it has none."""
-    known = np.isfinite(values)
-    total, weight = np.vecdot(np.where(known, values, 0), weights), np.vecdot(known, weights, dtype=float)
-    return np.asarray(total / np.where(weight > 0, weight, np.nan))

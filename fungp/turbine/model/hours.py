@@ -6,7 +6,7 @@ On two real farms, neither the daily signals nor the uplift is noisier from hour
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Flags, Floats, Integers
+from fungp.arrays import Floats, Integers, mean_from
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.states.limits import WORKING
@@ -18,6 +18,7 @@ from preprocessing.intervals import row_length
 MIN_HOURS_A_DAY = 3
 _MEANS = ("power", "measured_wind_speed", "wind_speed", "pitch", "yaw_error", "temperature")
 COLUMNS = (*_MEANS, "timestamp", "reason", "state", "cap", "valid", "density_source", "wind_direction")
+_SOURCE = pl.col("^density_source$").to_physical().cast(pl.Float64)  # as its number, which takes less room
 
 
 def sum_hours(turbine: Turbine) -> Tables:
@@ -51,22 +52,23 @@ def hourly_means(rows: pl.DataFrame) -> pl.DataFrame:
         "wind_spread": np.sqrt(np.maximum(squares - means["measured_wind_speed"] ** 2, 0)),
         "any_wind": mean_from(column(rows, "wind_speed"), rows["valid"].to_numpy(), starts),
         "cap": np.fmin.reduceat(column(rows, "cap"), starts),
-        "density_source": rows["density_source"][starts].to_physical().fill_null(9) if "density_source" in rows else 9,
+        "density_source": column(rows.with_columns(_SOURCE), "density_source")[starts],
     }
-    return pl.DataFrame(hours).cast({pl.Float64: pl.Float32}).cast({"timestamp": TIME, "density_source": pl.UInt8})
+    return pl.DataFrame(hours).cast({"timestamp": TIME}).cast({pl.Float64: pl.Float32})
 
 
 def daily_readings(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
     """For each `day` (since 1970) the mean `power` of its kept rows, and what its sensors read in production.
 
     That is the `temperature`, the `ratio` of the anemometers as 100 ln(first / second), and the hours that are `blind`,
-    without a wind speed that can be believed, or `sighted`. A mean takes an hour of rows, and that of power
-    MIN_HOURS_A_DAY.
+    without a wind speed that can be believed, or `sighted`; or in which the power is `frozen` or impossible. A mean
+    takes an hour of rows, and that of power MIN_HOURS_A_DAY.
     """
     times, power, valid = seconds(rows["timestamp"]), column(rows, "power"), rows["valid"].to_numpy()
     starts, step = np.flatnonzero(np.diff(times // DAY, prepend=-(2**31))), row_length(times) / HOUR
     loaded = power > WORKING * (rated_power or np.nanmax(power, initial=0))
-    loaded &= rows["reason"].ne_missing("excluded_date").to_numpy()
+    believed = (rows["state"] != "no_data").to_numpy()
+    loaded &= rows["reason"].ne_missing("excluded_date").to_numpy() & believed
     ratio = 100 * np.log(column(rows, "wind_speed_1").clip(0.1) / column(rows, "wind_speed_2").clip(0.1))
     days = {
         "day": times[starts] // DAY,
@@ -74,16 +76,10 @@ def daily_readings(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
         "temperature": mean_from(column(rows, "temperature"), loaded, starts, 1 / step),
         "ratio": mean_from(ratio, loaded, starts, 1 / step),
         "blind": np.add.reduceat(step * (loaded & ~valid), starts),
+        "frozen": np.add.reduceat(step * ((power > 0) & ~believed), starts),
         "sighted": np.add.reduceat(step * (loaded & valid), starts),
     }
     return pl.DataFrame(days)
-
-
-def mean_from(values: Floats, used: Flags, starts: Integers, least_rows: float = 1) -> Floats:
-    """The mean of the `used` values from each of the `starts` to the next; NaN where they are too few."""
-    used = used & np.isfinite(values)
-    count = np.add.reduceat(used, starts, dtype=np.float64)
-    return np.asarray(np.add.reduceat(np.where(used, values, 0), starts) / np.where(count >= least_rows, count, np.nan))
 
 
 NO_HOURS = hourly_means(pl.DataFrame(schema={"timestamp": TIME, "reason": TEXT, "state": TEXT, "valid": FLAG}))

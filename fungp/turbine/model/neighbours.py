@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Floats, Integers, row_mean
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve
 from fungp.turbine.model import fitting
@@ -134,6 +134,6 @@ def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str,
     predicted = predict(own["load"], other["load"], other["direction"], model, model // 24)
     uplift = ratio(own["load"], predicted.load, whole * predicted.trust)
     energy, names = np.fmax(share * other["load"], 0), ("temperature", "gustiness", "load")
-    *weather, load = (fitting.row_mean(other[name], energy) for name in names)
+    *weather, load = (row_mean(other[name], energy) for name in names)
     sums = index / their_index, weight * (their_weight > 0), *uplift, *weather, np.log(load)
     return dict(zip(SUMS, sums, strict=True)), predicted

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Floats, Integers, between
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve, continued, speed_bins
 from fungp.turbine.calendar import DAY
@@ -42,7 +42,7 @@ class OwnCurve:
     def at(self, winds: Floats, direction: Floats, like: Floats | None) -> Floats:
         """The mean load in `winds` (m/s, a row each). Above the speeds that it has seen, it goes `like` this."""
         loads = continued(SPEEDS, self.loads, like)
-        due = np.asarray(sum(fitting.between(loads, each / SPEEDS[1]) for each in winds)) / len(winds)
+        due = np.asarray(sum(between(loads, each / SPEEDS[1]) for each in winds)) / len(winds)
         return fitting.with_sectors(due, direction, self.effects)
 
 
@@ -88,7 +88,7 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
     direction = turned_back(floats(hours, "wind_direction"), day, offsets)
     first = (share > 0) & fitting.model_hours(day)
     usual_air = normalised[first].sum() / measured[first].sum() if measured[first].sum() > 0 else 1.0
-    one_source = np.bincount(hours["density_source"].to_numpy()).max() >= 0.99 * hours.height
+    one_source = np.unique(hours["density_source"].to_numpy(), return_counts=True)[1].max() >= 0.99 * hours.height
     wind = normalised if one_source else usual_air * measured
     curves = []
     for begin, stop in zip((-1, *swaps), (*swaps, day[-1] + 1), strict=True):

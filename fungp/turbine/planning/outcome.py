@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import NamedTuple, Protocol
 
-import numpy as np
 import polars as pl
 
 from fungp.turbine.analysis import DISPENSABLE, Analysis
@@ -111,15 +110,14 @@ def table_of(name: str, outcomes: Sequence[Outcome]) -> pl.DataFrame:
 def deal(name: str, piece: Piece, outcomes: Sequence[Outcome]) -> None:
     """Give each turbine its rows of a table. An absent or null `site` or `turbine` stands for all."""
     table = conform(name, [piece.read()])
-    is_shared = TURBINE.keys().isdisjoint(table.columns)
     table = with_keys(table, **{key: None for key in TURBINE if key not in table.columns})
     lines = table[list(TURBINE)].with_row_index().group_by(*TURBINE).agg("index")
     places = dict(zip(lines[list(TURBINE)].rows(), lines["index"], strict=True))
     for outcome in outcomes:
         site, turbine = outcome.asset.site, outcome.asset.turbine
         if own := [places[key] for key in product((site, None), (turbine, None)) if key in places]:
-            rows = None if is_shared else with_keys(table[np.sort(np.concatenate(own))], site=site, turbine=turbine)
-            outcome.tables[name].append(piece if rows is None else replace(piece, rows=rows, digest=""))
+            rows = with_keys(table[pl.concat(own).sort() if own[1:] else own[0]], site=site, turbine=turbine)
+            outcome.tables[name].append(replace(piece, rows=rows, digest=""))
 
 
 def _within(periods: Iterable[str], scope: Sequence[str]) -> bool:

@@ -53,9 +53,9 @@ def _table(file: Path, digest: str) -> pl.DataFrame:
 
 
 def with_keys(frame: pl.DataFrame, **keys: str | None) -> pl.DataFrame:
-    """The rows with a column for each key. A query would cost more than most tables' data."""
+    """The rows with a column for each key. An expression would cost more than most tables' data."""
     columns = [pl.Series(key, [value], TEXT).new_from_index(0, len(frame)) for key, value in keys.items()]
-    return frame[[name for name in frame.columns if name not in keys]].hstack(columns) if keys else frame
+    return frame.with_columns(columns) if keys else frame
 
 
 def keyed(tables: Tables, **keys: str | None) -> Tables:

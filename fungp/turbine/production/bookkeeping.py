@@ -56,6 +56,7 @@ def account_turbine(
     levels, prices = _with_energy(turbine.table("day_levels"), days, pieces), day_prices(turbine, zone)
     days, levels = (each.join(prices, on="day", how="left", maintain_order="left") for each in (days, levels))
     daily = account.daily_account(days, pieces, levels, life)
+    costed = pieces.drop("^(.*iec_category|former_cause|event_start|loss_hours|temperature|money)$")
     stood = stops.number_stops(pieces, outputs := turbine.table("outputs"))
     tables = {"stops": stops.list_stops(stood, outputs), "stop_months": stops.sum_stops(stood, ["month"])}
     tables |= tally(stood, daily, production, [each for each in contracts if each.holds_for(turbine.asset)])
@@ -64,8 +65,7 @@ def account_turbine(
     # Without prices, the flat one is put on later, so that a new one costs nothing anew.
     price_scale = scale if prices.height else pl.lit(None, NUMBER)
     tables = {name: account.in_mwh(table, scale, price_scale) for name, table in tables.items()}
-    pieces = pieces.drop("^.*iec_category$", "former_cause", "event_start", "loss_hours", "temperature", "money")
-    return dict(tables, costed=pieces, daily_account=daily, scales=pl.select(scale=scale, price_scale=price_scale))
+    return dict(tables, costed=costed, daily_account=daily, scales=pl.select(scale=scale, price_scale=price_scale))
 
 
 def _with_energy(levels: pl.DataFrame, days: pl.DataFrame, pieces: pl.DataFrame) -> pl.DataFrame:

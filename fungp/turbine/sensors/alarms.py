@@ -1,4 +1,4 @@
-"""Sensors that are wrong now: a dead or stuck anemometer, a vane that jumped, and two anemometers that parted.
+"""Sensors that are wrong now: a dead or stuck anemometer or power, a vane that jumped, and anemometers that parted.
 
 Each day gives a score for or against a fault, and one cumulative sum (Page's CUSUM) turns the scores into a present
 state. An offset that is left for half a year becomes the new normal, and so does one that an operator logs as a
@@ -9,11 +9,10 @@ from collections.abc import Iterator
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
 
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import find_spells
-from fungp.series import MIN_REFERENCE_DAYS, REFERENCE_DAYS, WEEK, middle_two
+from fungp.series import MIN_REFERENCE_DAYS, REFERENCE_DAYS, WEEK, consensus
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import date_of
 from fungp.turbine.findings.finding import Finding, as_table
@@ -26,6 +25,7 @@ MILD_CELSIUS = 10.0  # heaters and rime part two healthy anemometers in the cold
 # The days of full score that raise and that clear an alarm. A failing anemometer comes and goes with the weather; its
 # pair was chosen on La Haute Borne, the only farm at hand with two.
 QUICK, PARTING = (2, 2), (3, 10)
+_HOURS = ("blind", "frozen", "sighted")
 
 Fault = tuple[int, str, str]
 """The day (since 1970) on which it began, the evidence, and what to check."""
@@ -35,13 +35,13 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
     """At most one row of `alarms`. The days up to the last logged work on its sensors are passed over."""
     mended = max(sensor_days(turbine.table("events")), default=-1)
     own, *others = (each.table("readings") for each in (turbine, *turbine.neighbours.values()))
-    produced = pl.col("day") > mended, pl.col("blind") + pl.col("sighted") > 0
+    produced = pl.col("day") > mended, pl.sum_horizontal(_HOURS) > 0
     if own.is_empty() or (own := own.filter(produced).sort("day", maintain_order=True)).is_empty():
         return {}
-    days, blind, sighted, temperature = (own[name].to_numpy() for name in ("day", "blind", "sighted", "temperature"))
+    days, temperature, *hours = (own[name].to_numpy() for name in ("day", "temperature", *_HOURS))
     ratios = np.vstack([looked_up(each, "day", days, "ratio") for each in (own, *others)])
     turns = np.nan_to_num(np.exp(1j * np.radians(turns_on(turbine.table("working_turns"), days))))
-    faults = [*_dead(days, blind, sighted), *_jumped(days, turns, min_north_step_deg)]
+    faults = [*_dead(days, *hours), *_jumped(days, turns, min_north_step_deg)]
     if not (faults := faults + list(_parted(days, ratios, temperature < MILD_CELSIUS, min_parting_pct))):
         return {}
     starts, details, checks = zip(*faults, strict=True)
@@ -54,12 +54,15 @@ def _present_spell(scores: Floats, to_raise: float, to_clear: float) -> int | No
     return next((start for start, stop in find_spells(scores, to_raise, to_clear) if stop == len(scores)), None)
 
 
-def _dead(days: Integers, blind: Floats, sighted: Floats) -> Iterator[Fault]:
-    """A day scores in full where its blind hours outnumber the others by half a day. Ice seldom lasts for two."""
+def _dead(days: Integers, blind: Floats, frozen: Floats, sighted: Floats) -> Iterator[Fault]:
+    """A day scores in full where its bad hours outnumber the sound ones by half a day. Ice seldom lasts for two."""
     if (start := _present_spell((blind - sighted) / 12, *QUICK)) is not None:
         seen = f"it gave no believable wind speed in {blind[start:].sum():,.0f} hours of production"
         detail = f"The anemometer is dead or stuck: {seen}, so the power curve cannot be judged."
         yield days[start], detail, "check the anemometer, its heater and its cable."
+    if (start := _present_spell((frozen - sighted) / 12, *QUICK)) is not None:
+        detail = f"The power reading was stuck or out of range in {frozen[start:].sum():,.0f} hours."
+        yield days[start], detail, "check the power meter and its data link, and that the turbine runs."
 
 
 def _jumped(days: Integers, turns: np.ndarray, least: float) -> Iterator[Fault]:
@@ -124,12 +127,3 @@ def _parted(days: Integers, changes: Floats, cold: np.ndarray, least: float) -> 
             reads = f"about {abs(size):.0f} % {'higher' if size > 0 else 'lower'}"
             detail = f"The two anemometers have parted: the first reads {reads} against the second than it used to."
             yield days[seen[start]], detail, "check both anemometers against a reference."
-
-
-def consensus(changes: ArrayLike) -> Floats:
-    """The change that a majority of neighbours bear out, along the first axis; NaN is a neighbour without data.
-
-    This is the median, except that of two middle values the one nearer to zero counts, and zero where their signs
-    differ. Their mean would hand a healthy turbine half of the fault of one of its two neighbours.
-    """
-    return np.asarray(np.clip(0.0, *middle_two(changes)))

@@ -7,7 +7,7 @@ from fungp.turbine.states.free_curve import FAR_BELOW, IDLE, Curve
 from preprocessing.filters.sensors import repeats
 from preprocessing.filters.series import Series, beside, between, grow, sums
 from preprocessing.signals import SIGNALS
-from preprocessing.vocabulary import Mask
+from preprocessing.vocabulary import Floats, Mask
 
 # Shares of rated power on the curve at which a healthy turbine may run, should run and must run.
 RUNNING_SHARES = (0.01, 0.035, 0.08)
@@ -67,10 +67,9 @@ def icing(series: Series, expected: Expectation, below_celsius: float) -> Mask:
     return between(short | (expected.power > 0.01) & (series.power < FAR_BELOW * expected.power), iced, follows)
 
 
-def frozen_power(series: Series, expected: Expectation) -> Mask:
-    """Power that does not move although the wind falls too low for it, which no limit explains."""
-    too_high = series.power > expected.curve.power(series.wind) + 4 * expected.spread + 0.05
-    return repeats(np.where(series.power > IDLE, series.power, np.nan), SIGNALS["power"].stuck_rows, suspect=too_high)
+def frozen_power(load: Floats, most: Floats) -> Mask:
+    """Power that does not move although it passes the `most` that the wind could give, which no limit explains."""
+    return repeats(np.where(load > IDLE, load, np.nan), SIGNALS["power"].stuck_rows, suspect=load > most)
 
 
 def outliers(series: Series, expected: Expectation) -> Mask:

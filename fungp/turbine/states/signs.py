@@ -85,6 +85,9 @@ def signs_of(rows: pl.DataFrame, rated_power: float, serving: Flags, options: Fi
     """
     scale = rated_power or USUAL_RATED_KW
     load, minutes = _sound_power(rows, rated_power) / scale, seconds(rows["timestamp"]) // 60
+    # Power that is frozen for long would bend the period's curve. No rotor gives full power in twice the cut-in wind.
+    wind = np.where(rows["valid"], column(rows, "wind_speed"), np.nan) / (2 * operation.USUAL_SPEEDS[0])
+    load[frozen := operation.frozen_power(load, wind * wind * wind + limits.RUNNING) & options.stuck] = np.nan
     usable = np.flatnonzero(rows["valid"].to_numpy() & np.isfinite(load) & serving)
     optional = (column(rows, name) for name in ("pitch", "temperature", "wind_direction"))
     signals = (column(rows, "wind_speed"), load, column(rows, "power_setpoint") / scale, *optional)
@@ -98,6 +101,7 @@ def signs_of(rows: pl.DataFrame, rated_power: float, serving: Flags, options: Fi
     }
     for name, values in _observe(series, options).items() if len(usable) else ():
         table[name][usable] = values
+    table["frozen"] |= frozen
     table["load"][table["frozen"]], table["sign"][table["frozen"]] = np.nan, Sign.none
     return pl.DataFrame(table)
 
@@ -125,7 +129,7 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
     iced = operation.icing(series, expected, options.icing_below_celsius) & options.icing
     ordered = limits.by_setpoint(series, expected) & options.curtailed_by_setpoint
     limited, paused = _held_back(series, expected, iced, options)
-    free_power = expected.level * expected.curve.power(series.wind)
+    free_power = expected.level * (usual := expected.curve.power(series.wind))
     # A limit clips the gusts of rows well under it too, which shows where the wind would just reach it.
     at_knee = (expected.cap - series.power)[producing & (np.abs(free_power - expected.cap) < AT_LIMIT)]
     is_round = 2 * np.count_nonzero(at_knee > AT_LIMIT) > len(at_knee)
@@ -150,7 +154,7 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
         "lasting": expected.lasting,
         "edge": edge | paused,
         "outlier": operation.outliers(series, expected),
-        "frozen": operation.frozen_power(series, expected) & options.stuck,
+        "frozen": operation.frozen_power(series.power, usual + 4 * expected.spread + 0.05) & options.stuck,
     }
 
 

@@ -4,9 +4,9 @@ import pytest
 from scipy.stats import norm
 
 from benchmarks.stages import judged
+from fungp.inference.multiplicity import simes
 from fungp.turbine.changes import uplift_tables
 from fungp.turbine.changes.estimate import Measured
-from fungp.turbine.changes.pairs import simes
 from fungp.turbine.changes.uplift_tables import UPLIFTS
 from fungp.turbine.tables import conform
 

@@ -3,8 +3,9 @@ import polars as pl
 import pytest
 from scipy.stats import false_discovery_control
 
+from fungp.inference.multiplicity import q_values
 from fungp.turbine.curves.options import VerdictOptions
-from fungp.turbine.curves.verdicts import judge, q_values
+from fungp.turbine.curves.verdicts import judge
 from fungp.turbine.tables import conform
 
 

@@ -4,8 +4,9 @@ import numpy as np
 import polars as pl
 import pytest
 
+from fungp.inference.blocks import jackknife
 from fungp.series import Series
-from fungp.turbine.changes.ageing import Step, fit_trend, jackknife, list_steps
+from fungp.turbine.changes.ageing import Step, fit_trend, list_steps
 from preprocessing.simulation import Fault, simulate_fleet
 from tests.fungp.turbine.production.sites import at, farm_of
 

@@ -202,6 +202,17 @@ def test_a_frozen_power_under_a_limit_leaves_later_limits_the_turbines_own(farm,
     assert set(held.table("loss_causes").filter(category="no_data")["cause"]) == {"unknown"}
 
 
+@pytest.mark.parametrize("kw", [120, 700, 2040])
+def test_a_power_that_is_frozen_for_months_is_a_sensor_fault_and_nothing_else(farm, rows, kw):
+    """It must not bend the turbine's curve, lift its peers' or pass for a dead anemometer in each calm."""
+    frozen = farm(rows.with_columns(power=pl.when(ONE & since(9, 20)).then(kw).otherwise("power")))
+    found = frozen.findings().filter(pl.col("kind") != "gain")
+    ((turbine, kind, onset, detail),) = found.select("turbine", "kind", "onset_date", "detail").rows()
+    assert (turbine, kind, onset.month, onset.day) == ("R80721", "sensor", 9, 20)
+    assert detail.startswith("The power reading was stuck")
+    assert set(frozen.rows("R80721").filter(since(9, 20))["state"]) == {"no_data"}
+
+
 def test_a_limit_in_one_sector_is_one_episode_with_its_yearly_size(farm, rows):
     """Wind from elsewhere lets the turbine pass the limit for weeks, and ends nothing."""
     where, own = ONE & in_sector(180, 230), rows.filter(ONE)

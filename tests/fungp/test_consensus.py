@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fungp.turbine.sensors.alarms import consensus
+from fungp.series import consensus
 
 
 @pytest.mark.parametrize(
