@@ -5,7 +5,7 @@ import polars as pl
 
 from preprocessing.filters.bearings import averaged_across_north
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.series import column, runs, spans, sums
+from preprocessing.filters.series import column, grow, runs, spans, sums
 from preprocessing.signals import SIGNALS
 from preprocessing.vocabulary import ANGLES, BOUNDS, OPTIONAL, Floats, Mask
 
@@ -33,9 +33,14 @@ def null_bad_values(rows: pl.DataFrame, options: FilterOptions) -> tuple[pl.Data
 
 
 def impossible_wind(wind: Floats, power: Floats) -> Mask:
-    """Wind speed (m/s) out of range, or a calm in which the turbine gives real power (share of rated)."""
+    """Wind speed (m/s) out of range, or a calm in which the turbine gives real power (share of rated).
+
+    A calm with an hour of such rows is a dead anemometer, and goes whole: its rows of little power would show a loss.
+    """
     low, high = BOUNDS["wind_speed"]
-    return (wind < low) | (wind > high) | ((wind < CALM / 2) & (power > 0.1) & (power <= POWER_LIMITS[1]))
+    belied = (wind < CALM) & (power > 0.1) & (power <= POWER_LIMITS[1])
+    dead = grow(belied, ~(wind >= CALM), np.ones(len(wind), bool), least=6)
+    return (wind < low) | (wind > high) | (belied & (wind < CALM / 2)) | dead
 
 
 def impossible_power(power: Floats) -> Mask:

@@ -76,7 +76,9 @@ def daily_readings(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
         "temperature": mean_from(column(rows, "temperature"), loaded, starts, 1 / step),
         "ratio": mean_from(ratio, loaded, starts, 1 / step),
         "blind": np.add.reduceat(step * (loaded & ~valid), starts),
-        "frozen": np.add.reduceat(step * ((power > 0) & ~believed), starts),
+        "frozen": np.add.reduceat(
+            step * (~believed & ((power > 0) | rows["reason"].eq_missing("stuck").to_numpy())), starts
+        ),
         "sighted": np.add.reduceat(step * (loaded & valid), starts),
     }
     return pl.DataFrame(days)

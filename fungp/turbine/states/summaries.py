@@ -24,8 +24,8 @@ _SIGNALS = ("pitch", "rotor_speed", "yaw_error")
 def summarise(rows: pl.DataFrame, period: Period, rows_read: int, rated_power: float, *, in_kw: bool) -> Tables:
     """One period's `periods`, `scatter` and `profiles`."""
     bins = np.where(rows["reason"].is_null(), column(rows, "wind_speed") // BIN_WIDTH + 0.5, np.nan) * BIN_WIDTH
-    read, stamp = rows["timestamp", "power", "reason"].drop_nulls("power"), pl.col("timestamp")
-    energy = pl.col("power").filter(pl.col("reason").ne_missing("impossible")).sum() / 1000
+    read, stamp = rows["timestamp", "power", "reason", "state"].drop_nulls("power"), pl.col("timestamp")
+    energy = pl.col("power").filter(pl.col("state") != "no_data").sum() / 1000
     extent = read.select(
         start=pl.lit(period.start),
         end=pl.lit(period.end),

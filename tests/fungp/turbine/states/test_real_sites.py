@@ -2,6 +2,7 @@
 
 from datetime import UTC, date, datetime
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -211,6 +212,19 @@ def test_a_power_that_is_frozen_for_months_is_a_sensor_fault_and_nothing_else(fa
     assert (turbine, kind, onset.month, onset.day) == ("R80721", "sensor", 9, 20)
     assert detail.startswith("The power reading was stuck")
     assert set(frozen.rows("R80721").filter(since(9, 20))["state"]) == {"no_data"}
+
+
+@pytest.mark.parametrize("around", [0.2, 1.3])
+def test_a_dead_anemometer_that_still_flickers_shows_no_loss(farm, rows, around):
+    """Its rows of little power are possible in a calm, and alone they would fall short of the neighbours'."""
+    flicker = pl.Series(np.abs(np.random.default_rng(0).normal(around, 0.2, len(rows))))
+    dead = farm(rows.with_columns(wind_speed=pl.when(ONE & since(8)).then(flicker).otherwise("wind_speed")))
+    assert told(dead, "loss", "anemometer", "sensor").select("turbine", "kind").rows() == [("R80721", "sensor")]
+
+
+def test_a_site_whose_logger_writes_only_zeros_does_not_pass_for_healthy(farm, rows):
+    zeros = farm(rows.with_columns(pl.when(since(11)).then(0.0).otherwise(n).alias(n) for n in ("wind_speed", "power")))
+    assert told(zeros, "sensor")["onset_date"].to_list() == [date(2015, 11, 1)] * 4
 
 
 def test_a_limit_in_one_sector_is_one_episode_with_its_yearly_size(farm, rows):
