@@ -55,10 +55,10 @@ class Series:
         self.days, self.weights = days[seen], weights.take(seen, axis=1)
         self.values = np.where(self.weights > 0, values.take(seen, axis=1), 0.0)
         self.noise = noise
-        self._sums, self._totals = _running(self.values * self.weights), _running(self.weights)
-        self._counts = _running((self.weights > 0).astype(np.float64))
+        self._sums, self._totals = running_sums(self.values * self.weights), running_sums(self.weights)
+        self._counts = running_sums((self.weights > 0).astype(np.float64))
         self._present = self._counts.sum(axis=0)
-        self._best = _running(self.weights.max(axis=0, initial=0))
+        self._best = running_sums(self.weights.max(axis=0, initial=0))
 
     def __len__(self) -> int:
         return len(self.days)
@@ -161,7 +161,7 @@ class Series:
         )
 
 
-def _running(values: Floats) -> Floats:
+def running_sums(values: Floats) -> Floats:
     """Sums before each place along the last axis, and after the last."""
     return np.concatenate([np.zeros((*values.shape[:-1], 1)), np.cumsum(values, axis=-1)], axis=-1)
 

@@ -16,6 +16,11 @@ EXCESS = 4  # times as often as at the other points of the compass; at La Haute 
 GAP, LEAST_MISSING = 3, 20
 
 
+def wrap(degrees: Floats | float, least: float = -180) -> Floats:
+    """The same angles within the turn that begins at `least`. A remainder would take ten times as long."""
+    return np.asarray(degrees - 360 * np.floor((degrees - least) / 360))
+
+
 def with_direction(rows: pl.DataFrame) -> tuple[pl.DataFrame, bool]:
     """Where most rows lack a wind direction, take the nacelle's position plus the yaw error; and say whether it did."""
     direction, nacelle = (np.isfinite(column(rows, name)).sum() for name in ("wind_direction", "nacelle_position"))
@@ -37,7 +42,7 @@ def averaged_across_north(bearing: Floats, rows: pl.DataFrame) -> Mask:
     if len(known) < 3:
         return found
     values, wind = bearing[known], np.nan_to_num(column(rows, "measured_wind_speed")[known])
-    turns = np.abs((np.diff(values) + 180) % 360 - 180)
+    turns = np.abs(wrap(np.diff(values)))
     turns *= np.diff(rows["timestamp"].dt.epoch("s").to_numpy()[known]) <= 3600  # nothing is known of a gap
     seam = 180 if values.min() < -90 and values.max() <= 180 else 0  # where the numbers wrap
     erratic, leaping, near = _excursions(values - seam, turns, wind)
@@ -51,15 +56,14 @@ def averaged_across_north(bearing: Floats, rows: pl.DataFrame) -> Mask:
 
 def _avoids_north(bearing: Floats) -> bool:
     """Whether bearings are common on both sides of 0° but all but absent at it, where samples lie on either side."""
-    offset = (bearing + 180) % 360 - 180
-    west, at_north, east = np.histogram(offset, (-NEAR, -GAP, GAP, NEAR))[0]
+    west, at_north, east = np.histogram(wrap(bearing), (-NEAR, -GAP, GAP, NEAR))[0]
     expected = min(west, east) * 2 * GAP / (NEAR - GAP)
     return bool(expected >= LEAST_MISSING and at_north <= 0.01 * expected)
 
 
 def _excursions(bearing: Floats, turns: Floats, wind: Floats) -> tuple[Mask, Mask, int]:
     """The rows of erratic and of leaping runs away from 0°, and how many rows lie near it."""
-    offset = np.abs((bearing + 180) % 360 - 180)
+    offset = np.abs(wrap(bearing))
     starts, ends = runs(offset > NEAR, np.ones(len(offset), bool))
     returning = (starts > 0) & (ends < len(offset)) & (sums(offset > FAR, starts, ends) > 0)
     starts, ends = starts[returning], ends[returning]

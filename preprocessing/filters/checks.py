@@ -33,7 +33,6 @@ class PeriodFacts:
     days: int  # with a power reading
     first_timestamp: datetime | None  # likewise
     last_timestamp: datetime | None
-    reached: datetime | None  # the time of the last row
     rated_power: float  # 0 where it is neither given nor to be seen
     shows_rated_power: bool  # it is given, or the power levels off at it
     part_load: float | None  # the median of power over the cube of wind speed, at PART_LOAD_MS
@@ -82,7 +81,6 @@ def check_period(
         days=(times := rows["timestamp"].filter(~np.isnan(power))).dt.date().n_unique(),
         first_timestamp=next(iter(times[:1]), None),
         last_timestamp=next(iter(times[-1:]), None),
-        reached=next(iter(rows["timestamp"][-1:]), None),
         rated_power=rated_power or 0.0,
         shows_rated_power=given is not None or (rated_power is not None and levels_off(wind, power, rated_power)),
         part_load=float(np.median(power[part_load] / wind[part_load] ** 3)) if part_load.any() else None,

@@ -54,8 +54,8 @@ def runs(mask: Mask, follows: Mask) -> tuple[Indices, Indices]:
 
 def spans(starts: Indices, ends: Indices, length: int) -> Mask:
     """The rows from each start up to its end."""
-    edges = np.bincount(starts, minlength=length + 1) - np.bincount(ends, minlength=length + 1)
-    return np.asarray(edges.cumsum()[:length] > 0)
+    edges = np.maximum.accumulate(np.sort([starts, ends]).T.ravel()).clip(max=length)  # spans may overlap
+    return np.repeat(np.arange(len(edges) + 1) % 2 == 1, np.diff(np.concatenate([[0], edges, [length]])))
 
 
 def sums(values: Mask | Floats, starts: Indices, ends: Indices) -> Floats:

@@ -23,6 +23,7 @@ from fungp.turbine.curves.comparison import week_dependence
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.fitting import COMPASS_POINTS, PRIOR_HOURS, TOGETHER, sensitivity
 from fungp.turbine.model.hours import floats, looked_up
+from preprocessing.filters.bearings import wrap
 from preprocessing.seasons import UNLIKE, like_seasons
 
 BySide = tuple[pl.DataFrame, pl.DataFrame]
@@ -79,7 +80,7 @@ class Alongside:
     @classmethod
     def of(cls, own: BySide, others: Sequence[BySide], *, toggled: bool) -> "Alongside":
         """Sides that are not `toggled` within days are cut to like seasons."""
-        sides = [side.filter(pl.col("share") > 0) for side in own]
+        sides = [side["timestamp", "hour", "share", "wind_speed"].filter(side["share"].to_numpy() > 0) for side in own]
         hours, names = pl.concat(sides), ("share", "power", "measured_wind_speed", "wind_direction")
         hour, share, second = hours["hour"].to_numpy(), floats(hours, "share"), np.arange(len(hours)) >= len(sides[0])
         first, last = hour[~second], hour[second]
@@ -90,17 +91,18 @@ class Alongside:
         # A gust takes minutes to cross a farm, so two hours together are as sharp as each alone, at half the work.
         starts = np.flatnonzero(np.diff(hour // 2 * 2 + second, prepend=-1))
         angles = np.radians(directions, dtype=np.float32)
-        parts = np.array([powers, speeds, np.sin(angles), np.cos(angles)], "f4") * np.where(alike, share, np.nan)
+        parts = np.array([powers, speeds, np.sin(angles), np.cos(angles)], "f4")
+        parts *= np.where(alike, weight := share.astype(np.float32), np.nan)
         ends = np.append(starts, len(hour))[1:] - 1  # an hour without a partner counts as both
-        *means, east, north = (parts.take(starts, axis=2) + parts.take(ends, axis=2)) / (share[starts] + share[ends])
+        *means, east, north = (parts.take(starts, axis=2) + parts.take(ends, axis=2)) / (weight[starts] + weight[ends])
         hour, second, share = hour[starts], second[starts], np.add.reduceat(share, starts)
-        readings = np.array([*means, np.degrees(np.arctan2(east, north, dtype=np.float32)) % 360])
+        readings = np.array([*means, wrap(np.degrees(np.arctan2(east, north)), 0)], float)
         if toggled:
             days = np.unique(hour // 24, return_inverse=True)[1]
             dependence = Dependence(window=int(np.clip(days.max(initial=0) // 8, *TOGGLE_WINDOW_DAYS)))
             return cls(hour, second, share, share > 0, days, dependence, None, readings)
-        stamps, compared = hours.select("timestamp")[starts].with_row_index(), np.zeros(len(hour), bool)
-        before, after, note = like_seasons(stamps.filter(~second), stamps.filter(second))
+        stamps, compared = hours["timestamp"][starts].to_frame().with_row_index(), np.zeros(len(hour), bool)
+        before, after, note = like_seasons(stamps[: (~second).sum()], stamps[(~second).sum() :])
         compared[before["index"]] = compared[after["index"]] = True
         weeks = stamps.select(week_of_year()).to_series().to_numpy()
         dependence = week_dependence(weeks[compared & ~second], weeks[compared & second], WINDOW_WEEKS)
@@ -134,7 +136,8 @@ class Alongside:
         # What is proportional to load is large, and so all but free of the penalty. It serves loads that a side lacks.
         place = np.interp(load, LOAD_KNOTS, knots := np.arange(len(LOAD_KNOTS), dtype=np.float32)).astype(np.float32)
         curve = np.vstack([30 * load, (1 - np.abs(place - knots[:, None])).clip(0)])
-        design, g = np.vstack([curve * self.second, curve, 2 * sensitivity(load) * self.terms]), len(curve)
+        design, g = np.vstack([curve * self.second, curve, self.terms]), len(curve)
+        design[2 * g :] *= 2 * sensitivity(load)
         sums, totals = design @ hours, np.maximum(expected @ hours, 1e-9)
         design *= (root := np.sqrt(hours * self.compared))
         gram = cho_factor(design @ design.T + PRIOR_HOURS * np.eye(len(design)))

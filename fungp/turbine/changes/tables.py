@@ -8,7 +8,7 @@ from scipy.special import ndtr
 
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, WINDOWS
-from fungp.series import WEEK, Series, middle
+from fungp.series import WEEK, Series, middle, running_sums
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import WEEKS_A_YEAR, week_number
 from fungp.turbine.changes import ageing
@@ -166,8 +166,7 @@ def _levels(signals: Signals, episodes: Sequence[Episode], known: Mapping[str, L
 
 
 def _sums(days: Integers, values: Floats, edges: Integers) -> Floats:
-    running = np.concatenate([np.zeros((*values.shape[:-1], 1)), np.cumsum(values, axis=-1)], axis=-1)
-    return np.diff(running[..., np.searchsorted(days, edges)])
+    return np.diff(running_sums(values)[..., np.searchsorted(days, edges)])
 
 
 def _weekly(series: Series, edges: Integers, healthy: Integers) -> Floats:

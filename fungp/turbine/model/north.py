@@ -18,6 +18,7 @@ from fungp.turbine.calendar import DAY_NUMBER
 from fungp.turbine.model.hours import MIN_HOURS_A_DAY, floats, looked_up
 from fungp.turbine.states.limits import WORKING
 from fungp.turbine.tables import Tables
+from preprocessing.filters.bearings import wrap
 
 QUORUM = 2  # a change against one neighbour may as well be that neighbour's
 _SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
@@ -33,11 +34,6 @@ class _Step(NamedTuple):
 
     def is_near(self, other: "_Step") -> bool:
         return max(self.day - self.gap, other.day - other.gap) - min(self.day, other.day) < WEEK
-
-
-def wrap(degrees: Floats | float) -> Floats:
-    """Angles brought into [-180, 180)."""
-    return np.asarray((degrees + 180.0) % 360.0 - 180.0)
 
 
 def sum_turns(turbine: Turbine) -> Tables:
@@ -137,4 +133,4 @@ def correct(rows: pl.DataFrame, offsets: pl.DataFrame) -> pl.DataFrame:
 def turned_back(direction: Floats, day: Integers, offsets: pl.DataFrame) -> Floats:
     """`correct`, for directions (degrees) and their days since 1970."""
     steps = offsets.filter("corrected").select(pl.col("date").cast(pl.Int32), "offset_deg").rows()
-    return (direction - sum(degrees * (day >= first) for first, degrees in steps)) % 360 if steps else direction
+    return wrap(direction - sum(degrees * (day >= first) for first, degrees in steps), 0) if steps else direction

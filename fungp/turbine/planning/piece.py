@@ -55,7 +55,7 @@ def _table(file: Path, digest: str) -> pl.DataFrame:
 def with_keys(frame: pl.DataFrame, **keys: str | None) -> pl.DataFrame:
     """The rows with a column for each key. An expression would cost more than most tables' data."""
     columns = [pl.Series(key, [value], TEXT).new_from_index(0, len(frame)) for key, value in keys.items()]
-    return frame.with_columns(columns) if keys else frame
+    return frame.hstack(columns) if keys.keys().isdisjoint(frame.columns) else frame.with_columns(columns)
 
 
 def keyed(tables: Tables, **keys: str | None) -> Tables:

@@ -65,9 +65,9 @@ def make_record(asset: Asset, series: Sequence[Series], settled: datetime | None
     whole, weeks = {}, {}
     for _, periods, check in series:
         for period in periods:
-            if reached := (checked := check([(period.start, period.end)])).facts.reached:
+            if (checked := check([(period.start, period.end)])).facts.rows:
                 whole[period.name] = checked
-                if settled and period.start <= settled <= reached:
+                if settled and period.start <= settled < period.end:
                     weeks[period.name] = check([(period.start, settled)])
     ends, starts = [ALL_TIME.start, *(each.end for each in periods)], [*(each.start for each in periods), ALL_TIME.end]
     whole[OUTSIDE] = check([(end, start) for end, start in zip(ends, starts, strict=True) if end < start])

@@ -17,9 +17,10 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import date_of
 from fungp.turbine.findings.finding import Finding, as_table
 from fungp.turbine.model.hours import looked_up
-from fungp.turbine.model.north import QUORUM, turns_on, wrap
+from fungp.turbine.model.north import QUORUM, turns_on
 from fungp.turbine.model.own_curve import sensor_days
 from fungp.turbine.tables import Tables
+from preprocessing.filters.bearings import wrap
 
 MILD_CELSIUS = 10.0  # heaters and rime part two healthy anemometers in the cold
 # The days of full score that raise and that clear an alarm. A failing anemometer comes and goes with the weather; its

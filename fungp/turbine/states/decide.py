@@ -17,7 +17,7 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Flags, Floats, Integers
+from fungp.arrays import Flags, Floats
 from fungp.turbine.analysis import OUTSIDE, Turbine
 from fungp.turbine.calendar import local_clock, seconds, zone_of
 from fungp.turbine.states import claims as claiming
@@ -43,6 +43,7 @@ from preprocessing.vocabulary import CAUSES, Asset, PowerUnit
 READS = ("ratings", "signs", "site_spans", "status_events", "events")
 WRITES = ("states", "ledger", "ledger_days", "outputs", "quality", "periods", "scatter", "profiles")
 _NONE = pl.DataFrame({"first": [], "last": [], "what": []})
+_NAMES = {names: pl.Series(names, dtype=pl.Enum(names)) for names in (CAUSES, CATEGORIES, EVIDENCE, IEC_CATEGORIES)}
 _READINGS = ("wind_speed", "measured_wind_speed", "power", "wind_direction", "temperature")
 
 
@@ -66,7 +67,7 @@ def decide_states(turbine: Turbine, *, filters: FilterOptions, rules: Sequence[R
     met = [(rule, rule.met_in(rows, local_clock(starts, zone))) for rule in own_rules]
     claiming.hear_rules(claims, met, signs, rated_power if turbine.power_unit == "kW" else 0)
     claiming.settle_edges(claims)
-    before = {"former_cause": _named(CAUSES, claims.cause), "former_iec_category": _named(IEC_CATEGORIES, claims.iec)}
+    before = {"former_cause": _NAMES[CAUSES][claims.cause], "former_iec_category": _NAMES[IEC_CATEGORIES][claims.iec]}
     for start, end, cause in declared.rows():
         within = (pieces.starts >= start) & (pieces.starts < end)
         claims.claim(within & (claims.still | claims.edge | claims.held), cause, "declared")
@@ -116,10 +117,6 @@ def _own_status(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(pl.when(is_logged.ne_missing(True)).then("status"))
 
 
-def _named(names: Sequence[str], places: Integers) -> pl.Series:
-    return pl.Series(names, dtype=pl.Enum(names)).gather(places)
-
-
 def _shortfall(rows: pl.DataFrame, signs: pl.DataFrame, rated_power: float) -> Floats:
     """Against the period's own curve, and so all NaN where the turbine ran too little to have one."""
     missing = (signs["expected"] - signs["load"].clip(0)).to_numpy() * rated_power
@@ -152,9 +149,9 @@ def _row_states(
     told = pl.Series(~state["produced"] & ~state["no_data"])
     return pl.select(
         reason=first_reason(found),
-        state=_named(CATEGORIES, category[at]),
-        cause=pl.when(told).then(_named(CAUSES, claims.cause[at])),
-        evidence=pl.when(told).then(_named(EVIDENCE, claims.evidence[at])),
+        state=_NAMES[CATEGORIES].gather(category[at]),
+        cause=pl.when(told).then(_NAMES[CAUSES].gather(claims.cause[at])),
+        evidence=pl.when(told).then(_NAMES[EVIDENCE].gather(claims.evidence[at])),
         cap=signs["cap"] * rated_power,
     )
 
@@ -179,10 +176,10 @@ def _ledgers(
     ledger = pl.DataFrame({name: values[at] for name, values in columns.items()}).with_columns(
         *logged,
         **{name: values.gather(at) for name, values in before.items()},
-        category=_named(CATEGORIES, category[at]),
-        cause=_named(CAUSES, claims.cause[at]),
-        evidence=_named(EVIDENCE, claims.evidence[at]),
-        iec_category=_named(IEC_CATEGORIES, claims.iec[at]),
+        category=_NAMES[CATEGORIES].gather(category[at]),
+        cause=_NAMES[CAUSES].gather(claims.cause[at]),
+        evidence=_NAMES[EVIDENCE].gather(claims.evidence[at]),
+        iec_category=_NAMES[IEC_CATEGORIES].gather(claims.iec[at]),
     )
     if status is not None:
         ledger = ledger.with_columns(code=status.gather(pl.Series(pieces.rows[at]).replace(-1, None)))

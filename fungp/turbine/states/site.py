@@ -14,6 +14,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
 from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.analysis import Turbine
+from fungp.turbine.planning.piece import with_keys
 from fungp.turbine.states.expectation import AT_LIMIT, PROOF_MINUTES
 from fungp.turbine.states.signs import Sign
 from fungp.turbine.tables import Tables
@@ -52,7 +53,7 @@ def find_holds(turbines: Sequence[Turbine]) -> Tables:
     if not (members := [each for each in turbines if each.table("signs").height]):
         return {}
     grid = _grid(members)
-    windy = np.isin(grid.sign, (Sign.none, Sign.blind), invert=True)
+    windy = (grid.sign != Sign.none) & (grid.sign != Sign.blind)
     blind, has_wind = grid.sign == Sign.blind, 2 * (windy & ~(grid.load < 0.05)).sum(axis=0)
     reporting = (np.isfinite(grid.load) & ~blind).sum(axis=0)
     marks = {"wind": blind & (has_wind > reporting), "calm": blind & (has_wind < reporting)}
@@ -65,7 +66,7 @@ def find_holds(turbines: Sequence[Turbine]) -> Tables:
         for what, found in marks.items():
             first, stop = runs(found[place], np.ones(len(icy), bool))
             edges = {"first": grid.minutes[first], "last": grid.minutes[stop - 1] + grid.step - 1}
-            frames.append(pl.DataFrame(edges).with_columns(what=pl.lit(what), turbine=pl.lit(turbine.asset.turbine)))
+            frames.append(with_keys(pl.DataFrame(edges), what=what, turbine=turbine.asset.turbine))
     return {"site_spans": pl.concat(frames)}
 
 
@@ -120,7 +121,7 @@ def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, ...]:
     free = ((grid.sign == Sign.free) & ~near & (grid.load > level + AT_LIMIT)).sum(axis=0)
     is_held = ((count >= QUORUM) & (2 * count >= free)) | ((count >= 2) & (free == 0)) | (steered & (count > 0))
     is_stopped = is_held & ((stands >= np.maximum(2, (count + free) / 5)) | steered)
-    running = (~np.isin(grid.sign, (Sign.none, Sign.standing))).sum(axis=0)
+    running = ((grid.sign != Sign.none) & (grid.sign != Sign.standing)).sum(axis=0)
     is_free, runs_on = free >= np.maximum(count, 1), running >= np.maximum(stands, 1)
     ballots = (is_held, is_free), (is_held & ~is_free, is_free), (is_stopped, runs_on)
     return tuple(np.select(ballot, [1, -1]) for ballot in ballots)
@@ -142,7 +143,7 @@ def _stood_alone(sign: NDArray[np.int8], votes: Integers, solo_rows: float) -> F
     rows = np.flatnonzero(sign != Sign.none)  # a calm or a gap ends nothing
     standing, votes, joined = sign[rows] == Sign.standing, votes[rows], np.ones(len(rows), bool)
     first, stop = runs(standing & (votes <= 0), joined)
-    first = first[sums(votes < 0, *runs(standing & (votes <= 0), joined)) >= solo_rows]
+    first = first[sums(votes < 0, first, stop) >= solo_rows]
     stop = runs(standing, joined)[1]
     found = np.zeros(len(sign), bool)
     found[rows] = spans(first, stop[stop.searchsorted(first, "right")], len(rows))

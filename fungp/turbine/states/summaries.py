@@ -23,7 +23,7 @@ _SIGNALS = ("pitch", "rotor_speed", "yaw_error")
 
 def summarise(rows: pl.DataFrame, period: Period, rows_read: int, rated_power: float, *, in_kw: bool) -> Tables:
     """One period's `periods`, `scatter` and `profiles`."""
-    bins = np.where(rows["reason"].is_null(), column(rows, "wind_speed") // BIN_WIDTH + 0.5, np.nan) * BIN_WIDTH
+    bins = np.where(rows["reason"].is_null(), np.floor(column(rows, "wind_speed") / BIN_WIDTH) + 0.5, np.nan)
     read, stamp = rows["timestamp", "power", "reason", "state"].drop_nulls("power"), pl.col("timestamp")
     energy = pl.col("power").filter(pl.col("state") != "no_data").sum() / 1000
     extent = read.select(
@@ -37,7 +37,7 @@ def summarise(rows: pl.DataFrame, period: Period, rows_read: int, rated_power: f
         energy_mwh=pl.when(in_kw).then((energy * row_length(seconds(rows["timestamp"])) / HOUR).round(3)),
     )
     scatter = _scatter(rows, rated_power) if rated_power else pl.DataFrame()
-    return {"periods": extent, "scatter": scatter, "profiles": profiles(rows, _SIGNALS, bins, BIN_WIDTH)}
+    return {"periods": extent, "scatter": scatter, "profiles": profiles(rows, _SIGNALS, bins * BIN_WIDTH, BIN_WIDTH)}
 
 
 def quality_of(rows: pl.DataFrame, shortfall: Floats, *, in_kw: bool) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """The stored tables: their names, columns and types. The manual's page on formats says what each column means."""
 
 from collections.abc import Iterable
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -29,9 +29,9 @@ def conform(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
 
 def stack(name: str, frames: Iterable[pl.DataFrame]) -> pl.DataFrame:
     """`conform`, for frames that each conform already. A working table is not copied, since few columns are read."""
-    frames = list(frames) or [_empty(name).clone()]
+    frames = list(frames) or [_empty(name)]
     try:
-        rows = reduce(pl.DataFrame.vstack, frames)
+        rows = reduce(partial(pl.DataFrame.vstack, in_place=True), frames[1:], frames[0].clone())
     except pl.exceptions.PolarsError:  # a period lacks a signal, or a neighbour
         return pl.concat(frames, how="diagonal_relaxed")
     return rows.rechunk() if name in SCHEMAS else rows
