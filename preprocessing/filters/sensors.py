@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from preprocessing.filters.bearings import averaged_across_north
+from preprocessing.filters.bearings import NEAR, averaged_across_north, wrap
 from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.series import column, grow, runs, spans, sums
 from preprocessing.signals import SIGNALS
@@ -11,12 +11,14 @@ from preprocessing.vocabulary import ANGLES, BOUNDS, OPTIONAL, Floats, Mask
 
 POWER_LIMITS = (-0.1, 1.3)  # share of rated power
 CALM = 2.0  # m/s; cups may stand still below this, and no turbine gives real power
+STUCK_YAW_ROWS = 432  # of production without a turn of the nacelle; La Haute Borne's longest spell is a third of it
 CHANCE = 1e-9  # of a working sensor repeating itself for so long
 
 
 def null_bad_values(rows: pl.DataFrame, options: FilterOptions) -> tuple[pl.DataFrame, dict[str, int]]:
     """Null the bad optional values of one period and count them; put angles on one turn and derive the turbulence."""
-    mended, counts = [], {}
+    mended, counts, nacelle = [], {}, column(rows, "nacelle_position")
+    stuck_yaw = repeats(np.where(column(rows, "power") > 0, nacelle, np.nan), STUCK_YAW_ROWS) & options.stuck
     for name in (name for name in OPTIONAL if name in BOUNDS and name in rows.columns):
         values, signal = column(rows, name), SIGNALS[name]
         low, high = BOUNDS[name] if options.impossible else (-np.inf, np.inf)
@@ -25,9 +27,10 @@ def null_bad_values(rows: pl.DataFrame, options: FilterOptions) -> tuple[pl.Data
             bad |= repeats(np.where(bad, np.nan, values), signal.stuck_rows)
         if options.impossible and signal.kind == "bearing":
             bad |= averaged_across_north(np.where(bad, np.nan, values), rows)
+        if signal.kind == "bearing" and stuck_yaw.any():  # most wind directions are the nacelle's plus the vane's
+            bad |= stuck_yaw & (np.mean(np.abs(wrap((values - nacelle)[stuck_yaw])) > NEAR) < 0.1)
         counts[name] = int(bad.sum())
-        if name in ANGLES:
-            values = values - 360 * np.floor(values / 360 + 0.5 * (signal.kind == "offset"))
+        values = wrap(values, -180 * (signal.kind == "offset")) if name in ANGLES else values
         mended.append(pl.Series(name, np.where(bad, np.nan, values), nan_to_null=True))
     return _with_turbulence(rows.with_columns(mended)), counts
 

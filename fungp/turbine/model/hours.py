@@ -61,8 +61,8 @@ def daily_readings(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
     """For each `day` (since 1970) the mean `power` of its kept rows, and what its sensors read in production.
 
     That is the `temperature`, the `ratio` of the anemometers as 100 ln(first / second), and the hours that are `blind`,
-    without a wind speed that can be believed, or `sighted`; or in which the power is `frozen` or impossible. A mean
-    takes an hour of rows, and that of power MIN_HOURS_A_DAY.
+    without a wind speed that can be believed, or `sighted`; in which the power is `frozen` or impossible; or
+    `oriented`, on a day with a wind direction. A mean takes an hour of rows, and that of power MIN_HOURS_A_DAY.
     """
     times, power, valid = seconds(rows["timestamp"]), column(rows, "power"), rows["valid"].to_numpy()
     starts, step = np.flatnonzero(np.diff(times // DAY, prepend=-(2**31))), row_length(times) / HOUR
@@ -75,13 +75,11 @@ def daily_readings(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
         "power": mean_from(power, rows["reason"].is_null().to_numpy(), starts, MIN_HOURS_A_DAY / step),
         "temperature": mean_from(column(rows, "temperature"), loaded, starts, 1 / step),
         "ratio": mean_from(ratio, loaded, starts, 1 / step),
-        "blind": np.add.reduceat(step * (loaded & ~valid), starts),
-        "frozen": np.add.reduceat(
-            step * (~believed & ((power > 0) | rows["reason"].eq_missing("stuck").to_numpy())), starts
-        ),
-        "sighted": np.add.reduceat(step * (loaded & valid), starts),
     }
-    return pl.DataFrame(days)
+    oriented = np.isin(times // DAY, times[loaded & np.isfinite(column(rows, "wind_direction"))] // DAY, kind="table")
+    frozen = ~believed & ((power > 0) | rows["reason"].eq_missing("stuck").to_numpy())
+    hours = {"blind": loaded & ~valid, "sighted": loaded & valid, "frozen": frozen, "oriented": loaded & oriented}
+    return pl.DataFrame(days | {name: np.add.reduceat(step * each, starts) for name, each in hours.items()})
 
 
 NO_HOURS = hourly_means(pl.DataFrame(schema={"timestamp": TIME, "reason": TEXT, "state": TEXT, "valid": FLAG}))

@@ -74,7 +74,8 @@ def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, da
     """The turbine's load from a neighbour's load and direction, fitted to the hours `model`; untrusted without a fit.
 
     Both powers are noisy, so the curve goes through bins of their mean: a regression would be too flat, and make calm
-    months look poor. A direction counts by its inverse variance, since wakes make some far less sure than others.
+    months look poor. A direction counts by its inverse variance, since wakes make some far less sure than others;
+    an hour without one counts only if most are so.
     Given each of those hours' `day`, a change of the turbine within them is taken out first.
     """
     load, seen, angle = load.take(model), theirs.take(model), direction.take(model)
@@ -93,12 +94,12 @@ def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, da
         load = load if is_final or day is None else fitting.levelled(day, load, fitted)
     usual = np.clip(fitted, MIN_LOAD, 1 - MIN_LOAD)
     miss = np.abs(load - fitted) / np.sqrt(usual * (1 - usual)) + 1e-9
-    sector = (np.fmax(direction, 0) * COMPASS_POINTS / 360).astype(np.intp)
-    sector[sector == COMPASS_POINTS] = 0
+    sector = (np.fmax(direction, 0) * COMPASS_POINTS / 360).astype(np.intp) % COMPASS_POINTS
+    is_placed = np.isfinite(direction) | (np.isnan(angle).mean() > 0.5)
     total, count = (np.bincount(sector.take(model), values, COMPASS_POINTS) for values in (miss / miss.mean(), None))
     trust = ((count + 10) / (total + 15)) ** 2  # a sector starts as if ten hours had shown 1.5 times the usual scatter
     expected = fitting.with_sectors(np.interp(theirs, points, loads), direction, effects)
-    return Prediction(expected, trust.take(sector), miss.mean())
+    return Prediction(expected, trust.take(sector) * is_placed, miss.mean())
 
 
 def together(predictions: Sequence[Prediction]) -> Floats:

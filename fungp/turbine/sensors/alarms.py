@@ -1,4 +1,4 @@
-"""Sensors that are wrong now: a dead or stuck anemometer or power, a vane that jumped, and anemometers that parted.
+"""Sensors that are wrong now: a dead or stuck one, a vane that jumped, and anemometers that parted.
 
 Each day gives a score for or against a fault, and one cumulative sum (Page's CUSUM) turns the scores into a present
 state. An offset that is left for half a year becomes the new normal, and so does one that an operator logs as a
@@ -40,9 +40,9 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
     if own.is_empty() or (own := own.filter(produced).sort("day", maintain_order=True)).is_empty():
         return {}
     days, temperature, *hours = (own[name].to_numpy() for name in ("day", "temperature", *_HOURS))
-    ratios = np.vstack([looked_up(each, "day", days, "ratio") for each in (own, *others)])
+    ratios, oriented = np.stack([looked_up(each, "day", days, "ratio", "oriented") for each in (own, *others)], axis=1)
     turns = np.nan_to_num(np.exp(1j * np.radians(turns_on(turbine.table("working_turns"), days))))
-    faults = [*_dead(days, *hours), *_jumped(days, turns, min_north_step_deg)]
+    faults = [*_dead(days, oriented, *hours), *_jumped(days, turns, min_north_step_deg)]
     if not (faults := faults + list(_parted(days, ratios, temperature < MILD_CELSIUS, min_parting_pct))):
         return {}
     starts, details, checks = zip(*faults, strict=True)
@@ -55,8 +55,11 @@ def _present_spell(scores: Floats, to_raise: float, to_clear: float) -> int | No
     return next((start for start, stop in find_spells(scores, to_raise, to_clear) if stop == len(scores)), None)
 
 
-def _dead(days: Integers, blind: Floats, frozen: Floats, sighted: Floats) -> Iterator[Fault]:
-    """A day scores in full where its bad hours outnumber the sound ones by half a day. Ice seldom lasts for two."""
+def _dead(days: Integers, oriented: Floats, blind: Floats, frozen: Floats, sighted: Floats) -> Iterator[Fault]:
+    """A day scores in full where its bad hours outnumber the sound ones by half a day. Ice seldom lasts for two.
+
+    `oriented` has a row for the turbine and each neighbour. A direction that all lack, or that never came, is no fault.
+    """
     if (start := _present_spell((blind - sighted) / 12, *QUICK)) is not None:
         seen = f"it gave no believable wind speed in {blind[start:].sum():,.0f} hours of production"
         detail = f"The anemometer is dead or stuck: {seen}, so the power curve cannot be judged."
@@ -64,6 +67,10 @@ def _dead(days: Integers, blind: Floats, frozen: Floats, sighted: Floats) -> Ite
     if (start := _present_spell((frozen - sighted) / 12, *QUICK)) is not None:
         detail = f"The power reading was stuck or out of range in {frozen[start:].sum():,.0f} hours."
         yield days[start], detail, "check the power meter and its data link, and that the turbine runs."
+    lost = sighted * (oriented[0] == 0) * (oriented[1:] > 0).any(axis=0)
+    if (start := _present_spell((lost - oriented[0]) / 12, *QUICK)) is not None and oriented[0, :start].any():
+        detail = f"The wind direction was stuck or missing in {lost[start:].sum():,.0f} hours of production."
+        yield days[start], detail, "check the yaw encoder and the vane."
 
 
 def _jumped(days: Integers, turns: np.ndarray, least: float) -> Iterator[Fault]:
