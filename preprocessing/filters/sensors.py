@@ -28,7 +28,8 @@ def null_bad_values(rows: pl.DataFrame, options: FilterOptions) -> tuple[pl.Data
         if options.impossible and signal.kind == "bearing":
             bad |= averaged_across_north(np.where(bad, np.nan, values), rows)
         if signal.kind == "bearing" and stuck_yaw.any():  # most wind directions are the nacelle's plus the vane's
-            bad |= stuck_yaw & (np.mean(np.abs(wrap((values - nacelle)[stuck_yaw])) > NEAR) < 0.1)
+            follows = np.mean(np.abs(wrap((values - nacelle)[stuck_yaw])) > NEAR) < 0.1
+            bad |= np.isin(nacelle, np.unique(nacelle[stuck_yaw])) & follows
         counts[name] = int(bad.sum())
         values = wrap(values, -180 * (signal.kind == "offset")) if name in ANGLES else values
         mended.append(pl.Series(name, np.where(bad, np.nan, values), nan_to_null=True))

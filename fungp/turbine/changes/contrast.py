@@ -22,7 +22,7 @@ from fungp.turbine.calendar import week_of_year
 from fungp.turbine.curves.comparison import week_dependence
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.fitting import COMPASS_POINTS, PRIOR_HOURS, TOGETHER, sensitivity
-from fungp.turbine.model.hours import floats, looked_up
+from fungp.turbine.model.hours import looked_up
 from preprocessing.filters.bearings import wrap
 from preprocessing.seasons import UNLIKE, like_seasons
 
@@ -82,20 +82,19 @@ class Alongside:
         """Sides that are not `toggled` within days are cut to like seasons."""
         sides = [side["timestamp", "hour", "share", "wind_speed"].filter(side["share"].to_numpy() > 0) for side in own]
         hours, names = pl.concat(sides), ("share", "power", "measured_wind_speed", "wind_direction")
-        hour, share, second = hours["hour"].to_numpy(), floats(hours, "share"), np.arange(len(hours)) >= len(sides[0])
-        first, last = hour[~second], hour[second]
+        hour, share, normalised = (each.to_numpy() for each in hours["hour", "share", "wind_speed"])
+        first, last, second = *(side["hour"].to_numpy() for side in sides), np.arange(len(hour)) >= len(sides[0])
         found = [(looked_up(a, "hour", first, *names), looked_up(b, "hour", last, *names)) for a, b in (own, *others)]
         shares, powers, speeds, directions = np.stack([np.hstack(both) for both in found], axis=1)
-        speeds *= np.divide(floats(hours, "wind_speed"), speeds[0], np.ones(len(hour)), where=speeds[0] > 0)
+        speeds *= np.divide(normalised, speeds[0], np.ones(len(hour)), where=speeds[0] > 0)
         alike = np.minimum(shares, share) >= TOGETHER * np.maximum(shares, share)
         # A gust takes minutes to cross a farm, so two hours together are as sharp as each alone, at half the work.
         starts = np.flatnonzero(np.diff(hour // 2 * 2 + second, prepend=-1))
         angles = np.radians(directions, dtype=np.float32)
-        parts = np.array([powers, speeds, np.sin(angles), np.cos(angles)], "f4")
-        parts *= np.where(alike, weight := share.astype(np.float32), np.nan)
+        parts = np.array([powers, speeds, np.sin(angles), np.cos(angles)], "f4") * np.where(alike, share, np.nan)
         ends = np.append(starts, len(hour))[1:] - 1  # an hour without a partner counts as both
-        *means, east, north = (parts.take(starts, axis=2) + parts.take(ends, axis=2)) / (weight[starts] + weight[ends])
-        hour, second, share = hour[starts], second[starts], np.add.reduceat(share, starts)
+        *means, east, north = (parts.take(starts, axis=2) + parts.take(ends, axis=2)) / (share[starts] + share[ends])
+        hour, second, share = hour[starts], second[starts], np.add.reduceat(share, starts, dtype=float)
         readings = np.array([*means, wrap(np.degrees(np.arctan2(east, north)), 0)], float)
         if toggled:
             days = np.unique(hour // 24, return_inverse=True)[1]

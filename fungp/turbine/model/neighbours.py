@@ -13,7 +13,7 @@ from fungp.arrays import Floats, Integers, row_mean
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve
 from fungp.turbine.model import fitting
-from fungp.turbine.model.fitting import COMPASS_POINTS, MIN_LOAD
+from fungp.turbine.model.fitting import COMPASS_POINTS, MIN_LOAD, sensitivity
 from fungp.turbine.model.hours import looked_up
 from fungp.turbine.model.own_curve import FITTED
 from fungp.turbine.states.weather import CUT_OUT
@@ -21,9 +21,9 @@ from fungp.turbine.tables import Tables
 
 POWER_BINS = 20  # finer ones lowered the noise of neither real farm
 SUMS = ("index", "index_weight", "uplift", "uplift_weight", "temperature", "gustiness", "log_load")
-"""Of a day beside one neighbour. The index is the turbine's actual over expected energy, divided by the neighbour's,
-and the uplift its energy over what that one's power predicts. Weights are hours at full load. The weather is the
-neighbour's."""
+"""Of a day beside one neighbour. The index is the turbine's actual over expected energy, divided by the neighbour's
+at the same slope, and the uplift its energy over what that one's power predicts. Weights are hours at full load. The
+weather is the neighbour's."""
 
 
 class Prediction(NamedTuple):
@@ -128,6 +128,8 @@ def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str,
 
     loaded = share * ((own["due"] >= MIN_LOAD) & (other["due"] >= MIN_LOAD))
     (index, weight), (their_index, their_weight) = (ratio(each["load"], each["due"], loaded) for each in (own, other))
+    # What all anemometers misread alike moves each turbine by its own slope, which is never quite flat.
+    slopes = [ratio(sensitivity(each["due"]) + each["due"] / 10, each["due"], loaded)[0] for each in (own, other)]
     # Near a limit only the hours are left in which that turbine had the lesser wind.
     free = ~(own["load"] + other["load"] > 1.4 * np.fmin(own["cap"], other["cap"]))
     model = np.flatnonzero(whole := (share >= fitting.TOGETHER) & (other["load"] >= MIN_LOAD) & free)
@@ -136,5 +138,5 @@ def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str,
     uplift = ratio(own["load"], predicted.load, whole * predicted.trust)
     energy, names = np.fmax(share * other["load"], 0), ("temperature", "gustiness", "load")
     *weather, load = (row_mean(other[name], energy) for name in names)
-    sums = index / their_index, weight * (their_weight > 0), *uplift, *weather, np.log(load)
+    sums = index / their_index ** np.divide(*slopes), weight * (their_weight > 0), *uplift, *weather, np.log(load)
     return dict(zip(SUMS, sums, strict=True)), predicted

@@ -134,7 +134,7 @@ def _row_states(
     state = {name: category[at] == place for place, name in enumerate(CATEGORIES)}
     sign, outlier, paused = (signs[name].to_numpy() for name in ("sign", "outlier", "edge"))
     stands = claims.still[at] & ~claims.runs[at]
-    checked = rows["reason"].to_physical().fill_null(len(REASONS)).to_numpy()
+    checked = summaries.reason_places(rows)
     found = {name: checked == place for place, name in enumerate(REASONS)}
     found["stuck"] |= signs["frozen"].to_numpy()
     found |= {

@@ -32,10 +32,6 @@ class Curve:
     def spread(self, wind: Floats) -> Floats:
         return look_up(self.spreads, wind)
 
-    def speed_for(self, power: float) -> float:
-        """The lowest wind speed (m/s) at which the curve reaches `power`."""
-        return float(TABLE[min(int(self.medians.searchsorted(power)), len(TABLE) - 1)])
-
 
 def fit_curve(series: Series, rows: Flags) -> Curve | None:
     """The rising curve through the producing ones of `rows`; None where they are too few to give one.

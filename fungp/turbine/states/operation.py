@@ -3,7 +3,7 @@
 import numpy as np
 
 from fungp.turbine.states.expectation import Expectation
-from fungp.turbine.states.free_curve import FAR_BELOW, IDLE, Curve
+from fungp.turbine.states.free_curve import FAR_BELOW, IDLE, TABLE, Curve
 from preprocessing.filters.sensors import repeats
 from preprocessing.filters.series import Series, beside, between, grow, sums
 from preprocessing.signals import SIGNALS
@@ -22,7 +22,7 @@ def stops(series: Series, curve: Curve | None) -> tuple[Mask, Mask]:
 
     The lulls within a clear stop belong to it: their zeros would pull the foot of the curve down.
     """
-    may, should, must = map(curve.speed_for, RUNNING_SHARES) if curve else USUAL_SPEEDS
+    may, should, must = TABLE.take(curve.medians.searchsorted(RUNNING_SHARES), mode="clip") if curve else USUAL_SPEEDS
     idle = (series.power <= IDLE) | ((series.power < 3 * IDLE) & (series.wind > must + 2))
     found = idle & (series.wind > should)
     follows, unbroken = series.follows(), series.follows(360)
@@ -41,8 +41,6 @@ def icing(series: Series, expected: Expectation, below_celsius: float) -> Mask:
     lift the winter's curve.
     """
     cold = series.temperature < below_celsius
-    if not cold.any():
-        return cold
     follows = series.follows(60)
     # In a lull there is no power to lose, and in a gale an iced rotor still reaches the limit.
     informative = cold & (series.power > IDLE) & (expected.power > 0.02)

@@ -42,7 +42,7 @@ def summarise(rows: pl.DataFrame, period: Period, rows_read: int, rated_power: f
 
 def quality_of(rows: pl.DataFrame, shortfall: Floats, *, in_kw: bool) -> pl.DataFrame:
     """One period's lines of `quality`, given each row's `shortfall` (kW). Rows count as in the files."""
-    names, reasons = [*REASONS, "kept"], _reasons(rows)
+    names, reasons = [*REASONS, "kept"], reason_places(rows)
     repeated, step_hours = np.nan_to_num(column(rows, "rows_repeated")), row_length(seconds(rows["timestamp"])) / HOUR
     counts = np.bincount(reasons, np.nan_to_num(column(rows, "rows_read"), nan=1) - repeated, len(names))
     hours, lost = (np.bincount(reasons, values, len(names)) * step_hours for values in (None, shortfall / 1000))
@@ -59,7 +59,7 @@ def _scatter(rows: pl.DataFrame, rated_power: float) -> pl.DataFrame:
     names = np.array([*REASONS, "kept"])
     wind, load = np.floor(4 * column(rows, "wind_speed")), np.floor(40 * (column(rows, "power") / rated_power + 0.2))
     shape, shown = (len(names), 160, 68), (wind >= 0) & (wind < 160) & (load >= 0) & (load < 68)
-    places = (each[shown].astype(np.intp) for each in (_reasons(rows), wind, load))
+    places = (each[shown].astype(np.intp) for each in (reason_places(rows), wind, load))
     counts = np.bincount(np.ravel_multi_index(tuple(places), shape))
     reason, wind, load = np.unravel_index(filled := np.flatnonzero(counts), shape)
     cells = {"wind_speed": (wind + 0.5) / 4, "power": ((load + 0.5) / 40 - 0.2) * rated_power, "rows": counts[filled]}
@@ -79,6 +79,6 @@ def profiles(rows: pl.DataFrame, signals: Iterable[str], bins: Floats, width: fl
     return pl.DataFrame(parts, unkeyed("profiles", PERIOD), orient="row")
 
 
-def _reasons(rows: pl.DataFrame) -> Integers:
+def reason_places(rows: pl.DataFrame) -> Integers:
     """Each row's place in `REASONS`; the place after them for one that is kept."""
     return rows["reason"].to_physical().fill_null(len(REASONS)).to_numpy()

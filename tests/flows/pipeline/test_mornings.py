@@ -87,3 +87,13 @@ def test_a_dead_anemometer_is_a_sensor_finding(mornings):
 def test_an_open_period_advances_by_whole_weeks(newest, end):
     year = Period("2022", datetime(2022, 1, 1, tzinfo=UTC), datetime(2023, 1, 1, tzinfo=UTC))
     assert last_whole_week([year], datetime(2022, *newest, tzinfo=UTC)) == (end and datetime(2022, *end, tzinfo=UTC))
+
+
+def test_a_turbine_that_returns_from_a_gap_leaves_the_pairs_in_the_cache(tmp_path):
+    rows = farm_rows(faults=())
+    rows["T02"] = rows["T02"].filter(~DAY.is_between(LAST - timedelta(4), LAST - timedelta(1)))
+    for day in (LAST - timedelta(1), LAST):
+        data = write_farm(tmp_path / "data", {name: own.filter(DAY.le(day)) for name, own in rows.items()})
+        computed = run(data, tmp_path / "out").manifest.computed
+    assert computed["find_holds"] == 1  # the open period whole, and not its weeks
+    assert computed["compare_pair"] == computed["measure_uplift"] == 0

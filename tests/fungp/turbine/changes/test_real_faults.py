@@ -151,3 +151,33 @@ def test_two_losses_on_a_large_curtailed_farm_are_sized(data_dir):
     losses = Farm(planted, assets=folder / "assets.csv").findings().filter(kind="loss")
     assert losses.filter(at(*names))["energy_change_pct"].to_list() == pytest.approx([-12, -12], abs=4)
     assert losses["energy_change_pct"].min() > -16
+
+
+def test_a_frozen_yaw_encoder_is_a_sensor_fault_and_no_loss(farm, rows):
+    frozen = at("R80790") & since(8)
+    stuck = {"nacelle_position": pl.lit(123.0), "wind_direction": (123 + pl.col("yaw_error")) % 360}
+    planted = farm(
+        rows.with_columns(**{name: pl.when(frozen).then(value).otherwise(name) for name, value in stuck.items()})
+    )
+    found = planted.findings().filter(pl.col("kind") != "gain")
+    assert found.select("turbine", "kind", "onset_date").rows() == [("R80790", "sensor", date(2015, 8, 1))]
+    assert planted.table("north_offsets").filter(at("R80790"), pl.col("date") >= date(2015, 8, 1)).is_empty()
+
+
+def test_a_nacelle_position_that_never_moves_leaves_a_sound_direction_alone(farm, rows):
+    rows = rows.filter(at("R80790"), since(10))
+    kept, sound = (farm(each).rows("R80790") for each in (rows.with_columns(nacelle_position=0.0), rows))
+    assert kept["wind_direction"].equals(sound["wind_direction"])
+
+
+def test_an_export_that_loses_the_direction_shows_no_hidden_loss(farm, rows):
+    lost = rows.with_columns(pl.when(~since(7)).then(pl.col("wind_direction", "nacelle_position")))
+    assert farm(lost).findings().filter(pl.col("kind") != "gain").is_empty()
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.05])
+def test_what_all_anemometers_misread_alike_is_no_turbines_own(data_dir, factor):
+    """Kelmarsh's turbines differ by a sixth in what a per cent of wind is worth to them."""
+    rows = read_scada(data_dir / "kelmarsh_2020").filter(pl.col("timestamp").dt.month() < 9)
+    found = Farm(planting.scale_wind(rows, planting.during(datetime(2020, 5, 1, tzinfo=UTC)), factor)).findings()
+    assert found["site_wide"].to_list() == [True] * 3 * (factor > 1)

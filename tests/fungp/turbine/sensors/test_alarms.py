@@ -134,3 +134,13 @@ def test_the_real_anemometer_is_found_and_the_winter_dip_of_the_others_is_not(da
         found = alarms(turbines, date(2017, 11, 20) + timedelta(weeks=week))
         assert list(found) == ["R80721"]
         assert found["R80721"][0].strftime("%Y-%m") == "2017-11"
+
+
+def test_a_direction_that_one_turbine_lost_is_listed_but_not_one_that_all_lost_or_that_never_came():
+    gone = {"wind_direction": None}
+    found = alarms(planted(farm(), "B", DAYS - 3, **gone))
+    assert found == {
+        "B": (START + timedelta(DAYS - 3), "The wind direction was stuck or missing in 72 hours of production.")
+    }
+    assert alarms(planted(farm(), "B", 100, DAYS - 3, **gone)) == {}
+    assert alarms(planted(farm(), "ABCD", 100, **gone)) == alarms(planted(farm(), "B", 0, **gone)) == {}
