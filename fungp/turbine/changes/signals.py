@@ -52,26 +52,26 @@ class Signals:
         self.days, self.swaps = days, tuple(swaps.get(name, ()))
         self._north = offsets.filter("corrected")["date"].to_physical().to_list()
         self.recorded = days[spread("day")[0] > 0]
-        self.rows, self.has_wind, actual, expected = spread("rows", "has_wind", "actual", "expected")
+        self.rows, self.has_wind, actual, due, rise = spread("rows", "has_wind", "actual", "expected", "sensitivity")
         # The % of energy that 1 % of wind is worth: power goes with the cube of the speed, until it levels off.
-        self.elasticity = 3 * (spread("sensitivity").sum() + 1) / (expected.sum() + 1)
+        self.elasticity = 3 * (rise.sum() + 1) / (due.sum() + 1)
         own_temperature, *self._controls = looked_up(daily, "day", days, "temperature", *_MARKS)
         self._cells = [np.pad(spread(*names).T, ((1, 0), (0, 0))).cumsum(axis=0) for names in CELLS]
         self.sees_wakes = bool(self._cells[1][-1, 1:SECTORS].any())  # it has a wind direction
         self.neighbours = list(beside := sums_beside(pairs, days))
         table = np.stack([*beside.values()] or [np.zeros((len(SUMS), len(days)))], axis=1)
-        ratios, weights, (temperature, gustiness, load) = table[:4:2], np.nan_to_num(table[1:4:2]), table[4:]
+        ratios, weights, (temperature, gustiness, load, slope) = table[:4:2], np.nan_to_num(table[1:4:2]), table[4:]
         self._weights = weights * (weights > MIN_DAY_WEIGHT)
         self._values = 100 * np.log(np.where(self._weights > 0, ratios, 1))
         for place, other in enumerate(self.neighbours):
             index, uplift = zip(self._values[:, place], self._weights[:, place], strict=True)
             _take_out_weather(*index, [temperature[place], load[place]])
             _take_out_weather(*uplift, [gustiness[place]])
-            _join(days, *index, {*self.swaps, *swaps.get(other, ())})
-        self.weights = expected * (expected > MIN_DAY_WEIGHT) * (actual > 0)
-        self.own = 100 * np.log(np.divide(actual, expected, np.ones(len(days)), where=self.weights > 0))
+            _join(days, *index, slope[place], {*self.swaps, *swaps.get(other, ())})
+        self.weights = due * (due > MIN_DAY_WEIGHT) * (actual > 0)
+        self.own = 100 * np.log(np.divide(actual, due, np.ones(len(days)), where=self.weights > 0))
         _take_out_weather(self.own, self.weights, [own_temperature])
-        _join(days, self.own, self.weights, set(self.swaps))
+        _join(days, self.own, self.weights, 0.1 + rise / (due + 1e-9), set(self.swaps))
 
     def alone(self, known: Levels | None = None) -> Series:
         """Its energy against its own curve, less its `known` changes."""
@@ -199,12 +199,15 @@ def _take_out_weather(values: Floats, weights: Floats, weather: Sequence[Floats]
     values[seen] -= np.linalg.solve(design @ design.T + prior, design @ target) @ known
 
 
-def _join(days: Integers, values: Floats, weights: Floats, swaps: set[int]) -> None:
-    """Take out, in place, the step that a new anemometer and its new curve make on each of the days `swaps`."""
+def _join(days: Integers, values: Floats, weights: Floats, slope: Floats, swaps: set[int]) -> None:
+    """Take out, in place, the step that a new anemometer and its new curve make on each of the days `swaps`.
+
+    It is one of the wind, so it goes with each day's `slope`, and all but spares the days at full load.
+    """
     seen, edges = np.flatnonzero(weights > 0), sorted(swaps)
     for swap, following in zip(edges, [*edges[1:], np.inf], strict=False):
         before = seen[days[seen] <= swap][-BASE_DAYS:]
         after = seen[(days[seen] > swap) & (days[seen] < following)][:MIN_REFERENCE_DAYS]
         if len(before) and len(after):
-            old, new = (np.average(values[side], weights=weights[side]) for side in (before, after))
-            values[days > swap] += old - new
+            old, new = (np.average([values[side], slope[side]], 1, weights[side]) for side in (before, after))
+            values[days > swap] += (old[0] - new[0]) * slope[days > swap] / new[1]

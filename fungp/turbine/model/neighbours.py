@@ -20,10 +20,10 @@ from fungp.turbine.states.weather import CUT_OUT
 from fungp.turbine.tables import Tables
 
 POWER_BINS = 20  # finer ones lowered the noise of neither real farm
-SUMS = ("index", "index_weight", "uplift", "uplift_weight", "temperature", "gustiness", "log_load")
+SUMS = ("index", "index_weight", "uplift", "uplift_weight", "temperature", "gustiness", "log_load", "slope")
 """Of a day beside one neighbour. The index is the turbine's actual over expected energy, divided by the neighbour's
 at the same slope, and the uplift its energy over what that one's power predicts. Weights are hours at full load. The
-weather is the neighbour's."""
+weather is the neighbour's, and the slope the turbine's sensitivity over its energy."""
 
 
 class Prediction(NamedTuple):
@@ -129,7 +129,7 @@ def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str,
     loaded = share * ((own["due"] >= MIN_LOAD) & (other["due"] >= MIN_LOAD))
     (index, weight), (their_index, their_weight) = (ratio(each["load"], each["due"], loaded) for each in (own, other))
     # What all anemometers misread alike moves each turbine by its own slope, which is never quite flat.
-    slopes = [ratio(sensitivity(each["due"]) + each["due"] / 10, each["due"], loaded)[0] for each in (own, other)]
+    slope, theirs = (ratio(sensitivity(due) + due / 10, due, loaded)[0] for due in (own["due"], other["due"]))
     # Near a limit only the hours are left in which that turbine had the lesser wind.
     free = ~(own["load"] + other["load"] > 1.4 * np.fmin(own["cap"], other["cap"]))
     model = np.flatnonzero(whole := (share >= fitting.TOGETHER) & (other["load"] >= MIN_LOAD) & free)
@@ -138,5 +138,5 @@ def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str,
     uplift = ratio(own["load"], predicted.load, whole * predicted.trust)
     energy, names = np.fmax(share * other["load"], 0), ("temperature", "gustiness", "load")
     *weather, load = (row_mean(other[name], energy) for name in names)
-    sums = index / their_index ** np.divide(*slopes), weight * (their_weight > 0), *uplift, *weather, np.log(load)
+    sums = index / their_index ** (slope / theirs), weight * (their_weight > 0), *uplift, *weather, np.log(load), slope
     return dict(zip(SUMS, sums, strict=True)), predicted

@@ -204,3 +204,11 @@ def test_a_repair_after_a_sensor_swap_is_no_gain_and_leaves_the_neighbours_healt
     table = as_farm(scale(planted, "A", "measured_wind_speed", 1.02, since(DAY)), sensors={"A": DAY}).table("episodes")
     assert table.select("turbine", "kind").rows() == [("A", "loss")]
     assert abs((table["end"][0] - repair).days) <= 7
+
+
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_loss_that_outlasts_a_sensor_swap_leaves_nothing_behind_its_repair(seed):
+    """The new curve is fitted while the turbine loses, and its full load only after the repair."""
+    planted = scale(make_farm(days=1096, seed=seed), "A", "power", 0.9, since(date(2020, 10, 1), date(2021, 9, 1)))
+    swapped = as_farm(scale(planted, "A", "measured_wind_speed", 1.02, since(DAY)), sensors={"A": DAY})
+    assert swapped.table("episodes")["end"].null_count() == 0
