@@ -238,8 +238,8 @@ def _ramp(series: Series, steps: Floats, count: int, rule: Rule) -> Change | Non
     shapes = np.vstack([shapes, np.add.reduceat(steps, edges[:-1]) / np.diff(edges)])
     shapes -= (shapes @ precision / precision.sum())[:, None]
     score, information = shapes @ (precision * np.nan_to_num(means)), np.maximum(shapes**2 @ precision, 1e-12)
-    # A free date costs DATE_CHI2, and a size half of it: a ramp may level off, and each further step has both.
-    gains = score**2 / information - DATE_CHI2 * np.append(ends < stop, 1.5 * (count - 1))
+    # A ramp that levels off has one more free date. A further step costs twice that, since it was cut for its size.
+    gains = score**2 / information - DATE_CHI2 * np.append(ends < stop, 2 * (count - 1))
     best = int(gains[:-1].argmax())
     if gains[best] - DATE_CHI2 / 2 <= gains[-1] or abs(score[best] / information[best]) < rule.least:
         return None
