@@ -36,8 +36,7 @@ class Prediction(NamedTuple):
 
 def fit_neighbours(turbine: Turbine) -> Tables:
     """The working tables `daily_pairs` and `by_neighbours`."""
-    others = {name: other.table("fitted") for name, other in turbine.neighbours.items()}
-    return pair_tables(turbine.table("fitted"), others)
+    return pair_tables(turbine.table("fitted"), {name: its.table("fitted") for name, its in turbine.neighbours.items()})
 
 
 def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tables:
@@ -128,8 +127,6 @@ def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str,
 
     loaded = share * ((own["due"] >= MIN_LOAD) & (other["due"] >= MIN_LOAD))
     (index, weight), (their_index, their_weight) = (ratio(each["load"], each["due"], loaded) for each in (own, other))
-    # What all anemometers misread alike moves each turbine by its own slope, which is never quite flat.
-    slope, theirs = (ratio(sensitivity(due) + due / 10, due, loaded)[0] for due in (own["due"], other["due"]))
     # Near a limit only the hours are left in which that turbine had the lesser wind.
     free = ~(own["load"] + other["load"] > 1.4 * np.fmin(own["cap"], other["cap"]))
     model = np.flatnonzero(whole := (share >= fitting.TOGETHER) & (other["load"] >= MIN_LOAD) & free)
@@ -138,5 +135,8 @@ def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str,
     uplift = ratio(own["load"], predicted.load, whole * predicted.trust)
     energy, names = np.fmax(share * other["load"], 0), ("temperature", "gustiness", "load")
     *weather, load = (row_mean(other[name], energy) for name in names)
-    sums = index / their_index ** (slope / theirs), weight * (their_weight > 0), *uplift, *weather, np.log(load), slope
+    # What all anemometers misread alike moves each turbine by its own slope, which is never quite flat.
+    slopes = np.array([ratio(sensitivity(due) + due / 10, due, loaded)[0] for due in (own["due"], other["due"])])
+    steeper = np.divide(*slopes[:, model // 24] @ other["load"].take(model) + 1)
+    sums = index / their_index**steeper, weight * (their_weight > 0), *uplift, *weather, np.log(load), slopes[0]
     return dict(zip(SUMS, sums, strict=True)), predicted
