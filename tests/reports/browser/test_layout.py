@@ -73,7 +73,7 @@ def test_a_turbines_page_prints_its_folded_parts(page, demo, tmp_path):
     page.goto((demo / "report" / turbine_folder("default", "T10") / "index.html").as_uri())
     page.pdf(path=tmp_path / "T10.pdf", format="A4")
     text = subprocess.run(["pdftotext", tmp_path / "T10.pdf", "-"], check=True, capture_output=True).stdout.decode()
-    for words in ("Yaw error at part load", "Correlation of power", "Rows kept"):  # the first is within a lazy chart
+    for words in ("Yaw error at part load", "Correlation of power", "Rows kept"):  # the first is within a folded chart
         assert words in " ".join(text.split())
 
 
