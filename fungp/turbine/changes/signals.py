@@ -52,9 +52,9 @@ class Signals:
         self.days, self.swaps = days, tuple(swaps.get(name, ()))
         self._north = offsets.filter("corrected")["date"].to_physical().to_list()
         self.recorded = days[spread("day")[0] > 0]
-        self.rows, self.has_wind, actual, due, rise = spread("rows", "has_wind", "actual", "expected", "sensitivity")
+        self.rows, self.has_wind, actual, expected = spread("rows", "has_wind", "actual", "expected")
         # The % of energy that 1 % of wind is worth: power goes with the cube of the speed, until it levels off.
-        self.elasticity = 3 * (rise.sum() + 1) / (due.sum() + 1)
+        self.elasticity = 3 * (spread("sensitivity").sum() + 1) / (expected.sum() + 1)
         own_temperature, *self._controls = looked_up(daily, "day", days, "temperature", *_MARKS)
         self._cells = [np.pad(spread(*names).T, ((1, 0), (0, 0))).cumsum(axis=0) for names in CELLS]
         self.sees_wakes = bool(self._cells[1][-1, 1:SECTORS].any())  # it has a wind direction
@@ -68,10 +68,10 @@ class Signals:
             _take_out_weather(*index, [temperature[place], load[place]])
             _take_out_weather(*uplift, [gustiness[place]])
             _join(days, *index, slope[place], {*self.swaps, *swaps.get(other, ())})
-        self.weights = due * (due > MIN_DAY_WEIGHT) * (actual > 0)
-        self.own = 100 * np.log(np.divide(actual, due, np.ones(len(days)), where=self.weights > 0))
+        self.weights = expected * (expected > MIN_DAY_WEIGHT) * (actual > 0)
+        self.own = 100 * np.log(np.divide(actual, expected, np.ones(len(days)), where=self.weights > 0))
         _take_out_weather(self.own, self.weights, [own_temperature])
-        _join(days, self.own, self.weights, 0.1 + rise / (due + 1e-9), set(self.swaps))
+        _join(days, self.own, self.weights, np.ones(len(days)), set(self.swaps))
 
     def alone(self, known: Levels | None = None) -> Series:
         """Its energy against its own curve, less its `known` changes."""
@@ -202,7 +202,8 @@ def _take_out_weather(values: Floats, weights: Floats, weather: Sequence[Floats]
 def _join(days: Integers, values: Floats, weights: Floats, slope: Floats, swaps: set[int]) -> None:
     """Take out, in place, the step that a new anemometer and its new curve make on each of the days `swaps`.
 
-    It is one of the wind, so it goes with each day's `slope`, and all but spares the days at full load.
+    The step goes with each day's `slope`. Against a neighbour that is the wind's, which all but spares full load. Alone
+    it is flat, since the step then holds all the ageing so far.
     """
     seen, edges = np.flatnonzero(weights > 0), sorted(swaps)
     for swap, following in zip(edges, [*edges[1:], np.inf], strict=False):
