@@ -17,7 +17,8 @@ ROOT = Path(__file__).resolve().parents[2]
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "POLARS_MAX_THREADS"), "1")
 # By default glibc and Polars hand each large array back to the system, and paging it in again takes a tenth of a job.
 FOR_WORKERS = ONE_THREAD | {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
-FOR_WORKERS["_RJEM_MALLOC_CONF"] = "dirty_decay_ms:10000"
+# loky replaces a worker that has grown by 300 MB, which a site's job takes without any leak; a new one imports anew.
+FOR_WORKERS |= {"_RJEM_MALLOC_CONF": "dirty_decay_ms:10000", "LOKY_MAX_MEMORY_LEAK_SIZE": "5e8"}
 
 
 @contextmanager

@@ -19,7 +19,7 @@ from flows.execution import children
 from flows.execution.driver import R
 from flows.execution.interrupts import hidden_from_children
 
-# loky restarts a worker once it has grown by 300 MB; no job is lost.
+# loky restarts a worker that has grown too far; no job is lost.
 warnings.filterwarnings("ignore", "A worker was restarted", module="loky")
 
 

@@ -19,6 +19,7 @@ from fungp.turbine.states.operation import USUAL_SPEEDS
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import SCHEMAS, Tables
 from preprocessing.filters.series import column
+from preprocessing.matching.search import stable_order
 
 READS = (*potential.READS, "day_sums", "daily_pairs", "turns", "episodes", "stops")
 WRITES = ("explorer_days", "explorer_rows")
@@ -47,8 +48,7 @@ def sum_days(turbine: Turbine) -> Tables:
     own, theirs = (np.where(both, each, 0).sum(axis=2, dtype=float) for each in (measured[0], measured[1:]))
     ratios = own / np.where((both.sum(axis=2) >= 6) & (theirs > 0), theirs, np.nan)
     rank = 1000 * (101 * day + np.where(seen, np.fmin(column(rows, "wind_speed"), 99), 100))  # by day, then by wind
-    by_wind = np.sort(rank.astype(int) * len(day) + np.arange(len(day))) % len(day)  # far quicker than a stable sort
-    sample = by_wind[(starts[:, None] + np.bincount(day, seen)[:, None] * _STRATA).astype(int)]
+    sample = stable_order(rank.astype(int))[(starts[:, None] + np.bincount(day, seen)[:, None] * _STRATA).astype(int)]
     sums = {
         "day": days,
         "rows": counts,

@@ -35,8 +35,8 @@ def column(rows: pl.DataFrame, name: str) -> Floats:
     """A column with NaN for null; all NaN where it is absent."""
     if name not in rows.columns:
         return np.full(rows.height, np.nan)
-    # `to_numpy` takes three times as long to fill the nulls itself.
-    return (values.fill_null(np.nan) if (values := rows[name]).has_nulls() else values).to_numpy()
+    # Polars takes three times as long as Arrow to fill the nulls.
+    return np.asarray(values.to_arrow() if (values := rows[name]).dtype.is_float() else values)
 
 
 def usual_step(minutes: NDArray[np.int64]) -> int:
@@ -94,7 +94,13 @@ def group_medians(groups: Indices, values: Floats, *, least: int) -> tuple[Indic
     full = np.flatnonzero(counts >= least)
     if not len(full):
         return full, np.zeros(0)
-    room = 2.0 ** np.ceil(np.log2(np.ptp(values) + 1))  # one sort orders by group and, within it, by value
-    ordered = np.sort(groups * room + values)
-    starts = (counts.cumsum() - counts)[full]
-    return full, (ordered[starts + (counts[full] - 1) // 2] + ordered[starts + counts[full] // 2]) / 2 - full * room
+    starts, counts = (counts.cumsum() - counts)[full], counts[full]
+    return full, ranked(groups, values, starts + np.array([(counts - 1) // 2, counts // 2])).mean(axis=0)
+
+
+def ranked(groups: Indices, values: Floats, places: Indices) -> Floats:
+    """The values at these places, were they sorted by group and, within it, by value."""
+    room = 2.0 ** np.ceil(np.log2(np.ptp(values) + 1))
+    # Positive numbers sort as their bits do. NumPy's own sort takes three times as long on some processors.
+    bits = pl.Series((groups * room + (values - (least := values.min()))).view(np.int64)).sort().to_numpy()
+    return np.asarray(bits[places].view(np.float64) % room + least)

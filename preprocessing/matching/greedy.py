@@ -12,7 +12,7 @@ from math import gcd
 
 import numpy as np
 
-from preprocessing.matching.search import GRID_AXES, LOW_HALF, Search, Space, stable_order
+from preprocessing.matching.search import GRID_AXES, Search, Space, stable_order
 from preprocessing.vocabulary import Floats, Indices
 
 # By the number of axes. A radius that gives more candidates is tried again, smaller, down to the least growth.
@@ -21,6 +21,7 @@ LEAST_GROWTH = (1.04, 1.1, 1.3, 1.3)
 PARTNERS, GROWTH = 2, 1.8  # set the first radius and the next; any values give the same pairs, and these soonest
 STALLED = 0.9  # share of the links that a round leaves open
 BATCH = 512  # links
+LOW_HALF = (1 << 32) - 1
 GOLDEN = (5**0.5 - 1) / 2  # its multiples spread any run of numbers evenly around a circle
 MIXER = np.uint64(0x9E3779B97F4A7C15)  # the same, of 2⁶⁴
 

@@ -19,7 +19,6 @@ CELLS_PER_POINT = 3
 REACH = 32  # the radius, in the whole steps to which coordinates are rounded: twice this fits six bits
 BLOCK = 8  # second points that a first one is checked against at once; their flags make one machine word
 CHUNK = 1 << 14  # blocks checked at a time: they stay in the processor's cache, and memory stays bounded
-LOW_HALF = (1 << 32) - 1
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,8 @@ class Search:
         Within the radius, each byte of the difference of two packed points is below 64, so its two high bits are 0.
         """
         ones, twos = self._packed
-        listed = np.append(stable_order(self._cells), np.zeros(-self._cells.size % BLOCK, np.intp))
+        listed = np.tile(np.arange(len(twos)), len(self._cells)).take(stable_order(self._cells.ravel()))
+        listed = np.append(listed, np.zeros(-len(listed) % BLOCK, np.intp))
         blocks, totals = twos.take(listed).reshape(-1, BLOCK), self._counts.cumsum()
         shifts = self._starts - totals + self._counts
         for begin, end in pairwise([0, *totals.searchsorted(np.arange(CHUNK, totals[-1], CHUNK)), len(totals)]):
@@ -100,13 +100,8 @@ def distances(first: Floats, second: Floats, ones: Indices, twos: Indices, space
 
 
 def stable_order(keys: Indices) -> Indices:
-    """A stable argsort of whole numbers below 2³¹, at the speed of a plain sort. Of a matrix it gives the columns."""
-    packed = keys << 32
-    packed |= np.arange(keys.shape[-1])
-    packed = packed.ravel()
-    packed.sort()
-    packed &= LOW_HALF
-    return packed
+    """A stable argsort of whole numbers below 2³², by halves, which NumPy sorts by radix."""
+    return np.lexsort((keys.astype(np.uint16), (keys >> 16).astype(np.uint16)))
 
 
 def _round(points: Floats, radius: float) -> Indices:

@@ -146,7 +146,7 @@ def _check_steps(times: pl.Series, survey: Survey) -> int:
     by_month = times.to_frame().group_by(pl.col("timestamp").dt.truncate("1mo"), maintain_order=True)
     for months in [times] if is_even else (rows["timestamp"] for _, rows in by_month):
         own = max(usual_step(gaps := gaps_between(months)), STEP_US)
-        if len(gaps) >= _MANY_ROWS and (own > STEP_US or np.median(gaps) <= STEP_US):
+        if len(gaps) >= _MANY_ROWS and (own > STEP_US or np.mean(gaps <= STEP_US) > 0.5):
             survey.steps.setdefault(own, f"{months[0]:%Y-%m}")
     return step
 

@@ -15,7 +15,7 @@ from fungp.turbine.calendar import DAY
 from fungp.turbine.model.fitting import COMPASS_POINTS
 from fungp.turbine.states.free_curve import IDLE, Curve, fit_curve
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.series import Series, group_medians, runs
+from preprocessing.filters.series import Series, group_medians, ranked, runs
 from preprocessing.vocabulary import Floats, Indices, Mask
 
 KNEE = 0.5  # share of a limit, on either side of it, over which the corner is round
@@ -111,9 +111,8 @@ def _limits_in_force(series: Series, days: Indices, curve: Curve, lasting_days: 
 
 def _daily_tops(series: Series, days: Indices) -> Floats:
     """Each day's highest power, apart from one row that may be a spike."""
-    ordered = np.sort(days * 4.0 + series.power.clip(0, 2))
     counts = np.bincount(days)
-    return np.asarray(ordered[counts.cumsum() - 1 - (counts > 24)] - 4.0 * np.arange(len(counts)))
+    return ranked(days, series.power.clip(0, 2), counts.cumsum() - 1 - (counts > 24))
 
 
 def _lasting_level(
