@@ -11,7 +11,7 @@ import polars as pl
 from flows.execution.driver import Driver, Job, every_result
 from fungp.studies import published
 from fungp.studies.turbines import MACHINES, Year, YearPair, compare_years, year_metrics
-from fungp.turbine.production.metrics import METRICS, agreement, metric_columns
+from fungp.turbine.production.metrics import METRICS, cross_check, metric_columns
 from fungp.turbine.tables import conform
 from preprocessing import read_scada
 from preprocessing.errors import InputError
@@ -122,4 +122,4 @@ def _agreement(pairs: pl.DataFrame, metrics: pl.DataFrame) -> pl.DataFrame:
         period_2=pl.format("Year {}", "year_2"),
         verdict=pl.when(pl.col("ours") > 0).then(pl.lit("reshaped")).otherwise(pl.lit("no_change")),
     )
-    return agreement(comparisons, metrics)
+    return cross_check({"comparisons": comparisons, "metrics": metrics})["agreement"]

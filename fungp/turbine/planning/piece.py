@@ -39,11 +39,9 @@ class Piece:
         return _table(self.rows, self.digest) if isinstance(self.rows, Path) else self.rows
 
     def select(self, columns: Collection[str] | None) -> dict[str, pl.Series]:
-        """Those of the `columns` that it has, or all. A period's rows are large, so they are not kept."""
+        """Those of the `columns` that it has, or all. A period's rows are large, so they are mapped, not kept."""
         if isinstance(rows := self.rows, Path):
-            with pa.OSFile(str(rows)) as file:
-                names = [name for name in pa.ipc.open_stream(file).schema.names if columns is None or name in columns]
-            rows = pl.read_ipc_stream(rows, columns=names) if names else pl.DataFrame()
+            rows = pl.DataFrame(pa.ipc.open_stream(pa.memory_map(str(rows))))
         return {name: rows[name] for name in (rows.columns if columns is None else columns) if name in rows}
 
 

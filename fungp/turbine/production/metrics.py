@@ -41,32 +41,27 @@ def measure_turbine(turbine: Turbine, *, confidence: float, seed: int) -> Tables
     return {"metrics": pl.DataFrame(records, unkeyed("metrics", TURBINE))}
 
 
-def cross_check(tables: Tables) -> Tables:
-    """`agreement` as an analysis."""
-    return {"agreement": agreement(tables["comparisons"], tables["metrics"])}
-
-
 def metric_columns(peak_cp: Estimate | None, efficiency: Estimate | None) -> dict[str, float | None]:
     """The two estimates under the names of the `metrics` table."""
     numbers = [number for each in (peak_cp, efficiency) for number in each or (None, None, None)]
     return dict(zip(unkeyed("metrics", PERIOD), numbers, strict=True))
 
 
-def agreement(comparisons: pl.DataFrame, metrics: pl.DataFrame) -> pl.DataFrame:
-    """The `agreement` table: a row for each pair that has a verdict on its curves.
+def cross_check(tables: Tables) -> Tables:
+    """The `agreement` table: a row for each of the `comparisons` that has a verdict, with its `metrics`.
 
     A metric differs where its two intervals do not overlap. `agrees` is null where neither metric has intervals.
     """
-    pairs = comparisons.filter(~pl.col("verdict").is_in(UNTESTED))
+    pairs = tables["comparisons"].filter(~pl.col("verdict").is_in(UNTESTED))
     pairs = pairs.select(*PAIR, curves_differ=pl.col("verdict") != "no_change")
     for side in (1, 2):
-        sided = metrics.select(*TURBINE, pl.exclude(*TURBINE).name.suffix(f"_{side}"))
+        sided = tables["metrics"].select(*TURBINE, pl.exclude(*TURBINE).name.suffix(f"_{side}"))
         pairs = pairs.join(sided, on=[*TURBINE, f"period_{side}"], how="left", maintain_order="left")
     for metric, flag in METRICS.items():
         low_1, high_1, low_2, high_2 = (pl.col(f"{metric}_{end}") for end in ("low_1", "high_1", "low_2", "high_2"))
         pairs = pairs.with_columns(((low_1 > high_2) | (low_2 > high_1)).alias(flag))
     agrees = pl.max_horizontal(pl.col(flag) == pl.col("curves_differ") for flag in METRICS.values())
-    return pairs.with_columns(agrees=agrees).select(list(SCHEMAS["agreement"]))
+    return {"agreement": pairs.with_columns(agrees=agrees).select(list(SCHEMAS["agreement"]))}
 
 
 def peak_power_coefficient(

@@ -138,8 +138,6 @@ def _sector_level(series: Series, days: Indices, rows: Indices, ratios: Floats) 
     levels = np.ones(count + 1)
     known, medians = group_medians(sectors[rows], ratios, least=WEEK)
     levels[known] = np.where(medians < WEAK_SECTOR, medians, 1)
-    if (levels[:count] == 1).all():
-        return np.ones(len(days))
     seen = np.bincount(np.unique(days[rows] * (count + 1) + sectors[rows]) % (count + 1), minlength=count + 1)
     levels = np.where(seen >= 2 * WEEK, levels, 1)[:count]
     return np.asarray(np.append(np.minimum.reduce([np.roll(levels, shift) for shift in (-1, 0, 1)]), 1)[sectors])

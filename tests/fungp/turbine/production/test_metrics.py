@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.production.metrics import agreement, measure_turbine
+from fungp.turbine.production.metrics import cross_check, measure_turbine
 from fungp.turbine.tables import SCHEMAS, conform
 from preprocessing.vocabulary import Asset
 
@@ -28,6 +28,10 @@ def rows():
             "power": power * np.where(second, 0.95, 1) * ~stopped,
         }
     )
+
+
+def agreement(comparisons, metrics):
+    return cross_check({"comparisons": comparisons, "metrics": metrics})["agreement"]
 
 
 def measure(rows, asset=ASSET, power_unit="kW"):
