@@ -135,6 +135,7 @@ def of_site(findings: Sequence[Row]) -> str:
     told = {
         "down": "has stood still",
         "silent": "has sent no data",
+        "sensor": "has had faulty readings",
         "icing": "has been iced",
         "curtailed": "has been held back",
     }

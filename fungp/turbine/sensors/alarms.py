@@ -26,28 +26,33 @@ MILD_CELSIUS = 10.0  # heaters and rime part two healthy anemometers in the cold
 # The days of full score that raise and that clear an alarm. A failing anemometer comes and goes with the weather; its
 # pair was chosen on La Haute Borne, the only farm at hand with two.
 QUICK, PARTING = (2, 2), (3, 10)
-_HOURS = ("blind", "frozen", "sighted")
+_HOURS = ("oriented", "blind", "frozen", "sighted")
 
 Fault = tuple[int, str, str]
 """The day (since 1970) on which it began, the evidence, and what to check."""
 
 
 def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pct: float) -> Tables:
-    """At most one row of `alarms`. The days up to the last logged work on its sensors are passed over."""
+    """At most one row of `alarms`. The days up to the last logged work on its sensors are passed over.
+
+    A wind speed or a power that most neighbours have lost too is the site's fault.
+    """
     mended = max(sensor_days(turbine.table("events")), default=-1)
     own, *others = (each.table("readings") for each in (turbine, *turbine.neighbours.values()))
     produced = pl.col("day") > mended, pl.sum_horizontal(_HOURS) > 0
     if own.is_empty() or (own := own.filter(produced).sort("day", maintain_order=True)).is_empty():
         return {}
-    days, temperature, *hours = (own[name].to_numpy() for name in ("day", "temperature", *_HOURS))
-    ratios, oriented = np.stack([looked_up(each, "day", days, "ratio", "oriented") for each in (own, *others)], axis=1)
+    days, temperature = own["day"].to_numpy(), own["temperature"].to_numpy()
+    ratios, *hours = np.stack([looked_up(each, "day", days, "ratio", *_HOURS) for each in (own, *others)], axis=1)
     turns = np.nan_to_num(np.exp(1j * np.radians(turns_on(turbine.table("working_turns"), days))))
-    faults = [*_dead(days, oriented, *hours), *_jumped(days, turns, min_north_step_deg)]
+    faults = [*_dead(days, hours[0], *(each[0] for each in hours[1:])), *_jumped(days, turns, min_north_step_deg)]
     if not (faults := faults + list(_parted(days, ratios, temperature < MILD_CELSIUS, min_parting_pct))):
         return {}
     starts, details, checks = zip(*faults, strict=True)
-    told = {"advice": f"Sensor technician: {' Also '.join(checks)}", "detail": " ".join(details)}
-    alarm = Finding.of(told, kind="sensor", evidence="alarm", onset_date=date_of(min(starts)))
+    blind, frozen, sighted = (np.nansum(each[:, -QUICK[0] :], axis=1) for each in hours[1:])
+    is_shared = bool((unread := blind + frozen > sighted)[0] and unread[1:].sum() > max(len(others) / 2, 1))
+    told = {"advice": None if is_shared else f"Sensor technician: {' Also '.join(checks)}", "detail": " ".join(details)}
+    alarm = Finding.of(told, kind="sensor", evidence="alarm", site_wide=is_shared, onset_date=date_of(min(starts)))
     return {"alarms": as_table({turbine.asset.turbine: [alarm]})}
 
 

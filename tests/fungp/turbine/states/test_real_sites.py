@@ -10,6 +10,7 @@ from fungp.turbine import Farm
 from fungp.turbine.validation.planting import cap_power, during, in_hours, in_sector, scale_power, stand_still
 from preprocessing import read_scada
 from preprocessing.simulation import Disturbances, Fault, simulate_fleet
+from reports import news
 
 STAMP = pl.col("timestamp")
 ONE, OTHER = pl.col("turbine") == "R80721", pl.col("turbine") == "R80736"
@@ -224,7 +225,14 @@ def test_a_dead_anemometer_that_still_flickers_shows_no_loss(farm, rows, around)
 
 def test_a_site_whose_logger_writes_only_zeros_does_not_pass_for_healthy(farm, rows):
     zeros = farm(rows.with_columns(pl.when(since(11)).then(0.0).otherwise(n).alias(n) for n in ("wind_speed", "power")))
-    assert told(zeros, "sensor")["onset_date"].to_list() == [date(2015, 11, 1)] * 4
+    assert told(zeros, "sensor").select("onset_date", "site_wide").rows() == [(date(2015, 11, 1), True)] * 4
+
+
+@pytest.mark.parametrize(("where", "count", "send"), [(True, 4, "SCADA"), (ONE | OTHER, 2, "Sensor")])
+def test_a_wind_speed_that_the_whole_site_lost_is_told_once(farm, rows, where, count, send):
+    found = told(farm(rows.with_columns(pl.when(~(since(12, 20) & where)).then("wind_speed"))), "sensor")
+    assert found.select("site_wide", "send").rows() == [(count == 4, f"{send} technician")] * count
+    assert len(news.items(found.to_dicts(), several_sites=False)) == (1 if count == 4 else 2)
 
 
 def test_a_limit_in_one_sector_is_one_episode_with_its_yearly_size(farm, rows):
