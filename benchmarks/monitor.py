@@ -3,6 +3,7 @@
 delay      planted losses on La Haute Borne and Kelmarsh, with the data cut at a random day
 rough      the same on SDWPF, and the episodes of its untouched rows
 together   two of La Haute Borne's four, and a third of 26 simulated turbines, losing at once
+shared     a change of all a farm's readings or powers, alone and with one turbine's loss from the same day
 real       the untouched La Haute Borne and Kelmarsh, run anew on day after day
 heldout    delay, rough and real, with the constants chosen on two farms and tried on the third, in turn
 simulated  healthy simulated farms
@@ -17,6 +18,7 @@ from collections import Counter, defaultdict
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
+from functools import partial
 from unittest.mock import patch
 
 import numpy as np
@@ -51,6 +53,10 @@ STANDING = {
     "5 % loss": lambda rows, where: planting.scale_power(rows, where, 0.95),
     "sector": lambda rows, where: planting.scale_power(rows, where & planting.in_sector(200, 260), 0.8),
     "anemometer": lambda rows, where: planting.scale_wind(rows, where, 1.04),
+}
+SHARED = {
+    **{f"wind × {k}": partial(planting.scale_wind, factor=k) for k in (0.9, 0.95, 1.05, 1.1)},
+    **{f"power × {k}": partial(planting.scale_power, factor=k) for k in (0.8, 0.9)},
 }
 
 
@@ -197,6 +203,31 @@ def together(count, _):
     show(results, "farm")
 
 
+def shared(count, _):
+    """For eight weeks. A turbine is blamed if it has a loss of its own that began with the change or after it."""
+    farms, results = defaultdict(list), []
+    for name, farm, record in real_turbines():
+        farms[name].append((farm, record))
+    for number in range(count):
+        rng, (name, members) = np.random.default_rng([8, number]), list(farms.items())[number % 2]
+        change, (site, record) = list(SHARED)[number // 2 % len(SHARED)], members[rng.integers(len(members))]
+        start, cut = replay.draw_days(record, 56, rng)
+        for _, each in members:
+            site = site.planted(each, SHARED[change], start, cut)
+        found, facts = site.episodes(), {"change": change, "farm": name}
+        new = [e for own in found.values() for e in own if e.end is None and e.start >= day_of(start) - 14]
+        facts["blamed"] = any(each.kind == "loss" and not each.site_wide for each in new)
+        facts |= {f"site_{kind}": any(e.site_wide and e.kind == kind for e in new) for kind in ("loss", "anemometer")}
+        for pct in (5, 10):
+            rows = SHARED[change](record.rows, planting.during(start))
+            own = site.planted(replace(record, rows=rows), replay.Loss(pct, 56).plant(rows), start, cut).episodes()
+            own = [each for each in own[record.asset.turbine] if not each.site_wide]
+            facts[f"{pct} % listed"] = scored(own, -pct, start, 2.5)["listed"]
+        results.append(facts)
+    for key in ("change", "farm"):
+        print(pl.DataFrame(results).group_by(key).agg(pl.len(), pl.selectors.boolean().mean() * 100).sort(key))
+
+
 def as_finding(episode):
     """The columns of `findings` by which the history knows a fault."""
     level, onset = episode.levels[-1], date(1970, 1, 1) + timedelta(days=episode.start)
@@ -323,7 +354,7 @@ def noise(*_):
 
 
 def main():
-    parts = (delay, rough, together, real, heldout, simulated, standing, mended, alone, noise)
+    parts = (delay, rough, together, shared, real, heldout, simulated, standing, mended, alone, noise)
     parts = {part.__name__: part for part in parts}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("part", choices=parts)

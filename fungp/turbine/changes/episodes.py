@@ -19,6 +19,7 @@ UPLIFT_DAYS = 40  # over fewer, one spell of stable air can move the uplift by a
 MARKED = 2.0  # times the least change; below it, real turbines wander against their neighbours with the seasons
 ODDS = 10  # a missed loss costs so many false ones, and a kind is kept until another is so many times as likely
 NOISE_DOF = 8  # turbines wander in spells of weeks, so a year tells their noise about as well as so many values
+UNEVEN = 0.25  # of a change of all curves: it moves one turbine's by up to so much more than its neighbours'
 _NO_DAYS = np.zeros(0, np.intp)
 _Watched = dict[str, tuple[Series, Rule]]  # by the name of the signal
 
@@ -246,7 +247,8 @@ class Search:
         may_be_reading = witnesses and found.chance("anemometer")[-1] > found.chance("steady")[-1]
         if kind == "loss" and not level.is_clear and may_be_reading:
             level = max(level, as_kind("anemometer"), key=lambda each: each.is_clear)
-        is_faint = abs(level.size[0]) < min(self.rule.least, self.rule.threshold * level.size[1])
+        uneven = UNEVEN * np.abs(found.site[[0, -1]]).min() * (level.attribution in ("unverified", "anemometer"))
+        is_faint = abs(level.size[0]) < max(min(self.rule.least, self.rule.threshold * level.size[1]), uneven)
         is_unseen = not np.isfinite(measured.curve_sd[-1] + measured.curves[-1]).any() and witnesses == 0
         counts = (level.is_clear or level.kind == "loss") and not (is_faint or is_unseen)
         return level if counts else replace(level, kind="steady")

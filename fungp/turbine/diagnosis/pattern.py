@@ -117,6 +117,7 @@ def fit_pattern(expectation: Expectation, rows: pl.DataFrame) -> Pattern:
     # The rows of one hour are worth one. A row far off the curve counts for less, as under Student's t.
     hour = (times - times[0]) // HOUR
     weight = (TAIL_DOF + 1) / (TAIL_DOF * spread**2 + shortfall**2) / np.bincount(hour)[hour]
+    forms[:2] *= max(shortfall.sum() / (due.sum() or 1) / (2 * USUAL_LOSS), 1)  # else only a window could be so deep
     weather = WEATHER_SD / USUAL_LOSS * np.vstack([3 * by_rotor * _weather(rows), USUAL_LOSS * due])
     # Woodbury's identity: the precision of the shortfall is diag(weight) - absorbed' absorbed.
     root = np.linalg.cholesky(np.eye(len(weather)) + weather * weight @ weather.T)

@@ -181,3 +181,29 @@ def test_what_all_anemometers_misread_alike_is_no_turbines_own(data_dir, factor)
     rows = read_scada(data_dir / "kelmarsh_2020").filter(pl.col("timestamp").dt.month() < 9)
     found = Farm(planting.scale_wind(rows, planting.during(datetime(2020, 5, 1, tzinfo=UTC)), factor)).findings()
     assert found["site_wide"].to_list() == [True] * 3 * (factor > 1)
+
+
+@pytest.mark.parametrize("factor", [0.9, 1.1])
+def test_new_software_in_all_anemometers_blames_no_turbine_and_hides_no_loss(farm, rows, factor):
+    """R80711's gain and the move of R80790's anemometer are real, and began in 2014."""
+    moved = planting.scale_wind(rows.filter(~since(8)), since(5), factor)
+    planted = planting.scale_power(moved, at("R80721") & since(5), 0.9)
+    own = [
+        farm(each).findings().filter(~pl.col("site_wide"), pl.col("onset_date").dt.year() > 2014)
+        for each in (moved, planted)
+    ]
+    assert own[0].is_empty()
+    assert own[1].select("turbine", "kind").rows() == [("R80721", "loss")]
+    assert own[1]["energy_change_pct"][0] == pytest.approx(-10, abs=4)
+
+
+def test_a_gale_just_before_a_loss_of_the_whole_site_does_not_make_it_the_anemometers(farm, rows):
+    """The only strong wind of these weeks is on 10 and 11 December, which the fall's range of dates takes in."""
+    found = farm(planting.scale_power(rows, planting.during(END - timedelta(20)), 0.8)).findings()
+    assert found.select("kind", "site_wide").rows() == [("loss", True)] * 4
+
+
+@pytest.mark.parametrize("factor", [1 / 3, 1 / 2])
+def test_a_meter_that_lost_most_of_the_power_is_no_loss_in_a_sector(farm, rows, factor):
+    planted = planting.scale_power(rows, at("R80736") & planting.during(END - timedelta(20)), factor)
+    assert [each["diagnosis"] for each in of(farm(planted).findings(), "R80736")] == ["electrical"]
