@@ -103,8 +103,8 @@ def _load_table(run_dir: Path, name: str) -> pl.DataFrame:
             table = pl.read_parquet(file)
         if name not in SCHEMAS:
             return table
-        if SCHEMAS[name].keys().isdisjoint(table.columns):
-            raise ValueError("none of the table's columns")
+        if 2 * len(SCHEMAS[name].keys() & table.columns) <= table.width:
+            raise ValueError("another table's columns")
         return conform(name, [table.select(cs.by_name(*SCHEMAS[name], require_all=False))])
     except (OSError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         fault = "damaged" if path.exists() else "missing"

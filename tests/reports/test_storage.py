@@ -111,3 +111,9 @@ def test_the_landing_page_leads_to_the_newest_run_and_leaves_no_draft(tmp_path):
     disk.replace(tmp_path / "index.html", landing_page("second"))
     assert [path.name for path in tmp_path.iterdir()] == ["index.html"]
     assert 'url=runs/second/report/index.html"' in (tmp_path / "index.html").read_text()
+
+
+def test_a_table_that_was_replaced_by_another_is_refused(stored):
+    (stored / "findings.parquet").write_bytes((stored / "losses.parquet").read_bytes())
+    with pytest.raises(RunFolderError, match=r"findings\.parquet: the table is damaged"):
+        load_run(stored)
