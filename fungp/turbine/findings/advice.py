@@ -36,7 +36,7 @@ _BY_KIND = {
 }
 _SITE_WIDE = {
     "silent": "SCADA technician: the whole site's data have stopped. Restore its link or its export.",
-    "sensor": "SCADA technician: the readings failed together. Check the logger and the export, or wait for a thaw.",
+    "sensor": "SCADA technician: the readings failed together. Check the logger, the export and any heating.",
     "loss": "Performance engineer: the whole site fell together. Look for new software, dirt or unusual weather "
     "before any visit.",
     "anemometer": "Performance engineer: all wind readings moved on one day. Ask the service provider about new "
