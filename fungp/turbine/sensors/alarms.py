@@ -42,15 +42,15 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
     produced = pl.col("day") > mended, pl.sum_horizontal(_HOURS) > 0
     if own.is_empty() or (own := own.filter(produced).sort("day", maintain_order=True)).is_empty():
         return {}
-    days, temperature = own["day"].to_numpy(), own["temperature"].to_numpy()
+    days, cold = own["day"].to_numpy(), own["temperature"].to_numpy() < MILD_CELSIUS
     ratios, *hours = np.stack([looked_up(each, "day", days, "ratio", *_HOURS) for each in (own, *others)], axis=1)
     turns = np.nan_to_num(np.exp(1j * np.radians(turns_on(turbine.table("working_turns"), days))))
-    faults = [*_dead(days, hours[0], *(each[0] for each in hours[1:])), *_jumped(days, turns, min_north_step_deg)]
-    if not (faults := faults + list(_parted(days, ratios, temperature < MILD_CELSIUS, min_parting_pct))):
+    own_faults = [*_jumped(days, turns, min_north_step_deg), *_parted(days, ratios, cold, min_parting_pct)]
+    if not (faults := [*_dead(days, hours[0], *(each[0] for each in hours[1:])), *own_faults]):
         return {}
     starts, details, checks = zip(*faults, strict=True)
-    blind, frozen, sighted = (np.nansum(each[:, -QUICK[0] :], axis=1) for each in hours[1:])
-    is_shared = bool((unread := blind + frozen > sighted)[0] and unread[1:].sum() > max(len(others) / 2, 1))
+    unread = np.nansum((hours[1] + hours[2] - hours[3])[:, -QUICK[0] :], axis=1) > 0  # blind or frozen, mostly
+    is_shared = bool(unread[0] and unread[1:].sum() > max(len(others) / 2, 1) and not own_faults)
     told = {"advice": None if is_shared else f"Sensor technician: {' Also '.join(checks)}", "detail": " ".join(details)}
     alarm = Finding.of(told, kind="sensor", evidence="alarm", site_wide=is_shared, onset_date=date_of(min(starts)))
     return {"alarms": as_table({turbine.asset.turbine: [alarm]})}

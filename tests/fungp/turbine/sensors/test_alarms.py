@@ -44,7 +44,7 @@ def planted(turbines, names, first, last=DAYS, **columns):
     return {name: rows.with_columns(**changed) if name in names else rows for name, rows in turbines.items()}
 
 
-def alarms(turbines, until=None, mended=None):
+def alarms(turbines, until=None, mended=None, columns=("onset_date", "detail")):
     cut = {name: rows.filter(pl.col("timestamp") < midnight(until or date.max)) for name, rows in turbines.items()}
     events = conform("events", [pl.DataFrame({"kind": "sensor", "start": mended})] if mended else [])
     site = {}
@@ -56,7 +56,7 @@ def alarms(turbines, until=None, mended=None):
         own = replace(own, neighbours={key: site[key] for key in site if key != name})
         own = replace(own, table=({key: own.table(key) for key in ("readings", "events")} | sum_turns(own)).get)
         for table in check_sensors(own, min_north_step_deg=10, min_parting_pct=2).values():
-            found[name] = table.select("onset_date", "detail").row(0)
+            found[name] = table.select(columns).row(0)
     return found
 
 
@@ -144,3 +144,8 @@ def test_a_direction_that_one_turbine_lost_is_listed_but_not_one_that_all_lost_o
     }
     assert alarms(planted(farm(), "B", 100, DAYS - 3, **gone)) == {}
     assert alarms(planted(farm(), "ABCD", 100, **gone)) == alarms(planted(farm(), "B", 0, **gone)) == {}
+
+
+def test_a_vane_that_jumped_stays_its_turbine_s_own_while_the_whole_site_is_blind():
+    blind = planted(planted(farm(), "A", 150, **turned(40)), "ABCD", DAYS - 3, valid=False)
+    assert alarms(blind, columns=["site_wide"]) == {"A": (False,), "B": (True,), "C": (True,), "D": (True,)}
