@@ -26,7 +26,7 @@ MILD_CELSIUS = 10.0  # heaters and rime part two healthy anemometers in the cold
 # The days of full score that raise and that clear an alarm. A failing anemometer comes and goes with the weather; its
 # pair was chosen on La Haute Borne, the only farm at hand with two.
 QUICK, PARTING = (2, 2), (3, 10)
-_HOURS = ("oriented", "blind", "frozen", "sighted")
+_DAILY = ("ratio", "oriented", "blind", "frozen", "sighted")
 
 Fault = tuple[int, str, str]
 """The day (since 1970) on which it began, the evidence, and what to check."""
@@ -39,17 +39,17 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
     """
     mended = max(sensor_days(turbine.table("events")), default=-1)
     own, *others = (each.table("readings") for each in (turbine, *turbine.neighbours.values()))
-    produced = pl.col("day") > mended, pl.sum_horizontal(_HOURS) > 0
+    produced = pl.col("day") > mended, pl.sum_horizontal("blind", "frozen", "sighted") > 0
     if own.is_empty() or (own := own.filter(produced).sort("day", maintain_order=True)).is_empty():
         return {}
     days, cold = own["day"].to_numpy(), own["temperature"].to_numpy() < MILD_CELSIUS
-    ratios, *hours = np.stack([looked_up(each, "day", days, "ratio", *_HOURS) for each in (own, *others)], axis=1)
+    ratios, oriented, blind, frozen, sighted = np.stack([looked_up(e, "day", days, *_DAILY) for e in (own, *others)], 1)
     turns = np.nan_to_num(np.exp(1j * np.radians(turns_on(turbine.table("working_turns"), days))))
     own_faults = [*_jumped(days, turns, min_north_step_deg), *_parted(days, ratios, cold, min_parting_pct)]
-    if not (faults := [*_dead(days, hours[0], *(each[0] for each in hours[1:])), *own_faults]):
+    if not (faults := [*_dead(days, oriented, blind[0], frozen[0], sighted[0]), *own_faults]):
         return {}
     starts, details, checks = zip(*faults, strict=True)
-    unread = np.nansum((hours[1] + hours[2] - hours[3])[:, -QUICK[0] :], axis=1) > 0  # blind or frozen, mostly
+    unread = np.nansum((blind + frozen - sighted)[:, -QUICK[0] :], axis=1) > 0  # of the turbine and each neighbour
     is_shared = bool(unread[0] and unread[1:].sum() > max(len(others) / 2, 1) and not own_faults)
     told = {"advice": None if is_shared else f"Sensor technician: {' Also '.join(checks)}", "detail": " ".join(details)}
     alarm = Finding.of(told, kind="sensor", evidence="alarm", site_wide=is_shared, onset_date=date_of(min(starts)))
