@@ -8,11 +8,12 @@ earlier ones alone, so one pass gives what a daily replay would have said, and a
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Floats, Integers, chunks
 from fungp.series import MIN_REFERENCE_DAYS, RANGE_CHI2, REFERENCE_DAYS, WEEK, Series, middle_two
 
 # Lengths count days with data.
@@ -166,29 +167,24 @@ def first_departure(series: Series, rule: Rule, *, since: int, earliest: int) ->
     """
     first = max(int(np.searchsorted(series.days, since)), MIN_REFERENCE_DAYS)
     ends = np.arange(max(int(np.searchsorted(series.days, earliest)) + 1, first + rule.shortest), len(series) + 1)
-    if len(ends) == 0:
-        return None
-    clipped = series.clipped()
-    for year in range(0, len(ends), REFERENCE_DAYS):  # an early alarm saves the work on the later years
-        stops, lengths = np.meshgrid(
-            ends[year : year + REFERENCE_DAYS], WINDOWS[rule.shortest <= WINDOWS], indexing="ij"
-        )
-        possible = stops - lengths >= first
-        stops, starts = stops[possible], (stops - lengths)[possible]
+    clipped, lengths = cache(series.clipped), WINDOWS[rule.shortest <= WINDOWS]
+    for year in chunks(len(ends), REFERENCE_DAYS):  # an early alarm saves the work on the later years
+        starts = ends[year, None] - lengths
+        starts, stops = starts[possible := starts >= first], (starts + lengths)[possible]
+        if not (large := np.abs(sizes := series.departure(starts, stops)) >= rule.least).any():
+            continue
+        stops, starts, sizes = stops[large], starts[large], sizes[large]
         windows = np.maximum(starts - REFERENCE_DAYS, 0), starts, starts, stops
-        low, high = middle_two(contrasts := clipped.contrasts(*windows))
+        low, high = middle_two(contrasts := clipped().contrasts(*windows))
         error = series.error(*windows, starts)
         agreed = np.abs(low + high) / 2 - 0.6 * np.maximum(high - low - AGREED_SD * error, 0)
         if series.noise.discord:  # with fewer than four witnesses, none may dissent
             least = np.fmin.reduce(np.sign(low + high) * contrasts)
             agreed = np.where(np.isfinite(contrasts).sum(axis=0) < 4, np.minimum(agreed, 1.5 * least), agreed)
-        clear = np.flatnonzero((agreed > rule.critical(stops - starts) * error) & ~(rule.falls_only & (low + high > 0)))
-        sizes = series.contrast(*(edge[clear] for edge in windows)) if len(clear) else np.zeros(0)
-        for found, size in zip(clear[np.abs(sizes) >= rule.least], sizes[np.abs(sizes) >= rule.least], strict=True):
-            start, stop = int(starts[found]), int(stops[found])
-            places = np.arange(max(first, 2 * start - stop), stop - WINDOWS[0] + 1)
-            start = series.split(int(windows[0][found]), stop, places)[0]
-            return Alarm(int(series.days[start]), int(series.days[stop - 1]), int(np.sign(size)))
+        if (clear := (agreed > rule.critical(stops - starts) * error) & ~(rule.falls_only & (low + high > 0))).any():
+            before, start, _, stop = (int(edges[clear][0]) for edges in windows)
+            start = series.split(before, stop, np.arange(max(first, 2 * start - stop), stop - WINDOWS[0] + 1))[0]
+            return Alarm(int(series.days[start]), int(series.days[stop - 1]), int(np.sign(sizes[clear][0])))
     return None
 
 
@@ -256,8 +252,8 @@ def find_spells(scores: Floats, to_raise: float, to_clear: float) -> list[tuple[
     Scores count at most 1 either way. A spell is on once they have risen by `to_raise` in all, and stays on until they
     have fallen by `to_clear`, so that one odd day neither raises nor clears it.
     """
-    spells, total, start, on = [], 0.0, 0, False
-    for place, score in enumerate(np.clip(scores, -1, 1).tolist()):
+    spells, total, start, on = [], 0.0, int(np.argmax(np.append(scores, 1) > 0)), False
+    for place, score in enumerate(np.clip(scores[start:], -1, 1).tolist(), start):
         total = min(total + score, to_clear) if on else total + score
         if total <= 0:
             spells += [(start, place)] * on

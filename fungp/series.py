@@ -55,9 +55,8 @@ class Series:
         self.days, self.weights = days[seen], weights.take(seen, axis=1)
         self.values = np.where(self.weights > 0, values.take(seen, axis=1), 0.0)
         self.noise = noise
-        self._sums, self._totals = running_sums(self.values * self.weights), running_sums(self.weights)
-        self._counts = running_sums((self.weights > 0).astype(np.float64))
-        self._present = self._counts.sum(axis=0)
+        self._running = running_sums(np.array([self.values * self.weights, self.weights, self.weights > 0]))
+        self._present = self._running[-1].sum(axis=0)
         self._best = running_sums(self.weights.max(axis=0, initial=0))
 
     def __len__(self) -> int:
@@ -79,8 +78,11 @@ class Series:
 
     def contrast(self, a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike) -> Floats:
         """The median of the witnesses' `contrasts`."""
-        low, high = middle_two(self.contrasts(a, b, c, d))
-        return (low + high) / 2
+        return middle(self.contrasts(a, b, c, d))
+
+    def departure(self, first: Integers, stop: Integers) -> Floats:
+        """The `contrast` of each window with the year before it."""
+        return middle(self._means(first, stop) - self._year_means.take(first, axis=1))
 
     def error(self, a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike, known: ArrayLike) -> Floats:
         """The standard error of `contrast`, from the scatter before the place `known`."""
@@ -122,10 +124,8 @@ class Series:
         return Series(self.days, values, weights, self.noise)
 
     def _means(self, first: Integers, stop: Integers, share: float = MIN_WITNESS_SHARE) -> Floats:
-        total = self._totals.take(stop, axis=1) - self._totals.take(first, axis=1)
-        count = self._counts.take(stop, axis=1) - self._counts.take(first, axis=1)
-        enough = count > share * count.max(axis=0)
-        return (self._sums.take(stop, axis=1) - self._sums.take(first, axis=1)) / np.where(enough, total, np.nan)
+        sums, total, count = self._running.take(stop, axis=2) - self._running.take(first, axis=2)
+        return np.asarray(sums / np.where(count > share * count.max(axis=0), total, np.nan))
 
     def variance(self, first: ArrayLike, stop: ArrayLike) -> Floats:
         """Of a window's mean, in units of the squared `scatter`."""
@@ -134,6 +134,10 @@ class Series:
         witnesses = np.maximum((self._present[np.asarray(stop)] - self._present[np.asarray(first)]) / days, 1)
         # Each witness adds as much noise as the thing measured has, and their median averages it down.
         return np.asarray(days**-LENGTH_POWER * weight**-WEIGHT_POWER * (1 + 1 / witnesses))
+
+    @cached_property
+    def _year_means(self) -> Floats:
+        return self._means(np.maximum((stops := np.arange(len(self) + 1)) - REFERENCE_DAYS, 0), stops)
 
     @cached_property
     def scatter(self) -> Floats:
@@ -153,8 +157,7 @@ class Series:
     def _swing(self) -> Floats:
         """The scatter of four-week means about the year before them; the assumed `season` counts as half a year."""
         stops = np.arange(len(self) + 1)
-        starts = np.maximum(stops - 4 * WEEK, 0)
-        shown = _running_scale(self.contrast(np.maximum(starts - REFERENCE_DAYS, 0), starts, starts, stops))
+        shown = _running_scale(self.departure(np.maximum(stops - 4 * WEEK, 0), stops))
         days = np.maximum(stops - REFERENCE_DAYS / 2, 0)
         return np.asarray(
             np.sqrt((days * shown**2 + self.noise.season**2 * REFERENCE_DAYS / 2) / (days + REFERENCE_DAYS / 2))
@@ -196,7 +199,7 @@ def middle_two(values: ArrayLike) -> tuple[Floats, Floats]:
 
 def middle(values: ArrayLike) -> Floats:
     """The median along the first axis, without NaN; NaN where there is nothing else."""
-    return np.asarray(np.mean(middle_two(values), axis=0))
+    return np.asarray(np.add(*middle_two(values)) / 2)
 
 
 def consensus(changes: ArrayLike) -> Floats:

@@ -41,7 +41,8 @@ class Piece:
     def select(self, columns: Collection[str] | None) -> dict[str, pl.Series]:
         """Those of the `columns` that it has, or all. A period's rows are large, so they are mapped, not kept."""
         if isinstance(rows := self.rows, Path):
-            rows = pl.DataFrame(pa.ipc.open_stream(pa.memory_map(str(rows))))
+            stored = pa.ipc.open_stream(pa.memory_map(str(rows))).read_all()
+            rows = pl.DataFrame(stored.select([name for name in stored.schema.names if name in (columns or [name])]))
         return {name: rows[name] for name in (rows.columns if columns is None else columns) if name in rows}
 
 
