@@ -17,7 +17,6 @@ from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.patterns import PROOF_DAYS, Pattern, find_pattern
 from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
-from preprocessing.filters.series import spans
 
 SHOWN_HOURS = 2.0  # at a limit make a day's full score
 PASSED_HOURS = 12.0  # above it make a full score against it; one that holds only at night is passed by day
@@ -41,15 +40,11 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     clear = binding.filter(shown[at] > SHOWN_HOURS / 2)  # a stray row tells no level
     levels = clear.group_by("day").agg(pl.col("cap").fill_nan(pl.col("power")).median()).sort("day")
     latest = np.append(levels["cap"], np.nan)[np.maximum(levels["day"].to_numpy().searchsorted(day, "right") - 1, 0)]
-    above, weight = load > np.where(np.isfinite(cap), cap, latest / full) + AT_LIMIT, np.ones(len(day))
-    for _ in range(2):  # first at all times, then in the hours or directions to which those spells keep
-        passed = np.bincount(day - days[0], above * weight, len(days))
-        scores = np.where(shown > SHOWN_HOURS / 2, shown / SHOWN_HOURS, -passed / PASSED_HOURS)
-        if not len(spells := np.array(find_spells(scores, PROOF_DAYS, PROOF_DAYS), np.intp)):
-            return
-        pattern = find_pattern(binding.filter(spans(spells[:, 0], spells[:, 1], len(days))[at]), full, is_passed=True)
-        weight = (acts := _acts(fitted, pattern, time_zone)) / max(acts.mean(), 1e-9)
-    for first, stop in spells:
+    above = load > np.where(np.isfinite(cap), cap, latest / full) + AT_LIMIT
+    acts = _acts(fitted, find_pattern(clear, full, is_passed=True), time_zone)
+    passed = np.bincount(day - days[0], above * acts / max(acts.mean(), 1e-9), len(days))
+    scores = np.where(shown > SHOWN_HOURS / 2, shown / SHOWN_HOURS, -passed / PASSED_HOURS)
+    for first, stop in find_spells(scores, PROOF_DAYS, PROOF_DAYS):
         seen = np.flatnonzero(scores[first:stop] > 0) + first
         start, end = int(days[seen[0]]), int(days[seen[-1]]) + 1
         own = held.filter(pl.col("day").is_between(start, end - 1))

@@ -17,6 +17,7 @@ from fungp.turbine.changes.limits import yearly_energy
 from fungp.turbine.findings import advice
 from fungp.turbine.findings.finding import Finding, as_table
 from fungp.turbine.findings.options import FindingOptions
+from fungp.turbine.model.hours import looked_up
 from fungp.turbine.production.account import ordered_sum
 from fungp.turbine.production.stops import hours_run
 from fungp.turbine.states.causes import WEATHER
@@ -194,7 +195,9 @@ def _worded(kind: str, pieces: pl.DataFrame, turbine: Turbine, onset: date) -> F
     finding = Finding(kind=kind, evidence="period", onset_date=onset, cause=cause)
     if kind != "curtailed":
         return finding
-    pattern, in_kw = find_pattern(pieces, full_power(turbine)), turbine.power_unit == "kW"
+    hours, in_kw = pieces["start"].to_numpy() // HOUR, turbine.power_unit == "kW"
+    caps = looked_up(turbine.table("fitted"), "hour", np.arange(hours.min(), hours.max() + 1), "cap")
+    pattern = find_pattern(pieces, full_power(turbine), is_passed=np.isfinite(caps).mean() < 0.5)
     detail = f"Power is {pattern.words('kW' if in_kw else '%')}."
     if finding.cause not in ("site", "unknown"):
         return replace(finding, detail=detail)

@@ -42,7 +42,7 @@ def fit_neighbours(turbine: Turbine) -> Tables:
 def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tables:
     """A turbine's daily sums beside each neighbour, and for each `hour` the `load` that they lead one to expect of it.
 
-    Neighbours that run tell it best. The wind of the others, read behind an idle rotor, serves where none runs.
+    Neighbours that run tell it best. The wind of the others, read behind an idle rotor, serves where none `ran`.
     """
     if not (others := {name: table for name, table in others.items() if table.height}):
         return {}
@@ -57,9 +57,9 @@ def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tab
             pairs |= {f"{what} {name}": values for what, values in sums.items()}
         running.append(predicted._replace(load=np.where(other["share"] > 0.5, predicted.load, np.nan)))
         idle.append(Prediction(np.where(other["any_wind"] >= CUT_OUT, 0, other["possible"]), np.ones(1), 1))
-    load = together(running)
-    load = np.where(np.isnan(load), together(idle), load)
-    expected = pl.DataFrame({"hour": hours.ravel().astype(np.int32), "load": load.ravel().astype(np.float32)})
+    load, by_wind = (together(each).ravel().astype(np.float32) for each in (running, idle))
+    told = np.isfinite(load)
+    expected = pl.DataFrame({"hour": hours.ravel().astype("i4"), "load": np.where(told, load, by_wind), "ran": told})
     return {"daily_pairs": pl.DataFrame(pairs), "by_neighbours": expected}
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 from scipy.ndimage import uniform_filter1d
 
-from fungp.arrays import Floats, Integers
+from fungp.arrays import Flags, Floats, Integers
 from fungp.series import WEEK
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import PLATEAU
@@ -21,22 +21,23 @@ READS = ("ratings", "north_offsets", "own_curves", "daily", "by_neighbours")
 NEAR_DAYS = 2 * WEEK  # a curve moves with the season and any fault, so a day is costed by the running around it
 
 
-def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame) -> Floats:
+def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame, stood: Flags | bool = False) -> Floats:
     """At `times` (seconds since 1970), in the turbine's unit; NaN where nothing tells it.
 
     Where `readings` has a `wind_speed`, it is the own curve there, and 0 beyond cut-out. Elsewhere the neighbours tell
-    it. A turbine that has never reached its rated power borrows the shape of its neighbours' curves, and one that has
-    never run borrows all of one.
+    it, and so do those that ran while it `stood`: an anemometer reads otherwise behind a standing rotor. A turbine that
+    has never reached its rated power borrows the shape of their curves, and one that has never run borrows all of one.
     """
-    theirs = [curve for other in turbine.neighbours.values() for curve in read_curves(other.table("own_curves"))]
-    whole = [curve.loads for curve in theirs if curve.loads.max() > PLATEAU]
-    curves = read_curves(turbine.table("own_curves")) or sorted(theirs, key=lambda curve: curve.loads.max())[-1:]
+    nearby = [curve for other in turbine.neighbours.values() for curve in read_curves(other.table("own_curves"))]
+    whole = [curve.loads for curve in nearby if curve.loads.max() > PLATEAU]
+    curves = read_curves(turbine.table("own_curves")) or sorted(nearby, key=lambda curve: curve.loads.max())[-1:]
     day = times // DAY
     wind = column(readings, "wind_speed") * (1 + _level(turbine.table("daily"), day) / 3)
     direction = turned_back(column(readings, "wind_direction"), day, turbine.table("north_offsets"))
     load = load_by_wind(curves, day, wind, direction, like=np.mean(whole, axis=0) if whole else None)
-    load *= ~(column(readings, "measured_wind_speed") >= CUT_OUT)
-    load[np.isnan(wind)] = load_by_neighbours(turbine, times[np.isnan(wind)])
+    theirs, ran = looked_up(turbine.table("by_neighbours"), "hour", times // HOUR, "load", "ran")
+    load = np.where(np.isnan(wind) | stood & (ran > 0), theirs, load)
+    load *= np.isnan(wind) | ~(column(readings, "measured_wind_speed") >= CUT_OUT)
     return np.asarray(load.clip(0) * (full_power(turbine) or np.nan))
 
 

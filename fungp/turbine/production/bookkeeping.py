@@ -51,8 +51,10 @@ def account_turbine(
         return {}
     ledger = account.whole_ledger(turbine.table("ledger"), days, life)
     starts, ends = ledger["start"].to_numpy(), ledger["end"].to_numpy()
-    possible, price = potential.potential_power(turbine, starts, ledger), mean_price(turbine, starts, ends)
-    pieces = account.cost(ledger, possible, price, zone, full_power(turbine))
+    # Under an order, the neighbours that run freely are those with the least wind.
+    alone = (ledger["standstill"] & (ledger["category"] != "curtailed")).to_numpy()
+    possible = potential.potential_power(turbine, starts, ledger, alone)
+    pieces = account.cost(ledger, possible, mean_price(turbine, starts, ends), zone, full_power(turbine))
     levels, prices = _with_energy(turbine.table("day_levels"), days, pieces), day_prices(turbine, zone)
     days, levels = (each.join(prices, on="day", how="left", maintain_order="left") for each in (days, levels))
     daily = account.daily_account(days, pieces, levels, life)

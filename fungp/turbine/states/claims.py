@@ -16,7 +16,7 @@ from fungp.turbine.states.pieces import Pieces
 from fungp.turbine.states.rules import Rule
 from fungp.turbine.states.signs import Sign
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.series import beside, between, column, usual_step
+from preprocessing.filters.series import beside, between, column, grow, usual_step
 from preprocessing.vocabulary import CAUSES, Cause
 
 _REQUESTED = IEC_CATEGORIES.index("Requested Shutdown")
@@ -105,13 +105,18 @@ def infer(
 
 
 def hear_signals(claims: Claims, rows: pl.DataFrame, signs: pl.DataFrame, options: FilterOptions) -> None:
-    """A lowered set point is an order, unless it holds one turbine for weeks. A status may say whose."""
+    """A lowered set point is an order, unless it limits one turbine for weeks, or stops it for one.
+
+    A status may say whose.
+    """
     pieces = claims.pieces
     sign = signs["sign"].to_numpy()
     latest = np.maximum.accumulate(np.where(sign == Sign.none, 0, np.arange(len(sign))))
     ordered = signs["by_setpoint"].to_numpy()
     ordered = pieces.of_row(ordered[latest]) & claims.still | pieces.of_row(ordered) & claims.runs
     left_on = pieces.of_row(signs["lasting"].to_numpy() & (sign == Sign.capped)) & claims.caused_by("fault")
+    own, week = claims.still & claims.caused_by("unknown"), 7 * 24 * 60 // usual_step(signs["minutes"].to_numpy())
+    left_on |= own & grow(own, ~claims.runs, np.ones(len(own), bool), least=week)
     claims.held |= ordered & claims.runs
     claims.claim(ordered & left_on, "fault", "setpoint")
     claims.claim(ordered & claims.caused_by("site"), "site", "setpoint")
@@ -175,8 +180,8 @@ def hear_rules(claims: Claims, rules: Sequence[tuple[Rule, Flags]], signs: pl.Da
         if rule.power_limit_kw and rated_power:
             limit = rule.power_limit_kw / rated_power
             is_lower = claims.held & (load < np.fmin(limit, expected) - 3 * spread - AT_LIMIT)
-            obeys = (load < limit + 2 * AT_LIMIT) & ~is_lower
-            where = where & claims.runs & ~claims.still & ~claims.edge & obeys & (expected + 2 * spread > limit)
+            obeys = (load < limit + 2 * AT_LIMIT) & ~is_lower & (claims.held | (expected + 2 * spread > limit))
+            where = where & claims.runs & ~claims.still & ~claims.edge & obeys
             claims.held |= where
         elif rule.power_limit_kw == 0:
             where = where & claims.still

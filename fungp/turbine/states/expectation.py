@@ -4,7 +4,7 @@ A derating or a loss that begins within a period makes the rows on one side of i
 curve. So the expectation follows whatever lasts, and what passes stands out against it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,7 +15,7 @@ from fungp.turbine.calendar import DAY
 from fungp.turbine.model.fitting import COMPASS_POINTS
 from fungp.turbine.states.free_curve import IDLE, Curve, fit_curve
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.series import Series, group_medians, ranked, runs
+from preprocessing.filters.series import Series, group_medians, ranked, runs, sums
 from preprocessing.vocabulary import Floats, Indices, Mask
 
 KNEE = 0.5  # share of a limit, on either side of it, over which the corner is round
@@ -30,7 +30,7 @@ class Expectation:
 
     curve: Curve
     limit: Floats  # the most that the turbine gives around this time
-    cap: Floats  # the limit that is in force for days on end; infinite where there is none
+    cap: Floats  # the limit that is in force for days, or day after day; infinite where there is none
     lasting: Mask  # that limit holds for `lasting_days`
     level: Floats  # its lasting share of the curve, at most 1
     lift: Floats  # the same, at least 1: above 1 on the better side of a change
@@ -44,14 +44,19 @@ class Expectation:
 
 def expect(series: Series, options: FilterOptions) -> Expectation | None:
     """The expected power of each row; None where the turbine ran too little to have a curve."""
-    everything = np.ones(len(series.power), bool)
-    curve = fit_curve(series, everything)
+    curve = fit_curve(series, series.power > IDLE)
     if curve is None:
         return None
-    days = np.append(0, np.cumsum(np.diff(60 * series.minutes // DAY) > 0))  # of those with rows: a gap ends nothing
+    days = _numbered(60 * series.minutes // DAY)  # of those with rows: a gap ends nothing
+    sectors = (np.nan_to_num(series.direction, nan=360) * COMPASS_POINTS / 360).astype(np.intp)  # the last is for none
     warm = ~(series.temperature < options.icing_below_celsius)
     cap, lasting = _limits_in_force(series, days, curve, options.lasting_days)
-    free = ~_is_level(series) & (warm if options.icing and warm.mean() > 0.3 else everything)
+    # A night mode or a sector's limit lifts in between, but holds from day to day in its own hours or sectors.
+    for groups in (series.minutes // 60 % 24, sectors):
+        if len(rows := (order := groups.astype(np.uint8).argsort(kind="stable"))[np.isinf(cap[order])]):
+            part = replace(series, wind=series.wind[rows], power=series.power[rows])
+            cap[rows] = _limits_in_force(part, _numbered((groups * len(days) + days)[rows]), curve, 0, recurs=True)[0]
+    free = warm | (not options.icing or warm.mean() <= 0.3)
     curve = _refit(series, free & (curve.power(series.wind) < 0.7 * cap), curve)
     limit = np.minimum(cap, curve.medians[-1])
     usual = curve.power(series.wind)
@@ -59,7 +64,7 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     rows = np.flatnonzero(informative)
     ratios = series.power[rows] / usual[rows]
     level, lift = _lasting_level(series, days, rows, ratios, options.lasting_days)
-    sector = _sector_level(series, days, rows, ratios / level[rows])
+    sector = _sector_level(sectors, days, rows, ratios / level[rows])
     level, limit = level * sector, limit * sector
     power = np.minimum(level * usual, limit)
     # Lulls round off the corner at a lowered limit, as they do the one that the curve has at rated power.
@@ -69,10 +74,8 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     return Expectation(curve, limit, cap, lasting, level, lift, power, curve.spread(series.wind))
 
 
-def _is_level(series: Series) -> Mask:
-    """Rows that sit level well below rated power; many of them would bend the median curve."""
-    still = np.abs(np.diff(series.power, prepend=np.inf)) < 0.01
-    return still & np.roll(still, -1) & (series.power > 0.2) & (series.power < 0.88)
+def _numbered(days: Indices) -> Indices:
+    return np.append(0, np.cumsum(np.diff(days) != 0))
 
 
 def _refit(series: Series, rows: Mask, rough: Curve) -> Curve:
@@ -82,12 +85,17 @@ def _refit(series: Series, rows: Mask, rough: Curve) -> Curve:
     return Curve(np.where(strong, np.maximum(curve.medians, rough.medians), curve.medians), curve.spreads)
 
 
-def _limits_in_force(series: Series, days: Indices, curve: Curve, lasting_days: int) -> tuple[Floats, Mask]:
+def _limits_in_force(
+    series: Series, days: Indices, curve: Curve, long: int, recurs: bool = False
+) -> tuple[Floats, Mask]:
     """Each row's limit, and whether that lasts.
 
     A limit is in force over a run of days on which power never passes it. A calm has low power too, so the run must
     prove it: on two days or more, power sits at that level in most rows whose wind would do for more. It lasts if the
-    run has `lasting_days`, or half as many at either end of the period, since the rest of it may lie outside.
+    run has `long` days, or half as many at either end of the period, since the rest of it may lie outside.
+
+    For a limit that `recurs`, the rows come by hour or sector. Among so many runs, it takes a week's days to rule out
+    chance. It must also spare part load, since a loss at all speeds lowers the top too, and has to stay in the curves.
     """
     tops, producing = _daily_tops(series, days), series.power > IDLE
     possible = curve.power(series.wind - 0.7)
@@ -95,17 +103,18 @@ def _limits_in_force(series: Series, days: Indices, curve: Curve, lasting_days: 
     held = np.bincount(days, at_top & (possible > tops[days] + AT_LIMIT / 2)) >= series.rows_in(30, least=1)
     limits, lasting = np.full(len(tops), np.inf), np.zeros(len(tops), bool)
     for level in np.unique(np.round(tops[held & (tops > 0.1) & (tops < PLATEAU)], 2))[::-1]:
-        for start, end in zip(*runs(tops < level + AT_LIMIT, np.ones(len(tops), bool)), strict=True):
-            if len(shown := np.flatnonzero(held[start:end] & (tops[start:end] > level - AT_LIMIT))) < 2:
-                continue
+        under, showing = runs(tops < level + AT_LIMIT, np.ones(len(tops), bool)), held & (tops > level - AT_LIMIT)
+        for start, end in np.transpose(under)[sums(showing, *under) >= (WEEK if recurs else 2)]:
+            shown = np.flatnonzero(showing[start:end])
             rows = slice(*days.searchsorted([start + shown[0], start + shown[-1] + 1]))
-            tried = series.power[rows][producing[rows] & (possible[rows] > level + AT_LIMIT / 2)]
+            made, due = series.power[rows], curve.power(series.wind[rows])
+            tried = made[producing[rows] & (possible[rows] > level + AT_LIMIT / 2)]
             at_level = tried[np.abs(tried - level) < AT_LIMIT]
             proven = len(at_level) >= max(series.rows_in(PROOF_MINUTES, least=4), len(tried) / 2)
-            if proven and np.median(at_level) < PLATEAU:
-                needed = lasting_days / 2 if start == 0 or end == len(tops) else lasting_days
+            spares = (made - due * (1 + level) / 2)[producing[rows] & (due > 0.08) & (due < level / 2)].sum() >= 0
+            if proven and np.median(at_level) < PLATEAU and (spares or not recurs):
                 limits[start:end] = np.median(at_level)
-                lasting[start:end] |= end - start >= needed
+                lasting[start:end] |= end - start >= (long / 2 if start == 0 or end == len(tops) else long)
     return limits[days], lasting[days]
 
 
@@ -131,11 +140,9 @@ def _lasting_level(
     return np.minimum(around.min(axis=0), 1)[days], np.maximum(around.max(axis=0), 1)[days]
 
 
-def _sector_level(series: Series, days: Indices, rows: Indices, ratios: Floats) -> Floats:
+def _sector_level(sectors: Indices, days: Indices, rows: Indices, ratios: Floats) -> Floats:
     """The share of the curve in sectors that fall clearly short day after day, and next to them; else 1."""
-    count = COMPASS_POINTS
-    sectors = (np.nan_to_num(series.direction, nan=360) * count / 360).astype(np.intp)  # the last is for no direction
-    levels = np.ones(count + 1)
+    count, levels = COMPASS_POINTS, np.ones(COMPASS_POINTS + 1)
     known, medians = group_medians(sectors[rows], ratios, least=WEEK)
     levels[known] = np.where(medians < WEAK_SECTOR, medians, 1)
     seen = np.bincount(np.unique(days[rows] * (count + 1) + sectors[rows]) % (count + 1), minlength=count + 1)

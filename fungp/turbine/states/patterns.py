@@ -53,10 +53,10 @@ class Pattern:
         return ", ".join(f"{key} = {value}" for key, value in keys.items() if value is not None)
 
 
-def find_pattern(held: pl.DataFrame, rated_power: float, *, is_passed: bool = False) -> Pattern:
+def find_pattern(held: pl.DataFrame, rated_power: float, *, is_passed: bool) -> Pattern:
     """From costed pieces of the ledger in which turbines were held, each weighed by the energy that it lost.
 
-    A limit can keep to a sector only if it is not in force for days on end, or `is_passed` in between.
+    A limit can keep to a sector only if it `is_passed` in between.
     """
     held = held.filter(pl.col("energy") > 0, ~pl.col("edge"))
     if held.is_empty():
@@ -69,7 +69,7 @@ def find_pattern(held: pl.DataFrame, rated_power: float, *, is_passed: bool = Fa
         return Pattern(limit=limit)
     hours = _arc(held["clock"].to_numpy() % DAY / HOUR, lost, 24, 1)
     # Wind keeps its direction for days, and strong wind comes from few.
-    few_sectors = days >= 4 * PROOF_DAYS and hours is None and (is_passed or 2 * held["cap"].is_nan().sum() > len(held))
+    few_sectors = days >= 4 * PROOF_DAYS and hours is None and is_passed
     directions = _arc(held["wind_direction"].to_numpy(), lost, 360, 10, widest=1 / 4) if few_sectors else None
     top = np.quantile(np.nan_to_num(held["measured_wind_speed"]), COVERED, weights=lost, method="inverted_cdf")
     is_calm = limit == 0 and hours is not None and top < 8.5  # no bat permit reaches further

@@ -136,6 +136,7 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
     gusts = np.minimum(KNEE * expected.cap, 1 if is_round else expected.level - expected.cap)
     capped = producing & (free_power + np.maximum(2 * expected.spread, gusts) > expected.cap)
     limited |= ordered & ~(series.setpoint > expected.cap - AT_LIMIT)
+    is_set = np.abs(series.setpoint - expected.cap) < AT_LIMIT
     short = producing & (expected.power > limits.WORKING) & limits.is_short(series, expected, 3, share=0.8)
     signs = {
         Sign.standing: stopped,
@@ -150,7 +151,7 @@ def _observe(series: Series, options: FilterOptions) -> dict[str, np.ndarray]:
         "expected": free_power,
         "spread": expected.spread,
         "cap": expected.cap,
-        "by_setpoint": at_zero | ordered,
+        "by_setpoint": at_zero | ordered | (capped & is_set & options.curtailed_by_setpoint),
         "lasting": expected.lasting,
         "edge": edge | paused,
         "outlier": operation.outliers(series, expected),

@@ -16,6 +16,8 @@ from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.planning.piece import with_keys
 from fungp.turbine.states.expectation import AT_LIMIT, PROOF_MINUTES
+from fungp.turbine.states.free_curve import IDLE
+from fungp.turbine.states.limits import WORKING
 from fungp.turbine.states.signs import Sign
 from fungp.turbine.tables import Tables
 from preprocessing.filters.series import runs, spans, sums, usual_step
@@ -35,7 +37,7 @@ class _Grid:
     step: int
     sign: NDArray[np.int8]
     load: NDArray[np.float32]  # under a cap, its level
-    withheld: NDArray[np.float32]  # what the wind would give beyond that cap
+    withheld: NDArray[np.float32]  # what the wind would give beyond that cap; NaN for a row that is not judged
 
     def near(self, values: Flags, minutes: int) -> np.ndarray:
         """Whether any of the values holds within so many minutes."""
@@ -46,8 +48,8 @@ def find_holds(turbines: Sequence[Turbine]) -> Tables:
     """The working table `site_spans` of one period. From the minute `first` to the minute `last`, `what` is:
 
     - `shared`: the turbine's stop or limit is the site's;
-    - `wind`: it has neither power nor a wind reading, and the others have wind;
-    - `calm`: the same, and they have none;
+    - `wind`: it has no power, and the others have wind that it does not read;
+    - `calm`: it has neither power nor a wind reading, and they have no wind;
     - `ice`: most of the turbines that run are iced, within half a day.
     """
     if not (members := [each for each in turbines if each.table("signs").height]):
@@ -56,8 +58,10 @@ def find_holds(turbines: Sequence[Turbine]) -> Tables:
     windy = (grid.sign != Sign.none) & (grid.sign != Sign.blind)
     blind, has_wind = grid.sign == Sign.blind, 2 * (windy & ~(grid.load < 0.05)).sum(axis=0)
     reporting = (np.isfinite(grid.load) & ~blind).sum(axis=0)
-    marks = {"wind": blind & (has_wind > reporting), "calm": blind & (has_wind < reporting)}
-    grid.sign[blind] = np.where(marks["wind"], Sign.standing, Sign.none)[blind]
+    # A turbine that reads a calm is believed, unless half of the site is at twice the load at which lulls end.
+    idle = (grid.load <= IDLE) & np.isfinite(grid.withheld) & (2 * (grid.load > 2 * WORKING).sum(axis=0) >= reporting)
+    marks = {"wind": idle | blind & (has_wind > reporting), "calm": blind & (has_wind < reporting)}
+    grid.sign[blind], grid.sign[marks["wind"]] = Sign.none, Sign.standing
     iced = (grid.sign == Sign.iced).sum(axis=0)
     icy = grid.near((iced >= 2) & (iced >= (grid.sign == Sign.free).sum(axis=0)), ICY_MINUTES)
     marks |= {"shared": _shared(grid), "ice": np.broadcast_to(icy, blind.shape)}
@@ -83,7 +87,7 @@ def _grid(turbines: Sequence[Turbine]) -> _Grid:
     for place, (turbine, own) in enumerate(zip(turbines, times, strict=True)):
         sign, load, cap, free = (each.to_numpy() for each in turbine.table("signs")["sign", "load", "cap", "expected"])
         grid.sign[at := (place, columns[own // step - first])] = sign
-        grid.load[at], grid.withheld[at] = np.where(sign == Sign.capped, cap, load), np.fmax(free - cap, 0)
+        grid.load[at], grid.withheld[at] = np.where(sign == Sign.capped, cap, load), (free - cap).clip(0)
     return grid
 
 
@@ -156,7 +160,7 @@ def _capped_alone(sign: NDArray[np.int8], load: Floats, votes: Floats) -> Flags:
     So the `votes` come weighed by that power. In little wind no turbine runs above a limit, whosever it is.
     """
     rows = np.flatnonzero(sign == Sign.capped)
-    first, stop = runs(np.ones(len(rows), bool), np.diff(load[rows], prepend=np.nan) == 0)
+    first, stop = runs(np.ones(len(rows), bool), np.abs(np.diff(load[rows], prepend=np.nan)) < AT_LIMIT)
     own = sums(votes[rows], first, stop) <= 0
     found = np.zeros(len(sign), bool)
     found[rows] = spans(first[own], stop[own], len(rows))

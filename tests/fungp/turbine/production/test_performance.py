@@ -21,9 +21,8 @@ def booked(fault, size, turbines=1):
     ("fault", "size"),
     [
         ("derating", 25),
-        pytest.param(
-            "night_mode", 50, marks=falls_short("The rows under a passing limit are left out, a fifth of it.")
-        ),
+        ("night_mode", 50),
+        ("night_mode", 25),
         pytest.param("loss", 10, marks=falls_short("A lone turbine's own seasons move its size by an eighth.")),
     ],
 )
