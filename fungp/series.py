@@ -82,7 +82,8 @@ class Series:
 
     def departure(self, first: Integers, stop: Integers) -> Floats:
         """The `contrast` of each window with the year before it."""
-        return middle(self._means(first, stop) - self._year_means.take(first, axis=1))
+        years = self._means(np.maximum((places := np.arange(len(self) + 1)) - REFERENCE_DAYS, 0), places)
+        return middle(self._means(first, stop) - years.take(first, axis=1))
 
     def error(self, a: ArrayLike, b: ArrayLike, c: ArrayLike, d: ArrayLike, known: ArrayLike) -> Floats:
         """The standard error of `contrast`, from the scatter before the place `known`."""
@@ -134,10 +135,6 @@ class Series:
         witnesses = np.maximum((self._present[np.asarray(stop)] - self._present[np.asarray(first)]) / days, 1)
         # Each witness adds as much noise as the thing measured has, and their median averages it down.
         return np.asarray(days**-LENGTH_POWER * weight**-WEIGHT_POWER * (1 + 1 / witnesses))
-
-    @cached_property
-    def _year_means(self) -> Floats:
-        return self._means(np.maximum((stops := np.arange(len(self) + 1)) - REFERENCE_DAYS, 0), stops)
 
     @cached_property
     def scatter(self) -> Floats:

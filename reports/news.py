@@ -6,9 +6,8 @@ from statistics import median
 from typing import NamedTuple
 
 from fungp.turbine.findings.state import Row, state_of
+from preprocessing.reading.log import listed
 from reports import wording
-
-_MOST_NAMED = 5
 
 
 class Item(NamedTuple):
@@ -43,8 +42,7 @@ def turbine_name(row: Row, several_sites: bool) -> str:
 
 def some(names: Iterable[str]) -> str:
     """The first few of the different names, and how many more there are."""
-    names = list(dict.fromkeys(names))
-    return ", ".join(names[:_MOST_NAMED]) + f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
+    return listed(list(dict.fromkeys(names)))
 
 
 def _own(row: Row, several_sites: bool) -> Item:

@@ -10,20 +10,17 @@ import polars as pl
 from flows.commands.outcome import SOME_FAILED, show_failures, show_warnings
 from flows.commands.terminal import cell, say, show_table
 from flows.execution.direct import DirectDriver
-from flows.pipeline.analysing import analyse_all, clean_all
+from flows.pipeline.analysing import work_out
 from flows.pipeline.dispatch import Dispatcher
-from flows.pipeline.loading import Fleet, read_fleet, span
+from flows.pipeline.loading import Fleet, read_fleet
 from flows.pipeline.planning import one_period_note
 from flows.settings import Settings
 from flows.storage.store import Store
-from fungp.turbine.analyses import ANALYSES
-from fungp.turbine.planning.jobs import needed_for
 from fungp.turbine.planning.outcome import Outcome
 from fungp.turbine.planning.record import Record
 from fungp.turbine.production.inputs import describe_commercial
 from preprocessing.assets import AssetTableError
 from preprocessing.errors import InputError
-from preprocessing.periods import resolve_periods
 
 _MOST_FILES = 5
 _MOST_EVENTS = 40
@@ -38,12 +35,9 @@ def check(settings: Settings) -> int:
         _show_files(fleet)
         if sum(file.bytes for file, _ in fleet.files) > _SMALL_BYTES:
             dispatcher.driver = pool
-        periods = resolve_periods(*span(fleet.turbines), settings.periods)
-        cleaned = clean_all([{raw: periods} for raw in fleet.turbines], settings, dispatcher)
-        sound = [turbine for turbine in cleaned.values() if isinstance(turbine, Record)]
-        outcomes = [Outcome(turbine.asset, turbine, periods, ()) for turbine in sound]
-        analyse_all(needed_for(ANALYSES, ["states"]), fleet, outcomes, settings, dispatcher)
-        for turbine, outcome in zip(sound, outcomes, strict=True):
+        outcomes = work_out("states", fleet, settings, dispatcher)
+        sound = [(each.record, each) for each in outcomes if isinstance(each.record, Record)]
+        for turbine, outcome in sound:
             _show_turbine(turbine, outcome, fleet.warnings)
         _show_events(fleet)
         for line in describe_commercial(fleet.tables):
@@ -52,7 +46,7 @@ def check(settings: Settings) -> int:
     show_failures(dispatcher.failures)
     if not sound:
         raise InputError("No turbine could be read; the faults are above.")
-    if note := one_period_note([each for each in periods if any(each.name in turbine.periods for turbine in sound)]):
+    if note := one_period_note([each for each in outcomes[0].periods if any(each.name in t.periods for t, _ in sound)]):
         say(f"Note: {note}", style="yellow")
     return SOME_FAILED if dispatcher.failures else 0
 

@@ -2,10 +2,10 @@
 
 import hashlib
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import cycle
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import polars as pl
@@ -15,11 +15,13 @@ from flows.commands.placebo_monitor import Sample, gathered, try_monitor
 from flows.commands.terminal import cell, say, show_table
 from flows.execution.direct import DirectDriver
 from flows.execution.driver import Job
-from flows.pipeline.loading import load_turbines
+from flows.pipeline.analysing import work_out
+from flows.pipeline.dispatch import Dispatcher
+from flows.pipeline.loading import load_turbines, read_fleet
 from flows.settings import Settings
+from flows.storage.store import Store
 from fungp.turbine.validation.deals import YEAR, dealable_years
 from fungp.turbine.validation.placebo import METHODS, SCENARIOS, Scenario, TurbineYear, outcome, rates, run_deal
-from fungp.turbine.validation.surroundings import Surroundings
 from preprocessing.errors import InputError
 from preprocessing.reading.merge import Merged
 from preprocessing.vocabulary import Asset
@@ -32,15 +34,16 @@ FULL_WEEKS = 39
 def placebo(settings: Settings, *, deals: int, out: Path | None) -> int:
     """Print the rates, and write them to `out`/placebo.csv if asked. The deals take the turbine-years in turn."""
     sample = Sample(settings.run.turbines)
-    turbines = sample.taking(load_turbines(settings.run.inputs, settings))
-    years, available = choose_years(turbines, settings, min(deals, MAX_YEARS), with_neighbours=True)
-    if out is not None:
-        out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after it
-    jobs = []
-    for deal, year in zip(range(deals), cycle(years)):
-        name = f"{year.asset.turbine} from {year.start:%Y-%m-%d}, deal {deal + 1}"
-        jobs.append(Job("placebo", name, partial(_deal, year, deal, settings)))
-    with DirectDriver(settings.run.workers) as driver:
+    with TemporaryDirectory(prefix="fungp-") as scratch, DirectDriver(settings.run.workers) as driver:
+        turbines = sample.taking(load_turbines(settings.run.inputs, settings, store := Store(Path(scratch))))
+        years, available = choose_years(turbines, settings, min(deals, MAX_YEARS))
+        if out is not None:
+            out.mkdir(parents=True, exist_ok=True)  # fail before the work, not after it
+        dispatcher, jobs = Dispatcher(store, driver), []
+        fleet = work_out("north_offsets", read_fleet(settings.run.inputs, settings, dispatcher), settings, dispatcher)
+        for deal, year in zip(range(deals), cycle(year.among(fleet) for year in years)):
+            name = f"{year.asset.turbine} from {year.start:%Y-%m-%d}, deal {deal + 1}"
+            jobs.append(Job("placebo", name, partial(_deal, year, deal, settings)))
         outcomes, failures = gathered(driver, jobs, "Dealing weeks")
         if outcomes:
             covered = f"{count(deals, 'deal')} of the weeks, on {len(years)} of {available:,} turbine-years."
@@ -69,15 +72,13 @@ def _report(outcomes: list[dict[str, Any]], covered: str, settings: Settings, ou
 
 
 def choose_years(
-    turbines: Iterable[tuple[Asset, Merged]], settings: Settings, limit: int, *, with_neighbours: bool = False
+    turbines: Iterable[tuple[Asset, Merged]], settings: Settings, limit: int
 ) -> tuple[list[TurbineYear], int]:
     """At most `limit` turbine-years, drawn evenly from the fleet, and how many there are. Full years come first."""
     least, wanted = 2 * settings.compare.min_weeks + 4, settings.run.turbines
     chosen: list[tuple[tuple[bool, bytes], TurbineYear]] = []
-    available, surroundings = 0, Surroundings(settings)
+    available = 0
     for asset, merged in turbines:
-        if with_neighbours:
-            surroundings.add(asset, merged.power_unit, merged.frame)
         name = f"{asset.site}/{asset.turbine}"
         if wanted and asset.turbine not in wanted and name not in wanted:
             continue
@@ -93,10 +94,7 @@ def choose_years(
             f"No turbine{' in run.turbines' * bool(wanted)} has power in {least} weeks of one year, which a placebo "
             "needs in order to deal two periods. Give a longer export."
         )
-    years = [year for (is_short, _), year in chosen if is_short == chosen[0][0][0]]
-    if with_neighbours:
-        years = [replace(year, neighbours=surroundings.hours_around(year.asset, year.start)) for year in years]
-    return years, available
+    return [year for (is_short, _), year in chosen if is_short == chosen[0][0][0]], available
 
 
 def _show(table: pl.DataFrame, confidence: float) -> None:

@@ -5,18 +5,19 @@ from collections.abc import Sequence
 from datetime import datetime
 
 from flows.pipeline.dispatch import Dispatcher
-from flows.pipeline.loading import Fleet
+from flows.pipeline.loading import Fleet, span
 from flows.settings import Settings
 from flows.stages.analyse import plan_analysis
 from flows.stages.clean import Sources, plan_clean, stored_record
 from flows.stages.job import stored_tables
 from flows.storage.store import Entry
+from fungp.turbine.analyses import ANALYSES
 from fungp.turbine.analysis import Analysis
-from fungp.turbine.planning.jobs import Job, run_analyses
+from fungp.turbine.planning.jobs import Job, needed_for, run_analyses
 from fungp.turbine.planning.outcome import Outcome, deal
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.planning.record import Record
-from preprocessing.periods import last_whole_week
+from preprocessing.periods import last_whole_week, resolve_periods
 from preprocessing.vocabulary import Asset
 from reports.manifest import Failure
 
@@ -52,3 +53,12 @@ def analyse_all(
     for name, table in fleet.tables.items():
         deal(name, Piece(table), outcomes)
     run_analyses(analyses, outcomes, settings, run)
+
+
+def work_out(table: str, fleet: Fleet, settings: Settings, dispatcher: Dispatcher) -> list[Outcome]:
+    """Every turbine with one working table and all that this rests on, as a run would find them."""
+    periods = resolve_periods(*span(fleet.turbines), settings.periods)
+    cleaned = clean_all([{raw: periods} for raw in fleet.turbines], settings, dispatcher)
+    outcomes = [Outcome(asset, record, periods, ()) for asset, record in cleaned.items()]
+    analyse_all(needed_for(ANALYSES, [table]), fleet, outcomes, settings, dispatcher)
+    return outcomes

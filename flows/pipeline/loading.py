@@ -215,10 +215,12 @@ def span(turbines: Sequence[RawTurbine]) -> tuple[datetime, datetime]:
     return min(stamps), max(stamps)
 
 
-def load_turbines(inputs: Sequence[str], settings: Settings) -> Iterator[tuple[Asset, Merged]]:
+def load_turbines(
+    inputs: Sequence[str], settings: Settings, store: Store | None = None
+) -> Iterator[tuple[Asset, Merged]]:
     """Each turbine's unfiltered rows, one turbine at a time. Any bad file is an InputError."""
     with tempfile.TemporaryDirectory(prefix="fungp-") as scratch:
-        dispatcher = Dispatcher(Store(Path(scratch)))
+        dispatcher = Dispatcher(store or Store(Path(scratch)))
         fleet = read_fleet(inputs, settings, dispatcher)
         if dispatcher.failures:
             blame_machine(dispatcher.failures)

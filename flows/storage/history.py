@@ -52,7 +52,7 @@ class Finding(BaseModel, frozen=True):
     turbine: str
     kind: str
     news: str = ""
-    why: Literal["appeared", "doubled", "unacknowledged", "apart", "renamed"] = "appeared"
+    why: Literal["appeared", "doubled", "unacknowledged", "apart", "renamed", "added"] = "appeared"
     change_pct: float | None = None
     change_low_pct: float | None = None
     told_as: str = ""
@@ -61,6 +61,7 @@ class Finding(BaseModel, frozen=True):
     acknowledged: bool = False
     site_wide: bool = False
     from_episode: bool = False
+    on_top: bool = False  # of an earlier loss that lasts too
     extent: Extent = Extent()
 
     @property
@@ -148,7 +149,7 @@ def advance(history: History, run: Run, *, settings_changed: bool = False, renam
             if settings_changed and not run.manifest.failures and key[:2] in view.extents:  # other periods, other rows
                 absent = absent.model_copy(update={"extent": view.extents[key[:2]]})
             standing.append(absent)
-    new = frozenset(rows.keys() - earlier.keys())
+    new = frozenset(e.key for e in standing if e.key not in earlier or e.on_top > earlier[e.key].on_top)
     return Step(History(findings=tuple(standing)), new, tuple(cleared), tuple(held), tuple(closed))
 
 
@@ -158,6 +159,7 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
         "acknowledged": bool(row.get("acknowledged")),
         "site_wide": bool(row.get("site_wide")) and (known is None or known.site_wide),  # apart once, apart for good
         "from_episode": row.get("evidence") == "episode",
+        "on_top": row.get("earlier_episode") is not None,
         "onset": row["onset_date"],
     }
     if known is None or settings_changed or not view.lost_rows(known):
@@ -173,6 +175,7 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
         return Finding.model_validate({"site": site, "turbine": turbine, "kind": kind, **news, **now})
     reasons = {
         "unacknowledged": known.acknowledged and not now["acknowledged"],
+        "added": now["on_top"] and not known.on_top,
         "doubled": not settings_changed and has_doubled(row, known.change_pct, known.change_low_pct),
         "apart": known.site_wide and not now["site_wide"],
         "renamed": known.subject != known.key and known.party != party(row),

@@ -122,7 +122,11 @@ def _episodes(turbine: Turbine, limits: Iterable[Row], levels: pl.DataFrame, dai
 
 
 def _is_part_of(limit: Row, episode: Row) -> bool:
-    """A loss of the same share at every speed also lowers the top of the curve, and a pitch fault looks held."""
+    """A loss of the same share at every speed also lowers the top of the curve, and a pitch fault looks held.
+
+    One that only the uplift shows leaves the curve as it was, and so does neither.
+    """
     overlaps = max(limit["start"], episode["start"]) < min(limit.get("end") or date.max, episode.get("end") or date.max)
     is_deeper = episode["kind"] == "loss" and episode["change_pct"] < limit["change_pct"]
-    return bool(overlaps and is_deeper and (limit["noticed"] - episode["start"]).days < 90)
+    is_hidden = (episode["signal"], episode["attribution"]) == ("uplift", "unverified")
+    return bool(overlaps and is_deeper and not is_hidden and (limit["noticed"] - episode["start"]).days < 90)

@@ -56,7 +56,7 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
         if len(rows := (order := groups.astype(np.uint8).argsort(kind="stable"))[np.isinf(cap[order])]):
             part = replace(series, wind=series.wind[rows], power=series.power[rows])
             cap[rows] = _limits_in_force(part, _numbered((groups * len(days) + days)[rows]), curve, 0, recurs=True)[0]
-    free = warm | (not options.icing or warm.mean() <= 0.3)
+    free = ~_is_level(series) & (warm | (not options.icing or warm.mean() <= 0.3))
     curve = _refit(series, free & (curve.power(series.wind) < 0.7 * cap), curve)
     limit = np.minimum(cap, curve.medians[-1])
     usual = curve.power(series.wind)
@@ -78,6 +78,12 @@ def _numbered(days: Indices) -> Indices:
     return np.append(0, np.cumsum(np.diff(days) != 0))
 
 
+def _is_level(series: Series) -> Mask:
+    """Rows that sit level well below rated power; many of them would bend the median curve."""
+    still = np.abs(np.diff(series.power, prepend=np.inf)) < 0.01
+    return still & np.roll(still, -1) & (series.power > 0.2) & (series.power < 0.88)
+
+
 def _refit(series: Series, rows: Mask, rough: Curve) -> Curve:
     """The curve of `rows`, but nowhere below the rough one, which may have seen stronger winds."""
     curve = fit_curve(series, rows) or rough
@@ -97,7 +103,8 @@ def _limits_in_force(
     For a limit that `recurs`, the rows come by hour or sector. Among so many runs, it takes a week's days to rule out
     chance. It must also spare part load, since a loss at all speeds lowers the top too, and has to stay in the curves.
     """
-    tops, producing = _daily_tops(series, days), series.power > IDLE
+    counts, producing = np.bincount(days), series.power > IDLE
+    tops = ranked(days, series.power.clip(0, 2), counts.cumsum() - 1 - (counts > 24))  # a day's highest may be a spike
     possible = curve.power(series.wind - 0.7)
     at_top = np.abs(series.power - tops[days]) < AT_LIMIT
     held = np.bincount(days, at_top & (possible > tops[days] + AT_LIMIT / 2)) >= series.rows_in(30, least=1)
@@ -116,12 +123,6 @@ def _limits_in_force(
                 limits[start:end] = np.median(at_level)
                 lasting[start:end] |= end - start >= (long / 2 if start == 0 or end == len(tops) else long)
     return limits[days], lasting[days]
-
-
-def _daily_tops(series: Series, days: Indices) -> Floats:
-    """Each day's highest power, apart from one row that may be a spike."""
-    counts = np.bincount(days)
-    return ranked(days, series.power.clip(0, 2), counts.cumsum() - 1 - (counts > 24))
 
 
 def _lasting_level(

@@ -66,7 +66,7 @@ TABLES: dict[str, Columns] = {
         "onset_date": DATE,  # for silent, the last day with data
         "onset_low": DATE,
         "onset_high": DATE,
-        "new": FLAG,  # the previous run did not have this kind of finding for this turbine
+        "new": FLAG,  # the previous run did not have this kind of finding for this turbine, or its second episode
         "evidence": TEXT,  # episode, comparison, alarm, ranking or period
         "episode": COUNT,
         "mwh_so_far": NUMBER,
@@ -79,5 +79,6 @@ TABLES: dict[str, Columns] = {
         "action": TEXT,  # likewise
         "cause": TEXT,  # of a standstill or a limit
         "hours_run": NUMBER,  # whole hours, within a standstill
+        "earlier_episode": COUNT,  # a loss that lasts too, and that the sizes include
     },
 }

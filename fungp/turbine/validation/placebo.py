@@ -1,7 +1,7 @@
 """Placebo trials on one turbine's year, through the same filters, matching and tests as a run, and their rates."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import get_args
 
@@ -13,10 +13,12 @@ from fungp.turbine.changes.uplift import compare_hours
 from fungp.turbine.curves.options import Method
 from fungp.turbine.curves.pair import compare_matched
 from fungp.turbine.curves.pair_rows import match_pair
-from fungp.turbine.model.hours import hourly_means
+from fungp.turbine.model.hours import hourly_means, in_order
+from fungp.turbine.model.north import correct
+from fungp.turbine.planning.outcome import Outcome
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import Row, Tables
-from fungp.turbine.validation.deals import deal_weeks, sides
+from fungp.turbine.validation.deals import YEAR, deal_weeks, sides
 from fungp.turbine.validation.planting import scale_power
 from preprocessing.vocabulary import Asset, PowerUnit
 
@@ -44,6 +46,14 @@ class TurbineYear:
     start: datetime
     frame: pl.DataFrame
     neighbours: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+
+    def among(self, fleet: Sequence[Outcome]) -> "TurbineYear":
+        """With its neighbours' hours of that year, corrected for north."""
+        site = {each.asset.turbine: each.table for each in fleet if each.asset.site == self.asset.site}
+        names = site[self.asset.turbine]("neighbours")["neighbour"]
+        hours = {name: correct(in_order(site[name]("hours")), site[name]("north_offsets")) for name in names}
+        within = pl.col("timestamp").is_between(self.start, self.start + YEAR, closed="left")
+        return replace(self, neighbours={name: own.filter(within) for name, own in hours.items()})
 
 
 def run_deal(

@@ -79,6 +79,15 @@ def test_a_loss_that_doubles_beyond_its_interval_is_news_again():
     assert events(*runs) == [[LOSS], [], [LOSS], [], [LOSS]]
 
 
+def test_a_second_fault_on_top_of_a_loss_is_news_once():
+    both = loss(change=-6.0, earlier_episode=1)
+    runs = [made_up(day, found) for day, found in enumerate([loss(), both, both, loss()])]
+    _, (second,), *rest = alerts(*runs)
+    assert "A second fault" in second.text and rest == [[], []]
+    first, second = (Run(each.manifest, each.tables) for each in runs[:2])
+    assert history.advance(history.advance(history.History(), first).history, second).new == {("A", "T1", "loss")}
+
+
 def test_a_finding_that_cleared_and_returns_is_news():
     assert events(made_up(0, loss()), made_up(1), made_up(2, loss())) == [[LOSS], [], [LOSS]]
 

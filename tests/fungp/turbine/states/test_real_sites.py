@@ -7,7 +7,16 @@ import polars as pl
 import pytest
 
 from fungp.turbine import Farm
-from fungp.turbine.validation.planting import cap_power, during, in_hours, in_sector, scale_power, stand_still
+from fungp.turbine.validation.planting import (
+    cap_power,
+    change_rotor,
+    during,
+    in_hours,
+    in_sector,
+    scale_power,
+    scale_wind,
+    stand_still,
+)
 from preprocessing import read_scada
 from preprocessing.simulation import Disturbances, Fault, simulate_fleet
 from reports import news
@@ -242,6 +251,31 @@ def test_a_limit_in_one_sector_is_one_episode_with_its_yearly_size(farm, rows):
     assert found.select("diagnosis", "end").rows() == [("sector", None)]
     in_a_year = 100 * (cap_power(own, where, 700)["power"].clip(0).sum() / own["power"].clip(0).sum() - 1)
     assert found["change_pct"][0] == pytest.approx(in_a_year, rel=0.15)
+
+
+@pytest.mark.parametrize("reading", [0.9, 0.3])
+def test_a_stop_is_found_and_costed_whatever_its_anemometer_reads(farm, rows, untouched, reading):
+    where = OTHER & since(12, 10)
+    planted = scale_wind(stand_still(rows, where), where, reading)
+    held, which = farm(planted), {"turbine": "R80736", "category": "stopped"}
+    assert told(held, "down")["turbine"].to_list() == ["R80736"]
+    assert booked(held, **which) - booked(untouched, **which) == pytest.approx(lost_mwh(rows, planted), rel=0.1)
+
+
+@pytest.mark.parametrize(("start", "kind"), [(since(12, 28), "curtailed"), (since(12, 10), "down")])
+def test_a_zero_set_point_on_one_turbine_is_an_order_for_days_but_not_for_weeks(farm, rows, start, kind):
+    where = OTHER & start
+    planted = stand_still(rows, where).with_columns(power_setpoint=pl.when(where).then(0.0).otherwise(2050.0))
+    assert told(farm(planted)).filter(turbine="R80736")["kind"].to_list() == [kind]
+
+
+def test_a_limit_on_top_of_a_loss_leads_the_finding_and_both_are_counted(farm, rows):
+    held = farm(cap_power(change_rotor(rows, OTHER & since(6), 0.88), OTHER & since(10), 1200))
+    earlier, later = held.episodes().filter(pl.col("end").is_null(), turbine="R80736").to_dicts()
+    (found,) = told(held, "loss").filter(turbine="R80736").to_dicts()
+    assert (found["diagnosis"], found["earlier_episode"]) == ("power_limit", earlier["episode"])
+    assert found["energy_change_pct"] == pytest.approx(earlier["change_pct"] + later["change_pct"])
+    assert f"since {earlier['start']}" in found["detail"]
 
 
 def test_a_site_whose_data_end_early_is_silent(rows):
