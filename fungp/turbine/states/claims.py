@@ -105,18 +105,15 @@ def infer(
 
 
 def hear_signals(claims: Claims, rows: pl.DataFrame, signs: pl.DataFrame, options: FilterOptions) -> None:
-    """A lowered set point is an order, unless it limits one turbine for weeks, or stops it for one.
-
-    A status may say whose.
-    """
+    """A lowered set point is an order, unless it holds one turbine for weeks. A status may say whose."""
     pieces = claims.pieces
     sign = signs["sign"].to_numpy()
     latest = np.maximum.accumulate(np.where(sign == Sign.none, 0, np.arange(len(sign))))
     ordered = signs["by_setpoint"].to_numpy()
     ordered = pieces.of_row(ordered[latest]) & claims.still | pieces.of_row(ordered) & claims.runs
     left_on = pieces.of_row(signs["lasting"].to_numpy() & (sign == Sign.capped)) & claims.caused_by("fault")
-    own, week = claims.still & claims.caused_by("unknown"), 7 * 24 * 60 // usual_step(signs["minutes"].to_numpy())
-    left_on |= own & grow(own, ~claims.runs, np.ones(len(own), bool), least=week)
+    own, daily = claims.still & claims.caused_by("unknown"), 24 * 60 // usual_step(signs["minutes"].to_numpy())
+    left_on |= own & grow(own, ~claims.runs, np.ones(len(own), bool), least=daily * options.lasting_days // 2)
     claims.held |= ordered & claims.runs
     claims.claim(ordered & left_on, "fault", "setpoint")
     claims.claim(ordered & claims.caused_by("site"), "site", "setpoint")

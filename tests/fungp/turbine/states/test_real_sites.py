@@ -262,8 +262,8 @@ def test_a_stop_is_found_and_costed_whatever_its_anemometer_reads(farm, rows, un
     assert booked(held, **which) - booked(untouched, **which) == pytest.approx(lost_mwh(rows, planted), rel=0.1)
 
 
-@pytest.mark.parametrize(("start", "kind"), [(since(12, 28), "curtailed"), (since(12, 10), "down")])
-def test_a_zero_set_point_on_one_turbine_is_an_order_for_days_but_not_for_weeks(farm, rows, start, kind):
+@pytest.mark.parametrize(("start", "kind"), [(since(12, 18), "curtailed"), (since(12, 1), "down")])
+def test_a_zero_set_point_on_one_turbine_is_an_order_for_a_fortnight_but_not_for_a_month(farm, rows, start, kind):
     where = OTHER & start
     planted = stand_still(rows, where).with_columns(power_setpoint=pl.when(where).then(0.0).otherwise(2050.0))
     assert told(farm(planted)).filter(turbine="R80736")["kind"].to_list() == [kind]
