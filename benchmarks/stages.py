@@ -51,10 +51,8 @@ def load(name, data=DATA):
 
 def neighbours_of(farm):
     """The names of each cleaned turbine's neighbours."""
-    assets, signatures = zip(
-        *((turbine.asset, daily_readings(turbine.rows, 0)) for turbine in farm.values()), strict=True
-    )
-    table = choose_neighbours(assets, signatures, SETTINGS.neighbours)
+    site = {turbine.asset: daily_readings(turbine.rows, 0) for turbine in farm.values()}
+    table = choose_neighbours(site, SETTINGS.neighbours)
     return {name: table.filter(turbine=name)["neighbour"].to_list() for name in farm}
 
 

@@ -46,7 +46,7 @@ def some(names: Iterable[str]) -> str:
 
 
 def _own(row: Row, several_sites: bool) -> Item:
-    detail = row["detail"] if row["kind"] == "sensor" else None
+    detail = row["detail"] if row["kind"] == "sensor" or row["other_episode"] else None
     rest = " ".join(filter(None, [detail, f"State: {wording.STATES[row['state']]}.", row["action"]]))
     return Item(turbine_name(row, several_sites), wording.plain(predicate(row)), wording.plain(rest), [row])
 

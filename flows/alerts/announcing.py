@@ -15,7 +15,7 @@ from reports.storage import Run
 
 _AGAIN = {
     "appeared": "",
-    "added": "A second fault has come on top of the one in the last alert.",
+    "added": "A second fault has joined the one in the last alert.",
     "doubled": "It has at least doubled since the last alert.",
     "unacknowledged": "Its acknowledgement no longer holds.",
     "apart": "It now stands apart from its site.",

@@ -61,7 +61,7 @@ class Finding(BaseModel, frozen=True):
     acknowledged: bool = False
     site_wide: bool = False
     from_episode: bool = False
-    on_top: bool = False  # of an earlier loss that lasts too
+    twofold: bool = False  # it has been listed with a second loss
     extent: Extent = Extent()
 
     @property
@@ -149,7 +149,7 @@ def advance(history: History, run: Run, *, settings_changed: bool = False, renam
             if settings_changed and not run.manifest.failures and key[:2] in view.extents:  # other periods, other rows
                 absent = absent.model_copy(update={"extent": view.extents[key[:2]]})
             standing.append(absent)
-    new = frozenset(e.key for e in standing if e.key not in earlier or e.on_top > earlier[e.key].on_top)
+    new = frozenset(e.key for e in standing if e.key not in earlier or e.twofold > earlier[e.key].twofold)
     return Step(History(findings=tuple(standing)), new, tuple(cleared), tuple(held), tuple(closed))
 
 
@@ -159,7 +159,7 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
         "acknowledged": bool(row.get("acknowledged")),
         "site_wide": bool(row.get("site_wide")) and (known is None or known.site_wide),  # apart once, apart for good
         "from_episode": row.get("evidence") == "episode",
-        "on_top": row.get("earlier_episode") is not None,
+        "twofold": row.get("other_episode") is not None or bool(known and known.twofold),
         "onset": row["onset_date"],
     }
     if known is None or settings_changed or not view.lost_rows(known):
@@ -175,7 +175,7 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
         return Finding.model_validate({"site": site, "turbine": turbine, "kind": kind, **news, **now})
     reasons = {
         "unacknowledged": known.acknowledged and not now["acknowledged"],
-        "added": now["on_top"] and not known.on_top,
+        "added": now["twofold"] and not known.twofold,
         "doubled": not settings_changed and has_doubled(row, known.change_pct, known.change_low_pct),
         "apart": known.site_wide and not now["site_wide"],
         "renamed": known.subject != known.key and known.party != party(row),

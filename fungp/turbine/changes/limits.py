@@ -57,6 +57,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
         yield {
             **{name: date_of(value) for name, value in dates.items()},
             **_yearly(turbine, pattern, own, time_zone),
+            "depth_pct": 100 * (1 - (pattern.limit or 0) / full),
             "kind": "loss",
             "shape": "step",
             "reference": "own",

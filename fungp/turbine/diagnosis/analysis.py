@@ -9,7 +9,7 @@ from fungp.turbine.diagnosis.diagnose import COLUMNS, Diagnosis, diagnose, withi
 from fungp.turbine.diagnosis.tables import TABLES
 from fungp.turbine.tables import SCHEMAS, Tables
 
-WRITES = ("diagnoses", *TABLES)
+READS, WRITES = ("old_spans", "young_spans"), ("diagnoses", *TABLES)
 _DIAGNOSES = {name: SCHEMAS["episodes"][name] for name in vars(Diagnosis()) if name != "tables"}
 _MARKED = {
     "north": ("yaw", "Its wind direction stepped against the neighbours' on the same day, so the vane is likely off."),
@@ -25,15 +25,16 @@ def explain_episodes(turbine: Turbine, *, confidence: float) -> Tables:
 
 def explain_news(turbine: Turbine, *, confidence: float) -> Tables:
     """The same for the younger ones."""
-    return _explained(turbine, turbine.table("young_spans"), confidence, turbine.table("old_spans"))
+    return _explained(turbine, turbine.table("young_spans"), confidence)
 
 
-def _explained(turbine: Turbine, spans: pl.DataFrame, confidence: float, *earlier: pl.DataFrame) -> Tables:
-    every, answers = [row for each in (spans, *earlier) for row in each.to_dicts()], []
+def _explained(turbine: Turbine, spans: pl.DataFrame, confidence: float) -> Tables:
+    every, answers = [row for name in READS for row in turbine.table(name).to_dicts()], []
     for span in spans.to_dicts():
-        # A loss that was mended is no part of the healthy time before this one.
-        ended = [each for each in every if each["kind"] != "gain" and each["end"] and each["end"] <= span["since"]]
-        rows = turbine.rows(columns=COLUMNS).filter(True, *(~within((each["start"], each["end"])) for each in ended))
+        # A loss that was mended is no part of the healthy time before this one, nor a later limit of this one's time.
+        apart = [each for each in every if each["kind"] != "gain" and each["end"] and each["end"] <= span["since"]]
+        apart += [each for each in every if each["diagnosis"] and each["start"] > span["since"]]
+        rows = turbine.rows(columns=COLUMNS).filter(True, *(~within((each["start"], each["end"])) for each in apart))
         sides = (span["since"], span["end"]), (span["before_start"], span["before_end"])
         found = diagnose(rows, *sides, span["change_pct"], span["reading_pct"] or 0, confidence)
         named = pl.DataFrame([vars(_named(found, span))], _DIAGNOSES)

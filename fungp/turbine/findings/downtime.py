@@ -60,7 +60,7 @@ def find_downtime(turbines: Sequence[Turbine], *, findings: FindingOptions) -> T
     for name in site.keys() - down.keys():  # a standstill that is not listed as such still counts among the stops
         site[name] = replace(site[name], earlier=pl.concat([site[name].earlier, site[name].standstill]))
     found = {name: [down[name]] if name in down else [] for name in site}
-    for kind in _KINDS:
+    for kind in _KINDS if site else ():
         for name, finding in _costly(kind, site, len(turbines), now, findings).items():
             found[name].append(finding)
     return {"alarms": as_table(found)}
@@ -133,8 +133,6 @@ def _standstill(own: _Recent, pieces: pl.DataFrame, *, site_wide: bool) -> Findi
 
 def _costly(kind: str, site: dict[str, _Recent], count: int, now: int, options: FindingOptions) -> dict[str, Finding]:
     """What goes on, and costs `min_lost_pct`: of the site on days that half of its turbines share, or of one alone."""
-    if not site:
-        return {}
     held = {name: each.earlier.filter(_KINDS[kind], pl.col("energy").is_not_null()) for name, each in site.items()}
     days, holders = np.unique(np.concatenate([each["day"].unique() for each in held.values()]), return_counts=True)
     shared = pl.col("day").is_in(days[holders >= max(2, count / 2)].astype(int).tolist() if kind != "stopped" else [])

@@ -22,7 +22,7 @@ class Finding:
     against: str | None = None
     attribution: str | None = None
     episode: int | None = None
-    earlier_episode: int | None = None
+    other_episode: int | None = None
     energy_change_pct: float | None = None
     energy_change_low_pct: float | None = None
     energy_change_high_pct: float | None = None

@@ -79,23 +79,21 @@ class History:
 
 
 def performance_finding(history: History, baseline: str | None, options: VerdictOptions) -> Finding | None:
-    """The most urgent of what holds now; among equals an episode, the turbine's own, and the largest."""
+    """The most urgent of what holds now; among equals an episode, the turbine's own, and the largest.
+
+    A loss names another that lasts too, from half its size: a smaller one is mostly its own echo.
+    """
     lasting = [episode for episode in history.episodes if episode["end"] is None and not _doubtful_gain(episode)]
     least = options.min_energy_change_pct  # a limit is seen directly, however little it costs
     found = [_of_episode(history, e) for e in lasting if abs(e["change_pct"]) >= least or e["signal"] == "limit"]
-    if len(own := [each for each in found if each.kind == "loss" and not each.site_wide]) > 1:
-        found.append(_on_top(own[-1], own[-2]))
+    own = sorted((each for each in found if each.kind == "loss" and not each.site_wide), key=_urgency)
+    if own[1:] and (other := own[-2]).size < (main := own[-1]).size / 2:
+        told = [main.detail, f"Another loss, of {-other.size:.1f} %, began on {other.onset_date}.", other.detail]
+        found.insert(0, replace(main, detail=" ".join(filter(None, told)), other_episode=other.episode))
     compared = _of_comparisons(history, baseline, options.false_discovery_rate)
     if compared and not any(_supersedes(each, compared, history) for each in found):
         found.append(compared)
     return max(found, key=_urgency, default=None)
-
-
-def _on_top(later: Finding, earlier: Finding) -> Finding:
-    """A limit and another loss take their energy from different rows, so their sizes add up."""
-    sums = {key: own + vars(earlier)[key] for key in (*ENERGY, "mwh_so_far") if (own := vars(later)[key]) is not None}
-    told = f"{later.detail or ''} The figures include a loss of {-earlier.size:.1f} % since {earlier.onset_date}."
-    return Finding.of(vars(later) | sums, detail=told.strip(), earlier_episode=earlier.episode)
 
 
 def _urgency(finding: Finding) -> tuple[float, ...]:

@@ -1,6 +1,6 @@
 """Each turbine's neighbours within one site, at a cost that grows about linearly with the site."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
@@ -22,19 +22,16 @@ DIMENSIONS = 12  # of the sketch of the power series; a k-d tree is no help in m
 
 def choose_at_site(turbines: Sequence[Turbine], *, neighbours: NeighbourOptions) -> Tables:
     """The `neighbours` table of one site."""
-    days = [turbine.table("readings") for turbine in turbines]
-    return {"neighbours": choose_neighbours([turbine.asset for turbine in turbines], days, neighbours)}
+    return {"neighbours": choose_neighbours({each.asset: each.table("readings") for each in turbines}, neighbours)}
 
 
-def choose_neighbours(
-    assets: Sequence[Asset], days_of: Sequence[pl.DataFrame], options: NeighbourOptions
-) -> pl.DataFrame:
+def choose_neighbours(site: Mapping[Asset, pl.DataFrame], options: NeighbourOptions) -> pl.DataFrame:
     """The `neighbours` table of one site, from each turbine's asset and `daily_readings`. Rank 1 is the best neighbour.
 
     Neighbours that cover most of the turbine's time come first. Among those, the nearest go first, and then the ones
     at an unknown distance, by correlation. A turbine that has never run still has to be costed, and takes any.
     """
-    assets, days_of = zip(*sorted(zip(assets, days_of, strict=True), key=lambda each: each[0].turbine), strict=True)
+    assets, days_of = zip(*sorted(site.items(), key=lambda each: each[0].turbine), strict=True)
     days = np.unique(np.concatenate([[], *(table["day"] for table in days_of if table.height)])).astype(np.intp)
     power = np.vstack([looked_up(table, "day", days, "power") for table in days_of])
     # As places in space, neither the poles nor the date line are special.

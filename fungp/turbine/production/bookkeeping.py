@@ -127,6 +127,6 @@ def _is_part_of(limit: Row, episode: Row) -> bool:
     One that only the uplift shows leaves the curve as it was, and so does neither.
     """
     overlaps = max(limit["start"], episode["start"]) < min(limit.get("end") or date.max, episode.get("end") or date.max)
-    is_deeper = episode["kind"] == "loss" and episode["change_pct"] < limit["change_pct"]
-    is_hidden = (episode["signal"], episode["attribution"]) == ("uplift", "unverified")
-    return bool(overlaps and is_deeper and not is_hidden and (limit["noticed"] - episode["start"]).days < 90)
+    is_seen = episode["kind"] == "loss" and (episode["signal"], episode["attribution"]) != ("uplift", "unverified")
+    began_alike = episode["change_pct"] < limit["change_pct"] and (limit["noticed"] - episode["start"]).days < 90
+    return bool(overlaps and is_seen and (began_alike or limit["depth_pct"] < -1.5 * episode["change_pct"]))

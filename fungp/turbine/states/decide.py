@@ -56,7 +56,7 @@ def decide_states(turbine: Turbine, *, filters: FilterOptions, rules: Sequence[R
     starts, ends = row_spans(seconds(rows["timestamp"]))
     log = read_log(turbine.table("status_events"), starts[signs["load"].to_numpy() > 3 * IDLE], filters)
     declared = turbine.table("events").filter(kind="reclassify").select(pl.col("start", "end").dt.epoch("s"), "cause")
-    edges = np.concatenate([*log.spans, declared["start"].to_numpy(), declared["end"].to_numpy()])
+    edges = np.concatenate([*log.events["start", "end"], *declared["start", "end"]])
     pieces = cut_time(starts, ends, edges, span, zone)
 
     claims = claiming.infer(pieces, rows, signs, _site_marks(turbine.table("site_spans"), signs), filters)

@@ -47,7 +47,7 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     curve = fit_curve(series, series.power > IDLE)
     if curve is None:
         return None
-    days = _numbered(60 * series.minutes // DAY)  # of those with rows: a gap ends nothing
+    days = np.append(0, np.cumsum(np.diff(60 * series.minutes // DAY) > 0))  # of those with rows: a gap ends nothing
     sectors = (np.nan_to_num(series.direction, nan=360) * COMPASS_POINTS / 360).astype(np.intp)  # the last is for none
     warm = ~(series.temperature < options.icing_below_celsius)
     cap, lasting = _limits_in_force(series, days, curve, options.lasting_days)
@@ -55,7 +55,8 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     for groups in (series.minutes // 60 % 24, sectors):
         if len(rows := (order := groups.astype(np.uint8).argsort(kind="stable"))[np.isinf(cap[order])]):
             part = replace(series, wind=series.wind[rows], power=series.power[rows])
-            cap[rows] = _limits_in_force(part, _numbered((groups * len(days) + days)[rows]), curve, 0, recurs=True)[0]
+            own_days = np.append(0, np.cumsum(np.diff((groups * len(days) + days)[rows]) > 0))
+            cap[rows] = _limits_in_force(part, own_days, curve, 0, recurs=True)[0]
     free = ~_is_level(series) & (warm | (not options.icing or warm.mean() <= 0.3))
     curve = _refit(series, free & (curve.power(series.wind) < 0.7 * cap), curve)
     limit = np.minimum(cap, curve.medians[-1])
@@ -72,10 +73,6 @@ def expect(series: Series, options: FilterOptions) -> Expectation | None:
     knee = KNEE * limit[lowered]
     power[lowered] -= np.maximum(knee - np.abs(level * usual - limit)[lowered], 0) ** 2 / (4 * knee)
     return Expectation(curve, limit, cap, lasting, level, lift, power, curve.spread(series.wind))
-
-
-def _numbered(days: Indices) -> Indices:
-    return np.append(0, np.cumsum(np.diff(days) != 0))
 
 
 def _is_level(series: Series) -> Mask:

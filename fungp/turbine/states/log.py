@@ -35,15 +35,10 @@ class Log:
     stops: Flags
     limits: Flags
 
-    @property
-    def spans(self) -> tuple[Integers, Integers]:
-        """The starts and the ends."""
-        return self.events["start"].to_numpy(), self.events["end"].to_numpy()
-
     def cover(self, starts: Integers, which: Flags) -> Integers:
         """For each of the sorted `starts`, the strongest of the events `which` that holds then; -1 for none."""
         found = np.full(len(starts), -1)
-        first, last = (starts.searchsorted(edge) for edge in self.spans)
+        first, last = (starts.searchsorted(edge) for edge in self.events["start", "end"])
         for event in np.flatnonzero(which & (first < last)):
             found[first[event] : last[event]] = event
         return found

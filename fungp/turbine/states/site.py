@@ -16,7 +16,7 @@ from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.planning.piece import with_keys
 from fungp.turbine.states.expectation import AT_LIMIT, PROOF_MINUTES
-from fungp.turbine.states.free_curve import IDLE
+from fungp.turbine.states.free_curve import FAR_BELOW, IDLE
 from fungp.turbine.states.limits import WORKING
 from fungp.turbine.states.signs import Sign
 from fungp.turbine.tables import Tables
@@ -36,7 +36,8 @@ class _Grid:
     minutes: Integers
     step: int
     sign: NDArray[np.int8]
-    load: NDArray[np.float32]  # under a cap, its level
+    load: NDArray[np.float32]
+    cap: NDArray[np.float32]
     withheld: NDArray[np.float32]  # what the wind would give beyond that cap; NaN for a row that is not judged
 
     def near(self, values: Flags, minutes: int) -> np.ndarray:
@@ -58,9 +59,7 @@ def find_holds(turbines: Sequence[Turbine]) -> Tables:
     windy = (grid.sign != Sign.none) & (grid.sign != Sign.blind)
     blind, has_wind = grid.sign == Sign.blind, 2 * (windy & ~(grid.load < 0.05)).sum(axis=0)
     reporting = (np.isfinite(grid.load) & ~blind).sum(axis=0)
-    # A turbine that reads a calm is believed, unless half of the site is at twice the load at which lulls end.
-    idle = (grid.load <= IDLE) & np.isfinite(grid.withheld) & (2 * (grid.load > 2 * WORKING).sum(axis=0) >= reporting)
-    marks = {"wind": idle | blind & (has_wind > reporting), "calm": blind & (has_wind < reporting)}
+    marks = {"wind": _misread(grid, reporting) | blind & (has_wind > reporting), "calm": blind & (has_wind < reporting)}
     grid.sign[blind], grid.sign[marks["wind"]] = Sign.none, Sign.standing
     iced = (grid.sign == Sign.iced).sum(axis=0)
     icy = grid.near((iced >= 2) & (iced >= (grid.sign == Sign.free).sum(axis=0)), ICY_MINUTES)
@@ -74,6 +73,13 @@ def find_holds(turbines: Sequence[Turbine]) -> Tables:
     return {"site_spans": pl.concat(frames)}
 
 
+def _misread(grid: _Grid, reporting: Integers) -> Flags:
+    """Where a turbine reads a calm while half of the site runs briskly; unless the reverse shows a wind of its own."""
+    sides = (grid.sign == Sign.none) & (grid.load <= IDLE) & np.isfinite(grid.withheld), grid.load > 2 * WORKING
+    idle, reverse = (own & (2 * others.sum(axis=0) >= reporting) for own, others in (sides, sides[::-1]))
+    return np.asarray(idle & (idle.sum(axis=1) > 4 * reverse.sum(axis=1))[:, None])
+
+
 def _grid(turbines: Sequence[Turbine]) -> _Grid:
     times = [turbine.table("signs")["minutes"].to_numpy() for turbine in turbines]
     step = max(map(usual_step, times))
@@ -83,11 +89,11 @@ def _grid(turbines: Sequence[Turbine]) -> _Grid:
         seen[own // step - first] = True
     minutes, columns = (first + np.flatnonzero(seen)) * step, seen.cumsum() - 1
     shape = len(turbines), len(minutes)
-    grid = _Grid(minutes, step, np.zeros(shape, np.int8), np.full(shape, np.nan, "f4"), np.zeros(shape, "f4"))
+    grid = _Grid(minutes, step, np.zeros(shape, np.int8), *np.full((3, *shape), np.nan, "f4"))
     for place, (turbine, own) in enumerate(zip(turbines, times, strict=True)):
         sign, load, cap, free = (each.to_numpy() for each in turbine.table("signs")["sign", "load", "cap", "expected"])
         grid.sign[at := (place, columns[own // step - first])] = sign
-        grid.load[at], grid.withheld[at] = np.where(sign == Sign.capped, cap, load), (free - cap).clip(0)
+        grid.load[at], grid.cap[at], grid.withheld[at] = load, cap, (free - cap).clip(0)
     return grid
 
 
@@ -99,11 +105,14 @@ def _shared(grid: _Grid) -> Flags:
     """
     standing, capped = grid.sign == Sign.standing, grid.sign == Sign.capped
     limited = (grid.sign == Sign.limited) | (grid.sign == Sign.short)
-    own, steered = np.zeros_like(standing), _is_steered(grid)
+    own, steered, binding = np.zeros_like(standing), _is_steered(grid), capped & (grid.withheld > 0)
+    # A cap far under the site's mean load is not the one that holds the others.
+    deep = FAR_BELOW * np.nansum(grid.load, axis=0) / np.isfinite(grid.load).sum(axis=0).clip(1)
     while True:
-        for_limits, for_caps, for_stops = _votes(grid, (standing | capped | limited) & ~own, steered)
+        for_limits, for_caps, for_stops = _votes(grid, (standing | binding | limited) & ~own, steered)
         alone = np.array([_stood_alone(sign, for_stops, PROOF_MINUTES / grid.step) for sign in grid.sign])
-        alone |= np.array(list(map(_capped_alone, grid.sign, grid.load, (for_caps * each for each in grid.withheld))))
+        weighed = (np.where(cap < deep, -1, for_caps) * each for cap, each in zip(grid.cap, grid.withheld, strict=True))
+        alone |= np.array(list(map(_capped_alone, grid.sign, grid.cap, weighed)))
         if not (alone & ~own).any():
             break
         own |= alone
@@ -122,7 +131,9 @@ def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, ...]:
     step = 2 * max(TOGETHER // grid.step, 1) + 1
     sums_near = uniform_filter1d([each.sum(axis=0, dtype=float) for each in (np.where(held, grid.load, 0), held)], step)
     level = sums_near[0] / np.maximum(sums_near[1], 1e-9)
-    free = ((grid.sign == Sign.free) & ~near & (grid.load > level + AT_LIMIT)).sum(axis=0)
+    free = (((grid.sign == Sign.free) | (grid.sign == Sign.capped)) & ~near & (grid.load > level + AT_LIMIT)).sum(
+        axis=0
+    )
     is_held = ((count >= QUORUM) & (2 * count >= free)) | ((count >= 2) & (free == 0)) | (steered & (count > 0))
     is_stopped = is_held & ((stands >= np.maximum(2, (count + free) / 5)) | steered)
     running = ((grid.sign != Sign.none) & (grid.sign != Sign.standing)).sum(axis=0)
@@ -154,13 +165,13 @@ def _stood_alone(sign: NDArray[np.int8], votes: Integers, solo_rows: float) -> F
     return found
 
 
-def _capped_alone(sign: NDArray[np.int8], load: Floats, votes: Floats) -> Flags:
+def _capped_alone(sign: NDArray[np.int8], cap: Floats, votes: Floats) -> Flags:
     """A limit that is in force for days is the turbine's own if it withheld more while the site was free than held.
 
     So the `votes` come weighed by that power. In little wind no turbine runs above a limit, whosever it is.
     """
     rows = np.flatnonzero(sign == Sign.capped)
-    first, stop = runs(np.ones(len(rows), bool), np.abs(np.diff(load[rows], prepend=np.nan)) < AT_LIMIT)
+    first, stop = runs(np.ones(len(rows), bool), np.abs(np.diff(cap[rows], prepend=np.nan)) < AT_LIMIT)
     own = sums(votes[rows], first, stop) <= 0
     found = np.zeros(len(sign), bool)
     found[rows] = spans(first[own], stop[own], len(rows))

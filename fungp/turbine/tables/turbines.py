@@ -79,6 +79,6 @@ TABLES: dict[str, Columns] = {
         "action": TEXT,  # likewise
         "cause": TEXT,  # of a standstill or a limit
         "hours_run": NUMBER,  # whole hours, within a standstill
-        "earlier_episode": COUNT,  # a loss that lasts too, and that the sizes include
+        "other_episode": COUNT,  # a smaller loss that lasts too
     },
 }

@@ -80,10 +80,10 @@ def test_a_loss_that_doubles_beyond_its_interval_is_news_again():
 
 
 def test_a_second_fault_on_top_of_a_loss_is_news_once():
-    both = loss(change=-6.0, earlier_episode=1)
-    runs = [made_up(day, found) for day, found in enumerate([loss(), both, both, loss()])]
+    both = loss(other_episode=1, detail="Another loss began.")
+    runs = [made_up(day, found) for day, found in enumerate([loss(), both, loss(), both])]
     _, (second,), *rest = alerts(*runs)
-    assert "A second fault" in second.text and rest == [[], []]
+    assert "A second fault" in second.text and "Another loss began." in second.text and rest == [[], []]
     first, second = (Run(each.manifest, each.tables) for each in runs[:2])
     assert history.advance(history.advance(history.History(), first).history, second).new == {("A", "T1", "loss")}
 

@@ -25,7 +25,7 @@ def located(name, north_m, site="farm"):
 
 
 def chosen(members, **options):
-    table = choose_neighbours(*zip(*members, strict=True), NeighbourOptions(**options))
+    table = choose_neighbours(dict(members), NeighbourOptions(**options))
     return table, {name: table.filter(turbine=name)["neighbour"].to_list() for name in table["turbine"].unique()}
 
 

@@ -269,13 +269,32 @@ def test_a_zero_set_point_on_one_turbine_is_an_order_for_a_fortnight_but_not_for
     assert told(farm(planted)).filter(turbine="R80736")["kind"].to_list() == [kind]
 
 
-def test_a_limit_on_top_of_a_loss_leads_the_finding_and_both_are_counted(farm, rows):
+def test_a_limit_on_top_of_a_loss_is_named_in_its_finding(farm, rows):
     held = farm(cap_power(change_rotor(rows, OTHER & since(6), 0.88), OTHER & since(10), 1200))
     earlier, later = held.episodes().filter(pl.col("end").is_null(), turbine="R80736").to_dicts()
     (found,) = told(held, "loss").filter(turbine="R80736").to_dicts()
-    assert (found["diagnosis"], found["earlier_episode"]) == ("power_limit", earlier["episode"])
-    assert found["energy_change_pct"] == pytest.approx(earlier["change_pct"] + later["change_pct"])
-    assert f"since {earlier['start']}" in found["detail"]
+    assert {found["episode"], found["other_episode"]} == {earlier["episode"], later["episode"]}
+    assert found["energy_change_pct"] == min(earlier["change_pct"], later["change_pct"])
+    assert "held at about 1,200 kW" in found["detail"]
+    assert (earlier["diagnosis"], later["diagnosis"]) == ("aerodynamic", "power_limit")
+
+
+def test_the_lowered_top_of_a_loss_at_all_speeds_is_no_second_fault(farm, rows):
+    lasting = farm(scale_power(rows, OTHER & since(5, 10), 0.85)).episodes().filter(pl.col("end").is_null())
+    assert lasting.filter(turbine="R80736")["diagnosis"].to_list() == ["electrical"]
+
+
+def test_a_deeper_limit_under_the_sites_night_mode_is_the_turbines_own(farm, rows):
+    planted = cap_power(cap_power(rows, in_hours(), 1700), in_hours() & OTHER & since(2), 600)
+    assert told(farm(planted), "loss").select("turbine", "diagnosis").rows() == [("R80736", "time_of_day")]
+
+
+def test_the_calms_of_a_turbine_in_other_wind_are_no_stops(farm, rows, untouched):
+    elsewhere = rows.with_columns(
+        pl.when(OTHER).then(STAMP.max() - (STAMP - STAMP.min())).otherwise(STAMP).alias("timestamp")
+    )
+    hours = [each.table("stops").filter(turbine="R80736")["hours"].sum() for each in (farm(elsewhere), untouched)]
+    assert hours[0] == pytest.approx(hours[1], rel=0.2)
 
 
 def test_a_site_whose_data_end_early_is_silent(rows):
