@@ -131,9 +131,8 @@ def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, ...]:
     step = 2 * max(TOGETHER // grid.step, 1) + 1
     sums_near = uniform_filter1d([each.sum(axis=0, dtype=float) for each in (np.where(held, grid.load, 0), held)], step)
     level = sums_near[0] / np.maximum(sums_near[1], 1e-9)
-    free = (((grid.sign == Sign.free) | (grid.sign == Sign.capped)) & ~near & (grid.load > level + AT_LIMIT)).sum(
-        axis=0
-    )
+    unbound = ((grid.sign == Sign.free) | (grid.sign == Sign.capped)) & ~near  # a cap holds only where it binds
+    free = (unbound & (grid.load > level + AT_LIMIT)).sum(axis=0)
     is_held = ((count >= QUORUM) & (2 * count >= free)) | ((count >= 2) & (free == 0)) | (steered & (count > 0))
     is_stopped = is_held & ((stands >= np.maximum(2, (count + free) / 5)) | steered)
     running = ((grid.sign != Sign.none) & (grid.sign != Sign.standing)).sum(axis=0)
