@@ -1,15 +1,15 @@
 """Placebo deals of a whole real farm with faults planted before the filters, from the rows to the joint judgement."""
 
 from dataclasses import replace
-from datetime import UTC, datetime
 from functools import cache, partial
 
 import numpy as np
 import polars as pl
 
 from benchmarks import stages
+from benchmarks.stages import FIRST, SECOND
 from fungp.turbine.validation import planting
-from fungp.turbine.validation.deals import FIRST, SECOND, deal_weeks
+from fungp.turbine.validation.deals import deal_weeks
 
 YEARS = (("La Haute Borne", 2014), ("Kelmarsh", 2020), ("La Haute Borne", 2015), ("Kelmarsh", 2020))
 PAIR = (FIRST, SECOND)
@@ -51,10 +51,8 @@ class DealtFarm:
     def __init__(self, dealer, number, run):
         self.farm, year = YEARS[number % len(YEARS)]
         rng = np.random.default_rng([dealer.seed, run, number])
-        deal = deal_weeks(datetime(year, 1, 1, tzinfo=UTC), rng, run=run)
-        self.turbines = {
-            name: replace(turbine, rows=deal.label(turbine.rows)) for name, turbine in dealer.farms[self.farm].items()
-        }
+        is_second = deal_weeks(rng, run=run)
+        self.turbines = {name: turbine.dealt(year, is_second) for name, turbine in dealer.farms[self.farm].items()}
         self.target, self.beside = rng.permutation(list(self.turbines))[:2].tolist()
         self.neighbours, self.offsets = dealer.neighbours[self.farm], dealer.offsets[self.farm]
         for step in ("planted", "cleaned", "hours", "compared"):

@@ -6,15 +6,13 @@ period's power taken away in the turbine's prevailing 60° sector. Needs FUNGP_T
 
 import argparse
 import time
-from dataclasses import replace
-from datetime import UTC, datetime
 
 import numpy as np
 import polars as pl
 
-from benchmarks.stages import SETTINGS, load
+from benchmarks.stages import FIRST, SECOND, SETTINGS, load
 from fungp.turbine.curves.surface import compare_surface
-from fungp.turbine.validation.deals import SECOND, deal_weeks, sides
+from fungp.turbine.validation.deals import deal_weeks
 
 YEARS = {"La Haute Borne": (2014, 2015), "Kelmarsh": (2020,)}
 LOSS_PCT, WIDTH = 8.0, 60
@@ -31,13 +29,14 @@ def prevailing(rows):
 
 
 def tested(turbine):
-    first, second = sides(turbine.cleaned().rows)
+    rows = turbine.cleaned().rows
+    first, second = rows.filter(period=FIRST), rows.filter(period=SECOND)
     return compare_surface(first, second, "wind_direction", SETTINGS.matching, SETTINGS.compare)
 
 
 def trial(turbine, year, rng, run=1):
     """One deal: whether the test fires on it, and what it finds once the loss is planted."""
-    dealt = replace(turbine, rows=deal_weeks(datetime(year, 1, 1, tzinfo=UTC), rng, run=run).label(turbine.rows))
+    dealt = turbine.dealt(year, deal_weeks(rng, run=run))
     start = prevailing(dealt.rows)
     hit = (pl.col("period") == SECOND) & within(pl.col("wind_direction"), start)
     (p_value, _), (_, planted) = tested(dealt), tested(dealt.planted(hit, power=pl.col("power") * (1 - LOSS_PCT / 100)))

@@ -1,6 +1,7 @@
 """The pipeline's stages on a farm held in memory, with default settings, for the trials of the other benchmarks."""
 
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 
 import polars as pl
 
@@ -18,9 +19,11 @@ from fungp.turbine.model.references import choose_neighbours
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import conform
 from fungp.turbine.tables.columns import PAIR, TEXT
+from fungp.turbine.validation.deals import YEAR
 from preprocessing.vocabulary import Asset
 
 SETTINGS = Settings()
+FIRST, SECOND = "first", "second"  # the periods of a deal
 FARMS = {"La Haute Borne": "la_haute_borne/scada.parquet", "Kelmarsh": "kelmarsh_2020"}
 
 
@@ -38,6 +41,13 @@ class Turbine:
 
     def by_year(self):
         return replace(self, rows=self.rows.with_columns(period=pl.col("timestamp").dt.year().cast(pl.String)))
+
+    def dealt(self, year, is_second):
+        """The 365 days from 1 January, with `period` as `deal_weeks` marks it."""
+        start = datetime(year, 1, 1, tzinfo=UTC)
+        rows = self.rows.filter(pl.col("timestamp").is_between(start, start + YEAR, closed="left"))
+        period = pl.when(is_second).then(pl.lit(SECOND)).otherwise(pl.lit(FIRST))
+        return replace(self, rows=rows.with_columns(period=period))
 
     def cleaned(self):
         return replace(self, rows=decide_alone(self.rows, asset=self.asset, power_unit="kW", options=SETTINGS.filters))

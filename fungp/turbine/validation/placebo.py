@@ -18,7 +18,7 @@ from fungp.turbine.model.north import correct
 from fungp.turbine.planning.outcome import Outcome
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import Row, Tables
-from fungp.turbine.validation.deals import YEAR, deal_weeks, sides
+from fungp.turbine.validation.deals import YEAR, deal_weeks
 from fungp.turbine.validation.planting import scale_power
 from preprocessing.vocabulary import Asset, PowerUnit
 
@@ -39,7 +39,7 @@ SCENARIOS = (*(Scenario(run) for run in (1, 4, 8)), *(Scenario(1, loss) for loss
 
 @dataclass(frozen=True)
 class TurbineYear:
-    """One turbine's unfiltered rows, of which the 365 days from `start` are dealt, and its neighbours' hours."""
+    """One turbine's unfiltered rows of the 365 days from `start`, and its neighbours' hours."""
 
     asset: Asset
     power_unit: PowerUnit
@@ -70,19 +70,18 @@ def run_deal(
 
     def cleaned(frame: pl.DataFrame) -> pl.DataFrame:
         """A short export can leave one side of a deal without rows; it still gets the columns."""
-        rows = frame if frame.height else year.frame.with_columns(period=pl.lit(""))
+        rows = (frame if frame.height else year.frame).with_columns(period=pl.lit(""))
         decided = decide_alone(rows, asset=year.asset, power_unit=year.power_unit, options=settings.filters)
         return decided if frame.height else decided.clear()
 
     for run in dict.fromkeys(scenario.run_weeks for scenario in scenarios):
         rng = np.random.default_rng([settings.compare.seed, run, deal])
-        dealt = deal_weeks(year.start, rng, run=run)
-        first, second = sides(dealt.label(year.frame))
-        first = cleaned(first)  # a period's filters see only its own rows
-        around = {name: sides(dealt.label(hours)) for name, hours in year.neighbours.items()}
+        is_second = deal_weeks(rng, run=run)
+        first = cleaned(year.frame.filter(~is_second))  # a period's filters see only its own rows
+        around = {name: (hours.filter(~is_second), hours.filter(is_second)) for name, hours in year.neighbours.items()}
         for scenario in (each for each in scenarios if each.run_weeks == run):
             hit = pl.col("wind_speed").is_between(*scenario.speeds) if scenario.speeds else pl.lit(True)
-            planted = cleaned(scale_power(second, hit, 1 - scenario.loss_pct / 100))
+            planted = cleaned(scale_power(year.frame.filter(is_second), hit, 1 - scenario.loss_pct / 100))
             pair = match_pair(first, planted, settings.matching)
             for method in methods:
                 options = settings.compare.model_copy(update={"method": method})

@@ -1,6 +1,6 @@
 """The deals, and small, seeded versions of the trials in benchmarks/placebo.py."""
 
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import numpy as np
 import polars as pl
@@ -16,9 +16,9 @@ START = datetime(2021, 1, 1, tzinfo=UTC)
 
 @pytest.mark.parametrize("run", [1, 4, 8])
 def test_a_deal_gives_each_period_about_half_the_weeks_in_whole_runs(run):
-    seconds = np.array(
-        [np.isin(range(52), deal_weeks(START, np.random.default_rng(seed), run=run).second) for seed in range(200)]
-    )
+    weeks = pl.DataFrame({"timestamp": [START + timedelta(weeks=week) for week in range(52)]})
+    deals = (deal_weeks(np.random.default_rng(seed), run=run) for seed in range(200))
+    seconds = np.array([weeks.select(deal).to_series() for deal in deals])
     assert np.abs(seconds.sum(axis=1) - 26).max() <= (0 if run == 1 else run)
     assert seconds.mean(axis=0) == pytest.approx(0.5, abs=0.15)
     assert (seconds != np.roll(seconds, 1, axis=1)).sum(axis=1).max() <= -(-52 // run)
