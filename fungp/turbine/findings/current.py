@@ -31,17 +31,10 @@ _MONITOR = (
 )
 
 
-def find(
-    tables: Tables,
-    *,
-    findings: FindingOptions,
-    verdicts: VerdictOptions,
-    baseline: str | None,
-    price_per_mwh: float | None,
-) -> Tables:
+def find(tables: Tables, *, findings: FindingOptions, verdicts: VerdictOptions, baseline: str | None) -> Tables:
     """The `findings`, all marked new; `turbines` with the baselines used; and `watch` with the turbines that failed.
 
-    `baseline` is the period that the settings name, if any.
+    `baseline` is the period that the settings name, if any. `price_run` adds the findings' money.
     """
     grouped = {name: _by_turbine(tables.get(name)) for name in READS if name != "curves"}
     losses = _by_turbine(tables["episodes"].filter(pl.col("attribution") != "unverified", kind="loss"))
@@ -63,11 +56,9 @@ def find(
         if not any(each.kind in ("loss", "anemometer") and not _is_slight(each, own["ranking"]) for each in found):
             found += _below_peers(history, own["ranking"])
         entries = [event for event in own["events"] if event["kind"] == "acknowledge"]
-        price, now = turbine["price_per_mwh"] or price_per_mwh, turbine["site_end"]
+        now = turbine["site_end"]
         for finding in (with_shape(each, tables, turbine["site"], turbine["turbine"]) for each in found):
             row = {name: turbine[name] for name in _KEY} | vars(finding) | {"new": True, "advice": advise(finding)}
-            if finding.energy_change_mwh is not None and price is not None and finding.kind != "anemometer":
-                row["money"] = finding.energy_change_mwh * price
             is_known = now is not None and is_acknowledged(finding, entries, now, history, own["episode_levels"])
             rows.append(row | {"acknowledged": is_known})
     rank = pl.col("kind").replace_strict(_RANKS, return_dtype=pl.Int8)

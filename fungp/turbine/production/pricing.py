@@ -13,7 +13,7 @@ from fungp.turbine.tables import Tables
 from fungp.turbine.tables.columns import TURBINE
 from preprocessing.intervals import row_spans
 
-PRICED = ("losses", "loss_causes", "stops", "stop_months", "claims")
+PRICED = ("losses", "loss_causes", "stops", "stop_months", "claims", "findings")
 
 
 def mean_price(turbine: Turbine, starts: Integers, ends: Integers) -> Floats:
@@ -43,16 +43,17 @@ def day_prices(turbine: Turbine, zone: tzinfo) -> pl.DataFrame:
 def price_run(tables: Tables, *, price_per_mwh: float | None, time_zone: str | None) -> Tables:
     """Give each turbine its price and time zone, the asset table's or else the settings', and put money on its MWh.
 
-    The `stop_codes` are the priced stops that have a code, summed by it.
+    A faulty anemometer costs nothing. The `stop_codes` are the priced stops that have a code, summed by it.
     """
     turbines = tables["turbines"].with_columns(
         pl.col("price_per_mwh").fill_null(pl.lit(price_per_mwh, pl.Float64)),
         pl.col("time_zone").fill_null(time_zone or "UTC"),
     )
-    priced, money = {}, pl.col("money").fill_null(pl.col("^(lost_)?mwh$") * pl.col("price_per_mwh"))
+    priced, money = {}, pl.col("money").fill_null(pl.col("^(lost_|energy_change_)?mwh$") * pl.col("price_per_mwh"))
     for name in PRICED:
         table = tables[name].join(turbines[*TURBINE, "price_per_mwh"], list(TURBINE), "left", maintain_order="left")
         priced[name] = table.with_columns(money).drop("price_per_mwh")
+    priced["findings"] = priced["findings"].with_columns(pl.when(pl.col("kind") != "anemometer").then("money"))
     codes = priced["stops"].drop_nulls("code").group_by(*TURBINE, "code", "iec_category", "cause", maintain_order=True)
     sums = codes.agg(pl.col("message").first(), *map(total, ("hours", "lost_mwh", "money")), stops=pl.len())
     costliest = sums.sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)

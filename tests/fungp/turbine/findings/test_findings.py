@@ -6,6 +6,7 @@ import pytest
 from fungp.turbine.curves.options import VerdictOptions
 from fungp.turbine.findings.current import find
 from fungp.turbine.findings.options import FindingOptions
+from fungp.turbine.production.pricing import price_run
 from fungp.turbine.tables import SCHEMAS, conform
 
 KEY = {"site": "s", "turbine": "T"}
@@ -66,8 +67,8 @@ def findings(comparisons, *, last_month=12, baseline=None, table="findings", **r
     tables = {name: pl.DataFrame([KEY | row for row in own], schema=SCHEMAS.get(name)) for name, own in rows.items()}
     tables["failures"] = pl.DataFrame(schema=dict.fromkeys(["site", "turbine", "analysis", "message"], pl.String))
     tables |= {name: conform(name, [tables[name]] if name in tables else []) for name in SCHEMAS}
-    settings = {"findings": FindingOptions(), "verdicts": VerdictOptions(), "price_per_mwh": 80}
-    return find(tables, baseline=baseline, **settings)[table]
+    tables |= find(tables, findings=FindingOptions(), verdicts=VerdictOptions(), baseline=baseline)
+    return (tables | price_run(tables, price_per_mwh=80, time_zone=None))[table]
 
 
 def summary(table):
