@@ -19,13 +19,12 @@ UNLIKE = (
 
 
 def like_seasons(first: pl.DataFrame, second: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame, str | None]:
-    """Where a period's kept rows span less than nine months, cut both periods to the days of the year they share.
+    """Where a period's rows span less than nine months, cut both periods to the days of the year they share.
 
     The note says what was cut, or warns that the periods share too little; it is None where nothing needs saying.
     """
-    frames = (first, second)
-    days = [_day_of_year(frame) for frame in frames]
-    seen = [_days_seen(frame, day) for frame, day in zip(frames, days, strict=True)]
+    days = [_day_of_year(frame) for frame in (first, second)]
+    seen = [np.bincount(day, minlength=YEAR) > 0 for day in days]
     seasons = [_bridge(each) for each in seen]
     if not all(each.any() for each in seen) or all(season.sum() >= FULL_DAYS for season in seasons):
         return first, second, None
@@ -48,12 +47,6 @@ def _day_of_year(frame: pl.DataFrame) -> NDArray[np.int64]:
     since, left = ((calendar - new_year).astype(np.int64) for new_year in (years, years + 1))
     numbers = np.where(since < 59, since, YEAR + left)  # from the end of February, counted back from the year's end
     return np.asarray(numbers[days - days.min()])
-
-
-def _days_seen(frame: pl.DataFrame, day: NDArray[np.int64]) -> Mask:
-    if "reason" in frame.columns:
-        day = day[frame["reason"].is_null().to_numpy()]
-    return np.bincount(day, minlength=YEAR) > 0
 
 
 def _bridge(seen: Mask) -> Mask:

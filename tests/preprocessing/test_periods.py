@@ -108,8 +108,3 @@ def test_unlike_seasons_get_a_warning():
     first, second, note = like_seasons(days("2021-01-01 2021-06-30"), days("2021-07-01 2021-12-31"))
     assert (first.height, second.height) == (181, 184)
     assert "cannot be cut" in note
-
-
-def test_a_standstill_shortens_a_period():
-    stood = days("2022-01-01 2022-12-31").with_columns(reason=pl.when(pl.col("timestamp").dt.month() > 6).then(1))
-    assert "1 January to 30 June" in like_seasons(days("2021-01-01 2021-12-31"), stood)[2]

@@ -30,9 +30,7 @@ class PeriodRows(NamedTuple):
     blocks: Integers
 
 
-def productive_efficiency(
-    periods: Sequence[PeriodRows], *, confidence: float = 0.95, seed: int = 0
-) -> list[Estimate | None]:
+def productive_efficiency(periods: Sequence[PeriodRows], *, confidence: float, seed: int) -> list[Estimate | None]:
     """Each period's efficiency against the frontier of them all; None for one that covers too few of the speeds.
 
     The intervals hold the frontier fixed: its error is common to the periods, and would hide their differences.

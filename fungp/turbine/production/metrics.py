@@ -65,7 +65,7 @@ def cross_check(tables: Tables) -> Tables:
 
 
 def peak_power_coefficient(
-    rows: PeriodRows, rotor_diameter_m: float, *, confidence: float = 0.95, seed: int = 0
+    rows: PeriodRows, rotor_diameter_m: float, *, confidence: float, seed: int
 ) -> Estimate | None:
     """The largest mean of `2P / (ρAv³)` over bins of 0.5 m/s, or None where no bin has enough rows.
 

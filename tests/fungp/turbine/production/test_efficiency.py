@@ -1,9 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from fungp.turbine.production.efficiency import PeriodRows, mean_inefficiency, productive_efficiency, s_shape
+from fungp.turbine.production import efficiency
+from fungp.turbine.production.efficiency import PeriodRows, mean_inefficiency, s_shape
+
+productive_efficiency = partial(efficiency.productive_efficiency, confidence=0.95, seed=0)
 
 
 def frontier(speed):

@@ -16,8 +16,9 @@ def simulate(rng, weekly_sd=0.0):
     return speed, cp * 0.5 * density * np.pi * 45**2 * speed**3 / 1000, density
 
 
-def peak(speed, power, density, blocks=WEEKS, **options):
-    return peak_power_coefficient(PeriodRows(speed, power * 1.225 / density, blocks), 90, **options)
+def peak(speed, power, density, blocks=WEEKS, confidence=0.95, seed=0):
+    rows = PeriodRows(speed, power * 1.225 / density, blocks)
+    return peak_power_coefficient(rows, 90, confidence=confidence, seed=seed)
 
 
 def test_the_known_peak_is_recovered():
