@@ -177,11 +177,11 @@ def first_departure(series: Series, rule: Rule, *, since: int, earliest: int) ->
         windows = np.maximum(starts - REFERENCE_DAYS, 0), starts, starts, stops
         low, high = middle_two(contrasts := clipped().contrasts(*windows))
         error = series.error(*windows, starts)
-        agreed = np.abs(low + high) / 2 - 0.6 * np.maximum(high - low - AGREED_SD * error, 0)
+        agreed = np.sign(sizes) * (low + high) / 2 - 0.6 * np.maximum(high - low - AGREED_SD * error, 0)
         if series.noise.discord:  # with fewer than four witnesses, none may dissent
-            least = np.fmin.reduce(np.sign(low + high) * contrasts)
+            least = np.fmin.reduce(np.sign(sizes) * contrasts)
             agreed = np.where(np.isfinite(contrasts).sum(axis=0) < 4, np.minimum(agreed, 1.5 * least), agreed)
-        if (clear := (agreed > rule.critical(stops - starts) * error) & ~(rule.falls_only & (low + high > 0))).any():
+        if (clear := (agreed > rule.critical(stops - starts) * error) & ~(rule.falls_only & (sizes > 0))).any():
             before, start, _, stop = (int(edges[clear][0]) for edges in windows)
             start = series.split(before, stop, np.arange(max(first, 2 * start - stop), stop - WINDOWS[0] + 1))[0]
             return Alarm(int(series.days[start]), int(series.days[stop - 1]), int(np.sign(sizes[clear][0])))
