@@ -31,9 +31,9 @@ def explain_news(turbine: Turbine, *, confidence: float) -> Tables:
 def _explained(turbine: Turbine, spans: pl.DataFrame, confidence: float) -> Tables:
     every, answers = [row for name in READS for row in turbine.table(name).to_dicts()], []
     for span in spans.to_dicts():
-        # A loss that was mended is no part of the healthy time before this one, nor a later limit of this one's time.
+        # A loss that was mended is no part of the healthy time before this one, nor a later fault of this one's time.
         apart = [each for each in every if each["kind"] != "gain" and each["end"] and each["end"] <= span["since"]]
-        apart += [each for each in every if each["diagnosis"] and each["start"] > span["since"]]
+        apart += [each for each in every if each["kind"] != "gain" and each["start"] > span["since"]]
         rows = turbine.rows(columns=COLUMNS).filter(True, *(~within((each["start"], each["end"])) for each in apart))
         sides = (span["since"], span["end"]), (span["before_start"], span["before_end"])
         found = diagnose(rows, *sides, span["change_pct"], span["reading_pct"] or 0, confidence)

@@ -34,7 +34,10 @@ def find_cause(
         change = power[rows].sum() / due[rows].sum() - 1 if due[rows].sum() else 0
         return f"{100 * abs(change):.0f} % {_direction(change)}" if round(100 * change) else "as before"
 
-    is_sure, load = pattern.chance >= SURE, due / expectation.powers[-1]
+    load, held = due / expectation.powers[-1], pattern.holds(during)
+    if (is_sure := pattern.chance >= SURE) and pattern.is_limit:  # the strongest wind must not pass it
+        top = power[held & (load >= np.quantile(load[held], 0.95))]  # a window's edges are blurred
+        is_sure = np.quantile(top, 0.5 if pattern.split else 0.9) <= PLATEAU * expectation.powers[-1]
     if not (is_sure and pattern.is_limit):
         pitch, rotor, generator, yaw = (_shift(before, during, name, expectation) for name in LEAST_SHIFT)
         if pitch and yaw:
@@ -48,15 +51,13 @@ def find_cause(
     if pattern.cause is None or (not is_sure and sign * (power.sum() - due.sum()) < 0):
         return None, "The turbine's own curve shows too little of the change to point to a cause."
     if pattern.split and is_sure:
-        said = f"Power is {level(pattern.holds(during))} {pattern}, and {level(~pattern.holds(during))} otherwise"
+        said = f"Power is {level(held)} {pattern}, and {level(~held)} otherwise"
         return pattern.cause, f"{said}."
     said = f"Power is {level((load > PART_LOAD[0]) & (load < FINE_PITCH_LOAD))} at part load"
     if (load > PART_LOAD[1]).sum() < MIN_ROWS and not pattern.is_limit:
         return None, f"{said}. Without wind for full load, the rotor cannot be told from the drive train."
-    strongest = load >= np.quantile(load, 0.95)
-    said += f" and {level(strongest)} in the strongest wind"
-    passes_limit = pattern.is_limit and np.quantile(power[strongest], 0.9) > PLATEAU * expectation.powers[-1]
-    if is_sure and not passes_limit:
+    said += f" and {level(load >= np.quantile(load, 0.95))} in the strongest wind"
+    if is_sure:
         return pattern.cause, f"{said}, {_SHAPES[pattern.cause]}."
     return None, f"{said}, which fits no one cause."
 

@@ -4,8 +4,8 @@
 
 A rotor that draws less moves the curve to higher speeds, a loss behind the rotor scales it, and a limit cuts it off.
 Each may hold throughout, or only in some hours or some directions. The weather moves the curve too: by the day, by the
-time of day, by direction and for the whole episode. All of that is normal, so Bayes' rule weighs the patterns in closed
-form.
+time of day, by direction, by load and for the whole episode. All of that is normal, so Bayes' rule weighs the patterns
+in closed form.
 """
 
 from dataclasses import dataclass, replace
@@ -18,6 +18,7 @@ from scipy.special import log_ndtr, logsumexp, softmax
 from fungp.arrays import Flags, Floats, Integers
 from fungp.turbine.calendar import DAY, HOUR, seconds
 from fungp.turbine.model.fitting import COMPASS_POINTS
+from fungp.turbine.model.own_curve import LOADS
 from fungp.turbine.states.free_curve import MAD_TO_SD, binned_medians
 
 SECTOR_DEG = 360 // COMPASS_POINTS
@@ -118,7 +119,7 @@ def fit_pattern(expectation: Expectation, rows: pl.DataFrame) -> Pattern:
     hour = (times - times[0]) // HOUR
     weight = (TAIL_DOF + 1) / (TAIL_DOF * spread**2 + shortfall**2) / np.bincount(hour)[hour]
     forms[:2] *= max(shortfall.sum() / (due.sum() or 1) / (2 * USUAL_LOSS), 1)  # else only a window could be so deep
-    weather = WEATHER_SD / USUAL_LOSS * np.vstack([3 * by_rotor * _weather(rows), USUAL_LOSS * due])
+    weather = WEATHER_SD * np.vstack([3 / USUAL_LOSS * by_rotor * _weather(rows, due / expectation.powers[-1]), due])
     # Woodbury's identity: the precision of the shortfall is diag(weight) - absorbed' absorbed.
     root = np.linalg.cholesky(np.eye(len(weather)) + weather * weight @ weather.T)
     absorbed = np.linalg.inv(root) @ (weather * weight)
@@ -140,14 +141,17 @@ def fit_pattern(expectation: Expectation, rows: pl.DataFrame) -> Pattern:
     return replace(max(found, key=found.__getitem__), chance=float(softmax(list(found.values())).max()))
 
 
-def _weather(rows: pl.DataFrame) -> Floats:
-    """Which rows (columns) each effect of the weather reaches: all, a day's, three hours' of the clock, or 30°'s.
+def _weather(rows: pl.DataFrame, load: Floats) -> Floats:
+    """How far each effect of the weather reaches each row (columns).
 
+    It may be on one side of the compass, or on all rows, a day's, a load's, three hours' of the clock, or 30°'s.
     The last two count half, since the curve before holds their usual part. In a long episode, days go together.
     """
     day = np.unique(seconds(rows["timestamp"]) // DAY, return_inverse=True)[1]
-    groups = [(1, 0 * day), (1, day // (day[-1] // 60 + 1)), *((0.5, cells(rows, split) // 3) for split in SPLITS)]
-    return np.vstack([share * (np.unique(group)[:, None] == group) for share, group in groups])
+    side = np.nan_to_num(np.exp(1j * np.radians(rows["wind_direction"].to_numpy())))
+    groups = [(1.0, 0 * day), (1, day // (day[-1] // 60 + 1)), (1, (LOADS * load).astype(np.int64))]
+    groups += [(0.5, cells(rows, split) // 3) for split in SPLITS]
+    return np.vstack([side.real, side.imag, *(share * (np.unique(each)[:, None] == each) for share, each in groups)])
 
 
 @cache
