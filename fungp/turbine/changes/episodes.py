@@ -11,7 +11,7 @@ from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, Alarm, Change, Departure, Rule, first_departure
 from fungp.series import REFERENCE_DAYS, WEEK, Series, middle
 from fungp.turbine.changes.estimate import Estimate, estimate
-from fungp.turbine.changes.signals import Signals, measure
+from fungp.turbine.changes.signals import Signals, contrasts, measure
 from fungp.turbine.model.fitting import model_days
 
 SETTLED_DAYS = REFERENCE_DAYS // 2  # a level that has lasted this long is no spell of weather
@@ -43,13 +43,18 @@ class Level:
 
     @property
     def is_clear(self) -> bool:
-        """Whether its 95 % interval excludes zero. Only a loss is listed before it does."""
+        """Whether its 95 % interval excludes zero."""
         return abs(self.size[0]) > standard_errors(0.95) * self.size[1]
 
     @property
     def ramp_days(self) -> int:
         """Over which it grew to its size."""
         return (self.change.until or self.change.day) - self.change.day
+
+    def counts(self, rule: Rule, least: float = 0) -> bool:
+        """Whether it is more than faint. Only a loss counts before it is clear."""
+        is_faint = abs(self.size[0]) < max(min(rule.least, rule.threshold * self.size[1]), least)
+        return (self.is_clear or self.kind == "loss") and not is_faint
 
     def as_reading(self) -> "Level":
         """The same change of the curve, put down to the anemometer."""
@@ -146,7 +151,7 @@ class Search:
                 return every
             signal = min(alarms, key=lambda name: alarms[name].noticed)
             alarm, usual = alarms[signal], known[known < alarms[signal].start]
-            if "uplift" in watched and signal == "index" and alarm.sign < 0:  # the uplift follows a hidden loss
+            if self.relative and "uplift" in watched and signal == "index" and alarm.sign < 0:  # it may be hidden
                 seen = measure(self.own, self.relative, usual, alarm.start, np.array([alarm.noticed]))
                 index, uplift = (middle(each[0, 0] - each[0, 1:]) for each in (seen.curves, seen.powers))
                 signal = "uplift" if uplift < 3 * index.clip(max=0) else signal
@@ -230,11 +235,16 @@ class Search:
             start = (change.day + change.until) // 2
             scale = 1 / Level(change, stop, "", "", np.zeros(2), np.zeros(2)).shape(np.arange(start, stop)).mean()
         looks = np.append(np.arange(max(noticed, start + WEEK // 2), stop - 1, WEEK)[: SETTLED_DAYS // WEEK], stop - 1)
+        if not self.relative:  # nothing else to weigh, and a prior would only shrink what passed so high a bar
+            size, error = (scale * each.item() for each in contrasts(self.own, before, start, looks[-1:]))
+            kind = "loss" if size < 0 else "gain"
+            level = Level(change, stop, kind, "unverified", np.array([size, 0]), np.diag([error**2, 0]))
+            return level if level.counts(self.rule) else replace(level, kind="steady")
         measured = measure(self.own, self.relative, before, start, looks)
         loads = self.signals.by_load(before, start, looks) if len(before) else np.full((len(looks), 1), np.nan)
         at_full_load = loads[:, -1] < np.minimum(0.75 * middle(loads[:, :-1].T), -self.rule.least)
         found = estimate(replace(measured, at_full_load=at_full_load))
-        kind = _kind(found, kind) if self.relative else "loss" if measured.curves[-1, 0] < 0 else "gain"
+        kind = _kind(found, kind)
         # An alarm picks days on which the uplift happens to be low, so its first two weeks must leave less doubt.
         witnesses, doubt = np.isfinite(measured.powers[-1, 1:]).sum(), 0.01 if stop - start < 2 * WEEK else 0.2
 
@@ -248,10 +258,8 @@ class Search:
         if kind == "loss" and not level.is_clear and may_be_reading:
             level = max(level, as_kind("anemometer"), key=lambda each: each.is_clear)
         uneven = UNEVEN * np.abs(found.site[[0, -1]]).min() * (level.attribution in ("unverified", "anemometer"))
-        is_faint = abs(level.size[0]) < max(min(self.rule.least, self.rule.threshold * level.size[1]), uneven)
         is_unseen = not np.isfinite(measured.curve_sd[-1] + measured.curves[-1]).any() and witnesses == 0
-        counts = (level.is_clear or level.kind == "loss") and not (is_faint or is_unseen)
-        return level if counts else replace(level, kind="steady")
+        return level if level.counts(self.rule, uneven) and not is_unseen else replace(level, kind="steady")
 
 
 def standard_errors(confidence: float) -> float:

@@ -146,34 +146,30 @@ def seasonal_series(days: Integers, values: Floats, weights: Floats) -> Series:
     return Series(days, values, weights, Noise(LEAST_NOISE, SEASON_SD, unseen=UNSEEN))
 
 
-def measure(
-    own: Series, relative: tuple[Series, Series] | None, before: Integers, start: int, until: Integers
-) -> Measured:
+def measure(own: Series, relative: tuple[Series, Series], before: Integers, start: int, until: Integers) -> Measured:
     """The changes from the days `before` to those from `start` up to each day of `until`.
 
     `own` is the turbine's index alone, and `relative` its index and its uplift against each neighbour.
     """
-    curve, site_sd = _contrasts(own, before, start, until)
-    if relative is None:
-        return Measured(curve.T, np.full(curve.T.shape, np.nan), site_sd[:, None], np.ones(1), np.zeros(len(until)))
-    (index, index_sd), (uplift, uplift_sd) = (_contrasts(series, before, start, until) for series in relative)
+    curve, site_sd = contrasts(own, before, start, until)
+    (index, index_sd), (uplift, uplift_sd) = (contrasts(series, before, start, until) for series in relative)
     level, zero = np.nan_to_num(curve), np.zeros(curve.shape)
     curves, powers = level - np.vstack([zero, index]), np.vstack([zero, -uplift])
     site_sd = np.nan_to_num(site_sd, nan=100, posinf=100)
     return Measured(curves.T, powers.T, index_sd[:, None], uplift_sd[:, None], site_sd)
 
 
-def _contrasts(series: Series, before: Integers, start: int, until: Integers) -> tuple[Floats, Floats]:
+def contrasts(series: Series, before: Integers, start: int, until: Integers) -> tuple[Floats, Floats]:
     """Each witness's contrasts, and the noise of one turbine in them."""
     departure = Departure(series, before, start, int(until[-1]) + 1)
     first, part = len(departure.reference), departure.series
     if first < MIN_REFERENCE_DAYS // 2 or first == len(part):
         return np.full((len(series.values), len(until)), np.nan), np.full(len(until), np.nan)
     stops = np.maximum(part.days.searchsorted(until, "right"), first)
-    contrasts = part.contrasts(0, first, first, stops)
-    witnesses = np.maximum(np.isfinite(contrasts).sum(axis=0), 1)
+    changes = part.contrasts(0, first, first, stops)
+    witnesses = np.maximum(np.isfinite(changes).sum(axis=0), 1)
     shared = 1 if series.noise.season else 1 + 1 / witnesses
-    return contrasts, UNSEEN * part.error(0, first, first, stops, first) / np.sqrt(shared)
+    return changes, UNSEEN * part.error(0, first, first, stops, first) / np.sqrt(shared)
 
 
 def _take_out_weather(values: Floats, weights: Floats, weather: Sequence[Floats]) -> None:

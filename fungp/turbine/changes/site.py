@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
 from fungp.changepoints import BASE_DAYS, Rule
-from fungp.series import WEEK, middle, middle_two
+from fungp.series import MIN_REFERENCE_DAYS, WEEK, middle, middle_two
 from fungp.turbine.changes.episodes import MARKED, SETTLED_DAYS, Episode, Search
 from fungp.turbine.changes.options import MonitorOptions
-from fungp.turbine.changes.signals import Levels, Signals, measure, seasonal_series
+from fungp.turbine.changes.signals import Levels, Signals, contrasts, seasonal_series
 
 MAX_ROUNDS = 3
 
@@ -43,11 +44,18 @@ def find_episodes(
     shared = _shared_falls(site, known, rule, history)
     for name, signals in site.items():
         own, alone = shared.get(name, []), _unwitnessed(signals, known.get(name), rule, history)
+        spared = {each.start for each in chain(*shared.values())} - {each.start for each in own}
+        found[name] = [each for each in found[name] if not _is_spared(each, spared)]
         own += [each for each in alone if not any(map(each.overlaps, own))]
         # A gain that passed within weeks was the weather's.
         lasted = (each for each in (*found[name], *own) if each.kind != "gain" or each.stop - each.start >= BASE_DAYS)
         found[name] = sorted(lasted, key=lambda each: each.start)
     return found, known
+
+
+def _is_spared(episode: Episode, falls: set[int]) -> bool:
+    """Whether it is only the rise that a turbine shows against its neighbours, from a day on which they all fell."""
+    return episode.levels[-1].size[0] > 0 and any(abs(episode.start - day) < MIN_REFERENCE_DAYS for day in falls)
 
 
 def _levels(signals: Signals, episodes: Sequence[Episode], marked: float) -> Levels | None:
@@ -94,9 +102,10 @@ def _shared_falls(
         low, high = (middle_two(part.ravel())[0] for part in (loads[:, :2], loads[:, 3:]))
         if fall.levels[0].change.until is None and high > 0.7 * low:
             fall = replace(fall, levels=tuple(level.as_reading() for level in fall.levels))
-        whole = measure(series, None, fall.before, fall.start, last).curves.item()
+        half = contrasts(series, fall.before, fall.start, last)[0].item() / 2
         for name, signals in members.items():
-            if measure(signals.alone(known.get(name)), None, fall.before, fall.start, last).curves.item() < whole / 2:
+            curves = signals.alone(), signals.alone(known.get(name))
+            if all(contrasts(each, fall.before, fall.start, last)[0].item() < half for each in curves):
                 shared[name].append(replace(fall, site_wide=True, mark=None))
     return shared
 

@@ -86,9 +86,10 @@ def performance_finding(history: History, baseline: str | None, options: Verdict
     lasting = [episode for episode in history.episodes if episode["end"] is None and not _doubtful_gain(episode)]
     least = options.min_energy_change_pct  # a limit is seen directly, however little it costs
     found = [_of_episode(history, e) for e in lasting if abs(e["change_pct"]) >= least or e["signal"] == "limit"]
-    own = sorted((each for each in found if each.kind == "loss" and not each.site_wide), key=_urgency)
+    own = sorted((each for each in found if each.kind == "loss"), key=_urgency)
     if own[1:] and (other := own[-2]).size < (main := own[-1]).size / 2:
-        told = [main.detail, f"Another loss, of {-other.size:.1f} %, began on {other.onset_date}.", other.detail]
+        whose = "A loss that the site shares" if other.site_wide else "Another loss"
+        told = [main.detail, f"{whose}, of {-other.size:.1f} %, began on {other.onset_date}.", other.detail]
         found.insert(0, replace(main, detail=" ".join(filter(None, told)), other_episode=other.episode))
     compared = _of_comparisons(history, baseline, options.false_discovery_rate)
     if compared and not any(_supersedes(each, compared, history) for each in found):

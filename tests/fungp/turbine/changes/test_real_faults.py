@@ -3,6 +3,7 @@
 from datetime import UTC, date, datetime, timedelta
 from itertools import combinations
 
+import numpy as np
 import polars as pl
 import pytest
 
@@ -207,3 +208,29 @@ def test_a_gale_just_before_a_loss_of_the_whole_site_does_not_make_it_the_anemom
 def test_a_meter_that_lost_most_of_the_power_is_no_loss_in_a_sector(farm, rows, factor):
     planted = planting.scale_power(rows, at("R80736") & planting.during(END - timedelta(20)), factor)
     assert [each["diagnosis"] for each in of(farm(planted).findings(), "R80736")] == ["electrical"]
+
+
+def test_an_anemometer_that_gives_noise_is_listed_and_the_site_is_still_watched(farm, rows):
+    noise = pl.Series(np.random.default_rng(0).uniform(0, 15, rows.height))
+    found = farm(rows.with_columns(wind_speed=pl.when(at("R80721") & since(10)).then(noise).otherwise("wind_speed")))
+    faults = found.findings().filter(pl.col("kind").is_in(["loss", "anemometer"]))
+    assert faults.select("turbine", "kind").rows() == [("R80721", "anemometer")]
+
+
+def test_a_turbine_that_a_fall_of_the_site_spares_is_not_blamed_for_it(farm, rows):
+    found = farm(planting.scale_power(rows, since(9) & ~at("R80736"), 0.9))
+    assert found.findings().filter(kind="loss")["turbine"].sort().to_list() == ["R80711", "R80721", "R80790"]
+    assert found.episodes().filter(at("R80736"), pl.col("end").is_null()).is_empty()
+
+
+def test_a_deep_loss_of_the_whole_site_has_its_full_size(farm, rows):
+    found = farm(planting.scale_power(rows, since(9), 0.75)).findings()
+    assert found["site_wide"].to_list() == [True] * 4
+    assert found["energy_change_pct"].to_list() == pytest.approx([-25] * 4, abs=3)
+
+
+def test_a_turbines_own_loss_names_the_one_that_the_site_shares(farm, rows):
+    planted = planting.scale_power(planting.scale_power(rows, since(9), 0.85), at("R80736") & since(5), 0.88)
+    (finding,) = of(farm(planted).findings(), "R80736")
+    assert (finding["site_wide"], finding["onset_date"]) == (False, date(2015, 5, 1))
+    assert "A loss that the site shares, of" in finding["detail"] and "began on 2015-09-01" in finding["detail"]
