@@ -41,7 +41,7 @@ def as_turbine(asset, rows, neighbours=None, **tables):
     def table(name):
         return conform(name, [tables[name]] if name in tables else [])
 
-    return Turbine(asset, "kW", float(rows["power"].max()), (), (), read, table, neighbours or {})
+    return Turbine(asset, "kW", float(rows["power"].max()), (), read, table, neighbours or {})
 
 
 def assess(turbine, named=(), **options):

@@ -30,7 +30,7 @@ from fungp.turbine.production.metrics import cross_check, measure_turbine
 from fungp.turbine.production.options import ProductionOptions
 from fungp.turbine.production.pricing import PRICED, price_run
 from fungp.turbine.production.ranking import rank_site
-from fungp.turbine.sensors.alarms import check_sensors
+from fungp.turbine.sensors import alarms
 from fungp.turbine.states import decide
 from fungp.turbine.states.rules import Rule
 from fungp.turbine.states.signs import rate_site, read_signs
@@ -84,7 +84,7 @@ ANALYSES = (
     Analysis(uplift.measure_uplift, "pair", reads=("hours", "north_offsets"), writes=uplift.WRITES, neighbours=True),
     Analysis(assess.assess_changes, "turbine", ("events", "episodes", "north_offsets"), assess.TABLES, neighbours=True),
     Analysis(downtime.find_downtime, "site", downtime.READS, writes=("alarms",)),
-    Analysis(check_sensors, "turbine", ("readings", "working_turns", "events"), writes=("alarms",), neighbours=True),
+    Analysis(alarms.check_sensors, "turbine", alarms.READS, writes=("alarms",), neighbours=True),
     Analysis(rank_site, "site_period", reads=("power_curves",), writes=("ranking", "ranking_curves")),
     Analysis(judge_run, "run", ("comparisons", "pairs", "failures", "quality", "north_offsets"), ("comparisons",)),
     Analysis(pairs.judge_changes, "run", pairs.READS, writes=("comparisons", "evidence")),

@@ -29,8 +29,8 @@ class RowReader(Protocol):
 class Turbine:
     """A turbine as one job sees it. All of this, and nothing else of the turbine, enters the job's cache key.
 
-    In `period` and `pair` scope, `periods` holds just those, `pairs` is empty, and a table is cut to them: rows of
-    other periods are left out, and so are rows whose `date` or `start` is later. `rated_power` is in `power_unit`;
+    In `period` and `pair` scope, `periods` holds just those, and a table is cut to them: rows of other periods are
+    left out, and so are rows whose `date` or `start` is later. `rated_power` is in `power_unit`;
     where no asset table gives it, it is the largest estimate of the periods in scope, or 0 if they have none.
     """
 
@@ -38,7 +38,6 @@ class Turbine:
     power_unit: PowerUnit
     rated_power: float
     periods: tuple[Period, ...]
-    pairs: tuple[tuple[Period, Period], ...]
     rows: RowReader
     table: Callable[[str], pl.DataFrame]
     neighbours: Mapping[str, "Turbine"] = field(default_factory=dict)  # by name, the best first

@@ -20,15 +20,14 @@ class TurbineView:
     record: Record
     rows: Mapping[str, PeriodRows]
     periods: tuple[Period, ...]
-    pairs: tuple[tuple[Period, Period], ...]
     tables: Mapping[str, tuple[Piece, ...]]
     neighbours: tuple["TurbineView", ...] = ()
 
     @property
-    def facts(self) -> tuple[Asset, PowerUnit, float, tuple[Period, ...], tuple[tuple[Period, Period], ...]]:
+    def facts(self) -> tuple[Asset, PowerUnit, float, tuple[Period, ...]]:
         """The first fields of its `Turbine`. The rated power is the largest that the periods in scope show."""
         rated_power = max((each.facts.rated_power for each in self.rows.values()), default=0.0)
-        return self.record.asset, self.record.power_unit, rated_power, self.periods, self.pairs
+        return self.record.asset, self.record.power_unit, rated_power, self.periods
 
     def key(self) -> object:
         """All that `open` gives, by content."""

@@ -17,7 +17,7 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import date_of
 from fungp.turbine.findings.finding import Finding, as_table
 from fungp.turbine.model.hours import looked_up
-from fungp.turbine.model.north import QUORUM, turns_on
+from fungp.turbine.model.north import QUORUM, turned_back, turns_on
 from fungp.turbine.model.own_curve import sensor_days
 from fungp.turbine.tables import Tables
 from preprocessing.filters.bearings import wrap
@@ -26,6 +26,7 @@ MILD_CELSIUS = 10.0  # heaters and rime part two healthy anemometers in the cold
 # The days of full score that raise and that clear an alarm. A failing anemometer comes and goes with the weather; its
 # pair was chosen on La Haute Borne, the only farm at hand with two.
 QUICK, PARTING = (2, 2), (3, 10)
+READS = ("readings", "working_turns", "north_offsets", "events")
 _DAILY = ("ratio", "oriented", "blind", "frozen", "sighted")
 
 Fault = tuple[int, str, str]
@@ -44,7 +45,10 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
         return {}
     days, cold = own["day"].to_numpy(), own["temperature"].to_numpy() < MILD_CELSIUS
     ratios, oriented, blind, frozen, sighted = np.stack([looked_up(e, "day", days, *_DAILY) for e in (own, *others)], 1)
-    turns = np.nan_to_num(np.exp(1j * np.radians(turns_on(turbine.table("working_turns"), days))))
+    turns = turns_on(table := turbine.table("working_turns"), days)
+    for row, name in zip(turns, table.columns[1:], strict=True):  # a neighbour's own steps are taken out
+        row[:] = -turned_back(-row, days, turbine.neighbours[name.removeprefix("to ")].table("north_offsets"))
+    turns = np.nan_to_num(np.exp(1j * np.radians(turns)))
     own_faults = [*_jumped(days, turns, min_north_step_deg), *_parted(days, ratios, cold, min_parting_pct)]
     if not (faults := [*_dead(days, oriented, blind[0], frozen[0], sighted[0]), *own_faults]):
         return {}

@@ -36,7 +36,7 @@ def agreement(comparisons, metrics):
 
 def measure(rows, asset=ASSET, power_unit="kW"):
     periods = [SimpleNamespace(name=name) for name in ("2021", "2022")]
-    turbine = Turbine(asset, power_unit, 2000, periods, (), lambda name, _: rows.filter(period=name), None)
+    turbine = Turbine(asset, power_unit, 2000, periods, lambda name, _: rows.filter(period=name), None)
     return measure_turbine(turbine, confidence=0.95, seed=0)["metrics"].select("period", pl.exclude("period"))
 
 

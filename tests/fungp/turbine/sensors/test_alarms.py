@@ -11,7 +11,7 @@ from fungp.changepoints import find_spells
 from fungp.turbine import analysis
 from fungp.turbine.calendar import midnight
 from fungp.turbine.model.hours import daily_readings, hourly_means
-from fungp.turbine.model.north import sum_turns
+from fungp.turbine.model.north import find_north, sum_turns
 from fungp.turbine.sensors.alarms import check_sensors
 from fungp.turbine.tables import conform
 from preprocessing.vocabulary import Asset
@@ -47,21 +47,33 @@ def planted(turbines, names, first, last=DAYS, **columns):
 def alarms(turbines, until=None, mended=None, columns=("onset_date", "detail")):
     cut = {name: rows.filter(pl.col("timestamp") < midnight(until or date.max)) for name, rows in turbines.items()}
     events = conform("events", [pl.DataFrame({"kind": "sensor", "start": mended})] if mended else [])
-    site = {}
+    site, given = {}, {}
     for name, rows in cut.items():
-        tables = {"readings": daily_readings(rows, 2050), "hours": hourly_means(rows), "events": events}
-        site[name] = analysis.Turbine(Asset("site", name), "kW", 2050, (), (), None, tables.get)
+        given[name] = {"readings": daily_readings(rows, 2050), "hours": hourly_means(rows), "events": events}
+        site[name] = analysis.Turbine(Asset("site", name), "kW", 2050, (), None, given[name].get)
+
+    def among_neighbours(name):
+        return replace(site[name], neighbours={key: site[key] for key in site if key != name})
+
+    for name in site:
+        given[name] |= sum_turns(among_neighbours(name))
+        given[name] |= find_north(site[name], min_north_step_deg=10)
     found = {}
-    for name, own in site.items():
-        own = replace(own, neighbours={key: site[key] for key in site if key != name})
-        own = replace(own, table=({key: own.table(key) for key in ("readings", "events")} | sum_turns(own)).get)
-        for table in check_sensors(own, min_north_step_deg=10, min_parting_pct=2).values():
+    for name in site:
+        for table in check_sensors(among_neighbours(name), min_north_step_deg=10, min_parting_pct=2).values():
             found[name] = table.select(columns).row(0)
     return found
 
 
 def turned(degrees):
     return {"wind_direction": pl.col("wind_direction") + degrees}
+
+
+@pytest.mark.parametrize("later", [20, 45, 60, 75])
+def test_two_vanes_that_jump_one_after_the_other_list_no_third(later):
+    turbines = planted(planted(farm(), "A", 100, **turned(25)), "B", 100 + later, **turned(25))
+    found = alarms(turbines, columns=["onset_date"])
+    assert found == {"A": (START + timedelta(100),), "B": (START + timedelta(100 + later),)}
 
 
 def test_one_odd_day_neither_raises_nor_clears_a_spell():
