@@ -10,8 +10,8 @@ import polars as pl
 from preprocessing import commercial
 from preprocessing.commercial import DAY, HOUR, TIME, read_by_site, refuse, says, spans, timed
 from preprocessing.errors import InputError
+from preprocessing.reading.options import zone_of
 from preprocessing.reading.parsing.names import Glossary
-from preprocessing.reading.parsing.spellings import zone_info
 from preprocessing.reading.side_tables import SideTable
 from preprocessing.signals import ENERGY, SIGNALS, WATTS, Signal
 from preprocessing.vocabulary import Asset
@@ -69,7 +69,7 @@ def _differences(counts: pl.DataFrame) -> pl.DataFrame:
 
 
 def _by_day(rows: pl.DataFrame, zone: str) -> pl.DataFrame:
-    edges, own = rows.select("start", "end").to_numpy().ravel(), zone_info(zone)
+    edges, own = rows.select("start", "end").to_numpy().ravel(), zone_of(zone)
     first, last = (datetime.fromtimestamp(edge, UTC).astimezone(own).date() for edge in edges[[0, -1]])
     days: list[date] = pl.date_range(first, last + timedelta(1), eager=True).to_list()
     midnights = np.array([datetime(day.year, day.month, day.day, tzinfo=own).timestamp() for day in days])

@@ -15,7 +15,8 @@ from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 from xlsxwriter.worksheet import Worksheet
 
-from fungp.turbine.calendar import DAY, local_clock, seconds, zone_of
+from fungp.turbine.calendar import DAY, local_clock, seconds
+from preprocessing.reading.options import zone_of
 from reports import wording
 from reports.options import ReportOptions
 from reports.pages import sums

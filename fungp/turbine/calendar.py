@@ -3,30 +3,18 @@
 Weeks are the blocks within which, and between neighbours of which, SCADA rows are dependent.
 """
 
-from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
 from fungp.arrays import Integers
-from preprocessing.reading.options import FIXED_OFFSET
 
 DAY = 86_400  # seconds
 HOUR = 3600
 WEEKS_A_YEAR = 52
 DAY_NUMBER = pl.col("timestamp").dt.epoch("d").cast(pl.Int64)  # since 1970, in UTC
-
-
-def zone_of(name: str | None) -> tzinfo:
-    """The zone with a name such as Europe/Paris or +01:00; UTC without one."""
-    if name is None:
-        return UTC
-    if offset := FIXED_OFFSET.fullmatch(name):
-        east = timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0))
-        return timezone(east if offset[1] == "+" else -east)
-    return ZoneInfo(name)
 
 
 @lru_cache(16)  # a site's turbines all ask for the same days, and for the same hours below

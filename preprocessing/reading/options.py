@@ -2,12 +2,12 @@
 
 import re
 from contextlib import suppress
-from datetime import date
+from datetime import date, timedelta, timezone, tzinfo
 from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path, PurePath
 from typing import Annotated, Any, Literal
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import AfterValidator, Field
 
@@ -20,6 +20,13 @@ FIXED_OFFSET = re.compile(r"(?:UTC|GMT)?\s*([+-])\s*(0?\d|1[0-4])(?::?(00|30|45)
 def is_time_zone(zone: str) -> bool:
     """Whether a text is a zone's name, such as Europe/Paris, or a fixed offset."""
     return FIXED_OFFSET.fullmatch(zone) is not None or zone in available_timezones()
+
+
+def zone_of(name: str | None) -> tzinfo:
+    """The zone of such a text; UTC without one."""
+    if offset := FIXED_OFFSET.fullmatch(name or "+0"):
+        return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3] or 0)))
+    return ZoneInfo(str(name))
 
 
 def _optional(example: object, description: str, default: object = None, **limits: Any) -> Any:

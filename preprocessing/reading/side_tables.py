@@ -19,8 +19,8 @@ import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, Tally, quoted
-from preprocessing.reading.options import InputOptions
-from preprocessing.reading.parsing import spellings, time_columns, zones
+from preprocessing.reading.options import InputOptions, zone_of
+from preprocessing.reading.parsing import time_columns, zones
 from preprocessing.reading.parsing.labels import Chosen, Column
 from preprocessing.reading.parsing.layout import choose
 from preprocessing.reading.parsing.names import Glossary
@@ -120,4 +120,4 @@ class TypedTimes:
         if not isinstance(local, datetime):
             raise InputError(f"{quoted(cell)} {'. '.join(_NO_DATE)}")
         local += timedelta(days=is_day and is_end)
-        return local.replace(tzinfo=UTC if is_utc else spellings.zone_info(zone)).astimezone(UTC)
+        return local.replace(tzinfo=UTC if is_utc else zone_of(zone)).astimezone(UTC)

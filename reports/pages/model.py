@@ -195,7 +195,7 @@ class Fleet:
 
     def cost(self, turbine: Turbine, mwh: float | None) -> str | None:
         """Energy in money, at the turbine's price; None without either."""
-        price = turbine.facts.get("price_per_mwh") or self.options.price_per_mwh
+        price = self.options.price_per_mwh if (own := turbine.facts.get("price_per_mwh")) is None else own
         return None if mwh is None or price is None else self.money(mwh * price)
 
     def setting(self, section: str, key: str) -> Any:

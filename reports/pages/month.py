@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import polars as pl
 
-from fungp.turbine.calendar import zone_of
 from fungp.turbine.production.account import total
 from fungp.turbine.production.contracts import VIEWS
 from fungp.turbine.production.metering import PLAUSIBLE
 from fungp.turbine.production.months import IS_OUTSIDE, full_total
+from preprocessing.reading.options import zone_of
 from reports import wording
 from reports.names import site_file
 from reports.pages import sums

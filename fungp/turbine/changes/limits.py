@@ -10,13 +10,14 @@ from fungp.arrays import Flags
 from fungp.changepoints import find_spells
 from fungp.series import REFERENCE_DAYS
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.calendar import DAY, HOUR, date_of, local_clock, zone_of
+from fungp.turbine.calendar import DAY, HOUR, date_of, local_clock
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.hours import floats
 from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.patterns import PROOF_DAYS, Pattern, find_pattern
 from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
+from preprocessing.reading.options import zone_of
 
 SHOWN_HOURS = 2.0  # at a limit make a day's full score
 PASSED_HOURS = 12.0  # above it make a full score against it; one that holds only at night is passed by day

@@ -7,7 +7,7 @@ import polars as pl
 
 from fungp.changepoints import BASE_DAYS
 from fungp.turbine.analysis import Turbine
-from fungp.turbine.calendar import seconds, zone_of
+from fungp.turbine.calendar import seconds
 from fungp.turbine.changes.limits import limit_episodes, yearly_energy
 from fungp.turbine.changes.tables import DAY_LEVELS, SPAN
 from fungp.turbine.model import potential
@@ -20,6 +20,7 @@ from fungp.turbine.states.log import NEVER
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import NUMBER, TURBINE
+from preprocessing.reading.options import zone_of
 
 _READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "day_levels", "prices")
 READS = (*_READS, *potential.READS)

@@ -19,7 +19,7 @@ import polars as pl
 
 from fungp.arrays import Flags, Floats
 from fungp.turbine.analysis import OUTSIDE, Turbine
-from fungp.turbine.calendar import local_clock, seconds, zone_of
+from fungp.turbine.calendar import local_clock, seconds
 from fungp.turbine.states import claims as claiming
 from fungp.turbine.states import summaries
 from fungp.turbine.states.causes import CATEGORIES, EVIDENCE, IEC_CATEGORIES
@@ -37,6 +37,7 @@ from preprocessing.filters.options import FilterOptions
 from preprocessing.filters.quality import REASONS, first_reason
 from preprocessing.filters.series import column, runs, spans
 from preprocessing.intervals import row_spans
+from preprocessing.reading.options import zone_of
 from preprocessing.status_log import LOGGED
 from preprocessing.vocabulary import CAUSES, Asset, PowerUnit
 

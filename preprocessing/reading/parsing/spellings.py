@@ -1,10 +1,9 @@
 """The spellings of one date, one time of day and one offset."""
 
 import re
-from datetime import date, timedelta, timezone, tzinfo
+from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 from preprocessing.reading.options import FIXED_OFFSET
 from preprocessing.reading.parsing.labels import words_of
@@ -97,8 +96,3 @@ def read_offset(text: str) -> int | None:
         return (3600 * int(match[2]) + 60 * int(match[3] or 0)) * (-1 if match[1] == "-" else 1)
     hours = _HOURS_EAST.get(text.strip("()"))
     return None if hours is None else 3600 * hours
-
-
-def zone_info(zone: str) -> tzinfo:
-    """A zone by its name or its offset."""
-    return ZoneInfo(zone) if (offset := read_offset(zone)) is None else timezone(timedelta(seconds=offset))

@@ -9,7 +9,7 @@ import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, Tally, quoted
-from preprocessing.reading.options import InputOptions
+from preprocessing.reading.options import InputOptions, zone_of
 from preprocessing.reading.parsing import labels, spellings, time_columns
 from preprocessing.reading.sources.table import LINE, Table, as_text
 
@@ -41,7 +41,7 @@ class Spelling(NamedTuple):
 
 def detect_spelling(batches: Iterable[pl.Series], name: str, options: InputOptions, log: Log, shift: int) -> Spelling:
     """What is declared, and for the rest what the cells show. Further `batches` are read only while in doubt."""
-    seasons = [datetime(2020, month, 15, tzinfo=spellings.zone_info(options.time_zone or "UTC")) for month in (1, 7)]
+    seasons = [datetime(2020, month, 15, tzinfo=zone_of(options.time_zone)) for month in (1, 7)]
     offsets = {f" {time:%Z}": f"{time:%z}" for time in seasons if spellings.read_offset(f"{time:%Z}") is None}
     spelling = Spelling(options.time_format, None, "", options.first_day, shift, offsets)
     days: dict[str, spellings.Day] = {}

@@ -9,7 +9,7 @@ import polars as pl
 
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, quoted
-from preprocessing.reading.options import InputOptions, is_time_zone
+from preprocessing.reading.options import InputOptions, is_time_zone, zone_of
 from preprocessing.reading.parsing.labels import words_of
 from preprocessing.reading.parsing.spellings import read_offset
 from preprocessing.reading.sources.table import Source
@@ -63,8 +63,8 @@ def passes(times: pl.Series, is_zoned: pl.Series, zone: str | None, back: timede
     One in an hour that is skipped is null, unless the time that lies `back` before it is not.
     """
     for which in ("earliest", "latest"):
-        if (east := read_offset(zone or "UTC")) is not None:
-            utc = times - timedelta(seconds=east)
+        if (east := zone_of(zone).utcoffset(None)) is not None:
+            utc = times - east
         elif (utc := times.dt.replace_time_zone(zone, ambiguous=which, non_existent="null")).has_nulls():
             utc = utc.fill_null((times - back).dt.replace_time_zone(zone, ambiguous=which, non_existent="null") + back)
         yield times.cast(UTC_TIME).zip_with(is_zoned, utc.cast(UTC_TIME))

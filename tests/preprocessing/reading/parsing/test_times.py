@@ -152,6 +152,11 @@ def test_offsets_and_epochs_ignore_the_setting(write):
     )
 
 
+@pytest.mark.parametrize(("zone", "hour"), [("CET", 10), ("EET", 9), ("EST", 17), ("+01:00", 11), ("UTC-3:30", 15)])
+def test_a_named_zone_has_its_summer_time_and_an_offset_has_none(write, zone, hour):
+    assert times_of(write(with_times(["2021-07-01 12:00"])), time_zone=zone)[0].hour == hour
+
+
 def test_a_zone_in_the_preamble(write):
     rows = with_times(["2021-07-01 12:00"])
     assert times_of(write("# Time zone: Europe/London\n" + rows))[0].hour == 11
