@@ -42,7 +42,8 @@ def fit_neighbours(turbine: Turbine) -> Tables:
 def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tables:
     """A turbine's daily sums beside each neighbour, and for each `hour` the `load` that they lead one to expect of it.
 
-    Neighbours that run tell it best. The wind of the others, read behind an idle rotor, serves where none `ran`.
+    Neighbours that run tell it best, each `by` its share (%). The wind of the others, read behind an idle rotor,
+    serves where none `ran`.
     """
     if not (others := {name: table for name, table in others.items() if table.height}):
         return {}
@@ -59,8 +60,10 @@ def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tab
         idle.append(Prediction(np.where(other["any_wind"] >= CUT_OUT, 0, other["possible"]), np.ones(1), 1))
     load, by_wind = (together(each).ravel().astype(np.float32) for each in (running, idle))
     told = np.isfinite(load)
-    expected = pl.DataFrame({"hour": hours.ravel().astype("i4"), "load": np.where(told, load, by_wind), "ran": told})
-    return {"daily_pairs": pl.DataFrame(pairs), "by_neighbours": expected}
+    expected = {"hour": hours.ravel().astype("i4"), "load": np.where(told, load, by_wind), "ran": told}
+    for name, share in zip(others, _shares(running), strict=True):
+        expected[f"by {name}"] = np.fmax(100 * share, 0).round().astype(np.uint8).ravel()
+    return {"daily_pairs": pl.DataFrame(pairs), "by_neighbours": pl.DataFrame(expected)}
 
 
 def sums_beside(pairs: pl.DataFrame, days: Integers) -> dict[str, Floats]:
@@ -102,13 +105,14 @@ def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, da
 
 
 def together(predictions: Sequence[Prediction]) -> Floats:
-    """Their weighted mean in each hour; NaN where none has a load.
+    """Their weighted mean in each hour; NaN where none has a load."""
+    return np.asarray((_shares(predictions) * np.nan_to_num([each.load for each in predictions])).sum(axis=0))
 
-    All share the turbine's own noise, so the better ones deserve more than their inverse variance: they get its square.
-    """
-    weights = [np.isfinite(each.load) * ((each.trust / each.noise**2) ** 2 + 1e-9) for each in predictions]
-    total = sum(np.where(weight > 0, each.load, 0) * weight for each, weight in zip(predictions, weights, strict=True))
-    return np.asarray(total / np.where((weight := sum(weights)) > 0, weight, np.nan))
+
+def _shares(predictions: Sequence[Prediction]) -> Floats:
+    """All share the turbine's own noise, so the better ones deserve more than their inverse variance: its square."""
+    weights = np.array([np.isfinite(each.load) * ((each.trust / each.noise**2) ** 2 + 1e-9) for each in predictions])
+    return np.asarray(weights / np.where((total := weights.sum(axis=0)) > 0, total, np.nan))
 
 
 def _on(hours: Integers, fitted: pl.DataFrame) -> dict[str, Floats]:

@@ -17,7 +17,7 @@ from fungp.turbine.states.signs import full_power
 from fungp.turbine.states.weather import CUT_OUT
 from preprocessing.filters.series import column
 
-READS = ("ratings", "north_offsets", "own_curves", "daily", "by_neighbours")
+READS = ("ratings", "north_offsets", "own_curves", "daily", "by_neighbours", "day_levels")
 NEAR_DAYS = 2 * WEEK  # a curve moves with the season and any fault, so a day is costed by the running around it
 
 
@@ -25,8 +25,9 @@ def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame, s
     """At `times` (seconds since 1970), in the turbine's unit; NaN where nothing tells it.
 
     Where `readings` has a `wind_speed`, it is the own curve there, and 0 beyond cut-out. Elsewhere the neighbours tell
-    it, and so do those that ran while it `stood`: an anemometer reads otherwise behind a standing rotor. A turbine that
-    has never reached its rated power borrows the shape of their curves, and one that has never run borrows all of one.
+    it, and so do those that ran while it `stood`: an anemometer reads otherwise behind a standing rotor. Their changes
+    of power are taken out, and its own put in. A turbine that has never reached its rated power borrows the shape of
+    their curves, and one that has never run borrows all of one.
     """
     nearby = [curve for other in turbine.neighbours.values() for curve in read_curves(other.table("own_curves"))]
     whole = [curve.loads for curve in nearby if curve.loads.max() > PLATEAU]
@@ -35,8 +36,11 @@ def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame, s
     wind = column(readings, "wind_speed") * (1 + _level(turbine.table("daily"), day) / 3)
     direction = turned_back(column(readings, "wind_direction"), day, turbine.table("north_offsets"))
     load = load_by_wind(curves, day, wind, direction, like=np.mean(whole, axis=0) if whole else None)
-    theirs, ran = looked_up(turbine.table("by_neighbours"), "hour", times // HOUR, "load", "ran")
-    load = np.where(np.isnan(wind) | stood & (ran > 0), theirs, load)
+    told = turbine.table("by_neighbours")
+    theirs, ran, *shares = looked_up(told, "hour", times // HOUR, "load", "ran", *told.columns[3:])
+    changes = [_change(turbine.neighbours[name.removeprefix("by ")], day) for name in told.columns[3:]]
+    theirs *= np.exp(_change(turbine, day) - np.multiply(shares, changes).sum(axis=0) / 100)
+    load = np.where(np.isnan(wind) | stood & (ran > 0), theirs.clip(max=1), load)
     load *= np.isnan(wind) | ~(column(readings, "measured_wind_speed") >= CUT_OUT)
     return np.asarray(load.clip(0) * (full_power(turbine) or np.nan))
 
@@ -44,6 +48,12 @@ def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame, s
 def load_by_neighbours(turbine: Turbine, times: Integers) -> Floats:
     """The share of full power that the neighbours lead one to expect, in the hour of each time."""
     return np.asarray(looked_up(turbine.table("by_neighbours"), "hour", times // HOUR, "load")[0])
+
+
+def _change(turbine: Turbine, day: Integers) -> Floats:
+    """The change of its power that the monitor has found for each day, as a logarithm."""
+    days, percent = (column(turbine.table("day_levels"), name) for name in ("day", "power_pct"))
+    return np.asarray(np.bincount(days.astype(np.intp), np.log1p(percent / 100), day.max(initial=0) + 1)[day], float)
 
 
 def _level(daily: pl.DataFrame, day: Integers) -> Floats:

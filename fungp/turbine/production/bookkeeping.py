@@ -22,8 +22,7 @@ from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import NUMBER, TURBINE
 from preprocessing.reading.options import zone_of
 
-_READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "day_levels", "prices")
-READS = (*_READS, *potential.READS)
+READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "prices", *potential.READS)
 WRITES = (
     *("costed", "daily_account", "scales", "stops", "stop_months", "availability", "contract_months", "claims"),
     *("episodes", "old_spans", "young_spans", "episode_levels"),
