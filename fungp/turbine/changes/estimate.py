@@ -47,7 +47,8 @@ KINDS = (
 )
 OUTCOMES = ("steady", "loss", "gain", "anemometer")
 ENDS = {"": 0, "_low": -1, "_high": 1}  # of an interval, as its columns name them
-SITE_EVENT, SITE_EVENT_SD = 0.02, 12.0  # the chance and the spread (%) of a change of all curves, beyond the weather
+SITE_CHANCES = (0.98, 0.019, 0.001)  # that all curves change beyond the weather: not, by some percent, or by far more
+SITE_SDS = (0.0, 12.0, 60.0)  # %
 BEAM = 32  # combinations that are kept as each neighbour is added; the chances are then right to a few points
 _MIXING = np.array([[1.0, 1.0], [1.0, 0.0]])  # from (p, r) to the two measurements
 _MEANS = np.array([(kind.power, kind.follows * kind.power) for kind in KINDS])
@@ -133,11 +134,10 @@ def estimate(measured: Measured) -> Estimate:
     Each combination carries a normal posterior of (site, base), which each turbine updates as in a Kalman filter.
     """
     count, members = measured.curves.shape
-    mean, changed = np.zeros((count, 2, 2)), np.zeros((count, 2, members - 1))
-    covariance = np.zeros((count, 2, 2, 2))
-    covariance[..., 0, 0] = np.reshape(measured.site_sd, (-1, 1)) ** 2 + np.array([0, SITE_EVENT_SD**2])
+    mean, changed, covariance = (np.zeros((count, len(SITE_SDS), *shape)) for shape in ([2], [members - 1], [2, 2]))
+    covariance[..., 0, 0] = np.reshape(measured.site_sd, (-1, 1)) ** 2 + np.square(SITE_SDS)
     covariance[..., 1, 1] = 100.0**2
-    weight = np.tile(np.log([1 - SITE_EVENT, SITE_EVENT]), (count, 1))
+    weight = np.tile(np.log(SITE_CHANCES), (count, 1))
     prior, every = np.log([kind.chance for kind in KINDS]), np.arange(count)[:, None]
     for member in (*range(1, members), 0):
         seen, noise = _observation(measured, member)

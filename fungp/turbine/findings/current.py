@@ -37,7 +37,7 @@ def find(tables: Tables, *, findings: FindingOptions, verdicts: VerdictOptions, 
     `baseline` is the period that the settings name, if any. `price_run` adds the findings' money.
     """
     grouped = {name: _by_turbine(tables.get(name)) for name in READS if name != "curves"}
-    losses = _by_turbine(tables["episodes"].filter(pl.col("attribution") != "unverified", kind="loss"))
+    losses = _by_turbine(tables["episodes"].filter(pl.col("attribution").ne("unverified") | "site_wide", kind="loss"))
     newest = pl.col("last_timestamp").max()
     rows: list[Row] = []
     baselines = []

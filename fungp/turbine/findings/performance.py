@@ -32,7 +32,8 @@ _LEAST_RUNNING = 0.5  # of a period's hours, kept by the filters, for it to be a
 class History:
     """One turbine's rows of the tables that its finding rests on.
 
-    `sensors` are the days on which its anemometer was changed, and `around` each neighbour's verified losses.
+    `sensors` are the days on which its anemometer was changed, and `around` each neighbour's verified or site-wide
+    losses.
     """
 
     periods: Sequence[Row]

@@ -7,7 +7,7 @@ import pytest
 from scipy.linalg import block_diag
 from scipy.stats import multivariate_normal
 
-from fungp.turbine.changes.estimate import KINDS, SITE_EVENT, SITE_EVENT_SD, Measured, estimate
+from fungp.turbine.changes.estimate import KINDS, SITE_CHANCES, SITE_SDS, Measured, estimate
 
 CURVE_SD, POWER_SD, SITE_SD = 0.6, 0.9, 1.5
 
@@ -21,7 +21,7 @@ def in_full(curves, powers):
     """The first turbine's chance of each kind, and its mean change of power, from every combination of kinds."""
     seen, count = np.column_stack([curves, powers]).ravel(), len(curves)
     chances, power = np.zeros(len(KINDS)), 0.0
-    for places, event in product(product(range(len(KINDS)), repeat=count), (False, True)):
+    for places, event in product(product(range(len(KINDS)), repeat=count), range(len(SITE_SDS))):
         kinds = [KINDS[place] for place in places]
         mean = np.ravel([((1 + kind.follows) * kind.power, kind.power) for kind in kinds])
         by_power = [kind.power_sd * np.array([1 + kind.follows, 1]) for kind in kinds]
@@ -29,9 +29,9 @@ def in_full(curves, powers):
             np.outer(each, each) + np.diag([kind.reading_sd**2 + CURVE_SD**2, POWER_SD**2])
             for each, kind in zip(by_power, kinds, strict=True)
         )
-        shared = np.kron(np.ones((count, count)), np.diag([SITE_SD**2 + event * SITE_EVENT_SD**2, 100**2]))
+        shared = np.kron(np.ones((count, count)), np.diag([SITE_SD**2 + SITE_SDS[event] ** 2, 100**2]))
         covariance = block_diag(*own) + shared
-        weight = np.prod([kind.chance for kind in kinds]) * (SITE_EVENT if event else 1 - SITE_EVENT)
+        weight = np.prod([kind.chance for kind in kinds]) * SITE_CHANCES[event]
         weight *= multivariate_normal.pdf(seen, mean, covariance)
         chances[places[0]] += weight
         power += weight * (mean[1] + kinds[0].power_sd * by_power[0] @ np.linalg.solve(covariance, seen - mean)[:2])

@@ -217,16 +217,18 @@ def test_an_anemometer_that_gives_noise_is_listed_and_the_site_is_still_watched(
     assert faults.select("turbine", "kind").rows() == [("R80721", "anemometer")]
 
 
-def test_a_turbine_that_a_fall_of_the_site_spares_is_not_blamed_for_it(farm, rows):
-    found = farm(planting.scale_power(rows, since(9) & ~at("R80736"), 0.9))
-    assert found.findings().filter(kind="loss")["turbine"].sort().to_list() == ["R80711", "R80721", "R80790"]
+@pytest.mark.parametrize("factor", [0.9, 0.75])
+def test_a_turbine_that_a_fall_of_the_site_spares_neither_loses_nor_gains(farm, rows, factor):
+    found = farm(planting.scale_power(rows, since(9) & ~at("R80736"), factor))
+    assert found.findings()["turbine"].sort().to_list() == ["R80711", "R80721", "R80790"]
     assert found.episodes().filter(at("R80736"), pl.col("end").is_null()).is_empty()
 
 
-def test_a_deep_loss_of_the_whole_site_has_its_full_size(farm, rows):
-    found = farm(planting.scale_power(rows, since(9), 0.75)).findings()
+@pytest.mark.parametrize("lost", [25, 60])
+def test_a_deep_loss_of_the_whole_site_has_its_full_size(farm, rows, lost):
+    found = farm(planting.scale_power(rows, since(9), 1 - lost / 100)).findings()
     assert found["site_wide"].to_list() == [True] * 4
-    assert found["energy_change_pct"].to_list() == pytest.approx([-25] * 4, abs=3)
+    assert found["energy_change_pct"].to_list() == pytest.approx([-lost] * 4, abs=3)
 
 
 def test_a_turbines_own_loss_names_the_one_that_the_site_shares(farm, rows):
@@ -234,3 +236,11 @@ def test_a_turbines_own_loss_names_the_one_that_the_site_shares(farm, rows):
     (finding,) = of(farm(planted).findings(), "R80736")
     assert (finding["site_wide"], finding["onset_date"]) == (False, date(2015, 5, 1))
     assert "A loss that the site shares, of" in finding["detail"] and "began on 2015-09-01" in finding["detail"]
+
+
+@pytest.mark.parametrize("loser", ["R80790", "R80711"])
+def test_a_stop_is_costed_at_the_turbines_own_level_and_not_at_its_neighbours(farm, rows, loser):
+    rows = planting.scale_power(rows.filter(since(1)), at(loser) & since(8), 0.8)
+    stopped = planting.stand_still(rows, at("R80711") & planting.during(END - timedelta(52), END - timedelta(42)))
+    longest = farm(stopped).table("stops").filter(at("R80711")).sort("hours").row(-1, named=True)
+    assert longest["lost_mwh"] == pytest.approx(lost_mwh(rows, stopped), rel=0.07)
