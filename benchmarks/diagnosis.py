@@ -83,7 +83,7 @@ def diagnosed(planted):
     if key not in EARLIER_YEARS:
         EARLIER_YEARS[key] = [decided(asset, years)] if (years := rows.filter(earlier)).height else []
     rows = pl.concat([*EARLIER_YEARS[key], decided(asset, rows.filter(~earlier))], how="diagonal")
-    return diagnose(rows, (start, None), (start - timedelta(days=365), start), level=None).diagnosis
+    return diagnose(rows, (start, None), (start - timedelta(days=365), start)).diagnosis
 
 
 def found(planted):

@@ -8,6 +8,7 @@ import polars as pl
 from benchmarks.data import DATA
 from flows.pipeline.loading import load_turbines
 from flows.settings import Settings
+from fungp.turbine import analysis
 from fungp.turbine.changes.pairs import judge_changes
 from fungp.turbine.changes.uplift import compare_hours
 from fungp.turbine.curves.pair import compare_matched
@@ -15,7 +16,7 @@ from fungp.turbine.curves.pair_rows import match_pair
 from fungp.turbine.curves.verdicts import judge
 from fungp.turbine.model import north
 from fungp.turbine.model.hours import daily_readings, hourly_means
-from fungp.turbine.model.references import choose_neighbours
+from fungp.turbine.model.references import choose_at_site
 from fungp.turbine.states.decide import decide_alone
 from fungp.turbine.tables import conform
 from fungp.turbine.tables.columns import PAIR, TEXT
@@ -61,8 +62,9 @@ def load(name, data=DATA):
 
 def neighbours_of(farm):
     """The names of each cleaned turbine's neighbours."""
-    site = {turbine.asset: daily_readings(turbine.rows, 0) for turbine in farm.values()}
-    table = choose_neighbours(site, SETTINGS.neighbours)
+    tables = {turbine.asset: {"readings": daily_readings(turbine.rows, 0)} for turbine in farm.values()}
+    site = [analysis.Turbine(asset, "kW", 0, (), None, own.get) for asset, own in tables.items()]
+    table = choose_at_site(site, neighbours=SETTINGS.neighbours)["neighbours"]
     return {name: table.filter(turbine=name)["neighbour"].to_list() for name in farm}
 
 

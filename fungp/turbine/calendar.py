@@ -15,6 +15,12 @@ DAY = 86_400  # seconds
 HOUR = 3600
 WEEKS_A_YEAR = 52
 DAY_NUMBER = pl.col("timestamp").dt.epoch("d").cast(pl.Int64)  # since 1970, in UTC
+MONTH = pl.col("day").cast(pl.Int32).cast(pl.Date).dt.month_start()  # of a `day` since 1970
+WEEK_OF_YEAR = ((DAY_NUMBER.cast(pl.Date).dt.ordinal_day().cast(pl.Int64) - 1) // 7).clip(upper_bound=WEEKS_A_YEAR - 1)
+"""From 0 to 51, counted from 1 January (UTC); the last takes the spare day or two.
+
+The same week of two years has one label, so that what a season does to both cancels in their difference.
+"""
 
 
 @lru_cache(16)  # a site's turbines all ask for the same days, and for the same hours below
@@ -39,11 +45,6 @@ def midnight(day: date) -> datetime:
     return datetime.combine(day, time(), UTC)
 
 
-def month_of() -> pl.Expr:
-    """The first of the month that holds a `day` (since 1970)."""
-    return pl.col("day").cast(pl.Int32).cast(pl.Date).dt.month_start()
-
-
 def local_clock(times: Integers, zone: tzinfo) -> Integers:
     """What the site's clocks show at these times; both in seconds since 1970."""
     hours, at = np.unique(times // HOUR, return_inverse=True)
@@ -58,11 +59,3 @@ def _offset(hour: int, zone: tzinfo) -> float:
 def week_number(days: Integers) -> Integers:
     """The week, from Monday to Sunday, of days since 1970; the first of those was a Thursday."""
     return (days + 3) // 7
-
-
-def week_of_year() -> pl.Expr:
-    """The week, 0 to 51, counted from 1 January (UTC); the last takes the spare day or two.
-
-    The same week of two years has one label, so that what a season does to both cancels in their difference.
-    """
-    return ((DAY_NUMBER.cast(pl.Date).dt.ordinal_day().cast(pl.Int64) - 1) // 7).clip(upper_bound=WEEKS_A_YEAR - 1)

@@ -32,11 +32,11 @@ class Series:
 
 
 def column(rows: pl.DataFrame, name: str) -> Floats:
-    """A column with NaN for null; all NaN where it is absent."""
+    """A column in double precision, with NaN for null; all NaN where it is absent."""
     if name not in rows.columns:
         return np.full(rows.height, np.nan)
     # Polars takes three times as long as Arrow to fill the nulls.
-    return np.asarray(values.to_arrow() if (values := rows[name]).dtype.is_float() else values)
+    return np.asarray(values.to_arrow() if (values := rows[name]).dtype.is_float() else values, float)
 
 
 def usual_step(minutes: NDArray[np.int64]) -> int:

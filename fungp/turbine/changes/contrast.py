@@ -18,7 +18,7 @@ from scipy.linalg import cho_factor, cho_solve
 
 from fungp.arrays import Flags, Floats, Integers
 from fungp.inference.dependence import Dependence
-from fungp.turbine.calendar import week_of_year
+from fungp.turbine.calendar import WEEK_OF_YEAR
 from fungp.turbine.curves.comparison import week_dependence
 from fungp.turbine.curves.energy import HOURS_A_YEAR
 from fungp.turbine.model.fitting import COMPASS_POINTS, PRIOR_HOURS, TOGETHER, sensitivity
@@ -103,7 +103,7 @@ class Alongside:
         stamps, compared = hours["timestamp"][starts].to_frame().with_row_index(), np.zeros(len(hour), bool)
         before, after, note = like_seasons(stamps[: (~second).sum()], stamps[(~second).sum() :])
         compared[before["index"]] = compared[after["index"]] = True
-        weeks = stamps.select(week_of_year()).to_series().to_numpy()
+        weeks = stamps.select(WEEK_OF_YEAR).to_series().to_numpy()
         dependence = week_dependence(weeks[compared & ~second], weeks[compared & second], WINDOW_WEEKS)
         return cls(hour, second, share, compared, weeks, dependence, note if note == UNLIKE else None, readings)
 

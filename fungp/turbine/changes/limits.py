@@ -12,11 +12,11 @@ from fungp.series import REFERENCE_DAYS
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, date_of, local_clock
 from fungp.turbine.curves.energy import HOURS_A_YEAR
-from fungp.turbine.model.hours import floats
 from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.patterns import PROOF_DAYS, Pattern, find_pattern
 from fungp.turbine.states.rules import within_arc
 from fungp.turbine.states.signs import full_power
+from preprocessing.filters.series import column
 from preprocessing.reading.options import zone_of
 
 SHOWN_HOURS = 2.0  # at a limit make a day's full score
@@ -34,7 +34,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     binding = held.filter(pl.col("potential") > pl.col("cap").fill_nan(pl.col("power")) + AT_LIMIT * full)
     if binding.is_empty() or fitted.is_empty():
         return
-    day, load, cap = fitted["hour"].to_numpy() // 24, floats(fitted, "load"), floats(fitted, "cap")
+    day, load, cap = fitted["hour"].to_numpy() // 24, column(fitted, "load"), column(fitted, "cap")
     days, unit = np.arange(day[0] - 1, day[-1] + 2), "kW" if turbine.power_unit == "kW" else "%"
     at = binding["day"].to_numpy() - days[0]
     shown = np.bincount(at, binding["hours"].to_numpy(), len(days))
@@ -75,7 +75,7 @@ def _acts(fitted: pl.DataFrame, pattern: Pattern, time_zone: str | None) -> Flag
     if pattern.hours:
         clock = local_clock(fitted["hour"].to_numpy().astype(np.intp) * HOUR, zone_of(time_zone))
         return within_arc(clock % DAY / HOUR, *pattern.hours, 24)
-    return within_arc(floats(fitted, "direction"), *arc, 360) if (arc := pattern.directions) else np.ones(1, bool)
+    return within_arc(column(fitted, "direction"), *arc, 360) if (arc := pattern.directions) else np.ones(1, bool)
 
 
 def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: str | None) -> dict[str, float]:
@@ -85,9 +85,9 @@ def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: s
     hour. The interval allows the curve to be off by AT_LIMIT where the limit hides it.
     """
     fitted, full = turbine.table("fitted"), full_power(turbine)
-    possible, hour = np.nan_to_num(floats(fitted, "possible")).clip(0), fitted["hour"].to_numpy().astype(np.intp)
+    possible, hour = np.nan_to_num(column(fitted, "possible")).clip(0), fitted["hour"].to_numpy().astype(np.intp)
     # An hour that is held throughout has no direction on record.
-    acts = _acts(fitted, pattern, time_zone) | np.isin(hour, held["start"] // HOUR) & (floats(fitted, "share") == 0)
+    acts = _acts(fitted, pattern, time_zone) | np.isin(hour, held["start"] // HOUR) & (column(fitted, "share") == 0)
     during = (hour >= held["start"].min() // HOUR) & (hour <= held["end"].max() // HOUR)  # type: ignore[operator]
     excess, shifts = possible - (pattern.limit or 0) / full, {"": 0, "_low": AT_LIMIT, "_high": -AT_LIMIT}
     missing = {end: acts * (excess + shift).clip(0) for end, shift in shifts.items()}
@@ -97,7 +97,6 @@ def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: s
 
 def yearly_energy(turbine: Turbine) -> float:
     """What a healthy year gives in the wind on record, in hours times the unit of power; NaN where that is unknown."""
-    fitted = turbine.table("fitted")
-    possible = floats(fitted, "possible") if fitted.height else np.zeros(0)
+    possible = column(turbine.table("fitted"), "possible")
     possible = possible[np.isfinite(possible)].clip(0)
     return float(possible.mean() * HOURS_A_YEAR * full_power(turbine)) if len(possible) else np.nan

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 
@@ -44,7 +43,7 @@ def find_episodes(
     shared = _shared_falls(site, known, rule, history)
     for name, signals in site.items():
         own, alone = shared.get(name, []), _unwitnessed(signals, known.get(name), rule, history)
-        spared = {each.start for each in chain(*shared.values())} - {each.start for each in own}
+        spared = {each.start for falls in shared.values() for each in falls} - {each.start for each in own}
         found[name] = [each for each in found[name] if not _is_spared(each, spared)]
         own += [each for each in alone if not any(map(each.overlaps, own))]
         # A gain that passed within weeks was the weather's.

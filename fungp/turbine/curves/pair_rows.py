@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
-from fungp.turbine.calendar import DAY, HOUR, seconds, week_of_year
+from fungp.turbine.calendar import DAY, HOUR, WEEK_OF_YEAR, seconds
 from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle
 from fungp.turbine.curves.comparison import Sample
 from fungp.turbine.curves.energy import HOURS_A_YEAR
@@ -79,10 +79,10 @@ def kept_rows(rows: pl.DataFrame, matching: MatchingOptions) -> pl.DataFrame:
 
 
 def weeks_of(rows: pl.DataFrame) -> tuple[Integers, int]:
-    """Each row's `week_of_year`, and how many weeks hold rows: seven count as seven, even where they touch eight."""
+    """Each row's `WEEK_OF_YEAR`, and how many weeks hold rows: seven count as seven, even where they touch eight."""
     time = seconds(rows["timestamp"])
     firsts = np.flatnonzero(np.diff(time // DAY, prepend=-1))  # of each day
-    weeks = rows[firsts, ["timestamp"]].select(week_of_year()).to_series().to_numpy()
+    weeks = rows[firsts, ["timestamp"]].select(WEEK_OF_YEAR).to_series().to_numpy()
     count = min(np.count_nonzero(np.diff(each, prepend=-1)) for each in (weeks, (time - time[:1]) // (7 * DAY)))
     return weeks.repeat(np.diff(firsts, append=len(time))), int(count)
 

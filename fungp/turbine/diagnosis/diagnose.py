@@ -46,7 +46,7 @@ class Diagnosis:
 
 
 def diagnose(
-    rows: pl.DataFrame, during: Span, before: Span, sign: float = -1, reading_pct: float = 0, level: float | None = 0.95
+    rows: pl.DataFrame, during: Span, before: Span, sign: float = -1, reading_pct: float = 0, level: float = 0.95
 ) -> Diagnosis:
     """Compare an episode with the time before it.
 
@@ -57,7 +57,7 @@ def diagnose(
         sign: Of the episode's change, whose speeds are sought.
         reading_pct: By how much the anemometer's reading moved with the episode, where neighbours show it. It is taken
             out, so that a loss which the anemometer hides gets its true speeds.
-        level: The confidence of funGP's band; None for the cause alone.
+        level: The confidence of funGP's band.
     """
     rows = _prepared(rows, within(during), reading_pct)
     # A limit at hours in which the turbine was often limited before, as under a permanent noise mode, is no news.
@@ -74,8 +74,6 @@ def diagnose(
     first, second = _thinned(healthy), _thinned(running)
     pattern = fit_pattern(expectation, second)
     cause = find_cause(first, second, expectation, pattern, sign)
-    if level is None:
-        return Diagnosis(*cause)
     stored = {"episode_profiles": tables.profiles(first, running)}
     stored["episode_splits"] = tables.splits(running, expectation)
     if pattern.chance >= SURE:

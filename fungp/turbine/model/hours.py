@@ -99,8 +99,3 @@ def looked_up(table: pl.DataFrame, key: str, places: Integers, *names: str) -> F
     rows[keys[::-1] - (below := keys.min() - 1)] = np.arange(len(keys))[::-1]
     at = rows.take(places - below, mode="clip")
     return np.array([np.append(table[name].to_numpy(), np.nan).take(at) for name in names])
-
-
-def floats(table: pl.DataFrame, name: str) -> Floats:
-    """A column in double precision, with NaN for null."""
-    return table[name].to_numpy().astype(np.float64)

@@ -15,10 +15,11 @@ from fungp.changepoints import BASE_DAYS, Rule, find_steps
 from fungp.series import WEEK, Noise, Series
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY_NUMBER
-from fungp.turbine.model.hours import MIN_HOURS_A_DAY, floats, looked_up
+from fungp.turbine.model.hours import MIN_HOURS_A_DAY, looked_up
 from fungp.turbine.states.limits import WORKING
 from fungp.turbine.tables import Tables
 from preprocessing.filters.bearings import wrap
+from preprocessing.filters.series import column
 
 QUORUM = 2  # a change against one neighbour may as well be that neighbour's
 _SCHEMA = pl.Schema({"date": pl.Int32, "offset_deg": pl.Float64, "corrected": pl.Boolean})
@@ -85,8 +86,8 @@ def daily_turns(hours: pl.DataFrame, neighbours: Mapping[str, pl.DataFrame], lea
 
     It is NaN unless they moved together in the hours above `least_power`: an idle nacelle does not follow the wind.
     """
-    hour, direction = hours["hour"].to_numpy(), floats(hours, "wind_direction")
-    direction[~(floats(hours, "power") > least_power)] = np.nan
+    hour = hours["hour"].to_numpy()
+    direction = np.where(column(hours, "power") > least_power, column(hours, "wind_direction"), np.nan)
     turns = {"day": hour[starts := np.flatnonzero(np.diff(hour // 24, prepend=-1))] // 24}
     for name, other in neighbours.items():
         angle = np.radians(direction - looked_up(other, "hour", hour, "wind_direction")[0], dtype=np.float32)

@@ -16,11 +16,11 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve, continued, speed_bins
 from fungp.turbine.calendar import DAY
 from fungp.turbine.model import fitting
-from fungp.turbine.model.hours import floats, in_order
+from fungp.turbine.model.hours import in_order
 from fungp.turbine.model.north import turned_back
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import Row, Tables
-from preprocessing.filters.series import group_medians
+from preprocessing.filters.series import column, group_medians
 
 READS = ("hours", "ratings", "north_offsets", "events")
 SPEEDS = np.arange(0, 30, 0.125)  # m/s
@@ -60,7 +60,7 @@ def sensor_days(events: pl.DataFrame) -> tuple[int, ...]:
 
 def read_curves(table: pl.DataFrame) -> list[OwnCurve]:
     """The table `own_curves`, in order of time."""
-    return [OwnCurve(*row) for row in zip(*(column.to_numpy() for column in table), strict=True)]
+    return [OwnCurve(*row) for row in zip(*(each.to_numpy() for each in table), strict=True)]
 
 
 def load_by_wind(
@@ -82,10 +82,10 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
     """
     if hours.is_empty() or not full:
         return {}
-    day, share = hours["hour"].to_numpy() // 24, floats(hours, "share") * hours["free"].to_numpy()
-    load, spread = np.where(share > 0, floats(hours, "power") / full, np.nan), floats(hours, "wind_spread")
-    measured, normalised = floats(hours, "measured_wind_speed"), floats(hours, "wind_speed")
-    direction = turned_back(floats(hours, "wind_direction"), day, offsets)
+    day, share = hours["hour"].to_numpy() // 24, column(hours, "share") * hours["free"].to_numpy()
+    load, spread = np.where(share > 0, column(hours, "power") / full, np.nan), column(hours, "wind_spread")
+    measured, normalised = column(hours, "measured_wind_speed"), column(hours, "wind_speed")
+    direction = turned_back(column(hours, "wind_direction"), day, offsets)
     first = (share > 0) & fitting.model_hours(day)
     usual_air = normalised[first].sum() / measured[first].sum() if measured[first].sum() > 0 else 1.0
     one_source = np.unique(hours["density_source"].to_numpy(), return_counts=True)[1].max() >= 0.99 * hours.height
@@ -96,7 +96,7 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
         if curve := _fit(day[at], wind[at], spread[at], direction[at], load[at]):
             curves.append(replace(curve, first_day=begin + 1))
     share = share * ~np.isin(day, swaps)
-    any_wind, gustiness = floats(hours, "any_wind"), spread / np.maximum(measured, 1)
+    any_wind, gustiness = column(hours, "any_wind"), spread / np.maximum(measured, 1)
     swing = np.outer([-1, 1], spread)
     due, expected = (load_by_wind(curves, day, each + swing, direction) for each in (usual_air * measured, wind))
     possible = load_by_wind(curves, day, any_wind, direction)
@@ -136,7 +136,7 @@ def _daily(hours: pl.DataFrame, share: Floats, load: Floats, expected: Floats, d
     also by CELLS; the `temperature`; and the median `pitch` and `yaw_error` at part load.
     """
     days, day = np.unique(hours["hour"].to_numpy() // 24, return_inverse=True)
-    sums: Row = {"day": days, "has_wind": np.bincount(day, np.isfinite(floats(hours, "any_wind"))) > 0}
+    sums: Row = {"day": days, "has_wind": np.bincount(day, np.isfinite(column(hours, "any_wind"))) > 0}
     at = np.flatnonzero((expected >= fitting.MIN_LOAD) & (share > 0))
     day, share, load, expected = day[at], share[at], load[at], expected[at]
     sums["rows"] = np.bincount(day, hours["rows"].to_numpy()[at], len(days))
@@ -146,11 +146,11 @@ def _daily(hours: pl.DataFrame, share: Floats, load: Floats, expected: Floats, d
     for name, names, energy in (("actual", CELLS[0], load * share), ("expected", CELLS[1], expected * share)):
         cells = sum(np.bincount(cell * len(days) + day, energy, len(names) * len(days)) for cell in (sector, band))
         sums |= dict(zip(names, np.split(cells, len(names)), strict=True)) | {name: np.bincount(day, energy, len(days))}
-    known = np.isfinite(celsius := floats(hours, "temperature")[at]) * expected * share
+    known = np.isfinite(celsius := column(hours, "temperature")[at]) * expected * share
     total, weight = (np.bincount(day, each, len(days)) for each in (np.nan_to_num(celsius) * known, known))
     sums["temperature"] = total / np.where(weight > 0, weight, np.nan)
     for name in ("pitch", "yaw_error"):
-        values, sums[name] = floats(hours, name)[at], np.full(len(days), np.nan)
+        values, sums[name] = column(hours, name)[at], np.full(len(days), np.nan)
         fine = (expected > 0.1) & (expected < 0.5) & np.isfinite(values)
         np.put(sums[name], *group_medians(day[fine], values[fine], least=1))
     return pl.DataFrame(sums)

@@ -1,6 +1,6 @@
 """Each turbine's neighbours within one site, at a cost that grows about linearly with the site."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
@@ -12,7 +12,6 @@ from fungp.turbine.analysis import Turbine
 from fungp.turbine.model.hours import looked_up
 from fungp.turbine.model.options import NeighbourOptions
 from fungp.turbine.tables import SCHEMAS, Tables
-from preprocessing.vocabulary import Asset
 
 EARTH_RADIUS_M = 6_371_000.0
 CANDIDATES = 48  # examined in full for each turbine, by each of the two searches
@@ -21,17 +20,13 @@ DIMENSIONS = 12  # of the sketch of the power series; a k-d tree is no help in m
 
 
 def choose_at_site(turbines: Sequence[Turbine], *, neighbours: NeighbourOptions) -> Tables:
-    """The `neighbours` table of one site."""
-    return {"neighbours": choose_neighbours({each.asset: each.table("readings") for each in turbines}, neighbours)}
-
-
-def choose_neighbours(site: Mapping[Asset, pl.DataFrame], options: NeighbourOptions) -> pl.DataFrame:
-    """The `neighbours` table of one site, from each turbine's asset and `daily_readings`. Rank 1 is the best neighbour.
+    """The `neighbours` table of one site, from each turbine's asset and `readings`. Rank 1 is the best neighbour.
 
     Neighbours that cover most of the turbine's time come first. Among those, the nearest go first, and then the ones
     at an unknown distance, by correlation. A turbine that has never run still has to be costed, and takes any.
     """
-    assets, days_of = zip(*sorted(site.items(), key=lambda each: each[0].turbine), strict=True)
+    turbines, options = sorted(turbines, key=lambda each: each.asset.turbine), neighbours
+    assets, days_of = [each.asset for each in turbines], [each.table("readings") for each in turbines]
     days = np.unique(np.concatenate([[], *(table["day"] for table in days_of if table.height)])).astype(np.intp)
     power = np.vstack([looked_up(table, "day", days, "power") for table in days_of])
     # As places in space, neither the poles nor the date line are special.
@@ -53,7 +48,7 @@ def choose_neighbours(site: Mapping[Asset, pl.DataFrame], options: NeighbourOpti
             (asset.site, asset.turbine, assets[others[at]].turbine, rank, distance[at], correlation[at])
             for rank, at in enumerate(best, start=1)
         ]
-    return pl.DataFrame(records, schema=SCHEMAS["neighbours"], orient="row").fill_nan(None)
+    return {"neighbours": pl.DataFrame(records, schema=SCHEMAS["neighbours"], orient="row").fill_nan(None)}
 
 
 def _nearest(points: Floats, known: Flags) -> dict[int, Integers]:

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers
-from fungp.turbine.calendar import HOUR, local_clock, local_days, month_of
+from fungp.turbine.calendar import HOUR, MONTH, local_clock, local_days
 from fungp.turbine.states.expectation import AT_LIMIT
 from fungp.turbine.states.operation import RUNNING_SHARES, USUAL_SPEEDS
 from fungp.turbine.tables.columns import COUNT, NUMBER, TEXT
@@ -111,7 +111,7 @@ def daily_account(days: pl.DataFrame, pieces: pl.DataFrame, levels: pl.DataFrame
     return daily.filter(pl.col("day").is_between(life["day"][0], life["day"][-1])).with_columns(
         energy=pl.when(category="produced").then("energy").otherwise(pl.col("energy").clip(0)),
         money=pl.when((pl.col("category") == "produced") | (pl.col("energy") > 0)).then("money").otherwise(0),
-        month=month_of(),
+        month=MONTH,
         sees_ice=pl.col("day").is_in(days.filter("sees_ice")["day"].implode()),
     )
 

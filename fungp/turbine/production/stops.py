@@ -7,7 +7,7 @@ import polars as pl
 
 from fungp.arrays import Floats, Integers
 from fungp.series import WEEK
-from fungp.turbine.calendar import DAY, HOUR, month_of
+from fungp.turbine.calendar import DAY, HOUR, MONTH
 from fungp.turbine.production.account import integral, ordered_sum
 
 
@@ -30,7 +30,7 @@ def number_stops(pieces: pl.DataFrame, outputs: pl.DataFrame) -> pl.DataFrame:
     ran_before = pl.when(ends_run).then(pl.lit(ran).shift(-1)).otherwise(ran)
     gaps = (pl.col("start") - pl.col("end").shift() > WEEK * DAY).fill_null(value=False).cum_sum()
     stood = stood.with_columns(ran=ran_before, gaps=gaps).with_columns(
-        run=pl.when(~logged).then(pl.struct("gaps", "ran")), logged_code=pl.when(logged).then("code"), month=month_of()
+        run=pl.when(~logged).then(pl.struct("gaps", "ran")), logged_code=pl.when(logged).then("code"), month=MONTH
     )
     keys = "run", "event_start", "logged_code", "message", "category", "cause", "evidence"
     return stood.with_row_index("stop").with_columns(

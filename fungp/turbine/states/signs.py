@@ -66,8 +66,7 @@ def rate_site(turbines: Sequence[Turbine]) -> Tables:
 
 def full_power(turbine: Turbine) -> float:
     """What the turbine gives in strong wind when nothing holds it back, in its unit; 0 where that is unknown."""
-    ratings = turbine.table("ratings")
-    return max([turbine.rated_power, *(ratings["full_power"] if ratings.height else ())])
+    return float(column(turbine.table("ratings"), "full_power").max(initial=turbine.rated_power))
 
 
 def read_signs(turbine: Turbine, *, filters: FilterOptions) -> Tables:

@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 import numpy as np
 import polars as pl
 
-from fungp.turbine.calendar import WEEKS_A_YEAR, week_of_year
+from fungp.turbine.calendar import WEEK_OF_YEAR, WEEKS_A_YEAR
 
 YEAR = timedelta(days=365)
 
@@ -17,7 +17,7 @@ def deal_weeks(rng: np.random.Generator, *, run: int = 1) -> pl.Expr:
     """
     runs = (np.arange(WEEKS_A_YEAR) + rng.integers(WEEKS_A_YEAR)) % WEEKS_A_YEAR // run
     sides = (rng.permutation(runs.max() + 1) + rng.integers(2)) % 2
-    return week_of_year().is_in(np.flatnonzero(sides[runs]).tolist())
+    return WEEK_OF_YEAR.is_in(np.flatnonzero(sides[runs]).tolist())
 
 
 def dealable_years(frame: pl.DataFrame) -> list[tuple[datetime, int]]:
@@ -25,5 +25,5 @@ def dealable_years(frame: pl.DataFrame) -> list[tuple[datetime, int]]:
     time = pl.col("timestamp")
     first_day = time.min().dt.truncate("1d")
     start = first_day + pl.duration(days=(time - first_day).dt.total_days() // YEAR.days * YEAR.days)
-    running = frame.select(start=start, week=week_of_year(), power="power").filter(pl.col("power") > 0)
+    running = frame.select(start=start, week=WEEK_OF_YEAR, power="power").filter(pl.col("power") > 0)
     return list(running.group_by("start").agg(pl.col("week").n_unique()).sort("start").iter_rows())

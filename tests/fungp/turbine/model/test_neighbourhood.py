@@ -3,10 +3,11 @@ import polars as pl
 import pytest
 
 from fungp.turbine import Farm
+from fungp.turbine.analysis import Turbine
 from fungp.turbine.model import references as neighbour_search
 from fungp.turbine.model.hours import daily_readings
 from fungp.turbine.model.options import NeighbourOptions
-from fungp.turbine.model.references import choose_neighbours
+from fungp.turbine.model.references import choose_at_site
 from preprocessing.vocabulary import Asset
 from tests.fungp.turbine.model.neighbour_farm import make_farm, with_states
 
@@ -25,7 +26,8 @@ def located(name, north_m, site="farm"):
 
 
 def chosen(members, **options):
-    table = choose_neighbours(dict(members), NeighbourOptions(**options))
+    site = [Turbine(asset, "kW", 0, (), None, {"readings": days}.get) for asset, days in dict(members).items()]
+    table = choose_at_site(site, neighbours=NeighbourOptions(**options))["neighbours"]
     return table, {name: table.filter(turbine=name)["neighbour"].to_list() for name in table["turbine"].unique()}
 
 
