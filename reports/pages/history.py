@@ -72,5 +72,5 @@ def _north_steps(fleet: Fleet) -> Iterator[Entry]:
     for turbine in fleet.turbines.values():
         for row, end in turbine.vane_faults:
             what = f"Wind direction {'was off' if end else 'stepped'} by {wording.change(row['offset_deg'], 0)}°"
-            what += "" if row["corrected"] else " against its only neighbour's"
+            what += "" if row["corrected"] else " against a neighbour's"
             yield Entry(row["date"], end, [turbine], what, None, None, "index.html#events")

@@ -38,7 +38,7 @@ def _north_note(step: Row) -> str:
     stepped = f"The wind direction stepped by {step['offset_deg']:+.0f}° on {step['date']}"
     if step["corrected"]:
         return f"{stepped}, which was corrected."
-    return f"{stepped} against the only neighbour's. Either vane may have moved, so nothing was corrected."
+    return f"{stepped} against a neighbour's. Either vane may have moved, so nothing was corrected."
 
 
 def judge(comparisons: pl.DataFrame, options: VerdictOptions) -> pl.DataFrame:

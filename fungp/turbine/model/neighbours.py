@@ -10,6 +10,8 @@ import numpy as np
 import polars as pl
 
 from fungp.arrays import Floats, Integers, row_mean
+from fungp.changepoints import BASE_DAYS, find_spells
+from fungp.series import MIN_REFERENCE_DAYS, WEEK
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve
 from fungp.turbine.model import fitting
@@ -32,6 +34,8 @@ class Prediction(NamedTuple):
     load: Floats
     trust: Floats
     noise: float
+    plain: Floats  # the load without the `effects` of direction
+    effects: Floats = np.zeros(1)
 
 
 def fit_neighbours(turbine: Turbine) -> Tables:
@@ -50,17 +54,18 @@ def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tab
     spans = np.array([table["hour"].to_numpy()[[0, -1]] for table in (fitted, *others.values()) if table.height])
     days = np.arange(spans.min() // 24, spans.max() // 24 + 1)
     hours = 24 * days[:, None] + np.arange(24)
-    own, pairs, running, idle = _on(hours, fitted), {"day": days}, [], []
-    for name, table in others.items():
-        other = _on(hours, table)
-        sums, predicted = _beside(own, other)
+    own, *near = (_on(hours, table) for table in (fitted, *others.values()))
+    pairs, running, found = {"day": days}, [], [_beside(own, other) for other in near]
+    if (turns := _common_turns(own, near, [predicted for _, predicted in found])).any():
+        found = [_beside(own, other | {"direction": (other["direction"] + turns) % 360}) for other in near]
+    for name, other, (sums, predicted) in zip(others, near, found, strict=True):
         if (sums["index_weight"] + sums["uplift_weight"]).any():
             pairs |= {f"{what} {name}": values for what, values in sums.items()}
         running.append(predicted._replace(load=np.where(other["share"] > 0.5, predicted.load, np.nan)))
-        idle.append(Prediction(np.where(other["any_wind"] >= CUT_OUT, 0, other["possible"]), np.ones(1), 1))
-    load, by_wind = (together(each).ravel().astype(np.float32) for each in (running, idle))
+    idle = np.array([np.where(other["any_wind"] >= CUT_OUT, 0, other["possible"]).ravel() for other in near])
+    load, by_wind = together(running).ravel(), row_mean(idle.T, np.ones(len(near)))
     told = np.isfinite(load)
-    expected = {"hour": hours.ravel().astype("i4"), "load": np.where(told, load, by_wind), "ran": told}
+    expected = {"hour": hours.ravel().astype("i4"), "load": np.where(told, load, by_wind).astype("f4"), "ran": told}
     for name, share in zip(others, _shares(running), strict=True):
         expected[f"by {name}"] = np.fmax(100 * share, 0).round().astype(np.uint8).ravel()
     return {"daily_pairs": pl.DataFrame(pairs), "by_neighbours": pl.DataFrame(expected)}
@@ -85,7 +90,7 @@ def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, da
         bins = np.clip((load + seen) / 2 * POWER_BINS, 0, POWER_BINS).astype(np.intp)
         curve = binned_curve(seen, load, bins, min_rows=fitting.MIN_BIN_HOURS)
         if len(curve.powers) < 2 or curve.powers.max() <= 0:
-            return Prediction(theirs, np.zeros(theirs.shape), 1)
+            return Prediction(theirs, np.zeros(theirs.shape), 1, theirs)
         # Beyond the loads that both have run at, the two keep their last ratio, up to full power.
         points, loads = np.append(0, np.maximum.accumulate(curve.speeds)), np.append(0, curve.powers)
         if loads[-1] < 0.9:
@@ -100,8 +105,8 @@ def predict(load: Floats, theirs: Floats, direction: Floats, model: Integers, da
     is_placed = np.isfinite(direction) | (np.isnan(angle).mean() > 0.5)
     total, count = (np.bincount(sector.take(model), values, COMPASS_POINTS) for values in (miss / miss.mean(), None))
     trust = ((count + 10) / (total + 15)) ** 2  # a sector starts as if ten hours had shown 1.5 times the usual scatter
-    expected = fitting.with_sectors(np.interp(theirs, points, loads), direction, effects)
-    return Prediction(expected, trust.take(sector) * is_placed, miss.mean())
+    expected = fitting.with_sectors(plain := np.interp(theirs, points, loads), direction, effects)
+    return Prediction(expected, trust.take(sector) * is_placed, miss.mean(), plain, effects)
 
 
 def together(predictions: Sequence[Prediction]) -> Floats:
@@ -118,6 +123,28 @@ def _shares(predictions: Sequence[Prediction]) -> Floats:
 def _on(hours: Integers, fitted: pl.DataFrame) -> dict[str, Floats]:
     columns = dict(zip(FITTED, looked_up(fitted, "hour", hours, *FITTED), strict=True))
     return columns | {"share": np.fmax(columns["share"], 0)}
+
+
+def _common_turns(own: dict[str, Floats], near: Sequence[dict[str, Floats]], predicted: Sequence[Prediction]) -> Floats:
+    """The degrees that put each day's wakes back in their place, after all the site's vanes were given a new north.
+
+    No vane then steps against another, but the directions make the hours of a day fit worse than none at all would.
+    The best of 72 turns gains some percent by chance, so it must gain a tenth.
+    """
+
+    def misfit(turn: float, days: slice) -> Floats:
+        total = np.zeros(1)
+        for other, each in zip(near, predicted, strict=True):
+            due = fitting.with_sectors(each.plain[days], (other["direction"][days] + turn) % 360, each.effects)
+            miss, ran = own["load"][days] - due, (own["share"] * other["share"])[days] >= fitting.TOGETHER
+            total = total + np.fmax(row_mean(miss**2, ran) - row_mean(miss, ran) ** 2, 0) * ran.sum(axis=1)
+        return total
+
+    turns, every = np.zeros((len(own["load"]), 1)), slice(None)
+    for first, stop in find_spells(np.sign(misfit(0, every) - misfit(np.nan, every)), WEEK, MIN_REFERENCE_DAYS):
+        misfits = [misfit(turn, slice(first, first + BASE_DAYS)).sum() for turn in range(0, 360, 5)]
+        turns[first:stop] = 5 * np.argmin(misfits) * (min(misfits) < 0.9 * misfits[0])
+    return turns
 
 
 def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str, Floats], Prediction]:

@@ -244,3 +244,11 @@ def test_a_stop_is_costed_at_the_turbines_own_level_and_not_at_its_neighbours(fa
     stopped = planting.stand_still(rows, at("R80711") & planting.during(END - timedelta(52), END - timedelta(42)))
     longest = farm(stopped).table("stops").filter(at("R80711")).sort("hours").row(-1, named=True)
     assert longest["lost_mwh"] == pytest.approx(lost_mwh(rows, stopped), rel=0.07)
+
+
+@pytest.mark.parametrize("degrees", [25, 180])
+def test_a_new_north_for_all_vanes_makes_no_loss_and_hides_none(farm, rows, degrees):
+    rows = rows.with_columns((pl.col("wind_direction", "nacelle_position") + degrees * since(6)) % 360)
+    assert farm(rows).findings().filter(pl.col("kind") != "gain").is_empty()
+    found = farm(planting.hide_loss(rows, at("R80736") & since(9), 0.95)).findings().filter(kind="loss")
+    assert found["turbine"].to_list() == ["R80736"]
