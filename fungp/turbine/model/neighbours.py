@@ -131,18 +131,20 @@ def _common_turns(own: dict[str, Floats], near: Sequence[dict[str, Floats]], pre
     No vane then steps against another, but the directions make the hours of a day fit worse than none at all would.
     The best of 72 turns gains some percent by chance, so it must gain a tenth.
     """
+    load = np.array([np.where(own["share"] * each["share"] >= fitting.TOGETHER, own["load"], np.nan) for each in near])
 
-    def misfit(turn: float, days: slice) -> Floats:
-        total = np.zeros(1)
-        for other, each in zip(near, predicted, strict=True):
-            due = fitting.with_sectors(each.plain[days], (other["direction"][days] + turn) % 360, each.effects)
-            miss, ran = own["load"][days] - due, (own["share"] * other["share"])[days] >= fitting.TOGETHER
-            total = total + np.fmax(row_mean(miss**2, ran) - row_mean(miss, ran) ** 2, 0) * ran.sum(axis=1)
-        return total
+    def misfit(misses: Floats) -> Floats:
+        """The sum of squares about each day's mean, which a loss leaves as it is, over all neighbours."""
+        misses = np.where(known := np.isfinite(misses), misses, 0)
+        return np.asarray((np.vecdot(misses, misses) - misses.sum(-1) ** 2 / known.sum(-1).clip(1)).sum(axis=0))
 
-    turns, every = np.zeros((len(own["load"]), 1)), slice(None)
-    for first, stop in find_spells(np.sign(misfit(0, every) - misfit(np.nan, every)), WEEK, MIN_REFERENCE_DAYS):
-        misfits = [misfit(turn, slice(first, first + BASE_DAYS)).sum() for turn in range(0, 360, 5)]
+    worse = misfit(load - [each.load for each in predicted]) - misfit(load - [each.plain for each in predicted])
+    turns = np.zeros((len(worse), 1))
+    for first, stop in find_spells(np.sign(worse), WEEK, MIN_REFERENCE_DAYS):
+        days, tried = slice(first, first + BASE_DAYS), np.arange(0, 360, 5)[:, None, None]
+        turned = ((other["direction"][days] + tried) % 360 for other in near)
+        dues = [fitting.with_sectors(e.plain[days], at, e.effects) for e, at in zip(predicted, turned, strict=True)]
+        misfits = misfit(load[:, None, days] - dues).sum(axis=1)
         turns[first:stop] = 5 * np.argmin(misfits) * (min(misfits) < 0.9 * misfits[0])
     return turns
 

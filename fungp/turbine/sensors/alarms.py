@@ -48,7 +48,6 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
     turns = turns_on(table := turbine.table("working_turns"), days)
     for row, name in zip(turns, table.columns[1:], strict=True):  # a neighbour's own steps are taken out
         row[:] = -turned_back(-row, days, turbine.neighbours[name.removeprefix("to ")].table("north_offsets"))
-    turns = np.nan_to_num(np.exp(1j * np.radians(turns)))
     own_faults = [*_jumped(days, turns, min_north_step_deg), *_parted(days, ratios, cold, min_parting_pct)]
     if not (faults := [*_dead(days, oriented, blind[0], frozen[0], sighted[0]), *own_faults]):
         return {}
@@ -82,9 +81,9 @@ def _dead(days: Integers, oriented: Floats, blind: Floats, frozen: Floats, sight
         yield days[start], detail, "check the yaw encoder and the vane."
 
 
-def _jumped(days: Integers, turns: np.ndarray, least: float) -> Iterator[Fault]:
-    """Sooner than a north offset, which takes a week on either side; `turns` are unit vectors, or 0 for none."""
-    turns = turns[(turns != 0).sum(axis=1) >= MIN_REFERENCE_DAYS]
+def _jumped(days: Integers, degrees: Floats, least: float) -> Iterator[Fault]:
+    """Sooner than a north offset, which takes a week on either side; `degrees` are by neighbour and day."""
+    turns = np.nan_to_num(np.exp(1j * np.radians(degrees[np.isfinite(degrees).sum(axis=1) >= MIN_REFERENCE_DAYS])))
     seen = (turns != 0).sum(axis=0) >= np.clip(len(turns), 1, QUORUM)
     if jump := _lasting_jump(days[seen], turns[:, seen], least):
         against = "the neighbours'" if len(turns) > 1 else "the only neighbour's, so either vane may be off"
