@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from fungp.changepoints import BASE_DAYS, Rule
-from fungp.series import MIN_REFERENCE_DAYS, WEEK, middle, middle_two
+from fungp.series import MIN_REFERENCE_DAYS, WEEK, middle
 from fungp.turbine.changes.episodes import MARKED, SETTLED_DAYS, Episode, Search
 from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.signals import Levels, Signals, contrasts, seasonal_series
@@ -97,9 +97,9 @@ def _shared_falls(
     for fall in (each for each in Search(first, series, None, rule).episodes(history) if each.kind == "loss"):
         last = np.array([fall.levels[-1].stop - 1])
         since = min(fall.levels[0].change.high + WEEK // 2, last[0])  # one gale from before it would pass for spared
-        loads = np.array([each.by_load(fall.before, since, last)[0] for each in members.values()])
-        low, high = (middle_two(part.ravel())[0] for part in (loads[:, :2], loads[:, 3:]))
-        if fall.levels[0].change.until is None and high > 0.7 * low:
+        loads = middle(np.array([each.by_load(fall.before, since, last)[0] for each in members.values()]))
+        highest = loads[np.isfinite(loads)][-1:]  # that the wind has reached since
+        if fall.levels[0].change.until is None and (highest > 0.6 * loads[:2].mean()).any():
             fall = replace(fall, levels=tuple(level.as_reading() for level in fall.levels))
         half = contrasts(series, fall.before, fall.start, last)[0].item() / 2
         for name, signals in members.items():

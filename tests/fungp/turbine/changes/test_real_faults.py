@@ -176,12 +176,12 @@ def test_an_export_that_loses_the_direction_shows_no_hidden_loss(farm, rows):
     assert farm(lost).findings().filter(pl.col("kind") != "gain").is_empty()
 
 
-@pytest.mark.parametrize("factor", [0.9, 1.05])
+@pytest.mark.parametrize("factor", [0.9, 1.05, 1.1])
 def test_what_all_anemometers_misread_alike_is_no_turbines_own(data_dir, factor):
     """Kelmarsh's turbines differ by a sixth in what a per cent of wind is worth to them."""
     rows = read_scada(data_dir / "kelmarsh_2020").filter(pl.col("timestamp").dt.month() < 9)
     found = Farm(planting.scale_wind(rows, planting.during(datetime(2020, 5, 1, tzinfo=UTC)), factor)).findings()
-    assert found["site_wide"].to_list() == [True] * 3 * (factor > 1)
+    assert found.select("kind", "site_wide").rows() == [("anemometer", True)] * 3 * (factor > 1)
 
 
 @pytest.mark.parametrize("factor", [0.9, 1.1])
