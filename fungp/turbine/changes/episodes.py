@@ -244,18 +244,19 @@ class Search:
         loads = self.signals.by_load(before, start, looks) if len(before) else np.full((len(looks), 1), np.nan)
         at_full_load = loads[:, -1] < np.minimum(0.75 * middle(loads[:, :-1].T), -self.rule.least)
         found = estimate(replace(measured, at_full_load=at_full_load))
-        kind = _kind(found, kind)
         # An alarm picks days on which the uplift happens to be low, so its first two weeks must leave less doubt.
         witnesses, doubt = np.isfinite(measured.powers[-1, 1:]).sum(), 0.01 if stop - start < 2 * WEEK else 0.2
 
         def as_kind(name: str) -> Level:
             mean, covariance = found.given(name)
-            attribution = found.attribution(name, doubt) if witnesses > 1 or name == "anemometer" else "unverified"
+            # Where all curves rose by half of a loss, the neighbours may as well have been upgraded.
+            is_sure = name == "anemometer" or (witnesses > 1 and not 0 < -mean[0] / 2 < found.site[-1])
+            attribution = found.attribution(name, doubt) if is_sure else "unverified"
             return Level(change, stop, name, attribution, scale * mean, scale**2 * covariance)
 
-        level = as_kind(kind)
+        level = as_kind(_kind(found, kind))
         may_be_reading = witnesses and found.chance("anemometer")[-1] > found.chance("steady")[-1]
-        if kind == "loss" and not level.is_clear and may_be_reading:
+        if level.kind == "loss" and not level.is_clear and may_be_reading:
             level = max(level, as_kind("anemometer"), key=lambda each: each.is_clear)
         uneven = UNEVEN * np.abs(found.site[[0, -1]]).min() * (level.attribution in ("unverified", "anemometer"))
         is_unseen = not np.isfinite(measured.curve_sd[-1] + measured.curves[-1]).any() and witnesses == 0

@@ -45,8 +45,8 @@ _SITE_WIDE = {
 _LOSSES = {  # by the attribution or, where that is the turbine, by how the loss began
     "mixed": "Service crew: the power fell against the neighbours', and the wind reading moved too. Check yaw and "
     "pitch alignment, the anemometer, and for a new obstacle upwind.",
-    "unverified": "Sensor technician first: an anemometer that reads high would look the same. Rule that out before "
-    "anyone inspects the blades.",
+    "unverified": "Sensor technician first: an anemometer that reads high, or upgraded neighbours, would look the "
+    "same. Rule that out before anyone inspects the blades.",
     "drift": "Blade crew: the loss grew slowly. Inspect the blades for erosion and dirt.",
     "step": "Blade crew: the loss came suddenly. Read the service log for that date, then check pitch, yaw and blade "
     "damage.",

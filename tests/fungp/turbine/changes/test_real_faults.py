@@ -252,3 +252,8 @@ def test_a_new_north_for_all_vanes_makes_no_loss_and_hides_none(farm, rows, degr
     assert farm(rows).findings().filter(pl.col("kind") != "gain").is_empty()
     found = farm(planting.hide_loss(rows, at("R80736") & since(9), 0.95)).findings().filter(kind="loss")
     assert found["turbine"].to_list() == ["R80736"]
+
+
+def test_no_crew_is_sent_to_the_one_turbine_that_an_upgrade_left_out(farm, rows):
+    found = farm(planting.change_rotor(rows, since(6) & ~at("R80721"), 1.05)).findings().filter(kind="loss")
+    assert set(found["attribution"]) <= {"unverified"} and "Blade crew" not in found["send"]
