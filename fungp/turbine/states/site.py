@@ -135,8 +135,7 @@ def _votes(grid: _Grid, held: Flags, steered: Flags) -> tuple[Integers, ...]:
     free = (unbound & (grid.load > level + AT_LIMIT)).sum(axis=0)
     is_held = ((count >= QUORUM) & (2 * count >= free)) | ((count >= 2) & (free == 0)) | (steered & (count > 0))
     is_stopped = is_held & ((stands >= np.maximum(2, (count + free) / 5)) | steered)
-    running = ((grid.sign != Sign.none) & (grid.sign != Sign.standing)).sum(axis=0)
-    is_free, runs_on = free >= np.maximum(count, 1), running >= np.maximum(stands, 1)
+    is_free, runs_on = free >= np.maximum(count, 1), ((grid.sign != Sign.none) & (grid.sign != Sign.standing)).any(0)
     ballots = (is_held, is_free), (is_held & ~is_free, is_free), (is_stopped, runs_on)
     return tuple(np.select(ballot, [1, -1]) for ballot in ballots)
 

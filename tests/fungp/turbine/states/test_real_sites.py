@@ -373,3 +373,10 @@ def test_the_standstills_of_a_large_farm_are_mostly_the_sites_or_the_weathers(da
     assert outside["lost_mwh"].sum() > 0.7 * stops["lost_mwh"].sum()
     assert told(farm, "down", "stopped").height <= 6
     assert told(farm, "curtailed")["site_wide"].all()
+
+
+def test_two_of_three_that_stand_while_the_third_runs_have_stopped_by_themselves(data_dir):
+    """From 28 December, kelmarsh_06 alone runs for half a day, between two calms."""
+    days = Farm(read_scada(data_dir / "kelmarsh_2020").filter(STAMP.dt.month() > 9)).table("days")
+    days = days.filter(pl.col("day").is_between(date(2020, 12, 28), date(2020, 12, 29)))
+    assert days["curtailed_mwh"].sum() < 2 < 14 < days["stopped_mwh"].sum()
