@@ -21,7 +21,7 @@ _SIGNALS = {
     "month": Signal(kind="text", names="month yearmonth monat mois mes | date datum period"),
     "budget_mwh": Signal(ENERGY, is_large=True, names=f"{_BUDGET} | p50 target plan soll forecast | energy production"),
     "year": Signal(kind="text", names="year jahr annee ano"),
-    "site": SIGNALS["site"],
+    **{name: SIGNALS[name] for name in ("site", "turbine")},
 }
 
 
@@ -40,9 +40,9 @@ def _budget(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
     months = max(readings, key=lambda each: len(set(each) - {(None, None)}))
     rows = rows.with_columns(pl.DataFrame(months, {"year": pl.Int32, "month": pl.Int8}, orient="row"))
     refuse(table, rows.filter(pl.col("month").is_null()), "has no month. Write 2024-03, or 3 or March for every year.")
-    rows = rows.unique(["year", "month", "budget_mwh"], keep="first", maintain_order=True)
+    rows = rows.unique(pl.selectors.matches("^(turbine|year|month|budget_mwh)$"), keep="first", maintain_order=True)
     twice = rows.filter(~pl.struct("year", "month").is_first_distinct())
-    refuse(table, twice, "its month occurs before, with another budget. Keep one, or add a column site or year.")
+    refuse(table, twice, "its month occurs before. Give one row for the whole site, or add a column site or year.")
     possible = pl.col("budget_mwh").is_between(0, capacity_kw(turbines) * 31 * 24 / 1000)
     refuse(table, rows.filter(~possible), "the budget is negative, or more than the site can make. Check its unit.")
     return rows.select("year", "month", "budget_mwh")
@@ -52,7 +52,8 @@ def _month(text: str, *, day_first: bool) -> tuple[int | None, int | None]:
     """The year, if any, and the month of 3, March, Mar-24, 03/2024, 202403, 2024-03 or a date."""
     if re.fullmatch(r"\d{5}", text):  # a spreadsheet's count of days
         text = str(date(1899, 12, 30) + timedelta(int(text)))
-    text = re.sub(r"^(\d{4})M?(\d\d)$|[ T]\d\d:.*", r"\1 \2", text)
+    # A late hour may be the next month's start in UTC, so it stays, and the text is refused.
+    text = re.sub(r"^(\d{4})M?(\d\d)$|[ T](?:0\d:|12:|23:59).*", r"\1 \2", text)
     parts = sorted(re.findall(r"\d+|[^\W\d_]+", text), key=lambda part: (part.isdigit(), len(part)))
     is_dated = len(parts) > 1
     if len(parts) == 1 or (len(parts) == 2 and (len(parts[1]) == 4 or not parts[0].isdigit())):

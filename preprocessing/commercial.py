@@ -101,8 +101,9 @@ def spans(table: SideTable, rows: pl.DataFrame) -> pl.DataFrame:
     step = (time.shift(-1) - time).abs()
     usual = pl.max_horizontal(step.rolling_median(9, min_samples=1).shift(by) for by in (1, -8))
     usual = usual.fill_null(step.median()).cast(pl.Int64)
-    month = pl.from_epoch(time + way * 15 * DAY).dt.days_in_month().cast(pl.Int64) * DAY
-    length = pl.when(step <= 1.15 * usual).then(step).when(usual > 27 * DAY).then(month).otherwise(usual)
+    edge, count = pl.from_epoch(time + 15 * DAY).dt.month_start(), (usual + 15 * DAY) // (30 * DAY)
+    months = (edge.dt.offset_by(pl.format("{}mo", way * count)) - edge).dt.total_seconds().abs()
+    length = pl.when(step <= 1.15 * usual).then(step).when(usual > 27 * DAY).then(months).otherwise(usual)
     other = time + way * length
     rows = rows[::way].with_columns(start=pl.min_horizontal(time, other), end=pl.max_horizontal(time, other))
     return rows[::way].drop_nulls("value")

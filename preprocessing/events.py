@@ -20,6 +20,7 @@ from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import Glossary
 from preprocessing.reading.parsing.times import read_durations
+from preprocessing.reading.parsing.zones import find_zone
 from preprocessing.reading.side_tables import TypedTimes
 from preprocessing.reading.sources.containers import Finder
 from preprocessing.reading.sources.table import LINE, Table, as_text, check_limit, tidy_name
@@ -167,6 +168,7 @@ class _Reader:
     log: Log
     lines: int = 0
     _named: dict[tuple[str, str], list[Asset]] = field(default_factory=dict)
+    _zones: dict[str | None, str | None] = field(default_factory=dict)  # of the present table, by a site's own
 
     def read(self, table: Table, roles: list[str | None]) -> Iterator[tuple[object, ...]]:
         """The rows of SCHEMA that a table gives."""
@@ -175,6 +177,8 @@ class _Reader:
         names = defaultdict(str, zip(roles, table.header, strict=True))
         stamps = (cell for _, cells in rows for r, cell in zip(roles, cells, strict=False) if r in ("start", "end"))
         times = TypedTimes(map(tidy_name, stamps), names["start"], self.options, self.log)
+        for zone in dict.fromkeys(asset.time_zone for asset in self.turbines if rows):
+            self._zones[zone] = find_zone(table, names["start"], self.options, zone, self.log)
         for place, cells in rows:
             with self.log.at(place):
                 yield from self._entries(place, _fields(cells, roles), names, times)
@@ -203,9 +207,7 @@ class _Reader:
         lasting = _duration(line["duration"], names["duration"]) if line["duration"] else None
         times.read(line["start"], "UTC")  # a bad date is a fault even where the turbine is not in this run
         for asset in self._select(place, "" if line["site"].lower() in _ALL else line["site"], line["turbine"]):
-            zone = "UTC" if "utc" in names["start"].lower() else asset.time_zone or self.options.time_zone or "UTC"
-            self.log.note(f"Times without an offset were read as {zone}.")
-            start = times.read(line["start"], zone)
+            start = times.read(line["start"], zone := self._zones[asset.time_zone])
             end = times.read(line["end"], zone, is_end=True) if line["end"] else None
             if end and lasting and abs(end - start - lasting) > timedelta(days=1):
                 raise InputError("the end and the duration disagree. Give one of them.")

@@ -20,12 +20,13 @@ import polars as pl
 from preprocessing.errors import InputError
 from preprocessing.reading.log import Log, Tally, quoted
 from preprocessing.reading.options import InputOptions, zone_of
-from preprocessing.reading.parsing import time_columns, zones
+from preprocessing.reading.parsing import time_columns
 from preprocessing.reading.parsing.labels import Chosen, Column
 from preprocessing.reading.parsing.layout import choose
 from preprocessing.reading.parsing.names import Glossary
 from preprocessing.reading.parsing.numbers import DOUBTFUL, NumberReader, detect_marks
 from preprocessing.reading.parsing.times import date_cells, own_spelling, read_columns, read_times, time_text
+from preprocessing.reading.parsing.zones import find_zone, to_utc
 from preprocessing.reading.sources.containers import Finder
 from preprocessing.reading.sources.table import LINE, REMARK, NotScada, Source, as_name, as_text
 
@@ -45,8 +46,8 @@ class SideTable(NamedTuple):
     def in_utc(self, role: str, zone_of_site: str | None = None) -> pl.Series:
         """A column of times in UTC; the hour that occurs twice is told apart by the order of the rows."""
         rows, name = self.rows.select(timestamp=role, zoned=f"{role}_zoned", value=LINE), self.columns[role].name
-        zone = None if rows["zoned"].all() else zones.find_zone(self.source, name, self.options, zone_of_site, self.log)
-        return zones.to_utc(rows, zone, timedelta(0), self.log).alias(role)
+        zone = None if rows["zoned"].all() else find_zone(self.source.table, name, self.options, zone_of_site, self.log)
+        return to_utc(rows, zone, timedelta(0), self.log).alias(role)
 
 
 def read_side_tables(path: Path, form: Form, options: InputOptions, log: Log) -> list[SideTable]:
@@ -114,7 +115,7 @@ class TypedTimes:
         texts = pl.Series(sorted(set(cells) - {""}), dtype=pl.String)
         self._times = dict(zip(texts, read_times(texts, own_spelling(texts, column, options, log)).rows(), strict=True))
 
-    def read(self, cell: str, zone: str, *, is_end: bool = False) -> datetime:
+    def read(self, cell: str, zone: str | None, *, is_end: bool = False) -> datetime:
         """The moment in UTC. One without an offset is in `zone`; a bare day that `is_end` lasts until its midnight."""
         local, is_utc, is_day = self._times.get(cell, (None, False, False))
         if not isinstance(local, datetime):

@@ -156,6 +156,19 @@ def test_prices_read_alike_however_they_are_exported(read, text):
     assert table["price_per_mwh"].to_list() == pytest.approx([50.5, -12])
 
 
+@pytest.mark.parametrize("unit", ["Eurocent", "EURct", "cts", "centimes", "GBp", "Rp.", "ore", "p"])
+def test_prices_in_hundredths_are_known_by_their_names(read, unit):
+    text = "timestamp,Price ({}/kWh)\n2024-01-01,8.5\n2024-01-02,9\n"
+    assert read("prices", text.format(unit))["price_per_mwh"].to_list() == pytest.approx([85, 90])
+    assert read("prices", text.format("GBP"))["price_per_mwh"].to_list() == pytest.approx([8500, 9000])
+
+
+@pytest.mark.parametrize(("first", "days"), [("2023-01-01", 366), ("2023-10-01", 91), ("2023-12-01", 31)])
+def test_the_last_price_holds_for_as_many_months_as_the_others(read, first, days):
+    last = read("prices", f"timestamp,price_per_mwh\n{first},80\n2024-01-01,90\n").row(-1, named=True)
+    assert last["end"] - last["start"] == days * 86_400
+
+
 def test_prices_may_go_from_hours_to_quarter_hours_and_serve_every_site(read):
     times = [START + timedelta(minutes=m) for m in (*range(0, 1440, 60), *range(1440, 2880, 15))]
     table = read("prices", pl.DataFrame({"timestamp": times, "price_per_mwh": 1.0}), NORTH + SOUTH)
@@ -170,6 +183,8 @@ def test_prices_may_go_from_hours_to_quarter_hours_and_serve_every_site(read):
         ("budget", "month,budget_mwh\n2024,700\n", "line 2: has no month"),
         ("budget", "month,budget_mwh\n13,700\n", "line 2: has no month"),
         ("budget", "month,budget_mwh\n1,700\nJan,800\n", "line 3: its month occurs before"),
+        ("budget", "turbine,month,budget_mwh\nT1,1,280\nT2,1,280\n", "line 3: .* one row for the whole site"),
+        ("budget", "month,budget_mwh\n2023-12-31T23:00:00+00:00,700\n", "line 2: has no month"),
         ("budget", "month,budget_mwh\n1,700000\n", "line 2: .* more than the site can make"),
         ("budget", "month,budget_mwh\n1,700\n2,lots\n", "line 3"),
         ("budget", "site,month,budget_mwh\nNroth,1,700\n", "is for 'Nroth', but the turbines are at 'North'"),

@@ -80,6 +80,15 @@ def test_times_are_in_the_zone_of_the_site_or_else_of_the_settings(read):
     ]
 
 
+@pytest.mark.parametrize(
+    ("header", "hour"),
+    [("start (UTC+1)", 11), ("start [UTC-5]", 17), ("start_utc", 12), ("start (Europe/London)", 11), ("start", 10)],
+)
+def test_a_zone_in_the_heading_counts_first(read, header, hour):
+    table = read(f"{header},kind\n2022-07-01 12:00,repair", time_zone="Europe/Paris").table
+    assert set(table["start"]) == {utc(2022, 7, 1, hour)}
+
+
 def test_every_bad_line_is_named_with_its_mend(read):
     lines = [
         "T01,2022-02-30,,repair",

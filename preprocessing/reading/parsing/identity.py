@@ -38,7 +38,7 @@ class TableReader:
 
     def zone(self, column: str, asset: Asset, is_local: pl.Series) -> str | None:
         """The zone of a turbine's times, if any of them `is_local`."""
-        return find_zone(self.source, column, self.options, asset.time_zone, self.log) if is_local.any() else None
+        return find_zone(self.source.table, column, self.options, asset.time_zone, self.log) if is_local.any() else None
 
     def in_preamble(self, role: str = "turbine") -> str | None:
         """The turbine, or the site, that a line such as "# Turbine: Name 1" gives."""

@@ -12,7 +12,7 @@ from preprocessing.reading.log import Log, quoted
 from preprocessing.reading.options import InputOptions, is_time_zone, zone_of
 from preprocessing.reading.parsing.labels import words_of
 from preprocessing.reading.parsing.spellings import read_offset
-from preprocessing.reading.sources.table import Source
+from preprocessing.reading.sources.table import Table
 
 UTC_TIME = pl.Datetime("us", "UTC")
 _ZONE_KEY = r"time[ _]?zone|\btz|(?:utc|gmt)[ _]offset|offset (?:from|to) utc|zeitzone|fuseau horaire|zona horaria"
@@ -28,12 +28,12 @@ STAMPED_AT_END = re.compile(f"(?i){_END_IN_WORDS}|{_END_AS_VALUE}")
 _ORDERED_SHARE = 0.7  # of the steps in one direction; a shuffled file has half
 
 
-def find_zone(source: Source, column: str, options: InputOptions, of_site: str | None, log: Log) -> str | None:
+def find_zone(table: Table, column: str, options: InputOptions, of_site: str | None, log: Log) -> str | None:
     """The zone of times that carry none; None where nothing tells, and they are taken as UTC.
 
     It is the first of: an exact statement in the file, the site's zone, the setting, and a loose statement.
     """
-    table, setting = source.table, options.time_zone
+    setting = options.time_zone
     stated = [text for text in re.findall(_ZONE, column) if "/" not in text or is_time_zone(text)]
     stated += [match[1].strip() for line in table.preamble if (match := re.search(_STATED, line))]
     stated += [text for line in table.preamble if re.search(_REMARK, line) for text in re.findall(_ZONE, line)]
