@@ -97,9 +97,9 @@ def _shared_falls(
     for fall in (each for each in Search(first, series, None, rule).episodes(history) if each.kind == "loss"):
         last = np.array([fall.levels[-1].stop - 1])
         since = min(fall.levels[0].change.high + WEEK // 2, last[0])  # one gale from before it would pass for spared
-        loads = middle(np.array([each.by_load(fall.before, since, last)[0] for each in members.values()]))
-        highest = loads[np.isfinite(loads)][-1:]  # that the wind has reached since
-        if fall.levels[0].change.until is None and (highest > 0.6 * loads[:2].mean()).any():
+        by_load = np.array([each.by_load(fall.before, since, last)[0] for each in members.values()])
+        loads = middle(by_load)[2 * np.isfinite(by_load).sum(axis=0) > len(members)]  # that most have reached since
+        if fall.levels[0].change.until is None and len(loads) and loads[-1] > 0.6 * loads[:2].mean():
             fall = replace(fall, levels=tuple(level.as_reading() for level in fall.levels))
         half = contrasts(series, fall.before, fall.start, last)[0].item() / 2
         for name, signals in members.items():
