@@ -129,7 +129,7 @@ def _common_turns(own: dict[str, Floats], near: Sequence[dict[str, Floats]], pre
     """The degrees that put each day's wakes back in their place, after all the site's vanes were given a new north.
 
     No vane then steps against another, but the directions make the hours of a day fit worse than none at all would.
-    The best of 72 turns gains some percent by chance, so it must gain a tenth.
+    The best of 72 turns gains some percent by chance, so it must gain a tenth. It is chosen anew every eight weeks.
     """
     load = np.array([np.where(own["share"] * each["share"] >= fitting.TOGETHER, own["load"], np.nan) for each in near])
 
@@ -139,8 +139,8 @@ def _common_turns(own: dict[str, Floats], near: Sequence[dict[str, Floats]], pre
         return np.asarray((np.vecdot(misses, misses) - misses.sum(-1) ** 2 / known.sum(-1).clip(1)).sum(axis=0))
 
     worse = misfit(load - [each.load for each in predicted]) - misfit(load - [each.plain for each in predicted])
-    turns = np.zeros((len(worse), 1))
-    for first, stop in find_spells(np.sign(worse), WEEK, MIN_REFERENCE_DAYS):
+    turns, spells = np.zeros((len(worse), 1)), find_spells(np.sign(worse), WEEK, MIN_REFERENCE_DAYS)
+    for first, stop in ((at, end) for start, end in spells for at in range(start, end - WEEK + 1, BASE_DAYS)):
         days, tried = slice(first, first + BASE_DAYS), np.arange(0, 360, 5)[:, None, None]
         turned = ((other["direction"][days] + tried) % 360 for other in near)
         dues = [fitting.with_sectors(e.plain[days], at, e.effects) for e, at in zip(predicted, turned, strict=True)]

@@ -37,10 +37,10 @@ def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame, s
     direction = turned_back(column(readings, "wind_direction"), day, turbine.table("north_offsets"))
     load = load_by_wind(curves, day, wind, direction, like=np.mean(whole, axis=0) if whole else None)
     told = turbine.table("by_neighbours")
-    theirs, ran, *shares = looked_up(told, "hour", times // HOUR, "load", "ran", *told.columns[3:])
-    changes = [_change(turbine.neighbours[name.removeprefix("by ")], day) for name in told.columns[3:]]
-    theirs *= np.exp(_change(turbine, day) - np.multiply(shares, changes).sum(axis=0) / 100)
-    load = np.where(np.isnan(wind) | stood & (ran > 0), theirs.clip(max=1), load)
+    changes = {f"by {name}": _change(other, day) for name, other in turbine.neighbours.items() if f"by {name}" in told}
+    theirs, ran, *shares = looked_up(told, "hour", times // HOUR, "load", "ran", *changes)
+    gain = np.expm1(_change(turbine, day) - np.multiply(shares, [*changes.values()]).sum(axis=0) / 100)
+    load = np.where(np.isnan(wind) | stood & (ran > 0), theirs + gain * fitting.sensitivity(theirs), load)
     load *= np.isnan(wind) | ~(column(readings, "measured_wind_speed") >= CUT_OUT)
     return np.asarray(load.clip(0) * (full_power(turbine) or np.nan))
 
@@ -51,9 +51,9 @@ def load_by_neighbours(turbine: Turbine, times: Integers) -> Floats:
 
 
 def _change(turbine: Turbine, day: Integers) -> Floats:
-    """The change of its power that the monitor has found for each day, as a logarithm."""
-    days, percent = (column(turbine.table("day_levels"), name) for name in ("day", "power_pct"))
-    return np.asarray(np.bincount(days.astype(np.intp), np.log1p(percent / 100), day.max(initial=0) + 1)[day], float)
+    """The change of its power that the monitor has verified for each day, as a logarithm."""
+    days, pct, sure = (column(turbine.table("day_levels"), name) for name in ("day", "power_pct", "verified"))
+    return np.asarray(np.bincount(days.astype(np.intp), sure * np.log1p(pct / 100), day.max(initial=0) + 1)[day], float)
 
 
 def _level(daily: pl.DataFrame, day: Integers) -> Floats:

@@ -47,7 +47,8 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
     ratios, oriented, blind, frozen, sighted = np.stack([looked_up(e, "day", days, *_DAILY) for e in (own, *others)], 1)
     turns = turns_on(table := turbine.table("working_turns"), days)
     for row, name in zip(turns, table.columns[1:], strict=True):  # a neighbour's own steps are taken out
-        row[:] = -turned_back(-row, days, turbine.neighbours[name.removeprefix("to ")].table("north_offsets"))
+        if other := turbine.neighbours.get(name.removeprefix("to ")):
+            row[:] = -turned_back(-row, days, other.table("north_offsets"))
     own_faults = [*_jumped(days, turns, min_north_step_deg), *_parted(days, ratios, cold, min_parting_pct)]
     if not (faults := [*_dead(days, oriented, blind[0], frozen[0], sighted[0]), *own_faults]):
         return {}

@@ -257,3 +257,14 @@ def test_a_new_north_for_all_vanes_makes_no_loss_and_hides_none(farm, rows, degr
 def test_no_crew_is_sent_to_the_one_turbine_that_an_upgrade_left_out(farm, rows):
     found = farm(planting.change_rotor(rows, since(6) & ~at("R80721"), 1.05)).findings().filter(kind="loss")
     assert set(found["attribution"]) <= {"unverified"} and "Blade crew" not in found["send"]
+
+
+def test_the_turbine_that_a_fall_spares_does_not_make_it_the_anemometers(farm, rows):
+    """Only the spared one still reaches the highest loads."""
+    found = farm(planting.scale_power(rows, since(3) & ~at("R80711"), 0.8)).findings()
+    assert found["kind"].to_list() == ["loss"] * 3 and "R80711" not in found["turbine"]
+
+
+def test_a_second_new_north_is_followed_too(farm, rows):
+    turned = (pl.col("wind_direction", "nacelle_position") + 40 * since(3) + 90 * since(8)) % 360
+    assert farm(rows.with_columns(turned)).findings().filter(kind="loss").is_empty()
