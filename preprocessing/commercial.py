@@ -100,7 +100,7 @@ def spans(table: SideTable, rows: pl.DataFrame) -> pl.DataFrame:
     time = pl.col("time")
     step = (time.shift(-1) - time).abs()
     usual = pl.max_horizontal(step.rolling_median(9, min_samples=1).shift(by) for by in (1, -8))
-    usual = usual.fill_null(step.median()).cast(pl.Int64)
+    usual = pl.when(step.median() > 45 * DAY).then(step.max()).otherwise(usual.fill_null(step.median())).cast(pl.Int64)
     edge, count = pl.from_epoch(time + 15 * DAY).dt.month_start(), (usual + 15 * DAY) // (30 * DAY)
     months = (edge.dt.offset_by(pl.format("{}mo", way * count)) - edge).dt.total_seconds().abs()
     length = pl.when(step <= 1.15 * usual).then(step).when(usual > 27 * DAY).then(months).otherwise(usual)

@@ -177,8 +177,9 @@ class _Reader:
         names = defaultdict(str, zip(roles, table.header, strict=True))
         stamps = (cell for _, cells in rows for r, cell in zip(roles, cells, strict=False) if r in ("start", "end"))
         times = TypedTimes(map(tidy_name, stamps), names["start"], self.options, self.log)
+        bare = table._replace(header=(), preamble=())  # comments and other columns are free text
         for zone in dict.fromkeys(asset.time_zone for asset in self.turbines if rows):
-            self._zones[zone] = find_zone(table, names["start"], self.options, zone, self.log)
+            self._zones[zone] = find_zone(bare, f"{names['start']} {names['end']}", self.options, zone, self.log)
         for place, cells in rows:
             with self.log.at(place):
                 yield from self._entries(place, _fields(cells, roles), names, times)

@@ -15,7 +15,7 @@ from preprocessing.signals import SIGNALS, Signal
 from preprocessing.vocabulary import Asset
 
 _MAX_ROWS = 2_000_000  # 57 years of quarter hours
-_CENTS = r"(?<![a-z])(?:c|(?:euro?)?c(?:en)?ts?|centimes?|p|pence|rappen|[oøö]re)(?![a-z])|¢|(?-i:GBp|Ct)|\brp\."
+_CENTS = r"(?:euro?|us)?c(?:(?:en)?ts?|eur|entimes?)?|p|pence|rappen|rp\.|[oøö]re|(?-i:GBp)"
 
 
 class _Names(Glossary):
@@ -36,7 +36,8 @@ def _prices(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
     name = table.columns["price_per_mwh"].name
     if not says(name, "[km]wh"):
         raise InputError(f"the column {quoted(name)} does not say its unit. Name it as in price_per_mwh.")
-    factor = (1000 if says(name, "kwh") else 1) / (100 if says(name, _CENTS) else 1)
+    is_cents = says(name, rf"(?<![a-z])(?:{_CENTS})(?![a-z$\d])|¢|(?-i:Ct)")
+    factor = (10 if is_cents else 1000) if says(name, "kwh") else 1
     rows = spans(table, timed(table, "price_per_mwh", turbines[0].time_zone))
     return rows.select("start", "end", price_per_mwh=factor * pl.col("value"))
 

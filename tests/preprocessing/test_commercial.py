@@ -156,11 +156,21 @@ def test_prices_read_alike_however_they_are_exported(read, text):
     assert table["price_per_mwh"].to_list() == pytest.approx([50.5, -12])
 
 
-@pytest.mark.parametrize("unit", ["Eurocent", "EURct", "cts", "centimes", "GBp", "Rp.", "ore", "p"])
+@pytest.mark.parametrize("unit", ["Eurocent", "EURct", "cts", "centimes", "GBp", "Rp.", "ore", "p", "USc", "cEUR"])
 def test_prices_in_hundredths_are_known_by_their_names(read, unit):
     text = "timestamp,Price ({}/kWh)\n2024-01-01,8.5\n2024-01-02,9\n"
     assert read("prices", text.format(unit))["price_per_mwh"].to_list() == pytest.approx([85, 90])
-    assert read("prices", text.format("GBP"))["price_per_mwh"].to_list() == pytest.approx([8500, 9000])
+
+
+@pytest.mark.parametrize("name", ["Price (C$/MWh)", "Price P50 (EUR/MWh)", "P_spot (EUR/MWh)", "Price (GBP/kWh)"])
+def test_other_letters_make_no_hundredths(read, name):
+    table = read("prices", f"timestamp,{name}\n2024-01-01,8\n2024-01-02,8\n")
+    assert set(table["price_per_mwh"]) == {8000 if "kWh" in name else 8}
+
+
+def test_a_short_first_year_of_prices_leaves_no_hole(read):
+    table = read("prices", "timestamp,price_per_mwh\n2014-01-01,70\n2014-03-01,80\n2015-03-01,90\n")
+    assert ((table["end"] - table["start"]) // 86_400).to_list() == [59, 365, 366]
 
 
 @pytest.mark.parametrize(("first", "days"), [("2023-01-01", 366), ("2023-10-01", 91), ("2023-12-01", 31)])

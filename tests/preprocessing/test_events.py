@@ -89,6 +89,11 @@ def test_a_zone_in_the_heading_counts_first(read, header, hour):
     assert set(table["start"]) == {utc(2022, 7, 1, hour)}
 
 
+def test_a_comment_or_another_column_names_no_zone(read):
+    text = "# Times are local time, not UTC\nstart,kind,timezone\n2022-07-01 12:00,repair,local"
+    assert set(read(text, time_zone="Europe/Paris").table["start"]) == {utc(2022, 7, 1, 10)}
+
+
 def test_every_bad_line_is_named_with_its_mend(read):
     lines = [
         "T01,2022-02-30,,repair",
