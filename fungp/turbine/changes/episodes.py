@@ -249,9 +249,7 @@ class Search:
 
         def as_kind(name: str) -> Level:
             mean, covariance = found.given(name)
-            # Where all curves rose by half of a loss, the neighbours may as well have been upgraded.
-            is_sure = name == "anemometer" or (witnesses > 1 and not 0 < -mean[0] / 2 < found.site[-1])
-            attribution = found.attribution(name, doubt) if is_sure else "unverified"
+            attribution = found.attribution(name, doubt) if witnesses > 1 or name == "anemometer" else "unverified"
             return Level(change, stop, name, attribution, scale * mean, scale**2 * covariance)
 
         level = as_kind(_kind(found, kind))
@@ -259,8 +257,11 @@ class Search:
         if level.kind == "loss" and not level.is_clear and may_be_reading:
             level = max(level, as_kind("anemometer"), key=lambda each: each.is_clear)
         uneven = UNEVEN * np.abs(found.site[[0, -1]]).min() * (level.attribution in ("unverified", "anemometer"))
-        is_unseen = not np.isfinite(measured.curve_sd[-1] + measured.curves[-1]).any() and witnesses == 0
-        return level if level.counts(self.rule, uneven) and not is_unseen else replace(level, kind="steady")
+        # Where all curves rose by half of a loss, the neighbours may as well have been upgraded.
+        if level.kind == "loss" and -level.mean[0] / 2 < scale * found.site[-1]:
+            level = replace(level, attribution="unverified")
+        is_seen = witnesses or np.isfinite(measured.curve_sd[-1] + measured.curves[-1]).any()
+        return level if is_seen and level.counts(self.rule, uneven) else replace(level, kind="steady")
 
 
 def standard_errors(confidence: float) -> float:

@@ -63,9 +63,8 @@ def pair_tables(fitted: pl.DataFrame, others: Mapping[str, pl.DataFrame]) -> Tab
             pairs |= {f"{what} {name}": values for what, values in sums.items()}
         running.append(predicted._replace(load=np.where(other["share"] > 0.5, predicted.load, np.nan)))
     idle = np.array([np.where(other["any_wind"] >= CUT_OUT, 0, other["possible"]).ravel() for other in near])
-    load, by_wind = together(running).ravel(), row_mean(idle.T, np.ones(len(near)))
-    told = np.isfinite(load)
-    expected = {"hour": hours.ravel().astype("i4"), "load": np.where(told, load, by_wind).astype("f4"), "ran": told}
+    ran, by_wind = np.isfinite(load := together(running).ravel()), row_mean(idle.T, np.ones(len(near)))
+    expected = {"hour": hours.ravel().astype("i4"), "load": np.where(ran, load, by_wind).astype("f4"), "ran": ran}
     for name, share in zip(others, _shares(running), strict=True):
         expected[f"by {name}"] = np.fmax(100 * share, 0).round().astype(np.uint8).ravel()
     return {"daily_pairs": pl.DataFrame(pairs), "by_neighbours": pl.DataFrame(expected)}
