@@ -35,7 +35,9 @@ def find_cause(
         return f"{100 * abs(change):.0f} % {_direction(change)}" if round(100 * change) else "as before"
 
     load, held = due / expectation.powers[-1], pattern.holds(during)
-    if (is_sure := pattern.chance >= SURE) and pattern.is_limit:  # the strongest wind must not pass it
+    # A window must have lost twice the share that the other rows did, and the strongest wind must not pass a limit.
+    outside, within = 1 - np.bincount(held, power, 2) / np.bincount(held, due, 2).clip(1e-9)
+    if (is_sure := pattern.chance >= SURE and (not pattern.split or within > 2 * outside)) and pattern.is_limit:
         top = power[held & (load >= np.quantile(load[held], 0.95))]  # a window's edges are blurred
         is_sure = np.quantile(top, 0.5 if pattern.split else 0.9) <= PLATEAU * expectation.powers[-1]
     if not (is_sure and pattern.is_limit):
@@ -51,8 +53,7 @@ def find_cause(
     if pattern.cause is None or (not is_sure and sign * (power.sum() - due.sum()) < 0):
         return None, "The turbine's own curve shows too little of the change to point to a cause."
     if pattern.split and is_sure:
-        said = f"Power is {level(held)} {pattern}, and {level(~held)} otherwise"
-        return pattern.cause, f"{said}."
+        return pattern.cause, f"Power is {level(held)} {pattern}, and {level(~held)} otherwise."
     said = f"Power is {level((load > PART_LOAD[0]) & (load < FINE_PITCH_LOAD))} at part load"
     if (load > PART_LOAD[1]).sum() < MIN_ROWS and not pattern.is_limit:
         return None, f"{said}. Without wind for full load, the rotor cannot be told from the drive train."
