@@ -14,7 +14,6 @@ from flows.pipeline.run import finish_run
 from flows.settings import Settings
 from flows.stages.clean import RawTurbine
 from flows.storage import publish
-from flows.storage.store import Store
 from fungp.turbine.planning.outcome import Outcome
 from preprocessing.errors import InputError
 from preprocessing.periods import Period, PeriodOptions
@@ -23,8 +22,8 @@ from preprocessing.periods import Period, PeriodOptions
 def compare(settings: Settings) -> int:
     """Compare the second input against the first. The run never replaces the fleet's newest report."""
     settings = settings.model_copy(update={"periods": PeriodOptions()})
-    with publish.claim(settings.run.out):
-        dispatcher = Dispatcher(Store(settings.run.out / "cache"))
+    with publish.claim(settings.run.out) as store:
+        dispatcher = Dispatcher(store)
         a, b = (read_fleet([path], settings, dispatcher) for path in settings.run.inputs)
         first, second = map(_period, _period_names(settings.run.inputs), (a, b))
         counterparts = _counterparts(a, b, settings.run.inputs)

@@ -13,7 +13,7 @@ from flows.pipeline.run_folder import Kind, RunResult, describe_run, publish_run
 from flows.settings import Settings
 from flows.stages.draw import plan_draws
 from flows.storage import publish
-from flows.storage.store import Entry, Store
+from flows.storage.store import Entry
 from fungp.turbine.analyses import ANALYSES, TWO_FILES
 from fungp.turbine.planning.jobs import aggregate
 from fungp.turbine.planning.outcome import Outcome, plan_outcomes
@@ -26,8 +26,8 @@ def run_fleet(settings: Settings, driver: Driver, *, question: bool = False) -> 
 
     A `question`, like a run on a part of the fleet, gets its own folder and changes nothing that stands.
     """
-    with publish.claim(settings.run.out):
-        dispatcher = Dispatcher(Store(settings.run.out / "cache"), driver)
+    with publish.claim(settings.run.out) as store:
+        dispatcher = Dispatcher(store, driver)
         fleet = read_fleet(settings.run.inputs, settings, dispatcher)
         chosen = select(fleet.turbines, settings.run.turbines, dispatcher.failures)
         periods = resolve_periods(*span(fleet.turbines), settings.periods)

@@ -5,8 +5,8 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -20,22 +20,17 @@ _RENAME_PAUSES_SECONDS = (0.1, 0.3, 1.0) if sys.platform == "win32" else ()
 _AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # of renameat2(2)
 
 
-@contextmanager
-def locked(file: Path, when_taken: Callable[[Path], None]) -> Iterator[None]:
-    """Hold a lock in an output folder; it dies with its process. `when_taken` gets the folder before a wait."""
+def locked(file: Path, when_taken: Callable[[Path], None]) -> AbstractContextManager[object]:
+    """Lock an output folder for a `with` block, or until the process dies. `when_taken` gets it before a wait."""
     lock, out = FileLock(file), file.parent
     try:
         out.mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=1)
+        return lock.acquire(timeout=1)
     except Timeout:
         when_taken(out)
-        lock.acquire(poll_interval=0.2)
+        return lock.acquire(poll_interval=0.2)
     except OSError as error:
         raise InputError(f"{out}: cannot write here ({error.strerror}). Choose another folder with --out.") from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def sync(path: Path) -> None:

@@ -21,15 +21,15 @@ _PUBLISHING = ".publishing"  # holds the id of the last standing run that was pu
 
 
 @contextmanager
-def claim(out: Path) -> Iterator[None]:
-    """Hold the output folder for one run; a second run waits for the first."""
+def claim(out: Path) -> Iterator[Store]:
+    """Hold the output folder for one run, and give its cache. A second run waits for the first."""
     with disk.locked(out / ".lock", lambda _: tell(f"Another run is using {out}; waiting for it to end.")):
         (out / "runs").mkdir(exist_ok=True)
         for place in ("runs", "cache/*"):
             for draft in out.glob(f"{place}/{disk.DRAFT}*"):  # left by a killed run
                 shutil.rmtree(draft, ignore_errors=True)
         (out / _CLAIMED).touch()
-        yield
+        yield Store(out / "cache")
 
 
 def run_id(created: datetime, out: Path | None = None) -> str:
