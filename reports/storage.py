@@ -25,10 +25,6 @@ _SIGN = r"[=+\-@＝＋－＠]"
 _FORMULA = re.compile(rf'\A\s*{_SIGN}|\A[\t\r\n]|(?<=[;\t\r\n])(?=[ "]*{_SIGN})')
 
 
-class RunFolderError(InputError):
-    """A folder that holds no run that this version can read."""
-
-
 @dataclass(frozen=True)
 class Run:
     """All that a report is drawn from."""
@@ -65,7 +61,7 @@ def write_csv(table: pl.DataFrame, path: Path) -> None:
 def load_run(run_dir: Path) -> Run:
     """Read a stored run of this format or an earlier one.
 
-    Raises `RunFolderError`, which names the file, the fault and the mend.
+    Raises `InputError`, which names the file, the fault and the mend.
     """
     manifest = _load_manifest(run_dir)
     stored = stored_tables(manifest)
@@ -82,15 +78,15 @@ def _load_manifest(run_dir: Path) -> Manifest:
     if not path.is_file():
         runs = sorted(run_dir.glob("runs/[0-9]*/manifest.json"))
         example = runs[-1].parent if runs else "OUT/runs/<id>"
-        raise RunFolderError(f"{run_dir}: there is no manifest.json here. Name the folder of one run: {example}")
+        raise InputError(f"{run_dir}: there is no manifest.json here. Name the folder of one run: {example}")
     try:
         stored = json.loads(path.read_bytes())
         version = int(stored["format_version"])
         if version <= FORMAT_VERSION:
             return Manifest.model_validate(stored)
     except (OSError, ValueError, KeyError, TypeError) as error:
-        raise RunFolderError(f"{path}: this is not a readable manifest of a run. Run the fleet again.") from error
-    raise RunFolderError(
+        raise InputError(f"{path}: this is not a readable manifest of a run. Run the fleet again.") from error
+    raise InputError(
         f"{path}: the run is stored in format {version}, and this version reads up to format {FORMAT_VERSION}. "
         "Upgrade fungp-fleet."
     )
@@ -108,4 +104,4 @@ def _load_table(run_dir: Path, name: str) -> pl.DataFrame:
         return conform(name, [table.select(cs.by_name(*SCHEMAS[name], require_all=False))])
     except (OSError, ValueError, pl.exceptions.PolarsError, pl.exceptions.PanicException) as error:
         fault = "damaged" if path.exists() else "missing"
-        raise RunFolderError(f"{path}: the table is {fault}. Restore it, or run the fleet again.") from error
+        raise InputError(f"{path}: the table is {fault}. Restore it, or run the fleet again.") from error

@@ -18,9 +18,9 @@ class Answer:
 
     def __init__(self, result: RunResult) -> None:
         self.result, self.fleet = result, arrange(result)
-        settings = result.manifest.settings
-        self.change = any(settings.get("assessment", {}).get(key) for key in ("date", "toggle"))
-        self.ranges = [] if result.manifest.standing else settings.get("periods", {}).get("ranges") or []
+        self.several_sites = len(self.fleet.sites) > 1
+        self.change = any(self.fleet.setting("assessment", key) for key in ("date", "toggle"))
+        self.ranges = [] if result.manifest.standing else self.fleet.setting("periods", "ranges") or []
 
     @property
     def page(self) -> Path:
@@ -45,11 +45,6 @@ class Answer:
         if (unknown := self.fleet.having(*UNKNOWN)) and self.fleet.having(*ATTENTION) and self.result.manifest.standing:
             parts.append(f"{wording.count(len(unknown), 'turbine')} could not be judged.")
         return wording.plain(" ".join(parts))
-
-    @property
-    def several_sites(self) -> bool:
-        """Whether a turbine's name needs its site."""
-        return len(self.fleet.sites) > 1
 
     def answers(self) -> Iterator[tuple[str, str]]:
         """Of a question: each assessment, or each pair of periods with those that changed first."""

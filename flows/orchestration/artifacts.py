@@ -34,18 +34,18 @@ def create_artifacts(answer: Answer, fleet: str, url: str | None) -> None:
 def summary(answer: Answer, url: str | None = None) -> str:
     """The answer, what was found, what could not be judged and what failed, as Markdown in which text stays text."""
     fleet = answer.fleet
-    found: dict[str, list[tuple[str, str]]] = {"Needs attention": [], "Acknowledged": [], "Gains": []}
+    sections = {
+        "Answer": list(answer.answers()),
+        "Needs attention": [],
+        "Could not be judged": list(answer.unjudged()),
+        "Failed": [(each.name, each.message) for each in fleet.manifest.failures],
+        "Acknowledged": [],
+        "Gains": [],
+    }
     for item in news.items((row for _, row in fleet.findings()), several_sites=answer.several_sites):
         aside = all(row["acknowledged"] for row in item.rows)
         section = "Gains" if item.rows[0]["kind"] == "gain" else "Acknowledged" if aside else "Needs attention"
-        found[section].append((item.name + " (new)" * all(row["new"] for row in item.rows), item.words))
-    sections = {
-        "Answer": list(answer.answers()),
-        "Needs attention": found.pop("Needs attention"),
-        "Could not be judged": list(answer.unjudged()),
-        "Failed": [(each.name, each.message) for each in fleet.manifest.failures],
-        **found,
-    }
+        sections[section].append((item.name + " (new)" * all(row["new"] for row in item.rows), item.words))
     parts = [
         f"**{_plain(answer.headline())}**",
         f"[Open the report](<{url}>)" if url else f"Report: {_plain(str(answer.page))}",

@@ -16,16 +16,14 @@ import polars as pl
 from pydantic import BaseModel
 
 from fungp.turbine.findings.clearing import Sight, has_doubled, is_renamed, is_undecided, party
+from fungp.turbine.findings.state import Row
 from preprocessing.assets import name_key
-from reports.manifest import Manifest
-from reports.storage import Run, load_run
+from reports.storage import WHO, Run, load_run
 
 Key = tuple[str, str, str]
-Row = Mapping[str, Any]
 Renames = Mapping[tuple[str, tuple[str, ...]], str]  # a site and the `name_key` of a former name, to the present name
 
 FILE = "history.json"
-_TURBINE = ["site", "turbine"]
 # Rows that are still missing after so much newer data were removed on purpose: twice the default run.stalled_days.
 _REMOVED_FOR_GOOD = timedelta(days=14)
 
@@ -130,7 +128,7 @@ def load_history(run_dir: Path | None, announced: Iterable[Finding] = ()) -> His
 def advance(history: History, run: Run, *, settings_changed: bool = False, renames: Renames | None = None) -> Step:
     """Take in a standing run. One whose periods or method differ from the last one's clears nothing."""
     earlier = {each.key: each for each in (finding.renamed(renames or {}) for finding in history.findings)}
-    view = _View.of(run)
+    view = _View(run)
     rows = {key_of(row): row for row in run.tables["findings"].iter_rows(named=True)}
     for was in [each for key, each in earlier.items() if key not in rows and not each.site_wide]:
         for key in (key for key in rows.keys() - earlier.keys() if key[:2] == was.key[:2]):
@@ -184,24 +182,18 @@ def _found(row: Row, known: Finding | None, view: "_View", settings_changed: boo
     return known.model_copy(update={**now, **({"why": why, **news} if why else {})})
 
 
-@dataclass(frozen=True)
 class _View:
     """What one run could see of each turbine. `fleet` is the extent of one that it lacks."""
 
-    manifest: Manifest
-    extents: Mapping[tuple[str, str], Extent]
-    fleet: Extent
-    sight: Sight
-
-    @classmethod
-    def of(cls, run: Run) -> "_View":
-        counts = run.tables["periods"].group_by(_TURBINE).agg(rows=pl.col("rows_read").sum())
-        turbines = run.tables["turbines"].select(*_TURBINE, "last_timestamp").join(counts, on=_TURBINE)
+    def __init__(self, run: Run) -> None:
+        self.manifest, self.sight = run.manifest, Sight(run.tables)
+        counts = run.tables["periods"].group_by(WHO).agg(rows=pl.col("rows_read").sum())
+        turbines = run.tables["turbines"].select(*WHO, "last_timestamp").join(counts, on=WHO)
         extents = turbines.with_columns(site_rows=pl.col("rows").sum().over("site")).iter_rows(named=True)
         last = turbines["last_timestamp"].max()
         fleet = {"fleet_turbines": turbines.height, "fleet_last_timestamp": last, "created": run.manifest.created}
-        own = {(row["site"], row["turbine"]): Extent.model_validate(row | fleet) for row in extents}
-        return cls(run.manifest, own, Extent.model_validate(fleet), Sight(run.tables))
+        self.extents = {(row["site"], row["turbine"]): Extent.model_validate(row | fleet) for row in extents}
+        self.fleet = Extent.model_validate(fleet)
 
     def judged_sound(self, finding: Finding) -> bool:
         """Whether the run would have found this if it were still there."""

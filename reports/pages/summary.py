@@ -36,7 +36,7 @@ def headline(fleet: Fleet) -> str:
 
 def own_attention(fleet: Fleet) -> list[Turbine]:
     """The turbines that need attention for more than what their site shares."""
-    return list(dict.fromkeys(turbine for turbine, row in fleet.findings(*ATTENTION) if not row["site_wide"]))
+    return list(dict.fromkeys(turbine for turbine, _ in fleet.own_findings(*ATTENTION)))
 
 
 def shared(fleet: Fleet) -> list[news.Item]:

@@ -7,8 +7,9 @@ from polars.testing import assert_frame_equal
 
 from flows.storage import disk
 from fungp.turbine.tables import SCHEMAS
+from preprocessing.errors import InputError
 from reports.site import landing_page
-from reports.storage import PARQUET_ONLY, RunFolderError, load_run, write_csv, write_run
+from reports.storage import PARQUET_ONLY, load_run, write_csv, write_run
 from tests.release.farm import FORMAT_1
 from tests.reports.runs import make_manifest, make_tables
 
@@ -75,7 +76,7 @@ def test_only_a_csv_beyond_ascii_has_a_byte_order_mark(tmp_path, name, marked):
 
 
 def test_the_output_folder_is_refused_with_the_run_to_name_instead(stored):
-    with pytest.raises(RunFolderError, match=r"no manifest\.json") as refusal:
+    with pytest.raises(InputError, match=r"no manifest\.json") as refusal:
         load_run(stored.parents[1])
     assert str(stored) in str(refusal.value)
 
@@ -95,7 +96,7 @@ def test_a_bad_folder_is_refused_with_its_fault(stored, file, content, message):
     (stored / file).unlink()
     if content is not None:
         (stored / file).write_bytes(content)
-    with pytest.raises(RunFolderError, match=message):
+    with pytest.raises(InputError, match=message):
         load_run(stored)
 
 
@@ -115,5 +116,5 @@ def test_the_landing_page_leads_to_the_newest_run_and_leaves_no_draft(tmp_path):
 
 def test_a_table_that_was_replaced_by_another_is_refused(stored):
     (stored / "findings.parquet").write_bytes((stored / "losses.parquet").read_bytes())
-    with pytest.raises(RunFolderError, match=r"findings\.parquet: the table is damaged"):
+    with pytest.raises(InputError, match=r"findings\.parquet: the table is damaged"):
         load_run(stored)
