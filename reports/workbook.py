@@ -8,15 +8,13 @@ from html import escape
 from pathlib import Path
 from zipfile import ZIP_DEFLATED, ZipFile
 
-import numpy as np
 import polars as pl
 import polars.selectors as cs
 from xlsxwriter import Workbook
 from xlsxwriter.utility import xl_col_to_name
 from xlsxwriter.worksheet import Worksheet
 
-from fungp.turbine.calendar import DAY, local_clock, seconds
-from preprocessing.reading.options import zone_of
+from fungp.turbine.calendar import DAY
 from reports import wording
 from reports.options import ReportOptions
 from reports.pages import sums
@@ -69,8 +67,8 @@ _ACCOUNT = {
 }
 _STOP = {
     **_WHO,
-    "start": "From",
-    "end": "Until",
+    "local_start": "From",
+    "local_end": "Until",
     "time_zone": "Time zone",
     "hours": "Duration (hours)",
     "lost_mwh": "Lost (MWh)",
@@ -183,11 +181,13 @@ def _sheets(tables: Tables) -> dict[str, tuple[pl.DataFrame, Mapping[str, str]]]
         return stacked([sums.of_sites(months, key, *keys).with_columns(missing) for keys in levels[1:]], key)
 
     contracts = [sums.of_contracts(tables["contract_months"], *_CONTRACT, *keys) for keys in levels[:2]]
-    stops = _local(tables["stops"], tables["turbines"])
-    claims = _local(sums.of_stops(tables["claims"], *_CONTRACT), tables["turbines"])
+    stops = _newest_first(sums.with_clocks(tables["stops"], tables["turbines"]))
+    claims = _newest_first(sums.with_clocks(sums.of_stops(tables["claims"], *_CONTRACT), tables["turbines"]))
     # A year's rate suits a change of the curve. A stop has its sum so far.
     lasts, rates = ~pl.col("kind").is_in(["down", "silent", *wording.DOWNTIME]), cs.matches("^(energy_change|money)")
     findings = tables["findings"].with_columns(pl.when(lasts).then(rates))
+    later = tables["periods"].select(*_WHO, "start", period_2="period")
+    comparisons = tables["comparisons"].join(later, on=[*_WHO, "period_2"], how="left", maintain_order="left")
     return {
         "Months": (of_sites("month"), {"month": "Month", **_SITE}),
         "Years": (of_sites("year"), {"year": "Year", **_SITE}),
@@ -196,19 +196,12 @@ def _sheets(tables: Tables) -> dict[str, tuple[pl.DataFrame, Mapping[str, str]]]
         "Claims": (claims, _CONTRACT | _STOP | {"hours": "Counted (hours)"}),
         "Stops": (stops, _STOP | {"category": "Kind", "iec_category": "IEC 61400-26", "ongoing": "Goes on"}),
         "Findings": (findings, _FINDINGS),
-        "Comparisons": (tables["comparisons"], _COMPARISONS),
+        "Comparisons": (_newest_first(comparisons), _COMPARISONS),
     }
 
 
-def _local(stops: pl.DataFrame, turbines: pl.DataFrame) -> pl.DataFrame:
-    """The newest first, with `start` and `end` as the site's clocks show them."""
-    zones = turbines.select(*_WHO, pl.col("time_zone").fill_null("UTC"))
-    stops = stops.join(zones, on=list(_WHO), maintain_order="left").sort("start", descending=True, maintain_order=True)
-    clocks = np.array([seconds(stops["start"]), seconds(stops["end"])])
-    for zone in stops["time_zone"].unique():
-        at = np.broadcast_to((stops["time_zone"] == zone).to_numpy(), clocks.shape)
-        clocks[at] = local_clock(clocks[at], zone_of(zone))
-    return stops.with_columns(start=pl.from_epoch(pl.Series(clocks[0])), end=pl.from_epoch(pl.Series(clocks[1])))
+def _newest_first(table: pl.DataFrame) -> pl.DataFrame:
+    return table.sort("start", descending=True, nulls_last=True, maintain_order=True)
 
 
 def _lay_out(book: Workbook, sheet: Worksheet, table: pl.DataFrame, headings: Mapping[str, str]) -> str:

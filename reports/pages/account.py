@@ -57,10 +57,11 @@ def last_month(fleet: Fleet) -> Account | None:
     return Account(tables, sums.of_accounts(tables).row(0, named=True), label)
 
 
-def costliest_stops(stops: pl.DataFrame, losses: pl.DataFrame, *keys: str) -> pl.DataFrame:
+def costliest_stops(tables: Tables, losses: pl.DataFrame, *keys: str) -> pl.DataFrame:
     """The stops that reach into the months which `losses` has for their `keys`. Each is given whole."""
     spans = losses.group_by(keys).agg(first=pl.col("month").min(), last=pl.col("month").max())
-    within = (pl.col("end").dt.date() >= pl.col("first")) & (pl.col("start").dt.date() <= pl.col("last").dt.month_end())
+    stops = sums.with_clocks(tables["stops"], tables["turbines"])  # months are the site's
+    within = (pl.col("local_end") > pl.col("first")) & (pl.col("local_start") < pl.col("last").dt.offset_by("1mo"))
     return sums.costliest_first(stops.join(spans, on=keys, maintain_order="left").filter(within))
 
 

@@ -2,11 +2,14 @@
 
 from collections.abc import Mapping
 
+import numpy as np
 import polars as pl
 
+from fungp.turbine.calendar import local_clock, seconds
 from fungp.turbine.production.account import total
 from fungp.turbine.production.availability import percentages
 from fungp.turbine.production.months import full_total
+from preprocessing.reading.options import zone_of
 from reports import wording
 
 _WATERFALL = ("potential", "own", "outside", "no_data", "scada", "filled", "produced", "grid_loss", "actual")
@@ -53,6 +56,18 @@ def of_accounts(tables: Mapping[str, pl.DataFrame], *keys: str) -> pl.DataFrame:
 def costliest_first(table: pl.DataFrame) -> pl.DataFrame:
     """By `lost_mwh`, and where that is unknown by `hours`."""
     return table.sort("lost_mwh", "hours", descending=True, nulls_last=True, maintain_order=True)
+
+
+def with_clocks(stops: pl.DataFrame, turbines: pl.DataFrame) -> pl.DataFrame:
+    """With the site's `time_zone`, and the `local_start` and `local_end` that its clocks show."""
+    zones = turbines.select("site", "turbine", pl.col("time_zone").fill_null("UTC"))
+    stops = stops.join(zones, on=["site", "turbine"], maintain_order="left")
+    clocks = np.array([seconds(stops["start"]), seconds(stops["end"])])
+    for zone in stops["time_zone"].unique():
+        at = np.broadcast_to((stops["time_zone"] == zone).to_numpy(), clocks.shape)
+        clocks[at] = local_clock(clocks[at], zone_of(zone))
+    start, end = (pl.from_epoch(pl.Series(each)) for each in clocks)
+    return stops.with_columns(local_start=start, local_end=end)
 
 
 def of_sites(site_months: pl.DataFrame, *keys: str) -> pl.DataFrame:

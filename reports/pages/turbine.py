@@ -21,7 +21,7 @@ def page_tables(tables: Tables) -> dict[str, pl.DataFrame]:
     is_recent = pl.col("month").rank("dense", descending=True).over(WHO) <= 12
     year = {name: table.filter(is_recent) for name, table in accounts.items()}
     spans = sums.of_accounts({name: sums.in_spans(table) for name, table in accounts.items()}, *WHO, "span")
-    stops = account.costliest_stops(tables["stops"], year["losses"], *WHO)
+    stops = account.costliest_stops(tables, year["losses"], *WHO)
     return {
         "year": sums.of_accounts(year, *WHO),
         "spans": sums.latest_first(spans),

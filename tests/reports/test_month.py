@@ -1,7 +1,7 @@
 """The owner's pages and the workbook, against each other and the stored tables."""
 
 import zipfile
-from datetime import date
+from datetime import UTC, date, datetime, timedelta
 
 import polars as pl
 import pytest
@@ -13,7 +13,7 @@ from reports.pages.month import Span
 from reports.storage import Run, load_run
 from tests.flows.farm import run
 from tests.fungp.turbine.production.sites import between, stand_still, steady_rows
-from tests.reports.runs import Page, dead_links
+from tests.reports.runs import Page, dead_links, make_manifest, make_tables, publish
 
 NORTH, ODD = "<u>North</u>", "=1+1"
 NOTE, MESSAGE, CONTRACT = "<script>alert(1)</script> & crane late", "=HYPERLINK(A1) converter fault", "<r><t>x</t></r>"
@@ -181,9 +181,35 @@ def test_any_text_and_number_leave_the_workbook_readable(run_dir, tmp_path):
     assert sheet["Duration so far (hours)"].to_list() == [1e-9, -1e21, None, None, 0.1, None]
 
 
+def test_the_costliest_stops_are_those_of_the_month_on_the_sites_clocks(tmp_path):
+    tables = make_tables({"T1": "healthy"}, drawn=False)
+    assert tables["losses"]["month"].max() == date(2023, 12, 1)
+    starts = {  # in UTC, which is eight hours behind; each stop takes two hours
+        "until midnight": datetime(2023, 11, 30, 14, tzinfo=UTC),
+        "first of December": datetime(2023, 11, 30, 18, tzinfo=UTC),
+        "first of January": datetime(2023, 12, 31, 18, tzinfo=UTC),
+    }
+    stop = tables["stops"].head(1)
+    tables["stops"] = pl.concat(
+        stop.with_columns(start=start, end=start + timedelta(hours=2), message=pl.lit(words))
+        for words, start in starts.items()
+    )
+    tables["turbines"] = tables["turbines"].with_columns(time_zone=pl.lit("Asia/Shanghai"))
+    page = Page(publish(tmp_path, tables, charts=False))
+    assert [words for words in starts if words in page.text] == ["first of December"]
+
+
 def test_a_sheet_that_is_cut_short_says_so(run_dir, tmp_path, monkeypatch):
     monkeypatch.setattr(workbook, "MOST_ROWS", 6)
     workbook.write_workbook(load_run(run_dir), tmp_path / "a.xlsx")
     assert (
         pl.read_excel(tmp_path / "a.xlsx", sheet_name="Account (newest 6)")["Month"].to_list() == [date(2023, 2, 1)] * 6
     )
+
+
+def test_the_comparisons_that_are_cut_are_the_oldest_and_not_the_last_turbines(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbook, "MOST_ROWS", 4)
+    tables = make_tables({"T1": "healthy", "T2": "healthy"}, periods=("old", "middle", "new"), drawn=False)
+    workbook.write_workbook(Run(make_manifest(), tables), tmp_path / "a.xlsx")
+    sheet = pl.read_excel(tmp_path / "a.xlsx", sheet_name="Comparisons (newest 4)")
+    assert sheet.select("Turbine", "Later period").rows() == [("T1", "new")] * 2 + [("T2", "new")] * 2
