@@ -57,7 +57,7 @@ class Log:
     def count(self, what: str, count: int, *, lost: bool = False) -> None:
         """Add to a note of the form "`what`: 12.". Values that are `lost` in bulk make it a warning."""
         if count:
-            self.counts[what] += count
+            self.counts[what] += int(count)  # one of NumPy's could not be stored
             self.note(what, warn=lost and self.counts[what] >= BULK_ROWS)
 
     def add(self, notes: Iterable[str], warnings: Sequence[str]) -> None:

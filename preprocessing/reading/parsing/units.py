@@ -243,7 +243,7 @@ def _is_overrun(setpoint: Floats, power: Floats) -> bool:
 def _is_negated(wind: Floats, power: Floats) -> bool:
     """Whether production counts as negative. A stopped turbine draws tens of kW at most; an error code never varies."""
     strong = power[wind > _STRONG_WIND]
-    return len(set(drawn := strong[strong < -200])) >= 10 and 2 * len(drawn) > len(strong) and not (strong > 0).any()
+    return len(set(drawn := strong[strong < -200])) >= 10 and 2 * len(drawn) > len(strong) and not any(strong > 200)
 
 
 def _is_stuck(values: Floats) -> bool:

@@ -32,6 +32,8 @@ def test_a_loggers_own_mark_stays_out_of_the_mean(write, mark):
 
 def test_negative_production_is_refused_but_a_long_stop_is_not(write):
     assert "counts as negative" in refusal(write(working().with_columns(-pl.col("power")).write_csv()))
+    one_stop = pl.when(pl.col("wind_speed") == pl.col("wind_speed").max()).then(3.0).otherwise(-pl.col("power"))
+    assert "counts as negative" in refusal(write(working().with_columns(power=one_stop).write_csv()))
     stopped = working().with_columns(power=-pl.col("wind_speed"))
     assert read_scada(write(stopped.write_csv()))["power"].equals(stopped["power"])
 
