@@ -204,7 +204,7 @@ def _add_rows(table: SideTable, assets: dict[tuple[str, str], Asset]) -> None:
     site = next((tidy_name(value) for key, _, value in reversed(pairs) if _GLOSSARY.role(key) == "site"), DEFAULT_SITE)
     for row in table.rows.with_columns(_days(table, name) for name in _DAYS if name in table.columns).to_dicts():
         with table.log.at(table.source.table.where(row.pop(LINE))):
-            asset = Asset(row.pop("site", None) or site, **_tidy(row, table.options))
+            asset = Asset(row.pop("site", None) or site, **_tidy(row, table))
             _check(asset, table)
             known, given = _given(assets.get((asset.site, asset.turbine), asset)), _given(asset)
             for name in (name for name in given if known.get(name, given[name]) != given[name]):
@@ -213,12 +213,13 @@ def _add_rows(table: SideTable, assets: dict[tuple[str, str], Asset]) -> None:
             assets[asset.site, asset.turbine] = Asset(**known | given)
 
 
-def _tidy(row: dict[str, Any], options: InputOptions) -> dict[str, Any]:
+def _tidy(row: dict[str, Any], table: SideTable) -> dict[str, Any]:
     """A column TimeFormat may hold a spelling of dates instead, and a zone that is not known yields to the setting."""
     model, zone = (None if str(row.get(name)).lower() in _BLANKS else row[name] for name in ("model", "time_zone"))
     if zone and not is_time_zone(zone := zone.upper() if zone.lower() in ("utc", "gmt") else zone):
-        if not options.time_zone:
+        if not (setting := table.options.time_zone):
             raise InputError(f"{quoted(zone)} is not a time zone. Give one such as Europe/Paris or +01:00.")
+        table.log.note(f"{quoted(zone)} is not a time zone, so input.time_zone {setting} is used.", warn=True)
         zone = None
     words = set(words_of(str(row.get("stamped_at"))))
     side = {(True, False): "start", (False, True): "end"}.get((bool(words & _STARTS), bool(words & _ENDS)))

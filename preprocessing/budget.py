@@ -7,6 +7,7 @@ from functools import partial
 
 import polars as pl
 
+from preprocessing.assets import same_name
 from preprocessing.commercial import capacity_kw, read_by_site, refuse, require_unit
 from preprocessing.errors import InputError
 from preprocessing.reading.parsing.names import Glossary
@@ -36,11 +37,15 @@ def _budget(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
         raise InputError("holds no budget. Give a row for each month.")
     texts = (rows["month"] + " " + rows["year"]).fill_null(rows["month"]) if "year" in rows else rows["month"]
     # 01/03/2024 is March where the file's other dates differ in the second figure.
-    readings = [[_month(text, day_first=first) for text in texts] for first in (True, False)]
+    orders = (False, True) if table.options.day_first is False else (True, False)
+    readings = [[_month(text, day_first=first) for text in texts] for first in orders]
     months = max(readings, key=lambda each: len(set(each) - {(None, None)}))
     rows = rows.with_columns(pl.DataFrame(months, {"year": pl.Int32, "month": pl.Int8}, orient="row"))
     refuse(table, rows.filter(pl.col("month").is_null()), "has no month. Write 2024-03, or 3 or March for every year.")
-    rows = rows.unique(pl.selectors.matches("^(turbine|year|month|budget_mwh)$"), keep="first", maintain_order=True)
+    if "turbine" in rows and len(turbines) > 1:
+        own = [any(same_name(name or "", each.turbine) for each in turbines) for name in rows["turbine"]]
+        refuse(table, rows.filter(own), "is the budget of one turbine. Give one row a month for the whole site.")
+    rows = rows.unique(["year", "month", "budget_mwh"], keep="first", maintain_order=True)
     twice = rows.filter(~pl.struct("year", "month").is_first_distinct())
     refuse(table, twice, "its month occurs before. Give one row for the whole site, or add a column site or year.")
     possible = pl.col("budget_mwh").is_between(0, capacity_kw(turbines) * 31 * 24 / 1000)

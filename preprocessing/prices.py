@@ -34,7 +34,7 @@ _NAMES = _Names({"timestamp": _TIME, "price_per_mwh": Signal({"MWh": (1, 0)}, is
 def _prices(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
     """`start` and `end` (seconds since 1970) and `price_per_mwh`, in order of time."""
     name = table.columns["price_per_mwh"].name
-    if not says(name, "[km]wh"):
+    if not says(name, "mwh|(?<!rp/)kwh"):  # Rp without a full stop may be Rappen or rupiah
         raise InputError(f"the column {quoted(name)} does not say its unit. Name it as in price_per_mwh.")
     is_cents = says(name, rf"(?<![a-z])(?:{_CENTS})(?![a-z$\d])|¢|(?-i:Ct)")
     factor = (10 if is_cents else 1000) if says(name, "kwh") else 1

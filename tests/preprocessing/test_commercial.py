@@ -193,7 +193,8 @@ def test_prices_may_go_from_hours_to_quarter_hours_and_serve_every_site(read):
         ("budget", "month,budget_mwh\n2024,700\n", "line 2: has no month"),
         ("budget", "month,budget_mwh\n13,700\n", "line 2: has no month"),
         ("budget", "month,budget_mwh\n1,700\nJan,800\n", "line 3: its month occurs before"),
-        ("budget", "turbine,month,budget_mwh\nT1,1,280\nT2,1,280\n", "line 3: .* one row for the whole site"),
+        ("budget", "turbine,month,budget_mwh\nT1,1,280\nT2,1,280\n", "line 2: is the budget of one turbine"),
+        ("budget", "turbine,month,budget_mwh\nT1,1,280\n", "line 2: is the budget of one turbine"),
         ("budget", "month,budget_mwh\n2023-12-31T23:00:00+00:00,700\n", "line 2: has no month"),
         ("budget", "month,budget_mwh\n1,700000\n", "line 2: .* more than the site can make"),
         ("budget", "month,budget_mwh\n1,700\n2,lots\n", "line 3"),
@@ -203,6 +204,7 @@ def test_prices_may_go_from_hours_to_quarter_hours_and_serve_every_site(read):
         ("meter", "timestamp,energy_mwh\n2024-01-01,30\n2024-01-02,30000\n", "line 3: that is more than the site"),
         ("meter", "timestamp,energy_mwh\n2024-01-01,30\n2024-01-01,31\n", "line 3: its time occurs before"),
         ("meter", "timestamp,energy_mwh\n2024-01-01,30\n", "two times or more"),
+        ("prices", "timestamp,Preis (Rp/kWh)\n2024-01-01,8\n2024-01-02,9\n", "does not say its unit"),
         ("prices", "timestamp,price\n2024-01-01,30\n2024-01-02,31\n", "does not say its unit"),
         ("prices", "timestamp,price_per_mwh\n2024-01-01,30\nsoon,31\n", "line 3: 'soon' is not a date"),
     ],
@@ -210,6 +212,11 @@ def test_prices_may_go_from_hours_to_quarter_hours_and_serve_every_site(read):
 def test_what_is_unclear_is_refused_with_its_place(read, name, text, words):
     with pytest.raises(InputError, match=rf"{name}\.csv: .*{words}"):
         read(name, text)
+
+
+@pytest.mark.parametrize(("day_first", "month"), [(True, 1), (False, 3)])
+def test_the_setting_settles_a_budgets_only_date(read, day_first, month):
+    assert read("budget", "month,budget_mwh\n03/01/2024,700\n", day_first=day_first)["month"].to_list() == [month]
 
 
 def test_among_several_sites_a_budget_must_say_whose_it_is(read):

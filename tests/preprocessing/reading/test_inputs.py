@@ -10,6 +10,7 @@ from flows.cli import main
 from preprocessing import InputError, read_scada
 from preprocessing.assets import find_asset, read_assets
 from preprocessing.reading.inputs import find_inputs
+from preprocessing.reading.log import Log
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.sources.discovery import find_files
 from preprocessing.reading.sources.remote import Copies
@@ -90,6 +91,18 @@ def test_a_site_s_zone_governs_its_local_times(write, tmp_path):
     assert firsts.to_list() == [START + timedelta(hours=6), START - timedelta(hours=1)]
     with pytest.raises(InputError, match="line 2: 'Paris' is not a time zone"):
         read_assets([write("turbine,time_zone\nT01,Paris\n", "assets.csv")])
+
+
+def test_a_zone_that_is_not_known_yields_to_the_setting_with_a_warning(write):
+    path, log = write("turbine,time_zone\nT01,Paris\n", "assets.csv"), Log()
+    assert read_assets([path], InputOptions(time_zone="+01:00"), log)[0].time_zone is None
+    assert "'Paris' is not a time zone, so input.time_zone +01:00 is used" in "".join(log.warnings)
+
+
+def test_an_impossible_value_in_five_minute_rows_does_not_fail_the_command(write, capsys):
+    rows = working(3000, minutes=5)
+    assert main(["check", str(write(rows.with_columns(rows["wind_speed"].scatter(3, 150.0)).write_csv()))]) == 0
+    assert "Impossible values of wind_speed" in "".join(capsys.readouterr())
 
 
 def test_events_and_curves_are_found_and_not_read_as_rows(write, tmp_path):
