@@ -9,6 +9,7 @@ from scipy.ndimage import find_objects, label
 from scipy.special import ndtri
 
 from fungp.arrays import Floats
+from fungp.series import middle
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import BIN_WIDTH, PLATEAU
 from fungp.turbine.calendar import DAY, seconds
@@ -99,13 +100,17 @@ def _sums(turbine: Turbine, rows: pl.DataFrame, wind_speed: Floats, power: Float
 
 
 def _against_peers(members: Sequence[_Entry], anemometer_sd_pct: float, options: CompareOptions) -> None:
-    together, running = sum(each.sums for each in members), sum(bool(each.sums.any()) for each in members)
+    """A turbine whose energy is further from most others' than ten times `anemometer_sd_pct` is nobody's peer."""
+    pooled = np.sum([each.sums for each in members], axis=0)
+    ratios = [each.sums[2].sum() / (np.vdot(each.sums[0], pooled[2] / pooled[0].clip(1)) or np.nan) for each in members]
+    is_peer = (apart := 100 * np.abs(ratios - middle(ratios))) < middle(apart) + 10 * anemometer_sd_pct
+    together = sum(each.sums for each, counts in zip(members, is_peer, strict=True) if counts)
     needs = f"A ranking needs {options.min_rows:,} rows from {options.min_weeks} weeks"
     lacking = f"{needs} in which the turbine and a peer both ran normally, {_WIDE}"
-    for each in members:
-        each.row["peers"] = peers = running - bool(each.sums.any())
-        found = set_against(each.sums, together - each.sums, each.hours, options, (options.min_weeks, MIN_WEEKS))
-        if not found:
+    for each, counts in zip(members, is_peer, strict=True):
+        each.row["peers"] = peers = int(is_peer.sum() - counts)
+        others = together - counts * each.sums
+        if not (found := set_against(each.sums, others, each.hours, options, (options.min_weeks, MIN_WEEKS))):
             each.notes.insert(0, lacking if len(members) > 1 else "No other turbine of its model stands at this site.")
             continue
         curve = found.wind_speed, found.other_power

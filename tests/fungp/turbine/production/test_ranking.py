@@ -50,6 +50,14 @@ def test_a_loss_at_every_speed_is_read_whole(fleet, site):
     assert after["wind_speed_low"] < 6 < 13 < after["wind_speed_high"]
 
 
+@pytest.mark.parametrize("change", [pl.col("wind_speed") * 0.8, pl.col("power") * 0.6], ids=["reads low", "loses"])
+def test_a_turbine_far_from_the_others_is_ranked_but_is_nobodys_peer(fleet, site, change):
+    table = with_second(fleet, site, change)
+    assert table["peers"].to_list() == [2, 3, 2, 2]
+    assert abs(table["as_measured_pct"][1]) > 30
+    assert table[[0, 2, 3]]["as_measured_pct"].abs().max() < 4
+
+
 @pytest.mark.parametrize("factor", [0.97, 1.03])
 def test_an_anemometer_that_differs_makes_no_laggard(fleet, site, factor):
     table = with_second(fleet, site, pl.col("wind_speed") * factor)
