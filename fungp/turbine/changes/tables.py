@@ -31,7 +31,7 @@ READS = ("daily", "daily_pairs", "ledger_days", "north_offsets", "events")
 WRITES = ("onsets", "levels", "watch", "trends", *_WORKING)
 
 _NOTES = {
-    "no_data": "It has sent no data for the last {lately} days.",
+    "no_data": "It has sent no usable data for the last {lately} days.",
     "no_wind_reading": "Its anemometer gave no usable reading on most of the last {lately} days.",
     "short_history": "It is judged once it has {history} days of data.",
     "few_rows": "It ran normally on fewer than five of the last {lately} days.",

@@ -20,10 +20,9 @@ import polars as pl
 from fungp.arrays import Flags, Floats
 from fungp.turbine.analysis import OUTSIDE, Turbine
 from fungp.turbine.calendar import local_clock, seconds
-from fungp.turbine.states import claims as claiming
 from fungp.turbine.states import summaries
 from fungp.turbine.states.causes import CATEGORIES, EVIDENCE, IEC_CATEGORIES
-from fungp.turbine.states.claims import Claims
+from fungp.turbine.states.claims import Claims, hear_log, hear_rules, hear_signals, infer, settle_edges
 from fungp.turbine.states.free_curve import IDLE
 from fungp.turbine.states.log import NEVER, Log, read_log
 from fungp.turbine.states.pieces import cut_time
@@ -60,14 +59,14 @@ def decide_states(turbine: Turbine, *, filters: FilterOptions, rules: Sequence[R
     edges = np.concatenate([*log.events["start", "end"], *declared["start", "end"]])
     pieces = cut_time(starts, ends, edges, span, zone)
 
-    claims = claiming.infer(pieces, rows, signs, _site_marks(turbine.table("site_spans"), signs), filters)
-    claiming.hear_signals(claims, rows if log.events.is_empty() else _own_status(rows), signs, filters)
+    claims = infer(pieces, rows, signs, _site_marks(turbine.table("site_spans"), signs), filters)
+    hear_signals(claims, rows if log.events.is_empty() else _own_status(rows), signs, filters)
     if log.events.height:
-        claiming.hear_log(claims, log)
+        hear_log(claims, log)
     own_rules = [rule for rule in rules if rule.holds_for(turbine.asset)]
     met = [(rule, rule.met_in(rows, local_clock(starts, zone))) for rule in own_rules]
-    claiming.hear_rules(claims, met, signs, rated_power if turbine.power_unit == "kW" else 0)
-    claiming.settle_edges(claims)
+    hear_rules(claims, met, signs, rated_power if turbine.power_unit == "kW" else 0)
+    settle_edges(claims)
     before = {"former_cause": _NAMES[CAUSES][claims.cause], "former_iec_category": _NAMES[IEC_CATEGORIES][claims.iec]}
     for start, end, cause in declared.rows():
         within = (pieces.starts >= start) & (pieces.starts < end)
@@ -96,9 +95,9 @@ def decide_alone(
         rows, facts = check_period(part, asset=asset, power_unit=power_unit, options=options)
         signs = signs_of(rows, facts.rated_power, in_service(rows, asset), options)
         pieces = cut_time(*row_spans(seconds(rows["timestamp"])), np.zeros(0, np.intp), None, zone_of(None))
-        claims = claiming.infer(pieces, rows, signs, _site_marks(site_spans, signs), options)
-        claiming.hear_signals(claims, rows, signs, options)
-        claiming.settle_edges(claims)
+        claims = infer(pieces, rows, signs, _site_marks(site_spans, signs), options)
+        hear_signals(claims, rows, signs, options)
+        settle_edges(claims)
         decided.append(rows.with_columns(_row_states(claims, rows, signs, facts.rated_power, options)))
     return pl.concat(decided, how="diagonal").sort("timestamp", maintain_order=True)
 
@@ -171,9 +170,8 @@ def _ledgers(
     columns = {"start": pieces.starts, "end": pieces.ends, "day": pieces.days, "loss_hours": claims.loss_hours}
     columns |= {"standstill": claims.still, "edge": claims.edge, **readings}
     columns["cap"] = pieces.of_row(np.where(signs["sign"] == Sign.capped, signs["cap"] * rated_power, np.nan), np.nan)
-    event = pl.Series(claims.event[at]).replace(-1, None)
+    event, places = (pl.Series(each[at]).replace(-1, None) for each in (claims.event, pieces.rows))
     logged = log.events.select("code", "message", event_start="start").select(pl.all().gather(event))
-    status = rows["status"].cast(pl.String) if "status" in rows.columns and log.events.is_empty() else None
     ledger = pl.DataFrame({name: values[at] for name, values in columns.items()}).with_columns(
         *logged,
         **{name: values.gather(at) for name, values in before.items()},
@@ -182,8 +180,8 @@ def _ledgers(
         evidence=_NAMES[EVIDENCE].gather(claims.evidence[at]),
         iec_category=_NAMES[IEC_CATEGORIES].gather(claims.iec[at]),
     )
-    if status is not None:
-        ledger = ledger.with_columns(code=status.gather(pl.Series(pieces.rows[at]).replace(-1, None)))
+    if "status" in rows.columns and log.events.is_empty():
+        ledger = ledger.with_columns(code=rows["status"].cast(pl.String).gather(places))
     firsts, read = np.flatnonzero(np.diff(pieces.days, prepend=-1)), np.isfinite(readings["power"])
     days = {
         "day": pieces.days[firsts],

@@ -85,8 +85,7 @@ def cap_power(rows: pl.DataFrame, where: pl.Expr, limit: float, *, pitched: bool
 
 def stand_still(rows: pl.DataFrame, where: pl.Expr) -> pl.DataFrame:
     """No power, and feathered blades."""
-    zero = pl.lit(0.0)
-    return _set(rows, where, power=zero, rotor_speed=zero, generator_speed=zero, pitch=pl.lit(90.0))
+    return _set(rows, where, power=0.0, rotor_speed=0.0, generator_speed=0.0, pitch=90.0)
 
 
 def true_change_pct(untouched: pl.DataFrame, planted: pl.DataFrame, where: pl.Expr) -> float:
@@ -97,7 +96,7 @@ def true_change_pct(untouched: pl.DataFrame, planted: pl.DataFrame, where: pl.Ex
     return 100 * (after / before - 1)
 
 
-def _set(rows: pl.DataFrame, where: pl.Expr, **values: pl.Expr) -> pl.DataFrame:
+def _set(rows: pl.DataFrame, where: pl.Expr, **values: pl.Expr | float) -> pl.DataFrame:
     """Replace the finite values of those columns that the rows have."""
     return rows.with_columns(
         pl.when(where & pl.col(name).is_finite()).then(value).otherwise(name).alias(name)

@@ -237,6 +237,13 @@ def test_a_site_whose_logger_writes_only_zeros_does_not_pass_for_healthy(farm, r
     assert told(zeros, "sensor").select("onset_date", "site_wide").rows() == [(date(2015, 11, 1), True)] * 4
 
 
+@pytest.mark.parametrize(("pitch", "kind"), [(89.0, "down"), (0.0, "sensor")])
+def test_exact_zeros_are_a_standstill_where_the_other_signals_live(farm, rows, pitch, kind):
+    values = {"power": 0.0, "wind_speed": 0.0, "pitch": pitch}
+    zeros = rows.with_columns(**{k: pl.when(ONE & since(12)).then(v).otherwise(k) for k, v in values.items()})
+    assert told(farm(zeros), "down", "sensor").filter(ONE)["kind"].to_list() == [kind]
+
+
 @pytest.mark.parametrize(("where", "count", "send"), [(True, 4, "SCADA"), (ONE | OTHER, 2, "Sensor")])
 def test_a_wind_speed_that_the_whole_site_lost_is_told_once(farm, rows, where, count, send):
     found = told(farm(rows.with_columns(pl.when(~(since(12, 20) & where)).then("wind_speed"))), "sensor")
