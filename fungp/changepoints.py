@@ -25,6 +25,7 @@ MIN_RAMP_DAYS = 120  # a quicker change counts as a step
 RAMP_REACH_DAYS = 3 * REFERENCE_DAYS
 RAMP_BLOCKS = 48  # places at which a ramp may begin or end
 AGREED_SD = 2.0  # standard errors by which two witnesses of one level may differ
+DOUBTED = 1.5  # times what other conditions seem to hide of a departure, since a short one tells that roughly
 DATE_CHI2 = 4.0  # the price of a date that is fitted: twice Akaike's, since its likelihood is rough
 
 Exposure = Callable[[int, ArrayLike, ArrayLike, Integers, Integers], Floats]
@@ -95,7 +96,7 @@ class Departure:
             moved = sign * exposure(
                 self.start, series.days[starts], sign * size, series.days[starts], series.days[stops - 1] + 1
             )
-            due = size + np.minimum(moved.min(axis=0), 0)
+            due = size + DOUBTED * np.minimum(moved.min(axis=0), 0)
         unconfirmed = (starts <= seen + WEEK) & (stops - starts >= 4 * WEEK) & (due >= rule.least)
         absent = (stops - starts >= FADE_DAYS) & (due >= np.minimum(size, size / 2) - rule.least / 4)
         faded = (unconfirmed | absent) & (recent < rule.least / 2)
@@ -118,7 +119,7 @@ class Departure:
         What `exposure` puts down to the conditions is no further change.
         """
         series, stop = self.series, len(self.series)
-        longer = self._whole.on(np.concatenate([self._earlier[-RAMP_REACH_DAYS:], self.days]))
+        longer = plain = self._whole.on(np.concatenate([self._earlier[-RAMP_REACH_DAYS:], self.days]))
         if exposure is not None:
             moved = exposure(self.start, self.days[-1] + 1, 0, self.days, self.days + 1)
             moved = np.pad(moved[np.square(moved).sum(axis=1).argmax()], (len(longer) - len(self.days), 0))
@@ -135,7 +136,9 @@ class Departure:
         level = np.repeat([0, *sizes], np.diff(edges))
         steps = np.pad(level, (len(longer) - stop, 0))  # a slow ramp may have begun before the reference did
         ramp = _ramp(longer, steps, len(sizes), rule) if len(self.days) >= BASE_DAYS else None
-        if ramp and ramp.size * sizes[-1] > 0 and (ramp.until or 0) > self.start:
+        # `exposure` spreads what a late step does over the days before it, so the plain series must show a ramp too.
+        is_ramp = ramp and ramp.size * sizes[-1] > 0 and (ramp.until or 0) > self.start
+        if ramp and is_ramp and _ramp(plain, steps, len(sizes), rule):
             return [ramp]
         changes = []
         for before, place, after, size in zip(edges, edges[1:], edges[2:], np.diff(sizes, prepend=0), strict=False):
@@ -240,9 +243,10 @@ def _ramp(series: Series, steps: Floats, count: int, rule: Rule) -> Change | Non
     if gains[best] - DATE_CHI2 / 2 <= gains[-1] or abs(score[best] / information[best]) < rule.least:
         return None
     begin, end, size = int(begins[best]), int(ends[best]), float(score[best] / information[best])
-    likely = begins[gains[:-1] >= gains[best] - RANGE_CHI2]
+    likely = begins[gains[:-1] >= gains[best] - RANGE_CHI2 * series.noise.unseen**2]
     error = float(series.error(0, begin, (begin + 3 * end) // 4, stop, stop))
-    days = (int(series.days[place]) for place in (begin, likely.min(), likely.max(), end - 1))
+    low, high = likely.min() - edges[1], min(likely.max() + edges[1], stop - 1)  # a block's length to either side
+    days = (int(series.days[place]) for place in (begin, low, high, end - 1))
     return Change(next(days), next(days), next(days), next(days), size, error)
 
 

@@ -19,8 +19,8 @@ from fungp.turbine.states.signs import full_power
 from preprocessing.filters.series import column
 from preprocessing.reading.options import zone_of
 
-SHOWN_HOURS = 2.0  # at a limit make a day's full score
-PASSED_HOURS = 12.0  # above it make a full score against it; one that holds only at night is passed by day
+SHOWN_HOURS = 2.0  # at a limit make a day's full score, and as many above it a full score against it
+PASSED_HOURS = 12.0  # above a limit while it lasts, from which it may keep to a sector
 
 
 def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None) -> Iterator[dict[str, Any]]:
@@ -43,8 +43,8 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     latest = np.append(levels["cap"], np.nan)[np.maximum(levels["day"].to_numpy().searchsorted(day, "right") - 1, 0)]
     above = load > np.where(np.isfinite(cap), cap, latest / full) + AT_LIMIT
     acts = _acts(fitted, find_pattern(clear, full, is_passed=True), time_zone)
-    passed = np.bincount(day - days[0], above * acts / max(acts.mean(), 1e-9), len(days))
-    scores = np.where(shown > SHOWN_HOURS / 2, shown / SHOWN_HOURS, -passed / PASSED_HOURS)
+    passed = np.bincount(day - days[0], above & acts, len(days))
+    scores = np.where(shown > SHOWN_HOURS / 2, shown, -passed) / SHOWN_HOURS
     for first, stop in find_spells(scores, PROOF_DAYS, PROOF_DAYS):
         seen = np.flatnonzero(scores[first:stop] > 0) + first
         start, end = int(days[seen[0]]), int(days[seen[-1]]) + 1

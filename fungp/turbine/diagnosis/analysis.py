@@ -18,19 +18,15 @@ _MARKED = {
 }
 
 
-def explain_episodes(turbine: Turbine, *, confidence: float) -> Tables:
-    """The `diagnoses` of the episodes whose last level is eight weeks old, which a new day hardly alters."""
-    return _explained(turbine, turbine.table("old_spans"), confidence)
-
-
 def explain_news(turbine: Turbine, *, confidence: float) -> Tables:
-    """The same for the younger ones."""
-    return _explained(turbine, turbine.table("young_spans"), confidence)
+    """The `diagnoses` of the episodes whose last level is under eight weeks old."""
+    return explain_episodes(turbine, "young_spans", confidence=confidence)
 
 
-def _explained(turbine: Turbine, spans: pl.DataFrame, confidence: float) -> Tables:
+def explain_episodes(turbine: Turbine, spans: str = "old_spans", *, confidence: float) -> Tables:
+    """Those of the episodes in the table `spans`; by default the older ones, which a new day hardly alters."""
     every, answers = [row for name in READS for row in turbine.table(name).to_dicts()], []
-    for span in spans.to_dicts():
+    for span in turbine.table(spans).to_dicts():
         # A loss that was mended is no part of the healthy time before this one, nor a later fault of this one's time.
         apart = [each for each in every if each["kind"] != "gain" and each["end"] and each["end"] <= span["since"]]
         apart += [each for each in every if each["kind"] != "gain" and each["start"] > span["since"]]

@@ -160,11 +160,12 @@ def _beside(own: dict[str, Floats], other: dict[str, Floats]) -> tuple[dict[str,
     loaded = share * ((own["due"] >= MIN_LOAD) & (other["due"] >= MIN_LOAD))
     (index, weight), (their_index, their_weight) = (ratio(each["load"], each["due"], loaded) for each in (own, other))
     # Near a limit only the hours are left in which that turbine had the lesser wind.
-    free = ~(own["load"] + other["load"] > 1.4 * np.fmin(own["cap"], other["cap"]))
+    free = ~((both := own["load"] + other["load"]) > 1.4 * np.fmin(own["cap"], other["cap"]))
     model = np.flatnonzero(whole := (share >= fitting.TOGETHER) & (other["load"] >= MIN_LOAD) & free)
     model = model[fitting.model_hours(model // 24)]
     predicted = predict(own["load"], other["load"], other["direction"], model, model // 24)
-    uplift = ratio(own["load"], predicted.load, whole * predicted.trust)
+    # After a limit in the first year, the model knows nothing of the loads above it.
+    uplift = ratio(own["load"], predicted.load, predicted.trust * whole * (both <= both.take(model).max(initial=0)))
     energy, names = np.fmax(share * other["load"], 0), ("temperature", "gustiness", "load")
     *weather, load = (row_mean(other[name], energy) for name in names)
     # What all anemometers misread alike moves each turbine by its own slope, which is never quite flat.

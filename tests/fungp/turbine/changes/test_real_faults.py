@@ -190,7 +190,7 @@ def test_new_software_in_all_anemometers_blames_no_turbine_and_hides_no_loss(far
     moved = planting.scale_wind(rows.filter(~since(8)), since(5), factor)
     planted = planting.scale_power(moved, at("R80721") & since(5), 0.9)
     own = [
-        farm(each).findings().filter(~pl.col("site_wide"), pl.col("onset_date").dt.year() > 2014)
+        farm(each).findings().filter(~pl.col("site_wide"), pl.col("onset_low").dt.year() > 2014)
         for each in (moved, planted)
     ]
     assert own[0].is_empty()
@@ -268,3 +268,25 @@ def test_the_turbine_that_a_fall_spares_does_not_make_it_the_anemometers(farm, r
 def test_a_second_new_north_is_followed_too(farm, rows):
     turned = (pl.col("wind_direction", "nacelle_position") + 40 * since(3) + 90 * since(8)) % 360
     assert farm(rows.with_columns(turned)).findings().filter(kind="loss").is_empty()
+
+
+@pytest.mark.parametrize("name", ["R80721", "R80736"])
+def test_a_loss_in_one_sector_is_not_over_when_the_wind_turns(farm, rows, name):
+    planted = farm(planting.scale_power(rows, at(name) & since(1) & planting.in_sector(20, 80), 0.75))
+    losses = planted.episodes().filter(at(name), pl.col("end").fill_null(date.max) > date(2015, 2, 1), kind="loss")
+    assert losses["end"].to_list() == [None]
+    assert losses["start"][0] < date(2015, 3, 1)
+
+
+@pytest.mark.parametrize("name", ["R80721", "R80711"])
+def test_a_large_step_after_a_slight_rise_is_no_drift(farm, rows, name):
+    (finding,) = of(farm(planting.scale_wind(rows, at(name) & since(2), 0.9)).findings(), name)
+    assert (finding["kind"], finding["onset_kind"]) == ("anemometer", "step")
+    assert abs((finding["onset_date"] - date(2015, 2, 1)).days) <= 7
+
+
+def test_a_limit_that_was_lifted_in_spring_is_over_in_a_calm_summer(farm, rows):
+    planted = farm(planting.cap_power(rows, at("R80736") & since(1, 4), 1500).filter(~since(9)))
+    (end,) = planted.episodes().filter(at("R80736"), diagnosis="power_limit")["end"]
+    assert abs((end - date(2015, 4, 1)).days) <= 3
+    assert not of(planted.findings().filter(kind="loss"), "R80736")
