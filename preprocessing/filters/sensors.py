@@ -82,7 +82,7 @@ def repeats(values: Floats, least: int, *, suspect: Mask | None = None, enough: 
     found = np.zeros(len(values), bool)
     if len(rows) < least:
         return found
-    starts = np.flatnonzero(np.diff(values[rows], prepend=np.nan) != 0)
+    starts = np.flatnonzero(moves(values[rows]))
     ends = np.append(starts[1:], len(rows))
     chance = 1 - 1 / np.minimum(ends - starts, 20).mean()
     long = ends - starts >= max(least, 1 + np.log(CHANCE) / np.log(max(chance, CHANCE)))
@@ -91,6 +91,11 @@ def repeats(values: Floats, least: int, *, suspect: Mask | None = None, enough: 
         stuck = (ends - starts >= enough) | (sums(suspect[rows], starts, ends) > 0 if suspect is not None else True)
         found[rows] = spans(starts[stuck], ends[stuck], len(rows))
     return found
+
+
+def moves(values: Floats) -> Mask:
+    """Whether each reading differs from the one before by over a thousandth. A frozen one may jitter by less."""
+    return ~(np.abs(np.diff(values, prepend=np.nan)) <= np.abs(values) / 1000)
 
 
 def _with_turbulence(rows: pl.DataFrame) -> pl.DataFrame:

@@ -387,3 +387,10 @@ def test_two_of_three_that_stand_while_the_third_runs_have_stopped_by_themselves
     days = Farm(read_scada(data_dir / "kelmarsh_2020").filter(STAMP.dt.month() > 9)).table("days")
     days = days.filter(pl.col("day").is_between(date(2020, 12, 28), date(2020, 12, 29)))
     assert days["curtailed_mwh"].sum() < 2 < 14 < days["stopped_mwh"].sum()
+
+
+@pytest.mark.parametrize("frozen", [{"wind_speed": 8.3}, {"power": 812.0}, {"wind_speed": 7.9, "power": 812.0}])
+def test_a_frozen_reading_that_jitters_in_its_last_digits_is_a_sensor_fault(farm, rows, frozen):
+    jitter = 1 + pl.Series(np.random.default_rng(0).normal(0, 1e-4, len(rows)))
+    values = {name: pl.when(ONE & since(11, 20)).then(value * jitter).otherwise(name) for name, value in frozen.items()}
+    assert farm(rows.with_columns(**values)).findings().filter(ONE)["kind"].to_list() == ["sensor"]
