@@ -8,7 +8,7 @@ import polars as pl
 
 from fungp.arrays import Flags
 from fungp.changepoints import find_spells
-from fungp.series import REFERENCE_DAYS
+from fungp.series import REFERENCE_DAYS, WEEK
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.calendar import DAY, HOUR, date_of, local_clock
 from fungp.turbine.curves.energy import HOURS_A_YEAR
@@ -54,7 +54,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
         noticed = int(days[seen[np.minimum(scores[seen], 1).cumsum().searchsorted(PROOF_DAYS - 1e-9)]])
         dates = dict.fromkeys(("start", "start_high", "since", "before_end"), start)
         dates |= {"start_low": min(free_until, start), "noticed": noticed, "before_start": start - REFERENCE_DAYS}
-        dates |= {"end": end} if stop < len(days) else {}
+        dates |= {"lately": max(start, end - 2 * WEEK)} | ({"end": end} if stop < len(days) else {})
         yield {
             **{name: date_of(value) for name, value in dates.items()},
             **_yearly(turbine, pattern, own, time_zone),
@@ -81,8 +81,8 @@ def _acts(fitted: pl.DataFrame, pattern: Pattern, time_zone: str | None) -> Flag
 def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: str | None) -> dict[str, float]:
     """What the limit takes in all the wind on record, within the hours or directions in which it holds.
 
-    That is scaled to what it has cost so far: less where it comes and goes, and more where it clips gusts within the
-    hour. The interval allows the curve to be off by AT_LIMIT where the limit hides it.
+    That is scaled to what it has cost so far, as the hours add up: less where it comes and goes, and more where it
+    clips gusts within the hour. The interval allows the curve to be off by AT_LIMIT where the limit hides it.
     """
     fitted, full = turbine.table("fitted"), full_power(turbine)
     possible, hour = np.nan_to_num(column(fitted, "possible")).clip(0), fitted["hour"].to_numpy().astype(np.intp)
@@ -91,7 +91,7 @@ def _yearly(turbine: Turbine, pattern: Pattern, held: pl.DataFrame, time_zone: s
     during = (hour >= held["start"].min() // HOUR) & (hour <= held["end"].max() // HOUR)  # type: ignore[operator]
     excess, shifts = possible - (pattern.limit or 0) / full, {"": 0, "_low": AT_LIMIT, "_high": -AT_LIMIT}
     missing = {end: acts * (excess + shift).clip(0) for end, shift in shifts.items()}
-    share = np.clip(float(held["energy"].sum()) / full / max(missing[""][during].sum(), 1e-9), 0, 3)
+    share = (max(float(held["energy"].sum()), 0) / full + SHOWN_HOURS) / (missing[""][during].sum() + SHOWN_HOURS)
     return {f"change{end}_pct": -100 * float(share * lost.sum() / possible.sum()) for end, lost in missing.items()}
 
 

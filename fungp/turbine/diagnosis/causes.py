@@ -7,7 +7,7 @@ from fungp.arrays import Flags
 from fungp.turbine.binned_curve import PLATEAU
 from fungp.turbine.calendar import DAY_NUMBER
 from fungp.turbine.curves.grid import MIN_ROWS
-from fungp.turbine.diagnosis.pattern import PART_LOAD, Expectation, Pattern
+from fungp.turbine.diagnosis.pattern import PART_LOAD, WEATHER_SD, Expectation, Pattern
 from fungp.turbine.states.free_curve import MAD_TO_SD
 
 SURE = 0.75  # the chance from which a pattern names the cause
@@ -35,9 +35,10 @@ def find_cause(
         return f"{100 * abs(change):.0f} % {_direction(change)}" if round(100 * change) else "as before"
 
     load, held = due / expectation.powers[-1], pattern.holds(during)
-    # A window must have lost twice the share that the other rows did, and the strongest wind must not pass a limit.
+    # A window must have lost twice the share that the other rows did, and more than the weather parts them by.
     outside, within = 1 - np.bincount(held, power, 2) / np.bincount(held, due, 2).clip(1e-9)
-    if (is_sure := pattern.chance >= SURE and (not pattern.split or within > 2 * outside)) and pattern.is_limit:
+    stands_out = not pattern.split or within - outside > max(outside, 6 * WEATHER_SD)
+    if (is_sure := pattern.chance >= SURE and stands_out) and pattern.is_limit:  # the strongest wind must not pass it
         top = power[held & (load >= np.quantile(load[held], 0.95))]  # a window's edges are blurred
         is_sure = np.quantile(top, 0.5 if pattern.split else 0.9) <= PLATEAU * expectation.powers[-1]
     if not (is_sure and pattern.is_limit):

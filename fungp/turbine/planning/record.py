@@ -9,9 +9,8 @@ import polars as pl
 from fungp.turbine.analysis import OUTSIDE
 from fungp.turbine.planning.piece import Piece, keyed
 from fungp.turbine.tables import SCHEMAS, Tables
-from preprocessing import periods as calendar
 from preprocessing.filters.checks import PeriodFacts, turbine_notes
-from preprocessing.periods import Period, PeriodOptions
+from preprocessing.periods import Period, PeriodOptions, baseline
 from preprocessing.reading.merge import Merged
 from preprocessing.vocabulary import Asset, PowerUnit
 
@@ -74,10 +73,10 @@ def make_record(asset: Asset, series: Sequence[Series], settled: datetime | None
     periods = [period for _, own, _ in series for period in own]
     full = [each.name for each in periods if each.name in whole and not is_partial(each, whole[each.name].facts.days)]
     known = [each for each in periods if each.name in whole or each.name == options.baseline]
-    baseline = calendar.baseline(known or periods, full, options).name
-    tables = _describe(asset, [merged for merged, *_ in series], whole, baseline)
+    first = baseline(known or periods, full, options).name
+    tables = _describe(asset, [merged for merged, *_ in series], whole, first)
     pieces = {name: Piece(table) for name, table in keyed(tables, site=asset.site, turbine=asset.turbine).items()}
-    return Record(asset.turbine, asset, series[0][0].power_unit, baseline, whole, weeks, pieces)
+    return Record(asset.turbine, asset, series[0][0].power_unit, first, whole, weeks, pieces)
 
 
 def is_partial(period: Period, days: int) -> bool:

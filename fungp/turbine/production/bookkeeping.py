@@ -124,9 +124,10 @@ def _episodes(turbine: Turbine, limits: Iterable[Row], levels: pl.DataFrame, dai
 def _is_part_of(limit: Row, episode: Row) -> bool:
     """A loss of the same share at every speed also lowers the top of the curve, and a pitch fault looks held.
 
-    One that only the uplift shows leaves the curve as it was, and so does neither.
+    One that only the uplift shows leaves the curve as it was, and so does neither. A limit that outlasts the loss
+    by a fortnight is a fault of its own.
     """
-    overlaps = max(limit["start"], episode["start"]) < min(limit.get("end") or date.max, episode.get("end") or date.max)
+    overlaps = max(limit["lately"], episode["start"]) < min(limit.get("end", date.max), episode["end"] or date.max)
     is_seen = episode["kind"] == "loss" and (episode["signal"], episode["attribution"]) != ("uplift", "unverified")
     began_alike = episode["change_pct"] < limit["change_pct"] and (limit["noticed"] - episode["start"]).days < 90
     return bool(overlaps and is_seen and (began_alike or limit["depth_pct"] < -1.5 * episode["change_pct"]))

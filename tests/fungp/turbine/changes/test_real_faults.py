@@ -290,3 +290,16 @@ def test_a_limit_that_was_lifted_in_spring_is_over_in_a_calm_summer(farm, rows):
     (end,) = planted.episodes().filter(at("R80736"), diagnosis="power_limit")["end"]
     assert abs((end - date(2015, 4, 1)).days) <= 3
     assert not of(planted.findings().filter(kind="loss"), "R80736")
+
+
+@pytest.mark.parametrize("name", ["R80721", "R80790"])
+def test_a_loss_at_all_speeds_that_has_stood_for_a_year_is_no_sectors(farm, rows, name):
+    (finding,) = of(farm(planting.scale_power(rows, at(name) & since(2), 0.94)).findings(), name)
+    assert finding["kind"] == "loss"
+    assert finding["diagnosis"] in (None, "electrical")
+
+
+def test_a_night_mode_that_outlasts_a_short_episode_is_listed(farm, rows):
+    nights = planting.during(datetime(2014, 8, 18, tzinfo=UTC)) & planting.in_hours(22, 6)
+    (finding,) = of(farm(planting.cap_power(rows, at("R80790") & nights, 900)).findings(), "R80790")
+    assert (finding["diagnosis"], finding["onset_date"] < date(2014, 9, 1)) == ("time_of_day", True)
