@@ -35,8 +35,8 @@ def column(rows: pl.DataFrame, name: str) -> Floats:
     """A column in double precision, with NaN for null; all NaN where it is absent."""
     if name not in rows.columns:
         return np.full(rows.height, np.nan)
-    # Polars takes three times as long as Arrow to fill the nulls.
-    return np.asarray(values.to_arrow() if (values := rows[name]).dtype.is_float() else values, float)
+    # `to_numpy` would take twice as long to fill the nulls, and Arrow would import pandas.
+    return np.asarray(values.fill_null(np.nan) if (values := rows[name]).has_nulls() else values, float)
 
 
 def usual_step(minutes: NDArray[np.int64]) -> int:

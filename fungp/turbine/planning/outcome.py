@@ -69,7 +69,7 @@ class Outcome:
         rows = {name: each for name, each in {**self.record.whole, **settled}.items() if name in names or not scope}
         given = (name for name in analysis.needs if name != "neighbours" or name in analysis.reads)
         tables = {name: tuple(_cut(self.tables[name], scope, settled)) for name in given}
-        return TurbineView(self.record, rows, scope or self.periods, tables)
+        return TurbineView(replace(self.record, tables={}), rows, scope or self.periods, tables)  # less to send
 
 
 def plan_outcomes(
