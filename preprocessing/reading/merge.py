@@ -140,14 +140,14 @@ def _unlogged_stops(frame: pl.DataFrame) -> int | None:
 
 
 def _check_steps(times: pl.Series, survey: Survey) -> int:
-    """The usual step in microseconds. The `survey` gets those of the months."""
+    """The usual step in microseconds. The `survey` gets those of the weeks, each with its month."""
     step = usual_step(gaps := gaps_between(times))
-    is_even = np.count_nonzero(gaps > STEP_US) < _MANY_ROWS and len(gaps) >= _MANY_ROWS
-    by_month = times.to_frame().group_by(pl.col("timestamp").dt.truncate("1mo"), maintain_order=True)
-    for months in [times] if is_even else (rows["timestamp"] for _, rows in by_month):
-        own = max(usual_step(gaps := gaps_between(months)), STEP_US)
-        if len(gaps) >= _MANY_ROWS and (own > STEP_US or np.mean(gaps <= STEP_US) > 0.5):
-            survey.steps.setdefault(own, f"{months[0]:%Y-%m}")
+    is_even = np.count_nonzero(gaps > STEP_US) < _MANY_ROWS / 2 and len(gaps) >= _MANY_ROWS
+    by_week = times.to_frame().group_by(pl.col("timestamp").dt.truncate("1w"), maintain_order=True)
+    for part in [times] if is_even else (rows["timestamp"] for _, rows in by_week):
+        own = max(usual_step(gaps := gaps_between(part)), STEP_US)
+        if len(gaps) >= _MANY_ROWS / 2 and (own > STEP_US or np.mean(gaps <= STEP_US) > 0.5):
+            survey.steps.setdefault(own, f"{part[len(part) // 2]:%Y-%m}")
     return step
 
 

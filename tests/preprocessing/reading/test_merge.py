@@ -85,6 +85,13 @@ def test_slower_data_are_told_and_never_mixed_with_ten_minute_data(parts, minute
         merge_parts([slow, usual])
 
 
+@pytest.mark.parametrize(("usual", "other", "rows"), [(60, 10, 3 * 144), (10, 60, 10 * 24)])
+def test_some_days_at_another_interval_are_refused(parts, usual, other, rows):
+    before = working(40 * 1440 // usual, minutes=usual)
+    with pytest.raises(InputError, match=f"{usual} minutes apart in .* but {other} minutes apart"):
+        merge_parts(parts(pl.concat([before, working(rows, START + timedelta(40), minutes=other)]).write_csv()))
+
+
 @pytest.mark.parametrize("order", ["timestamp", "turbine"])
 def test_a_fleet_larger_than_the_buffer(tmp_path, monkeypatch, order):
     monkeypatch.setattr(turbines, "MEMORY_BYTES", 20_000)
