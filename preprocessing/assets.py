@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -181,6 +181,12 @@ def find_asset(assets: Sequence[Asset], site: str, turbine: str) -> Asset:
 def with_former_names(assets: Sequence[Asset]) -> _Assets:
     """The rows, and a copy of each under every former name, for reading the files of that time."""
     return (*assets, *(replace(asset, turbine=name) for asset in assets for name in asset.former_names or ()))
+
+
+def with_absent(read: Collection[Asset], listed: Sequence[Asset]) -> list[Asset]:
+    """The turbines that were `read`, and the asset table's others at their sites that are not decommissioned."""
+    others = (each for each in listed if not each.decommissioned and any(each.site == own.site for own in read))
+    return list({(each.site, name_key(each.turbine)): each for each in (*others, *read)}.values())
 
 
 def same_name(first: str, second: str) -> bool:

@@ -24,7 +24,7 @@ from flows.storage.store import Entry, Store
 from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import Tables
 from preprocessing import status_log
-from preprocessing.assets import find_asset
+from preprocessing.assets import find_asset, with_absent
 from preprocessing.clocks import describe_lags, fleet_lags
 from preprocessing.errors import InputError
 from preprocessing.events import Events, excluded_spans, read_events
@@ -41,6 +41,7 @@ from preprocessing.vocabulary import Asset
 from reports.manifest import EventsFile, Failure, InputFile, SkippedFile
 
 _NO_INPUT = "No input was given. Name files, folders or globs, or set run.inputs in fleet.toml."
+_ABSENT = "{} has no rows, so its site's budget and meter are not used. Add its data, or mark it as decommissioned."
 
 
 @dataclass(frozen=True)
@@ -107,15 +108,15 @@ class _Loader:
         aside = (*self.found.skipped, *gathered.skipped)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
         warnings = [*gathered.warnings(), *self.found.warnings, *(f"{path}: {line}" for path, line in events.unused)]
-        flat_price = self.settings.report.price_per_mwh
-        commercial, more = read_commercial(self.found.tables, list(assets.values()), self.settings.input, flat_price)
-        tables, warnings = self._tables(turbines) | commercial | {"events": events.table}, [*warnings, *more]
+        whole, flat_price = with_absent(read := assets.values(), self.found.assets), self.settings.report.price_per_mwh
+        commercial, more = read_commercial(self.found.tables, whole, self.settings.input, flat_price)
+        warnings += [_ABSENT.format(a.turbine) for a in whole if commercial.keys() - {"prices"} and a not in read]
+        tables, said = self._tables(turbines) | commercial | {"events": events.table}, map(shown, (*warnings, *more))
         typed = tuple(
             EventsFile(path=shown(path), header=table.header, roles=tuple(roles), separator=table.separator)
             for path, table, roles in events.layouts
         )
-        files = self._files(gathered, events)
-        return Fleet(tuple(turbines), files, skipped, tables, tuple(map(shown, warnings)), typed)
+        return Fleet(tuple(turbines), self._files(gathered, events), skipped, tables, tuple(said), typed)
 
     def _survey(self, gathered: Gathered, keys: Sequence[Key]) -> dict[Key, list[Survey]]:
         """Put right the parts of each turbine whose clock is off, and give the surveys of each one's years."""

@@ -20,7 +20,7 @@ from fungp.turbine.planning.record import PeriodRows, Series, Spans, make_record
 from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from preprocessing import status_log
-from preprocessing.assets import find_asset, read_assets
+from preprocessing.assets import find_asset, read_assets, with_absent
 from preprocessing.errors import InputError
 from preprocessing.events import excluded_spans, read_events
 from preprocessing.filters.checks import check_period
@@ -103,7 +103,7 @@ class Farm:
             "events": conform("events", [events]),
             "status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), status_events], how="diagonal"),
             "power_curves": read_power_curves(paths["power_curves"], list(frames), layout),
-        } | read_commercial(paths, list(frames), layout, options.report.price_per_mwh)[0]
+        } | read_commercial(paths, with_absent(frames, known), layout, options.report.price_per_mwh)[0]
         first, last = rows.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
         periods = resolve_periods(first, last, options.periods)
         ends = dict(rows.group_by("site").agg(pl.max("timestamp")).rows())

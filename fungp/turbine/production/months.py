@@ -68,7 +68,7 @@ def _accounted(tables: Tables) -> pl.DataFrame:
         hours=pl.col("longest").max(),
         turbine_hours=ordered_sum(hours),
         coverage_pct=100 * (1 - ordered_sum(hours * is_blind) / ordered_sum(hours)),
-        unknown_hours=pl.col("longest").max() * ordered_sum(pl.col("unknown_hours") * is_blind) / ordered_sum(hours),
+        unknown_hours=pl.col("longest").max() * ordered_sum(pl.col("unknown_hours")) / ordered_sum(hours),
         scada_mwh=total("mwh", category == "produced"),
         no_data_mwh=total("mwh", is_blind),
         lost_mwh=total("mwh", is_lost),
@@ -89,11 +89,11 @@ def _accounted(tables: Tables) -> pl.DataFrame:
 
 
 def _of_whole_sites(tables: Tables, name: str) -> pl.DataFrame:
-    """Each site's rows, once. A budget or a meter says nothing of a site of which some turbines have no account."""
+    """Each site's rows, once. A budget or a meter says nothing of a site of which some turbines have no MWh."""
     if (table := tables[name]).is_empty():
         return pl.DataFrame(schema={"site": pl.String, "year": pl.Int32, "month": pl.Int8, "budget_mwh": pl.Float64})
     once = table.filter(pl.col("turbine") == pl.col("turbine").first().over("site"))
-    sites = tables["losses"].group_by("site").agg(turbines=pl.col("turbine").n_unique().cast(once["turbines"].dtype))
+    sites = tables["losses"].drop_nulls("mwh").group_by("site").agg(turbines=pl.n_unique("turbine").cast(pl.Int32))
     return once.join(sites, on=["site", "turbines"], how="semi", maintain_order="left")
 
 

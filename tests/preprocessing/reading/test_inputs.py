@@ -105,6 +105,17 @@ def test_an_impossible_value_in_five_minute_rows_does_not_fail_the_command(write
     assert "Impossible values of wind_speed" in "".join(capsys.readouterr())
 
 
+@pytest.mark.parametrize(("left", "is_used"), [("", False), ("2020-01-01", True)])
+def test_a_budget_is_not_set_against_a_site_that_lacks_a_listed_turbine(write, tmp_path, capsys, left, is_used):
+    write(working(3000).write_csv(), "scada/T01.csv")
+    write(f"turbine,rated_power_kw,decommissioned\nT01,2000,\nT02,2000,{left}\n", "scada/assets.csv")
+    write("month,budget_mwh\n3,700\n4,600\n", "scada/budget.csv")
+    assert main(["run", str(tmp_path / "scada"), "--out", str(tmp_path / "out"), "--direct"]) == 0
+    assert ("T02 has no rows" in "".join(capsys.readouterr())) != is_used
+    budgets = pl.read_parquet(tmp_path / "out/latest/site_months.parquet")["budget_mwh"]
+    assert budgets.to_list() == ([700, 600] if is_used else [None, None])
+
+
 def test_events_and_curves_are_found_and_not_read_as_rows(write, tmp_path):
     write(PLAIN, "scada/T01.csv")
     theirs = write("when,what\n2021-01-01,party\n", "scada/events.csv")
