@@ -135,10 +135,9 @@ class Departure:
             edges, sizes = [*edges[:-2], stop], sizes[:-1]
         level = np.repeat([0, *sizes], np.diff(edges))
         steps = np.pad(level, (len(longer) - stop, 0))  # a slow ramp may have begun before the reference did
-        ramp = _ramp(longer, steps, len(sizes), rule) if len(self.days) >= BASE_DAYS else None
         # `exposure` spreads what a late step does over the days before it, so the plain series must show a ramp too.
-        is_ramp = ramp and ramp.size * sizes[-1] > 0 and (ramp.until or 0) > self.start
-        if ramp and is_ramp and _ramp(plain, steps, len(sizes), rule):
+        ramp = len(self.days) >= BASE_DAYS and _ramp(plain, steps, sizes, rule) and _ramp(longer, steps, sizes, rule)
+        if ramp and ramp.size * sizes[-1] > 0 and (ramp.until or 0) > self.start:
             return [ramp]
         changes = []
         for before, place, after, size in zip(edges, edges[1:], edges[2:], np.diff(sizes, prepend=0), strict=False):
@@ -222,8 +221,8 @@ def _segment(series: Series, first: int, stop: int, rule: Rule, shortest: int = 
     return cut(first, stop)
 
 
-def _ramp(series: Series, steps: Floats, count: int, rule: Rule) -> Change | None:
-    """The best ramp, if it fits the means of blocks of days better than the `count` steps with the level `steps`."""
+def _ramp(series: Series, steps: Floats, sizes: Floats, rule: Rule) -> Change | None:
+    """The best ramp, if it fits the means of blocks of days better than steps of `sizes`, whose level is `steps`."""
     stop = len(series)
     edges = np.unique(np.linspace(0, stop, min(RAMP_BLOCKS, stop // WEEK) + 1).astype(np.intp))
     middles = (edges[:-1] + edges[1:]) / 2
@@ -238,15 +237,14 @@ def _ramp(series: Series, steps: Floats, count: int, rule: Rule) -> Change | Non
     shapes -= (shapes @ precision / precision.sum())[:, None]
     score, information = shapes @ (precision * np.nan_to_num(means)), np.maximum(shapes**2 @ precision, 1e-12)
     # A ramp that levels off has one more free date. A further step costs twice that, since it was cut for its size.
-    gains = score**2 / information - DATE_CHI2 * np.append(ends < stop, 2 * (count - 1))
+    gains = score**2 / information - DATE_CHI2 * np.append(ends < stop, 2 * (len(sizes) - 1))
     best = int(gains[:-1].argmax())
     if gains[best] - DATE_CHI2 / 2 <= gains[-1] or abs(score[best] / information[best]) < rule.least:
         return None
     begin, end, size = int(begins[best]), int(ends[best]), float(score[best] / information[best])
     likely = begins[gains[:-1] >= gains[best] - RANGE_CHI2 * series.noise.unseen**2]
     error = float(series.error(0, begin, (begin + 3 * end) // 4, stop, stop))
-    low, high = likely.min() - edges[1], min(likely.max() + edges[1], stop - 1)  # a block's length to either side
-    days = (int(series.days[place]) for place in (begin, low, high, end - 1))
+    days = map(int, series.days.take([begin, likely.min() - edges[1], likely.max() + edges[1], end - 1], mode="clip"))
     return Change(next(days), next(days), next(days), next(days), size, error)
 
 

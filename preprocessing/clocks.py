@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import polars as pl
+from numpy.linalg import norm
 
 from preprocessing.reading.log import listed
 from preprocessing.reading.parts import Part, write_part
@@ -111,7 +112,7 @@ def _clearest(own: Floats, others: Floats) -> tuple[float, int, int, int] | None
         first = int(np.argmin((gains - bonus)[: last + 1]))
         if len(both := first + np.flatnonzero(has[first:last] & (lagged[first:last] != 0))) < _DAY:
             continue
-        fit, before = (_cosine(own[both], each[both]) for each in (lagged, stamped))
+        fit, before = (own[both] @ e[both] / (norm(own[both]) * norm(e[both]) + 1e-9) for e in (lagged, stamped))
         if fit > max(_LEAST_FIT, before + _LEAST_GAIN, np.tanh(_LEAST_Z / np.sqrt(len(both) - 3))):
             gain = gains[last] + bonus[last] - gains[first] + bonus[first]
             best.append((float(gain), int(at[first]) + 1, int(at[last]) + 1, hours))
@@ -122,10 +123,6 @@ def _around(values: Floats | Mask, hours: int) -> Floats:
     """The sum over so many hours around each."""
     running = np.pad(values, (hours // 2 + 1, hours // 2 - 1)).cumsum(dtype=float)
     return np.asarray(running[hours:] - running[:-hours])
-
-
-def _cosine(one: Floats, other: Floats) -> float:
-    return float(np.sum(one * other) / (np.sqrt(np.sum(one**2) * np.sum(other**2)) + 1e-9))
 
 
 def move_part(part: Part, lags: Sequence[Lag], to: Path) -> Part:

@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from preprocessing.intervals import SHORTEST, row_length
 from preprocessing.vocabulary import Floats, Indices, Mask
 
 
@@ -40,10 +41,8 @@ def column(rows: pl.DataFrame, name: str) -> Floats:
 
 
 def usual_step(minutes: NDArray[np.int64]) -> int:
-    """The length (minutes) of a row: the shortest common distance of timestamps, which thinning leaves as it is."""
-    if len(minutes) < 10:
-        return 10
-    return int(np.clip(np.sort(np.diff(minutes))[(len(minutes) - 2) // 20], 10, 60))
+    """The `row_length` in whole ten minutes, which is how far most neighbouring times lie apart."""
+    return row_length(60 * minutes) // SHORTEST * 10
 
 
 def runs(mask: Mask, follows: Mask) -> tuple[Indices, Indices]:
@@ -71,12 +70,12 @@ def grow(seeds: Mask, within: Mask, follows: Mask, *, least: int = 1, mostly: bo
     return spans(starts[seeded], ends[seeded], len(seeds))
 
 
-def between(seeds: Mask, within: Mask, follows: Mask) -> Mask:
-    """In each run of `within`, the rows from its first seed to its last."""
+def between(seeds: Mask, within: Mask, follows: Mask, *, least: int = 1) -> Mask:
+    """In each run of `within` that holds at least `least` seeds, the rows from its first seed to its last."""
     starts, ends = runs(within, follows)
     places = np.flatnonzero(seeds)
     first, last = places.searchsorted(starts), places.searchsorted(ends) - 1
-    seeded = first <= last
+    seeded = last - first + 1 >= least
     return spans(places[first[seeded]], places[last[seeded]] + 1, len(seeds))
 
 

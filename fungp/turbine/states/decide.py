@@ -63,8 +63,7 @@ def decide_states(turbine: Turbine, *, filters: FilterOptions, rules: Sequence[R
     hear_signals(claims, rows if log.events.is_empty() else _own_status(rows), signs, filters)
     if log.events.height:
         hear_log(claims, log)
-    own_rules = [rule for rule in rules if rule.holds_for(turbine.asset)]
-    met = [(rule, rule.met_in(rows, local_clock(starts, zone))) for rule in own_rules]
+    met = [(rule, rule.met_in(rows, local_clock(starts, zone))) for rule in rules if rule.holds_for(turbine.asset)]
     hear_rules(claims, met, signs, rated_power if turbine.power_unit == "kW" else 0)
     settle_edges(claims)
     before = {"former_cause": _NAMES[CAUSES][claims.cause], "former_iec_category": _NAMES[IEC_CATEGORIES][claims.iec]}

@@ -44,10 +44,11 @@ def zero_setpoint(series: Series, stopped: Mask) -> Mask:
     """The `stopped` rows in which the set point is zero.
 
     Some controllers write a zero whenever they do not produce, whatever the cause. Such a set point orders nothing.
-    It shows by being zero in most calms, or in all but a fiftieth of many stops.
+    It shows by being zero in most calms, or in all but a fiftieth of many stops. Nor does a zero through which the
+    turbine works for six hours.
     """
-    if not (zero := series.setpoint <= IDLE).any():
-        return zero
+    zero = series.setpoint <= IDLE
+    zero &= ~grow(zero & (series.power > WORKING), zero, series.follows(360), least=series.rows_in(360, least=6))
     idle, unbroken = stopped | (series.power <= IDLE), series.follows(360)
     standing = grow(stopped, idle, unbroken)
     starts, ends = runs(standing, unbroken)

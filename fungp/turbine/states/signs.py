@@ -17,7 +17,7 @@ from fungp.turbine.tables import Tables
 from preprocessing.filters.curve import USUAL_RATED_KW
 from preprocessing.filters.exclusions import in_service
 from preprocessing.filters.options import FilterOptions
-from preprocessing.filters.sensors import POWER_LIMITS, moves
+from preprocessing.filters.sensors import impossible_power, moves
 from preprocessing.filters.series import Series, beside, column, grow, runs, spans, sums, usual_step
 
 COLUMNS = (
@@ -115,9 +115,8 @@ def _sound_power(rows: pl.DataFrame, rated_power: float) -> Floats:
     alive = (power <= 0) & (column(rows, "pitch") != 0) & (abs(np.diff(column(rows, "temperature"), prepend=0)) > 0)
     frozen = sums(alive | moves(power), first + 1, last) == 0
     unsound = spans(first[frozen], last[frozen], len(stuck)) | rows["reason"].eq_missing("conflicting").to_numpy()
-    low, high = (limit * (rated_power or USUAL_RATED_KW) for limit in POWER_LIMITS)
     is_doubted = rows["reason"].is_in(["missing", "impossible"]).eq_missing(True).to_numpy()
-    unsound |= ((power < low) | (power > high)) & is_doubted
+    unsound |= impossible_power(power / (rated_power or USUAL_RATED_KW)) & is_doubted
     return np.where(unsound, np.nan, power)
 
 

@@ -394,3 +394,19 @@ def test_a_frozen_reading_that_jitters_in_its_last_digits_is_a_sensor_fault(farm
     jitter = 1 + pl.Series(np.random.default_rng(0).normal(0, 1e-4, len(rows)))
     values = {name: pl.when(ONE & since(11, 20)).then(value * jitter).otherwise(name) for name, value in frozen.items()}
     assert farm(rows.with_columns(**values)).findings().filter(ONE)["kind"].to_list() == ["sensor"]
+
+
+def test_a_rule_excuses_no_night_of_a_turbine_that_is_broken(farm, rows):
+    nights, broken = since(8) & ~since(9) & in_hours(20, 5), since(8) & ~since(8, 21)
+    planted = stand_still(rows, ONE & nights | OTHER & broken)
+    rule = {"cause": "wildlife", "months": [8], "hours": [20, 5], "power_limit_kw": 0}
+    held = farm(planted, settings={"rules": [rule], "input": {"time_zone": "UTC"}})
+    lost = [lost_mwh(rows.filter(each), planted.filter(each)) for each in (ONE, OTHER)]
+    assert booked(held, turbine="R80721", cause="wildlife") == pytest.approx(lost[0], rel=0.15)
+    assert booked(held, turbine="R80736", cause="wildlife") < 0.05 * lost[1]
+
+
+def test_a_set_point_of_zero_that_the_turbine_ignores_excuses_no_stop(farm, rows):
+    planted = stand_still(rows, OTHER & since(12, 27))
+    planted = planted.with_columns(power_setpoint=pl.when(since(11)).then(0.0).otherwise(2050.0))
+    assert told(farm(planted)).filter(OTHER)["kind"].to_list() == ["down"]
