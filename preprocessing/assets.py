@@ -5,6 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from datetime import date
 from functools import lru_cache
 from itertools import product
 from pathlib import Path
@@ -183,10 +184,11 @@ def with_former_names(assets: Sequence[Asset]) -> _Assets:
     return (*assets, *(replace(asset, turbine=name) for asset in assets for name in asset.former_names or ()))
 
 
-def with_absent(read: Collection[Asset], listed: Sequence[Asset]) -> list[Asset]:
-    """The turbines that were `read`, and the asset table's others at their sites that are not decommissioned."""
-    others = (each for each in listed if not each.decommissioned and any(each.site == own.site for own in read))
-    return list({(each.site, name_key(each.turbine)): each for each in (*others, *read)}.values())
+def with_absent(read: Collection[Asset], listed: Sequence[Asset], day: date) -> list[Asset]:
+    """The turbines that were `read`, and the asset table's others at their sites that are in service on that day."""
+    others = (each for each in listed if (each.commissioned or day) <= day <= (each.decommissioned or day))
+    whole, sites = {(e.site, name_key(e.turbine)): e for e in (*others, *read)}, {each.site for each in read}
+    return [each for each in whole.values() if each.site in sites]
 
 
 def same_name(first: str, second: str) -> bool:

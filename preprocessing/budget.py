@@ -44,8 +44,8 @@ def _budget(table: SideTable, turbines: Sequence[Asset]) -> pl.DataFrame:
     refuse(table, rows.filter(pl.col("month").is_null()), "has no month. Write 2024-03, or 3 or March for every year.")
     if "turbine" in rows and len(turbines) > 1:
         own = [any(same_name(name or "", each.turbine) for each in turbines) for name in rows["turbine"]]
-        refuse(table, rows.filter(own), "is the budget of one turbine. Give one row a month for the whole site.")
-    rows = rows.unique(["year", "month", "budget_mwh"], keep="first", maintain_order=True)
+        refuse(table, rows.filter(all(own)), "is the budget of one turbine. Give one row a month for the whole site.")
+    rows = rows.unique(pl.selectors.matches("^(turbine|year|month|budget_mwh)$"), keep="first", maintain_order=True)
     twice = rows.filter(~pl.struct("year", "month").is_first_distinct())
     refuse(table, twice, "its month occurs before. Give one row for the whole site, or add a column site or year.")
     possible = pl.col("budget_mwh").is_between(0, capacity_kw(turbines) * 31 * 24 / 1000)

@@ -40,7 +40,6 @@ from preprocessing.reading.sources.remote import Copies
 from preprocessing.vocabulary import Asset
 from reports.manifest import EventsFile, Failure, InputFile, SkippedFile
 
-_NO_INPUT = "No input was given. Name files, folders or globs, or set run.inputs in fleet.toml."
 _ABSENT = "{} has no rows, so its site's budget and meter are not used. Add its data, or mark it as decommissioned."
 
 
@@ -58,15 +57,11 @@ class Fleet:
 
 def require_input(options: RunOptions) -> None:
     """Refuse a wrong path before a server starts."""
-    if not options.inputs:
-        raise InputError(_NO_INPUT)
     find_files(options.inputs, exclude=[options.out])
 
 
 def read_fleet(inputs: Sequence[str | Path], settings: Settings, dispatcher: Dispatcher) -> Fleet:
     """Read every file. A bad one becomes a failure of the run; where none is good, that is an InputError."""
-    if not inputs:
-        raise InputError(_NO_INPUT)
     copies = Copies(dispatcher.store.folder / "copies", settings.input.instance_metadata)
     try:
         found = find_inputs(inputs, settings.input, copies, exclude=[settings.run.out])
@@ -108,7 +103,8 @@ class _Loader:
         aside = (*self.found.skipped, *gathered.skipped)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
         warnings = [*gathered.warnings(), *self.found.warnings, *(f"{path}: {line}" for path, line in events.unused)]
-        whole, flat_price = with_absent(read := assets.values(), self.found.assets), self.settings.report.price_per_mwh
+        whole = with_absent(read := assets.values(), self.found.assets, span(turbines)[1].date())
+        flat_price = self.settings.report.price_per_mwh
         commercial, more = read_commercial(self.found.tables, whole, self.settings.input, flat_price)
         warnings += [_ABSENT.format(a.turbine) for a in whole if commercial.keys() - {"prices"} and a not in read]
         tables, said = self._tables(turbines) | commercial | {"events": events.table}, map(shown, (*warnings, *more))

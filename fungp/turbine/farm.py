@@ -96,6 +96,7 @@ class Farm:
             events = read_events([Path(events)] if events else [], list(frames), options.input, absent=None).table
         if status_events is None:
             status_events = pl.concat(status_log.events_in_rows(part) for part in frames.values())
+        first, last = rows.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
         named = {"power_curves": None, "budget": budget, "meter": meter, "prices": prices}
         layout = options.input.model_copy(update={name: Path(path) for name, path in named.items() if path})
         paths = {name: [path] if (path := getattr(layout, name)) else [] for name in named}
@@ -103,8 +104,7 @@ class Farm:
             "events": conform("events", [events]),
             "status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), status_events], how="diagonal"),
             "power_curves": read_power_curves(paths["power_curves"], list(frames), layout),
-        } | read_commercial(paths, with_absent(frames, known), layout, options.report.price_per_mwh)[0]
-        first, last = rows.select(first=pl.min("timestamp"), last=pl.max("timestamp")).row(0)
+        } | read_commercial(paths, with_absent(frames, known, last.date()), layout, options.report.price_per_mwh)[0]
         periods = resolve_periods(first, last, options.periods)
         ends = dict(rows.group_by("site").agg(pl.max("timestamp")).rows())
         records = {}

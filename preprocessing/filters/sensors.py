@@ -94,8 +94,8 @@ def repeats(values: Floats, least: int, *, suspect: Mask | None = None, enough: 
 
 
 def moves(values: Floats) -> Mask:
-    """Whether each reading differs from the one before by over a thousandth. A frozen one may jitter by less."""
-    return ~(np.abs(np.diff(values, prepend=np.nan)) <= np.abs(values) / 1000)
+    """Whether each reading differs from the one before in its first five digits. Means of a frozen one jitter."""
+    return ~(np.abs(np.diff(values, prepend=np.nan)) <= np.abs(values) / 100_000)
 
 
 def _with_turbulence(rows: pl.DataFrame) -> pl.DataFrame:

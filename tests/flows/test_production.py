@@ -56,7 +56,7 @@ def test_other_intervals_give_true_totals(tmp_path, minutes):
     slow = 9 + 7 * (pl.int_range(pl.len()) / 230).sin()
     early = between("2023-01-01", "2023-01-09")
     fine = fine.with_columns(
-        wind_speed=pl.when(early).then(slow).otherwise(8 + 0.05 * (pl.int_range(pl.len()) / 3).sin()),
+        wind_speed=pl.when(early).then(slow).otherwise(8 + 0.01 * pl.int_range(pl.len()).sin()),
         power=pl.when(early).then((200 * (slow - 3)).clip(0, 2000)).otherwise("power"),
     )
     means = fine.group_by_dynamic("timestamp", every=f"{minutes}m").agg(pl.all().mean())

@@ -19,7 +19,7 @@ from fungp.turbine.states.signs import full_power
 from preprocessing.filters.series import column
 from preprocessing.reading.options import zone_of
 
-SHOWN_HOURS = 2.0  # at a limit make a day's full score, and as many above it a full score against it
+SHOWN_HOURS = 2.0  # at a limit make a day's full score, and as many above it half a score against it
 PASSED_HOURS = 12.0  # above a limit while it lasts, from which it may keep to a sector
 
 
@@ -44,7 +44,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     above = load > np.where(np.isfinite(cap), cap, latest / full) + AT_LIMIT
     acts = _acts(fitted, find_pattern(clear, full, is_passed=True), time_zone)
     passed = np.bincount(day - days[0], above & acts, len(days))
-    scores = np.where(shown > SHOWN_HOURS / 2, shown, -passed) / SHOWN_HOURS
+    scores = np.where(shown > SHOWN_HOURS / 2, shown, -passed.clip(max=SHOWN_HOURS) / 2) / SHOWN_HOURS
     for first, stop in find_spells(scores, PROOF_DAYS, PROOF_DAYS):
         seen = np.flatnonzero(scores[first:stop] > 0) + first
         start, end = int(days[seen[0]]), int(days[seen[-1]]) + 1

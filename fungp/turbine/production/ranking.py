@@ -100,10 +100,13 @@ def _sums(turbine: Turbine, rows: pl.DataFrame, wind_speed: Floats, power: Float
 
 
 def _against_peers(members: Sequence[_Entry], anemometer_sd_pct: float, options: CompareOptions) -> None:
-    """A turbine whose energy is further from most others' than ten times `anemometer_sd_pct` is nobody's peer."""
+    """A turbine whose energy is further from most others' than thirty times `anemometer_sd_pct` is nobody's peer.
+
+    It most likely misreads the wind. A narrower bound would leave out the one sound turbine among faulty ones.
+    """
     pooled = np.sum([each.sums for each in members], axis=0)
     ratios = [each.sums[2].sum() / (np.vdot(each.sums[0], pooled[2] / pooled[0].clip(1)) or np.nan) for each in members]
-    is_peer = (apart := 100 * np.abs(ratios - middle(ratios))) < middle(apart) + 10 * anemometer_sd_pct
+    is_peer = (apart := 100 * np.abs(ratios - middle(ratios))) < middle(apart) + 30 * anemometer_sd_pct
     together = sum(each.sums for each, counts in zip(members, is_peer, strict=True) if counts)
     needs = f"A ranking needs {options.min_rows:,} rows from {options.min_weeks} weeks"
     lacking = f"{needs} in which the turbine and a peer both ran normally, {_WIDE}"

@@ -172,13 +172,13 @@ def hear_log(claims: Claims, log: Log) -> None:
 def hear_rules(claims: Claims, rules: Sequence[tuple[Rule, Flags]], signs: pl.DataFrame, rated_power: float) -> None:
     """Each rule comes with the rows that meet it. One with a power limit explains no stop, and no lower limit.
 
-    A turbine that stands through a day's wind that no rule covers is broken, also in the rule's hours in between.
+    A turbine that stands through a day's wind that no rule covers is broken, also in a rule's hours or winds.
     """
     own = claims.pieces.of_row((signs["sign"].to_numpy() == Sign.standing) & ~np.any([met for _, met in rules], 0))
     broken = between(own, ~claims.runs, claims.pieces.follows, least=24 * 60 // usual_step(signs["minutes"].to_numpy()))
     load, expected, spread = (claims.pieces.of_row(signs[name].to_numpy()) for name in ("load", "expected", "spread"))
     for rule, met in rules:
-        where = claims.pieces.of_row(met) & ~broken
+        where = claims.pieces.of_row(met) & ~(broken & bool(rule.hours or rule.directions or rule.wind_speeds))
         if rule.power_limit_kw and rated_power:
             limit = rule.power_limit_kw / rated_power
             is_lower = claims.held & (load < np.fmin(limit, expected) - 3 * spread - AT_LIMIT)

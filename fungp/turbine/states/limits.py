@@ -48,13 +48,13 @@ def zero_setpoint(series: Series, stopped: Mask) -> Mask:
     turbine works for six hours.
     """
     zero = series.setpoint <= IDLE
-    zero &= ~grow(zero & (series.power > WORKING), zero, series.follows(360), least=series.rows_in(360, least=6))
+    ignored = grow(zero & (series.power > WORKING), zero, series.follows(360), least=series.rows_in(360, least=6))
     idle, unbroken = stopped | (series.power <= IDLE), series.follows(360)
     standing = grow(stopped, idle, unbroken)
     starts, ends = runs(standing, unbroken)
     in_all_stops = len(starts) >= MANY_STOPS and np.mean(sums(zero & stopped, starts, ends) > 0) >= 0.98
     with_zero, without = (len(np.unique(series.minutes[idle & ~standing & side] // 1440)) for side in (zero, ~zero))
-    return stopped & zero & (not (in_all_stops or with_zero > max(without, 2)))
+    return stopped & zero & ~ignored & (not (in_all_stops or with_zero > max(without, 2)))
 
 
 def by_pitch(series: Series, expected: Expectation) -> Mask:

@@ -108,11 +108,11 @@ def signs_of(rows: pl.DataFrame, rated_power: float, serving: Flags, options: Fi
 def _sound_power(rows: pl.DataFrame, rated_power: float) -> Floats:
     """A logger that repeats its values, or writes zeros, has no power to tell; a stuck anemometer leaves it sound.
 
-    A standing turbine may log exactly no power. Its logger is alive if the temperature moves and the pitch is no zero.
+    A standing turbine may log exactly no power. Its logger is alive if the temperature moves and it logs a pitch.
     """
     power, stuck = column(rows, "power"), rows["reason"].eq_missing("stuck").to_numpy()
     first, last = runs(stuck, np.ones(len(stuck), bool))
-    alive = (power <= 0) & (column(rows, "pitch") != 0) & (abs(np.diff(column(rows, "temperature"), prepend=0)) > 0)
+    alive = (power <= 0) & (column(rows, "pitch") > 0) & (abs(np.diff(column(rows, "temperature"), prepend=0)) > 0)
     frozen = sums(alive | moves(power), first + 1, last) == 0
     unsound = spans(first[frozen], last[frozen], len(stuck)) | rows["reason"].eq_missing("conflicting").to_numpy()
     is_doubted = rows["reason"].is_in(["missing", "impossible"]).eq_missing(True).to_numpy()

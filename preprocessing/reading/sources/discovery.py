@@ -92,7 +92,8 @@ def find_files(inputs: Given, *, exclude: Sequence[Path] = ()) -> Discovery:
         raise InputError("\n".join(f"{given}: {told}" for given in absent))
     if not found.by_real_path and not addresses:
         told = "no SCADA file to read. Give Parquet, CSV, text, Excel, gzip or zip files, or a folder that holds them."
-        raise InputError(f"{', '.join(map(str, inputs)) or 'No input was given'}: {told}")
+        no_input = "No input was given. Name files, folders or globs, or set run.inputs in fleet.toml."
+        raise InputError(f"{', '.join(map(str, inputs))}: {told}" if inputs else no_input)
     return found
 
 

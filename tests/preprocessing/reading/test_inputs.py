@@ -105,10 +105,10 @@ def test_an_impossible_value_in_five_minute_rows_does_not_fail_the_command(write
     assert "Impossible values of wind_speed" in "".join(capsys.readouterr())
 
 
-@pytest.mark.parametrize(("left", "is_used"), [("", False), ("2020-01-01", True)])
-def test_a_budget_is_not_set_against_a_site_that_lacks_a_listed_turbine(write, tmp_path, capsys, left, is_used):
+@pytest.mark.parametrize(("days", "is_used"), [("2010-01-01,", False), (",2020-01-01", True), ("2030-01-01,", True)])
+def test_a_budget_is_not_set_against_a_site_that_lacks_a_listed_turbine(write, tmp_path, capsys, days, is_used):
     write(working(3000).write_csv(), "scada/T01.csv")
-    write(f"turbine,rated_power_kw,decommissioned\nT01,2000,\nT02,2000,{left}\n", "scada/assets.csv")
+    write(f"turbine,rated_power_kw,commissioned,decommissioned\nT01,2000,,\nT02,2000,{days}\n", "scada/assets.csv")
     write("month,budget_mwh\n3,700\n4,600\n", "scada/budget.csv")
     assert main(["run", str(tmp_path / "scada"), "--out", str(tmp_path / "out"), "--direct"]) == 0
     assert ("T02 has no rows" in "".join(capsys.readouterr())) != is_used

@@ -50,12 +50,17 @@ def test_a_loss_at_every_speed_is_read_whole(fleet, site):
     assert after["wind_speed_low"] < 6 < 13 < after["wind_speed_high"]
 
 
-@pytest.mark.parametrize("change", [pl.col("wind_speed") * 0.8, pl.col("power") * 0.6], ids=["reads low", "loses"])
+@pytest.mark.parametrize("change", [pl.col("wind_speed") * 0.8, pl.col("power") * 0.5], ids=["reads low", "loses"])
 def test_a_turbine_far_from_the_others_is_ranked_but_is_nobodys_peer(fleet, site, change):
     table = with_second(fleet, site, change)
     assert table["peers"].to_list() == [2, 3, 2, 2]
     assert abs(table["as_measured_pct"][1]) > 30
     assert table[[0, 2, 3]]["as_measured_pct"].abs().max() < 4
+
+
+def test_two_of_three_that_lose_a_fifth_lie_below_the_third(fleet, site):
+    losing = [cleaned(asset, rows.with_columns(pl.col("power") * 0.8)) for asset, rows in fleet[1:3]]
+    assert ranking([site[0], *losing])["ranking"]["below_peers"].to_list() == [False, True, True]
 
 
 @pytest.mark.parametrize("factor", [0.97, 1.03])

@@ -391,7 +391,7 @@ def test_two_of_three_that_stand_while_the_third_runs_have_stopped_by_themselves
 
 @pytest.mark.parametrize("frozen", [{"wind_speed": 8.3}, {"power": 812.0}, {"wind_speed": 7.9, "power": 812.0}])
 def test_a_frozen_reading_that_jitters_in_its_last_digits_is_a_sensor_fault(farm, rows, frozen):
-    jitter = 1 + pl.Series(np.random.default_rng(0).normal(0, 1e-4, len(rows)))
+    jitter = 1 + pl.Series(np.random.default_rng(0).normal(0, 1e-6, len(rows)))
     values = {name: pl.when(ONE & since(11, 20)).then(value * jitter).otherwise(name) for name, value in frozen.items()}
     assert farm(rows.with_columns(**values)).findings().filter(ONE)["kind"].to_list() == ["sensor"]
 
@@ -410,3 +410,11 @@ def test_a_set_point_of_zero_that_the_turbine_ignores_excuses_no_stop(farm, rows
     planted = stand_still(rows, OTHER & since(12, 27))
     planted = planted.with_columns(power_setpoint=pl.when(since(11)).then(0.0).otherwise(2050.0))
     assert told(farm(planted)).filter(OTHER)["kind"].to_list() == ["down"]
+
+
+def test_a_declared_stop_that_overruns_keeps_its_declared_days(farm, rows):
+    planted, march = stand_still(rows, ONE & since(2, 27) & ~since(4, 8)), ONE & since(3) & ~since(4)
+    rule = {"cause": "wildlife", "first_day": "2015-03-01", "last_day": "2015-03-31", "power_limit_kw": 0}
+    held = farm(planted, settings={"rules": [rule], "input": {"time_zone": "UTC"}})
+    lost = lost_mwh(rows.filter(march), planted.filter(march))
+    assert booked(held, turbine="R80721", cause="wildlife") == pytest.approx(lost, rel=0.15)
