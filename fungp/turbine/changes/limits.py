@@ -27,7 +27,7 @@ def limit_episodes(turbine: Turbine, pieces: pl.DataFrame, time_zone: str | None
     """Rows of `found_episodes`, from the costed ledger. Sizes are shares of a year's energy in the long-term wind.
 
     A day scores for a limit by its hours at one, and against it by its hours of free running above that level.
-    PROOF_DAYS of full score raise an episode, and as many clear it.
+    PROOF_DAYS at it raise an episode, and twice as many above it clear it.
     """
     held = pieces.filter(category="performance", cause="fault").filter(pl.col("energy").is_not_null())
     full, fitted = full_power(turbine), turbine.table("fitted")

@@ -1,8 +1,7 @@
-"""Orders, permits, weather and trips, planted in the rows of real farms: whose energy was it, and who is told?"""
+"""Orders, weather and trips, planted in the rows of real farms: whose energy was it, and who is told?"""
 
 from datetime import UTC, date, datetime
 
-import numpy as np
 import polars as pl
 import pytest
 
@@ -10,62 +9,14 @@ from fungp.turbine import Farm
 from fungp.turbine.validation.planting import (
     cap_power,
     change_rotor,
-    during,
     in_hours,
     in_sector,
     scale_power,
-    scale_wind,
     stand_still,
 )
 from preprocessing import read_scada
 from preprocessing.simulation import Disturbances, Fault, simulate_fleet
-from reports import news
-
-STAMP = pl.col("timestamp")
-ONE, OTHER = pl.col("turbine") == "R80721", pl.col("turbine") == "R80736"
-
-
-def since(month, day=1):
-    return during(datetime(2015, month, day, tzinfo=UTC))
-
-
-def lost_mwh(untouched, planted):
-    return (untouched["power"].clip(0) - planted["power"].clip(0)).sum() / 6000
-
-
-def booked(farm, **which):
-    return farm.table("loss_causes").filter(**which)["mwh"].sum()
-
-
-def told(farm, *kinds):
-    found = farm.findings().filter(pl.col("kind").is_in(kinds or ["down", "stopped", "curtailed", "icing", "loss"]))
-    return found.sort("turbine", "kind")
-
-
-@pytest.fixture(scope="module")
-def rows(la_haute_borne):
-    return la_haute_borne.filter(since(1))
-
-
-@pytest.fixture(scope="module")
-def farm(at_la_haute_borne):
-    return at_la_haute_borne
-
-
-@pytest.fixture(scope="module")
-def untouched(farm, rows):
-    return farm(rows)
-
-
-@pytest.fixture(scope="module")
-def case(data_dir):
-    def read(name):
-        folder = data_dir.parent / "cases" / name
-        if not folder.is_dir():
-            pytest.skip("the cases are absent; they lie beside the folder FUNGP_TEST_DATA")
-        return Farm(read_scada(folder), assets=assets if (assets := folder / "assets.csv").exists() else ())
-
-    return read
+from tests.fungp.turbine.states.real_sites import ONE, OTHER, STAMP, booked, lost_mwh, since, told
 
 
 def test_next_to_nothing_is_put_down_to_an_untouched_site(farm, la_haute_borne, data_dir):
@@ -99,22 +50,6 @@ def test_a_short_export_limit_is_no_loss_of_any_turbine(farm, rows, untouched):
         lost_mwh(rows, planted), rel=0.15
     )
     assert held.episodes().filter(pl.col("start") > date(2015, 11, 10), kind="loss").is_empty()
-
-
-def test_a_rule_explains_a_night_limit_and_nobody_is_told(farm, rows):
-    planted = cap_power(rows, since(10) & in_hours(21, 5), 700)
-    rule = {"cause": "noise", "first_day": "2015-10-01", "hours": [21, 5], "power_limit_kw": 700}
-    held = farm(planted, settings={"rules": [rule], "input": {"time_zone": "UTC"}})
-    assert booked(held, cause="noise", evidence="declared") == pytest.approx(lost_mwh(rows, planted), rel=0.15)
-    assert told(held).is_empty()
-
-
-def test_a_cap_that_the_status_names_is_the_grids_and_no_loss(farm, rows):
-    where = ONE & since(11, 10)
-    planted = cap_power(rows, where, 800)
-    held = farm(planted.with_columns(status=pl.when(where).then(pl.lit("Grid operator curtailment"))))
-    assert booked(held, cause="grid", evidence="status") == pytest.approx(lost_mwh(rows, planted), rel=0.15)
-    assert told(held).select("turbine", "kind", "cause").rows() == [("R80721", "curtailed", "grid")]
 
 
 def test_a_site_that_stops_together_gets_no_crews(farm, rows):
@@ -174,14 +109,6 @@ def test_a_gap_in_the_data_does_not_shorten_a_standstill(farm, rows):
     assert told(farm(planted), "down")["onset_date"].to_list() == [date(2015, 12, 10)]
 
 
-def test_a_reclassified_stop_changes_its_party(farm, rows):
-    start, end = (datetime(2015, 11, day, tzinfo=UTC) for day in (17, 20))
-    planted = stand_still(rows, ONE & during(start, end))
-    event = {"turbine": "R80721", "kind": "reclassify", "start": start, "end": end, "cause": "owner"}
-    declared = booked(farm(planted, events=pl.DataFrame([event])), cause="owner", evidence="declared")
-    assert declared == pytest.approx(lost_mwh(rows, planted), rel=0.15)
-
-
 def test_a_limit_from_the_first_day_is_found(farm, rows):
     planted = cap_power(rows, ONE, 1500)
     found = told(farm(planted))
@@ -205,52 +132,6 @@ def test_a_third_of_a_site_under_a_cap_of_months_is_not_the_site():
     assert found.select("turbine", "diagnosis").rows() == [(fault.turbine, "power_limit") for fault in faults]
 
 
-def test_a_frozen_power_under_a_limit_leaves_later_limits_the_turbines_own(farm, rows, untouched):
-    planted = cap_power(rows, ONE & since(2) & in_hours(), 700)
-    held = farm(planted.with_columns(power=pl.when(ONE & since(4, 17) & ~since(4, 21)).then(700).otherwise("power")))
-    assert booked(held, cause="site") - booked(untouched, cause="site") < 0.1 * lost_mwh(rows, planted)
-    assert told(held).select("turbine", "diagnosis").rows() == [("R80721", "time_of_day")]
-    assert set(held.table("loss_causes").filter(category="no_data")["cause"]) == {"unknown"}
-
-
-@pytest.mark.parametrize("kw", [120, 700, 2040])
-def test_a_power_that_is_frozen_for_months_is_a_sensor_fault_and_nothing_else(farm, rows, kw):
-    """It must not bend the turbine's curve, lift its peers' or pass for a dead anemometer in each calm."""
-    frozen = farm(rows.with_columns(power=pl.when(ONE & since(9, 20)).then(kw).otherwise("power")))
-    found = frozen.findings().filter(pl.col("kind") != "gain")
-    ((turbine, kind, onset, detail),) = found.select("turbine", "kind", "onset_date", "detail").rows()
-    assert (turbine, kind, onset.month, onset.day) == ("R80721", "sensor", 9, 20)
-    assert detail.startswith("The power reading was stuck")
-    assert set(frozen.rows("R80721").filter(since(9, 20))["state"]) == {"no_data"}
-
-
-@pytest.mark.parametrize("around", [0.2, 1.3])
-def test_a_dead_anemometer_that_still_flickers_shows_no_loss(farm, rows, around):
-    """Its rows of little power are possible in a calm, and alone they would fall short of the neighbours'."""
-    flicker = pl.Series(np.abs(np.random.default_rng(0).normal(around, 0.2, len(rows))))
-    dead = farm(rows.with_columns(wind_speed=pl.when(ONE & since(8)).then(flicker).otherwise("wind_speed")))
-    assert told(dead, "loss", "anemometer", "sensor").select("turbine", "kind").rows() == [("R80721", "sensor")]
-
-
-def test_a_site_whose_logger_writes_only_zeros_does_not_pass_for_healthy(farm, rows):
-    zeros = farm(rows.with_columns(pl.when(since(11)).then(0.0).otherwise(n).alias(n) for n in ("wind_speed", "power")))
-    assert told(zeros, "sensor").select("onset_date", "site_wide").rows() == [(date(2015, 11, 1), True)] * 4
-
-
-@pytest.mark.parametrize(("pitch", "kind"), [(89.0, "down"), (0.0, "sensor")])
-def test_exact_zeros_are_a_standstill_where_the_other_signals_live(farm, rows, pitch, kind):
-    values = {"power": 0.0, "wind_speed": 0.0, "pitch": pitch}
-    zeros = rows.with_columns(**{k: pl.when(ONE & since(12)).then(v).otherwise(k) for k, v in values.items()})
-    assert told(farm(zeros), "down", "sensor").filter(ONE)["kind"].to_list() == [kind]
-
-
-@pytest.mark.parametrize(("where", "count", "send"), [(True, 4, "SCADA"), (ONE | OTHER, 2, "Sensor")])
-def test_a_wind_speed_that_the_whole_site_lost_is_told_once(farm, rows, where, count, send):
-    found = told(farm(rows.with_columns(pl.when(~(since(12, 20) & where)).then("wind_speed"))), "sensor")
-    assert found.select("site_wide", "send").rows() == [(count == 4, f"{send} technician")] * count
-    assert len(news.items(found.to_dicts(), several_sites=False)) == (1 if count == 4 else 2)
-
-
 def test_a_limit_in_one_sector_is_one_episode_with_its_yearly_size(farm, rows):
     """Wind from elsewhere lets the turbine pass the limit for weeks, and ends nothing."""
     where, own = ONE & in_sector(180, 230), rows.filter(ONE)
@@ -258,22 +139,6 @@ def test_a_limit_in_one_sector_is_one_episode_with_its_yearly_size(farm, rows):
     assert found.select("diagnosis", "end").rows() == [("sector", None)]
     in_a_year = 100 * (cap_power(own, where, 700)["power"].clip(0).sum() / own["power"].clip(0).sum() - 1)
     assert found["change_pct"][0] == pytest.approx(in_a_year, rel=0.15)
-
-
-@pytest.mark.parametrize("reading", [0.9, 0.3])
-def test_a_stop_is_found_and_costed_whatever_its_anemometer_reads(farm, rows, untouched, reading):
-    where = OTHER & since(12, 10)
-    planted = scale_wind(stand_still(rows, where), where, reading)
-    held, which = farm(planted), {"turbine": "R80736", "category": "stopped"}
-    assert told(held, "down")["turbine"].to_list() == ["R80736"]
-    assert booked(held, **which) - booked(untouched, **which) == pytest.approx(lost_mwh(rows, planted), rel=0.1)
-
-
-@pytest.mark.parametrize(("start", "kind"), [(since(12, 18), "curtailed"), (since(12, 1), "down")])
-def test_a_zero_set_point_on_one_turbine_is_an_order_for_a_fortnight_but_not_for_a_month(farm, rows, start, kind):
-    where = OTHER & start
-    planted = stand_still(rows, where).with_columns(power_setpoint=pl.when(where).then(0.0).otherwise(2050.0))
-    assert told(farm(planted)).filter(turbine="R80736")["kind"].to_list() == [kind]
 
 
 def test_a_limit_on_top_of_a_loss_is_named_in_its_finding(farm, rows):
@@ -308,45 +173,6 @@ def test_a_site_whose_data_end_early_is_silent(rows):
     rows = rows.filter(since(9)).with_columns(site=pl.when(ONE | OTHER).then(pl.lit("a")).otherwise(pl.lit("b")))
     found = told(Farm(rows.filter(~((ONE | OTHER) & since(12, 15)))), "silent")
     assert found.select("site", "site_wide").rows() == [("a", True)] * 2
-
-
-def test_bat_nights_are_named_and_available(case):
-    farm = case("bat_stops_booked_as_faults")
-    assert booked(farm, category="curtailed") == pytest.approx(430, rel=0.15)
-    found = told(farm)
-    assert found.select("kind", "site_wide").rows() == [("curtailed", True)] * 3
-    assert 'cause = "wildlife"' in found["detail"][0]
-    assert farm.table("availability")["time_pct"].median() > 98
-
-
-def test_changing_caps_of_the_site_are_curtailment(case):
-    farm = case("site_caps_called_aerodynamic")
-    assert booked(farm, category="curtailed") == pytest.approx(471, rel=0.15)
-    assert told(farm).select("kind", "site_wide").rows() == [("curtailed", True)] * 3
-
-
-def test_columns_of_lost_production_name_the_market(case):
-    farm = case("site_order_stop_sends_crews")
-    assert booked(farm, category="curtailed", cause="market") == pytest.approx(397, rel=0.15)
-    assert told(farm).select("kind", "site_wide").rows() == [("curtailed", True)] * 3
-
-
-def test_commissioning_is_no_baseline_and_no_downtime(case):
-    farm = case("commissioning_gives_false_loss")
-    assert told(farm).is_empty()
-    assert farm.table("availability")["time_pct"].min() > 85
-
-
-def test_a_limit_of_five_percent_is_found(case):
-    found = told(case("small_derating_missed"))
-    assert found.select("turbine", "diagnosis").rows() == [("T1", "power_limit")]
-    assert date(2020, 4, 15) <= found["onset_date"][0] < date(2020, 6, 1)
-    assert -found["mwh_so_far"][0] == pytest.approx(27, rel=0.15)
-
-
-def test_a_storm_stop_is_the_weathers_until_the_wind_has_dropped(case):
-    stops = case("storm_stop_counted_unavailable").table("stops").filter(pl.col("start").dt.date() == date(2020, 2, 9))
-    assert stops.select("cause", "iec_category").unique().rows() == [("storm", "Out of Environmental Specification")]
 
 
 def test_a_real_log_names_the_longest_stops_and_the_rows_alone_find_their_hours(data_dir):
@@ -387,34 +213,3 @@ def test_two_of_three_that_stand_while_the_third_runs_have_stopped_by_themselves
     days = Farm(read_scada(data_dir / "kelmarsh_2020").filter(STAMP.dt.month() > 9)).table("days")
     days = days.filter(pl.col("day").is_between(date(2020, 12, 28), date(2020, 12, 29)))
     assert days["curtailed_mwh"].sum() < 2 < 14 < days["stopped_mwh"].sum()
-
-
-@pytest.mark.parametrize("frozen", [{"wind_speed": 8.3}, {"power": 812.0}, {"wind_speed": 7.9, "power": 812.0}])
-def test_a_frozen_reading_that_jitters_in_its_last_digits_is_a_sensor_fault(farm, rows, frozen):
-    jitter = 1 + pl.Series(np.random.default_rng(0).normal(0, 1e-6, len(rows)))
-    values = {name: pl.when(ONE & since(11, 20)).then(value * jitter).otherwise(name) for name, value in frozen.items()}
-    assert farm(rows.with_columns(**values)).findings().filter(ONE)["kind"].to_list() == ["sensor"]
-
-
-def test_a_rule_excuses_no_night_of_a_turbine_that_is_broken(farm, rows):
-    nights, broken = since(8) & ~since(9) & in_hours(20, 5), since(8) & ~since(8, 21)
-    planted = stand_still(rows, ONE & nights | OTHER & broken)
-    rule = {"cause": "wildlife", "months": [8], "hours": [20, 5], "power_limit_kw": 0}
-    held = farm(planted, settings={"rules": [rule], "input": {"time_zone": "UTC"}})
-    lost = [lost_mwh(rows.filter(each), planted.filter(each)) for each in (ONE, OTHER)]
-    assert booked(held, turbine="R80721", cause="wildlife") == pytest.approx(lost[0], rel=0.15)
-    assert booked(held, turbine="R80736", cause="wildlife") < 0.05 * lost[1]
-
-
-def test_a_set_point_of_zero_that_the_turbine_ignores_excuses_no_stop(farm, rows):
-    planted = stand_still(rows, OTHER & since(12, 27))
-    planted = planted.with_columns(power_setpoint=pl.when(since(11)).then(0.0).otherwise(2050.0))
-    assert told(farm(planted)).filter(OTHER)["kind"].to_list() == ["down"]
-
-
-def test_a_declared_stop_that_overruns_keeps_its_declared_days(farm, rows):
-    planted, march = stand_still(rows, ONE & since(2, 27) & ~since(4, 8)), ONE & since(3) & ~since(4)
-    rule = {"cause": "wildlife", "first_day": "2015-03-01", "last_day": "2015-03-31", "power_limit_kw": 0}
-    held = farm(planted, settings={"rules": [rule], "input": {"time_zone": "UTC"}})
-    lost = lost_mwh(rows.filter(march), planted.filter(march))
-    assert booked(held, turbine="R80721", cause="wildlife") == pytest.approx(lost, rel=0.15)
