@@ -38,6 +38,9 @@ class Pool:
             self._closed = True
         for worker in self._all:
             worker.shutdown(kill_workers=True)
+        # loky does not wait for the threads that free its locks, and warns of a leak if the program ends meanwhile.
+        for feeder in (each for each in threading.enumerate() if each.name == "QueueFeederThread"):
+            feeder.join(1)
 
     def run(self, work: Callable[[], R]) -> R:
         """Return or raise what the job does in a worker. Raises ChildProcessError where the worker dies."""

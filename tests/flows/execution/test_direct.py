@@ -2,8 +2,11 @@ import errno
 import os
 import subprocess
 import sys
+import threading
+import time
 
 import pytest
+from loky.backend.queues import Queue
 
 from flows.execution import children, direct
 from flows.execution.direct import DirectDriver
@@ -86,6 +89,20 @@ def test_leaving_the_block_ends_busy_workers_and_starts_no_waiting_job(tmp_path)
         until(lambda: jobs[1].attempts and jobs[2].attempts)
     assert all(gone(pid) for job in jobs for pid in job.attempts)
     assert not jobs[3].attempts
+
+
+def test_leaving_the_block_waits_for_the_threads_that_free_the_workers_locks(tmp_path, monkeypatch):
+    feed, feeders = Queue._feed, []
+
+    def feed_and_linger(*arguments):
+        feeders.append(threading.current_thread())
+        feed(*arguments)
+        time.sleep(0.2)
+
+    monkeypatch.setattr(Queue, "_feed", staticmethod(feed_and_linger))
+    with DirectDriver(2) as driver:
+        assert list(driver.map(work(compare_pair, [Job("a", tmp_path)]))) == [(0, "A")]
+    assert [feeder.is_alive() for feeder in feeders] == [False]
 
 
 def test_a_busy_worker_ends_when_its_parent_is_killed(tmp_path):
