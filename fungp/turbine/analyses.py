@@ -81,7 +81,9 @@ ANALYSES = (
     Analysis(explorer.keep_for_explorer, "turbine", explorer.READS, explorer.WRITES, neighbours=True),
     Analysis(pair.match_turbine, "turbine", reads=("north_offsets",), writes=("matched",), weekly=True),
     Analysis(pair.compare_pair, "pair", reads=("north_offsets", "matched"), writes=pair.WRITES),
-    Analysis(uplift.measure_uplift, "pair", reads=("hours", "north_offsets"), writes=uplift.WRITES, neighbours=True),
+    Analysis(
+        uplift.measure_uplift, "pair", reads=("hours", "north_offsets", "events"), writes=uplift.WRITES, neighbours=True
+    ),
     Analysis(assess.assess_changes, "turbine", ("events", "episodes", "north_offsets"), assess.TABLES, neighbours=True),
     Analysis(downtime.find_downtime, "site", downtime.READS, writes=("alarms",)),
     Analysis(alarms.check_sensors, "turbine", alarms.READS, writes=("alarms",), neighbours=True),

@@ -162,7 +162,7 @@ class Search:
             changes = Departure(series, usual, alarm.start, end).course(rule, alarm.noticed, exposure)
             found = list(self._episodes(signal, alarm, usual, _from_day(changes, min(taken, alarm.start)), end))
             last = found[-1] if found and found[-1].stop >= (end or np.inf) else None
-            if last is None or last.kind != "loss":
+            if last is None or last.kind != "loss" or self.signals.upgraded(alarm.start, alarm.start).any():
                 on_top = self._on_top(watched, alarm, usual, last, end)
                 losses = [each for each in on_top if each.kind == "loss"]  # no day's loss is told twice
                 found = [each for each in found if each.kind != "loss" or not any(map(each.overlaps, losses))] + on_top
@@ -241,6 +241,8 @@ class Search:
             level = Level(change, stop, kind, "unverified", np.array([size, 0]), np.diag([error**2, 0]))
             return level if level.counts(self.rule) else replace(level, kind="steady")
         measured = measure(self.own, self.relative, before, start, looks)
+        upgraded = self.signals.upgraded(before.max(initial=0), change.until or change.day)
+        measured.curves[:, upgraded] = measured.powers[:, upgraded] = np.nan  # no reference, as in an assessment
         loads = self.signals.by_load(before, start, looks) if len(before) else np.full((len(looks), 1), np.nan)
         at_full_load = loads[:, -1] < np.minimum(0.75 * middle(loads[:, :-1].T), -self.rule.least)
         found = estimate(replace(measured, at_full_load=at_full_load))

@@ -25,7 +25,7 @@ UNSEEN = 1.2  # new days stray this much further than the scatter before them sa
 WEATHER_SD = 1.0  # %, by which one standard deviation of the weather is expected to move a series
 CELL_PRIOR = 0.01  # of an episode's energy; a sector or load with this share has half of its own size believed
 _MARKS = {"pitch": 1.0, "yaw_error": 5.0}  # degrees; smaller steps cost under 2 %
-Swaps = Mapping[str, Sequence[int]]  # the days on which each anemometer of a site was changed
+Works = Mapping[tuple[str, str], Sequence[int]]  # by turbine and kind, the days of a site's logged works
 
 
 @dataclass(frozen=True)
@@ -43,13 +43,13 @@ class Signals:
     Its `tables` are `daily`, `daily_pairs` and `north_offsets`.
     """
 
-    def __init__(self, name: str, days: Integers, tables: Sequence[pl.DataFrame], swaps: Swaps) -> None:
+    def __init__(self, name: str, days: Integers, tables: Sequence[pl.DataFrame], works: Works) -> None:
         daily, pairs, offsets = tables
 
         def spread(*names: str) -> Floats:
             return np.nan_to_num(looked_up(daily, "day", days, *names))
 
-        self.days, self.swaps = days, tuple(swaps.get(name, ()))
+        self.days, self.swaps = days, tuple(works.get((name, "sensor"), ()))
         self._north = offsets.filter("corrected")["date"].to_physical().to_list()
         self.recorded = days[spread("day")[0] > 0]
         self.rows, self.has_wind, actual, expected = spread("rows", "has_wind", "actual", "expected")
@@ -59,6 +59,7 @@ class Signals:
         self._cells = [np.pad(spread(*names).T, ((1, 0), (0, 0))).cumsum(axis=0) for names in CELLS]
         self.sees_wakes = bool(self._cells[1][-1, 1:SECTORS].any())  # it has a wind direction
         self.neighbours = list(beside := sums_beside(pairs, days))
+        self._upgrades = [works.get((each, "upgrade"), ()) for each in (name, *self.neighbours)]
         table = np.stack([*beside.values()] or [np.zeros((len(SUMS), len(days)))], axis=1)
         ratios, weights, (temperature, gustiness, load, slope) = table[:4:2], np.nan_to_num(table[1:4:2]), table[4:]
         self._weights = weights * (weights > MIN_DAY_WEIGHT)
@@ -67,7 +68,7 @@ class Signals:
             index, uplift = zip(self._values[:, place], self._weights[:, place], strict=True)
             _take_out_weather(*index, [temperature[place], load[place]])
             _take_out_weather(*uplift, [gustiness[place]])
-            _join(days, *index, slope[place], {*self.swaps, *swaps.get(other, ())})
+            _join(days, *index, slope[place], {*self.swaps, *works.get((other, "sensor"), ())})
         self.weights = expected * (expected > MIN_DAY_WEIGHT) * (actual > 0)
         self.own = 100 * np.log(np.divide(actual, expected, np.ones(len(days)), where=self.weights > 0))
         _take_out_weather(self.own, self.weights, [own_temperature])
@@ -95,6 +96,11 @@ class Signals:
             Series(self.days, index, weight, Noise(LEAST_NOISE, unseen=UNSEEN)),
             Series(self.days, uplift, uplift_weight, Noise(LEAST_NOISE, discord=True, unseen=UNSEEN)),
         )
+
+    def upgraded(self, first: int, last: int) -> Flags:
+        """Of the turbine and its neighbours, those with an upgrade logged around these days; none if it has one too."""
+        near = np.array([any(first - BASE_DAYS < day < last + BASE_DAYS for day in own) for own in self._upgrades])
+        return np.asarray(near > near[0])
 
     @cached_property
     def marks(self) -> list[tuple[int, str]]:
@@ -134,11 +140,11 @@ class Signals:
         return np.array(moved)
 
 
-def site_signals(site: Mapping[str, Sequence[pl.DataFrame]], swaps: Swaps) -> dict[str, Signals]:
+def site_signals(site: Mapping[str, Sequence[pl.DataFrame]], works: Works) -> dict[str, Signals]:
     """Each turbine's, from its tables, on one span of days."""
     seen = np.concatenate([[], *(tables[0]["day"].to_numpy() for tables in site.values() if tables[0].height)])
     days = np.arange(seen.min(), seen.max() + 1, dtype=np.intp) if len(seen) else np.zeros(1, np.intp)
-    return {name: Signals(name, days, tables, swaps) for name, tables in site.items()}
+    return {name: Signals(name, days, tables, works) for name, tables in site.items()}
 
 
 def seasonal_series(days: Integers, values: Floats, weights: Floats) -> Series:

@@ -17,7 +17,7 @@ from fungp.turbine.changes.estimate import as_percent, sized
 from fungp.turbine.changes.options import MonitorOptions
 from fungp.turbine.changes.signals import Levels, Signals, site_signals
 from fungp.turbine.changes.site import find_episodes
-from fungp.turbine.model.own_curve import sensor_days
+from fungp.turbine.model.own_curve import work_days
 from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import COUNT, DATE, FLAG, NUMBER, TEXT, TURBINE
 
@@ -42,9 +42,9 @@ def watch_site(
     turbines: Sequence[Turbine], *, monitor: MonitorOptions, confidence: float, min_onset_change_pct: float
 ) -> Tables:
     """The tables of WRITES, from each turbine's daily sums."""
-    swaps = {each.asset.turbine: sensor_days(each.table("events")) for each in turbines}
+    works = {(each.asset.turbine, kind): work_days(each, kind) for each in turbines for kind in ("sensor", "upgrade")}
     sums = {each.asset.turbine: tuple(map(each.table, ("daily", "daily_pairs", "north_offsets"))) for each in turbines}
-    site = site_signals(sums, swaps)
+    site = site_signals(sums, works)
     found, known = find_episodes(site, monitor)
     z = standard_errors(confidence)
     newest = [each.table("ledger_days").filter(pl.col("last_read") > 0)["day"] for each in turbines]

@@ -13,7 +13,7 @@ from fungp.arrays import Floats, Integers
 from fungp.result import Comparison
 from fungp.turbine.analysis import Turbine
 from fungp.turbine.binned_curve import binned_curve
-from fungp.turbine.calendar import HOUR
+from fungp.turbine.calendar import DAY, HOUR
 from fungp.turbine.changes import uplift_tables
 from fungp.turbine.changes.contrast import Alongside, BySide, Changes
 from fungp.turbine.changes.estimate import Measured, estimate
@@ -25,6 +25,7 @@ from fungp.turbine.model.fitting import MIN_LOAD
 from fungp.turbine.model.hours import in_order
 from fungp.turbine.model.neighbours import predict, together
 from fungp.turbine.model.north import correct
+from fungp.turbine.model.own_curve import work_days
 from fungp.turbine.states.weather import CUT_OUT
 from fungp.turbine.tables import Tables
 from preprocessing.vocabulary import PowerUnit
@@ -44,7 +45,10 @@ def measure_uplift(turbine: Turbine, *, compare: CompareOptions) -> Tables:
         cut = hours["hour"].to_numpy().searchsorted(turbine.periods[1].start.timestamp() / HOUR)
         return hours[:cut], hours[cut:]
 
-    others = {name: sides(other) for name, other in turbine.neighbours.items()}
+    def upgraded(member: Turbine) -> bool:
+        return any(turbine.periods[0].start.timestamp() < day * DAY for day in work_days(member, "upgrade"))
+
+    others = {name: sides(other) for name, other in turbine.neighbours.items() if upgraded(other) <= upgraded(turbine)}
     return compare_hours(sides(turbine), others, turbine.power_unit, compare)
 
 

@@ -48,13 +48,13 @@ class OwnCurve:
 
 def fit_own_curve(turbine: Turbine) -> Tables:
     """The working tables `own_curves`, `fitted` and `daily`."""
-    offsets, swaps = turbine.table("north_offsets"), sensor_days(turbine.table("events"))
+    offsets, swaps = turbine.table("north_offsets"), work_days(turbine, "sensor")
     return own_tables(in_order(turbine.table("hours")), full_power(turbine), offsets, swaps)
 
 
-def sensor_days(events: pl.DataFrame) -> tuple[int, ...]:
-    """The days (since 1970) on which the turbine's anemometer was changed, or on which that work ended."""
-    done = (row["end"] or row["start"] for row in events.iter_rows(named=True) if row["kind"] == "sensor")
+def work_days(turbine: Turbine, kind: str) -> tuple[int, ...]:
+    """The days (since 1970) on which the works ended that `events.csv` logs with this kind."""
+    done = (row["end"] or row["start"] for row in turbine.table("events").to_dicts() if row["kind"] == kind)
     return tuple(sorted({int(time.timestamp()) // DAY for time in done}))
 
 

@@ -18,7 +18,7 @@ from fungp.turbine.calendar import date_of
 from fungp.turbine.findings.finding import Finding, as_table
 from fungp.turbine.model.hours import looked_up
 from fungp.turbine.model.north import QUORUM, turned_back, turns_on
-from fungp.turbine.model.own_curve import sensor_days
+from fungp.turbine.model.own_curve import work_days
 from fungp.turbine.tables import Tables
 from preprocessing.filters.bearings import wrap
 
@@ -38,7 +38,7 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
 
     A wind speed or a power that most neighbours have lost too is the site's fault.
     """
-    mended = max(sensor_days(turbine.table("events")), default=-1)
+    mended = max(work_days(turbine, "sensor"), default=-1)
     own, *others = (each.table("readings") for each in (turbine, *turbine.neighbours.values()))
     produced = pl.col("day") > mended, pl.sum_horizontal("blind", "frozen", "sighted") > 0
     if own.is_empty() or (own := own.filter(produced).sort("day", maintain_order=True)).is_empty():

@@ -259,6 +259,29 @@ def test_no_crew_is_sent_to_the_one_turbine_that_an_upgrade_left_out(farm, rows)
     assert set(found["attribution"]) <= {"unverified"} and "Blade crew" not in found["send"]
 
 
+def with_logged_upgrade(farm, rows, folder, left_out, day):
+    names = sorted(set(rows["turbine"]) - {left_out})
+    (events := folder / "events.csv").write_text(f'turbine,start,kind\n"{", ".join(names)}",{day},upgrade\n')
+    return farm(rows, events=events)
+
+
+@pytest.mark.parametrize(("factor", "reading"), [(1.08, 1), (1.05, 1.015)])
+def test_the_turbine_that_a_logged_upgrade_left_out_loses_nothing(farm, rows, tmp_path, factor, reading):
+    planted = planting.change_rotor(rows, since(4) & ~at("R80721"), factor, reading=reading)
+    logged = with_logged_upgrade(farm, planted, tmp_path, "R80721", "2015-04-01")
+    assert logged.findings().filter(kind="loss").is_empty()
+    assert logged.losses().filter(at("R80721"), category="performance")["mwh"].sum() < 10
+
+
+@pytest.mark.parametrize(("month", "attribution"), [(4, "unverified"), (9, "turbine")])
+def test_the_neighbours_upgrade_hides_no_loss(farm, rows, tmp_path, month, attribution):
+    planted = planting.change_rotor(rows, since(4) & ~at("R80721"), 1.05)
+    planted = planting.scale_power(planted, since(month) & at("R80721"), 0.9)
+    (finding,) = of(with_logged_upgrade(farm, planted, tmp_path, "R80721", "2015-04-01").findings(), "R80721")[:1]
+    assert (finding["kind"], finding["attribution"]) == ("loss", attribution)
+    assert finding["energy_change_pct"] == pytest.approx(-10, abs=2.5)
+
+
 def test_the_turbine_that_a_fall_spares_does_not_make_it_the_anemometers(farm, rows):
     """Only the spared one still reaches the highest loads."""
     found = farm(planting.scale_power(rows, since(3) & ~at("R80711"), 0.8)).findings()
