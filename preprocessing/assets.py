@@ -184,11 +184,11 @@ def with_former_names(assets: Sequence[Asset]) -> _Assets:
     return (*assets, *(replace(asset, turbine=name) for asset in assets for name in asset.former_names or ()))
 
 
-def with_absent(read: Collection[Asset], listed: Sequence[Asset], day: date) -> list[Asset]:
-    """The turbines that were `read`, and the asset table's others at their sites that are in service on that day."""
+def with_absent(read: Collection[Asset], listed: Sequence[Asset], day: date) -> dict[Asset, bool]:
+    """The turbines that were `read` (True), and the asset table's others at their sites in service on that day."""
     others = (each for each in listed if (each.commissioned or day) <= day <= (each.decommissioned or day))
     whole, sites = {(e.site, name_key(e.turbine)): e for e in (*others, *read)}, {each.site for each in read}
-    return [each for each in whole.values() if each.site in sites]
+    return {each: each in read for each in whole.values() if each.site in sites}
 
 
 def same_name(first: str, second: str) -> bool:

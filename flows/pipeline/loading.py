@@ -40,8 +40,6 @@ from preprocessing.reading.sources.remote import Copies
 from preprocessing.vocabulary import Asset
 from reports.manifest import EventsFile, Failure, InputFile, SkippedFile
 
-_ABSENT = "{} has no rows, so its site's budget and meter are not used. Add its data, or mark it as decommissioned."
-
 
 @dataclass(frozen=True)
 class Fleet:
@@ -103,10 +101,9 @@ class _Loader:
         aside = (*self.found.skipped, *gathered.skipped)
         skipped = tuple(SkippedFile(path=shown(path), reason=shown(reason)) for path, reason in aside)
         warnings = [*gathered.warnings(), *self.found.warnings, *(f"{path}: {line}" for path, line in events.unused)]
-        whole = with_absent(read := assets.values(), self.found.assets, span(turbines)[1].date())
+        whole = with_absent(assets.values(), self.found.assets, span(turbines)[1].date())
         flat_price = self.settings.report.price_per_mwh
         commercial, more = read_commercial(self.found.tables, whole, self.settings.input, flat_price)
-        warnings += [_ABSENT.format(a.turbine) for a in whole if commercial.keys() - {"prices"} and a not in read]
         tables, said = self._tables(turbines) | commercial | {"events": events.table}, map(shown, (*warnings, *more))
         typed = tuple(
             EventsFile(path=shown(path), header=table.header, roles=tuple(roles), separator=table.separator)

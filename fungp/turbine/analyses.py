@@ -73,7 +73,7 @@ ANALYSES = (
     Analysis(own_curve.fit_own_curve, "turbine", own_curve.READS, writes=("own_curves", "fitted", "daily")),
     Analysis(fit_neighbours, "turbine", reads=("fitted",), writes=("daily_pairs", "by_neighbours"), neighbours=True),
     Analysis(monitor_tables.watch_site, "site", monitor_tables.READS, monitor_tables.WRITES),
-    Analysis(bookkeeping.find_site_end, "site", reads=("ledger_days",), writes=("site_end",)),
+    Analysis(bookkeeping.find_site_span, "site", reads=("ledger_days",), writes=("site_span",)),
     Analysis(bookkeeping.account_turbine, "turbine", bookkeeping.READS, bookkeeping.WRITES, neighbours=True),
     Analysis(explanation.explain_episodes, "turbine", explanation.READS, explanation.WRITES, weekly=True),
     Analysis(explanation.explain_news, "turbine", explanation.READS, explanation.WRITES),

@@ -1,6 +1,7 @@
 """A wind farm in a notebook: frames in, and the tables of a run out."""
 
 import datetime
+import logging
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -100,11 +101,15 @@ class Farm:
         named = {"power_curves": None, "budget": budget, "meter": meter, "prices": prices}
         layout = options.input.model_copy(update={name: Path(path) for name, path in named.items() if path})
         paths = {name: [path] if (path := getattr(layout, name)) else [] for name in named}
-        given = {
+        in_service = with_absent(frames, known, last.date())
+        given, warnings = read_commercial(paths, in_service, layout, options.report.price_per_mwh)
+        for warning in warnings:
+            logging.getLogger(__name__).warning("%s", warning)
+        given |= {
             "events": conform("events", [events]),
             "status_events": pl.concat([pl.DataFrame(schema=status_log.SCHEMA), status_events], how="diagonal"),
             "power_curves": read_power_curves(paths["power_curves"], list(frames), layout),
-        } | read_commercial(paths, with_absent(frames, known, last.date()), layout, options.report.price_per_mwh)[0]
+        }
         periods = resolve_periods(first, last, options.periods)
         ends = dict(rows.group_by("site").agg(pl.max("timestamp")).rows())
         records = {}

@@ -25,7 +25,7 @@ from fungp.turbine.states.patterns import Pattern, find_pattern
 from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import Tables
 
-READS = ("costed", "daily_account", "outputs", "site_end", "fitted", "ratings", "stops")
+READS = ("costed", "daily_account", "outputs", "site_span", "fitted", "ratings", "stops")
 HARDLY = 0.05  # of the hours of wind since it stopped; a turbine that ran for less has only tried to start
 _CATEGORY, _CAUSE = pl.col("category"), pl.col("cause")
 _UNEXPLAINED = (_CAUSE == "site") & (pl.col("evidence") == "inferred")
@@ -54,7 +54,7 @@ class _Recent:
 
 def find_downtime(turbines: Sequence[Turbine], *, findings: FindingOptions) -> Tables:
     """A site's rows of `alarms`, as of its newest row."""
-    now = turbines[0].table("site_end")["seconds"][0]
+    now = turbines[0].table("site_span")["end"][0]
     site = {each.asset.turbine: _recent(each, now, findings) for each in turbines if each.table("costed").height}
     down = _down(site, len(turbines), findings)
     for name in site.keys() - down.keys():  # a standstill that is not listed as such still counts among the stops

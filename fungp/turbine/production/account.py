@@ -34,7 +34,7 @@ _LEDGER = {  # the columns that a ledger without rows lacks
 def life_of(asset: Asset, first_reading: int, site_end: int, zone: tzinfo) -> pl.DataFrame:
     """Each local `day` for which a turbine is accounted, with its `start` and `end` in seconds since 1970.
 
-    That is from its first power reading to its site's last, within its days of commercial operation.
+    That is within its days of commercial operation, from the `first_reading` to its site's last.
     """
     days, midnights = local_days(first_reading, site_end, zone)
     edges = midnights.clip(first_reading, site_end)

@@ -1,4 +1,4 @@
-"""The loss account as analyses: the site's end, and each turbine's tables."""
+"""The loss account as analyses: the site's span, and each turbine's tables."""
 
 from collections.abc import Iterable, Sequence
 from datetime import date
@@ -22,17 +22,17 @@ from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import NUMBER, TURBINE
 from preprocessing.reading.options import zone_of
 
-READS = ("ledger", "ledger_days", "outputs", "site_end", "fitted", "found_episodes", "prices", *potential.READS)
+READS = ("ledger", "ledger_days", "outputs", "site_span", "fitted", "found_episodes", "prices", *potential.READS)
 WRITES = (
     *("costed", "daily_account", "scales", "stops", "stop_months", "availability", "contract_months", "claims"),
     *("episodes", "old_spans", "young_spans", "episode_levels"),
 )
 
 
-def find_site_end(turbines: Sequence[Turbine]) -> Tables:
-    """The end of the site's last row with a sound power, up to which each of its turbines is accounted for."""
-    ends = [table["last_read"].to_numpy().max() for each in turbines if (table := each.table("ledger_days")).height]
-    return {"site_end": pl.DataFrame({"seconds": [int(max(ends, default=0))]})}
+def find_site_span(turbines: Sequence[Turbine]) -> Tables:
+    """The `start` of the site's first row with a sound power and the `end` of its last, in seconds since 1970."""
+    days = pl.concat([each.table("ledger_days") for each in turbines], how="diagonal")
+    return {"site_span": days.select(start=pl.min("first_read").fill_null(NEVER), end=pl.max("last_read").fill_null(0))}
 
 
 def account_turbine(
@@ -44,10 +44,11 @@ def account_turbine(
     `scales` turns those into MWh and money.
     """
     days, time_zone = turbine.table("ledger_days"), turbine.asset.time_zone or time_zone
-    if (start := int(days["first_read"].to_numpy().min(initial=NEVER))) == NEVER:  # it has nothing but empty rows
+    site_start, end = turbine.table("site_span")["start", "end"].row(0)
+    start = site_start if turbine.asset.commissioned else int(days["first_read"].to_numpy().min(initial=NEVER))
+    if start == NEVER:  # it has nothing but empty rows
         start = int(seconds(turbine.rows(columns=["timestamp"])["timestamp"]).min(initial=NEVER))
-    zone = zone_of(time_zone)
-    if (life := account.life_of(turbine.asset, start, turbine.table("site_end")["seconds"][0], zone)).is_empty():
+    if (life := account.life_of(turbine.asset, start, end, zone := zone_of(time_zone))).is_empty():
         return {}
     ledger = account.whole_ledger(turbine.table("ledger"), days, life)
     starts, ends = ledger["start"].to_numpy(), ledger["end"].to_numpy()

@@ -14,16 +14,22 @@ from preprocessing.reading.options import InputOptions
 from preprocessing.vocabulary import Asset
 
 READERS = {"budget": read_budget, "meter": read_meter, "prices": read_prices}
+_ABSENT = "{} has no rows, so its site's budget and meter are not used. Add its data, or mark it as decommissioned."
 
 
 def read_commercial(
-    paths: Mapping[str, Sequence[Path]], assets: Sequence[Asset], options: InputOptions, flat_price: float | None
+    paths: Mapping[str, Sequence[Path]], assets: Mapping[Asset, bool], options: InputOptions, flat_price: float | None
 ) -> tuple[Tables, tuple[str, ...]]:
-    """The tables `budget`, `meter` and `prices`, and the warnings. The `flat_price` fills the prices' gaps."""
+    """The tables `budget`, `meter` and `prices`, and the warnings.
+
+    `assets` tells of each turbine in service whether it has rows. The `flat_price` fills the prices' gaps.
+    """
     log = Log()
-    tables = {name: read(paths[name], assets, options, log) for name, read in READERS.items()}
+    tables = {name: read(paths[name], list(assets), options, log) for name, read in READERS.items()}
     tables["prices"] = tables["prices"].with_columns(flat_price=pl.lit(flat_price, pl.Float64))
-    return {name: table for name, table in tables.items() if "site" in table.columns}, log.warnings
+    tables = {name: table for name, table in tables.items() if "site" in table.columns}
+    absent = (each.turbine for each, has_rows in assets.items() if not has_rows and tables.keys() - {"prices"})
+    return tables, (*map(_ABSENT.format, absent), *log.warnings)
 
 
 def describe_commercial(tables: Tables) -> Iterator[str]:

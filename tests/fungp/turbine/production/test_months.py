@@ -123,3 +123,20 @@ def test_la_haute_borne_s_meter(data_dir, tmp_path):
     truth, found = (each.filter(month=date(2015, 12, 1)).row(0, named=True) for each in (sound, damaged))
     assert found["produced_mwh"] == pytest.approx(truth["scada_mwh"], rel=0.005)
     assert found["metered"] and found["scada_mwh"] < 0.8 * truth["scada_mwh"]
+
+
+@pytest.mark.parametrize(("commissioned", "turbines"), [(date(2010, 1, 1), 2), (date(2023, 2, 1), 1)])
+def test_an_export_that_begins_late_is_missing_data_and_no_lack_of_wind(tmp_path, commissioned, turbines):
+    (budget := tmp_path / "budget.csv").write_text("month,budget_mwh\n1,1400\n")
+    rows, late = steady_rows(end="2023-03-16"), replace(STEADY, turbine="Late", commissioned=commissioned)
+    farm = farm_of([(STEADY, rows), (late, steady_rows("2023-02-01", "2023-03-16"))], budget=budget)
+    january = farm.table("site_months").row(0, named=True)
+    assert (january["turbines"], january["coverage_pct"]) == (turbines, pytest.approx(100 / turbines))
+    assert january["unseen_mwh"] == pytest.approx(700 * (turbines - 1))
+
+
+def test_a_farm_says_why_it_leaves_out_the_budget(tmp_path, caplog):
+    (budget := tmp_path / "budget.csv").write_text(BUDGET)
+    rows = TRUE.with_columns(turbine=pl.lit(STEADY.turbine), site=pl.lit(STEADY.site))
+    Farm(rows, assets=[STEADY, replace(STEADY, turbine="Absent")], budget=budget)
+    assert "Absent has no rows, so its site's budget and meter are not used." in caplog.text

@@ -138,6 +138,13 @@ def test_turbines_side_by_side(write, header, names):
     ]
 
 
+@pytest.mark.parametrize("site", ["Park1", "Wind farm 2", "Site_1"])
+def test_the_total_of_a_site_beside_its_turbines_is_no_turbine(write, site):
+    header = ";".join(f"{name} Wind speed;{name} Power" for name in ("T01", "T02", site))
+    frame = read_scada(write(f"time;{header}\n2021-03-14 00:00;5;100;6;200;5.5;300\n"))
+    assert frame.select("turbine", "wind_speed", "power").rows() == [("T01", 5, 100), ("T02", 6, 200)]
+
+
 YEAR, MARCH = ["2021-01-01 00:00", "2021-12-31 23:50"], ["2021-02-28 23:00", "2021-03-31 21:50"]
 
 
