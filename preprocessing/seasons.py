@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
+from scipy.ndimage import grey_closing
 
 from preprocessing.vocabulary import Mask
 
@@ -25,7 +26,7 @@ def like_seasons(first: pl.DataFrame, second: pl.DataFrame) -> tuple[pl.DataFram
     """
     days = [_day_of_year(frame) for frame in (first, second)]
     seen = [np.bincount(day, minlength=YEAR) > 0 for day in days]
-    seasons = [_bridge(each) for each in seen]
+    seasons = [grey_closing(each, (BRIDGED_DAYS,), mode="wrap") for each in seen]  # with the short holes filled
     if not all(each.any() for each in seen) or all(season.sum() >= FULL_DAYS for season in seasons):
         return first, second, None
     if (seen[0] & seen[1]).sum() < min(LEAST_SHARED_DAYS, 0.6 * min(each.sum() for each in seen)):
@@ -47,16 +48,6 @@ def _day_of_year(frame: pl.DataFrame) -> NDArray[np.int64]:
     since, left = ((calendar - new_year).astype(np.int64) for new_year in (years, years + 1))
     numbers = np.where(since < 59, since, YEAR + left)  # from the end of February, counted back from the year's end
     return np.asarray(numbers[days - days.min()])
-
-
-def _bridge(seen: Mask) -> Mask:
-    season = seen.copy()
-    days = np.flatnonzero(seen)
-    steps = np.diff(days, append=days[:1] + YEAR)
-    holes = (steps > 1) & (steps <= BRIDGED_DAYS)
-    for day, step in zip(days[holes], steps[holes], strict=True):
-        season[np.arange(day, day + step) % YEAR] = True
-    return season
 
 
 def _describe(season: Mask) -> str:
