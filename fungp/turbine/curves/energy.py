@@ -43,10 +43,14 @@ def elasticity(grid: Floats, power: Floats, hours: Floats) -> float:
     return float(hours @ (grid * np.gradient(power, grid)) / (hours @ power))
 
 
+def curve_rows(result: Comparison, hours: Floats) -> pl.DataFrame:
+    """A comparison over wind speed, with a year's `hours` at each speed, in the columns that stored curves have."""
+    powers = {"power_1": result.mean1, "power_2": result.mean2, "difference": result.difference, "band": result.band}
+    return pl.DataFrame({"wind_speed": result.grid, **powers, "significant": result.significant, "hours": hours})
+
+
 def curve_tables(result: Comparison, hours: Floats, power_unit: PowerUnit) -> Tables:
     """The `curves` and `regions` of a comparison over wind speed."""
-    powers = {"power_1": result.mean1, "power_2": result.mean2, "difference": result.difference, "band": result.band}
-    curves = pl.DataFrame({"wind_speed": result.grid, **powers, "significant": result.significant, "hours": hours})
     regions, energy = [], float(hours @ result.mean1)
     for region in result.regions:
         difference = result.difference[region.indices]
@@ -54,7 +58,7 @@ def curve_tables(result: Comparison, hours: Floats, power_unit: PowerUnit) -> Ta
         place = {"wind_speed_low": float(region.lower), "wind_speed_high": float(region.upper), "sign": region.sign}
         sizes = {"mean_difference": difference.mean(), "peak_difference": difference[np.abs(difference).argmax()]}
         regions.append(energy_fields(change, energy, power_unit) | place | sizes)
-    return {"curves": curves, "regions": pl.DataFrame(regions, unkeyed("regions", PAIR))}
+    return {"curves": curve_rows(result, hours), "regions": pl.DataFrame(regions, unkeyed("regions", PAIR))}
 
 
 def energy_fields(change: Contrast, energy: float, power_unit: PowerUnit) -> Row:

@@ -15,7 +15,7 @@ from fungp.result import Comparison
 from fungp.turbine.calendar import DAY, midnight, seconds
 from fungp.turbine.curves.adjustment import DIRECTION_HARMONICS, Cycle, adjust
 from fungp.turbine.curves.comparison import band
-from fungp.turbine.curves.energy import annual_hours
+from fungp.turbine.curves.energy import annual_hours, curve_rows
 from fungp.turbine.curves.grid import MIN_SPAN_MS, tested_speeds
 from fungp.turbine.diagnosis import tables
 from fungp.turbine.diagnosis.causes import LEAST_SHIFT, SURE, find_cause
@@ -80,7 +80,7 @@ def diagnose(
         first, second = (_thinned(side.filter(pattern.holds(side))) for side in (healthy, running))
     if (result := _compare(first, second, level)) is None:
         return Diagnosis(*cause, tables=stored)
-    stored["episode_curves"] = tables.curves(result, annual_hours(result.grid, rows["wind_speed"].to_numpy()))
+    stored["episode_curves"] = curve_rows(result, annual_hours(result.grid, rows["wind_speed"].to_numpy()))
     loaded = result.mean1 > MIN_LOAD * expectation.powers[-1]
     speeds = result.grid[loaded & result.significant & (result.difference * sign > 0)].tolist() or [None]
     return Diagnosis(*cause, speeds[0], speeds[-1], result.p_value, stored)

@@ -1,10 +1,8 @@
-"""What the report draws of an episode: its curves, its signals before and during, and its loss by hour and sector."""
+"""What the report draws beside an episode's curves: its signals before and during, and its loss by hour and sector."""
 
 import numpy as np
 import polars as pl
 
-from fungp.arrays import Floats
-from fungp.result import Comparison
 from fungp.turbine.curves.grid import MIN_ROWS
 from fungp.turbine.diagnosis.causes import LEAST_SHIFT
 from fungp.turbine.diagnosis.pattern import SECTOR_DEG, Expectation, cells
@@ -14,12 +12,6 @@ from fungp.turbine.tables import unkeyed
 from fungp.turbine.tables.monitoring import EPISODE
 
 TABLES = {name: unkeyed(name, EPISODE) for name in ("episode_curves", "episode_profiles", "episode_splits")}
-
-
-def curves(result: Comparison, hours: Floats) -> pl.DataFrame:
-    """The rows of `episode_curves`."""
-    values = (result.grid, result.mean1, result.mean2, result.difference, result.band, result.significant, hours)
-    return pl.DataFrame(list(values), TABLES["episode_curves"], orient="col")
 
 
 def profiles(before: pl.DataFrame, during: pl.DataFrame) -> pl.DataFrame:
