@@ -64,7 +64,7 @@ def _avoids_north(bearing: Floats) -> bool:
 def _excursions(bearing: Floats, turns: Floats, wind: Floats) -> tuple[Mask, Mask, int]:
     """The rows of erratic and of leaping runs away from 0°, and how many rows lie near it."""
     offset = np.abs(wrap(bearing))
-    starts, ends = runs(offset > NEAR, np.ones(len(offset), bool))
+    starts, ends = runs(offset > NEAR)
     returning = (starts > 0) & (ends < len(offset)) & (sums(offset > FAR, starts, ends) > 0)
     starts, ends = starts[returning], ends[returning]
     pace, speed = sums(turns, starts - 1, ends) / (ends - starts + 1), sums(wind, starts, ends) / (ends - starts)

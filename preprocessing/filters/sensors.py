@@ -43,7 +43,7 @@ def impossible_wind(wind: Floats, power: Floats) -> Mask:
     """
     low, high = BOUNDS["wind_speed"]
     belied = (wind < CALM) & (power > 0.1) & (power <= POWER_LIMITS[1])
-    dead = grow(belied, ~(wind >= CALM), np.ones(len(wind), bool), least=6)
+    dead = grow(belied, ~(wind >= CALM), least=6)
     return (wind < low) | (wind > high) | (belied & (wind < CALM / 2)) | dead
 
 
@@ -65,7 +65,7 @@ def bridged(rows: pl.DataFrame) -> Mask:
         slope = np.diff(column(rows, name))
         return np.asarray((np.abs(np.diff(slope)) < 2.1 * rounding) & (slope[1:] != 0))
 
-    first, stop = runs(straight("wind_speed", 0.01) & straight("power", 0.1), np.ones(max(rows.height - 2, 0), bool))
+    first, stop = runs(straight("wind_speed", 0.01) & straight("power", 0.1))
     first, stop = first[stop - first >= 4], stop[stop - first >= 4]
     names = [name for name in OPTIONAL if name in BOUNDS and name in rows.columns]
     others = [straight(name, 0.01) for name in names] if len(first) else []

@@ -45,9 +45,9 @@ def usual_step(minutes: NDArray[np.int64]) -> int:
     return row_length(60 * minutes) // SHORTEST * 10
 
 
-def runs(mask: Mask, follows: Mask) -> tuple[Indices, Indices]:
-    """The first row of each unbroken run of `mask`, and the row after its last."""
-    joined = mask[1:] & mask[:-1] & follows[1:]
+def runs(mask: Mask, follows: Mask | None = None) -> tuple[Indices, Indices]:
+    """The first row of each unbroken run of `mask`, and the row after its last. Without `follows`, no gap ends one."""
+    joined = mask[1:] & mask[:-1] & (True if follows is None else follows[1:])
     return np.flatnonzero(mask & np.append(True, ~joined)), np.flatnonzero(mask & np.append(~joined, True)) + 1
 
 
@@ -63,14 +63,14 @@ def sums(values: Mask | Floats, starts: Indices, ends: Indices) -> Floats:
     return np.asarray(totals[ends] - totals[starts])
 
 
-def grow(seeds: Mask, within: Mask, follows: Mask, *, least: int = 1, mostly: bool = False) -> Mask:
+def grow(seeds: Mask, within: Mask, follows: Mask | None = None, *, least: int = 1, mostly: bool = False) -> Mask:
     """The runs of `within` that hold at least `least` seeds, and with `mostly` more seeds than other rows."""
     starts, ends = runs(within, follows)
     seeded = sums(seeds, starts, ends) >= np.maximum(least, (ends - starts) // 2 + 1 if mostly else 0)
     return spans(starts[seeded], ends[seeded], len(seeds))
 
 
-def between(seeds: Mask, within: Mask, follows: Mask, *, least: int = 1) -> Mask:
+def between(seeds: Mask, within: Mask, follows: Mask | None = None, *, least: int = 1) -> Mask:
     """In each run of `within` that holds at least `least` seeds, the rows from its first seed to its last."""
     starts, ends = runs(within, follows)
     places = np.flatnonzero(seeds)

@@ -77,8 +77,7 @@ def infer(
     """From the rows' own `signs`, and the rows that the `site` marks as `shared`, `wind`, `calm` and `ice`."""
     sign, load = signs["sign"].to_numpy(), signs["load"].to_numpy()
     idle = (load <= IDLE) | (sign == Sign.standing)
-    follows = np.ones(len(sign), bool)  # a gap ends nothing
-    still = between((sign == Sign.standing) | (site["wind"] & idle), idle | np.isnan(load), follows) & idle
+    still = between((sign == Sign.standing) | (site["wind"] & idle), idle | np.isnan(load)) & idle
     limited = np.isin(sign, (Sign.limited, Sign.capped)) | ((sign == Sign.short) & site["shared"])
     flags = ~idle & ~np.isnan(load), still, (limited | (sign == Sign.iced)) & ~idle, signs["edge"].to_numpy() & ~idle
     unknown = pieces.of_row(np.isnan(load) | ((sign == Sign.blind) & ~still & ~site["calm"]), True)
@@ -113,7 +112,7 @@ def hear_signals(claims: Claims, rows: pl.DataFrame, signs: pl.DataFrame, option
     ordered = pieces.of_row(ordered[latest]) & claims.still | pieces.of_row(ordered) & claims.runs
     left_on = pieces.of_row(signs["lasting"].to_numpy() & (sign == Sign.capped)) & claims.caused_by("fault")
     own, daily = claims.still & claims.caused_by("unknown"), 24 * 60 // usual_step(signs["minutes"].to_numpy())
-    left_on |= own & grow(own, ~claims.runs, np.ones(len(own), bool), least=daily * options.lasting_days // 2)
+    left_on |= own & grow(own, ~claims.runs, least=daily * options.lasting_days // 2)
     claims.held |= ordered & claims.runs
     claims.claim(ordered & left_on, "fault", "setpoint")
     claims.claim(ordered & claims.caused_by("site"), "site", "setpoint")

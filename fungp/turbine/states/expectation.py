@@ -107,7 +107,7 @@ def _limits_in_force(
     held = np.bincount(days, at_top & (possible > tops[days] + AT_LIMIT / 2)) >= series.rows_in(30, least=1)
     limits, lasting = np.full(len(tops), np.inf), np.zeros(len(tops), bool)
     for level in np.unique(np.round(tops[held & (tops > 0.1) & (tops < PLATEAU)], 2))[::-1]:
-        under, showing = runs(tops < level + AT_LIMIT, np.ones(len(tops), bool)), held & (tops > level - AT_LIMIT)
+        under, showing = runs(tops < level + AT_LIMIT), held & (tops > level - AT_LIMIT)
         for start, end in np.transpose(under)[sums(showing, *under) >= (WEEK if recurs else 2)]:
             shown = np.flatnonzero(showing[start:end])
             rows = slice(*days.searchsorted([start + shown[0], start + shown[-1] + 1]))

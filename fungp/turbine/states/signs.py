@@ -111,7 +111,7 @@ def _sound_power(rows: pl.DataFrame, rated_power: float) -> Floats:
     A standing turbine may log exactly no power. Its logger is alive if the temperature moves and it logs a pitch.
     """
     power, stuck = column(rows, "power"), rows["reason"].eq_missing("stuck").to_numpy()
-    first, last = runs(stuck, np.ones(len(stuck), bool))
+    first, last = runs(stuck)
     alive = (power <= 0) & (column(rows, "pitch") > 0) & (abs(np.diff(column(rows, "temperature"), prepend=0)) > 0)
     frozen = sums(alive | moves(power), first + 1, last) == 0
     unsound = spans(first[frozen], last[frozen], len(stuck)) | rows["reason"].eq_missing("conflicting").to_numpy()

@@ -67,7 +67,7 @@ def find_holds(turbines: Sequence[Turbine]) -> Tables:
     frames = []
     for place, turbine in enumerate(members):
         for what, found in marks.items():
-            first, stop = runs(found[place], np.ones(len(icy), bool))
+            first, stop = runs(found[place])
             edges = {"first": grid.minutes[first], "last": grid.minutes[stop - 1] + grid.step - 1}
             frames.append(with_keys(pl.DataFrame(edges), what=what, turbine=turbine.asset.turbine))
     return {"site_spans": pl.concat(frames)}
@@ -154,10 +154,10 @@ def _stood_alone(sign: NDArray[np.int8], votes: Integers, solo_rows: float) -> F
     A park controller rotates its stops sooner.
     """
     rows = np.flatnonzero(sign != Sign.none)  # a calm or a gap ends nothing
-    standing, votes, joined = sign[rows] == Sign.standing, votes[rows], np.ones(len(rows), bool)
-    first, stop = runs(standing & (votes <= 0), joined)
+    standing, votes = sign[rows] == Sign.standing, votes[rows]
+    first, stop = runs(standing & (votes <= 0))
     first = first[sums(votes < 0, first, stop) >= solo_rows]
-    stop = runs(standing, joined)[1]
+    stop = runs(standing)[1]
     found = np.zeros(len(sign), bool)
     found[rows] = spans(first, stop[stop.searchsorted(first, "right")], len(rows))
     return found

@@ -39,5 +39,5 @@ def _begins(standing: Flags, condition: Flags) -> Flags:
 
 
 def _lasting(standing: Flags, begins: Flags, holds: Flags) -> Flags:
-    first, stop = runs(standing & holds, np.ones(len(standing), bool))
+    first, stop = runs(standing & holds)
     return spans(first[begins[first]], stop[begins[first]], len(standing))
