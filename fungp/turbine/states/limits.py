@@ -84,8 +84,7 @@ def by_flat_power(series: Series, expected: Expectation) -> Mask:
         steady[np.ptp(expected.power[steady], axis=1) > np.maximum(5 * np.ptp(series.power[steady], axis=1), 0.05)],
     )
     flat = np.zeros(len(low), bool)
-    for rows in windows:
-        flat[rows] = True
+    flat[np.concatenate(windows, axis=None)] = True
     return flat | _same_limit(series, expected, flat, follows) if flat.any() else flat
 
 

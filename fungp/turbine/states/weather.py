@@ -15,18 +15,18 @@ TOO_COLD, WARM_ENOUGH = -20.0, -15.0
 def storm(standing: Flags, wind: Floats, rows_an_hour: int) -> Flags:
     """Standstills that begin near cut-out, until the wind has dropped for an hour; and any standstill above it."""
     lately = _latest(np.nan_to_num(wind), rows_an_hour)
-    begins = _begins(standing, np.roll(_latest(wind >= GUSTY, 3), -1))
+    begins = np.roll(_latest(wind >= GUSTY, 3), -1)
     return _lasting(standing, begins, lately >= RESTART) | (standing & (wind >= CUT_OUT))
 
 
 def cold(standing: Flags, temperature: Floats) -> Flags:
     """Standstills that begin in severe cold, until it is over."""
-    return _lasting(standing, _begins(standing, temperature <= TOO_COLD), ~(temperature > WARM_ENOUGH))
+    return _lasting(standing, temperature <= TOO_COLD, ~(temperature > WARM_ENOUGH))
 
 
 def ice(standing: Flags, iced: Flags, freezing: Flags, rows_an_hour: int) -> Flags:
     """Standstills that begin within three hours of `iced` running, for as long as it is `freezing`."""
-    return _lasting(standing, _begins(standing, _latest(iced, 3 * rows_an_hour)), _latest(freezing, rows_an_hour))
+    return _lasting(standing, _latest(iced, 3 * rows_an_hour), _latest(freezing, rows_an_hour))
 
 
 def _latest(values: np.ndarray, rows: int) -> np.ndarray:
@@ -34,10 +34,8 @@ def _latest(values: np.ndarray, rows: int) -> np.ndarray:
     return maximum_filter1d(values, rows + 1, origin=rows // 2)
 
 
-def _begins(standing: Flags, condition: Flags) -> Flags:
-    return np.asarray(standing & ~np.append(False, standing[:-1]) & condition)
-
-
 def _lasting(standing: Flags, begins: Flags, holds: Flags) -> Flags:
+    """Standstills whose first row meets the condition `begins`, for as long as the other one `holds`."""
     first, stop = runs(standing & holds)
-    return spans(first[begins[first]], stop[begins[first]], len(standing))
+    begun = begins[first] & ~np.append(False, standing)[first]
+    return spans(first[begun], stop[begun], len(standing))
