@@ -16,7 +16,6 @@ from fungp.turbine.model.neighbours import SUMS, sums_beside
 from fungp.turbine.model.north import turns_on
 from fungp.turbine.states.causes import CATEGORIES
 from fungp.turbine.states.operation import USUAL_SPEEDS
-from fungp.turbine.states.signs import full_power
 from fungp.turbine.tables import SCHEMAS, Tables
 from preprocessing.filters.series import column
 from preprocessing.matching.search import stable_order
@@ -82,7 +81,7 @@ def keep_for_explorer(turbine: Turbine) -> Tables:
     readings = pl.DataFrame({name: np.append(column(valid, name), parts[f"sampled {name}"]) for name in _SAMPLED})
     expected = potential.potential_power(turbine, np.append(times, parts["sampled times"]), readings)
     hours = DAY * days[:, None] + HOUR * np.arange(24)
-    theirs = potential.load_by_neighbours(turbine, hours.ravel()).reshape(-1, 24) * full_power(turbine)
+    theirs = potential.neighbours_power(turbine, hours)
     at = days.searchsorted(times // DAY), times // HOUR % 24
     added = {"expected_power": expected[: len(rows)], "neighbours_power": theirs[at]}
 

@@ -68,8 +68,6 @@ def fit_sectors(due: Floats, actual: Floats, direction: Floats, count: int) -> F
 
 def with_sectors(due: Floats, direction: Floats, effects: Floats) -> Floats:
     """`due`, plus the effect of each `direction` (degrees, 0 to 360). It moves the wind, so it is none at full load."""
-    around = np.interp(
-        np.arange(362) * (len(effects) / 360), np.arange(len(effects) + 1), np.append(effects, effects[0])
-    )
+    around = np.interp(np.arange(362) * (len(effects) / 360), np.arange(len(effects)), effects, period=len(effects))
     around[-1] = 0  # for no direction; a look-up by whole degrees is far quicker than an interpolation
     return np.asarray(due + sensitivity(due) * around.take(np.fmin(direction + 0.5, 361).astype(np.intp), mode="clip"))

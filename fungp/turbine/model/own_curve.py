@@ -111,8 +111,6 @@ def own_tables(hours: pl.DataFrame, full: float, offsets: pl.DataFrame, swaps: S
 
 def _fit(day: Integers, wind: Floats, spread: Floats, direction: Floats, load: Floats) -> OwnCurve | None:
     """To the first year, and to any later hours in stronger wind than that had."""
-    if not len(day):
-        return None
     model, bins = fitting.model_hours(day), speed_bins(np.maximum(wind, 0))
     seen = np.flatnonzero(np.bincount(bins[model]) >= fitting.MIN_BIN_HOURS)
     model |= bins > seen.max(initial=0)

@@ -45,9 +45,9 @@ def potential_power(turbine: Turbine, times: Integers, readings: pl.DataFrame, s
     return np.asarray(load.clip(0) * (full_power(turbine) or np.nan))
 
 
-def load_by_neighbours(turbine: Turbine, times: Integers) -> Floats:
-    """The share of full power that the neighbours lead one to expect, in the hour of each time."""
-    return np.asarray(looked_up(turbine.table("by_neighbours"), "hour", times // HOUR, "load")[0])
+def neighbours_power(turbine: Turbine, times: Integers) -> Floats:
+    """What the neighbours lead one to expect in the hour of each time, in the turbine's unit."""
+    return np.asarray(looked_up(turbine.table("by_neighbours"), "hour", times // HOUR, "load")[0] * full_power(turbine))
 
 
 def _change(turbine: Turbine, day: Integers) -> Floats:
@@ -75,7 +75,7 @@ def with_expected_power(turbine: Turbine) -> pl.DataFrame:
     times, readings = seconds(rows["timestamp"]), rows.with_columns(pl.when("valid").then("wind_speed"))
     expected = {
         "expected_power": potential_power(turbine, times, readings),
-        "neighbours_power": load_by_neighbours(turbine, times) * full_power(turbine),
+        "neighbours_power": neighbours_power(turbine, times),
     }
     return rows.with_columns(
         pl.col(pl.Enum).cast(pl.String), *(pl.Series(*each, nan_to_null=True) for each in expected.items())
