@@ -59,10 +59,9 @@ def find_downtime(turbines: Sequence[Turbine], *, findings: FindingOptions) -> T
     down = _down(site, len(turbines), findings)
     for name in site.keys() - down.keys():  # a standstill that is not listed as such still counts among the stops
         site[name] = replace(site[name], earlier=pl.concat([site[name].earlier, site[name].standstill]))
-    found = {name: [down[name]] if name in down else [] for name in site}
+    found = list(down.items())
     for kind in _KINDS if site else ():
-        for name, finding in _costly(kind, site, len(turbines), now, findings).items():
-            found[name].append(finding)
+        found += _costly(kind, site, len(turbines), now, findings).items()
     return {"alarms": as_table(found)}
 
 

@@ -54,7 +54,6 @@ class Finding:
         return self.energy_change_pct or 0.0
 
 
-def as_table(findings: dict[str, list[Finding]]) -> pl.DataFrame:
-    """The working table `alarms`, from each turbine's findings."""
-    rows = [vars(finding) | {"turbine": name} for name, own in findings.items() for finding in own]
-    return pl.DataFrame(rows, SCHEMAS["findings"])
+def as_table(findings: list[tuple[str, Finding]]) -> pl.DataFrame:
+    """The working table `alarms`, from findings that each come with their turbine's name."""
+    return pl.DataFrame([vars(finding) | {"turbine": name} for name, finding in findings], SCHEMAS["findings"])

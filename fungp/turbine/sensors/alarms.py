@@ -57,7 +57,7 @@ def check_sensors(turbine: Turbine, *, min_north_step_deg: float, min_parting_pc
     is_shared = bool(unread[0] and unread[1:].sum() > max(len(others) / 2, 1) and not own_faults)
     told = {"advice": None if is_shared else f"Sensor technician: {' Also '.join(checks)}", "detail": " ".join(details)}
     alarm = Finding.of(told, kind="sensor", evidence="alarm", site_wide=is_shared, onset_date=date_of(min(starts)))
-    return {"alarms": as_table({turbine.asset.turbine: [alarm]})}
+    return {"alarms": as_table([(turbine.asset.turbine, alarm)])}
 
 
 def _present_spell(scores: Floats, to_raise: float, to_clear: float) -> int | None:
