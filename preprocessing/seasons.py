@@ -38,16 +38,11 @@ def like_seasons(first: pl.DataFrame, second: pl.DataFrame) -> tuple[pl.DataFram
     return first.filter(shared[days[0]]), second.filter(shared[days[1]]), note
 
 
-def _day_of_year(frame: pl.DataFrame) -> NDArray[np.int64]:
+def _day_of_year(frame: pl.DataFrame) -> NDArray[np.int16]:
     """0 to 364; 29 February counts as the 28th, so that a date has one number in all years."""
-    days = frame["timestamp"].to_numpy().astype("datetime64[D]").view(np.int64)
-    if not len(days):
-        return np.zeros(0, np.int64)
-    calendar = np.arange(days.min(), days.max() + 1).view("datetime64[D]")
-    years = calendar.astype("datetime64[Y]")
-    since, left = ((calendar - new_year).astype(np.int64) for new_year in (years, years + 1))
-    numbers = np.where(since < 59, since, YEAR + left)  # from the end of February, counted back from the year's end
-    return np.asarray(numbers[days - days.min()])
+    dates = frame["timestamp"].dt.date()
+    day = dates.dt.ordinal_day()
+    return (day - 1 - (dates.dt.is_leap_year() & (day >= 60))).to_numpy()
 
 
 def _describe(season: Mask) -> str:
