@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from preprocessing.density import REFERENCE_DENSITY
+from preprocessing.filters.bearings import wrap
 from preprocessing.simulation import machine
 from preprocessing.simulation.events import Events
 from preprocessing.simulation.scenario import Fault
@@ -57,7 +58,7 @@ def simulate_turbine(
     signals = {
         "wind_speed": reading[events.anemometer_row] * ~events.dead_anemometer,
         "power": machine.RATED_POWER_KW * np.where(events.spike, 3, power),
-        "wind_direction": _on_circle(direction + state.vane),
+        "wind_direction": wrap(direction + state.vane, 0),
         "temperature": weather.temperature + white(0.15) + float(rng.normal(0, 0.3)),
         "wind_speed_std": reading * turbulence,
         "pitch": pitch + state.pitch * running + white(0.1),
@@ -102,10 +103,6 @@ def _pitch(drawn: Signal, share: Signal, free: Signal, running: Signal) -> Signa
     spilt = np.maximum(drawn / np.maximum(share / np.maximum(running, 0.01), 0.02) - 1, 0)
     at_work = np.minimum(9 * np.sqrt(spilt + 0.01) - 0.9, 35) + 30 * (free == 0)
     return np.asarray(running * at_work + 88 * (1 - running), np.float32)
-
-
-def _on_circle(degrees: Signal) -> Signal:
-    return np.asarray(degrees - 360 * np.floor(degrees / 360))
 
 
 def _as_logged(name: str, values: Signal, events: Events) -> pl.Series:
