@@ -66,7 +66,7 @@ class Series:
         """The series on these days alone; with `same_noise`, its scatter on each is still that of all earlier days."""
         if (kept := np.isin(self.days, days, kind="table")).all():
             return self
-        part = self._with(self.values, self.weights * kept)
+        part = Series(self.days, self.values, self.weights * kept, self.noise)
         if same_noise:
             part.scatter = self.scatter[np.append(0, np.flatnonzero(kept) + 1)]
         return part
@@ -119,10 +119,7 @@ class Series:
         centre = np.nan_to_num(self._means(np.maximum(stops - REFERENCE_DAYS, 0), stops, share=0))
         limit = CLIP_SD * self.scatter[np.maximum(stops, min(MIN_REFERENCE_DAYS, len(self)))]
         limit = np.hypot(limit * np.sqrt(self.variance(stops - 1, stops)), CLIP_SD * self.noise.season)
-        return self._with(np.clip(self.values, centre - limit, centre + limit), self.weights)
-
-    def _with(self, values: Floats, weights: Floats) -> "Series":
-        return Series(self.days, values, weights, self.noise)
+        return Series(self.days, np.clip(self.values, centre - limit, centre + limit), self.weights, self.noise)
 
     def _means(self, first: Integers, stop: Integers, share: float = MIN_WITNESS_SHARE) -> Floats:
         sums, total, count = self._running.take(stop, axis=2) - self._running.take(first, axis=2)
