@@ -186,15 +186,20 @@ def _spell(
 
 
 def _worded(kind: str, pieces: pl.DataFrame, turbine: Turbine, onset: date) -> Finding:
-    """With its main cause and, for curtailment, its pattern, which says whom to ask where nothing explains it."""
+    """With its main cause and, for curtailment, its pattern, which says whom to ask where nothing explains it.
+
+    Permits for bats often name single turbines, so a turbine's own stops are told by that pattern too.
+    """
     causes = pieces.group_by("cause", maintain_order=True).agg(ordered_sum(pl.col("energy")))
     cause = causes.sort("energy", maintain_order=True)["cause"][-1]
     finding = Finding(kind=kind, evidence="period", onset_date=onset, cause=cause)
-    if kind != "curtailed":
-        return finding
     hours, in_kw = pieces["start"].to_numpy() // HOUR, turbine.power_unit == "kW"
     caps = looked_up(turbine.table("fitted"), "hour", np.arange(hours.min(), hours.max() + 1), "cap")
+    if kind == "stopped":  # each day counts alike, or one real fault in a gale would hide the pattern
+        pieces = pieces.with_columns(pl.col("energy") / pl.col("energy").abs().sum().clip(1e-9).over("day"))
     pattern = find_pattern(pieces, full_power(turbine), is_passed=np.isfinite(caps).mean() < 0.5)
+    if kind != "curtailed" and (kind, pattern.likely_cause) != ("stopped", "wildlife"):
+        return finding
     detail = f"Power is {pattern.words('kW' if in_kw else '%')}."
     if finding.cause not in ("site", "unknown"):
         return replace(finding, detail=detail)

@@ -259,6 +259,15 @@ def test_no_crew_is_sent_to_the_one_turbine_that_an_upgrade_left_out(farm, rows)
     assert set(found["attribution"]) <= {"unverified"} and "Blade crew" not in found["send"]
 
 
+@pytest.mark.parametrize(("hours", "is_for_bats"), [((19, 5), True), ((7, 17), False)])
+def test_one_turbines_stops_on_calm_nights_are_told_as_stops_for_bats(farm, rows, hours, is_for_bats):
+    calm = at("R80721") & since(4) & planting.in_hours(*hours) & (pl.col("wind_speed") < 6)
+    planted = planting.stand_still(rows.filter(~since(9)), calm)
+    (finding,) = of(farm(planted).findings().filter(kind="stopped"), "R80721")
+    assert ("bats" in finding["advice"]) == is_for_bats
+    assert ("hours = [19, 5], wind_speeds = [0, 6.0]" in (finding["detail"] or "")) == is_for_bats
+
+
 def with_logged_upgrade(farm, rows, folder, left_out, day):
     names = sorted(set(rows["turbine"]) - {left_out})
     (events := folder / "events.csv").write_text(f'turbine,start,kind\n"{", ".join(names)}",{day},upgrade\n')
