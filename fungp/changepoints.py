@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from fungp.arrays import Floats, Integers, chunks
-from fungp.series import MIN_REFERENCE_DAYS, RANGE_CHI2, REFERENCE_DAYS, WEEK, Series, middle_two
+from fungp.series import LENGTH_POWER, MIN_REFERENCE_DAYS, RANGE_CHI2, REFERENCE_DAYS, WEEK, Series, middle_two
 
 # Lengths count days with data.
 WINDOWS = np.array([5, 7, 10, 14, 20, 28, 40, 56, 80, 112, 160, 224, 320])  # a factor of √2 apart
@@ -242,7 +242,8 @@ def _ramp(series: Series, steps: Floats, sizes: Floats, rule: Rule) -> Change | 
     if gains[best] - DATE_CHI2 / 2 <= gains[-1] or abs(score[best] / information[best]) < rule.least:
         return None
     begin, end, size = int(begins[best]), int(ends[best]), float(score[best] / information[best])
-    likely = begins[gains[:-1] >= gains[best] - RANGE_CHI2 * series.noise.unseen**2]
+    alike = ((end - begin) / edges[1]) ** (1 - LENGTH_POWER)  # so many of a ramp's blocks tell as much as one alone
+    likely = begins[gains[:-1] >= gains[best] - RANGE_CHI2 * series.noise.unseen**2 * alike]
     error = float(series.error(0, begin, (begin + 3 * end) // 4, stop, stop))
     days = map(int, series.days.take([begin, likely.min() - edges[1], likely.max() + edges[1], end - 1], mode="clip"))
     return Change(next(days), next(days), next(days), next(days), size, error)

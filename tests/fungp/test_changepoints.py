@@ -89,5 +89,15 @@ def test_a_ramp_is_told_from_two_steps():
     assert sum(change.size for change in steps) == pytest.approx(-12, abs=1)
 
 
+def test_a_ramps_range_holds_its_first_day_although_the_noise_wanders_for_weeks():
+    held = []
+    for seed in range(60):
+        wandering = lfilter([0.2], [1, -0.98], np.random.default_rng(100 + seed).standard_normal(len(DAYS)))
+        series = noisy(wandering - 10 * np.clip((DAYS - 250) / 300, 0, 1), seed)
+        (change, *_) = Departure(series, DAYS, 350).course(RULE, 400)
+        held += [change.low <= 250 <= change.high] * (change.until is not None)
+    assert len(held) >= 45 and np.mean(held) >= 0.9
+
+
 def test_a_short_spell_is_found_between_long_levels():
     assert find_steps(noisy(30.0 * ((DAYS >= 300) & (DAYS < 310))), Rule(4, 6)) == [300, 310]
