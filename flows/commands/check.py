@@ -18,9 +18,9 @@ from flows.settings import Settings
 from flows.storage.store import Store
 from fungp.turbine.planning.outcome import Outcome
 from fungp.turbine.planning.record import Record
-from fungp.turbine.production.inputs import describe_commercial
 from preprocessing.assets import AssetTableError
 from preprocessing.errors import InputError
+from preprocessing.owner_tables import describe_commercial
 
 _MOST_FILES = 5
 _MOST_EVENTS = 40

@@ -21,13 +21,13 @@ from flows.stages.job import stored_part
 from flows.stages.read import Fingerprint, plan_reads, stored_readings
 from flows.stages.survey import plan_move, plan_survey, stored_surveys
 from flows.storage.store import Entry, Store
-from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import Tables
 from preprocessing import status_log
 from preprocessing.assets import find_asset, with_absent
 from preprocessing.clocks import describe_lags, fleet_lags
 from preprocessing.errors import InputError
 from preprocessing.events import Events, excluded_spans, read_events
+from preprocessing.owner_tables import read_commercial
 from preprocessing.power_curves import read_power_curves
 from preprocessing.reading.files import Reading, group_name
 from preprocessing.reading.gathering import Gathered, Key, gather

@@ -18,7 +18,6 @@ from fungp.turbine.planning.jobs import Job, aggregate, needed_for, plan_site, r
 from fungp.turbine.planning.outcome import deal, plan_outcomes
 from fungp.turbine.planning.piece import Piece
 from fungp.turbine.planning.record import PeriodRows, Series, Spans, make_record, within
-from fungp.turbine.production.inputs import read_commercial
 from fungp.turbine.tables import SCHEMAS, Tables, conform
 from preprocessing import status_log
 from preprocessing.assets import find_asset, read_assets, with_absent
@@ -27,6 +26,7 @@ from preprocessing.events import excluded_spans, read_events
 from preprocessing.filters.checks import check_period
 from preprocessing.filters.exclusions import mark_spans
 from preprocessing.options import Options
+from preprocessing.owner_tables import read_commercial
 from preprocessing.periods import Period, last_whole_week, resolve_periods
 from preprocessing.power_curves import read_power_curves
 from preprocessing.reading.log import listed

@@ -1,11 +1,10 @@
-"""The side tables of the owner's month, as the analyses read them."""
+"""The budget, the meter and the prices, read together for the turbines of a run."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import polars as pl
 
-from fungp.turbine.tables import Tables
 from preprocessing.budget import read_budget
 from preprocessing.meter import read_meter
 from preprocessing.prices import read_prices
@@ -19,7 +18,7 @@ _ABSENT = "{} has no rows, so its site's budget and meter are not used. Add its 
 
 def read_commercial(
     paths: Mapping[str, Sequence[Path]], assets: Mapping[Asset, bool], options: InputOptions, flat_price: float | None
-) -> tuple[Tables, tuple[str, ...]]:
+) -> tuple[dict[str, pl.DataFrame], tuple[str, ...]]:
     """The tables `budget`, `meter` and `prices`, and the warnings.
 
     `assets` tells of each turbine in service whether it has rows. The `flat_price` fills the prices' gaps.
@@ -32,7 +31,7 @@ def read_commercial(
     return tables, (*map(_ABSENT.format, absent), *log.warnings)
 
 
-def describe_commercial(tables: Tables) -> Iterator[str]:
+def describe_commercial(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:
     """A line on what was read of each site's budget, meter and prices, by which a wrong unit or date shows."""
     day, start, price = pl.col("day"), pl.from_epoch("start").dt.date(), pl.col("price_per_mwh").round(2)
     lines = {
