@@ -38,18 +38,27 @@ CURVE_SD = 0.5  # %, by which healthy turbines' curves part between periods, bey
 
 
 def measure_uplift(turbine: Turbine, *, compare: CompareOptions) -> Tables:
-    """A pair's row of the working table `uplifts`, with its curves, regions and evidence."""
+    """A pair's row of the working table `uplifts`, with its curves, regions and evidence.
+
+    Unless the turbine was upgraded too, a neighbour serves only on that side of its upgrade which reaches both periods.
+    """
+    (start, end), (later, _) = ((each.start.timestamp(), each.end.timestamp()) for each in turbine.periods)
+    has_own = any(day * DAY > start for day in work_days(turbine, "upgrade"))
+
+    def upgrades(member: Turbine) -> list[int]:
+        return [day * DAY for day in work_days(member, "upgrade") if day * DAY > start and not has_own]
 
     def sides(member: Turbine) -> BySide:
         hours = correct(in_order(member.table("hours")), member.table("north_offsets"))
-        cut = hours["hour"].to_numpy().searchsorted(turbine.periods[1].start.timestamp() / HOUR)
+        for time in upgrades(member):
+            hours = hours.filter((hours["hour"] < time / HOUR) == (time > later))
+        cut = hours["hour"].to_numpy().searchsorted(later / HOUR)
         return hours[:cut], hours[cut:]
 
-    def upgraded(member: Turbine) -> bool:
-        return any(turbine.periods[0].start.timestamp() < day * DAY for day in work_days(member, "upgrade"))
-
-    others = {name: sides(other) for name, other in turbine.neighbours.items() if upgraded(other) <= upgraded(turbine)}
-    return compare_hours(sides(turbine), others, turbine.power_unit, compare)
+    near = (each for each in turbine.neighbours.values() if not any(end <= time <= later for time in upgrades(each)))
+    return compare_hours(
+        sides(turbine), {each.asset.turbine: sides(each) for each in near}, turbine.power_unit, compare
+    )
 
 
 def compare_hours(

@@ -280,6 +280,8 @@ def test_the_turbine_that_a_logged_upgrade_left_out_loses_nothing(farm, rows, tm
     logged = with_logged_upgrade(farm, planted, tmp_path, "R80721", "2015-04-01")
     assert logged.findings().filter(kind="loss").is_empty()
     assert logged.losses().filter(at("R80721"), category="performance")["mwh"].sum() < 10
+    (pair,) = of(logged.comparisons(), "R80721")  # by the neighbours' first quarter
+    assert pair["uplift_low_pct"] < 0 < pair["uplift_high_pct"]
 
 
 @pytest.mark.parametrize(("month", "attribution"), [(4, "unverified"), (9, "turbine")])
