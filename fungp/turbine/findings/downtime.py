@@ -76,7 +76,7 @@ def _recent(turbine: Turbine, now: int, options: FindingOptions) -> _Recent:
     starts, windy = still["start"].to_numpy(), still["wind_hours"].to_numpy()
     attempts = np.diff(hours_run(turbine.table("outputs"), np.append(starts, now)))  # after each piece
     stood, ran = (each[::-1].cumsum()[::-1] for each in (windy, attempts))
-    reach = np.flatnonzero((ran <= HARDLY * stood) & (stood > 0))
+    reach = np.flatnonzero((ran <= np.minimum(HARDLY * stood, DAY / HOUR)) & (stood > 0))
     # Of those reaches, the one that takes in no more running than its standstill is worth.
     first = int(reach[(HARDLY * stood - ran)[reach].argmax()]) if len(reach) else len(starts)
     lasts = first < len(starts) and attempts[-1] <= attempts[first:-1].max(initial=0)

@@ -213,3 +213,8 @@ def test_two_of_three_that_stand_while_the_third_runs_have_stopped_by_themselves
     days = Farm(read_scada(data_dir / "kelmarsh_2020").filter(STAMP.dt.month() > 9)).table("days")
     days = days.filter(pl.col("day").is_between(date(2020, 12, 28), date(2020, 12, 29)))
     assert days["curtailed_mwh"].sum() < 2 < 14 < days["stopped_mwh"].sum()
+
+
+def test_a_short_stop_after_a_long_repair_is_not_the_old_standstill(farm, rows):
+    planted = stand_still(rows.filter(~since(12, 5)), OTHER & since(8) & ~since(12))
+    assert told(farm(planted), "down").is_empty()
