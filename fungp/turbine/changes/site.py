@@ -92,7 +92,7 @@ def _shared_falls(
     values = np.array([each.own - (known[name].curve if name in known else 0) for name, each in members.items()])
     weights = np.array([each.weights for each in members.values()])
     median = np.nan_to_num(middle(np.where(weights > 0, values, np.nan)))
-    series = seasonal_series(first.days, median, np.median(weights, axis=0))
+    series = seasonal_series(first.days, median, np.median(weights, axis=0) * ((weights > 0).sum(axis=0) > 1))
     shared: dict[str, list[Episode]] = {name: [] for name in members}
     for fall in (each for each in Search(first, series, None, rule).episodes(history) if each.kind == "loss"):
         last = np.array([fall.levels[-1].stop - 1])

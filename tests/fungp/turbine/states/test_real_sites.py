@@ -218,3 +218,10 @@ def test_two_of_three_that_stand_while_the_third_runs_have_stopped_by_themselves
 def test_a_short_stop_after_a_long_repair_is_not_the_old_standstill(farm, rows):
     planted = stand_still(rows.filter(~since(12, 5)), OTHER & since(8) & ~since(12))
     assert told(farm(planted), "down").is_empty()
+
+
+def test_the_loss_of_the_only_turbine_so_far_is_not_the_sites():
+    fleet = simulate_fleet(turbines=2, years=2, seed=3, faults=[Fault("T01", "loss", 12, date(2022, 4, 1))])
+    rows = pl.concat(fleet.rows(name).with_columns(turbine=pl.lit(name)) for name in ("T01", "T02"))
+    rows = rows.filter((pl.col("turbine") == "T01") | (STAMP.dt.date() >= date(2022, 6, 1)))
+    assert told(Farm(rows), "loss").select("turbine", "site_wide").rows() == [("T01", False)]
