@@ -162,3 +162,11 @@ def test_a_run_tells_of_joined_folders_and_goes_on_without_a_refused_turbine(wri
     assert "were joined. If they are two farms, name each site=NAME." in shown
     (table,) = (tmp_path / "out").glob("runs/*/turbines.parquet")
     assert "were joined" in pl.read_parquet(table)["note"].item()
+
+
+def test_a_month_without_rows_is_not_shown_as_one_without_production(write, tmp_path):
+    rows = working(1000)
+    path = write(pl.concat([rows, rows.with_columns(pl.col("timestamp") + pl.duration(days=92))]).write_csv())
+    assert main(["run", str(path), "--out", str(tmp_path / "o"), "--direct"]) == 0
+    (page,) = tmp_path.glob("o/runs/*/report/index.html")
+    assert "MWh at the turbines (with data for 0" in page.read_text(encoding="utf-8")
