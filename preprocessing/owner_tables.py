@@ -8,12 +8,12 @@ import polars as pl
 from preprocessing.budget import read_budget
 from preprocessing.meter import read_meter
 from preprocessing.prices import read_prices
-from preprocessing.reading.log import Log
+from preprocessing.reading.log import Log, listed
 from preprocessing.reading.options import InputOptions
 from preprocessing.vocabulary import Asset
 
 READERS = {"budget": read_budget, "meter": read_meter, "prices": read_prices}
-_ABSENT = "{} has no rows, so its site's budget and meter are not used. Add its data, or mark it as decommissioned."
+_ABSENT = "No rows of {} were read to judge, or to set against a budget or meter. Add them, or a decommissioned date."
 
 
 def read_commercial(
@@ -26,9 +26,9 @@ def read_commercial(
     log = Log()
     tables = {name: read(paths[name], list(assets), options, log) for name, read in READERS.items()}
     tables["prices"] = tables["prices"].with_columns(flat_price=pl.lit(flat_price, pl.Float64))
-    tables = {name: table for name, table in tables.items() if "site" in table.columns}
-    absent = (each.turbine for each, has_rows in assets.items() if not has_rows and tables.keys() - {"prices"})
-    return tables, (*map(_ABSENT.format, absent), *log.warnings)
+    if absent := [each.turbine for each, has_rows in assets.items() if not has_rows]:
+        log.note(_ABSENT.format(listed(absent)), warn=True)
+    return {name: table for name, table in tables.items() if "site" in table.columns}, log.warnings
 
 
 def describe_commercial(tables: Mapping[str, pl.DataFrame]) -> Iterator[str]:

@@ -47,6 +47,7 @@ _STATES = {  # of a turbine now: its label, and the tone that gives it a colour 
     "unjudged": ("Could not be judged", "unknown"),
     "gain": ("Improved", "gain"),
     "steady": ("No fault found", "steady"),
+    "retired": ("Decommissioned", "unknown"),
 }
 STATES = {state: label for state, (label, _) in _STATES.items()}
 TONES = {state: tone for state, (_, tone) in _STATES.items()}

@@ -64,7 +64,7 @@ def _show_states(fleet: Fleet) -> None:
         finding = turbine.state.finding
         own = sorted((row for row in turbine.rows("findings") if row not in shared), key=lambda row: row != finding)
         lines = [news.predicate(row) for row in own]
-        if finding is None and turbine.state.name != "steady":
+        if finding is None and turbine.state.name not in ("steady", "retired"):
             lines.insert(0, f"may or may not be sound. {sentences.doubt(turbine)}")
         if lines:
             state, action = (state_of(own[0]), own[0]["advice"]) if finding in shared else turbine.state[:2]

@@ -51,4 +51,4 @@ def continued(speeds: Floats, loads: Floats, like: Floats | None = None) -> Floa
         like = (1 + (np.maximum(speeds, 0.1) / 10) ** -9) ** (-1 / 3)
     join = 0.8 * loads.max()
     own, other = (np.interp(join, np.maximum.accumulate(each), speeds) for each in (loads, like))
-    return np.where(speeds > own, np.maximum(loads, np.interp(speeds * other / own, speeds, like)), loads)
+    return np.where(speeds > own, np.maximum(loads, np.interp(speeds * other / (own or 1), speeds, like)), loads)

@@ -21,15 +21,15 @@ def state(turbine: Turbine) -> str:
     if turbine.state.finding:
         shared = turbine.state.is_shared and turbine.state.name != "site_wide"  # whose sentence says so itself
         return f"{'With its site, ' * shared}{turbine.name} {news.predicate(turbine.state.finding)}"
-    if turbine.state.name in UNKNOWN:
-        return f"{turbine.name} could not be judged."
+    if turbine.state.name in (*UNKNOWN, "retired"):
+        return f"{turbine.name} {'could not be judged' if turbine.state.name in UNKNOWN else 'is decommissioned'}."
     return f"{turbine.name} shows no fault{' now' if turbine.rows('episodes') else ''}."
 
 
 def doubt(turbine: Turbine) -> str:
     """Why a turbine's performance could not be judged lately; empty where it could."""
     watch = next(iter(turbine.rows("watch")), None)
-    if watch and not watch["judged"]:
+    if watch and not watch["judged"] and watch["reason"] != "retired":
         return str(watch["note"] or "It has too few recent data.")
     if turbine.state.name == "failed":
         return "Its analysis failed."

@@ -39,6 +39,14 @@ def test_a_question_that_could_not_be_answered_does_not_read_as_good_news(tmp_pa
     assert page.texts("h1") == ["The periods that were asked for could not be judged"]
 
 
+def test_a_decommissioned_turbine_is_neither_sound_nor_in_doubt(tmp_path):
+    tables, is_a = healthy(), pl.col("turbine") == "A"
+    tables["watch"] = tables["watch"].with_columns(judged=~is_a, reason=pl.when(is_a).then(pl.lit("retired")))
+    page = Page(publish(tmp_path, tables, charts=False))
+    assert page.texts("h1") == ["No turbine needs attention"] and "Could not tell" not in " ".join(page.texts("h2"))
+    assert "No fault found B Decommissioned A" in page.texts("section")[0]
+
+
 def test_two_files_show_the_stops_of_both_and_quote_their_names(tmp_path):
     tables = make_tables({"A - B": "healthy"}, ("off", "on"), drawn=False)
     tables |= {name: tables[name].clear() for name in ("losses", "availability", "stops", "watch")}

@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 from fungp.arrays import Floats, Integers
 from fungp.changepoints import BASE_DAYS, Alarm, Change, Departure, Rule, first_departure
 from fungp.series import REFERENCE_DAYS, WEEK, Series, middle
-from fungp.turbine.changes.estimate import Estimate, estimate
+from fungp.turbine.changes.estimate import UNEVEN, Estimate, estimate
 from fungp.turbine.changes.signals import Signals, contrasts, measure
 from fungp.turbine.model.fitting import model_days
 
@@ -19,7 +19,6 @@ UPLIFT_DAYS = 40  # over fewer, one spell of stable air can move the uplift by a
 MARKED = 2.0  # times the least change; below it, real turbines wander against their neighbours with the seasons
 ODDS = 10  # a missed loss costs so many false ones, and a kind is kept until another is so many times as likely
 NOISE_DOF = 8  # turbines wander in spells of weeks, so a year tells their noise about as well as so many values
-UNEVEN = 0.25  # of a change of all curves: it moves one turbine's by up to so much more than its neighbours'
 _NO_DAYS = np.zeros(0, np.intp)
 _Watched = dict[str, tuple[Series, Rule]]  # by the name of the signal
 

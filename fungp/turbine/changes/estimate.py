@@ -49,6 +49,7 @@ OUTCOMES = ("steady", "loss", "gain", "anemometer")
 ENDS = {"": 0, "_low": -1, "_high": 1}  # of an interval, as its columns name them
 SITE_CHANCES = (0.98, 0.019, 0.001)  # that all curves change beyond the weather: not, by some percent, or by far more
 SITE_SDS = (0.0, 12.0, 60.0)  # %
+UNEVEN = 0.25  # of a change of all curves: it moves one turbine's by up to so much more than its neighbours'
 BEAM = 32  # combinations that are kept as each neighbour is added; the chances are then right to a few points
 _MIXING = np.array([[1.0, 1.0], [1.0, 0.0]])  # from (p, r) to the two measurements
 _MEANS = np.array([(kind.power, kind.follows * kind.power) for kind in KINDS])

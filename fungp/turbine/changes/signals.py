@@ -24,6 +24,7 @@ MIN_DAY_WEIGHT = 0.1  # hours at full load
 UNSEEN = 1.2  # new days stray this much further than the scatter before them says (`benchmarks.monitor noise`)
 WEATHER_SD = 1.0  # %, by which one standard deviation of the weather is expected to move a series
 CELL_PRIOR = 0.01  # of an episode's energy; a sector or load with this share has half of its own size believed
+SEASONAL = Noise(LEAST_NOISE, SEASON_SD, unseen=UNSEEN)  # of an index that no neighbour corrects for the weather
 _MARKS = {"pitch": 1.0, "yaw_error": 5.0}  # degrees; smaller steps cost under 2 %
 Works = Mapping[tuple[str, str], Sequence[int]]  # by turbine and kind, the days of a site's logged works
 
@@ -55,7 +56,7 @@ class Signals:
         self.rows, self.has_wind, actual, expected = spread("rows", "has_wind", "actual", "expected")
         # The % of energy that 1 % of wind is worth: power goes with the cube of the speed, until it levels off.
         self.elasticity = 3 * (spread("sensitivity").sum() + 1) / (expected.sum() + 1)
-        own_temperature, *self._controls = looked_up(daily, "day", days, "temperature", *_MARKS)
+        self.temperature, *self._controls = looked_up(daily, "day", days, "temperature", *_MARKS)
         self._cells = [np.pad(spread(*names).T, ((1, 0), (0, 0))).cumsum(axis=0) for names in CELLS]
         self.sees_wakes = bool(self._cells[1][-1, 1:SECTORS].any())  # it has a wind direction
         self.neighbours = list(beside := sums_beside(pairs, days))
@@ -71,12 +72,12 @@ class Signals:
             _join(days, *index, slope[place], {*self.swaps, *works.get((other, "sensor"), ())})
         self.weights = expected * (expected > MIN_DAY_WEIGHT) * (actual > 0)
         self.own = 100 * np.log(np.divide(actual, expected, np.ones(len(days)), where=self.weights > 0))
-        _take_out_weather(self.own, self.weights, [own_temperature])
+        _take_out_weather(self.own, self.weights, [self.temperature])
         _join(days, self.own, self.weights, np.ones(len(days)), set(self.swaps))
 
     def alone(self, known: Levels | None = None) -> Series:
         """Its energy against its own curve, less its `known` changes."""
-        return seasonal_series(self.days, self.own - (known.curve if known else 0), self.weights)
+        return Series(self.days, self.own - (known.curve if known else 0), self.weights, SEASONAL)
 
     def relative(self, known: Mapping[str, Levels]) -> tuple[Series, Series]:
         """The index against each neighbour's, and the uplift against each, without the neighbours' `known` changes.
@@ -145,11 +146,6 @@ def site_signals(site: Mapping[str, Sequence[pl.DataFrame]], works: Works) -> di
     seen = np.concatenate([[], *(tables[0]["day"].to_numpy() for tables in site.values() if tables[0].height)])
     days = np.arange(seen.min(), seen.max() + 1, dtype=np.intp) if len(seen) else np.zeros(1, np.intp)
     return {name: Signals(name, days, tables, works) for name, tables in site.items()}
-
-
-def seasonal_series(days: Integers, values: Floats, weights: Floats) -> Series:
-    """A series of indices that no neighbour corrects for the weather."""
-    return Series(days, values, weights, Noise(LEAST_NOISE, SEASON_SD, unseen=UNSEEN))
 
 
 def measure(own: Series, relative: tuple[Series, Series], before: Integers, start: int, until: Integers) -> Measured:

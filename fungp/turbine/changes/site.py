@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from fungp.changepoints import BASE_DAYS, Rule
-from fungp.series import MIN_REFERENCE_DAYS, WEEK, middle
+from fungp.series import MIN_REFERENCE_DAYS, WEEK, Series, middle
 from fungp.turbine.changes.episodes import MARKED, SETTLED_DAYS, Episode, Search
 from fungp.turbine.changes.options import MonitorOptions
-from fungp.turbine.changes.signals import Levels, Signals, contrasts, seasonal_series
+from fungp.turbine.changes.signals import SEASONAL, Levels, Signals, contrasts
 
 MAX_ROUNDS = 3
 
@@ -92,7 +92,10 @@ def _shared_falls(
     values = np.array([each.own - (known[name].curve if name in known else 0) for name, each in members.items()])
     weights = np.array([each.weights for each in members.values()])
     median = np.nan_to_num(middle(np.where(weights > 0, values, np.nan)))
-    series = seasonal_series(first.days, median, np.median(weights, axis=0) * ((weights > 0).sum(axis=0) > 1))
+    # Without temperature, the curves of La Haute Borne and SDWPF swing with the seasons by 5 and 6 %, not 2 and 4.
+    blind = weights[np.isnan([each.temperature for each in members.values()])].sum() > weights.sum() / 10
+    noise = replace(SEASONAL, season=1.5 * SEASONAL.season) if blind else SEASONAL
+    series = Series(first.days, median, np.median(weights, axis=0) * ((weights > 0).sum(axis=0) > 1), noise)
     shared: dict[str, list[Episode]] = {name: [] for name in members}
     for fall in (each for each in Search(first, series, None, rule).episodes(history) if each.kind == "loss"):
         last = np.array([fall.levels[-1].stop - 1])

@@ -9,7 +9,7 @@ from scipy.special import stdtr, stdtrit
 
 from fungp.arrays import Flags, Floats
 from fungp.turbine.changes.contrast import Changes
-from fungp.turbine.changes.estimate import Measured, as_percent, estimate, sized
+from fungp.turbine.changes.estimate import UNEVEN, Measured, as_percent, estimate, sized
 from fungp.turbine.curves.energy import DETECTION_CHANCE, HOURS_A_YEAR
 from fungp.turbine.tables import Row, Tables, unkeyed
 from fungp.turbine.tables.columns import FLAG, NUMBER, PAIR, TEXT
@@ -63,6 +63,7 @@ def estimated(measured: Measured, errors: float, mwh_a_pct: float | None) -> Row
     outcome = "steady" if chances.pop("steady") > 0.5 else max(chances, key=chances.__getitem__)
     (mean, covariance), part = found.given(outcome), int(outcome == "anemometer")
     shared, own = found.site[0], measured.curves[0, 0]
+    outcome = outcome if abs(mean[part]) > UNEVEN * abs(shared) else "steady"
     row = {"outcome": outcome, "cause": found.attribution(outcome), "site_moved": bool(shared * own > own**2 / 2)}
     return row | _with_mwh(sized("estimate", mean[part], errors * covariance[part, part] ** 0.5), mwh_a_pct)
 

@@ -32,13 +32,14 @@ _MONITOR = (
 
 
 def find(tables: Tables, *, findings: FindingOptions, verdicts: VerdictOptions, baseline: str | None) -> Tables:
-    """The `findings`, all marked new; `turbines` with the baselines used; and `watch` with the turbines that failed.
+    """The `findings`, all marked new; `turbines` with the baselines used; and `watch` with those failed or retired.
 
     `baseline` is the period that the settings name, if any. `price_run` adds the findings' money.
     """
     grouped = {name: _by_turbine(tables.get(name)) for name in READS if name != "curves"}
     losses = _by_turbine(tables["episodes"].filter(pl.col("attribution").ne("unverified") | "site_wide", kind="loss"))
     newest = pl.col("last_timestamp").max()
+    retired = tables["turbines"].filter(pl.col("decommissioned") < newest.dt.date())[_KEY]
     rows: list[Row] = []
     baselines = []
     for turbine in tables["turbines"].with_columns(site_end=newest.over("site"), fleet_end=newest).to_dicts():
@@ -49,8 +50,6 @@ def find(tables: Tables, *, findings: FindingOptions, verdicts: VerdictOptions, 
             around=[losses.get((turbine["site"], row["neighbour"]), []) for row in own["neighbours"]],
         )
         baselines.append(turbine["baseline"] if baseline else history.baseline(turbine["baseline"]))
-        if turbine["decommissioned"] and turbine["site_end"] and turbine["decommissioned"] < turbine["site_end"].date():
-            continue
         found = _joined(performance_finding(history, baselines[-1], verdicts), list(map(Finding.of, own["alarms"])))
         found += _silence(turbine, findings)
         if not any(each.kind in ("loss", "anemometer") and not _is_slight(each, own["ranking"]) for each in found):
@@ -62,10 +61,10 @@ def find(tables: Tables, *, findings: FindingOptions, verdicts: VerdictOptions, 
             is_known = now is not None and is_acknowledged(finding, entries, now, history, own["episode_levels"])
             rows.append(row | {"acknowledged": is_known})
     rank = pl.col("kind").replace_strict(_RANKS, return_dtype=pl.Int8)
-    listed = pl.DataFrame(rows, SCHEMAS["findings"]).fill_nan(None)
+    listed = pl.DataFrame(rows, SCHEMAS["findings"]).fill_nan(None).join(retired, on=_KEY, how="anti")
     listed = listed.sort("acknowledged", rank, "energy_change_mwh", "energy_change_pct", *_KEY, "kind", nulls_last=True)
     turbines = tables["turbines"].with_columns(baseline=pl.Series(baselines, dtype=pl.String))
-    written = {"findings": listed, "turbines": turbines, "watch": _with_failures(tables["watch"], tables["failures"])}
+    written = {"findings": listed, "turbines": turbines, "watch": _with_unwatched(tables, retired)}
     return written | mark_findings(tables | written)
 
 
@@ -73,11 +72,11 @@ def _by_turbine(table: pl.DataFrame | None) -> Mapping[tuple[str, str], list[Row
     return {} if table is None or table.is_empty() else table.rows_by_key(_KEY, named=True, include_key=True)
 
 
-def _with_failures(watch: pl.DataFrame, failures: pl.DataFrame) -> pl.DataFrame:
-    failed = failures.filter(pl.col("analysis").is_in(_MONITOR)).unique(_KEY, keep="first", maintain_order=True)
-    note = pl.format("The monitor failed: {}", "message")
-    unwatched = failed.select(*_KEY, judged=False, reason=pl.lit("failed"), note=note)
-    return conform("watch", [watch.join(failed, on=_KEY, how="anti"), unwatched]).sort(_KEY)
+def _with_unwatched(tables: Tables, retired: pl.DataFrame) -> pl.DataFrame:
+    failed, note = tables["failures"].filter(pl.col("analysis").is_in(_MONITOR)), "The monitor failed: {}"
+    failed = failed.select(*_KEY, judged=False, reason=pl.lit("failed"), note=pl.format(note, "message"))
+    retired = retired.with_columns(judged=False, reason=pl.lit("retired"), note=pl.lit("It is decommissioned."))
+    return conform("watch", [retired, failed, tables["watch"]]).unique(_KEY, keep="first").sort(_KEY)
 
 
 def _joined(performance: Finding | None, alarms: list[Finding]) -> list[Finding]:

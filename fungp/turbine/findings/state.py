@@ -16,14 +16,14 @@ ATTENTION = (
     *("stopped", "curtailed", "icing", "below_peers", "reshaped", "site_wide"),
 )
 UNKNOWN = ("failed", "unjudged")
-STATES = (*ATTENTION, "acknowledged", *UNKNOWN, "gain", "steady")
+STATES = (*ATTENTION, "acknowledged", *UNKNOWN, "gain", "steady", "retired")
 READS = ("turbines", "comparisons", "findings", "watch")
 
 _ACTIONS = {
     "acknowledged": "No action for now: it is acknowledged in events.csv.",
     "failed": "Analyst: mend the failure that the report names, and run again.",
     "unjudged": "Analyst: check that its data arrive whole. It can be judged once there are enough of them.",
-    "steady": "No action.",
+    **dict.fromkeys(("steady", "retired"), "No action."),
 }
 
 
@@ -84,7 +84,7 @@ def _without_findings(watch: Sequence[Row], comparisons: Sequence[Row]) -> str:
     verdicts = {row["verdict"] for row in comparisons}
     if watch:
         if not watch[0]["judged"]:
-            return "failed" if watch[0]["reason"] == "failed" else "unjudged"
+            return str(watch[0]["reason"]) if watch[0]["reason"] in STATES else "unjudged"
         return "failed" if verdicts == {"failed"} else "steady"
     if verdicts - set(UNTESTED):
         return "steady"

@@ -170,3 +170,10 @@ def test_a_month_without_rows_is_not_shown_as_one_without_production(write, tmp_
     assert main(["run", str(path), "--out", str(tmp_path / "o"), "--direct"]) == 0
     (page,) = tmp_path.glob("o/runs/*/report/index.html")
     assert "MWh at the turbines (with data for 0" in page.read_text(encoding="utf-8")
+
+
+def test_a_listed_turbine_without_rows_is_named(write, tmp_path, capsys):
+    write(working(3000).write_csv(), "scada/T01.csv")
+    write("turbine,rated_power_kw\nT01,2000\nT02,2000\n", "scada/assets.csv")
+    assert main(["run", str(tmp_path / "scada"), "--out", str(tmp_path / "out"), "--direct"]) == 0
+    assert "No rows of T02 were read" in "".join(capsys.readouterr())

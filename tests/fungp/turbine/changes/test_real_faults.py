@@ -268,6 +268,12 @@ def test_one_turbines_stops_on_calm_nights_are_told_as_stops_for_bats(farm, rows
     assert ("hours = [19, 5], wind_speeds = [0, 6.0]" in (finding["detail"] or "")) == is_for_bats
 
 
+@pytest.mark.parametrize("known", [pl.lit(False), since(1)], ids=["never", "from the second year"])
+def test_summer_is_no_fall_of_a_site_without_temperature(farm, rows, known):
+    summer = rows.filter(pl.col("timestamp").dt.date() < date(2015, 8, 20))
+    assert farm(summer.with_columns(pl.when(known).then("temperature"))).findings().filter("site_wide").is_empty()
+
+
 def with_logged_upgrade(farm, rows, folder, left_out, day):
     names = sorted(set(rows["turbine"]) - {left_out})
     (events := folder / "events.csv").write_text(f'turbine,start,kind\n"{", ".join(names)}",{day},upgrade\n')

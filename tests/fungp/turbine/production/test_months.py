@@ -139,4 +139,4 @@ def test_a_farm_says_why_it_leaves_out_the_budget(tmp_path, caplog):
     (budget := tmp_path / "budget.csv").write_text(BUDGET)
     rows = TRUE.with_columns(turbine=pl.lit(STEADY.turbine), site=pl.lit(STEADY.site))
     Farm(rows, assets=[STEADY, replace(STEADY, turbine="Absent")], budget=budget)
-    assert "Absent has no rows, so its site's budget and meter are not used." in caplog.text
+    assert "No rows of Absent were read" in caplog.text
