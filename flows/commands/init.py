@@ -17,7 +17,7 @@ from flows.settings import Settings, load_settings, parse_settings
 from flows.settings.template import settings_file
 from flows.storage.store import Store
 from preprocessing.errors import InputError
-from preprocessing.reading.log import once_each
+from preprocessing.reading.log import listed, once_each
 from preprocessing.reading.options import InputOptions
 from preprocessing.reading.parsing.names import without_number
 from preprocessing.reading.sources.discovery import find_files, is_address
@@ -65,8 +65,7 @@ def _from(folder: Path, path: str) -> str:
 def _found(fleet: Fleet) -> str:
     first, last = span(fleet.turbines)
     names = [turbine.name for turbine in fleet.turbines]
-    listed = ", ".join(names[:_MOST_REMARKS]) + (", …" if len(names) > _MOST_REMARKS else "")
-    counts = f"Files: {len(fleet.files)}. Turbines: {len(names)} ({listed})."
+    counts = f"Files: {len(fleet.files)}. Turbines: {len(names)} ({listed(names, _MOST_REMARKS)})."
     return f"The input runs from {first:%Y-%m-%d} to {last:%Y-%m-%d}. {counts}"
 
 

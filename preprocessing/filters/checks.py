@@ -18,7 +18,7 @@ from preprocessing.filters.series import column
 from preprocessing.vocabulary import NUMBERS, Asset, PowerUnit
 
 PART_LOAD_MS = (6.0, 8.0)  # power here tells the rotor's size, whatever limit holds
-HEAVY_SHARES = {"impossible": 0.01, "status": 0.2}  # of the rows; a filter that takes more probably had wrong input
+HEAVY_SHARES = {"impossible": 0.005, "status": 0.2}  # of the rows; a filter that takes more probably had wrong input
 _MENDS = {
     "impossible": "check the units and the rated power in the asset table",
     "status": "check the status codes under [filters]",
@@ -98,7 +98,7 @@ def turbine_notes(periods: Sequence[PeriodFacts]) -> tuple[str, ...]:
     for reason, mend in _MENDS.items():
         share = sum(period.removed[reason] for period in periods) / max(sum(period.rows for period in periods), 1)
         if share > HEAVY_SHARES[reason]:
-            notes.append(f"{100 * share:.0f} % of the rows are removed for {WORDS[reason]}; {mend}.")
+            notes.append(f"{100 * share:.1f} % of the rows are removed for {WORDS[reason]}; {mend}.")
     counts = sum((Counter(period.bad_values) for period in periods), Counter[str]())
     if bad := ", ".join(f"{count:,} of {name}" for name, count in counts.items()):
         notes.append(f"Impossible or stuck values are set aside and their rows kept: {bad}.")

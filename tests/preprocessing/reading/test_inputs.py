@@ -111,7 +111,7 @@ def test_a_budget_is_not_set_against_a_site_that_lacks_a_listed_turbine(write, t
     write(f"turbine,rated_power_kw,commissioned,decommissioned\nT01,2000,,\nT02,2000,{days}\n", "scada/assets.csv")
     write("month,budget_mwh\n3,700\n4,600\n", "scada/budget.csv")
     assert main(["run", str(tmp_path / "scada"), "--out", str(tmp_path / "out"), "--direct"]) == 0
-    assert ("T02 has no rows" in "".join(capsys.readouterr())) != is_used
+    assert ("No rows of T02" in "".join(capsys.readouterr())) != is_used
     budgets = pl.read_parquet(tmp_path / "out/latest/site_months.parquet")["budget_mwh"]
     assert budgets.to_list() == ([700, 600] if is_used else [None, None])
 
