@@ -83,7 +83,8 @@ def _shared_falls(
     """Falls of the median of the turbines' own curves, for each turbine whose curve shows half of one.
 
     A sudden one that spares the power near full load is put down to the anemometers: new software comes to all
-    turbines on one day, and wear or dirt does not.
+    turbines on one day, and wear or dirt does not. Without temperature, a summer lowers part load by as much, 11 %
+    at La Haute Borne. So a fall of about that size then counts only if it is alike at all loads.
     """
     members = {name: signals for name, signals in site.items() if signals.neighbours}
     if len(members) < 2:
@@ -92,17 +93,18 @@ def _shared_falls(
     values = np.array([each.own - (known[name].curve if name in known else 0) for name, each in members.items()])
     weights = np.array([each.weights for each in members.values()])
     median = np.nan_to_num(middle(np.where(weights > 0, values, np.nan)))
-    # Without temperature, the curves of La Haute Borne and SDWPF swing with the seasons by 5 and 6 %, not 2 and 4.
     blind = weights[np.isnan([each.temperature for each in members.values()])].sum() > weights.sum() / 10
-    noise = replace(SEASONAL, season=1.5 * SEASONAL.season) if blind else SEASONAL
-    series = Series(first.days, median, np.median(weights, axis=0) * ((weights > 0).sum(axis=0) > 1), noise)
+    series = Series(first.days, median, np.median(weights, axis=0) * ((weights > 0).sum(axis=0) > 1), SEASONAL)
     shared: dict[str, list[Episode]] = {name: [] for name in members}
     for fall in (each for each in Search(first, series, None, rule).episodes(history) if each.kind == "loss"):
         last = np.array([fall.levels[-1].stop - 1])
         since = min(fall.levels[0].change.high + WEEK // 2, last[0])  # one gale from before it would pass for spared
         by_load = np.array([each.by_load(fall.before, since, last)[0] for each in members.values()])
         loads = middle(by_load)[2 * np.isfinite(by_load).sum(axis=0) > len(members)]  # that most have reached since
-        if fall.levels[0].change.until is None and len(loads) and loads[-1] > 0.6 * loads[:2].mean():
+        top, low = (loads[-1], loads[:2].mean()) if len(loads) else (0, 0)
+        if blind and fall.peak < 5 * SEASONAL.season and top > 0.75 * low:
+            continue
+        if fall.levels[0].change.until is None and top > 0.6 * low:
             fall = replace(fall, levels=tuple(level.as_reading() for level in fall.levels))
         half = contrasts(series, fall.before, fall.start, last)[0].item() / 2
         for name, signals in members.items():

@@ -274,6 +274,12 @@ def test_summer_is_no_fall_of_a_site_without_temperature(farm, rows, known):
     assert farm(summer.with_columns(pl.when(known).then("temperature"))).findings().filter("site_wide").is_empty()
 
 
+def test_a_site_without_temperature_still_shows_a_loss_at_all_loads(data_dir):
+    rows, autumn = read_scada(data_dir / "kelmarsh_2020"), planting.during(datetime(2020, 10, 1, tzinfo=UTC))
+    found = Farm(planting.scale_power(rows, autumn, 0.9)).findings().filter("site_wide", kind="loss")
+    assert found["energy_change_pct"].to_list() == pytest.approx([-10] * 3, abs=2)
+
+
 def with_logged_upgrade(farm, rows, folder, left_out, day):
     names = sorted(set(rows["turbine"]) - {left_out})
     (events := folder / "events.csv").write_text(f'turbine,start,kind\n"{", ".join(names)}",{day},upgrade\n')
