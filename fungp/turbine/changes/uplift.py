@@ -40,13 +40,14 @@ CURVE_SD = 0.5  # %, by which healthy turbines' curves part between periods, bey
 def measure_uplift(turbine: Turbine, *, compare: CompareOptions) -> Tables:
     """A pair's row of the working table `uplifts`, with its curves, regions and evidence.
 
-    Unless the turbine was upgraded too, a neighbour serves only on that side of its upgrade which reaches both periods.
+    Unless the turbine was upgraded too, an upgraded neighbour serves only where there is no other, and only on that
+    side of its upgrade which reaches both periods.
     """
-    (start, end), (later, _) = ((each.start.timestamp(), each.end.timestamp()) for each in turbine.periods)
+    (start, end), (later, last) = ((each.start.timestamp(), each.end.timestamp()) for each in turbine.periods)
     has_own = any(day * DAY > start for day in work_days(turbine, "upgrade"))
 
     def upgrades(member: Turbine) -> list[int]:
-        return [day * DAY for day in work_days(member, "upgrade") if day * DAY > start and not has_own]
+        return [day * DAY for day in work_days(member, "upgrade") if start < day * DAY < last and not has_own]
 
     def sides(member: Turbine) -> BySide:
         hours = correct(in_order(member.table("hours")), member.table("north_offsets"))
@@ -55,10 +56,9 @@ def measure_uplift(turbine: Turbine, *, compare: CompareOptions) -> Tables:
         cut = hours["hour"].to_numpy().searchsorted(later / HOUR)
         return hours[:cut], hours[cut:]
 
-    near = (each for each in turbine.neighbours.values() if not any(end <= time <= later for time in upgrades(each)))
-    return compare_hours(
-        sides(turbine), {each.asset.turbine: sides(each) for each in near}, turbine.power_unit, compare
-    )
+    near = [each for each in turbine.neighbours.values() if not any(end <= time <= later for time in upgrades(each))]
+    others = {each.asset.turbine: sides(each) for each in [each for each in near if not upgrades(each)] or near}
+    return compare_hours(sides(turbine), others, turbine.power_unit, compare)
 
 
 def compare_hours(

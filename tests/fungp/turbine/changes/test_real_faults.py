@@ -305,6 +305,13 @@ def test_the_neighbours_upgrade_hides_no_loss(farm, rows, tmp_path, month, attri
     assert finding["energy_change_pct"] == pytest.approx(-10, abs=2.5)
 
 
+def test_one_neighbours_logged_upgrade_leaves_a_later_loss_in_the_uplift(farm, rows, tmp_path):
+    (events := tmp_path / "events.csv").write_text("turbine,start,kind\nR80790,2015-04-01,upgrade\n")
+    planted = planting.scale_power(rows, at("R80721") & since(7), 0.9)
+    (pair,) = of(farm(planted, events=events).comparisons(), "R80721")
+    assert (pair["attribution"], pair["uplift_pct"]) == ("turbine", pytest.approx(-5, abs=1.5))
+
+
 def test_the_turbine_that_a_fall_spares_does_not_make_it_the_anemometers(farm, rows):
     """Only the spared one still reaches the highest loads."""
     found = farm(planting.scale_power(rows, since(3) & ~at("R80711"), 0.8)).findings()
