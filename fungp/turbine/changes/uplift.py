@@ -40,14 +40,15 @@ CURVE_SD = 0.5  # %, by which healthy turbines' curves part between periods, bey
 def measure_uplift(turbine: Turbine, *, compare: CompareOptions) -> Tables:
     """A pair's row of the working table `uplifts`, with its curves, regions and evidence.
 
-    Unless the turbine was upgraded too, an upgraded neighbour serves only where there is no other, and only on that
-    side of its upgrade which reaches both periods.
+    Each upgrade of the turbine's own matches a neighbour's nearest. A neighbour with one more serves only where there
+    is no other, and only on that side of it which reaches both periods.
     """
     (start, end), (later, last) = ((each.start.timestamp(), each.end.timestamp()) for each in turbine.periods)
-    has_own = any(day * DAY > start for day in work_days(turbine, "upgrade"))
+    own = [day * DAY for day in work_days(turbine, "upgrade") if start < day * DAY < last]
 
     def upgrades(member: Turbine) -> list[int]:
-        return [day * DAY for day in work_days(member, "upgrade") if start < day * DAY < last and not has_own]
+        theirs = (day * DAY for day in work_days(member, "upgrade") if start < day * DAY < last)
+        return sorted(theirs, key=lambda time: min((abs(time - each) for each in own), default=0))[len(own) :]
 
     def sides(member: Turbine) -> BySide:
         hours = correct(in_order(member.table("hours")), member.table("north_offsets"))

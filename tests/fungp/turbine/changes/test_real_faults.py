@@ -312,6 +312,13 @@ def test_one_neighbours_logged_upgrade_leaves_a_later_loss_in_the_uplift(farm, r
     assert (pair["attribution"], pair["uplift_pct"]) == ("turbine", pytest.approx(-5, abs=1.5))
 
 
+def test_an_upgrade_that_all_got_does_not_stand_for_one_that_left_the_turbine_out(farm, rows, tmp_path):
+    lines = 'turbine,start,kind\n,2014-03-01,upgrade\n"R80711, R80736, R80790",2015-04-01,upgrade\n'
+    (events := tmp_path / "events.csv").write_text(lines)
+    planted = planting.change_rotor(rows, since(4) & ~at("R80721"), 1.08)
+    assert farm(planted, events=events).findings().filter(kind="loss").is_empty()
+
+
 def test_the_turbine_that_a_fall_spares_does_not_make_it_the_anemometers(farm, rows):
     """Only the spared one still reaches the highest loads."""
     found = farm(planting.scale_power(rows, since(3) & ~at("R80711"), 0.8)).findings()
