@@ -240,7 +240,7 @@ class Search:
             level = Level(change, stop, kind, "unverified", np.array([size, 0]), np.diag([error**2, 0]))
             return level if level.counts(self.rule) else replace(level, kind="steady")
         measured = measure(self.own, self.relative, before, start, looks)
-        upgraded = self.signals.upgraded(before.max(initial=0), change.until or change.day)
+        upgraded = self.signals.upgraded(before.max(initial=0), change.until or change.day, measured.curves[-1])
         measured.curves[:, upgraded] = measured.powers[:, upgraded] = np.nan  # no reference, as in an assessment
         loads = self.signals.by_load(before, start, looks) if len(before) else np.full((len(looks), 1), np.nan)
         at_full_load = loads[:, -1] < np.minimum(0.75 * middle(loads[:, :-1].T), -self.rule.least)

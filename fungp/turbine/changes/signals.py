@@ -98,10 +98,13 @@ class Signals:
             Series(self.days, uplift, uplift_weight, Noise(LEAST_NOISE, discord=True, unseen=UNSEEN)),
         )
 
-    def upgraded(self, first: int, last: int) -> Flags:
-        """Of the turbine and its neighbours, those with an upgrade logged around these days; none if it has one too."""
-        near = np.array([any(first - BASE_DAYS < day < last + BASE_DAYS for day in own) for own in self._upgrades])
-        return np.asarray(near > near[0])
+    def upgraded(self, first: int, last: int, curves: Floats | float = np.inf) -> Flags:
+        """Of the turbine and its neighbours, those with an upgrade logged around these days; none if it has one too.
+
+        One that the change of its `curves` (%) does not show counts only within two weeks of them.
+        """
+        apart = np.array([min([np.inf, *(max(first - day, day - last) for day in own)]) for own in self._upgrades])
+        return np.asarray((apart < np.where(curves > SEASON_SD, BASE_DAYS, 2 * WEEK)) & (apart[0] >= BASE_DAYS))
 
     @cached_property
     def marks(self) -> list[tuple[int, str]]:

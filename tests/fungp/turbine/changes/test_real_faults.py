@@ -319,6 +319,13 @@ def test_an_upgrade_that_all_got_does_not_stand_for_one_that_left_the_turbine_ou
     assert farm(planted, events=events).findings().filter(kind="loss").is_empty()
 
 
+@pytest.mark.parametrize("month", [3, 5])
+def test_the_neighbours_new_software_hides_no_loss_a_month_away(farm, rows, tmp_path, month):
+    planted = planting.hide_loss(rows, at("R80721") & since(month), 0.96)
+    (finding,) = of(with_logged_upgrade(farm, planted, tmp_path, "R80721", "2015-04-01").findings(), "R80721")
+    assert (finding["kind"], finding["energy_change_pct"]) == ("loss", pytest.approx(-12.5, abs=2.5))
+
+
 def test_the_turbine_that_a_fall_spares_does_not_make_it_the_anemometers(farm, rows):
     """Only the spared one still reaches the highest loads."""
     found = farm(planting.scale_power(rows, since(3) & ~at("R80711"), 0.8)).findings()
