@@ -72,11 +72,11 @@ def _recent(turbine: Turbine, now: int, options: FindingOptions) -> _Recent:
     pieces = turbine.table("costed").filter(_CATEGORY.is_in(list(_KINDS)))
     daily = turbine.table("daily_account").filter(_CATEGORY != "no_data")
     days, day = np.unique(daily["day"].to_numpy(), return_inverse=True)
-    still = pieces.filter("standstill")
-    starts, windy = still["start"].to_numpy(), still["wind_hours"].to_numpy()
+    starts = (still := pieces.filter("standstill"))["start"].to_numpy()
     attempts = np.diff(hours_run(turbine.table("outputs"), np.append(starts, now)))  # after each piece
-    stood, ran = (each[::-1].cumsum()[::-1] for each in (windy, attempts))
-    reach = np.flatnonzero((ran <= np.minimum(HARDLY * stood, DAY / HOUR)) & (stood > 0))
+    stood, ran = (each[::-1].cumsum()[::-1] for each in (still["wind_hours"].to_numpy(), attempts))
+    mended = starts[ran > np.maximum(HARDLY * stood, DAY / HOUR)].max(initial=0)  # it has run for over a day since
+    reach = np.flatnonzero((ran <= HARDLY * stood) & (stood > 0) & (starts > mended))
     # Of those reaches, the one that takes in no more running than its standstill is worth.
     first = int(reach[(HARDLY * stood - ran)[reach].argmax()]) if len(reach) else len(starts)
     lasts = first < len(starts) and attempts[-1] <= attempts[first:-1].max(initial=0)

@@ -220,6 +220,12 @@ def test_a_short_stop_after_a_long_repair_is_not_the_old_standstill(farm, rows):
     assert told(farm(planted), "down").is_empty()
 
 
+def test_a_turbine_that_is_tried_once_a_week_keeps_the_day_on_which_it_stopped(farm, rows):
+    tried = (STAMP.dt.weekday() == 2) & in_hours(9, 13)
+    (down,) = told(farm(stand_still(rows.filter(~since(12, 4)), OTHER & since(3) & ~tried)), "down").to_dicts()
+    assert down["onset_date"] < date(2015, 3, 8) and down["hours_run"] > 100
+
+
 def test_the_loss_of_the_only_turbine_so_far_is_not_the_sites():
     fleet = simulate_fleet(turbines=2, years=2, seed=3, faults=[Fault("T01", "loss", 12, date(2022, 4, 1))])
     rows = pl.concat(fleet.rows(name).with_columns(turbine=pl.lit(name)) for name in ("T01", "T02"))
