@@ -140,7 +140,7 @@ def advance(history: History, run: Run, *, settings_changed: bool = False, renam
         absent = earlier[key]
         if not settings_changed and view.judged_sound(absent):
             cleared.append(key)
-        elif not settings_changed and view.has_left(absent):
+        elif key[:2] in view.retired or (not settings_changed and view.has_left(absent)):
             closed.append(key)
         else:
             held.append(key)
@@ -194,6 +194,7 @@ class _View:
         fleet = {"fleet_turbines": turbines.height, "fleet_last_timestamp": last, "created": run.manifest.created}
         self.extents = {(row["site"], row["turbine"]): Extent.model_validate(row | fleet) for row in extents}
         self.fleet = Extent.model_validate(fleet)
+        self.retired = set(run.tables["watch"].filter(reason="retired").select(WHO).iter_rows())
 
     def judged_sound(self, finding: Finding) -> bool:
         """Whether the run would have found this if it were still there."""
@@ -213,9 +214,8 @@ class _View:
             return False
         another_name = 0 < before.fleet_turbines <= now.fleet_turbines
         long_gone = before.created and _long_after(before.created, now.created)
-        if turbine not in self.extents and (another_name or long_gone):
-            return True
-        return _long_after(before.fleet_last_timestamp or before.last_timestamp, now.fleet_last_timestamp)
+        is_gone = turbine not in self.extents and bool(another_name or long_gone)
+        return is_gone or _long_after(before.fleet_last_timestamp or before.last_timestamp, now.fleet_last_timestamp)
 
     def lost_rows(self, finding: Finding) -> bool:
         """Whether rows in which it was found are missing, as when a file is broken or only half written."""

@@ -88,6 +88,12 @@ def test_the_findings_of_a_turbine_that_has_left_are_closed_and_not_called_clear
     assert (step.closed, step.held, step.cleared) == (((T1,), (), ()) if closed else ((), (T1,), ()))
 
 
+def test_a_finding_is_closed_when_its_turbine_is_decommissioned_after_some_more_rows():
+    later = made_up(1, judged=False, newest=NEWEST + timedelta(days=3))
+    later.tables["watch"] = later.tables["watch"].with_columns(reason=pl.lit("retired"))
+    assert last_step(made_up(0, loss(evidence="episode")), later).closed == (T1,)
+
+
 def test_a_lost_history_is_rebuilt_from_what_was_announced(tmp_path):
     (tmp_path / history.FILE).write_text("{")
     result, told = made_up(1, loss(), loss("T2")), history.Finding(site="A", turbine="T1", kind="loss")
