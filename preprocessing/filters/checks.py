@@ -20,7 +20,7 @@ from preprocessing.vocabulary import NUMBERS, Asset, PowerUnit
 PART_LOAD_MS = (6.0, 8.0)  # power here tells the rotor's size, whatever limit holds
 HEAVY_SHARES = {"impossible": 0.005, "status": 0.2}  # of the rows; a filter that takes more probably had wrong input
 _MENDS = {
-    "impossible": "check the units and the rated power in the asset table",
+    "impossible": "unless a sensor failed, check the units and the rated power in the asset table",
     "status": "check the status codes under [filters]",
 }
 

@@ -36,3 +36,9 @@ def test_an_outdated_rated_power_is_pointed_out(at_la_haute_borne, la_haute_born
     turbines = at_la_haute_borne(scale_power(la_haute_borne, is_new & SINCE_MARCH, 1.6)).table("turbines")
     told = turbines.filter(pl.col("note").str.contains("check the units and the rated power"))
     assert told["turbine"].to_list() == ["R80721"]
+
+
+def test_a_dead_anemometer_is_not_put_down_to_the_asset_table_alone(at_la_haute_borne, la_haute_borne):
+    dead = (pl.col("turbine") == "R80721") & during(datetime(2015, 2, 1, tzinfo=UTC), datetime(2015, 2, 10, tzinfo=UTC))
+    rows = la_haute_borne.with_columns(wind_speed=pl.when(dead).then(0.0).otherwise("wind_speed"))
+    assert "unless a sensor failed" in at_la_haute_borne(rows).table("turbines").filter(turbine="R80721")["note"].item()
