@@ -57,13 +57,16 @@ def figures(joint: Changes, doubt: float, measured: Measured, kw: float | None, 
 
 
 def estimated(measured: Measured, errors: float, mwh_a_pct: float | None) -> Row:
-    """The estimate's columns of `uplifts`, with an interval of so many standard `errors`."""
+    """The estimate's columns of `uplifts`, with an interval of so many standard `errors`.
+
+    What is small beside the site's change is steady, unless the power fell by over 2 % against every neighbour.
+    """
     found = estimate(measured)
     chances = {name: float(chance[0]) for name, chance in found.outcomes().items()}
     outcome = "steady" if chances.pop("steady") > 0.5 else max(chances, key=chances.__getitem__)
     (mean, covariance), part = found.given(outcome), int(outcome == "anemometer")
-    shared, own = found.site[0], measured.curves[0, 0]
-    outcome = outcome if abs(mean[part]) > UNEVEN * abs(shared) else "steady"
+    shared, own, has_fallen = found.site[0], measured.curves[0, 0], all(measured.powers[0, 1:] > 2)
+    outcome = outcome if abs(mean[part]) > UNEVEN * abs(shared) or (outcome == "loss" and has_fallen) else "steady"
     row = {"outcome": outcome, "cause": found.attribution(outcome), "site_moved": bool(shared * own > own**2 / 2)}
     return row | _with_mwh(sized("estimate", mean[part], errors * covariance[part, part] ** 0.5), mwh_a_pct)
 

@@ -326,6 +326,12 @@ def test_the_neighbours_new_software_hides_no_loss_a_month_away(farm, rows, tmp_
     assert (finding["kind"], finding["energy_change_pct"]) == ("loss", pytest.approx(-12.5, abs=2.5))
 
 
+def test_a_loss_stays_in_its_pair_when_all_anemometers_begin_to_read_low(farm, rows):
+    planted = planting.scale_power(planting.scale_wind(rows, since(1), 0.9), at("R80721") & since(1), 0.93)
+    (pair,) = of(farm(planted).comparisons(), "R80721")
+    assert (pair["change"], pair["site_wide"]) == ("loss", False)
+
+
 def test_the_turbine_that_a_fall_spares_does_not_make_it_the_anemometers(farm, rows):
     """Only the spared one still reaches the highest loads."""
     found = farm(planting.scale_power(rows, since(3) & ~at("R80711"), 0.8)).findings()
