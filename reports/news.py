@@ -40,6 +40,11 @@ def turbine_name(row: Row, several_sites: bool) -> str:
     return f"{row['site']}/{row['turbine']}" if several_sites else str(row["turbine"])
 
 
+def periods_of(pair: Row) -> str:
+    """Such as 2023 vs 2024."""
+    return f"{pair['period_1']} vs {pair['period_2']}"
+
+
 def some(names: Iterable[str]) -> str:
     """The first few of the different names, and how many more there are."""
     return listed(list(dict.fromkeys(names)))

@@ -10,7 +10,7 @@ from preprocessing.reading.log import UNUSABLE, once_each
 from reports import news, wording
 from reports.manifest import Failure, SkippedFile
 from reports.pages import sentences, summary
-from reports.pages.model import Fleet, Row, Turbine, arrange, outcome
+from reports.pages.model import Fleet, Row, arrange, outcome
 
 SOME_FAILED = 3
 _MOST_TURBINES = 24
@@ -61,14 +61,14 @@ def _show_states(fleet: Fleet) -> None:
         say(f"{item.name} {item.gist}\n    {item.rest}")
     listed = []
     for turbine in fleet.ranked:
-        finding = turbine.state.finding
+        finding, name = turbine.state.finding, news.turbine_name(vars(turbine), len(fleet.sites) > 1)
         own = sorted((row for row in turbine.rows("findings") if row not in shared), key=lambda row: row != finding)
         lines = [news.predicate(row) for row in own]
         if finding is None and turbine.state.name not in ("steady", "retired"):
             lines.insert(0, f"may or may not be sound. {sentences.doubt(turbine)}")
         if lines:
             state, action = (state_of(own[0]), own[0]["advice"]) if finding in shared else turbine.state[:2]
-            listed.append(f"{wording.STATES[state]}: {_name(fleet, turbine)} {' It '.join(lines)}\n    {action}")
+            listed.append(f"{wording.STATES[state]}: {name} {' It '.join(lines)}\n    {action}")
     for words in listed[:_MOST_TURBINES]:
         say(wording.plain(words))
     if listed[_MOST_TURBINES:]:
@@ -76,20 +76,22 @@ def _show_states(fleet: Fleet) -> None:
 
 
 def _show_comparisons(fleet: Fleet) -> None:
-    pairs = [(turbine, pair) for turbine in fleet.turbines.values() for pair in turbine.pairs]
+    pairs = [pair for turbine in fleet.turbines.values() for pair in turbine.pairs]
     if 0 < len(pairs) <= _MOST_PAIRS:
         headers = "Turbine", "Periods", "Outcome", "Own curve, %", "Uplift, %", "MWh/year"
-        show_table(headers, ((_name(fleet, turbine), *_cells(pair)) for turbine, pair in pairs), numbers_from=3)
-    if untested := sum(outcome(pair) in UNTESTED for _, pair in pairs):
+        show_table(headers, (_cells(pair, len(fleet.sites) > 1) for pair in pairs), numbers_from=3)
+    if untested := sum(outcome(pair) in UNTESTED for pair in pairs):
         say(f"{untested} of {wording.count(len(pairs), 'comparison')} could not be made; the report says why.")
 
 
-def _name(fleet: Fleet, turbine: Turbine) -> str:
-    return f"{turbine.site}/{turbine.turbine}" if len(fleet.sites) > 1 else turbine.turbine
-
-
-def _cells(pair: Row) -> tuple[str, ...]:
+def _cells(pair: Row, several_sites: bool) -> tuple[str, ...]:
     estimates = [[pair[f"{of}{part}_pct"] for part in ("", "_low", "_high")] for of in ("energy_change", "uplift")]
     intervals = ("" if None in figures else "{:+.1f} ({:+.1f} to {:+.1f})".format(*figures) for figures in estimates)
     mwh = cell(pair["change_mwh"], "+,.0f") if outcome(pair) in ("loss", "gain") else ""
-    return f"{pair['period_1']} vs {pair['period_2']}", wording.OUTCOMES[outcome(pair)], *intervals, mwh
+    return (
+        news.turbine_name(pair, several_sites),
+        news.periods_of(pair),
+        wording.OUTCOMES[outcome(pair)],
+        *intervals,
+        mwh,
+    )

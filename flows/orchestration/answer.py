@@ -54,7 +54,7 @@ class Answer:
                 yield news.turbine_name(row, self.several_sites), wording.plain(words)
         elif not self.result.manifest.standing:
             for row in sorted(self.fleet.tables["comparisons"].rows(named=True), key=lambda row: not row["change"]):
-                yield f"{news.turbine_name(row, self.several_sites)}, {periods_of(row)}", verdict(row)
+                yield f"{news.turbine_name(row, self.several_sites)}, {news.periods_of(row)}", verdict(row)
 
     def unjudged(self) -> Iterator[tuple[str, str]]:
         """Each turbine whose present state is unknown, with what it lacks. A question on set days needs none."""
@@ -75,11 +75,6 @@ class Answer:
         method = ", by the paper's method" * (fleet.setting("compare", "method") == "paper")
         turbines = news.some(fleet.setting("run", "turbines") or ["all turbines"])
         return f"Asked of {turbines}: {what}, at {fleet.confidence} confidence{method}."
-
-
-def periods_of(pair: Row) -> str:
-    """Such as 2023 vs 2024."""
-    return f"{pair['period_1']} vs {pair['period_2']}"
 
 
 def verdict(pair: Row) -> str:

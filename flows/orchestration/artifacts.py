@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 from prefect.artifacts import create_link_artifact, create_markdown_artifact, create_table_artifact
 
-from flows.orchestration.answer import Answer, periods_of, verdict
+from flows.orchestration.answer import Answer, verdict
 from flows.storage.served import UNNAMED
 from reports import news, wording
 from reports.pages.summary import cautions
@@ -68,11 +68,11 @@ def significance(comparisons: pl.DataFrame) -> list[dict[str, str]]:
     turbines = comparisons.group_by("site", "turbine", maintain_order=True).agg(pl.col("energy_change_pct").min())
     worst = turbines.sort("energy_change_pct", nulls_last=True, maintain_order=True).head(_MOST_TURBINES)
     shown = comparisons.join(worst, on=["site", "turbine"], how="semi", maintain_order="left").rows(named=True)
-    pairs = dict.fromkeys(map(periods_of, shown), "")
+    pairs = dict.fromkeys(map(news.periods_of, shown), "")
     table: dict[str, dict[str, str]] = {}
     for row in shown:
         name = news.turbine_name(row, several_sites)
-        table.setdefault(name, {"Turbine": name, **pairs})[periods_of(row)] = verdict(row)
+        table.setdefault(name, {"Turbine": name, **pairs})[news.periods_of(row)] = verdict(row)
     return list(table.values())
 
 

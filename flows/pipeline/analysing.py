@@ -1,8 +1,6 @@
 """Checks the turbines' readings and runs their analyses, through the store and the driver."""
 
-from collections import defaultdict
 from collections.abc import Sequence
-from datetime import datetime
 
 from flows.pipeline.dispatch import Dispatcher
 from flows.pipeline.loading import Fleet, span
@@ -26,10 +24,8 @@ def clean_all(
     turbines: Sequence[Sources], settings: Settings, dispatcher: Dispatcher, *, weekly: bool = False
 ) -> dict[Asset, Record | Failure]:
     """Each turbine's record. With `weekly`, an open period is also cut to the whole weeks of its site."""
-    ends, jobs = defaultdict[str, list[datetime]](list), {}
-    for raw in (raw for sources in turbines for raw in sources if weekly):
-        ends[raw.asset.site] += [part.last_timestamp for part in raw.parts if part.last_timestamp]
-    newest = {site: max(own) for site, own in ends.items() if own}
+    ends = ((raw.asset.site, part.last_timestamp) for sources in turbines for raw in sources for part in raw.parts)
+    newest, jobs = dict(sorted((site, end) for site, end in ends if end and weekly)), {}  # each site's last stays
     for sources in turbines:
         raw, periods = next(iter(sources.items()))
         settled = last_whole_week(periods, newest[raw.asset.site]) if raw.asset.site in newest else None

@@ -137,10 +137,10 @@ def advance(history: History, run: Run, *, settings_changed: bool = False, renam
     standing = [_found(row, earlier.get(key), view, settings_changed) for key, row in rows.items()]
     cleared, held, closed = [], [], []
     for key in sorted(earlier.keys() - rows.keys()):
-        absent = earlier[key]
+        absent, is_retired = earlier[key], view.sight.watch.get(key[:2], {}).get("reason") == "retired"
         if not settings_changed and view.judged_sound(absent):
             cleared.append(key)
-        elif key[:2] in view.retired or (not settings_changed and view.has_left(absent)):
+        elif is_retired or (not settings_changed and view.has_left(absent)):
             closed.append(key)
         else:
             held.append(key)
@@ -194,7 +194,6 @@ class _View:
         fleet = {"fleet_turbines": turbines.height, "fleet_last_timestamp": last, "created": run.manifest.created}
         self.extents = {(row["site"], row["turbine"]): Extent.model_validate(row | fleet) for row in extents}
         self.fleet = Extent.model_validate(fleet)
-        self.retired = set(run.tables["watch"].filter(reason="retired").select(WHO).iter_rows())
 
     def judged_sound(self, finding: Finding) -> bool:
         """Whether the run would have found this if it were still there."""

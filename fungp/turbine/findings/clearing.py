@@ -15,7 +15,7 @@ class Sight:
     """What one run's `watch`, `episodes`, `findings` and `comparisons` show of each turbine."""
 
     def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
-        self.watched = set(tables["watch"].filter("judged").select(_TURBINE).iter_rows())
+        self.watch = tables["watch"].rows_by_key(_TURBINE, named=True, unique=True)
         faults = tables["episodes"].filter(pl.col("kind") != "gain").group_by(_TURBINE).agg(pl.max("end"))
         self.ends = {(site, turbine): end for site, turbine, end in faults.rows()}
         self.kinds = tables["findings"].select(*_TURBINE, "kind").rows_by_key(_TURBINE)
@@ -32,7 +32,7 @@ class Sight:
             return False
         if kind == "silent":
             return newer_rows
-        if kind not in _OF_THE_CURVE or turbine in self.watched:
+        if kind not in _OF_THE_CURVE or self.watch.get(turbine, {}).get("judged"):
             return True
         newest = [verdict for period, verdict in pairs if period == pairs[-1][0]]
         return not from_episode and any(verdict != "insufficient_data" for verdict in newest)

@@ -175,7 +175,7 @@ def _spell(
     if all(lost[start:].sum() <= options.min_lost_pct / 100 * possible[start:].sum() for start in starts):
         return {}
     since = every.filter(pl.col("day") >= days[first])
-    told = _worded(kind, since, site[next(iter(held))].turbine, date_of(days[first]))
+    told = _worded(kind, since, site[next(iter(held))].turbine, date_of(days[first]), alone=len(held) == 1)
     found = {}
     for name, pieces in held.items():
         own, pieces = site[name], pieces.filter(pl.col("day") >= days[first])
@@ -185,7 +185,7 @@ def _spell(
     return found
 
 
-def _worded(kind: str, pieces: pl.DataFrame, turbine: Turbine, onset: date) -> Finding:
+def _worded(kind: str, pieces: pl.DataFrame, turbine: Turbine, onset: date, *, alone: bool) -> Finding:
     """With its main cause and, for curtailment, its pattern, which says whom to ask where nothing explains it.
 
     Permits for bats often name single turbines, so a turbine's own stops are told by that pattern too.
@@ -204,5 +204,6 @@ def _worded(kind: str, pieces: pl.DataFrame, turbine: Turbine, onset: date) -> F
     if finding.cause not in ("site", "unknown"):
         return replace(finding, detail=detail)
     if pattern != Pattern():  # a rule without any condition would excuse every stop
-        detail += f" If that is in order, add to fleet.toml: [[rules]] with {pattern.rule(str(onset), in_kw=in_kw)}."
+        rule = pattern.rule(str(onset), turbine.asset, in_kw=in_kw, alone=alone)
+        detail += f" If that is in order, add to fleet.toml: [[rules]] with {rule}."
     return replace(finding, detail=detail, advice=f"Site manager: {advice.ASK[pattern.likely_cause]}")

@@ -8,7 +8,7 @@ import polars as pl
 from fungp.arrays import Floats
 from fungp.turbine.calendar import DAY, HOUR
 from fungp.turbine.states.rules import within_arc
-from preprocessing.vocabulary import Cause
+from preprocessing.vocabulary import DEFAULT_SITE, Asset, Cause
 
 COVERED = 0.95  # of the lost energy, that a pattern must account for
 PROOF_DAYS = 3  # on no more, any hours or directions may be chance
@@ -40,10 +40,12 @@ class Pattern:
         parts += [f"in wind from {self.directions[0]}° to {self.directions[1]}°"] if self.directions else []
         return " ".join(parts + ([f"in wind under {self.top_speed:g} m/s"] if self.top_speed else []))
 
-    def rule(self, first_day: str, *, in_kw: bool) -> str:
-        """The keys of the `[[rules]]` entry that would confirm it."""
+    def rule(self, first_day: str, asset: Asset, *, in_kw: bool, alone: bool) -> str:
+        """The keys of the `[[rules]]` entry that would confirm it, for a turbine `alone` or for its whole site."""
         keys = {
             "cause": f'"{self.likely_cause}"',
+            "site": None if asset.site == DEFAULT_SITE else repr(asset.site),
+            "turbines": [asset.turbine] if alone else None,
             "first_day": first_day,
             "hours": self.hours and list(self.hours),
             "directions": self.directions and list(self.directions),

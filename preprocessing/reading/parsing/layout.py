@@ -18,6 +18,7 @@ from preprocessing.reading.sources.table import NotScada, Table
 from preprocessing.signals import SIGNALS
 from preprocessing.vocabulary import REQUIRED, VALUES, Cause
 
+_SITE_TOTAL = r"(?i)(?:wind.?)?(?:park|farm|site|plant)[\W_]?\d+"  # where it stands beside names of another kind
 # Masts, weather models and meters have a time, and a wind speed or a power, but are no turbines.
 _NO_TURBINE = r"mast|\bmet\b|meteo|weather|era5|merra|lidar|sodar|meter|grid|plant|pmu|price|forecast|substation"
 _LOG_BOOK = r"\b(?:alarm|event|fault|(?<!yaw )error|status|meldung)"  # these may give the wind at each entry
@@ -138,6 +139,7 @@ def _side_by_side(header: Sequence[str], names: Glossary, log: Log) -> dict[str,
     for position, name in enumerate(header):
         for turbine, meaning in names.split(name):
             turbines[turbine].setdefault(meaning.role, []).append((position, meaning))
+    turbines = {name: own for name, own in turbines.items() if not re.fullmatch(_SITE_TOTAL, name)} or turbines
     counts = {turbine: ("wind_speed" in own) + any(own[role] for role in POWERS) for turbine, own in turbines.items()}
     if 2 not in counts.values() and not any(names.signal(name) in ("wind_speed", "power") for name in header):
         # The other signals may lie in other files. Without a letter, "Temperature 2" names no turbine.

@@ -34,7 +34,6 @@ _ABOUT_TIME = re.compile(f"{_ZONE}|start|begin|ending|end|from|{_SPELLING}")
 _GAP = re.compile(r"[\s_.:/|\\,-]+|(?=[(\[])|(?<=[)\]])")
 _TURBINE = re.compile(r"(?:[^\W\d_]+[ _.-]?){0,3}\d+[a-z]?(?:[_.-]\d+)?", re.IGNORECASE)
 _NOT_A_NAME = re.compile(r"(?i)(?:^|[\W_])(?:m(?:in|ax)(?:imum)?|std|sd|dev|avg|mean|sensor|mast|met|l|phase)(?![a-z])")
-_HEIGHT_OR_SITE = re.compile(r"(?i)\d+m|(?:wind.?)?(?:park|farm|site|plant)\W?_?\d+")
 _TAIL = re.compile(r"(?:[\s_.,-]+(?:avg|mean|average|k?w|mw|ms|m/s))*\s*(?:[(\[][^\d()\[\]]*[)\]]\s*)*$", re.IGNORECASE)
 # A temperature, a pressure or a speed in a file that is named after one of these is not the weather's.
 COMPONENT = r"gear|bearing|\boil|generator|stator|converter|transformer|trafo|cool|hydraul|motor|cabinet|\bfan\b"
@@ -183,5 +182,5 @@ def long_table_role(name: str) -> str | None:
 
 
 def is_turbine_name(name: str) -> bool:
-    """Whether a name is like T01 or WTG 3, and neither a height such as 80m nor a site such as Park 1."""
-    return bool(_TURBINE.fullmatch(name)) and not (_NOT_A_NAME.search(name) or _HEIGHT_OR_SITE.fullmatch(name))
+    """Whether a name is like T01 or WTG 3."""
+    return bool(_TURBINE.fullmatch(name)) and not (_NOT_A_NAME.search(name) or re.fullmatch(r"\d+[mM]", name))

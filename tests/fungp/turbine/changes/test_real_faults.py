@@ -265,6 +265,7 @@ def test_one_turbines_stops_on_calm_nights_are_told_as_stops_for_bats(farm, rows
     planted = planting.stand_still(rows.filter(~since(9)), calm)
     (finding,) = of(farm(planted).findings().filter(kind="stopped"), "R80721")
     assert ("bats" in finding["advice"]) == is_for_bats
+    assert ("turbines = ['R80721']" in (finding["detail"] or "")) == is_for_bats
     assert ("hours = [19, 5], wind_speeds = [0, 6.0]" in (finding["detail"] or "")) == is_for_bats
 
 

@@ -126,6 +126,7 @@ def test_an_id_that_counts_rows_is_no_turbine(write):
         ),
         ("time;wind_speed_1_avg;active_power_1_avg;wind_speed_2_avg;active_power_2_avg;Temp", ["1", "2"]),
         ("time;Wind speed (T1) [m/s];Power (T1) [kW];Wind speed (T2) [m/s];Power (T2) [kW];Temp", ["T1", "T2"]),
+        ("time;Plant 1 Wind speed;Plant 1 Power;Plant 2 Wind speed;Plant 2 Power;Temp", ["Plant 1", "Plant 2"]),
         ("Temp;;T01;;T02;\nTemp;time;ws;power;ws;power", ["T01", "T02"]),
     ],
 )
