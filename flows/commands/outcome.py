@@ -78,20 +78,14 @@ def _show_states(fleet: Fleet) -> None:
 def _show_comparisons(fleet: Fleet) -> None:
     pairs = [pair for turbine in fleet.turbines.values() for pair in turbine.pairs]
     if 0 < len(pairs) <= _MOST_PAIRS:
-        headers = "Turbine", "Periods", "Outcome", "Own curve, %", "Uplift, %", "MWh/year"
-        show_table(headers, (_cells(pair, len(fleet.sites) > 1) for pair in pairs), numbers_from=3)
+        rows = ((news.turbine_name(pair, len(fleet.sites) > 1), *_cells(pair)) for pair in pairs)
+        show_table(("Turbine", "Periods", "Outcome", "Own curve, %", "Uplift, %", "MWh/year"), rows, numbers_from=3)
     if untested := sum(outcome(pair) in UNTESTED for pair in pairs):
         say(f"{untested} of {wording.count(len(pairs), 'comparison')} could not be made; the report says why.")
 
 
-def _cells(pair: Row, several_sites: bool) -> tuple[str, ...]:
+def _cells(pair: Row) -> tuple[str, ...]:
     estimates = [[pair[f"{of}{part}_pct"] for part in ("", "_low", "_high")] for of in ("energy_change", "uplift")]
     intervals = ("" if None in figures else "{:+.1f} ({:+.1f} to {:+.1f})".format(*figures) for figures in estimates)
     mwh = cell(pair["change_mwh"], "+,.0f") if outcome(pair) in ("loss", "gain") else ""
-    return (
-        news.turbine_name(pair, several_sites),
-        news.periods_of(pair),
-        wording.OUTCOMES[outcome(pair)],
-        *intervals,
-        mwh,
-    )
+    return news.periods_of(pair), wording.OUTCOMES[outcome(pair)], *intervals, mwh

@@ -83,8 +83,8 @@ def _shared_falls(
     """Falls of the median of the turbines' own curves, for each turbine whose curve shows half of one.
 
     A sudden one that spares the power near full load is put down to the anemometers: new software comes to all
-    turbines on one day, and wear or dirt does not. Without temperature, a summer lowers part load by as much, 11 %
-    at La Haute Borne. So a fall of about that size then counts only if it is alike at all loads.
+    turbines on one day, and wear or dirt does not. Without temperature, a summer lowers part load too, by 12 % at La
+    Haute Borne. So a fall of about that size then counts only if it is sudden and alike at all loads.
     """
     members = {name: signals for name, signals in site.items() if signals.neighbours}
     if len(members) < 2:
@@ -102,7 +102,7 @@ def _shared_falls(
         by_load = np.array([each.by_load(fall.before, since, last)[0] for each in members.values()])
         loads = middle(by_load)[2 * np.isfinite(by_load).sum(axis=0) > len(members)]  # that most have reached since
         top, low = (loads[-1], loads[:2].mean()) if len(loads) else (0, 0)
-        if blind and fall.peak < 5 * SEASONAL.season and top > 0.75 * low:
+        if blind and low > -5 * SEASONAL.season and (fall.levels[0].ramp_days or top > 0.75 * low):
             continue
         if fall.levels[0].change.until is None and top > 0.6 * low:
             fall = replace(fall, levels=tuple(level.as_reading() for level in fall.levels))
